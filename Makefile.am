@@ -1,0 +1,29 @@
+# One make for the whole tree. Each folder lists its own files in its local.mk.
+ACLOCAL_AMFLAGS = -I build-aux/m4
+
+AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE \
+	$(SOAPY_CFLAGS) $(JANSSON_CFLAGS) $(MHD_CFLAGS) $(CURL_CFLAGS) $(FFTW_CFLAGS) $(CHECK_CFLAGS)
+# The -f flags let loops vectorise; unlike -ffast-math they keep NaN and the order of sums.
+AM_CFLAGS = -std=c11 $(WARNINGS) -Wstrict-prototypes -Wmissing-prototypes -Wno-psabi -pthread \
+	-fno-math-errno -fno-trapping-math -fcx-limited-range -ffp-contract=fast
+AM_CXXFLAGS = -std=c++17 $(WARNINGS) -pthread
+
+bin_PROGRAMS =
+noinst_PROGRAMS =
+check_PROGRAMS =
+EXTRA_PROGRAMS =
+lib_LTLIBRARIES =
+noinst_LTLIBRARIES =
+EXTRA_DIST =
+CLEANFILES =
+BUILT_SOURCES =
+TESTS = $(check_PROGRAMS)
+
+include dsp/local.mk
+include api/local.mk
+include air/local.mk
+include daemon/local.mk
+include cli/local.mk
+include web/local.mk
+include etc/local.mk
+include tests/local.mk

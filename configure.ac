@@ -1,0 +1,32 @@
+AC_INIT([cocast], [0.1.0])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIRS([build-aux/m4])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+dnl The signal processing relies on the vectoriser, so the default is -O3.
+: ${CFLAGS="-O3 -g"}
+AC_PROG_CC
+AC_PROG_CXX
+AM_PROG_AR
+LT_INIT([disable-static])
+
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
+WARNINGS="-Wall -Wextra -Wshadow"
+AS_IF([test "$enable_werror" = yes], [WARNINGS="$WARNINGS -Werror"])
+AC_SUBST([WARNINGS])
+
+PKG_CHECK_MODULES([SOAPY], [SoapySDR >= 0.8])
+PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])
+PKG_CHECK_MODULES([MHD], [libmicrohttpd >= 0.9.71])
+PKG_CHECK_MODULES([CURL], [libcurl])
+PKG_CHECK_MODULES([FFTW], [fftw3f])
+PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
+PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
+AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+AC_CHECK_LIB([liquid], [liquid_libversion], [AC_SUBST([LIQUID_LIBS], [-lliquid])],
+             [AC_MSG_ERROR([liquid-dsp is missing; ./bootstrap build installs it])], [-lm])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

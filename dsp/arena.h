@@ -1,0 +1,25 @@
+/* Memory that is taken while an object is built and freed all at once with it. */
+#ifndef COCAST_ARENA_H
+#define COCAST_ARENA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+struct cocast_arena_block;
+
+/* Starts as {0}. */
+struct cocast_arena {
+    struct cocast_arena_block *blocks;
+    size_t bytes;
+    bool failed; /* an allocation failed: lets a builder check once, after several */
+};
+
+/* Zeroed and aligned to 64 bytes, with 64 spare bytes behind it, so that a vector kernel may
+ * read past the end. NULL when memory runs out. */
+void *cocast_arena_take(struct cocast_arena *arena, size_t count, size_t size);
+
+#define COCAST_TAKE(arena, type, count) ((type *)cocast_arena_take(arena, count, sizeof(type)))
+
+void cocast_arena_free(struct cocast_arena *arena);
+
+#endif

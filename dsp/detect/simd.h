@@ -1,0 +1,83 @@
+/* Kernels that are written once and compiled for each instruction set.
+ *
+ *     void cocast_scale(enum cocast_isa isa, float *x, size_t n, float by);   in the header
+ *
+ *     COCAST_KERNEL(cocast_scale, (float *x, size_t n, float by), (x, n, by))
+ *     {
+ *         ...plain loops, or cocast_vf arithmetic...
+ *     }
+ *
+ * An object asks cocast_best_isa() once and keeps the answer. A test runs every set up to that
+ * one against COCAST_ISA_PLAIN. On arm64, NEON is part of the plain set.
+ */
+#ifndef COCAST_SIMD_H
+#define COCAST_SIMD_H
+
+enum cocast_isa { COCAST_ISA_PLAIN, COCAST_ISA_AVX2, COCAST_ISA_AVX512 };
+
+/* Sixteen floats at any float's alignment; the compiler splits it where registers are narrower. */
+enum { COCAST_LANES = 16 };
+typedef float cocast_vf __attribute__((vector_size(64), aligned(4), may_alias));
+
+/* For a kernel's helpers, which must be compiled inside each of its variants. */
+#define COCAST_INLINE static inline __attribute__((always_inline))
+
+#define COCAST_UNWRAP(...) __VA_ARGS__
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names and parameter lists. */
+#if defined(__x86_64__)
+
+static inline enum cocast_isa cocast_best_isa(void)
+{
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
+        return COCAST_ISA_PLAIN;
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
+        return COCAST_ISA_AVX512;
+    return COCAST_ISA_AVX2;
+}
+
+#define COCAST_TARGET_AVX2 __attribute__((target("avx2,fma")))
+#define COCAST_TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma")))
+
+#define COCAST_KERNEL(name, parameters, arguments)            \
+    COCAST_INLINE void name##_body parameters;                \
+    COCAST_TARGET_AVX2 static void name##_avx2 parameters     \
+    {                                                         \
+        name##_body arguments;                                \
+    }                                                         \
+    COCAST_TARGET_AVX512 static void name##_avx512 parameters \
+    {                                                         \
+        name##_body arguments;                                \
+    }                                                         \
+    void name(enum cocast_isa isa, COCAST_UNWRAP parameters)  \
+    {                                                         \
+        if (isa == COCAST_ISA_AVX512)                         \
+            name##_avx512 arguments;                          \
+        else if (isa == COCAST_ISA_AVX2)                      \
+            name##_avx2 arguments;                            \
+        else                                                  \
+            name##_body arguments;                            \
+    }                                                         \
+    COCAST_INLINE void name##_body parameters
+
+#else
+
+static inline enum cocast_isa cocast_best_isa(void)
+{
+    return COCAST_ISA_PLAIN;
+}
+
+#define COCAST_KERNEL(name, parameters, arguments)           \
+    COCAST_INLINE void name##_body parameters;               \
+    void name(enum cocast_isa isa, COCAST_UNWRAP parameters) \
+    {                                                        \
+        (void)isa;                                           \
+        name##_body arguments;                               \
+    }                                                        \
+    COCAST_INLINE void name##_body parameters
+
+#endif
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+#endif

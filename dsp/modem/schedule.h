@@ -1,0 +1,54 @@
+/* When everything goes on the air. Every node derives the same schedule from the network and
+ * the facts about its radios. Times are in symbols of the timekeeper's clock.
+ *
+ *     frame:  | a beacon from each node | silence | round | round | ... |
+ *     round:  | phase I slots of round r | phase II slots of round r - lag_rounds |
+ *
+ * Frame f starts at f * frame_symbols, and holds rounds from f * rounds_per_frame on.
+ */
+#ifndef COCAST_SCHEDULE_H
+#define COCAST_SCHEDULE_H
+
+#include "dsp/scheme/scheme.h"
+
+/* What the nodes tell one another about their radios. It is agreed with each generation. */
+struct cocast_radio_facts {
+    cocast_nodeset untimed;      /* cannot time a burst: streams, and must be ranged */
+    cocast_nodeset deaf_sending; /* too slow to turn round: never listens if it sends */
+    double lead_s;               /* the longest of any sender, from queueing to the antenna */
+    double latency_s;            /* the longest of any sender, from the antenna to a read */
+};
+
+struct cocast_schedule {
+    struct cocast_plan plan;
+    struct cocast_radio_facts facts;
+    cocast_nodeset members; /* every node that is not idle */
+    int timekeeper;         /* the first choice */
+    double symbol_rate_hz;
+    int guard_symbols;
+    int lag_rounds;
+    bool simultaneous; /* some slot has several senders */
+
+    int beacon_pitch; /* the member of rank k sends its beacon at k * beacon_pitch */
+    int noise_start;  /* in the frame: the silence in which noise is measured */
+    int rounds_start; /* in the frame */
+    int rounds_per_frame;
+    int round_symbols;
+    int64_t frame_symbols;
+    int slot_start[COCAST_MAX_SLOTS];  /* in the round */
+    int slot_length[COCAST_MAX_SLOTS]; /* of the burst; the guard follows */
+
+    int quiet_period;            /* one frame in this many is silent, to listen for others */
+    int64_t first_counted_round; /* of an epoch */
+
+    /* A symbol of energy E goes out at this rms amplitude, as a share of full scale. */
+    float unit_amplitude;
+    float beacon_energy;
+    double payload_share; /* of the airtime */
+};
+
+bool cocast_schedule_make(const struct cocast_network *network,
+                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
+                          struct cocast_error *error);
+
+#endif

@@ -1,0 +1,76 @@
+/* A scenario's `network`: what every node must agree on. Plain data, safe to copy. */
+#ifndef COCAST_NETWORK_H
+#define COCAST_NETWORK_H
+
+#include "dsp/channel/channel.h"
+#include "dsp/types.h"
+
+struct cocast_scheme;
+
+enum cocast_role {
+    COCAST_ROLE_IDLE,
+    COCAST_ROLE_SOURCE,
+    COCAST_ROLE_RELAY,
+    COCAST_ROLE_DESTINATION,
+};
+
+/* The value is the number of bits in a symbol. */
+enum cocast_modulation { COCAST_BPSK = 1, COCAST_QPSK = 2, COCAST_8PSK = 3, COCAST_16QAM = 4 };
+
+enum cocast_vector_rule {
+    COCAST_VECTORS_AUTO,
+    COCAST_VECTORS_PAPER,
+    COCAST_VECTORS_PHASE,
+    COCAST_VECTORS_ROWS,
+};
+
+/* `coding_vectors` as given; the scheme's plan checks the shape and scales the rows. */
+struct cocast_vector_choice {
+    enum cocast_vector_rule rule;
+    double phase_deg;
+    int row_count;
+    int row_length[COCAST_MAX_NODES];
+    double complex rows[COCAST_MAX_NODES][COCAST_MAX_GROUP];
+};
+
+enum { COCAST_MAX_OPTIONS = 12, COCAST_MAX_OPTION_LIST = 2048 };
+
+/* The scheme's options, indexed like its table. A choice is its index, and a flag 0 or 1. */
+struct cocast_options {
+    bool given[COCAST_MAX_OPTIONS];
+    double value[COCAST_MAX_OPTIONS]; /* the table's fallback where not given */
+    struct cocast_taps taps;          /* of the scheme's one COCAST_OPTION_TAPS */
+    int list_length;                  /* of its one COCAST_OPTION_LIST */
+    uint16_t list[COCAST_MAX_OPTION_LIST];
+};
+
+struct cocast_network {
+    const struct cocast_scheme *scheme;
+    enum cocast_role roles[COCAST_NODE_TABLE];
+    enum cocast_modulation modulation;
+    int packet_symbols;
+    double power_split; /* 0: the scheme's default */
+    struct cocast_vector_choice coding_vectors;
+    struct cocast_options options;
+    double frequency_hz;
+    double symbol_rate_hz;
+    int timekeeper;            /* 0: the first source whose radio suits */
+    double guard_s;            /* 0: what the radios need */
+    int lag_rounds;            /* 0: what the radios need */
+    bool leave_carrier_offset; /* no node steers its carrier, and payloads keep their offset */
+};
+
+static inline cocast_nodeset cocast_nodes_with_role(const struct cocast_network *network,
+                                                    enum cocast_role role)
+{
+    cocast_nodeset set = 0;
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        if (network->roles[node] == role)
+            set |= cocast_node_bit(node);
+    return set;
+}
+
+/* Fills in the scheme and every default but the roles. */
+void cocast_network_init(struct cocast_network *network, const struct cocast_scheme *scheme);
+
+#endif

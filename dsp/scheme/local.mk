@@ -1,0 +1,1 @@
+dsp_libdsp_la_SOURCES += dsp/scheme/scheme.h

@@ -1,0 +1,154 @@
+/* What a scheme is: the symbols of one round, with nothing about samples, clocks or radios.
+ *
+ * The sweep and the daemon drive it the same way. For each round, at each active node:
+ *
+ *     begin
+ *     for each slot in order:   transmit if the node is a sender, receive if it is a listener
+ *     decide
+ *
+ * On the air, phase II of a round goes out several rounds after its phase I, so many rounds are
+ * open at once. All that a node remembers about a round is therefore in the round's own state.
+ *
+ * Scale. A transmitter spends E = 1 for each information symbol; it does not know the SNR. A
+ * listener gets y = sum of h * x over the senders, plus noise of variance 1. So |h|^2 is E/N0
+ * times the link's gain and fade.
+ *
+ * A packet is `packet_symbols` labels, one a byte, each holding one symbol's bits.
+ */
+#ifndef COCAST_SCHEME_H
+#define COCAST_SCHEME_H
+
+#include "dsp/arena.h"
+#include "dsp/error.h"
+#include "dsp/network.h"
+
+enum { COCAST_MAX_SLOTS = 160, COCAST_MAX_SIDE_BITS = 16 };
+
+enum cocast_option_type {
+    COCAST_OPTION_CHOICE,
+    COCAST_OPTION_FLAG,
+    COCAST_OPTION_INTEGER,
+    COCAST_OPTION_NUMBER,
+    COCAST_OPTION_TAPS,
+    COCAST_OPTION_LIST, /* of integers from min to max */
+};
+
+/* One row serves parsing, validation, /schemes and the dashboard's form. */
+struct cocast_option {
+    const char *key;
+    enum cocast_option_type type;
+    const char *const *choices; /* ends with NULL */
+    double min, max;
+    double fallback;
+    const char *derived; /* if set, the default depends on the network, and this says how */
+    const char *help;
+};
+
+struct cocast_slot {
+    int phase; /* 1 or 2; every phase I slot comes before every phase II slot */
+    cocast_nodeset senders, listeners;
+    int symbols;   /* all that the scheme sends: CRC and reference symbols too */
+    int side_bits; /* of each sender's side-information word */
+    bool pilots;   /* listeners need each sender's channel */
+    /* 0 for a single carrier. Otherwise `symbols` is a whole number of OFDM symbols, one after
+     * the other, and entry q of each is at (q - subcarriers / 2) subcarrier spacings. */
+    int subcarriers;
+    double prefix_s;
+    /* A sender's mean |x|^2 when it forwards all that it can. Its overhead goes at this level. */
+    float energy[COCAST_NODE_TABLE];
+    float peak; /* the largest |x| that the modem must pass unclipped, for any sender */
+};
+
+struct cocast_plan {
+    cocast_nodeset sources, relays;
+    int destination;
+    int slot_count;
+    struct cocast_slot slots[COCAST_MAX_SLOTS];
+
+    double power_split;                       /* as resolved; 1 where there is one phase */
+    double option_values[COCAST_MAX_OPTIONS]; /* with derived defaults resolved */
+    double channel_uses;  /* in a round, leaving out CRCs and reference symbols */
+    int codeword_symbols; /* consecutive labels of a packet that are detected as one */
+    double decide_cost;   /* the destination's multiply-adds for a round, roughly, at worst */
+    bool needs_report;    /* senders use the destination's report of their mean gain */
+
+    int diversity;           /* the order that this configuration reaches */
+    double product_distance; /* of the coding vectors; NAN without any */
+    char warning[200];       /* legal but doubtful, such as vectors without full diversity */
+};
+
+/* What a sender is asked for. */
+struct cocast_emission {
+    float reported_gain; /* in: mean |h|^2 to the destination, if needs_report; 0 if unknown */
+    cocast_cf *symbols;  /* out: the slot's symbols; zeros to stay silent */
+    uint32_t side;       /* out */
+};
+
+/* What a listener has of one sender. */
+struct cocast_arrival {
+    uint32_t side;            /* the likeliest word; never erased, so it can be wrong */
+    const cocast_cf *channel; /* h of symbol k is channel[k * stride]; NULL without pilots */
+    int stride;               /* 0 where h holds through the slot */
+    float mean_gain;          /* |h|^2 averaged over many fades */
+};
+
+struct cocast_reception {
+    const cocast_cf *symbols;                      /* NULL if the slot was missed */
+    struct cocast_arrival from[COCAST_NODE_TABLE]; /* set for the slot's senders */
+};
+
+/* The destination's packets, or those that a relaying node decoded in phase I, whether or not
+ * their CRC passed. The caller clears it first. Pointers hold until the node's next call. */
+struct cocast_decisions {
+    cocast_nodeset sources;                   /* whose packets this node decodes at all */
+    const uint8_t *labels[COCAST_NODE_TABLE]; /* NULL where nothing of a packet was received */
+    unsigned searches_cut;                    /* detector searches that hit their bound */
+};
+
+/* What one node's instance is built from. It outlives the instance. */
+struct cocast_scheme_setup {
+    const struct cocast_network *network;
+    const struct cocast_plan *plan;
+    int node;
+    bool real_time; /* bound the work of each search */
+};
+
+struct cocast_scheme {
+    const char *name;
+    const char *title;
+    const char *summary;
+
+    int min_sources, max_sources;
+    int min_relays, max_relays;
+    unsigned modulations; /* bit 1 << modulation */
+    bool has_power_split;
+    bool has_coding_vectors;
+    const struct cocast_option *options;
+    int option_count;
+
+    /* Gets a plan with the nodes and option values filled in, and role counts, modulation and
+     * option ranges already checked. Refuses what else cannot be. */
+    bool (*plan)(const struct cocast_network *network, struct cocast_plan *plan,
+                 struct cocast_error *error);
+
+    /* A node's tables and scratch space, and the state of one round. NULL if memory runs out.
+     * Nothing after these two allocates. */
+    void *(*create)(const struct cocast_scheme_setup *setup, struct cocast_arena *arena);
+    void *(*create_round)(void *self, struct cocast_arena *arena);
+
+    /* Resets `round`. `packet` is the node's own, or NULL; it holds until after decide. */
+    void (*begin)(void *self, void *round, uint64_t number, const uint8_t *packet);
+    void (*transmit)(void *self, void *round, int slot, struct cocast_emission *emission);
+    void (*receive)(void *self, void *round, int slot, const struct cocast_reception *reception);
+    void (*decide)(void *self, void *round, struct cocast_decisions *decisions);
+};
+
+/* The registry. cocast_scheme_at gives NULL past the end; names match in any case. */
+const struct cocast_scheme *cocast_scheme_at(int index);
+const struct cocast_scheme *cocast_scheme_find(const char *name);
+
+/* Checks the network against its scheme and plans a round. */
+bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan *plan,
+                       struct cocast_error *error);
+
+#endif

@@ -1,0 +1,45 @@
+/* Test packets, and error counts with an honest interval. */
+#ifndef COCAST_TALLY_H
+#define COCAST_TALLY_H
+
+#include "dsp/network.h"
+
+/* The pseudo-random packet of a source in a round. */
+void cocast_test_packet(int source, uint64_t round, enum cocast_modulation modulation, int symbols,
+                        uint8_t *labels);
+
+struct cocast_errors {
+    uint64_t bits, bit_errors;
+    uint64_t symbols, symbol_errors;
+    uint64_t codewords, codeword_errors;
+    uint64_t packets, packet_errors;
+};
+
+/* Adds one packet to `errors`. A missed one (`decided` NULL) has half of its bits wrong. */
+void cocast_compare_packet(const uint8_t *sent, const uint8_t *decided,
+                           enum cocast_modulation modulation, int symbols, int codeword_symbols,
+                           struct cocast_errors *errors);
+
+void cocast_errors_add(struct cocast_errors *sum, const struct cocast_errors *more);
+
+enum { COCAST_TALLY_BATCHES = 64 };
+
+/* Errors come in clumps that span rounds, so they are also kept by batches of consecutive
+ * rounds, which double in length as the count grows. Plain data; starts as {0}. */
+struct cocast_tally {
+    struct cocast_errors sum;
+    uint64_t rounds, error_rounds;
+    uint64_t rounds_per_batch;
+    uint64_t batch_errors[COCAST_TALLY_BATCHES];
+};
+
+void cocast_tally_add_round(struct cocast_tally *tally, const struct cocast_errors *round);
+
+/* The BER and its 95% interval. With no errors, `high` is still above 0. */
+struct cocast_interval {
+    double ber, low, high;
+};
+
+struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally);
+
+#endif

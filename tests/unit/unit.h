@@ -1,0 +1,9 @@
+#ifndef COCAST_UNIT_H
+#define COCAST_UNIT_H
+
+#include <check.h>
+
+/* Each test program defines this, and adds its tests to the case. */
+void unit_tests(TCase *tests);
+
+#endif
