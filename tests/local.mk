@@ -1,11 +1,11 @@
 # Each file in unit/ is one program: it defines unit_tests(), and main.c runs it.
+AM_DEFAULT_SOURCE_EXT = .c
 LDADD = tests/unit/libmain.la dsp/libdsp.la
 
 if HAVE_CHECK
 check_LTLIBRARIES = tests/unit/libmain.la
 tests_unit_libmain_la_SOURCES = tests/unit/main.c tests/unit/unit.h
 tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
-AM_DEFAULT_SOURCE_EXT = .c
 
 check_PROGRAMS += tests/unit/test_basics
 endif
