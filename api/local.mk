@@ -1,0 +1,12 @@
+noinst_LTLIBRARIES += api/libapi.la
+api_libapi_la_LIBADD = dsp/libdsp.la $(JANSSON_LIBS)
+api_libapi_la_SOURCES =
+api_libapi_la_SOURCES += api/channel.h
+api_libapi_la_SOURCES += api/command_line.h
+api_libapi_la_SOURCES += api/json.h
+api_libapi_la_SOURCES += api/network.h
+api_libapi_la_SOURCES += api/paths.h
+api_libapi_la_SOURCES += api/scenario.h
+api_libapi_la_SOURCES += api/schemes.h
+api_libapi_la_SOURCES += api/settings.h
+api_libapi_la_SOURCES += api/value.h

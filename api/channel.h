@@ -1,0 +1,24 @@
+/* A scenario's `channel` as JSON. */
+#ifndef COCAST_API_CHANNEL_H
+#define COCAST_API_CHANNEL_H
+
+#include "api/settings.h"
+#include "dsp/channel/channel.h"
+
+extern const struct cocast_settings cocast_channel_settings;
+extern const char *const cocast_fading_names[]; /* by enum cocast_fading */
+
+/* `document` may be NULL, for all defaults. `field` is its path, as a rule "channel". */
+bool cocast_channel_read(const json_t *document, const char *field, struct cocast_channel *channel,
+                         struct cocast_error *error);
+
+/* Checks the document, and gives it with its defaults and plain spelling. An entry of `links`
+ * keeps only the keys that it has, so this is the form to serve and to merge a patch into. */
+json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error);
+
+/* A profile's name, or a list of {delay_s, power_db}. `taps` is a struct cocast_taps. */
+bool cocast_taps_read(const json_t *value, const char *field, void *taps,
+                      struct cocast_error *error);
+json_t *cocast_taps_write(const void *taps);
+
+#endif

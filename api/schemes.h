@@ -1,0 +1,21 @@
+/* The scheme registry as JSON, and each scheme's `options`. */
+#ifndef COCAST_API_SCHEMES_H
+#define COCAST_API_SCHEMES_H
+
+#include "api/settings.h"
+#include "dsp/scheme/scheme.h"
+
+/* {"schemes": [{name, title, summary, sources: {min, max}, relays: {min, max}, modulations,
+ *               has_power_split, has_coding_vectors, options: [setting, ...]}, ...],
+ *  "settings": {"network": [setting, ...], "channel": [setting, ...]}}
+ * with each setting as cocast_settings_describe() gives it. */
+json_t *cocast_schemes_describe(void);
+
+/* Reads `options` for the scheme that `network` already has. */
+bool cocast_options_read(const json_t *object, const char *field, struct cocast_network *network,
+                         struct cocast_error *error);
+
+/* With a plan, every option as resolved; without one, those that were given. */
+json_t *cocast_options_write(const struct cocast_network *network, const struct cocast_plan *plan);
+
+#endif

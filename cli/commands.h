@@ -1,0 +1,20 @@
+/* The commands of `cocast`. Each gets its own name as argv[0], and returns the exit status. */
+#ifndef COCAST_COMMANDS_H
+#define COCAST_COMMANDS_H
+
+#include "api/command_line.h"
+
+/* The rows that every command with a scenario shares. */
+#define COCAST_SET_FLAG(target)                                                               \
+    {                                                                                         \
+        "set", "KEY=VALUE", "override a key, as in network.modulation=qpsk; may be repeated", \
+            .words = (target)                                                                 \
+    }
+#define COCAST_SEED_FLAG(target)                                                                  \
+    {                                                                                             \
+        "seed", "S", "the seed of all random draws (default 1)", .integer = (target), .max = 9e15 \
+    }
+
+int cocast_scenarios_command(int argc, char **argv);
+
+#endif
