@@ -1,1 +1,9 @@
 dsp_libdsp_la_SOURCES += dsp/channel/channel.h
+dsp_libdsp_la_SOURCES += dsp/channel/channel.c
+dsp_libdsp_la_SOURCES += dsp/channel/fading.c
+dsp_libdsp_la_SOURCES += dsp/channel/fading.h
+dsp_libdsp_la_SOURCES += dsp/channel/gaussian.h
+dsp_libdsp_la_SOURCES += dsp/channel/noise.c
+dsp_libdsp_la_SOURCES += dsp/channel/noise.h
+dsp_libdsp_la_SOURCES += dsp/channel/profiles.c
+dsp_libdsp_la_SOURCES += dsp/channel/profiles.h

@@ -30,10 +30,26 @@ struct cocast_tally {
     struct cocast_errors sum;
     uint64_t rounds, error_rounds;
     uint64_t rounds_per_batch;
-    uint64_t batch_errors[COCAST_TALLY_BATCHES];
+    double batch_errors[COCAST_TALLY_BATCHES]; /* weighted, like the next */
+    double error_squares;                      /* the sum over rounds of (bit errors)^2 */
+    /* How many rounds share a fade, if the owner knows. Otherwise the errors must show it, which
+     * they cannot before a few fades have passed. */
+    double coherence_rounds;
 };
 
 void cocast_tally_add_round(struct cocast_tally *tally, const struct cocast_errors *round);
+
+/* For importance sampling: the round's bit errors count `weight` times in the BER. */
+void cocast_tally_add_weighted(struct cocast_tally *tally, const struct cocast_errors *round,
+                               double weight);
+
+/* Adds consecutive rounds of which only the totals are known, such as the difference of two
+ * snapshots. */
+void cocast_tally_add_span(struct cocast_tally *tally, uint64_t rounds, uint64_t error_rounds,
+                           const struct cocast_errors *totals);
+
+/* The sum of the weighted bit errors. */
+double cocast_tally_weighted_errors(const struct cocast_tally *tally);
 
 /* The BER and its 95% interval. With no errors, `high` is still above 0. */
 struct cocast_interval {

@@ -1,0 +1,98 @@
+/* The 95% interval of a tally.
+ *
+ * The error count is a sum of few clumps of very unequal size, so it is far from normal. The
+ * bounds are quantiles of a gamma law with the count's mean and variance, and the upper one allows
+ * for one more large clump than was seen (Fay and Feuer, 1997). The variance comes from the
+ * batches, with their correlation summed in, since a clump can be longer than a batch.
+ */
+#include "dsp/sim/tally.h"
+
+#include <math.h>
+
+/* Until about this many clumps have been seen, the worst of them says little of the worst. */
+static const double clumps_to_trust = 6;
+
+struct spread {
+    double variance;     /* of the error count */
+    double freedom;      /* degrees of freedom behind that variance */
+    double worst_excess; /* of a batch over the mean */
+};
+
+static double covariance(const double *excess, int count, int lag)
+{
+    double sum = 0;
+    for (int i = lag; i < count; i++)
+        sum += excess[i] * excess[i - lag];
+    return sum;
+}
+
+static struct spread spread_of_batches(const struct cocast_tally *tally, double errors)
+{
+    const double rounds = (double)tally->rounds, length = (double)tally->rounds_per_batch;
+    const int count = (int)ceil(rounds / length);
+    double excess[COCAST_TALLY_BATCHES];
+    struct spread spread = {0};
+    for (int i = 0; i < count; i++) {
+        excess[i] = tally->batch_errors[i] - errors * fmin(length, rounds - i * length) / rounds;
+        spread.worst_excess = fmax(spread.worst_excess, excess[i]);
+    }
+    const double own = covariance(excess, count, 0);
+    double sum = own;
+    for (int lag = 1; lag <= count / 3; lag++) {
+        const double shared = covariance(excess, count, lag);
+        if (shared <= own / sqrt(count) / lag) /* no more than chance would give */
+            break;
+        sum += 2 * shared;
+    }
+    const double shown = own > 0 ? count * own / sum : count;
+    const double independent = fmin(shown, rounds / fmax(tally->coherence_rounds, 1));
+    spread.freedom = independent - 1;
+    spread.variance = sum * (1 + 1 / fmax(spread.freedom, 1));
+    return spread;
+}
+
+/* The size of the clump that the upper bound allows for: the worst one seen where there are many,
+ * and a whole fade of guessing where there are none. */
+static double unseen_clump(const struct cocast_tally *tally, double errors, struct spread spread)
+{
+    const double rounds = (double)tally->rounds;
+    const double if_independent = tally->error_squares - errors * errors / rounds;
+    const double shown_rounds = if_independent > 0 ? spread.variance / if_independent : 1;
+    const double clump_rounds = fmax(fmax(shown_rounds, tally->coherence_rounds), 1);
+    const double guessing = 0.5 * (double)tally->sum.bits / rounds * clump_rounds;
+    if (errors <= 0)
+        return guessing;
+    const double mean_weight = errors / (double)tally->sum.bit_errors;
+    const double seen = fmax(spread.worst_excess, mean_weight);
+    const double clumps = (double)tally->error_rounds / clump_rounds;
+    const double doubt = clumps_to_trust / (clumps_to_trust + clumps);
+    return seen * pow(fmax(guessing * mean_weight / seen, 1), doubt);
+}
+
+/* The 97.5% point of Student's t, from its series in 1 / freedom. */
+static double student_quantile(double freedom)
+{
+    const double x = 1 / fmax(freedom, 1);
+    return 1.96 + x * (2.372 + x * (2.823 + x * (2.556 + x * 3)));
+}
+
+/* The point of a gamma law that matches `z` on a normal one (Wilson and Hilferty). */
+static double gamma_quantile(double mean, double variance, double z)
+{
+    const double c = variance / (9 * mean * mean);
+    return mean * pow(fmax(1 - c + z * sqrt(c), 0), 3);
+}
+
+struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally)
+{
+    if (!tally->rounds || !tally->sum.bits)
+        return (struct cocast_interval){0, 0, 1};
+    const double bits = (double)tally->sum.bits, errors = cocast_tally_weighted_errors(tally);
+    const struct spread spread = spread_of_batches(tally, errors);
+    const double clump = unseen_clump(tally, errors, spread);
+    const double t = errors > 0 ? student_quantile(spread.freedom) : 1.96;
+    const double high = gamma_quantile(errors + clump, spread.variance + clump * clump, t);
+    const bool has_floor = errors > 0 && spread.freedom >= 1;
+    const double low = has_floor ? gamma_quantile(errors, spread.variance, -t) : 0;
+    return (struct cocast_interval){errors / bits, low / bits, fmin(high / bits, 1)};
+}
