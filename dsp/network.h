@@ -70,6 +70,19 @@ static inline cocast_nodeset cocast_nodes_with_role(const struct cocast_network 
     return set;
 }
 
+/* Names in files and messages. Both tables end with NULL. Roles are indexed by their value, and
+ * modulations by their value less COCAST_BPSK. */
+extern const char *const cocast_role_names[];
+extern const char *const cocast_modulation_names[];
+
+static inline const char *cocast_modulation_name(enum cocast_modulation modulation)
+{
+    return cocast_modulation_names[modulation - COCAST_BPSK];
+}
+
+/* Makes `scheme` the network's, with its default power split, coding vectors and options. */
+void cocast_network_set_scheme(struct cocast_network *network, const struct cocast_scheme *scheme);
+
 /* Fills in the scheme and every default but the roles. */
 void cocast_network_init(struct cocast_network *network, const struct cocast_scheme *scheme);
 

@@ -78,6 +78,11 @@ static inline enum cocast_isa cocast_best_isa(void)
     COCAST_INLINE void name##_body parameters
 
 #endif
+
+/* A kernel that only its own file calls. */
+#define COCAST_LOCAL_KERNEL(name, parameters, arguments)             \
+    static void name(enum cocast_isa isa, COCAST_UNWRAP parameters); \
+    COCAST_KERNEL(name, parameters, arguments)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 #endif

@@ -1,1 +1,10 @@
 dsp_libdsp_la_SOURCES += dsp/scheme/scheme.h
+dsp_libdsp_la_LIBADD += $(ZLIB_LIBS)
+dsp_libdsp_la_SOURCES += dsp/network.c
+dsp_libdsp_la_SOURCES += dsp/scheme/registry.c
+dsp_libdsp_la_SOURCES += dsp/scheme/check.c
+dsp_libdsp_la_SOURCES += dsp/scheme/planning.c
+dsp_libdsp_la_SOURCES += dsp/scheme/planning.h
+dsp_libdsp_la_SOURCES += dsp/scheme/packet.c
+dsp_libdsp_la_SOURCES += dsp/scheme/packet.h
+dsp_libdsp_la_SOURCES += dsp/scheme/direct.c

@@ -74,6 +74,7 @@ struct cocast_plan {
 
     int diversity;           /* the order that this configuration reaches */
     double product_distance; /* of the coding vectors; NAN without any */
+    bool distance_is_bound;  /* the search was cut short: both figures may be lower */
     char warning[200];       /* legal but doubtful, such as vectors without full diversity */
 };
 
@@ -141,11 +142,20 @@ struct cocast_scheme {
     void (*transmit)(void *self, void *round, int slot, struct cocast_emission *emission);
     void (*receive)(void *self, void *round, int slot, const struct cocast_reception *reception);
     void (*decide)(void *self, void *round, struct cocast_decisions *decisions);
+
+    /* NULL unless the scheme can fit its subcarrier map to a measured channel. `difference[d]`
+     * is the mean of |H(q + d) - H(q)|^2, on any scale, for each d below `subcarriers`. Sets
+     * the options that make the network use the new map. */
+    bool (*fit_map)(struct cocast_network *network, const double *difference, int subcarriers,
+                    struct cocast_error *error);
 };
 
 /* The registry. cocast_scheme_at gives NULL past the end; names match in any case. */
 const struct cocast_scheme *cocast_scheme_at(int index);
 const struct cocast_scheme *cocast_scheme_find(const char *name);
+
+/* The scheme without cooperation, which the others are compared with. */
+const struct cocast_scheme *cocast_scheme_baseline(void);
 
 /* Checks the network against its scheme and plans a round. */
 bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan *plan,

@@ -1,0 +1,44 @@
+/* Maximum-likelihood detection of y[k] = H[k] s[k] + noise of variance 1, for a run of k.
+ *
+ * A sphere decoder that searches 16 values of k at once. It is exact for any H, rank-deficient
+ * or with fewer rows than unknowns, unless a search hits its bound.
+ */
+#ifndef COCAST_SPHERE_H
+#define COCAST_SPHERE_H
+
+#include "dsp/arena.h"
+#include "dsp/detect/constellation.h"
+
+enum { COCAST_MAX_UNKNOWNS = COCAST_MAX_NODES };
+
+/* H[k][row][unknown] is the sum of its terms' weight * channel[k * stride], and 0 without any. */
+struct cocast_term {
+    int row, unknown;
+    cocast_cf weight;
+    const cocast_cf *channel; /* NULL stands for 1 */
+    int stride;
+};
+
+struct cocast_linear_model {
+    int rows, unknowns;
+    int count;                 /* of values of k */
+    const cocast_cf *const *y; /* y[row][k] */
+    const struct cocast_term *terms;
+    int term_count;
+};
+
+struct cocast_sphere;
+
+/* For models up to this size. `real_time` sets a tight bound on each search. */
+struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *constellation,
+                                           int rows, int unknowns, bool real_time,
+                                           struct cocast_arena *arena);
+
+/* Writes labels[unknown][k], valid whatever the input. Returns how many searches were cut. */
+unsigned cocast_sphere_detect(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
+                              uint8_t *const *labels);
+
+/* The multiply-adds for one k in real time, at worst. */
+double cocast_sphere_cost(enum cocast_modulation modulation, int rows, int unknowns);
+
+#endif
