@@ -10,3 +10,4 @@ api_libapi_la_SOURCES += api/scenario.h
 api_libapi_la_SOURCES += api/schemes.h
 api_libapi_la_SOURCES += api/settings.h
 api_libapi_la_SOURCES += api/value.h
+api_libapi_la_SOURCES += api/air_part.c api/air_part.h
