@@ -11,3 +11,12 @@ api_libapi_la_SOURCES += api/schemes.h
 api_libapi_la_SOURCES += api/settings.h
 api_libapi_la_SOURCES += api/value.h
 api_libapi_la_SOURCES += api/air_part.c api/air_part.h
+api_libapi_la_SOURCES += api/clock.h
+api_libapi_la_SOURCES += api/tokens.c api/tokens.h
+api_libapi_la_SOURCES += api/words.c api/words.h
+
+noinst_LTLIBRARIES += api/libclient.la
+api_libclient_la_LIBADD = $(CURL_LIBS)
+api_libclient_la_SOURCES = api/client.c api/client.h
+
+include api/http/local.mk

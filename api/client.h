@@ -1,0 +1,51 @@
+/* Calls to the API of other nodes, several at once. No proxy is ever used, whatever the
+ * environment says: it would see the token, and cannot reach a lab's hosts. */
+#ifndef COCAST_CLIENT_H
+#define COCAST_CLIENT_H
+
+#include "api/json.h"
+
+struct cocast_call {
+    const char *method;
+    const char *url;    /* the node's: "http://lab1:8700" */
+    const char *path;   /* "/api/v1/status" */
+    const json_t *body; /* may be NULL */
+    const char *header; /* one more, such as an If-Match; may be NULL */
+    FILE *download;     /* if set, a successful answer is written here, whatever its length */
+    bool optional;      /* is waited for only `grace_s` longer than the others */
+
+    int status;     /* 0 if there was no answer */
+    bool timed_out; /* the node neither answered nor refused */
+    json_t *answer; /* NULL if it was not JSON */
+    char *text;     /* the answer as it came */
+    size_t length;
+    char failure[400]; /* empty on success; otherwise the problem's detail, or why none came */
+};
+
+struct cocast_patience {
+    double timeout_s, grace_s;
+};
+
+/* Any thread may use a client. Create the first before starting threads. */
+struct cocast_client;
+
+/* `ca_file` holds the certificates to trust; NULL or "" for the system's. */
+struct cocast_client *cocast_client_create(const char *ca_file);
+void cocast_client_destroy(struct cocast_client *client);
+
+void cocast_client_set_token(struct cocast_client *client, const char *token);
+
+/* Makes the calls under way, and all later ones, fail at once. */
+void cocast_client_cancel(struct cocast_client *client);
+
+/* Fills in the second half of each call. Free it with cocast_calls_clear(). */
+void cocast_client_call(struct cocast_client *client, struct cocast_call *calls, int count,
+                        struct cocast_patience patience);
+void cocast_calls_clear(struct cocast_call *calls, int count);
+
+static inline bool cocast_call_succeeded(const struct cocast_call *call)
+{
+    return call->status >= 200 && call->status < 300;
+}
+
+#endif

@@ -1,0 +1,11 @@
+/* A reply, as libmicrohttpd sends it. */
+#ifndef COCAST_HTTP_RESPONSE_H
+#define COCAST_HTTP_RESPONSE_H
+
+#include "api/http/exchange.h"
+
+/* Queues the reply and frees it. `allow` lists the path's methods, for a 405, or is "". */
+bool cocast_respond(struct MHD_Connection *connection, struct cocast_reply *reply,
+                    const char *allow);
+
+#endif

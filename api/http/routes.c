@@ -1,0 +1,218 @@
+/* The public routes: each reads its query and headers, and asks the node. */
+#include "api/http/node.h"
+
+#include "api/http/events.h"
+#include "api/schemes.h"
+#include "api/words.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool read_window(const struct cocast_request *request, double *window_s,
+                        struct cocast_problem *problem)
+{
+    const char *text = cocast_request_query(request, "window_s");
+    *window_s = 0;
+    if (!text)
+        return true;
+    json_t *value = cocast_json_words(text);
+    const bool valid =
+        cocast_read_number(value, "window_s", 0.1, COCAST_MAX_WINDOW_S, window_s, &problem->error);
+    json_decref(value);
+    return valid || cocast_problem_is(problem, 400);
+}
+
+static bool read_force(const struct cocast_request *request, bool *force,
+                       struct cocast_problem *problem)
+{
+    const char *text = cocast_request_query(request, "force");
+    if (!text)
+        return true;
+    *force = strcasecmp(text, "true") == 0 || strcmp(text, "1") == 0;
+    return *force || strcasecmp(text, "false") == 0 || strcmp(text, "0") == 0 ||
+           cocast_refuse(problem, 400, "force", "write force=true or force=false");
+}
+
+/* The quotes may be left out, since a shell so easily eats them. */
+static bool read_condition(const struct cocast_request *request, struct cocast_change *change,
+                           struct cocast_problem *problem)
+{
+    const char *text = cocast_request_header(request, "If-Match");
+    if (!text || strcmp(text, "*") == 0)
+        return true;
+    const char *digits = text + (text[0] == '"');
+    const size_t count = strspn(digits, "0123456789");
+    if (count == 0 || strcmp(digits + count, digits == text ? "" : "\"") != 0)
+        return cocast_refuse(problem, 412, "If-Match",
+                             "this is no ETag of the network; send its generation, as in \"3\"");
+    change->conditional = true;
+    change->if_generation = strtoull(digits, NULL, 10);
+    return true;
+}
+
+static void tag(struct cocast_reply *reply, uint64_t generation)
+{
+    snprintf(reply->etag, sizeof reply->etag, "\"%" PRIu64 "\"", generation);
+}
+
+static void get_status(void *context, const struct cocast_request *request,
+                       struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->status(interface->node);
+}
+
+static void get_network(void *context, const struct cocast_request *request,
+                        struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    uint64_t generation = 0;
+    reply->json = interface->network(interface->node, &generation, &reply->problem);
+    tag(reply, generation);
+}
+
+static void change_network(void *context, const struct cocast_request *request,
+                           struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    struct cocast_change change = {.body = request->body,
+                                   .replace = strcmp(request->method, "PUT") == 0,
+                                   .origin = request->origin};
+    uint64_t generation = 0;
+    if (read_force(request, &change.force, &reply->problem) &&
+        read_condition(request, &change, &reply->problem))
+        reply->json = interface->change(interface->node, &change, &generation, &reply->problem);
+    tag(reply, generation);
+}
+
+static void check_network(void *context, const struct cocast_request *request,
+                          struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->check(interface->node, request->body, &reply->problem);
+}
+
+static void stop(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->set_stopped(interface->node, true, request->origin);
+}
+
+static void start(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->set_stopped(interface->node, false, request->origin);
+}
+
+static void channel(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json =
+        interface->channel(interface->node, request->body, request->origin, &reply->problem);
+}
+
+static void radio(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json =
+        interface->radio(interface->node, request->body, request->origin, &reply->problem);
+}
+
+static void get_counters(void *context, const struct cocast_request *request,
+                         struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    double window_s;
+    if (read_window(request, &window_s, &reply->problem))
+        reply->json = interface->counters(interface->node, window_s);
+}
+
+static void reset_counters(void *context, const struct cocast_request *request,
+                           struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    reply->json =
+        interface->reset_counters(interface->node, request->body, request->origin, &reply->problem);
+}
+
+static void get_baseline(void *context, const struct cocast_request *request,
+                         struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->baseline(interface->node, &reply->problem);
+}
+
+static void get_nodes(void *context, const struct cocast_request *request,
+                      struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    double window_s;
+    if (read_window(request, &window_s, &reply->problem))
+        reply->json = interface->nodes(interface->node, window_s);
+}
+
+static void get_events(void *context, const struct cocast_request *request,
+                       struct cocast_reply *reply)
+{
+    double window_s;
+    reply->content_type = "text/event-stream";
+    if (read_window(request, &window_s, &reply->problem))
+        cocast_events_open(context, window_s, &reply->stream);
+}
+
+static void get_schemes(void *context, const struct cocast_request *request,
+                        struct cocast_reply *reply)
+{
+    (void)context;
+    (void)request;
+    reply->json = cocast_schemes_describe();
+}
+
+static void get_metrics(void *context, const struct cocast_request *request,
+                        struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
+    reply->text = interface->metrics(interface->node);
+}
+
+static void get_health(void *context, const struct cocast_request *request,
+                       struct cocast_reply *reply)
+{
+    (void)context;
+    (void)request;
+    reply->json = json_pack("{sb}", "alive", true);
+}
+
+static const struct cocast_route routes[] = {
+    {"GET", COCAST_API "/status", .handle = get_status},
+    {"GET", COCAST_API "/network", .handle = get_network},
+    {"PUT", COCAST_API "/network", change_network, COCAST_ROUTE_BODY, "force"},
+    {"PATCH", COCAST_API "/network", change_network, COCAST_ROUTE_BODY, "force"},
+    {"POST", COCAST_API "/network/check", check_network,
+     .flags = COCAST_ROUTE_OPTIONAL_BODY | COCAST_ROUTE_READS},
+    {"POST", COCAST_API "/stop", stop, .flags = COCAST_ROUTE_URGENT},
+    {"POST", COCAST_API "/start", .handle = start},
+    {"GET", COCAST_API "/channel", .handle = channel},
+    {"PATCH", COCAST_API "/channel", channel, .flags = COCAST_ROUTE_BODY},
+    {"GET", COCAST_API "/radio", .handle = radio},
+    {"PATCH", COCAST_API "/radio", radio, .flags = COCAST_ROUTE_BODY},
+    {"GET", COCAST_API "/counters", get_counters, .query = "window_s"},
+    {"POST", COCAST_API "/counters/reset", reset_counters, .flags = COCAST_ROUTE_OPTIONAL_BODY},
+    {"GET", COCAST_API "/baseline", .handle = get_baseline},
+    {"GET", COCAST_API "/nodes", get_nodes, .query = "window_s"},
+    {"GET", COCAST_API "/events", get_events, .query = "window_s"},
+    {"GET", COCAST_API "/schemes", .handle = get_schemes},
+    {"GET", "/metrics", .handle = get_metrics},
+    {"GET", "/healthz", get_health, .flags = COCAST_ROUTE_PUBLIC},
+};
+
+struct cocast_routes cocast_node_routes(const struct cocast_node_interface *interface)
+{
+    return (struct cocast_routes){routes, COCAST_COUNT(routes), (void *)interface};
+}
