@@ -20,3 +20,4 @@ api_libclient_la_LIBADD = $(CURL_LIBS)
 api_libclient_la_SOURCES = api/client.c api/client.h
 
 include api/http/local.mk
+api_libapi_la_SOURCES += api/csv.c api/csv.h

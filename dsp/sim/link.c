@@ -1,0 +1,79 @@
+#include "dsp/sim/link.h"
+
+#include "dsp/channel/noise.h"
+#include "dsp/hash.h"
+#include "dsp/sim/kernels.h"
+
+#include <math.h>
+
+enum { FADES_AT_ONCE = 64 };
+
+struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *channel, uint64_t seed,
+                                               int from, int to, int destination,
+                                               struct cocast_arena *arena)
+{
+    struct cocast_sim_link *link = COCAST_TAKE(arena, struct cocast_sim_link, 1);
+    if (!link)
+        return NULL;
+    struct cocast_link_model *model = &link->model;
+    cocast_channel_link(channel, from, to, destination, model);
+    if (!model->taps.count)
+        model->taps = (struct cocast_taps){.count = 1, .power = {1}};
+    link->isa = cocast_best_isa();
+    link->mean_gain = (float)pow(10, (channel->snr_db + model->gain_db) / 10);
+    link->max_offset = channel->residual_offset_per_symbol;
+    link->offset_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x0ff5e7);
+    link->moves = model->fading == COCAST_FADING_JAKES || link->max_offset > 0;
+    link->first_drawn = UINT64_MAX;
+    link->taps = COCAST_TAKE(arena, struct cocast_sim_tap, model->taps.count);
+    for (int i = 0; link->taps && i < model->taps.count; i++) {
+        struct cocast_sim_tap *tap = &link->taps[i];
+        tap->key = cocast_fade_key(seed, channel->reciprocal, from, to, i);
+        tap->amplitude = (float)sqrt(link->mean_gain * model->taps.power[i]);
+        tap->gain = tap->amplitude;
+        tap->to_come = COCAST_TAKE(arena, cocast_cf, FADES_AT_ONCE);
+    }
+    return arena->failed ? NULL : link;
+}
+
+static void draw_block_fades(struct cocast_sim_link *link, uint64_t round)
+{
+    const int hold_rounds = link->model.hold_rounds;
+    const uint64_t hold = hold_rounds > 1 ? round / hold_rounds : round;
+    const uint64_t first = hold - hold % FADES_AT_ONCE;
+    for (int i = 0; i < link->model.taps.count; i++) {
+        struct cocast_sim_tap *tap = &link->taps[i];
+        if (first != link->first_drawn)
+            cocast_noise_fill(link->isa, tap->key, first, tap->amplitude, tap->to_come,
+                              FADES_AT_ONCE);
+        tap->gain = tap->to_come[hold - first];
+    }
+    link->first_drawn = first;
+}
+
+void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double round_symbols)
+{
+    link->round_start = (double)round * round_symbols;
+    if (link->model.fading == COCAST_FADING_BLOCK)
+        draw_block_fades(link, round);
+    if (link->max_offset > 0)
+        link->offset = link->max_offset * (2 * cocast_uniform_at(link->offset_key, round) - 1);
+}
+
+static uint32_t phase_of(double cycles)
+{
+    return (uint32_t)(int64_t)((cycles - floor(cycles)) * 0x1p32);
+}
+
+void cocast_sim_link_gains(const struct cocast_sim_link *link, int tap, double start,
+                           cocast_cf *gains, int count)
+{
+    if (link->model.fading == COCAST_FADING_JAKES)
+        cocast_jakes_fades(link->isa, link->taps[tap].key, link->model.doppler_per_symbol,
+                           link->round_start + start, 1, gains, count);
+    else
+        for (int k = 0; k < count; k++)
+            gains[k] = 1;
+    cocast_sim_turn(link->isa, link->taps[tap].gain, phase_of(link->offset * start),
+                    phase_of(link->offset), gains, count);
+}

@@ -1,0 +1,43 @@
+/* One direction of one link in the sweep: the gain of each tap, round by round. */
+#ifndef COCAST_SIM_LINK_H
+#define COCAST_SIM_LINK_H
+
+#include "dsp/arena.h"
+#include "dsp/channel/fading.h"
+
+struct cocast_sim_tap {
+    uint64_t key;
+    float amplitude;
+    cocast_cf gain;     /* in this round; without the fade where that is Jakes's */
+    cocast_cf *to_come; /* block fades, which are cheaper to draw many at a time */
+};
+
+struct cocast_sim_link {
+    enum cocast_isa isa;
+    struct cocast_link_model model; /* with at least one tap */
+    float mean_gain;                /* E/N0 times the link's gain */
+    bool moves;                     /* its gains change within a round */
+    struct cocast_sim_tap *taps;
+    uint64_t first_drawn; /* the hold that `to_come` starts with */
+    uint64_t offset_key;
+    double max_offset, offset; /* cycles a symbol */
+    double round_start;        /* in symbols */
+};
+
+/* By sender and listener; NULL where the plan has no use for a link. */
+struct cocast_sim_links {
+    struct cocast_sim_link *link[COCAST_NODE_TABLE][COCAST_NODE_TABLE];
+};
+
+/* NULL if memory runs out. */
+struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *channel, uint64_t seed,
+                                               int from, int to, int destination,
+                                               struct cocast_arena *arena);
+
+void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double round_symbols);
+
+/* A tap's gain at each of `count` symbols, from `start` symbols into the round. */
+void cocast_sim_link_gains(const struct cocast_sim_link *link, int tap, double start,
+                           cocast_cf *gains, int count);
+
+#endif

@@ -1,0 +1,44 @@
+/* One point of a curve: its counts, and the rule that ends it. Rounds are counted in order and the
+ * rule is asked after each, so the result does not depend on who ran which of them. */
+#ifndef COCAST_POINT_H
+#define COCAST_POINT_H
+
+#include "dsp/sim/simulator.h"
+
+struct cocast_stop_rule {
+    uint64_t error_rounds;
+    double max_bits;
+};
+
+/* Plain data. */
+struct cocast_point {
+    struct cocast_stop_rule rule;
+    bool rare;
+    struct cocast_errors clean_round;
+    uint64_t max_rounds;
+
+    struct cocast_tally tally;
+    double symbol_errors, codeword_errors, packet_errors; /* weighted */
+    double weighted_errors;                               /* of bits */
+    uint64_t error_fades, last_error_fade; /* spans of the coherence time that had errors */
+    bool has_enough_errors;
+};
+
+void cocast_point_begin(struct cocast_point *point, const struct cocast_simulator *simulator,
+                        struct cocast_stop_rule rule, bool rare);
+
+/* Counts on up to the round before `end`, unless the point ends sooner. `outcomes` are those of
+ * the rounds with errors, in order. */
+void cocast_point_count(struct cocast_point *point, const struct cocast_outcome *outcomes,
+                        size_t count, uint64_t end);
+
+bool cocast_point_done(const struct cocast_point *point);
+
+/* From 0 to 1, by whichever limit is nearer. */
+double cocast_point_progress(const struct cocast_point *point);
+
+/* A whole point in the calling thread. */
+bool cocast_simulate_point(const struct cocast_simulation *simulation, struct cocast_stop_rule rule,
+                           struct cocast_point *point, struct cocast_error *error);
+
+#endif

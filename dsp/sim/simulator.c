@@ -1,0 +1,256 @@
+#include "dsp/sim/simulator.h"
+
+#include "dsp/channel/noise.h"
+#include "dsp/hash.h"
+#include "dsp/sim/path.h"
+#include "dsp/sim/rare.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+struct node {
+    struct cocast_scheme_setup setup;
+    void *self, *round;
+    uint8_t *packet; /* NULL unless it is a source */
+    float reported_gain;
+};
+
+struct slot {
+    struct cocast_emission *emissions; /* for each sender */
+    struct cocast_sim_path **paths;    /* for each listener, from each sender */
+};
+
+struct cocast_simulator {
+    struct cocast_arena arena;
+    enum cocast_isa isa;
+    struct cocast_network network;
+    struct cocast_plan plan;
+    uint64_t seed, noise_key, packet_key;
+    uint64_t noise_per_round;
+    double round_symbols;
+
+    cocast_nodeset active;
+    struct node nodes[COCAST_NODE_TABLE];
+    struct slot slots[COCAST_MAX_SLOTS];
+    struct cocast_sim_links link_table;
+    struct cocast_sim_link *links[COCAST_MAX_NODES * COCAST_MAX_NODES];
+    int link_count;
+    struct cocast_sim_transforms *transforms;
+    struct cocast_rare *rare;
+
+    cocast_cf *heard;
+    struct cocast_reception reception;
+};
+
+static bool create_node(struct cocast_simulator *sim, const struct cocast_channel *channel, int id)
+{
+    const struct cocast_scheme *scheme = sim->network.scheme;
+    struct node *node = &sim->nodes[id];
+    node->setup = (struct cocast_scheme_setup){&sim->network, &sim->plan, id, .real_time = false};
+    node->self = scheme->create(&node->setup, &sim->arena);
+    node->round = node->self ? scheme->create_round(node->self, &sim->arena) : NULL;
+    if (cocast_nodeset_has(sim->plan.sources, id))
+        node->packet = COCAST_TAKE(&sim->arena, uint8_t, sim->network.packet_symbols);
+    if (sim->plan.needs_report) {
+        struct cocast_link_model link;
+        cocast_channel_link(channel, id, sim->plan.destination, sim->plan.destination, &link);
+        node->reported_gain = (float)pow(10, (channel->snr_db + link.gain_db) / 10);
+    }
+    return node->round && !sim->arena.failed;
+}
+
+static const struct cocast_sim_link *
+use_link(struct cocast_simulator *sim, const struct cocast_channel *channel, int from, int to)
+{
+    struct cocast_sim_link **link = &sim->link_table.link[from][to];
+    if (!*link) {
+        *link = cocast_sim_link_create(channel, sim->seed, from, to, sim->plan.destination,
+                                       &sim->arena);
+        sim->links[sim->link_count++] = *link;
+    }
+    return *link;
+}
+
+static bool create_slot(struct cocast_simulator *sim, const struct cocast_channel *channel,
+                        int index, struct cocast_error *error)
+{
+    const struct cocast_slot *planned = &sim->plan.slots[index];
+    struct slot *slot = &sim->slots[index];
+    const int senders = cocast_nodeset_size(planned->senders);
+    const int listeners = cocast_nodeset_size(planned->listeners);
+    slot->emissions = COCAST_TAKE(&sim->arena, struct cocast_emission, senders);
+    slot->paths = COCAST_TAKE(&sim->arena, struct cocast_sim_path *, senders * listeners);
+    if (sim->arena.failed)
+        return false;
+    for (int i = 0; i < senders; i++)
+        slot->emissions[i].symbols = COCAST_TAKE(&sim->arena, cocast_cf, planned->symbols);
+
+    struct cocast_sim_path **path = slot->paths;
+    COCAST_EACH_NODE (listener, planned->listeners) {
+        COCAST_EACH_NODE (sender, planned->senders) {
+            const struct cocast_sim_link *link = use_link(sim, channel, sender, listener);
+            if (!link)
+                return false;
+            *path = cocast_sim_path_create(link, planned, sim->round_symbols,
+                                           sim->network.symbol_rate_hz, &sim->transforms,
+                                           &sim->arena, error);
+            if (!*path++)
+                return false;
+        }
+    }
+    sim->round_symbols += cocast_sim_slot_symbols(planned, sim->network.symbol_rate_hz);
+    sim->noise_per_round += (uint64_t)listeners * planned->symbols;
+    return true;
+}
+
+static bool build(struct cocast_simulator *sim, const struct cocast_simulation *simulation,
+                  struct cocast_error *error)
+{
+    const struct cocast_plan *plan = &sim->plan;
+    if (!cocast_plan_round(&sim->network, &sim->plan, error))
+        return false;
+    sim->active = plan->sources | plan->relays | cocast_node_bit(plan->destination);
+    COCAST_EACH_NODE (id, sim->active)
+        if (!create_node(sim, simulation->channel, id))
+            return false;
+    int longest = 0;
+    for (int i = 0; i < plan->slot_count; i++) {
+        if (!create_slot(sim, simulation->channel, i, error))
+            return false;
+        longest = plan->slots[i].symbols > longest ? plan->slots[i].symbols : longest;
+    }
+    sim->heard = COCAST_TAKE(&sim->arena, cocast_cf, longest);
+    if (simulation->rare)
+        sim->rare = cocast_rare_create(&sim->network, plan, &sim->link_table,
+                                       cocast_key(sim->seed, 3), &sim->arena, error);
+    return !sim->arena.failed && (sim->rare || !simulation->rare);
+}
+
+struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation *simulation,
+                                                 struct cocast_error *error)
+{
+    /* Stands unless a step that fails has more to say. */
+    cocast_fail(error, "", "out of memory");
+    struct cocast_simulator *sim = calloc(1, sizeof *sim);
+    if (!sim)
+        return NULL;
+    sim->isa = cocast_best_isa();
+    sim->network = *simulation->network;
+    /* Each SNR has its own draws: shared ones would give a smooth curve that is wrong as a whole.
+     */
+    sim->seed = cocast_key(simulation->seed, (uint64_t)llround(simulation->channel->snr_db * 1e6));
+    sim->noise_key = cocast_key(sim->seed, 1);
+    sim->packet_key = cocast_key(sim->seed, 2);
+    if (build(sim, simulation, error))
+        return sim;
+    cocast_simulator_destroy(sim);
+    return NULL;
+}
+
+void cocast_simulator_destroy(struct cocast_simulator *sim)
+{
+    if (!sim)
+        return;
+    cocast_sim_transforms_destroy(sim->transforms);
+    cocast_arena_free(&sim->arena);
+    free(sim);
+}
+
+static void begin_nodes(struct cocast_simulator *sim, uint64_t round)
+{
+    const struct cocast_network *network = &sim->network;
+    COCAST_EACH_NODE (id, sim->active) {
+        struct node *node = &sim->nodes[id];
+        if (node->packet)
+            cocast_test_packet(id, sim->packet_key + round, network->modulation,
+                               network->packet_symbols, node->packet);
+        network->scheme->begin(node->self, node->round, round, node->packet);
+    }
+}
+
+static void transmit(struct cocast_simulator *sim, int index)
+{
+    struct cocast_emission *emission = sim->slots[index].emissions;
+    COCAST_EACH_NODE (id, sim->plan.slots[index].senders) {
+        const struct node *node = &sim->nodes[id];
+        emission->reported_gain = node->reported_gain;
+        emission->side = 0;
+        sim->network.scheme->transmit(node->self, node->round, index, emission++);
+    }
+}
+
+static void receive(struct cocast_simulator *sim, int index, uint64_t *next_noise)
+{
+    const struct cocast_slot *planned = &sim->plan.slots[index];
+    const uint32_t side_mask = (1U << planned->side_bits) - 1;
+    struct cocast_sim_path **path = sim->slots[index].paths;
+    sim->reception.symbols = sim->heard;
+    COCAST_EACH_NODE (listener, planned->listeners) {
+        cocast_noise_fill(sim->isa, sim->noise_key, *next_noise, 1, sim->heard, planned->symbols);
+        *next_noise += planned->symbols;
+        const struct cocast_emission *emission = sim->slots[index].emissions;
+        COCAST_EACH_NODE (sender, planned->senders) {
+            struct cocast_arrival *arrival = &sim->reception.from[sender];
+            arrival->side = emission->side & side_mask;
+            cocast_sim_path_carry(*path++, emission++->symbols, sim->heard, arrival);
+        }
+        const struct node *node = &sim->nodes[listener];
+        sim->network.scheme->receive(node->self, node->round, index, &sim->reception);
+    }
+}
+
+static void count_errors(struct cocast_simulator *sim, struct cocast_errors *errors)
+{
+    const struct cocast_network *network = &sim->network;
+    const struct node *destination = &sim->nodes[sim->plan.destination];
+    struct cocast_decisions decisions = {0};
+    network->scheme->decide(destination->self, destination->round, &decisions);
+    COCAST_EACH_NODE (id, sim->plan.sources)
+        cocast_compare_packet(sim->nodes[id].packet, decisions.labels[id], network->modulation,
+                              network->packet_symbols, sim->plan.codeword_symbols, errors);
+}
+
+void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
+                          struct cocast_outcome *outcome)
+{
+    *outcome = (struct cocast_outcome){.round = round, .weight = 1};
+    for (int i = 0; i < sim->link_count; i++)
+        cocast_sim_link_begin(sim->links[i], round, sim->round_symbols);
+    if (sim->rare)
+        outcome->weight = cocast_rare_draw(sim->rare, round);
+    begin_nodes(sim, round);
+    uint64_t next_noise = round * sim->noise_per_round;
+    for (int i = 0; i < sim->plan.slot_count; i++) {
+        transmit(sim, i);
+        receive(sim, i, &next_noise);
+    }
+    count_errors(sim, &outcome->errors);
+}
+
+const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *sim)
+{
+    return &sim->plan;
+}
+
+struct cocast_errors cocast_simulator_clean_round(const struct cocast_simulator *sim)
+{
+    struct cocast_errors errors = {0};
+    COCAST_EACH_NODE (id, sim->plan.sources)
+        cocast_compare_packet(sim->nodes[id].packet, sim->nodes[id].packet, sim->network.modulation,
+                              sim->network.packet_symbols, sim->plan.codeword_symbols, &errors);
+    return errors;
+}
+
+double cocast_simulator_coherence_rounds(const struct cocast_simulator *sim)
+{
+    double rounds = 1;
+    for (int i = 0; !sim->rare && i < sim->link_count; i++)
+        rounds = fmax(rounds, cocast_coherence_rounds(&sim->links[i]->model, sim->round_symbols));
+    return rounds;
+}
+
+const cocast_cf *cocast_simulator_sent(const struct cocast_simulator *sim, int slot, int sender)
+{
+    const int rank = cocast_nodeset_rank(sim->plan.slots[slot].senders, sender);
+    return sim->slots[slot].emissions[rank].symbols;
+}

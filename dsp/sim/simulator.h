@@ -1,0 +1,45 @@
+/* Rounds of any scheme through a channel at symbol level, with exact timing, channel knowledge
+ * and side information. A round's outcome depends on the seed and its number alone. */
+#ifndef COCAST_SIMULATOR_H
+#define COCAST_SIMULATOR_H
+
+#include "dsp/scheme/scheme.h"
+#include "dsp/sim/tally.h"
+
+struct cocast_simulation {
+    const struct cocast_network *network;
+    const struct cocast_channel *channel;
+    uint64_t seed;
+    bool rare; /* importance sampling: deep fades are made common, and rounds are weighted */
+};
+
+struct cocast_outcome {
+    uint64_t round;
+    double weight; /* 1 without importance sampling */
+    struct cocast_errors errors;
+};
+
+struct cocast_simulator;
+
+/* Keeps no pointer into `simulation`. This and destroy may call FFTW's planner, so only one thread
+ * may be in them at a time. An error with no field is a lack of memory. */
+struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation *simulation,
+                                                 struct cocast_error *error);
+void cocast_simulator_destroy(struct cocast_simulator *simulator);
+
+void cocast_simulator_run(struct cocast_simulator *simulator, uint64_t round,
+                          struct cocast_outcome *outcome);
+
+const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *simulator);
+
+/* The counts of a round with no error. */
+struct cocast_errors cocast_simulator_clean_round(const struct cocast_simulator *simulator);
+
+/* How many rounds the slowest link keeps a fade. */
+double cocast_simulator_coherence_rounds(const struct cocast_simulator *simulator);
+
+/* What one of a slot's senders sent in the last round. */
+const cocast_cf *cocast_simulator_sent(const struct cocast_simulator *simulator, int slot,
+                                       int sender);
+
+#endif
