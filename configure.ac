@@ -29,5 +29,24 @@ AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 AC_CHECK_LIB([liquid], [liquid_libversion], [AC_SUBST([LIQUID_LIBS], [-lliquid])],
              [AC_MSG_ERROR([liquid-dsp is missing; ./bootstrap build installs it])], [-lm])
 
+dnl The air's module goes where SoapySDR looks under this prefix.
+soapy_abi=`printf '#include <SoapySDR/Version.h>\nSOAPY_SDR_ABI_VERSION\n' |
+           $CC -E -P $CPPFLAGS $SOAPY_CFLAGS - | tail -n 1 | tr -d '" '`
+AC_SUBST([soapymoduledir], ['${libdir}/SoapySDR/modules'$soapy_abi])
+
+dnl The programs find their files from their own place, so an installed tree can be moved.
+from_bindir() (
+    test "$prefix" = NONE && prefix=$ac_default_prefix
+    test "$exec_prefix" = NONE && exec_prefix=$prefix
+    from=$bindir to=$1
+    for _ in 1 2 3; do eval "from=\"$from\" to=\"$to\""; done
+    realpath --canonicalize-missing --no-symlinks --relative-to="$from" "$to"
+)
+AC_DEFINE_UNQUOTED([COCAST_BIN_TO_DATA], ["`from_bindir "$datadir/cocast"`"],
+                   [The path from the programs to their data.])
+AC_DEFINE_UNQUOTED([COCAST_BIN_TO_MODULES], ["`from_bindir "$soapymoduledir"`"],
+                   [The path from the programs to the SoapySDR module.])
+AC_CONFIG_COMMANDS([source-dir], [echo "$ac_abs_top_srcdir" > .source-dir])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

@@ -20,5 +20,16 @@ json_t *cocast_channel_tidy(const json_t *document, const char *field, struct co
 bool cocast_taps_read(const json_t *value, const char *field, void *taps,
                       struct cocast_error *error);
 json_t *cocast_taps_write(const void *taps);
+json_t *cocast_taps_tidy(const json_t *value, const void *taps);
+
+/* The part of a row that makes it a delay profile. */
+extern const struct cocast_settings cocast_tap_settings;
+#define COCAST_TAPS_SETTING                                                   \
+    .shape = "taps", .table = &cocast_tap_settings, .read = cocast_taps_read, \
+    .write = cocast_taps_write, .tidy = cocast_taps_tidy
+
+/* A key such as "1-4". `field` is the object's. */
+bool cocast_read_link_key(const char *key, const char *field, int *from, int *to,
+                          struct cocast_error *error);
 
 #endif

@@ -40,4 +40,7 @@ bool cocast_json_print(FILE *out, const json_t *value);
 /* The value of `key`, matched in any case, or NULL. Borrowed. */
 json_t *cocast_json_member(const json_t *object, const char *key);
 
+/* The same, but NULL for a null too. */
+json_t *cocast_json_given(const json_t *object, const char *key);
+
 #endif

@@ -6,8 +6,6 @@
 #include "dsp/scheme/scheme.h"
 
 extern const struct cocast_settings cocast_network_settings;
-extern const char *const cocast_role_names[];       /* by enum cocast_role */
-extern const char *const cocast_modulation_names[]; /* by enum cocast_modulation */
 
 /* Reads the document, and checks it by planning a round. `plan` may be NULL. */
 bool cocast_network_read(const json_t *document, struct cocast_network *network,
@@ -21,7 +19,7 @@ json_t *cocast_network_tidy(const json_t *document, struct cocast_error *error);
  * `options` unless the patch gives them. The result is not checked. */
 json_t *cocast_network_patch(const json_t *document, const json_t *patch);
 
-/* The whole network, with the values that defaults and "auto" took in `plan`. It reads back. */
+/* The whole network, with its defaults and the plan's power split. It reads back. */
 json_t *cocast_network_write(const struct cocast_network *network, const struct cocast_plan *plan);
 
 /* What follows from a plan: {power_split, options, diversity, product_distance, slots,

@@ -2,14 +2,15 @@
 #ifndef COCAST_SCENARIO_H
 #define COCAST_SCENARIO_H
 
+#include "api/air_part.h"
 #include "api/channel.h"
 #include "api/network.h"
 
-/* Some 130 kB. */
 struct cocast_scenario {
     struct cocast_network network;
     struct cocast_plan plan;
     struct cocast_channel channel;
+    struct cocast_air_part air;
 };
 
 extern const struct cocast_settings cocast_scenario_settings;
@@ -25,11 +26,15 @@ json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, 
 json_t *cocast_scenario_set(const json_t *document, const char *assignment,
                             struct cocast_error *error);
 
-/* Checks and reads the document. Its "air" part is left to the air. */
+/* Checks and reads the document. */
 bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *error);
 
-/* The names of the shipped scenarios, as a sorted array. */
+/* The names of the shipped scenarios, as a sorted array, and the document of one. */
 json_t *cocast_scenario_names(void);
+json_t *cocast_scenario_shipped(const char *name, struct cocast_error *error);
+
+/* Every node that the roles name, the idle ones too. */
+cocast_nodeset cocast_scenario_nodes(const json_t *document);
 
 #endif

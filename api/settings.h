@@ -17,14 +17,14 @@ enum cocast_setting_type {
     COCAST_SETTING_FLAG,    /* bool */
     COCAST_SETTING_INTEGER, /* int */
     COCAST_SETTING_NUMBER,  /* double */
-    COCAST_SETTING_CHOICE,  /* int or enum: the index in `choices` */
+    COCAST_SETTING_CHOICE,  /* int or enum: `min` plus the index in `choices` */
     COCAST_SETTING_TEXT,    /* char[] */
     COCAST_SETTING_OBJECT,  /* a struct, read by `table` */
     COCAST_SETTING_CUSTOM,  /* read by `read`; with no `read`, only a known key */
 };
 
 #define COCAST_MEMBER(type, member) \
-    .offset = offsetof(type, member), .size = sizeof((type){0}.member)
+    .offset = offsetof(type, member), .size = sizeof(((type *)0)->member)
 
 struct cocast_settings;
 
@@ -35,6 +35,7 @@ struct cocast_setting {
     double min, max;
     const char *const *choices; /* ends with NULL */
     bool required;
+    bool inverted;             /* a flag whose member holds the opposite */
     double fallback;           /* the default; may be NAN, or out of range, to mean "not given" */
     const char *fallback_text; /* the default of a text */
     const char *derived;       /* if set, the default is worked out later, and this says how */
@@ -45,6 +46,8 @@ struct cocast_setting {
      * is called only for a key that is given. `write` may return NULL to leave the key out. */
     bool (*read)(const json_t *value, const char *field, void *member, struct cocast_error *error);
     json_t *(*write)(const void *member);
+    json_t *(*tidy)(const json_t *value, const void *member); /* if `write` would lose something */
+    const char *shape; /* what a description calls a custom type */
 };
 
 struct cocast_settings {
@@ -67,6 +70,14 @@ bool cocast_settings_read(const struct cocast_settings *table, const json_t *obj
 
 /* Every setting that has a value; a derived one that still has its fallback is left out. */
 json_t *cocast_settings_write(const struct cocast_settings *table, const void *source);
+
+/* Only the keys that `object` has, spelt and typed the plain way. It was read into `source`. */
+json_t *cocast_settings_tidy(const struct cocast_settings *table, const json_t *object,
+                             const void *source);
+
+/* NULL if the table has no such key. */
+const struct cocast_setting *cocast_settings_find(const struct cocast_settings *table,
+                                                  const char *key);
 
 /* [{key, type, min, max, choices, required, default, derived, help, settings}, ...] */
 json_t *cocast_settings_describe(const struct cocast_settings *table);

@@ -4,6 +4,8 @@
 
 #include "api/json.h"
 
+#include <stdint.h>
+
 /* A dotted path, by value, so that it can be built in a call: cocast_field("a", "b").text */
 struct cocast_field {
     char text[sizeof(((struct cocast_error *)0)->field)];
@@ -18,12 +20,14 @@ bool cocast_read_number(const json_t *value, const char *field, double min, doub
                         double *number, struct cocast_error *error);
 bool cocast_read_integer(const json_t *value, const char *field, int min, int max, int *integer,
                          struct cocast_error *error);
+bool cocast_read_whole(const json_t *value, const char *field, double min, double max,
+                       int64_t *whole, struct cocast_error *error);
 bool cocast_read_flag(const json_t *value, const char *field, bool *flag,
                       struct cocast_error *error);
 bool cocast_read_text(const json_t *value, const char *field, char *text, size_t size,
                       struct cocast_error *error);
 
-/* One of `choices`, which ends with NULL, in any case. Empty names are skipped. */
+/* One of `choices`, which ends with NULL, in any case. */
 bool cocast_read_choice(const json_t *value, const char *field, const char *const *choices,
                         int *index, struct cocast_error *error);
 

@@ -3,6 +3,7 @@
 #define COCAST_COMMANDS_H
 
 #include "api/command_line.h"
+#include "api/scenario.h"
 
 /* The rows that every command with a scenario shares. */
 #define COCAST_SET_FLAG(target)                                                               \
@@ -14,6 +15,11 @@
     {                                                                                             \
         "seed", "S", "the seed of all random draws (default 1)", .integer = (target), .max = 9e15 \
     }
+
+/* Loads and reads a scenario, prints any warning, and gives its document. NULL after it has said
+ * what is wrong, which is bad input. */
+json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
+                             struct cocast_scenario *scenario);
 
 int cocast_scenarios_command(int argc, char **argv);
 

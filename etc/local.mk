@@ -1,0 +1,4 @@
+scenariodir = $(pkgdatadir)/scenarios
+dist_scenario_DATA =
+dist_scenario_DATA += etc/scenarios/direct.json
+dist_scenario_DATA += etc/scenarios/dstnc.json

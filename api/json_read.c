@@ -1,0 +1,268 @@
+/* Reading JSON text: its encoding, its limits, and plain words for the usual slips. */
+#include "api/json.h"
+#include "dsp/types.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <iconv.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct text {
+    const char *bytes;
+    size_t length;
+};
+
+#define CURLY_QUOTES "curly quotes are not JSON; type straight ones (\")"
+#define COMMENT "JSON has no comments; remove this one"
+
+/* What cannot stand between values, and why. */
+static const struct {
+    const char *mark, *cause;
+} slips[] = {
+    {"//", COMMENT},
+    {"/*", COMMENT},
+    {"#", COMMENT},
+    {"\u201c", CURLY_QUOTES},
+    {"\u201d", CURLY_QUOTES},
+    {"\u201e", CURLY_QUOTES},
+    {"\u2018", CURLY_QUOTES},
+    {"\u2019", CURLY_QUOTES},
+    {"\x93", CURLY_QUOTES}, /* in Windows-1252 */
+    {"'", "single quotes are not JSON; type double ones (\")"},
+    {"\u00a0", "a no-break space is not JSON; type a plain one"},
+    {"\u2212", "this minus sign is not JSON; type a hyphen (-)"},
+    {"\u2013", "this dash is not JSON; type a hyphen (-)"},
+    {"True", "write true in lower case"},
+    {"False", "write false in lower case"},
+};
+
+static bool starts_with(struct text text, size_t at, const char *mark)
+{
+    const size_t length = strlen(mark);
+    return length <= text.length - at && memcmp(text.bytes + at, mark, length) == 0;
+}
+
+static int byte_at(struct text text, size_t at)
+{
+    return at < text.length ? (unsigned char)text.bytes[at] : EOF;
+}
+
+static size_t skip_space(struct text text, size_t at)
+{
+    while (isspace(byte_at(text, at)))
+        at++;
+    return at;
+}
+
+/* From a string's opening quote to its closing one, or to the end of its line. */
+static size_t string_end(struct text text, size_t at)
+{
+    for (at++; at < text.length && !strchr("\"\r\n", text.bytes[at]); at++)
+        if (text.bytes[at] == '\\' && at + 1 < text.length)
+            at++;
+    return at;
+}
+
+static int line_of(struct text text, size_t position)
+{
+    int line = 1;
+    for (size_t at = 0; at < position && at < text.length; at++)
+        line += text.bytes[at] == '\n' || (text.bytes[at] == '\r' && byte_at(text, at + 1) != '\n');
+    return line;
+}
+
+/* Checked before parsing, since the parser recurses. */
+static bool check_depth(struct text text, struct cocast_error *error)
+{
+    int depth = 0;
+    for (size_t at = 0; at < text.length; at++) {
+        const char c = text.bytes[at];
+        if (c == '"')
+            at = string_end(text, at);
+        depth += (c == '{' || c == '[') - (depth > 0 && (c == '}' || c == ']'));
+        if (depth > COCAST_MAX_JSON_DEPTH)
+            return cocast_fail(error, "", "line %d: nested more than %d deep", line_of(text, at),
+                               COCAST_MAX_JSON_DEPTH);
+    }
+    return true;
+}
+
+static const char *slip_at(struct text text, size_t at, bool in_object)
+{
+    for (size_t i = 0; i < COCAST_COUNT(slips); i++)
+        if (starts_with(text, at, slips[i].mark))
+            return slips[i].cause;
+    if (text.bytes[at] != ',')
+        return NULL;
+    const int next = byte_at(text, skip_space(text, at + 1));
+    if (next == '}' || next == ']')
+        return "a trailing comma is not JSON; remove it";
+    if (in_object && isdigit(byte_at(text, at - 1)) && isdigit(byte_at(text, at + 1)))
+        return "a number has a comma in it; write a decimal point (0.5), and no separators";
+    return NULL;
+}
+
+/* A string that was opened with a straight quote and closed with a curly one. */
+static bool ends_curly(struct text text, size_t start, size_t end)
+{
+    for (size_t at = start; at < end; at++)
+        if (starts_with(text, at, "\u201d") && strchr(":,}]\r\n", byte_at(text, at + 3)))
+            return true;
+    return false;
+}
+
+/* The first slip that we can name, up to where the parser gave up. */
+static const char *find_slip(struct text text, size_t limit, size_t *position)
+{
+    uint32_t objects = 0; /* a bit for each open bracket: set for an object */
+    for (size_t at = 0; at < text.length && at <= limit; at++) {
+        const char c = text.bytes[at];
+        const char *cause = slip_at(text, at, objects & 1);
+        *position = at;
+        if (c == '"') {
+            at = string_end(text, at);
+            cause = ends_curly(text, *position, at) ? CURLY_QUOTES : NULL;
+        } else if (c == '{' || c == '[') {
+            objects = objects << 1 | (c == '{');
+        } else if (c == '}' || c == ']') {
+            objects >>= 1;
+        }
+        if (cause)
+            return cause;
+    }
+    return NULL;
+}
+
+static void explain(struct text text, const json_error_t *fault, struct cocast_error *error)
+{
+    const size_t stop = fault->position > 0 ? (size_t)fault->position : 0;
+    const int line = line_of(text, stop ? stop - 1 : 0);
+    const char *near = strstr(fault->text, "near ");
+    size_t position;
+    const char *cause = find_slip(text, stop, &position);
+    if (cause)
+        cocast_fail(error, "", "line %d: %s", line_of(text, position), cause);
+    else if (json_error_code(fault) == json_error_duplicate_key)
+        cocast_fail(error, "", "line %d: the key %s is repeated; keep one", line,
+                    near ? near + strlen("near ") : "here");
+    else if (json_error_code(fault) == json_error_invalid_utf8)
+        cocast_fail(error, "", "line %d: this is not UTF-8; save the text as UTF-8", line);
+    else if (json_error_code(fault) == json_error_premature_end_of_input)
+        cocast_fail(error, "", "line %d: the text ends before its last bracket is closed", line);
+    else
+        cocast_fail(error, "", "line %d: not valid JSON: %s", line, fault->text);
+}
+
+/* Keys match in any case, so two that differ only in case are one key given twice. */
+static const char *find_repeated_key(const json_t *value)
+{
+    const char *repeated = NULL, *key;
+    json_t *member;
+    for (size_t i = 0; i < json_array_size(value) && !repeated; i++)
+        repeated = find_repeated_key(json_array_get(value, i));
+    json_t *seen = json_is_object(value) ? json_object() : NULL;
+    json_object_foreach ((json_t *)value, key, member) {
+        char *folded = strdup(key);
+        for (char *c = folded; c && *c; c++)
+            *c = (char)tolower((unsigned char)*c);
+        repeated = json_object_get(seen, folded) ? key : find_repeated_key(member);
+        json_object_set_new(seen, folded, json_true());
+        free(folded);
+        if (repeated)
+            break;
+    }
+    json_decref(seen);
+    return repeated;
+}
+
+static json_t *parse_utf8(struct text text, struct cocast_error *error)
+{
+    while (starts_with(text, 0, "\ufeff"))
+        text = (struct text){text.bytes + 3, text.length - 3};
+    if (skip_space(text, 0) == text.length) {
+        cocast_fail(error, "", "line 1: the text is empty; JSON was expected");
+        return NULL;
+    }
+    if (!check_depth(text, error))
+        return NULL;
+    json_error_t fault;
+    json_t *value =
+        json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &fault);
+    if (!value) {
+        explain(text, &fault, error);
+        return NULL;
+    }
+    const char *key = find_repeated_key(value);
+    if (!key)
+        return value;
+    const char *found = memmem(text.bytes, text.length, key, strlen(key));
+    cocast_fail(error, "", "line %d: the key \"%.60s\" is repeated in another case; keep one",
+                line_of(text, found ? (size_t)(found - text.bytes) : 0), key);
+    json_decref(value);
+    return NULL;
+}
+
+/* JSON starts with an ASCII character, so its zero byte shows UTF-16 even with no BOM. */
+static const char *wide_encoding(struct text text)
+{
+    const int first = byte_at(text, 0), second = byte_at(text, 1);
+    if ((first == 0xff && second == 0xfe) || (first > 0 && second == 0))
+        return "UTF-16LE";
+    if ((first == 0xfe && second == 0xff) || (first == 0 && second > 0))
+        return "UTF-16BE";
+    return NULL;
+}
+
+static json_t *parse_wide(struct text text, const char *encoding, struct cocast_error *error)
+{
+    size_t unread = text.length, room = 2 * text.length;
+    char *in = (char *)text.bytes, *narrow = malloc(room), *out = narrow;
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    const bool opened = (intptr_t)converter != -1;
+    json_t *value = NULL;
+    if (narrow && opened && iconv(converter, &in, &unread, &out, &room) != (size_t)-1)
+        value = parse_utf8((struct text){narrow, (size_t)(out - narrow)}, error);
+    else
+        cocast_fail(error, "", "line 1: this is neither UTF-8 nor UTF-16; save the text as UTF-8");
+    if (opened)
+        iconv_close(converter);
+    free(narrow);
+    return value;
+}
+
+json_t *cocast_json_parse(const char *bytes, size_t length, struct cocast_error *error)
+{
+    const struct text text = {bytes ? bytes : "", bytes ? length : 0};
+    const char *encoding = wide_encoding(text);
+    return encoding ? parse_wide(text, encoding, error) : parse_utf8(text, error);
+}
+
+static json_t *read_stream(FILE *file, struct cocast_error *error)
+{
+    char *bytes = malloc(COCAST_MAX_FILE_BYTES + 1);
+    const size_t length = bytes ? fread(bytes, 1, COCAST_MAX_FILE_BYTES + 1, file) : 0;
+    json_t *value = NULL;
+    if (!bytes || ferror(file))
+        cocast_fail(error, "", "cannot be read: %s", strerror(errno));
+    else if (length > COCAST_MAX_FILE_BYTES)
+        cocast_fail(error, "", "the file is larger than the limit of 1 MiB");
+    else
+        value = cocast_json_parse(bytes, length, error);
+    free(bytes);
+    return value;
+}
+
+json_t *cocast_json_read_file(const char *path, struct cocast_error *error)
+{
+    if (strcmp(path, "-") == 0)
+        return read_stream(stdin, error);
+    FILE *file = fopen(path, "rbe");
+    if (!file) {
+        cocast_fail(error, "", "cannot be opened: %s", strerror(errno));
+        return NULL;
+    }
+    json_t *value = read_stream(file, error);
+    fclose(file);
+    return value;
+}
