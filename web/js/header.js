@@ -1,0 +1,35 @@
+// The bar on every page: where the numbers come from, whether they are live, and the stop button.
+
+import {button, el, setAttributes, setText} from './dom.js';
+import * as format from './format.js';
+import {setLatch} from './notices.js';
+import {destinationId, store} from './store.js';
+import {themeButton} from './theme.js';
+
+const CONNECTION = {
+  connecting: 'Connecting', live: 'Live', lost: 'No connection', locked: 'Token needed',
+};
+
+/** @param {HTMLElement} tabs @returns {View} */
+export function createHeader(tabs) {
+  const origin = el('span', {id: 'origin', class: 'badge', title: 'Where the numbers come from'});
+  const connection = el('span', {id: 'connection'});
+  const root = el('header', {},
+    el('h1', {}, el('img', {src: 'icon.svg', alt: '', width: 22, height: 22}), 'cocast'),
+    tabs,
+    el('div', {class: 'indicators'}, origin, connection),
+    themeButton(),
+    // Never a toggle: a second press, made in haste, must not start the radios again.
+    button('Stop transmitting', () => setLatch('stop'), {id: 'stop', class: 'danger'}));
+
+  function update() {
+    const {status} = store;
+    const source = store.nodes[destinationId() ?? '']?.counters?.origin ?? status?.origin;
+    const via = status && store.connection === 'live' ? ` via node ${status.node}` : '';
+    origin.hidden = !source;
+    setText(origin, format.origin(source ?? ''));
+    setText(connection, CONNECTION[store.connection] + via);
+    setAttributes(connection, {class: `state ${store.connection}`});
+  }
+  return {root, update};
+}

@@ -1,0 +1,92 @@
+// Every node's state and counters, and the measurements on each link.
+
+import {asProblem, request} from '../api.js';
+import {button, el, panel, rebuild, setText} from '../dom.js';
+import * as format from '../format.js';
+import {missedNodes} from '../notices.js';
+import {nodeIds, roleOf, stateOf, store} from '../store.js';
+import {createTable} from '../table.js';
+
+/** @param {string} id */
+const countersOf = (id) => store.nodes[id]?.counters;
+
+/** @param {string} id */
+const tallyOf = (id) => (countersOf(id)?.stage === 'none' ? undefined : countersOf(id)?.total);
+
+/**
+ * @param {string} key @param {string} head @param {string} help
+ * @returns {import('../table.js').Column<string>}
+ */
+function faultColumn(key, head, help) {
+  return {head, help, cell(id) {
+    const value = countersOf(id)?.radio[key];
+    return {text: format.count(value), class: value ? 'attention' : 'zero'};
+  }};
+}
+
+/** @type {import('../table.js').Column<string>[]} */
+const NODE_COLUMNS = [
+  {head: 'Node', class: 'text', cell: (id) => id},
+  {head: 'State', class: 'text', cell: (id) => ({
+    inputs: stateOf(id), build: () => [el('span', {class: `state ${stateOf(id)}`}, stateOf(id))],
+  })},
+  {head: 'Packets', cell: (id) => format.count(tallyOf(id)?.packets)},
+  {head: 'In error', cell: (id) => format.count(tallyOf(id)?.packet_errors)},
+  {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
+  faultColumn('late_bursts', 'Late', 'Bursts that reached the radio too late'),
+  faultColumn('overflows', 'Over', 'Overflows: received samples were lost'),
+  faultColumn('underflows', 'Under', 'Underflows: the transmit stream ran dry'),
+  faultColumn('clipped_samples', 'Clipped', 'Received samples at full scale'),
+  faultColumn('rounds_unlocked', 'Unlocked', 'Rounds that passed without lock'),
+];
+
+/** @type {import('../table.js').Column<[string, LinkCounters]>[]} */
+const LINK_COLUMNS = [
+  {head: 'Link', class: 'text', cell: ([key]) => key.replace('-', ' → ')},
+  {head: 'Bursts', cell: ([, link]) => format.count(link.bursts)},
+  {head: 'Mean SNR', cell: ([, link]) => format.fixed(link.rx_snr_db, 1, 'dB')},
+  {head: 'Carrier offset', cell: ([, link]) => format.fixed(link.carrier_offset_hz, 0, 'Hz')},
+  {head: 'Clock offset', cell: ([, link]) => format.fixed(link.clock_offset_ppm, 2, 'ppm')},
+];
+
+/** Each reason or warning once, with the nodes that give it. */
+function remarks() {
+  /** @type {Map<string, string[]>} */
+  const nodesBySaying = new Map();
+  for (const id of nodeIds()) {
+    const {status, detail} = store.nodes[id] ?? {detail: 'not among this node’s peers'};
+    const sayings = status ? [roleOf(id) !== 'idle' && status.reason, ...status.warnings] : [detail];
+    for (const saying of sayings) {
+      if (saying) nodesBySaying.set(saying, [...nodesBySaying.get(saying) ?? [], id]);
+    }
+  }
+  return [...nodesBySaying].map(([saying, ids]) => (
+    `${format.sentence(format.nodeList(ids))}: ${saying}`));
+}
+
+/** @returns {View} */
+export function createCounters() {
+  const nodes = createTable('Counters of each node', NODE_COLUMNS);
+  const links = createTable('Measurements of each link', LINK_COLUMNS);
+  const linkDetails = el('details', {ontoggle: update}, el('summary', {}, 'Each link'), links.root);
+  const notes = el('div', {class: 'remarks'});
+  const error = el('p', {class: 'error', role: 'alert'});
+  const reset = () => request('POST', '/counters/reset').then(
+    (outcomes) => setText(error, missedNodes(outcomes).lines.join('. ')),
+    (problem) => setText(error, asProblem(problem).message));
+  const root = panel({title: 'Counters', id: 'counters', tools: [button('Reset', reset)]},
+    error, nodes.root, notes,
+    el('p', {class: 'help'},
+      'Since the last change. A node that relays counts the phase I packets that it decodes.'),
+    linkDetails);
+
+  function update() {
+    nodes.show(nodeIds());
+    const lines = remarks();
+    rebuild(notes, lines, () => lines.map((line) => el('p', {class: 'warning'}, line)));
+    if (linkDetails.open) {
+      links.show(nodeIds().flatMap((id) => Object.entries(countersOf(id)?.links ?? {})));
+    }
+  }
+  return {root, update};
+}

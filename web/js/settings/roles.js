@@ -1,0 +1,49 @@
+// The nodes' roles. There is one destination, so naming a new one swaps the two nodes' roles.
+
+import {el, rebuild, setText} from '../dom.js';
+import {nodeIds} from '../store.js';
+import {choiceField, named} from './field.js';
+
+const ROLES = ['source', 'relay', 'destination', 'idle'];
+
+/** @param {{min: number, max: number}} bounds @param {string} role */
+function needs({min, max}, role) {
+  return `${min === max ? min : `${min} to ${max}`} ${role}${max === 1 ? '' : 's'}`;
+}
+
+/** @param {import('./form.js').Form} form */
+export function createRoles(form) {
+  const grid = el('div', {class: 'roles'});
+  const help = el('p', {class: 'help'});
+  const error = el('p', {class: 'error', role: 'alert'});
+  const root = el('fieldset', {}, el('legend', {}, 'Roles'), grid, error, help);
+  form.add('roles', {root, show() {}, onedit() {}, refuse: (message) => setText(error, message)});
+
+  /** @param {string} id @param {string} role */
+  function assign(id, role) {
+    const other = nodeIds().find((each) => (
+      each !== id && form.value(`roles.${each}`) === 'destination'));
+    if (role === 'destination' && other) {
+      const vacated = form.value(`roles.${id}`);
+      form.edit(`roles.${other}`, vacated);
+      form.fields.get(`roles.${other}`)?.show(vacated);
+    }
+    form.edit(`roles.${id}`, role);
+  }
+
+  /** @param {string} id */
+  function roleField(id) {
+    const field = choiceField({key: `role-${id}`, label: `Node ${id}`}, () => named(ROLES));
+    form.add(`roles.${id}`, field);
+    field.onedit = (role) => assign(id, role);
+    return field.root;
+  }
+
+  /** @param {Scheme} scheme */
+  function update({name, sources, relays}) {
+    rebuild(grid, nodeIds(), () => nodeIds().map(roleField));
+    const helpers = relays.max ? `, ${needs(relays, 'relay')}` : '';
+    setText(help, `${name} takes ${needs(sources, 'source')}${helpers} and one destination.`);
+  }
+  return {root, update};
+}

@@ -1,0 +1,139 @@
+// The API's documents, as far as the dashboard reads them. See docs/api.md.
+
+declare const Chart: any;
+
+type Json = any;
+type ById<T> = Record<string, T>;
+
+interface Resolved {
+  power_split: number;
+  coding_vectors: number[][][] | null;
+  options: Record<string, Json>;
+  [key: string]: Json;
+}
+
+interface Status {
+  node: number;
+  role: string;
+  state: string;
+  reason: string;
+  generation: number;
+  version: string;
+  origin: string | null;
+  stopped: boolean;
+  counting: boolean;
+  epoch: {term: number; timekeeper: number; round: number} | null;
+  resolved: Resolved | null;
+  warnings: string[];
+}
+
+interface Network {
+  scheme: string;
+  roles: ById<string>;
+  [key: string]: Json;
+}
+
+interface Channel {
+  snr_db: number;
+  fading: string;
+  links?: ById<{gain_db?: number}>;
+  [key: string]: Json;
+}
+
+interface Rate {
+  bits: number;
+  bit_errors: number;
+  ber: number | null;
+  ber_low: number | null;
+  ber_high: number | null;
+}
+
+interface Tally extends Rate {
+  packets: number;
+  packet_errors: number;
+  spoilt_bit_errors: number;
+  ber_excluding_faults: number | null;
+}
+
+interface LinkCounters {
+  bursts: number;
+  tracked: boolean;
+  rx_snr_db: number | null;
+  recent_snr_db: number | null;
+  carrier_offset_hz: number | null;
+  clock_offset_ppm: number | null;
+}
+
+interface Counters {
+  generation: number;
+  stage: string;
+  origin: string | null;
+  rounds: number;
+  frozen: boolean;
+  elapsed_s: number;
+  total: Tally;
+  sources: ById<Tally>;
+  links: ById<LinkCounters>;
+  radio: Record<string, number>;
+}
+
+interface Peer {
+  reachable: boolean;
+  url?: string;
+  detail?: string;
+  status?: Status;
+  counters?: Counters;
+  window?: Counters;
+}
+
+interface Baseline extends Rate {
+  scheme: string;
+  note: string;
+}
+
+interface Outcomes {
+  complete: boolean;
+  nodes: ById<{ok: boolean; detail?: string}>;
+}
+
+interface Verdict {
+  diversity: number;
+  product_distance: number | null;
+  warnings: string[];
+  network: Network;
+  resolved: Resolved;
+}
+
+interface Setting {
+  key: string;
+  type: string;
+  min?: number;
+  max?: number;
+  choices?: string[];
+  default?: Json;
+  derived?: string;
+  help?: string;
+}
+
+interface Scheme {
+  name: string;
+  title: string;
+  summary: string;
+  sources: {min: number; max: number};
+  relays: {min: number; max: number};
+  modulations: string[];
+  has_power_split: boolean;
+  has_coding_vectors: boolean;
+  options: Setting[];
+}
+
+interface Catalogue {
+  schemes: Scheme[];
+  settings: {network: Setting[]; channel: Setting[]};
+}
+
+/** A part of the page. `update` is called whenever the store changes, if the part is in view. */
+interface View {
+  root: HTMLElement;
+  update(): void;
+}
