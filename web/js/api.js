@@ -60,7 +60,10 @@ export async function request(method, path, body, timeoutMs = TIMEOUT_MS) {
   return response.status === 204 ? null : response.json().catch(() => Promise.reject(noAnswer()));
 }
 
-/** A file. A plain link would not carry the token. @param {string} path */
+/**
+ * A file. A plain link would not carry the token.
+ * @param {string} path
+ */
 export async function fetchFile(path) {
   const response = await send('GET', path, undefined, new AbortController().signal);
   return response.blob().catch(() => Promise.reject(noAnswer()));

@@ -40,7 +40,10 @@ export function svg(tag, attributes = {}, ...children) {
   return element;
 }
 
-/** Leaves equal text alone, which keeps a selection. @param {Node} node @param {string} text */
+/**
+ * Leaves equal text alone, which keeps a selection.
+ * @param {Node} node @param {string} text
+ */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

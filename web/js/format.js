@@ -28,7 +28,10 @@ export function scientific(value, digits = 3) {
   return value === 0 ? '0' : trueMinus(value.toExponential(digits - 1));
 }
 
-/** With no errors yet, all that is known is an upper bound. @param {Rate} rate */
+/**
+ * With no errors yet, all that is known is an upper bound.
+ * @param {Rate} rate
+ */
 export const isBound = (rate) => rate.bits > 0 && rate.bit_errors === 0;
 
 /** @param {Rate | null | undefined} rate */
@@ -54,7 +57,10 @@ export function duration(seconds) {
   return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-/** 915e6 is "915 MHz". @param {number | null | undefined} value @param {string} unit */
+/**
+ * 915e6 is "915 MHz".
+ * @param {number | null | undefined} value @param {string} unit
+ */
 export function prefixed(value, unit, digits = 4) {
   if (value == null) return UNKNOWN;
   const power = Math.max(-2, Math.min(3, Math.floor(Math.log10(Math.abs(value) || 1) / 3)));
@@ -65,7 +71,10 @@ export function prefixed(value, unit, digits = 4) {
 /** @param {string} key */
 export const unitOf = (key) => (key.includes('_') && UNITS[key.split('_').pop() ?? '']) || '';
 
-/** "rx_gain_db" is "RX gain". @param {string} key */
+/**
+ * "rx_gain_db" is "RX gain".
+ * @param {string} key
+ */
 export function label(key) {
   const words = key.split('_').slice(0, unitOf(key) ? -1 : undefined).join(' ');
   return sentence(words.replace(CAPITALS, (word) => word.toUpperCase()));
@@ -74,7 +83,10 @@ export function label(key) {
 /** @param {string} text */
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-/** "node 3", "nodes 1, 2 and 3". @param {(string | number)[]} ids */
+/**
+ * "node 3", "nodes 1, 2 and 3".
+ * @param {(string | number)[]} ids
+ */
 export function nodeList(ids) {
   if (ids.length === 1) return `node ${ids[0]}`;
   return `nodes ${ids.slice(0, -1).join(', ')} and ${ids.at(-1)}`;

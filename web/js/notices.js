@@ -98,7 +98,10 @@ function troubleNotices() {
   return notices;
 }
 
-/** A link to another node's dashboard, if its address is a web address. @param {string} id */
+/**
+ * A link to another node's dashboard, if its address is a web address.
+ * @param {string} id
+ */
 export function peerLink(id, text = `node ${id}`) {
   const url = store.nodes[id]?.url ?? '';
   return /^https?:\/\//i.test(url) ? el('a', {href: url + location.hash}, text) : null;

@@ -32,7 +32,10 @@ let notifying = false;
 /** @param {() => void} listener */
 export const subscribe = (listener) => listeners.push(listener);
 
-/** Events come in clusters; listeners hear once of each. @param {Partial<typeof store>} changes */
+/**
+ * Events come in clusters; listeners hear once of each.
+ * @param {Partial<typeof store>} changes
+ */
 export function publish(changes = {}) {
   Object.assign(store, changes);
   if (notifying) return;
@@ -86,7 +89,10 @@ const next = (target, type) => new Promise((resolve) => {
   target.addEventListener(type, resolve, {once: true});
 });
 
-/** Never returns. @param {() => Promise<void>} askForToken */
+/**
+ * Never returns.
+ * @param {() => Promise<void>} askForToken
+ */
 export async function stayConnected(askForToken) {
   for (;;) {
     const problem = await listen().then(() => null, asProblem);

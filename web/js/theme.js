@@ -33,10 +33,16 @@ export function themeButton() {
       svg('path', {d: 'M8 1.5a6.5 6.5 0 0 1 0 13z', fill: 'currentColor'})));
 }
 
-/** A colour of the style sheet, for a canvas. @param {string} name */
+/**
+ * A colour of the style sheet, for a canvas.
+ * @param {string} name
+ */
 export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-/** Both a colour's name and a class that sets `color` to it. @param {string | number} id from 1 */
+/**
+ * Both a colour's name and a class that sets `color` to it.
+ * @param {string | number} id from 1
+ */
 export const seriesName = (id) => `series-${(Number(id) - 1) % SERIES_COLOURS + 1}`;

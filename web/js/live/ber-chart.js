@@ -10,7 +10,10 @@ const MOST_SOURCE_LINES = 8;
 
 /** @typedef {(sample: import('./history.js').Sample) => Rate | null | undefined} RateOf */
 
-/** Whole decades that hold every rate. @param {number[]} rates */
+/**
+ * Whole decades that hold every rate.
+ * @param {number[]} rates
+ */
 export function decades(rates) {
   const logs = rates.filter((rate) => rate > 0).map(Math.log10);
   if (!logs.length) return {min: -5, max: -1};
@@ -29,8 +32,10 @@ function trace(rateOf, pick) {
   });
 }
 
-/** The rate where there are errors, and its bound, dotted, where there are none.
- * @param {RateOf} rateOf @param {string} borderColor @param {number} borderWidth */
+/**
+ * The rate where there are errors, and its bound, dotted, where there are none.
+ * @param {RateOf} rateOf @param {string} borderColor @param {number} borderWidth
+ */
 function lines(rateOf, borderColor, borderWidth) {
   const style = {borderColor, borderWidth};
   return [

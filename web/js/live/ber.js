@@ -41,7 +41,10 @@ function comparison(measured, reference) {
   return [format.UNKNOWN, 'the intervals overlap'];
 }
 
-/** The interval as a bar, on a log scale that all rows share. @param {Row} row */
+/**
+ * The interval as a bar, on a log scale that all rows share.
+ * @param {Row} row
+ */
 function intervalBar({rate, key, scale}) {
   if (!rate.bits) return null;
   const place = (/** @type {number | null} */ value) => (
@@ -81,7 +84,10 @@ function tableRows(counters) {
   return rows.map((row) => ({...row, scale}));
 }
 
-/** Why the numbers are not moving, if they are not. @param {Peer | undefined} peer */
+/**
+ * Why the numbers are not moving, if they are not.
+ * @param {Peer | undefined} peer
+ */
 function standstill(peer) {
   const id = destinationId();
   if (!id) return 'There is no destination to count errors.';

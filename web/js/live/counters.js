@@ -55,7 +55,8 @@ function remarks() {
   const nodesBySaying = new Map();
   for (const id of nodeIds()) {
     const {status, detail} = store.nodes[id] ?? {detail: 'not among this node’s peers'};
-    const sayings = status ? [roleOf(id) !== 'idle' && status.reason, ...status.warnings] : [detail];
+    const reason = roleOf(id) !== 'idle' && status?.reason;
+    const sayings = status ? [reason, ...status.warnings] : [detail];
     for (const saying of sayings) {
       if (saying) nodesBySaying.set(saying, [...nodesBySaying.get(saying) ?? [], id]);
     }

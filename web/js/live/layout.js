@@ -25,7 +25,10 @@ function ring(ids, centre, reach, firstAngle) {
   }));
 }
 
-/** A polygon with the hub on the right. @param {string[]} ids hub first @param {number} width */
+/**
+ * A polygon with the hub on the right.
+ * @param {string[]} ids hub first @param {number} width
+ */
 function mesh(ids, width) {
   const height = ids.length <= 2 ? 120 : 290;
   const reach = {x: Math.min(width / 2 - 42, 190), y: height / 2 - 46};
@@ -40,7 +43,10 @@ function mesh(ids, width) {
   return {height, radius: 19, places, links};
 }
 
-/** The hub in the middle of a ring. @param {string[]} ids hub first @param {number} width */
+/**
+ * The hub in the middle of a ring.
+ * @param {string[]} ids hub first @param {number} width
+ */
 function star([hub, ...others], width) {
   const height = Math.min(width, 440);
   const radius = Math.min(17, 0.42 * Math.PI * (height - 36) / others.length);

@@ -8,8 +8,10 @@ const CUT_GAIN_DB = -200;
 /** @param {string} a @param {string} b */
 const directions = (a, b) => [`${a}-${b}`, `${b}-${a}`];
 
-/** The channel's overrides for the pair. One alone holds for both directions.
- * @param {string} a @param {string} b */
+/**
+ * The channel's overrides for the pair. One alone holds for both directions.
+ * @param {string} a @param {string} b
+ */
 const overrides = (a, b) => directions(a, b).filter((key) => store.channel?.links?.[key]);
 
 /** @param {string} key */
@@ -22,8 +24,10 @@ function measured(from, to) {
   return current ? [{from, to, snrDb: Number(link.recent_snr_db), bursts: link.bursts}] : [];
 }
 
-/** The SNR is that of the directions which carry data, or else of the beacons.
- * @param {string} a @param {string} b */
+/**
+ * The SNR is that of the directions which carry data, or else of the beacons.
+ * @param {string} a @param {string} b
+ */
 export function describeLink(a, b) {
   const heard = [...measured(a, b), ...measured(b, a)];
   const carrying = heard.filter(({bursts}) => bursts > 0);
@@ -47,7 +51,10 @@ function cut(key) {
   return {gain_db: CUT_GAIN_DB};
 }
 
-/** Puts back the gain that the link had, and keeps its other settings. @param {string} key */
+/**
+ * Puts back the gain that the link had, and keeps its other settings.
+ * @param {string} key
+ */
 function restore(key) {
   const gainDb = JSON.parse(sessionStorage.getItem(memoryOf(key)) ?? 'null');
   const hasMore = Object.keys(store.channel?.links?.[key] ?? {}).length > 1;

@@ -36,6 +36,7 @@ function shape(role, r) {
 function drawNode(id, {places, radius, height}, select) {
   const {x, y} = places[id];
   const role = roleOf(id);
+  const tint = role === 'source' ? seriesName(id) : '';
   const title = svg('title');
   const above = y < height / 2 - 1;
   const caption = svg('text', {class: 'caption', y: (above ? -1 : 1) * (radius + 14)});
@@ -44,7 +45,7 @@ function drawNode(id, {places, radius, height}, select) {
   function update() {
     const state = stateOf(id);
     const well = state === 'running' || state === 'idle';
-    setAttributes(root, {class: `node ${role} is-${state} ${role === 'source' ? seriesName(id) : ''}`});
+    setAttributes(root, {class: `node ${role} is-${state} ${tint}`});
     setText(title, `Node ${id}: ${role}, ${state}`);
     setText(caption, well ? role : state);
   }

@@ -17,7 +17,10 @@ function parseEntry(text) {
   return [Number(polar[1]) * Math.cos(angle), Number(polar[1]) * Math.sin(angle)];
 }
 
-/** "1 + 2j" is one entry and "1 -2" is two, as in MATLAB. @param {string} line */
+/**
+ * "1 + 2j" is one entry and "1 -2" is two, as in MATLAB.
+ * @param {string} line
+ */
 function entriesOf(line) {
   const joined = line.replace(/\s+([+-])\s+/g, '$1').replace(/\s*([@∠])\s*/g, '$1');
   // NumPy pads a real part with spaces: "1.  +0.j".
@@ -25,8 +28,10 @@ function entriesOf(line) {
     .filter(Boolean);
 }
 
-/** Takes a matrix pasted from MATLAB or NumPy too. Throws a SyntaxError that names the entry.
- * @param {string} text */
+/**
+ * Takes a matrix pasted from MATLAB or NumPy too. Throws a SyntaxError that names the entry.
+ * @param {string} text
+ */
 export function parseRows(text) {
   const lines = text.replaceAll('−', '-').replace(/\]\s*,?\s*\[/g, '\n').replace(/[[\]()]/g, ' ')
     .split(/[\n;]/);
@@ -39,7 +44,10 @@ export function parseRows(text) {
   }));
 }
 
-/** Polar form, so that the usual vectors are short and lose nothing. @param {Json} entry */
+/**
+ * Polar form, so that the usual vectors are short and lose nothing.
+ * @param {Json} entry
+ */
 function entryText(entry) {
   const [re, im] = Array.isArray(entry) ? entry : [entry, 0];
   const short = (/** @type {number} */ value) => Number(value.toFixed(6));
@@ -52,8 +60,10 @@ function entryText(entry) {
 /** @param {Json[][]} rows */
 export const rowsText = (rows) => rows.map((row) => row.map(entryText).join(', ')).join('\n');
 
-/** The same rows with each one's largest entry at 1; the node scales them back.
- * @param {number[][][]} rows */
+/**
+ * The same rows with each one's largest entry at 1; the node scales them back.
+ * @param {number[][][]} rows
+ */
 export function scaledToOne(rows) {
   return rows.map((row) => {
     const largest = Math.max(...row.map(([re, im]) => Math.hypot(re, im)));

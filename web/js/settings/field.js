@@ -33,8 +33,10 @@ export function frame(label, control, show, {help, before, after = []} = {}) {
   return {root, show, refuse, onedit() {}};
 }
 
-/** What is not JSON goes as text: the node reads "915 MHz", and explains what it cannot.
- * @param {string} text */
+/**
+ * What is not JSON goes as text: the node reads "915 MHz", and explains what it cannot.
+ * @param {string} text
+ */
 export function parseValue(text) {
   const plain = text.trim().replaceAll('−', '-');
   if (!plain) return null;
@@ -104,7 +106,10 @@ export function choiceField({key, help, label = format.label(key)}, choices) {
 /** @param {string[]} names @returns {[string, string][]} */
 export const named = (names) => names.map((name) => [name, name]);
 
-/** The control that suits a setting as the node describes it. @param {Setting} setting */
+/**
+ * The control that suits a setting as the node describes it.
+ * @param {Setting} setting
+ */
 export function settingField(setting) {
   const {choices} = setting;
   if (setting.type === 'flag') return choiceField(setting, () => [[true, 'yes'], [false, 'no']]);

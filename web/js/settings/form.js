@@ -136,8 +136,10 @@ export class Form {
     publish();
   }
 
-  /** Puts a refusal beside the field that it names, or else by the buttons.
-   * @param {{field: string, message: string} | null} problem */
+  /**
+   * Puts a refusal beside the field that it names, or else by the buttons.
+   * @param {{field: string, message: string} | null} problem
+   */
   showProblem(problem) {
     const {field = '', message = ''} = problem ?? {};
     const named = `${field.replace(`${this.source.name}.`, '').replaceAll('[', '.')}.`;

@@ -81,6 +81,7 @@ class NetworkEditor {
   summary = el('p', {class: 'help'});
   schemePart = el('div');
   morePart = el('div');
+  /** @type {Form} */
   form = new Form({
     name: 'network',
     current: (path) => this.current(path),
@@ -139,7 +140,10 @@ class NetworkEditor {
     }
   }
 
-  /** The first network must name its scheme. @param {Json} patch @returns {Json} */
+  /**
+   * The first network must name its scheme.
+   * @param {Json} patch @returns {Json}
+   */
   complete(patch) {
     return store.network ? patch : {scheme: this.form.value('scheme'), ...patch};
   }

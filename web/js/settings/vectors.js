@@ -17,7 +17,10 @@ function ruleOf(value) {
   return typeof value === 'object' && value ? 'phase' : value ?? 'auto';
 }
 
-/** Each entry as a hand on a dial. @param {number[][][]} rows */
+/**
+ * Each entry as a hand on a dial.
+ * @param {number[][][]} rows
+ */
 function dials(rows) {
   const r = DIAL / 2 - 2;
   const width = DIAL * Math.max(...rows.map((row) => row.length));
@@ -45,7 +48,8 @@ export function vectorsField(resolvedRows) {
   const rule = el('select', {name: 'coding_vectors'},
     ...Object.entries(RULES).map(([value, text]) => el('option', {value}, text)));
   const phase = el('input', {type: 'text', name: 'phase_deg', autocomplete: 'off'});
-  const rows = el('textarea', {name: 'rows', spellcheck: 'false', wrap: 'off', 'aria-label': 'Rows'});
+  const rows = el('textarea',
+    {name: 'rows', spellcheck: 'false', wrap: 'off', 'aria-label': 'Rows'});
   const phasePart = el('label', {class: 'inner'}, 'Phase (°)', phase);
   const rowsPart = el('div', {class: 'whole'}, rows, el('p', {class: 'help'},
     'One row for each transmitter. Write 0.5, 1-2j, or 1@45 for an angle in degrees. ' +
