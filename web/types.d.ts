@@ -99,6 +99,7 @@ interface Outcomes {
 interface Verdict {
   diversity: number;
   product_distance: number | null;
+  distance_is_bound: boolean;
   warnings: string[];
   network: Network;
   resolved: Resolved;

@@ -36,7 +36,9 @@ function comparison(measured, reference) {
     return least > 1 ? [`> ${times(least)}`, 'fewer errors'] : [format.UNKNOWN, 'too early to say'];
   }
   const ratio = reference.ber / measured.ber;
-  if (least > 1) return [times(ratio), 'fewer errors'];
+  const most = measured.ber_low ? (reference.ber_high ?? 1) / measured.ber_low : null;
+  const range = most ? `${times(least)} to ${times(most)}` : `at least ${times(least)}`;
+  if (least > 1) return [times(ratio), `fewer errors (${range})`];
   if ((measured.ber_low ?? 0) > (reference.ber_high ?? 1)) return [times(1 / ratio), 'more errors'];
   return [format.UNKNOWN, 'the intervals overlap'];
 }
@@ -67,18 +69,20 @@ const COLUMNS = [
   {head: '', class: 'bar wide-only', cell: (row) => ({
     inputs: row, build: () => [intervalBar(row)],
   })},
-  {head: 'Errors', class: 'wide-only', cell: ({rate}) => format.count(rate.bit_errors)},
-  {head: 'Bits', class: 'wide-only', cell: ({rate}) => format.count(rate.bits)},
+  {head: 'Errors', class: 'wide-only', cell: ({rate, key}) => (
+    key === 'baseline' ? '' : format.count(rate.bit_errors))},
+  {head: 'Bits', class: 'wide-only', cell: ({rate, key}) => (
+    key === 'baseline' ? 'simulated' : format.count(rate.bits))},
 ];
 
 /** @param {Counters | undefined} counters @returns {Row[]} */
 function tableRows(counters) {
+  const reference = baseline.value;
   const rows = [
     ...(counters ? [{name: 'Total', key: 'total', rate: counters.total}] : []),
     ...Object.entries(counters?.sources ?? {}).map(([id, rate]) => (
       {name: `Node ${id}`, key: seriesName(id), rate})),
-    ...(baseline.value ? [{name: baseline.value.scheme, key: 'baseline', rate: baseline.value}] :
-      []),
+    ...(reference ? [{name: reference.scheme, key: 'baseline', rate: reference}] : []),
   ];
   const scale = decades(rows.flatMap(({rate}) => [rate.ber ?? 0, rate.ber_high ?? 0]));
   return rows.map((row) => ({...row, scale}));

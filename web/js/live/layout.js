@@ -2,6 +2,7 @@
 
 /** Beyond this many nodes, every link at once is a tangle; one node's links are shown. */
 export const MOST_IN_MESH = 5;
+const MESH_HEIGHTS = [0, 110, 110, 240, 280, 320];
 
 /** @typedef {{x: number, y: number}} Point */
 /**
@@ -26,18 +27,27 @@ function ring(ids, centre, reach, firstAngle) {
 }
 
 /**
- * A polygon with the hub on the right.
+ * A polygon that fills the picture, with the hub at the bottom or on the right.
  * @param {string[]} ids hub first @param {number} width
  */
 function mesh(ids, width) {
-  const height = ids.length <= 2 ? 120 : 290;
-  const reach = {x: Math.min(width / 2 - 42, 190), y: height / 2 - 46};
-  const shift = ids.length % 2 ? reach.x * (1 - Math.cos(Math.PI / ids.length)) / 2 : 0;
-  const places = ring(ids, {x: width / 2 - shift, y: height / 2},
-    {x: reach.x + shift, y: -reach.y}, 0);
+  const height = MESH_HEIGHTS[ids.length];
+  const firstAngle = ids.length % 2 ? Math.PI / 2 : Math.PI / 2 - Math.PI / ids.length;
+  const corners = ring(ids, {x: 0, y: 0}, {x: 1, y: 1}, firstAngle);
+  /** @param {'x' | 'y'} axis @param {string} id @param {number} middle @param {number} extent */
+  function stretch(axis, id, middle, extent) {
+    const all = Object.values(corners).map((corner) => corner[axis]);
+    const [least, most] = [Math.min(...all), Math.max(...all)];
+    const share = most - least > 0.01 ? (corners[id][axis] - least) / (most - least) : 0.5;
+    return middle + extent * (share - 0.5);
+  }
+  const places = Object.fromEntries(ids.map((id) => [id, {
+    x: stretch('x', id, width / 2, Math.min(width - 84, 340)),
+    y: stretch('y', id, height / 2, height - 88),
+  }]));
   const links = ids.flatMap((b, i) => ids.slice(i + 1).map((a, gap) => {
     // A square's diagonals cross at their middles.
-    const share = ids.length === 4 && gap === 1 ? 0.3 : 0.5;
+    const share = ids.length === 4 && gap === 1 ? 0.28 + 0.44 * i : 0.5;
     return {a, b, label: along(places[a], places[b], share)};
   }));
   return {height, radius: 19, places, links};

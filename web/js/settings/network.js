@@ -66,7 +66,8 @@ function createFigures() {
   function show(verdict, scheme, current) {
     root.classList.toggle('checking', !current);
     setText(diversity, format.count(verdict?.diversity));
-    setText(distance, format.significant(verdict?.product_distance));
+    const atMost = verdict?.distance_is_bound ? '≤ ' : '';
+    setText(distance, atMost + format.significant(verdict?.product_distance));
     distancePart.hidden = !scheme.has_coding_vectors;
     showDials(picture, verdict?.resolved.coding_vectors);
     const lines = verdict?.warnings ?? [];
@@ -114,7 +115,6 @@ class NetworkEditor {
     if (path.startsWith('roles.')) return valueAt(store.network, path) ?? 'idle';
     const reset = RESET_WITH_SCHEME.test(path) && this.form.isChanged('scheme');
     const given = reset ? undefined : valueAt(store.network, path);
-    if (path === 'modulation') return given ?? 'bpsk';
     // A menu cannot be left empty, so it shows the default.
     const {type, choices} = this.describe(path);
     return given ?? (type === 'flag' || choices ? this.fallback(path) : undefined);

@@ -16,7 +16,7 @@ export function createRoles(form) {
   const grid = el('div', {class: 'roles'});
   const help = el('p', {class: 'help'});
   const error = el('p', {class: 'error', role: 'alert'});
-  const root = el('fieldset', {}, el('legend', {}, 'Roles'), grid, error, help);
+  const root = el('fieldset', {}, el('legend', {}, 'Role of each node'), grid, error, help);
   form.add('roles', {root, show() {}, onedit() {}, refuse: (message) => setText(error, message)});
 
   /** @param {string} id @param {string} role */
@@ -33,7 +33,8 @@ export function createRoles(form) {
 
   /** @param {string} id */
   function roleField(id) {
-    const field = choiceField({key: `role-${id}`, label: `Node ${id}`}, () => named(ROLES));
+    const field = choiceField({key: `role-${id}`, label: id}, () => named(ROLES));
+    field.root.querySelector('select')?.setAttribute('aria-label', `Role of node ${id}`);
     form.add(`roles.${id}`, field);
     field.onedit = (role) => assign(id, role);
     return field.root;
