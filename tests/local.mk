@@ -8,4 +8,5 @@ tests_unit_libmain_la_SOURCES = tests/unit/main.c tests/unit/unit.h
 tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
 
 check_PROGRAMS += tests/unit/test_basics
+check_PROGRAMS += tests/unit/test_channel
 endif

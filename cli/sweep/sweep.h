@@ -1,0 +1,18 @@
+/* `cocast sweep`, alone or as the first of several processes. */
+#ifndef COCAST_SWEEP_H
+#define COCAST_SWEEP_H
+
+#include "cli/sweep/ledger.h"
+
+/* Other processes that help with each point. */
+struct sweep_cluster {
+    void (*begin)(void *context, const struct cocast_simulation *simulation, int threads);
+    /* Answers their calls for about `seconds`, or until it has dismissed them all: then true. */
+    bool (*serve)(void *context, struct sweep_ledger *ledger, double seconds);
+    void *context;
+};
+
+/* `cluster` may be NULL. Returns the exit status. */
+int sweep_main(int argc, char **argv, int default_threads, const struct sweep_cluster *cluster);
+
+#endif
