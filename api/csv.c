@@ -1,7 +1,6 @@
 #include "api/csv.h"
 
 #include "api/command_line.h"
-#include "api/network.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -17,18 +16,17 @@ void cocast_csv_header(FILE *out)
 
 void cocast_csv_text(FILE *out, const char *text)
 {
-    fputc(',', out);
-    if (!strpbrk(text, ",\"\r\n")) {
-        fputs(text, out);
-        return;
-    }
-    fputc('"', out);
+    const bool quoted = strpbrk(text, ",\"\r\n") != NULL;
+    fputs(quoted ? ",\"" : ",", out);
+    if (*text && strchr("=+-@\t\r", *text))
+        fputc('\'', out);
     for (; *text; text++) {
         if (*text == '"')
             fputc('"', out);
         fputc(*text, out);
     }
-    fputc('"', out);
+    if (quoted)
+        fputc('"', out);
 }
 
 void cocast_csv_number(FILE *out, double value)
@@ -86,12 +84,12 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     cocast_csv_number(out, round_bits / row->plan->channel_uses);
     cocast_csv_text(out, row->series ? row->series : "");
     cocast_csv_text(out, network->scheme->name);
-    cocast_csv_text(out, cocast_modulation_names[network->modulation]);
+    cocast_csv_text(out, cocast_modulation_name(network->modulation));
     cocast_csv_text(out, row->weighted ? "weighted" : "counted");
     if (row->seed >= 0)
         write_count(out, row->seed);
     else
         cocast_csv_text(out, "");
-    cocast_csv_text(out, cocast_program_version());
+    cocast_csv_text(out, row->version ? row->version : cocast_program_version());
     cocast_csv_text(out, row->origin);
 }

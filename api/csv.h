@@ -22,6 +22,7 @@ struct cocast_csv_row {
     const struct cocast_error_rates *weighted; /* NULL unless by importance sampling */
     const char *series;                        /* such as "network.power_split=0.1"; or NULL */
     int64_t seed;                              /* negative if there is none */
+    const char *version;                       /* NULL for this program's */
     const char *origin;                        /* simulated, air, hardware or hardware+bench */
 };
 
@@ -29,7 +30,8 @@ struct cocast_csv_row {
 void cocast_csv_header(FILE *out);
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row);
 
-/* One more cell, with the comma before it. Text is quoted where it has to be. */
+/* One more cell, with the comma before it. Text is quoted where it has to be, and gets an
+ * apostrophe in front where a spreadsheet would run it as a formula. */
 void cocast_csv_text(FILE *out, const char *text);
 void cocast_csv_number(FILE *out, double value);
 

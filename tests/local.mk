@@ -9,4 +9,6 @@ tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
 
 check_PROGRAMS += tests/unit/test_basics
 check_PROGRAMS += tests/unit/test_channel
+check_PROGRAMS += tests/unit/test_every_scheme
+check_PROGRAMS += tests/unit/test_sweep
 endif

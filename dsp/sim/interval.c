@@ -11,6 +11,8 @@
 
 /* Until about this many clumps have been seen, the worst of them says little of the worst. */
 static const double clumps_to_trust = 6;
+/* Of a link's power, over its mean squared; 1 in Rayleigh fading. Less than this is only drift. */
+static const double least_fading_variance = 0.05;
 
 struct spread {
     double variance;     /* of the error count */
@@ -95,4 +97,27 @@ struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally)
     const bool has_floor = errors > 0 && spread.freedom >= 1;
     const double low = has_floor ? gamma_quantile(errors, spread.variance, -t) : 0;
     return (struct cocast_interval){errors / bits, low / bits, fmin(high / bits, 1)};
+}
+
+void cocast_fade_meter_add(struct cocast_fade_meter *meter, double power)
+{
+    if (!isfinite(power))
+        return;
+    if (meter->count > 0)
+        meter->step_squares += (power - meter->last) * (power - meter->last);
+    meter->count++;
+    meter->sum += power;
+    meter->squares += power * power;
+    meter->last = power;
+}
+
+/* A fade that is drawn anew every H rounds has a mean square step of 2 variance / H. */
+double cocast_fade_meter_rounds(const struct cocast_fade_meter *meter)
+{
+    if (meter->step_squares <= 0)
+        return 1;
+    const double steady = meter->sum * meter->sum / meter->count, varying = meter->squares - steady;
+    if (varying < least_fading_variance * steady)
+        return 1;
+    return fmin(fmax(2 * varying / meter->step_squares, 1), meter->count);
 }

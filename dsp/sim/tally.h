@@ -58,4 +58,15 @@ struct cocast_interval {
 
 struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally);
 
+/* Measures `coherence_rounds` for a receiver that is not told it, from one link's power in
+ * successive rounds. Starts as {0}. */
+struct cocast_fade_meter {
+    double count, sum, squares, step_squares, last;
+};
+
+void cocast_fade_meter_add(struct cocast_fade_meter *meter, double power);
+
+/* 1 for a link that does not fade. */
+double cocast_fade_meter_rounds(const struct cocast_fade_meter *meter);
+
 #endif

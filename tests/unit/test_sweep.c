@@ -1,0 +1,251 @@
+#include "dsp/channel/fading.h"
+#include "dsp/channel/noise.h"
+#include "dsp/hash.h"
+#include "dsp/sim/path.h"
+#include "dsp/sim/point.h"
+#include "tests/unit/unit.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { SEEDS = 100, SYMBOLS = 128 };
+
+static struct cocast_network network;
+static struct cocast_channel channel;
+
+/* One source sends differential BPSK straight to node 2. */
+static void use_direct(double snr_db, enum cocast_fading fading, int hold_rounds)
+{
+    cocast_network_init(&network, cocast_scheme_baseline());
+    network.roles[1] = COCAST_ROLE_SOURCE;
+    network.roles[2] = COCAST_ROLE_DESTINATION;
+    channel = (struct cocast_channel){.snr_db = snr_db,
+                                      .common = {.fading = fading, .hold_rounds = hold_rounds}};
+}
+
+static struct cocast_point run_point(uint64_t seed, uint64_t error_rounds, double max_bits)
+{
+    struct cocast_point point;
+    struct cocast_error error;
+    const struct cocast_simulation simulation = {&network, &channel, seed, false};
+    ck_assert_msg(cocast_simulate_point(&simulation,
+                                        (struct cocast_stop_rule){error_rounds, max_bits}, &point,
+                                        &error),
+                  "%s", error.message);
+    return point;
+}
+
+static bool covers(const struct cocast_tally *tally, double ber)
+{
+    const struct cocast_interval interval = cocast_tally_interval(tally);
+    return interval.low <= ber && ber <= interval.high;
+}
+
+static void assert_ber_near(double expected, uint64_t error_rounds, double tolerance)
+{
+    const struct cocast_point point = run_point(1, error_rounds, 1e9);
+    ck_assert_double_eq_tol(cocast_tally_interval(&point.tally).ber / expected, 1, tolerance);
+}
+
+static double rayleigh_dpsk(double snr_db, double correlation)
+{
+    const double snr = pow(10, snr_db / 10);
+    return 0.5 * (1 + snr * (1 - correlation)) / (1 + snr);
+}
+
+START_TEST(errors_are_counted_by_bit_symbol_codeword_and_packet)
+{
+    const uint8_t sent[] = {0, 15, 3, 4, 5}, decided[] = {15, 14, 3, 4, 7};
+    struct cocast_errors errors = {0};
+    cocast_compare_packet(sent, decided, COCAST_16QAM, 5, 2, &errors);
+    cocast_compare_packet(sent, sent, COCAST_16QAM, 5, 2, &errors);
+    const struct cocast_errors expected = {40, 6, 10, 3, 6, 2, 2, 1};
+    ck_assert_mem_eq(&errors, &expected, sizeof errors);
+}
+END_TEST
+
+START_TEST(a_missed_packet_has_half_of_its_bits_wrong)
+{
+    struct cocast_errors errors = {0};
+    cocast_compare_packet((uint8_t[SYMBOLS]){0}, NULL, COCAST_QPSK, SYMBOLS, 1, &errors);
+    const struct cocast_errors expected = {256, 128, 128, 96, 128, 96, 1, 1};
+    ck_assert_mem_eq(&errors, &expected, sizeof errors);
+}
+END_TEST
+
+START_TEST(test_packets_use_every_label_equally_and_differ_by_source_and_round)
+{
+    enum { LENGTH = 8189 };
+    static uint8_t labels[3][LENGTH];
+    const int size = 1 << _i;
+    cocast_test_packet(1, 5, _i, LENGTH, labels[0]);
+    cocast_test_packet(2, 5, _i, LENGTH, labels[1]);
+    cocast_test_packet(1, 6, _i, LENGTH, labels[2]);
+    int counts[256] = {0}, same[2] = {0};
+    for (int k = 0; k < LENGTH; k++) {
+        counts[labels[0][k]]++;
+        same[0] += labels[0][k] == labels[1][k];
+        same[1] += labels[0][k] == labels[2][k];
+    }
+    const double expected = (double)LENGTH / size;
+    for (int label = 0; label < size; label++)
+        ck_assert_double_eq_tol(counts[label], expected, 4 * sqrt(expected));
+    for (int i = 0; i < 2; i++)
+        ck_assert_double_eq_tol(same[i], expected, 4 * sqrt(expected));
+}
+END_TEST
+
+START_TEST(with_no_errors_the_interval_allows_for_lost_rounds)
+{
+    struct cocast_tally tally = {0};
+    cocast_tally_add_span(&tally, 1000, 0, &(struct cocast_errors){.bits = 128000});
+    const struct cocast_interval interval = cocast_tally_interval(&tally);
+    ck_assert_double_eq(interval.low, 0);
+    /* Poisson's bound on a count of 0, times half of a round's bits. */
+    ck_assert_double_eq_tol(interval.high, -log(0.025) * 64 / 128000, 2e-5);
+}
+END_TEST
+
+static const struct {
+    double snr_db;
+    int hold_rounds;
+    double widest; /* the most that high / low may be, in the geometric mean */
+} held_fades[] = {{5, 1, 1.5}, {20, 1, 1.8}, {5, 50, 2.3}, {20, 50, 4.5}};
+
+START_TEST(the_interval_of_a_point_covers_the_true_ber_and_is_no_wider_than_it_must_be)
+{
+    use_direct(held_fades[_i].snr_db, COCAST_FADING_BLOCK, held_fades[_i].hold_rounds);
+    int covered = 0;
+    double log_width = 0;
+    for (int seed = 0; seed < SEEDS; seed++) {
+        const struct cocast_point point = run_point(seed, 200, 1e9);
+        const struct cocast_interval interval = cocast_tally_interval(&point.tally);
+        covered += covers(&point.tally, rayleigh_dpsk(channel.snr_db, 1));
+        log_width += log(interval.high / interval.low) / SEEDS;
+    }
+    ck_assert_int_ge(covered, 90);
+    ck_assert_double_lt(exp(log_width), held_fades[_i].widest);
+}
+END_TEST
+
+/* A receiver that is not told the hold, and has seen only a few deep fades. */
+START_TEST(a_live_interval_covers_the_true_ber_with_the_hold_measured)
+{
+    const double snr = pow(10, held_fades[_i].snr_db / 10);
+    int covered = 0;
+    for (int seed = 0; seed < SEEDS; seed++) {
+        struct cocast_tally tally = {0};
+        struct cocast_fade_meter meter = {0};
+        const uint64_t key = cocast_fade_key(seed, false, 1, 2, 0), dice = cocast_key(key, 1);
+        for (int round = 0; round < 2000; round++) {
+            const cocast_cf h =
+                sqrtf(snr) * cocast_block_fade(key, round, held_fades[_i].hold_rounds);
+            const double chance = 0.5 * exp(-cocast_power(h));
+            struct cocast_errors errors = {.bits = SYMBOLS};
+            for (int k = 0; chance > 1e-9 && k < SYMBOLS; k++)
+                errors.bit_errors += cocast_uniform_at(dice, round * SYMBOLS + k) < chance;
+            cocast_tally_add_round(&tally, &errors);
+            cocast_fade_meter_add(&meter, cocast_power(h + cocast_noise_at(dice, round) / 6));
+        }
+        tally.coherence_rounds = cocast_fade_meter_rounds(&meter);
+        covered += covers(&tally, rayleigh_dpsk(held_fades[_i].snr_db, 1));
+    }
+    ck_assert_int_ge(covered, 90);
+}
+END_TEST
+
+START_TEST(a_point_ends_at_whichever_limit_comes_first)
+{
+    use_direct(10, COCAST_FADING_BLOCK, 1);
+    ck_assert_uint_eq(run_point(1, 77, 1e9).tally.error_rounds, 77);
+    ck_assert_uint_eq(run_point(1, 77, 1000).tally.sum.bits, 1024);
+}
+END_TEST
+
+START_TEST(without_fading_the_ber_is_that_of_gaussian_noise)
+{
+    use_direct(9, COCAST_FADING_NONE, 1);
+    channel.overrides[channel.override_count++] =
+        (struct cocast_link_override){1, 2, true, {.gain_db = -2}};
+    assert_ber_near(0.5 * exp(-pow(10, 0.7)), 10000, 0.04);
+}
+END_TEST
+
+START_TEST(doppler_sets_the_floor_that_the_bessel_correlation_gives)
+{
+    use_direct(40, COCAST_FADING_JAKES, 1);
+    channel.common.doppler_per_symbol = 0.02;
+    assert_ber_near(rayleigh_dpsk(40, j0(2 * COCAST_PI * 0.02)), 10000, 0.04);
+}
+END_TEST
+
+/* Without noise every bit is wrong where the offset passes a quarter cycle, and none elsewhere. */
+START_TEST(a_residual_offset_is_drawn_evenly_from_its_range)
+{
+    use_direct(60, COCAST_FADING_NONE, 1);
+    channel.residual_offset_per_symbol = 0.4;
+    assert_ber_near((0.4 - 0.25) / 0.4, 10000, 0.04);
+}
+END_TEST
+
+/* Carries a single 1 at `place` through two equal fixed taps, at one symbol a second. */
+static void carry_impulse(const struct cocast_slot *slot, double delay_s, double offset, int place,
+                          cocast_cf *heard)
+{
+    struct cocast_arena arena = {0};
+    struct cocast_sim_transforms *transforms = NULL;
+    use_direct(10 * log10(2), COCAST_FADING_NONE, 1);
+    channel.common.taps = (struct cocast_taps){2, {0, delay_s}, {0.5, 0.5}};
+    channel.residual_offset_per_symbol = offset;
+    struct cocast_sim_link *link = cocast_sim_link_create(&channel, 1, 1, 2, 2, &arena);
+    struct cocast_sim_path *path =
+        cocast_sim_path_create(link, slot, 0, 1, &transforms, &arena, NULL);
+    link->offset = offset;
+    cocast_cf sent[SYMBOLS] = {0};
+    sent[place] = 1;
+    memset(heard, 0, sizeof sent);
+    cocast_sim_path_carry(path, sent, heard, &(struct cocast_arrival){0});
+    cocast_sim_transforms_destroy(transforms);
+    cocast_arena_free(&arena);
+}
+
+START_TEST(on_a_single_carrier_an_echo_lands_on_other_symbols)
+{
+    cocast_cf heard[SYMBOLS];
+    carry_impulse(&(struct cocast_slot){.symbols = SYMBOLS}, 4, _i * 0.01, 10, heard);
+    for (int k = 0; k < SYMBOLS; k++)
+        ck_assert_float_eq_tol(cabsf(heard[k]), k == 8 || k == 12, 1e-5F);
+}
+END_TEST
+
+START_TEST(in_ofdm_an_offset_of_one_spacing_moves_a_subcarrier_to_its_neighbour)
+{
+    const struct cocast_slot slot = {.symbols = SYMBOLS, .subcarriers = 64, .prefix_s = 16};
+    const float gain = cabs(1 + cexp(-2 * COCAST_PI * I * 2.5 * (40 - 32) / 64));
+    cocast_cf heard[SYMBOLS];
+    carry_impulse(&slot, 2.5, _i / 64.0, 64 + 40, heard);
+    for (int k = 0; k < SYMBOLS; k++)
+        ck_assert_float_eq_tol(cabsf(heard[k]), k == 64 + 40 + _i ? gain : 0, 1e-4F);
+}
+END_TEST
+
+void unit_tests(TCase *tests)
+{
+    tcase_add_test(tests, errors_are_counted_by_bit_symbol_codeword_and_packet);
+    tcase_add_test(tests, a_missed_packet_has_half_of_its_bits_wrong);
+    tcase_add_loop_test(tests, test_packets_use_every_label_equally_and_differ_by_source_and_round,
+                        COCAST_BPSK, COCAST_16QAM + 1);
+    tcase_add_test(tests, with_no_errors_the_interval_allows_for_lost_rounds);
+    tcase_add_loop_test(tests,
+                        the_interval_of_a_point_covers_the_true_ber_and_is_no_wider_than_it_must_be,
+                        0, COCAST_COUNT(held_fades));
+    tcase_add_loop_test(tests, a_live_interval_covers_the_true_ber_with_the_hold_measured, 0,
+                        COCAST_COUNT(held_fades));
+    tcase_add_test(tests, a_point_ends_at_whichever_limit_comes_first);
+    tcase_add_test(tests, without_fading_the_ber_is_that_of_gaussian_noise);
+    tcase_add_test(tests, doppler_sets_the_floor_that_the_bessel_correlation_gives);
+    tcase_add_test(tests, a_residual_offset_is_drawn_evenly_from_its_range);
+    tcase_add_loop_test(tests, on_a_single_carrier_an_echo_lands_on_other_symbols, 0, 2);
+    tcase_add_loop_test(tests, in_ofdm_an_offset_of_one_spacing_moves_a_subcarrier_to_its_neighbour,
+                        0, 2);
+}
