@@ -4,3 +4,9 @@ cocast_SOURCES = cli/main.c cli/commands.h
 cocast_SOURCES += cli/commands.c
 cocast_SOURCES += cli/scenarios.c
 include cli/sweep/local.mk
+cocast_LDADD += api/libclient.la
+cocast_SOURCES += cli/lab/child.c cli/lab/child.h
+cocast_SOURCES += cli/lab/command.c cli/lab/lab.h
+cocast_SOURCES += cli/lab/folder.c cli/lab/folder.h
+cocast_SOURCES += cli/lab/start.c
+cocast_SOURCES += cli/lab/watch.c

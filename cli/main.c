@@ -10,6 +10,7 @@ static const struct command {
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
+    {"lab", cocast_lab_command, "run a whole network on the virtual air, with its dashboard"},
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
 };

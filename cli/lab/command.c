@@ -1,0 +1,78 @@
+/* `cocast lab`: a whole network on the virtual air. */
+#include "cli/commands.h"
+#include "cli/lab/lab.h"
+
+#include <math.h>
+
+static void announce(const struct cocast_lab *lab)
+{
+    const struct cocast_scenario *scenario = &lab->scenario;
+    fprintf(stderr, "Running %s on the virtual air at %g dB, with %d nodes. Files and logs: %s\n",
+            scenario->network.scheme->name, scenario->channel.snr_db,
+            cocast_nodeset_size(lab->nodes), lab->folder.path);
+    /* With --rounds, the output is the counters alone. */
+    fprintf(lab->options.rounds ? stderr : stdout, "Dashboard: %s/\n",
+            lab->urls[scenario->plan.destination]);
+    fflush(stdout);
+    if (!lab->options.rounds)
+        fputs("Press Ctrl-C to stop.\n", stderr);
+}
+
+static int run(struct cocast_lab *lab)
+{
+    struct cocast_error error;
+    if (!lab->options.lockstep && !isnan(lab->options.until_s)) {
+        cocast_fail(&error, "--until", "needs --lockstep, as the wall clock cannot be stopped");
+        return cocast_report("cocast lab", &error, COCAST_EXIT_BAD_INPUT);
+    }
+    int status = cocast_lab_start(lab, &error);
+    if (status == COCAST_EXIT_OK) {
+        announce(lab);
+        status = cocast_lab_watch(lab, &error);
+    }
+    cocast_lab_stop(lab);
+    return status == COCAST_EXIT_OK ? status : cocast_report("cocast lab", &error, status);
+}
+
+int cocast_lab_command(int argc, char **argv)
+{
+    static struct cocast_lab lab;
+    struct cocast_lab_options *options = &lab.options;
+    *options = (struct cocast_lab_options){.port = 8700, .seed = 1, .until_s = NAN};
+    struct cocast_words sets = {0}, operands;
+    const struct cocast_flag flags[] = {
+        {"port", "PORT", "node k listens on 127.0.0.1 at PORT + k (default 8700); 0 for any",
+         .integer = &options->port, .max = 65535 - COCAST_MAX_NODES},
+        {"lockstep", NULL, "run reproducibly, as fast as the CPU allows", .on = &options->lockstep},
+        {"rounds", "N", "end after N counted rounds, and print the destination's counters",
+         .integer = &options->rounds, .min = 1, .max = 1e15},
+        COCAST_SEED_FLAG(&options->seed),
+        COCAST_SET_FLAG(&sets),
+        {"until", "SECONDS", "stop lockstep time there, until the air is told to run on",
+         .number = &options->until_s, .max = 1e9},
+        {"dir", "FOLDER", "keep the socket, settings, state and logs in this new folder",
+         .text = &options->folder},
+        {"verbose", NULL, "show the daemons' logs", .on = &options->verbose},
+    };
+    const struct cocast_usage usage = {
+        .command = "cocast lab",
+        .operands = "SCENARIO",
+        .min_operands = 1,
+        .max_operands = 1,
+        .about = "Starts the virtual air and one cocastd for each node, gives them the scenario's "
+                 "network, and prints the dashboard's address. SCENARIO is a file, or a name from "
+                 "`cocast scenarios`. No radio is used.",
+        .flags = flags,
+        .flag_count = COCAST_COUNT(flags),
+    };
+    int status;
+    if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
+        return status;
+    lab.document = cocast_open_scenario(operands.word[0], &sets, &lab.scenario);
+    if (!lab.document)
+        return COCAST_EXIT_BAD_INPUT;
+    lab.nodes = cocast_scenario_nodes(lab.document);
+    status = run(&lab);
+    json_decref(lab.document);
+    return status;
+}

@@ -1,0 +1,47 @@
+/* A lab: the air and a daemon for each node, on this machine. */
+#ifndef COCAST_LAB_H
+#define COCAST_LAB_H
+
+#include "api/client.h"
+#include "api/scenario.h"
+#include "cli/lab/child.h"
+#include "cli/lab/folder.h"
+
+struct cocast_lab_options {
+    int64_t port; /* node k listens on port + k; 0 picks free ones */
+    int64_t rounds, seed;
+    double until_s; /* NAN if not given */
+    bool lockstep, verbose;
+    const char *folder;
+};
+
+struct cocast_lab {
+    struct cocast_lab_options options;
+    json_t *document;
+    struct cocast_scenario scenario;
+    cocast_nodeset nodes;
+
+    struct cocast_lab_folder folder;
+    struct cocast_child air, daemons[COCAST_NODE_TABLE];
+    char urls[COCAST_NODE_TABLE][32];
+    struct cocast_client *client;
+};
+
+/* These give an exit status, and fill `error` unless it is 0. */
+
+/* Starts every process, and gives the nodes their network. Follow it with a stop, whatever
+ * it returns. */
+int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error);
+
+/* Returns when the rounds are counted and printed, or the user stops the lab, or it fails. */
+int cocast_lab_watch(struct cocast_lab *lab, struct cocast_error *error);
+
+void cocast_lab_stop(struct cocast_lab *lab);
+
+/* A node's answer to a GET, or NULL. */
+json_t *cocast_lab_get(struct cocast_lab *lab, int node, const char *path);
+
+/* Copies the end of a daemon's log to standard error. */
+void cocast_lab_show_log(const struct cocast_lab *lab, int node);
+
+#endif

@@ -1,0 +1,256 @@
+/* Bringing a lab up and down. */
+#include "api/clock.h"
+#include "api/command_line.h"
+#include "api/paths.h"
+#include "api/words.h"
+#include "cli/lab/lab.h"
+#include "dsp/hash.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <netinet/in.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    START_PATIENCE_S = 60,
+    /* Free ports are picked below those that the kernel gives to outgoing connections. */
+    FIRST_FREE_PORT = 20000,
+    FREE_PORT_BLOCKS = 300,
+    PORT_BLOCK = 40,
+};
+
+static const double ism_bands_hz[][2] = {
+    {26.957e6, 27.283e6}, {40.66e6, 40.70e6}, {433.05e6, 434.79e6}, {863e6, 870e6},
+    {902e6, 928e6},       {2400e6, 2500e6},   {5725e6, 5875e6},
+};
+
+/* Checked first, so that we never hand our network to a daemon of another lab. */
+static bool ports_are_free(int first, cocast_nodeset nodes, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, nodes) {
+        const struct sockaddr_in address = {.sin_family = AF_INET,
+                                            .sin_port = htons(first + node),
+                                            .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+        const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0), on = 1;
+        setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+        const int cause = bind(probe, (const void *)&address, sizeof address) ? errno : 0;
+        close(probe);
+        if (cause)
+            return cocast_fail(error, "",
+                               "node %d cannot have port %d: %s. Is another lab running? Give "
+                               "another --port, or --port 0 for any",
+                               node, first + node, strerror(cause));
+    }
+    return true;
+}
+
+static bool choose_ports(struct cocast_lab *lab, struct cocast_error *error)
+{
+    const bool any = lab->options.port == 0;
+    const uint64_t key = cocast_key(getpid(), (uint64_t)(1e6 * cocast_now_s()));
+    for (int tries = 0; tries < (any ? FREE_PORT_BLOCKS : 1); tries++) {
+        /* By process id first, so that labs that start together do not pick the same. */
+        const uint64_t block = tries ? cocast_key(key, tries) : (uint64_t)getpid();
+        if (any)
+            lab->options.port = FIRST_FREE_PORT + PORT_BLOCK * (int)(block % FREE_PORT_BLOCKS);
+        if (!ports_are_free((int)lab->options.port, lab->nodes, error))
+            continue;
+        COCAST_EACH_NODE (node, lab->nodes)
+            snprintf(lab->urls[node], sizeof lab->urls[node], "http://127.0.0.1:%d",
+                     (int)lab->options.port + node);
+        return true;
+    }
+    return false;
+}
+
+/* The daemons are to load our module and no other, and must not speak to systemd for us. */
+static bool set_environment(const struct cocast_lab *lab, struct cocast_error *error)
+{
+    char modules[PATH_MAX];
+    if (!cocast_locate(COCAST_PLACE_MODULES, modules, error))
+        return false;
+    setenv("SOAPY_SDR_PLUGIN_PATH", modules, 1);
+    setenv("SOAPY_SDR_ROOT", lab->folder.path, 1);
+    unsetenv("NOTIFY_SOCKET");
+    unsetenv("WATCHDOG_USEC");
+    return true;
+}
+
+static bool is_starting(struct cocast_child *child, const char *name, double deadline_s,
+                        struct cocast_error *error)
+{
+    if (!cocast_children_pause(0.005))
+        return cocast_fail(error, "", "stopped while starting");
+    if (!cocast_child_just_ended(child))
+        return cocast_now_s() < deadline_s ||
+               cocast_fail(error, "", "%s did not start in %d s", name, START_PATIENCE_S);
+    char end[80];
+    cocast_child_describe_end(child, end, sizeof end);
+    return cocast_fail(error, "", "%s %s", name, end);
+}
+
+static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
+{
+    const struct cocast_lab_path scenario = cocast_lab_path(&lab->folder, "scenario.json"),
+                                 socket = cocast_lab_path(&lab->folder, COCAST_LAB_SOCKET);
+    char program[PATH_MAX], seed[40], until[40];
+    snprintf(seed, sizeof seed, "--seed=%" PRId64, lab->options.seed);
+    snprintf(until, sizeof until, "--until=%.17g", lab->options.until_s);
+    const char *argv[9] = {program, "air", scenario.text, "--socket", socket.text, seed};
+    if (lab->options.lockstep) {
+        argv[6] = "--lockstep";
+        argv[7] = isnan(lab->options.until_s) ? NULL : until;
+    }
+    json_t *stored = json_pack("{si}", "format", 1);
+    json_object_update(stored, lab->document);
+    if (!cocast_lab_write(scenario, stored, error) ||
+        !cocast_locate(COCAST_PLACE_COMMAND, program, error) ||
+        !cocast_child_start(&lab->air, argv, NULL, error) ||
+        !cocast_lab_write(cocast_lab_path(&lab->folder, "air.pid"), json_integer(lab->air.pid),
+                          error))
+        return false;
+    const double deadline_s = cocast_now_s() + START_PATIENCE_S;
+    while (access(socket.text, F_OK) != 0)
+        if (!is_starting(&lab->air, "the air", deadline_s, error))
+            return false;
+    return true;
+}
+
+static json_t *allowed_bands(const struct cocast_network *network)
+{
+    json_t *bands = json_array();
+    for (size_t i = 0; i < COCAST_COUNT(ism_bands_hz); i++)
+        json_array_append_new(bands, json_pack("[ff]", ism_bands_hz[i][0], ism_bands_hz[i][1]));
+    const double margin_hz = 2 * network->symbol_rate_hz;
+    json_array_append_new(bands, json_pack("[ff]", fmax(network->frequency_hz - margin_hz, 1),
+                                           network->frequency_hz + margin_hz));
+    return bands;
+}
+
+static json_t *daemon_config(const struct cocast_lab *lab, int node)
+{
+    json_t *peers = json_object();
+    COCAST_EACH_NODE (peer, lab->nodes)
+        cocast_json_set_node(peers, peer, json_string(lab->urls[peer]));
+    /* clang-format off */
+    return json_pack("{si si ss so ss s{so} s{sb so}}",
+                     "format", 1,
+                     "node", node,
+                     "listen", lab->urls[node] + strlen("http://"),
+                     "peers", peers,
+                     "state_dir", cocast_lab_path(&lab->folder, "state%d", node).text,
+                     "radio", "device",
+                     json_sprintf("driver=cocast,socket=%s,node=%d",
+                                  cocast_lab_path(&lab->folder, COCAST_LAB_SOCKET).text, node),
+                     "limits", "allow_transmit", true,
+                     "bands_hz", allowed_bands(&lab->scenario.network));
+    /* clang-format on */
+}
+
+static bool start_daemon(struct cocast_lab *lab, int node, struct cocast_error *error)
+{
+    const struct cocast_lab_path config = cocast_lab_path(&lab->folder, "node%d.json", node),
+                                 log = cocast_lab_path(&lab->folder, "node%d.log", node);
+    char program[PATH_MAX], rounds[40];
+    snprintf(rounds, sizeof rounds, "--rounds=%" PRId64, lab->options.rounds);
+    const char *argv[] = {program, "--config", config.text, lab->options.rounds ? rounds : NULL,
+                          NULL};
+    struct cocast_child *daemon = &lab->daemons[node];
+    return cocast_locate(COCAST_PLACE_DAEMON, program, error) &&
+           cocast_lab_write(config, daemon_config(lab, node), error) &&
+           cocast_child_start(daemon, argv, lab->options.verbose ? NULL : log.text, error) &&
+           cocast_lab_write(cocast_lab_path(&lab->folder, "node%d.pid", node),
+                            json_integer(daemon->pid), error);
+}
+
+json_t *cocast_lab_get(struct cocast_lab *lab, int node, const char *path)
+{
+    struct cocast_call call = {.method = "GET", .url = lab->urls[node], .path = path};
+    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){.timeout_s = 2});
+    json_t *answer = cocast_call_succeeded(&call) ? json_incref(call.answer) : NULL;
+    cocast_calls_clear(&call, 1);
+    return answer;
+}
+
+void cocast_lab_show_log(const struct cocast_lab *lab, int node)
+{
+    FILE *log = fopen(cocast_lab_path(&lab->folder, "node%d.log", node).text, "re");
+    if (!log)
+        return;
+    char line[512];
+    const bool cut = fseek(log, -4096, SEEK_END) == 0;
+    for (int number = 0; fgets(line, sizeof line, log); number++)
+        if (number > 0 || !cut)
+            fprintf(stderr, "  %s", line);
+    fclose(log);
+}
+
+static bool await_daemon(struct cocast_lab *lab, int node, struct cocast_error *error)
+{
+    char name[16];
+    snprintf(name, sizeof name, "node %d", node);
+    const double deadline_s = cocast_now_s() + START_PATIENCE_S;
+    json_t *status;
+    while (!(status = cocast_lab_get(lab, node, "/api/v1/status")))
+        if (!is_starting(&lab->daemons[node], name, deadline_s, error)) {
+            cocast_lab_show_log(lab, node);
+            return false;
+        }
+    json_decref(status);
+    return true;
+}
+
+static bool start_daemons(struct cocast_lab *lab, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, lab->nodes)
+        if (!start_daemon(lab, node, error))
+            return false;
+    lab->client = cocast_client_create(NULL);
+    if (!lab->client)
+        return cocast_fail(error, "", "out of memory");
+    COCAST_EACH_NODE (node, lab->nodes)
+        if (!await_daemon(lab, node, error))
+            return false;
+    return true;
+}
+
+static int put_network(struct cocast_lab *lab, struct cocast_error *error)
+{
+    json_t *network = cocast_network_tidy(json_object_get(lab->document, "network"), NULL);
+    struct cocast_call call = {.method = "PUT",
+                               .url = lab->urls[lab->scenario.plan.destination],
+                               .path = "/api/v1/network",
+                               .body = network};
+    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){START_PATIENCE_S, 0});
+    int status = COCAST_EXIT_OK;
+    if (!cocast_call_succeeded(&call)) {
+        cocast_fail(error, "", "%s", call.failure);
+        status = call.status == 422 ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
+    }
+    cocast_calls_clear(&call, 1);
+    json_decref(network);
+    return status;
+}
+
+int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error)
+{
+    cocast_children_begin();
+    if (!choose_ports(lab, error))
+        return COCAST_EXIT_FAILED;
+    if (!cocast_lab_folder_open(&lab->folder, lab->options.folder, error))
+        return lab->options.folder ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
+    if (!set_environment(lab, error) || !start_air(lab, error) || !start_daemons(lab, error))
+        return COCAST_EXIT_FAILED;
+    return put_network(lab, error);
+}
+
+void cocast_lab_stop(struct cocast_lab *lab)
+{
+    if (lab->client)
+        cocast_client_destroy(lab->client);
+    cocast_children_stop(lab->daemons, COCAST_NODE_TABLE);
+    cocast_children_stop(&lab->air, 1);
+    cocast_lab_folder_close(&lab->folder);
+}
