@@ -11,13 +11,14 @@ AM_CXXFLAGS = -std=c++17 $(WARNINGS) -pthread
 bin_PROGRAMS =
 noinst_PROGRAMS =
 check_PROGRAMS =
-EXTRA_PROGRAMS =
+EXTRA_PROGRAMS = $(BENCH_PROGRAMS)
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
 EXTRA_DIST =
 CLEANFILES =
 DISTCLEANFILES = .source-dir
 BUILT_SOURCES =
+BENCH_PROGRAMS =
 TESTS = $(check_PROGRAMS)
 
 include dsp/local.mk
@@ -28,3 +29,6 @@ include cli/local.mk
 include web/local.mk
 include etc/local.mk
 include tests/local.mk
+
+.PHONY: bench-programs
+bench-programs: $(BENCH_PROGRAMS)
