@@ -11,14 +11,14 @@ AM_CXXFLAGS = -std=c++17 $(WARNINGS) -pthread
 bin_PROGRAMS =
 noinst_PROGRAMS =
 check_PROGRAMS =
-EXTRA_PROGRAMS = $(BENCH_PROGRAMS)
+EXTRA_PROGRAMS = $(BENCHMARKS)
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
 EXTRA_DIST =
 CLEANFILES =
 DISTCLEANFILES = .source-dir
 BUILT_SOURCES =
-BENCH_PROGRAMS =
+BENCHMARKS =
 TESTS = $(check_PROGRAMS)
 
 include dsp/local.mk
@@ -31,4 +31,4 @@ include etc/local.mk
 include tests/local.mk
 
 .PHONY: bench-programs
-bench-programs: $(BENCH_PROGRAMS)
+bench-programs: $(BENCHMARKS)
