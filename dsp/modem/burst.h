@@ -47,6 +47,9 @@ struct cocast_burst_modem *cocast_burst_modem_create(const struct cocast_plan *p
                                                      double samples_per_symbol,
                                                      struct cocast_arena *arena);
 
+/* Call before its arena is freed. NULL is allowed. */
+void cocast_burst_modem_destroy(struct cocast_burst_modem *modem);
+
 /* Adds this node's burst to `samples`, from COCAST_PULSE_REACH symbols before its start to as
  * many after its end. */
 void cocast_burst_modulate(struct cocast_burst_modem *modem, int slot,
@@ -54,7 +57,9 @@ void cocast_burst_modulate(struct cocast_burst_modem *modem, int slot,
                            struct cocast_placement at, cocast_cf *samples);
 
 /* Measures each of the slot's senders near where it is expected (within half a symbol, or the
- * prefix for OFDM). Both arrays are indexed by node. */
+ * prefix for OFDM). Both arrays are indexed by node. A weak burst's errors can be far larger,
+ * with variances to match: weighted by those, they are unbiased. Call it once for each slot heard,
+ * before demodulating, since it also learns about the links. */
 void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
                           float noise, const struct cocast_expectation *expected,
                           struct cocast_sighting *seen);

@@ -1,4 +1,17 @@
 dsp_libdsp_la_SOURCES += dsp/modem/burst.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/common.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/common.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst/finder.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/finder.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst/preamble.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/preamble.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst/side.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/side.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst/single.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/smoother.c
+dsp_libdsp_la_SOURCES += dsp/modem/burst/smoother.h
+dsp_libdsp_la_SOURCES += dsp/modem/burst/waveform.h
 dsp_libdsp_la_SOURCES += dsp/modem/counters.h
 dsp_libdsp_la_SOURCES += dsp/modem/pulse.c
 dsp_libdsp_la_SOURCES += dsp/modem/pulse.h

@@ -246,24 +246,18 @@ void cocast_pulse_use(struct cocast_pulse *pulse, enum cocast_isa isa)
 
 double cocast_pulse_response(const struct cocast_pulse *pulse, double frequency)
 {
-    const double complex step = cexp(2 * I * COCAST_PI * frequency / DESIGN_STEPS);
-    double complex phasor = cexp(-2 * I * COCAST_PI * frequency * COCAST_PULSE_REACH);
+    const double complex step = cocast_turn(frequency / DESIGN_STEPS);
+    double complex phasor = cocast_turn(-frequency * COCAST_PULSE_REACH);
     double sum = 0;
     for (int i = 0; i < DESIGN_POINTS; i++, phasor *= step)
         sum += pulse->prototype[i] * creal(phasor);
     return sum / DESIGN_STEPS;
 }
 
-static double complex phasor_of(double cycles)
-{
-    const double angle = 2 * COCAST_PI * (cycles - rint(cycles));
-    return CMPLX(cos(angle), sin(angle));
-}
-
 static void tune(struct oscillator *oscillator, double cycles_per_sample)
 {
     cocast_cf *within = (cocast_cf *)oscillator->within;
-    double complex stride = phasor_of(cycles_per_sample);
+    double complex stride = cocast_turn(cycles_per_sample);
     within[0] = 1;
     for (int done = 1; done < TURN_BLOCK; done *= 2, stride *= stride)
         for (int n = 0; n < done; n++)
@@ -287,7 +281,7 @@ static void lay_piece(const struct cocast_pulse *pulse, struct cocast_placement 
     piece->comb.step = (int64_t)(at.step * ONE_SAMPLE + 0.5);
     piece->sample_count =
         sample_at(piece->comb.first + (piece->pulse_count - 1) * piece->comb.step) + taps;
-    piece->carrier.phasor = gain * phasor_of(at.carrier * (piece->first_sample - at.start));
+    piece->carrier.phasor = gain * cocast_turn(at.carrier * (piece->first_sample - at.start));
 }
 
 void cocast_pulse_shape(struct cocast_pulse *pulse, const cocast_cf *symbols, int count, float gain,

@@ -12,6 +12,8 @@
 #include "dsp/detect/simd.h"
 #include "dsp/types.h"
 
+#include <math.h>
+
 /* How far a pulse reaches to either side of its centre, in symbols. */
 enum { COCAST_PULSE_REACH = 5 };
 
@@ -26,6 +28,13 @@ struct cocast_placement {
     double step;    /* samples from one symbol to the next */
     double carrier; /* cycles a sample, with phase 0 at `start` */
 };
+
+/* exp(j 2 pi cycles), exact however many whole cycles there are. */
+static inline double complex cocast_turn(double cycles)
+{
+    const double angle = 2 * COCAST_PI * (cycles - rint(cycles));
+    return CMPLX(cos(angle), sin(angle));
+}
 
 struct cocast_pulse;
 
