@@ -89,7 +89,7 @@ struct cocast_generation {
     uint32_t hash;
     bool fresh;           /* as in cocast_station_setup */
     uint32_t last_term;   /* likewise */
-    uint64_t round_limit; /* likewise; it also holds after a reset */
+    uint64_t round_limit; /* likewise */
     bool stopped;         /* start silent, until cocast_engine_resume */
 };
 
@@ -132,7 +132,7 @@ struct cocast_radio_counters {
     uint64_t clipped_samples;
     uint64_t clock_jumps;   /* the device's time ran backwards */
     uint64_t device_faults; /* it vanished or hung, and had to be reopened */
-    uint64_t rounds_unlocked;
+    uint64_t rounds_unlocked, searches_cut;
 };
 
 /* Bucket k counts the bursts that reached the radio no more than cocast_early_bound_s(k) before
@@ -161,8 +161,9 @@ struct cocast_resolved {
 
 struct cocast_engine_snapshot {
     enum cocast_engine_state state;
-    char reason[COCAST_REASON_LENGTH]; /* why it is not running, or a warning; says what to try */
-    uint64_t generation;               /* 0 before the first */
+    char reason[COCAST_REASON_LENGTH];  /* why it is not running, and what to try; else empty */
+    char warning[COCAST_REASON_LENGTH]; /* lately clipping, late or losing samples; else empty */
+    uint64_t generation;                /* 0 before the first */
     enum cocast_role role;
     bool on_air; /* the device is the emulator */
     struct cocast_resolved resolved;
@@ -184,7 +185,8 @@ struct cocast_engine_snapshot {
 /* Quick, and never waits for the device. */
 void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_snapshot *snapshot);
 
-void cocast_engine_reset_counters(struct cocast_engine *engine);
+/* They then freeze after `round_limit` rounds; 0 for never. */
+void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_limit);
 
 /* Goes up several times a second unless the loop hangs, whatever the state: feed the watchdog
  * only when it has moved. */

@@ -1,0 +1,1 @@
+include daemon/radio/local.mk

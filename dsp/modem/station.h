@@ -97,6 +97,10 @@ void cocast_station_note_fault(struct cocast_station *station, enum cocast_fault
 /* The sample clock broke, as when a device is reopened: search again, and keep counting. */
 void cocast_station_restart(struct cocast_station *station);
 
+/* For a stop: leaves the epoch, and drops the rounds in flight uncounted. The next samples, at any
+ * stamp, start a new search, and the counts go on from where they were. */
+void cocast_station_pause(struct cocast_station *station);
+
 /* A report to send to every other member, if one is ready. Ask after each hear. */
 bool cocast_station_take_report(struct cocast_station *station, struct cocast_report *report);
 void cocast_station_give_report(struct cocast_station *station, const struct cocast_report *report);

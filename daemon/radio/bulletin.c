@@ -1,0 +1,120 @@
+#include "daemon/radio/bulletin.h"
+
+#include <math.h>
+#include <sched.h>
+#include <string.h>
+
+static const double early_bounds_s[COCAST_EARLY_BUCKETS] = {
+    0, 0.001, 0.002, 0.004, 0.008, 0.012, 0.016, 0.02, 0.03, 0.05, 0.1, INFINITY};
+
+double cocast_early_bound_s(int bucket)
+{
+    return early_bounds_s[bucket];
+}
+
+void cocast_count_early(struct cocast_figures *figures, double early_s)
+{
+    int bucket = 0;
+    while (early_s > early_bounds_s[bucket])
+        bucket++;
+    figures->early[bucket]++;
+    figures->early_sum_s += early_s;
+}
+
+static void begin_write(struct cocast_bulletin *bulletin)
+{
+    atomic_fetch_add_explicit(&bulletin->sequence, 1, memory_order_relaxed);
+    atomic_thread_fence(memory_order_release);
+}
+
+static void end_write(struct cocast_bulletin *bulletin)
+{
+    atomic_fetch_add_explicit(&bulletin->sequence, 1, memory_order_release);
+}
+
+/* Most of the struct is the tallies of nodes that are not sources. */
+static void copy_counters(struct cocast_counters *to, const struct cocast_counters *from)
+{
+    const size_t table = offsetof(struct cocast_counters, by_source);
+    const size_t rest = table + sizeof from->by_source;
+    memcpy(to, from, table);
+    memcpy((char *)to + rest, (const char *)from + rest, sizeof *from - rest);
+    COCAST_EACH_NODE (source, from->sources)
+        to->by_source[source] = from->by_source[source];
+}
+
+void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
+                          const struct cocast_counters *counters)
+{
+    begin_write(bulletin);
+    bulletin->figures = *figures;
+    if (counters) {
+        copy_counters(&bulletin->counters, counters);
+        bulletin->figures.radio.late_bursts += counters->bursts_skipped;
+        bulletin->figures.radio.rounds_unlocked = counters->rounds_unlocked;
+        bulletin->figures.radio.searches_cut = counters->searches_cut;
+    }
+    end_write(bulletin);
+}
+
+static void add_radio_counters(struct cocast_radio_counters *sum,
+                               const struct cocast_radio_counters *more)
+{
+    for (size_t at = 0; at < sizeof *sum; at += sizeof(uint64_t))
+        *(uint64_t *)((char *)sum + at) += *(const uint64_t *)((const char *)more + at);
+}
+
+static void add_to_totals(struct cocast_engine_totals *totals, const struct cocast_figures *figures,
+                          const struct cocast_counters *counters)
+{
+    totals->rounds += counters->rounds;
+    COCAST_EACH_NODE (source, counters->sources)
+        cocast_errors_add(&totals->errors[figures->stage][source],
+                          &counters->by_source[source].tally.sum);
+    for (int cause = 0; cause < COCAST_FAULT_KINDS; cause++)
+        totals->rounds_spoilt[cause] += counters->rounds_spoilt[cause];
+    add_radio_counters(&totals->radio, &figures->radio);
+}
+
+void cocast_bulletin_start_again(struct cocast_bulletin *bulletin)
+{
+    begin_write(bulletin);
+    add_to_totals(&bulletin->earlier, &bulletin->figures, &bulletin->counters);
+    memset(&bulletin->counters, 0, sizeof bulletin->counters);
+    bulletin->figures.radio = (struct cocast_radio_counters){0};
+    bulletin->starts++;
+    end_write(bulletin);
+}
+
+static bool try_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
+                     struct cocast_figures *figures)
+{
+    const unsigned before = atomic_load_explicit(&bulletin->sequence, memory_order_acquire);
+    *figures = bulletin->figures;
+    snapshot->counters = bulletin->counters;
+    snapshot->counter_starts = bulletin->starts;
+    snapshot->totals = bulletin->earlier;
+    atomic_thread_fence(memory_order_acquire);
+    return before % 2 == 0 &&
+           before == atomic_load_explicit(&bulletin->sequence, memory_order_relaxed);
+}
+
+void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
+                          struct cocast_symptoms *symptoms)
+{
+    struct cocast_figures figures;
+    while (!try_read(bulletin, snapshot, &figures))
+        sched_yield();
+
+    add_to_totals(&snapshot->totals, &figures, &snapshot->counters);
+    memcpy(snapshot->totals.early, figures.early, sizeof figures.early);
+    snapshot->totals.early_sum_s = figures.early_sum_s;
+    snapshot->station = figures.station;
+    snapshot->stage = figures.stage;
+    snapshot->radio = figures.radio;
+    snapshot->radio_time_s = figures.radio_time_s;
+    snapshot->rx_level_dbfs = figures.rx_level_dbfs;
+    snapshot->rx_peak_dbfs = figures.rx_peak_dbfs;
+    snapshot->load = figures.load;
+    *symptoms = figures.symptoms;
+}

@@ -1,0 +1,49 @@
+/* The loop's counts, on their way out. One thread writes and never waits; a reader that was
+ * overtaken reads again. */
+#ifndef COCAST_BULLETIN_H
+#define COCAST_BULLETIN_H
+
+#include "daemon/engine.h"
+
+#include <stdatomic.h>
+
+/* What went wrong lately, for the status. Times are radio time, or -INFINITY for never. */
+struct cocast_symptoms {
+    double clipped_s, late_s, overflow_s, underflow_s;
+    double mostly_late_for_s;
+};
+
+/* What the loop keeps besides the station's counters. */
+struct cocast_figures {
+    struct cocast_station_status station;
+    enum cocast_stage stage;
+    struct cocast_radio_counters radio; /* since the counters last started */
+    uint64_t early[COCAST_EARLY_BUCKETS];
+    double early_sum_s;
+    double radio_time_s;
+    double rx_level_dbfs, rx_peak_dbfs, load;
+    struct cocast_symptoms symptoms;
+};
+
+struct cocast_bulletin {
+    atomic_uint sequence; /* odd during a write */
+    struct cocast_figures figures;
+    struct cocast_counters counters;
+    uint64_t starts;
+    struct cocast_engine_totals earlier; /* before the counters last started */
+};
+
+/* `counters` is NULL without a station. */
+void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
+                          const struct cocast_counters *counters);
+
+/* Moves what was last posted into the totals, and zeroes it. */
+void cocast_bulletin_start_again(struct cocast_bulletin *bulletin);
+
+/* Fills the snapshot's station status, counters, totals, time and levels. */
+void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
+                          struct cocast_symptoms *symptoms);
+
+void cocast_count_early(struct cocast_figures *figures, double early_s);
+
+#endif

@@ -1,0 +1,111 @@
+#include "daemon/radio/emulator.h"
+
+#include "api/json.h"
+#include "daemon/radio/radio.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+bool cocast_emulator_present(SoapySDRDevice *device)
+{
+    size_t count = 0;
+    SoapySDRArgInfo *settings = SoapySDRDevice_getSettingInfo(device, &count);
+    bool present = false;
+    for (size_t k = 0; k < count; k++)
+        present |= strcmp(settings[k].key, "cocast_schedule") == 0;
+    SoapySDRArgInfoList_clear(settings, count);
+    return present;
+}
+
+/* Takes the reference to `value`. */
+static bool write_json(SoapySDRDevice *device, const char *key, json_t *value,
+                       struct cocast_error *error)
+{
+    char *text = value ? json_dumps(value, JSON_COMPACT) : NULL;
+    json_decref(value);
+    if (!text)
+        return cocast_fail(error, "", "cannot write %s as JSON", key);
+    const bool taken = SoapySDRDevice_writeSetting(device, key, text) == 0;
+    free(text);
+    if (taken)
+        return true;
+
+    const char *said = SoapySDRDevice_lastError();
+    const size_t field_length = strcspn(said, ": ");
+    if (said[field_length] != ':' || said[field_length + 1] != ' ')
+        return cocast_fail(error, "", "%s", said);
+    char field[sizeof error->field];
+    snprintf(field, sizeof field, "%.*s", (int)field_length, said);
+    return cocast_fail(error, field, "%s", said + field_length + 2);
+}
+
+static json_t *schedule_json(uint64_t generation, const struct cocast_schedule *schedule)
+{
+    json_t *slots = json_array();
+    for (int k = 0; k < schedule->plan.slot_count; k++)
+        json_array_append_new(slots, json_pack("{si si si}", "start", schedule->slot_start[k],
+                                               "length", schedule->slot_length[k], "phase",
+                                               schedule->plan.slots[k].phase));
+    return json_pack("{sI sf sf si sI si si si si si so}", "generation", (json_int_t)generation,
+                     "unit_amplitude", (double)schedule->unit_amplitude, "symbol_rate_hz",
+                     schedule->symbol_rate_hz, "guard_symbols", schedule->guard_symbols,
+                     "frame_symbols", (json_int_t)schedule->frame_symbols, "beacon_pitch",
+                     schedule->beacon_pitch, "rounds_start", schedule->rounds_start,
+                     "rounds_per_frame", schedule->rounds_per_frame, "round_symbols",
+                     schedule->round_symbols, "lag_rounds", schedule->lag_rounds, "slots", slots);
+}
+
+bool cocast_emulator_announce(SoapySDRDevice *device, const struct cocast_generation *generation,
+                              const struct cocast_schedule *schedule, struct cocast_error *error)
+{
+    json_t *network = json_pack("{sI so}", "generation", (json_int_t)generation->number, "network",
+                                json_loads(generation->document, 0, NULL));
+    return write_json(device, "cocast_network", network, error) &&
+           (!schedule || write_json(device, "cocast_schedule",
+                                    schedule_json(generation->number, schedule), error));
+}
+
+void cocast_emulator_anchor(SoapySDRDevice *device, uint64_t generation,
+                            const struct cocast_station_status *status,
+                            const int64_t *stream_origin)
+{
+    char text[320];
+    snprintf(text, sizeof text,
+             "{\"generation\":%" PRIu64 ",\"term\":%" PRIu32 ",\"frame\":%" PRId64
+             ",\"sample\":%" PRId64 ",\"fraction\":%.6f,\"samples_per_frame\":%.9f,"
+             "\"clock\":\"%s\"}",
+             generation, status->term, status->anchor_frame,
+             status->anchor_sample - (stream_origin ? *stream_origin : 0), status->anchor_fraction,
+             status->samples_per_frame, stream_origin ? "stream" : "stamps");
+    SoapySDRDevice_writeSetting(device, "cocast_anchor", text);
+}
+
+void cocast_emulator_hold(SoapySDRDevice *device, bool held)
+{
+    SoapySDRDevice_writeSetting(device, "cocast_hold", held ? "true" : "false");
+}
+
+enum cocast_outcome cocast_emulator_channel(SoapySDRDevice *device, char **document,
+                                            struct cocast_error *error)
+{
+    char *text = SoapySDRDevice_readSetting(device, "cocast_channel");
+    json_t *answer = text ? json_loads(text, 0, NULL) : NULL;
+    const json_t *channel = json_object_get(answer, "channel");
+    *document = channel ? cocast_json_text(channel, false) : NULL;
+    if (!*document)
+        cocast_driver_failed(error, "", "give the air's channel");
+    json_decref(answer);
+    SoapySDR_free(text);
+    return *document ? COCAST_DONE : COCAST_UNAVAILABLE;
+}
+
+enum cocast_outcome cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
+                                                struct cocast_error *error)
+{
+    json_t *value = json_pack("{so}", "channel", json_loads(document, 0, NULL));
+    if (write_json(device, "cocast_channel", value, error))
+        return COCAST_DONE;
+    return strncmp(error->field, "channel", strlen("channel")) == 0 ? COCAST_REFUSED
+                                                                    : COCAST_UNAVAILABLE;
+}

@@ -1,0 +1,31 @@
+/* The settings through which a device that lists them, the air, learns what it must know to
+ * emulate a channel. docs/air.md defines them. */
+#ifndef COCAST_EMULATOR_H
+#define COCAST_EMULATOR_H
+
+#include "daemon/engine.h"
+
+#include <SoapySDR/Device.h>
+
+/* In the flags of the first read that holds samples of a new channel. */
+enum { COCAST_READ_NEW_CHANNEL = 1 << 16 };
+
+bool cocast_emulator_present(SoapySDRDevice *device);
+
+/* `schedule` may be NULL. */
+bool cocast_emulator_announce(SoapySDRDevice *device, const struct cocast_generation *generation,
+                              const struct cocast_schedule *schedule, struct cocast_error *error);
+
+/* These two suit the loop. `stream_origin` is the stamp of a streaming radio's first sample, or
+ * NULL for a timed one. */
+void cocast_emulator_anchor(SoapySDRDevice *device, uint64_t generation,
+                            const struct cocast_station_status *status,
+                            const int64_t *stream_origin);
+void cocast_emulator_hold(SoapySDRDevice *device, bool held);
+
+enum cocast_outcome cocast_emulator_channel(SoapySDRDevice *device, char **document,
+                                            struct cocast_error *error);
+enum cocast_outcome cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
+                                                struct cocast_error *error);
+
+#endif

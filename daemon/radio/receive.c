@@ -1,0 +1,199 @@
+/* From a driver's reads to blocks on an unbroken clock. */
+#include "daemon/radio/emulator.h"
+#include "daemon/radio/loop.h"
+
+#include <SoapySDR/Time.h>
+#include <math.h>
+#include <unistd.h>
+
+/* Bounds how long a request to the loop waits. */
+static const double read_timeout_s = 0.02;
+/* A device that gives nothing for this long, beyond its buffering, has hung. */
+static const double patience_s = 0.4, starting_patience_s = 3;
+/* A longer gap is more likely a clock that was set than samples that were lost. */
+static const double longest_gap_s = 5;
+/* A burst is in the receiver until this long after its last stamp. */
+static const double echo_s = 250e-6;
+
+void cocast_receiver_start(struct cocast_loop *loop)
+{
+    SoapySDRDevice *device = loop->radio->device;
+    const double block_samples = round(COCAST_BLOCK_S * loop->rate_hz);
+    loop->rx = (struct cocast_receiver){
+        .stamped = loop->radio->is.info.traits.timed,
+        .next = loop->rx.next,
+        .stale_until = INT64_MIN,
+        .block_samples = (size_t)fmin(fmax(block_samples, 1), COCAST_BLOCK_CAPACITY),
+    };
+    if (!loop->rx.stamped)
+        return;
+    const long long now_ns = SoapySDRDevice_getHardwareTime(device, "");
+    if (SoapySDRDevice_lastStatus() == 0)
+        loop->rx.stale_until = SoapySDR_timeNsToTicks(now_ns, loop->rate_hz);
+}
+
+static enum cocast_intake wait_longer(struct cocast_loop *loop, double waited_s)
+{
+    struct cocast_receiver *rx = &loop->rx;
+    rx->waited_s += waited_s;
+    if (rx->waited_s > (rx->flowing ? patience_s : starting_patience_s) +
+                           2 * loop->radio->is.info.traits.latency_s)
+        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it stopped giving samples", 0);
+    return COCAST_GOT_NOTHING;
+}
+
+static void count_overflow(struct cocast_loop *loop)
+{
+    loop->figures.radio.overflows++;
+    loop->figures.symptoms.overflow_s = loop->figures.radio_time_s;
+    cocast_loop_post(loop);
+}
+
+static void note_overflow(struct cocast_loop *loop)
+{
+    struct cocast_receiver *rx = &loop->rx;
+    if (!rx->flowing || rx->overflowed)
+        return;
+    rx->overflowed = true;
+    count_overflow(loop);
+    if (rx->stamped)
+        return;
+    /* Nothing says how much was lost, so the time must be found again. */
+    cocast_loop_spoil(loop, COCAST_FAULT_OVERFLOW, rx->last_first, rx->next);
+    if (cocast_loop_feeds_station(loop))
+        cocast_station_restart(loop->station);
+    if (loop->tap)
+        loop->tap->clock_broke = true;
+}
+
+static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
+{
+    if (code == 0 && loop->radio->is.emulated)
+        return COCAST_TIME_HELD;
+    if (code == SOAPY_SDR_TIMEOUT)
+        return wait_longer(loop, read_timeout_s);
+    if (code == 0 || code == SOAPY_SDR_OVERFLOW || code == SOAPY_SDR_CORRUPTION) {
+        /* These come back at once, and a device that gives nothing else has hung too. */
+        const double pause_s = 0.001;
+        if (loop->rx.waited_s > 0)
+            usleep((useconds_t)(pause_s * 1e6));
+        if (code != 0)
+            note_overflow(loop);
+        return wait_longer(loop, pause_s);
+    }
+    cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "a read failed", code);
+    return COCAST_GOT_NOTHING;
+}
+
+static void skip_gap(struct cocast_loop *loop, int64_t stamp)
+{
+    struct cocast_receiver *rx = &loop->rx;
+    const int64_t lost = stamp - rx->next;
+    /* Lime drops samples without an error code, and may do so inside the previous read. */
+    if (!rx->overflowed)
+        count_overflow(loop);
+    cocast_loop_spoil(loop, COCAST_FAULT_OVERFLOW, rx->overflowed ? rx->next : rx->last_first,
+                      stamp);
+    loop->figures.radio.lost_samples += lost;
+    loop->figures.radio_time_s += lost / loop->rate_hz;
+    rx->next = stamp;
+}
+
+/* Moves `rx.next` to the first sample of a read. False if the read is of no use. */
+static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns, int count)
+{
+    struct cocast_receiver *rx = &loop->rx;
+    const int64_t longest_gap = llround(longest_gap_s * loop->rate_hz);
+    if (!(flags & SOAPY_SDR_HAS_TIME)) {
+        rx->unstamped += count;
+        if (rx->unstamped > loop->rate_hz)
+            cocast_loop_break_down(loop, COCAST_DEVICE_LOST,
+                                   "it claims hardware time, but does not stamp its samples", 0);
+        return rx->flowing;
+    }
+    rx->unstamped = 0;
+
+    const int64_t stamp = SoapySDR_timeNsToTicks(time_ns, loop->rate_hz);
+    if (!rx->flowing) {
+        rx->next = stamp;
+        return stamp + count > rx->stale_until || stamp + longest_gap < rx->stale_until;
+    }
+    /* Nanoseconds round to the wrong sample now and then. */
+    const int64_t jump = stamp - rx->next;
+    if (jump < -1 || jump > longest_gap) {
+        cocast_loop_break_down(loop, COCAST_CLOCK_BROKE,
+                               jump < 0 ? "its clock ran backwards" : "its clock jumped ahead", 0);
+        return false;
+    }
+    if (jump > 1)
+        skip_gap(loop, stamp);
+    return true;
+}
+
+static void decode_part(struct cocast_loop *loop, const struct cocast_block *block, int64_t from,
+                        int64_t to, struct cocast_level *level)
+{
+    const struct cocast_encoding *encoding = &loop->radio->streams[SOAPY_SDR_RX].encoding;
+    const size_t offset = from - block->first;
+    cocast_decode_samples(encoding,
+                          (char *)loop->raw_in + offset * cocast_formats[encoding->format].bytes,
+                          to - from, loop->samples + offset, level);
+}
+
+static int64_t within(int64_t value, int64_t least, int64_t most)
+{
+    return value < least ? least : value > most ? most : value;
+}
+
+/* A radio's own bursts swamp its receiver, so they count for neither level nor clipping. */
+static void decode(struct cocast_loop *loop, const struct cocast_block *block)
+{
+    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_level *level = &loop->window.level, own = {0};
+    const uint64_t clipped_before = level->clipped;
+    const int64_t end = block->first + block->count;
+    const int64_t echo = llround(echo_s * loop->rate_hz);
+    int64_t done = block->first;
+    for (; tx->passed < tx->sent; tx->passed++) {
+        const struct cocast_sent_burst *burst = &tx->recent[tx->passed % COCAST_RECENT_BURSTS];
+        const int64_t from = within(burst->first, done, end);
+        const int64_t to = within(burst->end + echo, from, end);
+        decode_part(loop, block, done, from, level);
+        decode_part(loop, block, from, to, &own);
+        done = to;
+        if (burst->end + echo > end)
+            break;
+    }
+    decode_part(loop, block, done, end, level);
+
+    loop->figures.radio.clipped_samples += level->clipped - clipped_before;
+    if (level->clipped != clipped_before)
+        loop->figures.symptoms.clipped_s = loop->figures.radio_time_s;
+}
+
+enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block *block)
+{
+    struct cocast_receiver *rx = &loop->rx;
+    int flags = 0;
+    long long time_ns = 0;
+    const int count = SoapySDRDevice_readStream(
+        loop->radio->device, loop->radio->streams[SOAPY_SDR_RX].handle, &loop->raw_in,
+        rx->block_samples, &flags, &time_ns, lround(read_timeout_s * 1e6));
+    if (count <= 0)
+        return read_failed(loop, count);
+    rx->waited_s = 0;
+
+    const bool new_channel = loop->radio->is.emulated && (flags & COCAST_READ_NEW_CHANNEL);
+    if (rx->stamped && !follow_stamp(loop, flags, time_ns, count)) {
+        if (new_channel)
+            cocast_loop_reset_counters(loop);
+        return COCAST_GOT_NOTHING;
+    }
+    *block = (struct cocast_block){.first = rx->next, .count = count, .new_channel = new_channel};
+    rx->flowing = true;
+    rx->overflowed = false;
+    rx->last_first = rx->next;
+    rx->next += count;
+    decode(loop, block);
+    return COCAST_GOT_SAMPLES;
+}
