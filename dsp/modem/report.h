@@ -14,11 +14,12 @@ struct cocast_spoilt_span {
 
 /* How the reporter hears one sender. */
 struct cocast_link_report {
-    bool lost;        /* its bursts are not where the schedule has them */
-    bool placed;      /* `late_s` was measured */
-    double late_s;    /* it should send this much earlier */
-    int placement;    /* the sender's own count of its moves, so that none is made twice */
-    double mean_gain; /* |h|^2; 0 if unknown */
+    bool lost;           /* its bursts are not where the schedule has them */
+    bool placed;         /* `late_s` was measured */
+    double late_s;       /* it should send this much earlier */
+    int placement;       /* the sender's own count of its moves, so that none is made twice */
+    int64_t heard_round; /* when it was last heard in its place */
+    double mean_gain;    /* |h|^2; 0 if unknown */
 };
 
 struct cocast_report {

@@ -26,8 +26,11 @@ struct cocast_schedule {
     int timekeeper;         /* the first choice */
     double symbol_rate_hz;
     int guard_symbols;
+    int search_symbols; /* how far to either side of its place a burst is looked for */
     int lag_rounds;
-    bool simultaneous; /* some slot has several senders */
+    bool simultaneous;      /* some slot has several senders */
+    cocast_nodeset aligned; /* the senders of such slots */
+    bool ranging;           /* an untimed radio has to fit in among other senders */
 
     int beacon_pitch; /* the member of rank k sends its beacon at k * beacon_pitch */
     int noise_start;  /* in the frame: the silence in which noise is measured */
@@ -39,6 +42,7 @@ struct cocast_schedule {
     int slot_length[COCAST_MAX_SLOTS]; /* of the burst; the guard follows */
 
     int quiet_period;            /* one frame in this many is silent, to listen for others */
+    int quiet_lead_rounds;       /* the silence starts this many rounds before that frame */
     int64_t first_counted_round; /* of an epoch */
 
     /* A symbol of energy E goes out at this rms amplitude, as a share of full scale. */
@@ -50,5 +54,11 @@ struct cocast_schedule {
 bool cocast_schedule_make(const struct cocast_network *network,
                           const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
                           struct cocast_error *error);
+
+/* Whole frames that last at least `seconds`, and no fewer than `frames`, in symbols. */
+int64_t cocast_schedule_span(const struct cocast_schedule *schedule, double seconds, int frames);
+
+/* The place of a source in the line for timekeeper, from 0. */
+int cocast_schedule_rank(const struct cocast_schedule *schedule, int source);
 
 #endif

@@ -17,6 +17,8 @@
 #define COCAST_MAX_OVERSAMPLING 64.0
 /* Tune this many symbol rates below the channel, to leave the device's DC outside it. */
 #define COCAST_TUNING_OFFSET 0.85
+/* A burst's spectrum lies within this many symbol rates, centred on its carrier. */
+#define COCAST_OCCUPIED_BANDWIDTH 1.5
 
 struct cocast_station_setup {
     const struct cocast_network *network; /* copied */
@@ -30,7 +32,7 @@ struct cocast_station_setup {
     double sample_rate_hz;    /* as read back from the device */
     double channel_offset_hz; /* the channel's frequency minus the device's tuning */
     double lead_s;            /* a burst is handed over when it is this near */
-    bool can_transmit;        /* only a destination may lack it */
+    bool can_transmit;        /* without it a node only listens, whatever its role */
     uint64_t round_limit;     /* the counters freeze after this many rounds; 0 for never */
 };
 
@@ -40,7 +42,7 @@ enum cocast_lock {
     COCAST_LOCKED,
 };
 
-/* The best explanation for not being locked. */
+/* The best explanation for not being locked, or for hearing no other node. */
 enum cocast_obstacle {
     COCAST_OBSTACLE_NONE,
     COCAST_OBSTACLE_LISTENING,     /* too early to say */

@@ -1,0 +1,44 @@
+/* Counts every scheduled packet, and remembers each round's errors for a while, because word
+ * that a round was spoilt can come after it was counted. */
+#ifndef COCAST_LEDGER_H
+#define COCAST_LEDGER_H
+
+#include "dsp/modem/counters.h"
+#include "dsp/modem/schedule.h"
+
+struct cocast_ledger_entry {
+    int64_t round; /* -1 when free */
+    bool counted, spoilt;
+    uint8_t cause;
+};
+
+struct cocast_ledger {
+    const struct cocast_network *network;
+    int codeword_symbols;
+    struct cocast_counters counters;
+    uint64_t round_limit;
+    int source_count;
+    struct cocast_ledger_entry *entries;
+    uint16_t *bit_errors; /* source_count for each entry */
+    uint8_t *sent;
+};
+
+/* For a node that decodes the packets of `sources`. False if memory runs out. */
+bool cocast_ledger_init(struct cocast_ledger *ledger, const struct cocast_network *network,
+                        const struct cocast_plan *plan, cocast_nodeset sources,
+                        struct cocast_arena *arena);
+
+/* `decisions` is NULL for a round of which nothing was heard. */
+void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
+                         const struct cocast_decisions *decisions, bool locked);
+
+/* Before or after they are counted. A round keeps its first cause. */
+void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int64_t last_round,
+                         enum cocast_fault cause);
+
+/* For when rounds are numbered anew. The counters stay. */
+void cocast_ledger_forget_rounds(struct cocast_ledger *ledger);
+
+void cocast_ledger_reset(struct cocast_ledger *ledger, uint64_t round_limit);
+
+#endif

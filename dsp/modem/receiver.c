@@ -1,0 +1,277 @@
+#include "dsp/modem/station_state.h"
+
+#define NOISE_MEMORY 64
+/* 64 symbols of noise alone are this far from their mean about once in 1e9 frames. */
+#define NOISE_SURPRISE 2.2F
+#define LOUD_NOISES_TO_BELIEVE 4
+#define LEAST_NOISE 1e-12F
+
+/* A jump of more rounds than this is a new count, not an absence: about a week. */
+#define LONGEST_ABSENCE_ROUNDS 100000000
+
+/* The samples that hold an event wherever in the guard it may lie. */
+struct window {
+    int64_t first, end;
+    const cocast_cf *samples; /* NULL if some were lost */
+};
+
+static struct window window_of(const struct cocast_station *station,
+                               const struct cocast_event *event)
+{
+    const struct cocast_clock *clock = &station->grid.clock;
+    const int reach = station->schedule.search_symbols + COCAST_BURST_MARGIN + 2;
+    const int64_t start = cocast_clock_at(clock, event->time).sample;
+    struct window window = {.first = start - (int64_t)(reach * clock->step),
+                            .end = start + (int64_t)((event->length + reach) * clock->step)};
+    window.samples = cocast_history_window(&station->receiver.history, window.first, window.end);
+    return window;
+}
+
+static struct cocast_placement grid_placement(const struct cocast_station *station, int64_t time,
+                                              int64_t first)
+{
+    const struct cocast_instant at = cocast_clock_at(&station->grid.clock, time);
+    return (struct cocast_placement){(double)(at.sample - first) + at.fraction,
+                                     station->grid.clock.step, station->grid.carrier};
+}
+
+static bool find_beacon(struct cocast_station *station, const cocast_cf *samples, int64_t first,
+                        struct cocast_placement from, int span, double range,
+                        struct cocast_heard_beacon *heard)
+{
+    if (!cocast_scanner_find(station->receiver.scanner, samples, from, span, range, &heard->find))
+        return false;
+    heard->at = cocast_instant_plus((struct cocast_instant){first, 0}, heard->find.at.start);
+    if (!station->receiver.noises_averaged)
+        station->receiver.noise = fmaxf(heard->find.disturbance, LEAST_NOISE);
+    return true;
+}
+
+static void take_beacon(struct cocast_station *station, const struct cocast_event *event,
+                        struct window window)
+{
+    const int search = station->schedule.search_symbols;
+    const struct cocast_link *link = &station->links[event->index];
+    struct cocast_placement from = grid_placement(station, event->time - search, window.first);
+    double range = COCAST_SCAN_PASS_RANGE;
+    if (station->network.leave_carrier_offset) {
+        const bool absent = cocast_link_is_absent(link);
+        from.carrier = absent ? station->channel_carrier : link->tracker.carrier;
+        range = absent ? station->carrier_range : range;
+    }
+
+    for (int left = 2 * search; left > 0; left -= COCAST_SCAN_SPAN) {
+        struct cocast_heard_beacon heard;
+        const int span = left < COCAST_SCAN_SPAN ? left : COCAST_SCAN_SPAN;
+        if (find_beacon(station, window.samples, window.first, from, span, range, &heard) &&
+            heard.find.decoded) {
+            if (!cocast_epoch_expects(station, &heard)) {
+                cocast_epoch_take_stranger(station, &heard);
+            } else if (heard.find.beacon.sender == event->index) {
+                cocast_epoch_take_beacon(station, event->time, &heard);
+                return;
+            }
+            break;
+        }
+        from.start += span * from.step;
+    }
+    cocast_link_miss_beacon(station, event->index);
+}
+
+static void take_noise(struct cocast_station *station, const struct cocast_event *event,
+                       struct window window)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    cocast_cf matched[COCAST_NOISE_SYMBOLS];
+    cocast_pulse_match(station->pulse, window.samples,
+                       grid_placement(station, event->time, window.first), event->length, matched);
+    float power = 0;
+    for (int k = 0; k < COCAST_NOISE_SYMBOLS; k++)
+        power += cocast_power(matched[k]) / COCAST_NOISE_SYMBOLS;
+    if (!(power > LEAST_NOISE))
+        return;
+
+    /* A loud silence is someone else's burst, unless it lasts, as after a change of gain. */
+    const bool loud = receiver->noises_averaged && power > NOISE_SURPRISE * receiver->noise;
+    receiver->loud_noises = loud ? receiver->loud_noises + 1 : 0;
+    if (loud && receiver->loud_noises < LOUD_NOISES_TO_BELIEVE)
+        return;
+    if (loud || power * NOISE_SURPRISE * NOISE_SURPRISE < receiver->noise)
+        receiver->noises_averaged = 0;
+    receiver->noises_averaged += receiver->noises_averaged < NOISE_MEMORY;
+    receiver->noise += (power - receiver->noise) / receiver->noises_averaged;
+}
+
+static void take_slot(struct cocast_station *station, const struct cocast_event *event,
+                      struct window window)
+{
+    const struct cocast_slot *slot = &station->overheard_plan.slots[event->index];
+    const int node = station->setup.node;
+    const int timekeeper = station->epoch.timekeeper;
+    const bool listens =
+        cocast_nodeset_has(station->schedule.plan.slots[event->index].listeners, node);
+    /* Every clock follows the timekeeper's bursts, even where the scheme has no use for them. */
+    const bool overhears = cocast_nodeset_has(slot->listeners, node) &&
+                           cocast_nodeset_has(slot->senders, timekeeper) &&
+                           !cocast_nodeset_has(station->receiver.heard_senders, timekeeper);
+    const int64_t round = cocast_round_of_slot(&station->schedule, event);
+    if (!(listens || overhears) ||
+        !cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round))
+        return;
+    if (!window.samples) {
+        if (listens)
+            cocast_feedback_spoil(station, event->air_round, event->air_round,
+                                  COCAST_FAULT_OVERFLOW);
+        return;
+    }
+
+    struct cocast_expectation expected[COCAST_NODE_TABLE];
+    if (station->receiver.noise <= 0 ||
+        !cocast_links_track_slot(station, event, window.samples, window.first, expected) ||
+        !listens)
+        return;
+    struct cocast_reception reception;
+    cocast_burst_demodulate(station->modem, event->index, window.samples, station->receiver.noise,
+                            expected, &reception);
+    cocast_pipeline_receive(&station->pipeline, round, event->index, &reception);
+}
+
+static bool is_counted(const struct cocast_station *station, int64_t round)
+{
+    return round >= station->receiver.count_from &&
+           cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
+}
+
+static void close_round(struct cocast_station *station, int64_t round)
+{
+    if (round < station->receiver.next_round)
+        return;
+    station->receiver.next_round = round + 1;
+    if (!is_counted(station, round) || station->ledger.counters.frozen)
+        return;
+    struct cocast_decisions decisions;
+    cocast_pipeline_decide(&station->pipeline, round, &decisions);
+    cocast_ledger_count(&station->ledger, round, &decisions,
+                        cocast_epoch_lock(station) != COCAST_SEARCHING);
+}
+
+/* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
+ * epoch's start gets as long to acquire as the others had. */
+static void number_rounds_anew(struct cocast_station *station, int64_t round)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const int64_t listened_from =
+        receiver->numbered ? round : station_round_at(station, receiver->listening_since);
+    const int64_t allowance = station->schedule.first_counted_round;
+    receiver->count_from = allowance + (listened_from > allowance / 2 ? listened_from : 0);
+    receiver->next_round = receiver->count_from < round ? receiver->count_from : round;
+    receiver->numbered = true;
+    receiver->numbered_lineage = station->epoch.lineage;
+    cocast_ledger_forget_rounds(&station->ledger);
+    cocast_feedback_forget(station);
+}
+
+void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const int64_t round = event.air_round - station->schedule.lag_rounds;
+    const int64_t passed_over = round - receiver->next_round;
+    if (!receiver->numbered || receiver->numbered_lineage != station->epoch.lineage ||
+        passed_over > LONGEST_ABSENCE_ROUNDS ||
+        passed_over < -station->schedule.first_counted_round)
+        number_rounds_anew(station, round);
+
+    if (station->feedback.in_outage)
+        cocast_feedback_spoil(station, station->feedback.outage_round, event.air_round,
+                              station->feedback.outage_cause);
+    for (; receiver->next_round < round; receiver->next_round++)
+        if (is_counted(station, receiver->next_round))
+            cocast_ledger_count(&station->ledger, receiver->next_round, NULL, false);
+    cocast_pipeline_clear(&station->pipeline);
+    receiver->event = event;
+}
+
+/* False if the event's samples are not all in yet. */
+static bool take_event(struct cocast_station *station)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const struct cocast_event event = station->receiver.event;
+    const struct window window = window_of(station, &event);
+    if (event.kind != COCAST_EVENT_RANGING && window.end > station_now(station))
+        return false;
+    /* First, because a beacon may make the receiver jump. */
+    cocast_event_advance(schedule, &station->receiver.event);
+
+    switch (event.kind) {
+    case COCAST_EVENT_BEACON:
+        if (window.samples && event.index != station->setup.node &&
+            !cocast_frame_is_quiet(schedule, station->epoch.lineage, event.frame))
+            take_beacon(station, &event, window);
+        break;
+    case COCAST_EVENT_NOISE:
+        if (window.samples)
+            take_noise(station, &event, window);
+        break;
+    case COCAST_EVENT_RANGING:
+        break;
+    case COCAST_EVENT_SLOT:
+        take_slot(station, &event, window);
+        break;
+    case COCAST_EVENT_ROUND_END:
+        cocast_epoch_end_round(station, &event);
+        cocast_feedback_end_round(station, &event);
+        if (!station->ledger.counters.frozen)
+            cocast_links_publish(station);
+        close_round(station, event.air_round - schedule->lag_rounds);
+        break;
+    }
+    return true;
+}
+
+static bool is_quiet_at(const struct cocast_station *station, int64_t sample)
+{
+    const int64_t round = station_round_at(station, sample);
+    return round >= 0 &&
+           cocast_air_round_is_quiet(&station->schedule, station->epoch.lineage, round);
+}
+
+/* Looks for beacons that the schedule does not foresee. False if it must wait for samples. */
+static bool scan(struct cocast_station *station)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const double step = station->samples_per_symbol;
+    const int64_t margin = (int64_t)(COCAST_SCAN_MARGIN * step);
+    const int64_t span = (int64_t)(COCAST_SCAN_SPAN * step);
+    if (receiver->scan_sample < receiver->history.first + margin)
+        receiver->scan_sample = receiver->history.first + margin;
+    const int64_t first = receiver->scan_sample - margin;
+    const int64_t end = first + span + (int64_t)(COCAST_BEACON_SYMBOLS * step) + 2 * margin;
+    const cocast_cf *samples = cocast_history_window(&receiver->history, first, end);
+    if (!samples)
+        return false;
+
+    receiver->scan_sample += span;
+    if (!cocast_epoch_wants_scanning(station) && !is_quiet_at(station, first) &&
+        !is_quiet_at(station, first + span))
+        return true;
+    const struct cocast_placement from = {(double)margin, step, station->channel_carrier};
+    struct cocast_heard_beacon heard;
+    if (!find_beacon(station, samples, first, from, COCAST_SCAN_SPAN, station->carrier_range,
+                     &heard))
+        return true;
+    /* So that one at the span's very end is not found twice. */
+    const int64_t past = heard.at.sample + (int64_t)(COCAST_BEACON_PREAMBLE * step);
+    if (receiver->scan_sample < past)
+        receiver->scan_sample = past;
+    if (!heard.find.decoded || !cocast_epoch_expects(station, &heard))
+        cocast_epoch_take_stranger(station, &heard);
+    return true;
+}
+
+void cocast_receiver_run(struct cocast_station *station)
+{
+    do {
+        while (station->epoch.joined && take_event(station))
+            continue;
+    } while (scan(station));
+}
