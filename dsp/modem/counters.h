@@ -20,8 +20,9 @@ struct cocast_packet_counters {
 
 /* The link from one sender to this node. */
 struct cocast_link_counters {
-    uint64_t bursts; /* demodulated; beacons are not among them */
-    double snr_sum;  /* of those bursts' Es/N0, linear */
+    uint64_t bursts;       /* demodulated; beacons are not among them */
+    double snr_sum;        /* of those bursts' Es/N0, linear */
+    double snr_square_sum; /* tells a fading link from a still one */
     uint64_t beacons;
     /* The rest describe the present, and outlast a reset. */
     bool tracked;

@@ -311,6 +311,10 @@ void cocast_epoch_take_stranger(struct cocast_station *station,
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const struct cocast_epoch *epoch = &station->epoch;
+    if (heard->find.decoded && station->setup.any_network && !station->receiver.numbered) {
+        station->setup.generation = beacon->generation;
+        station->setup.network_hash = beacon->hash;
+    }
     if (!heard->find.decoded) {
         if (!station_keeps_time(station))
             note_obstacle(station, COCAST_OBSTACLE_UNREADABLE, 0);

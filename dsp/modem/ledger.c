@@ -111,6 +111,13 @@ void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int6
     }
 }
 
+void cocast_ledger_set_coherence(struct cocast_ledger *ledger, double rounds)
+{
+    ledger->counters.total.tally.coherence_rounds = rounds;
+    COCAST_EACH_NODE (source, ledger->counters.sources)
+        ledger->counters.by_source[source].tally.coherence_rounds = rounds;
+}
+
 void cocast_ledger_reset(struct cocast_ledger *ledger, uint64_t round_limit)
 {
     struct cocast_counters *counters = &ledger->counters;
@@ -122,7 +129,7 @@ void cocast_ledger_reset(struct cocast_ledger *ledger, uint64_t round_limit)
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         counters->links[node] = links[node];
         counters->links[node].bursts = counters->links[node].beacons = 0;
-        counters->links[node].snr_sum = 0;
+        counters->links[node].snr_sum = counters->links[node].snr_square_sum = 0;
     }
     for (int index = 0; index < REMEMBERED_ROUNDS; index++)
         ledger->entries[index].counted = false;

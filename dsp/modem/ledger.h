@@ -36,6 +36,9 @@ void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
 void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int64_t last_round,
                          enum cocast_fault cause);
 
+/* How many rounds share a fade, which the intervals must allow for. */
+void cocast_ledger_set_coherence(struct cocast_ledger *ledger, double rounds);
+
 /* For when rounds are numbered anew. The counters stay. */
 void cocast_ledger_forget_rounds(struct cocast_ledger *ledger);
 

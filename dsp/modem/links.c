@@ -29,6 +29,7 @@ void cocast_links_forget(struct cocast_station *station)
             .hops = COCAST_HOPS_ADRIFT,
             .mean_gain = link->mean_gain,
             .gains_averaged = link->gains_averaged,
+            .fades = link->fades,
         };
     }
 }
@@ -345,6 +346,10 @@ static void take_sighting(struct cocast_station *station, const struct cocast_ev
         cocast_round_of_slot(&station->schedule, event) >= station->receiver.count_from) {
         counters->bursts++;
         counters->snr_sum += snr;
+        counters->snr_square_sum += snr * snr;
+        if (link->metered_round != event->air_round)
+            cocast_fade_meter_add(&link->fades, seen->gain);
+        link->metered_round = event->air_round;
     }
 }
 
@@ -394,7 +399,10 @@ void cocast_links_publish(struct cocast_station *station)
     const double reference_late = reference ? cocast_link_lateness(station, reference) : 0;
     const double reference_carrier =
         reference ? station->links[reference].tracker.carrier : station->grid.carrier;
+    double coherence_rounds = 1;
     COCAST_EACH_NODE (node, station_peers(station)) {
+        coherence_rounds =
+            fmax(coherence_rounds, cocast_fade_meter_rounds(&station->links[node].fades));
         const struct cocast_tracker *tracker = &station->links[node].tracker;
         struct cocast_link_counters *counters = &station->ledger.counters.links[node];
         counters->tracked = station->links[node].known;
@@ -406,4 +414,5 @@ void cocast_links_publish(struct cocast_station *station)
             (cocast_link_lateness(station, node) - reference_late) / sample_rate;
         counters->carrier_error_hz = (tracker->carrier - reference_carrier) * sample_rate;
     }
+    cocast_ledger_set_coherence(&station->ledger, coherence_rounds);
 }

@@ -136,6 +136,7 @@ void cocast_station_destroy(struct cocast_station *station)
 {
     if (!station)
         return;
+    cocast_burst_modem_destroy(station->modem);
     cocast_arena_free(&station->arena);
     free(station);
 }
@@ -259,8 +260,10 @@ void cocast_station_reset_counters(struct cocast_station *station, uint64_t roun
 {
     cocast_ledger_reset(&station->ledger, round_limit);
     /* The usual reason is another channel, of which the old averages say nothing. */
-    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         station->links[node].gains_averaged = station->links[node].snrs_averaged = 0;
+        station->links[node].fades = (struct cocast_fade_meter){0};
+    }
     if (!station->epoch.joined)
         return;
     const int64_t ahead =

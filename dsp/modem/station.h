@@ -27,6 +27,7 @@ struct cocast_station_setup {
     uint64_t generation;
     uint32_t network_hash;
     uint32_t last_term; /* the highest that this node has seen in this generation */
+    bool any_network;   /* takes the generation and hash of the first beacon, as for a recording */
     bool fresh;         /* just committed, so there is no older epoch to listen for */
 
     double sample_rate_hz;    /* as read back from the device */

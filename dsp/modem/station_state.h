@@ -38,6 +38,8 @@ struct cocast_link {
     int gains_averaged;
     int64_t snr_time; /* of the last SNR that went into the recent one */
     int snrs_averaged;
+    struct cocast_fade_meter fades;
+    int64_t metered_round;
 };
 
 /* Where the schedule falls in this node's received samples. */
