@@ -49,6 +49,16 @@ static void count_overflow(struct cocast_loop *loop)
     cocast_loop_post(loop);
 }
 
+/* For a break of unknown length: sending on would be a guess at the time, and hit other slots. */
+static void search_again(struct cocast_loop *loop)
+{
+    cocast_loop_spoil(loop, COCAST_FAULT_OVERFLOW, loop->rx.last_first, loop->rx.next);
+    if (cocast_loop_feeds_station(loop))
+        cocast_station_restart(loop->station);
+    if (loop->tap)
+        loop->tap->clock_broke = true;
+}
+
 static void note_overflow(struct cocast_loop *loop)
 {
     struct cocast_receiver *rx = &loop->rx;
@@ -56,14 +66,8 @@ static void note_overflow(struct cocast_loop *loop)
         return;
     rx->overflowed = true;
     count_overflow(loop);
-    if (rx->stamped)
-        return;
-    /* Nothing says how much was lost, so the time must be found again. */
-    cocast_loop_spoil(loop, COCAST_FAULT_OVERFLOW, rx->last_first, rx->next);
-    if (cocast_loop_feeds_station(loop))
-        cocast_station_restart(loop->station);
-    if (loop->tap)
-        loop->tap->clock_broke = true;
+    if (!rx->stamped)
+        search_again(loop);
 }
 
 static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
@@ -89,11 +93,12 @@ static void skip_gap(struct cocast_loop *loop, int64_t stamp)
 {
     struct cocast_receiver *rx = &loop->rx;
     const int64_t lost = stamp - rx->next;
-    /* Lime drops samples without an error code, and may do so inside the previous read. */
-    if (!rx->overflowed)
+    /* Lime drops samples without an error code, even inside the previous read. But its clock also
+     * jumps with nothing lost, and the two look the same. */
+    if (!rx->overflowed) {
         count_overflow(loop);
-    cocast_loop_spoil(loop, COCAST_FAULT_OVERFLOW, rx->overflowed ? rx->next : rx->last_first,
-                      stamp);
+        search_again(loop);
+    }
     loop->figures.radio.lost_samples += lost;
     loop->figures.radio_time_s += lost / loop->rate_hz;
     rx->next = stamp;
