@@ -22,6 +22,8 @@ PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])
 PKG_CHECK_MODULES([MHD], [libmicrohttpd >= 0.9.71])
 PKG_CHECK_MODULES([CURL], [libcurl])
 PKG_CHECK_MODULES([FFTW], [fftw3f])
+# The lock for its planner is in a library that has no pkg-config file.
+FFTW_LIBS="-lfftw3f_threads $FFTW_LIBS"
 PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

@@ -19,8 +19,7 @@ struct cocast_burst_modem {
 
 static const struct cocast_waveform *waveform_of(const struct cocast_slot *slot)
 {
-    (void)slot;
-    return &cocast_single_carrier;
+    return slot->subcarriers ? &cocast_ofdm : &cocast_single_carrier;
 }
 
 int cocast_burst_length(const struct cocast_slot *slot, double symbol_rate_hz)
@@ -188,4 +187,14 @@ void cocast_burst_demodulate(struct cocast_burst_modem *modem, int slot, const c
     COCAST_EACH_NODE (sender, format->senders)
         reception->from[sender] = (struct cocast_arrival){.mean_gain = expected[sender].mean_gain};
     engine->waveform->demodulate(engine->self, format, &capture, expected, &compromise, reception);
+}
+
+int cocast_burst_differences(struct cocast_burst_modem *modem, double *difference, int capacity)
+{
+    for (int i = 0; i < modem->plan->slot_count; i++) {
+        const struct engine *engine = &modem->engines[i];
+        if (engine->owner && engine->waveform->differences)
+            return engine->waveform->differences(engine->self, difference, capacity);
+    }
+    return 0;
 }

@@ -41,7 +41,8 @@ struct cocast_expectation {
 
 struct cocast_burst_modem;
 
-/* For the slots in which `node` sends or listens. `plan` outlives it. NULL if memory runs out. */
+/* For the slots in which `node` sends or listens. `plan` outlives it. NULL if memory runs out,
+ * or if an OFDM slot asks for pilots. */
 struct cocast_burst_modem *cocast_burst_modem_create(const struct cocast_plan *plan, int node,
                                                      double symbol_rate_hz,
                                                      double samples_per_symbol,
@@ -76,5 +77,10 @@ bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,
 void cocast_burst_demodulate(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
                              float noise, const struct cocast_expectation *expected,
                              struct cocast_reception *reception);
+
+/* At the destination: for each d below the number of subcarriers, the mean of |H(q + d) - H(q)|^2
+ * over the mean of |H|^2, in the last few hundred OFDM bursts and without their noise. Returns
+ * that number; 0 if it exceeds `capacity`, or before 16 bursts of a usable SNR. */
+int cocast_burst_differences(struct cocast_burst_modem *modem, double *difference, int capacity);
 
 #endif

@@ -53,6 +53,11 @@ static inline float cocast_total_power(const cocast_cf *values, int stride, int 
     return sum;
 }
 
+static inline int cocast_larger(int a, int b)
+{
+    return a > b ? a : b;
+}
+
 /* Entry (row, column) of a Walsh-Hadamard matrix of any size. */
 static inline float cocast_walsh(int row, int column)
 {

@@ -17,8 +17,8 @@ enum { N = COCAST_PREAMBLE_SYMBOLS, MAX_MOVES = 3 };
 
 #define ROOT_N 5.656854F
 #define SPREAD 9.233093F /* the rms time from the centre: sqrt((N^2 - 1) / 12) */
-/* What the filter's table and its own interference leave at any SNR. */
-#define TIMING_FLOOR 1e-3F
+/* What the tails of the following symbols leave at any SNR. */
+#define TIMING_FLOOR 2.5e-3F
 #define CARRIER_FLOOR 3e-6F
 
 /* Quarter turns, two bits each, from a random search. No autocorrelation sidelobe exceeds 5.1 of

@@ -50,11 +50,6 @@ struct single {
     cocast_cf *channels; /* for each sender in turn, h at each symbol of the payload */
 };
 
-static int larger(int a, int b)
-{
-    return a > b ? a : b;
-}
-
 /* A coherent scheme that spreads an information symbol thinly adds up many weak symbols, each with
  * the same error in h. Its overhead has to grow to match. */
 static int effort_for(const struct cocast_slot *slot)
@@ -71,7 +66,7 @@ static void lay_pilots(struct layout *layout, int senders)
         layout->block *= 2;
     /* The loss is about (effort + senders - 1) / pilots, twice if h has a slope. */
     const int wanted = 48 * (layout->effort + senders - 1) - (layout->shared ? 0 : PREAMBLE);
-    const int pilots = larger(wanted, layout->payload / PAYLOAD_PER_PILOT);
+    const int pilots = cocast_larger(wanted, layout->payload / PAYLOAD_PER_PILOT);
     layout->runs = (pilots + layout->block - 1) / layout->block;
     layout->blocks = layout->runs + layout->shared;
 }
@@ -147,11 +142,11 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     int channels = 0;
     for (int i = 0; i < setup->slot_count; i++) {
         const struct cocast_slot *slot = setup->slots[i];
-        burst = larger(burst, length(slot, setup->symbol_rate_hz));
+        burst = cocast_larger(burst, length(slot, setup->symbol_rate_hz));
         if (slot->pilots && cocast_nodeset_has(slot->listeners, setup->node)) {
-            payload = larger(payload, slot->symbols);
-            blocks = larger(blocks, lay_out(slot).blocks);
-            channels = larger(channels, cocast_nodeset_size(slot->senders) * slot->symbols);
+            payload = cocast_larger(payload, slot->symbols);
+            blocks = cocast_larger(blocks, lay_out(slot).blocks);
+            channels = cocast_larger(channels, cocast_nodeset_size(slot->senders) * slot->symbols);
         }
     }
     struct single *self = COCAST_TAKE(arena, struct single, 1);

@@ -46,6 +46,7 @@ struct cocast_waveform {
                        const struct cocast_expectation *expected,
                        const struct cocast_compromise *compromise,
                        struct cocast_reception *reception);
+    int (*differences)(void *self, double *difference, int capacity); /* NULL without subcarriers */
 };
 
 extern const struct cocast_waveform cocast_single_carrier, cocast_ofdm;

@@ -1,0 +1,22 @@
+/* Fourier transforms of one size, from `in` to `out`. Neither direction scales. */
+#ifndef COCAST_BURST_TRANSFORM_H
+#define COCAST_BURST_TRANSFORM_H
+
+#include "dsp/arena.h"
+#include "dsp/types.h"
+
+struct cocast_transform {
+    int size;
+    cocast_cf *in, *out;
+    struct fftwf_plan_s *forward, *backward;
+};
+
+/* False if memory runs out. Close it either way. */
+bool cocast_transform_open(struct cocast_transform *transform, int size,
+                           struct cocast_arena *arena);
+void cocast_transform_close(struct cocast_transform *transform);
+
+void cocast_transform_forward(const struct cocast_transform *transform);
+void cocast_transform_backward(const struct cocast_transform *transform);
+
+#endif
