@@ -21,11 +21,17 @@ BUILT_SOURCES =
 BENCHMARKS =
 TESTS = $(check_PROGRAMS)
 
+exampledir = $(docdir)/examples
+dist_example_DATA =
+
 include dsp/local.mk
 include api/local.mk
 include air/local.mk
 include daemon/local.mk
 include cli/local.mk
+include lib/local.mk
+include man/local.mk
+include systemd/local.mk
 include web/local.mk
 include etc/local.mk
 include tests/local.mk

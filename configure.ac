@@ -2,7 +2,7 @@ AC_INIT([cocast], [0.1.0])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([build-aux/m4])
 AC_CONFIG_HEADERS([config.h])
-AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
 AM_SILENT_RULES([yes])
 
 dnl The signal processing relies on the vectoriser, so the default is -O3.
@@ -50,5 +50,13 @@ AC_DEFINE_UNQUOTED([COCAST_BIN_TO_MODULES], ["`from_bindir "$soapymoduledir"`"],
                    [The path from the programs to the SoapySDR module.])
 AC_CONFIG_COMMANDS([source-dir], [echo "$ac_abs_top_srcdir" > .source-dir])
 
-AC_CONFIG_FILES([Makefile])
+AC_ARG_WITH([systemdsystemunitdir],
+            [AS_HELP_STRING([--with-systemdsystemunitdir=DIR], [where the systemd units go])],
+            [], [with_systemdsystemunitdir='${prefix}/lib/systemd/system'])
+AC_SUBST([systemdsystemunitdir], [$with_systemdsystemunitdir])
+
+AC_CHECK_PROG([HELP2MAN], [help2man], [help2man])
+AM_CONDITIONAL([HAVE_HELP2MAN], [test -n "$HELP2MAN" && test "$cross_compiling" = no])
+
+AC_CONFIG_FILES([Makefile lib/cocast.pc])
 AC_OUTPUT

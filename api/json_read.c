@@ -33,6 +33,9 @@ static const struct {
     {"\u00a0", "a no-break space is not JSON; type a plain one"},
     {"\u2212", "this minus sign is not JSON; type a hyphen (-)"},
     {"\u2013", "this dash is not JSON; type a hyphen (-)"},
+    {"NaN", "NaN is not a number that JSON has"},
+    {"Infinity", "infinity is not a number that JSON has"},
+    {"```", "this fence belongs to Markdown; remove it"},
     {"True", "write true in lower case"},
     {"False", "write false in lower case"},
 };
@@ -148,6 +151,8 @@ static void explain(struct text text, const json_error_t *fault, struct cocast_e
                     near ? near + strlen("near ") : "here");
     else if (json_error_code(fault) == json_error_invalid_utf8)
         cocast_fail(error, "", "line %d: this is not UTF-8; save the text as UTF-8", line);
+    else if (json_error_code(fault) == json_error_null_character)
+        cocast_fail(error, "", "line %d: text may not hold a NUL character", line);
     else if (json_error_code(fault) == json_error_premature_end_of_input)
         cocast_fail(error, "", "line %d: the text ends before its last bracket is closed", line);
     else
