@@ -38,3 +38,21 @@ include tests/local.mk
 
 .PHONY: bench-programs
 bench-programs: $(BENCHMARKS)
+
+EXTRA_DIST += bootstrap .ci .clang-format .clang-tidy .flake8 debian
+
+# The manual is whatever docs/ holds.
+EXTRA_DIST += docs
+install-data-hook:
+	$(MKDIR_P) '$(DESTDIR)$(docdir)'
+	cd $(srcdir) && find . -type f \( -path './docs/*' -o -path ./README.md \) \
+		-exec install -D -m 644 {} '$(DESTDIR)$(docdir)'/{} \;
+
+uninstall-hook:
+	rm -rf '$(DESTDIR)$(docdir)/docs' '$(DESTDIR)$(docdir)/README.md'
+
+# The tests are whatever tests/ holds, less what a build in place leaves there.
+dist-hook:
+	cd $(srcdir) && tar -cf - --exclude=__pycache__ --exclude='.*' --exclude='*.o' \
+		--exclude='*.l[ao]' tests/*.py tests/*.ini tests/run tests/[!u]*/ | \
+		tar -xf - --skip-old-files -C '$(abs_builddir)/$(distdir)'

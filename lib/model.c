@@ -4,6 +4,8 @@
 #include "api/command_line.h"
 #include "dsp/sim/point.h"
 
+#include <fftw3.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -80,6 +82,9 @@ bool cocast_model_simulate(const struct cocast_model *model, struct cocast_effor
         cocast_fail(&cause, "effort", "needs error_rounds of 1 or more, and max_bits to 1e18");
         return cocast_refuse(error, &cause);
     }
+    /* The caller may simulate, or use FFTW itself, in other threads. */
+    static pthread_once_t planner_guarded = PTHREAD_ONCE_INIT;
+    pthread_once(&planner_guarded, fftwf_make_planner_thread_safe);
     const struct cocast_simulation simulation = {.network = &model->scenario.network,
                                                  .channel = &model->scenario.channel,
                                                  .seed = effort.seed,
