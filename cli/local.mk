@@ -10,3 +10,5 @@ cocast_SOURCES += cli/lab/command.c cli/lab/lab.h
 cocast_SOURCES += cli/lab/folder.c cli/lab/folder.h
 cocast_SOURCES += cli/lab/start.c
 cocast_SOURCES += cli/lab/watch.c
+cocast_SOURCES += cli/probe.c
+cocast_LDADD += daemon/libengine.la

@@ -12,6 +12,7 @@ static const struct command {
 } commands[] = {
     {"lab", cocast_lab_command, "run a whole network on the virtual air, with its dashboard"},
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
+    {"probe", cocast_probe_command, "list the radios and their roles; write a starting file"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
 };
 

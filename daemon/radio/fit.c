@@ -1,11 +1,10 @@
 #include "daemon/radio/fit.h"
 
 #include "api/network.h"
-#include "dsp/modem/pulse.h"
 
 #include <math.h>
 
-static const double half_band = (1 + COCAST_PULSE_ROLL_OFF) / 2; /* in symbol rates */
+static const double half_band = COCAST_OCCUPIED_BANDWIDTH / 2; /* in symbol rates */
 
 struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offset_hz,
                                             double symbol_rate_hz, double gain_db)

@@ -80,6 +80,9 @@ static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptom
             100 * now->load);
     else if (symptoms->late_s > since_s)
         say_late(now->warning, "some", now);
+    else if (now->station.lock == COCAST_LOCKED &&
+             now->station.obstacle > COCAST_OBSTACLE_LISTENING)
+        cocast_explain_obstacle(&now->station, now->warning);
     else if (symptoms->underflow_s > since_s)
         say(now->warning,
             "the radio ran out of samples to send: raise radio.lead_s (now %g s), or allow "

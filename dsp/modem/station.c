@@ -246,6 +246,8 @@ void cocast_station_status(const struct cocast_station *station,
         cocast_instant_plus(cocast_clock_at(&station->grid.clock,
                                             status->anchor_frame * station->schedule.frame_symbols),
                             -station->transmitter.advance);
+    status->advance_samples = station->transmitter.advance;
+    status->lineage = epoch->lineage;
     status->anchor_sample = anchor.sample;
     status->anchor_fraction = anchor.fraction;
     status->samples_per_frame = station->grid.clock.step * (double)station->schedule.frame_symbols;

@@ -68,6 +68,8 @@ struct cocast_station_status {
     /* Frame `anchor_frame` begins at stamp `anchor_sample` + `anchor_fraction`, for sending. */
     int64_t anchor_frame, anchor_sample;
     double anchor_fraction, samples_per_frame;
+    double advance_samples; /* the frame is heard this much later */
+    int lineage;            /* says which frames are quiet */
 };
 
 struct cocast_tx_burst {

@@ -1,0 +1,415 @@
+#include "daemon/recording/recordings.h"
+
+#include "api/settings.h"
+#include "daemon/log.h"
+#include "daemon/recording/take.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { MAX_RECORDINGS = 500 };
+/* The node's state is on the same disk. */
+static const double spare_disk_bytes = 64e6;
+
+static const char *const endings[] = {COCAST_SIGMF_DATA, COCAST_SIGMF_META, COCAST_PARTIAL_META,
+                                      COCAST_SUMMARY};
+
+struct cocast_recordings {
+    struct cocast_engine *engine;
+    int node;
+    struct cocast_store store;
+
+    pthread_mutex_t lock;
+    pthread_cond_t finished;
+    double quota_bytes;
+    json_t *summaries;        /* by id, oldest first */
+    struct cocast_take *take; /* under way, or NULL */
+};
+
+/* ---- The folder; with the lock held ---- */
+
+static double file_bytes(const struct cocast_recordings *recordings, const char *id,
+                         const char *ending)
+{
+    struct stat file;
+    const struct cocast_file_name name = cocast_recording_file(id, ending);
+    return fstatat(recordings->store.folder, name.text, &file, 0) == 0 ? (double)file.st_size : 0;
+}
+
+static double recording_bytes(const struct cocast_recordings *recordings, const char *id)
+{
+    double bytes = 0;
+    for (size_t k = 0; k < COCAST_COUNT(endings); k++)
+        bytes += file_bytes(recordings, id, endings[k]);
+    return bytes;
+}
+
+static double used_bytes(const struct cocast_recordings *recordings)
+{
+    double bytes = 0;
+    const char *id;
+    json_t *summary;
+    json_object_foreach (recordings->summaries, id, summary)
+        bytes += recording_bytes(recordings, id);
+    return bytes;
+}
+
+static void remove_files(const struct cocast_recordings *recordings, const char *id)
+{
+    for (size_t k = 0; k < COCAST_COUNT(endings); k++)
+        cocast_store_remove(&recordings->store, cocast_recording_file(id, endings[k]).text);
+}
+
+/* Takes the reference to `summary`. */
+static bool keep_summary(struct cocast_recordings *recordings, const char *id, json_t *summary,
+                         struct cocast_error *error)
+{
+    const bool stored = cocast_store_write(
+        &recordings->store, cocast_recording_file(id, COCAST_SUMMARY).text, summary, error);
+    json_object_set_new(recordings->summaries, id, summary);
+    return stored;
+}
+
+static bool is_under_way(const struct cocast_recordings *recordings, const char *id)
+{
+    return recordings->take && strcmp(recordings->take->id, id) == 0;
+}
+
+static json_t *describe(const struct cocast_recordings *recordings, const char *id)
+{
+    json_t *summary = json_deep_copy(json_object_get(recordings->summaries, id));
+    if (is_under_way(recordings, id))
+        json_object_set_new(summary, "samples", json_integer(recordings->take->samples));
+    json_object_set_new(summary, "bytes", cocast_json_number(recording_bytes(recordings, id)));
+    return summary;
+}
+
+static void mark_interrupted(struct cocast_recordings *recordings, const char *id, json_t *summary)
+{
+    const char *datatype = json_string_value(json_object_get(summary, "datatype"));
+    const json_int_t bytes = (json_int_t)file_bytes(recordings, id, COCAST_SIGMF_DATA);
+    for (int format = 0; datatype && format < COCAST_FORMATS; format++)
+        if (strcmp(datatype, cocast_formats[format].sigmf) == 0)
+            json_object_set_new(summary, "samples",
+                                json_integer(bytes / (json_int_t)cocast_formats[format].bytes));
+    json_object_set_new(summary, "state", json_string("failed"));
+    json_object_set_new(summary, "detail",
+                        json_string("the daemon was killed meanwhile; the samples so far are kept, "
+                                    "but their slots and gaps are not marked"));
+    cocast_store_remove(&recordings->store, cocast_recording_file(id, COCAST_PARTIAL_META).text);
+}
+
+static void load(struct cocast_recordings *recordings, const char *name)
+{
+    char id[COCAST_RECORDING_ID_SIZE];
+    const char *ending = strrchr(name, '.');
+    if (!ending || strcmp(ending, COCAST_SUMMARY) != 0 || ending - name >= (long)sizeof id)
+        return;
+    snprintf(id, sizeof id, "%.*s", (int)(ending - name), name);
+
+    json_t *summary = NULL;
+    struct cocast_error error;
+    if (!cocast_store_read(&recordings->store, name, &summary, &error))
+        cocast_log(LOG_WARNING, "recording %s is left alone: %s", id, error.message);
+    const char *state = json_string_value(json_object_get(summary, "state"));
+    if (state && strcmp(state, "recording") == 0)
+        mark_interrupted(recordings, id, summary);
+    json_object_del(summary, "format");
+    if (state)
+        json_object_set(recordings->summaries, id, summary);
+    json_decref(summary);
+}
+
+/* ---- Making one ---- */
+
+static void *record(void *argument)
+{
+    struct cocast_recordings *recordings = argument;
+    struct cocast_take *take = recordings->take;
+    cocast_take_run(take);
+    json_t *summary = cocast_take_summary(take, take->failed ? "failed" : "done");
+    json_object_set_new(summary, "detail", json_string(take->detail));
+    if (take->failed)
+        cocast_log(LOG_ERR, "recording %s: %s", take->id, take->detail);
+
+    pthread_mutex_lock(&recordings->lock);
+    keep_summary(recordings, take->id, summary, NULL);
+    cocast_take_free(take);
+    recordings->take = NULL;
+    pthread_cond_broadcast(&recordings->finished);
+    pthread_mutex_unlock(&recordings->lock);
+    return NULL;
+}
+
+static void name_take(const struct cocast_recordings *recordings, struct cocast_take *take)
+{
+    char compact[20];
+    struct tm utc;
+    const time_t now = time(NULL);
+    gmtime_r(&now, &utc);
+    strftime(take->started, sizeof take->started, "%Y-%m-%dT%H:%M:%SZ", &utc);
+    strftime(compact, sizeof compact, "%Y%m%dT%H%M%SZ", &utc);
+    snprintf(take->id, sizeof take->id, "node%d-%s", recordings->node, compact);
+    for (int number = 2; recording_bytes(recordings, take->id) > 0; number++)
+        snprintf(take->id, sizeof take->id, "node%d-%s-%d", recordings->node, compact, number);
+}
+
+static bool has_room(const struct cocast_recordings *recordings, const struct cocast_take *take,
+                     struct cocast_problem *problem)
+{
+    const double needed = cocast_take_size_bound(take);
+    const double used = used_bytes(recordings);
+    if (used + needed > recordings->quota_bytes)
+        return cocast_refuse(problem, 507, "duration_s",
+                             "%g s needs %.1f MB, and %.1f MB of the %.1f MB that "
+                             "recordings_quota_bytes allows are in use; record less, or delete one",
+                             take->duration_s, needed / 1e6, used / 1e6,
+                             recordings->quota_bytes / 1e6);
+    struct statvfs disk;
+    if (fstatvfs(recordings->store.folder, &disk) != 0)
+        return true;
+    const double available = (double)disk.f_bavail * (double)disk.f_frsize;
+    return needed + spare_disk_bytes <= available ||
+           cocast_refuse(problem, 507, "duration_s",
+                         "%g s needs %.1f MB, and the disk has only %.1f MB, of which %.0f MB are "
+                         "kept spare",
+                         take->duration_s, needed / 1e6, available / 1e6, spare_disk_bytes / 1e6);
+}
+
+static bool launch(struct cocast_recordings *recordings, struct cocast_take *take,
+                   struct cocast_problem *problem)
+{
+    pthread_t thread;
+    if (!cocast_take_begin(take, &problem->error) ||
+        !keep_summary(recordings, take->id, cocast_take_summary(take, "recording"),
+                      &problem->error))
+        return cocast_problem_is(problem, 507);
+    recordings->take = take;
+    if (pthread_create(&thread, NULL, record, recordings) != 0) {
+        recordings->take = NULL;
+        return cocast_refuse(problem, 503, "", "cannot start a thread");
+    }
+    pthread_detach(thread);
+    return true;
+}
+
+static const struct cocast_setting request_rows[] = {
+    {"duration_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_take, duration_s),
+     .min = 0.001, .max = 86400, .fallback = 1, .help = "How much radio time to record."},
+    {"description", COCAST_SETTING_TEXT, COCAST_MEMBER(struct cocast_take, description),
+     .fallback_text = "", .help = "Goes into the metadata."},
+};
+static const struct cocast_settings request_settings = {request_rows, COCAST_COUNT(request_rows)};
+
+static bool start(struct cocast_recordings *recordings, struct cocast_take *take,
+                  const json_t *body, struct cocast_problem *problem)
+{
+    if (!cocast_settings_read(&request_settings, body, "", take, &problem->error))
+        return cocast_problem_is(problem, 422);
+    if (recordings->take)
+        return cocast_refuse(problem, 409, "", "recording %s is under way; wait, or delete it",
+                             recordings->take->id);
+    if (json_object_size(recordings->summaries) >= MAX_RECORDINGS)
+        return cocast_refuse(problem, 507, "", "there are %d recordings; delete one",
+                             MAX_RECORDINGS);
+    if (cocast_take_tap(take, &problem->error) != COCAST_DONE)
+        return cocast_problem_is(problem, 503);
+    if (!has_room(recordings, take, problem))
+        return false;
+
+    name_take(recordings, take);
+    if (launch(recordings, take, problem))
+        return true;
+    remove_files(recordings, take->id);
+    json_object_del(recordings->summaries, take->id);
+    return false;
+}
+
+/* ---- Routes ---- */
+
+static void post_recording(void *context, const struct cocast_request *request,
+                           struct cocast_reply *reply)
+{
+    struct cocast_recordings *recordings = context;
+    struct cocast_take *take = calloc(1, sizeof *take);
+    if (!take) {
+        cocast_refuse(&reply->problem, 503, "", "out of memory");
+        return;
+    }
+    take->engine = recordings->engine;
+    take->store = &recordings->store;
+
+    pthread_mutex_lock(&recordings->lock);
+    if (start(recordings, take, request->body, &reply->problem)) {
+        cocast_log(LOG_INFO, "recording %s for %g s, asked by %s", take->id, take->duration_s,
+                   request->origin);
+        reply->status = 202;
+        reply->json = describe(recordings, take->id);
+        snprintf(reply->location, sizeof reply->location, COCAST_API "/recordings/%s", take->id);
+    } else {
+        cocast_take_free(take);
+    }
+    pthread_mutex_unlock(&recordings->lock);
+}
+
+static void get_list(void *context, const struct cocast_request *request,
+                     struct cocast_reply *reply)
+{
+    (void)request;
+    struct cocast_recordings *recordings = context;
+    json_t *list = json_array(), *summary;
+    const char *id;
+    pthread_mutex_lock(&recordings->lock);
+    json_object_foreach (recordings->summaries, id, summary)
+        json_array_append_new(list, describe(recordings, id));
+    reply->json =
+        json_pack("{so so so}", "quota_bytes", cocast_json_number(recordings->quota_bytes),
+                  "used_bytes", cocast_json_number(used_bytes(recordings)), "recordings", list);
+    pthread_mutex_unlock(&recordings->lock);
+}
+
+/* An id reaches a file's name only if it is one of ours. */
+static bool exists(const struct cocast_recordings *recordings, const char *id,
+                   struct cocast_problem *problem)
+{
+    return json_object_get(recordings->summaries, id) ||
+           cocast_refuse(problem, 404, "",
+                         "there is no such recording; GET /recordings lists them");
+}
+
+static void get_recording(void *context, const struct cocast_request *request,
+                          struct cocast_reply *reply)
+{
+    struct cocast_recordings *recordings = context;
+    pthread_mutex_lock(&recordings->lock);
+    if (exists(recordings, request->id, &reply->problem))
+        reply->json = describe(recordings, request->id);
+    pthread_mutex_unlock(&recordings->lock);
+}
+
+static void send_file(struct cocast_recordings *recordings, const char *id, const char *ending,
+                      struct cocast_reply *reply)
+{
+    pthread_mutex_lock(&recordings->lock);
+    if (is_under_way(recordings, id)) {
+        cocast_refuse(&reply->problem, 409, "", "it is still being recorded");
+    } else if (exists(recordings, id, &reply->problem)) {
+        const struct cocast_file_name name = cocast_recording_file(id, ending);
+        snprintf(reply->download_name, sizeof reply->download_name, "%s", name.text);
+        reply->file = openat(recordings->store.folder, name.text, O_RDONLY | O_CLOEXEC);
+        if (reply->file < 0)
+            cocast_refuse(&reply->problem, 404, "", "%s is no longer on the disk", name.text);
+    }
+    pthread_mutex_unlock(&recordings->lock);
+}
+
+static void get_data(void *context, const struct cocast_request *request,
+                     struct cocast_reply *reply)
+{
+    reply->content_type = "application/octet-stream";
+    send_file(context, request->id, COCAST_SIGMF_DATA, reply);
+}
+
+static void get_meta(void *context, const struct cocast_request *request,
+                     struct cocast_reply *reply)
+{
+    reply->content_type = "application/json";
+    send_file(context, request->id, COCAST_SIGMF_META, reply);
+}
+
+static void finish(struct cocast_recordings *recordings, const char *id)
+{
+    while (recordings->take && (!id || is_under_way(recordings, id))) {
+        cocast_take_cancel(recordings->take);
+        pthread_cond_wait(&recordings->finished, &recordings->lock);
+    }
+}
+
+static void delete_recording(void *context, const struct cocast_request *request,
+                             struct cocast_reply *reply)
+{
+    struct cocast_recordings *recordings = context;
+    pthread_mutex_lock(&recordings->lock);
+    finish(recordings, request->id);
+    if (exists(recordings, request->id, &reply->problem)) {
+        remove_files(recordings, request->id);
+        json_object_del(recordings->summaries, request->id);
+        cocast_log(LOG_INFO, "recording %s deleted by %s", request->id, request->origin);
+        reply->status = 204;
+    }
+    pthread_mutex_unlock(&recordings->lock);
+}
+
+static const struct cocast_route routes[] = {
+    {"GET", COCAST_API "/recordings", .handle = get_list},
+    {"POST", COCAST_API "/recordings", post_recording, .flags = COCAST_ROUTE_OPTIONAL_BODY},
+    {"GET", COCAST_API "/recordings/{id}", .handle = get_recording},
+    {"DELETE", COCAST_API "/recordings/{id}", .handle = delete_recording},
+    {"GET", COCAST_API "/recordings/{id}/data", .handle = get_data},
+    {"GET", COCAST_API "/recordings/{id}/meta", .handle = get_meta},
+};
+
+struct cocast_routes cocast_recording_routes(struct cocast_recordings *recordings)
+{
+    return (struct cocast_routes){routes, COCAST_COUNT(routes), recordings};
+}
+
+/* ---- Life ---- */
+
+struct cocast_recordings *cocast_recordings_open(struct cocast_engine *engine, int node,
+                                                 const char *state_dir, double quota_bytes,
+                                                 struct cocast_error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/recordings", state_dir);
+    struct cocast_recordings *recordings = calloc(1, sizeof *recordings);
+    if (!recordings)
+        cocast_fail(error, "", "out of memory");
+    if (!recordings || !cocast_store_open(&recordings->store, path, error)) {
+        free(recordings);
+        return NULL;
+    }
+    recordings->engine = engine;
+    recordings->node = node;
+    recordings->quota_bytes = quota_bytes;
+    recordings->summaries = json_object();
+    pthread_mutex_init(&recordings->lock, NULL);
+    pthread_cond_init(&recordings->finished, NULL);
+
+    struct dirent **entries = NULL;
+    const int count = scandir(path, &entries, NULL, alphasort);
+    for (int k = 0; k < count; k++) {
+        load(recordings, entries[k]->d_name);
+        free(entries[k]);
+    }
+    free(entries);
+    return recordings;
+}
+
+void cocast_recordings_close(struct cocast_recordings *recordings)
+{
+    if (!recordings)
+        return;
+    pthread_mutex_lock(&recordings->lock);
+    finish(recordings, NULL);
+    pthread_mutex_unlock(&recordings->lock);
+    cocast_store_close(&recordings->store);
+    json_decref(recordings->summaries);
+    pthread_cond_destroy(&recordings->finished);
+    pthread_mutex_destroy(&recordings->lock);
+    free(recordings);
+}
+
+void cocast_recordings_set_quota(struct cocast_recordings *recordings, double quota_bytes)
+{
+    pthread_mutex_lock(&recordings->lock);
+    recordings->quota_bytes = quota_bytes;
+    pthread_mutex_unlock(&recordings->lock);
+}

@@ -1,0 +1,158 @@
+#include "api/value.h"
+#include "daemon/recording/sigmf.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const double largest_whole = 9e18;
+
+/* Leaves `number` as it is if the key is absent. */
+static bool read_number(const json_t *object, const char *parent, const char *key, double min,
+                        double max, double *number, struct cocast_error *error)
+{
+    const json_t *value = json_object_get(object, key);
+    return !value ||
+           cocast_read_number(value, cocast_field(parent, key).text, min, max, number, error);
+}
+
+static bool read_whole(const json_t *object, const char *parent, const char *key, double min,
+                       double max, int64_t *whole, struct cocast_error *error)
+{
+    const struct cocast_field field = cocast_field(parent, key);
+    const json_t *value = json_object_get(object, key);
+    return value ? cocast_read_whole(value, field.text, min, max, whole, error)
+                 : cocast_fail(error, field.text, "is missing");
+}
+
+static bool read_format(const json_t *global, struct cocast_sigmf *sigmf,
+                        struct cocast_error *error)
+{
+    const char *names[COCAST_FORMATS + 1] = {0};
+    for (int format = 0; format < COCAST_FORMATS; format++)
+        names[format] = cocast_formats[format].sigmf;
+    const json_t *datatype = json_object_get(global, "core:datatype");
+    int format = 0;
+    if (!datatype)
+        return cocast_fail(error, "global.core:datatype", "is missing; is this SigMF metadata?");
+    if (!cocast_read_choice(datatype, "global.core:datatype", names, &format, error))
+        return false;
+    sigmf->format = format;
+    if (json_number_value(json_object_get(global, "core:num_channels")) > 1)
+        return cocast_fail(error, "global.core:num_channels", "only one channel can be decoded");
+    return true;
+}
+
+static bool read_nodes(const json_t *radios, const char *key, cocast_nodeset *nodes,
+                       struct cocast_error *error)
+{
+    const struct cocast_field field = cocast_field("global.cocast:radios", key);
+    const json_t *list = json_object_get(radios, key);
+    if (list && !cocast_expect_array(list, field.text, COCAST_MAX_NODES, error))
+        return false;
+    for (size_t k = 0; k < json_array_size(list); k++) {
+        int node = 0;
+        if (!cocast_read_integer(json_array_get(list, k), field.text, 1, COCAST_MAX_NODES, &node,
+                                 error))
+            return false;
+        *nodes |= cocast_node_bit(node);
+    }
+    return true;
+}
+
+static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
+                           struct cocast_error *error)
+{
+    const json_t *radios = json_object_get(global, "cocast:radios");
+    struct cocast_radio_facts *facts = &sigmf->setup.facts;
+    int64_t format = 0, node = 0, generation = 0, hash = 0;
+    if (!read_whole(global, "global", "cocast:format", 1, largest_whole, &format, error))
+        return false;
+    if (format != 1)
+        return cocast_fail(error, "global.cocast:format", "a newer cocast wrote this recording");
+    if (!read_whole(global, "global", "cocast:node", 1, COCAST_MAX_NODES, &node, error) ||
+        !read_whole(global, "global", "cocast:generation", 0, largest_whole, &generation, error) ||
+        !read_whole(global, "global", "cocast:network_hash", 0, UINT32_MAX, &hash, error) ||
+        !read_number(global, "global", "cocast:full_scale", 1, 32768, &sigmf->full_scale, error) ||
+        !read_nodes(radios, "untimed", &facts->untimed, error) ||
+        !read_nodes(radios, "deaf_sending", &facts->deaf_sending, error) ||
+        !read_number(radios, "global.cocast:radios", "lead_s", 0, 10, &facts->lead_s, error) ||
+        !read_number(radios, "global.cocast:radios", "latency_s", 0, 10, &facts->latency_s, error))
+        return false;
+    sigmf->setup.node = (int)node;
+    sigmf->setup.generation = generation;
+    sigmf->setup.network_hash = (uint32_t)hash;
+    const char *origin = json_string_value(json_object_get(global, "cocast:origin"));
+    sigmf->origin = !origin ? NULL : strcmp(origin, "air") == 0 ? "air" : "hardware";
+    sigmf->network = json_incref(json_object_get(global, "cocast:network"));
+    return true;
+}
+
+static bool read_segment(const json_t *capture, const char *field, struct cocast_sigmf *sigmf,
+                         struct cocast_error *error)
+{
+    struct cocast_sigmf_segment *segment = &sigmf->segments[sigmf->segment_count];
+    const struct cocast_sigmf_segment *last = sigmf->segment_count++ ? segment - 1 : NULL;
+    double frequency_hz = sigmf->frequency_hz;
+    if (!read_whole(capture, field, "core:sample_start", last ? (double)last->first_sample : 0,
+                    largest_whole / 4, &segment->first_sample, error) ||
+        !read_number(capture, field, "core:frequency", 0, 1e12, &frequency_hz, error))
+        return false;
+    if (last && !isnan(sigmf->frequency_hz) && frequency_hz != sigmf->frequency_hz)
+        return cocast_fail(error, field, "the radio was retuned here; split the recording");
+    if (json_number_value(json_object_get(capture, "core:header_bytes")) > 0)
+        return cocast_fail(error, field, "headers among the samples are not supported");
+    sigmf->frequency_hz = frequency_hz;
+
+    segment->clock_broke = json_is_true(json_object_get(capture, "cocast:clock_broke"));
+    segment->stamp = segment->first_sample + (last ? last->stamp - last->first_sample : 0);
+    return !json_object_get(capture, "core:global_index") ||
+           read_whole(capture, field, "core:global_index", 0, largest_whole / 4, &segment->stamp,
+                      error);
+}
+
+static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
+                          struct cocast_error *error)
+{
+    const json_t *global = json_object_get(document, "global");
+    const json_t *captures = json_object_get(document, "captures");
+    if (!read_format(global, sigmf, error) ||
+        !read_number(global, "global", "core:sample_rate", 1, 1e12, &sigmf->sample_rate_hz, error))
+        return false;
+    if (json_object_get(global, "cocast:network") && !read_extension(global, sigmf, error))
+        return false;
+
+    sigmf->segments = calloc(json_array_size(captures) + 1, sizeof *sigmf->segments);
+    if (!sigmf->segments)
+        return cocast_fail(error, "", "out of memory");
+    for (size_t k = 0; k < json_array_size(captures); k++)
+        if (!read_segment(json_array_get(captures, k), cocast_field_at("captures", k).text, sigmf,
+                          error))
+            return false;
+    return true;
+}
+
+bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error)
+{
+    *sigmf = (struct cocast_sigmf){.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN};
+    /* The annotations make it far larger than a settings file may be. */
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return cocast_fail(error, "", "cannot open it: %s", strerror(errno));
+    json_error_t syntax;
+    json_t *document = json_loadf(file, JSON_REJECT_DUPLICATES, &syntax);
+    fclose(file);
+    if (!document)
+        return cocast_fail(error, "", "line %d: %s", syntax.line, syntax.text);
+    const bool read = read_document(document, sigmf, error);
+    json_decref(document);
+    return read;
+}
+
+void cocast_sigmf_free(struct cocast_sigmf *sigmf)
+{
+    free(sigmf->segments);
+    json_decref(sigmf->network);
+    *sigmf = (struct cocast_sigmf){0};
+}
