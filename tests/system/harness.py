@@ -132,9 +132,6 @@ class Process:
             return condition()
         return wait_until(ready, what)
 
-    def signal(self, number):
-        os.kill(self.pid, number)
-
     def stop(self, number=signal.SIGTERM):
         """Ends the process, and gives its exit status where we started it."""
         if self.alive:
@@ -146,6 +143,9 @@ class Process:
 
     def kill(self):
         return self.stop(signal.SIGKILL)
+
+    def signal(self, number):
+        os.kill(self.pid, number)
 
 
 class Air(Process):
