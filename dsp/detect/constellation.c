@@ -160,27 +160,3 @@ void cocast_detect(const struct cocast_constellation *constellation, const cocas
     detect(constellation->isa, constellation->modulation, (const float *)y,
            (const float *)reference, stride, amplitude, count, labels);
 }
-
-void cocast_detect_differential(const struct cocast_constellation *constellation,
-                                const cocast_cf *y, int count, uint8_t *labels)
-{
-    if (constellation->modulation != COCAST_16QAM) {
-        cocast_detect(constellation, y + 1, y, 1, 1, count, labels);
-        return;
-    }
-    float last = 1;
-    for (int k = 0; k < count; k++) {
-        float least = INFINITY;
-        labels[k] = 0;
-        for (int label = 0; label < COCAST_MAX_POINTS; label++) {
-            const cocast_cf s = constellation->points[label];
-            const float cost =
-                cocast_power(last * y[k + 1] - s * y[k]) / (last * last + cocast_power(s));
-            if (cost < least) {
-                least = cost;
-                labels[k] = label;
-            }
-        }
-        last = sqrtf(cocast_power(constellation->points[labels[k]]));
-    }
-}

@@ -5,7 +5,10 @@
 #include "dsp/detect/simd.h"
 #include "dsp/network.h"
 
-enum { COCAST_MAX_POINTS = 16 };
+enum {
+    COCAST_MAX_POINTS = 16,
+    COCAST_SLICE_COST = 10, /* multiply-adds to detect one copy of a symbol */
+};
 
 /* In PSK, label cocast_gray(m) is at exp(j 2 pi m / size). In 16QAM, the label's low two bits
  * give the real part and its high two the imaginary part. */
@@ -52,9 +55,5 @@ void cocast_modulate_differential(const struct cocast_constellation *constellati
 void cocast_detect(const struct cocast_constellation *constellation, const cocast_cf *y,
                    const cocast_cf *reference, int stride, float amplitude, int count,
                    uint8_t *labels);
-
-/* Undoes cocast_modulate_differential: reads count + 1 symbols. */
-void cocast_detect_differential(const struct cocast_constellation *constellation,
-                                const cocast_cf *y, int count, uint8_t *labels);
 
 #endif

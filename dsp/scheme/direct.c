@@ -1,5 +1,5 @@
 /* The baseline: each source sends its packet once, with all of the energy. */
-#include "dsp/detect/constellation.h"
+#include "dsp/detect/chain.h"
 #include "dsp/scheme/planning.h"
 
 enum { OPTION_DETECTION };
@@ -15,6 +15,7 @@ static const struct cocast_option options[] = {
 struct direct {
     const struct cocast_plan *plan;
     struct cocast_constellation constellation;
+    struct cocast_chain *chain;
     int node, length;
     bool coherent;
 };
@@ -24,6 +25,12 @@ struct round {
     cocast_nodeset heard;
     uint8_t *labels; /* at the destination, a packet for each slot */
 };
+
+static struct cocast_chain_shape chain_shape(const struct cocast_network *network)
+{
+    return (struct cocast_chain_shape){
+        .sources = 1, .copies = 1, .length = network->packet_symbols};
+}
 
 static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
                        struct cocast_error *error)
@@ -41,7 +48,9 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_slot(plan, slot, 1, cocast_modulation_peak(network->modulation));
     }
     plan->channel_uses = plan->slot_count * network->packet_symbols;
-    plan->decide_cost = plan->channel_uses * (network->modulation == COCAST_16QAM ? 200 : 8);
+    plan->decide_cost = plan->channel_uses *
+                        (coherent ? COCAST_SLICE_COST
+                                  : cocast_chain_cost(network->modulation, chain_shape(network)));
     return true;
 }
 
@@ -55,7 +64,8 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     self->length = setup->network->packet_symbols;
     self->coherent = setup->plan->option_values[OPTION_DETECTION] == COHERENT;
     cocast_constellation_init(&self->constellation, setup->network->modulation);
-    return self;
+    self->chain = cocast_chain_create(&self->constellation, chain_shape(setup->network), arena);
+    return self->chain ? self : NULL;
 }
 
 static void *create_round(void *instance, struct cocast_arena *arena)
@@ -101,7 +111,7 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
         cocast_detect(&self->constellation, reception->symbols, from->channel, from->stride, 1,
                       self->length, labels);
     else
-        cocast_detect_differential(&self->constellation, reception->symbols, self->length, labels);
+        cocast_chain_detect(self->chain, &reception->symbols, 1, self->length, &labels);
     round->heard |= cocast_node_bit(source);
 }
 

@@ -6,6 +6,7 @@
 /* clang-format off */
 #define SCHEMES(X) \
     X(cocast_direct) \
+    X(cocast_dstnc) \
     /* end of the list */
 /* clang-format on */
 

@@ -72,10 +72,14 @@ struct cocast_plan {
     double decide_cost;   /* the destination's multiply-adds for a round, roughly, at worst */
     bool needs_report;    /* senders use the destination's report of their mean gain */
 
+    /* Each transmitter's coding vector as resolved, over its group's sources in id order. */
+    int vector_length[COCAST_NODE_TABLE];
+    double complex vectors[COCAST_NODE_TABLE][COCAST_MAX_GROUP];
+
     int diversity;           /* the order that this configuration reaches */
     double product_distance; /* of the coding vectors; NAN without any */
-    bool distance_is_bound;  /* the search was cut short: both figures may be lower */
-    char warning[200];       /* legal but doubtful, such as vectors without full diversity */
+    bool distance_is_bound;  /* the search was cut short: the true distance may be lower */
+    char warning[400];       /* legal but doubtful, such as vectors without full diversity */
 };
 
 /* What a sender is asked for. */

@@ -1,0 +1,54 @@
+#include "dsp/scheme/inbox.h"
+
+#include <string.h>
+
+void cocast_inbox_init(struct cocast_inbox *inbox, const struct cocast_network *network,
+                       const struct cocast_group *group, int node, struct cocast_arena *arena)
+{
+    *inbox = (struct cocast_inbox){.network = network,
+                                   .group = group,
+                                   .own = cocast_group_place(group, node),
+                                   .length = cocast_checked_length(network)};
+    inbox->labels = COCAST_TAKE(arena, uint8_t, group->source_count * inbox->length);
+}
+
+void cocast_inbox_begin(struct cocast_inbox *inbox, const uint8_t *packet)
+{
+    inbox->heard = inbox->trusted = 0;
+    if (packet && inbox->own < inbox->group->source_count) {
+        cocast_packet_seal(inbox->network, packet, cocast_inbox_packet(inbox, inbox->own));
+        inbox->trusted = 1U << inbox->own;
+    }
+}
+
+void cocast_inbox_check(struct cocast_inbox *inbox, int place)
+{
+    inbox->heard |= 1U << place;
+    if (cocast_packet_passes(inbox->network, cocast_inbox_packet(inbox, place)))
+        inbox->trusted |= 1U << place;
+}
+
+void cocast_inbox_report(const struct cocast_inbox *inbox, cocast_nodeset expected,
+                         struct cocast_decisions *decisions)
+{
+    const struct cocast_group *group = inbox->group;
+    decisions->sources = expected & ~cocast_node_bit(group->members[inbox->own]);
+    for (int place = 0; place < group->source_count; place++)
+        if (inbox->heard >> place & 1)
+            decisions->labels[group->members[place]] = cocast_inbox_packet(inbox, place);
+}
+
+void cocast_code_packets(const struct cocast_constellation *constellation, const cocast_cf *row,
+                         int sources, const uint8_t *labels, int spacing, int count, cocast_cf *u)
+{
+    memset(u, 0, sizeof *u * count);
+    for (int m = 0; m < sources; m++, labels += spacing) {
+        if (row[m] == 0)
+            continue;
+        cocast_cf weighted[COCAST_MAX_POINTS];
+        for (int label = 0; label < COCAST_MAX_POINTS; label++)
+            weighted[label] = row[m] * constellation->points[label];
+        for (int k = 0; k < count; k++)
+            u[k] += weighted[labels[k] % COCAST_MAX_POINTS];
+    }
+}
