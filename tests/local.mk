@@ -11,4 +11,6 @@ check_PROGRAMS += tests/unit/test_basics
 check_PROGRAMS += tests/unit/test_channel
 check_PROGRAMS += tests/unit/test_every_scheme
 check_PROGRAMS += tests/unit/test_sweep
+check_PROGRAMS += tests/unit/test_radio
+tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
 endif
