@@ -7,6 +7,9 @@
 #define SCHEMES(X) \
     X(cocast_direct) \
     X(cocast_dstnc) \
+    X(cocast_tdm_ddd) \
+    X(cocast_s_ddd) \
+    X(cocast_dqsfc) \
     /* end of the list */
 /* clang-format on */
 

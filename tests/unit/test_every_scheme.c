@@ -118,7 +118,7 @@ static double burst_energy(const cocast_cf *sent, int slot)
 /* In a long packet, CRCs and reference symbols, which are not charged, add only a few percent. */
 static void check_energy(void)
 {
-    struct cocast_simulator *simulator = simulate(30, COCAST_FADING_NONE);
+    struct cocast_simulator *simulator = simulate(50, COCAST_FADING_NONE);
     struct cocast_outcome outcome;
     cocast_simulator_run(simulator, 0, &outcome);
     double spent[3] = {0};
@@ -142,7 +142,7 @@ static void check_energy(void)
 
 START_TEST(energy_is_spent_as_the_snr_and_the_power_split_say)
 {
-    check_each_variant(cocast_scheme_at(_i), COCAST_MAX_PACKET_SYMBOLS, check_energy);
+    check_each_variant(cocast_scheme_at(_i), 8000, check_energy);
 }
 END_TEST
 

@@ -1,0 +1,158 @@
+#include "dsp/scheme/ddd.h"
+
+#include "dsp/scheme/packet.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { HYBRID, SELECTIVE, ADAPTIVE };
+
+const char *const cocast_ddd_forwarding_names[] = {"hybrid", "selective", "adaptive", NULL};
+
+static double relay_energy(const struct cocast_plan *plan)
+{
+    return (1 - plan->power_split) / cocast_nodeset_size(plan->relays);
+}
+
+double cocast_ddd_plan_source(const struct cocast_network *network, struct cocast_plan *plan)
+{
+    const int relays = cocast_nodeset_size(plan->relays);
+    const struct cocast_slot slot = {
+        .phase = 1,
+        .senders = plan->sources,
+        .listeners = plan->relays,
+        .symbols = COCAST_DDD_REFERENCES + cocast_checked_length(network),
+    };
+    cocast_plan_slot(plan, slot, cocast_plan_split(network, plan, 1.0 / (relays + 1)), 1);
+    plan->channel_uses = (relays + 1) * network->packet_symbols;
+    plan->needs_report = plan->option_values[COCAST_DDD_OPTION_FORWARDING] != SELECTIVE;
+    plan->diversity = relays;
+    return relay_energy(plan);
+}
+
+void cocast_ddd_init(struct cocast_ddd *self, const struct cocast_scheme_setup *setup)
+{
+    self->network = setup->network;
+    self->plan = setup->plan;
+    self->node = setup->node;
+    self->source = cocast_nodeset_next(setup->plan->sources, 0);
+    self->relay_count = cocast_nodeset_size(setup->plan->relays);
+    cocast_constellation_init(&self->constellation, setup->network->modulation);
+}
+
+void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena)
+{
+    const struct cocast_ddd *self = instance;
+    const int length = cocast_checked_length(self->network);
+    struct cocast_ddd_round *round = COCAST_TAKE(arena, struct cocast_ddd_round, 1);
+    if (!round)
+        return NULL;
+    round->labels = COCAST_TAKE(arena, uint8_t, length);
+    round->products = COCAST_TAKE(arena, cocast_cf, length);
+    return arena->failed ? NULL : round;
+}
+
+void cocast_ddd_begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
+{
+    (void)number;
+    const struct cocast_ddd *self = instance;
+    struct cocast_ddd_round *round = state;
+    round->heard = round->passed = false;
+    if (packet)
+        cocast_packet_seal(self->network, packet, round->labels);
+    else
+        memset(round->products, 0, cocast_checked_length(self->network) * sizeof *round->products);
+}
+
+static void encode(const struct cocast_constellation *constellation, const uint8_t *labels,
+                   int known, int count, float amplitude, cocast_cf *row)
+{
+    enum { EIGHTHS = 8 };
+    cocast_cf at_step[EIGHTHS];
+    uint8_t step_of[COCAST_MAX_POINTS] = {0};
+    for (int m = 0; m < EIGHTHS; m++) {
+        at_step[m] = amplitude * constellation->points[cocast_gray(m % constellation->size)];
+        step_of[cocast_gray(m)] = m;
+    }
+    for (int k = 0; k < known; k++)
+        row[k] = amplitude;
+    unsigned q = 0, p = 0;
+    for (int k = 0; k < count; k++) {
+        q += step_of[labels[k] % COCAST_MAX_POINTS];
+        p += q;
+        row[known + k] = at_step[p % EIGHTHS];
+    }
+}
+
+void cocast_ddd_send_source(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
+                            struct cocast_emission *emission)
+{
+    encode(&self->constellation, round->labels, COCAST_DDD_REFERENCES,
+           cocast_checked_length(self->network), sqrtf(self->plan->slots[0].energy[self->source]),
+           emission->symbols);
+}
+
+COCAST_KERNEL(cocast_ddd_add_row,
+              (const cocast_cf *restrict y, int count, cocast_cf *restrict products),
+              (y, count, products))
+{
+    for (int k = 0; k < count; k++) {
+        const cocast_cf middle = conjf(y[k + 1]);
+        const float weight =
+            1 / (cocast_power(y[k + 2]) + 2 * cocast_power(middle) + cocast_power(y[k]) + 1e-20F);
+        products[k] += (y[k + 2] * middle) * (y[k] * middle * weight);
+    }
+}
+
+static void slice_products(const struct cocast_ddd *self, struct cocast_ddd_round *round, int count)
+{
+    cocast_detect(&self->constellation, round->products, &(cocast_cf){1}, 0, 1, count,
+                  round->labels);
+}
+
+void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_round *round,
+                            const cocast_cf *y)
+{
+    const int symbols = self->plan->slots[0].symbols, length = symbols - COCAST_DDD_REFERENCES;
+    cocast_ddd_add_row(self->constellation.isa, y, length, round->products);
+    slice_products(self, round, length);
+    float energy = 0;
+    for (int k = 0; k < symbols; k++)
+        energy += cocast_power(y[k]);
+    round->snr = fmaxf(energy / (float)symbols - 1, 0);
+    round->passed = cocast_packet_passes(self->network, round->labels);
+    round->heard = true;
+}
+
+/* A relay that hears the source worse than the destination hears the relay turns itself down by
+ * that ratio, so that its errors cannot outvote a better relay. */
+static float power_share(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
+                         float reported_gain)
+{
+    const int rule = (int)self->plan->option_values[COCAST_DDD_OPTION_FORWARDING];
+    if (!round->heard)
+        return 0;
+    if (rule == SELECTIVE || (rule == HYBRID && round->passed))
+        return round->passed;
+    const float onward_snr = (float)relay_energy(self->plan) * reported_gain;
+    return round->snr < onward_snr ? round->snr / onward_snr : 1;
+}
+
+void cocast_ddd_relay_row(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
+                          int known, float energy, float reported_gain, cocast_cf *row)
+{
+    encode(&self->constellation, round->labels, known, self->network->packet_symbols,
+           sqrtf(energy * power_share(self, round, reported_gain)), row);
+}
+
+void cocast_ddd_decide(void *instance, void *state, struct cocast_decisions *decisions)
+{
+    const struct cocast_ddd *self = instance;
+    struct cocast_ddd_round *round = state;
+    if (self->node == self->source)
+        return;
+    if (self->node == self->plan->destination)
+        slice_products(self, round, self->network->packet_symbols);
+    decisions->sources = self->plan->sources;
+    decisions->labels[self->source] = round->heard ? round->labels : NULL;
+}

@@ -1,0 +1,259 @@
+/* Differential quasi-orthogonal space-frequency coding.
+ *
+ * Phase I:   the source sends a differentially coded OFDM burst to 2 or 4 relays.
+ * Phase II:  the relays reorder and conjugate what they heard, and send it all at once, at the
+ *            fixed gain A^2 = ((1 - alpha) / relays on a subcarrier) / (alpha G + 1).
+ *
+ * Relays never decode, and nobody needs a channel. The codes are in files of their own.
+ */
+#include "dsp/scheme/dqsfc.h"
+
+#include "dsp/scheme/amplify.h"
+#include "dsp/scheme/planning.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    OPTION_VARIANT,
+    OPTION_SUBCARRIERS,
+    OPTION_COPIES,
+    OPTION_INTERLEAVE,
+    OPTION_ROTATION,
+    OPTION_PREFIX
+};
+
+static const struct cocast_dqsfc_code *const codes[] = {&cocast_dqsfc_repaired,
+                                                        &cocast_dqsfc_paper};
+
+static const struct cocast_option options[] = {
+    [OPTION_VARIANT] = {.key = "variant",
+                        .type = COCAST_OPTION_CHOICE,
+                        .choices = (const char *const[]){"repaired", "paper", NULL},
+                        .help = "repaired runs along time. paper is the published four-relay code, "
+                                "sound for BPSK on a nearly flat channel."},
+    [OPTION_SUBCARRIERS] = {.key = "subcarriers",
+                            .type = COCAST_OPTION_INTEGER,
+                            .min = 8,
+                            .max = 2048,
+                            .fallback = 200,
+                            .help = "A multiple of 4. They span the symbol rate."},
+    [OPTION_COPIES] = {.key = "copies",
+                       .type = COCAST_OPTION_INTEGER,
+                       .min = 1,
+                       .max = 4,
+                       .fallback = 2,
+                       .help = "Subcarriers on which each pair of relays forwards a codeword."},
+    [OPTION_INTERLEAVE] = {.key = "interleave",
+                           .type = COCAST_OPTION_FLAG,
+                           .fallback = 1,
+                           .help = "Put a codeword's subcarriers a quarter of the band apart."},
+    [OPTION_ROTATION] = {.key = "rotation",
+                         .type = COCAST_OPTION_FLAG,
+                         .fallback = 1,
+                         .help = "Turn half of the symbols, as the paper's variant needs."},
+    [OPTION_PREFIX] = {.key = "prefix_s",
+                       .type = COCAST_OPTION_NUMBER,
+                       .min = 0,
+                       .max = 1,
+                       .derived = "a quarter of the OFDM symbol",
+                       .help = "The cyclic prefix. It must cover the channel's delays."},
+};
+
+/* At a fixed gain, a relay's power follows its fade. It is turned down above these multiples of
+ * its mean, over the burst and on any one subcarrier: only fades too strong to need it lose. */
+static const float most_burst_power = 4, most_subcarrier_power = 16;
+
+struct dqsfc {
+    const struct cocast_plan *plan;
+    const struct cocast_dqsfc_code *code;
+    struct cocast_dqsfc_shape shape;
+    void *coder;
+    int node, source;
+    float subcarrier_energy; /* of a relay, where it sends */
+};
+
+struct round {
+    const uint8_t *own;
+    bool heard;
+    cocast_cf *forwarded; /* at a relay */
+    uint8_t *labels;      /* at the destination */
+};
+
+static struct cocast_dqsfc_shape shape_of(const struct cocast_network *network,
+                                          const struct cocast_plan *plan)
+{
+    struct cocast_dqsfc_shape shape = {
+        .packet_symbols = network->packet_symbols,
+        .subcarriers = (int)plan->option_values[OPTION_SUBCARRIERS],
+        .relays = cocast_nodeset_size(plan->relays),
+        .copies = (int)plan->option_values[OPTION_COPIES],
+        .interleave = plan->option_values[OPTION_INTERLEAVE] != 0,
+        .rotation = plan->option_values[OPTION_ROTATION] != 0,
+    };
+    cocast_constellation_init(&shape.constellation, network->modulation);
+    return shape;
+}
+
+static const struct cocast_dqsfc_code *code_of(const struct cocast_plan *plan)
+{
+    return codes[(int)plan->option_values[OPTION_VARIANT]];
+}
+
+static bool check_shape(const struct cocast_network *network, struct cocast_plan *plan,
+                        const struct cocast_dqsfc_shape *shape, struct cocast_error *error)
+{
+    if (shape->relays % 2)
+        return cocast_fail(error, "network.roles", "dqsfc needs 2 or 4 relays, but there are %d",
+                           shape->relays);
+    if (shape->subcarriers % 4)
+        return cocast_fail(error, "network.options.subcarriers",
+                           "%d is not a multiple of 4; %d would work", shape->subcarriers,
+                           shape->subcarriers / 4 * 4);
+    const double symbol_s = shape->subcarriers / network->symbol_rate_hz;
+    if (!cocast_option_given(network, OPTION_PREFIX))
+        plan->option_values[OPTION_PREFIX] = symbol_s / 4;
+    if (plan->option_values[OPTION_PREFIX] > symbol_s)
+        return cocast_fail(error, "network.options.prefix_s",
+                           "%g s is longer than the OFDM symbol of %g s",
+                           plan->option_values[OPTION_PREFIX], symbol_s);
+    return code_of(plan)->check(shape, plan, error);
+}
+
+static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
+                       struct cocast_error *error)
+{
+    const struct cocast_dqsfc_shape shape = shape_of(network, plan);
+    if (!check_shape(network, plan, &shape, error))
+        return false;
+    const struct cocast_dqsfc_size size = code_of(plan)->size(&shape);
+    const double split = cocast_plan_split(network, plan, 0.5);
+    struct cocast_slot slot = {
+        .phase = 1,
+        .senders = plan->sources,
+        .listeners = plan->relays,
+        .symbols = size.symbols,
+        .subcarriers = shape.subcarriers,
+        .prefix_s = plan->option_values[OPTION_PREFIX],
+    };
+    cocast_plan_slot(plan, slot, split, size.crest);
+    slot.phase = 2;
+    slot.senders = plan->relays;
+    slot.listeners = cocast_node_bit(plan->destination);
+    cocast_plan_slot(plan, slot, (1 - split) / shape.relays,
+                     sqrt((double)most_subcarrier_power * shape.relays / size.relays_at_once));
+    plan->channel_uses = 2 * size.channel_uses;
+    plan->codeword_symbols = size.codeword_symbols;
+    plan->decide_cost = size.decide_cost;
+    plan->diversity = size.diversity;
+    return true;
+}
+
+static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
+{
+    struct dqsfc *self = COCAST_TAKE(arena, struct dqsfc, 1);
+    if (!self)
+        return NULL;
+    self->plan = setup->plan;
+    self->code = code_of(setup->plan);
+    self->shape = shape_of(setup->network, setup->plan);
+    self->node = setup->node;
+    self->source = cocast_nodeset_next(setup->plan->sources, 0);
+    self->subcarrier_energy =
+        (float)((1 - setup->plan->power_split) / self->code->size(&self->shape).relays_at_once);
+    self->coder = self->code->create(&self->shape, arena);
+    return self->coder ? self : NULL;
+}
+
+static void *create_round(void *instance, struct cocast_arena *arena)
+{
+    const struct dqsfc *self = instance;
+    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    if (round && self->node == self->plan->destination)
+        round->labels = COCAST_TAKE(arena, uint8_t, self->shape.packet_symbols);
+    else if (round && self->node != self->source)
+        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->plan->slots[1].symbols);
+    return arena->failed ? NULL : round;
+}
+
+static void begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
+{
+    (void)instance, (void)number;
+    struct round *round = state;
+    round->own = packet;
+    round->heard = false;
+}
+
+static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
+{
+    const struct dqsfc *self = instance;
+    const struct round *round = state;
+    const struct cocast_slot *planned = &self->plan->slots[slot];
+    const float energy = planned->energy[self->node];
+    emission->side = 0;
+    if (slot == 0)
+        self->code->encode(self->coder, round->own, sqrtf(energy), emission->symbols);
+    else if (round->heard)
+        memcpy(emission->symbols, round->forwarded, planned->symbols * sizeof *round->forwarded);
+    else
+        memset(emission->symbols, 0, planned->symbols * sizeof *emission->symbols);
+    cocast_limit_burst(emission->symbols, planned->symbols, most_burst_power * energy,
+                       planned->peak);
+}
+
+/* The mean over many fades. Until that is known, this packet's own must do. */
+static float mean_heard_power(const struct dqsfc *self, const struct cocast_reception *reception)
+{
+    const struct cocast_slot *slot = &self->plan->slots[0];
+    const float mean_gain = reception->from[self->source].mean_gain;
+    if (mean_gain > 0)
+        return slot->energy[self->source] * mean_gain + 1;
+    float sum = 0;
+    for (int k = 0; k < slot->symbols; k++)
+        sum += cocast_power(reception->symbols[k]);
+    return fmaxf(sum / (float)slot->symbols, 1);
+}
+
+static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
+{
+    const struct dqsfc *self = instance;
+    struct round *round = state;
+    round->heard = reception->symbols != NULL;
+    if (round->heard && slot == 0)
+        self->code->forward(
+            self->coder, cocast_nodeset_rank(self->plan->relays, self->node), reception->symbols,
+            sqrtf(self->subcarrier_energy / mean_heard_power(self, reception)), round->forwarded);
+    else if (round->heard)
+        self->code->detect(self->coder, reception->symbols, round->labels);
+}
+
+static void decide(void *instance, void *state, struct cocast_decisions *decisions)
+{
+    const struct dqsfc *self = instance;
+    const struct round *round = state;
+    if (self->node != self->plan->destination)
+        return;
+    decisions->sources = self->plan->sources;
+    decisions->labels[self->source] = round->heard ? round->labels : NULL;
+}
+
+const struct cocast_scheme cocast_dqsfc = {
+    .name = "dqsfc",
+    .title = "Differential quasi-orthogonal space-frequency coding",
+    .summary = "Two or four relays amplify one source's OFDM burst at once, with no pilots.",
+    .min_sources = 1,
+    .max_sources = 1,
+    .min_relays = 2,
+    .max_relays = 4,
+    .modulations = COCAST_ANY_PSK,
+    .has_power_split = true,
+    .options = options,
+    .option_count = COCAST_COUNT(options),
+    .plan = plan_round,
+    .create = create,
+    .create_round = create_round,
+    .begin = begin,
+    .transmit = transmit,
+    .receive = receive,
+    .decide = decide,
+};
