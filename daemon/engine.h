@@ -192,6 +192,11 @@ void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_l
  * only when it has moved. */
 uint64_t cocast_engine_heartbeat(struct cocast_engine *engine);
 
+/* The next `count` received samples that have no gap among them, and the stamp of the first.
+ * Returns `count`, or 0 if they did not come within half a second. */
+size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size_t count,
+                          int64_t *first_sample);
+
 /* ---- The device ---- */
 
 /* One direction, as read back. */

@@ -49,6 +49,7 @@ struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_con
     engine->abilities.info.traits = cocast_guess_traits(config);
     pthread_mutex_init(&engine->turn, NULL);
     pthread_mutex_init(&engine->lock, NULL);
+    pthread_mutex_init(&engine->peeking, NULL);
 
     /* These threads, and those that the driver starts, inherit a mask that keeps signals away. */
     sigset_t all, before;
@@ -83,6 +84,7 @@ void cocast_engine_close(struct cocast_engine *engine)
         cocast_station_destroy(engine->loop.station);
     pthread_mutex_destroy(&engine->turn);
     pthread_mutex_destroy(&engine->lock);
+    pthread_mutex_destroy(&engine->peeking);
     free(engine->document);
     free(engine);
 }
@@ -197,6 +199,14 @@ void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_s
     cocast_explain(snapshot, &standing, &symptoms);
 }
 
+void cocast_engine_call(struct cocast_engine *engine,
+                        void (*function)(struct cocast_loop *, void *), void *argument)
+{
+    pthread_mutex_lock(&engine->turn);
+    cocast_loop_call(&engine->loop, function, argument);
+    pthread_mutex_unlock(&engine->turn);
+}
+
 static void reset_on_loop(struct cocast_loop *loop, void *round_limit)
 {
     loop->round_limit = *(const uint64_t *)round_limit;
@@ -205,9 +215,7 @@ static void reset_on_loop(struct cocast_loop *loop, void *round_limit)
 
 void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_limit)
 {
-    pthread_mutex_lock(&engine->turn);
-    cocast_loop_call(&engine->loop, reset_on_loop, &round_limit);
-    pthread_mutex_unlock(&engine->turn);
+    cocast_engine_call(engine, reset_on_loop, &round_limit);
 }
 
 uint64_t cocast_engine_heartbeat(struct cocast_engine *engine)

@@ -1,5 +1,4 @@
-/* What can be changed while the loop runs on: gains, antennas, limits, the air's channel, and
- * the tap for recordings. */
+/* What can be changed while the loop runs on: gains, antennas, limits and the air's channel. */
 #include "daemon/radio/emulator.h"
 #include "daemon/radio/plant.h"
 
@@ -13,8 +12,8 @@ void cocast_engine_radio(struct cocast_engine *engine, struct cocast_radio_info 
     pthread_mutex_unlock(&engine->lock);
 }
 
-static enum cocast_outcome unavailable(const struct cocast_engine *engine,
-                                       struct cocast_error *error)
+enum cocast_outcome cocast_engine_unavailable(const struct cocast_engine *engine,
+                                              struct cocast_error *error)
 {
     cocast_fail(error, "", "the radio is not open: %s", engine->device_error.message);
     return COCAST_UNAVAILABLE;
@@ -88,7 +87,7 @@ static enum cocast_outcome set_radio(struct cocast_engine *engine,
                                      struct cocast_error *error)
 {
     if (!engine->radio)
-        return unavailable(engine, error);
+        return cocast_engine_unavailable(engine, error);
     if (!change_fits(engine, change, error))
         return COCAST_REFUSED;
 
@@ -153,7 +152,7 @@ static enum cocast_outcome reach_air(const struct cocast_engine *engine, struct 
         cocast_fail(error, "", "this radio is not on the virtual air, so it has no channel to set");
         return COCAST_NOT_ON_AIR;
     }
-    return engine->radio ? COCAST_DONE : unavailable(engine, error);
+    return engine->radio ? COCAST_DONE : cocast_engine_unavailable(engine, error);
 }
 
 enum cocast_outcome cocast_engine_channel(struct cocast_engine *engine, char **document,
@@ -177,83 +176,4 @@ enum cocast_outcome cocast_engine_set_channel(struct cocast_engine *engine, cons
         outcome = cocast_emulator_set_channel(engine->radio->device, document, error);
     pthread_mutex_unlock(&engine->turn);
     return outcome;
-}
-
-/* ---- The tap ---- */
-
-static void attach_tap(struct cocast_loop *loop, void *tap)
-{
-    loop->tap = tap;
-}
-
-static void detach_tap(struct cocast_loop *loop, void *tap)
-{
-    if (loop->tap == tap)
-        loop->tap = NULL;
-}
-
-static enum cocast_outcome describe_source(struct cocast_engine *engine,
-                                           struct cocast_tap_source *source,
-                                           struct cocast_error *error)
-{
-    if (!engine->radio)
-        return unavailable(engine, error);
-    const struct cocast_radio_info *info = &engine->radio->is.info;
-    const char *obstacle = NULL;
-    if (!engine->document)
-        obstacle = "the radio is not tuned until there is a network; PUT /network first";
-    else if (engine->standing.troubled)
-        obstacle = engine->standing.trouble.message;
-    else if (info->traits.half_duplex && engine->loop.tx.enabled)
-        obstacle = "this radio is half duplex, and hears nothing while it is the source";
-    else if (!(source->document = strdup(engine->document)))
-        obstacle = "out of memory";
-    if (obstacle) {
-        cocast_fail(error, "", "cannot record: %s", obstacle);
-        return COCAST_UNAVAILABLE;
-    }
-
-    source->network = engine->network;
-    source->schedule = engine->schedule;
-    source->setup = engine->loop.station ? engine->setup : (struct cocast_station_setup){0};
-    source->setup.network = NULL;
-    source->setup.node = engine->node;
-    source->setup.facts = engine->generation.facts;
-    source->setup.generation = engine->generation.number;
-    source->setup.network_hash = engine->generation.hash;
-    source->setup.round_limit = engine->loop.round_limit;
-    source->encoding = engine->radio->streams[SOAPY_SDR_RX].encoding;
-    source->radio = *info;
-    source->on_air = engine->radio->is.emulated;
-    return COCAST_DONE;
-}
-
-enum cocast_outcome cocast_engine_tap(struct cocast_engine *engine, struct cocast_tap *tap,
-                                      double seconds, struct cocast_tap_source *source,
-                                      struct cocast_error *error)
-{
-    pthread_mutex_lock(&engine->turn);
-    const enum cocast_outcome outcome = describe_source(engine, source, error);
-    if (outcome == COCAST_DONE) {
-        tap->samples_left = (uint64_t)fmax(1, round(seconds * source->radio.rx.sample_rate_hz));
-        tap->opening = engine->loop.opening;
-        cocast_loop_call(&engine->loop, attach_tap, tap);
-    }
-    pthread_mutex_unlock(&engine->turn);
-    return outcome;
-}
-
-void cocast_engine_tap_emptied(struct cocast_engine *engine, struct cocast_tap *tap)
-{
-    if (atomic_exchange(&tap->holding, false))
-        cocast_engine_release_for_loop(engine, tap->opening);
-}
-
-void cocast_engine_untap(struct cocast_engine *engine, struct cocast_tap *tap)
-{
-    pthread_mutex_lock(&engine->turn);
-    cocast_loop_call(&engine->loop, detach_tap, tap);
-    pthread_mutex_unlock(&engine->turn);
-    tap->ended = true;
-    cocast_engine_tap_emptied(engine, tap);
 }

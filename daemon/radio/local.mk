@@ -17,6 +17,6 @@ daemon_libengine_la_SOURCES += daemon/radio/samples.c daemon/radio/samples.h
 daemon_libengine_la_SOURCES += daemon/radio/settings.c
 daemon_libengine_la_SOURCES += daemon/radio/settle.c
 daemon_libengine_la_SOURCES += daemon/radio/streams.c
-daemon_libengine_la_SOURCES += daemon/radio/tap.h
+daemon_libengine_la_SOURCES += daemon/radio/tap.c daemon/radio/tap.h
 daemon_libengine_la_SOURCES += daemon/radio/transmit.c
 include daemon/recording/local.mk

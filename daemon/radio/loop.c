@@ -146,6 +146,23 @@ static void record(struct cocast_loop *loop, const struct cocast_block *block)
     sem_post(&tap->filled);
 }
 
+static void show(struct cocast_loop *loop, const struct cocast_block *block)
+{
+    struct cocast_peek *peek = loop->peek;
+    if (block->first != peek->first + (int64_t)peek->filled) {
+        peek->first = block->first;
+        peek->filled = 0;
+    }
+    const size_t room = peek->wanted - peek->filled;
+    const size_t count = block->count < room ? block->count : room;
+    memcpy(peek->samples + peek->filled, loop->samples, count * sizeof *loop->samples);
+    peek->filled += count;
+    if (count == room) {
+        loop->peek = NULL;
+        sem_post(&peek->done);
+    }
+}
+
 /* ---- One block ---- */
 
 void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind, const char *cause,
@@ -195,6 +212,8 @@ static enum cocast_intake step(struct cocast_loop *loop)
     cocast_loop_post(loop);
     if (loop->tap && !deaf)
         record(loop, &block);
+    if (loop->peek && !deaf)
+        show(loop, &block);
     return intake;
 }
 

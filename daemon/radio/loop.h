@@ -86,6 +86,14 @@ struct cocast_parcel {
     uint64_t held_opening; /* the opening of the device on which time is held for it, or 0 */
 };
 
+/* A caller's request for a look at the samples. */
+struct cocast_peek {
+    cocast_cf *samples;
+    size_t wanted, filled;
+    int64_t first;
+    sem_t done;
+};
+
 struct cocast_loop {
     /* Set while it is parked. */
     struct cocast_radio *radio; /* NULL, or receiving */
@@ -94,6 +102,7 @@ struct cocast_loop {
     bool listening; /* the station is fed */
     uint64_t generation, round_limit;
     struct cocast_tap *tap;
+    struct cocast_peek *peek;
 
     double rate_hz;
     struct cocast_receiver rx;

@@ -30,10 +30,19 @@ struct cocast_engine {
     struct cocast_abilities abilities;
     struct cocast_standing standing;
 
+    pthread_mutex_t peeking; /* one peek at a time; taken before the turn */
     pthread_t keeper, courier;
     int threads;
     atomic_bool closing;
 };
+
+/* Takes the turn, and has the loop run a function between two blocks. */
+void cocast_engine_call(struct cocast_engine *engine,
+                        void (*function)(struct cocast_loop *, void *), void *argument);
+
+/* Says why the device is not open. With the turn held. */
+enum cocast_outcome cocast_engine_unavailable(const struct cocast_engine *engine,
+                                              struct cocast_error *error);
 
 /* ---- settle.c: with the turn held ---- */
 
