@@ -23,6 +23,7 @@ json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words
 
 int cocast_lab_command(int argc, char **argv);
 int cocast_probe_command(int argc, char **argv);
+int cocast_air_command(int argc, char **argv);
 int cocast_scenarios_command(int argc, char **argv);
 int cocast_sweep_command(int argc, char **argv);
 

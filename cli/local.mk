@@ -12,3 +12,5 @@ cocast_SOURCES += cli/lab/start.c
 cocast_SOURCES += cli/lab/watch.c
 cocast_SOURCES += cli/probe.c
 cocast_LDADD += daemon/libengine.la
+cocast_SOURCES += cli/air.c
+cocast_LDADD += air/libair.la

@@ -11,6 +11,7 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"lab", cocast_lab_command, "run a whole network on the virtual air, with its dashboard"},
+    {"air", cocast_air_command, "emulate radios and the channel between them"},
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
     {"probe", cocast_probe_command, "list the radios and their roles; write a starting file"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},

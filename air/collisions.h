@@ -1,0 +1,9 @@
+/* Counts transmissions that overlap, other than those that a slot means to be simultaneous. */
+#ifndef AIR_COLLISIONS_H
+#define AIR_COLLISIONS_H
+
+struct air;
+
+void air_count_collisions(struct air *air);
+
+#endif

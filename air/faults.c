@@ -1,0 +1,102 @@
+#include "air/air.h"
+
+#include <math.h>
+
+/* A clock that was set to the calendar. */
+static const int64_t LARGE_EPOCH_NS = 1700000000 * (int64_t)1000000000;
+static const int64_t TIME_TO_GIVE_UP_NS = 2 * (int64_t)1000000000;
+
+static const double default_duration_s[COCAST_AIR_FAULT_KINDS] = {
+    [COCAST_AIR_OVERFLOW] = 0.02,     [COCAST_AIR_UNPLUG] = 0.5,
+    [COCAST_AIR_STALL] = 0.05,        [COCAST_AIR_UNREPORTED_LATE] = 0.05,
+    [COCAST_AIR_HELD_SAMPLE] = 0.5,   [COCAST_AIR_STAMP_JUMP] = 0.1,
+    [COCAST_AIR_TIME_BACKWARDS] = 1,  [COCAST_AIR_LOST_SAMPLES] = 0.005,
+    [COCAST_AIR_STUCK_BURST] = 0.065, [COCAST_AIR_DEAF] = 0.03,
+    [COCAST_AIR_BURST_GAP] = 0.0003,
+};
+
+bool air_in_trouble(const struct air *air, const struct air_radio *radio,
+                    enum cocast_air_fault_kind kind)
+{
+    return air->now_ns < radio->trouble.until_ns[kind];
+}
+
+bool air_trouble_excuses_leaving(const struct air *air, const struct air_radio *radio)
+{
+    return radio->trouble.hung || air->now_ns < radio->trouble.excused_until_ns;
+}
+
+static void upset_open_device(struct air *air, struct air_radio *radio,
+                              enum cocast_air_fault_kind kind, double duration_s)
+{
+    const int64_t samples = llround(duration_s * radio->tuning.rate_hz);
+    switch (kind) {
+    case COCAST_AIR_UNPLUG:
+        air_radio_cut_off(air, radio);
+        break;
+    case COCAST_AIR_HANG:
+        radio->trouble.hung = true;
+        air_receiver_overflow(radio);
+        break;
+    case COCAST_AIR_STAMP_JUMP:
+        air_radio_shift_time(air, radio, samples);
+        break;
+    case COCAST_AIR_TIME_BACKWARDS:
+        air_grid_let_go(air, radio->node);
+        air_radio_shift_time(air, radio, -samples);
+        break;
+    case COCAST_AIR_LARGE_EPOCH:
+        air_radio_set_time(air, radio, LARGE_EPOCH_NS, false);
+        break;
+    case COCAST_AIR_WRITE_TIMEOUT:
+        radio->port->write_timeouts++;
+        break;
+    default:
+        break;
+    }
+}
+
+static void inject(struct air *air, const struct cocast_air_fault *fault)
+{
+    struct air_radio *radio = &air->radios[fault->node];
+    struct air_trouble *trouble = &radio->trouble;
+    const enum cocast_air_fault_kind kind = fault->kind;
+    const double duration_s =
+        isnan(fault->duration_s) ? default_duration_s[kind] : fault->duration_s;
+    trouble->until_ns[kind] = air->now_ns + llround(duration_s * 1e9);
+    trouble->excused_until_ns = trouble->until_ns[kind] + TIME_TO_GIVE_UP_NS;
+    if (kind == COCAST_AIR_FALSE_LATE)
+        trouble->false_late = true;
+    if (kind == COCAST_AIR_BURST_GAP)
+        trouble->gap_s = duration_s;
+    if (kind == COCAST_AIR_LARGE_EPOCH)
+        trouble->epoch_ns = LARGE_EPOCH_NS;
+    if (radio->port)
+        upset_open_device(air, radio, kind, duration_s);
+}
+
+bool air_faults_add(struct air *air, const struct cocast_air_fault *fault,
+                    struct cocast_error *error)
+{
+    if (air->fault_count == COCAST_MAX_AIR_FAULTS)
+        return cocast_fail(error, "fault", "%d faults are waiting already, which is the most",
+                           COCAST_MAX_AIR_FAULTS);
+    /* An epoch from the start must be there when the device is opened. */
+    if (fault->kind == COCAST_AIR_LARGE_EPOCH && fault->at_s == 0)
+        inject(air, fault);
+    else
+        air->faults[air->fault_count++] = *fault;
+    return true;
+}
+
+void air_faults_inject_due(struct air *air)
+{
+    int kept = 0;
+    for (int i = 0; i < air->fault_count; i++) {
+        if (llround(air->faults[i].at_s * 1e9) <= air->now_ns)
+            inject(air, &air->faults[i]);
+        else
+            air->faults[kept++] = air->faults[i];
+    }
+    air->fault_count = kept;
+}

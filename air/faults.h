@@ -1,0 +1,28 @@
+/* Injected faults. Some act at once; the streams look here for those that last or lie in wait. */
+#ifndef AIR_FAULTS_H
+#define AIR_FAULTS_H
+
+#include "api/air_part.h"
+
+struct air;
+struct air_radio;
+
+struct air_trouble {
+    int64_t until_ns[COCAST_AIR_FAULT_KINDS];
+    int64_t excused_until_ns; /* a program that closes the device by then means to reopen it */
+    int64_t epoch_ns;         /* added to the device's time */
+    double gap_s;             /* to open in the next burst */
+    bool false_late;          /* to report of the next burst */
+    bool hung;
+};
+
+/* Keeps the fault until its time. */
+bool air_faults_add(struct air *air, const struct cocast_air_fault *fault,
+                    struct cocast_error *error);
+void air_faults_inject_due(struct air *air);
+
+bool air_in_trouble(const struct air *air, const struct air_radio *radio,
+                    enum cocast_air_fault_kind kind);
+bool air_trouble_excuses_leaving(const struct air *air, const struct air_radio *radio);
+
+#endif

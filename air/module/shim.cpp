@@ -1,0 +1,454 @@
+// The SoapySDR module, driver=cocast: SoapySDR's classes around device.h.
+extern "C" {
+#include "air/module/device.h"
+#include "air/setting_keys.h"
+}
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <atomic>
+#include <memory>
+#include <stdexcept>
+
+namespace
+{
+
+using Names = std::vector<std::string>;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using SoapySDR::Stream;
+
+constexpr int MAX_NODES = 32;
+const char *const FORMAT_NAMES[AIR_FORMATS] = {SOAPY_SDR_CF32, SOAPY_SDR_CS16, SOAPY_SDR_CS8};
+
+// Calls a function whose last argument is a cocast_error, and throws if it fails.
+template <typename Function, typename... Arguments>
+auto call(Function function, Arguments... arguments)
+{
+    cocast_error error;
+    const auto result = function(arguments..., &error);
+    if (!result)
+        throw std::runtime_error((*error.field ? error.field + std::string(": ") : "") +
+                                 error.message);
+    return result;
+}
+
+std::string argument(const Kwargs &args, const std::string &key)
+{
+    const auto found = args.find(key);
+    return found == args.end() ? "" : found->second;
+}
+
+// 0 unless the text is a whole number of a few digits.
+long number(const std::string &text)
+{
+    const bool digits = text.size() <= 9 && text.find_first_not_of("0123456789") == text.npos;
+    return digits && !text.empty() ? std::stol(text) : 0;
+}
+
+int choose(const std::string &what, const std::string &name, const Names &names)
+{
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found != names.end())
+        return found - names.begin();
+    std::string known;
+    for (const auto &each : names)
+        known += (known.empty() ? "" : ", ") + each;
+    throw std::runtime_error("no " + what + " \"" + name + "\"; there is " + known);
+}
+
+SoapySDR::ArgInfo describe(const char *key, const char *description)
+{
+    SoapySDR::ArgInfo info;
+    info.key = info.name = key;
+    info.description = description;
+    info.type = SoapySDR::ArgInfo::STRING;
+    return info;
+}
+
+class Radio : public SoapySDR::Device
+{
+  public:
+    Radio(const std::string &path, int node)
+        : owner(call(air_device_open, path.c_str(), node), air_device_close), device(owner.get()),
+          habits(air_device_identity(device)->habits)
+    {
+    }
+
+    std::string getDriverKey() const override
+    {
+        return habits->driver_key;
+    }
+    std::string getHardwareKey() const override
+    {
+        return habits->hardware_key;
+    }
+
+    Kwargs getHardwareInfo() const override
+    {
+        const air_identity *identity = air_device_identity(device);
+        return {{"node", std::to_string(identity->node)}, {"serial", identity->serial}};
+    }
+
+    size_t getNumChannels(int direction) const override
+    {
+        return (direction == SOAPY_SDR_RX || direction == SOAPY_SDR_TX) &&
+               habits->path[direction].antennas[0];
+    }
+
+    bool getFullDuplex(int, size_t) const override
+    {
+        return getNumChannels(SOAPY_SDR_TX) && !air_has(habits, AIR_HALF_DUPLEX);
+    }
+
+    // ---- Streams ----
+
+    Names getStreamFormats(int, size_t) const override
+    {
+        return {FORMAT_NAMES, FORMAT_NAMES + (habits->has_cs8 ? AIR_FORMATS : AIR_CS8)};
+    }
+
+    std::string getNativeStreamFormat(int direction, size_t channel, double &scale) const override
+    {
+        scale = habits->path[way(direction, channel)].full_scale;
+        return FORMAT_NAMES[habits->native];
+    }
+
+    SoapySDR::ArgInfoList getStreamArgsInfo(int direction, size_t) const override
+    {
+        if (direction == SOAPY_SDR_RX && habits->bufflen_per_sample)
+            return {describe("bufflen", habits->bufflen_per_sample == 1 ? "Samples in a buffer."
+                                                                        : "Bytes in a buffer.")};
+        if (direction == SOAPY_SDR_TX && air_has(habits, AIR_SENDS_REST_OF_LATE))
+            return {describe("underflow_policy", "next_burst drops the rest of a late burst.")};
+        return {};
+    }
+
+    Stream *setupStream(int direction, const std::string &format,
+                        const std::vector<size_t> &channels, const Kwargs &args) override
+    {
+        const air_direction chosen = way(direction, channels.size() > 1 ? 1
+                                                    : channels.empty()  ? 0
+                                                                        : channels[0]);
+        const air_stream_setup setup = {
+            air_format(choose("stream format", format, getStreamFormats(direction, 0))),
+            number(argument(args, "bufflen")), argument(args, "underflow_policy") == "next_burst"};
+        call(air_stream_open, device, chosen, &setup);
+        return reinterpret_cast<Stream *>(&handles[chosen]);
+    }
+
+    void closeStream(Stream *stream) override
+    {
+        air_stream_close(device, way(stream));
+    }
+
+    size_t getStreamMTU(Stream *stream) const override
+    {
+        return air_stream_mtu(device, way(stream));
+    }
+
+    int activateStream(Stream *stream, int flags, long long, size_t count) override
+    {
+        return flags || count ? SOAPY_SDR_NOT_SUPPORTED
+                              : air_stream_activate(device, way(stream), true);
+    }
+
+    int deactivateStream(Stream *stream, int flags, long long) override
+    {
+        return flags ? SOAPY_SDR_NOT_SUPPORTED : air_stream_activate(device, way(stream), false);
+    }
+
+    int readStream(Stream *stream, void *const *buffers, size_t count, int &flags,
+                   long long &timeNs, long timeoutUs) override
+    {
+        return way(stream) == AIR_RX
+                   ? air_stream_read(device, buffers[0], count, &flags, &timeNs, timeoutUs)
+                   : SOAPY_SDR_NOT_SUPPORTED;
+    }
+
+    int writeStream(Stream *stream, const void *const *buffers, size_t count, int &flags,
+                    long long timeNs, long timeoutUs) override
+    {
+        return way(stream) == AIR_TX
+                   ? air_stream_write(device, buffers[0], count, &flags, timeNs, timeoutUs)
+                   : SOAPY_SDR_NOT_SUPPORTED;
+    }
+
+    int readStreamStatus(Stream *stream, size_t &channelMask, int &flags, long long &timeNs,
+                         long timeoutUs) override
+    {
+        channelMask = 1;
+        return air_stream_status(device, way(stream), &flags, &timeNs, timeoutUs);
+    }
+
+    // ---- Antennas and gains ----
+
+    Names listAntennas(int direction, size_t channel) const override
+    {
+        const auto &names = habits->path[way(direction, channel)].antennas;
+        return {std::begin(names), std::find(std::begin(names), std::end(names), nullptr)};
+    }
+
+    void setAntenna(int direction, size_t channel, const std::string &name) override
+    {
+        antennas[way(direction, channel)] =
+            choose("antenna", name, listAntennas(direction, channel));
+    }
+
+    std::string getAntenna(int direction, size_t channel) const override
+    {
+        return listAntennas(direction, channel)[antennas[way(direction, channel)]];
+    }
+
+    Names listGains(int direction, size_t channel) const override
+    {
+        return {habits->path[way(direction, channel)].gain_name};
+    }
+
+    void setGain(int direction, size_t channel, double gain) override
+    {
+        call(air_device_set_gain, device, way(direction, channel), gain);
+    }
+
+    void setGain(int direction, size_t channel, const std::string &name, double gain) override
+    {
+        choose("gain", name, listGains(direction, channel));
+        setGain(direction, channel, gain);
+    }
+
+    double getGain(int direction, size_t channel) const override
+    {
+        return tuning().path[way(direction, channel)].gain_db;
+    }
+
+    double getGain(int direction, size_t channel, const std::string &) const override
+    {
+        return getGain(direction, channel);
+    }
+
+    Range getGainRange(int direction, size_t channel) const override
+    {
+        const air_path_habits &path = habits->path[way(direction, channel)];
+        return {path.gain_db.min, path.gain_db.max, path.gain_step_db};
+    }
+
+    Range getGainRange(int direction, size_t channel, const std::string &) const override
+    {
+        return getGainRange(direction, channel);
+    }
+
+    // ---- Frequency, rate and bandwidth ----
+
+    Names listFrequencies(int, size_t) const override
+    {
+        return {"RF"};
+    }
+
+    void setFrequency(int direction, size_t channel, double hz, const Kwargs &) override
+    {
+        call(air_device_set_frequency, device, way(direction, channel), hz);
+    }
+
+    void setFrequency(int direction, size_t channel, const std::string &name, double hz,
+                      const Kwargs &args) override
+    {
+        choose("tuner", name, listFrequencies(direction, channel));
+        setFrequency(direction, channel, hz, args);
+    }
+
+    double getFrequency(int direction, size_t channel) const override
+    {
+        return tuning().path[way(direction, channel)].frequency_hz;
+    }
+
+    double getFrequency(int direction, size_t channel, const std::string &) const override
+    {
+        return getFrequency(direction, channel);
+    }
+
+    RangeList getFrequencyRange(int, size_t) const override
+    {
+        return {{habits->frequency_hz.min, habits->frequency_hz.max}};
+    }
+
+    RangeList getFrequencyRange(int direction, size_t channel, const std::string &) const override
+    {
+        return getFrequencyRange(direction, channel);
+    }
+
+    void setSampleRate(int, size_t, double hz) override
+    {
+        call(air_device_set_rate, device, hz);
+    }
+    double getSampleRate(int, size_t) const override
+    {
+        return tuning().rate_hz;
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override
+    {
+        RangeList ranges;
+        for (const air_range &range : habits->rates_hz)
+            if (range.max > 0)
+                ranges.emplace_back(range.min, range.max);
+        return ranges;
+    }
+
+    void setBandwidth(int direction, size_t channel, double hz) override
+    {
+        call(air_device_set_bandwidth, device, way(direction, channel), hz);
+    }
+
+    double getBandwidth(int direction, size_t channel) const override
+    {
+        const air_tuning now = tuning();
+        const double hz = now.path[way(direction, channel)].bandwidth_hz;
+        return hz > 0 ? hz : now.rate_hz;
+    }
+
+    RangeList getBandwidthRange(int, size_t) const override
+    {
+        return {{air_bandwidths_hz(habits).min, air_bandwidths_hz(habits).max}};
+    }
+
+    // ---- Clocks ----
+
+    Names listClockSources() const override
+    {
+        return sources(AIR_SHARES_CLOCK);
+    }
+    Names listTimeSources() const override
+    {
+        return sources(AIR_SHARES_TIME);
+    }
+    std::string getClockSource() const override
+    {
+        return source(tuning().external_clock);
+    }
+    std::string getTimeSource() const override
+    {
+        return source(tuning().external_time);
+    }
+
+    void setClockSource(const std::string &name) override
+    {
+        call(air_device_use_external_clock, device,
+             choose("clock source", name, listClockSources()) == 1);
+    }
+
+    void setTimeSource(const std::string &name) override
+    {
+        call(air_device_use_external_time, device,
+             choose("time source", name, listTimeSources()) == 1);
+    }
+
+    bool hasHardwareTime(const std::string &what) const override
+    {
+        return air_has(habits, AIR_STAMPED) && what.empty();
+    }
+
+    long long getHardwareTime(const std::string &) const override
+    {
+        long long timeNs = 0;
+        if (air_has(habits, AIR_STAMPED))
+            call(air_device_time, device, &timeNs);
+        return timeNs;
+    }
+
+    void setHardwareTime(long long timeNs, const std::string &what) override
+    {
+        if (air_has(habits, AIR_STAMPED))
+            call(air_device_set_time, device, timeNs, what == "PPS" || what == "UNKNOWN_PPS");
+    }
+
+    // ---- Settings ----
+
+    SoapySDR::ArgInfoList getSettingInfo() const override
+    {
+#define DESCRIBE(key, description) describe(key, description),
+        return {AIR_EACH_SETTING(DESCRIBE)};
+    }
+
+    void writeSetting(const std::string &key, const std::string &value) override
+    {
+        call(air_device_write_setting, device, key.c_str(), value.c_str());
+    }
+
+    std::string readSetting(const std::string &key) const override
+    {
+        const std::unique_ptr<char, void (*)(void *)> text(
+            call(air_device_read_setting, device, key.c_str()), free);
+        return text.get();
+    }
+
+  private:
+    air_direction way(int direction, size_t channel) const
+    {
+        if (channel >= getNumChannels(direction))
+            throw std::runtime_error(getHardwareKey() + " has no such channel");
+        return air_direction(direction);
+    }
+
+    static air_direction way(Stream *stream)
+    {
+        return *reinterpret_cast<air_direction *>(stream);
+    }
+    static const char *source(bool external)
+    {
+        return external ? "external" : "internal";
+    }
+
+    Names sources(unsigned input) const
+    {
+        return air_has(habits, input) ? Names{source(false), source(true)} : Names{source(false)};
+    }
+
+    air_tuning tuning() const
+    {
+        air_tuning now;
+        air_device_tuning(device, &now);
+        return now;
+    }
+
+    const std::unique_ptr<air_device, void (*)(air_device *)> owner;
+    air_device *const device;
+    const air_habits *const habits;
+    air_direction handles[AIR_DIRECTIONS] = {AIR_TX, AIR_RX};
+    std::atomic<int> antennas[AIR_DIRECTIONS] = {};
+};
+
+SoapySDR::KwargsList find(const Kwargs &args)
+{
+    const std::string path = argument(args, "socket"), wanted = argument(args, "node");
+    air_identity found[MAX_NODES];
+    const int count = air_list_devices(path.c_str(), found, MAX_NODES);
+    SoapySDR::KwargsList list;
+    for (int i = 0; i < count; i++) {
+        const std::string node = std::to_string(found[i].node);
+        if (wanted.empty() || wanted == node)
+            list.push_back(
+                {{"socket", path},
+                 {"node", node},
+                 {"serial", found[i].serial},
+                 {"label", "cocast air, node " + node + ": " + found[i].habits->hardware_key}});
+    }
+    return list;
+}
+
+SoapySDR::Device *make(const Kwargs &args)
+{
+    const std::string path = argument(args, "socket");
+    const long node = number(argument(args, "node"));
+    if (path.empty() || node < 1 || node > MAX_NODES)
+        throw std::runtime_error("write driver=cocast,socket=PATH,node=K, with K from 1 to " +
+                                 std::to_string(MAX_NODES));
+    return new Radio(path, node);
+}
+
+const SoapySDR::Registry registration("cocast", find, make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace

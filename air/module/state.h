@@ -1,0 +1,89 @@
+/* What the module's files share. */
+#ifndef AIR_STATE_H
+#define AIR_STATE_H
+
+#include "air/module/device.h"
+#include "air/module/samples.h"
+
+#include <pthread.h>
+
+struct air_stream {
+    struct air_coding coding;
+    double rate_hz;
+    uint32_t ring_length;
+    size_t mtu;
+    _Atomic bool active;
+    bool waiting; /* a lockstep call was cut short, and `deadline_ns` still holds */
+    int64_t deadline_ns;
+};
+
+struct air_reader {
+    uint64_t position, marks;
+    struct air_mark mark; /* the last that it has passed */
+    bool new_channel;
+    uint32_t overflows_told;
+    _Atomic pthread_t thread;
+};
+
+struct air_writer {
+    uint64_t position, chunks, events;
+    size_t filling; /* samples in a buffer that has not gone out yet */
+    size_t capacity;
+    int64_t next_stamp;
+    uint32_t timeouts_given;
+    bool lost_burst;
+};
+
+struct air_device {
+    struct air_identity identity;
+    const struct air_habits *habits;
+    int socket, doorbell;
+    struct air_port *port;
+    struct air_bell *bell;
+    _Atomic bool air_has_gone;
+
+    pthread_mutex_t lock; /* of the socket and the tuning */
+    struct air_tuning tuning;
+    long bufflen;
+
+    struct air_stream streams[AIR_DIRECTIONS];
+    struct air_reader reader;
+    struct air_writer writer;
+};
+
+static inline bool air_device_is_gone(const struct air_device *device)
+{
+    return device->port->gone || device->air_has_gone;
+}
+
+int64_t air_device_now_ns(const struct air_device *device);
+
+/* One call's wait for the air. */
+struct air_wait {
+    enum air_direction way;
+    int64_t timeout_ns;       /* on the air's clock; INT64_MAX for none */
+    int64_t asked_timeout_ns; /* by the caller */
+    bool yields;
+    int64_t began_ns; /* on the wall clock; starts as 0 */
+};
+
+enum air_wait_end {
+    AIR_LOOK_AGAIN,
+    AIR_TIMED_OUT,
+    AIR_NOT_YET, /* lockstep time has not moved far enough within the caller's timeout */
+};
+
+/* Sleeps until the air has got to `position` and `marks`, as in struct air_ticket. */
+enum air_wait_end air_wait(struct air_device *device, struct air_wait *wait, uint64_t position,
+                           uint64_t marks);
+
+/* Finishes a wait that ended with AIR_NOT_YET, if there is one. False if it ends so again. */
+bool air_wait_resume(struct air_device *device, struct air_wait *wait);
+
+/* Forgets what has been received. */
+void air_reader_discard(struct air_device *device);
+
+/* Sends a buffer that is partly full. */
+void air_writer_push(struct air_device *device);
+
+#endif

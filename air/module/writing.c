@@ -1,0 +1,183 @@
+/* writeStream, and readStreamStatus. */
+#include "air/module/state.h"
+
+#include <SoapySDR/Constants.h>
+#include <SoapySDR/Errors.h>
+#include <SoapySDR/Time.h>
+#include <limits.h>
+
+enum { SHORT_WAIT_US = 1000, STATUS_POLL_NS = 500000 };
+
+static void queue_chunk(struct air_device *device, size_t count, uint32_t flags, int64_t stamp)
+{
+    struct air_writer *writer = &device->writer;
+    device->port->chunks[writer->chunks % AIR_CHUNKS] = (struct air_chunk){
+        .position = writer->position,
+        .stamp = stamp,
+        .written_ns = air_device_now_ns(device),
+        .count = count,
+        .flags = flags | (writer->lost_burst ? AIR_CHUNK_RESTARTS : 0),
+    };
+    device->port->chunk_head = ++writer->chunks;
+    writer->position += count;
+    writer->filling = 0;
+    writer->lost_burst = false;
+}
+
+static void put_samples(struct air_device *device, const char *samples, size_t count)
+{
+    const struct air_stream *stream = &device->streams[AIR_TX];
+    for (size_t done = 0; done < count;) {
+        const uint64_t position = device->writer.position + device->writer.filling + done;
+        const size_t run = air_ring_run(stream->ring_length, position, count - done);
+        air_samples_in(&stream->coding, samples + done * air_sample_size(&stream->coding),
+                       &device->port->tx[position & (stream->ring_length - 1)], run);
+        done += run;
+    }
+}
+
+static void send_padded(struct air_device *device, uint32_t flags)
+{
+    const struct air_stream *stream = &device->streams[AIR_TX];
+    for (size_t i = device->writer.filling; i < stream->mtu; i++)
+        device->port->tx[(device->writer.position + i) & (stream->ring_length - 1)] =
+            (struct air_sample){0};
+    queue_chunk(device, stream->mtu, flags, 0);
+}
+
+void air_writer_push(struct air_device *device)
+{
+    if (device->writer.filling > 0 && air_has(device->habits, AIR_PADS_BURSTS))
+        send_padded(device, AIR_CHUNK_ENDS);
+}
+
+static void fill_buffer(struct air_device *device, size_t count, bool ends)
+{
+    device->writer.filling += count;
+    if (device->writer.filling == device->streams[AIR_TX].mtu)
+        send_padded(device, ends ? AIR_CHUNK_ENDS : 0);
+    else if (ends)
+        air_writer_push(device);
+}
+
+static struct air_wait wait_of_write(const struct air_device *device, long timeout_us)
+{
+    const struct air_habits *habits = device->habits;
+    const int64_t asked_ns = timeout_us < LONG_MAX / 1000 ? timeout_us * (int64_t)1000 : INT64_MAX;
+    const bool endless = air_has(habits, AIR_IGNORES_TIMEOUTS) ||
+                         (air_has(habits, AIR_SHORT_WAIT_IS_ENDLESS) && timeout_us < SHORT_WAIT_US);
+    /* If another thread reads, time must wait for that one. */
+    const bool yields = !device->streams[AIR_RX].active || air_has(habits, AIR_HALF_DUPLEX) ||
+                        pthread_equal(device->reader.thread, pthread_self());
+    return (struct air_wait){AIR_TX, endless ? INT64_MAX : asked_ns, asked_ns, .yields = yields};
+}
+
+/* 1 once there is room, or else what the write returns. */
+static int wait_for_room(struct air_device *device, size_t count, long timeout_us)
+{
+    const struct air_writer *writer = &device->writer;
+    const uint64_t end = writer->position + count;
+    const uint64_t drained = end > writer->capacity ? end - writer->capacity : 0;
+    const uint64_t chunks = writer->chunks >= AIR_CHUNKS ? writer->chunks + 1 - AIR_CHUNKS : 0;
+    struct air_wait wait = wait_of_write(device, timeout_us);
+    enum air_wait_end state = air_wait_resume(device, &wait) ? AIR_LOOK_AGAIN : AIR_NOT_YET;
+    while (state != AIR_NOT_YET) {
+        const bool gone = air_device_is_gone(device);
+        const bool room = device->port->tx_tail >= drained && device->port->chunk_tail >= chunks;
+        if (gone || room || state == AIR_TIMED_OUT) {
+            device->streams[AIR_TX].waiting = false;
+            return gone ? SOAPY_SDR_STREAM_ERROR : room ? 1 : SOAPY_SDR_TIMEOUT;
+        }
+        state = air_wait(device, &wait, drained, chunks);
+    }
+    return 0;
+}
+
+static size_t most_in_one_write(const struct air_device *device)
+{
+    if (air_has(device->habits, AIR_WRITES_WHOLE))
+        return device->writer.capacity / 2;
+    return device->streams[AIR_TX].mtu - device->writer.filling;
+}
+
+/* The injected timeout falls on the end of a burst, or anywhere in a stream. */
+static bool gives_timeout(struct air_device *device, bool ends)
+{
+    struct air_writer *writer = &device->writer;
+    const bool timed = air_has(device->habits, AIR_TIMED);
+    if (writer->timeouts_given == device->port->write_timeouts || (timed && !ends))
+        return false;
+    writer->timeouts_given++;
+    writer->lost_burst = timed;
+    return true;
+}
+
+int air_stream_write(struct air_device *device, const void *samples, size_t count, int *flags,
+                     long long time_ns, long timeout_us)
+{
+    const struct air_habits *habits = device->habits;
+    const struct air_stream *stream = &device->streams[AIR_TX];
+    struct air_writer *writer = &device->writer;
+    const size_t most = most_in_one_write(device), taken = count < most ? count : most;
+    const bool timed = *flags & SOAPY_SDR_HAS_TIME && air_has(habits, AIR_TIMED);
+    const bool ends = *flags & SOAPY_SDR_END_BURST && taken == count;
+    const int64_t stamp = timed ? SoapySDR_timeNsToTicks(time_ns, stream->rate_hz) : 0;
+    const bool fills = air_has(habits, AIR_FILLS_BUFFERS);
+    if (air_has(habits, AIR_WRITES_WHOLE))
+        *flags = 0;
+    if (air_has(habits, AIR_HALF_DUPLEX))
+        device->port->sending = true;
+
+    const int room = wait_for_room(device, fills ? stream->mtu : taken, timeout_us);
+    if (room != 1)
+        return room;
+    if (timed && stamp < writer->next_stamp && air_has(habits, AIR_REFUSES_PAST_WRITES))
+        return SOAPY_SDR_TIME_ERROR;
+    if (gives_timeout(device, ends))
+        return SOAPY_SDR_TIMEOUT;
+    put_samples(device, samples, taken);
+    if (fills)
+        fill_buffer(device, taken, ends);
+    else if (taken > 0 || ends)
+        queue_chunk(device, taken, (timed ? AIR_CHUNK_TIMED : 0) | (ends ? AIR_CHUNK_ENDS : 0),
+                    stamp);
+    writer->next_stamp = (timed ? stamp : writer->next_stamp) + (int64_t)taken;
+    return taken == 0 && air_has(habits, AIR_WRITES_WHOLE) ? SOAPY_SDR_TIMEOUT : (int)taken;
+}
+
+static int take_status(struct air_device *device, enum air_direction way, int *flags,
+                       long long *time_ns)
+{
+    struct air_port *port = device->port;
+    *flags = 0;
+    if (air_device_is_gone(device))
+        return SOAPY_SDR_STREAM_ERROR;
+    if (way == AIR_RX) {
+        const uint32_t told = device->reader.overflows_told;
+        device->reader.overflows_told = port->overflows;
+        return device->reader.overflows_told != told ? SOAPY_SDR_OVERFLOW : SOAPY_SDR_TIMEOUT;
+    }
+    if (device->writer.events == port->event_head)
+        return SOAPY_SDR_TIMEOUT;
+    const struct air_event event = port->events[device->writer.events % AIR_EVENTS];
+    port->event_tail = ++device->writer.events;
+    *flags = event.flags;
+    if (event.flags & SOAPY_SDR_HAS_TIME)
+        *time_ns = SoapySDR_ticksToTimeNs(event.stamp, device->streams[AIR_TX].rate_hz);
+    return event.code;
+}
+
+int air_stream_status(struct air_device *device, enum air_direction way, int *flags,
+                      long long *time_ns, long timeout_us)
+{
+    if (!air_has(device->habits, way == AIR_TX ? AIR_HAS_STATUS : AIR_REPORTS_OVERFLOW))
+        return SOAPY_SDR_NOT_SUPPORTED;
+    int status = take_status(device, way, flags, time_ns);
+    const int64_t began_ns = timeout_us > 0 ? air_monotonic_ns() : 0;
+    while (status == SOAPY_SDR_TIMEOUT && timeout_us > 0 &&
+           (air_monotonic_ns() - began_ns) / 1000 < timeout_us) {
+        nanosleep(&(struct timespec){.tv_nsec = STATUS_POLL_NS}, NULL);
+        status = take_status(device, way, flags, time_ns);
+    }
+    return status;
+}

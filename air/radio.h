@@ -1,0 +1,96 @@
+/* One node's radio: its oscillator, which always runs, and the device that a program opens. */
+#ifndef AIR_RADIO_H
+#define AIR_RADIO_H
+
+#include "air/faults.h"
+#include "air/receiver.h"
+#include "air/transmitter.h"
+#include "air/tuning.h"
+
+struct air;
+
+struct air_oscillator {
+    double draw;   /* from -1 to 1: its place within the tolerance */
+    double wander; /* a share, like the errors */
+    double carrier_error, clock_error;
+};
+
+/* Since the air started. */
+struct air_radio_counts {
+    uint64_t bursts, sent_samples, late_bursts, stray_bursts, collisions;
+    uint64_t underflows, overflows, clipped_samples, opens;
+    double last_sent_s;
+};
+
+struct air_radio {
+    int node;
+    struct cocast_air_radio given;
+    const struct air_habits *habits;
+    struct air_oscillator oscillator;
+    struct air_trouble trouble;
+    struct air_radio_counts counts;
+
+    /* The rest holds while a program has it open. */
+    struct air_port *port;
+    struct air_tuning tuning;
+    int64_t counter; /* of the sample clock, now; it never jumps */
+    double fraction;
+    int64_t stamp_shift;          /* a stamp minus the counter */
+    double phase[AIR_DIRECTIONS]; /* of the carriers, in cycles */
+    double tx_delay_samples;
+    int64_t pps_at_ns, pps_time_ns; /* the time to take at a coming pulse; 0 if none */
+    struct air_transmitter tx;
+    struct air_receiver rx;
+};
+
+void air_radio_init(struct air *air, int node, const struct cocast_air_radio *given);
+
+/* `*port_fd` is the caller's to close. */
+bool air_radio_open(struct air *air, struct air_radio *radio, int *port_fd,
+                    struct cocast_error *error);
+void air_radio_close(struct air *air, struct air_radio *radio);
+
+/* Closes it under the program, whose streams then fail. */
+void air_radio_cut_off(struct air *air, struct air_radio *radio);
+
+void air_radio_tune(struct air *air, struct air_radio *radio, const struct air_tuning *tuning);
+
+/* Sets the device's time: now, or at the next pulse of its PPS input. */
+void air_radio_set_time(struct air *air, struct air_radio *radio, int64_t time_ns, bool at_pulse);
+void air_radio_shift_time(struct air *air, struct air_radio *radio, int64_t samples);
+
+/* Works out the oscillator's errors afresh. */
+void air_radio_follow_channel(const struct air *air, struct air_radio *radio);
+void air_radio_wander(const struct air *air, struct air_radio *radio);
+
+/* Moves an open radio's clocks on by the step that has just ended. */
+void air_radio_advance(struct air *air, struct air_radio *radio);
+
+/* Grants the tickets that are due. True if there were any. */
+bool air_radio_grant(const struct air *air, struct air_radio *radio);
+bool air_radio_waits(const struct air_radio *radio);
+
+/* The true rate and carrier, on the air's clock. */
+static inline double air_radio_rate_hz(const struct air_radio *radio)
+{
+    return radio->tuning.rate_hz * (1 + radio->oscillator.clock_error);
+}
+
+static inline double air_radio_carrier_hz(const struct air_radio *radio, enum air_direction way)
+{
+    return radio->tuning.path[way].frequency_hz * (1 + radio->oscillator.carrier_error);
+}
+
+/* The counter's whole part, some time from now. */
+int64_t air_radio_counter_in(const struct air_radio *radio, double from_now_s);
+
+/* How long from now a transmitted sample reaches the antenna. */
+double air_radio_antenna_in_s(const struct air_radio *radio, int64_t sample);
+
+/* The amplitude that the gain setting adds to the nominal one. */
+double air_radio_gain(const struct air_radio *radio, enum air_direction way);
+
+/* A half-duplex radio that is turned the other way does nothing in this one. */
+bool air_radio_faces(const struct air_radio *radio, enum air_direction way);
+
+#endif

@@ -1,0 +1,407 @@
+#include "air/air.h"
+
+#include "dsp/channel/noise.h"
+
+#include <SoapySDR/Constants.h>
+#include <SoapySDR/Errors.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    SCAN = 64,              /* samples searched for sound at a time */
+    SILENCE = 2 * SCAN,     /* with no schedule, this many zeros end a transmission */
+    GAP_AFTER = 200,        /* an injected gap opens this far into a burst */
+    RESTART_SAMPLES = 1024, /* a stream takes up to this long to get going */
+};
+static const double IDLE_IS_UNDERFLOW_S = 0.1;
+
+/* ---- The history ---- */
+
+void air_transmitter_free(struct air_radio *radio)
+{
+    free(radio->tx.history.re);
+    free(radio->tx.pieces);
+    radio->tx = (struct air_transmitter){0};
+}
+
+bool air_transmitter_reserve(const struct air *air, struct air_radio *radio, int past, int ahead)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (tx->pieces && past <= tx->past && ahead <= tx->ahead)
+        return true;
+    past = air_later(past, tx->past);
+    ahead = air_later(ahead, tx->ahead);
+    /* The spare hundredth is for an oscillator that runs fast. */
+    const int step = 1.01 * air->step_ns * 1e-9 * radio->tuning.rate_hz + 2;
+    const int length = past + step + ahead + AIR_SPARE;
+    float *memory = calloc(2 * (size_t)length, sizeof *memory);
+    if (!tx->pieces)
+        tx->pieces = calloc(AIR_MAX_PIECES, sizeof *tx->pieces);
+    if (!memory || !tx->pieces) {
+        free(memory);
+        air_transmitter_restart(radio);
+        return false;
+    }
+    const struct air_signal history = {memory, memory + length};
+    const int64_t first = radio->counter - past;
+    const int64_t from = air_later(first, tx->history_first);
+    if (tx->history.re && from < tx->cursor) {
+        const struct air_signal old = air_signal_at(tx->history, from - tx->history_first);
+        memcpy(history.re + (from - first), old.re, (tx->cursor - from) * sizeof *memory);
+        memcpy(history.im + (from - first), old.im, (tx->cursor - from) * sizeof *memory);
+    }
+    free(tx->history.re);
+    tx->history = history;
+    tx->history_first = first;
+    tx->history_length = length;
+    tx->past = past;
+    tx->ahead = ahead;
+    return true;
+}
+
+static void slide(float *samples, int length, int by)
+{
+    memmove(samples, samples + by, (length - by) * sizeof *samples);
+    memset(samples + length - by, 0, by * sizeof *samples);
+}
+
+static void forget_the_past(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    const int64_t first = radio->counter - tx->past;
+    if (!tx->history_silent) {
+        const int by = air_earlier(first - tx->history_first, tx->history_length);
+        slide(tx->history.re, tx->history_length, by);
+        slide(tx->history.im, tx->history_length, by);
+    }
+    tx->history_first = first;
+
+    /* The last piece stays, as it may go on after a silence. */
+    int old = 0;
+    while (old < tx->piece_count - 1 && tx->pieces[old].end <= first)
+        old++;
+    tx->piece_count -= old;
+    memmove(tx->pieces, tx->pieces + old, tx->piece_count * sizeof *tx->pieces);
+    tx->history_silent = tx->piece_count == 0 || tx->pieces[tx->piece_count - 1].end <= first;
+}
+
+/* ---- Finding transmissions in the samples ---- */
+
+static bool sounds(const struct air_transmitter *tx, int64_t sample)
+{
+    const int64_t index = sample - tx->history_first;
+    return tx->history.re[index] != 0 || tx->history.im[index] != 0;
+}
+
+static bool goes_on(const struct air_transmitter *tx, const struct air_piece *piece, int64_t sample)
+{
+    if (piece->place.known)
+        return sample < piece->limit;
+    return !tx->fresh_burst && sample - piece->end < SILENCE;
+}
+
+static struct air_piece *piece_for(struct air *air, struct air_radio *radio, int64_t sample)
+{
+    struct air_transmitter *tx = &radio->tx;
+    struct air_piece *piece = tx->piece_count ? &tx->pieces[tx->piece_count - 1] : NULL;
+    if (!piece || (!goes_on(tx, piece, sample) && tx->piece_count < AIR_MAX_PIECES)) {
+        piece = &tx->pieces[tx->piece_count++];
+        *piece = (struct air_piece){.first = sample, .limit = INT64_MAX};
+        air_grid_place(air, radio->node, air_radio_antenna_in_s(radio, sample), &piece->place);
+        if (piece->place.known)
+            piece->limit = sample + 1 + (int64_t)(piece->place.span_s * radio->tuning.rate_hz);
+        else
+            piece->place.draw = radio->counts.bursts;
+        radio->counts.bursts++;
+        radio->counts.stray_bursts += piece->place.stray;
+    }
+    tx->fresh_burst = false;
+    return piece;
+}
+
+static void find_pieces(struct air *air, struct air_radio *radio, int64_t from, int64_t to)
+{
+    struct air_transmitter *tx = &radio->tx;
+    int64_t last_end = 0;
+    while (from < to) {
+        if (!sounds(tx, from)) {
+            from++;
+            continue;
+        }
+        struct air_piece *piece = piece_for(air, radio, from);
+        int64_t stop = air_earlier(to, piece->place.known ? to : from + SCAN);
+        if (piece->limit > from)
+            stop = air_earlier(stop, piece->limit);
+        for (last_end = stop; !sounds(tx, last_end - 1);)
+            last_end--;
+        radio->counts.sent_samples += last_end - from;
+        piece->end = last_end;
+        tx->history_silent = false;
+        from = stop;
+    }
+    if (last_end)
+        radio->counts.last_sent_s = air_now_s(air) + air_radio_antenna_in_s(radio, last_end);
+}
+
+/* ---- Playing the queue ---- */
+
+static void report(struct air_radio *radio, unsigned quirk, int code, int flags, int64_t stamp)
+{
+    struct air_port *port = radio->port;
+    if (!air_has(radio->habits, quirk) || radio->tx.events - port->event_tail >= AIR_EVENTS)
+        return;
+    if (air_has(radio->habits, AIR_TIMED))
+        flags |= SOAPY_SDR_HAS_TIME;
+    port->events[radio->tx.events % AIR_EVENTS] = (struct air_event){stamp, code, flags};
+    port->event_head = ++radio->tx.events;
+}
+
+static void report_now(struct air_radio *radio, unsigned quirk, int code, int flags)
+{
+    report(radio, quirk, code, flags, radio->tx.cursor + radio->stamp_shift);
+}
+
+static bool load_chunk(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    const uint64_t queued = radio->port->chunk_head - tx->chunks_done;
+    if (queued == 0 || queued > AIR_CHUNKS)
+        return false;
+    tx->chunk = radio->port->chunks[tx->chunks_done % AIR_CHUNKS];
+    tx->chunk.count = air_earlier(tx->chunk.count, tx->ring_length);
+    tx->chunk.stamp = air_later(air_earlier(tx->chunk.stamp, INT64_MAX / 4), INT64_MIN / 4);
+    tx->loaded = true;
+    tx->begun = false;
+    tx->chunk_done = 0;
+    tx->not_before = 0;
+    return true;
+}
+
+static void release_chunk(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    tx->loaded = false;
+    tx->streamed += tx->chunk.count - tx->chunk_done;
+    radio->port->tx_tail = tx->drained = tx->chunk.position + tx->chunk.count;
+    radio->port->chunk_tail = ++tx->chunks_done;
+}
+
+void air_transmitter_flush(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    for (int i = 0; i < AIR_CHUNKS && (tx->loaded || load_chunk(radio)); i++)
+        release_chunk(radio);
+    tx->in_burst = tx->dropping = false;
+    tx->reported_idle = true;
+    tx->last = (struct air_sample){0};
+}
+
+void air_transmitter_start_stream(struct air_radio *radio)
+{
+    radio->tx.streamed = 0;
+    radio->tx.stream_placed = false;
+}
+
+void air_transmitter_restart(struct air_radio *radio)
+{
+    air_transmitter_flush(radio);
+    const struct air_transmitter old = radio->tx;
+    air_transmitter_free(radio);
+    radio->tx = (struct air_transmitter){
+        .chunks_done = old.chunks_done,
+        .drained = old.drained,
+        .events = old.events,
+        .ring_length = air_ring_length(radio->tuning.rate_hz, radio->habits->path[AIR_TX].mtu),
+        .cursor = radio->counter,
+        .reported_idle = true,
+    };
+}
+
+static void drop_chunk(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (tx->chunk.flags & AIR_CHUNK_ENDS) {
+        tx->dropping = false;
+        report_now(radio, AIR_ACKS_BLINDLY, 0, SOAPY_SDR_END_BURST);
+    }
+    release_chunk(radio);
+}
+
+static void drop_late_chunk(const struct air *air, struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    const int64_t hidden_until_ns = radio->trouble.until_ns[COCAST_AIR_UNREPORTED_LATE];
+    /* The writes that a stall makes late come just after it ends. */
+    const bool hidden = hidden_until_ns && air->now_ns < hidden_until_ns + 500000000;
+    radio->counts.late_bursts++;
+    if (!hidden)
+        report(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0, tx->chunk.stamp);
+    tx->in_burst = false;
+    tx->dropping =
+        !air_has(radio->habits, AIR_SENDS_REST_OF_LATE) || radio->tuning.drops_late_bursts;
+    drop_chunk(radio);
+}
+
+/* Nothing goes out before it was written, even if the air is running behind the wall clock. */
+static int64_t earliest_start(const struct air *air, const struct air_radio *radio)
+{
+    const double written_in_s =
+        fmin((double)radio->tx.chunk.written_ns * 1e-9 - air_now_s(air), 60);
+    return air_later(radio->tx.cursor, air_radio_counter_in(radio, fmax(written_in_s, 0)));
+}
+
+static int64_t untimed_start(const struct air *air, struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (tx->not_before)
+        return air_later(tx->not_before, tx->cursor);
+    tx->not_before = earliest_start(air, radio);
+    if (tx->not_before > tx->idle_from || tx->chunk.flags & AIR_CHUNK_RESTARTS) {
+        const uint64_t key = air_key(air, AIR_DRAW_START, radio->node);
+        tx->not_before += (int64_t)(RESTART_SAMPLES * cocast_uniform_at(key, tx->chunks_done));
+    }
+    return tx->not_before;
+}
+
+static void begin_chunk(struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    tx->begun = true;
+    tx->fresh_burst |= !tx->in_burst;
+    if (!tx->in_burst && radio->trouble.false_late) {
+        radio->trouble.false_late = false;
+        report_now(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0);
+    }
+    tx->in_burst = true;
+    tx->starved = tx->reported_idle = false;
+}
+
+static void count_underflow(struct air_radio *radio)
+{
+    radio->counts.underflows++;
+    report_now(radio, AIR_REPORTS_UNDERFLOW, SOAPY_SDR_UNDERFLOW, 0);
+}
+
+static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (tx->in_burst && !tx->starved) {
+        tx->starved = true;
+        count_underflow(radio);
+    }
+    if (!tx->reported_idle && until - tx->idle_from > IDLE_IS_UNDERFLOW_S * radio->tuning.rate_hz) {
+        tx->reported_idle = true;
+        report_now(radio, AIR_REPORTS_IDLE, SOAPY_SDR_UNDERFLOW, 0);
+    }
+    if (air_in_trouble(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im)) {
+        const float scale = air_converter_scale(radio->habits);
+        for (int64_t n = tx->cursor - tx->history_first; n < until - tx->history_first; n++) {
+            tx->history.re[n] = tx->last.re / scale;
+            tx->history.im[n] = tx->last.im / scale;
+        }
+        find_pieces(air, radio, tx->cursor, until);
+    }
+    tx->cursor = until;
+}
+
+/* A gap that lies in wait opens once a burst is under way. */
+static void arm_gap(struct air_radio *radio, const struct air_sample *samples, int count)
+{
+    for (int n = 0; n < count && radio->trouble.gap_s > 0; n++)
+        if (samples[n].re || samples[n].im) {
+            struct air_transmitter *tx = &radio->tx;
+            tx->gap_from = tx->cursor + n + GAP_AFTER;
+            tx->gap_to = tx->gap_from + 1 + (int64_t)(radio->trouble.gap_s * radio->tuning.rate_hz);
+            radio->trouble.gap_s = 0;
+        }
+}
+
+static void play_samples(struct air *air, struct air_radio *radio, int64_t horizon)
+{
+    struct air_transmitter *tx = &radio->tx;
+    const uint64_t position = tx->chunk.position + tx->chunk_done;
+    const struct air_sample *samples = &radio->port->tx[position & (tx->ring_length - 1)];
+    int count = air_ring_run(tx->ring_length, position,
+                             air_earlier(tx->chunk.count - tx->chunk_done, horizon - tx->cursor));
+    arm_gap(radio, samples, count);
+    const bool in_gap = tx->cursor >= tx->gap_from && tx->cursor < tx->gap_to;
+    if (tx->cursor < tx->gap_to)
+        count = air_earlier(count, (in_gap ? tx->gap_to : tx->gap_from) - tx->cursor);
+    if (in_gap && tx->cursor == tx->gap_from)
+        count_underflow(radio);
+    /* In a gap a timed radio loses samples, and a stream slips. */
+    if (in_gap && !air_has(radio->habits, AIR_TIMED)) {
+        tx->cursor += count;
+        return;
+    }
+    tx->stream_shift = (int64_t)tx->streamed - tx->cursor;
+    tx->stream_placed = true;
+    if (!in_gap && count > 0) {
+        air_unpack(air->isa, samples, 1.0F / air_converter_scale(radio->habits),
+                   air_signal_at(tx->history, tx->cursor - tx->history_first), count);
+        tx->last = samples[count - 1];
+        find_pieces(air, radio, tx->cursor, tx->cursor + count);
+    }
+    tx->streamed += count;
+    tx->chunk_done += count;
+    tx->idle_from = tx->cursor += count;
+    radio->port->tx_tail = tx->drained = position + count;
+}
+
+static void play_chunk(struct air *air, struct air_radio *radio, int64_t horizon)
+{
+    struct air_transmitter *tx = &radio->tx;
+    play_samples(air, radio, horizon);
+    if (tx->chunk_done < tx->chunk.count)
+        return;
+    if (tx->chunk.flags & AIR_CHUNK_ENDS) {
+        tx->in_burst = false;
+        report_now(radio, AIR_ACKS, 0, SOAPY_SDR_END_BURST);
+    }
+    release_chunk(radio);
+}
+
+/* Begins the oldest write, waits for its time, or drops it. */
+static void await_chunk(struct air *air, struct air_radio *radio, int64_t horizon)
+{
+    struct air_transmitter *tx = &radio->tx;
+    const bool timed = tx->chunk.flags & AIR_CHUNK_TIMED;
+    if (timed || tx->chunk.flags & AIR_CHUNK_RESTARTS)
+        tx->dropping = false;
+    if (tx->dropping) {
+        drop_chunk(radio);
+        return;
+    }
+    const int64_t start = timed ? tx->chunk.stamp - radio->stamp_shift : untimed_start(air, radio);
+    if (timed && start < earliest_start(air, radio)) {
+        drop_late_chunk(air, radio);
+    } else if (start > tx->cursor) {
+        tx->in_burst &= !timed && !(tx->chunk.flags & AIR_CHUNK_RESTARTS);
+        stay_idle(air, radio, air_earlier(start, horizon));
+    } else {
+        begin_chunk(radio);
+    }
+}
+
+void air_transmitter_step(struct air *air, struct air_radio *radio)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (!tx->pieces)
+        return;
+    forget_the_past(radio);
+    if (!air_radio_faces(radio, AIR_TX))
+        air_transmitter_flush(radio);
+    const bool stuck = air_in_trouble(air, radio, COCAST_AIR_STUCK_BURST);
+    const int64_t horizon = air_radio_counter_in(radio, air->step_ns * 1e-9) + tx->ahead;
+    /* A writer that keeps pace with empty chunks must not keep the air here. */
+    const uint64_t last_chunk = tx->chunks_done + AIR_CHUNKS;
+    while (tx->cursor < horizon) {
+        if (tx->loaded && tx->begun)
+            play_chunk(air, radio, horizon);
+        else if (!stuck && tx->chunks_done < last_chunk && (tx->loaded || load_chunk(radio)))
+            await_chunk(air, radio, horizon);
+        else
+            stay_idle(air, radio, horizon);
+    }
+}

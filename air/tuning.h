@@ -1,0 +1,33 @@
+/* What a program sets on its radio. The module sends all of it with each change. */
+#ifndef AIR_TUNING_H
+#define AIR_TUNING_H
+
+#include "air/habits.h"
+
+struct air_path {
+    double frequency_hz, gain_db;
+    double bandwidth_hz; /* 0: the sample rate */
+    bool open, active;   /* its stream */
+};
+
+struct air_tuning {
+    double rate_hz;
+    struct air_path path[AIR_DIRECTIONS];
+    int transfer;
+    bool drops_late_bursts; /* underflow_policy=next_burst */
+    bool external_clock, external_time;
+};
+
+/* As a device is opened. */
+static inline struct air_tuning air_first_tuning(const struct air_habits *habits,
+                                                 double frequency_hz)
+{
+    struct air_tuning tuning = {1e6, {{0, 0, 0, false, false}}, 1, false, false, false};
+    for (int way = 0; way < AIR_DIRECTIONS; way++) {
+        tuning.path[way].frequency_hz = frequency_hz;
+        tuning.path[way].gain_db = habits->path[way].nominal_gain_db;
+    }
+    return tuning;
+}
+
+#endif

@@ -1,0 +1,81 @@
+/* cocast air: emulated radios, and the channel between them. */
+#include "air/server.h"
+#include "cli/commands.h"
+
+#include <math.h>
+
+static const char COMMAND[] = "cocast air";
+
+static void log_warning(const char *line)
+{
+    fprintf(stderr, "%s: warning: %s\n", COMMAND, line);
+}
+
+static int serve(struct air *air, const char *path)
+{
+    struct cocast_error error;
+    struct air_server *server = air_server_create(air, path, &error);
+    if (!server)
+        return cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
+    const bool served = air_server_run(server, &error);
+    air_server_destroy(server);
+    return served ? COCAST_EXIT_OK : cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
+}
+
+static bool options_agree(const char *path, bool lockstep, double until_s,
+                          struct cocast_error *error)
+{
+    if (!path)
+        return cocast_fail(error, "--socket", "is needed: the path at which devices find the air");
+    if (!isnan(until_s) && !lockstep)
+        return cocast_fail(error, "--until", "needs --lockstep, as the wall clock cannot stop");
+    return true;
+}
+
+int cocast_air_command(int argc, char **argv)
+{
+    struct air_options options = {.log = log_warning};
+    struct cocast_words sets = {0}, operands;
+    const char *path = NULL;
+    double until_s = NAN;
+    int64_t seed = 1;
+    const struct cocast_flag flags[] = {
+        {"socket", "PATH", "where devices find the air", .text = &path},
+        {"lockstep", NULL, "move time only when every device waits", .on = &options.lockstep},
+        {"until", "SECONDS", "stop lockstep time here, until a client runs it on",
+         .number = &until_s, .max = 1e9},
+        COCAST_SEED_FLAG(&seed),
+        COCAST_SET_FLAG(&sets),
+    };
+    const struct cocast_usage usage = {
+        COMMAND,
+        "SCENARIO",
+        1,
+        1,
+        "Emulates radios and the channel between them. A SoapySDR program opens node K's radio "
+        "as driver=cocast,socket=PATH,node=K.",
+        flags,
+        COCAST_COUNT(flags),
+    };
+    int status;
+    struct cocast_error error;
+    if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
+        return status;
+    if (!options_agree(path, options.lockstep, until_s, &error))
+        return cocast_report(COMMAND, &error, COCAST_EXIT_BAD_INPUT);
+
+    static struct cocast_scenario scenario;
+    json_t *document = cocast_open_scenario(operands.word[0], &sets, &scenario);
+    if (!document)
+        return COCAST_EXIT_BAD_INPUT;
+    options.seed = seed;
+    struct air *air = air_create(document, &options, &error);
+    json_decref(document);
+    if (!air)
+        return cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
+    if (!isnan(until_s))
+        air->limit_ns = llround(until_s * 1e9);
+    status = serve(air, path);
+    air_destroy(air);
+    return status;
+}
