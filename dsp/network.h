@@ -58,6 +58,8 @@ struct cocast_network {
     double guard_s;            /* 0: what the radios need */
     int lag_rounds;            /* 0: what the radios need */
     bool leave_carrier_offset; /* no node steers its carrier, and payloads keep their offset */
+    bool has_bench_channel;
+    struct cocast_channel bench_channel; /* for the nodes themselves to emulate */
 };
 
 static inline cocast_nodeset cocast_nodes_with_role(const struct cocast_network *network,

@@ -23,7 +23,7 @@ float cocast_burst_peak(const struct cocast_slot *slot);
 /* What a preamble says about one sender. */
 struct cocast_sighting {
     float gain;         /* |h|^2 / noise, unbiased, so it can be below 0 in a deep fade */
-    float significance; /* the correlation's power over what noise alone gives on average */
+    float significance; /* the correlation's power over what noise and interference would give */
     /* Seen minus expected, in symbols and in cycles a symbol. The variances grow in a fade,
      * and are INFINITY where the burst tells nothing. */
     float timing_error, timing_variance;

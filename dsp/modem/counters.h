@@ -29,6 +29,10 @@ struct cocast_link_counters {
     double recent_snr;        /* linear, over about half a second; beacons stand in for bursts */
     double carrier_offset_hz; /* against this node's own oscillator */
     double clock_offset_ppm;
+    /* From its beacons, before any bench channel: the power at which a symbol of energy E
+     * arrives, with full scale 1, and that over the real noise. 0 until one is heard. */
+    double level, clean_snr;
+    double bench_margin;     /* the emulated noise over the real noise; 0 without a bench channel */
     double timing_error_s;   /* against the timekeeper's bursts */
     double carrier_error_hz; /* likewise */
 };

@@ -39,8 +39,11 @@ static bool timekeeper_unheard_for(const struct cocast_station *station, int64_t
 
 static bool is_outdated(const struct cocast_station *station)
 {
-    return station->hearing && !has_passed(station, station->epoch.newer_generation_samples[1],
-                                           2 * symbols_in(station, TAKEOVER));
+    /* Longer than any wait between two quiet frames. */
+    const int64_t memory = symbols_in(station, TAKEOVER) +
+                           2 * station->schedule.quiet_period * station->schedule.frame_symbols;
+    return station->hearing &&
+           !has_passed(station, station->epoch.newer_generation_samples[1], memory);
 }
 
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station)
@@ -92,7 +95,10 @@ static void note_obstacle(struct cocast_station *station, enum cocast_obstacle o
 bool cocast_epoch_wants_scanning(const struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
-    if (cocast_epoch_lock(station) == COCAST_SEARCHING)
+    /* One beacon of a newer generation calls for a second. */
+    if (cocast_epoch_lock(station) == COCAST_SEARCHING ||
+        !has_passed(station, station->epoch.newer_generation_samples[0],
+                    symbols_in(station, TAKEOVER)))
         return true;
     if (station_keeps_time(station))
         return schedule->ranging && station_is_untimed(station, station->setup.node) &&

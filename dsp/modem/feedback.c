@@ -1,3 +1,4 @@
+#include "dsp/modem/bench.h"
 #include "dsp/modem/station_state.h"
 
 #include <string.h>
@@ -127,7 +128,7 @@ void cocast_feedback_take_stray(struct cocast_station *station,
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_beacon *beacon = &heard->find.beacon;
-    if (!schedule->ranging || !station_is_destination(station) ||
+    if (!schedule->ranging || station->scouting || !station_is_destination(station) ||
         cocast_epoch_lock(station) == COCAST_SEARCHING)
         return;
 
@@ -199,6 +200,16 @@ static void report_mean_gains(struct cocast_station *station, int64_t frame)
     }
 }
 
+static void report_bench_gains(struct cocast_station *station)
+{
+    COCAST_EACH_NODE (node, station->schedule.aligned) {
+        const double gain = cocast_bench_gain_for(station->bench, node);
+        struct cocast_link_report *report = gain > 0 ? report_about(station, node) : NULL;
+        if (report)
+            report->bench_gain = gain;
+    }
+}
+
 /* What the others are told to do, this node's trackers expect of them. */
 static void expect_orders(struct cocast_station *station, int64_t frame)
 {
@@ -244,11 +255,15 @@ void cocast_feedback_end_round(struct cocast_station *station, const struct coca
     if (next_frame != event->frame)
         expect_orders(station, next_frame);
     /* Early in a frame, its beacons are in and the next frame is not queued yet. */
-    if (!station_is_destination(station) || event->air_round % schedule->rounds_per_frame != 0)
+    if (!station_is_destination(station) || station->scouting ||
+        event->air_round % schedule->rounds_per_frame != 0)
         return;
     calibrate(station);
     if (schedule->plan.needs_report)
         report_mean_gains(station, event->frame);
+    if (station->bench &&
+        (event->air_round < schedule->first_counted_round || event->frame % 8 == 0))
+        report_bench_gains(station);
 }
 
 void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
@@ -261,6 +276,8 @@ void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
     order->pending = false;
     if (link->mean_gain > 0)
         transmitter->reported_gain = (float)link->mean_gain;
+    if (station->bench && link->bench_gain > 0)
+        station->bench->send_gain = fmin(1, link->bench_gain);
     if (link->placement != transmitter->placement || station_keeps_time(station))
         return;
 
@@ -307,6 +324,8 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
     report->lineage = station->epoch.lineage;
     report->from_round = frame_for_orders(station) * station->schedule.rounds_per_frame;
     take_orders(station, report);
+    if (station->bench)
+        cocast_station_give_report(station->bench->scout, report);
     memset(&feedback->outgoing, 0, sizeof feedback->outgoing);
     feedback->urgent = false;
     feedback->sent_sample = station_now(station);
@@ -316,6 +335,8 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
 void cocast_station_give_report(struct cocast_station *station, const struct cocast_report *report)
 {
     const struct cocast_receiver *receiver = &station->receiver;
+    if (station->bench)
+        cocast_station_give_report(station->bench->scout, report);
     if (report->generation != station->setup.generation || !receiver->numbered ||
         report->lineage != receiver->numbered_lineage)
         return;

@@ -1,3 +1,4 @@
+#include "dsp/modem/bench.h"
 #include "dsp/modem/station_state.h"
 
 /* Noise alone passes this about once in 1e6 bursts. It is an SNR of -3.6 dB. */
@@ -10,6 +11,7 @@
 #define STEERED_RATE_PPM 2.0 /* between a sender and the grid that it follows too */
 #define STEERED_CARRIER_ERROR 1e-3
 
+#define LEVEL_MEMORY_BEACONS 16
 #define GAIN_MEMORY_BURSTS 4096
 #define RECENT_SNR_S 0.5
 
@@ -194,6 +196,18 @@ static void note_snr(struct cocast_station *station, int sender, int64_t time, d
             fmin(1, fmax(share, 1.0 / link->snrs_averaged)) * (snr - counters->recent_snr);
 }
 
+static void note_level(struct cocast_station *station, const struct cocast_find *find)
+{
+    struct cocast_link *link = &station->links[find->beacon.sender];
+    const double level = find->power / station->schedule.beacon_energy;
+    /* A bench is still, so there a sudden change is a gain that somebody has set. */
+    const double spread = sqrt(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
+    if (station->scouting && fabs(level - link->level) > (0.02 + 5 * spread) * level)
+        link->levels_averaged = 0;
+    link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
+    link->level += (level - link->level) / link->levels_averaged;
+}
+
 /* Whether a sighting this far from the prediction is of another place altogether. */
 static bool is_elsewhere(const struct cocast_station *station, const struct cocast_tracker *tracker,
                          double error)
@@ -238,6 +252,7 @@ void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
     }
     propagate(station, sender, error * tracker->clock.step);
     note_heard(station, sender, time);
+    note_level(station, find);
 
     if (!cocast_nodeset_has(station->receiver.heard_senders, sender))
         note_snr(station, sender, time, find->power / station->receiver.noise);
@@ -399,12 +414,16 @@ void cocast_links_publish(struct cocast_station *station)
     const double reference_late = reference ? cocast_link_lateness(station, reference) : 0;
     const double reference_carrier =
         reference ? station->links[reference].tracker.carrier : station->grid.carrier;
+    const struct cocast_station *clean = station->bench ? station->bench->scout : station;
     double coherence_rounds = 1;
     COCAST_EACH_NODE (node, station_peers(station)) {
         coherence_rounds =
             fmax(coherence_rounds, cocast_fade_meter_rounds(&station->links[node].fades));
         const struct cocast_tracker *tracker = &station->links[node].tracker;
         struct cocast_link_counters *counters = &station->ledger.counters.links[node];
+        counters->level = clean->links[node].level;
+        counters->clean_snr = counters->level > 0 ? counters->level / clean->receiver.noise : 0;
+        counters->bench_margin = station->bench ? cocast_bench_margin(station->bench, node) : 0;
         counters->tracked = station->links[node].known;
         if (!counters->tracked)
             continue;

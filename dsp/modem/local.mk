@@ -48,3 +48,7 @@ dsp_libdsp_la_SOURCES += dsp/modem/timeline.h
 dsp_libdsp_la_SOURCES += dsp/modem/tracker.c
 dsp_libdsp_la_SOURCES += dsp/modem/tracker.h
 dsp_libdsp_la_SOURCES += dsp/modem/transmitter.c
+dsp_libdsp_la_SOURCES += dsp/modem/bench.c
+dsp_libdsp_la_SOURCES += dsp/modem/bench.h
+dsp_libdsp_la_SOURCES += dsp/modem/fader.c
+dsp_libdsp_la_SOURCES += dsp/modem/fader.h

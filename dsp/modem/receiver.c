@@ -1,5 +1,7 @@
 #include "dsp/modem/station_state.h"
 
+#include <string.h>
+
 #define NOISE_MEMORY 64
 /* 64 symbols of noise alone are this far from their mean about once in 1e9 frames. */
 #define NOISE_SURPRISE 2.2F
@@ -102,6 +104,24 @@ static void take_noise(struct cocast_station *station, const struct cocast_event
     receiver->noise += (power - receiver->noise) / receiver->noises_averaged;
 }
 
+static void show_on_scope(struct cocast_station *station, const struct cocast_event *event,
+                          const cocast_cf *symbols)
+{
+    struct cocast_scope *scope = &station->scope;
+    int place = 0;
+    while (place < scope->slot_count && scope->slots[place].slot != event->index)
+        place++;
+    if (place == COCAST_SCOPE_SLOTS)
+        return;
+    scope->slot_count += place == scope->slot_count;
+    scope->round = event->air_round;
+    const int count = station->schedule.plan.slots[event->index].symbols;
+    struct cocast_scope_slot *shown = &scope->slots[place];
+    shown->slot = event->index;
+    shown->count = count < COCAST_SCOPE_SYMBOLS ? count : COCAST_SCOPE_SYMBOLS;
+    memcpy(shown->symbols, symbols, shown->count * sizeof *symbols);
+}
+
 static void take_slot(struct cocast_station *station, const struct cocast_event *event,
                       struct window window)
 {
@@ -128,17 +148,18 @@ static void take_slot(struct cocast_station *station, const struct cocast_event 
     struct cocast_expectation expected[COCAST_NODE_TABLE];
     if (station->receiver.noise <= 0 ||
         !cocast_links_track_slot(station, event, window.samples, window.first, expected) ||
-        !listens)
+        !listens || station->scouting)
         return;
     struct cocast_reception reception;
     cocast_burst_demodulate(station->modem, event->index, window.samples, station->receiver.noise,
                             expected, &reception);
     cocast_pipeline_receive(&station->pipeline, round, event->index, &reception);
+    show_on_scope(station, event, reception.symbols);
 }
 
 static bool is_counted(const struct cocast_station *station, int64_t round)
 {
-    return round >= station->receiver.count_from &&
+    return !station->scouting && round >= station->receiver.count_from &&
            cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
 }
 

@@ -19,6 +19,7 @@ struct cocast_link_report {
     double late_s;       /* it should send this much earlier */
     int placement;       /* the sender's own count of its moves, so that none is made twice */
     int64_t heard_round; /* when it was last heard in its place */
+    double bench_gain;   /* its mean power in shared slots, under a bench channel; or 0 */
     double mean_gain;    /* |h|^2; 0 if unknown */
 };
 

@@ -2,6 +2,7 @@
 
 #include "dsp/modem/beacon.h"
 #include "dsp/modem/burst.h"
+#include "dsp/modem/fader.h"
 #include "dsp/modem/timeline.h"
 
 #include <math.h>
@@ -79,13 +80,40 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
     return true;
 }
 
+static bool fit_bench(const struct cocast_network *network, const struct cocast_schedule *schedule,
+                      struct cocast_error *error)
+{
+    if (!network->has_bench_channel)
+        return true;
+    const struct cocast_plan *plan = &schedule->plan;
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (cocast_nodeset_size(plan->slots[slot].senders) > 1 &&
+            plan->slots[slot].listeners & ~cocast_node_bit(plan->destination))
+            return cocast_fail(error, "network.bench_channel",
+                               "nodes that send at once must fade their own bursts, and here they "
+                               "have several listeners, who each need another fade");
+    const double spread_s = cocast_channel_spread_s(&network->bench_channel);
+    if (spread_s * schedule->symbol_rate_hz > schedule->guard_symbols)
+        return cocast_fail(error, "network.bench_channel.taps",
+                           "a delay of %g s reaches into the next slot; set a longer guard_s",
+                           spread_s);
+    return true;
+}
+
+/* Echoes as late as an OFDM prefix must die away before the next slot too. */
+static double default_guard(const struct cocast_schedule *schedule)
+{
+    double extra_s = DEFAULT_GUARD_EXTRA_S;
+    for (int slot = 0; slot < schedule->plan.slot_count; slot++)
+        extra_s = fmax(extra_s, DEFAULT_GUARD_EXTRA_S + schedule->plan.slots[slot].prefix_s);
+    return DEFAULT_GUARD_SYMBOLS + extra_s * schedule->symbol_rate_hz;
+}
+
 static bool choose_guard(const struct cocast_network *network, struct cocast_schedule *schedule,
                          struct cocast_error *error)
 {
     const double rate = network->symbol_rate_hz;
-    const double guard = network->guard_s > 0
-                             ? network->guard_s * rate
-                             : DEFAULT_GUARD_SYMBOLS + DEFAULT_GUARD_EXTRA_S * rate;
+    const double guard = network->guard_s > 0 ? network->guard_s * rate : default_guard(schedule);
     const double whole = ceil(guard - 1e-6);
     if (whole < MIN_GUARD_SYMBOLS || whole > MAX_GUARD_SYMBOLS)
         return cocast_fail(error, "network.guard_s",
@@ -151,13 +179,17 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
 }
 
 /* Late enough for every node to acquire, and to be ranged or calibrated where it must be. */
-static void choose_first_counted_round(struct cocast_schedule *schedule)
+static void choose_first_counted_round(const struct cocast_network *network,
+                                       struct cocast_schedule *schedule)
 {
     int64_t start = cocast_schedule_span(schedule, 0.4, 6);
     if (schedule->simultaneous)
         start = cocast_schedule_span(schedule, 0.7, 10);
     if (schedule->ranging)
         start = cocast_schedule_span(schedule, 0, 4 * schedule->quiet_period + 2);
+    /* At each hop, the clean samples have to be acquired before the faded ones. */
+    if (network->has_bench_channel)
+        start += (schedule->ranging ? schedule->quiet_period : 4) * schedule->frame_symbols;
     schedule->first_counted_round = start / schedule->frame_symbols * schedule->rounds_per_frame;
 }
 
@@ -203,10 +235,11 @@ bool cocast_schedule_make(const struct cocast_network *network,
     schedule->facts = *facts;
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
-        !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error))
+        !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
+        !fit_bench(network, schedule, error))
         return false;
     lay_out_frame(schedule);
-    choose_first_counted_round(schedule);
+    choose_first_counted_round(network, schedule);
     choose_levels(schedule);
     return choose_lag(network, schedule, error) && measure_payload_share(schedule, error) &&
            afford_detector(schedule, error);

@@ -1,3 +1,4 @@
+#include "dsp/modem/bench.h"
 #include "dsp/modem/station_state.h"
 
 #include <stdlib.h>
@@ -6,6 +7,8 @@
 #define CARRIER_RANGE_PPM 130.0
 #define WIDEST_CARRIER_RANGE 0.5
 
+/* Buffers allow for a clock that is this much slower than it says. */
+#define CLOCK_ROOM 1.002
 /* A longer gap is taken for a broken clock. */
 #define LONGEST_GAP_S 5.0
 /* How far from its stamp an untimed radio's burst may leave. */
@@ -58,13 +61,18 @@ static int pipeline_depth(const struct cocast_station *station)
     return schedule->lag_rounds + (int)(span / schedule->round_symbols) + 4;
 }
 
+static size_t burst_capacity(const struct cocast_station *station)
+{
+    return (size_t)((longest_burst(&station->schedule) + 4 * COCAST_PULSE_REACH) *
+                    station->samples_per_symbol * CLOCK_ROOM);
+}
+
 static bool build_parts(struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     struct cocast_arena *arena = &station->arena;
-    const double step = station->samples_per_symbol * 1.002;
-    const int longest = longest_burst(schedule);
-    const int kept = longest + 3 * COCAST_SCAN_SPAN + 2 * schedule->search_symbols;
+    const double step = station->samples_per_symbol * CLOCK_ROOM;
+    const int kept = longest_burst(schedule) + 3 * COCAST_SCAN_SPAN + 2 * schedule->search_symbols;
     const struct cocast_scheme_setup scheme = {&station->network, &schedule->plan,
                                                station->setup.node, .real_time = true};
 
@@ -73,8 +81,7 @@ static bool build_parts(struct cocast_station *station)
     station->modem =
         cocast_burst_modem_create(&station->overheard_plan, station->setup.node,
                                   schedule->symbol_rate_hz, station->samples_per_symbol, arena);
-    station->transmitter.samples =
-        COCAST_TAKE(arena, cocast_cf, (size_t)((longest + 4 * COCAST_PULSE_REACH) * step));
+    station->transmitter.samples = COCAST_TAKE(arena, cocast_cf, burst_capacity(station));
     if (arena->failed || !station->modem ||
         !cocast_history_init(&station->receiver.history, (size_t)(kept * step), arena) ||
         !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena))
@@ -115,8 +122,8 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
     return true;
 }
 
-struct cocast_station *cocast_station_create(const struct cocast_station_setup *setup,
-                                             struct cocast_error *error)
+static struct cocast_station *create(const struct cocast_station_setup *setup,
+                                     struct cocast_error *error)
 {
     struct cocast_station *station = calloc(1, sizeof *station);
     if (!station) {
@@ -132,10 +139,33 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
     return NULL;
 }
 
+struct cocast_station *cocast_station_create(const struct cocast_station_setup *setup,
+                                             struct cocast_error *error)
+{
+    struct cocast_station *station = create(setup, error);
+    if (!station || !station->network.has_bench_channel)
+        return station;
+
+    struct cocast_station_setup listener = *setup;
+    listener.can_transmit = false;
+    struct cocast_station *scout = create(&listener, error);
+    if (scout) {
+        scout->scouting = true;
+        station->bench = cocast_bench_create(station, scout, burst_capacity(station));
+    }
+    if (station->bench)
+        return station;
+    cocast_station_destroy(station);
+    cocast_fail(error, "", "out of memory");
+    return NULL;
+}
+
 void cocast_station_destroy(struct cocast_station *station)
 {
     if (!station)
         return;
+    if (station->bench)
+        cocast_station_destroy(station->bench->scout);
     cocast_burst_modem_destroy(station->modem);
     cocast_arena_free(&station->arena);
     free(station);
@@ -148,6 +178,8 @@ const struct cocast_schedule *cocast_station_schedule(const struct cocast_statio
 
 void cocast_station_restart(struct cocast_station *station)
 {
+    if (station->bench)
+        cocast_station_restart(station->bench->scout);
     if (station->epoch.joined)
         cocast_feedback_begin_outage(station, station->receiver.event.air_round,
                                      COCAST_FAULT_DEVICE);
@@ -157,6 +189,8 @@ void cocast_station_restart(struct cocast_station *station)
 
 void cocast_station_pause(struct cocast_station *station)
 {
+    if (station->bench)
+        cocast_station_pause(station->bench->scout);
     cocast_epoch_leave(station);
     cocast_feedback_forget(station);
     station->receiver.numbered = false;
@@ -195,7 +229,12 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
 
     while (count > 0) {
         const size_t block = count < COCAST_HISTORY_BLOCK ? count : COCAST_HISTORY_BLOCK;
-        cocast_history_append(&station->receiver.history, samples, block);
+        const cocast_cf *heard = samples;
+        if (station->bench) {
+            cocast_station_hear(station->bench->scout, samples, block, station_now(station));
+            heard = cocast_bench_receive(station->bench, block);
+        }
+        cocast_history_append(&station->receiver.history, heard, block);
         cocast_receiver_run(station);
         samples += block;
         count -= block;
@@ -225,14 +264,18 @@ void cocast_station_status(const struct cocast_station *station,
 {
     const struct cocast_epoch *epoch = &station->epoch;
     const struct cocast_receiver *receiver = &station->receiver;
+    const struct cocast_station *clean = station->bench ? station->bench->scout : station;
     *status = (struct cocast_station_status){
         .lock = cocast_epoch_lock(station),
         .term = epoch->joined ? epoch->term : epoch->highest_term,
         .round = -1,
         .carrier_range_hz = station->carrier_range * station->schedule.symbol_rate_hz,
-        .noise_dbfs = receiver->noises_averaged ? 10 * log10((double)receiver->noise) : NAN,
+        .noise_dbfs =
+            clean->receiver.noises_averaged ? 10 * log10((double)clean->receiver.noise) : NAN,
     };
     status->obstacle = cocast_epoch_obstacle(station, &status->obstacle_node);
+    if (status->obstacle == COCAST_OBSTACLE_NOTHING_HEARD && !clean->epoch.joined)
+        status->obstacle = cocast_epoch_obstacle(clean, &status->obstacle_node);
     if (!epoch->joined)
         return;
 
@@ -256,6 +299,16 @@ void cocast_station_status(const struct cocast_station *station,
 const struct cocast_counters *cocast_station_counters(const struct cocast_station *station)
 {
     return &station->ledger.counters;
+}
+
+const struct cocast_scope *cocast_station_scope(const struct cocast_station *station)
+{
+    return &station->scope;
+}
+
+int cocast_station_differences(struct cocast_station *station, double *differences, int capacity)
+{
+    return cocast_burst_differences(station->modem, differences, capacity);
 }
 
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit)

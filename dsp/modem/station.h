@@ -114,6 +114,23 @@ void cocast_station_status(const struct cocast_station *station,
                            struct cocast_station_status *status);
 const struct cocast_counters *cocast_station_counters(const struct cocast_station *station);
 
+/* The start of the latest payload in each slot that the node hears, as the scheme got it: noise has
+ * variance 1. */
+enum { COCAST_SCOPE_SLOTS = 16, COCAST_SCOPE_SYMBOLS = 256 };
+struct cocast_scope {
+    int64_t round; /* on the air when the last was heard */
+    int slot_count;
+    struct cocast_scope_slot {
+        int slot, count;
+        cocast_cf symbols[COCAST_SCOPE_SYMBOLS];
+    } slots[COCAST_SCOPE_SLOTS];
+};
+const struct cocast_scope *cocast_station_scope(const struct cocast_station *station);
+
+/* The mean of |H(q + d) - H(q)|^2 over the OFDM bursts heard, for a scheme's fit_map. Returns the
+ * number of subcarriers, or 0 while too few bursts have been heard. */
+int cocast_station_differences(struct cocast_station *station, double *differences, int capacity);
+
 /* Starts the counters again, leaving out the rounds that are already on the air. */
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit);
 

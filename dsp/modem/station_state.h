@@ -4,6 +4,7 @@
  *     transmitter.c   makes each burst once it is within the lead
  *     links.c         what is known of each sender, and the node's own clock
  *     epoch.c         which epoch the node is in, and who keeps the time
+ *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, calibration, mean gains, spoilt rounds
  *
  * A "time" is in symbols since the epoch began. A "sample" is on the device's clock.
@@ -34,6 +35,8 @@ struct cocast_link {
     int64_t timekeeper_heard_time;
     int hops, placement;
 
+    double level; /* of its beacons, for each unit of energy */
+    int levels_averaged;
     double mean_gain; /* |h|^2 / noise */
     int gains_averaged;
     int64_t snr_time; /* of the last SNR that went into the recent one */
@@ -117,6 +120,8 @@ struct cocast_feedback {
     enum cocast_fault outage_cause;
 };
 
+struct cocast_bench;
+
 struct cocast_station {
     struct cocast_arena arena;
     struct cocast_station_setup setup;
@@ -135,6 +140,10 @@ struct cocast_station {
     struct cocast_burst_modem *modem;
     struct cocast_pipeline pipeline;
     struct cocast_ledger ledger;
+
+    struct cocast_bench *bench; /* NULL without a bench channel */
+    bool scouting;              /* it tracks, and neither demodulates nor counts */
+    struct cocast_scope scope;
 
     bool hearing; /* false until the first samples after a start, a pause or a restart */
     struct cocast_grid grid;

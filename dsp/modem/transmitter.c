@@ -1,4 +1,5 @@
 #include "dsp/hash.h"
+#include "dsp/modem/bench.h"
 #include "dsp/modem/station_state.h"
 
 #include <string.h>
@@ -17,14 +18,17 @@ void cocast_transmitter_move(struct cocast_station *station, double samples)
         station->transmitter.resume_sample = station_now(station) + (int64_t)station->lead_samples;
 }
 
-/* Two of the spots, so that two nodes seldom spoil both of each other's. */
+/* One spot in each half. Up to four nodes get different ones, shuffled in each frame, since
+ * unknown offsets can still lay one beacon over another. */
 static bool is_own_ranging_spot(const struct cocast_station *station,
                                 const struct cocast_event *event)
 {
-    const int half = COCAST_RANGING_SPOTS / 2;
-    const uint64_t draw =
-        cocast_key(cocast_key(station->setup.node, event->frame), event->index / half);
-    return (int)(draw % half) == event->index % half;
+    const unsigned half = COCAST_RANGING_SPOTS / 2;
+    const unsigned spot = event->index;
+    const unsigned rank = cocast_nodeset_rank(
+        station->schedule.facts.untimed & station->schedule.members, station->setup.node);
+    const uint64_t shuffle = cocast_key(cocast_key(event->frame, spot / half), rank / half);
+    return (rank ^ shuffle) % half == spot % half;
 }
 
 static bool sends_in(const struct cocast_station *station, const struct cocast_event *event)
@@ -84,6 +88,8 @@ static void make_burst(struct cocast_station *station, const struct cocast_event
     burst->samples = station->transmitter.samples;
     memset(station->transmitter.samples, 0, burst->count * sizeof *burst->samples);
     shape(station, event, at);
+    if (station->bench)
+        cocast_bench_send(station->bench, event, burst);
     station->transmitter.busy_until = burst->first_sample + (int64_t)burst->count;
 }
 

@@ -201,9 +201,9 @@ struct cocast_sighting cocast_preamble_measure(struct cocast_preamble *preamble,
         solve(preamble, &look, believable_share(&look, N * energy * mean_gain), churn);
     seen.timing_error += moved.timing;
     seen.carrier_error += moved.carrier;
-    seen.significance = cocast_power(look.level);
+    seen.significance = cocast_power(look.level) / look.noise;
     /* Fast fading spreads the power beyond the level. */
     const bool fast = churn > 1 + 0.03F * N * energy * mean_gain;
-    seen.gain = (fast ? look.power - N : seen.significance - 1) / (N * energy);
+    seen.gain = (fast ? look.power - N : cocast_power(look.level) - 1) / (N * energy);
     return seen;
 }
