@@ -228,7 +228,7 @@ struct cocast_radio_change {
     char rx_antenna[COCAST_NAME_LENGTH], tx_antenna[COCAST_NAME_LENGTH];
 };
 
-enum cocast_outcome {
+enum cocast_effect {
     COCAST_DONE,
     COCAST_REFUSED,     /* a value that cannot be; `field` is its bare key */
     COCAST_UNAVAILABLE, /* the device is not open, or failed */
@@ -236,15 +236,15 @@ enum cocast_outcome {
 };
 
 /* All or nothing. The change outlasts a reopening of the device. */
-enum cocast_outcome cocast_engine_set_radio(struct cocast_engine *engine,
-                                            const struct cocast_radio_change *change,
-                                            struct cocast_error *error);
+enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,
+                                           const struct cocast_radio_change *change,
+                                           struct cocast_error *error);
 
 /* The air's `channel`, as a whole JSON document. The caller frees `*document`. Setting it starts
  * the counters again on every node. */
-enum cocast_outcome cocast_engine_channel(struct cocast_engine *engine, char **document,
-                                          struct cocast_error *error);
-enum cocast_outcome cocast_engine_set_channel(struct cocast_engine *engine, const char *document,
-                                              struct cocast_error *error);
+enum cocast_effect cocast_engine_channel(struct cocast_engine *engine, char **document,
+                                         struct cocast_error *error);
+enum cocast_effect cocast_engine_set_channel(struct cocast_engine *engine, const char *document,
+                                             struct cocast_error *error);
 
 #endif

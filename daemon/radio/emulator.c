@@ -86,8 +86,8 @@ void cocast_emulator_hold(SoapySDRDevice *device, bool held)
     SoapySDRDevice_writeSetting(device, "cocast_hold", held ? "true" : "false");
 }
 
-enum cocast_outcome cocast_emulator_channel(SoapySDRDevice *device, char **document,
-                                            struct cocast_error *error)
+enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **document,
+                                           struct cocast_error *error)
 {
     char *text = SoapySDRDevice_readSetting(device, "cocast_channel");
     json_t *answer = text ? json_loads(text, 0, NULL) : NULL;
@@ -100,8 +100,8 @@ enum cocast_outcome cocast_emulator_channel(SoapySDRDevice *device, char **docum
     return *document ? COCAST_DONE : COCAST_UNAVAILABLE;
 }
 
-enum cocast_outcome cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
-                                                struct cocast_error *error)
+enum cocast_effect cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
+                                               struct cocast_error *error)
 {
     json_t *value = json_pack("{so}", "channel", json_loads(document, 0, NULL));
     if (write_json(device, "cocast_channel", value, error))

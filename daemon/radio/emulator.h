@@ -23,9 +23,9 @@ void cocast_emulator_anchor(SoapySDRDevice *device, uint64_t generation,
                             const int64_t *stream_origin);
 void cocast_emulator_hold(SoapySDRDevice *device, bool held);
 
-enum cocast_outcome cocast_emulator_channel(SoapySDRDevice *device, char **document,
-                                            struct cocast_error *error);
-enum cocast_outcome cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
-                                                struct cocast_error *error);
+enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **document,
+                                           struct cocast_error *error);
+enum cocast_effect cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
+                                               struct cocast_error *error);
 
 #endif

@@ -12,8 +12,8 @@ void cocast_engine_radio(struct cocast_engine *engine, struct cocast_radio_info 
     pthread_mutex_unlock(&engine->lock);
 }
 
-enum cocast_outcome cocast_engine_unavailable(const struct cocast_engine *engine,
-                                              struct cocast_error *error)
+enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
+                                             struct cocast_error *error)
 {
     cocast_fail(error, "", "the radio is not open: %s", engine->device_error.message);
     return COCAST_UNAVAILABLE;
@@ -82,9 +82,9 @@ static struct cocast_radio_change undoing(const struct cocast_radio_change *chan
     return undo;
 }
 
-static enum cocast_outcome set_radio(struct cocast_engine *engine,
-                                     const struct cocast_radio_change *change,
-                                     struct cocast_error *error)
+static enum cocast_effect set_radio(struct cocast_engine *engine,
+                                    const struct cocast_radio_change *change,
+                                    struct cocast_error *error)
 {
     if (!engine->radio)
         return cocast_engine_unavailable(engine, error);
@@ -100,12 +100,12 @@ static enum cocast_outcome set_radio(struct cocast_engine *engine,
     return applied ? COCAST_DONE : COCAST_UNAVAILABLE;
 }
 
-enum cocast_outcome cocast_engine_set_radio(struct cocast_engine *engine,
-                                            const struct cocast_radio_change *change,
-                                            struct cocast_error *error)
+enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,
+                                           const struct cocast_radio_change *change,
+                                           struct cocast_error *error)
 {
     pthread_mutex_lock(&engine->turn);
-    const enum cocast_outcome outcome = set_radio(engine, change, error);
+    const enum cocast_effect outcome = set_radio(engine, change, error);
     pthread_mutex_unlock(&engine->turn);
     return outcome;
 }
@@ -146,7 +146,7 @@ void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_
 
 /* ---- The air's channel ---- */
 
-static enum cocast_outcome reach_air(const struct cocast_engine *engine, struct cocast_error *error)
+static enum cocast_effect reach_air(const struct cocast_engine *engine, struct cocast_error *error)
 {
     if (engine->abilities.info.traits.known && !engine->abilities.emulated) {
         cocast_fail(error, "", "this radio is not on the virtual air, so it has no channel to set");
@@ -155,23 +155,23 @@ static enum cocast_outcome reach_air(const struct cocast_engine *engine, struct 
     return engine->radio ? COCAST_DONE : cocast_engine_unavailable(engine, error);
 }
 
-enum cocast_outcome cocast_engine_channel(struct cocast_engine *engine, char **document,
-                                          struct cocast_error *error)
+enum cocast_effect cocast_engine_channel(struct cocast_engine *engine, char **document,
+                                         struct cocast_error *error)
 {
     *document = NULL;
     pthread_mutex_lock(&engine->turn);
-    enum cocast_outcome outcome = reach_air(engine, error);
+    enum cocast_effect outcome = reach_air(engine, error);
     if (outcome == COCAST_DONE)
         outcome = cocast_emulator_channel(engine->radio->device, document, error);
     pthread_mutex_unlock(&engine->turn);
     return outcome;
 }
 
-enum cocast_outcome cocast_engine_set_channel(struct cocast_engine *engine, const char *document,
-                                              struct cocast_error *error)
+enum cocast_effect cocast_engine_set_channel(struct cocast_engine *engine, const char *document,
+                                             struct cocast_error *error)
 {
     pthread_mutex_lock(&engine->turn);
-    enum cocast_outcome outcome = reach_air(engine, error);
+    enum cocast_effect outcome = reach_air(engine, error);
     if (outcome == COCAST_DONE)
         outcome = cocast_emulator_set_channel(engine->radio->device, document, error);
     pthread_mutex_unlock(&engine->turn);

@@ -41,8 +41,8 @@ void cocast_engine_call(struct cocast_engine *engine,
                         void (*function)(struct cocast_loop *, void *), void *argument);
 
 /* Says why the device is not open. With the turn held. */
-enum cocast_outcome cocast_engine_unavailable(const struct cocast_engine *engine,
-                                              struct cocast_error *error);
+enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
+                                             struct cocast_error *error);
 
 /* ---- settle.c: with the turn held ---- */
 

@@ -42,9 +42,9 @@ static void detach_tap(struct cocast_loop *loop, void *tap)
         loop->tap = NULL;
 }
 
-static enum cocast_outcome describe_source(struct cocast_engine *engine,
-                                           struct cocast_tap_source *source,
-                                           struct cocast_error *error)
+static enum cocast_effect describe_source(struct cocast_engine *engine,
+                                          struct cocast_tap_source *source,
+                                          struct cocast_error *error)
 {
     if (!engine->radio)
         return cocast_engine_unavailable(engine, error);
@@ -78,12 +78,12 @@ static enum cocast_outcome describe_source(struct cocast_engine *engine,
     return COCAST_DONE;
 }
 
-enum cocast_outcome cocast_engine_tap(struct cocast_engine *engine, struct cocast_tap *tap,
-                                      double seconds, struct cocast_tap_source *source,
-                                      struct cocast_error *error)
+enum cocast_effect cocast_engine_tap(struct cocast_engine *engine, struct cocast_tap *tap,
+                                     double seconds, struct cocast_tap_source *source,
+                                     struct cocast_error *error)
 {
     pthread_mutex_lock(&engine->turn);
-    const enum cocast_outcome outcome = describe_source(engine, source, error);
+    const enum cocast_effect outcome = describe_source(engine, source, error);
     if (outcome == COCAST_DONE) {
         tap->samples_left = (uint64_t)fmax(1, round(seconds * source->radio.rx.sample_rate_hz));
         tap->opening = engine->loop.opening;

@@ -42,9 +42,9 @@ struct cocast_tap_source {
 
 /* Taps up to `seconds` of samples; one tap at a time. It ends early if the network changes or the
  * device is lost. `tap` has its ring and semaphore ready. */
-enum cocast_outcome cocast_engine_tap(struct cocast_engine *engine, struct cocast_tap *tap,
-                                      double seconds, struct cocast_tap_source *source,
-                                      struct cocast_error *error);
+enum cocast_effect cocast_engine_tap(struct cocast_engine *engine, struct cocast_tap *tap,
+                                     double seconds, struct cocast_tap_source *source,
+                                     struct cocast_error *error);
 /* Call whenever the ring has been emptied. */
 void cocast_engine_tap_emptied(struct cocast_engine *engine, struct cocast_tap *tap);
 /* Ends the tap if it has not ended. The loop does not touch it again. */

@@ -25,7 +25,7 @@ static size_t sample_bytes(const struct cocast_take *take)
     return cocast_formats[take->source.encoding.format].bytes;
 }
 
-enum cocast_outcome cocast_take_tap(struct cocast_take *take, struct cocast_error *error)
+enum cocast_effect cocast_take_tap(struct cocast_take *take, struct cocast_error *error)
 {
     sem_init(&take->tap.filled, 0, 0);
     if (cocast_ring_init(&take->tap.ring, RING_BYTES))

@@ -34,7 +34,7 @@ struct cocast_take {
 };
 
 /* Starts the tap. The caller has set the members above it. Free the take whatever the outcome. */
-enum cocast_outcome cocast_take_tap(struct cocast_take *take, struct cocast_error *error);
+enum cocast_effect cocast_take_tap(struct cocast_take *take, struct cocast_error *error);
 /* What its files will take, at most. */
 double cocast_take_size_bound(const struct cocast_take *take);
 /* Makes the files. They are a valid recording from now on, even after a crash. */

@@ -1,0 +1,49 @@
+/* The daemon's file. No route changes anything in it. */
+#ifndef COCAST_CONFIG_H
+#define COCAST_CONFIG_H
+
+#include "api/http/guard.h"
+#include "api/settings.h"
+#include "daemon/engine.h"
+
+#include <limits.h>
+#include <sys/socket.h>
+
+enum { COCAST_URL_SIZE = 272 };
+
+struct cocast_addresses {
+    char url[COCAST_NODE_TABLE][COCAST_URL_SIZE]; /* by node; "" where there is none */
+};
+
+struct cocast_tls_config {
+    char certificate_file[PATH_MAX], key_file[PATH_MAX], ca_file[PATH_MAX];
+};
+
+struct cocast_config {
+    int node;
+    char listen[COCAST_URL_SIZE];
+    struct cocast_addresses peers;
+    char token_file[PATH_MAX], state_dir[PATH_MAX];
+    struct cocast_tls_config tls;
+    double recordings_quota_bytes;
+    int log_level; /* a syslog priority */
+    struct cocast_radio_config radio;
+    struct cocast_limits limits;
+
+    /* What follows from the above. */
+    struct cocast_guard guard;
+    struct sockaddr_storage address;
+    socklen_t address_size;
+    bool loopback;
+};
+
+extern const struct cocast_settings cocast_config_settings, cocast_limits_settings;
+
+/* Checks and reads the document. Touches no other file. */
+bool cocast_config_read(const json_t *document, struct cocast_config *config,
+                        struct cocast_error *error);
+
+/* Reads the file, and the token file that it names. Relative paths start from its folder. */
+bool cocast_config_load(const char *path, struct cocast_config *config, struct cocast_error *error);
+
+#endif

@@ -1,0 +1,331 @@
+#include "daemon/control/change.h"
+
+#include "api/clock.h"
+#include "api/network.h"
+#include "api/words.h"
+#include "daemon/control/message.h"
+#include "daemon/control/promise.h"
+#include "daemon/control/sync.h"
+#include "daemon/log.h"
+#include "dsp/hash.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const struct cocast_patience asking = {.timeout_s = 4, .grace_s = 0.2};
+static const struct cocast_patience binding = {.timeout_s = 8, .grace_s = 0.2};
+static const double longest_queue_s = 10, longest_contest_s = 2;
+
+struct attempt {
+    struct cocast_node *node;
+    const struct cocast_change *change;
+    struct cocast_problem *problem;
+    bool contested; /* it failed through another change, and may work a moment later */
+
+    struct cocast_record *base; /* may be NULL */
+    json_t *document;
+    struct cocast_network network;
+    cocast_nodeset needed, voters; /* active in the new document, and in the old */
+    uint64_t highest_generation;
+    struct cocast_radio_facts facts;
+    struct cocast_answers answers;
+};
+
+static json_t *new_document(const struct cocast_record *base, const json_t *body, bool replace,
+                            struct cocast_problem *problem)
+{
+    json_t *merged =
+        replace || !base ? json_deep_copy(body) : cocast_network_patch(base->document, body);
+    json_t *document = cocast_network_tidy(merged, &problem->error);
+    json_decref(merged);
+    return document ? document : cocast_problem_is(problem, 422);
+}
+
+static bool all_have_addresses(struct cocast_node *node, const struct cocast_network *network,
+                               struct cocast_problem *problem)
+{
+    const cocast_nodeset strangers = cocast_active_nodes(network) &
+                                     ~cocast_peers_listed(node->peers) & ~cocast_node_bit(node->id);
+    return !strangers ||
+           cocast_refuse(problem, 422, "network.roles",
+                         "node %d has no address for %s; add to `peers` in the daemon's file",
+                         node->id, cocast_node_list(strangers).text);
+}
+
+static bool draft(struct attempt *attempt)
+{
+    const struct cocast_change *change = attempt->change;
+    struct cocast_problem *problem = attempt->problem;
+    const struct cocast_record *base = attempt->base = cocast_node_record(attempt->node);
+    const uint64_t generation = attempt->highest_generation = cocast_stamp_of(base).generation;
+    if (change->conditional && change->if_generation != generation)
+        return cocast_refuse(problem, 412, "",
+                             "the network is at generation %" PRIu64 ", not %" PRIu64
+                             "; read it again",
+                             generation, change->if_generation);
+    if (!base && !change->replace)
+        return cocast_refuse(problem, 409, "",
+                             "there is no network to patch yet; PUT one, or run `cocast ctl "
+                             "apply SCENARIO`");
+    attempt->document = new_document(base, change->body, change->replace, problem);
+    if (!attempt->document)
+        return false;
+    if (!cocast_network_read(attempt->document, &attempt->network, NULL, &problem->error))
+        return cocast_problem_is(problem, 422);
+    attempt->needed = cocast_active_nodes(&attempt->network);
+    attempt->voters = base && !change->force ? cocast_active_nodes(&base->network) : 0;
+    return all_have_addresses(attempt->node, &attempt->network, problem);
+}
+
+/* Takes `members` over. */
+static void send_step(struct attempt *attempt, struct cocast_question question, json_t *members)
+{
+    json_object_set_new(members, "force", json_boolean(attempt->change->force));
+    question.body = members;
+    cocast_message_send(attempt->node, &question, &attempt->answers);
+    json_decref(members);
+}
+
+static bool refuse_for(struct attempt *attempt, int status, cocast_nodeset nodes)
+{
+    struct cocast_problem *problem = attempt->problem;
+    char detail[sizeof problem->error.message] = "";
+    const char *field = NULL;
+    COCAST_EACH_NODE (peer, nodes & attempt->answers.asked) {
+        const struct cocast_call *call = cocast_answer_of(&attempt->answers, peer);
+        const char *cause = call->failure;
+        if (!detail[0] && (field = json_string_value(json_object_get(call->answer, "field"))) &&
+            strlen(cause) > strlen(field) + 2)
+            cause += strlen(field) + 2; /* the field is said once, in front */
+        const size_t used = strlen(detail);
+        snprintf(detail + used, sizeof detail - used, "%snode %d did not accept: %s",
+                 used ? "; " : "", peer, cause);
+    }
+    problem->nodes = cocast_answers_describe(&attempt->answers);
+    cocast_json_set_node(problem->nodes, attempt->node->id, cocast_outcome_describe(""));
+    return cocast_refuse(problem, status, field ? field : "", "%s", detail);
+}
+
+/* Any conflict ends the attempt, even at a node that is not needed: so two changes that share no
+ * needed node still cannot both commit. */
+static bool is_agreed(struct attempt *attempt)
+{
+    struct cocast_answers *answers = &attempt->answers;
+    COCAST_EACH_NODE (peer, answers->asked)
+        if (cocast_answer_of(answers, peer)->status == 409) {
+            attempt->contested = true;
+            return refuse_for(attempt, 409, cocast_node_bit(peer));
+        }
+    const cocast_nodeset absent = ~(answers->accepted | cocast_node_bit(attempt->node->id));
+    if (attempt->needed & absent)
+        return refuse_for(attempt, 502, attempt->needed & absent);
+    const cocast_nodeset lacking = attempt->voters & absent;
+    if (!lacking || 2 * cocast_nodeset_size(lacking) < cocast_nodeset_size(attempt->voters))
+        return true;
+    refuse_for(attempt, 502, lacking);
+    return cocast_refuse(attempt->problem, 502, "",
+                         "a change needs a majority of the %d nodes that are now active, and %s "
+                         "did not accept; if they are off for good, add ?force=true",
+                         cocast_nodeset_size(attempt->voters), cocast_node_list(lacking).text);
+}
+
+static void note_generation(struct attempt *attempt, const json_t *stamp)
+{
+    const uint64_t generation = cocast_stamp_read(stamp).generation;
+    if (generation > attempt->highest_generation)
+        attempt->highest_generation = generation;
+}
+
+/* False if this node is behind the peer. */
+static bool take_answer(struct attempt *attempt, int peer)
+{
+    const json_t *answer = cocast_answer_of(&attempt->answers, peer)->answer;
+    const struct cocast_stamp theirs = cocast_stamp_read(answer);
+    const struct cocast_stamp own = cocast_stamp_of(attempt->base);
+    if (cocast_stamp_compare(&theirs, &own) > 0) {
+        cocast_sync_now(attempt->node);
+        attempt->contested = true;
+        return cocast_refuse(attempt->problem, 409, "",
+                             "node %d has a newer generation, %" PRIu64 "; try again", peer,
+                             theirs.generation);
+    }
+    note_generation(attempt, json_object_get(answer, "prepared"));
+    struct cocast_radio_traits traits;
+    struct cocast_error error;
+    if (cocast_traits_read(json_object_get(answer, "traits"), &traits, &error))
+        cocast_facts_add(&attempt->facts, &attempt->network, peer, &traits);
+    else
+        cocast_answer_reject(&attempt->answers, peer, "%s: %s", error.field, error.message);
+    return true;
+}
+
+static bool passed_here(struct attempt *attempt, bool passed)
+{
+    attempt->contested = !passed && attempt->problem->status == 409;
+    return passed;
+}
+
+static bool propose(struct attempt *attempt)
+{
+    struct cocast_node *node = attempt->node;
+    struct cocast_radio_traits traits;
+    if (!passed_here(attempt,
+                     cocast_promise_consider(node, &attempt->network, attempt->change->force,
+                                             &traits, attempt->problem)))
+        return false;
+    cocast_facts_add(&attempt->facts, &attempt->network, node->id, &traits);
+    json_t *view = cocast_message_view(node);
+    note_generation(attempt, json_object_get(view, "prepared"));
+    json_decref(view);
+
+    const struct cocast_question question = {
+        COCAST_PEER "/propose", .to = COCAST_ALL_NODES,
+        .needed = attempt->needed | ~cocast_peers_hung(node->peers), .patience = asking};
+    send_step(attempt, question, json_pack("{sO}", "network", attempt->document));
+    COCAST_EACH_NODE (peer, attempt->answers.accepted)
+        if (!take_answer(attempt, peer))
+            return false;
+    return is_agreed(attempt);
+}
+
+static void announce(struct attempt *attempt, const char *path, const struct cocast_stamp *stamp,
+                     cocast_nodeset to)
+{
+    const struct cocast_question question = {path, .to = to, .needed = attempt->answers.accepted,
+                                             .patience = binding};
+    send_step(attempt, question, json_pack("{so}", "outcome_of", cocast_stamp_write(stamp)));
+}
+
+/* The coordinator's own commit is the decision. A peer that misses the word asks for it. */
+static bool decide(struct attempt *attempt, struct cocast_record *record)
+{
+    struct cocast_node *node = attempt->node;
+    if (!passed_here(attempt, cocast_promise_prepare(node, record, attempt->change->force,
+                                                     attempt->problem)))
+        return false;
+    const cocast_nodeset willing = attempt->answers.accepted;
+    const struct cocast_question question = {COCAST_PEER "/prepare", .to = willing,
+                                             .needed = willing, .patience = binding};
+    send_step(attempt, question, json_pack("{sO}", "record", record->stored));
+    if (!is_agreed(attempt) ||
+        !passed_here(attempt, cocast_promise_commit(node, &record->stamp, attempt->problem))) {
+        announce(attempt, COCAST_PEER "/abort", &record->stamp, willing);
+        cocast_promise_abort(node, &record->stamp);
+        return false;
+    }
+    announce(attempt, COCAST_PEER "/commit", &record->stamp, attempt->answers.accepted);
+    COCAST_EACH_NODE (peer, attempt->answers.asked & ~attempt->answers.accepted)
+        cocast_log(LOG_WARNING,
+                   "node %d missed the commit, and is silent until it learns of it: %s", peer,
+                   cocast_answer_of(&attempt->answers, peer)->failure);
+    return true;
+}
+
+static void set_deciding(struct cocast_node *node, struct cocast_stamp stamp)
+{
+    pthread_mutex_lock(&node->lock);
+    node->standing.deciding = stamp;
+    pthread_mutex_unlock(&node->lock);
+}
+
+/* Lockstep time stands still until every node runs, so that a seed gives the same counters. */
+static struct cocast_record *settle(struct attempt *attempt)
+{
+    struct cocast_node *node = attempt->node;
+    const struct cocast_stamp stamp = cocast_stamp_new(attempt->highest_generation + 1);
+    struct cocast_record *record = cocast_record_make(&stamp, node->id, attempt->document,
+                                                      &attempt->facts, &attempt->problem->error);
+    if (!record) {
+        cocast_problem_is(attempt->problem, 422);
+        return NULL;
+    }
+    set_deciding(node, stamp);
+    cocast_engine_hold(node->engine);
+    const bool committed = decide(attempt, record);
+    cocast_engine_release(node->engine);
+    set_deciding(node, cocast_stamp_of(NULL));
+    if (committed)
+        return record;
+    cocast_record_release(record);
+    return NULL;
+}
+
+/* Two changes that meet both give way, and try again after waits that differ. */
+static struct cocast_record *contend(struct cocast_node *node, const struct cocast_change *change,
+                                     struct cocast_problem *problem)
+{
+    const double deadline_s = cocast_now_s() + longest_contest_s;
+    for (;;) {
+        struct attempt attempt = {.node = node, .change = change, .problem = problem};
+        struct cocast_record *record =
+            draft(&attempt) && propose(&attempt) ? settle(&attempt) : NULL;
+        cocast_answers_clear(&attempt.answers);
+        cocast_record_release(attempt.base);
+        json_decref(attempt.document);
+        if (record || !attempt.contested || cocast_now_s() > deadline_s)
+            return record;
+        json_decref(problem->nodes);
+        *problem = (struct cocast_problem){0};
+        const uint64_t lot = cocast_key(node->id, (uint64_t)(1e9 * cocast_now_s()));
+        cocast_sleep_s(0.02 + 0.001 * (double)(lot % 250));
+    }
+}
+
+static void log_outcome(const struct cocast_change *change, const struct cocast_record *record,
+                        const struct cocast_problem *problem)
+{
+    char *body = cocast_json_text(change->body, false);
+    const char *verb = change->replace ? "set" : "patched", *how = change->force ? " by force" : "";
+    if (record)
+        cocast_log(LOG_NOTICE, "generation %" PRIu64 ": %s %s the network%s: %s",
+                   record->stamp.generation, change->origin, verb, how, body ? body : "");
+    else if (problem->status >= 500)
+        cocast_log(LOG_WARNING, "a change from %s failed: %s", change->origin,
+                   problem->error.message);
+    free(body);
+}
+
+struct cocast_record *cocast_change_run(struct cocast_node *node,
+                                        const struct cocast_change *change,
+                                        struct cocast_problem *problem)
+{
+    if (!cocast_node_is_free(node, problem))
+        return NULL;
+    const struct timespec deadline = cocast_timespec(cocast_now_s() + longest_queue_s);
+    if (pthread_mutex_clocklock(&node->coordinating, CLOCK_MONOTONIC, &deadline) != 0) {
+        cocast_refuse(problem, 409, "", "other changes are under way at this node; try again");
+        return NULL;
+    }
+    struct cocast_standing standing;
+    cocast_node_standing(node, &standing);
+    cocast_standing_release(&standing);
+    if (!standing.confirmed && !change->replace) /* a patch applies to the newest there is */
+        cocast_sync_now(node);
+    struct cocast_record *record = contend(node, change, problem);
+    pthread_mutex_unlock(&node->coordinating);
+    log_outcome(change, record, problem);
+    return record;
+}
+
+struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *patch,
+                                        struct cocast_problem *problem)
+{
+    struct cocast_record *base = cocast_node_record(node), *record = NULL;
+    const struct cocast_radio_facts facts =
+        base ? base->schedule.facts : (struct cocast_radio_facts){0};
+    const struct cocast_stamp stamp = cocast_stamp_new(1);
+    json_t *nothing = json_object();
+    json_t *document = new_document(base, patch ? patch : nothing, false, problem);
+    if (document)
+        record = cocast_record_make(&stamp, node->id, document, &facts, &problem->error);
+    json_decref(document);
+    json_decref(nothing);
+    cocast_record_release(base);
+    if (record && all_have_addresses(node, &record->network, problem) &&
+        cocast_engine_check(node->engine, &record->network, &facts, NULL, &problem->error))
+        return record;
+    cocast_record_release(record);
+    cocast_problem_is(problem, 422);
+    return NULL;
+}

@@ -1,0 +1,57 @@
+#include "daemon/control/message.h"
+
+#include "api/words.h"
+#include "daemon/control/stop.h"
+
+json_t *cocast_message_view(struct cocast_node *node)
+{
+    struct cocast_standing standing;
+    cocast_node_standing(node, &standing);
+    const struct cocast_stamp committed = cocast_stamp_of(standing.record);
+    const struct cocast_stamp prepared = cocast_stamp_of(standing.prepared);
+    json_t *view = json_pack(
+        "{si si so so so so}", "protocol", COCAST_PEER_PROTOCOL, "node", node->id, "latch",
+        cocast_latch_write(&standing.latch), "prepared", cocast_stamp_write(&prepared), "deciding",
+        cocast_stamp_write(&standing.deciding), "reserved", cocast_json_words(standing.reserved));
+    json_object_update_new(view, cocast_stamp_write(&committed));
+    cocast_standing_release(&standing);
+    return view;
+}
+
+static long long protocol_of(const json_t *message)
+{
+    return json_integer_value(json_object_get(message, "protocol"));
+}
+
+bool cocast_message_is_understood(const json_t *message)
+{
+    return protocol_of(message) == COCAST_PEER_PROTOCOL;
+}
+
+int cocast_message_sender(const json_t *message)
+{
+    const json_int_t node = json_integer_value(json_object_get(message, "node"));
+    return node >= 1 && node <= COCAST_MAX_NODES ? (int)node : 0;
+}
+
+void cocast_message_send(struct cocast_node *node, const struct cocast_question *question,
+                         struct cocast_answers *answers)
+{
+    json_t *message = cocast_message_view(node);
+    if (question->body)
+        json_object_update(message, (json_t *)question->body);
+    struct cocast_question with_view = *question;
+    with_view.body = message;
+    cocast_peers_ask(node->peers, &with_view, answers);
+    json_decref(message);
+
+    COCAST_EACH_NODE (peer, answers->accepted) {
+        const json_t *answer = cocast_answer_of(answers, peer)->answer;
+        cocast_stop_hear(node, answer);
+        if (!cocast_message_is_understood(answer))
+            cocast_answer_reject(answers, peer,
+                                 "it speaks peer protocol %lld, and node %d speaks %d; install "
+                                 "the same version of cocast on both",
+                                 protocol_of(answer), node->id, COCAST_PEER_PROTOCOL);
+    }
+}

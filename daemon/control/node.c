@@ -1,0 +1,299 @@
+#include "daemon/control/node.h"
+
+#include "api/clock.h"
+#include "daemon/control/reports.h"
+#include "daemon/control/stop.h"
+#include "daemon/control/sync.h"
+#include "daemon/control/tuning.h"
+#include "daemon/log.h"
+#include "daemon/watch/baseline.h"
+#include "daemon/watch/history.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TERM_FILE "term.json"
+
+static const double longest_wind_down_s = 3;
+
+void cocast_node_standing(struct cocast_node *node, struct cocast_standing *standing)
+{
+    pthread_mutex_lock(&node->lock);
+    *standing = node->standing;
+    cocast_record_share(standing->record);
+    cocast_record_share(standing->prepared);
+    pthread_mutex_unlock(&node->lock);
+}
+
+void cocast_standing_release(struct cocast_standing *standing)
+{
+    cocast_record_release(standing->record);
+    cocast_record_release(standing->prepared);
+    standing->record = standing->prepared = NULL;
+}
+
+struct cocast_record *cocast_node_record(struct cocast_node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    struct cocast_record *record = cocast_record_share(node->standing.record);
+    pthread_mutex_unlock(&node->lock);
+    return record;
+}
+
+static bool must_be_silent(const struct cocast_standing *standing)
+{
+    return cocast_latch_holders(&standing->latch) || standing->prepared || !standing->confirmed ||
+           standing->closing;
+}
+
+void cocast_node_update_gate(struct cocast_node *node)
+{
+    pthread_mutex_lock(&node->gate);
+    pthread_mutex_lock(&node->lock);
+    const bool silent = must_be_silent(&node->standing), has_network = node->standing.record;
+    pthread_mutex_unlock(&node->lock);
+    if (has_network && silent != node->silent)
+        (silent ? cocast_engine_silence : cocast_engine_resume)(node->engine);
+    node->silent = silent;
+    pthread_mutex_unlock(&node->gate);
+}
+
+static void replace_record(struct cocast_standing *standing, struct cocast_record *record,
+                           bool fresh)
+{
+    cocast_record_release(standing->record);
+    standing->record = cocast_record_share(record);
+    if (standing->prepared && standing->prepared->stamp.generation <= record->stamp.generation) {
+        cocast_record_release(standing->prepared);
+        standing->prepared = NULL;
+    }
+    standing->confirmed = fresh;
+    standing->doubt[0] = '\0';
+}
+
+/* The gate is taken first, or another thread could resume the old generation in between. */
+void cocast_node_install(struct cocast_node *node, struct cocast_record *record, bool fresh)
+{
+    pthread_mutex_lock(&node->gate);
+    pthread_mutex_lock(&node->lock);
+    replace_record(&node->standing, record, fresh);
+    const struct cocast_generation generation = {
+        .number = record->stamp.generation,
+        .document = record->text,
+        .network = &record->network,
+        .facts = record->schedule.facts,
+        .hash = record->hash,
+        .fresh = fresh,
+        .last_term = node->term_generation == record->stamp.generation ? node->term : 0,
+        .round_limit = node->round_limit,
+        .stopped = must_be_silent(&node->standing),
+    };
+    pthread_mutex_unlock(&node->lock);
+    node->silent = generation.stopped;
+    struct cocast_error error;
+    if (!cocast_engine_run(node->engine, &generation, &error))
+        cocast_log(LOG_WARNING, "generation %" PRIu64 " cannot run yet: %s", generation.number,
+                   error.message);
+    pthread_mutex_unlock(&node->gate);
+}
+
+void cocast_node_reserve(struct cocast_node *node, const char *why)
+{
+    pthread_mutex_lock(&node->lock);
+    snprintf(node->standing.reserved, sizeof node->standing.reserved, "%s", why ? why : "");
+    node->reserver = pthread_self();
+    pthread_mutex_unlock(&node->lock);
+}
+
+bool cocast_node_is_free(struct cocast_node *node, struct cocast_problem *problem)
+{
+    pthread_mutex_lock(&node->lock);
+    const bool available =
+        !node->standing.reserved[0] || pthread_equal(node->reserver, pthread_self());
+    if (!available)
+        cocast_refuse(problem, 409, "", "%s", node->standing.reserved);
+    pthread_mutex_unlock(&node->lock);
+    return available;
+}
+
+/* A timekeeper that restarts must start a higher term than any that it has been part of. */
+static void keep_term(struct cocast_node *node, uint64_t generation, uint32_t term)
+{
+    pthread_mutex_lock(&node->lock);
+    const bool higher = term > (generation == node->term_generation ? node->term : 0);
+    if (higher) {
+        node->term_generation = generation;
+        node->term = term;
+    }
+    pthread_mutex_unlock(&node->lock);
+    if (!higher)
+        return;
+    json_t *object =
+        json_pack("{sI sI}", "generation", (json_int_t)generation, "term", (json_int_t)term);
+    struct cocast_error error;
+    if (!cocast_store_write(&node->store, TERM_FILE, object, &error))
+        cocast_log(LOG_WARNING, "%s", error.message);
+    json_decref(object);
+}
+
+static bool load_term(struct cocast_node *node, struct cocast_error *error)
+{
+    json_t *object = NULL;
+    const bool readable = cocast_store_read(&node->store, TERM_FILE, &object, error);
+    node->term_generation = json_integer_value(json_object_get(object, "generation"));
+    node->term = (uint32_t)json_integer_value(json_object_get(object, "term"));
+    json_decref(object);
+    return readable;
+}
+
+void cocast_node_tick(struct cocast_node *node)
+{
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    cocast_history_add(node->history, &snapshot);
+    keep_term(node, snapshot.generation, snapshot.station.term);
+}
+
+static bool load_record(struct cocast_node *node, const char *name, struct cocast_record **record,
+                        struct cocast_error *error)
+{
+    json_t *stored = NULL;
+    if (!cocast_store_read(&node->store, name, &stored, error))
+        return false;
+    struct cocast_error cause;
+    *record = stored ? cocast_record_read(stored, &cause) : NULL;
+    if (stored && !*record)
+        cocast_store_set_aside(&node->store, name, cause.message);
+    json_decref(stored);
+    return true;
+}
+
+/* A change that this node coordinated and did not commit before it died never will be. */
+static bool load_standing(struct cocast_node *node, struct cocast_error *error)
+{
+    struct cocast_standing *standing = &node->standing;
+    if (!load_record(node, COCAST_NETWORK_FILE, &standing->record, error) ||
+        !load_record(node, COCAST_PREPARED_FILE, &standing->prepared, error))
+        return false;
+    const struct cocast_record *prepared = standing->prepared;
+    if (prepared && (prepared->coordinator == node->id ||
+                     prepared->stamp.generation <= cocast_stamp_of(standing->record).generation)) {
+        cocast_store_remove(&node->store, COCAST_PREPARED_FILE);
+        cocast_record_release(standing->prepared);
+        standing->prepared = NULL;
+    }
+    return cocast_stop_load(node, error);
+}
+
+static void log_for_engine(void *node, int priority, const char *line)
+{
+    (void)node;
+    cocast_log(priority, "%s", line);
+}
+
+static bool open_engine(struct cocast_node *node, const struct cocast_config *config,
+                        struct cocast_error *error)
+{
+    struct cocast_radio_config radio = config->radio;
+    const struct cocast_engine_hooks hooks = {
+        .context = node, .log = log_for_engine, .deliver_report = cocast_report_deliver};
+    if (!cocast_tuning_load(node, &radio, error))
+        return false;
+    node->engine = cocast_engine_open(node->id, &radio, &config->limits, &hooks, error);
+    if (!node->engine)
+        return false;
+    struct cocast_record *record = cocast_node_record(node);
+    if (record)
+        cocast_node_install(node, record, false);
+    cocast_record_release(record);
+    return true;
+}
+
+static void take_settings(struct cocast_node *node, const struct cocast_config *config)
+{
+    const char *listed = config->peers.url[node->id];
+    const char *scheme = config->tls.certificate_file[0] ? "https://" : "http://";
+    pthread_mutex_lock(&node->lock);
+    node->limits = config->limits;
+    snprintf(node->url, sizeof node->url, "%s%s", listed[0] ? "" : scheme,
+             listed[0] ? listed : config->listen);
+    pthread_mutex_unlock(&node->lock);
+}
+
+void cocast_node_configure(struct cocast_node *node, const struct cocast_config *config)
+{
+    take_settings(node, config);
+    cocast_peers_configure(node->peers, config);
+    cocast_engine_set_limits(node->engine, &config->limits);
+    cocast_sync_soon(node->sync);
+}
+
+static bool create_parts(struct cocast_node *node, const struct cocast_config *config,
+                         struct cocast_error *error)
+{
+    pthread_mutex_t *const locks[] = {&node->coordinating, &node->turn, &node->tuning,
+                                      &node->latch_file,   &node->gate, &node->lock};
+    for (size_t i = 0; i < COCAST_COUNT(locks); i++)
+        pthread_mutex_init(locks[i], NULL);
+    take_settings(node, config);
+    node->peers = cocast_peers_create(config);
+    node->sync = cocast_sync_create(node);
+    node->history = cocast_history_create();
+    node->baseline = cocast_baseline_create();
+    return (node->peers && node->sync && node->history && node->baseline) ||
+           cocast_fail(error, "", "out of memory");
+}
+
+struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_t round_limit,
+                                     struct cocast_error *error)
+{
+    struct cocast_node *node = calloc(1, sizeof *node);
+    if (!node) {
+        cocast_fail(error, "", "out of memory");
+        return NULL;
+    }
+    node->id = config->node;
+    node->store.folder = -1;
+    node->started_s = cocast_now_s();
+    node->round_limit = node->default_round_limit = round_limit;
+    if (create_parts(node, config, error) &&
+        cocast_store_open(&node->store, config->state_dir, error) && load_standing(node, error) &&
+        load_term(node, error) && open_engine(node, config, error) &&
+        cocast_sync_start(node->sync, error))
+        return node;
+    cocast_node_close(node);
+    return NULL;
+}
+
+void cocast_node_wind_down(struct cocast_node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    node->standing.closing = true;
+    pthread_mutex_unlock(&node->lock);
+    cocast_node_update_gate(node);
+
+    const struct timespec deadline = cocast_timespec(cocast_now_s() + longest_wind_down_s);
+    if (pthread_mutex_clocklock(&node->coordinating, CLOCK_MONOTONIC, &deadline) == 0)
+        pthread_mutex_unlock(&node->coordinating);
+    cocast_peers_cancel(node->peers);
+}
+
+void cocast_node_close(struct cocast_node *node)
+{
+    if (!node)
+        return;
+    cocast_sync_destroy(node->sync);
+    if (node->engine) {
+        cocast_node_tick(node);
+        cocast_engine_close(node->engine);
+    }
+    cocast_baseline_destroy(node->baseline);
+    cocast_history_destroy(node->history);
+    cocast_peers_destroy(node->peers);
+    cocast_store_close(&node->store);
+    cocast_standing_release(&node->standing);
+    json_decref(node->radio_in_file);
+    json_decref(node->radio_changes);
+    free(node);
+}

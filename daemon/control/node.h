@@ -1,0 +1,95 @@
+/* The node's control plane: what it has agreed with its peers, and whether it may transmit. */
+#ifndef COCAST_NODE_H
+#define COCAST_NODE_H
+
+#include "api/http/node.h"
+#include "daemon/control/latch.h"
+#include "daemon/control/peers.h"
+#include "daemon/control/record.h"
+#include "daemon/store.h"
+
+#include <pthread.h>
+
+#define COCAST_NETWORK_FILE "network.json"
+#define COCAST_PREPARED_FILE "prepared.json"
+
+/* What the node knows of the network at one moment. */
+struct cocast_standing {
+    struct cocast_record *record;     /* committed; NULL before the first */
+    struct cocast_record *prepared;   /* promised, and its outcome not yet known; or NULL */
+    bool orphaned;                    /* the coordinator of `prepared` does not answer */
+    struct cocast_stamp deciding;     /* the change that this node coordinates */
+    bool confirmed;                   /* enough peers have shown that `record` is the newest */
+    char doubt[COCAST_REASON_LENGTH]; /* why it is not */
+    struct cocast_latch latch;
+    char reserved[128]; /* why changes by hand are refused; "" if they are not */
+    bool closing;
+};
+
+/* The locks are listed in the order in which they may be nested. */
+struct cocast_node {
+    int id;
+    struct cocast_store store;
+    struct cocast_peers *peers;
+    struct cocast_engine *engine;
+    struct cocast_sync *sync;
+    struct cocast_history *history;
+    struct cocast_baseline *baseline;
+    double started_s;
+    uint64_t default_round_limit;
+    _Atomic uint64_t round_limit;
+
+    pthread_mutex_t coordinating; /* one change at a time starts here */
+    pthread_mutex_t turn;         /* one step of a change at a time, with its files */
+    pthread_mutex_t tuning;       /* one change of the radio or the channel at a time */
+    json_t *radio_in_file, *radio_changes;
+    pthread_mutex_t latch_file;
+
+    pthread_mutex_t gate; /* around telling the engine to run or be silent */
+    bool silent;
+
+    pthread_mutex_t lock; /* for the rest; never held across I/O */
+    struct cocast_standing standing;
+    pthread_t reserver;
+    struct cocast_limits limits;
+    char url[COCAST_URL_SIZE + 8];
+    uint64_t term_generation;
+    uint32_t term;
+};
+
+/* Reads the saved state and opens the radio. The node is silent until its peers confirm it. */
+struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_t round_limit,
+                                     struct cocast_error *error);
+
+/* Falls silent, lets a change under way end, and makes every later call to a peer fail. */
+void cocast_node_wind_down(struct cocast_node *node);
+void cocast_node_close(struct cocast_node *node);
+
+/* Takes what a reload may change: peers, tokens and limits. */
+void cocast_node_configure(struct cocast_node *node, const struct cocast_config *config);
+
+/* Call several times a second. */
+void cocast_node_tick(struct cocast_node *node);
+
+/* A copy, which holds its records until it is released. */
+void cocast_node_standing(struct cocast_node *node, struct cocast_standing *standing);
+void cocast_standing_release(struct cocast_standing *standing);
+
+/* The committed record, to be released; or NULL. */
+struct cocast_record *cocast_node_record(struct cocast_node *node);
+
+/* Silences or resumes the engine, to match the standing. */
+void cocast_node_update_gate(struct cocast_node *node);
+
+/* Makes `record` the one that runs, and ends a promise that it settles. It is `fresh` when it
+ * comes straight from its commit; otherwise peers must confirm it first. Hold `turn`. */
+void cocast_node_install(struct cocast_node *node, struct cocast_record *record, bool fresh);
+
+/* Keeps the network for the calling thread, as for a campaign: others' changes, on any node, are
+ * refused with `why`. NULL ends that. A stop is never refused. */
+void cocast_node_reserve(struct cocast_node *node, const char *why);
+
+/* False, with a 409, if another thread of this node has reserved the network. */
+bool cocast_node_is_free(struct cocast_node *node, struct cocast_problem *problem);
+
+#endif

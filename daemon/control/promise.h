@@ -1,0 +1,26 @@
+/* One node's steps in a change, the coordinator's own included.
+ *
+ *     consider   could this node play its part? Changes nothing, and tells about its radio.
+ *     prepare    stores the record and falls silent, until one of the next two
+ *     commit     renames the file, which needs no free space, and runs it
+ *     abort      goes back to the generation before
+ */
+#ifndef COCAST_PROMISE_H
+#define COCAST_PROMISE_H
+
+#include "daemon/control/node.h"
+
+/* With `force`, a promise to a coordinator that no longer answers may be broken. */
+bool cocast_promise_consider(struct cocast_node *node, const struct cocast_network *network,
+                             bool force, struct cocast_radio_traits *traits,
+                             struct cocast_problem *problem);
+bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record, bool force,
+                            struct cocast_problem *problem);
+bool cocast_promise_commit(struct cocast_node *node, const struct cocast_stamp *stamp,
+                           struct cocast_problem *problem);
+void cocast_promise_abort(struct cocast_node *node, const struct cocast_stamp *stamp);
+
+/* Takes a record that was committed without this node, if it is newer than its own. */
+void cocast_promise_adopt(struct cocast_node *node, struct cocast_record *record, int from);
+
+#endif

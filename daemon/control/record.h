@@ -1,0 +1,66 @@
+/* One generation of the network, as the nodes agreed it and as each stores it. A record never
+ * changes, and is shared by counting references. */
+#ifndef COCAST_RECORD_H
+#define COCAST_RECORD_H
+
+#include "api/json.h"
+#include "daemon/engine.h"
+
+#include <stdatomic.h>
+
+enum { COCAST_CHANGE_ID_SIZE = 17 };
+
+/* Names a change. Only a forced one can share its generation with another; the id then decides. */
+struct cocast_stamp {
+    uint64_t generation; /* 0 for none */
+    char change[COCAST_CHANGE_ID_SIZE];
+};
+
+struct cocast_record {
+    atomic_int references;
+    struct cocast_stamp stamp;
+    int coordinator;
+    json_t *stored;   /* all of it, as it is stored and sent */
+    const char *text; /* the network document, byte for byte the same on every node */
+    uint32_t hash;
+    json_t *document;
+    struct cocast_network network;
+    struct cocast_schedule schedule;
+};
+
+/* A stamp with an id that no other change has. */
+struct cocast_stamp cocast_stamp_new(uint64_t generation);
+
+/* Below, at or above 0 as `a` is older than `b`, the same, or newer. */
+int cocast_stamp_compare(const struct cocast_stamp *a, const struct cocast_stamp *b);
+
+/* The stamp of a record that may be NULL. */
+struct cocast_stamp cocast_stamp_of(const struct cocast_record *record);
+
+json_t *cocast_stamp_write(const struct cocast_stamp *stamp);
+/* From the keys "generation" and "change". Anything else gives the stamp for none. */
+struct cocast_stamp cocast_stamp_read(const json_t *object);
+
+/* Both check the network and its schedule. */
+struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
+                                         const json_t *document,
+                                         const struct cocast_radio_facts *facts,
+                                         struct cocast_error *error);
+struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error);
+
+/* Both take NULL. */
+struct cocast_record *cocast_record_share(struct cocast_record *record);
+void cocast_record_release(struct cocast_record *record);
+
+/* The nodes that are not idle. */
+cocast_nodeset cocast_active_nodes(const struct cocast_network *network);
+
+json_t *cocast_traits_write(const struct cocast_radio_traits *traits);
+bool cocast_traits_read(const json_t *object, struct cocast_radio_traits *traits,
+                        struct cocast_error *error);
+
+/* Adds one node's radio to what the schedule must allow for. */
+void cocast_facts_add(struct cocast_radio_facts *facts, const struct cocast_network *network,
+                      int node, const struct cocast_radio_traits *traits);
+
+#endif

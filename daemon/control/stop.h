@@ -1,0 +1,15 @@
+/* Stopping and starting transmission. It needs no agreement, and waits for no change. */
+#ifndef COCAST_STOP_H
+#define COCAST_STOP_H
+
+#include "daemon/control/node.h"
+
+bool cocast_stop_load(struct cocast_node *node, struct cocast_error *error);
+
+/* Acts on the latch in a peer's message, and returns once the node obeys it. */
+void cocast_stop_hear(struct cocast_node *node, const json_t *message);
+
+/* Here, and on every peer that answers. Gives each node's outcome. */
+json_t *cocast_node_set_stopped(struct cocast_node *node, bool stopped, const char *origin);
+
+#endif

@@ -1,0 +1,262 @@
+#include "daemon/control/tuning.h"
+
+#include "api/channel.h"
+#include "api/words.h"
+#include "daemon/control/sync.h"
+#include "daemon/log.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define RADIO_FILE "radio.json"
+#define CHANGE(member) COCAST_MEMBER(struct cocast_radio_change, member)
+
+static const struct cocast_setting change_rows[] = {
+    {"rx_gain_db", COCAST_SETTING_NUMBER, CHANGE(rx_gain_db), .min = -200, .max = 200,
+     .fallback = NAN},
+    {"tx_gain_db", COCAST_SETTING_NUMBER, CHANGE(tx_gain_db), .min = -200, .max = 200,
+     .fallback = NAN},
+    {"rx_antenna", COCAST_SETTING_TEXT, CHANGE(rx_antenna)},
+    {"tx_antenna", COCAST_SETTING_TEXT, CHANGE(tx_antenna)},
+};
+static const struct cocast_settings change_settings = {change_rows, COCAST_COUNT(change_rows)};
+
+static bool same_or_both_absent(const json_t *a, const json_t *b)
+{
+    return a == b || json_equal(a, b);
+}
+
+static void restore_changes(struct cocast_node *node, const json_t *stored,
+                            struct cocast_radio_change *settings)
+{
+    const json_t *then = json_object_get(stored, "in_file");
+    const char *key;
+    json_t *value;
+    json_object_foreach (json_object_get(stored, "changes"), key, value) {
+        struct cocast_radio_change changed = *settings;
+        json_t *one = json_pack("{sO}", key, value);
+        if (same_or_both_absent(json_object_get(then, key),
+                                json_object_get(node->radio_in_file, key)) &&
+            cocast_settings_apply(&change_settings, one, "", &changed, NULL) &&
+            !(changed.tx_gain_db > node->limits.max_tx_gain_db)) {
+            *settings = changed;
+            json_object_update(node->radio_changes, one);
+        }
+        json_decref(one);
+    }
+}
+
+static bool store_changes(struct cocast_node *node, json_t *changes, struct cocast_error *error)
+{
+    json_t *object = json_pack("{sO sO}", "in_file", node->radio_in_file, "changes", changes);
+    const bool stored = cocast_store_write(&node->store, RADIO_FILE, object, error);
+    json_decref(object);
+    return stored;
+}
+
+bool cocast_tuning_load(struct cocast_node *node, struct cocast_radio_config *radio,
+                        struct cocast_error *error)
+{
+    struct cocast_radio_change settings = {radio->rx_gain_db, radio->tx_gain_db, "", ""};
+    memcpy(settings.rx_antenna, radio->rx_antenna, sizeof settings.rx_antenna);
+    memcpy(settings.tx_antenna, radio->tx_antenna, sizeof settings.tx_antenna);
+    node->radio_in_file = cocast_settings_write(&change_settings, &settings);
+    json_object_set_new(node->radio_in_file, "device", cocast_json_words(radio->device));
+    node->radio_changes = json_object();
+
+    json_t *stored = NULL;
+    if (!cocast_store_read(&node->store, RADIO_FILE, &stored, error))
+        return false;
+    if (json_equal(json_object_get(json_object_get(stored, "in_file"), "device"),
+                   json_object_get(node->radio_in_file, "device")))
+        restore_changes(node, stored, &settings);
+    if (stored) /* what is forgotten now must not come back with an older file */
+        store_changes(node, node->radio_changes, NULL);
+    json_decref(stored);
+
+    radio->rx_gain_db = settings.rx_gain_db;
+    radio->tx_gain_db = settings.tx_gain_db;
+    memcpy(radio->rx_antenna, settings.rx_antenna, sizeof radio->rx_antenna);
+    memcpy(radio->tx_antenna, settings.tx_antenna, sizeof radio->tx_antenna);
+    return true;
+}
+
+static bool is_done(enum cocast_effect outcome, struct cocast_problem *problem)
+{
+    if (outcome == COCAST_NOT_ON_AIR)
+        return cocast_refuse(problem, 404, "",
+                             "this node's radio is hardware; only the virtual air has a channel "
+                             "to set");
+    return outcome == COCAST_DONE ||
+           cocast_problem_is(problem, outcome == COCAST_REFUSED ? 422 : 503);
+}
+
+static void log_patch(const char *what, const json_t *patch, const char *origin)
+{
+    char *text = cocast_json_text(patch, false);
+    cocast_log(LOG_NOTICE, "%s patched the %s: %s", origin, what, text ? text : "");
+    free(text);
+}
+
+/* Stored first, and taken back if the radio refuses, so that no setting is live but unsaved. */
+static bool change_radio(struct cocast_node *node, const struct cocast_radio_change *change,
+                         struct cocast_problem *problem)
+{
+    json_t *changes = json_copy(node->radio_changes);
+    json_object_update_new(changes, cocast_settings_write(&change_settings, change));
+    if (!store_changes(node, changes, &problem->error)) {
+        json_decref(changes);
+        return cocast_problem_is(problem, 507);
+    }
+    if (!is_done(cocast_engine_set_radio(node->engine, change, &problem->error), problem)) {
+        store_changes(node, node->radio_changes, NULL);
+        json_decref(changes);
+        return false;
+    }
+    json_decref(node->radio_changes);
+    node->radio_changes = changes;
+    return true;
+}
+
+static bool patch_radio(struct cocast_node *node, const json_t *patch,
+                        struct cocast_problem *problem)
+{
+    static const char *const fixed[] = {"device", "limits", "sample_rate_hz"};
+    for (size_t i = 0; i < COCAST_COUNT(fixed); i++)
+        if (cocast_json_member(patch, fixed[i]))
+            return cocast_refuse(problem, 422, fixed[i], "is set in the daemon's file alone");
+    struct cocast_radio_change change;
+    if (!cocast_settings_read(&change_settings, patch, "", &change, &problem->error))
+        return cocast_problem_is(problem, 422);
+
+    pthread_mutex_lock(&node->tuning);
+    const bool changed = change_radio(node, &change, problem);
+    pthread_mutex_unlock(&node->tuning);
+    return changed;
+}
+
+static json_t *describe_antennas(const struct cocast_radio_path *path)
+{
+    json_t *names = json_array();
+    for (int i = 0; i < path->antenna_count; i++)
+        json_array_append_new(names, cocast_json_words(path->antennas[i]));
+    return names;
+}
+
+static json_t *describe_range(const struct cocast_radio_path *path, double low, double high)
+{
+    return path->present ? json_pack("[oo]", cocast_json_number(low), cocast_json_number(high))
+                         : json_null();
+}
+
+static json_t *describe_device(const struct cocast_radio_info *info)
+{
+    const struct cocast_radio_path *rx = &info->rx, *tx = &info->tx;
+    if (!info->open)
+        return json_null();
+    /* clang-format off */
+    return json_pack("{so so sb sb sb so so so so so so so}",
+        "driver", cocast_json_words(info->driver),
+        "hardware", cocast_json_words(info->hardware),
+        "can_transmit", info->traits.can_transmit,
+        "timed_transmit", info->traits.timed,
+        "full_duplex", info->traits.can_transmit && !info->traits.half_duplex,
+        "clock_source", cocast_json_words(info->clock_source),
+        "frequency_range_hz", describe_range(rx, rx->min_frequency_hz, rx->max_frequency_hz),
+        "sample_rate_range_hz", describe_range(rx, rx->min_sample_rate_hz, rx->max_sample_rate_hz),
+        "rx_gain_range_db", describe_range(rx, rx->min_gain_db, rx->max_gain_db),
+        "tx_gain_range_db", describe_range(tx, tx->min_gain_db, tx->max_gain_db),
+        "rx_antennas", describe_antennas(rx),
+        "tx_antennas", describe_antennas(tx));
+    /* clang-format on */
+}
+
+static json_t *describe_radio(struct cocast_node *node)
+{
+    struct cocast_radio_info info;
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_radio(node->engine, &info);
+    cocast_engine_snapshot(node->engine, &snapshot);
+    pthread_mutex_lock(&node->lock);
+    json_t *limits = cocast_settings_write(&cocast_limits_settings, &node->limits);
+    json_object_set_new(limits, "max_tx_gain_db", cocast_json_number(node->limits.max_tx_gain_db));
+    pthread_mutex_unlock(&node->lock);
+    const bool hears = info.open && info.rx.present, sends = info.open && info.tx.present;
+    /* clang-format off */
+    return json_pack("{si so so so so so so so so so}",
+        "node", node->id,
+        "rx_gain_db", cocast_json_number(hears ? info.rx.gain_db : NAN),
+        "tx_gain_db", cocast_json_number(sends ? info.tx.gain_db : NAN),
+        "rx_antenna", hears ? cocast_json_words(info.rx.antenna) : json_null(),
+        "tx_antenna", sends ? cocast_json_words(info.tx.antenna) : json_null(),
+        "sample_rate_hz", cocast_json_number(hears ? info.rx.sample_rate_hz : NAN),
+        "level_dbfs", cocast_json_number(snapshot.rx_level_dbfs),
+        "peak_dbfs", cocast_json_number(snapshot.rx_peak_dbfs),
+        "limits", limits,
+        "device", describe_device(&info));
+    /* clang-format on */
+}
+
+json_t *cocast_node_set_radio(struct cocast_node *node, const json_t *patch, const char *origin,
+                              struct cocast_problem *problem)
+{
+    if (patch && !patch_radio(node, patch, problem))
+        return NULL;
+    if (patch)
+        log_patch("radio", patch, origin);
+    return describe_radio(node);
+}
+
+json_t *cocast_node_radio(struct cocast_node *node, const json_t *patch, const char *origin,
+                          struct cocast_problem *problem)
+{
+    if (patch && !cocast_sync_network_is_free(node, problem))
+        return NULL;
+    return cocast_node_set_radio(node, patch, origin, problem);
+}
+
+static json_t *read_channel(struct cocast_node *node, struct cocast_problem *problem)
+{
+    char *text = NULL;
+    if (!is_done(cocast_engine_channel(node->engine, &text, &problem->error), problem))
+        return NULL;
+    json_t *channel = cocast_json_parse(text, strlen(text), &problem->error);
+    free(text);
+    return channel ? channel : cocast_problem_is(problem, 503);
+}
+
+static json_t *patch_channel(struct cocast_node *node, const json_t *patch,
+                             struct cocast_problem *problem)
+{
+    json_t *before = read_channel(node, problem);
+    if (!before)
+        return NULL;
+    json_t *merged = cocast_json_merge(before, patch);
+    json_t *after = cocast_channel_tidy(merged, "channel", &problem->error);
+    json_decref(merged);
+    json_decref(before);
+    char *text = after ? cocast_json_text(after, false) : NULL;
+    const enum cocast_effect outcome =
+        text ? cocast_engine_set_channel(node->engine, text, &problem->error) : COCAST_REFUSED;
+    free(text);
+    if (is_done(outcome, problem))
+        return after;
+    json_decref(after);
+    return NULL;
+}
+
+json_t *cocast_node_channel(struct cocast_node *node, const json_t *patch, const char *origin,
+                            struct cocast_problem *problem)
+{
+    if (!patch)
+        return read_channel(node, problem);
+    if (!cocast_sync_network_is_free(node, problem))
+        return NULL;
+    pthread_mutex_lock(&node->tuning);
+    json_t *channel = patch_channel(node, patch, problem);
+    pthread_mutex_unlock(&node->tuning);
+    if (channel)
+        log_patch("channel", patch, origin);
+    return channel;
+}

@@ -1,0 +1,13 @@
+/* The daemon's log: lines on standard error, marked with their priority for the journal. */
+#ifndef COCAST_LOG_H
+#define COCAST_LOG_H
+
+#include <syslog.h>
+
+/* Lines less urgent than `last_priority` are dropped. */
+void cocast_log_configure(int node, int last_priority);
+
+/* Always one line: control characters, which a client's text may hold, become '?'. */
+void cocast_log(int priority, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+#endif

@@ -1,0 +1,216 @@
+/* cocastd: runs one node, and serves the API and the dashboard. */
+#include "api/clock.h"
+#include "api/command_line.h"
+#include "api/http/server.h"
+#include "api/paths.h"
+#include "daemon/control/peer_routes.h"
+#include "daemon/interface.h"
+#include "daemon/listener.h"
+#include "daemon/log.h"
+#include "daemon/recording/recordings.h"
+#include "daemon/supervisor.h"
+
+#include <malloc.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static const double tick_s = 0.1;
+
+struct daemon {
+    const char *path;
+    struct cocast_config config, reloaded;
+    struct cocast_credentials credentials;
+    char pages[PATH_MAX];
+    struct cocast_node *node;
+    struct cocast_node_interface interface;
+    struct cocast_recordings *recordings;
+    struct cocast_server *server;
+    struct cocast_supervisor supervisor;
+};
+
+static void warn_of_exposure(const struct cocast_config *config)
+{
+    struct stat about;
+    if (!config->token_file[0])
+        return;
+    if (stat(config->token_file, &about) == 0 && (about.st_mode & S_IROTH))
+        cocast_log(LOG_WARNING, "every user of this host can read %s; `chmod o-r` it",
+                   config->token_file);
+    if (strlen(config->guard.tokens.full[0]) < 16)
+        cocast_log(LOG_WARNING, "the token is short enough to guess; `openssl rand -hex 24` "
+                                "makes a good one");
+}
+
+static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
+{
+    if (!cocast_locate(COCAST_PLACE_PAGES, daemon->pages, error)) {
+        cocast_log(LOG_WARNING, "%s", error->message);
+        daemon->pages[0] = '\0';
+    }
+    struct cocast_server_setup setup = {socket, daemon->credentials.certificate,
+                                        daemon->credentials.key, daemon->pages, .log = cocast_log};
+    daemon->interface = cocast_node_interface(daemon->node);
+    setup.tables[setup.table_count++] = cocast_node_routes(&daemon->interface);
+    setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
+    setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
+    daemon->server = cocast_server_start(&setup, &daemon->config.guard, error);
+    if (!daemon->server && setup.certificate)
+        cocast_fail(error, "tls", "the certificate or its key is damaged, or they do not match");
+    return daemon->server != NULL;
+}
+
+/* The port comes first, so that a second copy ends before it has touched the radio. */
+static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_error *error)
+{
+    const struct cocast_config *config = &daemon->config;
+    const int socket = cocast_listen(config, error);
+    if (socket < 0)
+        return false;
+    daemon->node = cocast_node_open(config, round_limit, error);
+    if (!daemon->node)
+        return false;
+    daemon->recordings =
+        cocast_recordings_open(daemon->node->engine, config->node, config->state_dir,
+                               config->recordings_quota_bytes, error);
+    if (!daemon->recordings || !serve(daemon, socket, error))
+        return false;
+    warn_of_exposure(config);
+    cocast_log(LOG_INFO, "cocastd %s serves node %d at %s://%s", cocast_program_version(),
+               config->node, daemon->credentials.certificate ? "https" : "http", config->listen);
+    return true;
+}
+
+/* The file as JSON, without the keys that a reload takes. */
+static json_t *fixed_settings(const struct cocast_config *config)
+{
+    json_t *settings = cocast_settings_write(&cocast_config_settings, config);
+    static const char *const reloaded[] = {"token_file", "log_level", "limits",
+                                           "recordings_quota_bytes"};
+    for (size_t i = 0; i < COCAST_COUNT(reloaded); i++)
+        json_object_del(settings, reloaded[i]);
+    return settings;
+}
+
+static void warn_of_fixed_settings(const struct daemon *daemon)
+{
+    json_t *running = fixed_settings(&daemon->config), *wanted = fixed_settings(&daemon->reloaded);
+    const char *key;
+    json_t *value;
+    json_object_foreach (wanted, key, value)
+        if (!json_equal(value, json_object_get(running, key)))
+            cocast_log(LOG_WARNING, "the new `%s` takes effect only at a restart", key);
+    json_decref(running);
+    json_decref(wanted);
+}
+
+static void reload(struct daemon *daemon)
+{
+    struct cocast_config *next = &daemon->reloaded;
+    struct cocast_error error;
+    if (!cocast_config_load(daemon->path, next, &error) ||
+        !(daemon->config.loopback || next->token_file[0] ||
+          cocast_fail(&error, "token_file", "is needed while the node listens on %s",
+                      daemon->config.listen))) {
+        cocast_log(LOG_ERR, "not reloaded: %s: %s%s%s", daemon->path, error.field,
+                   error.field[0] ? ": " : "", error.message);
+        return;
+    }
+    warn_of_fixed_settings(daemon);
+    warn_of_exposure(next);
+    next->node = daemon->config.node;
+    cocast_log_configure(next->node, next->log_level);
+    cocast_server_set_guard(daemon->server, &next->guard);
+    cocast_node_configure(daemon->node, next);
+    cocast_recordings_set_quota(daemon->recordings, next->recordings_quota_bytes);
+    cocast_log(LOG_NOTICE, "reloaded the tokens, peers and limits from %s", daemon->path);
+}
+
+static void run_until_told(struct daemon *daemon, const sigset_t *signals)
+{
+    const struct timespec tick = cocast_timespec(tick_s);
+    cocast_supervisor_ready(&daemon->supervisor);
+    for (;;) {
+        const int number = sigtimedwait(signals, NULL, &tick);
+        if (number == SIGTERM || number == SIGINT)
+            break;
+        if (number == SIGHUP) {
+            cocast_supervisor_reloading();
+            reload(daemon);
+            cocast_supervisor_ready(&daemon->supervisor);
+        }
+        cocast_node_tick(daemon->node);
+        cocast_supervisor_tick(&daemon->supervisor, daemon->node);
+    }
+    cocast_supervisor_stopping();
+    cocast_log(LOG_INFO, "stopping");
+}
+
+static int run(struct daemon *daemon, uint64_t round_limit)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    mallopt(M_ARENA_MAX, 2); /* or each connection's thread would keep a heap of its own */
+    cocast_log_configure(daemon->config.node, daemon->config.log_level);
+
+    struct cocast_error error;
+    const bool started = start(daemon, round_limit, &error);
+    if (started)
+        run_until_told(daemon, &signals);
+    if (daemon->node)
+        cocast_node_wind_down(daemon->node);
+    cocast_server_stop(daemon->server);
+    cocast_recordings_close(daemon->recordings);
+    cocast_node_close(daemon->node);
+    return started ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);
+}
+
+static int print_settings(void)
+{
+    json_t *settings = cocast_settings_describe(&cocast_config_settings);
+    const bool printed = cocast_json_print(stdout, settings);
+    json_decref(settings);
+    return printed ? COCAST_EXIT_OK : COCAST_EXIT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+    static struct daemon daemon = {.path = "/etc/cocast/cocastd.json"};
+    bool only_check = false, only_settings = false;
+    int64_t round_limit = 0;
+    const struct cocast_flag flags[] = {
+        {"config", "FILE", "the daemon's file (default /etc/cocast/cocastd.json)",
+         .text = &daemon.path},
+        {"check", NULL, "only check the file, and those that it names", .on = &only_check},
+        {"rounds", "N", "freeze the counters after N rounds", .integer = &round_limit, .max = 9e15},
+        {"settings", NULL, "describe the keys of the file, as JSON", .on = &only_settings},
+    };
+    const struct cocast_usage usage = {
+        "cocastd", "", .flags = flags, .flag_count = COCAST_COUNT(flags),
+        .about = "Runs one node of a cooperative relay network on a SoapySDR radio, and serves "
+                 "its API and dashboard. SIGHUP reloads the tokens, peers and limits."};
+    struct cocast_words operands;
+    int status;
+    if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
+        return status;
+    if (only_settings)
+        return print_settings();
+
+    struct cocast_error error;
+    if (!cocast_config_load(daemon.path, &daemon.config, &error) ||
+        !cocast_credentials_read(&daemon.config.tls, &daemon.credentials, &error))
+        status = cocast_report(daemon.path, &error, COCAST_EXIT_BAD_INPUT);
+    else if (only_check)
+        status = printf("%s is valid\n", daemon.path) < 0 ? COCAST_EXIT_FAILED : COCAST_EXIT_OK;
+    else
+        status = run(&daemon, round_limit);
+    cocast_credentials_free(&daemon.credentials);
+    return status;
+}

@@ -1,0 +1,36 @@
+/* The state folder. After a crash or a loss of power each file is whole, in its old form or its
+ * new one. Only one thread at a time may change any one file. */
+#ifndef COCAST_STORE_H
+#define COCAST_STORE_H
+
+#include "api/json.h"
+
+#include <limits.h>
+
+struct cocast_store {
+    int folder;
+    char path[PATH_MAX];
+};
+
+/* Makes the folder if need be, and locks it against a second daemon. */
+bool cocast_store_open(struct cocast_store *store, const char *path, struct cocast_error *error);
+void cocast_store_close(struct cocast_store *store);
+
+/* Writes the object with "format": 1 in front. */
+bool cocast_store_write(const struct cocast_store *store, const char *name, const json_t *object,
+                        struct cocast_error *error);
+
+/* `*object` is NULL if there is no such file, or if it was damaged and has been set aside. False
+ * if it cannot be opened or is of a newer format, since the daemon must then not replace it. */
+bool cocast_store_read(const struct cocast_store *store, const char *name, json_t **object,
+                       struct cocast_error *error);
+
+/* Keeps a file that makes no sense as NAME.damaged, and logs why. */
+void cocast_store_set_aside(const struct cocast_store *store, const char *name, const char *why);
+
+/* These two need no free space. */
+bool cocast_store_rename(const struct cocast_store *store, const char *from, const char *to,
+                         struct cocast_error *error);
+void cocast_store_remove(const struct cocast_store *store, const char *name);
+
+#endif

@@ -1,0 +1,175 @@
+#include "daemon/watch/history.h"
+
+#include "api/http/node.h"
+#include "daemon/watch/counters.h"
+
+#include <math.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { READINGS = 256, TOTAL = 0 /* the place of the total, among the sources' */ };
+
+struct packet_reading {
+    struct cocast_errors errors;
+    uint64_t rounds, error_rounds, spoilt_bits, spoilt_bit_errors;
+};
+
+struct link_reading {
+    uint64_t bursts, beacons;
+    double snr_sum, snr_square_sum;
+};
+
+struct reading {
+    double time_s;
+    uint64_t rounds, rounds_spoilt[COCAST_FAULT_KINDS];
+    struct cocast_radio_counters radio;
+    struct packet_reading packets[COCAST_NODE_TABLE];
+    struct link_reading links[COCAST_NODE_TABLE];
+};
+
+struct cocast_history {
+    pthread_mutex_t lock;
+    uint64_t counter_starts;
+    int count;
+    struct reading *order[READINGS]; /* the first `count` by age, oldest first; then the spare */
+    struct reading readings[READINGS];
+};
+
+struct cocast_history *cocast_history_create(void)
+{
+    struct cocast_history *history = calloc(1, sizeof *history);
+    if (!history)
+        return NULL;
+    pthread_mutex_init(&history->lock, NULL);
+    for (int i = 0; i < READINGS; i++)
+        history->order[i] = &history->readings[i];
+    return history;
+}
+
+void cocast_history_destroy(struct cocast_history *history)
+{
+    free(history);
+}
+
+static struct packet_reading read_packets(const struct cocast_packet_counters *packets)
+{
+    return (struct packet_reading){packets->tally.sum, packets->tally.rounds,
+                                   packets->tally.error_rounds, packets->spoilt_bits,
+                                   packets->spoilt_bit_errors};
+}
+
+static void take_reading(const struct cocast_engine_snapshot *snapshot, struct reading *reading)
+{
+    const struct cocast_counters *counters = &snapshot->counters;
+    reading->time_s = snapshot->radio_time_s;
+    reading->rounds = counters->rounds;
+    memcpy(reading->rounds_spoilt, counters->rounds_spoilt, sizeof reading->rounds_spoilt);
+    reading->radio = snapshot->radio;
+    reading->packets[TOTAL] = read_packets(&counters->total);
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        const struct cocast_link_counters *link = &counters->links[node];
+        reading->packets[node] = read_packets(&counters->by_source[node]);
+        reading->links[node] =
+            (struct link_reading){link->bursts, link->beacons, link->snr_sum, link->snr_square_sum};
+    }
+}
+
+/* The one whose loss leaves the smallest gap for its age. */
+static int least_needed(const struct cocast_history *history, double now_s)
+{
+    struct reading *const *order = history->order;
+    if (now_s - order[1]->time_s >= COCAST_MAX_WINDOW_S)
+        return 0;
+    int least = 1;
+    double smallest = INFINITY;
+    for (int i = 1; i + 1 < history->count; i++) {
+        const double gap =
+            (order[i + 1]->time_s - order[i - 1]->time_s) / (now_s - order[i]->time_s);
+        if (gap < smallest) {
+            smallest = gap;
+            least = i;
+        }
+    }
+    return least;
+}
+
+static void drop(struct cocast_history *history, int index)
+{
+    struct reading *spare = history->order[index];
+    history->count--;
+    for (int i = index; i < history->count; i++)
+        history->order[i] = history->order[i + 1];
+    history->order[history->count] = spare;
+}
+
+void cocast_history_add(struct cocast_history *history,
+                        const struct cocast_engine_snapshot *snapshot)
+{
+    pthread_mutex_lock(&history->lock);
+    if (history->counter_starts != snapshot->counter_starts)
+        history->count = 0;
+    history->counter_starts = snapshot->counter_starts;
+    if (!history->count || snapshot->radio_time_s > history->order[history->count - 1]->time_s) {
+        if (history->count == READINGS)
+            drop(history, least_needed(history, snapshot->radio_time_s));
+        take_reading(snapshot, history->order[history->count++]);
+    }
+    pthread_mutex_unlock(&history->lock);
+}
+
+/* The tally is built again from the spans between readings, which gives it its own interval. */
+static void cut_packets(struct reading *const *readings, int count, int place,
+                        struct cocast_packet_counters *packets)
+{
+    const struct packet_reading now = read_packets(packets), *first = &readings[0]->packets[place];
+    struct cocast_tally tally = {.coherence_rounds = packets->tally.coherence_rounds};
+    for (int i = 0; i < count; i++) {
+        const struct packet_reading *from = &readings[i]->packets[place];
+        struct packet_reading to = i + 1 < count ? readings[i + 1]->packets[place] : now;
+        cocast_counters_subtract(&cocast_error_table, &to.errors, &from->errors);
+        cocast_tally_add_span(&tally, to.rounds - from->rounds,
+                              to.error_rounds - from->error_rounds, &to.errors);
+    }
+    packets->tally = tally;
+    packets->spoilt_bits -= first->spoilt_bits;
+    packets->spoilt_bit_errors -= first->spoilt_bit_errors;
+}
+
+static void cut(struct reading *const *readings, int count, struct cocast_engine_snapshot *snapshot)
+{
+    const struct reading *first = readings[0];
+    struct cocast_counters *counters = &snapshot->counters;
+    counters->rounds -= first->rounds;
+    cocast_counters_subtract(&cocast_fault_table, counters->rounds_spoilt, first->rounds_spoilt);
+    cocast_counters_subtract(&cocast_radio_table, &snapshot->radio, &first->radio);
+    cut_packets(readings, count, TOTAL, &counters->total);
+    COCAST_EACH_NODE (source, counters->sources)
+        cut_packets(readings, count, source, &counters->by_source[source]);
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        counters->links[node].bursts -= first->links[node].bursts;
+        counters->links[node].beacons -= first->links[node].beacons;
+        counters->links[node].snr_sum -= first->links[node].snr_sum;
+        counters->links[node].snr_square_sum -= first->links[node].snr_square_sum;
+    }
+}
+
+/* How many readings were taken no later than `time_s`. */
+static int count_until(const struct cocast_history *history, double time_s)
+{
+    int count = history->count;
+    while (count > 0 && history->order[count - 1]->time_s > time_s)
+        count--;
+    return count;
+}
+
+void cocast_history_window(struct cocast_history *history, double window_s,
+                           struct cocast_engine_snapshot *snapshot)
+{
+    pthread_mutex_lock(&history->lock);
+    const int first = count_until(history, snapshot->radio_time_s - window_s) - 1;
+    const int end = count_until(history, nextafter(snapshot->radio_time_s, 0));
+    if (history->counter_starts == snapshot->counter_starts && first >= 0 && first < end)
+        cut(history->order + first, end - first, snapshot);
+    pthread_mutex_unlock(&history->lock);
+}

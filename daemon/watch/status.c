@@ -1,0 +1,250 @@
+#include "daemon/watch/status.h"
+
+#include "api/command_line.h"
+#include "api/network.h"
+#include "api/words.h"
+#include "daemon/control/message.h"
+#include "daemon/watch/counters.h"
+#include "daemon/watch/history.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+
+const char *const cocast_state_names[COCAST_STATES] = {"idle", "searching", "running", "stopped",
+                                                       "fault"};
+
+__attribute__((format(printf, 2, 3))) static struct cocast_condition
+because(enum cocast_state state, const char *format, ...)
+{
+    struct cocast_condition condition = {.state = state};
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(condition.reason, sizeof condition.reason, format, arguments);
+    va_end(arguments);
+    return condition;
+}
+
+static struct cocast_condition judge(int id, const struct cocast_standing *standing,
+                                     const struct cocast_engine_snapshot *snapshot)
+{
+    const struct cocast_record *record = standing->record;
+    const cocast_nodeset stoppers = cocast_latch_holders(&standing->latch);
+    if (snapshot->state == COCAST_ENGINE_FAULT)
+        return because(COCAST_STATE_FAULT, "%s", snapshot->reason);
+    if (stoppers)
+        return because(COCAST_STATE_STOPPED,
+                       "transmission was stopped at %s; POST /start resumes it",
+                       cocast_node_list(stoppers).text);
+    if (standing->prepared && standing->orphaned)
+        return because(COCAST_STATE_SEARCHING,
+                       "silent until it learns how a change ended: node %d began it, and does not "
+                       "answer. Start that node, or make a change with ?force=true",
+                       standing->prepared->coordinator);
+    if (standing->prepared)
+        return because(COCAST_STATE_SEARCHING, "a change from node %d is under way",
+                       standing->prepared->coordinator);
+    if (!record)
+        return because(COCAST_STATE_IDLE, "%s",
+                       standing->doubt[0] ? standing->doubt
+                                          : "there is no network yet; PUT one to /network, or run "
+                                            "`cocast ctl apply SCENARIO`");
+    if (record->network.roles[id] == COCAST_ROLE_IDLE)
+        return because(COCAST_STATE_IDLE, "node %d has no part in this network", id);
+    if (!standing->confirmed)
+        return because(COCAST_STATE_SEARCHING, "%s",
+                       standing->doubt[0] ? standing->doubt
+                                          : "asking its peers for the newest generation");
+    if (snapshot->generation != record->stamp.generation || snapshot->state == COCAST_ENGINE_SILENT)
+        return because(COCAST_STATE_SEARCHING, "starting generation %" PRIu64,
+                       record->stamp.generation);
+    return because(snapshot->state == COCAST_ENGINE_RUNNING ? COCAST_STATE_RUNNING
+                                                            : COCAST_STATE_SEARCHING,
+                   "%s", snapshot->reason);
+}
+
+struct cocast_condition cocast_node_condition(struct cocast_node *node,
+                                              const struct cocast_engine_snapshot *snapshot)
+{
+    struct cocast_standing standing;
+    cocast_node_standing(node, &standing);
+    const struct cocast_condition condition = judge(node->id, &standing, snapshot);
+    cocast_standing_release(&standing);
+    return condition;
+}
+
+/* Beacons and the silence of each frame included. */
+static double mean_round_s(const struct cocast_record *record)
+{
+    const struct cocast_schedule *schedule = &record->schedule;
+    return (double)schedule->frame_symbols / schedule->rounds_per_frame / schedule->symbol_rate_hz;
+}
+
+static json_t *write_vectors(const struct cocast_plan *plan)
+{
+    json_t *rows = json_array();
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        json_t *row = plan->vector_length[node] ? json_array() : NULL;
+        for (int k = 0; k < plan->vector_length[node]; k++)
+            json_array_append_new(
+                row, json_pack("[oo]", cocast_json_number(creal(plan->vectors[node][k])),
+                               cocast_json_number(cimag(plan->vectors[node][k]))));
+        json_array_append_new(rows, row);
+    }
+    if (json_array_size(rows))
+        return rows;
+    json_decref(rows);
+    return json_null();
+}
+
+static json_t *write_resolved(const struct cocast_record *record)
+{
+    const struct cocast_schedule *schedule = &record->schedule;
+    json_t *resolved = cocast_plan_describe(&record->network, &schedule->plan);
+    json_object_del(resolved, "warnings");
+    /* clang-format off */
+    json_object_update_new(resolved, json_pack("{so si so si so so}",
+        "coding_vectors", write_vectors(&schedule->plan),
+        "timekeeper", schedule->timekeeper,
+        "guard_s", cocast_json_number(schedule->guard_symbols / schedule->symbol_rate_hz),
+        "lag_rounds", schedule->lag_rounds,
+        "round_s", cocast_json_number(mean_round_s(record)),
+        "payload_share", cocast_json_number(schedule->payload_share)));
+    /* clang-format on */
+    return resolved;
+}
+
+static void warn(json_t *warnings, const char *sentence)
+{
+    if (sentence[0])
+        json_array_append_new(warnings, cocast_json_words(sentence));
+}
+
+json_t *cocast_record_network(const struct cocast_record *record)
+{
+    json_t *network = cocast_network_write(&record->network, &record->schedule.plan);
+    json_object_set_new(network, "options", json_object());
+    json_object_update_new(network, json_deep_copy(record->document));
+    return network;
+}
+
+json_t *cocast_record_verdict(const struct cocast_record *record)
+{
+    json_t *verdict = json_pack("{sb sb}", "valid", true, "distance_is_bound",
+                                record->schedule.plan.distance_is_bound);
+    json_object_update_new(verdict, cocast_plan_describe(&record->network, &record->schedule.plan));
+    json_object_set_new(verdict, "network", cocast_record_network(record));
+    json_object_set_new(verdict, "resolved", write_resolved(record));
+    return verdict;
+}
+
+static json_t *write_origin(struct cocast_node *node, const struct cocast_engine_snapshot *snapshot)
+{
+    struct cocast_radio_traits traits;
+    cocast_engine_traits(node->engine, &traits);
+    return traits.known ? json_string(snapshot->on_air ? "air" : "hardware") : json_null();
+}
+
+static json_t *write_epoch(const struct cocast_engine_snapshot *snapshot, enum cocast_state state)
+{
+    const struct cocast_station_status *station = &snapshot->station;
+    if (station->lock == COCAST_SEARCHING || state == COCAST_STATE_STOPPED)
+        return json_null();
+    return json_pack("{sI si sI si}", "term", (json_int_t)station->term, "timekeeper",
+                     station->timekeeper, "round", (json_int_t)station->round, "follows",
+                     station->parent);
+}
+
+json_t *cocast_node_status(struct cocast_node *node)
+{
+    struct cocast_engine_snapshot snapshot;
+    struct cocast_standing standing;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    cocast_node_standing(node, &standing);
+    const struct cocast_record *record = standing.record;
+    const struct cocast_condition condition = judge(node->id, &standing, &snapshot);
+
+    json_t *warnings = json_array();
+    warn(warnings, record ? record->schedule.plan.warning : "");
+    warn(warnings, snapshot.warning);
+    cocast_peers_warn(node->peers, warnings);
+    /* clang-format off */
+    json_t *status = json_pack("{si ss ss so sI ss si so ss? sb sb so so so sb so so so}",
+        "node", node->id,
+        "role", cocast_role_names[record ? record->network.roles[node->id] : COCAST_ROLE_IDLE],
+        "state", cocast_state_names[condition.state],
+        "reason", cocast_json_words(condition.reason),
+        "generation", (json_int_t)cocast_stamp_of(record).generation,
+        "version", cocast_program_version(),
+        "peer_protocol", COCAST_PEER_PROTOCOL,
+        "origin", write_origin(node, &snapshot),
+        "scheme", record ? record->network.scheme->name : NULL,
+        "stopped", cocast_latch_holders(&standing.latch) != 0,
+        "counting", snapshot.station.counting && snapshot.state != COCAST_ENGINE_SILENT,
+        "epoch", write_epoch(&snapshot, condition.state),
+        "radio_time_s", cocast_json_number(snapshot.radio_time_s),
+        "load", cocast_json_number(snapshot.load),
+        "realtime", snapshot.realtime,
+        "reserved", cocast_json_words(standing.reserved),
+        "resolved", record ? write_resolved(record) : json_null(),
+        "warnings", warnings);
+    /* clang-format on */
+    cocast_standing_release(&standing);
+    return status;
+}
+
+json_t *cocast_node_counters(struct cocast_node *node, double window_s)
+{
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    if (window_s > 0)
+        cocast_history_window(node->history, window_s, &snapshot);
+    struct cocast_record *record = cocast_node_record(node);
+    json_t *counters =
+        cocast_counters_write(node->id, &snapshot, record ? mean_round_s(record) : 0);
+    cocast_record_release(record);
+    json_object_set_new(counters, "origin", write_origin(node, &snapshot));
+    json_object_set_new(counters, "round_limit", json_integer((json_int_t)node->round_limit));
+    json_object_set_new(counters, "window_s",
+                        window_s > 0 ? cocast_json_number(window_s) : json_null());
+    return counters;
+}
+
+json_t *cocast_node_summary(struct cocast_node *node, double window_s)
+{
+    pthread_mutex_lock(&node->lock);
+    json_t *url = cocast_json_words(node->url);
+    pthread_mutex_unlock(&node->lock);
+    return json_pack("{sb so so so so*}", "reachable", true, "url", url, "status",
+                     cocast_node_status(node), "counters", cocast_node_counters(node, 0), "window",
+                     window_s > 0 ? cocast_node_counters(node, window_s) : NULL);
+}
+
+static json_t *summary_of_peer(struct cocast_answers *answers, int peer)
+{
+    const struct cocast_call *call = cocast_answer_of(answers, peer);
+    json_t *given = json_object_get(call->answer, "summary");
+    json_t *summary =
+        cocast_nodeset_has(answers->accepted, peer) && json_is_object(given)
+            ? json_incref(given)
+            : json_pack("{sb so}", "reachable", false, "detail", cocast_json_words(call->failure));
+    json_object_set_new(summary, "url", cocast_json_words(call->url));
+    return summary;
+}
+
+json_t *cocast_node_nodes(struct cocast_node *node, double window_s)
+{
+    json_t *members = json_pack("{sf}", "window_s", window_s);
+    const struct cocast_question question = {
+        COCAST_PEER "/summary", members, .to = COCAST_ALL_NODES,
+        .needed = ~cocast_peers_hung(node->peers), .patience = {.timeout_s = 1.5, .grace_s = 0.05}};
+    struct cocast_answers answers = {0};
+    cocast_message_send(node, &question, &answers);
+    json_decref(members);
+    json_t *nodes = json_object();
+    COCAST_EACH_NODE (id, answers.asked | cocast_node_bit(node->id))
+        cocast_json_set_node(nodes, id,
+                             id == node->id ? cocast_node_summary(node, window_s)
+                                            : summary_of_peer(&answers, id));
+    cocast_answers_clear(&answers);
+    return json_pack("{si so}", "node", node->id, "nodes", nodes);
+}
