@@ -120,8 +120,10 @@ static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns,
 
     const int64_t stamp = SoapySDR_timeNsToTicks(time_ns, loop->rate_hz);
     if (!rx->flowing) {
+        const bool stale = stamp >= rx->next && stamp + count <= rx->stale_until &&
+                           rx->stale_until - stamp < longest_gap;
         rx->next = stamp;
-        return stamp + count > rx->stale_until || stamp + longest_gap < rx->stale_until;
+        return !stale;
     }
     /* Nanoseconds round to the wrong sample now and then. */
     const int64_t jump = stamp - rx->next;
