@@ -156,6 +156,9 @@ static bool read_link(const char *key, const json_t *entry, const char *field,
 static bool read_links(const json_t *value, const char *field, void *member,
                        struct cocast_error *error)
 {
+    const struct cocast_link_model *common = &((struct cocast_channel *)member)->common;
+    if (common->fading == COCAST_FADING_JAKES && common->doppler_per_symbol == NO_DOPPLER)
+        return true; /* the fault is the channel's own, and is reported as such */
     if (!cocast_expect_object(value, field, error))
         return false;
     if (json_object_size(value) > COCAST_MAX_LINK_OVERRIDES)

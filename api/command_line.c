@@ -18,20 +18,23 @@ int cocast_report(const char *where, const struct cocast_error *error, int statu
     return status;
 }
 
-/* Wraps `text`, from `column` on the current line, with later lines indented. */
+/* Fills lines with `text`, from `column` on. Empty and indented lines stay as they are. */
 static void print_wrapped(const char *text, int column, int indent)
 {
-    while (*text) {
-        const int word = (int)strcspn(text, " \n");
+    for (bool verbatim = false; *text;) {
+        const int word = (int)strcspn(text, verbatim ? "\n" : " \n");
         if (column > indent && column + 1 + word >= PAGE_WIDTH)
             column = printf("\n%*s", indent, "") - 1;
         else if (column > indent)
             column += printf(" ");
         column += printf("%.*s", word, text);
         text += word;
-        if (*text == '\n')
+        if (!*text++)
+            break;
+        const bool line_ended = text[-1] == '\n', next_verbatim = *text == ' ' || *text == '\n';
+        if (line_ended && *text && (verbatim || next_verbatim))
             column = printf("\n%*s", indent, "") - 1;
-        text += *text != '\0';
+        verbatim = line_ended && next_verbatim;
     }
     putchar('\n');
 }

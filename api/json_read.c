@@ -141,14 +141,14 @@ static void explain(struct text text, const json_error_t *fault, struct cocast_e
 {
     const size_t stop = fault->position > 0 ? (size_t)fault->position : 0;
     const int line = line_of(text, stop ? stop - 1 : 0);
-    const char *near = strstr(fault->text, "near ");
+    const char *quoted = strchr(fault->text, '"');
     size_t position;
     const char *cause = find_slip(text, stop, &position);
     if (cause)
         cocast_fail(error, "", "line %d: %s", line_of(text, position), cause);
     else if (json_error_code(fault) == json_error_duplicate_key)
-        cocast_fail(error, "", "line %d: the key %s is repeated; keep one", line,
-                    near ? near + strlen("near ") : "here");
+        cocast_fail(error, "", "line %d: the key %.*s is repeated; keep one", line,
+                    quoted ? (int)strlen(quoted) - 1 : 4, quoted ? quoted : "here");
     else if (json_error_code(fault) == json_error_invalid_utf8)
         cocast_fail(error, "", "line %d: this is not UTF-8; save the text as UTF-8", line);
     else if (json_error_code(fault) == json_error_null_character)

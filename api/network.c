@@ -165,11 +165,12 @@ json_t *cocast_plan_describe(const struct cocast_network *network, const struct 
     const double bits =
         (double)cocast_nodeset_size(plan->sources) * network->packet_symbols * network->modulation;
     /* clang-format off */
-    return json_pack("{so so si so si so so so}",
+    return json_pack("{so so si so sb si so so so}",
                      "power_split", cocast_json_number(plan->power_split),
                      "options", cocast_options_write(network, plan),
                      "diversity", plan->diversity,
                      "product_distance", cocast_json_number(plan->product_distance),
+                     "distance_is_bound", plan->distance_is_bound,
                      "slots", plan->slot_count,
                      "channel_uses", cocast_json_number(plan->channel_uses),
                      "bits_per_channel_use", cocast_json_number(bits / plan->channel_uses),

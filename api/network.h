@@ -22,8 +22,8 @@ json_t *cocast_network_patch(const json_t *document, const json_t *patch);
 /* The whole network, with its defaults and the plan's power split. It reads back. */
 json_t *cocast_network_write(const struct cocast_network *network, const struct cocast_plan *plan);
 
-/* What follows from a plan: {power_split, options, diversity, product_distance, slots,
- * channel_uses, bits_per_channel_use, warnings}. */
+/* What follows from a plan: {power_split, options, diversity, product_distance, distance_is_bound,
+ * slots, channel_uses, bits_per_channel_use, warnings}. */
 json_t *cocast_plan_describe(const struct cocast_network *network, const struct cocast_plan *plan);
 
 #endif
