@@ -8,6 +8,8 @@ tests_unit_libmain_la_SOURCES = tests/unit/main.c tests/unit/unit.h
 tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
 
 check_PROGRAMS += tests/unit/test_basics
+check_PROGRAMS += tests/unit/test_documents
+tests_unit_test_documents_LDADD = tests/unit/libmain.la api/libapi.la
 check_PROGRAMS += tests/unit/test_channel
 check_PROGRAMS += tests/unit/test_every_scheme
 check_PROGRAMS += tests/unit/test_sweep
