@@ -227,3 +227,31 @@ json_t *cocast_channel_tidy(const json_t *document, const char *field, struct co
     json_object_update_new(tidy, given);
     return tidy;
 }
+
+static json_t *write_model(const struct cocast_settings *table, const void *source,
+                           const struct cocast_link_model *model)
+{
+    json_t *object = cocast_settings_write(table, source);
+    if (model->fading != COCAST_FADING_JAKES && model->doppler_per_symbol == 0)
+        json_object_del(object, "doppler_per_symbol");
+    return object;
+}
+
+json_t *cocast_channel_write(const struct cocast_channel *channel)
+{
+    json_t *object = write_model(&cocast_channel_settings, channel, &channel->common);
+    json_t *links = channel->override_count ? json_object() : NULL;
+    for (int i = 0; i < channel->override_count; i++) {
+        const struct cocast_link_override *link = &channel->overrides[i];
+        json_t *entry = write_model(&link_settings, link, &link->model);
+        if (!link->has_gain)
+            json_object_del(entry, "gain_db");
+        if (link->model.taps.count == 0 && channel->common.taps.count > 0)
+            json_object_set_new(entry, "taps", json_array());
+        char key[24];
+        snprintf(key, sizeof key, "%d-%d", link->from, link->to);
+        json_object_set_new(links, key, entry);
+    }
+    json_object_set_new(object, "links", links);
+    return object;
+}

@@ -16,6 +16,9 @@ bool cocast_channel_read(const json_t *document, const char *field, struct cocas
  * keeps only the keys that it has, so this is the form to serve and to merge a patch into. */
 json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error);
 
+/* The whole channel. It reads back. */
+json_t *cocast_channel_write(const struct cocast_channel *channel);
+
 /* A profile's name, or a list of {delay_s, power_db}. `taps` is a struct cocast_taps. */
 bool cocast_taps_read(const json_t *value, const char *field, void *taps,
                       struct cocast_error *error);

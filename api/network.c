@@ -1,5 +1,6 @@
 #include "api/network.h"
 
+#include "api/channel.h"
 #include "api/coding_vectors.h"
 #include "api/schemes.h"
 
@@ -81,6 +82,26 @@ static json_t *tidy_options(const json_t *value, const void *network)
     return cocast_options_tidy(value, network);
 }
 
+static bool read_bench_channel(const json_t *value, const char *field, void *member,
+                               struct cocast_error *error)
+{
+    struct cocast_network *network = member;
+    network->has_bench_channel = true;
+    return cocast_channel_read(value, field, &network->bench_channel, error);
+}
+
+static json_t *write_bench_channel(const void *member)
+{
+    const struct cocast_network *network = member;
+    return network->has_bench_channel ? cocast_channel_write(&network->bench_channel) : NULL;
+}
+
+static json_t *tidy_bench_channel(const json_t *value, const void *member)
+{
+    const struct cocast_network *network = member;
+    return cocast_settings_tidy(&cocast_channel_settings, value, &network->bench_channel);
+}
+
 #define NETWORK(member) COCAST_MEMBER(struct cocast_network, member)
 
 static const struct cocast_setting network_rows[] = {
@@ -116,6 +137,9 @@ static const struct cocast_setting network_rows[] = {
      .help = "How many rounds after its phase I a round's phase II goes out."},
     {"correct_carrier", COCAST_SETTING_FLAG, NETWORK(leave_carrier_offset), .inverted = true,
      .fallback = true, .help = "If false, payloads keep their carrier offset."},
+    {"bench_channel", COCAST_SETTING_CUSTOM, .shape = "channel", .read = read_bench_channel,
+     .write = write_bench_channel, .tidy = tidy_bench_channel,
+     .help = "A channel for the daemons themselves to emulate, on a bench that does not fade."},
 };
 const struct cocast_settings cocast_network_settings = {network_rows, COCAST_COUNT(network_rows)};
 

@@ -82,14 +82,14 @@ cocast_nodeset cocast_scenario_nodes(const json_t *document)
 }
 
 /* An override for a node that is not there would silently do nothing. */
-static bool check_links(const struct cocast_channel *channel, cocast_nodeset nodes,
-                        struct cocast_error *error)
+static bool check_links(const struct cocast_channel *channel, const char *field,
+                        cocast_nodeset nodes, struct cocast_error *error)
 {
     for (int i = 0; i < channel->override_count; i++) {
         const struct cocast_link_override *link = &channel->overrides[i];
         const int end = cocast_nodeset_has(nodes, link->from) ? link->to : link->from;
         if (!cocast_nodeset_has(nodes, end))
-            return cocast_fail(error, "channel.links",
+            return cocast_fail(error, field,
                                "\"%d-%d\" names node %d, which is not in network.roles", link->from,
                                link->to, end);
     }
@@ -99,11 +99,14 @@ static bool check_links(const struct cocast_channel *channel, cocast_nodeset nod
 bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *error)
 {
+    const cocast_nodeset nodes = cocast_scenario_nodes(document);
     return cocast_expect_object(document, "", error) && check_placement(document, error) &&
            cocast_channel_read(NULL, "channel", &scenario->channel, error) &&
            cocast_air_part_parse(NULL, &scenario->air, error) &&
            cocast_settings_apply(&cocast_scenario_settings, document, "", scenario, error) &&
-           check_links(&scenario->channel, cocast_scenario_nodes(document), error);
+           check_links(&scenario->channel, "channel.links", nodes, error) &&
+           check_links(&scenario->network.bench_channel, "network.bench_channel.links", nodes,
+                       error);
 }
 
 /* Takes `document`, and gives its parts their plain names, so that callers can look them up. */

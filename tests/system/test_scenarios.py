@@ -16,7 +16,7 @@ CLEAN = """{
     "coding_vectors": [[1, [0, 1]], [1, [0.5, -1]]],
     "options": {"detector": "survivor"},
     "frequency_hz": 433.92e6,
-    "correct_carrier": false
+    "correct_carrier": false, "bench_channel": {"snr_db": 7, "links": {"2-3": {"hold_rounds": 9}}}
   },
   "channel": {
     "snr_db": -1.5,
@@ -87,7 +87,7 @@ def test_other_spellings_give_the_same_scenario(read, form):
 
 SLIPS = {
     "comment": (edited('"qpsk",', '"qpsk", // was bpsk'), 5, "comments"),
-    "trailing-comma": (edited("false", "false,"), 11, "trailing comma"),
+    "trailing-comma": (edited("9}}}", "9}}},"), 11, "trailing comma"),
     "curly-quotes": (edited('"qpsk"', "\u201cqpsk\u201d"), 5, "curly quotes"),
     "curly-closing-quote": (edited('"qpsk"', '"qpsk\u201d'), 5, "curly quotes"),
     "curly-in-windows-1252": (edited('"qpsk"', "\u201cqpsk\u201d").encode("cp1252"), 5, "curly"),
@@ -142,6 +142,7 @@ def test_a_slip_of_syntax_gets_its_line_and_cause(read, slip):
     ("channel.links.1-9", {"gain_db": 0}, "channel.links", "node 9"),
     ("channel.links.2-2", {"gain_db": 0}, None, "two different nodes"),
     ("channel.links.1>3", {"gain_db": 0}, None, '"1-4"'),
+    ("network.bench_channel.snr", 3, None, 'did you mean "snr_db"'),
     ("air.radios.1", "uhdd", None, "uhd"),
 ])
 def test_a_value_that_cannot_be_gets_its_field_and_cause(read, key, value, field, cause):
