@@ -160,6 +160,7 @@ def test_an_endless_file_is_refused_within_a_cap_on_memory():
 def test_set_replaces_a_value_and_null_restores_the_default(read):
     understood = read(CLEAN, "--set", 'network.roles={"5":"source","6":"source","7":"destination"}',
                       "--set", "channel.links=null", "--set", "network.modulation=null",
+                      "--set", "network.bench_channel=null",
                       "--set", "NETWORK.Frequency_Hz=2.45 GHz")
     assert list(understood["network"]["roles"]) == ["5", "6", "7"]
     assert "links" not in understood["channel"]
