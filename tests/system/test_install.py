@@ -1,0 +1,113 @@
+"""What `make install` gives, once it has been moved away from the checkout."""
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+from harness import BUILD, ROOT, Process, cocast
+
+# One worker takes them all, so that there is one install.
+pytestmark = pytest.mark.xdist_group("install")
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def make_variable(name):
+    return run("make", "-sC", BUILD, f"--eval=show: ; @echo $({name})", "show").strip()
+
+
+@pytest.fixture(scope="module")
+def installed():
+    """Maps one of make's folders, such as "bindir", to its place in the installed copy."""
+    with tempfile.TemporaryDirectory(prefix="cocast-test-") as folder:
+        run("make", "-sC", BUILD, "install", f"DESTDIR={folder}/staged")
+        moved = Path(folder, "moved")
+        shutil.move(f"{folder}/staged", moved)
+        yield lambda name=None: moved / make_variable(name).lstrip("/") if name else moved
+
+
+def test_the_installed_lab_uses_nothing_of_the_checkout(installed, tmp_path):
+    (installed("scenariodir") / "marked.json").write_text(cocast("scenarios", "direct").stdout)
+    (installed("pkgdatadir") / "web/index.html").write_text("marked")
+    (tmp_path / "link").symlink_to(installed("bindir") / "cocast")
+    lab = Process(tmp_path / "lab.log")
+    lab.spawn([tmp_path / "link", "lab", "marked", "--lockstep", "--port", 0, "--until", 0,
+               "--dir", installed() / "lab"])
+    try:
+        url = lab.wait_for(lambda: re.search(r"Dashboard: (\S+)\n", lab.log()), "the address")[1]
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert opener.open(url).read() == b"marked"
+        for name in "air", "node1":
+            pid = int((installed() / f"lab/{name}.pid").read_text())
+            mapped = Path(f"/proc/{pid}/maps").read_text()
+            assert str(installed()) in mapped
+            assert f"{BUILD}/" not in mapped and f"{ROOT}/" not in mapped
+    finally:
+        lab.stop()
+    counters = run(installed("bindir") / "cocast", "lab", "dstnc", "--lockstep", "--port", 0,
+                   "--rounds", 20, cwd="/")
+    assert json.loads(counters)["rounds"] == 20
+
+
+def run_example(installed, name, folder):
+    env = {**os.environ, "PKG_CONFIG_PATH": str(installed("pkgconfigdir")),
+           "PKG_CONFIG_SYSROOT_DIR": str(installed()), "LD_LIBRARY_PATH": str(installed("libdir")),
+           "PKG_CONFIG_ALLOW_SYSTEM_CFLAGS": "1", "PKG_CONFIG_ALLOW_SYSTEM_LIBS": "1"}
+    flags = run("pkg-config", "--cflags", "--libs", "cocast", env=env).split()
+    run(*make_variable("CC").split(), *make_variable("CFLAGS").split(), "-Wall", "-Werror",
+        installed("exampledir") / name, "-o", folder / "example", *flags)
+    return run(folder / "example", env=env)
+
+
+def test_the_library_simulates_what_the_sweep_does(installed, tmp_path):
+    printed = run_example(installed, "simulate.c", tmp_path)
+    swept = cocast("sweep", "dstnc", "--snr", "0:20:5",
+                   '--set=network.roles={"1": "source", "2": "source", "3": "destination"}')
+    expected = [float(line.split(",")[3]) for line in swept.stdout.splitlines()[1:]]
+    assert list(map(float, re.findall(r"BER (\S+)", printed))) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_librarys_coders_carry_a_blocked_source_through_its_partner(installed, tmp_path):
+    assert run_example(installed, "own_channel.c", tmp_path) == (
+        "source 1: intact\nsource 2: intact\n")
+
+
+def test_the_library_exports_its_headers_functions_with_a_version_and_nothing_else(installed):
+    header = (installed("includedir") / "cocast.h").read_text()
+    symbols = run("nm", "--dynamic", "--defined-only", installed("libdir") / "libcocast.so")
+    exported = {line.split()[2] for line in symbols.splitlines() if line.split()[1] != "A"}
+    assert all("@@COCAST_" in name for name in exported)
+    assert {name.split("@")[0] for name in exported} == set(re.findall(r"(cocast_\w+)\(", header))
+
+
+@pytest.mark.parametrize("unit", ["cocastd.service", "cocastd@.service", "cocast-air.service"])
+def test_a_unit_has_an_exposure_of_at_most_2(installed, unit):
+    run("systemd-analyze", "security", "--offline=true", "--threshold=20",
+        installed("systemdsystemunitdir") / unit)
+
+
+def test_the_shipped_settings_are_valid_and_do_not_transmit(installed, tmp_path):
+    config = json.loads((installed("exampledir") / "cocastd.json").read_text())
+    assert config["limits"]["allow_transmit"] is False
+    assert config["listen"].startswith("127.0.0.1:")
+    (tmp_path / "token").write_text("0123456789abcdef" * 4 + "\n")
+    (tmp_path / "token").chmod(0o600)
+    (tmp_path / "cocastd.json").write_text(json.dumps({**config, "token_file": "token"}))
+    run(installed("bindir") / "cocastd", "--check", "--config", tmp_path / "cocastd.json")
+
+
+def test_each_command_has_a_manual_page(installed):
+    for command in re.findall(r"^  (\w+)  ", cocast("--help").stdout, re.MULTILINE):
+        assert f"cocast {command}" in re.sub(r"\\f[A-Z]|\\[,/]|\n", "", (
+            installed("mandir") / f"man1/cocast-{command}.1").read_text().replace("\n", " "))
+    assert "SIGHUP" in (installed("mandir") / "man8/cocastd.8").read_text()
