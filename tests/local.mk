@@ -7,6 +7,9 @@ check_LTLIBRARIES = tests/unit/libmain.la
 tests_unit_libmain_la_SOURCES = tests/unit/main.c tests/unit/unit.h
 tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
 
+check_PROGRAMS += tests/unit/test_acquisition
+check_PROGRAMS += tests/unit/test_station
+tests_unit_test_station_SOURCES = tests/unit/test_station.c tests/unit/world.c tests/unit/world.h
 check_PROGRAMS += tests/unit/test_basics
 check_PROGRAMS += tests/unit/test_documents
 tests_unit_test_documents_LDADD = tests/unit/libmain.la api/libapi.la

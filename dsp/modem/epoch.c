@@ -46,12 +46,21 @@ static bool is_outdated(const struct cocast_station *station)
            !has_passed(station, station->epoch.newer_generation_samples[1], memory);
 }
 
+/* After one beacon of a newer generation, its own bursts would keep a node from hearing another. */
+static bool awaits_second_beacon(const struct cocast_station *station)
+{
+    return !has_passed(station, station->epoch.newer_generation_samples[0],
+                       symbols_in(station, RECENT));
+}
+
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station)
 {
     const struct cocast_epoch *epoch = &station->epoch;
     if (!epoch->joined || epoch->adrift || is_outdated(station))
         return COCAST_SEARCHING;
-    return epoch->settled && epoch->ranged && !epoch->doubtful ? COCAST_LOCKED : COCAST_SETTLING;
+    return epoch->settled && epoch->ranged && !epoch->doubtful && !awaits_second_beacon(station)
+               ? COCAST_LOCKED
+               : COCAST_SETTLING;
 }
 
 enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station, int *node)
@@ -95,10 +104,7 @@ static void note_obstacle(struct cocast_station *station, enum cocast_obstacle o
 bool cocast_epoch_wants_scanning(const struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
-    /* One beacon of a newer generation calls for a second. */
-    if (cocast_epoch_lock(station) == COCAST_SEARCHING ||
-        !has_passed(station, station->epoch.newer_generation_samples[0],
-                    symbols_in(station, TAKEOVER)))
+    if (cocast_epoch_lock(station) == COCAST_SEARCHING || awaits_second_beacon(station))
         return true;
     if (station_keeps_time(station))
         return schedule->ranging && station_is_untimed(station, station->setup.node) &&
@@ -231,6 +237,9 @@ static void enter(struct cocast_station *station, int lineage, struct cocast_gri
     epoch->ranged = keeps_time || !station->setup.can_transmit ||
                     !station_is_untimed(station, station->setup.node);
     station->grid = grid;
+    /* An order that is still on its way was measured against the grid that this node has left. */
+    station->transmitter.placement =
+        (int)cocast_low_bits(station->transmitter.placement + 2, COCAST_PLACEMENT_BITS);
     /* An untimed radio's last offset is the best guess at its next. */
     if (!station_is_untimed(station, station->setup.node) || keeps_time)
         station->transmitter.advance = 0;
@@ -295,6 +304,8 @@ static void take_slipped(struct cocast_station *station, const struct cocast_hea
                                      station_is_untimed(station, epoch->timekeeper)
                                          ? COCAST_FAULT_UNDERFLOW
                                          : COCAST_FAULT_DEVICE);
+    if (from_timekeeper)
+        cocast_feedback_report_lost(station, epoch->timekeeper);
     join(station, heard);
 }
 

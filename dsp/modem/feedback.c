@@ -115,6 +115,21 @@ static void order_move(struct cocast_station *station, int node, double late_sam
     link->placement = placement;
 }
 
+static bool ranges_others(const struct cocast_station *station)
+{
+    return station->schedule.ranging && station_is_destination(station) && !station->scouting &&
+           cocast_epoch_lock(station) != COCAST_SEARCHING;
+}
+
+void cocast_feedback_report_lost(struct cocast_station *station, int node)
+{
+    struct cocast_link_report *report = ranges_others(station) && station_is_untimed(station, node)
+                                            ? report_about(station, node)
+                                            : NULL;
+    if (report && !report->placed)
+        report->lost = true;
+}
+
 static bool is_in_a_beacon_slot(const struct cocast_station *station, int64_t time)
 {
     const struct cocast_schedule *schedule = &station->schedule;
@@ -128,8 +143,7 @@ void cocast_feedback_take_stray(struct cocast_station *station,
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_beacon *beacon = &heard->find.beacon;
-    if (!schedule->ranging || station->scouting || !station_is_destination(station) ||
-        cocast_epoch_lock(station) == COCAST_SEARCHING)
+    if (!ranges_others(station))
         return;
 
     if (heard->find.decoded) {
@@ -150,13 +164,9 @@ void cocast_feedback_take_stray(struct cocast_station *station,
     if (time < 0 || is_in_a_beacon_slot(station, time) ||
         cocast_frame_is_quiet(schedule, station->epoch.lineage, time / schedule->frame_symbols))
         return;
-    COCAST_EACH_NODE (node, station_peers(station) & schedule->facts.untimed) {
-        const struct cocast_link *link = &station->links[node];
-        struct cocast_link_report *report =
-            link->known && cocast_link_is_absent(link) ? report_about(station, node) : NULL;
-        if (report && !report->placed)
-            report->lost = true;
-    }
+    COCAST_EACH_NODE (node, station_peers(station))
+        if (station->links[node].known && cocast_link_is_absent(&station->links[node]))
+            cocast_feedback_report_lost(station, node);
 }
 
 /* Senders that share a slot must arrive together. An untimed one must only stay in its guard. */
@@ -287,6 +297,12 @@ void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
                        fabs(late) > station->schedule.search_symbols * station->samples_per_symbol);
     if (slipped && !station_is_untimed(station, station->setup.node))
         return;
+    /* Never heard on the destination's grid, and no timekeeper on its own: the grid has moved. */
+    if (slipped && station->epoch.ranged && link->heard_round < 0 &&
+        cocast_link_is_absent(&station->links[station->epoch.timekeeper])) {
+        doubt_timekeeper(station, link);
+        return;
+    }
     if (slipped && station->epoch.ranged && link->heard_round >= 0)
         cocast_feedback_begin_outage(station, link->heard_round, COCAST_FAULT_UNDERFLOW);
     if (link->lost)

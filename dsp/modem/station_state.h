@@ -253,6 +253,8 @@ void cocast_feedback_begin_outage(struct cocast_station *station, int64_t air_ro
 /* The destination's part: a beacon of this lineage out of its place, or only a preamble. */
 void cocast_feedback_take_stray(struct cocast_station *station,
                                 const struct cocast_heard_beacon *heard);
+/* The destination's word that an untimed sender has left its place. */
+void cocast_feedback_report_lost(struct cocast_station *station, int node);
 void cocast_feedback_end_round(struct cocast_station *station, const struct cocast_event *event);
 /* Carries out the node's own order, once the transmitter has reached its frame. */
 void cocast_feedback_obey(struct cocast_station *station, int64_t frame);

@@ -1,0 +1,221 @@
+/* Beacons, the scanner and the tracker, each against a truth that the test sets. */
+#include "dsp/channel/noise.h"
+#include "dsp/hash.h"
+#include "dsp/modem/history.h"
+#include "dsp/modem/scanner.h"
+#include "dsp/modem/tracker.h"
+#include "tests/unit/unit.h"
+
+#include <string.h>
+
+enum { STEP = 4, SAMPLES = 4400 };
+#define CHANNEL_CARRIER (0.85 / STEP)
+
+static const struct cocast_beacon SENT = {.version = COCAST_AIR_VERSION,
+                                          .sender = 32,
+                                          .generation = 4095,
+                                          .hash = 0xabcdef,
+                                          .term = 77,
+                                          .timekeeper = 2,
+                                          .lineage = 201,
+                                          .frame = 0xf12345678,
+                                          .hops = 5,
+                                          .age = 99,
+                                          .ranging = true,
+                                          .placement = 6};
+
+struct bench {
+    struct cocast_arena arena;
+    struct cocast_pulse *pulse;
+    struct cocast_scanner *scanner;
+    cocast_cf symbols[COCAST_BEACON_SYMBOLS];
+    cocast_cf samples[SAMPLES];
+};
+
+static struct bench bench;
+
+static void set_up(void)
+{
+    bench.pulse = cocast_pulse_create(STEP, 1024, &bench.arena);
+    bench.scanner = cocast_scanner_create(bench.pulse, &bench.arena);
+    cocast_beacon_preamble(bench.symbols);
+    cocast_beacon_encode(&SENT, bench.symbols);
+}
+
+static void tear_down(void)
+{
+    cocast_arena_free(&bench.arena);
+}
+
+/* A beacon at a random place and carrier, in noise of variance 1 after the matched filter. */
+static struct cocast_placement send(uint64_t trial, double amplitude, double range)
+{
+    const struct cocast_placement at = {
+        STEP * (COCAST_SCAN_MARGIN + COCAST_SCAN_SPAN * cocast_uniform_at(1, trial)), STEP,
+        CHANNEL_CARRIER + range * (2 * cocast_uniform_at(2, trial) - 1) / STEP};
+    cocast_noise_fill(cocast_best_isa(), cocast_key(3, trial), 0, sqrtf(STEP), bench.samples,
+                      SAMPLES);
+    cocast_pulse_shape(bench.pulse, bench.symbols, COCAST_BEACON_SYMBOLS, amplitude, at,
+                       bench.samples);
+    return at;
+}
+
+static bool look(double range, struct cocast_find *find)
+{
+    const struct cocast_placement from = {STEP * COCAST_SCAN_MARGIN, STEP, CHANNEL_CARRIER};
+    return cocast_scanner_find(bench.scanner, bench.samples, from, COCAST_SCAN_SPAN, range, find);
+}
+
+START_TEST(a_beacon_keeps_every_field)
+{
+    struct cocast_beacon heard;
+    ck_assert(cocast_beacon_decode(bench.symbols, &heard));
+    ck_assert(heard.version == SENT.version && heard.sender == SENT.sender &&
+              heard.generation == SENT.generation && heard.hash == SENT.hash &&
+              heard.term == SENT.term && heard.timekeeper == SENT.timekeeper &&
+              heard.lineage == SENT.lineage && heard.frame == SENT.frame &&
+              heard.hops == SENT.hops && heard.age == SENT.age && heard.ranging &&
+              heard.placement == SENT.placement);
+}
+END_TEST
+
+static const double SNRS_DB[] = {3, 10, 40};
+
+START_TEST(a_beacon_is_found_at_any_time_and_carrier_with_honest_variances)
+{
+    enum { TRIALS = 300 };
+    int decoded = 0;
+    double timing = 0;
+    double carrier = 0;
+    for (int trial = 0; trial < TRIALS; trial++) {
+        const struct cocast_placement at = send(trial, pow(10, SNRS_DB[_i] / 20), 0.5);
+        struct cocast_find find;
+        if (!look(0.5, &find) || !find.decoded)
+            continue;
+        decoded++;
+        timing += pow((find.at.start - at.start) / STEP, 2) / find.timing_variance;
+        carrier += pow((find.at.carrier - at.carrier) * STEP, 2) / find.carrier_variance;
+    }
+    ck_assert_int_ge(decoded, _i == 0 ? 0.93 * TRIALS : TRIALS);
+    ck_assert_double_lt(timing / decoded, 1.4);
+    ck_assert_double_lt(carrier / decoded, 1.4);
+}
+END_TEST
+
+START_TEST(noise_and_data_are_not_taken_for_a_beacon)
+{
+    struct cocast_find find;
+    for (int trial = 0; trial < 1000; trial++) {
+        for (int k = 0; k < COCAST_BEACON_SYMBOLS; k++)
+            bench.symbols[k] = cocast_key(trial, k) & 1 ? 1 : -1;
+        send(trial, trial % 2 ? 100 : 0, 0.5);
+        ck_assert(!look(0.5, &find));
+    }
+}
+END_TEST
+
+START_TEST(every_instruction_set_agrees_with_the_plain_one)
+{
+    enum { COUNT = 64, POINTS = COUNT + 2 * COCAST_CHIRP_SYMBOLS, BLOCK = 1003 };
+    send(0, 3, 0);
+    const float *parts = (const float *)bench.samples;
+    float rising[2][COUNT];
+    float falling[2][COUNT];
+    cocast_cf out[2][BLOCK];
+    cocast_cf sum[2];
+    float energy[2];
+    for (enum cocast_isa isa = COCAST_ISA_PLAIN; isa <= cocast_best_isa(); isa++) {
+        const int own = isa != COCAST_ISA_PLAIN;
+        cocast_correlate_chirps(isa, parts, parts + POINTS, bench.symbols, COUNT, rising[own],
+                                falling[own]);
+        cocast_remove_dc(isa, bench.samples, BLOCK, 1 + 2 * I, out[own], &sum[own], &energy[own]);
+        for (int n = 0; n < COUNT; n++) {
+            ck_assert_float_eq_tol(rising[own][n], rising[0][n], 1e-5);
+            ck_assert_float_eq_tol(falling[own][n], falling[0][n], 1e-5);
+        }
+        for (int n = 0; n < BLOCK; n++)
+            ck_assert(out[own][n] == bench.samples[n] - (1 + 2 * I));
+        ck_assert_float_lt(cabsf(sum[own] - sum[0]), 0.01);
+        ck_assert_float_eq_tol(energy[own] / energy[0], 1, 1e-5);
+    }
+}
+END_TEST
+
+/* A sender 40 ppm fast, measured every 1,440 symbols on a clock that has run for years. */
+struct chase {
+    struct cocast_tracker tracker;
+    struct cocast_clock truth;
+    int64_t time;
+};
+
+static struct chase start_chase(void)
+{
+    const int64_t time = INT64_C(1) << 50;
+    const struct cocast_instant at = {INT64_C(1) << 58, 0.25};
+    return (struct chase){.tracker = {.clock = {time, at, STEP},
+                                      .timing_variance = 0.01,
+                                      .rate_variance = 70e-6 * 70e-6},
+                          .truth = {time, at, STEP * (1 - 40e-6)},
+                          .time = time};
+}
+
+/* Returns the prediction's error, in symbols. `spread` is the measurement's true deviation, and
+ * `claimed` what the tracker is told. */
+static double chase_one(struct chase *chase, double spread, double claimed)
+{
+    const struct cocast_wander wander = cocast_wander_expected(915e6, 250e3, false);
+    chase->time += 1440;
+    cocast_tracker_predict(&chase->tracker, &wander, chase->time);
+    const double error =
+        cocast_instant_minus(cocast_clock_at(&chase->truth, chase->time), chase->tracker.clock.at) /
+        STEP;
+    const double noise = sqrt(2) * crealf(cocast_noise_at(4, chase->time));
+    cocast_tracker_correct_timing(&chase->tracker, error + spread * noise, claimed * claimed);
+    return error;
+}
+
+START_TEST(a_tracker_coasts_through_a_fade_of_200_rounds)
+{
+    struct chase chase = start_chase();
+    for (int round = 0; round < 400; round++)
+        chase_one(&chase, 0.03, 0.03);
+    for (int round = 0; round < 200; round++)
+        ck_assert_double_lt(fabs(chase_one(&chase, 3, 3)), 0.04);
+}
+END_TEST
+
+START_TEST(a_tracker_follows_a_real_step_within_a_few_bursts)
+{
+    struct chase chase = start_chase();
+    for (int round = 0; round < 400; round++)
+        chase_one(&chase, 0.02, 0.02);
+    cocast_clock_shift(&chase.truth, 0.3 * STEP);
+    for (int round = 0; round < 8; round++)
+        chase_one(&chase, 0.02, 0.02);
+    for (int round = 0; round < 200; round++)
+        ck_assert_double_lt(fabs(chase_one(&chase, 0.02, 0.02)), 0.05);
+}
+END_TEST
+
+START_TEST(a_tracker_averages_scatter_that_measurements_do_not_own_up_to)
+{
+    struct chase chase = start_chase();
+    for (int round = 0; round < 400; round++)
+        chase_one(&chase, 0.1, 0.005);
+    for (int round = 0; round < 2000; round++)
+        ck_assert_double_lt(fabs(chase_one(&chase, 0.1, 0.005)), 0.04);
+}
+END_TEST
+
+void unit_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_beacon_keeps_every_field);
+    tcase_add_loop_test(tests, a_beacon_is_found_at_any_time_and_carrier_with_honest_variances, 0,
+                        COCAST_COUNT(SNRS_DB));
+    tcase_add_test(tests, noise_and_data_are_not_taken_for_a_beacon);
+    tcase_add_test(tests, every_instruction_set_agrees_with_the_plain_one);
+    tcase_add_test(tests, a_tracker_coasts_through_a_fade_of_200_rounds);
+    tcase_add_test(tests, a_tracker_follows_a_real_step_within_a_few_bursts);
+    tcase_add_test(tests, a_tracker_averages_scatter_that_measurements_do_not_own_up_to);
+}

@@ -1,0 +1,305 @@
+/* The air protocol: epochs, takeover, counting, ranging. At 30 dB with no fading, any bit error is
+ * the protocol's. */
+#include "dsp/channel/noise.h"
+#include "tests/unit/unit.h"
+#include "tests/unit/world.h"
+
+#include <math.h>
+
+enum { DESTINATION = 4, PACKET_BITS = 128 };
+
+static const struct cocast_counters *counters(const struct world *world)
+{
+    return cocast_station_counters(world->nodes[DESTINATION].station);
+}
+
+static void recount(struct world *world)
+{
+    cocast_station_reset_counters(world->nodes[DESTINATION].station, 0);
+}
+
+static uint64_t errors_of(const struct world *world, int source)
+{
+    return counters(world)->by_source[source].tally.sum.bit_errors;
+}
+
+static void assert_one_epoch(const struct world *world, int timekeeper)
+{
+    for (int node = 1; node <= DESTINATION; node++) {
+        if (!world->nodes[node].station)
+            continue;
+        const struct cocast_station_status status = world_status(world, node);
+        ck_assert_msg(status.lock == COCAST_LOCKED, "node %d: lock %d", node, status.lock);
+        ck_assert_int_eq(status.timekeeper, timekeeper);
+        ck_assert_int_eq(status.term, world_status(world, DESTINATION).term);
+    }
+}
+
+static void assert_clean_second(struct world *world)
+{
+    recount(world);
+    world->collided_samples = 0;
+    world_run(world, 1);
+    ck_assert_uint_gt(counters(world)->rounds, 100);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
+    ck_assert_uint_eq(world->collided_samples, 0);
+}
+
+static struct world *running_world(cocast_nodeset untimed)
+{
+    struct world *world = world_create("dstnc", 3, untimed);
+    world_start_all(world);
+    world_run(world, untimed ? 3 : 1.2);
+    return world;
+}
+
+START_TEST(a_cold_network_counts_from_its_first_round_without_an_error)
+{
+    struct world *world = running_world(0);
+    world_run(world, 4);
+    assert_one_epoch(world, 1);
+    ck_assert_uint_gt(counters(world)->rounds, 600);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bits,
+                      counters(world)->rounds * 3 * PACKET_BITS);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
+    ck_assert_uint_eq(counters(world)->rounds_unlocked, 0);
+    ck_assert_uint_eq(world->collided_samples, 0);
+    ck_assert_uint_eq(world->nodes[DESTINATION].bursts, 0);
+
+    const struct cocast_link_counters *link = &counters(world)->links[2];
+    ck_assert_double_eq_tol(10 * log10(link->snr_sum / link->bursts), 30 + 10 * log10(0.9), 0.25);
+    /* Node 2 steers to the timekeeper's carrier: 22 kHz against the destination's -15. */
+    ck_assert_double_eq_tol(link->carrier_offset_hz, 37e3, 30);
+    ck_assert_double_eq_tol(link->timing_error_s, 170e-6, 0.2e-6);
+    ck_assert_double_ge(cocast_station_schedule(world->nodes[1].station)->payload_share, 0.45);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(the_others_packets_arrive_while_a_source_is_dead_and_it_rejoins)
+{
+    const int victim = _i;
+    struct world *world = running_world(0);
+    world_kill(world, victim);
+    world_run(world, 4);
+    const int timekeeper = victim == 1 ? 2 : 1;
+    assert_one_epoch(world, timekeeper);
+    ck_assert_uint_gt(errors_of(world, victim), 0.4 * 600 * PACKET_BITS);
+
+    world_start(world, victim);
+    world_run(world, 1);
+    assert_one_epoch(world, timekeeper);
+    for (int source = 1; source <= 3; source++)
+        ck_assert(source == victim || errors_of(world, source) == 0);
+    ck_assert_uint_eq(world->collided_samples, 0);
+    ck_assert_uint_eq(counters(world)->rounds_unlocked, 0);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(a_timekeeper_that_restarts_at_once_takes_up_its_old_schedule)
+{
+    struct world *world = running_world(0);
+    world_kill(world, 1);
+    world_start(world, 1);
+    world_run(world, 1.2);
+    assert_one_epoch(world, 1);
+    ck_assert_uint_eq(errors_of(world, 2) + errors_of(world, 3) + world->collided_samples, 0);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(two_epochs_become_one_when_a_partition_heals)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    for (int other = 2; other <= DESTINATION; other++)
+        world_cut(world, 1, other, true);
+    world_start_all(world);
+    world_run(world, 2);
+    ck_assert_int_eq(world_status(world, 1).timekeeper, 1);
+    ck_assert_int_eq(world_status(world, DESTINATION).timekeeper, 2);
+    for (int other = 2; other <= DESTINATION; other++)
+        world_cut(world, 1, other, false);
+    world_run(world, 5);
+    assert_one_epoch(world, 1);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(a_node_that_cannot_hear_the_timekeeper_follows_one_that_can)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    world_cut(world, 1, 3, true);
+    world_start_all(world);
+    world_run(world, 5);
+    assert_one_epoch(world, 1);
+    ck_assert_int_eq(world_status(world, 3).parent, 2);
+    ck_assert_uint_eq(world_status(world, 3).term, 1);
+    ck_assert_uint_eq(errors_of(world, 2), 0);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(rounds_before_a_late_acquisition_count_as_half_wrong)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    for (int source = 1; source <= 3; source++)
+        world_cut(world, source, DESTINATION, true);
+    world_start_all(world);
+    world_run(world, 2);
+    ck_assert_int_eq(world_status(world, DESTINATION).obstacle, COCAST_OBSTACLE_NOTHING_HEARD);
+    for (int source = 1; source <= 3; source++)
+        world_cut(world, source, DESTINATION, false);
+    world_run(world, 0.5);
+    const uint64_t unlocked = counters(world)->rounds_unlocked;
+    ck_assert_uint_gt(unlocked, 150);
+    ck_assert_uint_ge(errors_of(world, 1), unlocked * PACKET_BITS / 2);
+    ck_assert_uint_eq(counters(world)->total.spoilt_bits, 0);
+    ck_assert_uint_eq(counters(world)->rounds,
+                      cocast_station_counters(world->nodes[2].station)->rounds);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(a_node_falls_silent_on_hearing_a_newer_generation)
+{
+    struct world *world = running_world(0);
+    world_kill(world, 1);
+    world->nodes[1].setup.generation++;
+    world_start(world, 1);
+    world_run(world, 4.5);
+    const uint64_t sent = world->nodes[2].bursts + world->nodes[3].bursts;
+    world_run(world, 4);
+    ck_assert_uint_eq(world->nodes[2].bursts + world->nodes[3].bursts, sent);
+    ck_assert_int_eq(world_status(world, 2).obstacle, COCAST_OBSTACLE_OTHER_NETWORK);
+    ck_assert_int_eq(world_status(world, 2).obstacle_node, 1);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(a_term_passes_through_the_wrap_of_its_field)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    for (int node = 1; node <= DESTINATION; node++)
+        world->nodes[node].setup.last_term = 4094;
+    world_start_all(world);
+    world_run(world, 1);
+    world_kill(world, 1);
+    world_run(world, 4);
+    assert_one_epoch(world, 2);
+    ck_assert_uint_eq(world_status(world, 3).term, 4096);
+    world_destroy(world);
+}
+END_TEST
+
+static void assert_errors_are_set_apart(const struct world *world)
+{
+    const struct cocast_packet_counters *total = &counters(world)->total;
+    ck_assert_uint_gt(total->tally.sum.bit_errors, 0);
+    ck_assert_uint_eq(total->spoilt_bit_errors, total->tally.sum.bit_errors);
+    ck_assert_uint_lt(total->spoilt_bits, total->tally.sum.bits * 3 / 4);
+}
+
+START_TEST(a_broken_clock_at_any_node_stays_out_of_the_clean_count)
+{
+    struct world *world = running_world(0);
+    world->nodes[_i].origin -= 123456789;
+    world_run(world, 2);
+    assert_errors_are_set_apart(world);
+    ck_assert_uint_gt(counters(world)->rounds_spoilt[COCAST_FAULT_DEVICE], 0);
+    ck_assert_uint_eq(world->collided_samples, 0);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(untimed_radios_are_ranged_before_counting_starts)
+{
+    struct world *world = running_world(7);
+    world_run(world, 1);
+    assert_one_epoch(world, 1);
+    ck_assert_uint_gt(counters(world)->rounds, 100);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+static const int SLIPS[] = {37, 700, 4096, 9500};
+
+START_TEST(an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back)
+{
+    struct world *world = running_world(7);
+    world_run(world, 0.037 * _i);
+    const int64_t slipped = world->now;
+    world->nodes[1 + _i % 2].delay += SLIPS[_i / 2];
+    world_run(world, 2);
+    ck_assert_int_lt(world->last_collision, slipped + 0.5 * WORLD_RATE_HZ);
+    const struct cocast_packet_counters *total = &counters(world)->total;
+    ck_assert_uint_eq(total->spoilt_bit_errors, total->tally.sum.bit_errors);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(samples_that_are_not_numbers_do_no_lasting_harm)
+{
+    struct world *world = running_world(0);
+    struct world_node *node = &world->nodes[DESTINATION];
+    enum { COUNT = 30000 };
+    static cocast_cf samples[COUNT];
+    const float poisons[] = {NAN, INFINITY, 1e30F, 50, 0};
+    for (int n = 0; n < COUNT; n++)
+        samples[n] = cocast_noise_at(1, n) * poisons[n * COCAST_COUNT(poisons) / COUNT];
+    cocast_station_hear(node->station, samples, COUNT, node->origin + world->now);
+    world_run(world, 1);
+    assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(a_schedule_refuses_what_the_radios_cannot_do)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    static struct cocast_schedule schedule;
+    struct cocast_error error;
+    world->network.lag_rounds = 1;
+    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert_str_eq(error.field, "network.lag_rounds");
+    world->network.lag_rounds = 0;
+    world->network.guard_s = 1e-6;
+    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert_str_eq(error.field, "network.guard_s");
+    world->network.guard_s = 0;
+    world->facts.deaf_sending = cocast_node_bit(2);
+    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert_str_eq(error.field, "network.roles");
+
+    world->facts = (struct cocast_radio_facts){.untimed = cocast_node_bit(1)};
+    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert_int_eq(schedule.timekeeper, 2);
+    world_destroy(world);
+}
+END_TEST
+
+void unit_tests(TCase *tests)
+{
+    tcase_add_test(tests, a_cold_network_counts_from_its_first_round_without_an_error);
+    tcase_add_loop_test(tests, the_others_packets_arrive_while_a_source_is_dead_and_it_rejoins, 1,
+                        4);
+    tcase_add_test(tests, a_timekeeper_that_restarts_at_once_takes_up_its_old_schedule);
+    tcase_add_test(tests, two_epochs_become_one_when_a_partition_heals);
+    tcase_add_test(tests, a_node_that_cannot_hear_the_timekeeper_follows_one_that_can);
+    tcase_add_test(tests, rounds_before_a_late_acquisition_count_as_half_wrong);
+    tcase_add_test(tests, a_node_falls_silent_on_hearing_a_newer_generation);
+    tcase_add_test(tests, a_term_passes_through_the_wrap_of_its_field);
+    tcase_add_loop_test(tests, a_broken_clock_at_any_node_stays_out_of_the_clean_count, 1, 5);
+    tcase_add_test(tests, untimed_radios_are_ranged_before_counting_starts);
+    tcase_add_loop_test(tests, an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back,
+                        0, 2 * COCAST_COUNT(SLIPS));
+    tcase_add_test(tests, samples_that_are_not_numbers_do_no_lasting_harm);
+    tcase_add_test(tests, a_schedule_refuses_what_the_radios_cannot_do);
+}

@@ -1,0 +1,42 @@
+/* Stations in one process, on a plain air that a test can cut and upset at any sample. Clocks
+ * here run at one rate; the system tests cover free-running ones. */
+#ifndef COCAST_WORLD_H
+#define COCAST_WORLD_H
+
+#include "dsp/modem/station.h"
+
+enum { WORLD_NODES = 5, WORLD_RING = 1 << 17 };
+#define WORLD_RATE_HZ 1e6
+
+struct world_node {
+    struct cocast_station *station; /* NULL while it is off */
+    struct cocast_station_setup setup;
+    int64_t origin;  /* its sample count at the world's time 0 */
+    int delay;       /* samples from stamp to antenna */
+    double offset;   /* of its carrier, in cycles a sample */
+    cocast_cf *sent; /* a ring, by the world's time */
+    uint64_t bursts;
+};
+
+struct world {
+    struct cocast_network network;
+    struct cocast_radio_facts facts;
+    struct world_node nodes[WORLD_NODES + 1];
+    int64_t now;
+    double snr_db;
+    bool cut[WORLD_NODES + 1][WORLD_NODES + 1];
+    uint64_t collided_samples;
+    int64_t last_collision;
+};
+
+/* Sources from 1 up, then the destination. No node is on yet. */
+struct world *world_create(const char *scheme, int sources, cocast_nodeset untimed);
+void world_destroy(struct world *world);
+void world_start(struct world *world, int node);
+void world_start_all(struct world *world);
+void world_kill(struct world *world, int node);
+void world_cut(struct world *world, int a, int b, bool cut);
+void world_run(struct world *world, double seconds);
+struct cocast_station_status world_status(const struct world *world, int node);
+
+#endif
