@@ -18,8 +18,8 @@ static float threshold(int count, int tries)
 static void explain(const cocast_cf *y, int tries, const cocast_cf *known, int count, float *shares)
 {
     enum { SYMBOL = 2 };
-    float y_re[PIECE + SYMBOL * COCAST_FINDER_MAX_SYMBOLS];
-    float y_im[PIECE + SYMBOL * COCAST_FINDER_MAX_SYMBOLS];
+    float y_re[PIECE + SYMBOL * COCAST_FINDER_MAX_SYMBOLS] = {0};
+    float y_im[PIECE + SYMBOL * COCAST_FINDER_MAX_SYMBOLS] = {0};
     for (int n = 0; n < tries + SYMBOL * count; n++) {
         y_re[n] = crealf(y[n]);
         y_im[n] = cimagf(y[n]);

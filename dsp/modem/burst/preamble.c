@@ -68,7 +68,7 @@ static struct look look_at(const struct cocast_preamble *preamble,
     look.level /= ROOT_N;
     look.tilt /= ROOT_N * SPREAD;
     look.edge = cocast_correlate(preamble->edges, y, 2, COCAST_PREAMBLE_EDGES) -
-                preamble->edge_bias * look.level;
+                preamble->edge_for_level * look.level - preamble->edge_for_tilt * look.tilt;
     /* Noise alone passes 1.7 once in 1,500 bursts. */
     const float misfit =
         (look.power - cocast_power(look.level) - cocast_power(look.tilt)) / (N - 2);
@@ -86,18 +86,18 @@ static void find_edges(struct cocast_preamble *preamble)
         edges[k] /= norm;
 }
 
-/* Sends the preamble through the filters to find how its edges answer to lateness. */
+/* Sends the preamble through the filters to find what moves its edges. */
 static void calibrate(struct cocast_preamble *preamble, const struct cocast_capture *capture,
                       struct cocast_placement at)
 {
+    const struct look right = look_at(preamble, capture, at);
+    preamble->edge_for_level = right.edge / right.level;
+    const struct look high = look_at(preamble, capture, cocast_moved(at, 0, -1e-3));
+    preamble->edge_for_tilt = high.edge / high.tilt;
     const double nudge = 1.0 / 16;
-    cocast_cf ratios[3];
-    for (int i = 0; i < 3; i++) {
-        const struct look look = look_at(preamble, capture, cocast_moved(at, (1 - i) * nudge, 0));
-        ratios[i] = look.edge / look.level;
-    }
-    preamble->edge_bias = ratios[1];
-    preamble->edge_slope = crealf(ratios[2] - ratios[0]) / (2 * nudge);
+    const struct look late = look_at(preamble, capture, cocast_moved(at, -nudge, 0));
+    const struct look early = look_at(preamble, capture, cocast_moved(at, nudge, 0));
+    preamble->edge_slope = crealf(late.edge / late.level - early.edge / early.level) / (2 * nudge);
 }
 
 bool cocast_preambles_prepare(struct cocast_preamble table[COCAST_NODE_TABLE], cocast_nodeset nodes,
@@ -133,8 +133,8 @@ static struct cocast_sighting solve(const struct cocast_preamble *preamble, cons
     const float per_cycle = 2 * (float)COCAST_PI * SPREAD;
     return (struct cocast_sighting){
         .timing_error = crealf(look->edge * inverse) / per_symbol,
-        .timing_variance = (look->noise + churn / N) / (2 * power * per_symbol * per_symbol) +
-                           TIMING_FLOOR * TIMING_FLOOR,
+        .timing_variance =
+            look->noise / (2 * power * per_symbol * per_symbol) + TIMING_FLOOR * TIMING_FLOOR,
         .carrier_error = cimagf(look->tilt * inverse) / per_cycle,
         .carrier_variance = (look->noise + churn) / (2 * power * per_cycle * per_cycle) +
                             CARRIER_FLOOR * CARRIER_FLOOR,

@@ -13,10 +13,10 @@ enum {
 /* One node's preamble, and what the listener has learnt of its link. */
 struct cocast_preamble {
     cocast_cf symbols[COCAST_PREAMBLE_SYMBOLS];
-    cocast_cf edges[COCAST_PREAMBLE_EDGES]; /* early minus late, half a symbol before each */
-    cocast_cf edge_bias;                    /* what the edges show when the timing is right */
-    float edge_slope;                       /* and for each symbol of lateness */
-    struct cocast_excess churn;             /* the fading's slope, over the noise in it */
+    cocast_cf edges[COCAST_PREAMBLE_EDGES];  /* early minus late, half a symbol before each */
+    cocast_cf edge_for_level, edge_for_tilt; /* what the edges show when the timing is right */
+    float edge_slope;                        /* and for each symbol of lateness */
+    struct cocast_excess churn;              /* the fading's slope, over the noise in it */
 };
 
 void cocast_preamble_symbols(int node, cocast_cf symbols[COCAST_PREAMBLE_SYMBOLS]);
