@@ -160,15 +160,17 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
     const uint64_t clipped_before = level->clipped;
     const int64_t end = block->first + block->count;
     const int64_t echo = llround(echo_s * loop->rate_hz);
+    /* How long a streaming radio takes, only the station knows. */
+    const int64_t delay = tx->streaming ? llround(loop->figures.station.advance_samples) : 0;
     int64_t done = block->first;
     for (; tx->passed < tx->sent; tx->passed++) {
         const struct cocast_sent_burst *burst = &tx->recent[tx->passed % COCAST_RECENT_BURSTS];
-        const int64_t from = within(burst->first, done, end);
-        const int64_t to = within(burst->end + echo, from, end);
+        const int64_t from = within(burst->first + delay, done, end);
+        const int64_t to = within(burst->end + delay + echo, from, end);
         decode_part(loop, block, done, from, level);
         decode_part(loop, block, from, to, &own);
         done = to;
-        if (burst->end + echo > end)
+        if (burst->end + delay + echo > end)
             break;
     }
     decode_part(loop, block, done, end, level);

@@ -1,0 +1,188 @@
+/* `cocast decode`: the daemon's receiver, on a file. */
+#include "cli/commands.h"
+#include "cli/decode/capture.h"
+#include "daemon/radio/radio.h"
+#include "daemon/watch/counters.h"
+
+#include <math.h>
+
+struct job {
+    const char *path, *scenario_name;
+    struct cocast_capture_hints hints;
+    struct cocast_words sets;
+    int64_t node, rounds;
+
+    struct cocast_capture capture;
+    struct cocast_scenario scenario;
+    struct cocast_station_setup setup;
+    struct cocast_engine_snapshot snapshot;
+};
+
+static bool take_recorded_network(struct job *job, struct cocast_error *error)
+{
+    if (!job->capture.about.network)
+        return cocast_fail(error, "",
+                           "it does not say what network it holds; name the scenario after it");
+    json_t *document = json_pack("{sO}", "network", job->capture.about.network);
+    for (int k = 0; document && k < job->sets.count; k++) {
+        json_t *changed = cocast_scenario_set(document, job->sets.word[k], error);
+        json_decref(document);
+        document = changed;
+    }
+    const bool read = document && cocast_scenario_read(document, &job->scenario, error);
+    json_decref(document);
+    return read;
+}
+
+static bool choose_network(struct job *job)
+{
+    struct cocast_error error;
+    if (job->scenario_name) {
+        json_t *document = cocast_open_scenario(job->scenario_name, &job->sets, &job->scenario);
+        const bool opened = document;
+        json_decref(document);
+        return opened;
+    }
+    return take_recorded_network(job, &error) || cocast_report(job->path, &error, 0);
+}
+
+static bool make_setup(struct job *job, struct cocast_error *error)
+{
+    const struct cocast_sigmf *about = &job->capture.about;
+    const struct cocast_network *network = &job->scenario.network;
+    const struct cocast_radio_traits usual = cocast_guess_traits(&(struct cocast_radio_config){0});
+    struct cocast_station_setup *setup = &job->setup;
+    *setup = about->setup;
+    if (!about->network) {
+        setup->any_network = true;
+        setup->facts =
+            (struct cocast_radio_facts){.lead_s = usual.lead_s, .latency_s = usual.latency_s};
+    }
+    if (job->node)
+        setup->node = (int)job->node;
+    else if (network->roles[setup->node] == COCAST_ROLE_IDLE)
+        setup->node = job->scenario.plan.destination;
+    setup->network = network;
+    setup->round_limit = job->rounds;
+    setup->lead_s = setup->facts.lead_s;
+    setup->sample_rate_hz = about->sample_rate_hz;
+    setup->channel_offset_hz =
+        isnan(about->frequency_hz) ? 0 : network->frequency_hz - about->frequency_hz;
+
+    const double ratio = about->sample_rate_hz / network->symbol_rate_hz;
+    if (network->roles[setup->node] == COCAST_ROLE_IDLE)
+        return cocast_fail(error, "--node", "node %d has no role in the network", setup->node);
+    if (ratio < COCAST_MIN_OVERSAMPLING || ratio > COCAST_MAX_OVERSAMPLING)
+        return cocast_fail(error, "--sample-rate",
+                           "%g Hz is %.3g samples a symbol; resample it to between %g and %g",
+                           about->sample_rate_hz, ratio, COCAST_MIN_OVERSAMPLING,
+                           COCAST_MAX_OVERSAMPLING);
+    if (fabs(setup->channel_offset_hz) >
+        (about->sample_rate_hz - COCAST_OCCUPIED_BANDWIDTH * network->symbol_rate_hz) / 2)
+        return cocast_fail(
+            error, "--frequency",
+            "a capture at %.4f MHz, %g MHz wide, does not hold the network's channel at %.4f MHz",
+            about->frequency_hz / 1e6, about->sample_rate_hz / 1e6, network->frequency_hz / 1e6);
+    return true;
+}
+
+static const char *why_nothing(const struct cocast_station_status *station)
+{
+    if (station->obstacle == COCAST_OBSTACLE_OTHER_NETWORK)
+        return "its beacons are those of another network";
+    if (station->obstacle == COCAST_OBSTACLE_OTHER_VERSION)
+        return "its beacons are of another version of the air protocol";
+    if (station->round >= 0)
+        return "it ends before counting starts; record for longer";
+    return "no beacon of this network decodes; check the format, the sample rate, the frequency "
+           "and the symbol rate";
+}
+
+static int print_counters(struct job *job, const struct cocast_station *station)
+{
+    struct cocast_engine_snapshot *snapshot = &job->snapshot;
+    cocast_station_status(station, &snapshot->station);
+    snapshot->counters = *cocast_station_counters(station);
+    snapshot->generation = job->setup.generation;
+    snapshot->role = job->scenario.network.roles[job->setup.node];
+    snapshot->stage =
+        snapshot->role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
+    snapshot->radio.rounds_unlocked = snapshot->counters.rounds_unlocked;
+    snapshot->radio.searches_cut = snapshot->counters.searches_cut;
+
+    /* A node that hears nothing counts every packet as missed, which says nothing of a file. */
+    uint64_t bursts = 0;
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        bursts += snapshot->counters.links[node].bursts;
+    if (snapshot->counters.rounds == 0 || bursts == 0) {
+        fprintf(stderr, "%s: nothing was counted in %.3g s: %s\n", job->path,
+                snapshot->radio_time_s, why_nothing(&snapshot->station));
+        return COCAST_EXIT_FAILED;
+    }
+
+    const struct cocast_schedule *schedule = cocast_station_schedule(station);
+    const double frame_s = (double)schedule->frame_symbols / schedule->symbol_rate_hz;
+    const char *origin = job->capture.about.origin;
+    json_t *counters =
+        cocast_counters_write(job->setup.node, snapshot, frame_s / schedule->rounds_per_frame);
+    json_object_set_new(counters, "origin", origin ? json_string(origin) : json_null());
+    cocast_json_print(stdout, counters);
+    json_decref(counters);
+    return COCAST_EXIT_OK;
+}
+
+static int decode(struct job *job)
+{
+    struct cocast_error error;
+    if (!cocast_capture_describe(job->path, &job->hints, &job->capture, &error))
+        return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
+    if (!choose_network(job))
+        return COCAST_EXIT_BAD_INPUT;
+    struct cocast_station *station =
+        make_setup(job, &error) ? cocast_station_create(&job->setup, &error) : NULL;
+    if (!station)
+        return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
+    const int status = cocast_capture_play(&job->capture, station, &job->snapshot, &error)
+                           ? print_counters(job, station)
+                           : cocast_report(job->path, &error, COCAST_EXIT_FAILED);
+    cocast_station_destroy(station);
+    return status;
+}
+
+int cocast_decode_command(int argc, char **argv)
+{
+    static struct job job;
+    const struct cocast_flag flags[] = {
+        {"format", "NAME", "cf32, ci16, ci8 or cu8 (default: by the file's ending)",
+         .text = &job.hints.format},
+        {"sample-rate", "HZ", "the capture's sample rate, as in 2.4M",
+         .text = &job.hints.sample_rate},
+        {"frequency", "HZ", "the capture's centre (default: the network's frequency)",
+         .text = &job.hints.frequency},
+        {"node", "K", "whose part to play (default: the recorder, or the destination)",
+         .integer = &job.node, .min = 1, .max = COCAST_MAX_NODES},
+        {"rounds", "N", "stop after this many counted rounds", .integer = &job.rounds, .min = 1,
+         .max = 9e15},
+        COCAST_SET_FLAG(&job.sets),
+    };
+    const struct cocast_usage usage = {
+        .command = "cocast decode",
+        .operands = "FILE [SCENARIO]",
+        .min_operands = 1,
+        .max_operands = 2,
+        .about = "Runs the daemon's receiver on a recording, and prints its counters as JSON. A "
+                 "recording from /recordings holds its network. Any other SigMF file needs the "
+                 "scenario, and bare samples need their rate too.",
+        .flags = flags,
+        .flag_count = COCAST_COUNT(flags),
+    };
+    struct cocast_words operands = {0};
+    int status = COCAST_EXIT_OK;
+    if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
+        return status;
+    job.path = operands.word[0];
+    job.scenario_name = operands.count > 1 ? operands.word[1] : NULL;
+    status = decode(&job);
+    cocast_sigmf_free(&job.capture.about);
+    return status;
+}
