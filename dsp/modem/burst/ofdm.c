@@ -337,7 +337,7 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 
     struct cocast_sighting seen = cocast_nothing_seen;
     seen.gain = (cocast_total_power(self->first, 1, n) / n - 1) / energy;
-    seen.significance = alignment.significance * noise;
+    seen.significance = alignment.significance;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
     if (!added) {
