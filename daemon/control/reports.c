@@ -25,6 +25,7 @@ static const struct cocast_setting link_rows[] = {
     {"heard_round", COCAST_SETTING_CUSTOM, LINK(heard_round), .read = read_round,
      .write = write_round},
     {"mean_gain", COCAST_SETTING_NUMBER, LINK(mean_gain), .max = 1e30},
+    {"bench_gain", COCAST_SETTING_NUMBER, LINK(bench_gain), .max = 1e30},
 };
 static const struct cocast_settings link_settings = {link_rows, COCAST_COUNT(link_rows)};
 

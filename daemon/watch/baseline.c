@@ -144,7 +144,8 @@ json_t *cocast_node_baseline(struct cocast_node *node, struct cocast_problem *pr
     struct cocast_record *record = cocast_node_record(node);
     if (!record)
         return cocast_refuse(problem, 404, "", "there is no network yet");
-    json_t *channel = cocast_node_channel(node, NULL, "", problem);
+    json_t *bench = json_object_get(record->document, "bench_channel");
+    json_t *channel = bench ? json_deep_copy(bench) : cocast_node_channel(node, NULL, "", problem);
     const bool measured = problem->status == 404;
     if (measured) {
         problem->status = 0;

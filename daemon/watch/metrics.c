@@ -111,10 +111,11 @@ static void write_standing(struct page *page, struct cocast_node *node,
                            const struct cocast_engine_snapshot *snapshot)
 {
     struct cocast_record *record = cocast_node_record(node);
+    const char *origin = cocast_node_origin(node, record, snapshot);
     begin(page, "gauge", "info", "The node's version, scheme, role and kind of radio.");
     sample(page, 1, ",version=\"%s\",scheme=\"%s\",role=\"%s\",origin=\"%s\"",
            cocast_program_version(), record ? record->network.scheme->name : "",
-           cocast_role_names[snapshot->role], snapshot->on_air ? "air" : "hardware");
+           cocast_role_names[snapshot->role], origin ? origin : "");
     single(page, "gauge", "generation", "The generation of the network document.",
            (double)cocast_stamp_of(record).generation);
     cocast_record_release(record);

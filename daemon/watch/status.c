@@ -137,11 +137,16 @@ json_t *cocast_record_verdict(const struct cocast_record *record)
     return verdict;
 }
 
-static json_t *write_origin(struct cocast_node *node, const struct cocast_engine_snapshot *snapshot)
+const char *cocast_node_origin(struct cocast_node *node, const struct cocast_record *record,
+                               const struct cocast_engine_snapshot *snapshot)
 {
     struct cocast_radio_traits traits;
     cocast_engine_traits(node->engine, &traits);
-    return traits.known ? json_string(snapshot->on_air ? "air" : "hardware") : json_null();
+    if (!traits.known)
+        return NULL;
+    if (snapshot->on_air)
+        return "air";
+    return record && record->network.has_bench_channel ? "hardware+bench" : "hardware";
 }
 
 static json_t *write_epoch(const struct cocast_engine_snapshot *snapshot, enum cocast_state state)
@@ -168,7 +173,7 @@ json_t *cocast_node_status(struct cocast_node *node)
     warn(warnings, snapshot.warning);
     cocast_peers_warn(node->peers, warnings);
     /* clang-format off */
-    json_t *status = json_pack("{si ss ss so sI ss si so ss? sb sb so so so sb so so so}",
+    json_t *status = json_pack("{si ss ss so sI ss si ss? ss? sb sb so so so sb so so so}",
         "node", node->id,
         "role", cocast_role_names[record ? record->network.roles[node->id] : COCAST_ROLE_IDLE],
         "state", cocast_state_names[condition.state],
@@ -176,7 +181,7 @@ json_t *cocast_node_status(struct cocast_node *node)
         "generation", (json_int_t)cocast_stamp_of(record).generation,
         "version", cocast_program_version(),
         "peer_protocol", COCAST_PEER_PROTOCOL,
-        "origin", write_origin(node, &snapshot),
+        "origin", cocast_node_origin(node, record, &snapshot),
         "scheme", record ? record->network.scheme->name : NULL,
         "stopped", cocast_latch_holders(&standing.latch) != 0,
         "counting", snapshot.station.counting && snapshot.state != COCAST_ENGINE_SILENT,
@@ -201,8 +206,9 @@ json_t *cocast_node_counters(struct cocast_node *node, double window_s)
     struct cocast_record *record = cocast_node_record(node);
     json_t *counters =
         cocast_counters_write(node->id, &snapshot, record ? mean_round_s(record) : 0);
+    json_object_set_new(counters, "origin",
+                        json_pack("s?", cocast_node_origin(node, record, &snapshot)));
     cocast_record_release(record);
-    json_object_set_new(counters, "origin", write_origin(node, &snapshot));
     json_object_set_new(counters, "round_limit", json_integer((json_int_t)node->round_limit));
     json_object_set_new(counters, "window_s",
                         window_s > 0 ? cocast_json_number(window_s) : json_null());

@@ -23,6 +23,10 @@ struct cocast_condition {
 struct cocast_condition cocast_node_condition(struct cocast_node *node,
                                               const struct cocast_engine_snapshot *snapshot);
 
+/* Where the numbers come from; NULL until the radio has opened. `record` may be NULL. */
+const char *cocast_node_origin(struct cocast_node *node, const struct cocast_record *record,
+                               const struct cocast_engine_snapshot *snapshot);
+
 json_t *cocast_node_status(struct cocast_node *node);
 json_t *cocast_node_counters(struct cocast_node *node, double window_s);
 
