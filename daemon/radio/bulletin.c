@@ -47,6 +47,7 @@ void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_
                           const struct cocast_counters *counters)
 {
     begin_write(bulletin);
+    const bool was_frozen = bulletin->counters.frozen;
     bulletin->figures = *figures;
     if (counters) {
         copy_counters(&bulletin->counters, counters);
@@ -54,6 +55,8 @@ void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_
         bulletin->figures.radio.rounds_unlocked = counters->rounds_unlocked;
         bulletin->figures.radio.searches_cut = counters->searches_cut;
     }
+    if (!was_frozen)
+        bulletin->radio = bulletin->figures.radio;
     end_write(bulletin);
 }
 
@@ -81,7 +84,7 @@ void cocast_bulletin_start_again(struct cocast_bulletin *bulletin)
     begin_write(bulletin);
     add_to_totals(&bulletin->earlier, &bulletin->figures, &bulletin->counters);
     memset(&bulletin->counters, 0, sizeof bulletin->counters);
-    bulletin->figures.radio = (struct cocast_radio_counters){0};
+    bulletin->radio = bulletin->figures.radio = (struct cocast_radio_counters){0};
     bulletin->starts++;
     end_write(bulletin);
 }
@@ -92,6 +95,7 @@ static bool try_read(struct cocast_bulletin *bulletin, struct cocast_engine_snap
     const unsigned before = atomic_load_explicit(&bulletin->sequence, memory_order_acquire);
     *figures = bulletin->figures;
     snapshot->counters = bulletin->counters;
+    snapshot->radio = bulletin->radio;
     snapshot->counter_starts = bulletin->starts;
     snapshot->totals = bulletin->earlier;
     atomic_thread_fence(memory_order_acquire);
@@ -111,7 +115,6 @@ void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine
     snapshot->totals.early_sum_s = figures.early_sum_s;
     snapshot->station = figures.station;
     snapshot->stage = figures.stage;
-    snapshot->radio = figures.radio;
     snapshot->radio_time_s = figures.radio_time_s;
     snapshot->rx_level_dbfs = figures.rx_level_dbfs;
     snapshot->rx_peak_dbfs = figures.rx_peak_dbfs;

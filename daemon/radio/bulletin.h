@@ -29,6 +29,7 @@ struct cocast_bulletin {
     atomic_uint sequence; /* odd during a write */
     struct cocast_figures figures;
     struct cocast_counters counters;
+    struct cocast_radio_counters radio; /* as in `figures`, but frozen with the counters */
     uint64_t starts;
     struct cocast_engine_totals earlier; /* before the counters last started */
 };
