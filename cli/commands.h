@@ -27,5 +27,6 @@ int cocast_probe_command(int argc, char **argv);
 int cocast_air_command(int argc, char **argv);
 int cocast_scenarios_command(int argc, char **argv);
 int cocast_sweep_command(int argc, char **argv);
+int cocast_vectors_command(int argc, char **argv);
 
 #endif

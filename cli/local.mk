@@ -3,6 +3,7 @@ cocast_LDADD = api/libapi.la
 cocast_SOURCES = cli/main.c cli/commands.h
 cocast_SOURCES += cli/commands.c
 cocast_SOURCES += cli/scenarios.c
+cocast_SOURCES += cli/vectors.c
 include cli/sweep/local.mk
 cocast_LDADD += api/libclient.la
 cocast_SOURCES += cli/lab/child.c cli/lab/child.h

@@ -15,6 +15,7 @@ static const struct command {
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
     {"probe", cocast_probe_command, "list the radios and their roles; write a starting file"},
     {"decode", cocast_decode_command, "run the receiver on a recording, and count its errors"},
+    {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
 };
 

@@ -163,11 +163,6 @@ COCAST_INLINE cocast_vi best_children(const cocast_vi nearest[CHILDREN])
     return best;
 }
 
-COCAST_INLINE struct cocast_vc permuted(struct cocast_vc z, cocast_vi from)
-{
-    return (struct cocast_vc){__builtin_shuffle(z.re, from), __builtin_shuffle(z.im, from)};
-}
-
 COCAST_INLINE cocast_vi descend(const struct cocast_chain_tree *tree, const struct factor *factor)
 {
     const struct cocast_constellation *constellation = &tree->code->constellation;
@@ -184,14 +179,14 @@ COCAST_INLINE cocast_vi descend(const struct cocast_chain_tree *tree, const stru
         price_children(constellation, centres[m], factor->pivot[m], cost, nearest);
         const cocast_vi best = best_children(nearest);
         const cocast_vi parents = best >> 4 & 15, labels = best & 15;
-        const struct cocast_vc s = permuted(tree->points, labels);
+        const struct cocast_vc s = cocast_permuted(tree->points, labels);
         cost = (cocast_vf)(best & ~0xff);
         hypotheses =
             __builtin_shuffle(hypotheses, parents) << constellation->bits | (cocast_vu)labels;
         for (int l = m - 1; l >= 0; l--) {
             const cocast_cf link = CMPLXF(factor->link[l].re[m], factor->link[l].im[m]);
-            centres[l] =
-                cocast_less_product(permuted(centres[l], parents), cocast_spread_complex(link), s);
+            centres[l] = cocast_less_product(cocast_permuted(centres[l], parents),
+                                             cocast_spread_complex(link), s);
         }
     }
     return (cocast_vi)hypotheses;
@@ -203,7 +198,7 @@ COCAST_INLINE cocast_vf exact_cost(const struct cocast_chain_tree *tree,
     const struct cocast_chain_code *code = tree->code;
     struct cocast_vc s[COCAST_MAX_GROUP];
     for (int m = 0; m < code->sources; m++, hypotheses >>= code->constellation.bits)
-        s[m] = permuted(tree->points, hypotheses & (code->constellation.size - 1));
+        s[m] = cocast_permuted(tree->points, hypotheses & (code->constellation.size - 1));
 
     cocast_vf cost = cocast_spread(metric->cost);
     for (int n = 0; n < code->rows; n++) {

@@ -142,6 +142,12 @@ COCAST_INLINE struct cocast_vc cocast_scaled(struct cocast_vc z, cocast_vf by)
     return (struct cocast_vc){z.re * by, z.im * by};
 }
 
+/* Each lane takes the lane of `z` that the low four bits of `from` name. */
+COCAST_INLINE struct cocast_vc cocast_permuted(struct cocast_vc z, cocast_vi from)
+{
+    return (struct cocast_vc){__builtin_shuffle(z.re, from), __builtin_shuffle(z.im, from)};
+}
+
 /* Up to 16 of z[k * stride]; lanes past `count` are 0, unless the stride is. */
 COCAST_INLINE struct cocast_vc cocast_load(const cocast_cf *z, size_t stride, int count)
 {

@@ -9,7 +9,10 @@
 #include "dsp/arena.h"
 #include "dsp/detect/constellation.h"
 
-enum { COCAST_MAX_UNKNOWNS = COCAST_MAX_NODES };
+enum {
+    COCAST_MAX_UNKNOWNS = COCAST_MAX_NODES,
+    COCAST_MAX_SOFT_BITS = 16, /* of all the unknowns together, where every hypothesis is tried */
+};
 
 /* H[k][row][unknown] is the sum of its terms' weight * channel[k * stride], and 0 without any. */
 struct cocast_term {
@@ -38,7 +41,12 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
 unsigned cocast_sphere_detect(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
                               uint8_t *const *labels);
 
+/* Replaces each prior LLR, llrs[unknown][k * bits + bit], by its max-log extrinsic one. */
+void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
+                         float *const *llrs);
+
 /* The multiply-adds for one k in real time, at worst. */
 double cocast_sphere_cost(enum cocast_modulation modulation, int rows, int unknowns);
+double cocast_sphere_soft_cost(enum cocast_modulation modulation, int rows, int unknowns);
 
 #endif

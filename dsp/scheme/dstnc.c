@@ -113,11 +113,8 @@ bool cocast_dstnc_plan(const struct cocast_network *network, struct cocast_dstnc
 {
     const int size =
         cocast_plan_groups(network, plan, COCAST_DSTNC_GROUP_SIZE, COCAST_MAX_GROUP, error);
-    if (size == 1)
-        return cocast_fail(error, "network.options.group_size",
-                           "sources cannot cooperate in groups of 1; use 2 to %d",
-                           COCAST_MAX_GROUP);
-    if (!size || !cocast_plan_vectors(network, plan, size, false, error))
+    if (!size || !cocast_plan_needs_company(plan, size, error) ||
+        !cocast_plan_vectors(network, plan, size, false, error))
         return false;
 
     cocast_plan_split(network, plan, default_split);
@@ -130,9 +127,6 @@ bool cocast_dstnc_plan(const struct cocast_network *network, struct cocast_dstnc
                     network->packet_symbols *
                     cocast_chain_cost(network->modulation,
                                       shape_of(network, plan, layout, group.source_count));
-            if (group.source_count == 1)
-                cocast_plan_warn(plan, "node %d is alone in its group, and gets no help",
-                                 group.members[0]);
         }
     }
     plan->channel_uses = plan->slot_count * network->packet_symbols * layout.copies;
@@ -154,8 +148,7 @@ static void create_source(struct dstnc *self, struct cocast_arena *arena)
     const struct cocast_network *network = self->setup.network;
     const struct cocast_plan *plan = self->setup.plan;
     const int count = cocast_checked_length(network), length = chain_length(self->layout, count);
-    const int index = cocast_group_of(plan, self->group_size, self->setup.node);
-    self->group = cocast_group_at(plan, self->group_size, index);
+    self->group = cocast_group_holding(plan, self->group_size, self->setup.node);
     self->u = COCAST_TAKE(arena, cocast_cf, count + length);
     self->x = COCAST_TAKE(arena, cocast_cf, length + 1);
     self->unmapped = COCAST_TAKE(arena, cocast_cf, unmapped_symbols(self->layout, count));

@@ -63,6 +63,19 @@ int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan 
     return size;
 }
 
+bool cocast_plan_needs_company(struct cocast_plan *plan, int group_size, struct cocast_error *error)
+{
+    if (group_size == 1)
+        return cocast_fail(error, "network.options.group_size",
+                           "sources cannot cooperate in groups of 1; use 2 to %d",
+                           COCAST_MAX_GROUP);
+    const struct cocast_group last =
+        cocast_group_at(plan, group_size, cocast_group_count(plan, group_size) - 1);
+    if (last.member_count == 1)
+        cocast_plan_warn(plan, "node %d is alone in its group, and gets no help", last.members[0]);
+    return true;
+}
+
 int cocast_group_count(const struct cocast_plan *plan, int group_size)
 {
     return (cocast_nodeset_size(plan->sources) + group_size - 1) / group_size;

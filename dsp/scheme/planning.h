@@ -56,6 +56,10 @@ struct cocast_group {
 int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan *plan, int index,
                        int most_members, struct cocast_error *error);
 
+/* For a scheme without relays: refuses groups of one, and warns of a last group of one. */
+bool cocast_plan_needs_company(struct cocast_plan *plan, int group_size,
+                               struct cocast_error *error);
+
 int cocast_group_count(const struct cocast_plan *plan, int group_size);
 
 /* The last group may be short. Relays are dealt to the groups in turn, from the last backwards,
@@ -64,6 +68,12 @@ struct cocast_group cocast_group_at(const struct cocast_plan *plan, int group_si
 
 /* The index of a source's or relay's group. */
 int cocast_group_of(const struct cocast_plan *plan, int group_size, int node);
+
+static inline struct cocast_group cocast_group_holding(const struct cocast_plan *plan,
+                                                       int group_size, int node)
+{
+    return cocast_group_at(plan, group_size, cocast_group_of(plan, group_size, node));
+}
 
 /* A node's place among the members. */
 int cocast_group_place(const struct cocast_group *group, int node);

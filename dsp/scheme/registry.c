@@ -7,6 +7,10 @@
 #define SCHEMES(X) \
     X(cocast_direct) \
     X(cocast_dstnc) \
+    X(cocast_dstfnc) \
+    X(cocast_repetition) \
+    X(cocast_dcc) \
+    X(cocast_dcfc) \
     X(cocast_tdm_ddd) \
     X(cocast_s_ddd) \
     X(cocast_dqsfc) \

@@ -78,6 +78,7 @@ struct cocast_plan {
 
     int diversity;           /* the order that this configuration reaches */
     double product_distance; /* of the coding vectors; NAN without any */
+    bool vectors_proven;     /* they are known to have full diversity */
     bool distance_is_bound;  /* the search was cut short: the true distance may be lower */
     char warning[400];       /* legal but doubtful, such as vectors without full diversity */
 };
@@ -93,7 +94,7 @@ struct cocast_emission {
 struct cocast_arrival {
     uint32_t side;            /* the likeliest word; never erased, so it can be wrong */
     const cocast_cf *channel; /* h of symbol k is channel[k * stride]; NULL without pilots */
-    int stride;               /* 0 where h holds through the slot */
+    int stride;               /* 1, or 0 where h holds through the slot */
     float mean_gain;          /* |h|^2 averaged over many fades */
 };
 

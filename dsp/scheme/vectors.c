@@ -100,6 +100,7 @@ static void note_quality(struct cocast_plan *plan, const struct cocast_code *cod
     if (quality.diversity < plan->diversity)
         plan->diversity = quality.diversity;
     plan->product_distance = fmin(plan->product_distance, quality.product_distance);
+    plan->vectors_proven &= quality.diversity == code->rows && !quality.diversity_is_bound;
     plan->distance_is_bound |= quality.distance_is_bound;
     if (quality.diversity < code->rows)
         cocast_plan_warn(plan,
@@ -117,6 +118,7 @@ bool cocast_plan_vectors(const struct cocast_network *network, struct cocast_pla
 {
     struct cocast_code last = {0}, code = {0};
     plan->diversity = COCAST_MAX_GROUP;
+    plan->vectors_proven = true;
     for (int index = 0; index < cocast_group_count(plan, group_size); index++, last = code) {
         const struct cocast_group group = cocast_group_at(plan, group_size, index);
         if (!code_of_group(network, plan, &group, &code, error))

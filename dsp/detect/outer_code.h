@@ -1,0 +1,26 @@
+/* A packet under the terminated [1, 5/7] code and a random interleaver, as labels again. */
+#ifndef COCAST_OUTER_CODE_H
+#define COCAST_OUTER_CODE_H
+
+#include "dsp/arena.h"
+#include "dsp/network.h"
+
+/* The labels that `count` labels become. */
+int cocast_outer_length(enum cocast_modulation modulation, int count);
+
+struct cocast_outer_code;
+
+/* For packets of `count` labels. Each of the sources has its own interleaver. */
+struct cocast_outer_code *cocast_outer_create(enum cocast_modulation modulation, int count,
+                                              cocast_nodeset sources, struct cocast_arena *arena);
+
+void cocast_outer_encode(struct cocast_outer_code *code, int source, const uint8_t *packet,
+                         uint8_t *labels);
+
+/* LLRs are in the order of the coded labels' bits. This replaces them by their extrinsic ones. */
+void cocast_outer_refine(struct cocast_outer_code *code, int source, float *llrs);
+
+void cocast_outer_decide(struct cocast_outer_code *code, int source, const float *llrs,
+                         uint8_t *packet);
+
+#endif

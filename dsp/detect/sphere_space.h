@@ -1,0 +1,59 @@
+/* Inside the sphere decoder: the triangular form that its hard and soft searches share.
+ *
+ * Each lane is one k. With [H; I] = Q R, the cost |y - H s|^2 is, but for a constant, the sum over
+ * levels i of |centre_i - sum over j >= i of R_ij s_j|^2 + peak^2 - |s_i|^2. The identity keeps R
+ * regular whatever H is, and the last two terms take its effect out again.
+ */
+#ifndef COCAST_SPHERE_SPACE_H
+#define COCAST_SPHERE_SPACE_H
+
+#include "dsp/detect/lanes.h"
+#include "dsp/detect/sphere.h"
+
+struct cocast_level {
+    int unknown;
+    struct cocast_vc *column;                    /* of Q */
+    struct cocast_vc above[COCAST_MAX_UNKNOWNS]; /* R_ij for this level j, by i */
+    cocast_vf diagonal;
+    struct cocast_vc centre;
+
+    /* A search's place in the tree. Keys are costs with a label in their lowest bits. */
+    cocast_vi children[COCAST_MAX_POINTS], taken, best_label;
+    struct cocast_vc symbol;
+};
+
+struct cocast_sphere {
+    struct cocast_constellation constellation;
+    struct cocast_vc points; /* by label */
+    int most_nodes;
+    struct cocast_vc *columns, *residual;
+
+    /* Unknowns with no term have no level. The last level is searched first. */
+    int level_count;
+    struct cocast_level *levels;
+};
+
+/* Brings the levels up to date for the 16 values of k from `first`, which starts at 0. */
+void cocast_sphere_triangulate(enum cocast_isa isa, struct cocast_sphere *sphere,
+                               const struct cocast_linear_model *model, int first);
+
+/* Level i's centre, less what the symbols chosen above it explain. */
+COCAST_INLINE struct cocast_vc cocast_level_centre(const struct cocast_sphere *sphere, int i)
+{
+    struct cocast_vc centre = sphere->levels[i].centre;
+    for (int j = sphere->level_count - 1; j > i; j--)
+        centre = cocast_less_product(centre, sphere->levels[j].above[i], sphere->levels[j].symbol);
+    return centre;
+}
+
+COCAST_INLINE cocast_vf cocast_level_cost(const struct cocast_sphere *sphere, int i,
+                                          struct cocast_vc centre, int label)
+{
+    const cocast_cf s = sphere->constellation.points[label];
+    const float peak = sphere->constellation.peak;
+    const cocast_vf diagonal = sphere->levels[i].diagonal;
+    const cocast_vf re = centre.re - diagonal * crealf(s), im = centre.im - diagonal * cimagf(s);
+    return peak * peak - cocast_power(s) + re * re + im * im;
+}
+
+#endif

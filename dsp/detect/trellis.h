@@ -1,0 +1,37 @@
+/* The recursive systematic code [1, 5/7], terminated by two tail steps.
+ *
+ *     a[t] = u[t] ^ a[t-1] ^ a[t-2];   p[t] = a[t] ^ a[t-2]
+ *
+ * Its coded bits are u[0], p[0], u[1], p[1], ... An LLR is log P(0) / P(1).
+ */
+#ifndef COCAST_TRELLIS_H
+#define COCAST_TRELLIS_H
+
+#include "dsp/arena.h"
+#include "dsp/types.h"
+
+enum { COCAST_TAIL_STEPS = 2 };
+
+static inline int cocast_coded_bits(int inputs)
+{
+    return 2 * (inputs + COCAST_TAIL_STEPS);
+}
+
+/* Reads the inputs from the even entries of `coded`, and fills in the rest. */
+void cocast_trellis_encode(uint8_t *coded, int inputs);
+
+struct cocast_trellis;
+
+struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_arena *arena);
+
+/* The likeliest path (Viterbi), from each coded bit's LLR; 0 stands for a bit not received. */
+void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, int inputs,
+                           uint8_t *decided);
+
+/* Replaces each coded bit's LLR by its extrinsic one (max-log BCJR). */
+void cocast_trellis_extrinsics(struct cocast_trellis *trellis, float *llrs, int inputs);
+
+/* Multiply-adds for each step of either. */
+enum { COCAST_TRELLIS_COST = 400 };
+
+#endif

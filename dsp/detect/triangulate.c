@@ -1,0 +1,130 @@
+/* Modified Gram-Schmidt on 16 matrices at once. The weakest column goes first, so that the search
+ * starts at the strongest. */
+#include "dsp/detect/sphere_space.h"
+
+static bool channel_holds(const struct cocast_linear_model *model)
+{
+    for (int t = 0; t < model->term_count; t++)
+        if (model->terms[t].channel && model->terms[t].stride)
+            return false;
+    return true;
+}
+
+COCAST_INLINE void fill_columns(struct cocast_sphere *sphere,
+                                const struct cocast_linear_model *model, int first)
+{
+    const int height = model->rows + model->unknowns;
+    uint64_t present = 0;
+    memset(sphere->columns, 0, sizeof *sphere->columns * height * model->unknowns);
+    for (int t = 0; t < model->term_count; t++) {
+        const struct cocast_term *term = &model->terms[t];
+        struct cocast_vc *entry = &sphere->columns[term->unknown * height + term->row];
+        const struct cocast_vc h = term->channel ? cocast_load(term->channel + first * term->stride,
+                                                               term->stride, model->count - first)
+                                                 : cocast_spread_complex(1);
+        *entry = cocast_add_product(*entry, cocast_spread_complex(term->weight), h);
+        present |= (uint64_t)(term->weight != 0) << term->unknown;
+    }
+    sphere->level_count = 0;
+    for (int unknown = 0; unknown < model->unknowns; unknown++) {
+        if (present >> unknown & 1) {
+            struct cocast_level *level = &sphere->levels[sphere->level_count++];
+            level->unknown = unknown;
+            level->column = &sphere->columns[unknown * height];
+        }
+    }
+}
+
+COCAST_INLINE cocast_vf norm_of(const struct cocast_vc *column, int height)
+{
+    cocast_vf re = {0}, im = {0};
+    for (int row = 0; row < height; row++) {
+        re += column[row].re * column[row].re;
+        im += column[row].im * column[row].im;
+    }
+    return re + im;
+}
+
+/* Takes the part along `unit` out of `column`, and returns it. BPSK is real, so only real parts
+ * matter there, which leaves twice the dimensions to tell its unknowns apart. */
+COCAST_INLINE struct cocast_vc take_out(const struct cocast_vc *restrict unit,
+                                        struct cocast_vc *restrict column, int height, bool real)
+{
+    struct cocast_vc by_re = {0}, by_im = {0};
+    for (int row = 0; row < height; row++) {
+        by_re.re += unit[row].re * column[row].re;
+        by_re.im += unit[row].re * column[row].im;
+        by_im.re += unit[row].im * column[row].im;
+        by_im.im += unit[row].im * column[row].re;
+    }
+    struct cocast_vc part = {by_re.re + by_im.re, by_re.im - by_im.im};
+    if (real)
+        part.im = cocast_spread(0);
+    for (int row = 0; row < height; row++)
+        column[row] = cocast_less_product(column[row], part, unit[row]);
+    return part;
+}
+
+/* Each level's `diagonal` holds its remaining squared norm until its turn. Lane 0 sets the order.
+ */
+COCAST_INLINE void bring_weakest(struct cocast_sphere *sphere, int i)
+{
+    struct cocast_level *here = &sphere->levels[i], *weakest = here;
+    for (int j = i + 1; j < sphere->level_count; j++)
+        if (sphere->levels[j].diagonal[0] < weakest->diagonal[0])
+            weakest = &sphere->levels[j];
+    if (weakest == here)
+        return;
+    const int unknown = here->unknown;
+    struct cocast_vc *column = here->column;
+    here->unknown = weakest->unknown;
+    here->column = weakest->column;
+    weakest->unknown = unknown;
+    weakest->column = column;
+    weakest->diagonal = here->diagonal;
+    for (int above = 0; above < i; above++) {
+        const struct cocast_vc entry = here->above[above];
+        here->above[above] = weakest->above[above];
+        weakest->above[above] = entry;
+    }
+}
+
+/* Each column's 1 of the identity goes into the next free row when its turn comes. */
+COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
+{
+    for (int i = 0; i < sphere->level_count; i++)
+        sphere->levels[i].diagonal = norm_of(sphere->levels[i].column, rows);
+    for (int i = 0; i < sphere->level_count; i++) {
+        bring_weakest(sphere, i);
+        struct cocast_level *level = &sphere->levels[i];
+        const int height = rows + i + 1;
+        level->column[height - 1] = cocast_spread_complex(1);
+        level->diagonal = cocast_sqrt(norm_of(level->column, height));
+        const cocast_vf scale = 1 / level->diagonal;
+        for (int row = 0; row < height; row++)
+            level->column[row] = cocast_scaled(level->column[row], scale);
+        for (int j = i + 1; j < sphere->level_count; j++) {
+            struct cocast_level *later = &sphere->levels[j];
+            later->above[i] = take_out(level->column, later->column, height, real);
+            later->diagonal -= cocast_lane_power(later->above[i]);
+        }
+    }
+}
+
+COCAST_KERNEL(cocast_sphere_triangulate,
+              (struct cocast_sphere * sphere, const struct cocast_linear_model *model, int first),
+              (sphere, model, first))
+{
+    const bool real = sphere->constellation.modulation == COCAST_BPSK;
+    if (first == 0 || !channel_holds(model)) {
+        fill_columns(sphere, model, first);
+        factorise(sphere, model->rows, real);
+    }
+    for (int row = 0; row < model->rows; row++)
+        sphere->residual[row] = cocast_load(model->y[row] + first, 1, model->count - first);
+    for (int i = 0; i < sphere->level_count; i++) {
+        struct cocast_level *level = &sphere->levels[i];
+        sphere->residual[model->rows + i] = cocast_spread_complex(0);
+        level->centre = take_out(level->column, sphere->residual, model->rows + i + 1, real);
+    }
+}

@@ -1,0 +1,276 @@
+/* Distributed convolutional coding (Ribeiro, Wang and Giannakis, 2007), for BPSK.
+ *
+ * A group's K packets, bit by bit in turn, are the input of one terminated [1, 5/7] code.
+ *
+ * Phase I:   each source broadcasts its packet: the input of steps t = n K + k.
+ * Phase II:  if it decoded every packet, node (t + K / 2) mod K sends step t's parity, and node
+ *            t mod K the input of a tail step.
+ *
+ * The destination runs a soft Viterbi decoder, with an LLR of 0 for what was not sent.
+ */
+#include "dsp/detect/trellis.h"
+#include "dsp/scheme/inbox.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { OPTION_GROUP_SIZE };
+
+static const struct cocast_option options[] = {[OPTION_GROUP_SIZE] = COCAST_GROUP_SIZE_OPTION};
+
+static const int diversity_by_sources[COCAST_MAX_GROUP + 1] = {0, 1, 2, 2, 3, 3, 4, 4, 4};
+
+/* The coded bits of one slot: `count` of them `step` apart, then up to two tail inputs. */
+struct share {
+    int first, step, count;
+    int tail_first, tail_count;
+};
+
+struct dcc {
+    struct cocast_scheme_setup setup;
+    struct cocast_constellation constellation;
+    int group_size, length;
+    int group_bits; /* the coded bits of a whole group */
+    struct cocast_group group;
+    struct share shares[2 * COCAST_MAX_SENDERS]; /* by slot */
+    struct cocast_trellis *trellis;
+    uint8_t *coded, *labels;
+};
+
+struct round {
+    struct cocast_inbox inbox;
+    cocast_nodeset heard[2]; /* by phase */
+    float *llrs;
+};
+
+/* How many of first, first + step, ... are below `end`. */
+static int terms_below(int end, int first, int step)
+{
+    return (end - first + step - 1) / step;
+}
+
+static struct share share_of(int sources, int length, int place, int phase)
+{
+    const int inputs = sources * length, steps = inputs + COCAST_TAIL_STEPS;
+    if (phase == 1)
+        return (struct share){.first = 2 * place, .step = 2 * sources, .count = length};
+    const int t = (place + sources - sources / 2) % sources;
+    return (struct share){.first = 2 * t + 1,
+                          .step = 2 * sources,
+                          .count = terms_below(steps, t, sources),
+                          .tail_first = 2 * (inputs + place),
+                          .tail_count = terms_below(steps, inputs + place, sources)};
+}
+
+static int bit_of(const struct share *share, int k)
+{
+    return k < share->count ? share->first + k * share->step
+                            : share->tail_first + (k - share->count) * share->step;
+}
+
+static struct share share_of_node(const struct cocast_network *network,
+                                  const struct cocast_group *group, int node, int phase)
+{
+    return share_of(group->source_count, network->packet_symbols, cocast_group_place(group, node),
+                    phase);
+}
+
+static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
+                       struct cocast_error *error)
+{
+    const int size = cocast_plan_groups(network, plan, OPTION_GROUP_SIZE, COCAST_MAX_GROUP, error);
+    if (!size || !cocast_plan_needs_company(plan, size, error))
+        return false;
+    const double split = cocast_plan_split(network, plan, 0.5);
+    for (int phase = 1; phase <= 2; phase++) {
+        COCAST_EACH_NODE (node, plan->sources) {
+            const struct cocast_group group = cocast_group_holding(plan, size, node);
+            const struct share share = share_of_node(network, &group, node, phase);
+            const struct cocast_slot slot = {
+                .phase = phase,
+                .senders = cocast_node_bit(node),
+                .listeners = cocast_node_bit(plan->destination) | (phase == 1 ? group.sources : 0),
+                .symbols =
+                    phase == 1 ? cocast_checked_length(network) : share.count + share.tail_count,
+                .side_bits = phase == 2,
+                .pilots = true,
+            };
+            cocast_plan_slot(plan, slot, phase == 1 ? split : 1 - split, 1);
+            /* The last group is the smallest. */
+            plan->diversity = diversity_by_sources[group.source_count];
+        }
+    }
+    plan->channel_uses = plan->slot_count * network->packet_symbols;
+    plan->decide_cost = plan->channel_uses * (COCAST_SLICE_COST + COCAST_TRELLIS_COST / 2.0);
+    return true;
+}
+
+static bool is_destination(const struct dcc *self)
+{
+    return self->setup.node == self->setup.plan->destination;
+}
+
+static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
+{
+    const struct cocast_plan *plan = setup->plan;
+    struct dcc *self = COCAST_TAKE(arena, struct dcc, 1);
+    if (!self)
+        return NULL;
+    self->setup = *setup;
+    self->group_size = (int)plan->option_values[OPTION_GROUP_SIZE];
+    self->length = setup->network->packet_symbols;
+    self->group_bits = cocast_coded_bits(self->group_size * self->length);
+    cocast_constellation_init(&self->constellation, COCAST_BPSK);
+    for (int slot = 0; slot < plan->slot_count; slot++) {
+        const int sender = cocast_slot_sender(plan, slot);
+        const struct cocast_group group = cocast_group_holding(plan, self->group_size, sender);
+        self->shares[slot] = share_of_node(setup->network, &group, sender, plan->slots[slot].phase);
+    }
+    self->coded = COCAST_TAKE(arena, uint8_t, self->group_bits);
+    if (is_destination(self)) {
+        self->trellis = cocast_trellis_create(self->group_size * self->length, arena);
+        self->labels =
+            COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
+    } else {
+        self->group = cocast_group_holding(plan, self->group_size, setup->node);
+    }
+    return arena->failed ? NULL : self;
+}
+
+static size_t llr_count(const struct dcc *self)
+{
+    return (size_t)cocast_group_count(self->setup.plan, self->group_size) * self->group_bits;
+}
+
+static void *create_round(void *instance, struct cocast_arena *arena)
+{
+    const struct dcc *self = instance;
+    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    if (!round)
+        return NULL;
+    if (is_destination(self))
+        round->llrs = COCAST_TAKE(arena, float, llr_count(self));
+    else
+        cocast_inbox_init(&round->inbox, self->setup.network, &self->group, self->setup.node,
+                          arena);
+    return arena->failed ? NULL : round;
+}
+
+static void begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
+{
+    (void)number;
+    struct round *round = state;
+    round->heard[0] = round->heard[1] = 0;
+    if (is_destination(instance))
+        memset(round->llrs, 0, sizeof *round->llrs * llr_count(instance));
+    else
+        cocast_inbox_begin(&round->inbox, packet);
+}
+
+static void encode(const struct dcc *self, const struct cocast_inbox *inbox)
+{
+    const int sources = self->group.source_count, length = self->length;
+    uint8_t *coded = self->coded;
+    for (int place = 0; place < sources; place++) {
+        const uint8_t *packet = cocast_inbox_packet(inbox, place);
+        for (int n = 0; n < length; n++)
+            coded[2 * (n * sources + place)] = packet[n];
+    }
+    cocast_trellis_encode(coded, sources * length);
+}
+
+static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
+{
+    const struct dcc *self = instance;
+    const struct cocast_inbox *inbox = &((struct round *)state)->inbox;
+    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const float amplitude = sqrtf(shape->energy[self->setup.node]);
+    emission->side = shape->phase == 2 && cocast_inbox_complete(inbox);
+    if (shape->phase == 1) {
+        cocast_modulate(&self->constellation, cocast_inbox_packet(inbox, inbox->own), inbox->length,
+                        amplitude, emission->symbols);
+    } else if (emission->side) {
+        const cocast_cf points[] = {amplitude, -amplitude};
+        encode(self, inbox);
+        for (int k = 0; k < shape->symbols; k++)
+            emission->symbols[k] = points[self->coded[bit_of(&self->shares[slot], k)] & 1];
+    } else {
+        memset(emission->symbols, 0, sizeof *emission->symbols * shape->symbols);
+    }
+}
+
+static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
+{
+    const struct dcc *self = instance;
+    struct round *round = state;
+    const struct cocast_plan *plan = self->setup.plan;
+    const int sender = cocast_slot_sender(plan, slot), phase = plan->slots[slot].phase;
+    const struct cocast_arrival *from = &reception->from[sender];
+    const float amplitude = sqrtf(plan->slots[slot].energy[sender]);
+    if (!reception->symbols || (phase == 2 && !(from->side & 1)))
+        return;
+    if (!is_destination(self)) {
+        const int place = cocast_group_place(&self->group, sender);
+        cocast_detect(&self->constellation, reception->symbols, from->channel, from->stride,
+                      amplitude, round->inbox.length, cocast_inbox_packet(&round->inbox, place));
+        cocast_inbox_check(&round->inbox, place);
+        return;
+    }
+    const struct share *share = &self->shares[slot];
+    float *llrs = round->llrs + cocast_group_of(plan, self->group_size, sender) * self->group_bits;
+    for (int k = 0; k < share->count + share->tail_count; k++)
+        llrs[bit_of(share, k)] =
+            4 * amplitude * crealf(reception->symbols[k] * conjf(from->channel[k * from->stride]));
+    round->heard[phase - 1] |= cocast_node_bit(sender);
+}
+
+static void decide_group(const struct dcc *self, const struct round *round, int index,
+                         struct cocast_decisions *decisions)
+{
+    const struct cocast_group group = cocast_group_at(self->setup.plan, self->group_size, index);
+    const int sources = group.source_count, length = self->length;
+    const uint8_t *inputs = self->coded;
+    cocast_trellis_decide(self->trellis, round->llrs + index * self->group_bits, sources * length,
+                          self->coded);
+    for (int place = 0; place < sources; place++) {
+        const int source = group.members[place];
+        uint8_t *labels = self->labels + (index * self->group_size + place) * length;
+        for (int n = 0; n < length; n++)
+            labels[n] = inputs[n * sources + place];
+        if (cocast_nodeset_has(round->heard[0], source) || round->heard[1] & group.sources)
+            decisions->labels[source] = labels;
+    }
+}
+
+static void decide(void *instance, void *state, struct cocast_decisions *decisions)
+{
+    const struct dcc *self = instance;
+    const struct round *round = state;
+    if (!is_destination(self)) {
+        cocast_inbox_report(&round->inbox, self->group.sources, decisions);
+        return;
+    }
+    decisions->sources = self->setup.plan->sources;
+    for (int index = 0; index < cocast_group_count(self->setup.plan, self->group_size); index++)
+        decide_group(self, round, index, decisions);
+}
+
+const struct cocast_scheme cocast_dcc = {
+    .name = "dcc",
+    .title = "Distributed convolutional coding",
+    .summary = "The sources' packets feed one convolutional code, and each source sends a share of "
+               "its parity. Cheap to decode for any number of sources.",
+    .min_sources = 2,
+    .max_sources = COCAST_MAX_SENDERS,
+    .modulations = 1U << COCAST_BPSK,
+    .has_power_split = true,
+    .options = options,
+    .option_count = COCAST_COUNT(options),
+    .plan = plan_round,
+    .create = create,
+    .create_round = create_round,
+    .begin = begin,
+    .transmit = transmit,
+    .receive = receive,
+    .decide = decide,
+};
