@@ -23,3 +23,6 @@ check_PROGRAMS += tests/unit/test_sweep
 check_PROGRAMS += tests/unit/test_radio
 tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
 endif
+
+BENCHMARKS += tests/bench/receiver
+tests_bench_receiver_LDADD = dsp/libdsp.la
