@@ -3,6 +3,8 @@
  * gain exactly from a few bits. Only the energy and the noise are off, by up to half a step. */
 #include "dsp/scheme/amplify.h"
 
+#include "dsp/detect/combining.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -26,16 +28,6 @@ double cocast_amplified_crest(double crest)
     return hypot(crest, 2);
 }
 
-static float mean_power(const cocast_cf *x, int stride, int count)
-{
-    if (!stride)
-        return cocast_power(x[0]);
-    float sum = 0;
-    for (int k = 0; k < count; k++)
-        sum += cocast_power(x[k * stride]);
-    return sum / (float)count;
-}
-
 static cocast_cf clipped(cocast_cf x, float peak)
 {
     const float power = cocast_power(x);
@@ -47,7 +39,7 @@ static cocast_cf clipped(cocast_cf x, float peak)
 uint32_t cocast_amplify(const cocast_cf *heard, const struct cocast_arrival *from, int count,
                         float heard_energy, float energy, float peak, cocast_cf *sent)
 {
-    const float gain = mean_power(from->channel, from->stride, count);
+    const float gain = cocast_mean_power(from->channel, from->stride, count);
     const float steps = rintf((10 * log10f(heard_energy * gain) - lowest_snr_db) / step_db);
     if (!(steps >= 0 && isfinite(steps))) {
         memset(sent, 0, count * sizeof *sent);

@@ -1,5 +1,6 @@
 #include "dsp/scheme/ddd.h"
 
+#include "dsp/detect/combining.h"
 #include "dsp/scheme/packet.h"
 
 #include <math.h>
@@ -116,10 +117,7 @@ void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_rou
     const int symbols = self->plan->slots[0].symbols, length = symbols - COCAST_DDD_REFERENCES;
     cocast_ddd_add_row(self->constellation.isa, y, length, round->products);
     slice_products(self, round, length);
-    float energy = 0;
-    for (int k = 0; k < symbols; k++)
-        energy += cocast_power(y[k]);
-    round->snr = fmaxf(energy / (float)symbols - 1, 0);
+    round->snr = fmaxf(cocast_mean_power(y, 1, symbols) - 1, 0);
     round->passed = cocast_packet_passes(self->network, round->labels);
     round->heard = true;
 }

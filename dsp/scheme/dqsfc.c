@@ -8,6 +8,7 @@
  */
 #include "dsp/scheme/dqsfc.h"
 
+#include "dsp/detect/combining.h"
 #include "dsp/scheme/amplify.h"
 #include "dsp/scheme/planning.h"
 
@@ -208,10 +209,7 @@ static float mean_heard_power(const struct dqsfc *self, const struct cocast_rece
     const float mean_gain = reception->from[self->source].mean_gain;
     if (mean_gain > 0)
         return slot->energy[self->source] * mean_gain + 1;
-    float sum = 0;
-    for (int k = 0; k < slot->symbols; k++)
-        sum += cocast_power(reception->symbols[k]);
-    return fmaxf(sum / (float)slot->symbols, 1);
+    return fmaxf(cocast_mean_power(reception->symbols, 1, slot->symbols), 1);
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)

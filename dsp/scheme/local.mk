@@ -33,3 +33,7 @@ dsp_libdsp_la_SOURCES += dsp/scheme/spreading.h
 dsp_libdsp_la_SOURCES += dsp/scheme/dcfc.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dcfc.h
 dsp_libdsp_la_SOURCES += dsp/scheme/dcfc_receiver.c
+dsp_libdsp_la_SOURCES += dsp/scheme/block_code.c
+dsp_libdsp_la_SOURCES += dsp/scheme/block_code.h
+dsp_libdsp_la_SOURCES += dsp/scheme/cyclotomic.c
+dsp_libdsp_la_SOURCES += dsp/scheme/alamouti.c

@@ -14,6 +14,8 @@
     X(cocast_tdm_ddd) \
     X(cocast_s_ddd) \
     X(cocast_dqsfc) \
+    X(cocast_cyclotomic) \
+    X(cocast_alamouti) \
     /* end of the list */
 /* clang-format on */
 
