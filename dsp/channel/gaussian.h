@@ -70,24 +70,39 @@ COCAST_INLINE struct cocast_float_pair cocast_phasor(uint32_t phase)
     return (struct cocast_float_pair){re.value, im.value};
 }
 
-/* Box and Muller's CN(0, 1) from 64 random bits. The radius takes 40 of them, which carries each
- * component's tail out to 7.5 sigma. */
-COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair x)
-{
-    const float coarse = (float)(int32_t)(x.a >> 1);
-    const float fine = (float)(int32_t)((x.a & 1) << 8 | (x.b & 0xff));
-    const float uniform = coarse * 0x1p-31F + (fine * 0x1p-40F + 0x1p-41F);
-    const float radius = sqrtf(fabsf(cocast_log(uniform)));
-    const struct cocast_float_pair turn = cocast_phasor(x.b & ~0xffU);
-    return (struct cocast_float_pair){radius * turn.re, radius * turn.im};
-}
-
-/* Sample `first + lane` of the sequence `key`. The sum is split so that lanes stay 32 bits wide. */
-COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t first, uint32_t lane)
+/* The random words of sample `first + lane`. The sum is split so that lanes stay 32 bits wide. */
+COCAST_INLINE struct cocast_word_pair cocast_random_words(uint64_t key, uint64_t first,
+                                                          uint32_t lane)
 {
     const uint32_t low = (uint32_t)first + lane;
     const struct cocast_word_pair counter = {low, (uint32_t)(first >> 32) + (low < lane)};
-    return cocast_box_muller(cocast_threefry(key, counter));
+    return cocast_threefry(key, counter);
+}
+
+/* |z| of a CN(0, 1) sample. It takes 40 of the 64 bits, which carries each component's tail out to
+ * 7.5 sigma. */
+COCAST_INLINE float cocast_gaussian_radius(struct cocast_word_pair x)
+{
+    const float coarse = (float)(int32_t)(x.a >> 1);
+    const float fine = (float)(int32_t)((x.a & 1) << 8 | (x.b & 0xff));
+    return sqrtf(fabsf(cocast_log(coarse * 0x1p-31F + (fine * 0x1p-40F + 0x1p-41F))));
+}
+
+COCAST_INLINE struct cocast_float_pair cocast_gaussian_direction(struct cocast_word_pair x)
+{
+    return cocast_phasor(x.b & ~0xffU);
+}
+
+COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair x)
+{
+    const float radius = cocast_gaussian_radius(x);
+    const struct cocast_float_pair turn = cocast_gaussian_direction(x);
+    return (struct cocast_float_pair){radius * turn.re, radius * turn.im};
+}
+
+COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t first, uint32_t lane)
+{
+    return cocast_box_muller(cocast_random_words(key, first, lane));
 }
 
 #endif

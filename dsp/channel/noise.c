@@ -3,43 +3,54 @@
 #include "dsp/channel/gaussian.h"
 #include "dsp/hash.h"
 
-#include <string.h>
+enum { BLOCK = 16 * COCAST_LANES };
 
-/* Every sample is made as part of a whole block, so that none takes a scalar path that could
- * round differently. Two vectors a block hide the generator's long chain of dependent steps. */
-enum { BLOCK = 2 * COCAST_LANES };
-
-COCAST_INLINE void add_block(uint64_t key, uint64_t first, float rms, float *restrict parts)
+/* Makes whole vectors only, so that no sample takes a scalar path that could round differently.
+ * Three short loops run much faster than one: the processor can overlap their iterations. */
+COCAST_INLINE void make_block(uint64_t key, uint64_t first, float rms, unsigned vectors,
+                              float *restrict parts)
 {
-    for (int lane = 0; lane < BLOCK; lane++) {
-        const struct cocast_float_pair noise = cocast_gaussian(key, first, lane);
-        parts[2 * lane] += rms * noise.re;
-        parts[2 * lane + 1] += rms * noise.im;
+    uint32_t a[BLOCK], b[BLOCK];
+    float radius[BLOCK];
+    const size_t count = (size_t)vectors * COCAST_LANES;
+    for (uint32_t k = 0; k < count; k++) {
+        const struct cocast_word_pair words = cocast_random_words(key, first, k);
+        a[k] = words.a;
+        b[k] = words.b;
+    }
+    for (size_t k = 0; k < count; k++)
+        radius[k] = rms * cocast_gaussian_radius((struct cocast_word_pair){a[k], b[k]});
+    for (size_t k = 0; k < count; k++) {
+        const struct cocast_float_pair turn =
+            cocast_gaussian_direction((struct cocast_word_pair){a[k], b[k]});
+        parts[2 * k] = radius[k] * turn.re;
+        parts[2 * k + 1] = radius[k] * turn.im;
     }
 }
 
-COCAST_KERNEL(cocast_noise_add,
-              (uint64_t key, uint64_t first, float rms, cocast_cf *samples, size_t count),
-              (key, first, rms, samples, count))
+COCAST_LOCAL_KERNEL(make_noise,
+                    (uint64_t key, uint64_t first, float rms, bool add, float *parts, size_t count),
+                    (key, first, rms, add, parts, count))
 {
-    cocast_cf tail[BLOCK];
+    _Alignas(64) float block[2 * BLOCK];
     for (size_t done = 0; done < count; done += BLOCK) {
-        const size_t left = count - done;
-        if (left < BLOCK) {
-            memset(tail, 0, sizeof tail);
-            memcpy(tail, samples + done, left * sizeof *samples);
-        }
-        add_block(key, first + done, rms, (float *)(left < BLOCK ? tail : samples + done));
-        if (left < BLOCK)
-            memcpy(samples + done, tail, left * sizeof *samples);
+        const size_t length = count - done < BLOCK ? count - done : BLOCK;
+        make_block(key, first + done, rms, (length + COCAST_LANES - 1) / COCAST_LANES, block);
+        for (size_t i = 0; i < 2 * length; i++)
+            parts[2 * done + i] = block[i] + (add ? parts[2 * done + i] : 0);
     }
 }
 
 void cocast_noise_fill(enum cocast_isa isa, uint64_t key, uint64_t first, float rms,
                        cocast_cf *samples, size_t count)
 {
-    memset(samples, 0, count * sizeof *samples);
-    cocast_noise_add(isa, key, first, rms, samples, count);
+    make_noise(isa, key, first, rms, false, (float *)samples, count);
+}
+
+void cocast_noise_add(enum cocast_isa isa, uint64_t key, uint64_t first, float rms,
+                      cocast_cf *samples, size_t count)
+{
+    make_noise(isa, key, first, rms, true, (float *)samples, count);
 }
 
 cocast_cf cocast_noise_at(uint64_t key, uint64_t index)
