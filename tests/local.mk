@@ -26,3 +26,7 @@ endif
 
 BENCHMARKS += tests/bench/receiver
 tests_bench_receiver_LDADD = dsp/libdsp.la
+BENCHMARKS += tests/bench/itpp_sweep
+tests_bench_itpp_sweep_SOURCES = tests/bench/itpp_sweep.cpp
+tests_bench_itpp_sweep_CXXFLAGS = $(AM_CXXFLAGS) -O3 -fcx-limited-range
+tests_bench_itpp_sweep_LDADD = -litpp

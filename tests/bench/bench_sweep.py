@@ -1,0 +1,144 @@
+"""The sweep beside IT++ on the same work, and how it scales with cores and with the work.
+
+Speeds are bits for each second of CPU time, and medians of runs that take turns.
+"""
+import csv
+import io
+import os
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+from harness import BUILD, COCAST, ROOT, set_options
+
+RUNS = 5
+ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+FOUR_QPSK_SOURCES = {
+    "network.roles": {"1": "source", "2": "source", "3": "source", "4": "source",
+                      "5": "destination"},
+    "network.modulation": "qpsk", "network.packet_symbols": 128}
+
+
+@dataclass
+class Case:
+    name: str
+    reference: str
+    sets: dict
+    snr_db: float
+    symbols: int
+    bits: float
+    peers: list
+    peer_rounds: int
+    target: float
+
+
+CASES = [
+    Case("direct-coherent", "direct-coherent", {}, 15, 128, 3e8, ["direct"], 200000, 10),
+    Case("dcfc, 4 sources, QPSK", "dcfc-3", FOUR_QPSK_SOURCES, 15, 128, 4e7,
+         ["dcfc-sphere", "dcfc-ml"], 2000, 20),
+    Case("dcc-5", "dcc-5", {}, 11, 50, 3e7, ["dcc"], 20000, 5),
+]
+
+
+@dataclass
+class Run:
+    output: str
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+
+
+def run(*commands):
+    """Runs the commands side by side. The figures are the first's, but for the wall clock."""
+    start = time.monotonic()
+    processes = [subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
+                                  env=ENVIRONMENT) for command in commands]
+    outputs = [process.stdout.read() for process in processes]
+    endings = [os.wait4(process.pid, 0) for process in processes]
+    if any(status for _, status, _ in endings):
+        sys.exit(f"failed: {' '.join(map(str, commands[0]))}")
+    usage = endings[0][2]
+    return Run(outputs[0], usage.ru_utime + usage.ru_stime, time.monotonic() - start,
+               usage.ru_maxrss * 1024e-6)
+
+
+def sweep(case, bits, threads=1, sets=None, program=(COCAST,)):
+    return [*program, "sweep", ROOT / f"tests/reference/{case.reference}.json", "--snr", case.snr_db,
+            "--max-bits", int(bits), "--error-rounds", 1e15, "--threads", threads,
+            *set_options({**case.sets, **(sets or {})})]
+
+
+def our_speed(case):
+    done = run(sweep(case, case.bits))
+    [row] = csv.DictReader(io.StringIO(done.output))
+    return int(row["bits"]) / done.cpu_s, float(row["ber"])
+
+
+def peer_speed(case, chain):
+    done = run([BUILD / "tests/bench/itpp_sweep", chain, case.snr_db, case.symbols,
+                case.peer_rounds])
+    bits, errors = map(int, done.output.split())
+    return bits / done.cpu_s, errors / bits
+
+
+def verdict(met):
+    return "ok" if met else "MISSED"
+
+
+def compare(case):
+    """The two error rates must be alike, or the work was not the same."""
+    turns = [[our_speed(case), *(peer_speed(case, chain) for chain in case.peers)]
+             for _ in range(RUNS)]
+    (ours, ber), *peers = map(statistics.median_low, zip(*turns))
+    theirs, their_ber = max(peers)
+    met = ours / theirs >= case.target and 0.5 < ber / their_ber < 2
+    print(f"{case.name:24} {ours / 1e6:7.1f} Mbit/s (BER {ber:.1e}), IT++ {theirs / 1e6:5.1f} "
+          f"(BER {their_ber:.1e}): {ours / theirs:5.1f} times, target {case.target}  {verdict(met)}")
+    return met
+
+
+def scale_with_cores(case):
+    """Two workers on twice the bits, against two processes with half of them each."""
+    bits = 6 * case.bits
+    ways = {"two threads": sweep(case, 2 * bits, threads=2)}
+    if (BUILD / "cocast-mpi").exists():
+        ways["two MPI ranks"] = sweep(case, 2 * bits, program=(
+            "mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader",
+            "--mca", "pml", "ob1", "--mca", "oob_tcp_if_include", "lo", "--mca", "plm", "isolated",
+            "-n", 2, BUILD / "cocast-mpi"))
+    results = []
+    for name, command in ways.items():
+        share = statistics.median(
+            run(sweep(case, bits), sweep(case, bits)).wall_s / run(command).wall_s for _ in range(3))
+        results.append(share >= 0.9)
+        print(f"{name:24} {share:.0%} of two processes' speed, target 90%  {verdict(results[-1])}")
+    return all(results)
+
+
+def scale_with_work(case):
+    base = run(sweep(case, case.bits / 2))
+    results = []
+    for name, symbols in ("10 times the packet", 10 * case.symbols), ("10 times the run", case.symbols):
+        done = run(sweep(case, 5 * case.bits, sets={"network.packet_symbols": symbols}))
+        time_ratio, memory_ratio = done.cpu_s / base.cpu_s, done.peak_mb / base.peak_mb
+        results.append(time_ratio <= 11.5 and memory_ratio <= 1.5 * symbols / case.symbols)
+        print(f"{name:24} {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory  "
+              f"{verdict(results[-1])}")
+    return all(results)
+
+
+def reach_a_low_rate():
+    done = run([COCAST, "sweep", ROOT / "tests/reference/dstnc-4.json", "--snr", 35, "--rare"])
+    [row] = csv.DictReader(io.StringIO(done.output))
+    ber, low, high = (float(row[key]) for key in ("ber", "ber_low", "ber_high"))
+    met = done.cpu_s < 10 and low >= 0.8 * ber and high <= 1.2 * ber
+    print(f"{'--rare, dstnc-4, 35 dB':24} {ber:.2e} {low / ber - 1:+.0%} {high / ber - 1:+.0%} in "
+          f"{done.cpu_s:.1f} s of CPU, target 20% in 10 s  {verdict(met)}")
+    return met
+
+
+if __name__ == "__main__":
+    sys.exit(not all([*map(compare, CASES), reach_a_low_rate(), scale_with_work(CASES[1]),
+                      scale_with_cores(CASES[1])]))
