@@ -10,7 +10,8 @@ void cocast_csv_header(FILE *out)
 {
     fputs("snr_db,bits,bit_errors,ber,ber_low,ber_high,packets,packet_errors,"
           "symbols,symbol_errors,codewords,codeword_errors,rounds,error_rounds,ser,cer,per,"
-          "ebn0_db,bits_per_channel_use,series,scheme,modulation,method,seed,version,origin",
+          "ebn0_db,bits_per_channel_use,series,scheme,modulation,channel_knowledge,"
+          "method,seed,version,origin",
           out);
 }
 
@@ -70,6 +71,14 @@ static void write_rates(FILE *out, const struct cocast_csv_row *row)
     cocast_csv_number(out, rates->packet);
 }
 
+static bool has_pilots(const struct cocast_plan *plan)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (plan->slots[i].pilots)
+            return true;
+    return false;
+}
+
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
 {
     const struct cocast_network *network = row->network;
@@ -85,6 +94,7 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     cocast_csv_text(out, row->series ? row->series : "");
     cocast_csv_text(out, network->scheme->name);
     cocast_csv_text(out, cocast_modulation_name(network->modulation));
+    cocast_csv_text(out, has_pilots(row->plan) ? "pilots" : "none");
     cocast_csv_text(out, row->weighted ? "weighted" : "counted");
     if (row->seed >= 0)
         write_count(out, row->seed);

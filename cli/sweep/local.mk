@@ -5,3 +5,11 @@ sweep_sources = \
 	cli/sweep/sweep.c cli/sweep/sweep.h \
 	cli/sweep/workers.c cli/sweep/workers.h
 cocast_SOURCES += $(sweep_sources)
+
+if HAVE_MPI
+bin_PROGRAMS += cocast-mpi
+cocast_mpi_SOURCES = cli/sweep/mpi.c $(sweep_sources)
+cocast_mpi_CPPFLAGS = $(AM_CPPFLAGS) $(MPI_CFLAGS)
+cocast_mpi_LDADD = api/libapi.la $(MPI_LIBS)
+endif
+dist_example_DATA += examples/sweep.sbatch

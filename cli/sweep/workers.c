@@ -33,14 +33,16 @@ static void *work(void *argument)
     const struct sweep_source *source = &worker->source;
     struct sweep_result result = {.wanted = 1, .outcomes = worker->outcomes};
     struct sweep_range range;
+    const double began_s = cocast_now_s();
     while (source->exchange(source->context, &result, &range)) {
         const double start_s = cocast_now_s();
         result.range = range;
         result.count = run_range(worker, range);
+        /* What is in hand when the point ends is wasted, so ranges stay short beside its age. */
+        const double aim_s = fmin(source->range_s, 5e-4 + (start_s - began_s) / 64);
         if (!range.rounds)
             cocast_sleep_s(1e-3);
-        else if (cocast_now_s() - start_s < source->range_s &&
-                 result.wanted < SWEEP_MAX_RANGE_ROUNDS)
+        else if (cocast_now_s() - start_s < aim_s && result.wanted < SWEEP_MAX_RANGE_ROUNDS)
             result.wanted *= 2;
     }
     return NULL;

@@ -41,9 +41,6 @@ def has_flat_block_fading(case):
 
 
 def assert_matches(case, snrs_db, *options):
-    scheme = json.loads((REFERENCE / f"{case}.json").read_text())["network"]["scheme"]
-    if f'"{scheme}"' not in harness.cocast("scenarios", "--schemes").stdout:
-        pytest.skip(f"{scheme} is not registered")
     done = harness.cocast("sweep", REFERENCE / f"{case}.json", "--snr", ",".join(map(str, snrs_db)),
                           "--max-bits", 1e13, *options)
     rows = list(csv.DictReader(io.StringIO(done.stdout)))
