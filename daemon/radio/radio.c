@@ -10,7 +10,7 @@
 /* The rate before any network, and at which a radio's delays are judged. */
 static const double usual_rate_hz = 1e6;
 /* A Pluto takes this much before a write blocks, which keeps the loop from reading. */
-static const double streaming_queue_samples = 4 * 4096;
+static const double streaming_queue_samples = 5 * 4096;
 
 bool cocast_driver_failed(struct cocast_error *error, const char *field, const char *doing)
 {

@@ -175,7 +175,7 @@ static void poll_status(struct cocast_loop *loop)
         if (code == SOAPY_SDR_TIMEOUT || tx->no_status)
             return;
         if (tx->streaming && code == SOAPY_SDR_UNDERFLOW)
-            note_underflow(loop, loop->rx.last_first, tx->queued_until);
+            note_underflow(loop, tx->queued_until - 2 * tx->lead_samples, tx->queued_until);
         else if (code == SOAPY_SDR_UNDERFLOW || code == SOAPY_SDR_TIME_ERROR)
             blame_bursts(loop, code, flags, time_ns);
     }
@@ -301,7 +301,8 @@ static bool stream_staged(struct cocast_loop *loop, size_t count)
             continue;
         }
         if (code == SOAPY_SDR_UNDERFLOW)
-            note_underflow(loop, loop->rx.last_first, loop->tx.queued_until);
+            note_underflow(loop, loop->tx.queued_until - 2 * loop->tx.lead_samples,
+                           loop->tx.queued_until);
         if (!time_is_held(loop, code))
             waited_s += stream_timeout_s;
         if (waited_s > patience_s)
@@ -324,6 +325,14 @@ static bool stream(struct cocast_loop *loop, const cocast_cf *samples, int64_t c
     return true;
 }
 
+/* The stamp that is leaving the antenna, as far as the station has learnt. */
+static int64_t sending_now(const struct cocast_loop *loop)
+{
+    struct cocast_station_status status;
+    cocast_station_status(loop->station, &status);
+    return loop->rx.next - llround(status.advance_samples);
+}
+
 static bool begin_stream(struct cocast_loop *loop)
 {
     struct cocast_transmitter *tx = &loop->tx;
@@ -332,7 +341,7 @@ static bool begin_stream(struct cocast_loop *loop)
         return false;
     }
     tx->streaming = true;
-    tx->origin = tx->queued_until = loop->rx.next;
+    tx->origin = tx->queued_until = sending_now(loop);
     return true;
 }
 
@@ -340,7 +349,7 @@ static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst
 {
     struct cocast_transmitter *tx = &loop->tx;
     struct cocast_sent_burst *sent = remember(loop, burst);
-    cocast_count_early(&loop->figures, (sent->first - loop->rx.next) / loop->rate_hz);
+    cocast_count_early(&loop->figures, (sent->first - sending_now(loop)) / loop->rate_hz);
     if (sent->first < tx->queued_until) {
         note_late(loop, sent);
         return true;
@@ -366,7 +375,7 @@ static void transmit_streaming(struct cocast_loop *loop)
             return;
     }
     /* Short of the lead, since a burst that is not yet due may begin just inside it. */
-    const int64_t until = loop->rx.next + tx->lead_samples - tx->lead_samples / 16;
+    const int64_t until = sending_now(loop) + tx->lead_samples - tx->lead_samples / 16;
     if (tx->streaming)
         stream(loop, NULL, until - tx->queued_until);
 }

@@ -269,6 +269,7 @@ void cocast_station_status(const struct cocast_station *station,
         .lock = cocast_epoch_lock(station),
         .term = epoch->joined ? epoch->term : epoch->highest_term,
         .round = -1,
+        .advance_samples = station->transmitter.advance,
         .carrier_range_hz = station->carrier_range * station->schedule.symbol_rate_hz,
         .noise_dbfs =
             clean->receiver.noises_averaged ? 10 * log10((double)clean->receiver.noise) : NAN,
@@ -289,7 +290,6 @@ void cocast_station_status(const struct cocast_station *station,
         cocast_instant_plus(cocast_clock_at(&station->grid.clock,
                                             status->anchor_frame * station->schedule.frame_symbols),
                             -station->transmitter.advance);
-    status->advance_samples = station->transmitter.advance;
     status->lineage = epoch->lineage;
     status->anchor_sample = anchor.sample;
     status->anchor_fraction = anchor.fraction;

@@ -91,7 +91,8 @@ const struct cocast_schedule *cocast_station_schedule(const struct cocast_statio
 void cocast_station_hear(struct cocast_station *station, const cocast_cf *samples, size_t count,
                          int64_t first_sample);
 
-/* The next burst that is due within the lead, in time order. Call until false after each hear. */
+/* The next burst that is due within the lead, in time order. Call until false after each hear.
+ * An untimed radio's is due when its stamp plus `advance_samples` is. */
 bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_burst *burst);
 
 /* Marks the rounds on the air between two samples as spoilt. After COCAST_FAULT_UNDERFLOW an

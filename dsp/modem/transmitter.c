@@ -4,18 +4,26 @@
 
 #include <string.h>
 
+/* The stamp that is leaving the antenna. Each slip of a stream puts it further behind, and a lead
+ * that took no account of that would outgrow the radio's queue and the lag. */
+static int64_t sending_now(const struct cocast_station *station)
+{
+    const bool streams = station_is_untimed(station, station->setup.node);
+    return station_now(station) - (streams ? llround(station->transmitter.advance) : 0);
+}
+
 void cocast_transmitter_jump(struct cocast_station *station, int64_t frame)
 {
     station->transmitter.event = cocast_frame_start(&station->schedule, frame);
     station->transmitter.resume_sample =
-        station_now(station) + (int64_t)(station->lead_samples / 2);
+        sending_now(station) + (int64_t)(station->lead_samples / 2);
 }
 
 void cocast_transmitter_move(struct cocast_station *station, double samples)
 {
+    if (samples > station->lead_samples / 32)
+        station->transmitter.resume_sample = sending_now(station) + (int64_t)station->lead_samples;
     station->transmitter.advance += samples;
-    if (samples > station->lead_samples / 4)
-        station->transmitter.resume_sample = station_now(station) + (int64_t)station->lead_samples;
 }
 
 /* One spot in each half. Up to four nodes get different ones, shuffled in each frame, since
@@ -103,10 +111,10 @@ bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_
 {
     struct cocast_transmitter *transmitter = &station->transmitter;
     struct cocast_counters *counters = &station->ledger.counters;
-    const int64_t now = station_now(station);
     while (station->epoch.joined) {
         const struct cocast_event event = transmitter->event;
         cocast_feedback_obey(station, event.frame);
+        const int64_t now = sending_now(station);
         const struct cocast_clock *clock = &station->grid.clock;
         const struct cocast_instant start =
             cocast_instant_plus(cocast_clock_at(clock, event.time), -transmitter->advance);
