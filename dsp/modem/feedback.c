@@ -318,7 +318,13 @@ static void take_orders(struct cocast_station *station, const struct cocast_repo
 {
     COCAST_EACH_NODE (node, report->about & station->schedule.members) {
         const struct cocast_link_report *link = &report->links[node];
-        if (fabs(link->late_s) < 10 && isfinite(link->mean_gain))
+        /* A stream that slipped runs behind, and may not have reached the frame of its last move.
+         * Later orders were measured on its stray bursts, and must not take that one's place. */
+        const struct cocast_order *waiting = &station->feedback.orders[node];
+        const bool overtakes = node == station->setup.node && waiting->pending &&
+                               waiting->link.placed &&
+                               waiting->link.placement == station->transmitter.placement;
+        if (!overtakes && fabs(link->late_s) < 10 && isfinite(link->mean_gain))
             station->feedback.orders[node] = (struct cocast_order){
                 true, report->from_round / station->schedule.rounds_per_frame, *link};
     }
