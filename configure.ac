@@ -32,6 +32,8 @@ PKG_CHECK_MODULES([MPI], [ompi-c], [have_mpi=yes], [have_mpi=no])
 AM_CONDITIONAL([HAVE_MPI], [test "$have_mpi" = yes])
 AC_CHECK_LIB([liquid], [liquid_libversion], [AC_SUBST([LIQUID_LIBS], [-lliquid])],
              [AC_MSG_ERROR([liquid-dsp is missing; ./bootstrap build installs it])], [-lm])
+AC_CHECK_LIB([csv], [csv_parse], [AC_SUBST([CSV_LIBS], [-lcsv])],
+             [AC_MSG_ERROR([libcsv is missing; ./bootstrap build installs it])])
 
 dnl The air's module goes where SoapySDR looks under this prefix.
 soapy_abi=`printf '#include <SoapySDR/Version.h>\nSOAPY_SDR_ABI_VERSION\n' |

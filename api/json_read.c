@@ -1,10 +1,9 @@
-/* Reading JSON text: its encoding, its limits, and plain words for the usual slips. */
+/* Reading JSON text: its limits, and plain words for the usual slips. */
 #include "api/json.h"
+#include "api/text.h"
 #include "dsp/types.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <iconv.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -183,8 +182,6 @@ static const char *find_repeated_key(const json_t *value)
 
 static json_t *parse_utf8(struct text text, struct cocast_error *error)
 {
-    while (starts_with(text, 0, "\ufeff"))
-        text = (struct text){text.bytes + 3, text.length - 3};
     if (skip_space(text, 0) == text.length) {
         cocast_fail(error, "", "line 1: the text is empty; JSON was expected");
         return NULL;
@@ -208,66 +205,19 @@ static json_t *parse_utf8(struct text text, struct cocast_error *error)
     return NULL;
 }
 
-/* JSON starts with an ASCII character, so its zero byte shows UTF-16 even with no BOM. */
-static const char *wide_encoding(struct text text)
-{
-    const int first = byte_at(text, 0), second = byte_at(text, 1);
-    if ((first == 0xff && second == 0xfe) || (first > 0 && second == 0))
-        return "UTF-16LE";
-    if ((first == 0xfe && second == 0xff) || (first == 0 && second > 0))
-        return "UTF-16BE";
-    return NULL;
-}
-
-static json_t *parse_wide(struct text text, const char *encoding, struct cocast_error *error)
-{
-    size_t unread = text.length, room = 2 * text.length;
-    char *in = (char *)text.bytes, *narrow = malloc(room), *out = narrow;
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    const bool opened = (intptr_t)converter != -1;
-    json_t *value = NULL;
-    if (narrow && opened && iconv(converter, &in, &unread, &out, &room) != (size_t)-1)
-        value = parse_utf8((struct text){narrow, (size_t)(out - narrow)}, error);
-    else
-        cocast_fail(error, "", "line 1: this is neither UTF-8 nor UTF-16; save the text as UTF-8");
-    if (opened)
-        iconv_close(converter);
-    free(narrow);
-    return value;
-}
-
 json_t *cocast_json_parse(const char *bytes, size_t length, struct cocast_error *error)
 {
-    const struct text text = {bytes ? bytes : "", bytes ? length : 0};
-    const char *encoding = wide_encoding(text);
-    return encoding ? parse_wide(text, encoding, error) : parse_utf8(text, error);
-}
-
-static json_t *read_stream(FILE *file, struct cocast_error *error)
-{
-    char *bytes = malloc(COCAST_MAX_FILE_BYTES + 1);
-    const size_t length = bytes ? fread(bytes, 1, COCAST_MAX_FILE_BYTES + 1, file) : 0;
-    json_t *value = NULL;
-    if (!bytes || ferror(file))
-        cocast_fail(error, "", "cannot be read: %s", strerror(errno));
-    else if (length > COCAST_MAX_FILE_BYTES)
-        cocast_fail(error, "", "the file is larger than the limit of 1 MiB");
-    else
-        value = cocast_json_parse(bytes, length, error);
-    free(bytes);
+    char *text = cocast_decode_text(length ? bytes : "", &length, NULL, error);
+    json_t *value = text ? parse_utf8((struct text){text, length}, error) : NULL;
+    free(text);
     return value;
 }
 
 json_t *cocast_json_read_file(const char *path, struct cocast_error *error)
 {
-    if (strcmp(path, "-") == 0)
-        return read_stream(stdin, error);
-    FILE *file = fopen(path, "rbe");
-    if (!file) {
-        cocast_fail(error, "", "cannot be opened: %s", strerror(errno));
-        return NULL;
-    }
-    json_t *value = read_stream(file, error);
-    fclose(file);
+    size_t length;
+    char *bytes = cocast_read_bytes(path, COCAST_MAX_FILE_BYTES >> 20, &length, error);
+    json_t *value = bytes ? cocast_json_parse(bytes, length, error) : NULL;
+    free(bytes);
     return value;
 }

@@ -34,3 +34,4 @@ api_libapi_la_SOURCES += api/schemes.c
 api_libapi_la_SOURCES += api/settings.c
 api_libapi_la_SOURCES += api/value.c
 api_libapi_la_SOURCES += api/coding_vectors.h
+api_libapi_la_SOURCES += api/text.c api/text.h

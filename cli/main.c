@@ -16,6 +16,7 @@ static const struct command {
     {"probe", cocast_probe_command, "list the radios and their roles; write a starting file"},
     {"decode", cocast_decode_command, "run the receiver on a recording, and count its errors"},
     {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
+    {"plot", cocast_plot_command, "draw the CSV files of sweeps and campaigns"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
 };
 

@@ -1,0 +1,19 @@
+/* Text files as editors and spreadsheets save them. */
+#ifndef COCAST_TEXT_H
+#define COCAST_TEXT_H
+
+#include "dsp/error.h"
+
+#include <stddef.h>
+
+/* The bytes of a file of at most `limit_mib`; "-" is standard input. The caller frees them. The
+ * message leaves the path out. */
+char *cocast_read_bytes(const char *path, int limit_mib, size_t *length,
+                        struct cocast_error *error);
+
+/* A copy in UTF-8, with no BOM and with a final NUL, of text in UTF-8 or UTF-16. Text that is
+ * neither is read as `fallback`, such as "CP1252", or with NULL is left as it is. */
+char *cocast_decode_text(const char *bytes, size_t *length, const char *fallback,
+                         struct cocast_error *error);
+
+#endif

@@ -1,0 +1,234 @@
+#include "cli/plot/table.h"
+
+#include "api/text.h"
+#include "api/value.h"
+
+#include <csv.h>
+#include <ctype.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define KEY_COLUMN "ber"
+#define DELIMITERS ",;\t|"
+
+enum { MAX_COLUMNS = 96, CELL_SIZE = 256 };
+
+struct cells {
+    int count;
+    char text[MAX_COLUMNS][CELL_SIZE];
+};
+
+struct cocast_table_row {
+    struct cells header, cells;
+};
+
+struct reader {
+    struct cocast_table_row row;
+    bool (*take)(const struct cocast_table_row *, void *, struct cocast_error *);
+    void *context;
+    struct cocast_error *error;
+    bool failed;
+    int filled; /* how many of the row's cells reach to its last one that is not empty */
+};
+
+static int find_column(const struct cells *header, const char *name)
+{
+    for (int i = 0; i < header->count; i++)
+        if (strcasecmp(header->text[i], name) == 0)
+            return i;
+    return -1;
+}
+
+bool cocast_table_has(const struct cocast_table_row *row, const char *column)
+{
+    return find_column(&row->header, column) >= 0;
+}
+
+const char *cocast_table_text(const struct cocast_table_row *row, const char *column)
+{
+    const int index = find_column(&row->header, column);
+    const char *text = index >= 0 && index < row->cells.count ? row->cells.text[index] : "";
+    /* The apostrophe that kept a spreadsheet from taking the text for a formula. */
+    return text + (text[0] == '\'' && text[1] && strchr("=+-@", text[1]));
+}
+
+static bool read_number(const char *text, const char *column, double *number,
+                        struct cocast_error *error)
+{
+    *number = NAN;
+    json_t *value = json_string(text);
+    const bool read = !*text || cocast_read_number(value, column, -1e300, 1e300, number, error);
+    json_decref(value);
+    return read;
+}
+
+/* Whether the text is like 1,234,567, with any one of the usual separators. */
+static bool is_grouped(const char *text)
+{
+    const size_t lead = strspn(text, "0123456789");
+    const char separator = text[lead];
+    if (lead < 1 || lead > 3 || text[0] == '0' || !separator || !strchr(",.' ", separator))
+        return false;
+    for (text += lead; *text == separator && strspn(text + 1, "0123456789") == 3;)
+        text += 4;
+    return !*text;
+}
+
+bool cocast_table_number(const struct cocast_table_row *row, const char *column, double *number,
+                         struct cocast_error *error)
+{
+    char text[CELL_SIZE];
+    const int length = snprintf(text, sizeof text, "%s", cocast_table_text(row, column));
+    char *comma = strchr(text, ',');
+    if (comma && is_grouped(text))
+        return cocast_fail(error, column,
+                           "\"%s\" can be read in two ways; save numbers with a decimal point and "
+                           "no separators",
+                           text);
+    if (comma && !strchr(text, '.') && !strchr(comma + 1, ','))
+        *comma = '.';
+    const bool percent = length > 1 && text[length - 1] == '%';
+    if (percent)
+        text[length - 1] = '\0';
+    if (!read_number(text, column, number, error))
+        return false;
+    *number /= percent ? 100 : 1;
+    return true;
+}
+
+bool cocast_table_count(const struct cocast_table_row *row, const char *column, double *count,
+                        struct cocast_error *error)
+{
+    const char *text = cocast_table_text(row, column);
+    if (!is_grouped(text))
+        return cocast_table_number(row, column, count, error);
+    for (*count = 0; *text; text++)
+        if (isdigit((unsigned char)*text))
+            *count = 10 * *count + (*text - '0');
+    return true;
+}
+
+/* Copies the cell, with every kind of space and control character as a plain space, trimmed. */
+static void copy_cell(char cell[CELL_SIZE], const char *bytes, size_t length)
+{
+    if (length >= CELL_SIZE)
+        for (length = CELL_SIZE - 1; length > 0 && (bytes[length] & 0xc0) == 0x80;)
+            length--;
+    size_t used = 0;
+    for (size_t at = 0; at < length; at++) {
+        const size_t left = length - at;
+        const size_t wide_space = left >= 2 && !memcmp(bytes + at, "\u00a0", 2)   ? 2
+                                  : left >= 3 && !memcmp(bytes + at, "\u202f", 3) ? 3
+                                                                                  : 0;
+        const char c = wide_space || iscntrl((unsigned char)bytes[at]) ? ' ' : bytes[at];
+        at += wide_space ? wide_space - 1 : 0;
+        if (used > 0 || c != ' ')
+            cell[used++] = c;
+    }
+    while (used > 0 && cell[used - 1] == ' ')
+        used--;
+    cell[used] = '\0';
+}
+
+static void end_cell(void *bytes, size_t length, void *context)
+{
+    struct reader *reader = context;
+    struct cells *cells = &reader->row.cells;
+    if (cells->count == MAX_COLUMNS)
+        return;
+    copy_cell(cells->text[cells->count++], bytes, length);
+    if (cells->text[cells->count - 1][0])
+        reader->filled = cells->count;
+}
+
+static bool take_header(struct reader *reader)
+{
+    struct cells *header = &reader->row.header;
+    *header = reader->row.cells;
+    header->count = reader->filled;
+    for (int i = 0; i < header->count; i++)
+        if (header->text[i][0] && find_column(header, header->text[i]) != i)
+            return cocast_fail(reader->error, "", "there are two columns \"%s\"", header->text[i]);
+    return true;
+}
+
+/* A row that is too long or too short may have its cells under the wrong names. */
+static bool take_row(struct reader *reader)
+{
+    const struct cocast_table_row *row = &reader->row;
+    const int key = find_column(&row->cells, KEY_COLUMN);
+    if (key >= 0 && (row->header.count == 0 || cocast_table_has(row, row->cells.text[0])))
+        return take_header(reader);
+    if (row->header.count == 0 || reader->filled == 0 || row->cells.text[0][0] == '#')
+        return true;
+    if (reader->filled > row->header.count || row->cells.count < row->header.count)
+        return cocast_fail(reader->error, "", "the header has %d cells, but this row has %d",
+                           row->header.count, row->cells.count);
+    return reader->take(row, reader->context, reader->error);
+}
+
+static void end_row(int terminator, void *context)
+{
+    (void)terminator;
+    struct reader *reader = context;
+    reader->failed = reader->failed || !take_row(reader);
+    reader->row.cells.count = reader->filled = 0;
+}
+
+/* The character that stands beside the key column's name. */
+static char find_delimiter(const char *text)
+{
+    for (const char *at = text; (at = strcasestr(at, KEY_COLUMN)); at++) {
+        const char *before = at, *after = at + strlen(KEY_COLUMN);
+        while (before > text && strchr("\" ", before[-1]))
+            before--;
+        after += strspn(after, "\" ");
+        const char left = before > text ? before[-1] : '\n', right = *after ? *after : '\n';
+        const char delimiter = strchr(DELIMITERS, left) ? left : right;
+        if (strchr(DELIMITERS, delimiter) && strchr(DELIMITERS "\r\n", left) &&
+            strchr(DELIMITERS "\r\n", right))
+            return delimiter;
+    }
+    return ',';
+}
+
+/* A line at a time, so that a refusal can name it. */
+static bool read_lines(const char *text, struct reader *reader)
+{
+    struct csv_parser parser;
+    csv_init(&parser, 0);
+    csv_set_delim(&parser, find_delimiter(text));
+    int line = 0;
+    while (*text && !reader->failed) {
+        size_t length = strcspn(text, "\r\n");
+        length += strncmp(text + length, "\r\n", 2) == 0 ? 2 : text[length] != '\0';
+        if (csv_parse(&parser, text, length, end_cell, end_row, reader) != length)
+            reader->failed = !cocast_fail(reader->error, "", "out of memory");
+        text += length;
+        line++;
+    }
+    csv_fini(&parser, end_cell, end_row, reader);
+    csv_free(&parser);
+    const struct cocast_error *cause = reader->error;
+    if (reader->failed)
+        return cocast_fail(reader->error, "", "line %d: %s%s%s", line, cause->field,
+                           *cause->field ? ": " : "", cause->message);
+    return reader->row.header.count > 0 ||
+           cocast_fail(reader->error, "",
+                       "no row names a column \"" KEY_COLUMN "\"; give the CSV of a sweep or a "
+                       "campaign");
+}
+
+bool cocast_table_read(const char *bytes, size_t length,
+                       bool (*take)(const struct cocast_table_row *, void *, struct cocast_error *),
+                       void *context, struct cocast_error *error)
+{
+    char *text = cocast_decode_text(bytes, &length, "CP1252", error);
+    struct reader reader = {.take = take, .context = context, .error = error};
+    const bool read = text && (strlen(text) == length
+                                   ? read_lines(text, &reader)
+                                   : cocast_fail(error, "", "this is not text; save it as CSV"));
+    free(text);
+    return read;
+}

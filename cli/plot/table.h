@@ -1,0 +1,31 @@
+/* A CSV file of results, also after it has been through a spreadsheet: with another delimiter,
+ * decimal commas, a title above the header, empty rows, or several files joined end to end. */
+#ifndef COCAST_PLOT_TABLE_H
+#define COCAST_PLOT_TABLE_H
+
+#include "dsp/error.h"
+
+#include <stddef.h>
+
+struct cocast_table_row;
+
+/* Calls `take` for each row under the header, which is the first row with a `ber` column. */
+bool cocast_table_read(const char *bytes, size_t length,
+                       bool (*take)(const struct cocast_table_row *row, void *context,
+                                    struct cocast_error *error),
+                       void *context, struct cocast_error *error);
+
+bool cocast_table_has(const struct cocast_table_row *row, const char *column);
+
+/* "" if there is no such column. */
+const char *cocast_table_text(const struct cocast_table_row *row, const char *column);
+
+/* NAN for a cell that is empty or absent. */
+bool cocast_table_number(const struct cocast_table_row *row, const char *column, double *number,
+                         struct cocast_error *error);
+
+/* The same for a whole number, which may have thousands separators. */
+bool cocast_table_count(const struct cocast_table_row *row, const char *column, double *count,
+                        struct cocast_error *error);
+
+#endif

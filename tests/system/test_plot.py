@@ -1,0 +1,119 @@
+"""`cocast plot`: where points land, what the legend says, and files from spreadsheets."""
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+from harness import cocast
+
+SWEEP = """\
+snr_db,bits,bit_errors,ber,ber_low,ber_high,bits_per_channel_use,series,scheme,origin
+0,100000,10000,0.1,0.09,0.11,0.5,,dstnc,simulated
+7.5,1000000,10000,0.01,0.008,0.013,0.5,,dstnc,simulated
+15,1000000,100,0.0001,5e-05,0.0003,0.5,,dstnc,simulated
+"""
+CAMPAIGN = """\
+snr_db,ber,ber_low,ber_high,series,origin,axis,value,predicted_ber,flags
+20,0.02,0.01,0.03,mine,hardware,network.modulation,bpsk,0.015,
+20,0.04,0.03,0.05,mine,hardware,network.modulation,qpsk,0.035,faults
+"""
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+@pytest.fixture
+def plot(tmp_path):
+    def run(*contents, options=(), status=0):
+        names = [f"{number}.csv" for number in range(len(contents))]
+        for name, content in zip(names, contents):
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        done = cocast("plot", *names, *options, status=status, cwd=tmp_path)
+        assert status or done.stderr == ""
+        return done.stderr if status else done.stdout
+    return run
+
+
+def texts(svg):
+    return ["".join(text.itertext()).strip().replace("\u200b", "")
+            for text in ElementTree.fromstring(svg).iter(SVG + "text")]
+
+
+def marks(svg, kind):
+    """Where gnuplot's marks of that number stand; the legend's is the last."""
+    places = re.findall(rf"#gpPt{kind - 1}' transform='translate\(([\d.]+),([\d.]+)\)", svg)
+    return [(float(x), float(y)) for x, y in places]
+
+
+def test_points_stand_on_a_linear_and_a_logarithmic_axis(plot):
+    svg = plot(SWEEP)
+    (x0, y0), (x1, y1), (x2, y2), _ = marks(svg, 6)
+    assert x2 - x1 == pytest.approx(x1 - x0, abs=0.3) and x1 > x0
+    assert y2 - y1 == pytest.approx(2 * (y1 - y0), abs=0.3) and y1 > y0
+    assert {"SNR (dB)", "Bit error rate", "dstnc", "simulated"} <= set(texts(svg))
+
+
+def test_a_point_with_no_errors_is_drawn_at_its_bound(plot):
+    svg = plot(SWEEP + "20,1000000,0,0,0,0.0001,0.5,,dstnc,simulated\n")
+    assert len(marks(svg, 6)) == 4
+    assert marks(svg, 10)[0][1] == marks(svg, 6)[2][1]
+    assert "no errors: upper bound" in texts(svg)
+
+
+def test_the_legend_says_where_curves_differ(plot):
+    def with_knowledge(text, knowledge):
+        return re.sub(r"(simulated|air)\n", rf"\1,{knowledge}\n",
+                      text.replace("origin", "origin,channel_knowledge"))
+    other = SWEEP.replace("0.5,,dstnc,simulated", "1,,direct,air")
+    assert {"dstnc (0.5 bit/use, channel unknown, simulated)",
+            "direct (1 bit/use, channel known, virtual air)"} <= set(
+        texts(plot(with_knowledge(SWEEP, "none"), with_knowledge(other, "pilots"))))
+    assert {"dstnc (0.csv)", "dstnc (1.csv)"} <= set(texts(plot(SWEEP, SWEEP)))
+
+
+def test_a_campaign_is_drawn_along_its_own_axis_with_its_predictions(plot):
+    assert {"network.modulation", "bpsk", "qpsk", "mine", "hardware", "predicted by simulation",
+            "flagged point"} <= set(texts(plot(CAMPAIGN)))
+    assert "runs along" in plot(SWEEP, CAMPAIGN, status=2)
+
+
+def test_a_real_sweep_is_drawn_in_each_format(plot, tmp_path):
+    swept = cocast("sweep", "dstnc", "--snr", "0,5", "--vary", "network.scheme=direct,dstnc").stdout
+    assert {"direct (1 bit/use)", "dstnc (0.5 bit/use)"} <= set(texts(plot(swept)))
+    for name, start in ("a.pdf", b"%PDF"), ("a.PNG", b"\x89PNG"):
+        cocast("plot", "-", "--y=per", "--x=ebn0_db", "--output", tmp_path / name, input=swept)
+        assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("name", ["`touch made`", "<b>&amp; &#x41;</b>",
+                                  "a\"; x=@y; 'z\\", "x_1^2 {µ}"])
+def test_a_users_text_stays_text(plot, tmp_path, name):
+    quoted = '"' + name.replace('"', '""') + '"'
+    svg = plot(SWEEP.replace(",,", f",{quoted},"), options=["--title", name])
+    assert texts(svg).count(name) == 2
+    assert not (tmp_path / "made").exists()
+
+
+FORMS = {
+    "german": SWEEP.replace(",", ";").replace(".", ",").replace("1000000", "1.000.000"),
+    "unicode-text": SWEEP.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "title-and-gaps": ("Ergebnisse für BER,,\n\n" + SWEEP + ",,,,\n").encode("cp1252"),
+    "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', SWEEP).encode("utf-8-sig"),
+    "percent-and-capitals": SWEEP.replace("0.01,", "1.00%,").replace("ber", "BER"),
+    "sorted": "\n".join(SWEEP.splitlines()[:1] + SWEEP.splitlines()[:0:-1]),
+    "joined": SWEEP.replace("\n15,", "\n" + SWEEP.splitlines()[0] + "\n15,"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_from_a_spreadsheet_gives_the_same_figure(plot, form):
+    assert plot(FORMS[form], options=["--script"]) == plot(SWEEP, options=["--script"])
+
+
+@pytest.mark.parametrize("old, new, message", [
+    ("0.0001,", "0.00,", "line 4: ber: 0 does not fit 100 errors"),
+    ("7.5", "7,5", "line 3: the header has 10 cells, but this row has 11"),
+    ("7.5", '"7,500"', "line 3: snr_db: \"7,500\" can be read in two ways"),
+    ("7.5", "07-May", "line 3: snr_db: must be a number"),
+    (",ber,", ",rate,", 'no row names a column "ber"'),
+])
+def test_a_damaged_file_gets_its_line_and_cause(plot, old, new, message):
+    assert plot(SWEEP.replace(old, new), status=2).startswith("0.csv: " + message)
