@@ -1,0 +1,16 @@
+# libFuzzer brings its own main(), and the linker then takes nothing from the first two.
+FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libreplay.la api/libapi.la
+
+check_LTLIBRARIES += tests/fuzz/libreplay.la
+tests_fuzz_libreplay_la_SOURCES = tests/fuzz/replay.c tests/fuzz/fuzz.h
+
+check_PROGRAMS += tests/fuzz/fuzz_config
+tests_fuzz_fuzz_config_LDADD = daemon/libcontrol.la api/libhttp.la $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_csv
+tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c cli/plot/curves.c cli/plot/script.c \
+	cli/plot/table.c
+tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_scenario
+tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
