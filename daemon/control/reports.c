@@ -39,9 +39,11 @@ json_t *cocast_report_write(const struct cocast_report *report)
     COCAST_EACH_NODE (node, report->about)
         cocast_json_set_node(links, node,
                              cocast_settings_write(&link_settings, &report->links[node]));
-    return json_pack("{sI si si sI so so}", "generation", (json_int_t)report->generation, "from",
-                     report->from, "lineage", report->lineage, "from_round",
-                     (json_int_t)report->from_round, "spans", spans, "links", links);
+    return json_pack("{sI si si sI so so sI si}", "generation", (json_int_t)report->generation,
+                     "from", report->from, "lineage", report->lineage, "from_round",
+                     (json_int_t)report->from_round, "spans", spans, "links", links,
+                     "first_data_round", (json_int_t)report->first_data_round, "data_rounds",
+                     report->data_rounds);
 }
 
 static bool read_spans(const json_t *spans, struct cocast_report *report,
@@ -79,15 +81,17 @@ bool cocast_report_read(const json_t *object, struct cocast_report *report,
                         struct cocast_error *error)
 {
     *report = (struct cocast_report){0};
-    json_int_t generation, from_round;
+    json_int_t generation, from_round, first_data_round = 0;
     json_t *from, *spans, *links;
     json_error_t cause;
-    if (json_unpack_ex((json_t *)object, &cause, 0, "{sI so si sI so so}", "generation",
+    if (json_unpack_ex((json_t *)object, &cause, 0, "{sI so si sI so so s?I s?i}", "generation",
                        &generation, "from", &from, "lineage", &report->lineage, "from_round",
-                       &from_round, "spans", &spans, "links", &links) != 0)
+                       &from_round, "spans", &spans, "links", &links, "first_data_round",
+                       &first_data_round, "data_rounds", &report->data_rounds) != 0)
         return cocast_fail(error, "report", "%s", cause.text);
     report->generation = generation;
     report->from_round = from_round;
+    report->first_data_round = first_data_round;
     return cocast_read_integer(from, "report.from", 1, COCAST_MAX_NODES, &report->from, error) &&
            read_spans(spans, report, error) && read_links(links, report, error);
 }

@@ -368,6 +368,9 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
             span->first_round <= span->last_round && span->last_round < -COCAST_NEVER)
             spoil_here(station, span);
     }
+    if (cocast_nodeset_has(station->schedule.plan.sources, report->from))
+        cocast_ledger_claim(&station->ledger, report->from, report->first_data_round,
+                            report->data_rounds);
     if (station->epoch.joined && report->from == station->schedule.plan.destination)
         take_orders(station, report);
 }

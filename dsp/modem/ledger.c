@@ -49,10 +49,13 @@ static void set_apart(struct cocast_ledger *ledger, const struct cocast_ledger_e
     const int bits = ledger->network->packet_symbols * (int)ledger->network->modulation;
     const uint16_t *errors = errors_of(ledger, entry->round);
     COCAST_EACH_NODE (source, counters->sources) {
+        const uint16_t wrong = *errors++;
+        if (cocast_nodeset_has(entry->data_sources, source))
+            continue;
         counters->by_source[source].spoilt_bits += bits;
-        counters->by_source[source].spoilt_bit_errors += *errors;
+        counters->by_source[source].spoilt_bit_errors += wrong;
         counters->total.spoilt_bits += bits;
-        counters->total.spoilt_bit_errors += *errors++;
+        counters->total.spoilt_bit_errors += wrong;
     }
     counters->rounds_spoilt[entry->cause]++;
 }
@@ -65,9 +68,10 @@ void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
     if (counters->frozen)
         return;
 
+    struct cocast_ledger_entry *entry = entry_of(ledger, round);
     struct cocast_errors total = {0};
     uint16_t *remembered = errors_of(ledger, round);
-    COCAST_EACH_NODE (source, counters->sources) {
+    COCAST_EACH_NODE (source, counters->sources & ~entry->data_sources) {
         const uint8_t *decided = decisions ? decisions->labels[source] : NULL;
         if (decided)
             cocast_test_packet(source, round, network->modulation, network->packet_symbols,
@@ -77,15 +81,14 @@ void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
                               ledger->codeword_symbols, &errors);
         cocast_tally_add_round(&counters->by_source[source].tally, &errors);
         cocast_errors_add(&total, &errors);
-        *remembered++ = errors.bit_errors;
+        remembered[cocast_nodeset_rank(counters->sources, source)] = errors.bit_errors;
     }
-    if (counters->sources)
+    if (total.packets)
         cocast_tally_add_round(&counters->total.tally, &total);
     counters->searches_cut += decisions ? decisions->searches_cut : 0;
     counters->rounds_unlocked += !locked;
     counters->frozen = ++counters->rounds == ledger->round_limit;
 
-    struct cocast_ledger_entry *entry = entry_of(ledger, round);
     entry->counted = true;
     if (entry->spoilt)
         set_apart(ledger, entry);
@@ -109,6 +112,29 @@ void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int6
         if (entry->counted)
             set_apart(ledger, entry);
     }
+}
+
+void cocast_ledger_claim(struct cocast_ledger *ledger, int source, int64_t first_round, int rounds)
+{
+    if (first_round < 0 || first_round > INT64_MAX / 2 || rounds > REMEMBERED_ROUNDS / 2)
+        return;
+    for (int64_t round = first_round; round < first_round + rounds; round++) {
+        if (ledger->entries[round % REMEMBERED_ROUNDS].round > round)
+            continue;
+        struct cocast_ledger_entry *entry = entry_of(ledger, round);
+        if (entry->counted)
+            cocast_ledger_spoil(ledger, round, round, COCAST_FAULT_LATE_BURST);
+        else
+            entry->data_sources |= cocast_node_bit(source);
+    }
+}
+
+cocast_nodeset cocast_ledger_data_sources(const struct cocast_ledger *ledger, int64_t round)
+{
+    if (round < 0)
+        return 0;
+    const struct cocast_ledger_entry *entry = &ledger->entries[round % REMEMBERED_ROUNDS];
+    return entry->round == round ? entry->data_sources : 0;
 }
 
 void cocast_ledger_set_coherence(struct cocast_ledger *ledger, double rounds)

@@ -7,7 +7,8 @@
 #include "dsp/modem/schedule.h"
 
 struct cocast_ledger_entry {
-    int64_t round; /* -1 when free */
+    int64_t round;               /* -1 when free */
+    cocast_nodeset data_sources; /* whose packets carry users' bytes, and are not counted */
     bool counted, spoilt;
     uint8_t cause;
 };
@@ -35,6 +36,10 @@ void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
 /* Before or after they are counted. A round keeps its first cause. */
 void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int64_t last_round,
                          enum cocast_fault cause);
+
+/* Leaves a source's packets out of the counts. Rounds that it comes too late for are spoilt. */
+void cocast_ledger_claim(struct cocast_ledger *ledger, int source, int64_t first_round, int rounds);
+cocast_nodeset cocast_ledger_data_sources(const struct cocast_ledger *ledger, int64_t round);
 
 /* How many rounds share a fade, which the intervals must allow for. */
 void cocast_ledger_set_coherence(struct cocast_ledger *ledger, double rounds);

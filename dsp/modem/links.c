@@ -210,9 +210,11 @@ static void note_level(struct cocast_station *station, const struct cocast_find 
 
 /* Whether a sighting this far from the prediction is of another place altogether. */
 static bool is_elsewhere(const struct cocast_station *station, const struct cocast_tracker *tracker,
-                         double error)
+                         double error, double variance)
 {
-    return fabs(error) > 0.4 + station->echo_symbols + 4 * sqrt(tracker->timing_variance);
+    return fabs(error) >
+           0.03 + station->echo_symbols +
+               4 * sqrt(tracker->timing_variance + tracker->timing_gate.scatter + variance);
 }
 
 void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
@@ -235,7 +237,7 @@ void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
         error = cocast_instant_minus(heard->at, tracker->clock.at) / tracker->clock.step;
         const double carrier_error = (find->at.carrier - tracker->carrier) * tracker->clock.step;
         anew = link->misses >= MISSES_TO_SEARCH &&
-               (is_elsewhere(station, tracker, error) || fabs(carrier_error) > 0.01);
+               (is_elsewhere(station, tracker, error, variance) || fabs(carrier_error) > 0.01);
         if (anew) {
             note_step(station, sender, time);
         } else {
@@ -325,7 +327,7 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         return;
     }
     const double error = seen.timing_error - lateness_at(station, sender, event->time) / at.step;
-    if (is_elsewhere(station, tracker, error)) {
+    if (is_elsewhere(station, tracker, error, seen.timing_variance)) {
         note_step(station, sender, event->time);
         cocast_tracker_step(tracker, error, variance);
         propagate(station, sender, error * at.step);

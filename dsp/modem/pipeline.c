@@ -1,7 +1,5 @@
 #include "dsp/modem/pipeline.h"
 
-#include "dsp/sim/tally.h"
-
 bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_scheme_setup *setup,
                           int depth, struct cocast_arena *arena)
 {
@@ -42,8 +40,7 @@ static struct cocast_open_round *open_round(struct cocast_pipeline *pipeline, in
     round->number = number;
     round->next_slot = 0;
     if (round->packet)
-        cocast_test_packet(pipeline->setup.node, number, network->modulation,
-                           network->packet_symbols, round->packet);
+        pipeline->fill(pipeline->context, number, round->packet);
     network->scheme->begin(pipeline->scheme, round->state, number, round->packet);
     return round;
 }

@@ -13,6 +13,9 @@ struct cocast_open_round {
 
 struct cocast_pipeline {
     struct cocast_scheme_setup setup;
+    /* Writes the node's own packet for a round. */
+    void (*fill)(void *context, int64_t round, uint8_t *labels);
+    void *context;
     void *scheme;
     int first_phase_two_slot;
     int depth;
@@ -20,7 +23,8 @@ struct cocast_pipeline {
     cocast_cf *symbols;
 };
 
-/* `setup`'s network and plan outlive it. False if memory runs out. */
+/* `setup`'s network and plan outlive it. Set `fill` and `context` next.
+ * False if memory runs out. */
 bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_scheme_setup *setup,
                           int depth, struct cocast_arena *arena);
 

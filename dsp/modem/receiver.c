@@ -168,12 +168,18 @@ static void close_round(struct cocast_station *station, int64_t round)
     if (round < station->receiver.next_round)
         return;
     station->receiver.next_round = round + 1;
-    if (!is_counted(station, round) || station->ledger.counters.frozen)
+    const bool counts = is_counted(station, round) && !station->ledger.counters.frozen;
+    const bool delivers = station_is_destination(station) && station->setup.port.give &&
+                          cocast_ledger_data_sources(&station->ledger, round);
+    if (!counts && !delivers)
         return;
     struct cocast_decisions decisions;
     cocast_pipeline_decide(&station->pipeline, round, &decisions);
-    cocast_ledger_count(&station->ledger, round, &decisions,
-                        cocast_epoch_lock(station) != COCAST_SEARCHING);
+    if (delivers)
+        cocast_traffic_deliver(station, round, &decisions);
+    if (counts)
+        cocast_ledger_count(&station->ledger, round, &decisions,
+                            cocast_epoch_lock(station) != COCAST_SEARCHING);
 }
 
 /* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
@@ -188,6 +194,8 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
     receiver->next_round = receiver->count_from < round ? receiver->count_from : round;
     receiver->numbered = true;
     receiver->numbered_lineage = station->epoch.lineage;
+    station->traffic.claimed_until = station->traffic.filled_until =
+        station->traffic.next_claim_round = 0;
     cocast_ledger_forget_rounds(&station->ledger);
     cocast_feedback_forget(station);
 }
@@ -241,6 +249,7 @@ static bool take_event(struct cocast_station *station)
     case COCAST_EVENT_ROUND_END:
         cocast_epoch_end_round(station, &event);
         cocast_feedback_end_round(station, &event);
+        cocast_traffic_claim(station);
         if (!station->ledger.counters.frozen)
             cocast_links_publish(station);
         close_round(station, event.air_round - schedule->lag_rounds);

@@ -30,6 +30,8 @@ struct cocast_report {
     int64_t from_round; /* it takes effect here, so that a quicker delivery changes nothing */
     int span_count;
     struct cocast_spoilt_span spans[COCAST_REPORT_SPANS];
+    int64_t first_data_round; /* from here, the reporter's packets are not the test pattern */
+    int data_rounds;
     cocast_nodeset about;
     struct cocast_link_report links[COCAST_NODE_TABLE];
 };

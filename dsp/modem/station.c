@@ -82,10 +82,15 @@ static bool build_parts(struct cocast_station *station)
         cocast_burst_modem_create(&station->overheard_plan, station->setup.node,
                                   schedule->symbol_rate_hz, station->samples_per_symbol, arena);
     station->transmitter.samples = COCAST_TAKE(arena, cocast_cf, burst_capacity(station));
+    station->traffic.bytes = COCAST_TAKE(arena, uint8_t, station->network.packet_symbols);
+    station->traffic.labels = COCAST_TAKE(arena, uint8_t, station->network.packet_symbols);
     if (arena->failed || !station->modem ||
         !cocast_history_init(&station->receiver.history, (size_t)(kept * step), arena) ||
         !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena))
         return false;
+
+    station->pipeline.fill = cocast_traffic_fill;
+    station->pipeline.context = station;
 
     /* An empty round shows whose packets the scheme decodes here. */
     struct cocast_decisions decisions;
@@ -148,6 +153,7 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
 
     struct cocast_station_setup listener = *setup;
     listener.can_transmit = false;
+    listener.port = (struct cocast_byte_port){0};
     struct cocast_station *scout = create(&listener, error);
     if (scout) {
         scout->scouting = true;

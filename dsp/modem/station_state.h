@@ -4,6 +4,7 @@
  *     transmitter.c   makes each burst once it is within the lead
  *     links.c         what is known of each sender, and the node's own clock
  *     epoch.c         which epoch the node is in, and who keeps the time
+ *     traffic.c       users' bytes in place of test packets
  *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, calibration, mean gains, spoilt rounds
  *
@@ -120,6 +121,12 @@ struct cocast_feedback {
     enum cocast_fault outage_cause;
 };
 
+struct cocast_traffic {
+    int64_t claimed_until, filled_until; /* rounds */
+    int64_t next_claim_round;
+    uint8_t *bytes, *labels;
+};
+
 struct cocast_bench;
 
 struct cocast_station {
@@ -152,6 +159,7 @@ struct cocast_station {
     struct cocast_receiver receiver;
     struct cocast_transmitter transmitter;
     struct cocast_feedback feedback;
+    struct cocast_traffic traffic;
 };
 
 static inline int64_t station_now(const struct cocast_station *station)
@@ -243,6 +251,13 @@ void cocast_epoch_start_if_due(struct cocast_station *station);
 void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
 struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
                                          const struct cocast_event *event);
+
+/* traffic.c */
+void cocast_traffic_claim(struct cocast_station *station);
+/* The pipeline's `fill`; its context is the station. */
+void cocast_traffic_fill(void *context, int64_t round, uint8_t *labels);
+void cocast_traffic_deliver(struct cocast_station *station, int64_t round,
+                            const struct cocast_decisions *decisions);
 
 /* feedback.c */
 void cocast_feedback_forget(struct cocast_station *station);

@@ -245,6 +245,58 @@ START_TEST(an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back)
 }
 END_TEST
 
+/* Sends the bytes 1, 2, ... 255, 1, ... and checks them at the other end. */
+struct stream {
+    size_t length, sent, received;
+};
+
+static size_t stream_waiting(void *context)
+{
+    const struct stream *stream = context;
+    return stream->length - stream->sent;
+}
+
+static size_t stream_take(void *context, uint8_t *bytes, size_t capacity)
+{
+    struct stream *stream = context;
+    size_t count = 0;
+    for (; count < capacity && stream->sent < stream->length; count++)
+        bytes[count] = 1 + stream->sent++ % 255;
+    return count;
+}
+
+static void stream_give(void *context, int source, const uint8_t *bytes, size_t count)
+{
+    struct stream *stream = context;
+    ck_assert_int_eq(source, 2);
+    for (size_t n = 0; n < count; n++)
+        if (bytes[n])
+            ck_assert_int_eq(bytes[n], 1 + stream->received++ % 255);
+}
+
+START_TEST(bytes_arrive_in_order_and_only_their_rounds_leave_the_counts)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    struct stream stream = {.length = 6401};
+    world->network.modulation = _i;
+    world->snr_db = 45;
+    world->nodes[2].setup.port =
+        (struct cocast_byte_port){&stream, stream_waiting, stream_take, NULL};
+    world->nodes[DESTINATION].setup.port = (struct cocast_byte_port){&stream, .give = stream_give};
+    world_start_all(world);
+    world_run(world, 4);
+    ck_assert_uint_eq(stream.received, stream.length);
+    const uint64_t data_rounds = (stream.length - 1) / (PACKET_BITS / 8 * _i) + 1;
+    ck_assert_uint_eq(counters(world)->by_source[1].tally.sum.packets, counters(world)->rounds);
+    ck_assert_uint_eq(counters(world)->by_source[2].tally.sum.packets,
+                      counters(world)->rounds - data_rounds);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
+    ck_assert_uint_eq(cocast_station_counters(world->nodes[3].station)->total.tally.sum.bit_errors,
+                      0);
+    world_destroy(world);
+}
+END_TEST
+
 START_TEST(samples_that_are_not_numbers_do_no_lasting_harm)
 {
     struct world *world = running_world(0);
@@ -300,6 +352,8 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, untimed_radios_are_ranged_before_counting_starts);
     tcase_add_loop_test(tests, an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back,
                         0, 2 * COCAST_COUNT(SLIPS));
+    tcase_add_loop_test(tests, bytes_arrive_in_order_and_only_their_rounds_leave_the_counts,
+                        COCAST_BPSK, COCAST_16QAM);
     tcase_add_test(tests, samples_that_are_not_numbers_do_no_lasting_harm);
     tcase_add_test(tests, a_schedule_refuses_what_the_radios_cannot_do);
 }
