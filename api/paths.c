@@ -25,6 +25,8 @@ static const struct place {
     [COCAST_PLACE_PAGES] = {"the dashboard", COCAST_BIN_TO_DATA "/web", "web", true},
     [COCAST_PLACE_SCENARIOS] = {"the shipped scenarios", COCAST_BIN_TO_DATA "/scenarios",
                                 "etc/scenarios", true},
+    [COCAST_PLACE_CAMPAIGNS] = {"the shipped campaigns", COCAST_BIN_TO_DATA "/campaigns",
+                                "etc/campaigns", true},
 };
 
 static bool join(char path[PATH_MAX], const char *folder, const char *name)

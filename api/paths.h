@@ -13,6 +13,7 @@ enum cocast_place {
     COCAST_PLACE_MODULES,   /* the folder of the air's module, for SOAPY_SDR_PLUGIN_PATH */
     COCAST_PLACE_PAGES,     /* the dashboard's folder */
     COCAST_PLACE_SCENARIOS, /* the folder of the shipped scenarios */
+    COCAST_PLACE_CAMPAIGNS, /* the folder of the shipped campaigns */
 };
 
 bool cocast_locate(enum cocast_place place, char path[PATH_MAX], struct cocast_error *error);

@@ -197,6 +197,9 @@ uint64_t cocast_engine_heartbeat(struct cocast_engine *engine);
 size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size_t count,
                           int64_t *first_sample);
 
+/* The symbols that the station demodulated last. Without a station, `scope` is left as it is. */
+void cocast_engine_scope(struct cocast_engine *engine, struct cocast_scope *scope);
+
 /* ---- The device ---- */
 
 /* One direction, as read back. */

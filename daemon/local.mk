@@ -36,3 +36,5 @@ cocastd_SOURCES = daemon/main.c
 cocastd_LDADD = $(DAEMON_LIBS)
 cocastd_SOURCES += daemon/recording/recordings.c daemon/recording/recordings.h
 cocastd_SOURCES += daemon/recording/take.c daemon/recording/take.h
+cocastd_SOURCES += daemon/watch/signal.c daemon/watch/signal.h
+include daemon/campaign/local.mk

@@ -3,12 +3,14 @@
 #include "api/command_line.h"
 #include "api/http/server.h"
 #include "api/paths.h"
+#include "daemon/campaign/routes.h"
 #include "daemon/control/peer_routes.h"
 #include "daemon/interface.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
 #include "daemon/recording/recordings.h"
 #include "daemon/supervisor.h"
+#include "daemon/watch/signal.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -26,6 +28,7 @@ struct daemon {
     struct cocast_node *node;
     struct cocast_node_interface interface;
     struct cocast_recordings *recordings;
+    struct cocast_book *campaigns;
     struct cocast_server *server;
     struct cocast_supervisor supervisor;
 };
@@ -51,10 +54,11 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     }
     struct cocast_server_setup setup = {socket, daemon->credentials.certificate,
                                         daemon->credentials.key, daemon->pages, .log = cocast_log};
-    daemon->interface = cocast_node_interface(daemon->node);
     setup.tables[setup.table_count++] = cocast_node_routes(&daemon->interface);
     setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
+    setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
+    setup.tables[setup.table_count++] = cocast_signal_routes(daemon->node);
     daemon->server = cocast_server_start(&setup, &daemon->config.guard, error);
     if (!daemon->server && setup.certificate)
         cocast_fail(error, "tls", "the certificate or its key is damaged, or they do not match");
@@ -70,6 +74,10 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
         return false;
     daemon->node = cocast_node_open(config, round_limit, error);
     if (!daemon->node)
+        return false;
+    daemon->interface = cocast_node_interface(daemon->node);
+    daemon->campaigns = cocast_book_open(&daemon->interface, error);
+    if (!daemon->campaigns)
         return false;
     daemon->recordings =
         cocast_recordings_open(daemon->node->engine, config->node, config->state_dir,
@@ -164,9 +172,11 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     const bool started = start(daemon, round_limit, &error);
     if (started)
         run_until_told(daemon, &signals);
+    cocast_book_suspend(daemon->campaigns);
     if (daemon->node)
         cocast_node_wind_down(daemon->node);
     cocast_server_stop(daemon->server);
+    cocast_book_close(daemon->campaigns);
     cocast_recordings_close(daemon->recordings);
     cocast_node_close(daemon->node);
     return started ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);

@@ -29,6 +29,17 @@ size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size
     return done ? count : 0;
 }
 
+static void copy_scope(struct cocast_loop *loop, void *scope)
+{
+    if (loop->station)
+        *(struct cocast_scope *)scope = *cocast_station_scope(loop->station);
+}
+
+void cocast_engine_scope(struct cocast_engine *engine, struct cocast_scope *scope)
+{
+    cocast_engine_call(engine, copy_scope, scope);
+}
+
 /* ---- The tap, for recordings ---- */
 
 static void attach_tap(struct cocast_loop *loop, void *tap)

@@ -1,0 +1,174 @@
+#include "daemon/campaign/measure.h"
+
+#include "api/clock.h"
+#include "daemon/campaign/fields.h"
+
+static const double POLL_S = 0.1;
+
+/* As in the sweep: errors that all came in one long fade say nothing of the other fades. */
+static const double LEAST_FADES = 50;
+
+/* Every node's status and counters, as last seen. */
+struct watch {
+    const struct cocast_measurement *measurement;
+    cocast_nodeset members;
+    int destination;
+    json_t *nodes, *previous;
+};
+
+static void look(struct watch *watch)
+{
+    const struct cocast_node_interface *interface = watch->measurement->rig->interface;
+    json_decref(watch->previous);
+    watch->previous = watch->nodes;
+    watch->nodes = interface->nodes(interface->node, 0);
+}
+
+static bool look_again(struct watch *watch, const char *activity, const json_t *counters,
+                       struct cocast_error *error)
+{
+    if (!watch->measurement->watch(watch->measurement->context, activity, counters))
+        return cocast_fail(error, "", "the campaign is ending");
+    cocast_sleep_s(POLL_S);
+    look(watch);
+    return true;
+}
+
+static bool all_present(const struct watch *watch, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, watch->members) {
+        const json_t *status = cocast_node_part(watch->nodes, node, "status");
+        if (!status)
+            return cocast_fail(error, "", "node %d does not answer", node);
+        if (json_is_true(json_object_get(status, "stopped")))
+            return cocast_fail(error, "", "transmission is stopped");
+    }
+    return true;
+}
+
+static bool went_back(const struct watch *watch, int node, const char *part, const char *key)
+{
+    return cocast_number_at(cocast_node_part(watch->nodes, node, part), key) <
+           cocast_number_at(cocast_node_part(watch->previous, node, part), key);
+}
+
+/* A node that has lost lock is not among the disturbances: the channel did that, and leaving such
+ * spells out would flatter the scheme. */
+static bool undisturbed(const struct watch *watch, struct cocast_error *error)
+{
+    if (!all_present(watch, error))
+        return false;
+    COCAST_EACH_NODE (node, watch->members) {
+        const json_t *status = cocast_node_part(watch->nodes, node, "status");
+        if (cocast_state_is(status, "fault"))
+            return cocast_fail(error, "", "node %d: %s", node, cocast_text_at(status, "reason"));
+        if (went_back(watch, node, "status", "radio_time_s"))
+            return cocast_fail(error, "", "node %d was restarted", node);
+    }
+    return true;
+}
+
+static double radio_time_s(const struct watch *watch)
+{
+    return cocast_number_at(cocast_node_part(watch->nodes, watch->destination, "status"),
+                            "radio_time_s");
+}
+
+static bool all_locked(const struct watch *watch, double generation, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, watch->members) {
+        const json_t *status = cocast_node_part(watch->nodes, node, "status");
+        if (!cocast_state_is(status, "running") ||
+            cocast_number_at(status, "generation") != generation)
+            return cocast_fail(error, "", "node %d did not lock in %g s: %s", node,
+                               watch->measurement->request->lock_timeout_s,
+                               cocast_text_at(status, "reason"));
+    }
+    return true;
+}
+
+static enum cocast_attempt await_lock(struct watch *watch, double generation,
+                                      struct cocast_error *error)
+{
+    const struct cocast_campaign_request *request = watch->measurement->request;
+    const double start_s = radio_time_s(watch);
+    while (undisturbed(watch, error) && !all_locked(watch, generation, error)) {
+        if (radio_time_s(watch) - start_s > request->lock_timeout_s)
+            return COCAST_ATTEMPT_NO_LOCK;
+        if (!look_again(watch, "locking", NULL, error))
+            return COCAST_ATTEMPT_INTERRUPTED;
+    }
+    const double locked_s = radio_time_s(watch);
+    while (undisturbed(watch, error)) {
+        if (radio_time_s(watch) - locked_s >= request->settle_s)
+            return COCAST_ATTEMPT_COUNTED;
+        if (!look_again(watch, "settling", NULL, error))
+            break;
+    }
+    return COCAST_ATTEMPT_INTERRUPTED;
+}
+
+double cocast_errors_needed(const struct cocast_campaign_request *request, const json_t *settings)
+{
+    json_t *channel = cocast_point_channel(settings);
+    const bool held = strcmp(cocast_text_at(channel, "fading"), "block") == 0;
+    const double hold_rounds = held ? cocast_number_at(channel, "hold_rounds") : 1;
+    json_decref(channel);
+    return fmax(request->error_rounds, fmin(request->error_rounds, LEAST_FADES) * hold_rounds);
+}
+
+static bool count(struct watch *watch, double generation, struct cocast_error *error)
+{
+    const struct cocast_measurement *measurement = watch->measurement;
+    const struct cocast_campaign_request *request = measurement->request;
+    const double needed = cocast_errors_needed(request, measurement->settings);
+    if (!cocast_rig_restart_counters(measurement->rig, cocast_node_bit(watch->destination),
+                                     request->max_rounds, error))
+        return false;
+    look(watch);
+    for (bool first = true; undisturbed(watch, error); first = false) {
+        const json_t *counters = cocast_node_part(watch->nodes, watch->destination, "counters");
+        if (cocast_number_at(counters, "generation") != generation ||
+            (!first && went_back(watch, watch->destination, "counters", "rounds")))
+            return cocast_fail(error, "", "the network or the channel was changed from outside");
+        const bool timed_out = cocast_number_at(counters, "elapsed_s") >= request->max_time_s &&
+                               cocast_number_at(counters, "rounds") > 0;
+        if (timed_out || json_is_true(json_object_get(counters, "frozen")) ||
+            cocast_number_at(json_object_get(counters, "total"), "error_rounds") >= needed)
+            return true;
+        if (!look_again(watch, "counting", counters, error))
+            break;
+    }
+    return false;
+}
+
+static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *error)
+{
+    const struct cocast_measurement *measurement = watch->measurement;
+    const struct cocast_rig *rig = measurement->rig;
+    look(watch);
+    if (!all_present(watch, error))
+        return COCAST_ATTEMPT_INTERRUPTED;
+    if (!cocast_rig_apply(rig, measurement->settings, measurement->radios, error))
+        return COCAST_ATTEMPT_REFUSED;
+    look(watch);
+    const double generation =
+        cocast_number_at(cocast_node_part(watch->nodes, rig->node->id, "status"), "generation");
+    const enum cocast_attempt lock = await_lock(watch, generation, error);
+    if (lock != COCAST_ATTEMPT_COUNTED)
+        return lock;
+    return count(watch, generation, error) ? COCAST_ATTEMPT_COUNTED : COCAST_ATTEMPT_INTERRUPTED;
+}
+
+enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement, json_t **nodes,
+                                   struct cocast_error *error)
+{
+    const json_t *network = json_object_get(measurement->settings, "network");
+    struct watch watch = {measurement, cocast_document_nodes(network, NULL),
+                          .destination = cocast_document_destination(network)};
+    const enum cocast_attempt outcome = attempt(&watch, error);
+    *nodes = outcome == COCAST_ATTEMPT_COUNTED ? json_incref(watch.nodes) : NULL;
+    json_decref(watch.nodes);
+    json_decref(watch.previous);
+    return outcome;
+}

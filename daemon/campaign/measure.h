@@ -1,0 +1,34 @@
+/* One attempt at one point: set it, wait for lock, count. */
+#ifndef COCAST_CAMPAIGN_MEASURE_H
+#define COCAST_CAMPAIGN_MEASURE_H
+
+#include "daemon/campaign/request.h"
+#include "daemon/campaign/rig.h"
+
+enum cocast_attempt {
+    COCAST_ATTEMPT_COUNTED,
+    COCAST_ATTEMPT_INTERRUPTED, /* by something that is no part of the channel: try again */
+    COCAST_ATTEMPT_REFUSED,     /* the settings could not be made */
+    COCAST_ATTEMPT_NO_LOCK,
+};
+
+struct cocast_measurement {
+    const struct cocast_rig *rig;
+    const struct cocast_campaign_request *request;
+    const json_t *settings;
+    const json_t *radios; /* NULL leaves the gains alone */
+
+    /* Told several times a second what is going on; `counters` is NULL until counting starts.
+     * It returns false to end the attempt as interrupted. */
+    bool (*watch)(void *context, const char *activity, const json_t *counters);
+    void *context;
+};
+
+/* When counted, `*nodes` is the last document of GET /nodes; otherwise `error` says why not. */
+enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement, json_t **nodes,
+                                   struct cocast_error *error);
+
+/* The rounds with errors that a point needs. */
+double cocast_errors_needed(const struct cocast_campaign_request *request, const json_t *settings);
+
+#endif

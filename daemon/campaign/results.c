@@ -1,0 +1,298 @@
+#include "daemon/campaign/results.h"
+
+#include "api/csv.h"
+#include "api/network.h"
+#include "daemon/campaign/fields.h"
+#include "daemon/campaign/request.h"
+
+#include <stdlib.h>
+
+enum { FIT_POINTS = 3, LEAST_BENCH_MARGIN_DB = 10 };
+
+static void copy_members(json_t *to, const json_t *from, const char *const *keys)
+{
+    for (; *keys; keys++)
+        json_object_set_new(to, *keys, json_deep_copy(json_object_get(from, *keys)));
+}
+
+/* Each entry of `from`, with `keys` only. */
+static json_t *copy_entries(const json_t *from, const char *const *keys)
+{
+    json_t *entries = json_object(), *entry;
+    const char *name;
+    json_object_foreach ((json_t *)from, name, entry) {
+        json_t *copy = json_object();
+        copy_members(copy, entry, keys);
+        json_object_set_new(entries, name, copy);
+    }
+    return entries;
+}
+
+/* The mean over the links that carry data to the destination. */
+static double measured_snr_db(const json_t *links)
+{
+    double sum = 0;
+    int count = 0;
+    const char *name;
+    json_t *link;
+    json_object_foreach ((json_t *)links, name, link)
+        if (cocast_number_at(link, "bursts") > 0) {
+            const double snr_db = cocast_number_at(link, "rx_snr_db");
+            sum += isnan(snr_db) ? 0 : pow(10, snr_db / 10);
+            count++;
+        }
+    return count ? 10 * log10(sum / count) : NAN;
+}
+
+static bool faults_matter(const json_t *nodes, int destination)
+{
+    const json_t *total =
+        json_object_get(cocast_node_part(nodes, destination, "counters"), "total");
+    return cocast_number_at(total, "spoilt_bit_errors") >
+           cocast_number_at(total, "bit_errors") / 10;
+}
+
+static bool real_noise_matters(const json_t *nodes, int destination)
+{
+    (void)destination;
+    const char *id, *name;
+    json_t *node, *link;
+    json_object_foreach (json_object_get(nodes, "nodes"), id, node)
+        json_object_foreach (json_object_get(json_object_get(node, "counters"), "links"), name,
+                             link)
+            if (cocast_number_at(link, "bursts") > 0 &&
+                cocast_number_at(link, "bench_margin_db") < LEAST_BENCH_MARGIN_DB)
+                return true;
+    return false;
+}
+
+static bool lock_was_lost(const json_t *nodes, int destination)
+{
+    const json_t *counters = cocast_node_part(nodes, destination, "counters");
+    return cocast_number_at(json_object_get(counters, "radio"), "rounds_unlocked") > 0;
+}
+
+/* Reasons to doubt a point. */
+static const struct {
+    const char *name;
+    bool (*holds)(const json_t *nodes, int destination);
+} FLAGS[] = {
+    {"faults", faults_matter},
+    {"bench_noise", real_noise_matters},
+    {"lost_lock", lock_was_lost},
+};
+
+json_t *cocast_point_results(const json_t *nodes, int destination)
+{
+    static const char *const counted[] = {"origin", "generation",    "rounds", "elapsed_s",
+                                          "radio",  "rounds_spoilt", NULL};
+    static const char *const stated[] = {"version", "resolved", NULL};
+    static const char *const source[] = {"bits", "bit_errors", "ber", "ber_low", "ber_high", NULL};
+    static const char *const link[] = {"rx_snr_db", NULL};
+    const json_t *counters = cocast_node_part(nodes, destination, "counters");
+    const json_t *links = json_object_get(counters, "links");
+    json_t *results = json_deep_copy(json_object_get(counters, "total")), *flags = json_array();
+    copy_members(results, counters, counted);
+    copy_members(results, cocast_node_part(nodes, destination, "status"), stated);
+    /* They follow from the settings, and would be most of the file. */
+    json_object_del(json_object_get(results, "resolved"), "coding_vectors");
+    for (size_t i = 0; i < COCAST_COUNT(FLAGS); i++)
+        if (FLAGS[i].holds(nodes, destination))
+            json_array_append_new(flags, json_string(FLAGS[i].name));
+    json_object_set_new(results, "flags", flags);
+    json_object_set_new(results, "measured_snr_db", cocast_json_number(measured_snr_db(links)));
+    json_object_set_new(results, "links", copy_entries(links, link));
+    json_object_set_new(results, "sources",
+                        copy_entries(json_object_get(counters, "sources"), source));
+    return results;
+}
+
+static bool belongs(const json_t *point, const json_t *series)
+{
+    return json_equal(json_object_get(point, "series"), json_object_get(series, "name"));
+}
+
+static const char *axis_of(const json_t *campaign)
+{
+    return cocast_text_at(json_object_get(json_object_get(campaign, "request"), "axis"), "setting");
+}
+
+/* A point's SNR, up to a constant; NAN where the axis is something else. */
+static double level_db(const json_t *campaign, const json_t *point)
+{
+    const double value = cocast_number_at(point, "value");
+    if (strcmp(axis_of(campaign), COCAST_ATTENUATION_AXIS) == 0)
+        return -value;
+    return strcmp(axis_of(campaign), "channel.snr_db") == 0 ? value : NAN;
+}
+
+/* The unflagged points with the highest SNR whose interval leaves out zero, highest first. */
+static int choose_fit_points(const json_t *campaign, const json_t *series, const json_t **chosen)
+{
+    int count = 0;
+    for (double below = INFINITY; count < FIT_POINTS; count++) {
+        const json_t *best = NULL, *point;
+        size_t i;
+        json_array_foreach (json_object_get(campaign, "points"), i, point)
+            if (belongs(point, series) && cocast_number_at(point, "ber_low") > 0 &&
+                !json_array_size(json_object_get(point, "flags")) &&
+                level_db(campaign, point) < below &&
+                (!best || level_db(campaign, point) > level_db(campaign, best)))
+                best = point;
+        if (!best)
+            break;
+        chosen[count] = best;
+        below = level_db(campaign, best);
+    }
+    return count;
+}
+
+/* The decades that the BER falls in 10 dB, by least squares, and the half width of its 95%
+ * interval. The weights are the measured ones for the prediction too, so that the two compare. */
+static void add_fit(json_t *entry, const json_t *campaign, const json_t *const *points, int count)
+{
+    double weight[FIT_POINTS], x[FIT_POINTS], total = 0, mean_x = 0;
+    for (int i = 0; i < count; i++) {
+        const double half_width = log10(cocast_number_at(points[i], "ber_high") /
+                                        cocast_number_at(points[i], "ber_low")) /
+                                  2;
+        weight[i] = 1 / (half_width * half_width);
+        x[i] = level_db(campaign, points[i]) / 10;
+        total += weight[i];
+        mean_x += weight[i] * x[i];
+    }
+    double spread = 0, measured = 0, predicted = 0;
+    for (int i = 0; i < count; i++) {
+        const double offset = x[i] - mean_x / total;
+        const json_t *prediction = json_object_get(points[i], "prediction");
+        spread += weight[i] * offset * offset;
+        measured -= weight[i] * offset * log10(cocast_number_at(points[i], "ber"));
+        predicted -= weight[i] * offset * log10(cocast_number_at(prediction, "ber"));
+    }
+    json_object_set_new(entry, "fit",
+                        count < 2 ? json_null()
+                                  : json_pack("{so so so sO sO}", "diversity",
+                                              cocast_json_number(measured / spread), "margin",
+                                              cocast_json_number(1 / sqrt(spread)), "predicted",
+                                              cocast_json_number(predicted / spread), "from",
+                                              json_object_get(points[count - 1], "value"), "to",
+                                              json_object_get(points[0], "value")));
+}
+
+struct planned {
+    struct cocast_network network;
+    struct cocast_plan plan;
+};
+
+static bool plan_point(const json_t *point, struct planned *planned)
+{
+    const json_t *network = json_object_get(json_object_get(point, "settings"), "network");
+    return planned && cocast_network_read(network, &planned->network, &planned->plan, NULL);
+}
+
+json_t *cocast_campaign_series(const json_t *campaign)
+{
+    json_t *entries = json_array(), *series;
+    size_t s;
+    json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s,
+                        series) {
+        const json_t *points[FIT_POINTS];
+        json_t *entry = json_pack("{ss}", "name", cocast_text_at(series, "name"));
+        add_fit(entry, campaign, points, choose_fit_points(campaign, series, points));
+        json_array_append_new(entries, entry);
+    }
+    return entries;
+}
+
+static uint64_t count_at(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
+static void write_shared_columns(FILE *out, const json_t *point, const struct planned *planned)
+{
+    const struct cocast_csv_row row = {
+        .network = &planned->network,
+        .plan = &planned->plan,
+        .snr_db = cocast_number_at(point, "snr_db"),
+        .errors = {count_at(point, "bits"), count_at(point, "bit_errors"),
+                   count_at(point, "symbols"), count_at(point, "symbol_errors"),
+                   count_at(point, "codewords"), count_at(point, "codeword_errors"),
+                   count_at(point, "packets"), count_at(point, "packet_errors")},
+        .rounds = count_at(point, "rounds"),
+        .error_rounds = count_at(point, "error_rounds"),
+        .interval = {cocast_number_at(point, "ber"), cocast_number_at(point, "ber_low"),
+                     cocast_number_at(point, "ber_high")},
+        .series = cocast_text_at(point, "series"),
+        .seed = -1,
+        .version = cocast_text_at(point, "version"),
+        .origin = cocast_text_at(point, "origin"),
+    };
+    cocast_csv_row(out, &row);
+}
+
+static void write_value(FILE *out, const json_t *value)
+{
+    char *text =
+        json_is_string(value) ? strdup(json_string_value(value)) : cocast_json_text(value, false);
+    if (json_is_number(value))
+        fprintf(out, ",%.15g", json_number_value(value));
+    else
+        cocast_csv_text(out, text ? text : "");
+    free(text);
+}
+
+static void write_flags(FILE *out, const json_t *flags)
+{
+    char text[128] = "";
+    for (size_t i = 0, used = 0; json_is_string(json_array_get(flags, i)) && used < sizeof text;
+         i++)
+        used += (size_t)snprintf(text + used, sizeof text - used, i ? " %s" : "%s",
+                                 json_string_value(json_array_get(flags, i)));
+    cocast_csv_text(out, text);
+}
+
+#define OWN_COLUMNS                                                                   \
+    ",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db," \
+    "ber_excluding_faults,elapsed_s,flags,finished\n"
+
+static void write_own_columns(FILE *out, const json_t *campaign, const json_t *point)
+{
+    const json_t *prediction = json_object_get(point, "prediction");
+    cocast_csv_text(out, axis_of(campaign));
+    write_value(out, json_object_get(point, "value"));
+    cocast_csv_number(out, cocast_number_at(prediction, "ber"));
+    cocast_csv_number(out, cocast_number_at(prediction, "ber_low"));
+    cocast_csv_number(out, cocast_number_at(prediction, "ber_high"));
+    cocast_csv_number(out, cocast_number_at(point, "measured_snr_db"));
+    cocast_csv_number(out, cocast_number_at(point, "ber_excluding_faults"));
+    cocast_csv_number(out, cocast_number_at(point, "elapsed_s"));
+    write_flags(out, json_object_get(point, "flags"));
+    cocast_csv_text(out, cocast_text_at(point, "finished"));
+    fputc('\n', out);
+}
+
+char *cocast_campaign_csv(const json_t *campaign)
+{
+    char *text = NULL;
+    size_t length, s, i;
+    struct planned *planned = malloc(sizeof *planned);
+    FILE *out = planned ? open_memstream(&text, &length) : NULL;
+    if (!out) {
+        free(planned);
+        return NULL;
+    }
+    cocast_csv_header(out);
+    fputs(OWN_COLUMNS, out);
+    const json_t *series, *point;
+    json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s, series)
+        json_array_foreach (json_object_get(campaign, "points"), i, point)
+            if (belongs(point, series) && cocast_state_is(point, "done") &&
+                plan_point(point, planned)) {
+                write_shared_columns(out, point, planned);
+                write_own_columns(out, campaign, point);
+            }
+    fclose(out);
+    free(planned);
+    return text;
+}

@@ -1,0 +1,16 @@
+/* A campaign's results, from its stored document. */
+#ifndef COCAST_CAMPAIGN_RESULTS_H
+#define COCAST_CAMPAIGN_RESULTS_H
+
+#include <jansson.h>
+
+/* What a point keeps of the document of GET /nodes, with its flags. */
+json_t *cocast_point_results(const json_t *nodes, int destination);
+
+/* [{name, fit: {diversity, margin, predicted, from, to}}, ...] */
+json_t *cocast_campaign_series(const json_t *campaign);
+
+/* The measured points, in the sweep's format with more columns. NULL if memory runs out. */
+char *cocast_campaign_csv(const json_t *campaign);
+
+#endif

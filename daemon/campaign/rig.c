@@ -1,0 +1,233 @@
+#include "daemon/campaign/rig.h"
+
+#include "api/words.h"
+#include "daemon/campaign/fields.h"
+#include "daemon/campaign/request.h"
+
+#include <stdlib.h>
+
+#define ORIGIN "a campaign"
+
+static const struct cocast_patience PATIENCE = {.timeout_s = 10};
+static const double GAIN_TOLERANCE_DB = 0.3;
+
+cocast_nodeset cocast_document_nodes(const json_t *network, const char *role)
+{
+    cocast_nodeset nodes = 0;
+    COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
+        const char *has =
+            json_string_value(cocast_node_member(json_object_get(network, "roles"), node));
+        if (has && (role ? strcmp(has, role) == 0 : strcmp(has, "idle") != 0))
+            nodes |= cocast_node_bit(node);
+    }
+    return nodes;
+}
+
+int cocast_document_destination(const json_t *network)
+{
+    COCAST_EACH_NODE (node, cocast_document_nodes(network, "destination"))
+        return node;
+    return 0;
+}
+
+json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *problem)
+{
+    const struct cocast_node_interface *interface = rig->interface;
+    uint64_t generation;
+    json_t *network = interface->network(interface->node, &generation, problem);
+    if (!network)
+        return cocast_refuse(problem, 409, "", "there is no network yet; PUT one first");
+    struct cocast_problem absence = {0};
+    json_t *channel = interface->channel(interface->node, NULL, ORIGIN, &absence);
+    if (!channel && absence.status != 404) {
+        json_decref(network);
+        *problem = absence;
+        return NULL;
+    }
+    json_t *counters = interface->counters(interface->node, 0);
+    const json_int_t limit = json_integer_value(json_object_get(counters, "round_limit"));
+    json_decref(counters);
+    return json_pack("{so so? sI}", "network", network, "channel", channel, "round_limit", limit);
+}
+
+/* A node's radio, after `patch` if that is not NULL. */
+static json_t *ask_radio(const struct cocast_rig *rig, int node, const json_t *patch,
+                         struct cocast_error *error)
+{
+    if (node == rig->node->id) {
+        struct cocast_problem problem = {0};
+        json_t *radio = rig->interface->radio(rig->interface->node, patch, ORIGIN, &problem);
+        if (!radio)
+            cocast_fail(error, "", "node %d's radio: %s", node, problem.error.message);
+        return radio;
+    }
+    const cocast_nodeset only = cocast_node_bit(node);
+    struct cocast_answers *answers = calloc(1, sizeof *answers);
+    json_t *body = patch ? json_deep_copy(patch) : json_object(), *radio = NULL;
+    const struct cocast_question question = {COCAST_CAMPAIGN_RADIO_PATH, body, only, only,
+                                             PATIENCE};
+    cocast_fail(error, "", "node %d is not among this node's peers", node);
+    if (answers) {
+        cocast_peers_ask(rig->node->peers, &question, answers);
+        if (answers->accepted)
+            radio = json_incref(answers->calls[0].answer);
+        else if (answers->asked)
+            cocast_fail(error, "", "node %d's radio: %s", node, answers->calls[0].failure);
+        cocast_answers_clear(answers);
+    }
+    free(answers);
+    json_decref(body);
+    return radio;
+}
+
+static json_t *describe_radio(const json_t *radio, int node, double attenuation_db,
+                              struct cocast_problem *problem)
+{
+    const json_t *device = json_object_get(radio, "device");
+    const bool sends = json_is_true(json_object_get(device, "can_transmit"));
+    const double gain_db = sends ? cocast_number_at(radio, "tx_gain_db") : NAN;
+    const double least_db =
+        json_number_value(json_array_get(json_object_get(device, "tx_gain_range_db"), 0));
+    if (!json_is_object(device))
+        return cocast_refuse(problem, 503, "", "node %d's radio is not open", node);
+    if (gain_db - attenuation_db < least_db)
+        return cocast_refuse(problem, 422, "axis.values",
+                             "node %d transmits at a gain of %g dB and its radio's least is %g dB, "
+                             "so it cannot attenuate by %g dB",
+                             node, gain_db, least_db, attenuation_db);
+    return json_pack("{sO? sO? so sO? sO?}", "driver", json_object_get(device, "driver"),
+                     "rx_gain_db", json_object_get(radio, "rx_gain_db"), "tx_gain_db",
+                     cocast_json_number(gain_db), "rx_antenna",
+                     json_object_get(radio, "rx_antenna"), "tx_antenna",
+                     json_object_get(radio, "tx_antenna"));
+}
+
+json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, double attenuation_db,
+                          struct cocast_problem *problem)
+{
+    json_t *radios = json_object();
+    COCAST_EACH_NODE (node, nodes) {
+        json_t *radio = ask_radio(rig, node, NULL, &problem->error);
+        json_t *entry = radio ? describe_radio(radio, node, attenuation_db, problem)
+                              : cocast_problem_is(problem, 502);
+        json_decref(radio);
+        if (!entry) {
+            json_decref(radios);
+            return NULL;
+        }
+        cocast_json_set_node(radios, node, entry);
+    }
+    return radios;
+}
+
+/* A radio that rounds the gain would put the point at the wrong place on its axis. */
+static bool set_gain(const struct cocast_rig *rig, int node, double gain_db,
+                     struct cocast_error *error)
+{
+    json_t *patch = json_pack("{sf}", "tx_gain_db", gain_db);
+    json_t *radio = ask_radio(rig, node, patch, error);
+    const double taken_db = cocast_number_at(radio, "tx_gain_db");
+    const bool taken = fabs(taken_db - gain_db) <= GAIN_TOLERANCE_DB;
+    if (radio && !taken)
+        cocast_fail(error, "", "node %d's radio took a gain of %g dB for %g dB; use its own steps",
+                    node, taken_db, gain_db);
+    json_decref(radio);
+    json_decref(patch);
+    return taken;
+}
+
+/* One radio that is away must not keep the others from their gains. */
+static bool set_gains(const struct cocast_rig *rig, const json_t *radios, double attenuation_db,
+                      struct cocast_error *error)
+{
+    bool all = true;
+    COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
+        const double gain_db = cocast_number_at(cocast_node_member(radios, node), "tx_gain_db");
+        if (!isnan(gain_db) && !set_gain(rig, node, gain_db - attenuation_db, all ? error : NULL))
+            all = false;
+    }
+    return all;
+}
+
+/* The merge patch that makes `to` of `from`. It is as deep as a channel is. */
+static json_t *difference(const json_t *from, const json_t *to) // NOLINT(misc-no-recursion)
+{
+    if (!json_is_object(from) || !json_is_object(to))
+        return json_deep_copy(to);
+    json_t *patch = json_object(), *value;
+    const char *key;
+    json_object_foreach ((json_t *)from, key, value)
+        if (!json_object_get(to, key))
+            json_object_set_new(patch, key, json_null());
+    json_object_foreach ((json_t *)to, key, value)
+        if (!json_equal(value, json_object_get(from, key)))
+            json_object_set_new(patch, key, difference(json_object_get(from, key), value));
+    return patch;
+}
+
+/* Takes the answer of one of the node's calls, and its problem. */
+static bool succeeded(json_t *answer, struct cocast_problem *problem, struct cocast_error *error)
+{
+    if (!answer && error)
+        *error = problem->error;
+    json_decref(problem->nodes);
+    json_decref(answer);
+    return answer != NULL;
+}
+
+static bool set_channel(const struct cocast_node_interface *interface, const json_t *channel,
+                        struct cocast_error *error)
+{
+    struct cocast_problem problem = {0};
+    json_t *present = interface->channel(interface->node, NULL, ORIGIN, &problem);
+    if (present && !json_equal(present, channel)) {
+        json_t *patch = difference(present, channel);
+        json_decref(present);
+        present = interface->channel(interface->node, patch, ORIGIN, &problem);
+        json_decref(patch);
+    }
+    return succeeded(present, &problem, error);
+}
+
+static bool set_network(const struct cocast_node_interface *interface, const json_t *network,
+                        struct cocast_error *error)
+{
+    struct cocast_problem problem = {0};
+    uint64_t generation;
+    json_t *present = interface->network(interface->node, &generation, &problem);
+    if (!json_equal(present, network)) {
+        const struct cocast_change change = {network, .replace = true, .origin = ORIGIN};
+        json_decref(present);
+        present = interface->change(interface->node, &change, &generation, &problem);
+    }
+    return succeeded(present, &problem, error);
+}
+
+bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, const json_t *radios,
+                      struct cocast_error *error)
+{
+    const json_t *channel = cocast_json_given(settings, "channel");
+    const double attenuation_db =
+        json_number_value(json_object_get(settings, COCAST_ATTENUATION_AXIS));
+    /* Each part is tried, so that as much as can be is put back while a node is away. */
+    const bool gains = set_gains(rig, radios, attenuation_db, error);
+    const bool air = !channel || set_channel(rig->interface, channel, error);
+    return set_network(rig->interface, json_object_get(settings, "network"), error) && gains && air;
+}
+
+bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset needed,
+                                 json_int_t round_limit, struct cocast_error *error)
+{
+    struct cocast_problem problem = {0};
+    json_t *body = round_limit ? json_pack("{sI}", "rounds", round_limit) : json_object();
+    json_t *answer = rig->interface->reset_counters(rig->interface->node, body, ORIGIN, &problem);
+    bool all = true;
+    COCAST_EACH_NODE (node, needed) {
+        const json_t *outcome = cocast_node_member(json_object_get(answer, "nodes"), node);
+        if (!json_is_true(json_object_get(outcome, "ok")))
+            all = cocast_fail(error, "", "node %d did not restart its counters: %s", node,
+                              cocast_text_at(outcome, "detail"));
+    }
+    json_decref(body);
+    return succeeded(answer, &problem, error) && all;
+}

@@ -1,0 +1,35 @@
+/* The network as a campaign sets it: through the calls that a change by hand would use. */
+#ifndef COCAST_CAMPAIGN_RIG_H
+#define COCAST_CAMPAIGN_RIG_H
+
+#include "daemon/control/message.h"
+
+/* Like PATCH /radio, but let through during a campaign. */
+#define COCAST_CAMPAIGN_RADIO_PATH COCAST_PEER "/campaign/radio"
+
+struct cocast_rig {
+    struct cocast_node *node;
+    const struct cocast_node_interface *interface;
+};
+
+/* The present {network, channel, round_limit}. `channel` is null on hardware. */
+json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *problem);
+
+/* {id: {rx_gain_db, tx_gain_db, ...}}. Refuses an attenuation that a radio cannot reach. */
+json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, double attenuation_db,
+                          struct cocast_problem *problem);
+
+/* Makes the network and the channel those of `settings`, leaving alone what already is. With
+ * `radios`, also sets each one's gain to its own there, less the settings' attenuation. */
+bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, const json_t *radios,
+                      struct cocast_error *error);
+
+/* Starts the counters again on `needed` at least. A limit of 0 is none. */
+bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset needed,
+                                 json_int_t round_limit, struct cocast_error *error);
+
+/* The nodes to which a network document gives `role`; with NULL, any role but idle. */
+cocast_nodeset cocast_document_nodes(const json_t *network, const char *role);
+int cocast_document_destination(const json_t *network);
+
+#endif

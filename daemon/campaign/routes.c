@@ -1,0 +1,83 @@
+#include "daemon/campaign/routes.h"
+
+#include "api/clock.h"
+#include "daemon/campaign/fields.h"
+#include "daemon/campaign/results.h"
+#include "daemon/campaign/rig.h"
+#include "daemon/control/tuning.h"
+
+#define CAMPAIGNS COCAST_API "/campaigns"
+
+/* How long the answer to a cancellation waits for the settings to be back. */
+static const double ENDING_S = 20, POLL_S = 0.05;
+
+static void list(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    (void)request;
+    reply->json = cocast_book_list(book);
+}
+
+static void start(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    reply->json = cocast_book_start(book, request->body, request->origin, &reply->problem);
+    if (!reply->json)
+        return;
+    reply->status = 202;
+    snprintf(reply->location, sizeof reply->location, CAMPAIGNS "/%s",
+             cocast_text_at(reply->json, "id"));
+}
+
+static void get(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    reply->json = cocast_book_get(book, request->id, &reply->problem);
+}
+
+static void get_csv(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    json_t *campaign = cocast_book_get(book, request->id, &reply->problem);
+    if (!campaign)
+        return;
+    reply->text = cocast_campaign_csv(campaign);
+    reply->content_type = "text/csv; charset=utf-8";
+    snprintf(reply->download_name, sizeof reply->download_name, "campaign-%s.csv", request->id);
+    json_decref(campaign);
+}
+
+static void cancel(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const double deadline_s = cocast_now_s() + ENDING_S;
+    while (cocast_book_cancel(book, request->id) && cocast_now_s() < deadline_s)
+        cocast_sleep_s(POLL_S);
+    get(book, request, reply);
+}
+
+static void cancel_or_remove(void *book, const struct cocast_request *request,
+                             struct cocast_reply *reply)
+{
+    if (cocast_book_cancel(book, request->id))
+        cancel(book, request, reply);
+    else if (cocast_book_remove(book, request->id, &reply->problem))
+        reply->status = 204;
+}
+
+static void set_radio(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    const json_t *patch = json_object_size(request->body) ? request->body : NULL;
+    reply->json =
+        cocast_node_set_radio(cocast_book_node(book), patch, "a campaign", &reply->problem);
+}
+
+static const struct cocast_route routes[] = {
+    {"GET", CAMPAIGNS, .handle = list},
+    {"POST", CAMPAIGNS, start, .flags = COCAST_ROUTE_BODY},
+    {"GET", CAMPAIGNS "/{id}", .handle = get},
+    {"DELETE", CAMPAIGNS "/{id}", .handle = cancel_or_remove},
+    {"GET", CAMPAIGNS "/{id}/csv", .handle = get_csv},
+    {"POST", CAMPAIGNS "/{id}/cancel", .handle = cancel},
+    {"POST", COCAST_CAMPAIGN_RADIO_PATH, set_radio, .flags = COCAST_ROUTE_BODY},
+};
+
+struct cocast_routes cocast_campaign_routes(struct cocast_book *book)
+{
+    return (struct cocast_routes){routes, COCAST_COUNT(routes), book};
+}
