@@ -22,6 +22,7 @@ interface Status {
   origin: string | null;
   stopped: boolean;
   counting: boolean;
+  reserved: string;
   epoch: {term: number; timekeeper: number; round: number} | null;
   resolved: Resolved | null;
   warnings: string[];
@@ -137,4 +138,85 @@ interface Catalogue {
 interface View {
   root: HTMLElement;
   update(): void;
+}
+
+interface CampaignSummary {
+  id: string;
+  name: string;
+  state: string;
+  reason: string;
+  created: string;
+  point_count: number;
+  points_finished: number;
+  progress?: {
+    point: number | null;
+    activity: string;
+    time_left_s: number | null;
+    counted: Tally | null;
+  };
+}
+
+/** Its counts are there once its state is "done". */
+interface CampaignPoint extends Rate {
+  series: string;
+  value: Json;
+  state: string;
+  reason?: string;
+  origin?: string;
+  flags?: string[];
+  measured_snr_db?: number | null;
+  prediction?: Rate;
+}
+
+interface Fit {
+  diversity: number;
+  margin: number;
+  predicted: number | null;
+  from: number;
+  to: number;
+}
+
+interface Campaign extends CampaignSummary {
+  request: {description: string; axis: {setting: string}};
+  series: {name: string; fit: Fit | null}[];
+  points: CampaignPoint[];
+}
+
+interface Slot {
+  phase: number;
+  senders: number[];
+  listeners: number[];
+  start_s: number;
+  duration_s: number;
+}
+
+interface Signal {
+  node: number;
+  generation: number;
+  frequency_hz: number;
+  bandwidth_hz: number;
+  level_dbfs: number | null;
+  peak_dbfs: number | null;
+  noise_dbfs: number | null;
+  spectrum: {first_hz: number; step_hz: number; dbfs_per_hz: number[]} | null;
+  round: {duration_s: number; lag_rounds: number; payload_share: number; slots: Slot[]};
+  heard: {slot: number; symbols: number[][]}[];
+}
+
+interface Radio {
+  sample_rate_hz: number | null;
+  level_dbfs: number | null;
+  peak_dbfs: number | null;
+  limits: {allow_transmit: boolean; bands_hz?: number[][]; max_tx_gain_db: number | null};
+  device: Record<string, Json> | null;
+  [key: string]: Json;
+}
+
+interface Recording {
+  id: string;
+  state: string;
+  detail: string;
+  description: string;
+  duration_s: number;
+  bytes: number;
 }

@@ -1,14 +1,20 @@
 // Puts the pages together, and connects.
 
+import {createCampaignPage} from './campaigns/page.js';
 import {el, setAttributes} from './dom.js';
 import {createHeader} from './header.js';
 import {createLivePage} from './live/page.js';
 import {createNotices} from './notices.js';
+import {createRadioPage} from './radio/page.js';
+import {createSignalPage} from './signal/page.js';
 import {publish, stayConnected, store, subscribe} from './store.js';
 import {nextToken} from './token.js';
 
 const pages = [
   {hash: '#live', title: 'Live', view: createLivePage()},
+  {hash: '#campaigns', title: 'Campaigns', view: createCampaignPage()},
+  {hash: '#signal', title: 'Signal', view: createSignalPage()},
+  {hash: '#radio', title: 'Radio', view: createRadioPage()},
 ].map((page) => ({...page, tab: el('a', {href: page.hash}, page.title)}));
 
 const header = createHeader(el('nav', {'aria-label': 'Pages'}, ...pages.map(({tab}) => tab)));

@@ -3,7 +3,7 @@
 import {asProblem, request} from './api.js';
 import {button, el, rebuild} from './dom.js';
 import * as format from './format.js';
-import {nodeIds, publish, roleOf, stateOf, store} from './store.js';
+import {nodeIds, publish, reservingNode, roleOf, stateOf, store} from './store.js';
 import {showTokenDialog} from './token.js';
 
 /**
@@ -90,6 +90,11 @@ function troubleNotices() {
   if (faulty.length) {
     notices.push({id: 'fault', tone: 'bad', title: `Fault on ${format.nodeList(faulty)}.`,
       lines: faulty.map((id) => `Node ${id}: ${store.nodes[id].status?.reason}`)});
+  }
+  if (reservingNode() && !location.hash.startsWith('#campaigns')) {
+    notices.push({id: 'campaign', tone: 'info',
+      title: `A campaign on node ${reservingNode()} has the settings until it ends.`,
+      action: ['Show it', () => location.assign('#campaigns')]});
   }
   if (store.network === null) {
     notices.push({id: 'empty', tone: 'info', title: 'There is no network yet.',

@@ -59,6 +59,9 @@ export const destinationId = () => nodeIds().find((id) => roleOf(id) === 'destin
 /** @param {string} id */
 export const stateOf = (id) => store.nodes[id]?.status?.state ?? 'unreachable';
 
+/** The node whose campaign has the network to itself, if one has. */
+export const reservingNode = () => nodeIds().find((id) => store.nodes[id]?.status?.reserved);
+
 /** @param {string} name @param {Json} data */
 function receive(name, data) {
   if (name === 'nodes') publish({nodes: data.nodes, connection: 'live', heardAt: Date.now()});

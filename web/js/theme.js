@@ -37,8 +37,19 @@ export function themeButton() {
  * A colour of the style sheet, for a canvas.
  * @param {string} name
  */
-export function colour(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export function colour(name, element = document.documentElement) {
+  return getComputedStyle(element).getPropertyValue(`--${name}`).trim();
+}
+
+/** The colours for a picture that will be printed. */
+export function lightPalette() {
+  const probe = el('div', {'data-theme': 'light', hidden: true});
+  return (/** @type {string} */ name) => {
+    document.body.append(probe);
+    const value = colour(name, probe);
+    probe.remove();
+    return value;
+  };
 }
 
 /**

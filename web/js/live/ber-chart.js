@@ -2,6 +2,7 @@
 
 import {axis, createChart} from '../chart.js';
 import {isBound, scientific} from '../format.js';
+import {decades} from '../scale.js';
 import {colour, seriesName} from '../theme.js';
 import {history, SPAN_S} from './history.js';
 
@@ -9,17 +10,6 @@ const SHORTEST_SPAN_S = 30;
 const MOST_SOURCE_LINES = 8;
 
 /** @typedef {(sample: import('./history.js').Sample) => Rate | null | undefined} RateOf */
-
-/**
- * Whole decades that hold every rate.
- * @param {number[]} rates
- */
-export function decades(rates) {
-  const logs = rates.filter((rate) => rate > 0).map(Math.log10);
-  if (!logs.length) return {min: -5, max: -1};
-  const max = Math.min(0, Math.ceil(Math.max(...logs) + 0.05));
-  return {min: Math.min(max - 2, Math.floor(Math.min(...logs) - 0.05)), max};
-}
 
 /** @param {RateOf} rateOf @param {(rate: Rate) => number | null} pick */
 function trace(rateOf, pick) {

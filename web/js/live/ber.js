@@ -1,17 +1,16 @@
 // The destination's bit error rate, beside the baseline for the same energy.
 
-import {button, el, panel, rebuild, setAttributes, setText, svg} from '../dom.js';
+import {el, panel, rebuild, setText, svg} from '../dom.js';
 import * as format from '../format.js';
-import {destinationId, publish, stateOf, store, WINDOW_S} from '../store.js';
+import {decades} from '../scale.js';
+import {createSegments} from '../segments.js';
+import {destinationId, stateOf, store, WINDOW_S} from '../store.js';
 import {createTable} from '../table.js';
 import {seriesName, theme} from '../theme.js';
-import {createBerChart, decades} from './ber-chart.js';
+import {createBerChart} from './ber-chart.js';
 import {baseline, countingPeer, history} from './history.js';
 
 /** @typedef {{name: string, key: string, rate: Rate, scale: {min: number, max: number}}} Row */
-
-/** @type {['counters' | 'window', string][]} */
-const SPANS = [['counters', 'Since change'], ['window', `Last ${WINDOW_S} s`]];
 
 /** @param {string} id */
 function readout(id) {
@@ -121,21 +120,16 @@ function footnote(counters) {
 
 /** @returns {View} */
 export function createBerPanel() {
-  let span = SPANS[0][0];
   let drawn = '';
-  const spanButtons = SPANS.map(([key, text]) => button(text, () => {
-    span = key;
-    publish();
-  }));
+  const period = createSegments('Period', {counters: 'Since change', window: `Last ${WINDOW_S} s`});
   const readouts = ['ber-total', 'ber-baseline', 'ber-gain'].map(readout);
   const chart = createBerChart();
   const table = createTable('Bit error rate by source', COLUMNS);
   const status = el('p', {id: 'standstill', class: 'warning', role: 'status'});
   const notes = el('p', {class: 'help'});
-  const root = panel({title: 'Bit error rate', id: 'ber', tools: [
-    el('div', {class: 'segments', role: 'group', 'aria-label': 'Period'}, ...spanButtons)]},
-  el('dl', {class: 'readouts'}, ...readouts.map((part) => part.root)),
-  status, chart.root, table.root, notes);
+  const root = panel({title: 'Bit error rate', id: 'ber', tools: [period.root]},
+    el('dl', {class: 'readouts'}, ...readouts.map((part) => part.root)),
+    status, chart.root, table.root, notes);
 
   /** @param {Tally | undefined} total */
   function showReadouts(total) {
@@ -149,9 +143,8 @@ export function createBerPanel() {
 
   function update() {
     const peer = countingPeer();
+    const span = period.value();
     const counters = peer?.[span];
-    spanButtons.forEach((element, index) => (
-      setAttributes(element, {'aria-pressed': String(SPANS[index][0] === span)})));
     showReadouts(counters?.total);
     setText(status, standstill(peer));
     root.classList.toggle('paused', Boolean(status.textContent));

@@ -3,8 +3,9 @@
 import {asProblem} from '../api.js';
 import {el, panel, rebuild, setAttributes, setText, svg} from '../dom.js';
 import * as format from '../format.js';
-import {destinationId, nodeIds, publish, roleOf, stateOf, store} from '../store.js';
+import {destinationId, nodeIds, roleOf, stateOf, store} from '../store.js';
 import {seriesName} from '../theme.js';
+import {watchWidth} from '../width.js';
 import {layOut, MOST_IN_MESH} from './layout.js';
 import {describeLink, toggleLink} from './links.js';
 
@@ -110,7 +111,7 @@ export function createTopology() {
   /** @type {Part[]} */
   let parts = [];
   let chosen = '';
-  let width = 0;
+  const width = watchWidth(frame);
 
   /** @param {string} a @param {string} b */
   const toggler = (a, b) => () => toggleLink(a, b).then(
@@ -125,7 +126,7 @@ export function createTopology() {
 
   /** @param {string[]} ids @param {string} hub @param {boolean} starred */
   function build(ids, hub, starred) {
-    const layout = layOut(ids, hub, width);
+    const layout = layOut(ids, hub, width());
     const links = layout.links.filter(({a, b}) => roleOf(a) !== 'idle' && roleOf(b) !== 'idle')
       .map((link) => drawLink(link, layout, store.channel ? toggler(link.a, link.b) : null,
         starred));
@@ -136,19 +137,15 @@ export function createTopology() {
 
   function update() {
     const ids = nodeIds();
-    if (!ids.length || !width) return;
+    if (!ids.length || !width()) return;
     const starred = ids.length > MOST_IN_MESH;
     const hub = starred && ids.includes(chosen) ? chosen : destinationId() ?? ids[0];
     const roles = ids.map(roleOf);
-    rebuild(picture, [ids, roles, hub, width, !store.channel], () => build(ids, hub, starred));
+    rebuild(picture, [ids, roles, hub, width(), !store.channel],
+      () => build(ids, hub, starred));
     rebuild(legend, [roles, starred], () => (starred ? [...new Set(roles)].map(legendEntry) : []));
     parts.forEach((part) => part.update());
     setText(help, explanation(starred, hub));
   }
-
-  new ResizeObserver(() => {
-    width = frame.clientWidth;
-    publish();
-  }).observe(frame);
   return {root, update};
 }

@@ -1,0 +1,91 @@
+// The signal page: what this node's radio hears.
+
+import {el, panel, rebuild, setText} from '../dom.js';
+import * as format from '../format.js';
+import {createNodeBar} from '../node-bar.js';
+import {Polled} from '../poll.js';
+import {createSegments} from '../segments.js';
+import {publish} from '../store.js';
+import {seriesName} from '../theme.js';
+import {watchWidth} from '../width.js';
+import {createConstellation, differences} from './constellation.js';
+import {createLevels} from './levels.js';
+import {createSpectrum} from './spectrum.js';
+import {drawTimeline, slotName} from './timeline.js';
+
+const PERIOD_MS = 200;
+
+/** @param {Signal['round']} round */
+function roundNote({slots, lag_rounds: lag, payload_share: share}) {
+  const pipelined = slots.some(({phase}) => phase > 1) ?
+    ` Phase II carries the packets of ${lag} rounds before.` : '';
+  return `A thick bar sends and a thin one listens.${pipelined} ` +
+    `Payload fills ${Math.round(100 * share)}% of the airtime.`;
+}
+
+function createSymbolPanel() {
+  const constellation = createConstellation();
+  const view = createSegments('View', {received: 'As received', differential: 'Differential'});
+  const slot = el('select', {id: 'slot', 'aria-label': 'Slot', onchange: () => publish()});
+  const note = el('p', {class: 'help'});
+  const root = panel({title: 'Constellation', id: 'constellation', tools: [view.root]},
+    slot, constellation.root, note);
+
+  /** @param {Signal} signal */
+  function show({node, round, heard}) {
+    const names = round.slots.map((each) => each.listeners.includes(node) && slotName(each));
+    rebuild(slot, names, () => names.map((name, value) => name && el('option', {value}, name)));
+    slot.hidden = !slot.options.length;
+    const symbols = heard.find((each) => String(each.slot) === slot.value)?.symbols ?? [];
+    const sender = round.slots[Number(slot.value)]?.senders[0] ?? 1;
+    constellation.show(view.value() === 'received' ? symbols : differences(symbols),
+      seriesName(sender));
+    const absent = slot.hidden ? 'This node listens to no slot.' : 'Nothing was demodulated.';
+    setText(note, symbols.length ? `${symbols.length} symbols of the latest round, scaled so ` +
+      'that the noise has a variance of 1.' : absent);
+  }
+  return {root, show, chosen: () => (slot.hidden ? -1 : Number(slot.value))};
+}
+
+/** @returns {View} */
+export function createSignalPage() {
+  /** @type {Polled<Signal>} */
+  const polled = new Polled();
+  const bar = createNodeBar();
+  const problem = el('p', {class: 'error', role: 'alert'});
+  const spectrum = createSpectrum();
+  const spectrumNote = el('p', {class: 'help'});
+  const symbols = createSymbolPanel();
+  const levels = createLevels(
+    [['peak_dbfs', 'Peak'], ['level_dbfs', 'Mean'], ['noise_dbfs', 'Noise in channel']]);
+  const timeline = el('div', {class: 'picture'});
+  const width = watchWidth(timeline);
+  const timelineNote = el('p', {class: 'help'});
+  const panels = el('div', {class: 'page with-side'},
+    el('div', {class: 'column'},
+      panel({title: 'Spectrum', id: 'spectrum'}, spectrum.root, spectrumNote),
+      panel({title: 'One round', id: 'timeline'}, timeline, timelineNote)),
+    el('div', {class: 'column'}, symbols.root,
+      panel({title: 'Levels', id: 'levels'}, levels.root)));
+  const root = el('div', {id: 'signal', class: 'column'}, bar.root, problem, panels);
+
+  function update() {
+    polled.follow('/signal', PERIOD_MS);
+    const signal = polled.value;
+    bar.update();
+    setText(problem, format.sentence(polled.problem));
+    panels.hidden = !signal;
+    panels.classList.toggle('stale', Boolean(polled.problem) || !signal?.spectrum);
+    if (!signal) return;
+    spectrum.show(signal);
+    setText(spectrumNote, signal.spectrum ?
+      `The shaded band is the channel, at ${format.prefixed(signal.frequency_hz, 'Hz', 10)}. ` +
+      'The radio is tuned below it, to keep its DC offset out.' : 'The radio gives no samples.');
+    symbols.show(signal);
+    levels.show(signal);
+    rebuild(timeline, [signal.round, symbols.chosen(), width()], () => (
+      [width() > 0 && drawTimeline(signal.round, symbols.chosen(), width())]));
+    setText(timelineNote, roundNote(signal.round));
+  }
+  return {root, update};
+}

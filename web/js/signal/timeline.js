@@ -1,0 +1,49 @@
+// Who sends and who listens in each slot of a round.
+
+import {svg} from '../dom.js';
+import * as format from '../format.js';
+import {seriesName} from '../theme.js';
+
+const LEFT = 58;
+const TOP = 22;
+const LANE = 24;
+
+/** @param {Slot} slot */
+export const slotName = ({phase, senders}) => (
+  `Phase ${'I'.repeat(phase)}, from ${format.nodeList(senders)}`);
+
+/** @param {Signal['round']} round @param {number} chosen a slot's index @param {number} width */
+export function drawTimeline({slots, duration_s: roundS}, chosen, width) {
+  const nodes = [...new Set(slots.flatMap(({senders, listeners}) => [...senders, ...listeners]))]
+    .sort((a, b) => a - b);
+  const x = (/** @type {number} */ seconds) => LEFT + (width - LEFT - 1) * seconds / roundS;
+  const y = (/** @type {number} */ node) => TOP + LANE * (nodes.indexOf(node) + 0.5);
+  const bottom = TOP + LANE * nodes.length;
+
+  /** @param {Slot} slot @param {number} index */
+  function drawSlot(slot, index) {
+    const span = {x: x(slot.start_s), width: x(slot.duration_s) - LEFT};
+    const bar = (/** @type {number} */ node, /** @type {number} */ height, kind = '') => (
+      svg('rect', {...span, y: y(node) - height / 2, height, rx: 2, class: kind}));
+    return svg('g', {class: 'slot'},
+      svg('title', {}, `${slotName(slot)}: ${format.prefixed(slot.duration_s, 's')}`),
+      index === chosen && svg('rect', {...span, y: TOP, height: bottom - TOP, class: 'chosen'}),
+      ...slot.senders.map((node) => bar(node, 15, seriesName(node))),
+      ...slot.listeners.map((node) => bar(node, 4, 'listens')));
+  }
+
+  const phaseStarts = slots.filter((slot, index) => slot.phase !== slots[index - 1]?.phase);
+  return svg('svg', {
+    class: 'timeline', width, height: bottom + 20, role: 'img',
+    'aria-label': `The slots of a round: ${slots.map(slotName).join('; ')}`,
+  },
+  ...nodes.flatMap((node) => [
+    svg('text', {x: 0, y: y(node) + 4}, `Node ${node}`),
+    svg('line', {x1: LEFT, x2: width, y1: y(node), y2: y(node)})]),
+  ...slots.map(drawSlot),
+  ...phaseStarts.flatMap((slot) => [
+    svg('line', {x1: x(slot.start_s), x2: x(slot.start_s), y1: 2, y2: bottom, class: 'phase'}),
+    svg('text', {x: x(slot.start_s) + 6, y: 13}, `Phase ${'I'.repeat(slot.phase)}`)]),
+  svg('text', {x: LEFT, y: bottom + 16}, '0'),
+  svg('text', {x: width, y: bottom + 16, 'text-anchor': 'end'}, format.prefixed(roundS, 's', 3)));
+}
