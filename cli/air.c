@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 
 #include <math.h>
+#include <systemd/sd-daemon.h>
 
 static const char COMMAND[] = "cocast air";
 
@@ -17,6 +18,7 @@ static int serve(struct air *air, const char *path)
     struct air_server *server = air_server_create(air, path, &error);
     if (!server)
         return cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
+    sd_notify(0, "READY=1");
     const bool served = air_server_run(server, &error);
     air_server_destroy(server);
     return served ? COCAST_EXIT_OK : cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
