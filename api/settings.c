@@ -122,7 +122,7 @@ static json_t *write_scalar(const struct cocast_setting *row, double value)
         return json_boolean(value != 0);
     if (row->type != COCAST_SETTING_CHOICE)
         return value >= row->min && value <= row->max ? cocast_json_number(value) : NULL;
-    for (int i = 0; row->choices[i]; i++)
+    for (int i = 0; row->choices && row->choices[i]; i++)
         if (row->min + i == value)
             return json_string(row->choices[i]);
     return NULL;
