@@ -54,5 +54,6 @@ uninstall-hook:
 # The tests are whatever tests/ holds, less what a build in place leaves there.
 dist-hook:
 	cd $(srcdir) && tar -cf - --exclude=__pycache__ --exclude='.*' --exclude='*.o' \
-		--exclude='*.l[ao]' tests/*.py tests/*.ini tests/run tests/[!u]*/ | \
+		--exclude='*.l[ao]' --exclude='*.log' --exclude='*.trs' tests | \
 		tar -xf - --skip-old-files -C '$(abs_builddir)/$(distdir)'
+	cd '$(distdir)' && rm -f $(check_PROGRAMS) $(EXTRA_PROGRAMS)
