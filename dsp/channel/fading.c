@@ -38,7 +38,7 @@ COCAST_INLINE void draw_amplitudes(uint64_t key, int64_t segment, struct amplitu
 {
     paths->segment = segment;
     for (int n = 0; n < 2 * PATHS; n++) {
-        const struct cocast_float_pair draw = cocast_gaussian(key, (uint64_t)segment * PATHS, n);
+        const struct cocast_float_pair draw = cocast_gaussian(key, (uint64_t)segment * PATHS + n);
         paths->re[n] = draw.re;
         paths->im[n] = draw.im;
     }

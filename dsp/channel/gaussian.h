@@ -4,6 +4,7 @@
 #define COCAST_GAUSSIAN_H
 
 #include "dsp/detect/simd.h"
+#include "dsp/hash.h"
 
 #include <math.h>
 #include <stdint.h>
@@ -20,31 +21,6 @@ struct cocast_word_pair {
 struct cocast_float_pair {
     float re, im;
 };
-
-COCAST_INLINE struct cocast_word_pair cocast_threefry_round(struct cocast_word_pair x, int turn)
-{
-    x.a += x.b;
-    x.b = ((x.b << turn) | (x.b >> (32 - turn))) ^ x.a;
-    return x;
-}
-
-/* Threefry-2x32 with 13 rounds (Salmon, Moraes, Dror and Shaw, 2011). It needs only 32-bit adds,
- * turns and xors, which every vector unit has. */
-COCAST_INLINE struct cocast_word_pair cocast_threefry(uint64_t key, struct cocast_word_pair x)
-{
-    static const int turns[8] = {13, 15, 26, 6, 17, 29, 16, 24};
-    const uint32_t low = (uint32_t)key, high = (uint32_t)(key >> 32);
-    const uint32_t schedule[3] = {low, high, low ^ high ^ 0x1bd11bdaU};
-#pragma GCC unroll 13
-    for (unsigned round = 0; round < 13; round++) {
-        if (round % 4 == 0) {
-            x.a += schedule[round / 4 % 3];
-            x.b += schedule[(round / 4 + 1) % 3] + round / 4;
-        }
-        x = cocast_threefry_round(x, turns[round % 8]);
-    }
-    return x;
-}
 
 /* ln(x) for a normal x > 0, from the series of artanh on [sqrt(1/2), sqrt(2)). */
 COCAST_INLINE float cocast_log(float x)
@@ -70,13 +46,15 @@ COCAST_INLINE struct cocast_float_pair cocast_phasor(uint32_t phase)
     return (struct cocast_float_pair){re.value, im.value};
 }
 
-/* The random words of sample `first + lane`. The sum is split so that lanes stay 32 bits wide. */
-COCAST_INLINE struct cocast_word_pair cocast_random_words(uint64_t key, uint64_t first,
-                                                          uint32_t lane)
+/* SplitMix64 (Steele, Lea and Flood, 2014), which can jump to any index. */
+COCAST_INLINE uint64_t cocast_random_word(uint64_t key, uint64_t index)
 {
-    const uint32_t low = (uint32_t)first + lane;
-    const struct cocast_word_pair counter = {low, (uint32_t)(first >> 32) + (low < lane)};
-    return cocast_threefry(key, counter);
+    return cocast_mix(cocast_mix(key) + index * 0x9e3779b97f4a7c15U);
+}
+
+COCAST_INLINE struct cocast_word_pair cocast_halves(uint64_t word)
+{
+    return (struct cocast_word_pair){(uint32_t)(word >> 32), (uint32_t)word};
 }
 
 /* |z| of a CN(0, 1) sample. It takes 40 of the 64 bits, which carries each component's tail out to
@@ -100,9 +78,9 @@ COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair
     return (struct cocast_float_pair){radius * turn.re, radius * turn.im};
 }
 
-COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t first, uint32_t lane)
+COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t index)
 {
-    return cocast_box_muller(cocast_random_words(key, first, lane));
+    return cocast_box_muller(cocast_halves(cocast_random_word(key, index)));
 }
 
 #endif

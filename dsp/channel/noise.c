@@ -13,8 +13,8 @@ COCAST_INLINE void make_block(uint64_t key, uint64_t first, float rms, unsigned 
     uint32_t a[BLOCK], b[BLOCK];
     float radius[BLOCK];
     const size_t count = (size_t)vectors * COCAST_LANES;
-    for (uint32_t k = 0; k < count; k++) {
-        const struct cocast_word_pair words = cocast_random_words(key, first, k);
+    for (size_t k = 0; k < count; k++) {
+        const struct cocast_word_pair words = cocast_halves(cocast_random_word(key, first + k));
         a[k] = words.a;
         b[k] = words.b;
     }
@@ -35,8 +35,10 @@ COCAST_LOCAL_KERNEL(make_noise,
     _Alignas(64) float block[2 * BLOCK];
     for (size_t done = 0; done < count; done += BLOCK) {
         const size_t length = count - done < BLOCK ? count - done : BLOCK;
-        make_block(key, first + done, rms, (length + COCAST_LANES - 1) / COCAST_LANES, block);
-        for (size_t i = 0; i < 2 * length; i++)
+        const bool in_place = !add && length % COCAST_LANES == 0;
+        make_block(key, first + done, rms, (length + COCAST_LANES - 1) / COCAST_LANES,
+                   in_place ? parts + 2 * done : block);
+        for (size_t i = 0; !in_place && i < 2 * length; i++)
             parts[2 * done + i] = block[i] + (add ? parts[2 * done + i] : 0);
     }
 }
@@ -55,7 +57,7 @@ void cocast_noise_add(enum cocast_isa isa, uint64_t key, uint64_t first, float r
 
 cocast_cf cocast_noise_at(uint64_t key, uint64_t index)
 {
-    const struct cocast_float_pair noise = cocast_gaussian(key, index, 0);
+    const struct cocast_float_pair noise = cocast_gaussian(key, index);
     return noise.re + noise.im * I;
 }
 

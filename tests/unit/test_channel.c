@@ -29,7 +29,7 @@ static void assert_close(const cocast_cf *a, const cocast_cf *b, int count, floa
 START_TEST(noise_is_the_same_however_it_is_cut_up)
 {
     static cocast_cf whole[LENGTH], pieces[LENGTH];
-    const uint64_t first = 0xffffffffU - 1000; /* the counter carries on the way */
+    const uint64_t first = 0xffffffffU - 1000;
     cocast_noise_fill(cocast_best_isa(), 7, first, 2, whole, LENGTH);
     for (int at = 0, length = 1; at < LENGTH; at += length++)
         cocast_noise_add(cocast_best_isa(), 7, first + at, 2, pieces + at,
@@ -74,7 +74,7 @@ START_TEST(noise_keeps_its_tails_beyond_six_sigma)
     const double levels[] = {6, 6.5, 7};
     double beyond[COCAST_COUNT(levels)] = {0};
     for (uint32_t i = 0; i < DRAWS; i++) {
-        struct cocast_word_pair words = cocast_threefry(11, (struct cocast_word_pair){i, 0});
+        struct cocast_word_pair words = cocast_halves(cocast_random_word(11, i));
         words.a %= WORDS;
         const double sigmas = cocast_box_muller(words).re * sqrt(2);
         for (size_t level = 0; level < COCAST_COUNT(levels); level++)
