@@ -122,6 +122,12 @@ static void write_row(FILE *out, const struct sweep *sweep)
                             .seed = sweep->job.seed,
                             .origin = "simulated",
                         });
+    const struct cocast_scenario *scenario = &sweep->scenario;
+    const struct cocast_scheme *scheme = scenario->network.scheme;
+    cocast_csv_number(
+        out, scheme->union_bound
+                 ? scheme->union_bound(&scenario->network, &scenario->plan, &scenario->channel)
+                 : NAN);
 }
 
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
@@ -147,7 +153,7 @@ static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 static bool print_rows(struct sweep *sweep, struct cocast_error *error)
 {
     cocast_csv_header(stdout);
-    putchar('\n');
+    puts(",union_bound");
     for (; fflush(stdout) == 0; sweep->index++) {
         if (sweep->index == sweep_job_points(&sweep->job))
             return true;

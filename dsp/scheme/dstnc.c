@@ -408,4 +408,5 @@ const struct cocast_scheme cocast_dstnc = {
     .transmit = cocast_dstnc_transmit,
     .receive = cocast_dstnc_receive,
     .decide = cocast_dstnc_decide,
+    .union_bound = cocast_dstnc_union_bound,
 };

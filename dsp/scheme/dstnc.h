@@ -54,4 +54,9 @@ void cocast_dstnc_receive(void *instance, void *state, int slot,
                           const struct cocast_reception *reception);
 void cocast_dstnc_decide(void *instance, void *state, struct cocast_decisions *decisions);
 
+/* For a single carrier. */
+double cocast_dstnc_union_bound(const struct cocast_network *network,
+                                const struct cocast_plan *plan,
+                                const struct cocast_channel *channel);
+
 #endif

@@ -14,6 +14,7 @@ dsp_libdsp_la_SOURCES += dsp/scheme/distance.c
 dsp_libdsp_la_SOURCES += dsp/scheme/inbox.c
 dsp_libdsp_la_SOURCES += dsp/scheme/inbox.h
 dsp_libdsp_la_SOURCES += dsp/scheme/dstnc.c
+dsp_libdsp_la_SOURCES += dsp/scheme/dstnc_bound.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dstnc.h
 dsp_libdsp_la_SOURCES += dsp/scheme/amplify.c
 dsp_libdsp_la_SOURCES += dsp/scheme/amplify.h

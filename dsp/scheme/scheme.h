@@ -153,6 +153,11 @@ struct cocast_scheme {
      * the options that make the network use the new map. */
     bool (*fit_map)(struct cocast_network *network, const double *difference, int subcarriers,
                     struct cocast_error *error);
+
+    /* NULL unless the scheme's paper bounds its BER. NAN where that does not hold for the channel,
+     * or has too many terms. */
+    double (*union_bound)(const struct cocast_network *network, const struct cocast_plan *plan,
+                          const struct cocast_channel *channel);
 };
 
 /* The registry. cocast_scheme_at gives NULL past the end; names match in any case. */

@@ -189,6 +189,44 @@ def test_importance_sampling_agrees_with_counting_on_reciprocal_and_unequal_link
         assert float(weighted[name]) == pytest.approx(float(counted[name]), rel=0.1)
 
 
+def test_the_union_bound_is_the_papers_sum_over_pairs(cocast):
+    """Two BPSK sources with perfect relaying and the rows (1, j) and (1, -j), over sqrt(2): the
+    squared distance is 2 in each row for one wrong source, and 4 for both."""
+    [row] = rows(cocast("sweep", harness.ROOT / "tests/reference/dstnc-2.json", "--snr", 20,
+                        "--set", "channel.inter_node_gain_db=90"))
+    gain = 0.9 * 100 / 8
+    assert float(row["union_bound"]) == pytest.approx((1 + 2 * gain) ** -2 + (1 + 4 * gain) ** -2)
+
+
+@pytest.mark.parametrize("case", ["dstnc-2-qpsk", "dstnc-3"])
+def test_the_union_bound_lies_above_the_curve_and_follows_it(cocast, case):
+    done = cocast("sweep", harness.ROOT / f"tests/reference/{case}.json", "--snr", "10:30:10",
+                  "--rare")
+    for ber, bound in zip(column(done, "ber"), column(done, "union_bound")):
+        assert ber < bound < 20 * ber
+
+
+def test_the_union_bound_is_left_empty_where_it_does_not_hold(cocast):
+    for arguments in ["direct"], ["dstnc", "--set", "channel.fading=none"]:
+        assert rows(cocast("sweep", *arguments, "--max-bits", 1))[0]["union_bound"] == ""
+
+
+def test_the_interval_of_importance_sampling_covers_the_closed_form_of_repetition(cocast):
+    """A source's packet comes over two Rayleigh branches if its helper decoded it, else over one.
+    The helper fails if any of 50 + 32 coherent BPSK symbols is wrong."""
+    snr, helper_snr, step = 0.5 * 1e4, 0.5 * 1e5, 0.005
+    fails = sum((1 - (1 - math.erfc(math.sqrt(x)) / 2) ** 82) * math.exp(-x / helper_snr)
+                for x in ((i + 0.5) * step for i in range(6000))) * step / helper_snr
+    one = (1 - math.sqrt(snr / (1 + snr))) / 2
+    ber = fails * one + (1 - fails) * one ** 2 * (3 - 2 * one)
+    points = [rows(cocast("sweep", harness.ROOT / "tests/reference/repetition-3.json", "--snr", 40,
+                          "--rare", "--threads", 1, "--seed", seed))[0] for seed in range(100)]
+    covered = sum(float(row["ber_low"]) <= ber <= float(row["ber_high"]) for row in points)
+    print(f"covered {covered} of 100")
+    assert covered >= 90
+    assert sum(float(row["ber"]) for row in points) / 100 == pytest.approx(ber, rel=0.025)
+
+
 @pytest.mark.skipif(not MPI.exists(), reason="built without Open MPI")
 @pytest.mark.parametrize("ranks, threads", [(1, 1), (3, 2)])
 def test_the_result_is_the_same_for_any_number_of_ranks(cocast, ranks, threads):
