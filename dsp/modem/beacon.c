@@ -4,7 +4,6 @@
 
 #include <liquid/liquid.h>
 #include <math.h>
-#include <string.h>
 
 enum {
     FIELD_BYTES = 15,
@@ -58,7 +57,7 @@ static struct message pack(const struct cocast_beacon *beacon)
     put(&message, beacon->term, COCAST_TERM_BITS);
     put(&message, beacon->timekeeper - 1, 5);
     put(&message, beacon->lineage, COCAST_LINEAGE_BITS);
-    put(&message, beacon->frame, 36);
+    put(&message, beacon->frame, COCAST_FRAME_BITS);
     put(&message, beacon->hops, 3);
     put(&message, beacon->age, 7);
     put(&message, beacon->ranging, 1);
@@ -77,7 +76,7 @@ static bool unpack(struct message *message, struct cocast_beacon *beacon)
     beacon->term = get(message, COCAST_TERM_BITS);
     beacon->timekeeper = (int)get(message, 5) + 1;
     beacon->lineage = (int)get(message, COCAST_LINEAGE_BITS);
-    beacon->frame = (int64_t)get(message, 36);
+    beacon->frame = (int64_t)get(message, COCAST_FRAME_BITS);
     beacon->hops = (int)get(message, 3);
     beacon->age = (int)get(message, 7);
     beacon->ranging = get(message, 1);
@@ -132,32 +131,38 @@ void cocast_beacon_encode(const struct cocast_beacon *beacon,
 /* Viterbi, from each body symbol's evidence that it kept the sign of the one before. */
 static struct message decode_body(const float *kept)
 {
-    uint8_t pairs[2 * STATES];
-    for (int shift_register = 0; shift_register < 2 * STATES; shift_register++)
-        pairs[shift_register] = code_pair(shift_register);
+    /* Both polynomials take the newest bit and the oldest, so flipping either negates a branch. */
+    enum { HALF = STATES / 2 };
+    float sign_a[HALF], sign_b[HALF];
+    for (int old = 0; old < HALF; old++) {
+        sign_a[old] = code_pair(2 * old) & 1 ? -1.0F : 1.0F;
+        sign_b[old] = code_pair(2 * old) & 2 ? -1.0F : 1.0F;
+    }
 
-    float score[STATES];
+    float scores[2][STATES];
     for (int state = 0; state < STATES; state++)
-        score[state] = state ? -INFINITY : 0;
-    uint8_t oldest_bit[STEPS][STATES];
+        scores[0][state] = state ? -1e30F : 0;
+    float oldest_bit_margin[STEPS][2][HALF];
     for (int step = 0; step < STEPS; step++) {
         const float a = kept[body_position(2 * step)] * whitening_sign(2 * step);
         const float b = kept[body_position(2 * step + 1)] * whitening_sign(2 * step + 1);
-        const float branch[4] = {a + b, b - a, a - b, -a - b};
-        float next[STATES];
-        for (int state = 0; state < STATES; state++) {
-            const float zero = score[state / 2] + branch[pairs[state]];
-            const float one = score[(state + STATES) / 2] + branch[pairs[state + STATES]];
-            oldest_bit[step][state] = one > zero;
-            next[state] = one > zero ? one : zero;
+        const float *restrict score = scores[step % 2];
+        float *restrict next = scores[1 - step % 2];
+        for (int old = 0; old < HALF; old++) {
+            const float branch = sign_a[old] * a + sign_b[old] * b;
+            const float zero[2] = {score[old] + branch, score[old] - branch};
+            const float one[2] = {score[old + HALF] - branch, score[old + HALF] + branch};
+            for (int bit = 0; bit < 2; bit++) {
+                oldest_bit_margin[step][bit][old] = one[bit] - zero[bit];
+                next[2 * old + bit] = one[bit] > zero[bit] ? one[bit] : zero[bit];
+            }
         }
-        memcpy(score, next, sizeof score);
     }
 
     struct message message = {0};
     for (int step = STEPS - 1, state = 0; step >= 0; step--) {
         message.bytes[step / 8] |= (state & 1) << step % 8;
-        state = (state + STATES * oldest_bit[step][state]) / 2;
+        state = state / 2 + HALF * (oldest_bit_margin[step][state & 1][state / 2] > 0);
     }
     return message;
 }

@@ -26,6 +26,8 @@ enum {
     COCAST_HASH_BITS = 24,
     COCAST_LINEAGE_BITS = 8,
     COCAST_PLACEMENT_BITS = 3,
+    /* An epoch ends before this field would wrap, which takes years. */
+    COCAST_FRAME_BITS = 36,
 
     COCAST_HOPS_ADRIFT = 7,
     COCAST_AGE_UNKNOWN = 127,

@@ -375,22 +375,27 @@ static int64_t listening_time(const struct cocast_station *station)
 void cocast_epoch_start_if_due(struct cocast_station *station)
 {
     struct cocast_epoch *epoch = &station->epoch;
-    if (cocast_epoch_lock(station) != COCAST_SEARCHING || !may_keep_time(station) ||
+    if (!station->hearing || cocast_epoch_lock(station) != COCAST_SEARCHING ||
+        !may_keep_time(station) ||
         !has_passed(station, epoch->searching_since, listening_time(station)))
         return;
 
     const int node = station->setup.node;
     const uint32_t term = epoch->highest_term + 1;
+    const int64_t frame = station->setup.first_frame;
+    station->setup.first_frame = 0;
     const int64_t start =
         station_now(station) +
         (int64_t)(station->lead_samples + COCAST_SCAN_MARGIN * station->samples_per_symbol);
     enter(station, (int)cocast_low_bits(cocast_key(node, 0) + term, COCAST_LINEAGE_BITS),
-          (struct cocast_grid){.clock = {0, {start, 0}, station->samples_per_symbol},
+          (struct cocast_grid){.clock = {frame * station->schedule.frame_symbols,
+                                         {start, 0},
+                                         station->samples_per_symbol},
                                .carrier = station->channel_carrier});
     set_term(epoch, term, node);
     station->receiver.numbered = false;
-    cocast_receiver_jump(station, cocast_frame_start(&station->schedule, 0));
-    cocast_transmitter_jump(station, 0);
+    cocast_receiver_jump(station, cocast_frame_start(&station->schedule, frame));
+    cocast_transmitter_jump(station, frame);
 }
 
 /* The timekeeper while it is heard, or else the node nearest to it that still hears of it. */
@@ -436,6 +441,10 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
 {
     const struct cocast_schedule *schedule = &station->schedule;
     struct cocast_epoch *epoch = &station->epoch;
+    if (station->transmitter.event.frame + 1 >= INT64_C(1) << COCAST_FRAME_BITS) {
+        cocast_station_pause(station);
+        return;
+    }
     if (station_keeps_time(station))
         return;
     choose_parent(station, event->time);

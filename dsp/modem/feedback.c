@@ -314,6 +314,11 @@ void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
     }
 }
 
+static bool is_plausible_round(int64_t round)
+{
+    return round > COCAST_NEVER && round < -COCAST_NEVER;
+}
+
 static void take_orders(struct cocast_station *station, const struct cocast_report *report)
 {
     COCAST_EACH_NODE (node, report->about & station->schedule.members) {
@@ -364,8 +369,8 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
         return;
     for (int index = 0; index < report->span_count && index < COCAST_REPORT_SPANS; index++) {
         const struct cocast_spoilt_span *span = &report->spans[index];
-        if ((unsigned)span->cause < COCAST_FAULT_KINDS && span->first_round > COCAST_NEVER &&
-            span->first_round <= span->last_round && span->last_round < -COCAST_NEVER)
+        if ((unsigned)span->cause < COCAST_FAULT_KINDS && is_plausible_round(span->first_round) &&
+            is_plausible_round(span->last_round))
             spoil_here(station, span);
     }
     if (cocast_nodeset_has(station->schedule.plan.sources, report->from))

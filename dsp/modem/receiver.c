@@ -248,6 +248,8 @@ static bool take_event(struct cocast_station *station)
         break;
     case COCAST_EVENT_ROUND_END:
         cocast_epoch_end_round(station, &event);
+        if (!station->epoch.joined)
+            break;
         cocast_feedback_end_round(station, &event);
         cocast_traffic_claim(station);
         if (!station->ledger.counters.frozen)

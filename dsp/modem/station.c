@@ -233,7 +233,7 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
     else if (first_sample != station_now(station))
         cross_gap(station, first_sample);
 
-    while (count > 0) {
+    while (count > 0 && station->hearing) {
         const size_t block = count < COCAST_HISTORY_BLOCK ? count : COCAST_HISTORY_BLOCK;
         const cocast_cf *heard = samples;
         if (station->bench) {

@@ -36,9 +36,10 @@ struct cocast_station_setup {
     int node; /* not idle */
     uint64_t generation;
     uint32_t network_hash;
-    uint32_t last_term; /* the highest that this node has seen in this generation */
-    bool any_network;   /* takes the generation and hash of the first beacon, as for a recording */
-    bool fresh;         /* just committed, so there is no older epoch to listen for */
+    uint32_t last_term;  /* the highest that this node has seen in this generation */
+    int64_t first_frame; /* of the first epoch that it starts; 0 but to test old epochs */
+    bool any_network;    /* takes the generation and hash of the first beacon, as for a recording */
+    bool fresh;          /* just committed, so there is no older epoch to listen for */
 
     double sample_rate_hz;    /* as read back from the device */
     double channel_offset_hz; /* the channel's frequency minus the device's tuning */

@@ -14,3 +14,6 @@ tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_scenario
 tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_receiver
+tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)

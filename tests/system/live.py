@@ -34,9 +34,9 @@ def snr_at(points, ber):
 def count(case, snr_db, rounds, sets=None, seed=1):
     """The destination's counters, after checking that every scheduled packet is among them."""
     path = REFERENCE / f"{case}.json"
-    done = harness.cocast("lab", path, "--lockstep", "--port", 0, "--rounds", rounds, "--seed", seed,
-                          *harness.set_options({"channel.snr_db": snr_db, **(sets or {})}),
-                          timeout=3600)
+    options = harness.set_options({"channel.snr_db": snr_db, **(sets or {})})
+    done = harness.cocast("lab", path, "--lockstep", "--port", 0, "--rounds", rounds,
+                          "--seed", seed, *options, timeout=3600)
     counters = json.loads(done.stdout)
     assert counters["total"]["packets"] == rounds * len(counters["sources"])
     return counters

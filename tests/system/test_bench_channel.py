@@ -8,10 +8,11 @@ import live
 
 def on_a_bench(case, snr_db):
     """Still links of unequal gain, about 40 dB each, under the case's own channel."""
-    channel = json.loads((live.REFERENCE / f"{case}.json").read_text())["channel"]
-    still = {"snr_db": 40, "inter_node_gain_db": 0, "fading": "none",
-             "links": {"1-2": {"gain_db": 4}, "1-3": {"gain_db": -2}, "2-3": {"gain_db": 3}}}
-    return {"channel": still, "network.bench_channel": {**channel, "snr_db": snr_db}}
+    scenario = json.loads((live.REFERENCE / f"{case}.json").read_text())
+    links = {name: {"gain_db": gain_db} for name, gain_db in (("1-2", 4), ("1-3", -2), ("2-3", 3))
+             if name[-1] in scenario["network"]["roles"]}
+    return {"channel": {"snr_db": 40, "inter_node_gain_db": 0, "fading": "none", "links": links},
+            "network.bench_channel": {**scenario["channel"], "snr_db": snr_db}}
 
 
 @pytest.mark.parametrize("case, snr_db, limit_db", [
@@ -32,6 +33,8 @@ def test_each_link_shows_its_emulated_snr_and_its_margin_over_the_real_noise():
 
 
 def test_senders_with_several_listeners_cannot_fade_their_own_bursts(bed):
-    network = bed("dcfc-clusters")
-    answer = network[1].request("PATCH", "network", {"bench_channel": {"snr_db": 10}})
+    roles = {**dict.fromkeys("1234", "source"), "5": "destination"}
+    network = bed("dstnc", {"network.roles": roles})
+    clusters = {"scheme": "dcfc", "options": {"group_size": 2, "spreading": "walsh"}}
+    answer = network[1].request("PATCH", "network", {**clusters, "bench_channel": {"snr_db": 10}})
     assert (answer.status, answer.json["field"]) == (422, "network.bench_channel")

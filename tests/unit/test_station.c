@@ -195,6 +195,29 @@ START_TEST(a_term_passes_through_the_wrap_of_its_field)
 }
 END_TEST
 
+/* With 16 rounds in a frame: rounds pass 2^31 and 2^32, frames 2^32, and then their field ends. */
+static const int FRAME_WRAPS[] = {27, 28, 32, 36};
+
+START_TEST(an_old_epoch_passes_through_the_wrap_of_its_numbers)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    world->nodes[1].setup.first_frame = (INT64_C(1) << FRAME_WRAPS[_i]) - 16;
+    for (int node = 1; node <= DESTINATION; node++) {
+        world->nodes[node].setup.generation = UINT32_MAX;
+        world->nodes[node].origin = (INT64_C(1) << 32) - 1000000;
+    }
+    world_start_all(world);
+    world_run(world, 1.5);
+    const uint64_t before = counters(world)->rounds;
+    ck_assert_uint_gt(before, 50);
+    world_run(world, 2);
+    assert_one_epoch(world, 1);
+    ck_assert_uint_gt(counters(world)->rounds, before + 80);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors + world->collided_samples, 0);
+    world_destroy(world);
+}
+END_TEST
+
 static void assert_errors_are_set_apart(const struct world *world)
 {
     const struct cocast_packet_counters *total = &counters(world)->total;
@@ -348,6 +371,8 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, rounds_before_a_late_acquisition_count_as_half_wrong);
     tcase_add_test(tests, a_node_falls_silent_on_hearing_a_newer_generation);
     tcase_add_test(tests, a_term_passes_through_the_wrap_of_its_field);
+    tcase_add_loop_test(tests, an_old_epoch_passes_through_the_wrap_of_its_numbers, 0,
+                        COCAST_COUNT(FRAME_WRAPS));
     tcase_add_loop_test(tests, a_broken_clock_at_any_node_stays_out_of_the_clean_count, 1, 5);
     tcase_add_test(tests, untimed_radios_are_ranged_before_counting_starts);
     tcase_add_loop_test(tests, an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back,
