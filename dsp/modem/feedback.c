@@ -329,7 +329,8 @@ static void take_orders(struct cocast_station *station, const struct cocast_repo
         const bool overtakes = node == station->setup.node && waiting->pending &&
                                waiting->link.placed &&
                                waiting->link.placement == station->transmitter.placement;
-        if (!overtakes && fabs(link->late_s) < 10 && isfinite(link->mean_gain))
+        if (!overtakes && fabs(link->late_s) < 10 && fabs(link->mean_gain) < 1e30 &&
+            is_plausible_round(link->heard_round))
             station->feedback.orders[node] = (struct cocast_order){
                 true, report->from_round / station->schedule.rounds_per_frame, *link};
     }
