@@ -5,7 +5,7 @@ AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE \
 	$(SOAPY_CFLAGS) $(JANSSON_CFLAGS) $(MHD_CFLAGS) $(CURL_CFLAGS) $(FFTW_CFLAGS) $(CHECK_CFLAGS)
 # The -f flags let loops vectorise; unlike -ffast-math they keep NaN and the order of sums.
 AM_CFLAGS = -std=c11 $(WARNINGS) -Wstrict-prototypes -Wmissing-prototypes -Wno-psabi -pthread \
-	-fno-math-errno -fno-trapping-math -fcx-limited-range -ffp-contract=fast
+	-fno-math-errno -fno-trapping-math $(COMPLEX_CFLAGS) -ffp-contract=fast
 AM_CXXFLAGS = -std=c++17 $(WARNINGS) -pthread
 
 bin_PROGRAMS =

@@ -17,6 +17,10 @@ WARNINGS="-Wall -Wextra -Wshadow"
 AS_IF([test "$enable_werror" = yes], [WARNINGS="$WARNINGS -Werror"])
 AC_SUBST([WARNINGS])
 
+dnl Clang, which the fuzzers need, lacks this before version 18.
+AS_IF([$CC -Werror -fcx-limited-range -fsyntax-only -x c /dev/null 2>/dev/null],
+      [AC_SUBST([COMPLEX_CFLAGS], [-fcx-limited-range])])
+
 PKG_CHECK_MODULES([SOAPY], [SoapySDR >= 0.8])
 PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])
 PKG_CHECK_MODULES([MHD], [libmicrohttpd >= 0.9.71])
