@@ -66,5 +66,8 @@ AC_SUBST([systemdsystemunitdir], [$with_systemdsystemunitdir])
 AC_CHECK_PROG([HELP2MAN], [help2man], [help2man])
 AM_CONDITIONAL([HAVE_HELP2MAN], [test -n "$HELP2MAN" && test "$cross_compiling" = no])
 
+AC_CHECK_DECL([__x86_64__], [x86_64=yes], [x86_64=no], [ ])
+AM_CONDITIONAL([X86_64], [test "$x86_64" = yes])
+
 AC_CONFIG_FILES([Makefile lib/cocast.pc])
 AC_OUTPUT

@@ -28,7 +28,8 @@ struct cocast_chain_shape {
     int copies;  /* at most */
     bool survivors;
     enum cocast_chain_search search;
-    int length; /* the most symbols in a chain, after the reference */
+    bool real_time; /* sets a tight bound on each sphere search */
+    int length;     /* the most symbols in a chain, after the reference */
 };
 
 struct cocast_chain;
@@ -41,11 +42,12 @@ struct cocast_chain *cocast_chain_create(const struct cocast_constellation *cons
 /* Entry m of row n is rows[n * COCAST_MAX_GROUP + m]. */
 void cocast_chain_set_rows(struct cocast_chain *chain, const cocast_cf *rows, int row_count);
 
-/* Reads y[row * copies + copy][0 to count], and writes labels[source][0 to count - 1]. */
-void cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const *y, int copies,
-                         int count, uint8_t *const *labels);
+/* Reads y[row * copies + copy][0 to count], and writes labels[source][0 to count - 1]. Returns
+ * how many searches were cut. */
+unsigned cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const *y, int copies,
+                             int count, uint8_t *const *labels);
 
-/* Multiply-adds for each symbol vector. The work does not depend on the input. */
+/* Multiply-adds for each symbol vector in real time, at worst. */
 double cocast_chain_cost(enum cocast_modulation modulation, struct cocast_chain_shape shape);
 
 /* Writes x[0 to count] of the chain that carries u[0 to count - 1], times `amplitude`. */

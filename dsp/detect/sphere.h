@@ -1,7 +1,7 @@
 /* Maximum-likelihood detection of y[k] = H[k] s[k] + noise of variance 1, for a run of k.
  *
- * A sphere decoder that searches 16 values of k at once. It is exact for any H, rank-deficient
- * or with fewer rows than unknowns, unless a search hits its bound.
+ * A sphere decoder that searches one k in each lane of a vector. It is exact for any H,
+ * rank-deficient or with fewer rows than unknowns, unless a search hits its bound.
  */
 #ifndef COCAST_SPHERE_H
 #define COCAST_SPHERE_H

@@ -60,8 +60,8 @@ struct entries {
 
 static inline struct entries enter(by_state before, by_state gains)
 {
-    return (struct entries){__builtin_shuffle(before, (state_mask){0, 0, 1, 1}) + gains,
-                            __builtin_shuffle(before, (state_mask){2, 2, 3, 3}) - gains};
+    return (struct entries){__builtin_shufflevector(before, before, 0, 0, 1, 1) + gains,
+                            __builtin_shufflevector(before, before, 2, 2, 3, 3) - gains};
 }
 
 /* Keeps the sums small enough for a weak link's LLRs to count beside a strong one's. */
@@ -109,15 +109,16 @@ void cocast_trellis_extrinsics(struct cocast_trellis *trellis, float *llrs, int 
         float *pair = llrs + 2 * t;
         const by_state gains = branch_gains(pair);
         const struct entries into = enter(trellis->forward[t], gains);
+        const by_state via_high = into.high + after;
         /* The best path through each (u, p), in the order of the low branches. */
-        const by_state best = larger(
-            into.low + after, __builtin_shuffle(into.high + after, (state_mask){1, 0, 3, 2}));
+        const by_state best =
+            larger(into.low + after, __builtin_shufflevector(via_high, via_high, 1, 0, 3, 2));
         pair[0] = extrinsic(best[0], best[3], best[1], best[2], pair[0]);
         pair[1] = extrinsic(best[0], best[2], best[1], best[3], pair[1]);
 
         const by_state low = after + gains, high = after - gains;
-        after = levelled(larger(__builtin_shuffle(low, high, (state_mask){0, 2, 4, 6}),
-                                __builtin_shuffle(low, high, (state_mask){1, 3, 5, 7})),
+        after = levelled(larger(__builtin_shufflevector(low, high, 0, 2, 4, 6),
+                                __builtin_shufflevector(low, high, 1, 3, 5, 7)),
                          t);
     }
 }

@@ -143,23 +143,21 @@ COCAST_LOCAL_KERNEL(try_tails,
                      unsigned support),
                     (search, tails, head, support))
 {
-    typedef double doubles __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
-    typedef int64_t signs __attribute__((vector_size(8 * WIDTH)));
     const double notable = search->least > suspect_product ? search->least : suspect_product;
-    signs under = {0};
-    for (int t = 0; t < tails->count; t += WIDTH) {
-        doubles product = (doubles){0} + 1;
-        for (int n = 0; n < search->code->rows; n++) {
-            const doubles re = *(const doubles *)&tails->re[n][t] + creal(head[n]);
-            const doubles im = *(const doubles *)&tails->im[n][t] + cimag(head[n]);
-            product *= re * re + im * im;
-        }
-        under |= (signs)(product - notable);
-    }
     int64_t any = 0;
-    for (int lane = 0; lane < WIDTH; lane++)
-        any |= under[lane];
-    if (any < 0)
+    for (int first = 0; first < tails->count; first += WIDTH) {
+        double product[WIDTH];
+        for (int t = 0; t < WIDTH; t++)
+            product[t] = 1;
+        for (int n = 0; n < search->code->rows; n++)
+#pragma GCC unroll 1
+            for (int t = 0; t < WIDTH; t++)
+                product[t] *= power_at(tails, head, n, first + t);
+#pragma GCC unroll 1
+        for (int t = 0; t < WIDTH; t++)
+            any |= product[t] < notable;
+    }
+    if (any)
         count_zeros(search, tails, head, support);
 }
 

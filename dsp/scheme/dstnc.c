@@ -164,11 +164,12 @@ static void create_destination(struct dstnc *self, struct cocast_arena *arena)
     const struct cocast_plan *plan = self->setup.plan;
     const int sources = cocast_nodeset_size(plan->sources), rest = sources % self->group_size;
     self->decided = COCAST_TAKE(arena, uint8_t, sources * network->packet_symbols);
-    self->chain = cocast_chain_create(
-        &self->constellation, shape_of(network, plan, self->layout, self->group_size), arena);
+    struct cocast_chain_shape shape = shape_of(network, plan, self->layout, self->group_size);
+    shape.real_time = self->setup.real_time;
+    self->chain = cocast_chain_create(&self->constellation, shape, arena);
+    shape.sources = rest;
     if (rest)
-        self->last_chain = cocast_chain_create(&self->constellation,
-                                               shape_of(network, plan, self->layout, rest), arena);
+        self->last_chain = cocast_chain_create(&self->constellation, shape, arena);
 }
 
 static bool is_destination(const struct dstnc *self)
@@ -281,12 +282,14 @@ void cocast_dstnc_transmit(void *instance, void *state, int slot, struct cocast_
         cocast_chain_encode(self->constellation.isa, self->u, count, amplitude, emission->symbols);
 }
 
-/* rows[n] is a slot's unmapped symbols. Source m's packet goes to packets + m * count. */
-static void detect_chains(const struct dstnc *self, struct cocast_chain *detector,
-                          const cocast_cf *const *rows, int row_count, int count, int sources,
-                          uint8_t *packets)
+/* rows[n] is a slot's unmapped symbols. Source m's packet goes to packets + m * count. Returns
+ * how many searches were cut. */
+static unsigned detect_chains(const struct dstnc *self, struct cocast_chain *detector,
+                              const cocast_cf *const *rows, int row_count, int count, int sources,
+                              uint8_t *packets)
 {
     const int copies = self->layout.copies, length = chain_length(self->layout, count);
+    unsigned cut = 0;
     for (int chain = 0, first = 0; first < count; chain++, first += length) {
         const cocast_cf *y[COCAST_MAX_GROUP * COCAST_DSTNC_MAX_COPIES];
         uint8_t *labels[COCAST_MAX_GROUP];
@@ -295,9 +298,10 @@ static void detect_chains(const struct dstnc *self, struct cocast_chain *detecto
                 y[n * copies + copy] = rows[n] + (chain * copies + copy) * (length + 1);
         for (int m = 0; m < sources; m++)
             labels[m] = packets + m * count + first;
-        cocast_chain_detect(detector, y, copies, count - first < length ? count - first : length,
-                            labels);
+        cut += cocast_chain_detect(detector, y, copies,
+                                   count - first < length ? count - first : length, labels);
     }
+    return cut;
 }
 
 static cocast_cf *chains_from(const struct dstnc *self, const struct round *round, int rank)
@@ -357,7 +361,8 @@ static void decide_group(const struct dstnc *self, const struct round *round, in
         group.source_count == self->group_size ? self->chain : self->last_chain;
     uint8_t *packets = self->decided + first_rank * count;
     cocast_chain_set_rows(detector, rows, row_count);
-    detect_chains(self, detector, chains, row_count, count, group.source_count, packets);
+    decisions->searches_cut +=
+        detect_chains(self, detector, chains, row_count, count, group.source_count, packets);
     for (int place = 0; place < group.source_count; place++)
         if (forwarded >> place & 1)
             decisions->labels[group.members[place]] = packets + place * count;

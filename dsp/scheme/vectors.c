@@ -25,14 +25,19 @@ struct cocast_code cocast_vandermonde(int rows, int columns, double phase_deg)
     return code;
 }
 
+double cocast_auto_phase_deg(enum cocast_modulation modulation, int rows)
+{
+    return modulation == COCAST_16QAM ? paper_deg[rows] : auto_deg[modulation][rows];
+}
+
 static double phase_for(const struct cocast_network *network, int rows)
 {
     const struct cocast_vector_choice *choice = &network->coding_vectors;
     if (choice->rule == COCAST_VECTORS_PHASE)
         return choice->phase_deg;
-    if (choice->rule == COCAST_VECTORS_PAPER || network->modulation == COCAST_16QAM)
+    if (choice->rule == COCAST_VECTORS_PAPER)
         return paper_deg[rows];
-    return auto_deg[network->modulation][rows];
+    return cocast_auto_phase_deg(network->modulation, rows);
 }
 
 static bool take_row(const struct cocast_vector_choice *choice, int row, int columns, bool grouped,

@@ -22,6 +22,8 @@ struct cocast_code_quality {
 /* a[n][m] = exp(j m (phase + 2 pi n / rows)) / sqrt(columns) */
 struct cocast_code cocast_vandermonde(int rows, int columns, double phase_deg);
 
+double cocast_auto_phase_deg(enum cocast_modulation modulation, int rows);
+
 /* Takes under 0.1 s. With `uncoded_too`, a row also counts where its own source's symbol differs,
  * as the destination has that symbol from phase I. */
 struct cocast_code_quality cocast_code_assess(const struct cocast_code *code,

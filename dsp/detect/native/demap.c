@@ -1,16 +1,16 @@
 /* Max-log demapping over the sphere decoder's whole tree. Every lane takes the same branch. */
-#include "dsp/detect/sphere_space.h"
+#include "dsp/detect/native/sphere_space.h"
 
 #include <float.h>
 
 enum { MOST_BITS = COCAST_16QAM };
 
 struct soft_level {
-    cocast_vf priors[MOST_BITS];
-    cocast_vf label_priors[COCAST_MAX_POINTS];
-    cocast_vf least[COCAST_MAX_POINTS]; /* of every leaf with that label here */
-    cocast_vf cost, least_below;        /* of the node being visited */
-    struct cocast_vc centre;
+    cocast_floats priors[MOST_BITS];
+    cocast_floats label_priors[COCAST_MAX_POINTS];
+    cocast_floats least[COCAST_MAX_POINTS]; /* of every leaf with that label here */
+    cocast_floats cost, least_below;        /* of the node being visited */
+    struct cocast_complexes centre;
     int label;
 };
 
@@ -26,7 +26,7 @@ COCAST_INLINE void take_priors(struct soft_level *level, const float *llrs, int 
         level->label_priors[label] = cocast_spread(0);
         /* Only a bit against its prior costs anything, so that a firm prior swamps no sum. */
         for (int bit = 0; bit < bits; bit++) {
-            const cocast_vf against = level->priors[bit] * (label >> bit & 1 ? 1.0F : -1.0F);
+            const cocast_floats against = level->priors[bit] * (label >> bit & 1 ? 1.0F : -1.0F);
             level->label_priors[label] += cocast_max(against, cocast_spread(0));
         }
     }
@@ -35,17 +35,17 @@ COCAST_INLINE void take_priors(struct soft_level *level, const float *llrs, int 
 COCAST_INLINE void give_extrinsics(const struct soft_level *level, float *llrs, int bits, int lanes)
 {
     for (int bit = 0; bit < bits; bit++) {
-        cocast_vf least[2] = {cocast_spread(FLT_MAX), cocast_spread(FLT_MAX)};
+        cocast_floats least[2] = {cocast_spread(FLT_MAX), cocast_spread(FLT_MAX)};
         for (int label = 0; label < 1 << bits; label++)
             least[label >> bit & 1] = cocast_min(least[label >> bit & 1], level->least[label]);
-        const cocast_vf extrinsic = least[1] - least[0] - level->priors[bit];
+        const cocast_floats extrinsic = least[1] - least[0] - level->priors[bit];
         for (int lane = 0; lane < lanes; lane++)
             llrs[lane * bits + bit] = extrinsic[lane];
     }
 }
 
 COCAST_INLINE void enter(const struct cocast_sphere *sphere, struct soft_level *soft, int i,
-                         cocast_vf cost)
+                         cocast_floats cost)
 {
     soft[i].cost = cost;
     soft[i].centre = cocast_level_centre(sphere, i);
@@ -54,7 +54,7 @@ COCAST_INLINE void enter(const struct cocast_sphere *sphere, struct soft_level *
 }
 
 /* Notes the least cost of any leaf under the present child, and moves to the next child. */
-COCAST_INLINE void leave_child(struct soft_level *level, cocast_vf least)
+COCAST_INLINE void leave_child(struct soft_level *level, cocast_floats least)
 {
     level->least[level->label] = cocast_min(level->least[level->label], least);
     level->least_below = cocast_min(level->least_below, least);
@@ -73,8 +73,8 @@ COCAST_INLINE void walk_whole_tree(struct cocast_sphere *sphere, struct soft_lev
             leave_child(&soft[i], soft[i - 1].least_below);
             continue;
         }
-        const cocast_vf cost = soft[i].cost + soft[i].label_priors[label] +
-                               cocast_level_cost(sphere, i, soft[i].centre, label);
+        const cocast_floats cost = soft[i].cost + soft[i].label_priors[label] +
+                                   cocast_level_cost(sphere, i, soft[i].centre, label);
         if (i == 0) {
             leave_child(&soft[0], cost);
         } else {
@@ -84,9 +84,7 @@ COCAST_INLINE void walk_whole_tree(struct cocast_sphere *sphere, struct soft_lev
     }
 }
 
-COCAST_LOCAL_KERNEL(demap_lanes,
-                    (struct cocast_sphere * sphere, int first, int lanes, float *const *llrs),
-                    (sphere, first, lanes, llrs))
+static void demap_lanes(struct cocast_sphere *sphere, int first, int lanes, float *const *llrs)
 {
     const int bits = sphere->constellation.bits;
     struct soft_level soft[COCAST_MAX_SOFT_BITS];
@@ -100,11 +98,11 @@ COCAST_LOCAL_KERNEL(demap_lanes,
 void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
                          float *const *llrs)
 {
-    for (int first = 0; first < model->count; first += COCAST_LANES) {
-        const int lanes = model->count - first < COCAST_LANES ? model->count - first : COCAST_LANES;
-        cocast_sphere_triangulate(sphere->constellation.isa, sphere, model, first);
+    for (int first = 0; first < model->count; first += COCAST_WIDTH) {
+        const int lanes = model->count - first < COCAST_WIDTH ? model->count - first : COCAST_WIDTH;
+        cocast_sphere_triangulate(sphere, model, first);
         if (sphere->level_count)
-            demap_lanes(sphere->constellation.isa, sphere, first, lanes, llrs);
+            demap_lanes(sphere, first, lanes, llrs);
     }
     uint64_t present = 0;
     for (int i = 0; i < sphere->level_count; i++)

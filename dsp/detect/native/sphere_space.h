@@ -7,52 +7,51 @@
 #ifndef COCAST_SPHERE_SPACE_H
 #define COCAST_SPHERE_SPACE_H
 
-#include "dsp/detect/lanes.h"
-#include "dsp/detect/sphere.h"
-
+#include "dsp/detect/native/lanes.h"
 struct cocast_level {
     int unknown;
-    struct cocast_vc *column;                    /* of Q */
-    struct cocast_vc above[COCAST_MAX_UNKNOWNS]; /* R_ij for this level j, by i */
-    cocast_vf diagonal;
-    struct cocast_vc centre;
+    struct cocast_complexes *column;                    /* of Q */
+    struct cocast_complexes above[COCAST_MAX_UNKNOWNS]; /* R_ij for this level j, by i */
+    cocast_floats diagonal;
+    struct cocast_complexes centre;
 
     /* A search's place in the tree. Keys are costs with a label in their lowest bits. */
-    cocast_vi children[COCAST_MAX_POINTS], taken, best_label;
-    struct cocast_vc symbol;
+    cocast_ints children[COCAST_MAX_POINTS], taken, best_label;
+    struct cocast_complexes symbol;
 };
 
 struct cocast_sphere {
     struct cocast_constellation constellation;
-    struct cocast_vc points; /* by label */
+    float point_re[COCAST_MAX_POINTS], point_im[COCAST_MAX_POINTS];
     int most_nodes;
-    struct cocast_vc *columns, *residual;
+    struct cocast_complexes *columns, *residual;
 
     /* Unknowns with no term have no level. The last level is searched first. */
     int level_count;
     struct cocast_level *levels;
 };
 
-/* Brings the levels up to date for the 16 values of k from `first`, which starts at 0. */
-void cocast_sphere_triangulate(enum cocast_isa isa, struct cocast_sphere *sphere,
+/* Brings the levels up to date for a vector of k from `first`, which starts at 0. */
+void cocast_sphere_triangulate(struct cocast_sphere *sphere,
                                const struct cocast_linear_model *model, int first);
 
 /* Level i's centre, less what the symbols chosen above it explain. */
-COCAST_INLINE struct cocast_vc cocast_level_centre(const struct cocast_sphere *sphere, int i)
+COCAST_INLINE struct cocast_complexes cocast_level_centre(const struct cocast_sphere *sphere, int i)
 {
-    struct cocast_vc centre = sphere->levels[i].centre;
+    struct cocast_complexes centre = sphere->levels[i].centre;
     for (int j = sphere->level_count - 1; j > i; j--)
         centre = cocast_less_product(centre, sphere->levels[j].above[i], sphere->levels[j].symbol);
     return centre;
 }
 
-COCAST_INLINE cocast_vf cocast_level_cost(const struct cocast_sphere *sphere, int i,
-                                          struct cocast_vc centre, int label)
+COCAST_INLINE cocast_floats cocast_level_cost(const struct cocast_sphere *sphere, int i,
+                                              struct cocast_complexes centre, int label)
 {
     const cocast_cf s = sphere->constellation.points[label];
     const float peak = sphere->constellation.peak;
-    const cocast_vf diagonal = sphere->levels[i].diagonal;
-    const cocast_vf re = centre.re - diagonal * crealf(s), im = centre.im - diagonal * cimagf(s);
+    const cocast_floats diagonal = sphere->levels[i].diagonal;
+    const cocast_floats re = centre.re - diagonal * crealf(s),
+                        im = centre.im - diagonal * cimagf(s);
     return peak * peak - cocast_power(s) + re * re + im * im;
 }
 

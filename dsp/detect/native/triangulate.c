@@ -1,6 +1,6 @@
-/* Modified Gram-Schmidt on 16 matrices at once. The weakest column goes first, so that the search
- * starts at the strongest. */
-#include "dsp/detect/sphere_space.h"
+/* Modified Gram-Schmidt on one matrix in each lane. The weakest column goes first, so that the
+ * search starts at the strongest. */
+#include "dsp/detect/native/sphere_space.h"
 
 static bool channel_holds(const struct cocast_linear_model *model)
 {
@@ -18,10 +18,11 @@ COCAST_INLINE void fill_columns(struct cocast_sphere *sphere,
     memset(sphere->columns, 0, sizeof *sphere->columns * height * model->unknowns);
     for (int t = 0; t < model->term_count; t++) {
         const struct cocast_term *term = &model->terms[t];
-        struct cocast_vc *entry = &sphere->columns[term->unknown * height + term->row];
-        const struct cocast_vc h = term->channel ? cocast_load(term->channel + first * term->stride,
-                                                               term->stride, model->count - first)
-                                                 : cocast_spread_complex(1);
+        struct cocast_complexes *entry = &sphere->columns[term->unknown * height + term->row];
+        const struct cocast_complexes h = term->channel
+                                              ? cocast_load(term->channel + first * term->stride,
+                                                            term->stride, model->count - first)
+                                              : cocast_spread_complex(1);
         *entry = cocast_add_product(*entry, cocast_spread_complex(term->weight), h);
         present |= (uint64_t)(term->weight != 0) << term->unknown;
     }
@@ -35,9 +36,9 @@ COCAST_INLINE void fill_columns(struct cocast_sphere *sphere,
     }
 }
 
-COCAST_INLINE cocast_vf norm_of(const struct cocast_vc *column, int height)
+COCAST_INLINE cocast_floats norm_of(const struct cocast_complexes *column, int height)
 {
-    cocast_vf re = {0}, im = {0};
+    cocast_floats re = {0}, im = {0};
     for (int row = 0; row < height; row++) {
         re += column[row].re * column[row].re;
         im += column[row].im * column[row].im;
@@ -47,17 +48,18 @@ COCAST_INLINE cocast_vf norm_of(const struct cocast_vc *column, int height)
 
 /* Takes the part along `unit` out of `column`, and returns it. BPSK is real, so only real parts
  * matter there, which leaves twice the dimensions to tell its unknowns apart. */
-COCAST_INLINE struct cocast_vc take_out(const struct cocast_vc *restrict unit,
-                                        struct cocast_vc *restrict column, int height, bool real)
+COCAST_INLINE struct cocast_complexes take_out(const struct cocast_complexes *restrict unit,
+                                               struct cocast_complexes *restrict column, int height,
+                                               bool real)
 {
-    struct cocast_vc by_re = {0}, by_im = {0};
+    struct cocast_complexes by_re = {0}, by_im = {0};
     for (int row = 0; row < height; row++) {
         by_re.re += unit[row].re * column[row].re;
         by_re.im += unit[row].re * column[row].im;
         by_im.re += unit[row].im * column[row].im;
         by_im.im += unit[row].im * column[row].re;
     }
-    struct cocast_vc part = {by_re.re + by_im.re, by_re.im - by_im.im};
+    struct cocast_complexes part = {by_re.re + by_im.re, by_re.im - by_im.im};
     if (real)
         part.im = cocast_spread(0);
     for (int row = 0; row < height; row++)
@@ -76,14 +78,14 @@ COCAST_INLINE void bring_weakest(struct cocast_sphere *sphere, int i)
     if (weakest == here)
         return;
     const int unknown = here->unknown;
-    struct cocast_vc *column = here->column;
+    struct cocast_complexes *column = here->column;
     here->unknown = weakest->unknown;
     here->column = weakest->column;
     weakest->unknown = unknown;
     weakest->column = column;
     weakest->diagonal = here->diagonal;
     for (int above = 0; above < i; above++) {
-        const struct cocast_vc entry = here->above[above];
+        const struct cocast_complexes entry = here->above[above];
         here->above[above] = weakest->above[above];
         weakest->above[above] = entry;
     }
@@ -100,7 +102,7 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
         const int height = rows + i + 1;
         level->column[height - 1] = cocast_spread_complex(1);
         level->diagonal = cocast_sqrt(norm_of(level->column, height));
-        const cocast_vf scale = 1 / level->diagonal;
+        const cocast_floats scale = 1 / level->diagonal;
         for (int row = 0; row < height; row++)
             level->column[row] = cocast_scaled(level->column[row], scale);
         for (int j = i + 1; j < sphere->level_count; j++) {
@@ -111,9 +113,8 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
     }
 }
 
-COCAST_KERNEL(cocast_sphere_triangulate,
-              (struct cocast_sphere * sphere, const struct cocast_linear_model *model, int first),
-              (sphere, model, first))
+void cocast_sphere_triangulate(struct cocast_sphere *sphere,
+                               const struct cocast_linear_model *model, int first)
 {
     const bool real = sphere->constellation.modulation == COCAST_BPSK;
     if (first == 0 || !channel_holds(model)) {

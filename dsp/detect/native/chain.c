@@ -1,0 +1,441 @@
+/* The chain detector: its paths, and the exhaustive search. */
+#include "dsp/detect/native/chain_search.h"
+
+#include <math.h>
+
+enum { MOST_TURNS = 4, CHUNK = 64 };
+
+static const float survivor_memory = 0.5F;
+
+/* Turning every source's symbol by a half or a quarter turn keeps each |u|, which is the costly
+ * part of the metric. So the table holds one hypothesis of each such class, one in each lane of a
+ * block. */
+struct block {
+    cocast_ints hypotheses[MOST_TURNS]; /* turned by 1, -1, j and -j */
+    struct cocast_complexes symbols[COCAST_MAX_GROUP];
+};
+
+struct block_row {
+    struct cocast_complexes u;
+    cocast_floats power;
+};
+
+struct path {
+    cocast_by_row energy;
+    struct cocast_complex_by_row *references; /* one for each copy */
+    float cost;
+};
+
+/* Choices in the lanes of a vector. */
+struct offers {
+    cocast_ints keys, hypotheses;
+};
+
+struct cocast_chain {
+    struct cocast_chain_code code;
+    int path_count;
+    bool plain;
+    unsigned cut; /* searches, in this call */
+
+    struct cocast_chain_tree *tree; /* NULL if the search is exhaustive */
+    int turns, block_count;
+    struct block *blocks;
+    struct block_row *block_rows;
+
+    struct offers *offers;
+    struct path paths[2][COCAST_CHAIN_PATHS]; /* before and after a step, in turn */
+    struct cocast_complex_by_row *samples;    /* [k][copy], a chunk at a time */
+    struct cocast_choice *choices;            /* [k][path] */
+    cocast_cf *products;
+};
+
+/* The first source's labels with one from each class. */
+static int list_leaders(const struct cocast_constellation *constellation, int *leaders)
+{
+    int count = 0;
+    for (int label = 0; label < constellation->size; label++) {
+        const cocast_cf point = constellation->points[label];
+        if (crealf(point) > 0 && cimagf(point) >= 0)
+            leaders[count++] = label;
+    }
+    return count;
+}
+
+static void list_classes(struct cocast_chain *chain, int class_count)
+{
+    static const cocast_cf turns[MOST_TURNS] = {1, -1, I, -I};
+    const struct cocast_constellation *constellation = &chain->code.constellation;
+    int leaders[COCAST_MAX_POINTS] = {0};
+    const int leader_count = list_leaders(constellation, leaders);
+    for (int entry = 0; entry < chain->block_count * COCAST_WIDTH; entry++) {
+        struct block *block = &chain->blocks[entry / COCAST_WIDTH];
+        const int lane = entry % COCAST_WIDTH, index = entry % class_count;
+        uint32_t labels = leaders[index % leader_count] | index / leader_count
+                                                              << constellation->bits;
+        for (int m = 0; m < chain->code.sources; m++, labels >>= constellation->bits) {
+            const cocast_cf s = constellation->points[labels % constellation->size];
+            block->symbols[m].re[lane] = crealf(s);
+            block->symbols[m].im[lane] = cimagf(s);
+            for (int turn = 0; turn < chain->turns; turn++)
+                block->hypotheses[turn][lane] |= cocast_slice(constellation, s * turns[turn], 1)
+                                                 << m * constellation->bits;
+        }
+    }
+}
+
+static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape shape,
+                          struct cocast_arena *arena)
+{
+    const struct cocast_constellation *constellation = &chain->code.constellation;
+    if (cocast_chain_has_tree(constellation->modulation, shape)) {
+        chain->tree = cocast_chain_tree_create(&chain->code, shape.real_time, arena);
+
+        return !arena->failed;
+    }
+    chain->turns = cocast_chain_turns(constellation->modulation);
+    const int class_count = (1 << shape.sources * constellation->bits) / chain->turns;
+    chain->block_count = (class_count + COCAST_WIDTH - 1) / COCAST_WIDTH;
+    chain->blocks = COCAST_TAKE(arena, struct block, chain->block_count);
+    chain->block_rows = COCAST_TAKE(arena, struct block_row, chain->block_count * shape.sources);
+    chain->offers = COCAST_TAKE(arena, struct offers, chain->block_count * chain->turns);
+    if (!arena->failed)
+        list_classes(chain, class_count);
+    return !arena->failed;
+}
+
+struct cocast_chain *cocast_chain_create(const struct cocast_constellation *constellation,
+                                         struct cocast_chain_shape shape,
+                                         struct cocast_arena *arena)
+{
+    struct cocast_chain *chain = COCAST_TAKE(arena, struct cocast_chain, 1);
+    if (!chain)
+        return NULL;
+    chain->code.constellation = *constellation;
+    chain->code.sources = shape.sources;
+    chain->path_count = shape.survivors ? COCAST_CHAIN_PATHS : 1;
+    for (int side = 0; side < 2; side++)
+        for (int path = 0; path < chain->path_count; path++)
+            chain->paths[side][path].references =
+                COCAST_TAKE(arena, struct cocast_complex_by_row, shape.copies);
+    chain->samples = COCAST_TAKE(arena, struct cocast_complex_by_row, CHUNK * shape.copies);
+    chain->choices = COCAST_TAKE(arena, struct cocast_choice, shape.length * chain->path_count);
+    chain->products = COCAST_TAKE(arena, cocast_cf, shape.length);
+    if (!create_search(chain, shape, arena))
+        return NULL;
+    const cocast_cf plain_row[COCAST_MAX_GROUP] = {1};
+    cocast_chain_set_rows(chain, plain_row, 1);
+    return chain;
+}
+
+static void tabulate(struct cocast_chain *chain)
+{
+    const struct cocast_chain_code *code = &chain->code;
+    struct block_row *row = chain->block_rows;
+    for (int block = 0; block < chain->block_count; block++) {
+        for (int n = 0; n < code->rows; n++, row++) {
+            struct cocast_complexes u = {0};
+            for (int m = 0; m < code->sources; m++) {
+                const cocast_cf b = CMPLXF(code->columns[m].re[n], code->columns[m].im[n]);
+                u = cocast_add_product(u, cocast_spread_complex(b),
+                                       chain->blocks[block].symbols[m]);
+            }
+            *row = (struct block_row){u, cocast_lane_power(u)};
+        }
+    }
+}
+
+void cocast_chain_set_rows(struct cocast_chain *chain, const cocast_cf *rows, int row_count)
+{
+    struct cocast_chain_code *code = &chain->code;
+    code->rows = row_count;
+    memset(code->columns, 0, sizeof code->columns);
+    for (int n = 0; n < row_count; n++) {
+        for (int m = 0; m < code->sources; m++) {
+            code->columns[m].re[n] = crealf(rows[n * COCAST_MAX_GROUP + m]);
+            code->columns[m].im[n] = cimagf(rows[n * COCAST_MAX_GROUP + m]);
+        }
+    }
+    chain->plain = code->sources == 1 && row_count == 1 && rows[0] == 1;
+    if (chain->tree)
+        cocast_chain_tree_update(chain->tree);
+    else
+        tabulate(chain);
+}
+
+COCAST_INLINE void multiply_out(const struct path *path, const struct cocast_complex_by_row *y,
+                                int copies, struct cocast_step_metric *metric)
+{
+    cocast_by_row heard = {0}, held = {0};
+    struct cocast_complex_by_row pull = {0};
+    for (int copy = 0; copy < copies; copy++) {
+        const struct cocast_complex_by_row r = path->references[copy];
+        heard += y[copy].re * y[copy].re + y[copy].im * y[copy].im;
+        held += r.re * r.re + r.im * r.im;
+        pull.re += r.re * y[copy].re + r.im * y[copy].im;
+        pull.im += r.im * y[copy].re - r.re * y[copy].im;
+    }
+    *metric = (struct cocast_step_metric){path->energy, path->energy * heard, held / path->energy,
+                                          pull, path->cost};
+}
+
+/* A class's costs are level - 2 Re(turn * swing). */
+struct class_costs {
+    cocast_floats level;
+    struct cocast_complexes swing;
+};
+
+COCAST_INLINE struct class_costs price_block(const struct block_row *rows, int row_count,
+                                             const struct cocast_step_metric *metric)
+{
+    struct class_costs costs = {.level = cocast_spread(metric->cost)};
+    for (int n = 0; n < row_count; n++) {
+        const cocast_floats weight = 1 / (rows[n].power + metric->energy[n]);
+        const cocast_floats re =
+            rows[n].u.re * metric->pull.re[n] - rows[n].u.im * metric->pull.im[n];
+        const cocast_floats im =
+            rows[n].u.re * metric->pull.im[n] + rows[n].u.im * metric->pull.re[n];
+        costs.level += weight * (rows[n].power * metric->gain[n] + metric->constant[n]);
+        costs.swing.re += weight * re;
+        costs.swing.im += weight * im;
+    }
+    return costs;
+}
+
+COCAST_INLINE cocast_floats turned_cost(struct class_costs costs, int turn)
+{
+    const cocast_floats swing = turn < 2 ? costs.swing.re : -costs.swing.im;
+    return turn % 2 ? costs.level + 2 * swing : costs.level - 2 * swing;
+}
+
+COCAST_INLINE cocast_ints offer_key(cocast_floats cost, int path)
+{
+    return (cocast_key_of(cost) & -COCAST_CHAIN_PATHS) | path;
+}
+
+COCAST_INLINE void keep_cheaper(struct offers *kept, struct offers offer)
+{
+    kept->hypotheses = cocast_select(offer.keys < kept->keys, offer.hypotheses, kept->hypotheses);
+    kept->keys = cocast_min_int(offer.keys, kept->keys);
+}
+
+/* With one path only the winner matters, so each lane keeps just its best. */
+COCAST_INLINE struct offers offer_best(const struct cocast_chain *chain, int turns,
+                                       const struct cocast_step_metric *metric)
+{
+    const int rows = chain->code.rows;
+    struct offers best = {.keys = cocast_spread_int(INT32_MAX)};
+    for (int b = 0; b < chain->block_count; b++) {
+        const struct class_costs costs = price_block(chain->block_rows + b * rows, rows, metric);
+        const cocast_ints *turned = chain->blocks[b].hypotheses;
+        cocast_ints swing = cocast_key_of(costs.swing.re);
+        cocast_ints hypotheses =
+            cocast_select((cocast_ints)costs.swing.re >> 31, turned[1], turned[0]);
+        if (turns == MOST_TURNS) {
+            const cocast_ints across = cocast_key_of(costs.swing.im);
+            hypotheses = cocast_select(
+                swing < across,
+                cocast_select((cocast_ints)costs.swing.im >> 31, turned[2], turned[3]), hypotheses);
+            swing = cocast_max_int(swing, across);
+        }
+        const cocast_floats cost = costs.level - 2 * (cocast_floats)swing;
+        keep_cheaper(&best, (struct offers){offer_key(cost, 0), hypotheses});
+    }
+    return best;
+}
+
+/* Offers every hypothesis once, with the path that suits it best. */
+COCAST_INLINE void offer_all(struct cocast_chain *chain, int turns,
+                             const struct cocast_step_metric *metrics)
+{
+    const int rows = chain->code.rows;
+    for (int b = 0; b < chain->block_count; b++) {
+        cocast_ints keys[MOST_TURNS];
+        for (int path = 0; path < COCAST_CHAIN_PATHS; path++) {
+            const struct class_costs costs =
+                price_block(chain->block_rows + b * rows, rows, &metrics[path]);
+            for (int turn = 0; turn < turns; turn++) {
+                const cocast_ints key = offer_key(turned_cost(costs, turn), path);
+                keys[turn] = path ? cocast_min_int(keys[turn], key) : key;
+            }
+        }
+        for (int turn = 0; turn < turns; turn++)
+            chain->offers[b * turns + turn] =
+                (struct offers){keys[turn], chain->blocks[b].hypotheses[turn]};
+    }
+}
+
+COCAST_INLINE struct cocast_choice cheapest(struct offers offers)
+{
+    const int lane =
+        cocast_least((offers.keys & -COCAST_WIDTH) | cocast_lane_numbers()) % COCAST_WIDTH;
+    return (struct cocast_choice){offers.hypotheses[lane], offers.keys[lane]};
+}
+
+/* The cheapest offers for different hypotheses. Where there are too few, the best repeats. */
+COCAST_INLINE void choose_survivors(struct offers *offers, int count, struct cocast_choice *chosen)
+{
+    for (int path = 0; path < COCAST_CHAIN_PATHS; path++) {
+        struct offers best = {.keys = cocast_spread_int(INT32_MAX)};
+        for (int i = 0; i < count; i++) {
+            if (path) {
+                const cocast_ints taken = cocast_spread_int((int32_t)chosen[path - 1].hypothesis);
+                offers[i].keys |= (offers[i].hypotheses == taken) & INT32_MAX;
+            }
+            keep_cheaper(&best, offers[i]);
+        }
+        chosen[path] = cheapest(best);
+        if (path && chosen[path].key == INT32_MAX)
+            chosen[path] = chosen[0];
+    }
+}
+
+COCAST_INLINE void choose(struct cocast_chain *chain, int path_count,
+                          const struct cocast_step_metric *metrics, struct cocast_choice *chosen)
+{
+    const bool quarter_turns = chain->turns == MOST_TURNS;
+    if (chain->tree) {
+        chain->cut += !cocast_chain_tree_search(chain->tree, metrics, path_count, chosen);
+    } else if (path_count == 1) {
+        *chosen = cheapest(quarter_turns ? offer_best(chain, MOST_TURNS, metrics)
+                                         : offer_best(chain, 2, metrics));
+    } else {
+        if (quarter_turns)
+            offer_all(chain, MOST_TURNS, metrics);
+        else
+            offer_all(chain, 2, metrics);
+        choose_survivors(chain->offers, chain->block_count * chain->turns, chosen);
+    }
+}
+
+COCAST_INLINE cocast_by_row root_by_row(cocast_by_row x)
+{
+    for (int n = 0; n < COCAST_MAX_GROUP; n++)
+        x[n] = sqrtf(x[n]);
+    return x;
+}
+
+COCAST_INLINE void advance(const struct path *parent, struct cocast_complex_by_row u, float memory,
+                           const struct cocast_complex_by_row *y, int copies, struct path *child)
+{
+    typedef int32_t row_mask __attribute__((vector_size(sizeof(cocast_by_row))));
+    const cocast_by_row zero = {0}, floor = zero + COCAST_CHAIN_FLOOR;
+    const cocast_by_row power = u.re * u.re + u.im * u.im, size = root_by_row(power);
+    cocast_by_row energy = power;
+    if (memory != 0)
+        energy += memory * parent->energy;
+    const row_mask faint = (row_mask)(energy - floor) >> 31;
+    child->energy = (cocast_by_row)((faint & (row_mask)floor) | (~faint & (row_mask)energy));
+
+    const row_mask hold = (row_mask)(power - floor) >> 31;
+    const cocast_by_row scale = memory / size;
+    const cocast_by_row turn_re =
+        (cocast_by_row)((hold & (row_mask)(zero + memory)) | (~hold & (row_mask)(u.re * scale)));
+    const cocast_by_row turn_im = (cocast_by_row)(~hold & (row_mask)(u.im * scale));
+    for (int copy = 0; copy < copies; copy++) {
+        const struct cocast_complex_by_row old = parent->references[copy];
+        struct cocast_complex_by_row r = {size * y[copy].re, size * y[copy].im};
+        if (memory != 0) {
+            r.re += old.re * turn_re - old.im * turn_im;
+            r.im += old.re * turn_im + old.im * turn_re;
+        }
+        child->references[copy] = r;
+    }
+}
+
+COCAST_INLINE void step(struct cocast_chain *chain, int path_count, int k,
+                        const struct cocast_complex_by_row *y, int copies)
+{
+    const struct path *before = chain->paths[k % 2];
+    struct path *after = chain->paths[(k + 1) % 2];
+    struct cocast_step_metric metrics[COCAST_CHAIN_PATHS];
+    for (int path = 0; path < path_count; path++)
+        multiply_out(&before[path], y, copies, &metrics[path]);
+
+    struct cocast_choice *chosen = &chain->choices[k * path_count];
+    choose(chain, path_count, metrics, chosen);
+    for (int path = 0; path < path_count; path++) {
+        advance(&before[chosen[path].key % path_count],
+                cocast_chain_code_of(&chain->code, chosen[path].hypothesis),
+                path_count == 1 ? 0 : survivor_memory, y, copies, &after[path]);
+        if (path_count > 1)
+            after[path].cost = cocast_choice_cost(chosen[path]) - cocast_choice_cost(chosen[0]);
+    }
+}
+
+/* Turns y[row][copy][first + k] into samples[k][copy][row]. */
+static void gather(const cocast_cf *const *y, int rows, int copies, int first, int count,
+                   struct cocast_complex_by_row *samples)
+{
+    memset(samples, 0, sizeof *samples * count * copies);
+    for (int n = 0; n < rows; n++) {
+        for (int copy = 0; copy < copies; copy++) {
+            const cocast_cf *from = y[n * copies + copy] + first;
+            for (int k = 0; k < count; k++) {
+                samples[k * copies + copy].re[n] = crealf(from[k]);
+                samples[k * copies + copy].im[n] = cimagf(from[k]);
+            }
+        }
+    }
+}
+
+static void run_chunk(struct cocast_chain *chain, int first, int count, int copies)
+{
+    if (chain->path_count > 1)
+        for (int k = 0; k < count; k++)
+            step(chain, COCAST_CHAIN_PATHS, first + k, chain->samples + k * copies, copies);
+    else
+        for (int k = 0; k < count; k++)
+            step(chain, 1, first + k, chain->samples + k * copies, copies);
+}
+
+static void trace_back(const struct cocast_chain *chain, int count, uint8_t *const *labels)
+{
+    const int bits = chain->code.constellation.bits, sources = chain->code.sources;
+    const int path_count = chain->path_count;
+    for (int k = count - 1, path = 0; k >= 0; k--) {
+        const struct cocast_choice choice = chain->choices[k * path_count + path];
+        for (int m = 0; m < sources; m++)
+            labels[m][k] = choice.hypothesis >> m * bits & ((1U << bits) - 1);
+        path = choice.key & (path_count - 1);
+    }
+}
+
+/* For one PSK source, decision feedback comes down to the angle of the summed products. */
+static void slice_products(struct cocast_chain *chain, const cocast_cf *const *y, int copies,
+                           int count, uint8_t *labels)
+{
+    const struct cocast_constellation *constellation = &chain->code.constellation;
+    if (copies == 1) {
+        cocast_detect(constellation, y[0] + 1, y[0], 1, 1, count, labels);
+        return;
+    }
+    memset(chain->products, 0, sizeof *chain->products * count);
+    for (int copy = 0; copy < copies; copy++)
+        for (int k = 0; k < count; k++)
+            chain->products[k] += y[copy][k + 1] * conjf(y[copy][k]);
+    cocast_detect(constellation, chain->products, &(cocast_cf){1}, 0, 1, count, labels);
+}
+
+unsigned cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const *y, int copies,
+                             int count, uint8_t *const *labels)
+{
+    const struct cocast_chain_code *code = &chain->code;
+    if (chain->plain && chain->path_count == 1 && code->constellation.modulation != COCAST_16QAM) {
+        slice_products(chain, y, copies, count, labels[0]);
+        return 0;
+    }
+    chain->cut = 0;
+    for (int path = 0; path < chain->path_count; path++) {
+        struct path *start = &chain->paths[0][path];
+        start->energy = (cocast_by_row){0} + 1;
+        start->cost = path && chain->tree ? INFINITY : 0;
+        gather(y, code->rows, copies, 0, 1, start->references);
+    }
+    for (int first = 0; first < count; first += CHUNK) {
+        const int length = count - first < CHUNK ? count - first : CHUNK;
+        gather(y, code->rows, copies, first + 1, length, chain->samples);
+        run_chunk(chain, first, length, copies);
+    }
+    trace_back(chain, count, labels);
+    return chain->cut;
+}

@@ -1,0 +1,318 @@
+/* The chain detector's sphere search, for codes with too many hypotheses to try.
+ *
+ * With |u|^2 in each row's weight fixed at an estimate, the metric is a least-squares one, whose
+ * Cholesky factor makes it a tree with one level for each source. The search lists the leaves
+ * whose least-squares cost is under the best exact cost so far, and ranks them by the exact metric.
+ */
+#include "dsp/detect/native/chain_search.h"
+
+#include <float.h>
+#include <math.h>
+
+/* Added to the Gram matrix's diagonal, and taken out of each leaf again. It keeps the factor
+ * regular where sources are missing from the code, and the tree narrow in a fade. */
+static const float ridge = 1;
+
+/* Added to each estimate of |u|^2. It makes the least-squares cost a lower bound on the exact one
+ * for nearly every hypothesis, even after a wrong decision. */
+static const float power_margin = 1;
+
+/* A path that is this far behind the best one will hardly catch up. */
+static const float survivor_margin = 6;
+
+struct cocast_chain_tree {
+    const struct cocast_chain_code *code;
+    int most_nodes;
+    float point_re[COCAST_MAX_POINTS], point_im[COCAST_MAX_POINTS];
+    float ridge_refund[COCAST_MAX_POINTS];
+    struct cocast_complex_by_row rows[COCAST_MAX_GROUP]; /* one lane for each source */
+    struct cocast_complex_by_row outer[COCAST_MAX_GROUP][COCAST_MAX_GROUP]; /* [source][row] */
+};
+
+/* Level i adds pivot[i] |s[i] - centre[i]|^2 to the cost, and choosing its symbol takes
+ * s[i] link[i] from the centres of the levels under it. The last level is the root's. */
+struct factor {
+    int source[COCAST_MAX_GROUP];
+    float pivot[COCAST_MAX_GROUP];
+    struct cocast_complex_by_row centre, link[COCAST_MAX_GROUP];
+    cocast_by_row weight; /* of each row */
+};
+
+struct search {
+    const struct cocast_chain_tree *tree;
+    const struct cocast_step_metric *metric;
+    int path, path_count;
+    struct cocast_choice *chosen; /* cheapest first */
+};
+
+struct cocast_chain_tree *cocast_chain_tree_create(const struct cocast_chain_code *code,
+                                                   bool real_time, struct cocast_arena *arena)
+{
+    const struct cocast_constellation *constellation = &code->constellation;
+    struct cocast_chain_tree *tree = COCAST_TAKE(arena, struct cocast_chain_tree, 1);
+    if (!tree)
+        return NULL;
+    tree->code = code;
+    tree->most_nodes = real_time ? COCAST_CHAIN_NODES_PER_LEVEL * code->sources : COCAST_MOST_NODES;
+    for (int label = 0; label < constellation->size; label++) {
+        const cocast_cf s = constellation->points[label];
+        tree->point_re[label] = crealf(s);
+        tree->point_im[label] = cimagf(s);
+        tree->ridge_refund[label] =
+            ridge * fabsf(constellation->peak * constellation->peak - cocast_power(s));
+    }
+    return tree;
+}
+
+void cocast_chain_tree_update(struct cocast_chain_tree *tree)
+{
+    const struct cocast_chain_code *code = tree->code;
+    for (int n = 0; n < code->rows; n++) {
+        struct cocast_complex_by_row *row = &tree->rows[n];
+        for (int m = 0; m < code->sources; m++) {
+            row->re[m] = code->columns[m].re[n];
+            row->im[m] = code->columns[m].im[n];
+        }
+        for (int m = 0; m < code->sources; m++) {
+            tree->outer[m][n].re = row->re * row->re[m] + row->im * row->im[m];
+            tree->outer[m][n].im = row->im * row->re[m] - row->re * row->im[m];
+        }
+    }
+}
+
+/* The mean of |u|^2 given a row's own samples, for a u of unit variance. */
+COCAST_INLINE cocast_by_row expected_power(const struct cocast_step_metric *metric)
+{
+    const cocast_by_row spread = metric->energy + 1, inverse = 1 / (metric->gain + spread);
+    const cocast_by_row pull =
+        metric->pull.re * metric->pull.re + metric->pull.im * metric->pull.im;
+    return (pull * inverse + spread) * inverse;
+}
+
+/* The cost is s' gram s - 2 Re(pull . s), and a constant. */
+COCAST_INLINE struct cocast_complex_by_row
+normal_equations(const struct search *search, cocast_by_row weight,
+                 struct cocast_complex_by_row gram[COCAST_MAX_GROUP])
+{
+    const struct cocast_chain_tree *tree = search->tree;
+    const struct cocast_step_metric *metric = search->metric;
+    const cocast_by_row gain = weight * metric->gain;
+    const cocast_by_row pull_re = weight * metric->pull.re, pull_im = weight * metric->pull.im;
+    struct cocast_complex_by_row pull = {0}, sums[COCAST_MAX_GROUP] = {0};
+    for (int n = 0; n < tree->code->rows; n++) {
+        pull.re += tree->rows[n].re * pull_re[n] - tree->rows[n].im * pull_im[n];
+        pull.im += tree->rows[n].re * pull_im[n] + tree->rows[n].im * pull_re[n];
+        for (int m = 0; m < COCAST_MAX_GROUP; m++) {
+            sums[m].re += tree->outer[m][n].re * gain[n];
+            sums[m].im += tree->outer[m][n].im * gain[n];
+        }
+    }
+    for (int m = 0; m < COCAST_MAX_GROUP; m++)
+        gram[m] = sums[m];
+    return pull;
+}
+
+/* The weakest source goes first, so that the search starts at the strongest. */
+COCAST_INLINE int weakest_of(cocast_by_row diagonal, unsigned left)
+{
+    int weakest = __builtin_ctz(left);
+    float least = FLT_MAX;
+    for (; left; left &= left - 1) {
+        const int m = __builtin_ctz(left);
+        weakest = diagonal[m] < least ? m : weakest;
+        least = diagonal[m] < least ? diagonal[m] : least;
+    }
+    return weakest;
+}
+
+static void factorise(const struct search *search, struct factor *factor)
+{
+    const int sources = search->tree->code->sources;
+    struct cocast_complex_by_row gram[COCAST_MAX_GROUP], links[COCAST_MAX_GROUP];
+    factor->weight = 1 / (search->metric->energy + expected_power(search->metric) + power_margin);
+    struct cocast_complex_by_row pull = normal_equations(search, factor->weight, gram);
+    cocast_by_row diagonal = {0};
+    for (int m = 0; m < sources; m++)
+        diagonal[m] = gram[m].re[m];
+
+    unsigned left = (1U << sources) - 1;
+    for (int i = 0; i < sources; i++) {
+        const int m = weakest_of(diagonal, left);
+        struct cocast_complex_by_row row = gram[m];
+        for (int j = 0; j < i; j++) {
+            const struct cocast_complex_by_row *done = &gram[factor->source[j]];
+            row.re -= links[j].re * done->re[m] + links[j].im * done->im[m];
+            row.im -= links[j].im * done->re[m] - links[j].re * done->im[m];
+        }
+        const float pivot = fabsf(diagonal[m]) + ridge, inverse = 1 / pivot;
+        const float re = pull.re[m], im = pull.im[m];
+        gram[m] = row;
+        links[i] = (struct cocast_complex_by_row){row.re * inverse, row.im * inverse};
+        diagonal -= (row.re * row.re + row.im * row.im) * inverse;
+        pull.re -= links[i].re * re - links[i].im * im;
+        pull.im -= links[i].re * im + links[i].im * re;
+        factor->source[i] = m;
+        factor->pivot[i] = pivot;
+        factor->centre.re[i] = re * inverse;
+        factor->centre.im[i] = -im * inverse;
+        left &= ~(1U << m);
+    }
+    for (int i = 1; i < sources; i++) {
+        for (int j = 0; j < i; j++) {
+            factor->link[i].re[j] = links[j].re[factor->source[i]];
+            factor->link[i].im[j] = links[j].im[factor->source[i]];
+        }
+    }
+}
+
+/* Keeps the cheapest choices, with each hypothesis at most once. */
+static void offer(const struct search *search, struct cocast_choice choice)
+{
+    struct cocast_choice *chosen = search->chosen;
+    int place = 0;
+    while (place < search->path_count - 1 && chosen[place].hypothesis != choice.hypothesis)
+        place++;
+    if (choice.key >= chosen[place].key)
+        return;
+    for (; place > 0 && choice.key < chosen[place - 1].key; place--)
+        chosen[place] = chosen[place - 1];
+    chosen[place] = choice;
+}
+
+/* A leaf that costs more than this, with its path's cost, is of no use. */
+static float useful_cost(const struct search *search)
+{
+    const float last = cocast_choice_cost(search->chosen[search->path_count - 1]);
+    const float behind = cocast_choice_cost(search->chosen[0]) + survivor_margin;
+    return last < behind ? last : behind;
+}
+
+/* Offers a leaf, and returns how much more than this leaf the sphere's edge now costs. */
+static float reach_leaf(const struct search *search, cocast_by_row weight, uint32_t hypothesis)
+{
+    const struct cocast_step_metric *metric = search->metric;
+    const struct cocast_complex_by_row u = cocast_chain_code_of(search->tree->code, hypothesis);
+    const cocast_by_row power = u.re * u.re + u.im * u.im;
+    const cocast_by_row misfit = metric->constant + power * metric->gain -
+                                 2 * (u.re * metric->pull.re - u.im * metric->pull.im);
+    const cocast_by_row exact = misfit / (metric->energy + power), squares = misfit * weight;
+    float exact_sum = metric->cost, squares_sum = 0;
+    for (int n = 0; n < COCAST_MAX_GROUP; n++) {
+        exact_sum += exact[n];
+        squares_sum += squares[n];
+    }
+    const int32_t key = (cocast_key_of_cost(exact_sum) & -COCAST_CHAIN_PATHS) | search->path;
+    offer(search, (struct cocast_choice){hypothesis, key});
+    return useful_cost(search) - metric->cost - squares_sum;
+}
+
+/* A node's children, as keys tagged with their labels. */
+struct node {
+    struct cocast_complex_by_row centres;
+    int32_t children[COCAST_MAX_POINTS];
+    uint32_t hypothesis;
+};
+
+COCAST_INLINE int32_t expand(const struct cocast_chain_tree *tree, int size, struct node *node,
+                             int i, float pivot, float cost)
+{
+    const float centre_re = node->centres.re[i], centre_im = node->centres.im[i];
+    int32_t nearest = INT32_MAX;
+#pragma GCC unroll 1
+    for (int label = 0; label < size; label++) {
+        const float re = centre_re - tree->point_re[label], im = centre_im - tree->point_im[label];
+        const float total = cost + tree->ridge_refund[label] + pivot * (re * re + im * im);
+        const int32_t key = (cocast_key_of_cost(total) & -COCAST_MAX_POINTS) | label;
+        node->children[label] = key;
+        nearest = key < nearest ? key : nearest;
+    }
+    return nearest;
+}
+
+/* The nearest child after `taken`; INT32_MAX if there is none. */
+COCAST_INLINE int32_t next_child(const struct node *node, int size, int32_t taken)
+{
+    int32_t next = INT32_MAX;
+#pragma GCC unroll 1
+    for (int label = 0; label < size; label++) {
+        const int32_t key = node->children[label] > taken ? node->children[label] : INT32_MAX;
+        next = key < next ? key : next;
+    }
+    return next;
+}
+
+/* Depth first, nearest child first. Returns false if it hit its bound. */
+COCAST_INLINE bool walk(const struct search *search, const struct factor *factor, int size)
+{
+    const struct cocast_chain_tree *tree = search->tree;
+    const int levels = tree->code->sources, bits = __builtin_ctz(size);
+    struct node nodes[COCAST_MAX_GROUP];
+    int32_t taken[COCAST_MAX_GROUP], radius = INT32_MAX;
+    int i = levels - 1;
+    nodes[i] = (struct node){.centres = factor->centre};
+    int32_t key = expand(tree, size, &nodes[i], i, factor->pivot[i], 0);
+    for (int visited = 1; visited <= tree->most_nodes;) {
+        if (key >= radius) {
+            if (++i == levels)
+                return true;
+            key = next_child(&nodes[i], size, taken[i]);
+            continue;
+        }
+        const int label = key % COCAST_MAX_POINTS;
+        const float cost = cocast_cost_of_key(key & -COCAST_MAX_POINTS);
+        const uint32_t hypothesis = nodes[i].hypothesis | (uint32_t)label
+                                                              << factor->source[i] * bits;
+        taken[i] = key;
+        visited++;
+        if (i == 0) {
+            const float edge = cost + reach_leaf(search, factor->weight, hypothesis);
+            radius = edge > 0 ? cocast_key_of_cost(edge) : 0;
+            key = next_child(&nodes[0], size, key);
+            continue;
+        }
+        const struct cocast_complex_by_row from = nodes[i].centres, link = factor->link[i];
+        const float re = tree->point_re[label], im = tree->point_im[label];
+        struct node *child = &nodes[--i];
+        child->centres.re = from.re - link.re * re + link.im * im;
+        child->centres.im = from.im - link.re * im - link.im * re;
+        child->hypothesis = hypothesis;
+        key = expand(tree, size, child, i, factor->pivot[i], cost);
+    }
+    return false;
+}
+
+static bool search_path(const struct search *search)
+{
+    struct factor factor = {0};
+    factorise(search, &factor);
+    switch (search->tree->code->constellation.modulation) {
+    case COCAST_BPSK:
+        return walk(search, &factor, 2);
+    case COCAST_QPSK:
+        return walk(search, &factor, 4);
+    case COCAST_8PSK:
+        return walk(search, &factor, 8);
+    default:
+        return walk(search, &factor, COCAST_MAX_POINTS);
+    }
+}
+
+bool cocast_chain_tree_search(const struct cocast_chain_tree *tree,
+                              const struct cocast_step_metric *metrics, int path_count,
+                              struct cocast_choice *chosen)
+{
+    bool whole = true;
+    for (int path = 0; path < path_count; path++)
+        chosen[path] = (struct cocast_choice){0, INT32_MAX};
+    for (int path = 0; path < path_count; path++) {
+        const struct search search = {tree, &metrics[path], path, path_count, chosen};
+        if (path == 0 || metrics[path].cost < useful_cost(&search))
+            whole &= search_path(&search);
+    }
+    /* A path that is missing gets an infinite cost, and so is not searched in the next step. */
+    for (int path = 1; path < path_count; path++)
+        if (chosen[path].key == INT32_MAX)
+            chosen[path] =
+                (struct cocast_choice){chosen[0].hypothesis, cocast_key_of_cost(INFINITY)};
+    return whole;
+}

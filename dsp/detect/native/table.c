@@ -1,0 +1,11 @@
+#include "dsp/detect/native/lanes.h"
+
+const struct cocast_native COCAST_NATIVE(cocast_native) = {
+    .chain_create = cocast_chain_create,
+    .chain_set_rows = cocast_chain_set_rows,
+    .chain_detect = cocast_chain_detect,
+    .sphere_create = cocast_sphere_create,
+    .sphere_detect = cocast_sphere_detect,
+    .sphere_demap = cocast_sphere_demap,
+    .mmse_separate = cocast_mmse_separate,
+};

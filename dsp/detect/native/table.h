@@ -1,0 +1,47 @@
+/* The detectors in this folder are compiled once for each instruction set, with vectors of its own
+ * width: GCC's code for wider vectors is many times slower. Each build fills in one table. */
+#ifndef COCAST_NATIVE_TABLE_H
+#define COCAST_NATIVE_TABLE_H
+
+#include "dsp/detect/chain.h"
+#include "dsp/detect/mmse.h"
+#include "dsp/detect/sphere.h"
+
+/* The nodes that one search may visit: for each level of its tree in real time, and otherwise. */
+enum {
+    COCAST_SPHERE_NODES_PER_LEVEL = 64,
+    COCAST_CHAIN_NODES_PER_LEVEL = 40,
+    COCAST_MOST_NODES = 1 << 20,
+};
+
+enum { COCAST_CHAIN_PATHS = 4 };
+
+/* A chain or a sphere begins with its constellation, which names the build that made it. */
+struct cocast_native {
+    __typeof__(cocast_chain_create) *chain_create;
+    __typeof__(cocast_chain_set_rows) *chain_set_rows;
+    __typeof__(cocast_chain_detect) *chain_detect;
+    __typeof__(cocast_sphere_create) *sphere_create;
+    __typeof__(cocast_sphere_detect) *sphere_detect;
+    __typeof__(cocast_sphere_demap) *sphere_demap;
+    __typeof__(cocast_mmse_separate) *mmse_separate;
+};
+
+extern const struct cocast_native cocast_native_plain, cocast_native_avx2, cocast_native_avx512;
+
+/* Turning every symbol by a half turn, or past BPSK by a quarter, keeps the constellation. */
+static inline int cocast_chain_turns(enum cocast_modulation modulation)
+{
+    return modulation == COCAST_BPSK ? 2 : 4;
+}
+
+static inline bool cocast_chain_has_tree(enum cocast_modulation modulation,
+                                         struct cocast_chain_shape shape)
+{
+    enum { MOST_EXHAUSTIVE_BITS = 12 };
+    if (shape.search == COCAST_CHAIN_FASTEST)
+        return shape.sources * (int)modulation > MOST_EXHAUSTIVE_BITS;
+    return shape.search == COCAST_CHAIN_SPHERE;
+}
+
+#endif

@@ -1,0 +1,364 @@
+/* Slicers, the sphere decoder, the trellis and the MMSE filter against brute force, in every
+ * instruction set that this machine has. */
+#include "dsp/channel/noise.h"
+#include "dsp/detect/mmse.h"
+#include "dsp/detect/outer_code.h"
+#include "dsp/detect/sphere.h"
+#include "dsp/detect/trellis.h"
+#include "dsp/hash.h"
+#include "tests/unit/unit.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MOST = 8, MOST_ROWS = 12, RUN = 25 };
+
+static uint64_t draws;
+
+static cocast_cf gaussian(void)
+{
+    return cocast_noise_at(1, draws++);
+}
+
+static int below(int limit)
+{
+    return (int)(cocast_key(2, draws++) % limit);
+}
+
+static double squared(double complex z)
+{
+    return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+
+static struct cocast_constellation constellation_for(int modulation, int turn)
+{
+    struct cocast_constellation constellation;
+    cocast_constellation_init(&constellation, modulation);
+    constellation.isa = turn % (constellation.isa + 1);
+    return constellation;
+}
+
+START_TEST(a_constellation_has_unit_energy_and_its_neighbours_differ_in_one_bit)
+{
+    const double nearest[] = {0, 2, sqrt(2), 2 * sin(COCAST_PI / 8), 2 / sqrt(10)};
+    const struct cocast_constellation c = constellation_for(_i, 0);
+    double energy = 0;
+    for (int a = 0; a < c.size; a++) {
+        energy += squared(c.points[a]) / c.size;
+        for (int b = 0; b < a; b++) {
+            const double distance = cabs(c.points[a] - c.points[b]);
+            ck_assert_double_gt(distance, nearest[_i] - 1e-6);
+            ck_assert(distance > nearest[_i] + 1e-6 || __builtin_popcount(a ^ b) == 1);
+        }
+    }
+    ck_assert_double_eq_tol(energy, 1, 1e-6);
+}
+END_TEST
+
+START_TEST(the_slicer_picks_the_nearest_point)
+{
+    enum { COUNT = 333 };
+    for (int turn = 0; turn < 6; turn++) {
+        const struct cocast_constellation c = constellation_for(_i, turn / 2);
+        const int stride = turn % 2;
+        cocast_cf y[COUNT], h[COUNT];
+        uint8_t labels[COUNT];
+        for (int k = 0; k < COUNT; k++)
+            y[k] = gaussian(), h[k] = gaussian();
+        cocast_detect(&c, y, h, stride, 0.7F, COUNT, labels);
+        for (int k = 0; k < COUNT; k++)
+            for (int label = 0; label < c.size; label++)
+                ck_assert(squared(y[k] - 0.7 * h[k * stride] * c.points[labels[k]]) <=
+                          squared(y[k] - 0.7 * h[k * stride] * c.points[label]) + 1e-6);
+    }
+}
+END_TEST
+
+/* A run of problems y = H s + noise. */
+struct problems {
+    struct cocast_constellation constellation;
+    struct cocast_linear_model model;
+    struct cocast_term terms[MOST_ROWS * MOST];
+    cocast_cf h[MOST_ROWS][MOST][RUN], y[MOST_ROWS][RUN];
+    const cocast_cf *rows[MOST_ROWS];
+    uint8_t labels[MOST][RUN];
+};
+
+enum flaw { SOUND, TWIN_COLUMNS, MISSING_COLUMN, ZERO_CHANNEL, RANK_ONE, FLAW_COUNT };
+
+static void draw_matrix(struct problems *p, int k, enum flaw flaw, float level)
+{
+    for (int row = 0; row < p->model.rows; row++) {
+        const float fade = cabsf(gaussian());
+        for (int j = 0; j < p->model.unknowns; j++) {
+            cocast_cf *h = &p->h[row][j][k];
+            *h = level * fade * gaussian();
+            if (flaw == TWIN_COLUMNS && j == 1)
+                *h = p->h[row][0][k];
+            if ((flaw == MISSING_COLUMN || flaw == ZERO_CHANNEL) && j == 0)
+                *h = 0;
+            if (flaw == RANK_ONE && row > 0)
+                *h = fade * p->h[0][j][k];
+        }
+    }
+}
+
+static void draw_problems(struct problems *p, int rows, int unknowns, enum flaw flaw, double snr_db)
+{
+    const int stride = below(2);
+    p->model = (struct cocast_linear_model){rows, unknowns, RUN, p->rows, p->terms, 0};
+    for (int k = 0; k < RUN; k++) {
+        draw_matrix(p, k, flaw, powf(10, snr_db / 20));
+        for (int row = 0; row < rows; row++)
+            p->y[row][k] = gaussian();
+        for (int j = 0; j < unknowns; j++) {
+            const cocast_cf s = p->constellation.points[below(p->constellation.size)];
+            for (int row = 0; row < rows; row++) {
+                p->h[row][j][k] = p->h[row][j][k * stride];
+                p->y[row][k] += p->h[row][j][k] * s;
+            }
+        }
+    }
+    for (int row = 0; row < rows; row++) {
+        p->rows[row] = p->y[row];
+        for (int j = flaw == MISSING_COLUMN; j < unknowns; j++)
+            p->terms[p->model.term_count++] = (struct cocast_term){row, j, 1, p->h[row][j], stride};
+    }
+}
+
+static double cost_of(const struct problems *p, int k, unsigned hypothesis)
+{
+    const struct cocast_constellation *c = &p->constellation;
+    double cost = 0;
+    for (int row = 0; row < p->model.rows; row++) {
+        double complex miss = p->y[row][k];
+        for (int j = 0; j < p->model.unknowns; j++)
+            miss -= (double complex)p->h[row][j][k] *
+                    c->points[hypothesis >> j * c->bits & (c->size - 1)];
+        cost += squared(miss);
+    }
+    return cost;
+}
+
+static unsigned solve(struct problems *p, bool real_time)
+{
+    struct cocast_arena arena = {0};
+    uint8_t *labels[MOST];
+    for (int j = 0; j < MOST; j++)
+        labels[j] = p->labels[j];
+    const unsigned cut = cocast_sphere_detect(
+        cocast_sphere_create(&p->constellation, MOST_ROWS, p->model.unknowns, real_time, &arena),
+        &p->model, labels);
+    cocast_arena_free(&arena);
+    return cut;
+}
+
+/* Costs are compared, as a rank-deficient problem has ties. */
+static bool is_best(const struct problems *p, int k)
+{
+    const int bits = p->constellation.bits;
+    unsigned found = 0;
+    for (int j = 0; j < p->model.unknowns; j++)
+        found |= (unsigned)p->labels[j][k] << j * bits;
+    const double cost = cost_of(p, k, found);
+    for (unsigned other = 0; other < 1U << bits * p->model.unknowns; other++)
+        if (cost_of(p, k, other) < cost - 1e-3)
+            return false;
+    return true;
+}
+
+START_TEST(the_sphere_decoder_equals_brute_force_on_100000_problems)
+{
+    static struct problems p;
+    for (int run = 0; run < 100000 / RUN; run++) {
+        const int bits = 1 + below(4), most_bits = run % 400 == 0 ? 16 : run % 40 == 0 ? 12 : 8;
+        const int most = (int)fmin(most_bits / bits, MOST);
+        p.constellation = constellation_for(bits, run);
+        draw_problems(&p, 1 + below(MOST_ROWS), most_bits > 8 ? most : 1 + below(most),
+                      below(FLAW_COUNT), below(45) - 10);
+        ck_assert_uint_eq(solve(&p, false), 0);
+        for (int k = 0; k < RUN; k++)
+            if (!is_best(&p, k))
+                ck_abort_msg("run %d, problem %d", run, k);
+    }
+}
+END_TEST
+
+START_TEST(in_real_time_every_search_that_is_not_exact_is_counted_as_cut)
+{
+    static struct problems p;
+    p.constellation = constellation_for(COCAST_QPSK, _i);
+    draw_problems(&p, 1, 8, SOUND, 30);
+    const unsigned cut = solve(&p, true);
+    unsigned inexact = 0;
+    for (int k = 0; k < RUN; k++)
+        inexact += !is_best(&p, k);
+    ck_assert(inexact > 0 && inexact <= cut && cut <= RUN);
+
+    draw_problems(&p, MOST_ROWS, 8, SOUND, 20);
+    ck_assert_uint_eq(solve(&p, true), 0);
+}
+END_TEST
+
+static double extrinsic_by_brute_force(const struct problems *p, int k, float priors[][RUN * 4],
+                                       int position)
+{
+    const int bits = p->constellation.bits, total = bits * p->model.unknowns;
+    double least[2] = {INFINITY, INFINITY};
+    for (unsigned hypothesis = 0; hypothesis < 1U << total; hypothesis++) {
+        double cost = cost_of(p, k, hypothesis);
+        for (int other = 0; other < total; other++)
+            if (other != position && hypothesis >> other & 1)
+                cost += priors[other / bits][k * bits + other % bits];
+        least[hypothesis >> position & 1] = fmin(least[hypothesis >> position & 1], cost);
+    }
+    return least[1] - least[0];
+}
+
+START_TEST(the_demapper_gives_max_log_extrinsic_llrs)
+{
+    static struct problems p;
+    for (int turn = 0; turn < 3 * FLAW_COUNT; turn++) {
+        struct cocast_arena arena = {0};
+        float priors[MOST][RUN * 4], llrs[MOST][RUN * 4], *rows[MOST];
+        p.constellation = constellation_for(_i, turn);
+        draw_problems(&p, 4, 8 / _i, turn % FLAW_COUNT, 3);
+        for (int j = 0; j < MOST; j++) {
+            rows[j] = llrs[j];
+            for (int i = 0; i < RUN * 4; i++)
+                llrs[j][i] = priors[j][i] = 4 * crealf(gaussian());
+        }
+        cocast_sphere_demap(cocast_sphere_create(&p.constellation, 4, MOST, false, &arena),
+                            &p.model, rows);
+        for (int k = 0; k < RUN; k++)
+            for (int position = 0; position < _i * p.model.unknowns; position++)
+                ck_assert_double_eq_tol(llrs[position / _i][k * _i + position % _i],
+                                        extrinsic_by_brute_force(&p, k, priors, position), 2e-3);
+        cocast_arena_free(&arena);
+    }
+}
+END_TEST
+
+enum { INPUTS = 9, CODED = 2 * (INPUTS + COCAST_TAIL_STEPS) };
+
+static void encode_number(unsigned number, uint8_t *coded)
+{
+    for (int t = 0; t < INPUTS; t++)
+        coded[2 * t] = number >> t & 1;
+    cocast_trellis_encode(coded, INPUTS);
+}
+
+/* (1 + D^2) / (1 + D + D^2) = 1 + D + D^2 + D^4 + D^5 + D^7 + D^8 + ... */
+START_TEST(the_code_has_the_impulse_response_of_5_over_7_and_a_free_distance_of_5)
+{
+    uint8_t coded[CODED];
+    encode_number(1, coded);
+    for (int t = 0; t < INPUTS; t++)
+        ck_assert_int_eq(coded[2 * t + 1], "111011011"[t] - '0');
+    int lightest = CODED;
+    for (unsigned number = 1; number < 1U << INPUTS; number++) {
+        int weight = 0;
+        encode_number(number, coded);
+        for (int i = 0; i < CODED; i++)
+            weight += coded[i];
+        lightest = weight < lightest ? weight : lightest;
+    }
+    ck_assert_int_eq(lightest, 5);
+}
+END_TEST
+
+START_TEST(viterbi_and_bcjr_equal_a_search_of_all_codewords)
+{
+    struct cocast_arena arena = {0};
+    struct cocast_trellis *trellis = cocast_trellis_create(INPUTS, &arena);
+    float llrs[CODED], extrinsics[CODED];
+    double least[CODED][2];
+    uint8_t coded[CODED], decided[INPUTS];
+    for (int i = 0; i < CODED; i++) {
+        extrinsics[i] = llrs[i] = 3 * crealf(cocast_noise_at(_i, i));
+        least[i][0] = least[i][1] = INFINITY;
+    }
+    for (unsigned number = 0; number < 1U << INPUTS; number++) {
+        double cost = 0;
+        encode_number(number, coded);
+        for (int i = 0; i < CODED; i++)
+            cost += coded[i] * llrs[i];
+        for (int i = 0; i < CODED; i++)
+            least[i][coded[i]] = fmin(least[i][coded[i]], cost);
+    }
+    cocast_trellis_decide(trellis, llrs, INPUTS, decided);
+    cocast_trellis_extrinsics(trellis, extrinsics, INPUTS);
+    for (int t = 0; t < INPUTS; t++)
+        ck_assert_int_eq(decided[t], least[2 * t][1] < least[2 * t][0]);
+    for (int i = 0; i < CODED; i++)
+        ck_assert_double_eq_tol(extrinsics[i], least[i][1] - least[i][0] - llrs[i], 1e-4);
+    cocast_arena_free(&arena);
+}
+END_TEST
+
+START_TEST(the_outer_code_corrects_any_two_errors)
+{
+    enum { COUNT = 5, ROOM = 64, SOURCE = 7 };
+    struct cocast_arena arena = {0};
+    struct cocast_outer_code *code =
+        cocast_outer_create(_i, COUNT, cocast_node_bit(SOURCE), &arena);
+    const int sent_bits = cocast_outer_length(_i, COUNT) * _i;
+    uint8_t packet[COUNT], labels[ROOM], decided[COUNT];
+    for (int k = 0; k < COUNT; k++)
+        packet[k] = below(1 << _i);
+    cocast_outer_encode(code, SOURCE, packet, labels);
+    for (int pair = 0; pair < sent_bits * sent_bits; pair++) {
+        float llrs[ROOM];
+        for (int i = 0; i < sent_bits; i++) {
+            const int wrong = i == pair / sent_bits || i == pair % sent_bits;
+            llrs[i] = (labels[i / _i] >> i % _i & 1) ^ wrong ? -1 : 1;
+        }
+        cocast_outer_decide(code, SOURCE, llrs, decided);
+        ck_assert_mem_eq(decided, packet, COUNT);
+    }
+    cocast_arena_free(&arena);
+}
+END_TEST
+
+/* For a sender a beside one other b, the filter is (I + b b')^-1 a = a - b (b'a) / (1 + b'b). */
+START_TEST(mmse_separation_of_two_senders_has_its_closed_form)
+{
+    enum { CHIPS = 3 };
+    cocast_cf y[CHIPS][RUN], h[2][CHIPS][RUN], out_y[2][RUN], out_h[2][RUN];
+    for (int i = 0; i < CHIPS * RUN; i++) {
+        y[i / RUN][i % RUN] = gaussian();
+        h[0][i / RUN][i % RUN] = gaussian();
+        h[1][i / RUN][i % RUN] = 3 * gaussian();
+    }
+    const struct cocast_chip_model model = {2, CHIPS, RUN, (cocast_cf *)y, (cocast_cf *)h};
+    cocast_mmse_separate(constellation_for(1, _i).isa, &model, (cocast_cf *)out_y,
+                         (cocast_cf *)out_h);
+    for (int i = 0; i < 2 * RUN; i++) {
+        const int j = i / RUN, k = i % RUN;
+        double complex aa = 0, ab = 0, bb = 0, ay = 0, by = 0;
+        for (int chip = 0; chip < CHIPS; chip++) {
+            const double complex a = h[j][chip][k], b = h[1 - j][chip][k];
+            aa += conj(a) * a, ab += conj(a) * b, bb += conj(b) * b;
+            ay += conj(a) * y[chip][k], by += conj(b) * y[chip][k];
+        }
+        const double sinr = creal(aa - ab * conj(ab) / (1 + bb));
+        ck_assert_double_eq_tol(squared(out_h[j][k]) / sinr, 1, 2e-3);
+        ck_assert_double_lt(cabs(out_y[j][k] - (ay - ab * by / (1 + bb)) / sqrt(sinr)), 2e-3);
+    }
+}
+END_TEST
+
+void unit_tests(TCase *tests)
+{
+    const int first = COCAST_BPSK, end = COCAST_16QAM + 1;
+    tcase_add_loop_test(tests, a_constellation_has_unit_energy_and_its_neighbours_differ_in_one_bit,
+                        first, end);
+    tcase_add_loop_test(tests, the_slicer_picks_the_nearest_point, first, end);
+    tcase_add_test(tests, the_sphere_decoder_equals_brute_force_on_100000_problems);
+    tcase_add_loop_test(tests, in_real_time_every_search_that_is_not_exact_is_counted_as_cut, 0, 3);
+    tcase_add_loop_test(tests, the_demapper_gives_max_log_extrinsic_llrs, first, end);
+    tcase_add_test(tests, the_code_has_the_impulse_response_of_5_over_7_and_a_free_distance_of_5);
+    tcase_add_loop_test(tests, viterbi_and_bcjr_equal_a_search_of_all_codewords, 0, 20);
+    tcase_add_loop_test(tests, the_outer_code_corrects_any_two_errors, first, end);
+    tcase_add_loop_test(tests, mmse_separation_of_two_senders_has_its_closed_form, 0, 3);
+}
