@@ -61,7 +61,7 @@ static bool read_snrs(const char *text, json_t *list, struct cocast_error *error
 {
     for (const char *item = text;; item++) {
         const size_t length = item_length(item);
-        double part[3];
+        double part[3] = {0};
         const int parts = read_range(item, length, part);
         if (parts != 1 && parts != 3)
             return cocast_fail(error, "--snr",
@@ -183,7 +183,9 @@ static bool read_series(struct sweep_job *job, const struct cocast_words *sets,
         if (!vary(job, varied->word[i], error))
             return false;
     struct cocast_scenario *scenario = malloc(sizeof *scenario);
-    bool valid = scenario || cocast_fail(error, "", "out of memory");
+    if (!scenario)
+        return cocast_fail(error, "", "out of memory");
+    bool valid = true;
     for (size_t i = 0; valid && i < json_array_size(job->series); i++)
         valid = check_series(job, i, scenario, error);
     free(scenario);

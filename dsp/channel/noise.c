@@ -38,8 +38,10 @@ COCAST_LOCAL_KERNEL(make_noise,
         const bool in_place = !add && length % COCAST_LANES == 0;
         make_block(key, first + done, rms, (length + COCAST_LANES - 1) / COCAST_LANES,
                    in_place ? parts + 2 * done : block);
-        for (size_t i = 0; !in_place && i < 2 * length; i++)
+        for (size_t i = 0; !in_place && i < 2 * length; i++) {
+            /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): it is filled. */
             parts[2 * done + i] = block[i] + (add ? parts[2 * done + i] : 0);
+        }
     }
 }
 

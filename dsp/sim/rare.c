@@ -17,12 +17,14 @@
 #define CUT_CEILING 3.0
 
 static const double natural_share = 0.1;
-/* The SNR to which a cut brings a link with BPSK. */
+/* The SNR to which a cut brings a link with differential BPSK. */
 static const double cut_snrs[] = {2, 8, 32};
 /* Most schemes need every route cut; those with less diversity than routes need only some. */
 static const double thoroughness[] = {1, 1, 0.6, 0.3};
 /* How a route's cuts are shared. A helper may also fall silent for want of another's packet. */
-static const double way_out_share = 0.45, way_in_share = 0.35, other_way_in_share = 0.2;
+static const double way_out_share = 0.45, way_in_share = 0.35, other_way_in_share = 0.3;
+/* A coherent detector fails only in a deeper fade. */
+static const double coherent_factor = 3;
 /* The SNR that a modulation needs over BPSK, by bits a symbol. */
 static const double modulation_factor[] = {0, 1, 2.5, 8, 12};
 
@@ -69,7 +71,7 @@ static double symbol_snr(const struct cocast_plan *plan, const struct cocast_sim
     for (int i = 0; i < plan->slot_count; i++) {
         const struct cocast_slot *slot = &plan->slots[i];
         if (cocast_nodeset_has(slot->senders, from) && cocast_nodeset_has(slot->listeners, to))
-            energy = fmin(energy, slot->energy[from]);
+            energy = fmin(energy, slot->energy[from] * (slot->pilots ? coherent_factor : 1));
     }
     return energy * link->mean_gain;
 }

@@ -65,8 +65,9 @@ def run(*commands):
 
 
 def sweep(case, bits, threads=1, sets=None, program=(COCAST,)):
-    return [*program, "sweep", ROOT / f"tests/reference/{case.reference}.json", "--snr", case.snr_db,
-            "--max-bits", int(bits), "--error-rounds", 1e15, "--threads", threads,
+    return [*program, "sweep", ROOT / f"tests/reference/{case.reference}.json",
+            "--snr", case.snr_db, "--max-bits", int(bits), "--error-rounds", 1e15,
+            "--threads", threads,
             *set_options({**case.sets, **(sets or {})})]
 
 
@@ -95,7 +96,8 @@ def compare(case):
     theirs, their_ber = max(peers)
     met = ours / theirs >= case.target and 0.5 < ber / their_ber < 2
     print(f"{case.name:24} {ours / 1e6:7.1f} Mbit/s (BER {ber:.1e}), IT++ {theirs / 1e6:5.1f} "
-          f"(BER {their_ber:.1e}): {ours / theirs:5.1f} times, target {case.target}  {verdict(met)}")
+          f"(BER {their_ber:.1e}): {ours / theirs:5.1f} times, target {case.target}  "
+          f"{verdict(met)}")
     return met
 
 
@@ -110,8 +112,8 @@ def scale_with_cores(case):
             "-n", 2, BUILD / "cocast-mpi"))
     results = []
     for name, command in ways.items():
-        share = statistics.median(
-            run(sweep(case, bits), sweep(case, bits)).wall_s / run(command).wall_s for _ in range(3))
+        half = sweep(case, bits)
+        share = statistics.median(run(half, half).wall_s / run(command).wall_s for _ in range(3))
         results.append(share >= 0.9)
         print(f"{name:24} {share:.0%} of two processes' speed, target 90%  {verdict(results[-1])}")
     return all(results)
@@ -120,10 +122,11 @@ def scale_with_cores(case):
 def scale_with_work(case):
     base = run(sweep(case, case.bits / 2))
     results = []
-    for name, symbols in ("10 times the packet", 10 * case.symbols), ("10 times the run", case.symbols):
+    for name, factor in ("10 times the packet", 10), ("10 times the run", 1):
+        symbols = factor * case.symbols
         done = run(sweep(case, 5 * case.bits, sets={"network.packet_symbols": symbols}))
         time_ratio, memory_ratio = done.cpu_s / base.cpu_s, done.peak_mb / base.peak_mb
-        results.append(time_ratio <= 11.5 and memory_ratio <= 1.5 * symbols / case.symbols)
+        results.append(time_ratio <= 11.5 and memory_ratio <= 1.5 * factor)
         print(f"{name:24} {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory  "
               f"{verdict(results[-1])}")
     return all(results)

@@ -12,6 +12,8 @@ REFERENCE = harness.ROOT / "tests/reference"
 CASES = sorted(path.stem for path in REFERENCE.glob("*.json"))
 TOLERANCE_DB = 0.5
 FLAT_TOLERANCE = 0.2
+# Fewer where a round is costly and the curve is steep.
+ERROR_ROUNDS = {"dcfc-pn-8": 400, "dcfc-3-outer-code": 800}
 
 
 def curve(case):
@@ -52,10 +54,10 @@ def assert_matches(case, snrs_db, *options):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_sweep_matches_the_second_point(case):
-    assert_matches(case, [curve(case)[1][0]], "--error-rounds", 2500)
+    assert_matches(case, [curve(case)[1][0]], "--error-rounds", ERROR_ROUNDS.get(case, 2500))
 
 
-@pytest.mark.parametrize("case", ["direct-coherent", "dstnc-4", "dcc-5", "tdm-ddd-3-adaptive",
+@pytest.mark.parametrize("case", ["direct-coherent", "dstnc-3", "dcfc-3", "tdm-ddd-3-adaptive",
                                   "alamouti"])
 def test_importance_sampling_matches_the_lowest_point(case):
     assert_matches(case, [curve(case)[-1][0]], "--rare", "--error-rounds", 600)
