@@ -112,6 +112,7 @@ void air_destroy(struct air *air)
     COCAST_EACH_NODE (node, air->open)
         air_radio_cut_off(air, &air->radios[node]);
     air_links_free(&air->links);
+    air_alignment_free(&air->alignment);
     json_decref(air->channel_document);
     munmap(air->bell, sizeof *air->bell);
     close(air->bell_fd);
@@ -132,6 +133,7 @@ void air_step(struct air *air)
     COCAST_EACH_NODE (node, air->open)
         air_transmitter_step(air, &air->radios[node]);
     air_count_collisions(air);
+    air_alignment_step(air);
     COCAST_EACH_NODE (node, air->open)
         air_receiver_step(air, &air->radios[node]);
 

@@ -6,6 +6,7 @@
 #ifndef AIR_AIR_H
 #define AIR_AIR_H
 
+#include "air/alignment.h"
 #include "air/grid.h"
 #include "air/link.h"
 #include "air/radio.h"
@@ -47,6 +48,7 @@ struct air {
 
     uint64_t collisions;
     double last_collision_s;
+    struct air_alignment alignment;
     int warning_count;
     char warnings[AIR_MAX_WARNINGS][AIR_WARNING_LENGTH];
 };

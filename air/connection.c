@@ -110,7 +110,8 @@ bool air_connection_serve(struct air *air, struct air_connection *connection, in
     if (got <= 0)
         return got < 0 && errno == EAGAIN;
     connection->in_length += got;
-    return answer_lines(air, connection, doorbell_fd);
+    return answer_lines(air, connection, doorbell_fd) &&
+           (is_busy(connection) || make_room(connection));
 }
 
 bool air_connection_resume(struct air *air, struct air_connection *connection, int doorbell_fd)

@@ -2,33 +2,36 @@
 
 #include <math.h>
 
-#define AT(pointer) (*(cocast_vf *)(pointer))
+COCAST_INLINE void delay_part(const float *restrict row, const float *restrict in,
+                              float *restrict out, int count)
+{
+    /* Whole vectors only, and four sums at once to hide the latency of the multiply-add. */
+    const int rounded = (count + COCAST_LANES - 1) & -COCAST_LANES;
+    for (int n = 0; n < rounded; n++) {
+        float sums[4] = {0};
+#pragma GCC unroll 32
+        for (int k = 0; k < AIR_SHORT_TAPS; k++)
+            sums[k % 4] += row[k] * in[n + k];
+        out[n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+}
 
 COCAST_KERNEL(air_delay, (const float *row, struct air_signal in, struct air_signal out, int count),
               (row, in, out, count))
 {
-    /* Eight sums at once hide the latency of the multiply-add. */
-    enum { VECTORS = 4 };
-    for (int n = 0; n < count; n += VECTORS * COCAST_LANES) {
-        cocast_vf re[VECTORS] = {0}, im[VECTORS] = {0};
-#pragma GCC unroll 1
-        for (int k = 0; k < AIR_SHORT_TAPS; k++)
-            for (int v = 0; v < VECTORS; v++) {
-                re[v] += row[k] * AT(in.re + n + k + v * COCAST_LANES);
-                im[v] += row[k] * AT(in.im + n + k + v * COCAST_LANES);
-            }
-        for (int v = 0; v < VECTORS; v++) {
-            AT(out.re + n + v * COCAST_LANES) = re[v];
-            AT(out.im + n + v * COCAST_LANES) = im[v];
-        }
-    }
+    delay_part(row, in.re, out.re, count);
+    delay_part(row, in.im, out.im, count);
 }
 
-COCAST_INLINE float sum_lanes(const cocast_vf *lanes)
+/* Eight floats suit every instruction set here, as each output ends in a sum across them. */
+typedef float octet __attribute__((vector_size(32), aligned(4), may_alias));
+typedef float quartet __attribute__((vector_size(16), aligned(4), may_alias));
+#define OCTET(pointer) (*(const octet *)(pointer))
+
+COCAST_INLINE float sum_across(octet lanes)
 {
-    typedef float quarter __attribute__((vector_size(16), aligned(4), may_alias));
-    const quarter *parts = (const quarter *)lanes;
-    const quarter sum = (parts[0] + parts[2]) + (parts[1] + parts[3]);
+    const quartet sum = (quartet){lanes[0], lanes[1], lanes[2], lanes[3]} +
+                        (quartet){lanes[4], lanes[5], lanes[6], lanes[7]};
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
@@ -39,21 +42,43 @@ COCAST_KERNEL(air_resample,
 {
     const int taps = filter->taps;
     for (int n = 0; n < count; n++) {
-        const int64_t at = (int64_t)((position + n * step) * AIR_PHASES + 0.5);
-        const struct air_signal x = air_signal_at(in, at / AIR_PHASES - (taps / 2 - 1));
-        const ptrdiff_t row = at % AIR_PHASES * taps;
-        cocast_vf re = {0}, im = {0};
-        for (int k = 0; k < taps; k += COCAST_LANES) {
-            re += AT(filter->re + row + k) * AT(x.re + k);
-            im += AT(filter->re + row + k) * AT(x.im + k);
+        const uint64_t at = (int64_t)((position + n * step) * AIR_PHASES + 0.5);
+        const struct air_signal x =
+            air_signal_at(in, (ptrdiff_t)(at / AIR_PHASES) - (taps / 2 - 1));
+        const size_t row = at % AIR_PHASES * taps;
+        octet re = {0}, im = {0};
+        for (int k = 0; k < taps; k += 16) {
+            const octet first = OCTET(filter->re + row + k),
+                        second = OCTET(filter->re + row + k + 8);
+            re += first * OCTET(x.re + k) + second * OCTET(x.re + k + 8);
+            im += first * OCTET(x.im + k) + second * OCTET(x.im + k + 8);
         }
-        for (int k = 0; filter->im && k < taps; k += COCAST_LANES) {
-            re -= AT(filter->im + row + k) * AT(x.im + k);
-            im += AT(filter->im + row + k) * AT(x.re + k);
+        for (int k = 0; filter->im && k < taps; k += 8) {
+            re -= OCTET(filter->im + row + k) * OCTET(x.im + k);
+            im += OCTET(filter->im + row + k) * OCTET(x.re + k);
         }
-        out.re[n] = sum_lanes(&re);
-        out.im[n] = sum_lanes(&im);
+        out.re[n] = sum_across(re);
+        out.im[n] = sum_across(im);
     }
+}
+
+enum { TURNS = 128 };
+
+/* The rotation over TURNS samples, by doubling. Returns that of the sample after them. */
+COCAST_INLINE double complex tabulate(double cycles, float *restrict re, float *restrict im)
+{
+    double complex turn = cexp(2 * COCAST_PI * I * cycles);
+    re[0] = 1;
+    im[0] = 0;
+#pragma GCC unroll 7
+    for (int have = 1; have < TURNS; have *= 2, turn *= turn) {
+        const float turn_re = creal(turn), turn_im = cimag(turn);
+        for (int n = 0; n < have; n++) {
+            re[have + n] = re[n] * turn_re - im[n] * turn_im;
+            im[have + n] = re[n] * turn_im + im[n] * turn_re;
+        }
+    }
+    return turn;
 }
 
 COCAST_KERNEL(air_mix,
@@ -61,34 +86,22 @@ COCAST_KERNEL(air_mix,
                int count),
               (rotation, in, sum, count))
 {
-    const double complex turn = cexp(2 * COCAST_PI * I * rotation->cycles);
+    _Alignas(64) float turn_re[TURNS], turn_im[TURNS];
+    const double complex stride = tabulate(rotation->cycles, turn_re, turn_im);
     double complex phasor = 1;
-    cocast_vf index, turn_re, turn_im;
-    for (int lane = 0; lane < COCAST_LANES; lane++, phasor *= turn) {
-        index[lane] = lane;
-        turn_re[lane] = creal(phasor);
-        turn_im[lane] = cimag(phasor);
-    }
-    const cocast_cf stride = phasor, gain = rotation->gain, slope = rotation->slope;
-    for (int n = 0; n < count; n += COCAST_LANES, index += (float)COCAST_LANES) {
-        const cocast_vf gain_re = crealf(gain) + crealf(slope) * index;
-        const cocast_vf gain_im = cimagf(gain) + cimagf(slope) * index;
-        const cocast_vf by_re = gain_re * turn_re - gain_im * turn_im;
-        const cocast_vf by_im = gain_re * turn_im + gain_im * turn_re;
-        const cocast_vf re = by_re * AT(in.re + n) - by_im * AT(in.im + n);
-        const cocast_vf im = by_re * AT(in.im + n) + by_im * AT(in.re + n);
-        if (n + COCAST_LANES <= count) {
-            AT(sum.re + n) += re;
-            AT(sum.im + n) += im;
-        } else {
-            for (int lane = 0; lane < count - n; lane++) {
-                sum.re[n + lane] += re[lane];
-                sum.im[n + lane] += im[lane];
-            }
+    for (int done = 0; done < count; done += TURNS, phasor *= stride) {
+        const cocast_cf gain = phasor * (rotation->gain + (float)done * rotation->slope);
+        const cocast_cf slope = phasor * rotation->slope;
+        const struct air_signal x = air_signal_at(in, done), y = air_signal_at(sum, done);
+        const int length = count - done < TURNS ? count - done : TURNS;
+        for (int n = 0; n < length; n++) {
+            const float gain_re = crealf(gain) + crealf(slope) * n;
+            const float gain_im = cimagf(gain) + cimagf(slope) * n;
+            const float by_re = gain_re * turn_re[n] - gain_im * turn_im[n];
+            const float by_im = gain_re * turn_im[n] + gain_im * turn_re[n];
+            y.re[n] += by_re * x.re[n] - by_im * x.im[n];
+            y.im[n] += by_re * x.im[n] + by_im * x.re[n];
         }
-        const cocast_vf next_re = turn_re * crealf(stride) - turn_im * cimagf(stride);
-        turn_im = turn_re * cimagf(stride) + turn_im * crealf(stride);
-        turn_re = next_re;
     }
 }
 

@@ -170,13 +170,15 @@ static void update_links_from(struct air *air, struct air_radio *from)
     }
     const int ahead = reach + 4;
     const double delay = from->tx_delay_samples + 1.01 * delay_s * from->tuning.rate_hz;
-    if (!air_transmitter_reserve(air, from, (int)delay + 2 * ahead, ahead))
+    if (!air_transmitter_reserve(
+            air, from, air_later((int)delay + 2 * ahead, air_alignment_past(air, from)), ahead))
         air_warn(air, "node %d cannot transmit: out of memory", from->node);
 }
 
 void air_links_update(struct air *air)
 {
     air->links.stale = false;
+    air_alignment_refit(&air->alignment);
     COCAST_EACH_NODE (node, air->open)
         update_links_from(air, &air->radios[node]);
     free_unused_filters(&air->links);

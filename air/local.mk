@@ -2,6 +2,8 @@ noinst_LTLIBRARIES += air/libair.la
 air_libair_la_LIBADD = $(SOAPY_LIBS)
 air_libair_la_SOURCES = \
 	air/air.c air/air.h \
+	air/alignment.c air/alignment.h \
+	air/burst_fit.c air/burst_fit.h \
 	air/carry.c \
 	air/collisions.c air/collisions.h \
 	air/connection.c air/connection.h \

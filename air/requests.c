@@ -231,11 +231,23 @@ static json_t *inject_fault(const struct request *request)
                : NULL;
 }
 
-#define EACH_REQUEST(X)                                                                            \
-    X("truth", tell_truth)                                                                         \
-    X("run", run_air) X("fault", inject_fault) X("read", read_setting) X("write", write_setting)   \
-        X("list", list_radios) X("open", open_radio) X("close", close_radio) X("tune", tune_radio) \
-            X("time", set_time)
+static json_t *take_alignment(const struct request *request)
+{
+    return air_alignment_take(request->air);
+}
+
+#define EACH_REQUEST(X)            \
+    X("truth", tell_truth)         \
+    X("run", run_air)              \
+    X("fault", inject_fault)       \
+    X("alignment", take_alignment) \
+    X("read", read_setting)        \
+    X("write", write_setting)      \
+    X("list", list_radios)         \
+    X("open", open_radio)          \
+    X("close", close_radio)        \
+    X("tune", tune_radio)          \
+    X("time", set_time)
 #define NAME(name, handler) name,
 #define HANDLER(name, handler) handler,
 static const char *const request_names[] = {EACH_REQUEST(NAME) NULL};

@@ -199,18 +199,28 @@ static int64_t wait_for(struct air_server *server, cocast_nodeset awake)
     return 0;
 }
 
+/* A client that ran time to here is answered once every attached node waits. */
+static int64_t stand_still(struct air_server *server, cocast_nodeset awake)
+{
+    const bool ended = run_has_ended(server);
+    if (!ended || !awake || air_is_held(server->air))
+        server->stalled_since_ns = 0;
+    if (!ended)
+        return -1;
+    if (!awake || server->air->now_ns < server->air->limit_ns)
+        return 0;
+    /* The doorbell stays silent while a node that is away counts as awake. */
+    const int64_t patience_ns = wait_for(server, awake);
+    return air_earlier(patience_ns, 5 * AIR_LOCKSTEP_STEP_NS);
+}
+
 static int64_t keep_lockstep(struct air_server *server)
 {
     struct air *air = server->air;
     for (int steps = 0; steps < STEPS_AT_A_TIME; steps++) {
         const cocast_nodeset awake = post_awake(air);
-        if (!air_may_run(air)) {
-            server->stalled_since_ns = 0;
-            if (!run_has_ended(server))
-                return -1;
-            /* The doorbell stays silent while a node that is away counts as awake. */
-            return awake & air->attached ? AIR_LOCKSTEP_STEP_NS : 0;
-        }
+        if (!air_may_run(air))
+            return stand_still(server, awake & air->attached);
         if (awake)
             return wait_for(server, awake);
         air_step(air);

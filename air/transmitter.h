@@ -16,7 +16,7 @@ struct air_piece {
     int64_t first, end;
     int64_t limit; /* a sample from here on begins another */
     struct air_place place;
-    bool collided;
+    bool collided, measured;
 };
 
 struct air_transmitter {

@@ -1,5 +1,6 @@
 bin_PROGRAMS += cocast
 cocast_LDADD = api/libapi.la $(SYSTEMD_LIBS)
+cocast_LDADD = air/libair.la api/libapi.la
 cocast_SOURCES = cli/main.c cli/commands.h
 cocast_SOURCES += cli/commands.c
 cocast_SOURCES += cli/scenarios.c
@@ -20,3 +21,4 @@ cocast_LDADD += $(CSV_LIBS)
 cocast_SOURCES += cli/plot/command.c
 cocast_SOURCES += cli/plot/curves.c cli/plot/script.c cli/plot/figure.h
 cocast_SOURCES += cli/plot/table.c cli/plot/table.h
+cocast_LDADD += $(SYSTEMD_LIBS)

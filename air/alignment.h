@@ -1,0 +1,44 @@
+/* How well the senders of one slot agree in time and carrier, as they reach the destination. */
+#ifndef AIR_ALIGNMENT_H
+#define AIR_ALIGNMENT_H
+
+#include "air/burst_fit.h"
+
+#include <jansson.h>
+
+struct air;
+struct air_radio;
+
+enum { AIR_OPEN_TURNS = 256 };
+
+/* One turn of a slot, while its senders are being measured. */
+struct air_meeting {
+    uint64_t draw;
+    cocast_nodeset measured;
+    int64_t first_ns;
+    double after_first_s[COCAST_NODE_TABLE], offset_hz[COCAST_NODE_TABLE];
+};
+
+/* Starts as {0}, and measures nothing until it is first taken. */
+struct air_alignment {
+    json_t *slots;
+    int unfitted;
+    struct air_burst_fit *fits[COCAST_NODE_TABLE];
+    struct air_meeting meetings[AIR_OPEN_TURNS];
+    int next_meeting;
+};
+
+/* How many samples of a radio's past the measurement needs. */
+int air_alignment_past(const struct air *air, const struct air_radio *radio);
+
+/* The network or a rate has changed. */
+void air_alignment_refit(struct air_alignment *alignment);
+
+void air_alignment_step(struct air *air);
+
+/* What has been measured since the last call. */
+json_t *air_alignment_take(struct air *air);
+
+void air_alignment_free(struct air_alignment *alignment);
+
+#endif
