@@ -115,13 +115,6 @@ static void measure(struct air *air, const struct air_radio *radio, const struct
     }
 }
 
-static bool is_shared_slot(const struct air *air, int node, int slot)
-{
-    const cocast_nodeset senders =
-        slot >= 0 && slot < air->plan.slot_count ? air->plan.slots[slot].senders : 0;
-    return cocast_nodeset_size(senders) > 1 && cocast_nodeset_has(senders, node);
-}
-
 void air_alignment_step(struct air *air)
 {
     if (!air->alignment.slots || json_array_size(air->alignment.slots) >= MOST_SLOTS)
@@ -134,7 +127,7 @@ void air_alignment_step(struct air *air)
             if (piece->measured || (double)(radio->tx.cursor - piece->first) < AIR_FIT_AFTER * step)
                 continue;
             piece->measured = true;
-            if (is_shared_slot(air, node, piece->place.slot) &&
+            if (air_is_shared_slot(air, node, piece->place.slot) &&
                 (double)(piece->first - radio->tx.history_first) >= AIR_FIT_BEFORE * step)
                 measure(air, radio, piece);
         }

@@ -16,7 +16,9 @@ struct air_burst_fit {
     struct cocast_burst_modem *modem;
     double step; /* samples a symbol */
     int before, window;
-    int known[COCAST_MAX_SLOTS]; /* samples from a burst's start that no data reaches; 0 at first */
+    size_t room;
+    int lead[COCAST_MAX_SLOTS];  /* samples of silence in which other senders' heads go */
+    int known[COCAST_MAX_SLOTS]; /* samples after those that no data reaches; 0 at first */
     cocast_cf *symbols, *seen, *model, *other;
 };
 
@@ -28,12 +30,14 @@ struct air_burst_fit *air_burst_fit_create(const struct cocast_plan *plan, int n
     if (step < COCAST_MIN_OVERSAMPLING || step > COCAST_MAX_OVERSAMPLING ||
         !(fit = calloc(1, sizeof *fit)))
         return NULL;
-    int symbols = 0, longest = AIR_FIT_AFTER;
+    int symbols = 0, longest = 0;
     for (int i = 0; i < plan->slot_count; i++) {
         symbols = fmax(symbols, plan->slots[i].symbols);
         longest = fmax(longest, cocast_burst_length(&plan->slots[i], symbol_rate_hz));
     }
-    const size_t room = step * (longest + 4 * AIR_FIT_BEFORE + COCAST_BURST_MARGIN);
+    const size_t room =
+        step * (longest + 2 * AIR_FIT_AFTER + 4 * AIR_FIT_BEFORE + COCAST_BURST_MARGIN);
+    fit->room = room;
     fit->plan = plan;
     fit->step = step;
     fit->before = step * AIR_FIT_BEFORE;
@@ -58,13 +62,29 @@ void air_burst_fit_destroy(struct air_burst_fit *fit)
     free(fit);
 }
 
-/* Only the window is cleared, and only the window is read. */
+static void modulate(struct air_burst_fit *fit, int slot, uint32_t side, struct cocast_placement at,
+                     cocast_cf *samples)
+{
+    memset(samples, 0, fit->room * sizeof *samples);
+    const struct cocast_emission emission = {.symbols = fit->symbols, .side = side};
+    cocast_burst_modulate(fit->modem, slot, &emission, 1, at, samples);
+}
+
+static int leading_silence(struct air_burst_fit *fit, int slot)
+{
+    modulate(fit, slot, 0, (struct cocast_placement){fit->before, fit->step, 0}, fit->model);
+    size_t first = 0;
+    while (first < fit->room - 2 * (size_t)fit->window && cocast_power(fit->model[first]) < 1e-8F)
+        first++;
+    return fmax((double)first + COCAST_PULSE_REACH * fit->step - fit->before, 0);
+}
+
+/* The window of a burst, without its leading silence. */
 static void synthesise(struct air_burst_fit *fit, int slot, uint32_t side,
                        struct cocast_placement at, cocast_cf *samples)
 {
-    memset(samples, 0, fit->window * sizeof *samples);
-    const struct cocast_emission emission = {.symbols = fit->symbols, .side = side};
-    cocast_burst_modulate(fit->modem, slot, &emission, 1, at, samples);
+    modulate(fit, slot, side, at, samples);
+    memmove(samples, samples + fit->lead[slot], fit->window * sizeof *samples);
 }
 
 static int known_samples(struct air_burst_fit *fit, int slot)
@@ -144,8 +164,10 @@ static double refine(struct air_burst_fit *fit, int slot, struct cocast_placemen
 bool air_burst_fit(struct air_burst_fit *fit, int slot, struct air_signal sent,
                    struct cocast_placement *found)
 {
-    if (fit->known[slot] == 0)
+    if (fit->known[slot] == 0) {
+        fit->lead[slot] = leading_silence(fit, slot);
         fit->known[slot] = known_samples(fit, slot);
+    }
     for (int n = 0; n < fit->window; n++)
         fit->seen[n] = CMPLXF(sent.re[n - fit->before], sent.im[n - fit->before]);
     *found = find_roughly(fit, slot);
@@ -156,6 +178,6 @@ bool air_burst_fit(struct air_burst_fit *fit, int slot, struct air_signal sent,
               fabs(found->carrier) < 0.5))
             return false;
     }
-    found->start -= fit->before;
+    found->start -= fit->before + fit->lead[slot];
     return misfit < WORST_MISFIT;
 }

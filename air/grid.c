@@ -110,6 +110,13 @@ static struct turn nearest_turn(const struct air_schedule *schedule, double symb
     return nearest;
 }
 
+bool air_is_shared_slot(const struct air *air, int node, int slot)
+{
+    const cocast_nodeset senders =
+        slot >= 0 && slot < air->plan.slot_count ? air->plan.slots[slot].senders : 0;
+    return cocast_nodeset_size(senders) > 1 && cocast_nodeset_has(senders, node);
+}
+
 static bool is_stray(const struct air *air, int node, const struct turn *turn)
 {
     const struct air_schedule *schedule = &air->grid.schedule;

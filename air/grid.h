@@ -63,6 +63,9 @@ void air_grid_advance(struct air *air);
 /* For a transmission that begins at `node`'s antenna some time from now. */
 void air_grid_place(struct air *air, int node, double from_now_s, struct air_place *place);
 
+/* Whether the node sends in that slot at once with others. */
+bool air_is_shared_slot(const struct air *air, int node, int slot);
+
 /* The round whose phase I is on the air, or -1. */
 int64_t air_grid_round(struct air *air);
 

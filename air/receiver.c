@@ -23,6 +23,7 @@ void air_receiver_restart(const struct air *air, struct air_radio *radio)
         .marks = rx->marks,
         .ring_length = air_ring_length(radio->tuning.rate_hz, radio->tuning.transfer),
         .needs_mark = true,
+        .turned_away = rx->turned_away,
         .channel_revision = air->channel_revision,
         /* The counter starts again with each opening and rate, and the noise must not. */
         .noise_key = cocast_key(air_key(air, AIR_DRAW_NOISE, radio->node), air->now_ns),

@@ -101,18 +101,37 @@ static bool goes_on(const struct air_transmitter *tx, const struct air_piece *pi
     return !tx->fresh_burst && sample - piece->end < SILENCE;
 }
 
+static void place_from(struct air *air, const struct air_radio *radio, int64_t start,
+                       struct air_piece *piece)
+{
+    air_grid_place(air, radio->node, air_radio_antenna_in_s(radio, start), &piece->place);
+    piece->limit = start + 1 + (int64_t)(piece->place.span_s * radio->tuning.rate_hz);
+    if (!piece->place.known) {
+        piece->limit = INT64_MAX;
+        piece->place.draw = radio->counts.bursts;
+    }
+}
+
+/* In a shared slot the senders' preambles take turns, so a burst may begin with a long silence.
+ * Such slots need timed radios, whose stamp shows where it really began. */
+static void place(struct air *air, const struct air_radio *radio, struct air_piece *piece)
+{
+    if (radio->tx.fresh_burst) {
+        place_from(air, radio, radio->tx.burst_start, piece);
+        if (air_is_shared_slot(air, radio->node, piece->place.slot) && piece->first < piece->limit)
+            return;
+    }
+    place_from(air, radio, piece->first, piece);
+}
+
 static struct air_piece *piece_for(struct air *air, struct air_radio *radio, int64_t sample)
 {
     struct air_transmitter *tx = &radio->tx;
     struct air_piece *piece = tx->piece_count ? &tx->pieces[tx->piece_count - 1] : NULL;
     if (!piece || (!goes_on(tx, piece, sample) && tx->piece_count < AIR_MAX_PIECES)) {
         piece = &tx->pieces[tx->piece_count++];
-        *piece = (struct air_piece){.first = sample, .limit = INT64_MAX};
-        air_grid_place(air, radio->node, air_radio_antenna_in_s(radio, sample), &piece->place);
-        if (piece->place.known)
-            piece->limit = sample + 1 + (int64_t)(piece->place.span_s * radio->tuning.rate_hz);
-        else
-            piece->place.draw = radio->counts.bursts;
+        *piece = (struct air_piece){.first = sample};
+        place(air, radio, piece);
         radio->counts.bursts++;
         radio->counts.stray_bursts += piece->place.stray;
     }
@@ -268,7 +287,10 @@ static void begin_chunk(struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
     tx->begun = true;
-    tx->fresh_burst |= !tx->in_burst;
+    if (!tx->in_burst) {
+        tx->fresh_burst = true;
+        tx->burst_start = tx->cursor;
+    }
     if (!tx->in_burst && radio->trouble.false_late) {
         radio->trouble.false_late = false;
         report_now(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0);

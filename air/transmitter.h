@@ -28,12 +28,13 @@ struct air_transmitter {
     uint32_t chunk_done;
     int64_t not_before;
 
-    int64_t cursor;    /* every sample before this is decided */
-    int64_t idle_from; /* the end of the last samples that it had */
-    bool in_burst;     /* more samples are to follow at once */
-    bool fresh_burst;  /* the next sound begins a piece */
-    bool dropping;     /* the rest of a late burst */
-    bool starved;      /* and has counted that */
+    int64_t cursor;      /* every sample before this is decided */
+    int64_t burst_start; /* of the latest */
+    int64_t idle_from;   /* the end of the last samples that it had */
+    bool in_burst;       /* more samples are to follow at once */
+    bool fresh_burst;    /* the next sound begins a piece */
+    bool dropping;       /* the rest of a late burst */
+    bool starved;        /* and has counted that */
     bool reported_idle;
     int64_t gap_from, gap_to;
     struct air_sample last;

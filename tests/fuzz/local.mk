@@ -17,3 +17,5 @@ tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_receiver
 tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
+check_PROGRAMS += tests/fuzz/fuzz_air
+tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)

@@ -6,6 +6,7 @@ One thread drives everything: a `Receiver` is attached, so its reads move lockst
 import json
 import os
 import re
+import subprocess
 
 import numpy as np
 
@@ -125,6 +126,11 @@ class Radio:
         while not names or names[-1] not in ("TIMEOUT", "NOT_SUPPORTED", "STREAM_ERROR"):
             names.append(CODES.get(self.device.readStreamStatus(stream or self.tx, 0).ret, "ACK"))
         return [name for name in names if name != "TIMEOUT"]
+
+
+def probe(air, node):
+    return subprocess.run(["SoapySDRUtil", "--probe=" + air.device(node)], check=True, text=True,
+                          capture_output=True).stdout
 
 
 def start_time(air):

@@ -1,14 +1,11 @@
 """The air's physics, measured by stock software against closed forms."""
 import json
-import os
-import subprocess
 
 import numpy as np
 import pytest
 
-import harness
 from stock_radio import (FREQUENCY_HZ, NOISE_POWER, QUIET, RX, TX, Radio, db, expected_power, power,
-                         refusal, sounds, start_time, tone)
+                         probe, refusal, sounds, start_time, tone)
 
 NEW_CHANNEL = 1 << 16
 
@@ -62,9 +59,7 @@ def fit(sent, heard, guess):
 
 
 def test_probe_describes_the_radio(air):
-    emulator = air(QUIET)
-    text = subprocess.run(["SoapySDRUtil", "--probe=" + emulator.device(1)], check=True, text=True,
-                          capture_output=True, env={**os.environ, **harness.SOAPY_ENV}).stdout
+    text = probe(air(QUIET), 1)
     for line in ["driver=cocast", "Channels: 1 Rx, 1 Tx", "Timestamps: YES", "cocast_schedule",
                  "Native format: CS16 [full-scale=32768]", "Full-duplex: YES"]:
         assert line in text
@@ -257,3 +252,21 @@ def test_the_same_seed_gives_the_same_samples_however_they_are_read(pair):
 def test_the_truth_is_also_a_setting(pair):
     sender, _ = pair()
     assert json.loads(sender.device.readSetting("cocast_truth"))["nodes"]["2"]["attached"]
+
+
+def test_the_air_measures_how_well_simultaneous_senders_agree(bed):
+    network = bed("alamouti", {"channel": {"snr_db": 30, "fading": "none"}})
+    network.run_till_counting()
+
+    def late_symbols():
+        network.air.ask(do="alignment")
+        network.run_for(0.03)
+        taken = network.air.ask(do="alignment")
+        assert taken["slots"] and not taken["unfitted"]
+        assert max(slot["carrier_hz"] for slot in taken["slots"]) < 50
+        return taken["slots"][0]["senders"]["2"]["late_symbols"]
+    assert late_symbols() == pytest.approx(0, abs=0.05)
+    channel = network.air.ask(do="read", key="cocast_channel")["value"]["channel"]
+    network.air.ask(do="write", key="cocast_channel",
+                    value={"channel": {**channel, "links": {"2-3": {"delay_s": 1e-6}}}})
+    assert late_symbols() == pytest.approx(0.25, abs=0.05)

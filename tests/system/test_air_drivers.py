@@ -2,8 +2,8 @@
 import numpy as np
 import pytest
 
-from stock_radio import (CODES, END, QUIET, RX, TIMED, TX, Radio, SoapySDR, db, power, refusal,
-                         sounds, start_time, tone)
+from stock_radio import (CODES, END, QUIET, RX, TIMED, TX, Radio, SoapySDR, db, power, probe,
+                         refusal, sounds, start_time, tone)
 
 
 @pytest.fixture
@@ -51,9 +51,10 @@ def jumps(results):
     ("rtlsdr", "RTLSDR", "CS8", 128, 131072, True, False, [225001, 300e3, 900001, 3.2e6])])
 def test_a_radio_presents_itself_as_its_driver_does(radio_of, driver, key, native, scale, mtu,
                                                     has_time, duplex, rates):
-    radio = radio_of(driver).listen(native)
+    radio = radio_of(driver, **{"air.radios.3": driver}).listen(native)
+    assert f"Native format: {native} [full-scale={scale}]" in probe(radio.air, 3)
     device = radio.device
-    assert (device.getDriverKey(), *device.getNativeStreamFormat(RX, 0)) == (key, native, scale)
+    assert device.getDriverKey() == key
     assert (device.hasHardwareTime(), device.getFullDuplex(RX, 0)) == (has_time, duplex)
     assert [hz for r in device.getSampleRateRange(RX, 0) for hz in (r.minimum(), r.maximum())
             ] == rates

@@ -218,6 +218,25 @@ def test_a_link_keeps_one_fade_through_both_phases_of_a_round(air, late, hold_ro
     assert emulator.truth()["stray_bursts"] == 0
 
 
+def test_a_burst_in_a_shared_slot_may_begin_with_a_long_silence(air):
+    emulator = scheduled(air, {"channel.snr_db": 50})
+    emulator.ask(do="write", key="cocast_network", value={"generation": 1, "network": {
+        "scheme": "alamouti", "roles": {"1": "source", "2": "relay", "3": "destination"}}})
+    emulator.ask(do="write", key="cocast_schedule",
+                 value={**SCHEDULE, "lag_rounds": 0, "round_symbols": 300, "slots": [
+                     {"start": 0, "length": 50, "phase": 1},
+                     {"start": 105, "length": 140, "phase": 2}]})
+    sender, receiver = Radio(emulator, 1).talk(), Radio(emulator, 3).listen()
+    start = sender.now() + 2000
+    anchor(sender, start - 12 * PITCH)
+    for on_air in range(2):
+        sender.send(tone(0, 200), start + 1200 * on_air)
+        sender.send(np.append(np.zeros(420, "F"), tone(0, 140)), start + 1200 * on_air + 420)
+    gains = fades(receiver, 6000)
+    assert [same(a, b) for a, b in zip(gains, gains[1:])] == [True, False, True]
+    assert emulator.truth()["stray_bursts"] == 0
+
+
 def test_a_stream_gets_the_fades_that_timed_bursts_get(air):
     def levels(driver):
         emulator = scheduled(air, {"air.radios": {"1": driver}, "channel.snr_db": 50})
