@@ -12,6 +12,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/campaigns/results.js \
 	web/js/chart.js \
 	web/js/dom.js \
+	web/js/emulation.js \
 	web/js/format.js \
 	web/js/header.js \
 	web/js/live/ber-chart.js \

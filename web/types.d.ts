@@ -165,6 +165,7 @@ interface CampaignPoint extends Rate {
   origin?: string;
   flags?: string[];
   measured_snr_db?: number | null;
+  resolved?: Resolved;
   prediction?: Rate;
 }
 

@@ -2,6 +2,7 @@
 
 import {asProblem} from '../api.js';
 import {button, el, rebuild, setText} from '../dom.js';
+import {emulatedChannel} from '../emulation.js';
 import {frame, parseValue} from '../settings/field.js';
 import {Unreadable} from '../settings/form.js';
 import {store} from '../store.js';
@@ -45,7 +46,7 @@ function axisChoices() {
     .map(({key}) => `${part}.${key}`);
   const options = store.catalogue?.schemes.flatMap((scheme) => (
     scheme.options.map(({key}) => `network.options.${key}`))) ?? [];
-  const channel = store.channel || store.network?.bench_channel ? of('channel') : [];
+  const channel = emulatedChannel() ? of('channel') : [];
   return [...channel, ATTENUATION, ...of('network'), ...new Set(options)];
 }
 

@@ -86,6 +86,9 @@ export function createCampaignPage() {
     rebuild(list, [id, campaigns.map((each) => [each.id, each.state])], () => (
       campaigns.map((each) => listEntry(each, each.id === id))));
     editor.update();
+    for (const starter of root.querySelectorAll('button.primary')) {
+      starter.toggleAttribute('disabled', Boolean(reservingNode()));
+    }
   }
   return {root, update};
 }

@@ -54,7 +54,7 @@ function horizontal(values, left, right) {
   const [min, max] = [Math.min(...values), Math.max(...values)];
   const x = (/** @type {number} */ value) => (
     left + 16 + (right - left - 32) * (value - min) / (max - min));
-  const ticks = roundTicks(min, max, (right - left) / 64).map((value) => (
+  const ticks = roundTicks(min, max, Math.min(7, (right - left) / 64)).map((value) => (
     {at: x(value), text: Math.abs(value) < 1e4 ? format.significant(value, 6) :
       format.prefixed(value, '', 6)}));
   return {x, ticks};
@@ -135,11 +135,25 @@ function flow(pieces, width, gap) {
   });
 }
 
+/**
+ * Curves at different rates are no like-for-like comparison, so the legend says so.
+ * @param {Campaign['series'][0]} series @param {CampaignPoint[]} points
+ */
+function legendText({name, fit}, points) {
+  const rates = (/** @type {CampaignPoint[]} */ some) => [...new Set(some.flatMap(({resolved}) => (
+    resolved ? [format.significant(resolved.bits_per_channel_use, 2)] : [])))];
+  const own = rates(points.filter(({series}) => series === name));
+  const notes = [
+    own.length === 1 && rates(points).length > 1 && `${own[0]} bit/use`,
+    fit && `fitted diversity ${format.fixed(fit.diversity, 1)}`,
+  ].filter(Boolean);
+  return notes.length ? `${name} (${notes.join(', ')})` : name;
+}
+
 /** @param {Campaign} campaign @param {Palette} paint @param {number} width @param {number} top */
 function drawLegend({series, points}, paint, width, top) {
   const left = width < 480 ? 0 : MARGIN.left;
-  const names = flow(series.map(({name, fit}) => (
-    name + (fit ? ` (diversity ${format.fixed(fit.diversity, 1)})` : ''))), width - left, 44);
+  const names = flow(series.map((each) => legendText(each, points)), width - left, 44);
   const firstNote = (names.at(-1)?.line ?? 0) + 1;
   const notes = flow(caption(points), width - left, 0);
   const baseline = (/** @type {number} */ line) => top + LINE_HEIGHT * line + 14;

@@ -22,7 +22,7 @@ const FIT_COLUMNS = [
   {head: 'Series', class: 'text', cell: ({name, key}) => ({
     inputs: [name, key], build: () => [el('span', {class: `key ${key}`}), name],
   })},
-  {head: 'Fitted diversity', cell: ({fit}) => (
+  {head: 'Diversity', help: 'Fitted to the measured points', cell: ({fit}) => (
     fit ? `${format.fixed(fit.diversity, 2)} ± ${format.fixed(fit.margin, 2)}` : format.UNKNOWN)},
   {head: 'Simulated', cell: ({fit}) => format.fixed(fit?.predicted, 2)},
   {head: 'Over', cell: ({fit}) => (fit ? `${fit.from} to ${fit.to} dB` : format.UNKNOWN)},
@@ -102,8 +102,8 @@ export function createResults(changed) {
   const width = watchWidth(plot);
   const fits = createTable('Fitted diversity of each series', FIT_COLUMNS);
   const fitPart = el('div', {}, fits.root, el('p', {class: 'help'},
-    'The decades that the BER falls in 10 dB, over the three highest sound points. It reaches ' +
-    'the scheme’s order only at high SNR, so compare it with the simulation’s.'));
+    'The decades that the BER falls in 10 dB, fitted to the last three points with errors and ' +
+    'no flag. It reaches the scheme’s order only at high SNR; compare it with the simulation’s.'));
   const points = createTable('Each point', POINT_COLUMNS);
   const root = panel({title: '', id: 'campaign', tools: [
     exporter('csv', (path) => fetchFile(`${path}/csv`)), exporter('svg', () => svgFile(shown)),

@@ -1,6 +1,7 @@
 // The destination's recent error rates, and the baseline that goes with each.
 
 import {asProblem, request} from '../api.js';
+import {emulatedChannel} from '../emulation.js';
 import {destinationId, publish, store, subscribe} from '../store.js';
 
 export const SPAN_S = 120;
@@ -38,7 +39,7 @@ async function fetchBaseline() {
   fetchingBaseline = false;
   if (settings !== baselineSettings) return;
   Object.assign(baseline, answer);
-  const lifetime = store.channel ? Infinity : MEASURED_BASELINE_MS;
+  const lifetime = emulatedChannel() ? Infinity : MEASURED_BASELINE_MS;
   baselineDueAt = Date.now() + (answer.value ? lifetime : BASELINE_RETRY_MS);
   publish();
 }

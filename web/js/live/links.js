@@ -1,9 +1,12 @@
-// Links between pairs of nodes: what is measured on them, and cutting them on the virtual air.
+// Links between pairs of nodes: what is measured on them, and cutting emulated ones.
 
-import {request} from '../api.js';
-import {publish, stateOf, store} from '../store.js';
+import {emulatedChannel, patchChannel} from '../emulation.js';
+import {stateOf, store} from '../store.js';
 
 const CUT_GAIN_DB = -200;
+
+/** @param {string} key */
+const overrideOf = (key) => emulatedChannel()?.links?.[key];
 
 /** @param {string} a @param {string} b */
 const directions = (a, b) => [`${a}-${b}`, `${b}-${a}`];
@@ -12,10 +15,10 @@ const directions = (a, b) => [`${a}-${b}`, `${b}-${a}`];
  * The channel's overrides for the pair. One alone holds for both directions.
  * @param {string} a @param {string} b
  */
-const overrides = (a, b) => directions(a, b).filter((key) => store.channel?.links?.[key]);
+const overrides = (a, b) => directions(a, b).filter((key) => overrideOf(key));
 
 /** @param {string} key */
-const isCut = (key) => (store.channel?.links?.[key]?.gain_db ?? 0) <= CUT_GAIN_DB;
+const isCut = (key) => (overrideOf(key)?.gain_db ?? 0) <= CUT_GAIN_DB;
 
 /** @param {string} from @param {string} to */
 function measured(from, to) {
@@ -46,7 +49,7 @@ const memoryOf = (key) => `cocast.gain.${key}`;
 
 /** @param {string} key */
 function cut(key) {
-  const gainDb = store.channel?.links?.[key]?.gain_db ?? null;
+  const gainDb = overrideOf(key)?.gain_db ?? null;
   sessionStorage.setItem(memoryOf(key), JSON.stringify(gainDb));
   return {gain_db: CUT_GAIN_DB};
 }
@@ -57,7 +60,7 @@ function cut(key) {
  */
 function restore(key) {
   const gainDb = JSON.parse(sessionStorage.getItem(memoryOf(key)) ?? 'null');
-  const hasMore = Object.keys(store.channel?.links?.[key] ?? {}).length > 1;
+  const hasMore = Object.keys(overrideOf(key) ?? {}).length > 1;
   return gainDb !== null || hasMore ? {gain_db: gainDb} : null;
 }
 
@@ -67,5 +70,5 @@ export async function toggleLink(a, b) {
   const changes = keys.some(isCut) ?
     keys.filter(isCut).map((key) => [key, restore(key)]) :
     (keys.length ? keys : [`${a}-${b}`]).map((key) => [key, cut(key)]);
-  publish({channel: await request('PATCH', '/channel', {links: Object.fromEntries(changes)})});
+  await patchChannel({links: Object.fromEntries(changes)});
 }

@@ -2,8 +2,9 @@
 
 import {asProblem} from '../api.js';
 import {el, panel, rebuild, setAttributes, setText, svg} from '../dom.js';
+import {emulatedChannel} from '../emulation.js';
 import * as format from '../format.js';
-import {destinationId, nodeIds, roleOf, stateOf, store} from '../store.js';
+import {destinationId, nodeIds, roleOf, stateOf} from '../store.js';
 import {seriesName} from '../theme.js';
 import {watchWidth} from '../width.js';
 import {layOut, MOST_IN_MESH} from './layout.js';
@@ -97,7 +98,7 @@ function explanation(starred, hub) {
   const what = starred ?
     `SNR in dB on the links of node ${hub}. Choose another node to see its links.` :
     'Received SNR on each link.';
-  return store.channel ? `${what} Click a link to cut it, and again to restore it.` : what;
+  return emulatedChannel() ? `${what} Click a link to cut it, and again to restore it.` : what;
 }
 
 /** @returns {View} */
@@ -128,7 +129,7 @@ export function createTopology() {
   function build(ids, hub, starred) {
     const layout = layOut(ids, hub, width());
     const links = layout.links.filter(({a, b}) => roleOf(a) !== 'idle' && roleOf(b) !== 'idle')
-      .map((link) => drawLink(link, layout, store.channel ? toggler(link.a, link.b) : null,
+      .map((link) => drawLink(link, layout, emulatedChannel() ? toggler(link.a, link.b) : null,
         starred));
     parts = [...links, ...ids.map((id) => drawNode(id, layout, starred ? selector(id) : null))];
     setAttributes(picture, {height: layout.height});
@@ -141,7 +142,7 @@ export function createTopology() {
     const starred = ids.length > MOST_IN_MESH;
     const hub = starred && ids.includes(chosen) ? chosen : destinationId() ?? ids[0];
     const roles = ids.map(roleOf);
-    rebuild(picture, [ids, roles, hub, width(), !store.channel],
+    rebuild(picture, [ids, roles, hub, width(), !emulatedChannel()],
       () => build(ids, hub, starred));
     rebuild(legend, [roles, starred], () => (starred ? [...new Set(roles)].map(legendEntry) : []));
     parts.forEach((part) => part.update());

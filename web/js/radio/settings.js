@@ -33,7 +33,7 @@ export function createRadioSettings() {
   /** @type {Polled<Radio>} */
   const polled = new Polled();
   const form = new Form({
-    name: 'radio',
+    prefix: /^radio\./,
     current: (key) => polled.value?.[key],
     apply: async (patch) => polled.renew(await request('PATCH', '/radio', patch)),
   });

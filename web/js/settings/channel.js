@@ -1,8 +1,9 @@
-// The virtual air's channel. A change here is cheap, so each takes effect as it is made.
+// The emulated channel. Each change takes effect as it is made.
 
-import {request} from '../api.js';
-import {el, panel, rebuild} from '../dom.js';
-import {publish, store} from '../store.js';
+import {asProblem} from '../api.js';
+import {button, el, panel, rebuild, setText} from '../dom.js';
+import {emulatedChannel, onBench, patchBench, patchChannel} from '../emulation.js';
+import {store} from '../store.js';
 import {settingField, textField} from './field.js';
 import {Form} from './form.js';
 
@@ -14,21 +15,37 @@ const SLIDERS = {
 const FIRST = ['snr_db', 'inter_node_gain_db', 'fading'];
 const MORE = ['hold_rounds', 'doppler_per_symbol', 'taps', 'reciprocal'];
 
+const settings = () => store.catalogue?.settings.channel ?? [];
+
+/** @param {string} key */
+const fallback = (key) => settings().find((setting) => setting.key === key)?.default;
+
+function benchNote() {
+  if (onBench()) return 'The daemons add this fading and noise to their own samples.';
+  return store.channel ? '' : 'Radios on a bench do not fade, so they show no diversity. ' +
+    'The daemons can add fading and noise to their own samples.';
+}
+
 /** @returns {View} */
 export function createChannelForm() {
-  const settings = () => store.catalogue?.settings.channel ?? [];
   const form = new Form({
-    name: 'channel',
-    current: (key) => store.channel?.[key],
-    fallback: (key) => settings().find((setting) => setting.key === key)?.default,
-    apply: async (patch) => publish({channel: await request('PATCH', '/channel', patch)}),
+    prefix: /^(network\.bench_)?channel\./,
+    current: (key) => emulatedChannel()?.[key] ?? fallback(key),
+    fallback,
+    apply: patchChannel,
   });
   // A change made while another is under way follows it.
   let queue = Promise.resolve();
   form.root.addEventListener('change', () => {
     queue = queue.then(() => form.submit());
   });
-  const root = panel({title: 'Emulated channel', id: 'channel'}, form.root);
+  const error = el('p', {class: 'error', role: 'alert'});
+  const note = el('p', {class: 'help'});
+  const bench = button('', () => patchBench(onBench() ? null : {}).then(
+    () => setText(error, ''), (problem) => setText(error, asProblem(problem).message)),
+  {id: 'bench'});
+  const root = panel({title: 'Emulated channel', id: 'channel', tools: [bench]},
+    error, note, form.root);
 
   /** @param {string[]} keys */
   const fields = (keys) => settings().filter(({key}) => keys.includes(key)).map((setting) => (
@@ -36,8 +53,11 @@ export function createChannelForm() {
       textField(setting, SLIDERS[setting.key]) : settingField(setting))));
 
   function update() {
-    root.hidden = !store.channel;
-    if (root.hidden) return;
+    root.hidden = !store.network && !store.channel;
+    form.root.hidden = !emulatedChannel();
+    bench.hidden = Boolean(store.channel) && !onBench();
+    setText(bench, onBench() ? 'Turn off' : 'Turn on');
+    setText(note, benchNote());
     rebuild(form.root, settings(), () => [
       ...fields(FIRST), el('details', {}, el('summary', {}, 'More'), ...fields(MORE)), form.error,
     ]);

@@ -99,7 +99,7 @@ export function choiceField({key, help, label = format.label(key)}, choices) {
       el('option', {value: String(known)}, text))));
     if (select.value !== String(value)) select.value = String(value);
   }, {help});
-  select.addEventListener('input', () => field.onedit(listed[select.selectedIndex][0]));
+  select.addEventListener('change', () => field.onedit(listed[select.selectedIndex][0]));
   return field;
 }
 

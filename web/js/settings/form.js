@@ -8,7 +8,7 @@ import {publish} from '../store.js';
 /** @typedef {import('./field.js').Field} Field */
 /**
  * @typedef {object} Source
- * @property {string} name the document's, as it begins the `field` of a refusal
+ * @property {RegExp} prefix what the `field` of a refusal has before a path in the document
  * @property {(path: string) => Json} current the value without an edit
  * @property {(patch: Json) => Promise<unknown>} apply
  * @property {(path: string) => Json} [fallback] what a value that is left out comes to
@@ -76,6 +76,7 @@ export class Form {
   edit(path, value) {
     this.edits.set(path, value);
     this.problem = null;
+    this.applyButton.disabled = false; // at once, or a quick Enter would be ignored
     this.source.edited?.(path);
     publish();
   }
@@ -142,7 +143,7 @@ export class Form {
    */
   showProblem(problem) {
     const {field = '', message = ''} = problem ?? {};
-    const named = `${field.replace(`${this.source.name}.`, '').replaceAll('[', '.')}.`;
+    const named = `${field.replace(this.source.prefix, '').replaceAll('[', '.')}.`;
     const [target] = [...this.fields]
       .filter(([path, {root}]) => (
         named.startsWith(`${path}.`) && root.isConnected && !root.closest('[hidden]')))

@@ -12,6 +12,7 @@ import {showDials, vectorsField} from './vectors.js';
 
 const OWN_CONTROLS = [
   'format', 'scheme', 'roles', 'modulation', 'power_split', 'coding_vectors', 'options',
+  'bench_channel',
 ];
 const RESET_WITH_SCHEME = /^(power_split|coding_vectors|options)\b/;
 const TYPING_PAUSE_MS = 150;
@@ -84,7 +85,7 @@ class NetworkEditor {
   morePart = el('div');
   /** @type {Form} */
   form = new Form({
-    name: 'network',
+    prefix: /^network\./,
     current: (path) => this.current(path),
     fallback: (path) => this.fallback(path),
     edited: (path) => path === 'scheme' && this.forgetSchemeEdits(),

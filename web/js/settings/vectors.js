@@ -87,11 +87,16 @@ export function vectorsField(resolvedRows) {
     return degrees === null ? new Unreadable('give a phase in degrees') : {phase_deg: degrees};
   }
 
-  field.root.addEventListener('input', (event) => {
-    if (event.target === rule) seed();
+  function edited() {
     shown = '';
     showParts();
     field.onedit(read());
+  }
+  phase.addEventListener('input', edited);
+  rows.addEventListener('input', edited);
+  rule.addEventListener('change', () => {
+    seed();
+    edited();
   });
   return field;
 }
