@@ -19,3 +19,7 @@ check_PROGRAMS += tests/fuzz/fuzz_receiver
 tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
 check_PROGRAMS += tests/fuzz/fuzz_air
 tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)
+check_PROGRAMS += tests/fuzz/fuzz_campaign
+tests_fuzz_fuzz_campaign_SOURCES = tests/fuzz/fuzz_campaign.c daemon/campaign/request.c \
+	daemon/campaign/results.c
+tests_fuzz_fuzz_campaign_LDADD = $(FUZZ_LIBS)

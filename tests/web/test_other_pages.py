@@ -1,0 +1,102 @@
+"""The campaign, signal and radio pages in Chromium, on real daemons."""
+import csv
+import io
+import json
+from xml.etree import ElementTree
+
+import pytest
+from selenium.webdriver.common.keys import Keys
+
+from dashboard import TRIO
+from harness import wait_until
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+MARKUP = "<img src=x> & co"
+
+
+def run_till_shown(network, page, selector, words):
+    def shown():
+        network.run_for(0.05)
+        return words in page.text(selector)
+    wait_until(shown, f"{words!r} in {selector}", timeout_s=600)
+
+
+def test_a_campaign_runs_from_the_page_and_exports_its_curves(bed, page):
+    network = bed(TRIO)
+    page.open(network[1], "campaigns")
+    page.click("#run-compare")
+    page.expect("#campaign-plot", "repetition")
+    page.click("#cancel-campaign")
+    page.expect("#campaign-state", "cancelled")
+
+    page.click("#new-campaign summary")
+    page.type("#new-campaign [name=name]", MARKUP)
+    page.type("[name=series-name]", MARKUP)
+    page.type("[name=error_rounds]", "30")
+    page.type("[name=values]", "5, loud")
+    page.click("#start")
+    page.expect(".field:has([name=values]) .error", "loud")
+    page.type("[name=values]", "5:10:5")
+    page.click("#start")
+    run_till_shown(network, page, "#campaign-state", "done")
+    assert page.text("#campaign h2") == f"2. {MARKUP}" and not page.all("main img")
+    assert len(page.all("#campaign-plot .point.done")) == 2
+
+    campaign = network[1].get("campaigns/2")
+    assert f"{campaign['series'][0]['fit']['diversity']:.2f} ±" in page.text("#campaign table")
+    rows = csv.DictReader(io.StringIO(page.download("#export-csv", "campaign-2.csv").decode()))
+    assert [(row["series"], float(row["snr_db"]), int(row["bit_errors"])) for row in rows] == [
+        (MARKUP, point["value"], point["bit_errors"]) for point in campaign["points"]]
+    picture = ElementTree.fromstring(page.download("#export-svg", "campaign-2.svg"))
+    assert picture.tag == "{http://www.w3.org/2000/svg}svg"
+    assert all(words in "".join(picture.itertext()) for words in (MARKUP, "virtual air"))
+
+
+def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
+    network = bed(TRIO)
+    node = network[3]
+    page.open(node, "signal")
+    run_till_shown(network, page, "#constellation", "symbols of the latest round")
+    assert len(page.all("#timeline .slot")) == 4
+    assert page.text("#slot option") == "Phase II, from node 1 Phase II, from node 2"
+    run_till_shown(network, page, "#spectrum", "915 MHz")
+    noise_dbfs = node.get("signal")["noise_dbfs"]
+
+    page.click('[href="#radio"]')
+    page.type("[name=rx_gain_db]", "500" + Keys.ENTER)
+    page.expect("[data-path=rx_gain_db] .error", "500")
+    page.type("[name=rx_gain_db]", "40" + Keys.ENTER)
+    wait_until(lambda: node.get("radio")["rx_gain_db"] == 40)
+
+    page.type("[name=duration_s]", "0.1")
+    page.type("[name=description]", MARKUP + Keys.ENTER)
+    run_till_shown(network, page, ".recordings .state", "done")
+    [recording] = node.get("recordings")["recordings"]
+    meta = page.download(".recordings button", recording["id"] + ".sigmf-meta")
+    assert json.loads(meta)["global"]["cocast:rx_gain_db"] == 40
+
+    page.click('[href="#signal"]')
+    network.run_for(2)
+    louder_dbfs = node.get("signal")["noise_dbfs"]
+    assert louder_dbfs > noise_dbfs + 5
+    wait_until(lambda: float(page.text("#noise_dbfs").split()[0].replace("−", "-"))
+               == pytest.approx(louder_dbfs, abs=0.1))
+
+
+def test_every_page_fits_a_phone_and_every_control_has_a_name(bed, page):
+    network = bed(TRIO)
+    network.run_till_counting()
+    page.resize(360, 740)
+    for name, panel in [("live", "#ber table"), ("campaigns", "#run-compare"),
+                        ("signal", ".timeline"), ("radio", "[name=rx_gain_db]")]:
+        page.open(network[3], name)
+        page.find(panel)
+        assert page.script("return document.documentElement.scrollWidth") <= 360, name
+    assert page.script("""return [...document.querySelectorAll('input, select, textarea, button')]
+        .filter((control) => !control.labels.length && !control.ariaLabel &&
+                             !(control.matches('button') && control.textContent))
+        .map((control) => control.outerHTML)""") == []
+    light = page.find("body").value_of_css_property("background-color")
+    page.click("#theme")
+    assert page.find("body").value_of_css_property("background-color") != light
