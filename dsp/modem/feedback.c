@@ -9,7 +9,7 @@
 
 /* Senders that share a slot are moved when they are further apart than this, in symbols. */
 #define ALIGNED_TOLERANCE 0.008
-#define ALIGNED_SIGMAS 2.0
+#define ALIGNED_SIGMAS 1.0
 
 void cocast_feedback_forget(struct cocast_station *station)
 {

@@ -1,0 +1,58 @@
+"""Senders that share a slot, by the air's own measure. Run with -s to see the figures."""
+import json
+import statistics
+
+import pytest
+
+import live
+
+SYMBOL_RATE_HZ = 250e3
+SETTLING_S = 2
+CASES = ["alamouti", "cyclotomic-2", "s-ddd-2-grid", "dqsfc-2", "dqsfc-4"]
+DQSFC_SUBCARRIERS = 200
+
+
+def start(bed, case, seed=1):
+    """Every link fades about 12 dB, and each radio has its own delay and wandering oscillator."""
+    roles = json.loads((live.REFERENCE / f"{case}.json").read_text())["network"]["roles"]
+    network = bed(live.REFERENCE / f"{case}.json", {
+        "network.symbol_rate_hz": SYMBOL_RATE_HZ, "channel.snr_db": 12,
+        "channel.inter_node_gain_db": 0, "channel.taps": None,
+        "air.radios": dict.fromkeys(roles, "uhd")}, seed=seed)
+    network.run_for(SETTLING_S)
+    return network
+
+
+def shared_slots(network, duration_s):
+    network.air.ask(do="alignment")
+    network.run_for(duration_s)
+    measured = network.air.ask(do="alignment")
+    assert len(measured["slots"]) > 20 * duration_s
+    assert measured["unfitted"] < 0.02 * len(measured["slots"])
+    return measured["slots"]
+
+
+def percentile_95(slots, key):
+    return statistics.quantiles((slot[key] for slot in slots), n=20)[-1]
+
+
+@pytest.mark.parametrize("duration_s", [3, pytest.param(30, marks=pytest.mark.long)])
+@pytest.mark.parametrize("case", CASES)
+def test_senders_agree_in_time_and_carrier_from_2_s_after_a_cold_start(bed, case, duration_s):
+    slots = shared_slots(start(bed, case), duration_s)
+    timing, carrier_hz = percentile_95(slots, "timing_symbols"), percentile_95(slots, "carrier_hz")
+    print(f"\n{case}: 95% within {timing:.3f} symbol and {carrier_hz:.1f} Hz")
+    assert timing < 0.05
+    assert carrier_hz < (0.02 * SYMBOL_RATE_HZ / DQSFC_SUBCARRIERS if "dqsfc" in case else 50)
+
+
+def test_the_destinations_counters_show_the_error_that_the_air_sees(bed):
+    network = start(bed, "cyclotomic-2")
+    truth = shared_slots(network, 1)[-1]["senders"]
+    links = network.destination.counters()["links"]
+    for relay in ("2", "3"):
+        link = links[f"{relay}-4"]
+        assert link["timing_error_s"] * SYMBOL_RATE_HZ == pytest.approx(
+            truth[relay]["late_symbols"] - truth["1"]["late_symbols"], abs=0.05)
+        assert link["carrier_error_hz"] == pytest.approx(
+            truth[relay]["offset_hz"] - truth["1"]["offset_hz"], abs=50)
