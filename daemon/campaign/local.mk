@@ -12,3 +12,4 @@ cocastd_SOURCES += daemon/campaign/fields.h
 campaigndir = $(pkgdatadir)/campaigns
 dist_campaign_DATA = etc/campaigns/compare.json
 dist_example_DATA += examples/campaign.py
+dist_example_DATA += examples/papers.py

@@ -1,0 +1,117 @@
+#!/usr/bin/env python3
+"""Draws the main comparison of each of the five papers: real daemons beside the sweep.
+
+    papers.py FOLDER [FIGURE]...
+
+Each figure is one campaign on a lockstep lab. It leaves FIGURE.csv and FIGURE.svg in FOLDER.
+COCAST names the command, if it is not on the PATH.
+"""
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+COCAST = os.environ.get("COCAST", "cocast")
+Document = dict[str, Any]
+
+
+class Figure(NamedTuple):
+    title: str
+    channel: Document
+    snrs_db: list[float]
+    series: dict[str, Document]  # the first has the most nodes
+
+
+def network(scheme: str, sources: int, relays: int = 0, **settings: Any) -> Document:
+    """Node 1 is the destination, so that one lab serves every series."""
+    roles = ["destination"] + ["source"] * sources + ["relay"] * relays
+    return {"scheme": scheme, "roles": {str(k + 1): role for k, role in enumerate(roles)},
+            **settings}
+
+
+def double_differential(scheme: str, relays: int, **options: str) -> Document:
+    return network(scheme, 1, relays, packet_symbols=198, options=options)
+
+
+def space_frequency(relays: int, copies: int) -> Document:
+    return network("dqsfc", 1, relays, packet_symbols=400, symbol_rate_hz=3.5e6,
+                   options={"copies": copies})
+
+
+FIGURES = {
+    "dstnc": Figure(
+        "DSTNC: diversity grows with the number of sources",
+        {"inter_node_gain_db": 14.3}, [5, 10, 15, 20],
+        {**{f"dstnc, {n} sources": network("dstnc", n) for n in (4, 3, 2)},
+         "direct": network("direct", 1)}),
+    "dcfc": Figure(
+        "Complex field coding against repetition",
+        {"inter_node_gain_db": 10}, [3, 7, 11, 15],
+        {f"{scheme}, {n} sources": network(scheme, n, packet_symbols=50)
+         for scheme, n in (("dcfc", 5), ("dcfc", 3), ("dcc", 3), ("repetition", 3))}),
+    "ddd": Figure(
+        "Double-differential relaying: forwarding rules",
+        {"inter_node_gain_db": 3}, [10, 15, 20, 25],
+        {f"{rule}, {n} relays": double_differential("tdm-ddd", n, forwarding=rule)
+         for n in (3, 2) for rule in ("adaptive", "selective")}),
+    "dqsfc": Figure(
+        "DQSFC on four paths: relays and copies",
+        {"inter_node_gain_db": 0, "taps": "four-tap"}, [12, 16, 20],
+        {"4 relays, 2 copies": space_frequency(4, 2), "2 relays, 2 copies": space_frequency(2, 2),
+         "2 relays, 1 copy": space_frequency(2, 1)}),
+    "cyclotomic": Figure(
+        "The cyclotomic code against Alamouti's at the same rate",
+        {"inter_node_gain_db": 10}, [10, 15, 20, 25],
+        {"cyclotomic, QPSK": network("cyclotomic", 1, 1, modulation="qpsk", packet_symbols=144),
+         "Alamouti, 16QAM": network("alamouti", 1, 1, modulation="16qam", packet_symbols=144)}),
+}
+
+
+def campaign_request(name: str, figure: Figure) -> Document:
+    nodes = next(iter(figure.series.values()))["roles"]
+    series = [{"name": label,
+               "network": {**patch, "roles": {**dict.fromkeys(nodes, "idle"), **patch["roles"]}}}
+              for label, patch in figure.series.items()]
+    return {"name": name, "series": series, "error_rounds": 300, "max_time_s": 600,
+            "axis": {"setting": "channel.snr_db", "values": figure.snrs_db}}
+
+
+def measure(name: str, figure: Figure, csv: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        scenario, request = Path(folder, "scenario.json"), Path(folder, "campaign.json")
+        scenario.write_text(json.dumps({"network": next(iter(figure.series.values())),
+                                        "channel": figure.channel}))
+        request.write_text(json.dumps(campaign_request(name, figure)))
+        with subprocess.Popen([COCAST, "lab", scenario, "--lockstep", "--port", "0"],
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as lab:
+            try:
+                said = ""
+                for line in lab.stdout or ():
+                    said += line
+                    if line.startswith("Dashboard: "):
+                        break
+                else:
+                    sys.exit(said)
+                csv.write_bytes(subprocess.check_output(
+                    [sys.executable, Path(__file__).with_name("campaign.py"),
+                     line.split()[1].rstrip("/"), request]))
+            finally:
+                lab.terminate()
+
+
+def main(folder: Path, names: list[str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        csv = folder / f"{name}.csv"
+        measure(name, FIGURES[name], csv)
+        subprocess.check_call([COCAST, "plot", csv, "--x", "ebn0_db", "--title",
+                               FIGURES[name].title, "--output", folder / f"{name}.svg"])
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(FIGURES):
+        sys.exit(f"{__doc__}\nFigures: {', '.join(FIGURES)}")
+    main(Path(sys.argv[1]), sys.argv[2:] or list(FIGURES))
