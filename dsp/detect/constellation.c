@@ -41,6 +41,10 @@ void cocast_constellation_init(struct cocast_constellation *constellation,
         else
             constellation->points[cocast_gray(m)] = psk_point(m, size);
     }
+    for (int label = 0; label < size; label++) {
+        constellation->point_re[label] = crealf(constellation->points[label]);
+        constellation->point_im[label] = cimagf(constellation->points[label]);
+    }
 }
 
 /* Under Gray labels each bit is a sign, so slicing needs no search and no branch. */
@@ -72,11 +76,7 @@ uint8_t cocast_slice(const struct cocast_constellation *constellation, cocast_cf
 void cocast_modulate(const struct cocast_constellation *constellation, const uint8_t *labels,
                      int count, float amplitude, cocast_cf *symbols)
 {
-    cocast_cf scaled[COCAST_MAX_POINTS];
-    for (int label = 0; label < COCAST_MAX_POINTS; label++)
-        scaled[label] = amplitude * constellation->points[label];
-    for (int k = 0; k < count; k++)
-        symbols[k] = scaled[labels[k] % COCAST_MAX_POINTS];
+    cocast_code_packets(constellation, &(cocast_cf){amplitude}, 1, labels, 0, count, symbols);
 }
 
 /* Counts the phase in whole steps, which is exact over any length. */

@@ -18,6 +18,7 @@ struct cocast_constellation {
     int bits, size;
     float peak; /* the largest |s| */
     cocast_cf points[COCAST_MAX_POINTS];
+    float point_re[COCAST_MAX_POINTS], point_im[COCAST_MAX_POINTS]; /* for vector code */
 };
 
 void cocast_constellation_init(struct cocast_constellation *constellation,
@@ -44,6 +45,10 @@ uint8_t cocast_slice(const struct cocast_constellation *constellation, cocast_cf
 /* symbols[k] = amplitude * s[k] */
 void cocast_modulate(const struct cocast_constellation *constellation, const uint8_t *labels,
                      int count, float amplitude, cocast_cf *symbols);
+
+/* u[k] = the sum over m of row[m] s_m[k], where s_m[k] has the label labels[m * spacing + k]. */
+void cocast_code_packets(const struct cocast_constellation *constellation, const cocast_cf *row,
+                         int sources, const uint8_t *labels, int spacing, int count, cocast_cf *u);
 
 /* Writes count + 1 symbols: v[0] = 1 and v[k + 1] = s[k] v[k] / |v[k]|, times `amplitude`. */
 void cocast_modulate_differential(const struct cocast_constellation *constellation,

@@ -16,6 +16,13 @@ static const struct cocast_native *build_of(const void *detector)
     return build_for(((const struct cocast_constellation *)detector)->isa);
 }
 
+void cocast_code_packets(const struct cocast_constellation *constellation, const cocast_cf *row,
+                         int sources, const uint8_t *labels, int spacing, int count, cocast_cf *u)
+{
+    build_for(constellation->isa)
+        ->code_packets(constellation, row, sources, labels, spacing, count, u);
+}
+
 struct cocast_chain *cocast_chain_create(const struct cocast_constellation *constellation,
                                          struct cocast_chain_shape shape,
                                          struct cocast_arena *arena)

@@ -23,6 +23,7 @@ native_sources = \
 	dsp/detect/native/chain.c \
 	dsp/detect/native/chain_tree.c \
 	dsp/detect/native/demap.c \
+	dsp/detect/native/mapper.c \
 	dsp/detect/native/mmse.c \
 	dsp/detect/native/sphere.c \
 	dsp/detect/native/table.c \

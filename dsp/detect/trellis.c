@@ -4,6 +4,7 @@
 #include "dsp/detect/trellis.h"
 
 #include <math.h>
+#include <string.h>
 
 typedef float by_state __attribute__((vector_size(16)));
 typedef int32_t state_mask __attribute__((vector_size(16)));
@@ -40,11 +41,17 @@ struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_aren
     return arena->failed ? NULL : trellis;
 }
 
-static inline by_state larger(by_state a, by_state b)
+/* Written so that the vectoriser makes one instruction of it. */
+static inline by_state larger(by_state first, by_state second)
 {
+    float a[4], b[4];
+    memcpy(a, &first, sizeof a);
+    memcpy(b, &second, sizeof b);
+#pragma GCC unroll 1
     for (int s = 0; s < 4; s++)
         a[s] = a[s] > b[s] ? a[s] : b[s];
-    return a;
+    memcpy(&first, a, sizeof a);
+    return first;
 }
 
 /* Of the branch from s / 2 into each s. The one from s / 2 + 2 has the opposite gain. */

@@ -133,6 +133,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
             COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
     } else {
         self->group = cocast_group_holding(plan, self->group_size, setup->node);
+        self->labels = COCAST_TAKE(arena, uint8_t, self->length + 2 * COCAST_TAIL_STEPS);
     }
     return arena->failed ? NULL : self;
 }
@@ -190,10 +191,14 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
         cocast_modulate(&self->constellation, cocast_inbox_packet(inbox, inbox->own), inbox->length,
                         amplitude, emission->symbols);
     } else if (emission->side) {
-        const cocast_cf points[] = {amplitude, -amplitude};
+
+        const struct share share = self->shares[slot];
+        const uint8_t *coded = self->coded;
+        uint8_t *labels = self->labels;
         encode(self, inbox);
-        for (int k = 0; k < shape->symbols; k++)
-            emission->symbols[k] = points[self->coded[bit_of(&self->shares[slot], k)] & 1];
+        for (int k = 0; k < share.count + share.tail_count; k++)
+            labels[k] = coded[bit_of(&share, k)];
+        cocast_modulate(&self->constellation, labels, shape->symbols, amplitude, emission->symbols);
     } else {
         memset(emission->symbols, 0, sizeof *emission->symbols * shape->symbols);
     }

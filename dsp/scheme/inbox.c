@@ -1,7 +1,5 @@
 #include "dsp/scheme/inbox.h"
 
-#include <string.h>
-
 void cocast_inbox_init(struct cocast_inbox *inbox, const struct cocast_network *network,
                        const struct cocast_group *group, int node, struct cocast_arena *arena)
 {
@@ -36,19 +34,4 @@ void cocast_inbox_report(const struct cocast_inbox *inbox, cocast_nodeset expect
     for (int place = 0; place < group->source_count; place++)
         if (inbox->heard >> place & 1)
             decisions->labels[group->members[place]] = cocast_inbox_packet(inbox, place);
-}
-
-void cocast_code_packets(const struct cocast_constellation *constellation, const cocast_cf *row,
-                         int sources, const uint8_t *labels, int spacing, int count, cocast_cf *u)
-{
-    memset(u, 0, sizeof *u * count);
-    for (int m = 0; m < sources; m++, labels += spacing) {
-        if (row[m] == 0)
-            continue;
-        cocast_cf weighted[COCAST_MAX_POINTS];
-        for (int label = 0; label < COCAST_MAX_POINTS; label++)
-            weighted[label] = row[m] * constellation->points[label];
-        for (int k = 0; k < count; k++)
-            u[k] += weighted[labels[k] % COCAST_MAX_POINTS];
-    }
 }

@@ -41,8 +41,4 @@ static inline bool cocast_inbox_complete(const struct cocast_inbox *inbox)
 void cocast_inbox_report(const struct cocast_inbox *inbox, cocast_nodeset expected,
                          struct cocast_decisions *decisions);
 
-/* u[k] = the sum over m of row[m] s_m[k], where s_m[k] has the label labels[m * spacing + k]. */
-void cocast_code_packets(const struct cocast_constellation *constellation, const cocast_cf *row,
-                         int sources, const uint8_t *labels, int spacing, int count, cocast_cf *u);
-
 #endif

@@ -2,7 +2,6 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
-#include "dsp/scheme/inbox.h"
 #include "dsp/scheme/vectors.h"
 
 #include <math.h>

@@ -317,20 +317,21 @@ COCAST_INLINE cocast_by_row root_by_row(cocast_by_row x)
 COCAST_INLINE void advance(const struct path *parent, struct cocast_complex_by_row u, float memory,
                            const struct cocast_complex_by_row *y, int copies, struct path *child)
 {
-    typedef int32_t row_mask __attribute__((vector_size(sizeof(cocast_by_row))));
+
     const cocast_by_row zero = {0}, floor = zero + COCAST_CHAIN_FLOOR;
     const cocast_by_row power = u.re * u.re + u.im * u.im, size = root_by_row(power);
     cocast_by_row energy = power;
     if (memory != 0)
         energy += memory * parent->energy;
-    const row_mask faint = (row_mask)(energy - floor) >> 31;
-    child->energy = (cocast_by_row)((faint & (row_mask)floor) | (~faint & (row_mask)energy));
+    const cocast_row_mask faint = (cocast_row_mask)(energy - floor) >> 31;
+    child->energy =
+        (cocast_by_row)((faint & (cocast_row_mask)floor) | (~faint & (cocast_row_mask)energy));
 
-    const row_mask hold = (row_mask)(power - floor) >> 31;
+    const cocast_row_mask hold = (cocast_row_mask)(power - floor) >> 31;
     const cocast_by_row scale = memory / size;
-    const cocast_by_row turn_re =
-        (cocast_by_row)((hold & (row_mask)(zero + memory)) | (~hold & (row_mask)(u.re * scale)));
-    const cocast_by_row turn_im = (cocast_by_row)(~hold & (row_mask)(u.im * scale));
+    const cocast_by_row turn_re = (cocast_by_row)((hold & (cocast_row_mask)(zero + memory)) |
+                                                  (~hold & (cocast_row_mask)(u.re * scale)));
+    const cocast_by_row turn_im = (cocast_by_row)(~hold & (cocast_row_mask)(u.im * scale));
     for (int copy = 0; copy < copies; copy++) {
         const struct cocast_complex_by_row old = parent->references[copy];
         struct cocast_complex_by_row r = {size * y[copy].re, size * y[copy].im};

@@ -10,6 +10,8 @@
 /* One lane for each row. */
 typedef float cocast_by_row __attribute__((vector_size(32), aligned(4), may_alias));
 
+typedef int32_t cocast_row_mask __attribute__((vector_size(sizeof(cocast_by_row))));
+
 struct cocast_complex_by_row {
     cocast_by_row re, im;
 };

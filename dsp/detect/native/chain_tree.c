@@ -20,10 +20,11 @@ static const float power_margin = 1;
 /* A path that is this far behind the best one will hardly catch up. */
 static const float survivor_margin = 6;
 
+static const cocast_row_mask source_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
+
 struct cocast_chain_tree {
     const struct cocast_chain_code *code;
     int most_nodes;
-    float point_re[COCAST_MAX_POINTS], point_im[COCAST_MAX_POINTS];
     float ridge_refund[COCAST_MAX_POINTS];
     struct cocast_complex_by_row rows[COCAST_MAX_GROUP]; /* one lane for each source */
     struct cocast_complex_by_row outer[COCAST_MAX_GROUP][COCAST_MAX_GROUP]; /* [source][row] */
@@ -56,8 +57,6 @@ struct cocast_chain_tree *cocast_chain_tree_create(const struct cocast_chain_cod
     tree->most_nodes = real_time ? COCAST_CHAIN_NODES_PER_LEVEL * code->sources : COCAST_MOST_NODES;
     for (int label = 0; label < constellation->size; label++) {
         const cocast_cf s = constellation->points[label];
-        tree->point_re[label] = crealf(s);
-        tree->point_im[label] = cimagf(s);
         tree->ridge_refund[label] =
             ridge * fabsf(constellation->peak * constellation->peak - cocast_power(s));
     }
@@ -112,17 +111,23 @@ normal_equations(const struct search *search, cocast_by_row weight,
     return pull;
 }
 
-/* The weakest source goes first, so that the search starts at the strongest. */
-COCAST_INLINE int weakest_of(cocast_by_row diagonal, unsigned left)
+/* By halves, which for a few keys is quicker than a vector's horizontal steps. */
+COCAST_INLINE int32_t least_of(int32_t *keys, int count)
 {
-    int weakest = __builtin_ctz(left);
-    float least = FLT_MAX;
-    for (; left; left &= left - 1) {
-        const int m = __builtin_ctz(left);
-        weakest = diagonal[m] < least ? m : weakest;
-        least = diagonal[m] < least ? diagonal[m] : least;
-    }
-    return weakest;
+    for (int half = count / 2; half; half /= 2)
+        for (int i = 0; i < half; i++)
+            keys[i] = keys[i + half] < keys[i] ? keys[i + half] : keys[i];
+    return keys[0];
+}
+
+/* The weakest source goes first, so that the search starts at the strongest. */
+COCAST_INLINE int weakest_of(cocast_by_row diagonal, cocast_row_mask done)
+{
+    const cocast_row_mask tagged =
+        (((cocast_row_mask)diagonal | done) & (INT32_MAX - 7)) | source_numbers;
+    int32_t keys[COCAST_MAX_GROUP];
+    memcpy(keys, &tagged, sizeof keys);
+    return least_of(keys, COCAST_MAX_GROUP) % COCAST_MAX_GROUP;
 }
 
 static void factorise(const struct search *search, struct factor *factor)
@@ -135,14 +140,14 @@ static void factorise(const struct search *search, struct factor *factor)
     for (int m = 0; m < sources; m++)
         diagonal[m] = gram[m].re[m];
 
-    unsigned left = (1U << sources) - 1;
+    cocast_row_mask done = source_numbers >= sources;
     for (int i = 0; i < sources; i++) {
-        const int m = weakest_of(diagonal, left);
+        const int m = weakest_of(diagonal, done);
         struct cocast_complex_by_row row = gram[m];
         for (int j = 0; j < i; j++) {
-            const struct cocast_complex_by_row *done = &gram[factor->source[j]];
-            row.re -= links[j].re * done->re[m] + links[j].im * done->im[m];
-            row.im -= links[j].im * done->re[m] - links[j].re * done->im[m];
+            const struct cocast_complex_by_row *earlier = &gram[factor->source[j]];
+            row.re -= links[j].re * earlier->re[m] + links[j].im * earlier->im[m];
+            row.im -= links[j].im * earlier->re[m] - links[j].re * earlier->im[m];
         }
         const float pivot = fabsf(diagonal[m]) + ridge, inverse = 1 / pivot;
         const float re = pull.re[m], im = pull.im[m];
@@ -155,7 +160,7 @@ static void factorise(const struct search *search, struct factor *factor)
         factor->pivot[i] = pivot;
         factor->centre.re[i] = re * inverse;
         factor->centre.im[i] = -im * inverse;
-        left &= ~(1U << m);
+        done |= source_numbers == m;
     }
     for (int i = 1; i < sources; i++) {
         for (int j = 0; j < i; j++) {
@@ -220,7 +225,8 @@ COCAST_INLINE int32_t expand(const struct cocast_chain_tree *tree, int size, str
     int32_t nearest = INT32_MAX;
 #pragma GCC unroll 1
     for (int label = 0; label < size; label++) {
-        const float re = centre_re - tree->point_re[label], im = centre_im - tree->point_im[label];
+        const float re = centre_re - tree->code->constellation.point_re[label],
+                    im = centre_im - tree->code->constellation.point_im[label];
         const float total = cost + tree->ridge_refund[label] + pivot * (re * re + im * im);
         const int32_t key = (cocast_key_of_cost(total) & -COCAST_MAX_POINTS) | label;
         node->children[label] = key;
@@ -271,7 +277,8 @@ COCAST_INLINE bool walk(const struct search *search, const struct factor *factor
             continue;
         }
         const struct cocast_complex_by_row from = nodes[i].centres, link = factor->link[i];
-        const float re = tree->point_re[label], im = tree->point_im[label];
+        const float re = tree->code->constellation.point_re[label],
+                    im = tree->code->constellation.point_im[label];
         struct node *child = &nodes[--i];
         child->centres.re = from.re - link.re * re + link.im * im;
         child->centres.im = from.im - link.re * im - link.im * re;

@@ -14,6 +14,7 @@
 #define COCAST_NATIVE(name) name##_plain
 #endif
 
+#define cocast_code_packets COCAST_NATIVE(cocast_code_packets)
 #define cocast_chain_create COCAST_NATIVE(cocast_chain_create)
 #define cocast_chain_set_rows COCAST_NATIVE(cocast_chain_set_rows)
 #define cocast_chain_detect COCAST_NATIVE(cocast_chain_detect)
@@ -175,6 +176,13 @@ COCAST_INLINE cocast_floats cocast_look_up(const float *table, cocast_ints index
 #else
     return (cocast_floats){table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 #endif
+}
+
+COCAST_INLINE struct cocast_complexes
+cocast_points_of(const struct cocast_constellation *constellation, cocast_ints labels)
+{
+    return (struct cocast_complexes){cocast_look_up(constellation->point_re, labels),
+                                     cocast_look_up(constellation->point_im, labels)};
 }
 
 /* A vector of z[k * stride]; lanes past `count` are 0, unless the stride is. */

@@ -10,10 +10,6 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
     if (!sphere)
         return NULL;
     sphere->constellation = *constellation;
-    for (int label = 0; label < constellation->size; label++) {
-        sphere->point_re[label] = crealf(constellation->points[label]);
-        sphere->point_im[label] = cimagf(constellation->points[label]);
-    }
     sphere->most_nodes = real_time ? COCAST_SPHERE_NODES_PER_LEVEL * unknowns : COCAST_MOST_NODES;
     sphere->columns = COCAST_TAKE(arena, struct cocast_complexes, (rows + unknowns) * unknowns);
     sphere->residual = COCAST_TAKE(arena, struct cocast_complexes, rows + unknowns);
@@ -82,8 +78,7 @@ COCAST_INLINE unsigned walk(struct cocast_sphere *sphere, int size, int lanes)
         if (inside && i > 0) {
             if (nodes++ == sphere->most_nodes)
                 return count_open(sphere, size, i, radius);
-            level->symbol.re = cocast_look_up(sphere->point_re, key & (size - 1));
-            level->symbol.im = cocast_look_up(sphere->point_im, key & (size - 1));
+            level->symbol = cocast_points_of(&sphere->constellation, key & (size - 1));
             key = expand(sphere, size, --i, (cocast_floats)(key & -COCAST_MAX_POINTS));
             continue;
         }

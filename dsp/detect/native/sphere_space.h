@@ -22,7 +22,7 @@ struct cocast_level {
 
 struct cocast_sphere {
     struct cocast_constellation constellation;
-    float point_re[COCAST_MAX_POINTS], point_im[COCAST_MAX_POINTS];
+
     int most_nodes;
     struct cocast_complexes *columns, *residual;
 

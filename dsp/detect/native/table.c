@@ -1,6 +1,7 @@
 #include "dsp/detect/native/lanes.h"
 
 const struct cocast_native COCAST_NATIVE(cocast_native) = {
+    .code_packets = cocast_code_packets,
     .chain_create = cocast_chain_create,
     .chain_set_rows = cocast_chain_set_rows,
     .chain_detect = cocast_chain_detect,

@@ -18,6 +18,7 @@ enum { COCAST_CHAIN_PATHS = 4 };
 
 /* A chain or a sphere begins with its constellation, which names the build that made it. */
 struct cocast_native {
+    __typeof__(cocast_code_packets) *code_packets;
     __typeof__(cocast_chain_create) *chain_create;
     __typeof__(cocast_chain_set_rows) *chain_set_rows;
     __typeof__(cocast_chain_detect) *chain_detect;
