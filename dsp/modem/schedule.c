@@ -59,15 +59,15 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
             schedule->aligned |= plan->slots[slot].senders;
     schedule->members = senders | cocast_node_bit(plan->destination);
     schedule->simultaneous = schedule->aligned != 0;
-    schedule->ranging = untimed && cocast_nodeset_size(senders) > 1;
+    const cocast_nodeset deaf = senders & schedule->facts.deaf_sending;
+    schedule->ranging = (untimed & ~deaf) && cocast_nodeset_size(senders) > 1;
 
     if (schedule->simultaneous && untimed)
         return cocast_fail(error, "network.roles",
                            "node %d's radio cannot time its bursts, and this scheme has several "
                            "nodes send at the same instant; make it the destination or idle",
                            cocast_nodeset_next(untimed, 0));
-    const cocast_nodeset deaf = senders & schedule->facts.deaf_sending;
-    if (deaf && cocast_nodeset_size(senders) > 1)
+    if (deaf && (deaf != plan->sources || cocast_nodeset_size(deaf) > 1))
         return cocast_fail(error, "network.roles",
                            "node %d's radio is too slow between sending and listening to take "
                            "turns; it can be the destination, or the only source",
