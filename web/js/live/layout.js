@@ -64,7 +64,7 @@ function star([hub, ...others], width) {
   const reach = height / 2 - radius - 5;
   const places = {...ring(others, centre, {x: reach, y: reach}, -Math.PI / 2), [hub]: centre};
   const links = others.map((a, index) => {
-    const share = others.length > 14 && index % 2 ? 0.52 : 0.72;
+    const share = others.length <= 14 ? 0.6 : [0.72, 0.52][index % 2];
     return {a, b: hub, label: along(centre, places[a], share)};
   });
   return {height, radius, places, links};

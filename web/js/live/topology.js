@@ -97,7 +97,7 @@ function legendEntry(role) {
 function explanation(starred, hub) {
   const what = starred ?
     `SNR in dB on the links of node ${hub}. Choose another node to see its links.` :
-    'Received SNR on each link.';
+    'Received SNR on each link, in dB.';
   return emulatedChannel() ? `${what} Click a link to cut it, and again to restore it.` : what;
 }
 
@@ -130,7 +130,7 @@ export function createTopology() {
     const layout = layOut(ids, hub, width());
     const links = layout.links.filter(({a, b}) => roleOf(a) !== 'idle' && roleOf(b) !== 'idle')
       .map((link) => drawLink(link, layout, emulatedChannel() ? toggler(link.a, link.b) : null,
-        starred));
+        ids.length >= MOST_IN_MESH));
     parts = [...links, ...ids.map((id) => drawNode(id, layout, starred ? selector(id) : null))];
     setAttributes(picture, {height: layout.height});
     return [...links.map((link) => link.wire), ...parts.map((part) => part.root)];
