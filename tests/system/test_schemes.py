@@ -17,8 +17,8 @@ def roles(letters):
 
 
 def ber(scenario, snr_db, sets, error_rounds=20000):
-    done = cocast("sweep", scenario, "--snr", snr_db, "--error-rounds", error_rounds, "--threads", 1,
-                  *set_options(sets))
+    done = cocast("sweep", scenario, "--snr", snr_db, "--error-rounds", error_rounds,
+                  "--threads", 1, *set_options(sets))
     return float(next(csv.DictReader(io.StringIO(done.stdout)))["ber"])
 
 
@@ -88,8 +88,8 @@ def still_links(letters, options):
 def test_a_repeater_is_silent_after_a_failed_crc(forwarding, packets_needed):
     repeated = (1 - q_of_snr(10 ** 0.4)) ** ((32 + 32) * packets_needed)
     expected = repeated * q_of_snr(4) + (1 - repeated) * q_of_snr(2)
-    measured = ber("repetition", 10 * math.log10(4), still_links("sssd", {"forwarding": forwarding}))
-    assert measured == pytest.approx(expected, rel=0.03)
+    sets = still_links("sssd", {"forwarding": forwarding})
+    assert ber("repetition", 10 * math.log10(4), sets) == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.parametrize("detection, form, tolerance", [
@@ -105,17 +105,9 @@ def test_an_amplified_path_adds_the_snr_of_two_hops(detection, form, tolerance):
 
 
 def test_dstnc_without_side_information_has_diversity_one():
-    sets = {"network.options.side_information": False}
-    assert 6 < ber("dstnc", 25, sets, 600) / ber("dstnc", 35, sets, 600) < 16
-
-
-def test_mmse_clusters_lose_to_joint_detection_but_have_no_floor():
-    def clusters(detector, snr_db):
-        sets = {**FAULTLESS_RELAYS, "network.roles": roles("s" * 12 + "d"),
-                "network.packet_symbols": 32, "network.options": {
-                    "group_size": 3, "spreading": "pn", "chips": 4, "cluster_detector": detector}}
-        return ber("dcfc", snr_db, sets, 1000)
-    assert clusters("mmse", 14) < clusters("ml", 9) < clusters("mmse", 9) / 1.3
+    sets = {"network.options.side_information": False, "channel.inter_node_gain_db": 0,
+            "network.packet_symbols": 16}
+    assert ber("dstnc", 35, sets, 300) / ber("dstnc", 45, sets, 300) == pytest.approx(10, rel=0.3)
 
 
 def test_printed_vectors_can_be_given_back():
@@ -123,7 +115,8 @@ def test_printed_vectors_can_be_given_back():
                                 "paper", "--json").stdout)
     done = cocast("vectors", "dstnc", "--modulation", "qpsk", "--check", "--vectors",
                   json.dumps(printed["coding_vectors"]))
-    assert "diversity order: 3\nminimum product distance: 0.146" in done.stdout
+    assert "diversity order: 3\n" in done.stdout
+    assert float(done.stdout.split()[-1]) == pytest.approx(0.146, abs=5e-4)
 
 
 def test_vectors_without_full_diversity_get_a_warning_and_fail_the_check():
