@@ -18,6 +18,7 @@ bool cocast_history_init(struct cocast_history *history, size_t keep, struct coc
 void cocast_history_restart(struct cocast_history *history, int64_t sample)
 {
     history->first = history->end = sample;
+    history->period = (struct cocast_dc_period){0};
 }
 
 COCAST_KERNEL(cocast_remove_dc,
@@ -48,6 +49,41 @@ COCAST_KERNEL(cocast_remove_dc,
     }
 }
 
+/* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
+ * variance is a driver's filling, not the air. */
+static void weigh_period(struct cocast_history *history, cocast_cf dc)
+{
+    const double count = COCAST_HISTORY_BLOCK;
+    const double complex mean = history->period.sum / count;
+    const double power = history->period.energy / count;
+    const double variance = power - creal(mean * conj(mean));
+    history->period = (struct cocast_dc_period){0};
+    if (!(variance > 1e-4 * power) || variance < 1e-14)
+        return;
+    const double kept = 1 - count / DC_MEMORY_SAMPLES;
+    const double weight = count / variance;
+    history->dc_sum = kept * history->dc_sum + weight * (dc + mean);
+    history->dc_weight = kept * history->dc_weight + weight;
+}
+
+static void take_piece(struct cocast_history *history, const cocast_cf *samples, size_t count,
+                       cocast_cf *out)
+{
+    const cocast_cf dc = history->dc_weight > 0 ? history->dc_sum / history->dc_weight : 0;
+    cocast_cf sum;
+    float energy;
+    cocast_remove_dc(history->isa, samples, count, dc, out, &sum, &energy);
+    if (!(energy < ABSURD_POWER * count)) {
+        memset(out, 0, count * sizeof *out);
+        energy = NAN;
+    }
+    history->period.sum += sum;
+    history->period.energy += energy;
+    history->period.count += count;
+    if (history->period.count == COCAST_HISTORY_BLOCK)
+        weigh_period(history, dc);
+}
+
 void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count)
 {
     size_t held = (size_t)(history->end - history->first);
@@ -59,22 +95,10 @@ void cocast_history_append(struct cocast_history *history, const cocast_cf *samp
     }
     history->end += (int64_t)count;
 
-    const cocast_cf dc = history->dc_weight > 0 ? history->dc_sum / history->dc_weight : 0;
-    cocast_cf sum;
-    float energy;
-    cocast_remove_dc(history->isa, samples, count, dc, history->samples + held, &sum, &energy);
-    if (!(energy < ABSURD_POWER * count)) {
-        memset(history->samples + held, 0, count * sizeof *samples);
-        return;
+    for (size_t done = 0; done < count;) {
+        const size_t room = COCAST_HISTORY_BLOCK - history->period.count;
+        const size_t piece = count - done < room ? count - done : room;
+        take_piece(history, samples + done, piece, history->samples + held + done);
+        done += piece;
     }
-
-    /* Each block counts by the inverse of its variance, so that bursts hardly do. One with no
-     * variance is a driver's filling, not the air. */
-    const double variance = (energy - cocast_power(sum) / count) / count;
-    if (count < 64 || variance <= 1e-4 * energy / count || variance < 1e-14)
-        return;
-    const double kept = 1 - count / DC_MEMORY_SAMPLES;
-    const double weight = count / variance;
-    history->dc_sum = kept * history->dc_sum + weight * (dc + sum / count);
-    history->dc_weight = kept * history->dc_weight + weight;
 }

@@ -221,12 +221,23 @@ void cocast_receiver_jump(struct cocast_station *station, struct cocast_event ev
 }
 
 /* False if the event's samples are not all in yet. */
+/* Where the samples end that the next scan needs. */
+static int64_t scan_end(const struct cocast_station *station)
+{
+    const double step = station->samples_per_symbol;
+    return station->receiver.scan_sample + (int64_t)(COCAST_SCAN_SPAN * step) +
+           (int64_t)(COCAST_BEACON_SYMBOLS * step) + (int64_t)(COCAST_SCAN_MARGIN * step);
+}
+
+/* Events and scans go in the order in which their samples end, however those were handed over,
+ * so that a recording decodes as it did live. */
 static bool take_event(struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_event event = station->receiver.event;
     const struct window window = window_of(station, &event);
-    if (event.kind != COCAST_EVENT_RANGING && window.end > station_now(station))
+    if (event.kind != COCAST_EVENT_RANGING &&
+        (window.end > station_now(station) || window.end > scan_end(station)))
         return false;
     /* First, because a beacon may make the receiver jump. */
     cocast_event_advance(schedule, &station->receiver.event);
@@ -277,8 +288,7 @@ static bool scan(struct cocast_station *station)
     if (receiver->scan_sample < receiver->history.first + margin)
         receiver->scan_sample = receiver->history.first + margin;
     const int64_t first = receiver->scan_sample - margin;
-    const int64_t end = first + span + (int64_t)(COCAST_BEACON_SYMBOLS * step) + 2 * margin;
-    const cocast_cf *samples = cocast_history_window(&receiver->history, first, end);
+    const cocast_cf *samples = cocast_history_window(&receiver->history, first, scan_end(station));
     if (!samples)
         return false;
 
