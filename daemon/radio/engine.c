@@ -2,10 +2,24 @@
 #include "daemon/radio/emulator.h"
 #include "daemon/radio/plant.h"
 
+#include <SoapySDR/Logger.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <syslog.h>
+
+/* SoapySDR has one handler for the process, and gives it no context. */
+static _Atomic(struct cocast_engine *) logging_engine;
+
+/* Drivers log from inside their reads and writes too, and the loop must not wait for the log. */
+static void log_for_driver(const SoapySDRLogLevel level, const char *message)
+{
+    struct cocast_engine *engine = logging_engine;
+    if (!engine || level == SOAPY_SDR_SSI || pthread_equal(pthread_self(), engine->loop.thread))
+        return;
+    cocast_engine_log(engine, level <= SOAPY_SDR_WARNING ? LOG_WARNING : LOG_DEBUG, "driver: %s",
+                      message);
+}
 
 static bool start_thread(struct cocast_engine *engine, pthread_t *thread, void *(*body)(void *),
                          const char *name)
@@ -26,6 +40,8 @@ static bool start(struct cocast_engine *engine)
                           "real-time priority %d is not allowed, so bursts may be late on a busy "
                           "host; LimitRTPRIO= or `ulimit -r` allows it",
                           engine->config.realtime_priority);
+    logging_engine = engine;
+    SoapySDR_registerLogHandler(log_for_driver);
     cocast_engine_find_device(engine);
     return start_thread(engine, &engine->keeper, cocast_keep_device, "cocast-keeper") &&
            start_thread(engine, &engine->courier, cocast_carry_reports, "cocast-courier");
@@ -80,6 +96,7 @@ void cocast_engine_close(struct cocast_engine *engine)
         pthread_join(engine->courier, NULL);
     cocast_loop_stop(&engine->loop);
     cocast_radio_close(engine->radio);
+    logging_engine = NULL;
     if (engine->loop.station)
         cocast_station_destroy(engine->loop.station);
     pthread_mutex_destroy(&engine->turn);

@@ -115,10 +115,10 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
 static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
-    /* Activating would turn a half-duplex radio round, and set a stream running dry. */
+    /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
     engine->loop.tx.enabled =
         cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
-        (!radio->is.info.traits.timed || cocast_stream_activate(radio, SOAPY_SDR_TX, error));
+        (radio->is.info.traits.half_duplex || cocast_stream_activate(radio, SOAPY_SDR_TX, error));
     if (!engine->loop.tx.enabled)
         cocast_stream_close(radio, SOAPY_SDR_TX);
     return engine->loop.tx.enabled;
