@@ -125,7 +125,8 @@ static void annotate_block(struct cocast_sigmf_writer *writer, const struct coca
          cocast_event_advance(schedule, &event)) {
         const double at =
             anchor + step * (double)(event.time - station->anchor_frame * schedule->frame_symbols);
-        if (at >= (double)block->count)
+        /* Ranging spots lie over the slots, so they come out of order. */
+        if (at >= (double)block->count && event.kind != COCAST_EVENT_RANGING)
             return;
         const int64_t sample = (int64_t)writer->samples + llround(at);
         if (at < -overlap || sample < 0 || (double)(sample - writer->annotated_until) < overlap ||
