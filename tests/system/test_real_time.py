@@ -1,0 +1,49 @@
+"""What the real-time loop must never do."""
+import subprocess
+
+import pytest
+
+import harness
+
+SCENARIOS = sorted(path.stem for path in (harness.ROOT / "etc/scenarios").glob("*.json"))
+# Between them: timed and streaming radios, and senders that share a slot.
+QUICK = [("dstnc", {"air.radios": {"2": "plutosdr", "3": "lime"}}), ("s-ddd", {})]
+
+
+@pytest.fixture(scope="module")
+def spy(tmp_path_factory):
+    if b"__asan_init" in harness.COCASTD.read_bytes():
+        pytest.skip("AddressSanitizer has the allocator")
+    library = tmp_path_factory.mktemp("spy") / "spy.so"
+    source = harness.ROOT / "tests/system/allocation_spy.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+    return library
+
+
+@pytest.mark.parametrize("scenario, sets", [
+    *QUICK, *[pytest.param(scenario, {}, marks=pytest.mark.long) for scenario in SCENARIOS]])
+def test_the_loop_allocates_nothing(bed, spy, scenario, sets):
+    network = bed(scenario, sets, start=False)
+    network.start_air()
+    for node in network.nodes.values():
+        node.start(env={"LD_PRELOAD": str(spy)})
+    network.put_network()
+
+    def allocations(thread):
+        return {node.id: node.log().count(f"allocation by cocast-{thread}\n")
+                for node in network.nodes.values()}
+
+    # The air's module allocates when the timekeeper tells it of a new epoch.
+    timekeeper = network.run_for(0.1)["timekeeper"]
+    excused = {node: count * (node == timekeeper) for node, count in allocations("loop").items()}
+
+    network.run_till(lambda: network.destination.counters()["rounds"], 20, step_s=0.5)
+    network.destination.post("recordings", {"duration_s": 0.2})
+    network.destination.post("counters/reset")
+    network.destination.patch("channel", {"snr_db": 15})
+    for node in network.nodes:
+        network.air.fault(node, "overflow" if node == network.destination.id else "stall")
+    network.run_for(1)
+
+    assert allocations("loop") == excused
+    assert sum(allocations("courier").values()) > 0, "the spy sees nothing"
