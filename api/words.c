@@ -24,3 +24,17 @@ void cocast_json_set_node(json_t *object, int node, json_t *value)
     snprintf(key, sizeof key, "%d", node);
     json_object_set_new(object, key, value);
 }
+
+json_t *cocast_json_patch_between(const json_t *from, const json_t *to)
+{
+    json_t *patch = json_deep_copy(to), *old;
+    const char *key;
+    json_object_foreach ((json_t *)from, key, old) {
+        const json_t *wanted = json_object_get(to, key);
+        if (!wanted)
+            json_object_set_new(patch, key, json_null());
+        else if (json_is_object(old) && json_is_object(wanted))
+            json_object_set_new(patch, key, cocast_json_patch_between(old, wanted));
+    }
+    return patch;
+}

@@ -1,4 +1,4 @@
-/* JSON strings and keys that are sure to be made. */
+/* Pieces for building documents. */
 #ifndef COCAST_WORDS_H
 #define COCAST_WORDS_H
 
@@ -10,5 +10,8 @@ json_t *cocast_json_words(const char *text);
 
 /* Sets the member whose key is a node's id, and takes `value` over. */
 void cocast_json_set_node(json_t *object, int node, json_t *value);
+
+/* A merge patch that turns the object `from`, which may be NULL, into the object `to`. */
+json_t *cocast_json_patch_between(const json_t *from, const json_t *to);
 
 #endif

@@ -21,6 +21,7 @@
 json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
                              struct cocast_scenario *scenario);
 
+int cocast_ctl_command(int argc, char **argv);
 int cocast_decode_command(int argc, char **argv);
 int cocast_lab_command(int argc, char **argv);
 int cocast_probe_command(int argc, char **argv);

@@ -22,3 +22,4 @@ cocast_SOURCES += cli/plot/command.c
 cocast_SOURCES += cli/plot/curves.c cli/plot/script.c cli/plot/figure.h
 cocast_SOURCES += cli/plot/table.c cli/plot/table.h
 cocast_LDADD += $(SYSTEMD_LIBS)
+include cli/ctl/local.mk

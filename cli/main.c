@@ -13,6 +13,7 @@ static const struct command {
     {"lab", cocast_lab_command, "run a whole network on the virtual air, with its dashboard"},
     {"air", cocast_air_command, "emulate radios and the channel between them"},
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
+    {"ctl", cocast_ctl_command, "read and steer a running network"},
     {"probe", cocast_probe_command, "list the radios and their roles; write a starting file"},
     {"decode", cocast_decode_command, "run the receiver on a recording, and count its errors"},
     {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
