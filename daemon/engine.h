@@ -200,6 +200,9 @@ size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size
 /* The symbols that the station demodulated last. Without a station, `scope` is left as it is. */
 void cocast_engine_scope(struct cocast_engine *engine, struct cocast_scope *scope);
 
+/* As cocast_station_differences(). */
+int cocast_engine_differences(struct cocast_engine *engine, double *differences, int capacity);
+
 /* ---- The device ---- */
 
 /* One direction, as read back. */

@@ -1,12 +1,14 @@
 #include "daemon/interface.h"
 
 #include "daemon/control/change.h"
+#include "daemon/control/offer.h"
 #include "daemon/control/reset.h"
 #include "daemon/control/stop.h"
 #include "daemon/control/tuning.h"
 #include "daemon/watch/baseline.h"
 #include "daemon/watch/metrics.h"
 #include "daemon/watch/status.h"
+#include "daemon/watch/survey.h"
 
 /* Releases the record, which may be NULL. */
 static json_t *network_of(struct cocast_record *record, uint64_t *generation)
@@ -42,6 +44,11 @@ static json_t *check_network(struct cocast_node *node, const json_t *patch,
     return verdict;
 }
 
+static json_t *get_offer(struct cocast_node *node, struct cocast_problem *problem)
+{
+    return cocast_node_offer(node, true, problem);
+}
+
 struct cocast_node_interface cocast_node_interface(struct cocast_node *node)
 {
     return (struct cocast_node_interface){
@@ -50,9 +57,11 @@ struct cocast_node_interface cocast_node_interface(struct cocast_node *node)
         .counters = cocast_node_counters,
         .nodes = cocast_node_nodes,
         .baseline = cocast_node_baseline,
+        .survey = cocast_node_survey,
         .metrics = cocast_node_metrics,
         .network = get_network,
         .check = check_network,
+        .offer = get_offer,
         .change = change_network,
         .set_stopped = cocast_node_set_stopped,
         .channel = cocast_node_channel,

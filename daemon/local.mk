@@ -12,6 +12,7 @@ daemon_libcontrol_la_SOURCES += daemon/control/change.c daemon/control/change.h
 daemon_libcontrol_la_SOURCES += daemon/control/latch.c daemon/control/latch.h
 daemon_libcontrol_la_SOURCES += daemon/control/message.c daemon/control/message.h
 daemon_libcontrol_la_SOURCES += daemon/control/node.c daemon/control/node.h
+daemon_libcontrol_la_SOURCES += daemon/control/offer.c daemon/control/offer.h
 daemon_libcontrol_la_SOURCES += daemon/control/peer_routes.c daemon/control/peer_routes.h
 daemon_libcontrol_la_SOURCES += daemon/control/peers.c daemon/control/peers.h
 daemon_libcontrol_la_SOURCES += daemon/control/promise.c daemon/control/promise.h
@@ -27,6 +28,7 @@ daemon_libcontrol_la_SOURCES += daemon/watch/history.c daemon/watch/history.h
 daemon_libcontrol_la_SOURCES += daemon/watch/measured.c daemon/watch/measured.h
 daemon_libcontrol_la_SOURCES += daemon/watch/metrics.c daemon/watch/metrics.h
 daemon_libcontrol_la_SOURCES += daemon/watch/status.c daemon/watch/status.h
+daemon_libcontrol_la_SOURCES += daemon/watch/survey.c daemon/watch/survey.h
 
 DAEMON_LIBS = daemon/libcontrol.la daemon/libengine.la api/libhttp.la api/libclient.la \
 	api/libapi.la $(SYSTEMD_LIBS)

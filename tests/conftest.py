@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 import harness
+import openapi
+
+harness.RESPONSE_CHECKS.append(openapi.check_response)
 
 
 @pytest.fixture

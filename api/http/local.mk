@@ -17,3 +17,13 @@ api_libhttp_la_SOURCES += api/http/seats.c
 api_libhttp_la_SOURCES += api/http/seats.h
 api_libhttp_la_SOURCES += api/http/server.c
 api_libhttp_la_SOURCES += api/http/server.h
+api_libhttp_la_SOURCES += api/http/openapi.c
+api_libhttp_la_SOURCES += api/http/openapi.h
+
+nodist_api_libhttp_la_SOURCES = api/openapi_text.c
+EXTRA_DIST += api/openapi.json
+CLEANFILES += api/openapi_text.c
+
+api/openapi_text.c: $(srcdir)/api/openapi.json
+	$(AM_V_GEN)$(MKDIR_P) api && { echo 'const unsigned char cocast_openapi_text[] = {'; \
+	    od -An -v -tu1 $(srcdir)/api/openapi.json | sed 's/[0-9][0-9]*/&,/g'; echo '0};'; } >$@

@@ -28,11 +28,13 @@ struct cocast_node_interface {
     json_t *(*counters)(struct cocast_node *node, double window_s);
     json_t *(*nodes)(struct cocast_node *node, double window_s);
     json_t *(*baseline)(struct cocast_node *node, struct cocast_problem *problem);
+    json_t *(*survey)(struct cocast_node *node, struct cocast_problem *problem);
     char *(*metrics)(struct cocast_node *node);
 
     json_t *(*network)(struct cocast_node *node, uint64_t *generation,
                        struct cocast_problem *problem);
     json_t *(*check)(struct cocast_node *node, const json_t *patch, struct cocast_problem *problem);
+    json_t *(*offer)(struct cocast_node *node, struct cocast_problem *problem);
     json_t *(*change)(struct cocast_node *node, const struct cocast_change *change,
                       uint64_t *generation, struct cocast_problem *problem);
     json_t *(*set_stopped)(struct cocast_node *node, bool stopped, const char *origin);

@@ -2,6 +2,7 @@
 #include "api/http/node.h"
 
 #include "api/http/events.h"
+#include "api/http/openapi.h"
 #include "api/schemes.h"
 #include "api/words.h"
 
@@ -95,6 +96,32 @@ static void check_network(void *context, const struct cocast_request *request,
     reply->json = interface->check(interface->node, request->body, &reply->problem);
 }
 
+static void get_offer(void *context, const struct cocast_request *request,
+                      struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->offer(interface->node, &reply->problem);
+}
+
+/* An offer fits only the generation under which it was measured. */
+static void take_offer(void *context, const struct cocast_request *request,
+                       struct cocast_reply *reply)
+{
+    const struct cocast_node_interface *interface = context;
+    json_t *offer = interface->offer(interface->node, &reply->problem);
+    const struct cocast_change change = {
+        .body = json_object_get(offer, "patch"),
+        .conditional = true,
+        .if_generation = json_integer_value(json_object_get(offer, "generation")),
+        .origin = request->origin};
+    uint64_t generation = 0;
+    if (change.body)
+        reply->json = interface->change(interface->node, &change, &generation, &reply->problem);
+    tag(reply, generation);
+    json_decref(offer);
+}
+
 static void stop(void *context, const struct cocast_request *request, struct cocast_reply *reply)
 {
     const struct cocast_node_interface *interface = context;
@@ -146,6 +173,13 @@ static void get_baseline(void *context, const struct cocast_request *request,
     reply->json = interface->baseline(interface->node, &reply->problem);
 }
 
+static void survey(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    (void)request;
+    const struct cocast_node_interface *interface = context;
+    reply->json = interface->survey(interface->node, &reply->problem);
+}
+
 static void get_nodes(void *context, const struct cocast_request *request,
                       struct cocast_reply *reply)
 {
@@ -172,6 +206,14 @@ static void get_schemes(void *context, const struct cocast_request *request,
     reply->json = cocast_schemes_describe();
 }
 
+static void get_openapi(void *context, const struct cocast_request *request,
+                        struct cocast_reply *reply)
+{
+    (void)context;
+    (void)request;
+    reply->json = cocast_openapi_describe();
+}
+
 static void get_metrics(void *context, const struct cocast_request *request,
                         struct cocast_reply *reply)
 {
@@ -196,6 +238,8 @@ static const struct cocast_route routes[] = {
     {"PATCH", COCAST_API "/network", change_network, COCAST_ROUTE_BODY, "force"},
     {"POST", COCAST_API "/network/check", check_network,
      .flags = COCAST_ROUTE_OPTIONAL_BODY | COCAST_ROUTE_READS},
+    {"GET", COCAST_API "/network/offer", .handle = get_offer},
+    {"POST", COCAST_API "/network/offer", .handle = take_offer},
     {"POST", COCAST_API "/stop", stop, .flags = COCAST_ROUTE_URGENT},
     {"POST", COCAST_API "/start", .handle = start},
     {"GET", COCAST_API "/channel", .handle = channel},
@@ -205,9 +249,11 @@ static const struct cocast_route routes[] = {
     {"GET", COCAST_API "/counters", get_counters, .query = "window_s"},
     {"POST", COCAST_API "/counters/reset", reset_counters, .flags = COCAST_ROUTE_OPTIONAL_BODY},
     {"GET", COCAST_API "/baseline", .handle = get_baseline},
+    {"POST", COCAST_API "/survey", survey, .flags = COCAST_ROUTE_READS},
     {"GET", COCAST_API "/nodes", get_nodes, .query = "window_s"},
     {"GET", COCAST_API "/events", get_events, .query = "window_s"},
     {"GET", COCAST_API "/schemes", .handle = get_schemes},
+    {"GET", COCAST_API "/openapi.json", get_openapi, .flags = COCAST_ROUTE_PUBLIC},
     {"GET", "/metrics", .handle = get_metrics},
     {"GET", "/healthz", get_health, .flags = COCAST_ROUTE_PUBLIC},
 };

@@ -2,12 +2,14 @@
 
 #include "api/network.h"
 #include "daemon/control/message.h"
+#include "daemon/control/offer.h"
 #include "daemon/control/promise.h"
 #include "daemon/control/reports.h"
 #include "daemon/control/reset.h"
 #include "daemon/control/stop.h"
 #include "daemon/control/sync.h"
 #include "daemon/watch/status.h"
+#include "daemon/watch/survey.h"
 
 #include <string.h>
 
@@ -125,13 +127,29 @@ static bool summarise(struct cocast_node *node, const json_t *message, json_t *a
     return true;
 }
 
+static bool offer(struct cocast_node *node, const json_t *message, json_t *answer,
+                  struct cocast_problem *problem)
+{
+    (void)message;
+    return json_object_set_new(answer, "offer", cocast_node_offer(node, false, problem)) == 0;
+}
+
+static bool survey(struct cocast_node *node, const json_t *message, json_t *answer,
+                   struct cocast_problem *problem)
+{
+    (void)message;
+    (void)problem;
+    json_object_set_new(answer, "share", cocast_survey_share(node));
+    return true;
+}
+
 static const struct {
     const char *name;
     step *take;
 } steps[] = {
-    {"sync", greet},         {"record", hand_record}, {"propose", propose},
-    {"prepare", prepare},    {"commit", commit},      {"abort", call_off},
-    {"report", take_report}, {"reset", reset},        {"summary", summarise},
+    {"sync", greet},        {"record", hand_record}, {"propose", propose},    {"prepare", prepare},
+    {"commit", commit},     {"abort", call_off},     {"report", take_report}, {"reset", reset},
+    {"summary", summarise}, {"offer", offer},        {"survey", survey},
 };
 
 static bool take_step(struct cocast_node *node, const char *name, const json_t *message,

@@ -40,6 +40,25 @@ void cocast_engine_scope(struct cocast_engine *engine, struct cocast_scope *scop
     cocast_engine_call(engine, copy_scope, scope);
 }
 
+struct differences {
+    double *values;
+    int capacity, count;
+};
+
+static void copy_differences(struct cocast_loop *loop, void *context)
+{
+    struct differences *wanted = context;
+    if (loop->station)
+        wanted->count = cocast_station_differences(loop->station, wanted->values, wanted->capacity);
+}
+
+int cocast_engine_differences(struct cocast_engine *engine, double *differences, int capacity)
+{
+    struct differences wanted = {differences, capacity, 0};
+    cocast_engine_call(engine, copy_differences, &wanted);
+    return wanted.count;
+}
+
 /* ---- The tap, for recordings ---- */
 
 static void attach_tap(struct cocast_loop *loop, void *tap)
