@@ -13,3 +13,7 @@ dist_scenario_DATA += etc/scenarios/s-ddd.json
 dist_scenario_DATA += etc/scenarios/dqsfc.json
 dist_scenario_DATA += etc/scenarios/cyclotomic.json
 dist_scenario_DATA += etc/scenarios/alamouti.json
+
+monitoringdir = $(pkgdatadir)/monitoring
+dist_monitoring_DATA = etc/monitoring/alerts.yml etc/monitoring/grafana.json \
+	etc/monitoring/prometheus.yml

@@ -141,8 +141,8 @@ def test_two_changes_that_prepare_at_the_same_moment_never_both_commit(wired, po
             meeting.wait(PATIENCE_S)
             wires.mend()
     wires.after = meet
-    answers = [pool.submit(network[node].request, "PATCH", "network", {"power_split": node / 4}, tag)
-               for node in (1, 2)]
+    answers = [pool.submit(network[node].request, "PATCH", "network", {"power_split": node / 4},
+                           tag) for node in (1, 2)]
     statuses = [answer.result().status for answer in answers]
     assert statuses.count(200) <= 1 and set(statuses) <= {200, 409, 412}
     expected = (statuses.index(200) + 1) / 4 if 200 in statuses else 0.1
@@ -270,8 +270,9 @@ def test_a_wall_clock_that_jumps_changes_nothing(bed):
     offset.write_text("+0")
     network.start_air()
     network[1].start(env={
-        "LD_PRELOAD": str(library), "FAKETIME_TIMESTAMP_FILE": str(offset), "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"})
+        "LD_PRELOAD": str(library), "FAKETIME_TIMESTAMP_FILE": str(offset),
+        "FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        "ASAN_OPTIONS": "verify_asan_link_order=0"})
     network[2].start()
     network[3].start()
     network.put_network()
@@ -311,5 +312,6 @@ def test_a_peer_at_the_wrong_address_is_named(bed):
     network[1].write_config()
     network[1].signal(signal.SIGHUP)
     wait_until(lambda: "reloaded" in network[1].log())
-    assert "is node 3; correct `peers`" in refusal(network[1].request("PATCH", "network", PATCH), 502)
+    assert "is node 3; correct `peers`" in refusal(
+        network[1].request("PATCH", "network", PATCH), 502)
     assert not any(map(is_held_back, network.nodes.values()))
