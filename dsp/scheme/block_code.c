@@ -118,7 +118,10 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
     plan->codeword_symbols = symbols;
     plan->decide_cost =
         codewords * cocast_sphere_cost(network->modulation, code->size * code->size, symbols);
-    plan->diversity = code->size;
+    plan->diversity = decodes ? code->size : 2;
+    if (plan->diversity < code->size)
+        cocast_plan_warn(plan, "a relay that amplifies noise drowns the other, so diversity is 2 "
+                               "of 3; forwarding \"decode\" has all 3");
     return true;
 }
 

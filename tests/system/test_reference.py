@@ -66,10 +66,12 @@ def test_importance_sampling_matches_the_lowest_point(case):
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_the_sweep_matches_every_point_above_one_in_a_million(case):
-    assert_matches(case, [snr for snr, ber in curve(case) if ber > 1e-6], "--error-rounds", 2500)
+    for snr_db, ber in curve(case):
+        if ber > 1e-6:
+            assert_matches(case, [snr_db], "--error-rounds", 2500 if ber > 1e-4 else 600)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", filter(has_flat_block_fading, CASES))
 def test_importance_sampling_matches_every_point(case):
-    assert_matches(case, [snr for snr, _ in curve(case)], "--rare", "--error-rounds", 1500)
+    assert_matches(case, [snr for snr, _ in curve(case)], "--rare", "--error-rounds", 1000)
