@@ -140,7 +140,7 @@ START_TEST(a_live_interval_covers_the_true_ber_with_the_hold_measured)
         for (int round = 0; round < 2000; round++) {
             const cocast_cf h =
                 sqrtf(snr) * cocast_block_fade(key, round, held_fades[_i].hold_rounds);
-            const double chance = 0.5 * exp(-cocast_power(h));
+            const double chance = 0.5 * expf(-cocast_power(h));
             struct cocast_errors errors = {.bits = SYMBOLS};
             for (int k = 0; chance > 1e-9 && k < SYMBOLS; k++)
                 errors.bit_errors += cocast_uniform_at(dice, round * SYMBOLS + k) < chance;
