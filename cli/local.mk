@@ -1,6 +1,5 @@
 bin_PROGRAMS += cocast
-cocast_LDADD = api/libapi.la $(SYSTEMD_LIBS)
-cocast_LDADD = air/libair.la api/libapi.la
+cocast_LDADD = air/libair.la api/libapi.la $(SYSTEMD_LIBS)
 cocast_SOURCES = cli/main.c cli/commands.h
 cocast_SOURCES += cli/commands.c
 cocast_SOURCES += cli/scenarios.c
