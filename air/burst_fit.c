@@ -169,7 +169,7 @@ bool air_burst_fit(struct air_burst_fit *fit, int slot, struct air_signal sent,
         fit->known[slot] = known_samples(fit, slot);
     }
     for (int n = 0; n < fit->window; n++)
-        fit->seen[n] = CMPLXF(sent.re[n - fit->before], sent.im[n - fit->before]);
+        fit->seen[n] = sent.re[n - fit->before] + I * sent.im[n - fit->before];
     *found = find_roughly(fit, slot);
     double misfit = 1;
     for (int i = 0; i < REFINEMENTS; i++) {
