@@ -42,7 +42,7 @@ COCAST_KERNEL(air_resample,
 {
     const int taps = filter->taps;
     for (int n = 0; n < count; n++) {
-        const uint64_t at = (int64_t)((position + n * step) * AIR_PHASES + 0.5);
+        const uint64_t at = llrint((position + n * step) * AIR_PHASES);
         const struct air_signal x =
             air_signal_at(in, (ptrdiff_t)(at / AIR_PHASES) - (taps / 2 - 1));
         const size_t row = at % AIR_PHASES * taps;

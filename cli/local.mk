@@ -15,7 +15,6 @@ cocast_SOURCES += cli/probe.c
 cocast_SOURCES += cli/decode/capture.c cli/decode/capture.h cli/decode/command.c
 cocast_LDADD += daemon/libcontrol.la daemon/libengine.la api/libapi.la
 cocast_SOURCES += cli/air.c
-cocast_LDADD += air/libair.la
 cocast_LDADD += $(CSV_LIBS)
 cocast_SOURCES += cli/plot/command.c
 cocast_SOURCES += cli/plot/curves.c cli/plot/script.c cli/plot/figure.h

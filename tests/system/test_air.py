@@ -96,7 +96,7 @@ def test_delays_are_not_rounded_and_leave_the_signal_clean(pair, delay_s):
 @pytest.mark.parametrize("tx_hz, rx_hz, apart_hz, tone_hz, ppm", [
     (1e6, 1e6, 0, 420e3, 0), (1e6, 1e6, 0, -420e3, 25), (1e6, 1e6, 0, 300e3, 200),
     (1e6, 2.4e6, 0, 400e3, 2), (2e6, 1e6, 0, -400e3, 2), (1e6, 1e6, 300e3, 350e3, 0),
-    (8e6, 1e6, -2e6, -2.3e6, 2), (8e6, 8e6, 0, 3e6, 2)])
+    (8e6, 1e6, -2e6, -2.3e6, 2), (8e6, 8e6, 0, 3e6, 2), (80e6, 80e6, 0, 33e6, 2)])
 def test_a_tone_crosses_between_any_rates_and_tunings(pair, tx_hz, rx_hz, apart_hz, tone_hz, ppm):
     sender, receiver = pair({"channel.snr_db": 45, "air.radios": {"1": {"oscillator_ppm": ppm}}},
                             {"rate_hz": tx_hz, "frequency_hz": 50e6},
@@ -241,8 +241,8 @@ def test_a_shared_clock_and_pulse_make_two_radios_agree(pair):
 
 def test_the_same_seed_gives_the_same_samples_however_they_are_read(pair):
     def capture(seed, size):
-        sender, receiver = pair({"channel": {"taps": [{"delay_s": 0, "power_db": 0},
-                                                      {"delay_s": 3e-6, "power_db": 0}]}}, seed=seed)
+        taps = [{"delay_s": 0, "power_db": 0}, {"delay_s": 3e-6, "power_db": 0}]
+        sender, receiver = pair({"channel": {"taps": taps}}, seed=seed)
         sender.send(noise_burst(9000), sender.now() + 1000)
         return np.concatenate([receiver.read(size) for _ in range(12000 // size)])
     assert np.array_equal(capture(5, 12000), capture(5, 300))

@@ -51,9 +51,9 @@ def jumps(results):
     ("rtlsdr", "RTLSDR", "CS8", 128, 131072, True, False, [225001, 300e3, 900001, 3.2e6])])
 def test_a_radio_presents_itself_as_its_driver_does(radio_of, driver, key, native, scale, mtu,
                                                     has_time, duplex, rates):
-    radio = radio_of(driver, **{"air.radios.3": driver}).listen(native)
+    radio = radio_of(driver, **{"air.radios.3": driver})
     assert f"Native format: {native} [full-scale={scale}]" in probe(radio.air, 3)
-    device = radio.device
+    device = radio.listen(native).device
     assert device.getDriverKey() == key
     assert (device.hasHardwareTime(), device.getFullDuplex(RX, 0)) == (has_time, duplex)
     assert [hz for r in device.getSampleRateRange(RX, 0) for hz in (r.minimum(), r.maximum())
