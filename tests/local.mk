@@ -26,6 +26,8 @@ check_PROGRAMS += tests/unit/test_every_scheme
 check_PROGRAMS += tests/unit/test_sweep
 check_PROGRAMS += tests/unit/test_radio
 tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
+check_PROGRAMS += tests/unit/test_control
+tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 
 include tests/fuzz/local.mk
 endif

@@ -8,11 +8,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { READINGS = 256, TOTAL = 0 /* the place of the total, among the sources' */ };
+enum {
+    READINGS = 256,
+    ENOUGH_SPANS = 16,
+    TOTAL = 0 /* the place of the total, among the sources' */
+};
 
 struct packet_reading {
     struct cocast_errors errors;
     uint64_t rounds, error_rounds, spoilt_bits, spoilt_bit_errors;
+    double error_squares;
 };
 
 struct link_reading {
@@ -54,9 +59,9 @@ void cocast_history_destroy(struct cocast_history *history)
 
 static struct packet_reading read_packets(const struct cocast_packet_counters *packets)
 {
-    return (struct packet_reading){packets->tally.sum, packets->tally.rounds,
+    return (struct packet_reading){packets->tally.sum,          packets->tally.rounds,
                                    packets->tally.error_rounds, packets->spoilt_bits,
-                                   packets->spoilt_bit_errors};
+                                   packets->spoilt_bit_errors,  packets->tally.error_squares};
 }
 
 static void take_reading(const struct cocast_engine_snapshot *snapshot, struct reading *reading)
@@ -118,7 +123,8 @@ void cocast_history_add(struct cocast_history *history,
     pthread_mutex_unlock(&history->lock);
 }
 
-/* The tally is built again from the spans between readings, which gives it its own interval. */
+/* The tally is built again from the spans between readings, which gives it its own interval.
+ * Nothing is known of how errors fell within a span, so a few count as no more than a few fades. */
 static void cut_packets(struct reading *const *readings, int count, int place,
                         struct cocast_packet_counters *packets)
 {
@@ -131,6 +137,9 @@ static void cut_packets(struct reading *const *readings, int count, int place,
         cocast_tally_add_span(&tally, to.rounds - from->rounds,
                               to.error_rounds - from->error_rounds, &to.errors);
     }
+    tally.error_squares = now.error_squares - first->error_squares;
+    if (count < ENOUGH_SPANS)
+        tally.coherence_rounds = fmax(tally.coherence_rounds, (double)tally.rounds / count);
     packets->tally = tally;
     packets->spoilt_bits -= first->spoilt_bits;
     packets->spoilt_bit_errors -= first->spoilt_bit_errors;

@@ -23,3 +23,9 @@ check_PROGRAMS += tests/fuzz/fuzz_campaign
 tests_fuzz_fuzz_campaign_SOURCES = tests/fuzz/fuzz_campaign.c daemon/campaign/request.c \
 	daemon/campaign/results.c
 tests_fuzz_fuzz_campaign_LDADD = $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_request
+tests_fuzz_fuzz_request_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_state
+tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
