@@ -9,6 +9,7 @@
 
 bool cocast_history_init(struct cocast_history *history, size_t keep, struct cocast_arena *arena)
 {
+    keep = keep > COCAST_HISTORY_BLOCK ? keep : COCAST_HISTORY_BLOCK;
     *history = (struct cocast_history){
         .isa = cocast_best_isa(), .keep = keep, .capacity = 4 * (keep + COCAST_HISTORY_BLOCK)};
     history->samples = COCAST_TAKE(arena, cocast_cf, history->capacity);
@@ -18,7 +19,7 @@ bool cocast_history_init(struct cocast_history *history, size_t keep, struct coc
 void cocast_history_restart(struct cocast_history *history, int64_t sample)
 {
     history->first = history->end = sample;
-    history->period = (struct cocast_dc_period){0};
+    history->in_period = 0;
 }
 
 COCAST_KERNEL(cocast_remove_dc,
@@ -51,13 +52,15 @@ COCAST_KERNEL(cocast_remove_dc,
 
 /* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
  * variance is a driver's filling, not the air. */
-static void weigh_period(struct cocast_history *history, cocast_cf dc)
+static void weigh_period(struct cocast_history *history, cocast_cf dc, cocast_cf *period)
 {
     const double count = COCAST_HISTORY_BLOCK;
-    const double complex mean = history->period.sum / count;
-    const double power = history->period.energy / count;
+    cocast_cf sum;
+    float energy;
+    cocast_remove_dc(history->isa, period, COCAST_HISTORY_BLOCK, 0, period, &sum, &energy);
+    const double complex mean = sum / count;
+    const double power = energy / count;
     const double variance = power - creal(mean * conj(mean));
-    history->period = (struct cocast_dc_period){0};
     if (!(variance > 1e-4 * power) || variance < 1e-14)
         return;
     const double kept = 1 - count / DC_MEMORY_SAMPLES;
@@ -73,15 +76,11 @@ static void take_piece(struct cocast_history *history, const cocast_cf *samples,
     cocast_cf sum;
     float energy;
     cocast_remove_dc(history->isa, samples, count, dc, out, &sum, &energy);
-    if (!(energy < ABSURD_POWER * count)) {
+    if (!(energy < ABSURD_POWER * count))
         memset(out, 0, count * sizeof *out);
-        energy = NAN;
-    }
-    history->period.sum += sum;
-    history->period.energy += energy;
-    history->period.count += count;
-    if (history->period.count == COCAST_HISTORY_BLOCK)
-        weigh_period(history, dc);
+    history->in_period = (history->in_period + count) % COCAST_HISTORY_BLOCK;
+    if (history->in_period == 0)
+        weigh_period(history, dc, out + count - COCAST_HISTORY_BLOCK);
 }
 
 void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count)
@@ -96,7 +95,7 @@ void cocast_history_append(struct cocast_history *history, const cocast_cf *samp
     history->end += (int64_t)count;
 
     for (size_t done = 0; done < count;) {
-        const size_t room = COCAST_HISTORY_BLOCK - history->period.count;
+        const size_t room = COCAST_HISTORY_BLOCK - history->in_period;
         const size_t piece = count - done < room ? count - done : room;
         take_piece(history, samples + done, piece, history->samples + held + done);
         done += piece;

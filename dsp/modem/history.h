@@ -8,13 +8,6 @@
 
 enum { COCAST_HISTORY_BLOCK = 1024 };
 
-/* The DC is revised after whole periods, so that it does not depend on a driver's read sizes. */
-struct cocast_dc_period {
-    size_t count;
-    double complex sum;
-    double energy;
-};
-
 struct cocast_history {
     enum cocast_isa isa;
     cocast_cf *samples;
@@ -22,7 +15,8 @@ struct cocast_history {
     int64_t first, end; /* the numbers of samples[0], and of the next sample to come */
     double complex dc_sum;
     double dc_weight;
-    struct cocast_dc_period period;
+    /* The DC is revised after whole blocks, so that it does not depend on a driver's reads. */
+    size_t in_period;
 };
 
 /* At least `keep` samples stay readable behind each new block. False if memory runs out. */
