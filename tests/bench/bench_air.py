@@ -5,6 +5,7 @@ from pathlib import Path
 
 from harness import Bed
 
+WIDE_BAND = {"limits": {"bands_hz": [[850e6, 980e6]]}}
 SIX_TAPS = [{"delay_s": 0.7e-6 * tap, "power_db": -tap} for tap in range(6)]
 
 # What is run, its settings, the radio time to measure, and the most cores that it may take.
@@ -23,7 +24,7 @@ def cpu_s(pid):
 
 def cores(sets, duration_s):
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        bed = Bed(Path(folder), "dstnc", sets, ["--lockstep", "--until", 0], None)
+        bed = Bed(Path(folder), "dstnc", sets, ["--lockstep", "--until", 0], WIDE_BAND)
         try:
             bed.start_air()
             bed.start_nodes()
