@@ -38,6 +38,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/settings/form.js \
 	web/js/settings/network.js \
 	web/js/settings/roles.js \
+	web/js/settings/split.js \
 	web/js/settings/vectors.js \
 	web/js/signal/constellation.js \
 	web/js/signal/levels.js \

@@ -35,9 +35,11 @@ static json_t *write_kept(const void *member)
     return json_deep_copy(*(const json_t *const *)member);
 }
 
-#define PATCH_SETTING(type, member)                                                             \
-    COCAST_SETTING_CUSTOM, COCAST_MEMBER(type, member), .shape = "object", .read = keep_object, \
-                                                        .write = write_kept
+/* A member that points into the document. */
+#define KEPT(type, member) \
+    COCAST_SETTING_CUSTOM, .offset = offsetof(type, member), .size = sizeof(void *)
+#define PATCH_SETTING(type, member) \
+    KEPT(type, member), .shape = "object", .read = keep_object, .write = write_kept
 
 static const struct cocast_setting series_rows[] = {
     {"name", COCAST_SETTING_TEXT, COCAST_MEMBER(struct series, name), .required = true,
@@ -96,8 +98,8 @@ static const struct cocast_setting axis_rows[] = {
     {"setting", COCAST_SETTING_TEXT, COCAST_MEMBER(struct cocast_campaign_axis, setting),
      .fallback_text = "channel.snr_db",
      .help = "network.KEY, channel.KEY or " COCAST_ATTENUATION_AXIS "."},
-    {"values", COCAST_SETTING_CUSTOM, COCAST_MEMBER(struct cocast_campaign_axis, values),
-     .shape = "list", .required = true, .read = read_values, .write = write_kept,
+    {"values", KEPT(struct cocast_campaign_axis, values), .shape = "list", .required = true,
+     .read = read_values, .write = write_kept,
      .help = "The setting's value at each point, in the order of measurement."},
 };
 static const struct cocast_settings axis_settings = {axis_rows, COCAST_COUNT(axis_rows)};
@@ -111,8 +113,9 @@ static const struct cocast_setting request_rows[] = {
     {"name", COCAST_SETTING_TEXT, MEMBER(name), .fallback_text = "campaign",
      .help = "What the campaign is called."},
     {"description", COCAST_SETTING_TEXT, MEMBER(description), .help = "A note kept with it."},
-    {"series", COCAST_SETTING_CUSTOM, MEMBER(series), .shape = "list", .table = &series_settings,
-     .required = true, .read = read_series, .write = write_series, .help = "One for each curve."},
+    {"series", KEPT(struct cocast_campaign_request, series), .shape = "list",
+     .table = &series_settings, .required = true, .read = read_series, .write = write_series,
+     .help = "One for each curve."},
     {"axis", COCAST_SETTING_OBJECT, MEMBER(axis), .table = &axis_settings, .required = true,
      .help = "What changes along a curve."},
     {"channel", PATCH_SETTING(struct cocast_campaign_request, channel),

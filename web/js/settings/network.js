@@ -5,9 +5,10 @@ import {asProblem, request} from '../api.js';
 import {el, fill, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
 import {publish, store} from '../store.js';
-import {choiceField, settingField, textField} from './field.js';
+import {choiceField, settingField} from './field.js';
 import {Form, valueAt} from './form.js';
 import {createRoles} from './roles.js';
+import {splitField} from './split.js';
 import {showDials, vectorsField} from './vectors.js';
 
 const OWN_CONTROLS = [
@@ -156,8 +157,7 @@ class NetworkEditor {
     return [
       form.add('modulation', choiceField(setting('modulation'), () => (
         scheme.modulations.map((name) => [name, name.toUpperCase()])))),
-      scheme.has_power_split && form.add('power_split',
-        textField(setting('power_split'), {min: 0.01, max: 0.99, step: 0.01})),
+      scheme.has_power_split && form.add('power_split', splitField(setting('power_split'))),
       scheme.has_coding_vectors && form.add('coding_vectors', vectorsField(vectors)),
       this.figures.root,
       scheme.options.length > 0 && el('fieldset', {}, el('legend', {}, `Options of ${scheme.name}`),
