@@ -30,6 +30,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/radio/page.js \
 	web/js/radio/recordings.js \
 	web/js/radio/settings.js \
+	web/js/radio/survey.js \
 	web/js/scale.js \
 	web/js/segments.js \
 	web/js/settings/channel.js \
@@ -37,6 +38,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/settings/field.js \
 	web/js/settings/form.js \
 	web/js/settings/network.js \
+	web/js/settings/offer.js \
 	web/js/settings/roles.js \
 	web/js/settings/split.js \
 	web/js/settings/vectors.js \

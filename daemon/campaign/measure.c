@@ -3,7 +3,7 @@
 #include "api/clock.h"
 #include "daemon/campaign/fields.h"
 
-static const double POLL_S = 0.1;
+static const double POLL_S = 0.1, LONGEST_ABSENCE_S = 3;
 
 /* As in the sweep: errors that all came in one long fade say nothing of the other fades. */
 static const double LEAST_FADES = 50;
@@ -13,24 +13,40 @@ struct watch {
     const struct cocast_measurement *measurement;
     cocast_nodeset members;
     int destination;
+    bool counting;
     json_t *nodes, *previous;
 };
 
 static void look(struct watch *watch)
 {
     const struct cocast_node_interface *interface = watch->measurement->rig->interface;
-    json_decref(watch->previous);
-    watch->previous = watch->nodes;
+    json_decref(watch->nodes);
     watch->nodes = interface->nodes(interface->node, 0);
 }
 
-static bool look_again(struct watch *watch, const char *activity, const json_t *counters,
-                       struct cocast_error *error)
+static bool all_answered(const struct watch *watch)
 {
-    if (!watch->measurement->watch(watch->measurement->context, activity, counters))
-        return cocast_fail(error, "", "the campaign is ending");
-    cocast_sleep_s(POLL_S);
-    look(watch);
+    COCAST_EACH_NODE (node, watch->members)
+        if (!cocast_node_part(watch->nodes, node, "status"))
+            return false;
+    return true;
+}
+
+/* One slow answer must not cost a point that has counted for an hour, so it is asked again. */
+static bool look_again(struct watch *watch, const char *activity, struct cocast_error *error)
+{
+    const struct cocast_measurement *measurement = watch->measurement;
+    json_decref(watch->previous);
+    watch->previous = json_incref(watch->nodes);
+    const json_t *counters =
+        watch->counting ? cocast_node_part(watch->previous, watch->destination, "counters") : NULL;
+    const double deadline_s = cocast_now_s() + LONGEST_ABSENCE_S;
+    do {
+        if (!measurement->watch(measurement->context, activity, counters))
+            return cocast_fail(error, "", "the campaign is ending");
+        cocast_sleep_s(POLL_S);
+        look(watch);
+    } while (!all_answered(watch) && cocast_now_s() < deadline_s);
     return true;
 }
 
@@ -95,14 +111,14 @@ static enum cocast_attempt await_lock(struct watch *watch, double generation,
     while (undisturbed(watch, error) && !all_locked(watch, generation, error)) {
         if (radio_time_s(watch) - start_s > request->lock_timeout_s)
             return COCAST_ATTEMPT_NO_LOCK;
-        if (!look_again(watch, "locking", NULL, error))
+        if (!look_again(watch, "locking", error))
             return COCAST_ATTEMPT_INTERRUPTED;
     }
     const double locked_s = radio_time_s(watch);
     while (undisturbed(watch, error)) {
         if (radio_time_s(watch) - locked_s >= request->settle_s)
             return COCAST_ATTEMPT_COUNTED;
-        if (!look_again(watch, "settling", NULL, error))
+        if (!look_again(watch, "settling", error))
             break;
     }
     return COCAST_ATTEMPT_INTERRUPTED;
@@ -126,6 +142,7 @@ static bool count(struct watch *watch, double generation, struct cocast_error *e
                                      request->max_rounds, error))
         return false;
     look(watch);
+    watch->counting = true;
     for (bool first = true; undisturbed(watch, error); first = false) {
         const json_t *counters = cocast_node_part(watch->nodes, watch->destination, "counters");
         if (cocast_number_at(counters, "generation") != generation ||
@@ -136,7 +153,7 @@ static bool count(struct watch *watch, double generation, struct cocast_error *e
         if (timed_out || json_is_true(json_object_get(counters, "frozen")) ||
             cocast_number_at(json_object_get(counters, "total"), "error_rounds") >= needed)
             return true;
-        if (!look_again(watch, "counting", counters, error))
+        if (!look_again(watch, "counting", error))
             break;
     }
     return false;

@@ -157,3 +157,14 @@ def test_the_page_asks_for_the_token_and_can_give_the_first_network(bed, page, t
     page.click(APPLY)
     network[3].token = token
     wait_until(lambda: network[3].status()["role"] == "destination")
+
+
+def test_the_channel_panel_sets_the_bench_where_the_network_has_one(bed, page):
+    network = bed(TRIO, {"network.bench_channel": {"snr_db": 12}, "channel.snr_db": 40})
+    page.open(network[1])
+    wait_until(lambda: page.value("[name=snr_db]") == "12")
+    page.type("[name=snr_db]", "9" + Keys.ENTER)
+    wait_until(lambda: network[3].get("network")["bench_channel"]["snr_db"] == 9)
+    page.click("#bench")
+    wait_until(lambda: page.value("[name=snr_db]") == "40")
+    assert "bench_channel" not in network[3].get("network")

@@ -64,6 +64,8 @@ def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
     noise_dbfs = node.get("signal")["noise_dbfs"]
 
     page.click('[href="#radio"]')
+    page.click("#survey button")
+    page.expect("#survey tbody", "1 → 3")
     page.type("[name=rx_gain_db]", "500" + Keys.ENTER)
     page.expect("[data-path=rx_gain_db] .error", "500")
     page.type("[name=rx_gain_db]", "40" + Keys.ENTER)

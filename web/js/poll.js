@@ -8,6 +8,8 @@ export class Polled {
   /** @type {Document | null} */
   value = null;
   problem = '';
+  /** Of the last refusal. */
+  status = 0;
   path = '';
   dueAt = 0;
   /** Counts the requests, so that an answer which a later one has overtaken is dropped. */
@@ -23,7 +25,8 @@ export class Polled {
     this.dueAt = Infinity;
     const asked = ++this.asked;
     request('GET', path).then(
-      (value) => ({value, problem: ''}), (error) => ({problem: asProblem(error).message}),
+      (value) => ({value, problem: ''}),
+      (error) => ({problem: asProblem(error).message, status: error.status}),
     ).then((answer) => {
       if (asked !== this.asked) return;
       Object.assign(this, answer, {dueAt: Date.now() + periodMs});

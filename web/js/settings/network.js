@@ -7,6 +7,7 @@ import * as format from '../format.js';
 import {publish, store} from '../store.js';
 import {choiceField, settingField} from './field.js';
 import {Form, valueAt} from './form.js';
+import {createOffer} from './offer.js';
 import {createRoles} from './roles.js';
 import {splitField} from './split.js';
 import {showDials, vectorsField} from './vectors.js';
@@ -81,6 +82,7 @@ function createFigures() {
 class NetworkEditor {
   checker = new Checker();
   figures = createFigures();
+  offer = createOffer();
   summary = el('p', {class: 'help'});
   schemePart = el('div');
   morePart = el('div');
@@ -102,6 +104,7 @@ class NetworkEditor {
       schemes().map(({name}) => [name, name])));
     fill(this.form.root,
       this.form.add('scheme', schemeField), this.summary, this.roles.root, this.schemePart,
+      this.offer.root,
       el('details', {}, el('summary', {}, 'Packets, frequency and timing'), this.morePart),
       this.form.footer);
   }
@@ -170,6 +173,7 @@ class NetworkEditor {
     const scheme = this.scheme();
     setText(this.summary, `${scheme.title}. ${scheme.summary}`);
     this.roles.update(scheme);
+    this.offer.update();
     rebuild(this.schemePart, scheme, () => this.buildSchemePart(scheme));
     rebuild(this.morePart, settings(), () => settings()
       .filter(({key}) => !OWN_CONTROLS.includes(key))

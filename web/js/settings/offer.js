@@ -1,0 +1,37 @@
+// Some schemes have options that the destination can fit to the channel it has measured.
+
+import {asProblem, request} from '../api.js';
+import {button, el, setText} from '../dom.js';
+import {Polled} from '../poll.js';
+import {publish, store} from '../store.js';
+
+const PERIOD_MS = 5000;
+
+/** @returns {View} */
+export function createOffer() {
+  /** @type {Polled<Json>} */
+  let offer = new Polled();
+  let generation = 0;
+  const error = el('p', {class: 'error', role: 'alert'});
+  const take = () => request('POST', '/network/offer').then(
+    (network) => publish({network}), (problem) => setText(error, asProblem(problem).message));
+  const root = el('div', {},
+    el('div', {class: 'offer'},
+      el('p', {class: 'help'}, 'The destination has measured the channel.'),
+      button('Fit options', take, {id: 'fit-options'})),
+    error);
+
+  function update() {
+    if (generation !== store.status?.generation) {
+      generation = store.status?.generation ?? 0;
+      offer = new Polled();
+      setText(error, '');
+    }
+    // 404: this scheme has nothing to fit.
+    if (generation && !offer.value && offer.status !== 404) {
+      offer.follow('/network/offer', PERIOD_MS);
+    }
+    root.hidden = !offer.value;
+  }
+  return {root, update};
+}
