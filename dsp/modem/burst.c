@@ -131,14 +131,9 @@ bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
     const struct cocast_capture capture = capture_of(modem, samples, noise);
-    double late = 0;
     *seen = cocast_nothing_seen;
-    if (!engine->waveform->search(engine->self, format, sender, &capture, at, range, &late))
-        return false;
-    const struct cocast_expectation there = {.known = true, .at = cocast_moved(at, late, 0)};
-    *seen = engine->waveform->measure(engine->self, format, sender, &capture, &there);
-    seen->timing_error += (float)late;
-    return isfinite(seen->timing_variance);
+    return engine->waveform->search(engine->self, format, sender, &capture, at, range, seen) &&
+           isfinite(seen->timing_variance);
 }
 
 /* A sender's claim on the sampling instants: the interference that it causes when they are off. */

@@ -28,6 +28,9 @@ struct cocast_sighting {
      * and are INFINITY where the burst tells nothing. */
     float timing_error, timing_variance;
     float carrier_error, carrier_variance;
+    /* OFDM's timing refers to the path that the placement is on. The first path is this many
+     * symbols before that one, on a long average. */
+    float first_path_lead;
 };
 
 /* What the listener believes about one sender. */

@@ -187,7 +187,8 @@ static void calibrate(struct cocast_station *station)
         double late = cocast_link_lateness(station, node);
         double tolerance = schedule->guard_symbols / 8.0;
         if (cocast_nodeset_has(schedule->aligned, node)) {
-            late -= cocast_link_lateness(station, reference);
+            late = cocast_link_first_lateness(station, node) -
+                   cocast_link_first_lateness(station, reference);
             tolerance =
                 fmax(ALIGNED_TOLERANCE,
                      ALIGNED_SIGMAS * sqrt(link->tracker.timing_variance + base->timing_variance));

@@ -75,6 +75,12 @@ double cocast_link_lateness(const struct cocast_station *station, int sender)
     return lateness_at(station, sender, station->receiver.event.time);
 }
 
+double cocast_link_first_lateness(const struct cocast_station *station, int sender)
+{
+    return cocast_link_lateness(station, sender) -
+           station->links[sender].first_path_lead * station->samples_per_symbol;
+}
+
 static void set_bias(struct cocast_station *station, double bias)
 {
     struct cocast_grid *grid = &station->grid;
@@ -346,6 +352,7 @@ static void take_sighting(struct cocast_station *station, const struct cocast_ev
         cocast_tracker_correct_timing(tracker, seen->timing_error, seen->timing_variance);
     cocast_tracker_correct_carrier(tracker, seen->carrier_error, seen->carrier_variance);
     propagate(station, sender, step * tracker->clock.step);
+    link->first_path_lead = seen->first_path_lead;
     if (seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance))
         note_heard(station, sender, event->time);
     else
@@ -413,7 +420,7 @@ void cocast_links_publish(struct cocast_station *station)
 {
     const double sample_rate = station->setup.sample_rate_hz;
     const int reference = cocast_links_reference(station);
-    const double reference_late = reference ? cocast_link_lateness(station, reference) : 0;
+    const double reference_late = reference ? cocast_link_first_lateness(station, reference) : 0;
     const double reference_carrier =
         reference ? station->links[reference].tracker.carrier : station->grid.carrier;
     const struct cocast_station *clean = station->bench ? station->bench->scout : station;
@@ -432,7 +439,7 @@ void cocast_links_publish(struct cocast_station *station)
         counters->carrier_offset_hz = (tracker->carrier - station->channel_carrier) * sample_rate;
         counters->clock_offset_ppm = (station->samples_per_symbol / tracker->clock.step - 1) * 1e6;
         counters->timing_error_s =
-            (cocast_link_lateness(station, node) - reference_late) / sample_rate;
+            (cocast_link_first_lateness(station, node) - reference_late) / sample_rate;
         counters->carrier_error_hz = (tracker->carrier - reference_carrier) * sample_rate;
     }
     cocast_ledger_set_coherence(&station->ledger, coherence_rounds);

@@ -28,8 +28,9 @@
 struct cocast_link {
     bool known; /* the tracker has been started */
     struct cocast_tracker tracker;
-    int misses;         /* since it was last heard; a beacon counts as several bursts */
-    int64_t heard_time; /* last heard in its place */
+    int misses;             /* since it was last heard; a beacon counts as several bursts */
+    int64_t heard_time;     /* last heard in its place */
+    double first_path_lead; /* symbols before the path that is tracked */
 
     /* From its last beacon. */
     int64_t beacon_time;
@@ -225,6 +226,8 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
 void cocast_link_shift(struct cocast_station *station, int sender, double samples);
 /* Samples by which a sender's bursts come after the grid. */
 double cocast_link_lateness(const struct cocast_station *station, int sender);
+/* Likewise to their first path, which is what senders of one slot align. */
+double cocast_link_first_lateness(const struct cocast_station *station, int sender);
 /* The sender against which the others' timing and carrier errors are stated; 0 for the grid. */
 int cocast_links_reference(const struct cocast_station *station);
 void cocast_links_publish(struct cocast_station *station);

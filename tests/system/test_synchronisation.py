@@ -10,14 +10,16 @@ SYMBOL_RATE_HZ = 250e3
 SETTLING_S = 2
 CASES = ["alamouti", "cyclotomic-2", "s-ddd-2-grid", "dqsfc-2", "dqsfc-4"]
 DQSFC_SUBCARRIERS = 200
+FOUR_PATHS = [{"delay_s": delay_s, "power_db": 0} for delay_s in (0, 7e-6, 21e-6, 70e-6)]
 
 
-def start(bed, case, seed=1):
-    """Every link fades about 12 dB, and each radio has its own delay and wandering oscillator."""
+def start(bed, case, seed=1, taps=None):
+    """Each radio has its own delay and wandering oscillator. The senders share the energy of 12 dB,
+    so every link is weaker than that."""
     roles = json.loads((live.REFERENCE / f"{case}.json").read_text())["network"]["roles"]
     network = bed(live.REFERENCE / f"{case}.json", {
         "network.symbol_rate_hz": SYMBOL_RATE_HZ, "channel.snr_db": 12,
-        "channel.inter_node_gain_db": 0, "channel.taps": None,
+        "channel.inter_node_gain_db": 0, "channel.taps": taps,
         "air.radios": dict.fromkeys(roles, "uhd")}, seed=seed)
     network.run_for(SETTLING_S)
     return network
@@ -44,6 +46,14 @@ def test_senders_agree_in_time_and_carrier_from_2_s_after_a_cold_start(bed, case
     print(f"\n{case}: 95% within {timing:.3f} symbol and {carrier_hz:.1f} Hz")
     assert timing < 0.05
     assert carrier_hz < (0.02 * SYMBOL_RATE_HZ / DQSFC_SUBCARRIERS if "dqsfc" in case else 50)
+
+
+def test_relays_align_their_first_paths_whichever_paths_they_locked_on(bed):
+    """The paths span 17.5 symbols, and the first two are 1.75 apart."""
+    slots = shared_slots(start(bed, "dqsfc-4", taps=FOUR_PATHS), 3)
+    timing = percentile_95(slots, "timing_symbols")
+    print(f"\ndqsfc-4 on four paths: 95% within {timing:.2f} symbol")
+    assert timing < 2
 
 
 def test_the_destinations_counters_show_the_error_that_the_air_sees(bed):

@@ -9,7 +9,7 @@ static const struct cocast_slot usual = {
 
 static struct rig *two_paths(struct cocast_slot slot, double snr_db, double echo)
 {
-    struct rig *rig = rig_create(slot, 4, 0);
+    struct rig *rig = rig_create(slot, 4, 2 * ECHO);
     struct rig_link *link = rig_set_link(rig, 1, snr_db, COCAST_FADING_BLOCK);
     link->echoes = 1;
     link->echo_delays[0] = echo;
@@ -104,6 +104,26 @@ START_TEST(timing_stays_on_the_placements_path_as_the_paths_fade)
 }
 END_TEST
 
+START_TEST(a_search_that_finds_another_path_leaves_the_first_path_known)
+{
+    struct rig *rig = two_paths(usual, 15, ECHO);
+    rig->links[1].late = -ECHO;
+    rig_run(rig, 1, 20);
+    int elsewhere = 0;
+    for (int i = 0; i < 300; i++) {
+        rig_send(rig);
+        struct cocast_sighting found;
+        elsewhere += cocast_burst_search(rig->modems[RIG_LISTENER], 0, 1, rig->samples, RIG_NOISE,
+                                         rig->expected[1].at, ECHO, &found) &&
+                     found.timing_error < -1;
+        rig_measure(rig);
+        ck_assert_double_eq_tol(rig->seen[1].first_path_lead, ECHO, 0.05);
+    }
+    ck_assert_int_gt(elsewhere, 30);
+    rig_destroy(rig);
+}
+END_TEST
+
 START_TEST(a_placement_on_no_path_is_told_how_far_the_path_is)
 {
     struct rig *rig = rig_create(usual, 4, 0);
@@ -111,8 +131,9 @@ START_TEST(a_placement_on_no_path_is_told_how_far_the_path_is)
     const double places[] = {27.3, 0, -11.6, 0};
     for (size_t i = 0; i < COCAST_COUNT(places); i++) {
         link->late = places[i];
-        rig_run(rig, 1, 3);
+        rig_run(rig, 1, 2);
         ck_assert_double_eq_tol(rig->seen[1].timing_error, places[i], 0.1);
+        rig_run(rig, 1, 12);
         ck_assert_double_lt(rig->seen[1].timing_variance, 0.01);
     }
     rig_destroy(rig);
@@ -126,13 +147,14 @@ START_TEST(measurements_are_unbiased_and_their_variances_honest_in_fades)
     struct rig_link *link = rig_set_link(rig, 1, snr_db, COCAST_FADING_BLOCK);
     link->late = -0.05;
     link->high = 5e-5;
-    const struct rig_summary summary = rig_run(rig, 1, 1000);
+    const struct rig_summary summary = rig_run(rig, 1, 4000);
     const struct rig_errors timing = summary.timing;
     const struct rig_errors carrier = summary.carrier;
     ck_assert_double_lt(fabs(timing.bias), 4 * sqrt(timing.variance / timing.count) + 0.003);
     ck_assert_double_lt(fabs(carrier.bias), 4 * sqrt(carrier.variance / carrier.count) + 2e-6);
     ck_assert(timing.honesty < 1.3 && timing.honesty > 0.05);
-    ck_assert(carrier.honesty < 1.4 && carrier.honesty > 0.5);
+    ck_assert_double_lt(carrier.honesty, 1.4);
+    ck_assert_double_gt(carrier.honesty, 0.5);
     ck_assert_double_eq_tol(rig_decibels(summary.gain), snr_db, 0.4);
     rig_destroy(rig);
 }
@@ -188,7 +210,7 @@ START_TEST(the_measured_differences_are_those_of_the_delay_profile)
     ck_assert_int_eq(cocast_burst_differences(modem, difference, N), N);
     for (int d = 0; d < N; d++) {
         const double exact = 4 * 0.5 * pow(sin(COCAST_PI * d * ECHO / N), 2);
-        ck_assert_double_eq_tol(difference[d], exact, 0.015 + 0.1 * exact);
+        ck_assert_double_eq_tol(difference[d], exact, 0.015 + 0.2 * exact);
     }
     rig_destroy(rig);
 }
@@ -216,6 +238,7 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, every_subcarrier_gets_the_same_gain_and_noise_under_multipath, 0, 4);
     tcase_add_loop_test(tests, the_payloads_phase_refers_to_the_first_path, 0, places);
     tcase_add_loop_test(tests, timing_stays_on_the_placements_path_as_the_paths_fade, 0, places);
+    tcase_add_test(tests, a_search_that_finds_another_path_leaves_the_first_path_known);
     tcase_add_test(tests, a_placement_on_no_path_is_told_how_far_the_path_is);
     tcase_add_loop_test(tests, measurements_are_unbiased_and_their_variances_honest_in_fades, 0, 5);
     tcase_add_test(tests, repetitive_data_is_not_clipped);

@@ -58,6 +58,11 @@ static inline int cocast_larger(int a, int b)
     return a > b ? a : b;
 }
 
+static inline int cocast_smaller(int a, int b)
+{
+    return a < b ? a : b;
+}
+
 /* Entry (row, column) of a Walsh-Hadamard matrix of any size. */
 static inline float cocast_walsh(int row, int column)
 {

@@ -42,10 +42,11 @@ struct ofdm {
     struct cocast_pulse *pulse;
     struct cocast_transform transform;
     struct link links[COCAST_NODE_TABLE];
+    struct cocast_paths blank_paths; /* for a search to copy */
     struct cocast_survey survey;
     cocast_cf *scrambler;
     float *scales; /* make each subcarrier's way in, and its way out, unitary */
-    float *hann;   /* of unit energy */
+    float *taper;  /* of unit energy */
 
     cocast_cf *burst; /* to send, at two samples a symbol */
     cocast_cf *payload;
@@ -102,7 +103,7 @@ static void fill_tables(struct ofdm *self)
     for (int q = 0; q < n; q++) {
         const double droop = cocast_pulse_response(self->pulse, (double)(q - middle) / n);
         self->scales[q] = (float)(1 / (2 * sqrt(n) * droop));
-        self->hann[q] = (float)(pow(sin(COCAST_PI * (q + 0.5) / n), 2) / sqrt(0.375 * n));
+        self->taper[q] = (float)(sin(COCAST_PI * (q + 0.5) / n) / sqrt(0.5 * n));
     }
 }
 
@@ -120,7 +121,7 @@ static void take_buffers(struct ofdm *self, const struct cocast_waveform_setup *
     self->payload = COCAST_TAKE(arena, cocast_cf, payload);
     self->scrambler = COCAST_TAKE(arena, cocast_cf, n);
     self->scales = COCAST_TAKE(arena, float, n);
-    self->hann = COCAST_TAKE(arena, float, n);
+    self->taper = COCAST_TAKE(arena, float, n);
     self->first = COCAST_TAKE(arena, cocast_cf, n);
     self->second = COCAST_TAKE(arena, cocast_cf, n);
     self->response = COCAST_TAKE(arena, float, 2 * n);
@@ -137,7 +138,7 @@ static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_
             return false;
         cocast_quarter_turns((uint64_t)sender, cells, link->training);
     }
-    return true;
+    return cocast_paths_open(&self->blank_paths, 2 * self->subcarriers, self->prefix, arena);
 }
 
 static void destroy(void *context)
@@ -277,7 +278,7 @@ static float find_response(struct ofdm *self, const struct cocast_paths *paths, 
     const int n = self->subcarriers;
     cocast_cf *bins = self->transform.in;
     for (int q = 0; q < n; q++)
-        bins[q] = self->hann[q] * self->first[q];
+        bins[q] = self->taper[q] * self->first[q];
     memset(bins + n, 0, n * sizeof *bins);
     cocast_spin(bins, n, 0, earlier / n + 0.5); /* the half turn puts no delay in the middle */
     cocast_transform_backward(&self->transform);
@@ -287,13 +288,12 @@ static float find_response(struct ofdm *self, const struct cocast_paths *paths, 
 }
 
 /* Reads a sender's training into `first`. */
-static struct view read_training(struct ofdm *self, const struct cocast_slot *slot, int sender,
+static struct view read_training(struct ofdm *self, const struct link *link, int index,
                                  const struct cocast_capture *capture, struct cocast_placement at)
 {
-    const struct link *link = &self->links[sender];
     const struct cocast_path_shape *shape = &link->paths.shape;
     const struct view view = {capture, at, window_for(self, shape->earliest, shape->latest), 0, 0};
-    read_symbol(self, &view, turn_start(slot, sender), link->training, self->first);
+    read_symbol(self, &view, index, link->training, self->first);
     return view;
 }
 
@@ -306,31 +306,32 @@ static void measure_carrier(struct ofdm *self, struct link *link, int stride, fl
     for (int q = 0; q < self->subcarriers; q += stride)
         turn += conjf(self->first[q]) * self->second[q];
     const float size = cabsf(turn);
-    if (!(size > 2.5F * noise * sqrtf(count)))
+    const float before = cocast_total_power(self->first, stride, count);
+    const float after = cocast_total_power(self->second, stride, count);
+    /* A weak turn that passes the test is likelier to be lifted by noise than not. */
+    const float signal = fminf(size, (before + after) / 2 - count * noise);
+    if (!(size > 3 * noise * sqrtf(count) && signal > 0))
         return;
     /* Fading changes the power as much as the phase; a carrier error, the phase alone. */
     const float spread = noise * (size + count * noise / 2);
-    const float growth = (cocast_total_power(self->second, stride, count) -
-                          cocast_total_power(self->first, stride, count)) /
-                         2;
+    const float growth = (after - before) / 2;
     const float churn =
         energy * cocast_excess_add(&link->churn, growth / spread * growth / energy, 1 / energy);
     const float per_cycle = 2 * (float)COCAST_PI * (self->subcarriers + self->prefix);
     seen->carrier_error = cargf(turn) / per_cycle;
-    seen->carrier_variance = spread / size * (1 + churn) / (size * per_cycle * per_cycle) +
+    seen->carrier_variance = spread / size * (1 + churn) / (signal * per_cycle * per_cycle) +
                              CARRIER_FLOOR * CARRIER_FLOOR;
 }
 
-static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_capture *capture,
-                                      const struct cocast_expectation *expected)
+static struct cocast_sighting measure_link(struct ofdm *self, struct link *link,
+                                           const struct cocast_slot *slot, int sender,
+                                           const struct cocast_capture *capture,
+                                           struct cocast_placement at)
 {
-    struct ofdm *self = context;
-    struct link *link = &self->links[sender];
     struct cocast_paths *paths = &link->paths;
     const int n = self->subcarriers;
     const float energy = cocast_overhead_energy(slot, sender);
-    const struct view view = read_training(self, slot, sender, capture, expected->at);
+    const struct view view = read_training(self, link, turn_start(slot, sender), capture, at);
     const float noise = find_response(self, paths, 0);
     const bool added = cocast_paths_restart(paths, self->response);
     const struct cocast_alignment alignment = cocast_paths_align(paths, self->response);
@@ -342,10 +343,11 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
     seen.timing_variance = cocast_paths_judge(paths, alignment);
     if (!added) {
         /* Taking out a plain error keeps the average sharp, and draws its anchor to the middle. */
-        if (!paths->shape.adrift && powf(seen.timing_error, 2) > 9 * seen.timing_variance)
+        if (!paths->shape.adrift && powf(seen.timing_error, 2) > 9 * alignment.variance)
             find_response(self, paths, seen.timing_error);
         cocast_paths_add(paths, self->response);
     }
+    seen.first_path_lead = paths->lead;
     if (isfinite(seen.timing_variance)) {
         read_symbol(self, &view, turn_start(slot, sender) + 1, link->training + n, self->second);
         measure_carrier(self, link, slot->side_bits ? 2 : 1, energy, noise, &seen);
@@ -353,22 +355,40 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
     return seen;
 }
 
+static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
+                                      const struct cocast_capture *capture,
+                                      const struct cocast_expectation *expected)
+{
+    struct ofdm *self = context;
+    return measure_link(self, &self->links[sender], slot, sender, capture, expected->at);
+}
+
 static bool search(void *context, const struct cocast_slot *slot, int sender,
                    const struct cocast_capture *capture, struct cocast_placement at, int range,
-                   double *late)
+                   struct cocast_sighting *seen)
 {
     struct ofdm *self = context;
     const int n = self->subcarriers;
-    const int count = n < COCAST_FINDER_MAX_SYMBOLS ? n : COCAST_FINDER_MAX_SYMBOLS;
+    /* Taking in some of the prefix tells the symbol from a long prefix's copy of it. */
+    const int lead = cocast_smaller(self->prefix, COCAST_FINDER_MAX_SYMBOLS / 4);
+    const int count = cocast_smaller(lead + n, COCAST_FINDER_MAX_SYMBOLS);
+    cocast_cf known[COCAST_FINDER_MAX_SYMBOLS];
     for (int q = 0; q < n; q++)
         self->first[q] = 1 / self->scales[q];
     synthesise(self, self->first, self->links[sender].training);
     for (int k = 0; k < count; k++)
-        self->second[k] = self->transform.out[2 * k] / sqrtf(n);
-    at = cocast_moved(at, (double)turn_start(slot, sender) * (n + self->prefix) + self->prefix, 0);
+        known[k] = self->transform.out[2 * ((k + n - lead) % n)] / sqrtf(n);
+    const struct cocast_placement from = cocast_moved(
+        at, (double)turn_start(slot, sender) * (n + self->prefix) + self->prefix - lead, 0);
+    double late;
     /* A path where it is expected comes before a stronger one elsewhere. */
-    return (range > 1 && cocast_find_symbols(capture, at, self->second, count, 1, late)) ||
-           cocast_find_symbols(capture, at, self->second, count, range, late);
+    if (!(range > 1 && cocast_find_symbols(capture, from, known, count, 1, &late)) &&
+        !cocast_find_symbols(capture, from, known, count, range, &late))
+        return false;
+    struct link fresh = {.training = self->links[sender].training, .paths = self->blank_paths};
+    *seen = measure_link(self, &fresh, slot, sender, capture, cocast_moved(at, late, 0));
+    seen->timing_error += (float)late;
+    return true;
 }
 
 /* Each cell is compared with the training on its own subcarrier, which is in `first`. */
@@ -401,7 +421,8 @@ static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int se
                        struct cocast_arrival *arrival)
 {
     struct cocast_paths *paths = &self->links[sender].paths;
-    const struct view view = read_training(self, slot, sender, capture, at);
+    const struct view view =
+        read_training(self, &self->links[sender], turn_start(slot, sender), capture, at);
     find_response(self, paths, 0);
     const float shift = cocast_paths_settle(paths, cocast_paths_align(paths, self->response));
     if (slot->side_bits)

@@ -10,10 +10,10 @@ enum {
 #define FIRST_PATH_SHARE 0.05F
 #define FAINT_SHARE 0.01F
 
-/* Of a lone path through the Hann window: the sum of its bins' squared powers, and the variance
+/* Of a lone path through the window: the sum of its bins' squared powers, and the variance
  * of its measured delay times its power. */
-#define LOBE_WEIGHT 2.1F
-#define LOBE_VARIANCE 0.3F
+#define LOBE_WEIGHT 1.74F
+#define LOBE_VARIANCE 0.23F
 
 #define TIMING_FLOOR 3e-3F  /* symbols: what interpolating between bins leaves */
 #define OFFSET_WANDER 3e-3F /* symbols a burst */
@@ -82,6 +82,16 @@ static int first_above(const float *centre, int from, int way, float level)
     return from;
 }
 
+/* A lone path is 9 dB down on at least one of any two bins that are this far apart. */
+static bool is_crowded(const float *centre, int reach, float level)
+{
+    enum { APART = 4 };
+    bool crowded = false;
+    for (int bin = -reach; bin + APART <= reach; bin++)
+        crowded |= centre[bin] > level && centre[bin + APART] > level;
+    return crowded;
+}
+
 static struct cocast_path_shape find_shape(const struct cocast_paths *paths)
 {
     const float *centre = paths->power + paths->bins / 2;
@@ -93,6 +103,8 @@ static struct cocast_path_shape find_shape(const struct cocast_paths *paths)
     if (!(highest > shape.bound))
         return shape;
     shape.top = highest - 1;
+
+    shape.crowded = is_crowded(centre, reach, shape.bound + 0.15F * shape.top);
 
     const float faint = fmaxf(shape.bound, 1 + FAINT_SHARE * shape.top);
     shape.earliest = first_above(centre, -reach, 1, faint) / 2.0F;
@@ -115,13 +127,26 @@ static struct cocast_path_shape find_shape(const struct cocast_paths *paths)
     return shape;
 }
 
+/* A step means that another path has become the first. */
+static void average_lead(struct cocast_paths *paths)
+{
+    const float lead = paths->shape.anchor - paths->shape.first;
+    if (fabsf(lead - paths->lead) > 0.5F)
+        paths->leads_averaged = 0;
+    /* While the average profile is young, it is itself the mean of all that has been heard. */
+    paths->leads_averaged = paths->count < MEMORY ? 0 : paths->leads_averaged;
+    paths->leads_averaged += paths->leads_averaged < 4 * MEMORY;
+    paths->lead += (lead - paths->lead) / paths->leads_averaged;
+}
+
 void cocast_paths_add(struct cocast_paths *paths, const float *response)
 {
     paths->count += paths->count < MEMORY;
     const float weight = 1.0F / paths->count;
     for (int i = 0; i < paths->bins; i++)
-        paths->power[i] += weight * (response[i] - paths->power[i]);
+        paths->power[i] = (1 - weight) * paths->power[i] + weight * response[i];
     paths->shape = find_shape(paths);
+    average_lead(paths);
 }
 
 /* The power of the burst's paths that lie where the average has them, for each slide. */
@@ -200,7 +225,10 @@ float cocast_paths_judge(struct cocast_paths *paths, struct cocast_alignment ali
         paths->last_lateness = alignment.lateness;
         paths->last_variance = alignment.variance;
     }
-    return alignment.variance + fmaxf(paths->jitter.mean, 0);
+    /* A young average may hide paths, and its anchor wanders while crowded ones fade. */
+    const float unsettled =
+        paths->shape.crowded ? 0.3F / paths->count : 0.3F * exp2f(-paths->count / 2.0F);
+    return alignment.variance + fmaxf(paths->jitter.mean, 0) + unsettled;
 }
 
 /* A Kalman filter that averages small errors over bursts, and takes a plain one at once. */

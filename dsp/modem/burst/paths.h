@@ -5,7 +5,7 @@
  * placement is on. The payload's phase refers to the first path, as it does in the sweep.
  *
  * A response has a bin for every half symbol, with no delay in the middle bin and noise of mean 1
- * in each. It comes through a Hann window.
+ * in each. It comes through a sine window, which parts paths 1.5 symbols apart.
  */
 #ifndef COCAST_BURST_PATHS_H
 #define COCAST_BURST_PATHS_H
@@ -14,9 +14,10 @@
 
 /* Delays in symbols. */
 struct cocast_path_shape {
-    float top;   /* the strongest bin, less the noise; 0 if no bin stands out */
-    float bound; /* noise stays under this */
-    bool adrift; /* there are paths, and none where the placement is */
+    float top;    /* the strongest bin, less the noise; 0 if no bin stands out */
+    float bound;  /* noise stays under this */
+    bool adrift;  /* there are paths, and none where the placement is */
+    bool crowded; /* some paths are too close to tell apart */
     float anchor, first;
     float earliest, latest; /* all that matters lies between these */
 };
@@ -31,6 +32,9 @@ struct cocast_paths {
     /* Paths too close to tell apart move their common peak as they fade. */
     struct cocast_excess jitter;
     float last_lateness, last_variance;
+
+    float lead; /* of the first path over the anchor, on a longer average */
+    int leads_averaged;
 
     float offset, offset_variance; /* of the anchor from the placement, over recent bursts */
 };

@@ -223,12 +223,19 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
                    const struct cocast_capture *capture, struct cocast_placement at, int range,
-                   double *late)
+                   struct cocast_sighting *seen)
 {
     const struct single *self = context;
     const struct layout layout = lay_out(slot);
-    return cocast_find_symbols(capture, cocast_moved(at, head_start(&layout, slot, sender), 0),
-                               self->preambles[sender].symbols, PREAMBLE, range, late);
+    struct cocast_preamble preamble = self->preambles[sender];
+    at = cocast_moved(at, head_start(&layout, slot, sender), 0);
+    double late;
+    if (!cocast_find_symbols(capture, at, preamble.symbols, PREAMBLE, range, &late))
+        return false;
+    *seen = cocast_preamble_measure(&preamble, capture, cocast_moved(at, late, 0),
+                                    cocast_overhead_energy(slot, sender), 0);
+    seen->timing_error += (float)late;
+    return true;
 }
 
 /* One sender, as the listener works on it. */

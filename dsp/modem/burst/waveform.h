@@ -37,10 +37,10 @@ struct cocast_waveform {
     struct cocast_sighting (*measure)(void *self, const struct cocast_slot *slot, int sender,
                                       const struct cocast_capture *capture,
                                       const struct cocast_expectation *expected);
-    /* Sets `late` in symbols, to half a symbol, if it finds the sender. */
+    /* Leaves what has been learnt of the link alone: the caller may not move to what it finds. */
     bool (*search)(void *self, const struct cocast_slot *slot, int sender,
                    const struct cocast_capture *capture, struct cocast_placement at, int range,
-                   double *late);
+                   struct cocast_sighting *seen);
     void (*demodulate)(void *self, const struct cocast_slot *slot,
                        const struct cocast_capture *capture,
                        const struct cocast_expectation *expected,
