@@ -155,6 +155,10 @@ bool cocast_fit_role(const struct cocast_candidate *candidate, const struct coca
 {
     if (!cocast_fit_receiver(candidate, network, fit, error))
         return false;
+    /* The destination ranges the others, and nobody could range it. */
+    const bool destination = network->roles[candidate->node] == COCAST_ROLE_DESTINATION;
+    if (destination && !candidate->radio->info.traits.timed)
+        return true;
     const struct cocast_radio_path *tx = &candidate->radio->info.tx;
     const struct cocast_footprint least =
         cocast_footprint_of(fit->tuned_hz, network->frequency_hz - fit->tuned_hz,
@@ -163,5 +167,5 @@ bool cocast_fit_role(const struct cocast_candidate *candidate, const struct coca
                      tunes_to(candidate, SOAPY_SDR_TX, fit->tuned_hz, error) &&
                      cocast_limits_permit(candidate->limits, &least, error) &&
                      radio_is_as_agreed(candidate, facts, error);
-    return fit->transmits || network->roles[candidate->node] == COCAST_ROLE_DESTINATION;
+    return fit->transmits || destination;
 }

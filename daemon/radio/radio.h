@@ -93,6 +93,7 @@ bool cocast_antenna_fits(const struct cocast_radio_path *path, int direction, co
 bool cocast_stream_open(struct cocast_radio *radio, int direction,
                         const struct cocast_radio_config *config, struct cocast_error *error);
 bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct cocast_error *error);
+void cocast_stream_deactivate(struct cocast_radio *radio, int direction);
 /* Drops what is queued. A Pluto's transmit oscillator runs until this. */
 void cocast_stream_close(struct cocast_radio *radio, int direction);
 

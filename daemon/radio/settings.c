@@ -110,6 +110,9 @@ bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequen
 {
     static const SoapySDRKwargs no_arguments;
     struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    /* That drops samples of the old channel, and a Lime calibrates when a stream starts. */
+    if (frequency_hz != radio->asked_hz[direction])
+        cocast_stream_deactivate(radio, direction);
     if (frequency_hz != radio->asked_hz[direction] &&
         SoapySDRDevice_setFrequency(radio->device, direction, 0, frequency_hz, &no_arguments) != 0)
         return cocast_driver_failed(error, "network.frequency_hz", "tune");

@@ -76,13 +76,19 @@ bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct co
                                          SoapySDR_errToStr(code));
 }
 
-void cocast_stream_close(struct cocast_radio *radio, int direction)
+void cocast_stream_deactivate(struct cocast_radio *radio, int direction)
 {
     struct cocast_stream *stream = &radio->streams[direction];
     if (stream->active)
         SoapySDRDevice_deactivateStream(radio->device, stream->handle, 0, 0);
+    stream->active = false;
+}
+
+void cocast_stream_close(struct cocast_radio *radio, int direction)
+{
+    struct cocast_stream *stream = &radio->streams[direction];
+    cocast_stream_deactivate(radio, direction);
     if (stream->handle)
         SoapySDRDevice_closeStream(radio->device, stream->handle);
     stream->handle = NULL;
-    stream->active = false;
 }
