@@ -12,6 +12,7 @@ cocast_SOURCES += cli/lab/folder.c cli/lab/folder.h
 cocast_SOURCES += cli/lab/start.c
 cocast_SOURCES += cli/lab/watch.c
 cocast_SOURCES += cli/probe.c
+cocast_SOURCES += daemon/recording/sigmf_read.c
 cocast_SOURCES += cli/decode/capture.c cli/decode/capture.h cli/decode/command.c
 cocast_LDADD += daemon/libcontrol.la daemon/libengine.la api/libapi.la
 cocast_SOURCES += cli/air.c

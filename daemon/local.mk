@@ -9,6 +9,7 @@ daemon_libcontrol_la_SOURCES += daemon/log.c daemon/log.h
 daemon_libcontrol_la_SOURCES += daemon/store.c daemon/store.h
 daemon_libcontrol_la_SOURCES += daemon/supervisor.c daemon/supervisor.h
 daemon_libcontrol_la_SOURCES += daemon/control/change.c daemon/control/change.h
+daemon_libcontrol_la_SOURCES += daemon/control/delivery.c
 daemon_libcontrol_la_SOURCES += daemon/control/latch.c daemon/control/latch.h
 daemon_libcontrol_la_SOURCES += daemon/control/message.c daemon/control/message.h
 daemon_libcontrol_la_SOURCES += daemon/control/node.c daemon/control/node.h
@@ -37,6 +38,7 @@ bin_PROGRAMS += cocastd
 cocastd_SOURCES = daemon/main.c
 cocastd_LDADD = $(DAEMON_LIBS)
 cocastd_SOURCES += daemon/recording/recordings.c daemon/recording/recordings.h
+cocastd_SOURCES += daemon/recording/sigmf_write.c daemon/recording/sigmf.h
 cocastd_SOURCES += daemon/recording/take.c daemon/recording/take.h
 cocastd_SOURCES += daemon/watch/signal.c daemon/watch/signal.h
 include daemon/campaign/local.mk

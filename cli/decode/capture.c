@@ -82,7 +82,7 @@ struct player {
     const struct cocast_sigmf *about;
     struct cocast_station *station;
     struct cocast_radio_counters *radio;
-    size_t next_segment;
+    size_t next_segment, next_report;
     int64_t position, stamp;
 };
 
@@ -105,6 +105,19 @@ static size_t enter_segments(struct player *player)
     return BLOCK_SAMPLES;
 }
 
+/* Returns how many samples may be read before the next report, up to `most`. */
+static size_t give_reports(struct player *player, size_t most)
+{
+    for (; player->next_report < player->about->report_count; player->next_report++) {
+        const struct cocast_sigmf_report *entry = &player->about->reports[player->next_report];
+        const int64_t ahead = entry->sample - player->position;
+        if (ahead > 0)
+            return (size_t)ahead < most ? (size_t)ahead : most;
+        cocast_station_give_report(player->station, &entry->report);
+    }
+    return most;
+}
+
 bool cocast_capture_play(const struct cocast_capture *capture, struct cocast_station *station,
                          struct cocast_engine_snapshot *snapshot, struct cocast_error *error)
 {
@@ -119,7 +132,7 @@ bool cocast_capture_play(const struct cocast_capture *capture, struct cocast_sta
     struct cocast_level level = {0};
     struct cocast_report unwanted;
     while (!cocast_station_counters(station)->frozen) {
-        const size_t wanted = enter_segments(&player);
+        const size_t wanted = give_reports(&player, enter_segments(&player));
         const size_t count = fread(raw, cocast_formats[about->format].bytes, wanted, file);
         if (count == 0)
             break;

@@ -5,6 +5,7 @@
 #include "daemon/watch/counters.h"
 
 #include <math.h>
+#include <string.h>
 
 struct job {
     const char *path, *scenario_name;
@@ -123,6 +124,8 @@ static int print_counters(struct job *job, const struct cocast_station *station)
     const struct cocast_schedule *schedule = cocast_station_schedule(station);
     const double frame_s = (double)schedule->frame_symbols / schedule->symbol_rate_hz;
     const char *origin = job->capture.about.origin;
+    if (origin && strcmp(origin, "hardware") == 0 && job->scenario.network.has_bench_channel)
+        origin = "hardware+bench";
     json_t *counters =
         cocast_counters_write(job->setup.node, snapshot, frame_s / schedule->rounds_per_frame);
     json_object_set_new(counters, "origin", origin ? json_string(origin) : json_null());

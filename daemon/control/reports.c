@@ -1,7 +1,9 @@
 #include "daemon/control/reports.h"
 
+#include "api/settings.h"
 #include "api/words.h"
-#include "daemon/control/message.h"
+
+#include <limits.h>
 
 static bool read_round(const json_t *value, const char *field, void *member,
                        struct cocast_error *error)
@@ -94,23 +96,4 @@ bool cocast_report_read(const json_t *object, struct cocast_report *report,
     report->first_data_round = first_data_round;
     return cocast_read_integer(from, "report.from", 1, COCAST_MAX_NODES, &report->from, error) &&
            read_spans(spans, report, error) && read_links(links, report, error);
-}
-
-/* The next report waits behind this one, so a peer that is known to hang is left out. */
-void cocast_report_deliver(void *context, const struct cocast_report *report)
-{
-    struct cocast_node *node = context;
-    struct cocast_record *record = cocast_node_record(node);
-    const cocast_nodeset members = record ? record->schedule.members : 0;
-    cocast_record_release(record);
-
-    json_t *message = cocast_message_view(node);
-    json_object_set_new(message, "report", cocast_report_write(report));
-    const struct cocast_question question = {COCAST_PEER "/report", message,
-                                             .to = members & ~cocast_peers_hung(node->peers),
-                                             .needed = members, .patience = {.timeout_s = 2}};
-    struct cocast_answers answers = {0};
-    cocast_peers_ask(node->peers, &question, &answers);
-    cocast_answers_clear(&answers);
-    json_decref(message);
 }

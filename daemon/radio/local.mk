@@ -19,4 +19,3 @@ daemon_libengine_la_SOURCES += daemon/radio/settle.c
 daemon_libengine_la_SOURCES += daemon/radio/streams.c
 daemon_libengine_la_SOURCES += daemon/radio/tap.c daemon/radio/tap.h
 daemon_libengine_la_SOURCES += daemon/radio/transmit.c
-include daemon/recording/local.mk

@@ -100,9 +100,14 @@ static void pass_time(struct cocast_loop *loop, size_t samples)
 static void take_reports_in(struct cocast_loop *loop)
 {
     struct cocast_report report;
-    while (cocast_ring_take(&loop->inbox, &report, sizeof report))
-        if (loop->listening && report.generation == loop->generation)
-            cocast_station_give_report(loop->station, &report);
+    while (cocast_ring_take(&loop->inbox, &report, sizeof report)) {
+        if (!loop->listening || report.generation != loop->generation)
+            continue;
+        cocast_station_give_report(loop->station, &report);
+        const struct cocast_tap_block head = {.is_report = true};
+        if (loop->tap)
+            cocast_ring_put(&loop->tap->ring, &head, sizeof head, &report, sizeof report);
+    }
 }
 
 static void send_reports_out(struct cocast_loop *loop)

@@ -12,7 +12,8 @@
 struct cocast_tap_block {
     int64_t first; /* its stamp */
     size_t count;
-    bool clock_broke;                     /* the station started its search again before it */
+    bool is_report;   /* a peer's cocast_report follows instead, and the rest is 0 */
+    bool clock_broke; /* the station started its search again before it */
     struct cocast_station_status station; /* after hearing it */
 };
 

@@ -17,7 +17,8 @@ struct cocast_sigmf_writer {
     uint64_t samples, annotations;
     int64_t next_stamp;
     int64_t skipped;         /* samples lost in gaps so far */
-    int64_t annotated_until; /* the sample at which the last annotation begins */
+    int64_t reported_at;     /* the sample of the last report's annotation */
+    int64_t annotated_until; /* the sample at which the last burst's annotation begins */
 };
 
 /* `source` outlasts the writer. `started` is an RFC 3339 time. */
@@ -26,6 +27,9 @@ void cocast_sigmf_begin(struct cocast_sigmf_writer *writer, FILE *file,
                         const char *started);
 /* For each block that is appended to the data file. */
 void cocast_sigmf_add(struct cocast_sigmf_writer *writer, const struct cocast_tap_block *block);
+/* Peers' reports say which rounds were spoilt or held users' data, so a decoder needs them. */
+void cocast_sigmf_add_report(struct cocast_sigmf_writer *writer,
+                             const struct cocast_report *report);
 /* Frees the writer, and leaves the file open. False if anything could not be written. */
 bool cocast_sigmf_end(struct cocast_sigmf_writer *writer);
 
@@ -39,6 +43,11 @@ struct cocast_sigmf_segment {
     bool clock_broke; /* the gap before it is of unknown length */
 };
 
+struct cocast_sigmf_report {
+    int64_t sample; /* in the file */
+    struct cocast_report report;
+};
+
 /* What any program's metadata says, and what ours adds. Numbers that it lacks are NAN. */
 struct cocast_sigmf {
     enum cocast_format format;
@@ -47,6 +56,8 @@ struct cocast_sigmf {
     struct cocast_sigmf_segment *segments;
 
     json_t *network; /* NULL in another program's */
+    size_t report_count;
+    struct cocast_sigmf_report *reports;
     const char *origin;
     struct cocast_station_setup setup; /* node, generation, hash and facts */
 };

@@ -1,4 +1,5 @@
 #include "api/value.h"
+#include "daemon/control/reports.h"
 #include "daemon/recording/sigmf.h"
 
 #include <errno.h>
@@ -112,6 +113,32 @@ static bool read_segment(const json_t *capture, const char *field, struct cocast
                       error);
 }
 
+static bool read_reports(const json_t *annotations, struct cocast_sigmf *sigmf,
+                         struct cocast_error *error)
+{
+    size_t count = 0;
+    for (size_t k = 0; k < json_array_size(annotations); k++)
+        count += json_object_get(json_array_get(annotations, k), "cocast:report") != NULL;
+    sigmf->reports = calloc(count + 1, sizeof *sigmf->reports);
+    if (!sigmf->reports)
+        return cocast_fail(error, "", "out of memory");
+
+    for (size_t k = 0; k < json_array_size(annotations); k++) {
+        const json_t *annotation = json_array_get(annotations, k);
+        const json_t *report = json_object_get(annotation, "cocast:report");
+        if (!report)
+            continue;
+        const struct cocast_field field = cocast_field_at("annotations", k);
+        struct cocast_sigmf_report *entry = &sigmf->reports[sigmf->report_count++];
+        if (!read_whole(annotation, field.text, "core:sample_start", 0, largest_whole,
+                        &entry->sample, error))
+            return false;
+        if (!cocast_report_read(report, &entry->report, error))
+            return cocast_fail(error, field.text, "%s: %s", error->field, error->message);
+    }
+    return true;
+}
+
 static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
                           struct cocast_error *error)
 {
@@ -130,7 +157,7 @@ static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
         if (!read_segment(json_array_get(captures, k), cocast_field_at("captures", k).text, sigmf,
                           error))
             return false;
-    return true;
+    return read_reports(json_object_get(document, "annotations"), sigmf, error);
 }
 
 bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error)
@@ -153,6 +180,7 @@ bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct coca
 void cocast_sigmf_free(struct cocast_sigmf *sigmf)
 {
     free(sigmf->segments);
+    free(sigmf->reports);
     json_decref(sigmf->network);
     *sigmf = (struct cocast_sigmf){0};
 }

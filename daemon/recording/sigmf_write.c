@@ -1,4 +1,5 @@
 #include "api/command_line.h"
+#include "daemon/control/reports.h"
 #include "daemon/radio/fit.h"
 #include "daemon/recording/sigmf.h"
 #include "dsp/modem/timeline.h"
@@ -6,7 +7,11 @@
 #include <inttypes.h>
 #include <math.h>
 
-enum { ANNOTATION_BYTES = 320, OTHER_BYTES = 2 * COCAST_MAX_BODY_BYTES };
+enum {
+    ANNOTATION_BYTES = 320,
+    REPORT_BYTES_A_SECOND = 20000,
+    OTHER_BYTES = 2 * COCAST_MAX_BODY_BYTES
+};
 
 static json_t *node_list(cocast_nodeset nodes)
 {
@@ -132,7 +137,8 @@ static void annotate_block(struct cocast_sigmf_writer *writer, const struct coca
         if (at < -overlap || sample < 0 || (double)(sample - writer->annotated_until) < overlap ||
             !carries_a_burst(schedule, station->lineage, &event))
             continue;
-        annotate(writer, &event, sample, llround(step * event.length));
+        annotate(writer, &event, sample > writer->reported_at ? sample : writer->reported_at,
+                 llround(step * event.length));
         writer->annotated_until = sample;
     }
 }
@@ -151,6 +157,17 @@ void cocast_sigmf_add(struct cocast_sigmf_writer *writer, const struct cocast_ta
     writer->next_stamp = block->first + (int64_t)block->count;
 }
 
+void cocast_sigmf_add_report(struct cocast_sigmf_writer *writer, const struct cocast_report *report)
+{
+    json_t *annotation = json_pack(
+        "{sI si ss so}", "core:sample_start", (json_int_t)writer->samples, "core:sample_count", 0,
+        "core:label", "report", "cocast:report", cocast_report_write(report));
+    fputs(writer->annotations++ ? ",\n" : "\n", writer->file);
+    writer->failed |= json_dumpf(annotation, writer->file, JSON_COMPACT) != 0;
+    writer->reported_at = (int64_t)writer->samples;
+    json_decref(annotation);
+}
+
 bool cocast_sigmf_end(struct cocast_sigmf_writer *writer)
 {
     fputs("\n],\n\"captures\": ", writer->file);
@@ -166,5 +183,6 @@ double cocast_sigmf_size_bound(const struct cocast_tap_source *source, double se
     const double frames = seconds * schedule->symbol_rate_hz / (double)schedule->frame_symbols + 1;
     const int bursts = cocast_nodeset_size(schedule->members) +
                        schedule->rounds_per_frame * schedule->plan.slot_count;
-    return OTHER_BYTES + frames * bursts * ANNOTATION_BYTES;
+    return OTHER_BYTES + frames * bursts * ANNOTATION_BYTES +
+           seconds * cocast_nodeset_size(schedule->members) * REPORT_BYTES_A_SECOND;
 }

@@ -81,6 +81,11 @@ static bool write_blocks(struct cocast_take *take)
 {
     struct cocast_tap_block block;
     while (cocast_ring_take(&take->tap.ring, &block, sizeof block)) {
+        struct cocast_report report;
+        if (block.is_report && cocast_ring_take(&take->tap.ring, &report, sizeof report)) {
+            cocast_sigmf_add_report(&take->writer, &report);
+            continue;
+        }
         char piece[16384];
         for (size_t left = block.count * sample_bytes(take); left > 0;) {
             const size_t size = left < sizeof piece ? left : sizeof piece;

@@ -2,6 +2,7 @@
 import json
 import os
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -47,13 +48,15 @@ def decode(*arguments):
                                            ("rtlsdr", "overflow")])
 def test_decode_gives_the_counts_that_the_daemon_gave(bed, driver, fault):
     faults = [{"node": 4, "at_s": 1, "kind": fault}] if fault else []
-    sets = {"channel.snr_db": 10, "air.radios": {"4": driver}, "air.faults": faults}
+    sets = {"channel.snr_db": 10, "air.radios": {"4": driver},
+            "air.faults": [*faults, {"node": 2, "at_s": 1.5, "kind": "stall"}]}
     network = bed("dstnc", sets)
     network[4].post("counters/reset", {"rounds": 200})
     path = record(network, network[4], 3)
     daemon, decoded = network[4].counters(), decode(path, "--rounds", 200)
 
     assert daemon["rounds"] == 200 and daemon["total"]["bit_errors"] > 1000
+    assert daemon["rounds_spoilt"]["late_burst"] > 0
     assert counts(decoded) == counts(daemon)
     assert decoded["radio"]["overflows"] == daemon["radio"]["overflows"] == len(faults)
     assert decoded["origin"] == "air"
@@ -90,10 +93,16 @@ def test_the_annotations_are_where_the_bursts_are(clear_recording):
 
 
 @pytest.mark.skipif("SIGMF_SCHEMA" not in os.environ, reason="SIGMF_SCHEMA names no file")
-def test_the_metadata_passes_sigmfs_schema(clear_recording):
-    import jsonschema
+def test_the_metadata_passes_sigmfs_schema(bed):
+    faults = [{"node": 4, "at_s": 0.5, "kind": "overflow"},
+              {"node": 2, "at_s": 0.8, "kind": "stall"}]
+    network = bed("dstnc", {"air.faults": faults})
+    meta = json.loads(record(network, network[4], 1.2).read_text())
+    starts = [note["core:sample_start"] for note in meta["annotations"]]
+    assert starts == sorted(starts) and len(meta["captures"]) == 2
+    assert any("cocast:report" in note for note in meta["annotations"])
     with open(os.environ["SIGMF_SCHEMA"]) as schema:
-        jsonschema.validate(json.loads(clear_recording.read_text()), json.load(schema))
+        jsonschema.validate(meta, json.load(schema))
 
 
 def test_other_programs_captures_decode_at_another_rate_and_centre(clear_recording, cocast):
