@@ -43,7 +43,8 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);
     } else {
-        engine->device_error = error;
+        cocast_fail(&engine->device_error, error.field,
+                    "%s. `cocast probe` shows what radios there are", error.message);
     }
     cocast_engine_settle(engine, false, NULL);
     pthread_mutex_unlock(&engine->turn);

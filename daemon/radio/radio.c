@@ -217,11 +217,9 @@ struct cocast_radio *cocast_radio_open(const struct cocast_radio_config *config,
     }
     radio->device = SoapySDRDevice_makeStrArgs(config->device);
     if (!radio->device)
-        cocast_fail(
-            error, "radio.device",
-            "cannot open \"%.120s\": %.130s. Check the cable, and that `cocast probe` lists "
-            "it when run as the same user",
-            config->device, SoapySDRDevice_lastError());
+        cocast_fail(error, "radio.device",
+                    "cannot open \"%.120s\": %.150s. Check its cable, and this user's access to it",
+                    config->device, SoapySDRDevice_lastError());
     if (radio->device && set_up(radio, config, error))
         return radio;
     cocast_radio_close(radio);

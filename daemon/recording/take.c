@@ -9,8 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Two seconds of the usual stream, for a disk that pauses. */
-enum { RING_BYTES = 8 << 20 };
+/* A second of the usual stream, for a disk that pauses. */
+enum { RING_BYTES = 4 << 20 };
 static const double writing_period_s = 0.02;
 
 struct cocast_file_name cocast_recording_file(const char *id, const char *ending)

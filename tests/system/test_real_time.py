@@ -1,9 +1,13 @@
-"""What the real-time loop must never do."""
+"""How the real-time loop is run, and what it must never do."""
+import contextlib
+import os
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import harness
+from control import SMALL
 
 SCENARIOS = sorted(path.stem for path in (harness.ROOT / "etc/scenarios").glob("*.json"))
 # Between them: timed and streaming radios, and senders that share a slot.
@@ -47,3 +51,20 @@ def test_the_loop_allocates_nothing(bed, spy, scenario, sets):
 
     assert allocations("loop") == excused
     assert sum(allocations("courier").values()) > 0, "the spy sees nothing"
+
+
+def test_only_the_loop_gets_real_time_priority_and_only_where_that_is_allowed(bed):
+    allowed = subprocess.run(["chrt", "--fifo", "7", "true"], capture_output=True).returncode == 0
+    network = bed(SMALL, config={"radio": {"realtime_priority": 7}}, start=False)
+    network.start_air()
+    node = network[1]
+    node.start()
+    urgent = []
+    for task in Path(f"/proc/{node.pid}/task").iterdir():
+        # A connection's thread may end meanwhile.
+        with contextlib.suppress(ProcessLookupError):
+            if os.sched_getparam(int(task.name)).sched_priority == 7:
+                urgent.append((task / "comm").read_text())
+    assert urgent == (["cocast-loop\n"] if allowed else [])
+    assert node.status()["realtime"] == allowed
+    assert ("priority 7 is not allowed" in node.log()) != allowed
