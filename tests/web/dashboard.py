@@ -1,12 +1,19 @@
 """The dashboard, as a test handles it. Elements are named by CSS selectors."""
+import time
+
 from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select
 
-from harness import wait_until
+import harness
 
 TRIO = {"network": {"scheme": "dstnc", "roles": {"1": "source", "2": "source", "3": "destination"}}}
+
+
+def wait_until(condition, what="the condition", **options):
+    """As the harness's, but seldom: every question to the browser is costly."""
+    return harness.wait_until(lambda: condition() or time.sleep(0.1), what, **options)
 
 
 class Page:

@@ -6,8 +6,7 @@ import signal
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from dashboard import TRIO
-from harness import wait_until
+from dashboard import TRIO, wait_until
 
 pytestmark = pytest.mark.xdist_group("browser")
 

@@ -7,8 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from dashboard import TRIO
-from harness import wait_until
+from dashboard import TRIO, wait_until
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -17,7 +16,7 @@ MARKUP = "<img src=x> & co"
 
 def run_till_shown(network, page, selector, words):
     def shown():
-        network.run_for(0.05)
+        network.run_for(0.1)
         return words in page.text(selector)
     wait_until(shown, f"{words!r} in {selector}", timeout_s=600)
 
