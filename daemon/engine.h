@@ -246,8 +246,8 @@ enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,
                                            const struct cocast_radio_change *change,
                                            struct cocast_error *error);
 
-/* The air's `channel`, as a whole JSON document. The caller frees `*document`. Setting it starts
- * the counters again on every node. */
+/* The air's channel, as {"revision": N, "channel": {...}}. The caller frees `*document`. Setting it
+ * starts the counters again on every node, or fails on "revision" if that is no longer N. */
 enum cocast_effect cocast_engine_channel(struct cocast_engine *engine, char **document,
                                          struct cocast_error *error);
 enum cocast_effect cocast_engine_set_channel(struct cocast_engine *engine, const char *document,

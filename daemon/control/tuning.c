@@ -216,41 +216,61 @@ json_t *cocast_node_radio(struct cocast_node *node, const json_t *patch, const c
     return cocast_node_set_radio(node, patch, origin, problem);
 }
 
-static json_t *read_channel(struct cocast_node *node, struct cocast_problem *problem)
+static json_t *read_channel(struct cocast_node *node, json_int_t *revision,
+                            struct cocast_problem *problem)
 {
     char *text = NULL;
     if (!is_done(cocast_engine_channel(node->engine, &text, &problem->error), problem))
         return NULL;
-    json_t *channel = cocast_json_parse(text, strlen(text), &problem->error);
+    json_t *answer = cocast_json_parse(text, strlen(text), &problem->error);
+    json_t *channel = json_incref(json_object_get(answer, "channel"));
+    *revision = json_integer_value(json_object_get(answer, "revision"));
+    json_decref(answer);
     free(text);
     return channel ? channel : cocast_problem_is(problem, 503);
 }
 
-static json_t *patch_channel(struct cocast_node *node, const json_t *patch,
-                             struct cocast_problem *problem)
+static json_t *try_patch(struct cocast_node *node, const json_t *patch,
+                         struct cocast_problem *problem)
 {
-    json_t *before = read_channel(node, problem);
+    json_int_t revision = 0;
+    json_t *before = read_channel(node, &revision, problem);
     if (!before)
         return NULL;
     json_t *merged = cocast_json_merge(before, patch);
     json_t *after = cocast_channel_tidy(merged, "channel", &problem->error);
-    json_decref(merged);
-    json_decref(before);
-    char *text = after ? cocast_json_text(after, false) : NULL;
-    const enum cocast_effect outcome =
+    json_t *request = json_pack("{sI sO}", "revision", revision, "channel", after);
+    char *text = request ? cocast_json_text(request, false) : NULL;
+    const enum cocast_effect effect =
         text ? cocast_engine_set_channel(node->engine, text, &problem->error) : COCAST_REFUSED;
     free(text);
-    if (is_done(outcome, problem))
+    json_decref(request);
+    json_decref(merged);
+    json_decref(before);
+    if (is_done(effect, problem))
         return after;
     json_decref(after);
     return NULL;
+}
+
+/* If another node's patch comes in between, this one is laid over that. */
+static json_t *patch_channel(struct cocast_node *node, const json_t *patch,
+                             struct cocast_problem *problem)
+{
+    for (int tries = 0; tries < COCAST_MAX_NODES; tries++) {
+        *problem = (struct cocast_problem){0};
+        json_t *channel = try_patch(node, patch, problem);
+        if (problem->status != 503 || strcmp(problem->error.field, "revision") != 0)
+            return channel;
+    }
+    return cocast_refuse(problem, 409, "", "other nodes keep changing the channel; try again");
 }
 
 json_t *cocast_node_channel(struct cocast_node *node, const json_t *patch, const char *origin,
                             struct cocast_problem *problem)
 {
     if (!patch)
-        return read_channel(node, problem);
+        return read_channel(node, &(json_int_t){0}, problem);
     if (!cocast_sync_network_is_free(node, problem))
         return NULL;
     pthread_mutex_lock(&node->tuning);

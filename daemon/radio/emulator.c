@@ -91,8 +91,7 @@ enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **docume
 {
     char *text = SoapySDRDevice_readSetting(device, "cocast_channel");
     json_t *answer = text ? json_loads(text, 0, NULL) : NULL;
-    const json_t *channel = json_object_get(answer, "channel");
-    *document = channel ? cocast_json_text(channel, false) : NULL;
+    *document = json_object_get(answer, "channel") ? cocast_json_text(answer, false) : NULL;
     if (!*document)
         cocast_driver_failed(error, "", "give the air's channel");
     json_decref(answer);
@@ -103,8 +102,7 @@ enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **docume
 enum cocast_effect cocast_emulator_set_channel(SoapySDRDevice *device, const char *document,
                                                struct cocast_error *error)
 {
-    json_t *value = json_pack("{so}", "channel", json_loads(document, 0, NULL));
-    if (write_json(device, "cocast_channel", value, error))
+    if (write_json(device, "cocast_channel", json_loads(document, 0, NULL), error))
         return COCAST_DONE;
     return strncmp(error->field, "channel", strlen("channel")) == 0 ? COCAST_REFUSED
                                                                     : COCAST_UNAVAILABLE;

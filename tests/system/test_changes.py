@@ -2,6 +2,7 @@
 import csv
 import io
 import json
+import shutil
 import signal
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 
 from control import (FOUR, SMALL, bursts, generations, refusal, run_till_all_run, senders,
                      wait_for_agreement)
-from harness import cocast, scenario_argument, set_options, wait_until
+from harness import ROOT, cocast, scenario_argument, set_options, wait_until
 
 
 def measure(network, destination, rounds):
@@ -140,6 +141,17 @@ def test_a_network_keeps_its_settings_when_every_node_is_killed(bed):
     assert network[1].status()["epoch"]["term"] > 1
     for path in term_file.parent.glob("*.json"):
         assert json.loads(path.read_text())["format"] == 1
+
+
+def test_a_node_starts_from_state_in_format_1(bed):
+    network = bed(SMALL, start=False)
+    shutil.copytree(ROOT / "tests/fuzz/inputs/state", network[1].config["state_dir"])
+    network.start_air()
+    network.start_nodes()
+    assert wait_for_agreement(network)["power_split"] == 0.25
+    assert network[3].status()["reason"].startswith("transmission was stopped at node 2")
+    network[3].post("start")
+    run_till_all_run(network)
 
 
 def test_a_stop_silences_every_node_until_a_start(bed):

@@ -168,6 +168,16 @@ def test_changes_at_once_on_all_nodes_lose_none_that_was_acknowledged(bed, pool,
     assert generation > 1
 
 
+def test_patches_of_the_channel_at_once_on_all_nodes_lose_none(bed, pool):
+    network = bed(SMALL)
+
+    def patch_own_links(node):
+        for other in range(4, 24):
+            node.patch("channel", {"links": {f"{node.id}-{other}": {"gain_db": -other}}})
+    list(pool.map(patch_own_links, network.nodes.values()))
+    assert len(network[1].get("channel")["links"]) == 3 * 20
+
+
 def test_only_one_side_of_a_partition_commits_and_the_other_follows_when_it_heals(wired):
     network, wires = wired(FOUR)
     wires.partition({1, 2})
