@@ -292,8 +292,7 @@ struct cocast_record *cocast_change_run(struct cocast_node *node,
 {
     if (!cocast_node_is_free(node, problem))
         return NULL;
-    const struct timespec deadline = cocast_timespec(cocast_now_s() + longest_queue_s);
-    if (pthread_mutex_clocklock(&node->coordinating, CLOCK_MONOTONIC, &deadline) != 0) {
+    if (!cocast_node_begin_coordinating(node, longest_queue_s)) {
         cocast_refuse(problem, 409, "", "other changes are under way at this node; try again");
         return NULL;
     }

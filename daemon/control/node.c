@@ -98,6 +98,18 @@ void cocast_node_install(struct cocast_node *node, struct cocast_record *record,
     pthread_mutex_unlock(&node->gate);
 }
 
+/* It polls, because ThreadSanitizer does not know pthread_mutex_clocklock(). */
+bool cocast_node_begin_coordinating(struct cocast_node *node, double patience_s)
+{
+    const double deadline_s = cocast_now_s() + patience_s;
+    while (pthread_mutex_trylock(&node->coordinating) != 0) {
+        if (cocast_now_s() > deadline_s)
+            return false;
+        cocast_sleep_s(0.005);
+    }
+    return true;
+}
+
 void cocast_node_reserve(struct cocast_node *node, const char *why)
 {
     pthread_mutex_lock(&node->lock);
@@ -273,8 +285,7 @@ void cocast_node_wind_down(struct cocast_node *node)
     pthread_mutex_unlock(&node->lock);
     cocast_node_update_gate(node);
 
-    const struct timespec deadline = cocast_timespec(cocast_now_s() + longest_wind_down_s);
-    if (pthread_mutex_clocklock(&node->coordinating, CLOCK_MONOTONIC, &deadline) == 0)
+    if (cocast_node_begin_coordinating(node, longest_wind_down_s))
         pthread_mutex_unlock(&node->coordinating);
     cocast_peers_cancel(node->peers);
 }

@@ -85,6 +85,9 @@ void cocast_node_update_gate(struct cocast_node *node);
  * comes straight from its commit; otherwise peers must confirm it first. Hold `turn`. */
 void cocast_node_install(struct cocast_node *node, struct cocast_record *record, bool fresh);
 
+/* Takes `coordinating`, unless that takes too long. */
+bool cocast_node_begin_coordinating(struct cocast_node *node, double patience_s);
+
 /* Keeps the network for the calling thread, as for a campaign: others' changes, on any node, are
  * refused with `why`. NULL ends that. A stop is never refused. */
 void cocast_node_reserve(struct cocast_node *node, const char *why);
