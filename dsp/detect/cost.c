@@ -24,7 +24,7 @@ double cocast_chain_cost(enum cocast_modulation modulation, struct cocast_chain_
            (search + COCAST_MAX_GROUP * (40 + 4 * n + 16 * shape.copies));
 }
 
-static double triangulation_cost(int rows, int unknowns)
+double cocast_sphere_linear_cost(int rows, int unknowns)
 {
     return 4.0 * (rows + unknowns / 2.0) * unknowns * (unknowns + 3);
 }
@@ -32,12 +32,12 @@ static double triangulation_cost(int rows, int unknowns)
 double cocast_sphere_cost(enum cocast_modulation modulation, int rows, int unknowns)
 {
     const double size = 1 << modulation;
-    return triangulation_cost(rows, unknowns) +
+    return cocast_sphere_linear_cost(rows, unknowns) +
            nodes_of(size, unknowns, COCAST_SPHERE_NODES_PER_LEVEL) *
                (40 + 3 * unknowns + 10 * size);
 }
 
 double cocast_sphere_soft_cost(enum cocast_modulation modulation, int rows, int unknowns)
 {
-    return triangulation_cost(rows, unknowns) + 20 * pow(1 << modulation, unknowns);
+    return cocast_sphere_linear_cost(rows, unknowns) + 20 * pow(1 << modulation, unknowns);
 }

@@ -61,8 +61,8 @@ void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linea
     build_of(sphere)->sphere_demap(sphere, model, llrs);
 }
 
-void cocast_mmse_separate(enum cocast_isa isa, const struct cocast_chip_model *model, cocast_cf *y,
-                          cocast_cf *h)
+void cocast_sphere_equalise(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
+                            cocast_cf *y, cocast_cf *h)
 {
-    build_for(isa)->mmse_separate(isa, model, y, h);
+    build_of(sphere)->sphere_equalise(sphere, model, y, h);
 }

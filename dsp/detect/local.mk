@@ -6,7 +6,6 @@ dsp_libdsp_la_SOURCES += dsp/detect/constellation.c
 dsp_libdsp_la_SOURCES += dsp/detect/constellation.h
 dsp_libdsp_la_SOURCES += dsp/detect/cost.c
 dsp_libdsp_la_SOURCES += dsp/detect/dispatch.c
-dsp_libdsp_la_SOURCES += dsp/detect/mmse.h
 dsp_libdsp_la_SOURCES += dsp/detect/native/chain_search.h
 dsp_libdsp_la_SOURCES += dsp/detect/native/lanes.h
 dsp_libdsp_la_SOURCES += dsp/detect/native/sphere_space.h
@@ -23,8 +22,8 @@ native_sources = \
 	dsp/detect/native/chain.c \
 	dsp/detect/native/chain_tree.c \
 	dsp/detect/native/demap.c \
+	dsp/detect/native/equalise.c \
 	dsp/detect/native/mapper.c \
-	dsp/detect/native/mmse.c \
 	dsp/detect/native/sphere.c \
 	dsp/detect/native/table.c \
 	dsp/detect/native/triangulate.c

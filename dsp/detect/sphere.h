@@ -45,8 +45,14 @@ unsigned cocast_sphere_detect(struct cocast_sphere *sphere, const struct cocast_
 void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
                          float *const *llrs);
 
+/* Gives each unknown's linear MMSE estimate as y = h s + a residue of variance 1, which is the
+ * noise and what is left of the others. Both arrays are [unknown][k]. */
+void cocast_sphere_equalise(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
+                            cocast_cf *y, cocast_cf *h);
+
 /* The multiply-adds for one k in real time, at worst. */
 double cocast_sphere_cost(enum cocast_modulation modulation, int rows, int unknowns);
+double cocast_sphere_linear_cost(int rows, int unknowns);
 double cocast_sphere_soft_cost(enum cocast_modulation modulation, int rows, int unknowns);
 
 #endif

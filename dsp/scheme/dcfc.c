@@ -57,11 +57,11 @@ static const struct cocast_option options[] = {
                       .max = COCAST_MAX_CHIPS,
                       .fallback = 8,
                       .help = "The length of a spreading code."},
-    [OPTION_CLUSTER_DETECTOR] = {.key = "cluster_detector",
-                                 .type = COCAST_OPTION_CHOICE,
-                                 .choices = (const char *const[]){"ml", "mmse", NULL},
-                                 .help = "For pn codes: detect all clusters jointly, or separate "
-                                         "them linearly first."},
+    [OPTION_CLUSTER_DETECTOR] =
+        {.key = "cluster_detector",
+         .type = COCAST_OPTION_CHOICE,
+         .choices = (const char *const[]){"ml", "mmse", NULL},
+         .help = "For pn codes at the destination: a joint search, or a linear filter."},
 };
 
 static struct cocast_dcfc_rules rules_of(const struct cocast_network *network,
@@ -77,7 +77,8 @@ static struct cocast_dcfc_rules rules_of(const struct cocast_network *network,
         .symbols = {0, cocast_checked_length(network), network->packet_symbols},
     };
     rules.chips = rules.spreading == COCAST_SPREAD_NONE ? 1 : (int)values[OPTION_CHIPS];
-    rules.joint = rules.spreading == COCAST_SPREAD_PN && values[OPTION_CLUSTER_DETECTOR] == ML;
+    rules.joint = rules.spreading == COCAST_SPREAD_PN;
+    rules.linear = rules.joint && values[OPTION_CLUSTER_DETECTOR] == MMSE;
     if (rules.passes)
         rules.symbols[1] = rules.symbols[2] =
             cocast_outer_length(network->modulation, cocast_checked_length(network));
@@ -98,13 +99,17 @@ static bool check_rules(const struct cocast_network *network, const struct cocas
                            "it is %d, but walsh needs a power of 2 with a chip for each of the %d "
                            "clusters",
                            rules.chips, rules.group_count);
-    const int together = rules.joint ? cocast_nodeset_size(plan->sources) : rules.group_size;
+    const int together = rules.linear  ? rules.group_count
+                         : rules.joint ? cocast_nodeset_size(plan->sources)
+                                       : rules.group_size;
     const int most = COCAST_MAX_SOFT_BITS / (int)network->modulation;
     if (rules.passes && together > most)
         return cocast_fail(error, "network.options.outer_code",
                            "its demapper takes %d %s sources together, and there are %d; %s", most,
                            cocast_modulation_name(network->modulation), together,
-                           rules.joint ? "set cluster_detector to mmse" : "set group_size lower");
+                           rules.linear  ? "use fewer clusters"
+                           : rules.joint ? "set cluster_detector to mmse"
+                                         : "set group_size lower");
     return true;
 }
 
@@ -168,11 +173,13 @@ static double symbol_cost(const struct cocast_network *network, const struct coc
                           struct cocast_dcfc_rules rules)
 {
     const int senders = cocast_nodeset_size(plan->sources | plan->relays);
-    const int filter_length = rules.spreading == COCAST_SPREAD_PN ? rules.group_count : 1;
-    double cost = 2.0 * senders * COCAST_SLICE_COST * (rules.chips + filter_length) * filter_length;
+    const int sources = cocast_nodeset_size(plan->sources), rows = plan->slot_count * rules.chips;
+    double cost = 2.0 * senders * COCAST_SLICE_COST * rules.chips;
+    if (rules.linear)
+        return cost + cocast_sphere_linear_cost(rows, sources) +
+               sources * search_cost(network, rules, 1, 1);
     if (rules.joint)
-        return cost + search_cost(network, rules, plan->slot_count * rules.chips,
-                                  cocast_nodeset_size(plan->sources));
+        return cost + search_cost(network, rules, rows, sources);
     for (int index = 0; index < rules.group_count; index++) {
         const struct cocast_group group = cocast_group_at(plan, rules.group_size, index);
         cost += search_cost(network, rules, group.source_count + group.member_count,

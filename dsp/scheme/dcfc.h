@@ -14,6 +14,7 @@ struct cocast_dcfc_rules {
     enum cocast_spreading spreading;
     int chips;
     bool joint;     /* clusters are detected together, from their chips */
+    bool linear;    /* the destination does that by a linear filter */
     int symbols[3]; /* by phase, before spreading */
 };
 

@@ -2,7 +2,6 @@
  * decoder solves: one slot at a relaying node, and all of them at the destination. */
 #include "dsp/scheme/dcfc.h"
 
-#include "dsp/detect/mmse.h"
 #include "dsp/detect/sphere.h"
 
 #include <math.h>
@@ -19,7 +18,7 @@ struct cocast_dcfc_receiver {
     const cocast_cf **rows;
     struct cocast_term *terms;
     struct cocast_dcfc_hearing overheard; /* a relaying node's latest slot */
-    struct cocast_dcfc_hearing chips;     /* before MMSE separation */
+    cocast_cf *filtered_y, *filtered_h;   /* [unknown][k], out of the linear filter */
     uint8_t *labels[COCAST_NODE_TABLE];
     float *llrs[COCAST_NODE_TABLE];
 };
@@ -29,13 +28,14 @@ static bool is_destination(const struct cocast_dcfc *self)
     return self->setup.node == self->setup.plan->destination;
 }
 
-static void take_hearing(const struct cocast_dcfc *self, bool by_chip,
-                         struct cocast_dcfc_hearing *hearing, struct cocast_arena *arena)
+static void take_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
+                         struct cocast_arena *arena)
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
     const int senders = rules->spreading == COCAST_SPREAD_NONE ? 1 : rules->group_count;
-    const int chips = by_chip ? rules->chips : 1;
-    hearing->y = COCAST_TAKE(arena, cocast_cf, (by_chip ? chips : senders) * rules->symbols[1]);
+    const int chips = rules->joint ? rules->chips : 1;
+    hearing->y =
+        COCAST_TAKE(arena, cocast_cf, (rules->joint ? chips : senders) * rules->symbols[1]);
     hearing->h = COCAST_TAKE(arena, cocast_cf, senders * chips * rules->symbols[1]);
 }
 
@@ -57,9 +57,11 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     receiver->rows = COCAST_TAKE(arena, const cocast_cf *, rows);
     receiver->terms = COCAST_TAKE(arena, struct cocast_term, rows * unknowns);
     if (!is_destination(self))
-        take_hearing(self, rules->joint, &receiver->overheard, arena);
-    if (rules->spreading == COCAST_SPREAD_PN && !rules->joint)
-        take_hearing(self, true, &receiver->chips, arena);
+        take_hearing(self, &receiver->overheard, arena);
+    if (rules->linear && is_destination(self)) {
+        receiver->filtered_y = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
+        receiver->filtered_h = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
+    }
     COCAST_EACH_NODE (source, plan->sources) {
         receiver->labels[source] = COCAST_TAKE(arena, uint8_t, rules->symbols[1]);
         if (rules->passes)
@@ -82,7 +84,7 @@ void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
         cocast_inbox_init(&round->inbox, self->setup.network, cocast_dcfc_group(self, node), node,
                           arena);
     for (int slot = 0; round->hearings && slot < slots; slot++)
-        take_hearing(self, self->rules.joint, &round->hearings[slot], arena);
+        take_hearing(self, &round->hearings[slot], arena);
     return arena->failed ? NULL : round;
 }
 
@@ -126,10 +128,8 @@ static void keep_chips(const struct cocast_dcfc *self, uint64_t round, int slot,
     cocast_sort_chips(reception->symbols, chips, count, hearing->y);
     COCAST_EACH_NODE (sender, shape->senders) {
         const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
-        const struct cocast_arrival *from = &reception->from[sender];
-        cocast_cf row[COCAST_MAX_GROUP];
-        const bool sent = shape->phase == 1 || cocast_dcfc_row(self, sender, from->side, row);
-        cocast_chip_channels(&signature, from, count, sent ? sqrtf(shape->energy[sender]) : 0, h);
+        cocast_chip_channels(&signature, &reception->from[sender], count,
+                             sqrtf(shape->energy[sender]), h);
         h += chips * count;
     }
 }
@@ -143,17 +143,10 @@ static void keep(const struct cocast_dcfc *self, uint64_t round, int slot,
     COCAST_EACH_NODE (sender, senders)
         hearing->sides[cocast_nodeset_rank(senders, sender)] = reception->from[sender].side;
 
-    if (self->rules.spreading != COCAST_SPREAD_PN) {
-        keep_despread(self, round, slot, reception, hearing);
-    } else if (self->rules.joint) {
+    if (self->rules.joint)
         keep_chips(self, round, slot, reception, hearing);
-    } else {
-        struct cocast_dcfc_hearing *chips = &self->receiver->chips;
-        const struct cocast_chip_model model = {cocast_nodeset_size(senders), self->rules.chips,
-                                                symbols_used(self), chips->y, chips->h};
-        keep_chips(self, round, slot, reception, chips);
-        cocast_mmse_separate(self->constellation.isa, &model, hearing->y, hearing->h);
-    }
+    else
+        keep_despread(self, round, slot, reception, hearing);
 }
 
 static struct problem new_problem(const struct cocast_dcfc *self, cocast_nodeset sources)
@@ -283,6 +276,22 @@ void cocast_dcfc_receive(void *instance, void *state, int slot,
         overhear(instance, round, slot, reception);
 }
 
+/* After the filter, each source is a problem of its own. */
+static void solve_linearly(const struct cocast_dcfc *self, const struct problem *joint)
+{
+    const struct cocast_dcfc_receiver *receiver = self->receiver;
+    cocast_sphere_equalise(receiver->sphere, &joint->model, receiver->filtered_y,
+                           receiver->filtered_h);
+    COCAST_EACH_NODE (source, joint->present) {
+        const int first = cocast_nodeset_rank(joint->sources, source) * joint->model.count;
+        struct problem alone = new_problem(self, cocast_node_bit(source));
+        receiver->rows[alone.model.rows++] = receiver->filtered_y + first;
+        receiver->terms[alone.model.term_count++] =
+            (struct cocast_term){.weight = 1, .channel = receiver->filtered_h + first, .stride = 1};
+        solve(self, &alone, alone.sources);
+    }
+}
+
 static void decide_together(const struct cocast_dcfc *self, const struct cocast_dcfc_round *round,
                             cocast_nodeset members, struct cocast_decisions *decisions)
 {
@@ -292,7 +301,10 @@ static void decide_together(const struct cocast_dcfc *self, const struct cocast_
         add_slot(self, &problem, slot, plan->slots[slot].senders & members, &round->hearings[slot]);
     if (!problem.present)
         return;
-    decisions->searches_cut += solve(self, &problem, problem.present);
+    if (self->rules.linear)
+        solve_linearly(self, &problem);
+    else
+        decisions->searches_cut += solve(self, &problem, problem.present);
     COCAST_EACH_NODE (source, problem.present)
         decisions->labels[source] = self->receiver->labels[source];
 }

@@ -6,7 +6,7 @@ import math
 
 import pytest
 
-from harness import cocast, set_options
+from harness import ROOT, cocast, set_options
 
 FAULTLESS_RELAYS = {"channel.inter_node_gain_db": 70}
 
@@ -108,6 +108,15 @@ def test_dstnc_without_side_information_has_diversity_one():
     sets = {"network.options.side_information": False, "channel.inter_node_gain_db": 0,
             "network.packet_symbols": 16}
     assert ber("dstnc", 35, sets, 300) / ber("dstnc", 45, sets, 300) == pytest.approx(10, rel=0.3)
+
+
+def test_eight_pn_clusters_cost_two_db_with_mmse():
+    case = ROOT / "tests/reference/dcfc-pn-8.json"
+    with open(case.with_suffix(".csv")) as file:
+        joint = next(csv.DictReader(file))
+    sets = {"network.options.cluster_detector": "mmse"}
+    linear = ber(case, float(joint["snr_db"]) + 2, sets, 300)
+    assert linear == pytest.approx(float(joint["ber"]), rel=0.2)
 
 
 def test_printed_vectors_can_be_given_back():

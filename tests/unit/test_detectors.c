@@ -1,7 +1,6 @@
 /* Slicers, the sphere decoder, the trellis and the MMSE filter against brute force, in every
  * instruction set that this machine has. */
 #include "dsp/channel/noise.h"
-#include "dsp/detect/mmse.h"
 #include "dsp/detect/outer_code.h"
 #include "dsp/detect/sphere.h"
 #include "dsp/detect/trellis.h"
@@ -320,26 +319,24 @@ START_TEST(the_outer_code_corrects_any_two_errors)
 }
 END_TEST
 
-/* For a sender a beside one other b, the filter is (I + b b')^-1 a = a - b (b'a) / (1 + b'b). */
-START_TEST(mmse_separation_of_two_senders_has_its_closed_form)
+/* For a column a beside one other b, the filter is (I + b b')^-1 a = a - b (b'a) / (1 + b'b). */
+START_TEST(the_mmse_filter_for_two_unknowns_has_its_closed_form)
 {
-    enum { CHIPS = 3 };
-    cocast_cf y[CHIPS][RUN], h[2][CHIPS][RUN], out_y[2][RUN], out_h[2][RUN];
-    for (int i = 0; i < CHIPS * RUN; i++) {
-        y[i / RUN][i % RUN] = gaussian();
-        h[0][i / RUN][i % RUN] = gaussian();
-        h[1][i / RUN][i % RUN] = 3 * gaussian();
-    }
-    const struct cocast_chip_model model = {2, CHIPS, RUN, (cocast_cf *)y, (cocast_cf *)h};
-    cocast_mmse_separate(constellation_for(1, _i).isa, &model, (cocast_cf *)out_y,
-                         (cocast_cf *)out_h);
+    static struct problems p;
+    struct cocast_arena arena = {0};
+    cocast_cf out_y[2][RUN], out_h[2][RUN];
+    p.constellation = constellation_for(COCAST_BPSK, _i);
+    draw_problems(&p, 3, 2, _i % FLAW_COUNT == TWIN_COLUMNS ? TWIN_COLUMNS : SOUND, 5);
+    cocast_sphere_equalise(cocast_sphere_create(&p.constellation, 3, 2, false, &arena), &p.model,
+                           (cocast_cf *)out_y, (cocast_cf *)out_h);
+    cocast_arena_free(&arena);
     for (int i = 0; i < 2 * RUN; i++) {
         const int j = i / RUN, k = i % RUN;
         double complex aa = 0, ab = 0, bb = 0, ay = 0, by = 0;
-        for (int chip = 0; chip < CHIPS; chip++) {
-            const double complex a = h[j][chip][k], b = h[1 - j][chip][k];
+        for (int row = 0; row < 3; row++) {
+            const double complex a = p.h[row][j][k], b = p.h[row][1 - j][k];
             aa += conj(a) * a, ab += conj(a) * b, bb += conj(b) * b;
-            ay += conj(a) * y[chip][k], by += conj(b) * y[chip][k];
+            ay += conj(a) * p.y[row][k], by += conj(b) * p.y[row][k];
         }
         const double sinr = creal(aa - ab * conj(ab) / (1 + bb));
         ck_assert_double_eq_tol(squared(out_h[j][k]) / sinr, 1, 2e-3);
@@ -360,5 +357,5 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, the_code_has_the_impulse_response_of_5_over_7_and_a_free_distance_of_5);
     tcase_add_loop_test(tests, viterbi_and_bcjr_equal_a_search_of_all_codewords, 0, 20);
     tcase_add_loop_test(tests, the_outer_code_corrects_any_two_errors, first, end);
-    tcase_add_loop_test(tests, mmse_separation_of_two_senders_has_its_closed_form, 0, 3);
+    tcase_add_loop_test(tests, the_mmse_filter_for_two_unknowns_has_its_closed_form, 0, 9);
 }

@@ -99,8 +99,9 @@ void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linea
                          float *const *llrs)
 {
     for (int first = 0; first < model->count; first += COCAST_WIDTH) {
-        const int lanes = model->count - first < COCAST_WIDTH ? model->count - first : COCAST_WIDTH;
-        cocast_sphere_triangulate(sphere, model, first);
+        const int lanes = cocast_lanes_from(model, first);
+        cocast_sphere_triangulate(sphere, model, first,
+                                  sphere->constellation.modulation == COCAST_BPSK);
         if (sphere->level_count)
             demap_lanes(sphere, first, lanes, llrs);
     }

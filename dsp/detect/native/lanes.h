@@ -25,7 +25,7 @@
 #define cocast_sphere_detect COCAST_NATIVE(cocast_sphere_detect)
 #define cocast_sphere_demap COCAST_NATIVE(cocast_sphere_demap)
 #define cocast_sphere_triangulate COCAST_NATIVE(cocast_sphere_triangulate)
-#define cocast_mmse_separate COCAST_NATIVE(cocast_mmse_separate)
+#define cocast_sphere_equalise COCAST_NATIVE(cocast_sphere_equalise)
 
 #include "dsp/detect/native/table.h"
 
@@ -149,14 +149,6 @@ COCAST_INLINE struct cocast_complexes cocast_less_product(struct cocast_complexe
 {
     return (struct cocast_complexes){sum.re - a.re * b.re + a.im * b.im,
                                      sum.im - a.re * b.im - a.im * b.re};
-}
-
-/* sum + conj(a) b */
-COCAST_INLINE struct cocast_complexes
-cocast_add_inner(struct cocast_complexes sum, struct cocast_complexes a, struct cocast_complexes b)
-{
-    return (struct cocast_complexes){sum.re + a.re * b.re + a.im * b.im,
-                                     sum.im + a.re * b.im - a.im * b.re};
 }
 
 COCAST_INLINE struct cocast_complexes cocast_scaled(struct cocast_complexes z, cocast_floats by)

@@ -118,8 +118,9 @@ unsigned cocast_sphere_detect(struct cocast_sphere *sphere, const struct cocast_
     for (int unknown = 0; unknown < model->unknowns; unknown++)
         memset(labels[unknown], 0, model->count);
     for (int first = 0; first < model->count; first += COCAST_WIDTH) {
-        const int lanes = model->count - first < COCAST_WIDTH ? model->count - first : COCAST_WIDTH;
-        cocast_sphere_triangulate(sphere, model, first);
+        const int lanes = cocast_lanes_from(model, first);
+        cocast_sphere_triangulate(sphere, model, first,
+                                  sphere->constellation.modulation == COCAST_BPSK);
         if (sphere->level_count)
             search(sphere, first, lanes, labels, &cut);
     }

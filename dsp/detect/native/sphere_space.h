@@ -31,9 +31,16 @@ struct cocast_sphere {
     struct cocast_level *levels;
 };
 
-/* Brings the levels up to date for a vector of k from `first`, which starts at 0. */
+/* Brings the levels up to date for a vector of k from `first`, which starts at 0. Where the
+ * unknowns are `real`, only real parts matter, which leaves twice the dimensions to tell them
+ * apart. */
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
-                               const struct cocast_linear_model *model, int first);
+                               const struct cocast_linear_model *model, int first, bool real);
+
+COCAST_INLINE int cocast_lanes_from(const struct cocast_linear_model *model, int first)
+{
+    return model->count - first < COCAST_WIDTH ? model->count - first : COCAST_WIDTH;
+}
 
 /* Level i's centre, less what the symbols chosen above it explain. */
 COCAST_INLINE struct cocast_complexes cocast_level_centre(const struct cocast_sphere *sphere, int i)

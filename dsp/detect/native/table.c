@@ -8,5 +8,5 @@ const struct cocast_native COCAST_NATIVE(cocast_native) = {
     .sphere_create = cocast_sphere_create,
     .sphere_detect = cocast_sphere_detect,
     .sphere_demap = cocast_sphere_demap,
-    .mmse_separate = cocast_mmse_separate,
+    .sphere_equalise = cocast_sphere_equalise,
 };

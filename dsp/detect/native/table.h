@@ -4,7 +4,6 @@
 #define COCAST_NATIVE_TABLE_H
 
 #include "dsp/detect/chain.h"
-#include "dsp/detect/mmse.h"
 #include "dsp/detect/sphere.h"
 
 /* The nodes that one search may visit: for each level of its tree in real time, and otherwise. */
@@ -25,7 +24,7 @@ struct cocast_native {
     __typeof__(cocast_sphere_create) *sphere_create;
     __typeof__(cocast_sphere_detect) *sphere_detect;
     __typeof__(cocast_sphere_demap) *sphere_demap;
-    __typeof__(cocast_mmse_separate) *mmse_separate;
+    __typeof__(cocast_sphere_equalise) *sphere_equalise;
 };
 
 extern const struct cocast_native cocast_native_plain, cocast_native_avx2, cocast_native_avx512;

@@ -46,8 +46,7 @@ COCAST_INLINE cocast_floats norm_of(const struct cocast_complexes *column, int h
     return re + im;
 }
 
-/* Takes the part along `unit` out of `column`, and returns it. BPSK is real, so only real parts
- * matter there, which leaves twice the dimensions to tell its unknowns apart. */
+/* Takes the part along `unit` out of `column`, and returns it. */
 COCAST_INLINE struct cocast_complexes take_out(const struct cocast_complexes *restrict unit,
                                                struct cocast_complexes *restrict column, int height,
                                                bool real)
@@ -114,9 +113,8 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
 }
 
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
-                               const struct cocast_linear_model *model, int first)
+                               const struct cocast_linear_model *model, int first, bool real)
 {
-    const bool real = sphere->constellation.modulation == COCAST_BPSK;
     if (first == 0 || !channel_holds(model)) {
         fill_columns(sphere, model, first);
         factorise(sphere, model->rows, real);
