@@ -71,6 +71,30 @@ static json_t *write_roles(const void *member)
     return tidy_roles(NULL, member);
 }
 
+#define LEAST_SPLIT 0.001
+
+static bool read_split(const json_t *value, const char *field, void *member,
+                       struct cocast_error *error)
+{
+    static const char *const words[] = {"auto", NULL};
+    struct cocast_network *network = member;
+    int word;
+    network->auto_split =
+        json_is_string(value) && cocast_read_choice(value, field, words, &word, NULL);
+    if (network->auto_split ||
+        cocast_read_number(value, field, LEAST_SPLIT, 1, &network->power_split, error))
+        return true;
+    return error && cocast_fail(error, field, "%s; \"auto\" also works", error->message);
+}
+
+static json_t *write_split(const void *member)
+{
+    const struct cocast_network *network = member;
+    if (network->auto_split)
+        return json_string("auto");
+    return network->power_split > 0 ? cocast_json_number(network->power_split) : NULL;
+}
+
 static bool read_options(const json_t *value, const char *field, void *network,
                          struct cocast_error *error)
 {
@@ -115,8 +139,10 @@ static const struct cocast_setting network_rows[] = {
     {"packet_symbols", COCAST_SETTING_INTEGER, NETWORK(packet_symbols), .min = 1,
      .max = COCAST_MAX_PACKET_SYMBOLS, .fallback = 128,
      .help = "The information symbols in a packet."},
-    {"power_split", COCAST_SETTING_NUMBER, NETWORK(power_split), .min = 0.001, .max = 1,
-     .derived = "the scheme's own", .help = "The share of a round's energy spent in phase I."},
+    {"power_split", COCAST_SETTING_CUSTOM, .shape = "number", .min = LEAST_SPLIT, .max = 1,
+     .read = read_split, .write = write_split, .derived = "the scheme's own",
+     .help = "The share of a round's energy spent in phase I, or \"auto\" for the best on these "
+             "links."},
     {"coding_vectors", COCAST_SETTING_CUSTOM, NETWORK(coding_vectors), .shape = "coding_vectors",
      .fallback_text = "auto", .read = cocast_coding_vectors_read,
      .write = cocast_coding_vectors_write,

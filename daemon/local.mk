@@ -20,6 +20,7 @@ daemon_libcontrol_la_SOURCES += daemon/control/promise.c daemon/control/promise.
 daemon_libcontrol_la_SOURCES += daemon/control/record.c daemon/control/record.h
 daemon_libcontrol_la_SOURCES += daemon/control/reports.c daemon/control/reports.h
 daemon_libcontrol_la_SOURCES += daemon/control/reset.c daemon/control/reset.h
+daemon_libcontrol_la_SOURCES += daemon/control/split.c daemon/control/split.h
 daemon_libcontrol_la_SOURCES += daemon/control/stop.c daemon/control/stop.h
 daemon_libcontrol_la_SOURCES += daemon/control/sync.c daemon/control/sync.h
 daemon_libcontrol_la_SOURCES += daemon/control/tuning.c daemon/control/tuning.h

@@ -11,6 +11,7 @@ void cocast_network_set_scheme(struct cocast_network *network, const struct coca
 {
     network->scheme = scheme;
     network->power_split = 0;
+    network->auto_split = false;
     memset(&network->coding_vectors, 0, sizeof network->coding_vectors);
     memset(&network->options, 0, sizeof network->options);
     for (int option = 0; scheme && option < scheme->option_count; option++)

@@ -50,6 +50,7 @@ struct cocast_network {
     enum cocast_modulation modulation;
     int packet_symbols;
     double power_split; /* 0: the scheme's default */
+    bool auto_split;    /* power_split is chosen for the channel, and is 0 until it has been */
     struct cocast_vector_choice coding_vectors;
     struct cocast_options options;
     double frequency_hz;

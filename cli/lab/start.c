@@ -5,6 +5,7 @@
 #include "api/words.h"
 #include "cli/lab/lab.h"
 #include "dsp/hash.h"
+#include "dsp/sim/split.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -216,9 +217,28 @@ static bool start_daemons(struct cocast_lab *lab, struct cocast_error *error)
     return true;
 }
 
+/* The daemons would choose "auto" from what they measure, and then count again from 0. A run of so
+ * many rounds must not do that, so it takes the sweep's choice. */
+static bool fix_split(struct cocast_lab *lab, json_t *document, struct cocast_error *error)
+{
+    struct cocast_network *network = &lab->scenario.network;
+    if (!lab->options.rounds || !cocast_split_is_open(network) || network->has_bench_channel)
+        return true;
+    if (!cocast_choose_split(network, &lab->scenario.channel, error))
+        return false;
+    fprintf(stderr, "cocast lab: power_split \"auto\" is %g on this channel\n",
+            network->power_split);
+    json_object_set_new(document, "power_split", json_real(network->power_split));
+    return true;
+}
+
 static int put_network(struct cocast_lab *lab, struct cocast_error *error)
 {
     json_t *network = cocast_network_tidy(json_object_get(lab->document, "network"), NULL);
+    if (!fix_split(lab, network, error)) {
+        json_decref(network);
+        return COCAST_EXIT_BAD_INPUT;
+    }
     struct cocast_call call = {.method = "PUT",
                                .url = lab->urls[lab->scenario.plan.destination],
                                .path = "/api/v1/network",

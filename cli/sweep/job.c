@@ -2,6 +2,7 @@
 
 #include "api/value.h"
 #include "cli/commands.h"
+#include "dsp/sim/split.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -151,6 +152,10 @@ const char *sweep_job_point(const struct sweep_job *job, size_t index,
         return NULL;
     if (snr_db)
         scenario->channel.snr_db = json_number_value(snr_db);
+    if (cocast_split_is_open(&scenario->network) &&
+        !(cocast_choose_split(&scenario->network, &scenario->channel, error) &&
+          cocast_plan_round(&scenario->network, &scenario->plan, error)))
+        return NULL;
     return name_of(series);
 }
 

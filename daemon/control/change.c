@@ -5,6 +5,7 @@
 #include "api/words.h"
 #include "daemon/control/message.h"
 #include "daemon/control/promise.h"
+#include "daemon/control/split.h"
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
 #include "dsp/hash.h"
@@ -234,8 +235,10 @@ static struct cocast_record *settle(struct attempt *attempt)
 {
     struct cocast_node *node = attempt->node;
     const struct cocast_stamp stamp = cocast_stamp_new(attempt->highest_generation + 1);
-    struct cocast_record *record = cocast_record_make(&stamp, node->id, attempt->document,
-                                                      &attempt->facts, &attempt->problem->error);
+    struct cocast_record *record =
+        cocast_record_make(&stamp, node->id, attempt->document,
+                           cocast_split_choose(node, attempt->base, &attempt->network),
+                           &attempt->facts, &attempt->problem->error);
     if (!record) {
         cocast_problem_is(attempt->problem, 422);
         return NULL;
@@ -316,8 +319,10 @@ struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *
     const struct cocast_stamp stamp = cocast_stamp_new(1);
     json_t *nothing = json_object();
     json_t *document = new_document(base, patch ? patch : nothing, false, problem);
-    if (document)
-        record = cocast_record_make(&stamp, node->id, document, &facts, &problem->error);
+    struct cocast_network network;
+    if (document && cocast_network_read(document, &network, NULL, &problem->error))
+        record = cocast_record_make(&stamp, node->id, document, cocast_split_guess(base, &network),
+                                    &facts, &problem->error);
     json_decref(document);
     json_decref(nothing);
     cocast_record_release(base);

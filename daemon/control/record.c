@@ -156,9 +156,14 @@ static bool fill(struct cocast_record *record, struct cocast_error *error)
         return false;
     record->hash = hash_of(record->text, &facts);
     record->document = cocast_json_parse(record->text, strlen(record->text), error);
-    return record->document &&
-           cocast_network_read(record->document, &record->network, NULL, error) &&
-           cocast_schedule_make(&record->network, &facts, &record->schedule, error);
+    if (!record->document || !cocast_network_read(record->document, &record->network, NULL, error))
+        return false;
+    const json_t *auto_split = json_object_get(stored, "auto_split");
+    record->split_is_provisional = json_is_true(json_object_get(auto_split, "provisional"));
+    record->network.auto_split = auto_split != NULL;
+    if (auto_split)
+        json_object_set_new(record->document, "power_split", json_string("auto"));
+    return cocast_schedule_make(&record->network, &facts, &record->schedule, error);
 }
 
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error)
@@ -177,12 +182,19 @@ struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_err
 }
 
 struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
-                                         const json_t *document,
+                                         const json_t *document, struct cocast_split_choice split,
                                          const struct cocast_radio_facts *facts,
                                          struct cocast_error *error)
 {
-    char *text = cocast_json_text(document, false);
-    json_t *stored = cocast_stamp_write(stamp);
+    json_t *stored = cocast_stamp_write(stamp), *running = json_deep_copy(document);
+    if (json_is_string(json_object_get(document, "power_split"))) {
+        json_object_set_new(stored, "auto_split",
+                            json_pack("{sb}", "provisional", split.provisional));
+        json_object_set_new(running, "power_split",
+                            split.value > 0 ? json_real(split.value) : json_null());
+    }
+    char *text = cocast_json_text(running, false);
+    json_decref(running);
     json_object_set_new(stored, "coordinator", json_integer(coordinator));
     json_object_set_new(stored, "radios", cocast_settings_write(&facts_settings, facts));
     json_object_set_new(stored, "network", json_string(text));

@@ -16,6 +16,12 @@ struct cocast_stamp {
     char change[COCAST_CHANGE_ID_SIZE];
 };
 
+/* What stands for `power_split: "auto"`. */
+struct cocast_split_choice {
+    double value;     /* 0 for the scheme's default */
+    bool provisional; /* the links are not measured yet */
+};
+
 struct cocast_record {
     atomic_int references;
     struct cocast_stamp stamp;
@@ -23,7 +29,8 @@ struct cocast_record {
     json_t *stored;   /* all of it, as it is stored and sent */
     const char *text; /* the network document, byte for byte the same on every node */
     uint32_t hash;
-    json_t *document;
+    json_t *document; /* the same, but with "auto" where `text` has the split that was chosen */
+    bool split_is_provisional;
     struct cocast_network network;
     struct cocast_schedule schedule;
 };
@@ -43,7 +50,7 @@ struct cocast_stamp cocast_stamp_read(const json_t *object);
 
 /* Both check the network and its schedule. */
 struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
-                                         const json_t *document,
+                                         const json_t *document, struct cocast_split_choice split,
                                          const struct cocast_radio_facts *facts,
                                          struct cocast_error *error);
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error);

@@ -3,6 +3,7 @@
 #include "api/clock.h"
 #include "daemon/control/message.h"
 #include "daemon/control/promise.h"
+#include "daemon/control/split.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -233,9 +234,13 @@ static void *run(void *context)
 {
     struct cocast_sync *sync = context;
     bool woken = false;
-    while (rest(sync, call_roll(sync->node, woken) ? settled_period_s : unsettled_period_s, &woken))
-        continue;
-    return NULL;
+    for (;;) {
+        const bool settled = call_roll(sync->node, woken);
+        if (settled)
+            cocast_split_review(sync->node);
+        if (!rest(sync, settled ? settled_period_s : unsettled_period_s, &woken))
+            return NULL;
+    }
 }
 
 struct cocast_sync *cocast_sync_create(struct cocast_node *node)

@@ -170,6 +170,8 @@ json_t *cocast_node_status(struct cocast_node *node)
 
     json_t *warnings = json_array();
     warn(warnings, record ? record->schedule.plan.warning : "");
+    if (record && record->split_is_provisional)
+        warn(warnings, "power_split \"auto\" has a provisional value until the links are measured");
     warn(warnings, snapshot.warning);
     cocast_peers_warn(node->peers, warnings);
     /* clang-format off */

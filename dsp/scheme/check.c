@@ -168,7 +168,7 @@ bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan 
             return false;
         plan->option_values[index] = network->options.value[index];
     }
-    if (!scheme->has_power_split && network->power_split != 0)
+    if (!scheme->has_power_split && (network->power_split != 0 || network->auto_split))
         cocast_plan_warn(plan, "%s has one phase, so power_split has no effect", scheme->name);
     if (!scheme->has_coding_vectors && network->coding_vectors.rule != COCAST_VECTORS_AUTO)
         cocast_plan_warn(plan, "coding_vectors has no effect on %s", scheme->name);

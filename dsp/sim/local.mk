@@ -7,3 +7,4 @@ dsp_libdsp_la_SOURCES += dsp/sim/path.c dsp/sim/path.h
 dsp_libdsp_la_SOURCES += dsp/sim/point.c dsp/sim/point.h
 dsp_libdsp_la_SOURCES += dsp/sim/rare.c dsp/sim/rare.h
 dsp_libdsp_la_SOURCES += dsp/sim/simulator.c dsp/sim/simulator.h
+dsp_libdsp_la_SOURCES += dsp/sim/split.c dsp/sim/split.h

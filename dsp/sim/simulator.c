@@ -4,6 +4,7 @@
 #include "dsp/hash.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/rare.h"
+#include "dsp/sim/split.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -107,7 +108,8 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
                   struct cocast_error *error)
 {
     const struct cocast_plan *plan = &sim->plan;
-    if (!cocast_plan_round(&sim->network, &sim->plan, error))
+    if (!cocast_choose_split(&sim->network, simulation->channel, error) ||
+        !cocast_plan_round(&sim->network, &sim->plan, error))
         return false;
     sim->active = plan->sources | plan->relays | cocast_node_bit(plan->destination);
     COCAST_EACH_NODE (id, sim->active)
