@@ -128,6 +128,7 @@ static void write_row(FILE *out, const struct sweep *sweep)
         out, scheme->union_bound
                  ? scheme->union_bound(&scenario->network, &scenario->plan, &scenario->channel)
                  : NAN);
+    cocast_csv_number(out, scenario->plan.power_split);
 }
 
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
@@ -153,7 +154,7 @@ static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 static bool print_rows(struct sweep *sweep, struct cocast_error *error)
 {
     cocast_csv_header(stdout);
-    puts(",union_bound");
+    puts(",union_bound,power_split");
     for (; fflush(stdout) == 0; sweep->index++) {
         if (sweep->index == sweep_job_points(&sweep->job))
             return true;

@@ -2,6 +2,7 @@
 
 #include "api/channel.h"
 #include "daemon/control/change.h"
+#include "daemon/control/sync.h"
 #include "daemon/watch/measured.h"
 #include "daemon/watch/status.h"
 #include "dsp/sim/split.h"
@@ -108,9 +109,11 @@ static bool is_worth_a_change(struct cocast_node *node, const struct cocast_reco
     if (!record || !record->split_is_provisional || record->schedule.plan.destination != node->id)
         return false;
     json_t *counters = cocast_node_counters(node, 0);
+    struct cocast_problem problem = {0};
     double split;
-    const bool worth =
-        has_counted_enough(counters, record) && choose(node, record, &record->network, &split);
+    const bool worth = has_counted_enough(counters, record) &&
+                       cocast_sync_network_is_free(node, &problem) &&
+                       choose(node, record, &record->network, &split);
     json_decref(counters);
     return worth;
 }
