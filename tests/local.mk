@@ -23,6 +23,7 @@ check_PROGRAMS += tests/unit/test_channel
 check_PROGRAMS += tests/unit/test_chain tests/unit/test_detectors tests/unit/test_schemes
 tests_unit_test_chain_SOURCES = tests/unit/test_chain.c tests/unit/chain_rig.c tests/unit/chain_rig.h
 check_PROGRAMS += tests/unit/test_every_scheme
+tests_unit_test_every_scheme_SOURCES = tests/unit/test_every_scheme.c examples/template.c
 check_PROGRAMS += tests/unit/test_sweep
 check_PROGRAMS += tests/unit/test_radio
 tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
@@ -32,6 +33,9 @@ tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 include tests/fuzz/local.mk
 endif
 
+BENCHMARKS += tests/bench/chain_search
+tests_bench_chain_search_SOURCES = tests/bench/chain_search.c tests/unit/chain_rig.c
+tests_bench_chain_search_LDADD = dsp/libdsp.la
 BENCHMARKS += tests/bench/receiver
 tests_bench_receiver_LDADD = dsp/libdsp.la
 BENCHMARKS += tests/bench/itpp_sweep

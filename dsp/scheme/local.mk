@@ -7,34 +7,49 @@ dsp_libdsp_la_SOURCES += dsp/scheme/planning.c
 dsp_libdsp_la_SOURCES += dsp/scheme/planning.h
 dsp_libdsp_la_SOURCES += dsp/scheme/packet.c
 dsp_libdsp_la_SOURCES += dsp/scheme/packet.h
-dsp_libdsp_la_SOURCES += dsp/scheme/direct.c
 dsp_libdsp_la_SOURCES += dsp/scheme/vectors.c
 dsp_libdsp_la_SOURCES += dsp/scheme/vectors.h
 dsp_libdsp_la_SOURCES += dsp/scheme/distance.c
 dsp_libdsp_la_SOURCES += dsp/scheme/inbox.c
 dsp_libdsp_la_SOURCES += dsp/scheme/inbox.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dstnc.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dstnc_bound.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dstnc.h
 dsp_libdsp_la_SOURCES += dsp/scheme/amplify.c
 dsp_libdsp_la_SOURCES += dsp/scheme/amplify.h
 dsp_libdsp_la_SOURCES += dsp/scheme/ddd.c
 dsp_libdsp_la_SOURCES += dsp/scheme/ddd.h
-dsp_libdsp_la_SOURCES += dsp/scheme/tdm_ddd.c
-dsp_libdsp_la_SOURCES += dsp/scheme/s_ddd.c
-dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc.h
 dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc_paper.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc_repaired.c
-dsp_libdsp_la_SOURCES += dsp/scheme/dstfnc.c
-dsp_libdsp_la_SOURCES += dsp/scheme/repetition.c
-dsp_libdsp_la_SOURCES += dsp/scheme/dcc.c
 dsp_libdsp_la_SOURCES += dsp/scheme/spreading.c
 dsp_libdsp_la_SOURCES += dsp/scheme/spreading.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dcfc.c
 dsp_libdsp_la_SOURCES += dsp/scheme/dcfc.h
 dsp_libdsp_la_SOURCES += dsp/scheme/dcfc_receiver.c
 dsp_libdsp_la_SOURCES += dsp/scheme/block_code.c
 dsp_libdsp_la_SOURCES += dsp/scheme/block_code.h
-dsp_libdsp_la_SOURCES += dsp/scheme/cyclotomic.c
-dsp_libdsp_la_SOURCES += dsp/scheme/alamouti.c
+
+dsp_libdsp_la_SOURCES += $(schemes)
+nodist_dsp_libdsp_la_SOURCES = dsp/scheme/list.c
+CLEANFILES += dsp/scheme/list.c
+
+dsp/scheme/list.c: Makefile
+	$(AM_V_GEN)$(MKDIR_P) dsp/scheme && names=$$(basename -s .c $(schemes)) && { \
+	    echo '#include "dsp/scheme/scheme.h"'; \
+	    printf 'extern const struct cocast_scheme cocast_%s;\n' $$names; \
+	    echo 'const struct cocast_scheme *const cocast_schemes[] = {'; \
+	    printf '    &cocast_%s,\n' $$names; \
+	    echo '    NULL};'; } >$@
+
+# The registry, in the order in which users see it. NAME.c defines the descriptor cocast_NAME.
+schemes =
+schemes += dsp/scheme/direct.c
+schemes += dsp/scheme/dstnc.c
+schemes += dsp/scheme/dstfnc.c
+schemes += dsp/scheme/repetition.c
+schemes += dsp/scheme/dcc.c
+schemes += dsp/scheme/dcfc.c
+schemes += dsp/scheme/tdm_ddd.c
+schemes += dsp/scheme/s_ddd.c
+schemes += dsp/scheme/dqsfc.c
+schemes += dsp/scheme/cyclotomic.c
+schemes += dsp/scheme/alamouti.c

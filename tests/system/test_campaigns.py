@@ -101,7 +101,7 @@ def test_compare_interleaves_its_series_and_puts_the_settings_back(bed, cocast):
 
     text = network[1].get(path + "/csv")
     sweep = cocast("sweep", "direct", "--snr", 0, "--error-rounds", 1).stdout
-    assert text.startswith(sweep.splitlines()[0].removesuffix(",union_bound"))
+    assert text.startswith(sweep.splitlines()[0].partition(",union_bound")[0])
     rows = {(row["scheme"], float(row["snr_db"])): row for row in csv.DictReader(io.StringIO(text))}
     for point in campaign["points"]:
         row = rows[point["series"], point["value"]]

@@ -11,6 +11,13 @@ static struct cocast_network network;
 static struct cocast_plan plan;
 static char variant[200];
 
+/* The registered schemes, and then the template for new ones. */
+static const struct cocast_scheme *scheme_at(int index)
+{
+    extern const struct cocast_scheme cocast_template;
+    return cocast_scheme_at(index) ? cocast_scheme_at(index) : &cocast_template;
+}
+
 static int clamp(int value, int least, int most)
 {
     return value < least ? least : value > most ? most : value;
@@ -95,8 +102,8 @@ static void check_no_errors(void)
 
 START_TEST(no_errors_without_noise)
 {
-    check_each_variant(cocast_scheme_at(_i), 1, check_no_errors);
-    check_each_variant(cocast_scheme_at(_i), 131, check_no_errors);
+    check_each_variant(scheme_at(_i), 1, check_no_errors);
+    check_each_variant(scheme_at(_i), 131, check_no_errors);
 }
 END_TEST
 
@@ -142,7 +149,7 @@ static void check_energy(void)
 
 START_TEST(energy_is_spent_as_the_snr_and_the_power_split_say)
 {
-    check_each_variant(cocast_scheme_at(_i), 8000, check_energy);
+    check_each_variant(scheme_at(_i), 8000, check_energy);
 }
 END_TEST
 
@@ -210,14 +217,14 @@ static void check_junk(void)
 
 START_TEST(missed_slots_wrong_side_words_and_nan_give_valid_labels_and_bursts_within_the_peak)
 {
-    check_each_variant(cocast_scheme_at(_i), JUNK_SYMBOLS, check_junk);
+    check_each_variant(scheme_at(_i), JUNK_SYMBOLS, check_junk);
 }
 END_TEST
 
 void unit_tests(TCase *tests)
 {
-    int count = 0;
-    while (cocast_scheme_at(count))
+    int count = 1;
+    while (cocast_scheme_at(count - 1))
         count++;
     tcase_add_loop_test(tests, no_errors_without_noise, 0, count);
     tcase_add_loop_test(tests, energy_is_spent_as_the_snr_and_the_power_split_say, 0, count);
