@@ -1,4 +1,5 @@
 #include "dsp/modem/burst/common.h"
+#include "dsp/modem/burst/transform.h"
 #include "tests/unit/burst_rig.h"
 #include "tests/unit/unit.h"
 
@@ -48,9 +49,31 @@ static double misfit_db(struct rig *rig, int bursts)
     return rig_decibels(sum / bursts / rig->slot->symbols);
 }
 
+START_TEST(a_transform_of_any_size_is_the_plain_sum)
+{
+    const int sizes[] = {16, 400, 2 * 127, 2 * 17 * 19};
+    const int size = sizes[_i];
+    struct cocast_arena arena = {0};
+    struct cocast_transform transform;
+    ck_assert(cocast_transform_open(&transform, size, &arena));
+    cocast_quarter_turns(5, size, transform.in);
+    for (int sign = -1; sign <= 1; sign += 2) {
+        (sign < 0 ? cocast_transform_forward : cocast_transform_backward)(&transform);
+        for (int k = 0; k < size; k++) {
+            double complex sum = 0;
+            for (int n = 0; n < size; n++)
+                sum += transform.in[n] * cocast_turn((double)sign * k * n / size);
+            ck_assert_double_lt(cabs(transform.out[k] - sum), 1e-4);
+        }
+    }
+    cocast_transform_close(&transform);
+    cocast_arena_free(&arena);
+}
+END_TEST
+
 START_TEST(every_subcarrier_gets_the_same_gain_and_noise_under_multipath)
 {
-    const int counts[] = {64, 128, 200, 75};
+    const int counts[] = {64, 128, 200, 79};
     const int n = counts[_i];
     struct rig *rig = two_paths(
         (struct cocast_slot){.symbols = 4 * n, .subcarriers = n, .prefix_s = n / 4e6}, 15, n / 9.3);
@@ -235,6 +258,7 @@ END_TEST
 void unit_tests(TCase *tests)
 {
     const int places = COCAST_COUNT(latenesses);
+    tcase_add_loop_test(tests, a_transform_of_any_size_is_the_plain_sum, 0, 4);
     tcase_add_loop_test(tests, every_subcarrier_gets_the_same_gain_and_noise_under_multipath, 0, 4);
     tcase_add_loop_test(tests, the_payloads_phase_refers_to_the_first_path, 0, places);
     tcase_add_loop_test(tests, timing_stays_on_the_placements_path_as_the_paths_fade, 0, places);

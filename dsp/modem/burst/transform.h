@@ -1,4 +1,4 @@
-/* Fourier transforms of one size, from `in` to `out`. Neither direction scales. */
+/* Fourier transforms of one size, from `in` to `out`. Neither direction scales or allocates. */
 #ifndef COCAST_BURST_TRANSFORM_H
 #define COCAST_BURST_TRANSFORM_H
 
@@ -9,6 +9,9 @@ struct cocast_transform {
     int size;
     cocast_cf *in, *out;
     struct fftwf_plan_s *forward, *backward;
+
+    int padded; /* the size of the convolution that stands in for it, or 0 */
+    cocast_cf *chirp, *filter, *signal, *spectrum;
 };
 
 /* False if memory runs out. Close it either way. */
