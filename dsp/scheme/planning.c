@@ -48,7 +48,7 @@ int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan 
     const int sources = cocast_nodeset_size(plan->sources);
     const bool given = cocast_option_given(network, index);
     const int size = given ? (int)fmin(plan->option_values[index], sources) : sources;
-    plan->option_values[index] = size;
+    plan->option_values[index] = plan->group_size = size;
 
     for (int each = 0; each < cocast_group_count(plan, size); each++) {
         const struct cocast_group group = cocast_group_at(plan, size, each);

@@ -70,6 +70,7 @@ struct cocast_plan {
     double channel_uses;  /* in a round, leaving out CRCs and reference symbols */
     int codeword_symbols; /* consecutive labels of a packet that are detected as one */
     double decide_cost;   /* the destination's multiply-adds for a round, roughly, at worst */
+    int group_size;       /* sources that code together; 0 in a scheme without groups */
     bool needs_report;    /* senders use the destination's report of their mean gain */
 
     /* Each transmitter's coding vector as resolved, over its group's sources in id order. */

@@ -11,6 +11,7 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
+#include "dsp/scheme/planning.h"
 
 #include <math.h>
 
@@ -142,18 +143,29 @@ static void close_route(struct source *source)
     source->route_count += route->cut_count > 0;
 }
 
+/* Groups that send at once hear each other, but do not help each other. */
+static cocast_nodeset nodes_coding_with(const struct cocast_plan *plan, int id)
+{
+    if (!plan->group_size)
+        return plan->sources | plan->relays;
+    const struct cocast_group group =
+        cocast_group_at(plan, plan->group_size, cocast_group_of(plan, plan->group_size, id));
+    return group.sources | group.relays;
+}
+
 static void find_routes(struct cocast_rare *rare, const struct cocast_plan *plan,
                         const struct cocast_sim_links *links, int id, struct source *source)
 {
+    const cocast_nodeset group = nodes_coding_with(plan, id);
     add_cut(source, rare->fade_of[id][plan->destination], 1);
     close_route(source);
-    COCAST_EACH_NODE (helper, plan->sources | plan->relays) {
+    COCAST_EACH_NODE (helper, group) {
         if (!links->link[id][helper])
             continue;
         add_cut(source, rare->fade_of[helper][plan->destination], way_out_share);
         add_cut(source, rare->fade_of[id][helper], way_in_share);
         cocast_nodeset others = 0;
-        COCAST_EACH_NODE (other, plan->sources & ~cocast_node_bit(id))
+        COCAST_EACH_NODE (other, group & plan->sources & ~cocast_node_bit(id))
             others |= rare->fade_of[other][helper] ? cocast_node_bit(other) : 0;
         COCAST_EACH_NODE (other, others)
             add_cut(source, rare->fade_of[other][helper],
