@@ -22,6 +22,7 @@ static double square(double x)
 
 void cocast_links_forget(struct cocast_station *station)
 {
+    station->dropout = (struct cocast_dropout){0};
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         struct cocast_link *link = &station->links[node];
         *link = (struct cocast_link){
@@ -353,7 +354,9 @@ static void take_sighting(struct cocast_station *station, const struct cocast_ev
     cocast_tracker_correct_carrier(tracker, seen->carrier_error, seen->carrier_variance);
     propagate(station, sender, step * tracker->clock.step);
     link->first_path_lead = seen->first_path_lead;
-    if (seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance))
+    const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
+    cocast_dropout_watch(station, sender, event->air_round, heard);
+    if (heard)
         note_heard(station, sender, event->time);
     else
         note_missed(link, 1);
@@ -363,6 +366,9 @@ static void take_sighting(struct cocast_station *station, const struct cocast_ev
         return;
     link->gains_averaged += link->gains_averaged < GAIN_MEMORY_BURSTS;
     link->mean_gain += (seen->gain - link->mean_gain) / link->gains_averaged;
+    if (link->metered_round != event->air_round)
+        cocast_fade_meter_add(&link->fades, seen->gain);
+    link->metered_round = event->air_round;
     const double snr = seen->gain * slot->energy[sender];
     note_snr(station, sender, event->time, snr);
     struct cocast_link_counters *counters = open_counters(station, sender);
@@ -371,9 +377,6 @@ static void take_sighting(struct cocast_station *station, const struct cocast_ev
         counters->bursts++;
         counters->snr_sum += snr;
         counters->snr_square_sum += snr * snr;
-        if (link->metered_round != event->air_round)
-            cocast_fade_meter_add(&link->fades, seen->gain);
-        link->metered_round = event->air_round;
     }
 }
 

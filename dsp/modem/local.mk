@@ -25,6 +25,7 @@ dsp_libdsp_la_SOURCES += dsp/modem/burst/transform.h
 dsp_libdsp_la_SOURCES += dsp/modem/burst/waveform.h
 dsp_libdsp_la_SOURCES += dsp/modem/clock.h
 dsp_libdsp_la_SOURCES += dsp/modem/counters.h
+dsp_libdsp_la_SOURCES += dsp/modem/dropout.c
 dsp_libdsp_la_SOURCES += dsp/modem/epoch.c
 dsp_libdsp_la_SOURCES += dsp/modem/fader.c
 dsp_libdsp_la_SOURCES += dsp/modem/fader.h

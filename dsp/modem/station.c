@@ -324,6 +324,7 @@ void cocast_station_reset_counters(struct cocast_station *station, uint64_t roun
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         station->links[node].gains_averaged = station->links[node].snrs_averaged = 0;
         station->links[node].fades = (struct cocast_fade_meter){0};
+        station->links[node].bursts_due = station->links[node].bursts_missed = 0;
     }
     if (!station->epoch.joined)
         return;

@@ -4,6 +4,7 @@
  *     transmitter.c   makes each burst once it is within the lead
  *     links.c         what is known of each sender, and the node's own clock
  *     epoch.c         which epoch the node is in, and who keeps the time
+ *     dropout.c       tells a deaf receiver from a fade
  *     traffic.c       users' bytes in place of test packets
  *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, calibration, mean gains, spoilt rounds
@@ -43,6 +44,7 @@ struct cocast_link {
     int gains_averaged;
     int64_t snr_time; /* of the last SNR that went into the recent one */
     int snrs_averaged;
+    double bursts_due, bursts_missed;
     struct cocast_fade_meter fades;
     int64_t metered_round;
 };
@@ -122,6 +124,14 @@ struct cocast_feedback {
     enum cocast_fault outage_cause;
 };
 
+/* A spell in which no sender has been heard. */
+struct cocast_dropout {
+    int64_t first_round, last_round, rounds;
+    double coherence_rounds;
+    double surprise; /* -ln of its probability as a fade */
+    int64_t next_chance[COCAST_NODE_TABLE];
+};
+
 struct cocast_traffic {
     int64_t claimed_until, filled_until; /* rounds */
     int64_t next_claim_round;
@@ -161,6 +171,7 @@ struct cocast_station {
     struct cocast_transmitter transmitter;
     struct cocast_feedback feedback;
     struct cocast_traffic traffic;
+    struct cocast_dropout dropout;
 };
 
 static inline int64_t station_now(const struct cocast_station *station)
@@ -254,6 +265,10 @@ void cocast_epoch_start_if_due(struct cocast_station *station);
 void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
 struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
                                          const struct cocast_event *event);
+
+/* dropout.c */
+void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,
+                          bool heard);
 
 /* traffic.c */
 void cocast_traffic_claim(struct cocast_station *station);

@@ -57,6 +57,13 @@ def test_a_strong_still_channel_gives_no_error(rounds):
     assert live.count("dstnc-3", 30, rounds, NO_FADING)["total"]["bit_errors"] == 0
 
 
+@pytest.mark.parametrize("snr_db, fading", [(0, {}), (5, {"hold_rounds": 8}),
+                                            (5, {"fading": "jakes", "doppler_per_symbol": 3e-5})])
+def test_no_fade_is_excused_as_a_fault(snr_db, fading):
+    sets = {f"channel.{key}": value for key, value in fading.items()}
+    assert live.count("direct-differential", snr_db, 30000, sets)["total"]["spoilt_bits"] == 0
+
+
 def test_radios_25_ppm_out_acquire_and_lose_nothing():
     sets = {"channel.carrier_offset_ppm": 25, "channel.clock_offset_ppm": 25}
     counters = live.count("dstnc-3", 10, 3000, sets, seed=3)

@@ -239,6 +239,24 @@ START_TEST(a_broken_clock_at_any_node_stays_out_of_the_clean_count)
 }
 END_TEST
 
+START_TEST(a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not)
+{
+    struct world *world = running_world(0);
+    for (int spell = 0; spell < 2; spell++) {
+        for (int source = 1; source <= 3; source++)
+            world_cut(world, source, DESTINATION, true);
+        world_run(world, spell == 0 ? 0.03 : 0.3);
+        for (int source = 1; source <= 3; source++)
+            world_cut(world, source, DESTINATION, false);
+        world_run(world, 0.2);
+        if (spell == 0)
+            assert_errors_are_set_apart(world);
+    }
+    ck_assert_uint_lt(counters(world)->rounds_spoilt[COCAST_FAULT_DEVICE], 16);
+    world_destroy(world);
+}
+END_TEST
+
 START_TEST(untimed_radios_are_ranged_before_counting_starts)
 {
     struct world *world = running_world(7);
@@ -374,6 +392,7 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, an_old_epoch_passes_through_the_wrap_of_its_numbers, 0,
                         COCAST_COUNT(FRAME_WRAPS));
     tcase_add_loop_test(tests, a_broken_clock_at_any_node_stays_out_of_the_clean_count, 1, 5);
+    tcase_add_test(tests, a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not);
     tcase_add_test(tests, untimed_radios_are_ranged_before_counting_starts);
     tcase_add_loop_test(tests, an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back,
                         0, 2 * COCAST_COUNT(SLIPS));
