@@ -2,6 +2,7 @@
 
 #include "api/clock.h"
 #include "daemon/campaign/fields.h"
+#include "daemon/control/split.h"
 
 static const double POLL_S = 0.1, LONGEST_ABSENCE_S = 3;
 
@@ -159,7 +160,8 @@ static bool count(struct watch *watch, double generation, struct cocast_error *e
     return false;
 }
 
-static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *error)
+static enum cocast_attempt set_and_lock(struct watch *watch, double *generation,
+                                        struct cocast_error *error)
 {
     const struct cocast_measurement *measurement = watch->measurement;
     const struct cocast_rig *rig = measurement->rig;
@@ -169,9 +171,31 @@ static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *err
     if (!cocast_rig_apply(rig, measurement->settings, measurement->radios, error))
         return COCAST_ATTEMPT_REFUSED;
     look(watch);
-    const double generation =
+    *generation =
         cocast_number_at(cocast_node_part(watch->nodes, rig->node->id, "status"), "generation");
-    const enum cocast_attempt lock = await_lock(watch, generation, error);
+    return await_lock(watch, *generation, error);
+}
+
+static bool measure_links(struct watch *watch, struct cocast_error *error)
+{
+    if (!cocast_rig_restart_counters(watch->measurement->rig, watch->members, 0, error))
+        return false;
+    while (look_again(watch, "surveying", error) && undisturbed(watch, error)) {
+        const json_t *counters = cocast_node_part(watch->nodes, watch->destination, "counters");
+        if (cocast_number_at(counters, "rounds") >= COCAST_SPLIT_ROUNDS)
+            return true;
+    }
+    return false;
+}
+
+static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *error)
+{
+    const json_t *network = json_object_get(watch->measurement->settings, "network");
+    double generation = NAN;
+    enum cocast_attempt lock = set_and_lock(watch, &generation, error);
+    if (lock == COCAST_ATTEMPT_COUNTED && cocast_document_follows_links(network))
+        lock = measure_links(watch, error) ? set_and_lock(watch, &generation, error)
+                                           : COCAST_ATTEMPT_INTERRUPTED;
     if (lock != COCAST_ATTEMPT_COUNTED)
         return lock;
     return count(watch, generation, error) ? COCAST_ATTEMPT_COUNTED : COCAST_ATTEMPT_INTERRUPTED;

@@ -30,6 +30,12 @@ int cocast_document_destination(const json_t *network)
     return 0;
 }
 
+bool cocast_document_follows_links(const json_t *network)
+{
+    return strcmp(cocast_text_at(network, "power_split"), "auto") == 0 &&
+           !cocast_json_given(network, "bench_channel");
+}
+
 json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *problem)
 {
     const struct cocast_node_interface *interface = rig->interface;
@@ -195,7 +201,7 @@ static bool set_network(const struct cocast_node_interface *interface, const jso
     struct cocast_problem problem = {0};
     uint64_t generation;
     json_t *present = interface->network(interface->node, &generation, &problem);
-    if (!json_equal(present, network)) {
+    if (!json_equal(present, network) || cocast_document_follows_links(network)) {
         const struct cocast_change change = {network, .replace = true, .origin = ORIGIN};
         json_decref(present);
         present = interface->change(interface->node, &change, &generation, &problem);
@@ -219,7 +225,7 @@ bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset ne
                                  json_int_t round_limit, struct cocast_error *error)
 {
     struct cocast_problem problem = {0};
-    json_t *body = round_limit ? json_pack("{sI}", "rounds", round_limit) : json_object();
+    json_t *body = json_pack("{sI}", "rounds", round_limit);
     json_t *answer = rig->interface->reset_counters(rig->interface->node, body, ORIGIN, &problem);
     bool all = true;
     COCAST_EACH_NODE (node, needed) {

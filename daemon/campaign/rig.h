@@ -32,4 +32,7 @@ bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset ne
 cocast_nodeset cocast_document_nodes(const json_t *network, const char *role);
 int cocast_document_destination(const json_t *network);
 
+/* Whether its power split is chosen from the measured links, each time that it is applied. */
+bool cocast_document_follows_links(const json_t *network);
+
 #endif

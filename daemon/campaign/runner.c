@@ -229,6 +229,8 @@ static bool restore(struct cocast_runner *runner, struct cocast_error *error)
     const json_t *before = json_object_get(runner->plan, "before");
     const json_int_t limit = json_integer_value(json_object_get(before, "round_limit"));
     for (int refusals = 0; !runner->quitting && refusals < MOST_REFUSALS;) {
+        /* An automatic power split must not be chosen from the last point's links. */
+        cocast_rig_restart_counters(runner->rig, 0, limit, NULL);
         const bool applied = cocast_rig_apply(runner->rig, before, radios_to_set(runner), error);
         if (cocast_rig_restart_counters(runner->rig, 0, limit, applied ? error : NULL) && applied)
             return true;

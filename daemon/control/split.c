@@ -9,9 +9,6 @@
 
 #include <stdlib.h>
 
-/* Enough for a fading link's mean to within half a decibel. */
-enum { ROUNDS_TO_MEASURE = 200 };
-
 /* The SNR of a link on which nothing could be measured in that time. */
 static const double unheard_db = -20;
 
@@ -25,7 +22,7 @@ static bool has_counted_enough(const json_t *counters, const struct cocast_recor
 {
     return json_integer_value(json_object_get(counters, "generation")) ==
                (json_int_t)record->stamp.generation &&
-           json_integer_value(json_object_get(counters, "rounds")) >= ROUNDS_TO_MEASURE;
+           json_integer_value(json_object_get(counters, "rounds")) >= COCAST_SPLIT_ROUNDS;
 }
 
 /* Of the measured links, those that `plan` uses. */

@@ -6,6 +6,9 @@
 
 #include "daemon/control/node.h"
 
+/* Enough for a fading link's mean to within half a decibel. */
+enum { COCAST_SPLIT_ROUNDS = 200 };
+
 /* For `network`, which is to follow `base`; that may be NULL. Asks the peers, and simulates. */
 struct cocast_split_choice cocast_split_choose(struct cocast_node *node,
                                                const struct cocast_record *base,

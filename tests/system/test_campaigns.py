@@ -200,6 +200,16 @@ def test_the_channel_axis_acts_on_the_bench_and_real_noise_is_flagged(bed):
     assert (clear["flags"], near["flags"]) == ([], ["bench_noise"])
 
 
+def test_an_automatic_split_is_chosen_for_each_point(bed):
+    """Weak links between the sources need more of the energy in phase I."""
+    network = bed(TRIO, {"channel.links": None})
+    series = [{"name": "auto", "network": {"power_split": "auto"}}]
+    campaign = measure(network, request([25, 0], 20, series, "channel.inter_node_gain_db"))
+    strong, weak = (point["resolved"]["power_split"] for point in campaign["points"])
+    assert weak > 2 * strong
+    assert len(network[3].get("campaigns/1/csv").splitlines()) == 3
+
+
 def test_a_bad_request_names_its_field_and_starts_nothing(bed):
     node = bed(PAIR)[2]
     for body, field, cause in [

@@ -100,6 +100,11 @@ def test_edits_are_checked_as_they_are_typed_and_outlast_live_updates(bed, page)
     page.click(APPLY)
     wait_until(lambda: network[3].status()["generation"] == 3)
 
+    page.click("[name=auto_split]")
+    page.click(APPLY)
+    page.expect(".tick", "auto, now")
+    assert network[3].get("network")["power_split"] == "auto"
+
     page.choose("[name=role-2]", "relay")
     page.expect("[data-path=roles] .error", "source")
 
