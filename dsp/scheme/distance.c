@@ -149,10 +149,11 @@ COCAST_LOCAL_KERNEL(try_tails,
         double product[WIDTH];
         for (int t = 0; t < WIDTH; t++)
             product[t] = 1;
-        for (int n = 0; n < search->code->rows; n++)
+        for (int n = 0; n < search->code->rows; n++) {
 #pragma GCC unroll 1
             for (int t = 0; t < WIDTH; t++)
                 product[t] *= power_at(tails, head, n, first + t);
+        }
 #pragma GCC unroll 1
         for (int t = 0; t < WIDTH; t++)
             any |= product[t] < notable;

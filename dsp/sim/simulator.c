@@ -24,6 +24,7 @@ struct slot {
 struct cocast_simulator {
     struct cocast_arena arena;
     enum cocast_isa isa;
+    bool bounded;
     struct cocast_network network;
     struct cocast_plan plan;
     uint64_t seed, noise_key, packet_key;
@@ -47,7 +48,8 @@ static bool create_node(struct cocast_simulator *sim, const struct cocast_channe
 {
     const struct cocast_scheme *scheme = sim->network.scheme;
     struct node *node = &sim->nodes[id];
-    node->setup = (struct cocast_scheme_setup){&sim->network, &sim->plan, id, .real_time = false};
+    node->setup =
+        (struct cocast_scheme_setup){&sim->network, &sim->plan, id, .real_time = sim->bounded};
     node->self = scheme->create(&node->setup, &sim->arena);
     node->round = node->self ? scheme->create_round(node->self, &sim->arena) : NULL;
     if (cocast_nodeset_has(sim->plan.sources, id))
@@ -128,8 +130,8 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
     return !sim->arena.failed && (sim->rare || !simulation->rare);
 }
 
-struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation *simulation,
-                                                 struct cocast_error *error)
+static struct cocast_simulator *create(const struct cocast_simulation *simulation, bool bounded,
+                                       struct cocast_error *error)
 {
     /* Stands unless a step that fails has more to say. */
     cocast_fail(error, "", "out of memory");
@@ -137,6 +139,7 @@ struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation 
     if (!sim)
         return NULL;
     sim->isa = cocast_best_isa();
+    sim->bounded = bounded;
     sim->network = *simulation->network;
     /* Each SNR has its own draws: shared ones would give a smooth curve that is wrong as a whole.
      */
@@ -147,6 +150,18 @@ struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation 
         return sim;
     cocast_simulator_destroy(sim);
     return NULL;
+}
+
+struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation *simulation,
+                                                 struct cocast_error *error)
+{
+    return create(simulation, false, error);
+}
+
+struct cocast_simulator *cocast_simulator_create_bounded(const struct cocast_simulation *simulation,
+                                                         struct cocast_error *error)
+{
+    return create(simulation, true, error);
 }
 
 void cocast_simulator_destroy(struct cocast_simulator *sim)

@@ -25,6 +25,9 @@ struct cocast_simulator;
  * may be in them at a time. An error with no field is a lack of memory. */
 struct cocast_simulator *cocast_simulator_create(const struct cocast_simulation *simulation,
                                                  struct cocast_error *error);
+/* The same, with the detectors' searches bounded as they are in real time. */
+struct cocast_simulator *cocast_simulator_create_bounded(const struct cocast_simulation *simulation,
+                                                         struct cocast_error *error);
 void cocast_simulator_destroy(struct cocast_simulator *simulator);
 
 void cocast_simulator_run(struct cocast_simulator *simulator, uint64_t round,

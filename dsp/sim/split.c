@@ -52,7 +52,8 @@ static struct trial try_at(struct search *search, double logit)
     const struct cocast_simulation simulation = {&search->network, &search->channel, .seed = 0,
                                                  .rare = search->rare};
     struct cocast_simulator *simulator =
-        fabs(logit) <= widest_logit ? cocast_simulator_create(&simulation, &search->error) : NULL;
+        fabs(logit) <= widest_logit ? cocast_simulator_create_bounded(&simulation, &search->error)
+                                    : NULL;
     if (!simulator)
         return (struct trial){logit, INFINITY};
     double errors = 1e-300;

@@ -10,8 +10,8 @@ static inline bool cocast_split_is_open(const struct cocast_network *network)
 }
 
 /* Sets `power_split` if it is open, to two digits. The work is bounded, to a few tenths of a
- * second, and the same input gives the same answer. It makes simulators, so FFTW's planner must be
- * free. */
+ * second for all but the largest codes, and the same input gives the same answer. It makes
+ * simulators, so FFTW's planner must be free. */
 bool cocast_choose_split(struct cocast_network *network, const struct cocast_channel *channel,
                          struct cocast_error *error);
 

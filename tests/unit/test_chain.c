@@ -155,7 +155,7 @@ END_TEST
 START_TEST(the_sphere_search_is_within_three_tenths_of_a_db_of_the_exhaustive_one)
 {
     static const struct size large[] = {
-        {COCAST_QPSK, 7, 15}, {COCAST_8PSK, 4, 21}, {COCAST_16QAM, 3, 23}};
+        {COCAST_QPSK, 7, 15}, {COCAST_8PSK, 4, 19}, {COCAST_16QAM, 3, 23}};
     const struct size size = large[_i / 2];
     const bool survivors = _i % 2;
     const double snr_db = size.snr_db - 2 * survivors;

@@ -171,7 +171,7 @@ START_TEST(the_sphere_decoder_equals_brute_force_on_100000_problems)
     static struct problems p;
     for (int run = 0; run < 100000 / RUN; run++) {
         const int bits = 1 + below(4), most_bits = run % 400 == 0 ? 16 : run % 40 == 0 ? 12 : 8;
-        const int most = (int)fmin(most_bits / bits, MOST);
+        const int most = most_bits / bits < MOST ? most_bits / bits : MOST;
         p.constellation = constellation_for(bits, run);
         draw_problems(&p, 1 + below(MOST_ROWS), most_bits > 8 ? most : 1 + below(most),
                       below(FLAW_COUNT), below(45) - 10);

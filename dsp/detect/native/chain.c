@@ -49,29 +49,26 @@ struct cocast_chain {
     cocast_cf *products;
 };
 
-/* The first source's labels with one from each class. */
-static int list_leaders(const struct cocast_constellation *constellation, int *leaders)
+/* The first source's label in a class's hypothesis is one of those in the first quadrant. */
+static int nth_leader(const struct cocast_constellation *constellation, int n)
 {
-    int count = 0;
-    for (int label = 0; label < constellation->size; label++) {
-        const cocast_cf point = constellation->points[label];
-        if (crealf(point) > 0 && cimagf(point) >= 0)
-            leaders[count++] = label;
-    }
-    return count;
+    int label = 0;
+    for (; label < constellation->size - 1; label++)
+        if (constellation->point_re[label] > 0 && constellation->point_im[label] >= 0 && n-- == 0)
+            break;
+    return label;
 }
 
 static void list_classes(struct cocast_chain *chain, int class_count)
 {
     static const cocast_cf turns[MOST_TURNS] = {1, -1, I, -I};
     const struct cocast_constellation *constellation = &chain->code.constellation;
-    int leaders[COCAST_MAX_POINTS] = {0};
-    const int leader_count = list_leaders(constellation, leaders);
+    const int leader_count = constellation->size / chain->turns;
     for (int entry = 0; entry < chain->block_count * COCAST_WIDTH; entry++) {
         struct block *block = &chain->blocks[entry / COCAST_WIDTH];
         const int lane = entry % COCAST_WIDTH, index = entry % class_count;
-        uint32_t labels = leaders[index % leader_count] | index / leader_count
-                                                              << constellation->bits;
+        uint32_t labels = nth_leader(constellation, index % leader_count) |
+                          index / leader_count << constellation->bits;
         for (int m = 0; m < chain->code.sources; m++, labels >>= constellation->bits) {
             const cocast_cf s = constellation->points[labels % constellation->size];
             block->symbols[m].re[lane] = crealf(s);
