@@ -54,6 +54,8 @@ struct cocast_engine_hooks {
     /* Hands a report to every other member, and returns when they have answered or timed out.
      * Lockstep time is held meanwhile. */
     void (*deliver_report)(void *context, const struct cocast_report *report);
+    /* As in cocast_station_setup. */
+    double (*advance_s)(void *context, double sample_rate_hz);
 };
 
 struct cocast_engine;

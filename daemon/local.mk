@@ -10,6 +10,7 @@ daemon_libcontrol_la_SOURCES += daemon/store.c daemon/store.h
 daemon_libcontrol_la_SOURCES += daemon/supervisor.c daemon/supervisor.h
 daemon_libcontrol_la_SOURCES += daemon/control/change.c daemon/control/change.h
 daemon_libcontrol_la_SOURCES += daemon/control/delivery.c
+daemon_libcontrol_la_SOURCES += daemon/control/delays.c daemon/control/delays.h
 daemon_libcontrol_la_SOURCES += daemon/control/latch.c daemon/control/latch.h
 daemon_libcontrol_la_SOURCES += daemon/control/message.c daemon/control/message.h
 daemon_libcontrol_la_SOURCES += daemon/control/node.c daemon/control/node.h

@@ -165,6 +165,7 @@ void cocast_node_tick(struct cocast_node *node)
     cocast_engine_snapshot(node->engine, &snapshot);
     cocast_history_add(node->history, &snapshot);
     keep_term(node, snapshot.generation, snapshot.station.term);
+    cocast_delays_keep(&node->delays, &snapshot);
 }
 
 static bool load_record(struct cocast_node *node, const char *name, struct cocast_record **record,
@@ -204,13 +205,21 @@ static void log_for_engine(void *node, int priority, const char *line)
     cocast_log(priority, "%s", line);
 }
 
+static double advance_for_engine(void *node, double sample_rate_hz)
+{
+    return cocast_delays_advance_s(&((struct cocast_node *)node)->delays, sample_rate_hz);
+}
+
 static bool open_engine(struct cocast_node *node, const struct cocast_config *config,
                         struct cocast_error *error)
 {
     struct cocast_radio_config radio = config->radio;
-    const struct cocast_engine_hooks hooks = {
-        .context = node, .log = log_for_engine, .deliver_report = cocast_report_deliver};
-    if (!cocast_tuning_load(node, &radio, error))
+    const struct cocast_engine_hooks hooks = {.context = node,
+                                              .log = log_for_engine,
+                                              .deliver_report = cocast_report_deliver,
+                                              .advance_s = advance_for_engine};
+    if (!cocast_tuning_load(node, &radio, error) ||
+        !cocast_delays_open(&node->delays, &node->store, radio.device, error))
         return false;
     node->engine = cocast_engine_open(node->id, &radio, &config->limits, &hooks, error);
     if (!node->engine)
@@ -302,6 +311,7 @@ void cocast_node_close(struct cocast_node *node)
     cocast_baseline_destroy(node->baseline);
     cocast_history_destroy(node->history);
     cocast_peers_destroy(node->peers);
+    cocast_delays_close(&node->delays);
     cocast_store_close(&node->store);
     cocast_standing_release(&node->standing);
     json_decref(node->radio_in_file);

@@ -3,6 +3,7 @@
 #define COCAST_NODE_H
 
 #include "api/http/node.h"
+#include "daemon/control/delays.h"
 #include "daemon/control/latch.h"
 #include "daemon/control/peers.h"
 #include "daemon/control/record.h"
@@ -30,6 +31,7 @@ struct cocast_standing {
 struct cocast_node {
     int id;
     struct cocast_store store;
+    struct cocast_delays delays;
     struct cocast_peers *peers;
     struct cocast_engine *engine;
     struct cocast_sync *sync;

@@ -107,6 +107,8 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
     if (loop->station)
         retire_station(engine);
     setup.last_term = generation->last_term;
+    if (engine->hooks.advance_s)
+        setup.advance_s = engine->hooks.advance_s(engine->hooks.context, setup.sample_rate_hz);
     engine->setup = setup;
     loop->station = cocast_station_create(&setup, error);
     return loop->station;

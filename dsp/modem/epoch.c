@@ -237,12 +237,7 @@ static void enter(struct cocast_station *station, int lineage, struct cocast_gri
     epoch->ranged = keeps_time || !station->setup.can_transmit ||
                     !station_is_untimed(station, station->setup.node);
     station->grid = grid;
-    /* An order that is still on its way was measured against the grid that this node has left. */
-    station->transmitter.placement =
-        (int)cocast_low_bits(station->transmitter.placement + 2, COCAST_PLACEMENT_BITS);
-    /* An untimed radio's last offset is the best guess at its next. */
-    if (!station_is_untimed(station, station->setup.node) || keeps_time)
-        station->transmitter.advance = 0;
+    cocast_transmitter_enter(station);
 }
 
 static void join(struct cocast_station *station, const struct cocast_heard_beacon *heard)

@@ -286,6 +286,7 @@ void cocast_station_status(const struct cocast_station *station,
     if (!epoch->joined)
         return;
 
+    status->calibrated = station->transmitter.calibrated;
     status->timekeeper = epoch->timekeeper;
     status->parent = station->grid.parent;
     status->round = receiver->event.air_round;

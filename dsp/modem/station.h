@@ -44,6 +44,7 @@ struct cocast_station_setup {
     double sample_rate_hz;    /* as read back from the device */
     double channel_offset_hz; /* the channel's frequency minus the device's tuning */
     double lead_s;            /* a burst is handed over when it is this near */
+    double advance_s;         /* how early it last had to send in shared slots; 0 if unknown */
     bool can_transmit;        /* without it a node only listens, whatever its role */
     uint64_t round_limit;     /* the counters freeze after this many rounds; 0 for never */
     struct cocast_byte_port port;
@@ -80,6 +81,7 @@ struct cocast_station_status {
     /* Frame `anchor_frame` begins at stamp `anchor_sample` + `anchor_fraction`, for sending. */
     int64_t anchor_frame, anchor_sample;
     double anchor_fraction, samples_per_frame;
+    bool calibrated;        /* the destination has moved it to meet the others in a shared slot */
     double advance_samples; /* the frame is heard this much later */
     int lineage;            /* says which frames are quiet */
 };

@@ -97,6 +97,7 @@ struct cocast_receiver {
 struct cocast_transmitter {
     struct cocast_event event;
     double advance; /* samples by which bursts are stamped before their place on the grid */
+    bool calibrated;
     int placement;
     int64_t resume_sample; /* what would have started earlier was never due */
     int64_t busy_until;
@@ -216,6 +217,8 @@ void cocast_receiver_run(struct cocast_station *station);
 void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event);
 
 /* transmitter.c */
+/* Starts from what is known of the radio's delay, on a new grid. */
+void cocast_transmitter_enter(struct cocast_station *station);
 void cocast_transmitter_jump(struct cocast_station *station, int64_t frame);
 /* Stamps bursts this many samples earlier from now on. */
 void cocast_transmitter_move(struct cocast_station *station, double samples);

@@ -19,11 +19,34 @@ void cocast_transmitter_jump(struct cocast_station *station, int64_t frame)
         sending_now(station) + (int64_t)(station->lead_samples / 2);
 }
 
+void cocast_transmitter_enter(struct cocast_station *station)
+{
+    struct cocast_transmitter *transmitter = &station->transmitter;
+    const int node = station->setup.node;
+    /* An order that is still on its way was measured against the grid that this node has left. */
+    transmitter->placement =
+        (int)cocast_low_bits(transmitter->placement + 2, COCAST_PLACEMENT_BITS);
+    transmitter->calibrated = false;
+
+    /* An untimed radio's last offset is the best guess at its next. */
+    if (station_is_untimed(station, node) && !station_keeps_time(station))
+        return;
+    const double known = station->setup.advance_s * station->setup.sample_rate_hz;
+    const bool fits = fabs(known) < station->schedule.search_symbols * station->samples_per_symbol;
+    const bool aligns =
+        cocast_nodeset_has(station->schedule.aligned, node) && !station_keeps_time(station);
+    transmitter->advance = fits && aligns ? known : 0;
+}
+
 void cocast_transmitter_move(struct cocast_station *station, double samples)
 {
     if (samples > station->lead_samples / 32)
         station->transmitter.resume_sample = sending_now(station) + (int64_t)station->lead_samples;
     station->transmitter.advance += samples;
+    station->transmitter.calibrated =
+        cocast_nodeset_has(station->schedule.aligned, station->setup.node);
+    if (station->transmitter.calibrated)
+        station->setup.advance_s = station->transmitter.advance / station->setup.sample_rate_hz;
 }
 
 /* One spot in each half. Up to four nodes get different ones, shuffled in each frame, since

@@ -1,6 +1,7 @@
 """Senders that share a slot, by the air's own measure. Run with -s to see the figures."""
 import json
 import statistics
+from pathlib import Path
 
 import pytest
 
@@ -66,3 +67,21 @@ def test_the_destinations_counters_show_the_error_that_the_air_sees(bed):
             truth[relay]["late_symbols"] - truth["1"]["late_symbols"], abs=0.05)
         assert link["carrier_error_hz"] == pytest.approx(
             truth[relay]["offset_hz"] - truth["1"]["offset_hz"], abs=50)
+
+
+def test_a_relay_stores_its_delay_and_is_in_place_from_its_first_burst_after_a_restart(bed):
+    network = start(bed, "alamouti")
+    relay, truth = network[2], network.air.truth()["nodes"]["2"]
+    relay.stop()
+    stored = json.loads((Path(relay.config["state_dir"]) / "delays.json").read_text())
+    assert stored["advance_s"] == {
+        relay.config["radio"]["device"]: {"1000000": pytest.approx(truth["tx_delay_s"], abs=1e-6)}}
+
+    network.run_for(0.1)
+    relay.start()
+    relay.wait_for(lambda: network.air.truth()["nodes"]["2"]["attached"], "its radio")
+    network.air.ask(do="alignment")
+    network.run_for(1)
+    slots = [slot for slot in network.air.ask(do="alignment")["slots"] if "2" in slot["senders"]]
+    assert len(slots) > 100
+    assert max(slot["timing_symbols"] for slot in slots) < 0.3
