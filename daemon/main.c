@@ -72,16 +72,15 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
     const int socket = cocast_listen(config, error);
     if (socket < 0)
         return false;
-    daemon->node = cocast_node_open(config, round_limit, error);
-    if (!daemon->node)
+    struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
+    if (!node)
         return false;
-    daemon->interface = cocast_node_interface(daemon->node);
+    daemon->interface = cocast_node_interface(node);
     daemon->campaigns = cocast_book_open(&daemon->interface, error);
     if (!daemon->campaigns)
         return false;
-    daemon->recordings =
-        cocast_recordings_open(daemon->node->engine, config->node, config->state_dir,
-                               config->recordings_quota_bytes, error);
+    daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
+                                                config->recordings_quota_bytes, error);
     if (!daemon->recordings || !serve(daemon, socket, error))
         return false;
     warn_of_exposure(config);

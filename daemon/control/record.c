@@ -166,6 +166,13 @@ static bool fill(struct cocast_record *record, struct cocast_error *error)
     return cocast_schedule_make(&record->network, &facts, &record->schedule, error);
 }
 
+static void destroy(struct cocast_record *record)
+{
+    json_decref(record->stored);
+    json_decref(record->document);
+    free(record);
+}
+
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error)
 {
     struct cocast_record *record = calloc(1, sizeof *record);
@@ -177,7 +184,7 @@ struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_err
     record->stored = json_deep_copy(stored);
     if (fill(record, error))
         return record;
-    cocast_record_release(record);
+    destroy(record);
     return NULL;
 }
 
@@ -213,9 +220,6 @@ struct cocast_record *cocast_record_share(struct cocast_record *record)
 
 void cocast_record_release(struct cocast_record *record)
 {
-    if (!record || --record->references > 0)
-        return;
-    json_decref(record->stored);
-    json_decref(record->document);
-    free(record);
+    if (record && --record->references == 0)
+        destroy(record);
 }

@@ -187,9 +187,13 @@ def test_a_node_that_missed_a_stop_takes_it_before_it_transmits(bed):
     assert not answer["complete"] and "cannot connect" in answer["nodes"]["1"]["detail"]
     network.run_for(0.1)
     sent = bursts(network)
+    network[2].kill()
+    network[3].kill()
     network[1].start()
     network.run_for(1.5)
+    network[3].start()
     wait_until(lambda: network[1].status()["state"] == "stopped")
+    network.run_for(0.5)
     assert bursts(network) == sent
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from control import (FOUR, SMALL, generations, is_held_back, refusal, run_till_all_run, senders,
-                     wait_for_agreement)
+from control import (FOUR, SMALL, bursts, generations, is_held_back, refusal, run_till_all_run,
+                     senders, wait_for_agreement)
 from harness import PATIENCE_S, wait_until
 from wires import Cut, Wires
 
@@ -122,14 +122,15 @@ def test_a_node_that_misses_the_commit_is_silent_while_the_others_run(wired):
     def isolate_once_prepared(message):
         if message.step == "commit":
             prepared.set()
-        if prepared.is_set() and 2 in (message.sender, message.to):
+        if prepared.is_set() and 1 in (message.sender, message.to):
             raise Cut
     wires.before = isolate_once_prepared
-    network[1].patch("network", PATCH)
-    assert senders(network, 1.0) == {1, 3, 4}
+    network[2].patch("network", PATCH)
+    network.run_till_counting()
+    assert senders(network) == {2, 3, 4} and bursts(network)[1] == 0
     wires.mend()
     run_till_all_run(network)
-    assert network[2].get("network")["power_split"] == 0.3
+    assert network[1].get("network")["power_split"] == 0.3
 
 
 def test_two_changes_that_prepare_at_the_same_moment_never_both_commit(wired, pool):
