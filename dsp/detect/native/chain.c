@@ -423,6 +423,8 @@ unsigned cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const 
         return 0;
     }
     chain->cut = 0;
+    if (chain->tree)
+        cocast_chain_tree_begin(chain->tree, count * chain->path_count);
     for (int path = 0; path < chain->path_count; path++) {
         struct path *start = &chain->paths[0][path];
         start->energy = (cocast_by_row){0} + 1;

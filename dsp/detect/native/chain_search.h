@@ -77,8 +77,11 @@ struct cocast_chain_tree *cocast_chain_tree_create(const struct cocast_chain_cod
 /* Call it when the code's columns have changed. */
 void cocast_chain_tree_update(struct cocast_chain_tree *tree);
 
+/* Starts a chain that will need this many searches. */
+void cocast_chain_tree_begin(struct cocast_chain_tree *tree, int searches);
+
 /* Chooses the next paths, cheapest first. False if a search hit its bound. */
-bool cocast_chain_tree_search(const struct cocast_chain_tree *tree,
+bool cocast_chain_tree_search(struct cocast_chain_tree *tree,
                               const struct cocast_step_metric *metrics, int path_count,
                               struct cocast_choice *chosen);
 

@@ -20,11 +20,13 @@ static const float power_margin = 1;
 /* A path that is this far behind the best one will hardly catch up. */
 static const float survivor_margin = 6;
 
+enum { POOL_SHARES = 4 }; /* a search may take one share of what is left */
+
 static const cocast_row_mask source_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
 
 struct cocast_chain_tree {
     const struct cocast_chain_code *code;
-    int most_nodes;
+    int allowance, credit; /* in nodes; each search's own, and the packet's pool */
     float ridge_refund[COCAST_MAX_POINTS];
     struct cocast_complex_by_row rows[COCAST_MAX_GROUP]; /* one lane for each source */
     struct cocast_complex_by_row outer[COCAST_MAX_GROUP][COCAST_MAX_GROUP]; /* [source][row] */
@@ -40,7 +42,7 @@ struct factor {
 };
 
 struct search {
-    const struct cocast_chain_tree *tree;
+    struct cocast_chain_tree *tree;
     const struct cocast_step_metric *metric;
     int path, path_count;
     struct cocast_choice *chosen; /* cheapest first */
@@ -54,13 +56,20 @@ struct cocast_chain_tree *cocast_chain_tree_create(const struct cocast_chain_cod
     if (!tree)
         return NULL;
     tree->code = code;
-    tree->most_nodes = real_time ? COCAST_CHAIN_NODES_PER_LEVEL * code->sources : COCAST_MOST_NODES;
+    tree->allowance =
+        real_time ? COCAST_CHAIN_NODES_PER_LEVEL * code->sources / 2 : COCAST_MOST_NODES;
     for (int label = 0; label < constellation->size; label++) {
         const cocast_cf s = constellation->points[label];
         tree->ridge_refund[label] =
             ridge * fabsf(constellation->peak * constellation->peak - cocast_power(s));
     }
     return tree;
+}
+
+/* A few symbols of a packet need most of its nodes, so half of them go into a common pool. */
+void cocast_chain_tree_begin(struct cocast_chain_tree *tree, int searches)
+{
+    tree->credit = (int)fmin((double)tree->allowance * searches, COCAST_MOST_NODES);
 }
 
 void cocast_chain_tree_update(struct cocast_chain_tree *tree)
@@ -250,17 +259,20 @@ COCAST_INLINE int32_t next_child(const struct node *node, int size, int32_t take
 /* Depth first, nearest child first. Returns false if it hit its bound. */
 COCAST_INLINE bool walk(const struct search *search, const struct factor *factor, int size)
 {
-    const struct cocast_chain_tree *tree = search->tree;
+    struct cocast_chain_tree *tree = search->tree;
+    const int granted = tree->credit / POOL_SHARES, most_nodes = tree->allowance + granted;
     const int levels = tree->code->sources, bits = __builtin_ctz(size);
     struct node nodes[COCAST_MAX_GROUP];
     int32_t taken[COCAST_MAX_GROUP], radius = INT32_MAX;
     int i = levels - 1;
     nodes[i] = (struct node){.centres = factor->centre};
     int32_t key = expand(tree, size, &nodes[i], i, factor->pivot[i], 0);
-    for (int visited = 1; visited <= tree->most_nodes;) {
+    for (int visited = 1; visited <= most_nodes;) {
         if (key >= radius) {
-            if (++i == levels)
+            if (++i == levels) {
+                tree->credit -= visited > tree->allowance ? visited - tree->allowance : 0;
                 return true;
+            }
             key = next_child(&nodes[i], size, taken[i]);
             continue;
         }
@@ -285,6 +297,7 @@ COCAST_INLINE bool walk(const struct search *search, const struct factor *factor
         child->hypothesis = hypothesis;
         key = expand(tree, size, child, i, factor->pivot[i], cost);
     }
+    tree->credit -= granted;
     return false;
 }
 
@@ -304,7 +317,7 @@ static bool search_path(const struct search *search)
     }
 }
 
-bool cocast_chain_tree_search(const struct cocast_chain_tree *tree,
+bool cocast_chain_tree_search(struct cocast_chain_tree *tree,
                               const struct cocast_step_metric *metrics, int path_count,
                               struct cocast_choice *chosen)
 {

@@ -20,6 +20,7 @@
 #define cocast_chain_detect COCAST_NATIVE(cocast_chain_detect)
 #define cocast_chain_tree_create COCAST_NATIVE(cocast_chain_tree_create)
 #define cocast_chain_tree_update COCAST_NATIVE(cocast_chain_tree_update)
+#define cocast_chain_tree_begin COCAST_NATIVE(cocast_chain_tree_begin)
 #define cocast_chain_tree_search COCAST_NATIVE(cocast_chain_tree_search)
 #define cocast_sphere_create COCAST_NATIVE(cocast_sphere_create)
 #define cocast_sphere_detect COCAST_NATIVE(cocast_sphere_detect)

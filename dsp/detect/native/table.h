@@ -6,7 +6,8 @@
 #include "dsp/detect/chain.h"
 #include "dsp/detect/sphere.h"
 
-/* The nodes that one search may visit: for each level of its tree in real time, and otherwise. */
+/* The nodes that a search may visit, on average: for each level of its tree in real time, and
+ * otherwise. */
 enum {
     COCAST_SPHERE_NODES_PER_LEVEL = 64,
     COCAST_CHAIN_NODES_PER_LEVEL = 40,
