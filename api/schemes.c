@@ -153,13 +153,14 @@ static json_t *describe_scheme(const struct cocast_scheme *scheme)
     struct option_table table;
     make_table(scheme, &table);
     /* clang-format off */
-    return json_pack("{ss ss? ss? s{si si} s{si si} so sb sb so}",
+    return json_pack("{ss ss? ss? s{si si} s{si si} so sb sb sb so}",
                      "name", scheme->name, "title", scheme->title, "summary", scheme->summary,
                      "sources", "min", scheme->min_sources, "max", scheme->max_sources,
                      "relays", "min", scheme->min_relays, "max", scheme->max_relays,
                      "modulations", modulations,
                      "has_power_split", scheme->has_power_split,
                      "has_coding_vectors", scheme->has_coding_vectors,
+                     "has_offer", scheme->fit_map != NULL,
                      "options", cocast_settings_describe(&table.settings));
     /* clang-format on */
 }

@@ -6,7 +6,7 @@
 #include "dsp/scheme/scheme.h"
 
 /* {"schemes": [{name, title, summary, sources: {min, max}, relays: {min, max}, modulations,
- *               has_power_split, has_coding_vectors, options: [setting, ...]}, ...],
+ *               has_power_split, has_coding_vectors, has_offer, options: [setting, ...]}, ...],
  *  "settings": {"network": [setting, ...], "channel": [setting, ...]}}
  * with each setting as cocast_settings_describe() gives it. An option's type is choice, flag,
  * integer, number, taps or list. */

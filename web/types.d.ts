@@ -126,6 +126,7 @@ interface Scheme {
   modulations: string[];
   has_power_split: boolean;
   has_coding_vectors: boolean;
+  has_offer: boolean;
   options: Setting[];
 }
 

@@ -8,8 +8,6 @@ export class Polled {
   /** @type {Document | null} */
   value = null;
   problem = '';
-  /** Of the last refusal. */
-  status = 0;
   path = '';
   dueAt = 0;
   /** Counts the requests, so that an answer which a later one has overtaken is dropped. */
@@ -26,7 +24,7 @@ export class Polled {
     const asked = ++this.asked;
     request('GET', path).then(
       (value) => ({value, problem: ''}),
-      (error) => ({problem: asProblem(error).message, status: error.status}),
+      (error) => ({problem: asProblem(error).message}),
     ).then((answer) => {
       if (asked !== this.asked) return;
       Object.assign(this, answer, {dueAt: Date.now() + periodMs});

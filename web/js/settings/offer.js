@@ -27,10 +27,8 @@ export function createOffer() {
       offer = new Polled();
       setText(error, '');
     }
-    // 404: this scheme has nothing to fit.
-    if (generation && !offer.value && offer.status !== 404) {
-      offer.follow('/network/offer', PERIOD_MS);
-    }
+    const scheme = store.catalogue?.schemes.find(({name}) => name === store.network?.scheme);
+    if (scheme?.has_offer && !offer.value) offer.follow('/network/offer', PERIOD_MS);
     root.hidden = !offer.value;
   }
   return {root, update};
