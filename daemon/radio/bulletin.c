@@ -1,7 +1,6 @@
 #include "daemon/radio/bulletin.h"
 
 #include <math.h>
-#include <sched.h>
 #include <string.h>
 
 static const double early_bounds_s[COCAST_EARLY_BUCKETS] = {
@@ -21,15 +20,19 @@ void cocast_count_early(struct cocast_figures *figures, double early_s)
     figures->early_sum_s += early_s;
 }
 
-static void begin_write(struct cocast_bulletin *bulletin)
+enum { UNSEEN = 4 };
+
+void cocast_bulletin_init(struct cocast_bulletin *bulletin)
 {
-    atomic_fetch_add_explicit(&bulletin->sequence, 1, memory_order_relaxed);
-    atomic_thread_fence(memory_order_release);
+    memset(bulletin, 0, sizeof *bulletin);
+    bulletin->reading = bulletin->latest = 1;
+    bulletin->spare = 2;
 }
 
-static void end_write(struct cocast_bulletin *bulletin)
+static void publish(struct cocast_bulletin *bulletin)
 {
-    atomic_fetch_add_explicit(&bulletin->sequence, 1, memory_order_release);
+    bulletin->latest = bulletin->writing;
+    bulletin->writing = atomic_exchange(&bulletin->spare, bulletin->writing | UNSEEN) & ~UNSEEN;
 }
 
 /* Most of the struct is the tallies of nodes that are not sources. */
@@ -46,18 +49,19 @@ static void copy_counters(struct cocast_counters *to, const struct cocast_counte
 void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
                           const struct cocast_counters *counters)
 {
-    begin_write(bulletin);
-    const bool was_frozen = bulletin->counters.frozen;
-    bulletin->figures = *figures;
+    const struct cocast_bulletin_page *latest = &bulletin->pages[bulletin->latest];
+    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
+    if (page->starts != latest->starts)
+        *page = *latest;
+    page->figures = *figures;
     if (counters) {
-        copy_counters(&bulletin->counters, counters);
-        bulletin->figures.radio.late_bursts += counters->bursts_skipped;
-        bulletin->figures.radio.rounds_unlocked = counters->rounds_unlocked;
-        bulletin->figures.radio.searches_cut = counters->searches_cut;
+        copy_counters(&page->counters, counters);
+        page->figures.radio.late_bursts += counters->bursts_skipped;
+        page->figures.radio.rounds_unlocked = counters->rounds_unlocked;
+        page->figures.radio.searches_cut = counters->searches_cut;
     }
-    if (!was_frozen)
-        bulletin->radio = bulletin->figures.radio;
-    end_write(bulletin);
+    page->radio = latest->counters.frozen ? latest->radio : page->figures.radio;
+    publish(bulletin);
 }
 
 static void add_radio_counters(struct cocast_radio_counters *sum,
@@ -81,36 +85,28 @@ static void add_to_totals(struct cocast_engine_totals *totals, const struct coca
 
 void cocast_bulletin_start_again(struct cocast_bulletin *bulletin)
 {
-    begin_write(bulletin);
-    add_to_totals(&bulletin->earlier, &bulletin->figures, &bulletin->counters);
-    memset(&bulletin->counters, 0, sizeof bulletin->counters);
-    bulletin->radio = bulletin->figures.radio = (struct cocast_radio_counters){0};
-    bulletin->starts++;
-    end_write(bulletin);
-}
-
-static bool try_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
-                     struct cocast_figures *figures)
-{
-    const unsigned before = atomic_load_explicit(&bulletin->sequence, memory_order_acquire);
-    *figures = bulletin->figures;
-    snapshot->counters = bulletin->counters;
-    snapshot->radio = bulletin->radio;
-    snapshot->counter_starts = bulletin->starts;
-    snapshot->totals = bulletin->earlier;
-    atomic_thread_fence(memory_order_acquire);
-    return before % 2 == 0 &&
-           before == atomic_load_explicit(&bulletin->sequence, memory_order_relaxed);
+    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
+    *page = bulletin->pages[bulletin->latest];
+    add_to_totals(&page->earlier, &page->figures, &page->counters);
+    memset(&page->counters, 0, sizeof page->counters);
+    page->radio = page->figures.radio = (struct cocast_radio_counters){0};
+    page->starts++;
+    publish(bulletin);
 }
 
 void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
                           struct cocast_symptoms *symptoms)
 {
-    struct cocast_figures figures;
-    while (!try_read(bulletin, snapshot, &figures))
-        sched_yield();
+    if (bulletin->spare & UNSEEN)
+        bulletin->reading = atomic_exchange(&bulletin->spare, bulletin->reading) & ~UNSEEN;
+    const struct cocast_bulletin_page *page = &bulletin->pages[bulletin->reading];
+    const struct cocast_figures figures = page->figures;
 
-    add_to_totals(&snapshot->totals, &figures, &snapshot->counters);
+    snapshot->counters = page->counters;
+    snapshot->radio = page->radio;
+    snapshot->counter_starts = page->starts;
+    snapshot->totals = page->earlier;
+    add_to_totals(&snapshot->totals, &figures, &page->counters);
     memcpy(snapshot->totals.early, figures.early, sizeof figures.early);
     snapshot->totals.early_sum_s = figures.early_sum_s;
     snapshot->station = figures.station;

@@ -1,5 +1,5 @@
-/* The loop's counts, on their way out. One thread writes and never waits; a reader that was
- * overtaken reads again. */
+/* The loop's counts, on their way out. One thread writes and one at a time reads. Each has a page
+ * of its own and swaps it for the spare one, so neither ever waits. */
 #ifndef COCAST_BULLETIN_H
 #define COCAST_BULLETIN_H
 
@@ -25,14 +25,22 @@ struct cocast_figures {
     struct cocast_symptoms symptoms;
 };
 
-struct cocast_bulletin {
-    atomic_uint sequence; /* odd during a write */
+struct cocast_bulletin_page {
     struct cocast_figures figures;
     struct cocast_counters counters;
     struct cocast_radio_counters radio; /* as in `figures`, but frozen with the counters */
     uint64_t starts;
     struct cocast_engine_totals earlier; /* before the counters last started */
 };
+
+struct cocast_bulletin {
+    struct cocast_bulletin_page pages[3];
+    int writing, latest; /* the writer's; it only reads the latest */
+    int reading;
+    atomic_int spare; /* with a flag if the reader has yet to see it */
+};
+
+void cocast_bulletin_init(struct cocast_bulletin *bulletin);
 
 /* `counters` is NULL without a station. */
 void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,

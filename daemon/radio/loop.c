@@ -320,6 +320,7 @@ bool cocast_loop_start(struct cocast_loop *loop, int realtime_priority)
     loop->figures.rx_level_dbfs = loop->figures.rx_peak_dbfs = NAN;
     loop->figures.symptoms =
         (struct cocast_symptoms){-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
+    cocast_bulletin_init(&loop->bulletin);
     cocast_loop_post(loop);
 
     loop->samples = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);

@@ -74,6 +74,15 @@ def test_a_radio_that_holds_its_last_sample_holds_a_zero(bed):
     assert network.destination.counters()["total"]["bit_errors"] == 0
 
 
+def test_a_destination_that_goes_deaf_for_a_moment_puts_it_down_to_its_radio(bed):
+    network = counting(bed, "uhd", DESTINATION)
+    network.air.fault(DESTINATION, "deaf")
+    network.run_for(0.5)
+    counters = network.destination.counters()
+    assert counters["total"]["bit_errors"] > 0 and counters["total"]["ber_excluding_faults"] == 0
+    assert counters["rounds_spoilt"]["device"] > 0
+
+
 def test_a_clock_set_to_the_calendar_from_the_start_costs_no_precision(bed):
     faults = [{"node": node, "at_s": 0, "kind": "large_epoch"} for node in (1, 3)]
     network = bed(SMALL, {**CLEAR, "air.faults": faults})

@@ -230,6 +230,7 @@ START_TEST(totals_go_on_when_the_counters_start_again)
     struct cocast_figures figures = {.stage = COCAST_STAGE_RELAY, .radio.late_bursts = 1};
     struct cocast_symptoms symptoms;
     counters.by_source[2].tally.sum.bits = 640;
+    cocast_bulletin_init(&bulletin);
     cocast_bulletin_post(&bulletin, &figures, &counters);
     cocast_bulletin_start_again(&bulletin);
     figures.stage = COCAST_STAGE_DESTINATION;
