@@ -24,6 +24,9 @@ int64_t cocast_air_round_at(const struct cocast_schedule *schedule, int64_t time
            (into_rounds > 0 ? into_rounds / schedule->round_symbols : 0);
 }
 
+/* From the end of the noise's measurement to the first slot. */
+enum { NOISE_CLEARANCE_SYMBOLS = 14 };
+
 static void become(const struct cocast_schedule *schedule, struct cocast_event *event,
                    enum cocast_event_kind kind, int index)
 {
@@ -39,7 +42,10 @@ static void become(const struct cocast_schedule *schedule, struct cocast_event *
         event->time = cocast_beacon_time(schedule, event->frame, index);
         break;
     case COCAST_EVENT_NOISE:
+        /* Late in the silence: the timekeeper hears the last beacon two transmit delays late. */
         event->time = frame_time + schedule->noise_start;
+        if (schedule->guard_symbols > NOISE_CLEARANCE_SYMBOLS)
+            event->time += schedule->guard_symbols - NOISE_CLEARANCE_SYMBOLS;
         event->length = COCAST_NOISE_SYMBOLS;
         break;
     case COCAST_EVENT_RANGING:
