@@ -7,6 +7,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* glibc 2.36 offers these to GCC alone. */
+#ifndef CMPLXF
+#define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
+#define CMPLXF(re, im) __builtin_complex((float)(re), (float)(im))
+#endif
+
 #define COCAST_PI 3.14159265358979323846
 
 enum {
