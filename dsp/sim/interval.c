@@ -36,7 +36,8 @@ static struct spread spread_of_batches(const struct cocast_tally *tally, double 
     struct spread spread = {0};
     for (int i = 0; i < count; i++) {
         excess[i] = tally->batch_errors[i] - errors * fmin(length, rounds - i * length) / rounds;
-        spread.worst_excess = fmax(spread.worst_excess, excess[i]);
+        if (excess[i] > spread.worst_excess) /* fmax() here crashes GCC 12 for arm64 */
+            spread.worst_excess = excess[i];
     }
     const double own = covariance(excess, count, 0);
     double sum = own;
