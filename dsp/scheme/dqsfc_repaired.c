@@ -172,7 +172,9 @@ COCAST_INLINE void search_blocks(const struct coder *self, int blocks, struct ba
             float score = 0;
             for (int b = 0; b < blocks; b++)
                 score += z->re[b][lane] * crealf(turn[b]) + z->im[b][lane] * cimagf(turn[b]);
-            z->best[lane] = score > most[lane] ? label : z->best[lane];
+            /* A choice here would become a conditional store, which NEON lacks. */
+            const int better = -(score > most[lane]);
+            z->best[lane] = (better & label) | (~better & z->best[lane]);
             most[lane] = score > most[lane] ? score : most[lane];
         }
     }
