@@ -252,8 +252,16 @@ static bool product_is_a_norm(const struct cocast_code *code, enum cocast_modula
 struct cocast_code_quality cocast_code_assess(const struct cocast_code *code,
                                               enum cocast_modulation modulation, bool uncoded_too)
 {
+    return cocast_code_assess_on(cocast_best_isa(), code, modulation, uncoded_too);
+}
+
+struct cocast_code_quality cocast_code_assess_on(enum cocast_isa isa,
+                                                 const struct cocast_code *code,
+                                                 enum cocast_modulation modulation,
+                                                 bool uncoded_too)
+{
     struct search search = {.code = code,
-                            .isa = cocast_best_isa(),
+                            .isa = isa,
                             .uncoded_too = uncoded_too,
                             .diversity = code->rows,
                             .least = INFINITY};

@@ -2,6 +2,7 @@
 #ifndef COCAST_VECTORS_H
 #define COCAST_VECTORS_H
 
+#include "dsp/detect/simd.h"
 #include "dsp/scheme/planning.h"
 
 /* One row for each member and one column for each source. Rows have unit norm. */
@@ -28,6 +29,10 @@ double cocast_auto_phase_deg(enum cocast_modulation modulation, int rows);
  * as the destination has that symbol from phase I. */
 struct cocast_code_quality cocast_code_assess(const struct cocast_code *code,
                                               enum cocast_modulation modulation, bool uncoded_too);
+struct cocast_code_quality cocast_code_assess_on(enum cocast_isa isa,
+                                                 const struct cocast_code *code,
+                                                 enum cocast_modulation modulation,
+                                                 bool uncoded_too);
 
 /* Resolves `coding_vectors` into the plan's vectors, diversity, distance and warning. */
 bool cocast_plan_vectors(const struct cocast_network *network, struct cocast_plan *plan,

@@ -1,23 +1,16 @@
 /* dstnc's sphere search beside its exhaustive one, on the same packets, with every relay
  * forwarding. Usage: chain_search BITS SOURCES SURVIVORS SNR_DB PACKETS. Prints one line of JSON.
  */
+#include "tests/bench/cpu_time.h"
 #include "tests/unit/chain_rig.h"
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 enum { EXHAUSTIVE, SPHERE, SPHERE_WITH_MARGIN, CASES };
 
 static const char *const names[CASES] = {"exhaustive", "sphere", "sphere_with_margin"};
 static const double margin_db = 0.3;
-
-static double cpu_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
 
 int main(int argc, char **argv)
 {

@@ -9,12 +9,12 @@
 #include "dsp/channel/fading.h"
 #include "dsp/channel/noise.h"
 #include "dsp/modem/station.h"
+#include "tests/bench/cpu_time.h"
 
 #include <liquid/liquid.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 enum {
     SOURCES = 4,
@@ -44,13 +44,6 @@ static cocast_cf *take_samples(size_t count)
     if (!samples)
         fail("out of memory");
     return samples;
-}
-
-static double cpu_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
 static struct cocast_station *start_station(int node, int packet_symbols)

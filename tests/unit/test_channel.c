@@ -20,7 +20,7 @@ static void assert_poisson(double count, double expected)
 static void assert_close(const cocast_cf *a, const cocast_cf *b, int count, float tolerance)
 {
     float worst = 0;
-    for (int k = 0; k < count; k++)
+    for (int k = 0; k < count && !isnan(worst); k++)
         if (!(cabsf(a[k] - b[k]) <= worst))
             worst = cabsf(a[k] - b[k]);
     ck_assert_float_le(worst, tolerance);
