@@ -187,7 +187,7 @@ START_TEST(in_real_time_every_search_that_is_not_exact_is_counted_as_cut)
 {
     static struct problems p;
     p.constellation = constellation_for(COCAST_QPSK, _i);
-    draw_problems(&p, 1, 8, SOUND, 30);
+    draw_problems(&p, 1, 8, SOUND, 45);
     const unsigned cut = solve(&p, true);
     unsigned inexact = 0;
     for (int k = 0; k < RUN; k++)

@@ -9,7 +9,7 @@
 /* The nodes that a search may visit, on average: for each level of its tree in real time, and
  * otherwise. */
 enum {
-    COCAST_SPHERE_NODES_PER_LEVEL = 64,
+    COCAST_SPHERE_NODES_PER_LEVEL = 256,
     COCAST_CHAIN_NODES_PER_LEVEL = 40,
     COCAST_MOST_NODES = 1 << 20,
 };
