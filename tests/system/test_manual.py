@@ -1,0 +1,54 @@
+"""The manual names every setting, command and option that the programs have."""
+import json
+import re
+import subprocess
+
+from harness import COCASTD, ROOT, cocast
+
+PAGES = {path: path.read_text() for path in [*ROOT.glob("docs/**/*.md"), *ROOT.glob("README.md")]}
+MANUAL = "\n".join(PAGES.values())
+
+
+def unlisted(settings, page):
+    """The keys that are in no table's first column, and the choices that are nowhere."""
+    keys = re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\|([^|]*)\|", page, re.MULTILINE)))
+    missing = []
+    for row in settings:
+        missing += [] if row["key"] in keys else [row["key"]]
+        missing += [name for name in row.get("choices", []) if not re.search(f'`"?{name}"?`', page)]
+        missing += unlisted(row.get("settings", []), page)
+    return missing
+
+
+def described():
+    return json.loads(cocast("scenarios", "--schemes").stdout)
+
+
+def test_every_setting_of_a_scenario_is_in_the_settings_page():
+    for table in described()["settings"].values():
+        assert unlisted(table, PAGES[ROOT / "docs/settings.md"]) == []
+
+
+def test_every_setting_of_the_daemon_is_in_the_settings_page():
+    table = json.loads(subprocess.check_output([COCASTD, "--settings"]))
+    assert unlisted(table, PAGES[ROOT / "docs/settings.md"]) == []
+
+
+def test_every_option_of_every_scheme_is_in_the_manual():
+    assert [f"{scheme['name']}: {option['key']}" for scheme in described()["schemes"]
+            for option in scheme["options"] if f"`{option['key']}`" not in MANUAL] == []
+
+
+def test_every_command_and_option_is_in_the_manual():
+    missing = []
+    for command in re.findall(r"^  (\w+)  ", cocast("--help").stdout, re.MULTILINE):
+        assert f"cocast {command}" in PAGES[ROOT / "docs/commands.md"]
+        options = re.findall(r"^  (--[\w-]+)", cocast(command, "--help").stdout, re.MULTILINE)
+        missing += [f"{command} {option}" for option in options if option not in MANUAL]
+    assert missing == []
+
+
+def test_every_scheme_has_a_shipped_scenario():
+    shipped = {json.loads(path.read_text())["network"]["scheme"]
+               for path in ROOT.glob("etc/scenarios/*.json")}
+    assert {scheme["name"] for scheme in described()["schemes"]} == shipped
