@@ -49,19 +49,27 @@ COCAST_KERNEL(cocast_correlate_chirps,
               (real, imaginary, chirp, count, rising, falling))
 {
     for (int n = 0; n < count; n += COCAST_LANES) {
-        cocast_vf xc = {0}, xs = {0}, yc = {0}, ys = {0}, energy = {0};
+        /* Plain lanes: GCC builds a wide vector from a scalar through memory under AVX2. */
+        float xc[COCAST_LANES] = {0}, xs[COCAST_LANES] = {0}, yc[COCAST_LANES] = {0},
+              ys[COCAST_LANES] = {0}, energy[COCAST_LANES] = {0};
         for (int k = 0; k < COCAST_CHIRP_SYMBOLS; k++) {
-            const cocast_vf x = *(const cocast_vf *)(real + n + 2 * k);
-            const cocast_vf y = *(const cocast_vf *)(imaginary + n + 2 * k);
-            xc += x * crealf(chirp[k]);
-            xs += x * cimagf(chirp[k]);
-            yc += y * crealf(chirp[k]);
-            ys += y * cimagf(chirp[k]);
-            energy += x * x + y * y;
+            const float c = crealf(chirp[k]), s = cimagf(chirp[k]);
+            const float *x = real + n + 2 * k, *y = imaginary + n + 2 * k;
+#pragma GCC unroll 1
+            for (int lane = 0; lane < COCAST_LANES; lane++) {
+                xc[lane] += x[lane] * c;
+                xs[lane] += x[lane] * s;
+                yc[lane] += y[lane] * c;
+                ys[lane] += y[lane] * s;
+                energy[lane] += x[lane] * x[lane] + y[lane] * y[lane];
+            }
         }
-        const cocast_vf scale = 1.0F / (energy * (float)COCAST_CHIRP_SYMBOLS + 1e-30F);
-        *(cocast_vf *)(rising + n) = ((xc + ys) * (xc + ys) + (yc - xs) * (yc - xs)) * scale;
-        *(cocast_vf *)(falling + n) = ((xc - ys) * (xc - ys) + (yc + xs) * (yc + xs)) * scale;
+        for (int lane = 0; lane < COCAST_LANES; lane++) {
+            const float scale = 1.0F / (energy[lane] * COCAST_CHIRP_SYMBOLS + 1e-30F);
+            const float a = xc[lane], b = ys[lane], c = yc[lane], d = xs[lane];
+            rising[n + lane] = ((a + b) * (a + b) + (c - d) * (c - d)) * scale;
+            falling[n + lane] = ((a - b) * (a - b) + (c + d) * (c + d)) * scale;
+        }
     }
 }
 
