@@ -168,6 +168,18 @@ START_TEST(the_sphere_search_is_within_three_tenths_of_a_db_of_the_exhaustive_on
 }
 END_TEST
 
+/* A good fit in the other rows says nothing about such a source. */
+START_TEST(the_sphere_search_is_as_close_for_a_source_that_no_other_node_forwards)
+{
+    chain_rig_init(&rig, COCAST_QPSK, 7, 1, false);
+    for (int n = 1; n < 7; n++)
+        rig.rows[(size_t)n * COCAST_MAX_GROUP] = 0;
+    const int exhaustive = errors_over(COCAST_CHAIN_EXHAUSTIVE, 24, 100);
+    ck_assert_int_gt(exhaustive, 500);
+    ck_assert_int_le(errors_over(COCAST_CHAIN_SPHERE, 24.3, 100), exhaustive);
+}
+END_TEST
+
 START_TEST(in_real_time_a_hopeless_search_is_cut_and_counted)
 {
     chain_rig_init(&rig, COCAST_16QAM, 8, 1, _i);
@@ -194,5 +206,6 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, a_chain_holds_its_phase_through_a_symbol_of_zero, 0, 2);
     tcase_add_loop_test(
         tests, the_sphere_search_is_within_three_tenths_of_a_db_of_the_exhaustive_one, 0, 6);
+    tcase_add_test(tests, the_sphere_search_is_as_close_for_a_source_that_no_other_node_forwards);
     tcase_add_loop_test(tests, in_real_time_a_hopeless_search_is_cut_and_counted, 0, 2);
 }

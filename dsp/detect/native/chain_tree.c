@@ -3,6 +3,8 @@
  * With |u|^2 in each row's weight fixed at an estimate, the metric is a least-squares one, whose
  * Cholesky factor makes it a tree with one level for each source. The search lists the leaves
  * whose least-squares cost is under the best exact cost so far, and ranks them by the exact metric.
+ *
+ * Decision feedback tries a linear guess first, and needs no tree where that fits well enough.
  */
 #include "dsp/detect/native/chain_search.h"
 
@@ -20,6 +22,10 @@ static const float power_margin = 1;
 /* A path that is this far behind the best one will hardly catch up. */
 static const float survivor_margin = 6;
 
+/* A guess stands if it costs less than this for each bit that the rows could carry beyond those
+ * sent, and for each row. */
+static const float cost_per_spare_bit = 0.5F;
+
 enum { POOL_SHARES = 4 }; /* a search may take one share of what is left */
 
 static const cocast_row_mask source_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
@@ -27,6 +33,7 @@ static const cocast_row_mask source_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
 struct cocast_chain_tree {
     const struct cocast_chain_code *code;
     int allowance, credit; /* in nodes; each search's own, and the packet's pool */
+    bool mixes_evenly;
     float ridge_refund[COCAST_MAX_POINTS];
     struct cocast_complex_by_row rows[COCAST_MAX_GROUP]; /* one lane for each source */
     struct cocast_complex_by_row outer[COCAST_MAX_GROUP][COCAST_MAX_GROUP]; /* [source][row] */
@@ -72,6 +79,26 @@ void cocast_chain_tree_begin(struct cocast_chain_tree *tree, int searches)
     tree->credit = (int)fmin((double)tree->allowance * searches, COCAST_MOST_NODES);
 }
 
+/* Whether the code is unitary, with entries of one size. If not, as when a node has dropped a
+ * packet, a wrong guess can hide in a weak row while the strong ones vouch for it. */
+static bool mixes_evenly(const struct cocast_chain_tree *tree)
+{
+    const int sources = tree->code->sources, rows = tree->code->rows;
+    const float tolerance = 0.01F;
+    bool even = true;
+    for (int m = 0; m < sources; m++) {
+        struct cocast_complex_by_row products = {0};
+        for (int n = 0; n < rows; n++) {
+            even &= fabsf(tree->outer[m][n].re[m] * (float)rows - 1) < tolerance;
+            products.re += tree->outer[m][n].re;
+            products.im += tree->outer[m][n].im;
+        }
+        for (int other = 0; other < m; other++)
+            even &= fabsf(products.re[other]) + fabsf(products.im[other]) < tolerance;
+    }
+    return even;
+}
+
 void cocast_chain_tree_update(struct cocast_chain_tree *tree)
 {
     const struct cocast_chain_code *code = tree->code;
@@ -86,6 +113,7 @@ void cocast_chain_tree_update(struct cocast_chain_tree *tree)
             tree->outer[m][n].im = row->im * row->re[m] - row->re * row->im[m];
         }
     }
+    tree->mixes_evenly = mixes_evenly(tree);
 }
 
 /* The mean of |u|^2 given a row's own samples, for a u of unit variance. */
@@ -201,23 +229,36 @@ static float useful_cost(const struct search *search)
     return last < behind ? last : behind;
 }
 
-/* Offers a leaf, and returns how much more than this leaf the sphere's edge now costs. */
-static float reach_leaf(const struct search *search, cocast_by_row weight, uint32_t hypothesis)
+COCAST_INLINE float sum_of(cocast_by_row x)
+{
+    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+}
+
+/* A row's exact cost is misfit / variance. */
+struct fit {
+    cocast_by_row misfit, variance;
+};
+
+/* Offers a hypothesis at its exact cost. */
+COCAST_INLINE struct fit try_out(const struct search *search, uint32_t hypothesis)
 {
     const struct cocast_step_metric *metric = search->metric;
     const struct cocast_complex_by_row u = cocast_chain_code_of(search->tree->code, hypothesis);
     const cocast_by_row power = u.re * u.re + u.im * u.im;
-    const cocast_by_row misfit = metric->constant + power * metric->gain -
-                                 2 * (u.re * metric->pull.re - u.im * metric->pull.im);
-    const cocast_by_row exact = misfit / (metric->energy + power), squares = misfit * weight;
-    float exact_sum = metric->cost, squares_sum = 0;
-    for (int n = 0; n < COCAST_MAX_GROUP; n++) {
-        exact_sum += exact[n];
-        squares_sum += squares[n];
-    }
-    const int32_t key = (cocast_key_of_cost(exact_sum) & -COCAST_CHAIN_PATHS) | search->path;
+    const struct fit fit = {metric->constant + power * metric->gain -
+                                2 * (u.re * metric->pull.re - u.im * metric->pull.im),
+                            metric->energy + power};
+    const float cost = metric->cost + sum_of(fit.misfit / fit.variance);
+    const int32_t key = (cocast_key_of_cost(cost) & -COCAST_CHAIN_PATHS) | search->path;
     offer(search, (struct cocast_choice){hypothesis, key});
-    return useful_cost(search) - metric->cost - squares_sum;
+    return fit;
+}
+
+/* Offers a leaf, and returns how much more than this leaf the sphere's edge now costs. */
+static float reach_leaf(const struct search *search, cocast_by_row weight, uint32_t hypothesis)
+{
+    const float squares = sum_of(try_out(search, hypothesis).misfit * weight);
+    return useful_cost(search) - search->metric->cost - squares;
 }
 
 /* A node's children, as keys tagged with their labels. */
@@ -301,19 +342,81 @@ COCAST_INLINE bool walk(const struct search *search, const struct factor *factor
     return false;
 }
 
-static bool search_path(const struct search *search)
+/* The hypothesis whose symbols, times `shrink`, are nearest to s. NaN gives valid labels too. */
+COCAST_INLINE uint32_t slice_sources(const struct cocast_chain_code *code, int size,
+                                     struct cocast_complex_by_row s, float shrink)
 {
+    cocast_row_mask nearest = (cocast_row_mask){0} + INT32_MAX;
+    for (int label = 0; label < size; label++) {
+        const cocast_by_row re = s.re - shrink * code->constellation.point_re[label],
+                            im = s.im - shrink * code->constellation.point_im[label];
+        const cocast_row_mask key =
+            ((cocast_row_mask)(re * re + im * im) & INT32_MAX & -size) | label;
+        const cocast_row_mask excess = key - nearest;
+        nearest += excess & (excess >> 31);
+    }
+    const cocast_row_mask labels = nearest & (size - 1) & (source_numbers < code->sources);
+    uint32_t hypothesis = 0;
+    for (int m = 0; m < COCAST_MAX_GROUP; m++)
+        hypothesis |= (uint32_t)labels[m] << m * __builtin_ctz(size);
+    return hypothesis;
+}
+
+/* For a unitary code, the MMSE estimate is that of each row's u, turned back through the code. */
+COCAST_INLINE uint32_t linear_guess(const struct search *search, int size)
+{
+    const struct cocast_chain_tree *tree = search->tree;
+    const struct cocast_step_metric *metric = search->metric;
+    const cocast_by_row inverse = 1 / (metric->gain + metric->energy + 1);
+    const cocast_by_row re = metric->pull.re * inverse, im = metric->pull.im * inverse;
+    struct cocast_complex_by_row s = {0};
+    for (int n = 0; n < tree->code->rows; n++) {
+        s.re += tree->rows[n].re * re[n] - tree->rows[n].im * im[n];
+        s.im -= tree->rows[n].re * im[n] + tree->rows[n].im * re[n];
+    }
+    const float shrink = sum_of(metric->gain * inverse) / (float)tree->code->rows;
+    return slice_sources(tree->code, size, s, shrink);
+}
+
+/* Low by at most 0.09, for x of 1 or more: a float's bits rise nearly as its logarithm. */
+COCAST_INLINE cocast_by_row rough_log2(cocast_by_row x)
+{
+    const cocast_row_mask bits = ((cocast_row_mask)x & INT32_MAX) - cocast_key_of_cost(1);
+    return __builtin_convertvector(bits, cocast_by_row) / (1 << (FLT_MANT_DIG - 1));
+}
+
+/* Offers the linear guess, and says whether it stands. Each spare bit halves the chance that a
+ * wrong hypothesis fits well, so in a fade the guess must fit better. A cost of NaN never does. */
+COCAST_INLINE bool guess_stands(const struct search *search, int size)
+{
+    const struct cocast_chain_code *code = search->tree->code;
+    const struct fit fit = try_out(search, linear_guess(search, size));
+    const float capacity = sum_of(rough_log2(1 + search->metric->gain / fit.variance));
+    const float spare_bits = capacity - (float)(code->sources * code->constellation.bits);
+    return cocast_choice_cost(search->chosen[0]) <
+           cost_per_spare_bit * (spare_bits + (float)code->rows);
+}
+
+COCAST_INLINE bool search_among(const struct search *search, int size)
+{
+    if (search->path_count == 1 && search->tree->mixes_evenly && guess_stands(search, size))
+        return true;
     struct factor factor = {0};
     factorise(search, &factor);
+    return walk(search, &factor, size);
+}
+
+static bool search_path(const struct search *search)
+{
     switch (search->tree->code->constellation.modulation) {
     case COCAST_BPSK:
-        return walk(search, &factor, 2);
+        return search_among(search, 2);
     case COCAST_QPSK:
-        return walk(search, &factor, 4);
+        return search_among(search, 4);
     case COCAST_8PSK:
-        return walk(search, &factor, 8);
+        return search_among(search, 8);
     default:
-        return walk(search, &factor, COCAST_MAX_POINTS);
+        return search_among(search, COCAST_MAX_POINTS);
     }
 }
 
