@@ -47,7 +47,8 @@ static void give_network(struct cocast_node *node)
                                  "source", "3", "destination");
     const struct cocast_stamp stamp = cocast_stamp_new(1);
     struct cocast_record *record =
-        cocast_record_make(&stamp, 2, document, &(struct cocast_radio_facts){0}, NULL);
+        cocast_record_make(&stamp, 2, document, (struct cocast_split_choice){0},
+                           &(struct cocast_radio_facts){0}, NULL);
     require(record);
     cocast_promise_adopt(node, record, 2);
     cocast_record_release(record);
