@@ -52,3 +52,9 @@ def test_every_scheme_has_a_shipped_scenario():
     shipped = {json.loads(path.read_text())["network"]["scheme"]
                for path in ROOT.glob("etc/scenarios/*.json")}
     assert {scheme["name"] for scheme in described()["schemes"]} == shipped
+
+
+def test_every_link_between_pages_leads_to_a_file():
+    assert [f"{path.name}: {target}" for path, page in PAGES.items()
+            for target in re.findall(r"\]\(([^):#]+)[)#]", page)
+            if not (path.parent / target).exists()] == []
