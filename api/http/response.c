@@ -96,15 +96,20 @@ static struct MHD_Response *from_text(char *text)
     return response;
 }
 
-/* Takes `json` over. The final newline is for a shell's prompt. */
-static struct MHD_Response *from_json(json_t *json)
+/* The final newline is for a shell's prompt. */
+char *cocast_response_text(json_t *json)
 {
     char *text = json ? cocast_json_text(json, false) : NULL, *line = NULL;
     if (text && asprintf(&line, "%s\n", text) < 0)
         line = NULL;
     free(text);
     json_decref(json);
-    return from_text(line);
+    return line;
+}
+
+static struct MHD_Response *from_json(json_t *json)
+{
+    return from_text(cocast_response_text(json));
 }
 
 static struct MHD_Response *from_content(struct cocast_reply *reply)

@@ -8,4 +8,7 @@
 bool cocast_respond(struct MHD_Connection *connection, struct cocast_reply *reply,
                     const char *allow);
 
+/* A document as the body of an answer, or NULL. Takes `json` over. */
+char *cocast_response_text(json_t *json);
+
 #endif

@@ -3,10 +3,12 @@
 
 #include "api/http/events.h"
 #include "api/http/openapi.h"
+#include "api/http/response.h"
 #include "api/schemes.h"
 #include "api/words.h"
 
 #include <inttypes.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -148,13 +150,53 @@ static void radio(void *context, const struct cocast_request *request, struct co
         interface->radio(interface->node, request->body, request->origin, &reply->problem);
 }
 
+/* Pollers take turns, and all that were waiting when an answer was begun share it. So a crowd of
+ * them costs little and cannot crowd out the real-time loop, yet none gets older counts than it
+ * would alone. */
+static char *shared_counters(const struct cocast_node_interface *interface, double window_s)
+{
+    static struct {
+        pthread_mutex_t lock;
+        pthread_cond_t made;
+        bool making;
+        uint64_t arrivals, answered;
+        double window_s;
+        char *text;
+    } shared = {.lock = PTHREAD_MUTEX_INITIALIZER, .made = PTHREAD_COND_INITIALIZER};
+
+    pthread_mutex_lock(&shared.lock);
+    const uint64_t arrival = ++shared.arrivals;
+    while (shared.answered < arrival || shared.window_s != window_s) {
+        if (shared.making) {
+            pthread_cond_wait(&shared.made, &shared.lock);
+            continue;
+        }
+        const uint64_t waiting = shared.arrivals;
+        shared.making = true;
+        pthread_mutex_unlock(&shared.lock);
+        char *made = cocast_response_text(interface->counters(interface->node, window_s));
+        pthread_mutex_lock(&shared.lock);
+        free(shared.text);
+        shared.text = made;
+        shared.window_s = window_s;
+        shared.answered = waiting;
+        shared.making = false;
+        pthread_cond_broadcast(&shared.made);
+    }
+    char *text = shared.text ? strdup(shared.text) : NULL;
+    pthread_mutex_unlock(&shared.lock);
+    return text;
+}
+
 static void get_counters(void *context, const struct cocast_request *request,
                          struct cocast_reply *reply)
 {
     const struct cocast_node_interface *interface = context;
     double window_s;
-    if (read_window(request, &window_s, &reply->problem))
-        reply->json = interface->counters(interface->node, window_s);
+    if (!read_window(request, &window_s, &reply->problem))
+        return;
+    reply->content_type = "application/json";
+    reply->text = shared_counters(interface, window_s);
 }
 
 static void reset_counters(void *context, const struct cocast_request *request,

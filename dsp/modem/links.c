@@ -208,7 +208,7 @@ static void note_level(struct cocast_station *station, const struct cocast_find 
     struct cocast_link *link = &station->links[find->beacon.sender];
     const double level = find->power / station->schedule.beacon_energy;
     /* A bench is still, so there a sudden change is a gain that somebody has set. */
-    const double spread = sqrt(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
+    const double spread = sqrtf(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
     if (station->scouting && fabs(level - link->level) > (0.02 + 5 * spread) * level)
         link->levels_averaged = 0;
     link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
