@@ -1,5 +1,7 @@
 #include "daemon/config.h"
 
+#include "api/words.h"
+
 #include <errno.h>
 #include <math.h>
 #include <netdb.h>
@@ -10,6 +12,7 @@
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_"
 
+enum { EXAMPLE_UDP_PORT = 9000 };
 enum { MAX_LISTED_NAMES = COCAST_MAX_HOST_NAMES - 4 /* the rest are found, not listed */ };
 
 /* What follows the host of "host:port" or "[::1]:port"; NULL if there is no host. */
@@ -29,6 +32,16 @@ static bool is_port(const char *text)
         return false;
     const long port = strtol(text + 1, NULL, 10);
     return port >= 1 && port <= 65535;
+}
+
+static bool check_authority(const char *text, const char *field, int example_port,
+                            struct cocast_error *error)
+{
+    return is_port(after_host(text)) ||
+           cocast_fail(
+               error, field,
+               "\"%s\" is not an address and port, such as \"127.0.0.1:%d\" or \"[::1]:%d\"", text,
+               example_port, example_port);
 }
 
 static bool read_url(const json_t *value, const char *field, char url[COCAST_URL_SIZE],
@@ -114,6 +127,45 @@ static json_t *write_bands(const void *member)
     return bands;
 }
 
+static bool read_outlet(const json_t *value, const char *field, cocast_nodeset sources,
+                        struct cocast_traffic_config *traffic, struct cocast_error *error)
+{
+    struct cocast_endpoint outlet = {0};
+    if (!cocast_read_text(value, field, outlet.text, sizeof outlet.text, error) ||
+        !check_authority(outlet.text, field, EXAMPLE_UDP_PORT, error))
+        return false;
+    COCAST_EACH_NODE (source, sources)
+        traffic->deliver_to[source] = outlet;
+    traffic->delivered |= sources;
+    return true;
+}
+
+static bool read_outlets(const json_t *value, const char *field, void *traffic,
+                         struct cocast_error *error)
+{
+    if (!json_is_object(value))
+        return read_outlet(value, field, COCAST_ALL_NODES, traffic, error);
+    const char *key;
+    json_t *address;
+    json_object_foreach ((json_t *)value, key, address) {
+        int source;
+        if (!cocast_read_node_key(key, field, &source, error) ||
+            !read_outlet(address, cocast_field(field, key).text, cocast_node_bit(source), traffic,
+                         error))
+            return false;
+    }
+    return true;
+}
+
+static json_t *write_outlets(const void *member)
+{
+    const struct cocast_traffic_config *traffic = member;
+    json_t *outlets = json_object();
+    COCAST_EACH_NODE (source, traffic->delivered)
+        cocast_json_set_node(outlets, source, json_string(traffic->deliver_to[source].text));
+    return outlets;
+}
+
 #define RADIO(member) COCAST_MEMBER(struct cocast_radio_config, member)
 #define DRIVERS_OWN "the driver's"
 
@@ -170,6 +222,19 @@ static const struct cocast_setting tls_rows[] = {
 };
 static const struct cocast_settings tls_settings = {tls_rows, COCAST_COUNT(tls_rows)};
 
+#define TRAFFIC(member) COCAST_MEMBER(struct cocast_traffic_config, member)
+
+static const struct cocast_setting traffic_rows[] = {
+    {"listen", COCAST_SETTING_TEXT, TRAFFIC(listen.text),
+     .help = "The UDP address and port at which a source takes datagrams."},
+    {"deliver_to", COCAST_SETTING_CUSTOM, .read = read_outlets, .write = write_outlets,
+     .help = "Where the destination sends them: one address and port, or one for each source, as "
+             "in {\"1\": \"127.0.0.1:9000\"}."},
+    {"queue_bytes", COCAST_SETTING_INTEGER, TRAFFIC(queue_bytes), .min = 1024, .max = 1 << 28,
+     .fallback = 1 << 21, .help = "How much may wait at a source for the air."},
+};
+static const struct cocast_settings traffic_settings = {traffic_rows, COCAST_COUNT(traffic_rows)};
+
 /* By syslog priority, from LOG_ERR. */
 static const char *const log_levels[] = {"error", "warning", "notice", "info", "debug", NULL};
 
@@ -200,6 +265,8 @@ static const struct cocast_setting config_rows[] = {
      .help = "The device, as in {\"device\": \"driver=uhd\"}; `cocast probe` lists them."},
     {"limits", COCAST_SETTING_OBJECT, CONFIG(limits), .table = &cocast_limits_settings,
      .help = "What the node may transmit."},
+    {"traffic", COCAST_SETTING_OBJECT, CONFIG(traffic), .table = &traffic_settings,
+     .help = "UDP datagrams to carry in place of test packets."},
 };
 const struct cocast_settings cocast_config_settings = {config_rows, COCAST_COUNT(config_rows)};
 
@@ -209,11 +276,10 @@ bool cocast_config_read(const json_t *document, struct cocast_config *config,
     memset(config, 0, sizeof *config);
     if (!cocast_settings_read(&cocast_config_settings, document, "", config, error))
         return false;
-    if (!is_port(after_host(config->listen)))
-        return cocast_fail(error, "listen",
-                           "\"%s\" is not an address and port, such as \"127.0.0.1:8700\" or "
-                           "\"[::]:8700\"",
-                           config->listen);
+    const char *inlet = config->traffic.listen.text;
+    if (!check_authority(config->listen, "listen", 8700, error) ||
+        (inlet[0] && !check_authority(inlet, "traffic.listen", EXAMPLE_UDP_PORT, error)))
+        return false;
     if (config->radio.tx_gain_db > config->limits.max_tx_gain_db)
         return cocast_fail(error, "radio.tx_gain_db", "%g dB is above limits.max_tx_gain_db, %g dB",
                            config->radio.tx_gain_db, config->limits.max_tx_gain_db);
@@ -229,21 +295,45 @@ static bool is_loopback(const struct sockaddr_storage *address)
     return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
 }
 
-static bool resolve_listen(struct cocast_config *config, struct cocast_error *error)
+static bool resolve(struct cocast_endpoint *endpoint, const char *field, struct cocast_error *error)
 {
     char host[COCAST_HOST_SIZE];
-    cocast_host_of(config->listen, host);
+    cocast_host_of(endpoint->text, host);
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     struct addrinfo *found = NULL;
     const int fault = getaddrinfo(strcasecmp(host, "localhost") == 0 ? "127.0.0.1" : host,
-                                  after_host(config->listen) + 1, &hints, &found);
+                                  after_host(endpoint->text) + 1, &hints, &found);
     if (fault)
-        return cocast_fail(error, "listen", "%s: %s", host, gai_strerror(fault));
-    memcpy(&config->address, found->ai_addr, found->ai_addrlen);
-    config->address_size = found->ai_addrlen;
-    config->loopback = is_loopback(&config->address);
+        return cocast_fail(error, field, "%s: %s", host, gai_strerror(fault));
+    memcpy(&endpoint->address, found->ai_addr, found->ai_addrlen);
+    endpoint->size = found->ai_addrlen;
+    endpoint->loopback = is_loopback(&endpoint->address);
     freeaddrinfo(found);
     return true;
+}
+
+static bool resolve_listen(struct cocast_config *config, struct cocast_error *error)
+{
+    struct cocast_endpoint api = {0};
+    memcpy(api.text, config->listen, sizeof api.text);
+    if (!resolve(&api, "listen", error))
+        return false;
+    config->address = api.address;
+    config->address_size = api.size;
+    config->loopback = api.loopback;
+    return true;
+}
+
+static bool resolve_traffic(struct cocast_traffic_config *traffic, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (source, traffic->delivered) {
+        struct cocast_endpoint *outlet = &traffic->deliver_to[source];
+        if (strcmp(outlet->text, outlet[-1].text) == 0)
+            *outlet = outlet[-1]; /* one look-up, where all share an address */
+        else if (!resolve(outlet, "traffic.deliver_to", error))
+            return false;
+    }
+    return !traffic->listen.text[0] || resolve(&traffic->listen, "traffic.listen", error);
 }
 
 static void add_own_names(struct cocast_config *config)
@@ -314,8 +404,8 @@ bool cocast_config_load(const char *path, struct cocast_config *config, struct c
 {
     json_t *document = cocast_json_read_file(path, error);
     const bool loaded = document && cocast_config_read(document, config, error) &&
-                        resolve_listen(config, error) && find_paths(path, config, error) &&
-                        load_tokens(config, error);
+                        resolve_listen(config, error) && resolve_traffic(&config->traffic, error) &&
+                        find_paths(path, config, error) && load_tokens(config, error);
     json_decref(document);
     if (loaded)
         add_own_names(config);

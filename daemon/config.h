@@ -11,12 +11,28 @@
 
 enum { COCAST_URL_SIZE = 272 };
 
+#define COCAST_ALL_NODES (~(cocast_nodeset)0)
+
 struct cocast_addresses {
     char url[COCAST_NODE_TABLE][COCAST_URL_SIZE]; /* by node; "" where there is none */
 };
 
 struct cocast_tls_config {
     char certificate_file[PATH_MAX], key_file[PATH_MAX], ca_file[PATH_MAX];
+};
+
+struct cocast_endpoint {
+    char text[COCAST_URL_SIZE]; /* "" where there is none */
+    /* Once it has been looked up: */
+    struct sockaddr_storage address;
+    socklen_t size;
+    bool loopback;
+};
+
+struct cocast_traffic_config {
+    struct cocast_endpoint listen, deliver_to[COCAST_NODE_TABLE]; /* by source */
+    cocast_nodeset delivered; /* the sources that have an address */
+    int queue_bytes;
 };
 
 struct cocast_config {
@@ -29,6 +45,7 @@ struct cocast_config {
     int log_level; /* a syslog priority */
     struct cocast_radio_config radio;
     struct cocast_limits limits;
+    struct cocast_traffic_config traffic;
 
     /* What follows from the above. */
     struct cocast_guard guard;

@@ -47,6 +47,19 @@ struct cocast_radio_traits {
     double lead_s, latency_s;
 };
 
+/* Users' datagrams. Only uint64_t members, so that a table can name them by offset. */
+struct cocast_traffic_counters {
+    uint64_t datagrams_taken, bytes_taken, queue_drops, socket_drops, role_drops;
+    uint64_t datagrams_delivered, bytes_delivered, datagrams_lost, delivery_drops;
+};
+
+/* All NULL without traffic. The loop calls these too, so they must not block, lock or allocate. */
+struct cocast_traffic_hooks {
+    struct cocast_byte_port port;
+    /* Gives the counts since the daemon started, and returns how many bytes are queued. */
+    size_t (*count)(void *port_context, struct cocast_traffic_counters *totals);
+};
+
 /* Each is called on a thread of the engine's, never on the loop's, and may be NULL. */
 struct cocast_engine_hooks {
     void *context;
@@ -56,6 +69,7 @@ struct cocast_engine_hooks {
     void (*deliver_report)(void *context, const struct cocast_report *report);
     /* As in cocast_station_setup. */
     double (*advance_s)(void *context, double sample_rate_hz);
+    struct cocast_traffic_hooks traffic; /* has rules of its own */
 };
 
 struct cocast_engine;
@@ -161,6 +175,18 @@ struct cocast_resolved {
     bool receive_only;
 };
 
+/* The totals at one moment of radio time. */
+struct cocast_traffic_reading {
+    double time_s;
+    struct cocast_traffic_counters totals;
+};
+
+struct cocast_traffic_status {
+    bool configured;
+    struct cocast_traffic_reading start, now; /* `start` is when the counters last started */
+    size_t queued_bytes;
+};
+
 struct cocast_engine_snapshot {
     enum cocast_engine_state state;
     char reason[COCAST_REASON_LENGTH];  /* why it is not running, and what to try; else empty */
@@ -178,6 +204,7 @@ struct cocast_engine_snapshot {
     struct cocast_radio_counters radio;
 
     struct cocast_engine_totals totals;
+    struct cocast_traffic_status traffic;
     double radio_time_s;                /* streamed since the daemon started; never goes back */
     double rx_level_dbfs, rx_peak_dbfs; /* over the last quarter second; NAN before that */
     double load;                        /* the loop's CPU time for each second of radio time */

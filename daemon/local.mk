@@ -1,6 +1,7 @@
 include daemon/radio/local.mk
 
 noinst_LTLIBRARIES += daemon/libcontrol.la
+daemon_libcontrol_la_LIBADD = $(ZLIB_LIBS)
 daemon_libcontrol_la_SOURCES =
 daemon_libcontrol_la_SOURCES += daemon/config.c daemon/config.h
 daemon_libcontrol_la_SOURCES += daemon/interface.c daemon/interface.h
@@ -25,6 +26,8 @@ daemon_libcontrol_la_SOURCES += daemon/control/split.c daemon/control/split.h
 daemon_libcontrol_la_SOURCES += daemon/control/stop.c daemon/control/stop.h
 daemon_libcontrol_la_SOURCES += daemon/control/sync.c daemon/control/sync.h
 daemon_libcontrol_la_SOURCES += daemon/control/tuning.c daemon/control/tuning.h
+daemon_libcontrol_la_SOURCES += daemon/traffic/framing.c daemon/traffic/framing.h
+daemon_libcontrol_la_SOURCES += daemon/traffic/gateway.c daemon/traffic/gateway.h
 daemon_libcontrol_la_SOURCES += daemon/watch/baseline.c daemon/watch/baseline.h
 daemon_libcontrol_la_SOURCES += daemon/watch/counters.c daemon/watch/counters.h
 daemon_libcontrol_la_SOURCES += daemon/watch/history.c daemon/watch/history.h

@@ -83,10 +83,10 @@ def air(bed):
 @pytest.fixture
 def lab(scratch, networks):
     """As `bed`, but run by `cocast lab`. Its `url` is the dashboard's."""
-    def make(scenario="dstnc", sets=None, lockstep=True, seed=1):
+    def make(scenario="dstnc", sets=None, lockstep=True, seed=1, options=()):
         network = harness.Lab(scratch(), scenario, sets)
         networks.append(network)
-        network.start(*clock_options(lockstep, seed))
+        network.start(*clock_options(lockstep, seed), *options)
         return network
     return make
 

@@ -31,6 +31,8 @@ tests_unit_test_kernels_CFLAGS = $(AM_CFLAGS)
 check_PROGRAMS += tests/unit/test_sweep
 check_PROGRAMS += tests/unit/test_radio
 tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
+check_PROGRAMS += tests/unit/test_framing
+tests_unit_test_framing_LDADD = tests/unit/libmain.la daemon/libcontrol.la dsp/libdsp.la
 check_PROGRAMS += tests/unit/test_control
 tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 

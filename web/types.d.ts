@@ -76,6 +76,7 @@ interface Counters {
   sources: ById<Tally>;
   links: ById<LinkCounters>;
   radio: Record<string, number>;
+  traffic?: Record<string, number> & {goodput_bps: number | null};
 }
 
 interface Peer {

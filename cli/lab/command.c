@@ -10,6 +10,10 @@ static void announce(const struct cocast_lab *lab)
     fprintf(stderr, "Running %s on the virtual air at %g dB, with %d nodes. Files and logs: %s\n",
             scenario->network.scheme->name, scenario->channel.snr_db,
             cocast_nodeset_size(lab->nodes), lab->folder.path);
+    const int port = (int)lab->options.traffic_port;
+    COCAST_EACH_NODE (source, port ? scenario->plan.sources : 0)
+        fprintf(stderr, "Source %d carries UDP from 127.0.0.1:%d to 127.0.0.1:%d\n", source,
+                port + source, port);
     /* With --rounds, the output is the counters alone. */
     fprintf(lab->options.rounds ? stderr : stdout, "Dashboard: %s/\n",
             lab->urls[scenario->plan.destination]);
@@ -43,6 +47,8 @@ int cocast_lab_command(int argc, char **argv)
     const struct cocast_flag flags[] = {
         {"port", "PORT", "node k listens on 127.0.0.1 at PORT + k (default 8700); 0 for any",
          .integer = &options->port, .max = 65535 - COCAST_MAX_NODES},
+        {"traffic", "PORT", "carry UDP from 127.0.0.1 at PORT + k, through source k, to PORT",
+         .integer = &options->traffic_port, .min = 1, .max = 65535 - COCAST_MAX_NODES},
         {"lockstep", NULL, "run reproducibly, as fast as the CPU allows", .on = &options->lockstep},
         {"rounds", "N", "end after N counted rounds, and print the destination's counters",
          .integer = &options->rounds, .min = 1, .max = 1e15},

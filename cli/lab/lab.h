@@ -8,7 +8,8 @@
 #include "cli/lab/folder.h"
 
 struct cocast_lab_options {
-    int64_t port; /* node k listens on port + k; 0 picks free ones */
+    int64_t port;         /* node k listens on port + k; 0 picks free ones */
+    int64_t traffic_port; /* 0 for no traffic */
     int64_t rounds, seed;
     double until_s; /* NAN if not given */
     bool lockstep, verbose;

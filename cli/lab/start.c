@@ -130,13 +130,22 @@ static json_t *allowed_bands(const struct cocast_network *network)
     return bands;
 }
 
+/* Every node gets both ends, as its role may change. */
+static json_t *traffic_config(int port, int node)
+{
+    if (!port)
+        return NULL;
+    return json_pack("{so so}", "listen", json_sprintf("127.0.0.1:%d", port + node), "deliver_to",
+                     json_sprintf("127.0.0.1:%d", port));
+}
+
 static json_t *daemon_config(const struct cocast_lab *lab, int node)
 {
     json_t *peers = json_object();
     COCAST_EACH_NODE (peer, lab->nodes)
         cocast_json_set_node(peers, peer, json_string(lab->urls[peer]));
     /* clang-format off */
-    return json_pack("{si si ss so ss s{so} s{sb so}}",
+    return json_pack("{si si ss so ss s{so} s{sb so} so*}",
                      "format", 1,
                      "node", node,
                      "listen", lab->urls[node] + strlen("http://"),
@@ -146,7 +155,8 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
                      json_sprintf("driver=cocast,socket=%s,node=%d",
                                   cocast_lab_path(&lab->folder, COCAST_LAB_SOCKET).text, node),
                      "limits", "allow_transmit", true,
-                     "bands_hz", allowed_bands(&lab->scenario.network));
+                     "bands_hz", allowed_bands(&lab->scenario.network),
+                     "traffic", traffic_config((int)lab->options.traffic_port, node));
     /* clang-format on */
 }
 

@@ -6,6 +6,7 @@
 #include "daemon/control/sync.h"
 #include "daemon/control/tuning.h"
 #include "daemon/log.h"
+#include "daemon/traffic/gateway.h"
 #include "daemon/watch/baseline.h"
 #include "daemon/watch/history.h"
 
@@ -91,6 +92,7 @@ void cocast_node_install(struct cocast_node *node, struct cocast_record *record,
     };
     pthread_mutex_unlock(&node->lock);
     node->silent = generation.stopped;
+    cocast_gateway_set_role(node->gateway, record->network.roles[node->id]);
     struct cocast_error error;
     if (!cocast_engine_run(node->engine, &generation, &error))
         cocast_log(LOG_WARNING, "generation %" PRIu64 " cannot run yet: %s", generation.number,
@@ -217,7 +219,8 @@ static bool open_engine(struct cocast_node *node, const struct cocast_config *co
     const struct cocast_engine_hooks hooks = {.context = node,
                                               .log = log_for_engine,
                                               .deliver_report = cocast_report_deliver,
-                                              .advance_s = advance_for_engine};
+                                              .advance_s = advance_for_engine,
+                                              .traffic = cocast_gateway_hooks(node->gateway)};
     if (!cocast_tuning_load(node, &radio, error) ||
         !cocast_delays_open(&node->delays, &node->store, radio.device, error))
         return false;
@@ -280,8 +283,8 @@ struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_
     node->round_limit = node->default_round_limit = round_limit;
     if (create_parts(node, config, error) &&
         cocast_store_open(&node->store, config->state_dir, error) && load_standing(node, error) &&
-        load_term(node, error) && open_engine(node, config, error) &&
-        cocast_sync_start(node->sync, error))
+        load_term(node, error) && cocast_gateway_open(&config->traffic, &node->gateway, error) &&
+        open_engine(node, config, error) && cocast_sync_start(node->sync, error))
         return node;
     cocast_node_close(node);
     return NULL;
@@ -308,6 +311,7 @@ void cocast_node_close(struct cocast_node *node)
         cocast_node_tick(node);
         cocast_engine_close(node->engine);
     }
+    cocast_gateway_close(node->gateway);
     cocast_baseline_destroy(node->baseline);
     cocast_history_destroy(node->history);
     cocast_peers_destroy(node->peers);

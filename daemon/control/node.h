@@ -34,6 +34,7 @@ struct cocast_node {
     struct cocast_delays delays;
     struct cocast_peers *peers;
     struct cocast_engine *engine;
+    struct cocast_gateway *gateway; /* NULL without traffic */
     struct cocast_sync *sync;
     struct cocast_history *history;
     struct cocast_baseline *baseline;

@@ -21,8 +21,6 @@ struct cocast_question {
     struct cocast_patience patience;
 };
 
-#define COCAST_ALL_NODES (~(cocast_nodeset)0)
-
 struct cocast_peers;
 
 struct cocast_peers *cocast_peers_create(const struct cocast_config *config);

@@ -110,6 +110,8 @@ void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine
     memcpy(snapshot->totals.early, figures.early, sizeof figures.early);
     snapshot->totals.early_sum_s = figures.early_sum_s;
     snapshot->station = figures.station;
+    snapshot->traffic = (struct cocast_traffic_status){.start = figures.traffic_start,
+                                                       .now.time_s = figures.radio_time_s};
     snapshot->stage = figures.stage;
     snapshot->radio_time_s = figures.radio_time_s;
     snapshot->rx_level_dbfs = figures.rx_level_dbfs;

@@ -18,6 +18,7 @@ struct cocast_figures {
     struct cocast_station_status station;
     enum cocast_stage stage;
     struct cocast_radio_counters radio; /* since the counters last started */
+    struct cocast_traffic_reading traffic_start;
     uint64_t early[COCAST_EARLY_BUCKETS];
     double early_sum_s;
     double radio_time_s;

@@ -62,6 +62,7 @@ struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_con
     engine->limits = *limits;
     if (hooks)
         engine->hooks = *hooks;
+    engine->loop.traffic = engine->hooks.traffic;
     engine->abilities.info.traits = cocast_guess_traits(config);
     pthread_mutex_init(&engine->turn, NULL);
     pthread_mutex_init(&engine->lock, NULL);
@@ -213,6 +214,11 @@ void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_s
     snapshot->role = standing.role;
     snapshot->resolved = standing.resolved;
     snapshot->realtime = engine->loop.realtime;
+    const struct cocast_traffic_hooks *traffic = &engine->hooks.traffic;
+    snapshot->traffic.configured = traffic->count;
+    if (traffic->count)
+        snapshot->traffic.queued_bytes =
+            traffic->count(traffic->port.context, &snapshot->traffic.now.totals);
     cocast_explain(snapshot, &standing, &symptoms);
 }
 

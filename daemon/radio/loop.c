@@ -43,6 +43,9 @@ void cocast_loop_post(struct cocast_loop *loop)
 
 void cocast_loop_close_counts(struct cocast_loop *loop)
 {
+    loop->figures.traffic_start.time_s = loop->figures.radio_time_s;
+    if (loop->traffic.count)
+        loop->traffic.count(loop->traffic.port.context, &loop->figures.traffic_start.totals);
     cocast_loop_post(loop);
     cocast_bulletin_start_again(&loop->bulletin);
     loop->figures.radio = (struct cocast_radio_counters){0};

@@ -103,6 +103,7 @@ struct cocast_loop {
     uint64_t generation, round_limit;
     struct cocast_tap *tap;
     struct cocast_peek *peek;
+    struct cocast_traffic_hooks traffic;
 
     double rate_hz;
     struct cocast_receiver rx;

@@ -98,6 +98,7 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
         .lead_s = cocast_radio_lead_s(info),
         .can_transmit = transmits,
         .round_limit = loop->round_limit,
+        .port = loop->traffic.port,
     };
     if (loop->station && setup.sample_rate_hz == old->sample_rate_hz &&
         setup.channel_offset_hz == old->channel_offset_hz && setup.lead_s == old->lead_s &&

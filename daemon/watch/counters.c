@@ -44,6 +44,24 @@ static const struct cocast_counter fault_rows[COCAST_FAULT_KINDS] = {
 };
 const struct cocast_counter_table cocast_fault_table = {fault_rows, COCAST_COUNT(fault_rows)};
 
+#define TRAFFIC(member) #member, offsetof(struct cocast_traffic_counters, member)
+
+static const struct cocast_counter traffic_rows[] = {
+    {TRAFFIC(datagrams_taken), "Datagrams that this source queued for the air."},
+    {TRAFFIC(bytes_taken), "The payload of the datagrams taken."},
+    {TRAFFIC(queue_drops), "Datagrams that did not fit in the queue."},
+    {TRAFFIC(socket_drops), "Datagrams that the kernel dropped before the daemon read them."},
+    {TRAFFIC(role_drops), "Datagrams that came while the node was not a source."},
+    {TRAFFIC(datagrams_delivered), "Datagrams that this destination sent on, whole and checked."},
+    {TRAFFIC(bytes_delivered), "The payload of the datagrams delivered."},
+    {TRAFFIC(datagrams_lost), "Datagrams that are missing from a source's sequence."},
+    {TRAFFIC(delivery_drops), "Sound datagrams that had no address, or could not be sent."},
+};
+const struct cocast_counter_table cocast_traffic_table = {traffic_rows, COCAST_COUNT(traffic_rows)};
+_Static_assert(sizeof(struct cocast_traffic_counters) ==
+                   COCAST_COUNT(traffic_rows) * sizeof(uint64_t),
+               "each traffic counter needs its row");
+
 const char *const cocast_stage_names[COCAST_STAGES] = {"destination", "relay"};
 
 void cocast_counters_subtract(const struct cocast_counter_table *table, void *counts,
@@ -128,6 +146,19 @@ static json_t *write_links(int node, const struct cocast_counters *counters)
     return links;
 }
 
+static json_t *write_traffic(const struct cocast_traffic_status *traffic)
+{
+    struct cocast_traffic_counters counts = traffic->now.totals;
+    cocast_counters_subtract(&cocast_traffic_table, &counts, &traffic->start.totals);
+    const double elapsed_s = traffic->now.time_s - traffic->start.time_s;
+    const double goodput_bps = elapsed_s > 0 ? 8 * (double)counts.bytes_delivered / elapsed_s : NAN;
+    json_t *object = write_table(&cocast_traffic_table, &counts);
+    json_object_set_new(object, "queued_bytes", count(traffic->queued_bytes));
+    json_object_set_new(object, "elapsed_s", cocast_json_number(elapsed_s));
+    json_object_set_new(object, "goodput_bps", cocast_json_number(goodput_bps));
+    return object;
+}
+
 json_t *cocast_counters_write(int node, const struct cocast_engine_snapshot *snapshot,
                               double round_s)
 {
@@ -137,7 +168,7 @@ json_t *cocast_counters_write(int node, const struct cocast_engine_snapshot *sna
     COCAST_EACH_NODE (source, counters->sources)
         cocast_json_set_node(sources, source, write_packets(&counters->by_source[source]));
     /* clang-format off */
-    return json_pack("{si so ss so sb so so so so so so}",
+    return json_pack("{si so ss so sb so so so so so so so*}",
         "node", node,
         "generation", count(snapshot->generation),
         "stage", counts ? cocast_stage_names[snapshot->stage] : "none",
@@ -148,6 +179,7 @@ json_t *cocast_counters_write(int node, const struct cocast_engine_snapshot *sna
         "sources", sources,
         "links", write_links(node, counters),
         "radio", write_table(&cocast_radio_table, &snapshot->radio),
-        "rounds_spoilt", write_table(&cocast_fault_table, counters->rounds_spoilt));
+        "rounds_spoilt", write_table(&cocast_fault_table, counters->rounds_spoilt),
+        "traffic", snapshot->traffic.configured ? write_traffic(&snapshot->traffic) : NULL);
     /* clang-format on */
 }

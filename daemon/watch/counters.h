@@ -20,6 +20,7 @@ struct cocast_counter_table {
 extern const struct cocast_counter_table cocast_error_table; /* of struct cocast_errors */
 extern const struct cocast_counter_table cocast_radio_table; /* of struct cocast_radio_counters */
 extern const struct cocast_counter_table cocast_fault_table; /* of an array by enum cocast_fault */
+extern const struct cocast_counter_table cocast_traffic_table; /* of cocast_traffic_counters */
 extern const char *const cocast_stage_names[COCAST_STAGES];
 
 static inline uint64_t cocast_counter_value(const struct cocast_counter *row, const void *counts)

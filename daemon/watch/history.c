@@ -29,6 +29,7 @@ struct reading {
     double time_s;
     uint64_t rounds, rounds_spoilt[COCAST_FAULT_KINDS];
     struct cocast_radio_counters radio;
+    struct cocast_traffic_reading traffic;
     struct packet_reading packets[COCAST_NODE_TABLE];
     struct link_reading links[COCAST_NODE_TABLE];
 };
@@ -71,6 +72,7 @@ static void take_reading(const struct cocast_engine_snapshot *snapshot, struct r
     reading->rounds = counters->rounds;
     memcpy(reading->rounds_spoilt, counters->rounds_spoilt, sizeof reading->rounds_spoilt);
     reading->radio = snapshot->radio;
+    reading->traffic = snapshot->traffic.now;
     reading->packets[TOTAL] = read_packets(&counters->total);
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         const struct cocast_link_counters *link = &counters->links[node];
@@ -152,6 +154,7 @@ static void cut(struct reading *const *readings, int count, struct cocast_engine
     counters->rounds -= first->rounds;
     cocast_counters_subtract(&cocast_fault_table, counters->rounds_spoilt, first->rounds_spoilt);
     cocast_counters_subtract(&cocast_radio_table, &snapshot->radio, &first->radio);
+    snapshot->traffic.start = first->traffic;
     cut_packets(readings, count, TOTAL, &counters->total);
     COCAST_EACH_NODE (source, counters->sources)
         cut_packets(readings, count, source, &counters->by_source[source]);

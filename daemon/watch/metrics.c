@@ -74,6 +74,21 @@ static void write_faults(struct page *page, const struct cocast_engine_totals *t
     }
 }
 
+static void write_traffic(struct page *page, const struct cocast_traffic_status *traffic)
+{
+    if (!traffic->configured)
+        return;
+    for (int i = 0; i < cocast_traffic_table.count; i++) {
+        const struct cocast_counter *row = &cocast_traffic_table.rows[i];
+        char key[48];
+        snprintf(key, sizeof key, "traffic_%s", row->key);
+        single(page, "counter", key, row->help,
+               (double)cocast_counter_value(row, &traffic->now.totals));
+    }
+    single(page, "gauge", "traffic_queued_bytes", "Framed bytes that wait for the air.",
+           (double)traffic->queued_bytes);
+}
+
 static void write_margins(struct page *page, const struct cocast_engine_totals *totals)
 {
     static const char key[] = "burst_margin_seconds";
@@ -144,6 +159,7 @@ char *cocast_node_metrics(struct cocast_node *node)
     write_standing(&page, node, &snapshot);
     write_errors(&page, &snapshot);
     write_faults(&page, &snapshot.totals);
+    write_traffic(&page, &snapshot.traffic);
     write_margins(&page, &snapshot.totals);
     write_levels(&page, &snapshot);
     fclose(page.out);

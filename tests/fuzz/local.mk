@@ -12,6 +12,9 @@ tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c cli/plot/curves.c cli/plot/s
 	cli/plot/table.c
 tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_framing
+tests_fuzz_fuzz_framing_LDADD = daemon/libcontrol.la $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_scenario
 tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 

@@ -65,24 +65,48 @@ function remarks() {
     `${format.sentence(format.nodeList(ids))}: ${saying}`));
 }
 
+/** A line for each node that is set up for traffic, and is one of its ends or has dropped some. */
+function trafficLines() {
+  return nodeIds().flatMap((id) => {
+    const traffic = countersOf(id)?.traffic;
+    if (!traffic) return [];
+    const dropped = traffic.queue_drops + traffic.socket_drops + traffic.role_drops +
+      traffic.delivery_drops;
+    const parts = [];
+    if (roleOf(id) === 'source') {
+      parts.push(`datagrams taken ${format.count(traffic.datagrams_taken)}`,
+        `bytes queued ${format.count(traffic.queued_bytes)}`);
+    } else if (roleOf(id) === 'destination') {
+      parts.push(`datagrams delivered ${format.count(traffic.datagrams_delivered)}`,
+        `goodput ${format.prefixed(traffic.goodput_bps, 'bit/s', 3)}`,
+        `lost ${format.count(traffic.datagrams_lost)}`);
+    }
+    if (dropped) parts.push(`dropped ${format.count(dropped)}`);
+    return parts.length ? [`Traffic at node ${id}: ${parts.join(', ')}`] : [];
+  });
+}
+
 /** @returns {View} */
 export function createCounters() {
   const nodes = createTable('Counters of each node', NODE_COLUMNS);
   const links = createTable('Measurements of each link', LINK_COLUMNS);
   const linkDetails = el('details', {ontoggle: update}, el('summary', {}, 'Each link'), links.root);
   const notes = el('div', {class: 'remarks'});
+  const traffic = el('div', {id: 'traffic'});
   const error = el('p', {class: 'error', role: 'alert'});
   const reset = () => request('POST', '/counters/reset').then(
     (outcomes) => setText(error, missedNodes(outcomes).lines.join('. ')),
     (problem) => setText(error, asProblem(problem).message));
   const root = panel({title: 'Counters', id: 'counters', tools: [button('Reset', reset)]},
-    error, nodes.root, notes,
+    error, nodes.root, traffic, notes,
     el('p', {class: 'help'},
       'Since the last change. A node that relays counts the phase I packets that it decodes.'),
     linkDetails);
 
   function update() {
     nodes.show(nodeIds());
+    const carried = trafficLines();
+    rebuild(traffic, carried, () => carried.map((line) => el('p', {}, line)));
     const lines = remarks();
     rebuild(notes, lines, () => lines.map((line) => el('p', {class: 'warning'}, line)));
     if (linkDetails.open) {

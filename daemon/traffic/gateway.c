@@ -1,0 +1,319 @@
+#include "daemon/traffic/gateway.h"
+
+#include "daemon/log.h"
+#include "daemon/radio/ring.h"
+#include "daemon/traffic/framing.h"
+
+#include <errno.h>
+#include <linux/sock_diag.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+enum {
+    HEARD_BYTES = 1 << 20,
+    BATCH = 64, /* datagrams in one turn, so that a flood cannot hold up the rest */
+    COUNTERS = sizeof(struct cocast_traffic_counters) / sizeof(uint64_t),
+};
+
+/* What comes before each packet's bytes in `heard`. */
+struct piece {
+    uint16_t source, size;
+};
+
+struct outlet {
+    int socket;
+    struct cocast_numbering numbering;
+    struct cocast_deframer deframer;
+};
+
+struct cocast_gateway {
+    struct cocast_traffic_config config;
+    struct cocast_ring queue, heard; /* to the station, and from it */
+    int wake;
+    _Atomic enum cocast_role role;
+    atomic_bool closing, newly_destination;
+    _Atomic uint64_t totals[COUNTERS]; /* laid out as struct cocast_traffic_counters */
+    pthread_t thread;
+    bool started;
+
+    /* The thread's own. */
+    int inlet;
+    uint32_t run, sequence, socket_drops;
+    uint8_t buffer[COCAST_MAX_DATAGRAM], frame[COCAST_MAX_FRAME];
+    struct outlet outlets[COCAST_NODE_TABLE]; /* by source */
+};
+
+#define TOTAL(gateway, member) \
+    ((gateway)->totals[offsetof(struct cocast_traffic_counters, member) / sizeof(uint64_t)])
+
+/* ---- On the real-time loop ---- */
+
+static size_t waiting(void *context)
+{
+    struct cocast_gateway *gateway = context;
+    return gateway->queue.size - cocast_ring_room(&gateway->queue);
+}
+
+static size_t take(void *context, uint8_t *bytes, size_t capacity)
+{
+    struct cocast_gateway *gateway = context;
+    const size_t queued = waiting(gateway), count = queued < capacity ? queued : capacity;
+    return cocast_ring_take(&gateway->queue, bytes, count) ? count : 0;
+}
+
+/* Bytes that do not fit are missing from their frame, which then counts as lost. */
+static void give(void *context, int source, const uint8_t *bytes, size_t count)
+{
+    struct cocast_gateway *gateway = context;
+    const struct piece piece = {(uint16_t)source, (uint16_t)count};
+    if (cocast_ring_put(&gateway->heard, &piece, sizeof piece, bytes, count))
+        eventfd_write(gateway->wake, 1);
+}
+
+static size_t count(void *context, struct cocast_traffic_counters *totals)
+{
+    struct cocast_gateway *gateway = context;
+    uint64_t values[COUNTERS];
+    for (int i = 0; i < COUNTERS; i++)
+        values[i] = gateway->totals[i];
+    memcpy(totals, values, sizeof values);
+    return waiting(gateway);
+}
+
+/* ---- The thread ---- */
+
+static void enqueue(struct cocast_gateway *gateway, size_t size)
+{
+    if (gateway->role != COCAST_ROLE_SOURCE) {
+        TOTAL(gateway, role_drops)++;
+        return;
+    }
+    const struct cocast_datagram datagram = {gateway->run, gateway->sequence, gateway->buffer,
+                                             size};
+    const size_t frame_size = cocast_frame_datagram(&datagram, gateway->frame);
+    if (!cocast_ring_put(&gateway->queue, gateway->frame, frame_size, NULL, 0)) {
+        TOTAL(gateway, queue_drops)++;
+        return;
+    }
+    gateway->sequence++;
+    TOTAL(gateway, bytes_taken) += size;
+    TOTAL(gateway, datagrams_taken)++;
+}
+
+/* The kernel drops only while datagrams wait, so there is always a turn after a drop. */
+static void count_socket_drops(struct cocast_gateway *gateway)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    socklen_t size = sizeof memory;
+    if (getsockopt(gateway->inlet, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0)
+        return;
+    TOTAL(gateway, socket_drops) += memory[SK_MEMINFO_DROPS] - gateway->socket_drops;
+    gateway->socket_drops = memory[SK_MEMINFO_DROPS];
+}
+
+static void take_datagrams(struct cocast_gateway *gateway)
+{
+    for (int i = 0; i < BATCH; i++) {
+        const ssize_t size = recv(gateway->inlet, gateway->buffer, sizeof gateway->buffer, 0);
+        if (size < 0)
+            break;
+        enqueue(gateway, (size_t)size);
+    }
+    count_socket_drops(gateway);
+}
+
+static void deliver(struct cocast_gateway *gateway, int source,
+                    const struct cocast_datagram *datagram)
+{
+    struct outlet *outlet = &gateway->outlets[source];
+    const struct cocast_endpoint *to = &gateway->config.deliver_to[source];
+    TOTAL(gateway, datagrams_lost) += cocast_datagrams_missed(&outlet->numbering, datagram);
+    if (outlet->socket < 0 || sendto(outlet->socket, datagram->payload, datagram->size, 0,
+                                     (const struct sockaddr *)&to->address, to->size) < 0) {
+        TOTAL(gateway, delivery_drops)++;
+        return;
+    }
+    TOTAL(gateway, bytes_delivered) += datagram->size;
+    TOTAL(gateway, datagrams_delivered)++;
+}
+
+static void deliver_what_was_heard(struct cocast_gateway *gateway)
+{
+    struct piece piece;
+    while (cocast_ring_take(&gateway->heard, &piece, sizeof piece) &&
+           cocast_ring_take(&gateway->heard, gateway->buffer, piece.size)) {
+        /* What went to another destination meanwhile was not lost. */
+        if (atomic_exchange(&gateway->newly_destination, false))
+            COCAST_EACH_NODE (source, COCAST_ALL_NODES)
+                gateway->outlets[source].numbering.known = false;
+        struct cocast_deframer *deframer = &gateway->outlets[piece.source].deframer;
+        struct cocast_datagram datagram;
+        for (size_t i = 0; i < piece.size; i++)
+            if (cocast_deframe(deframer, gateway->buffer[i], &datagram))
+                deliver(gateway, piece.source, &datagram);
+    }
+}
+
+static void *serve(void *context)
+{
+    struct cocast_gateway *gateway = context;
+    struct pollfd watched[] = {{.fd = gateway->inlet, .events = POLLIN},
+                               {.fd = gateway->wake, .events = POLLIN}};
+    while (!gateway->closing) {
+        if (poll(watched, COCAST_COUNT(watched), -1) < 0)
+            continue;
+        if (watched[0].revents)
+            take_datagrams(gateway);
+        eventfd_t wakes;
+        if (watched[1].revents && eventfd_read(gateway->wake, &wakes) == 0)
+            deliver_what_was_heard(gateway);
+    }
+    return NULL;
+}
+
+/* ---- Opening and closing ---- */
+
+static int open_socket(const struct cocast_endpoint *endpoint)
+{
+    return socket(endpoint->address.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+static int buffer_bytes(int inlet)
+{
+    int doubled = 0; /* Linux adds as much again, for its own bookkeeping */
+    socklen_t size = sizeof doubled;
+    getsockopt(inlet, SOL_SOCKET, SO_RCVBUF, &doubled, &size);
+    return doubled / 2;
+}
+
+/* A burst that the queue could hold must be able to wait in the kernel for the thread. */
+static void enlarge_buffer(int inlet, int wanted_bytes)
+{
+    if (buffer_bytes(inlet) < wanted_bytes &&
+        setsockopt(inlet, SOL_SOCKET, SO_RCVBUFFORCE, &wanted_bytes, sizeof wanted_bytes) != 0)
+        setsockopt(inlet, SOL_SOCKET, SO_RCVBUF, &wanted_bytes, sizeof wanted_bytes);
+    const int granted_bytes = buffer_bytes(inlet);
+    if (granted_bytes < wanted_bytes)
+        cocast_log(LOG_NOTICE,
+                   "traffic.listen has a buffer of only %d bytes, so an unpaced sender may lose "
+                   "datagrams; `sysctl net.core.rmem_max=%d` allows enough",
+                   granted_bytes, wanted_bytes);
+}
+
+static bool open_inlet(struct cocast_gateway *gateway, struct cocast_error *error)
+{
+    const struct cocast_traffic_config *config = &gateway->config;
+    const struct cocast_endpoint *at = &config->listen;
+    if (!at->size)
+        return true;
+    if (!cocast_ring_init(&gateway->queue, (size_t)config->queue_bytes))
+        return cocast_fail(error, "traffic.queue_bytes", "out of memory");
+    if (getrandom(&gateway->run, sizeof gateway->run, 0) < 0)
+        return cocast_fail(error, "traffic", "no random numbers: %s", strerror(errno));
+    gateway->inlet = open_socket(at);
+    if (gateway->inlet < 0 ||
+        bind(gateway->inlet, (const struct sockaddr *)&at->address, at->size) != 0)
+        return cocast_fail(error, "traffic.listen", "cannot take UDP at %s: %s", at->text,
+                           strerror(errno));
+    enlarge_buffer(gateway->inlet, config->queue_bytes);
+    if (!at->loopback)
+        cocast_log(LOG_WARNING,
+                   "whoever can reach UDP %s can put data on the air; no token is asked for",
+                   at->text);
+    return true;
+}
+
+/* A socket for each source, so that a receiver can tell them apart by the sender's port. */
+static bool open_outlets(struct cocast_gateway *gateway, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (source, gateway->config.delivered) {
+        const struct cocast_endpoint *to = &gateway->config.deliver_to[source];
+        gateway->outlets[source].socket = open_socket(to);
+        if (gateway->outlets[source].socket < 0)
+            return cocast_fail(error, "traffic.deliver_to", "cannot send UDP to %s: %s", to->text,
+                               strerror(errno));
+    }
+    return !gateway->config.delivered || cocast_ring_init(&gateway->heard, HEARD_BYTES) ||
+           cocast_fail(error, "traffic", "out of memory");
+}
+
+static bool start(struct cocast_gateway *gateway, struct cocast_error *error)
+{
+    gateway->wake = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    gateway->started =
+        gateway->wake >= 0 && pthread_create(&gateway->thread, NULL, serve, gateway) == 0;
+    if (!gateway->started)
+        return cocast_fail(error, "traffic", "cannot start: out of files or threads");
+    pthread_setname_np(gateway->thread, "cocast-traffic");
+    return true;
+}
+
+bool cocast_gateway_open(const struct cocast_traffic_config *config, struct cocast_gateway **opened,
+                         struct cocast_error *error)
+{
+    *opened = NULL;
+    if (!config->listen.size && !config->delivered)
+        return true;
+    struct cocast_gateway *gateway = calloc(1, sizeof *gateway);
+    if (!gateway)
+        return cocast_fail(error, "traffic", "out of memory");
+    gateway->config = *config;
+    gateway->role = COCAST_ROLE_IDLE;
+    gateway->inlet = gateway->wake = -1;
+    COCAST_EACH_NODE (source, COCAST_ALL_NODES)
+        gateway->outlets[source].socket = -1;
+    if (!open_inlet(gateway, error) || !open_outlets(gateway, error) || !start(gateway, error)) {
+        cocast_gateway_close(gateway);
+        return false;
+    }
+    *opened = gateway;
+    return true;
+}
+
+static void close_if_open(int file)
+{
+    if (file >= 0)
+        close(file);
+}
+
+void cocast_gateway_close(struct cocast_gateway *gateway)
+{
+    if (!gateway)
+        return;
+    if (gateway->started) {
+        gateway->closing = true;
+        eventfd_write(gateway->wake, 1);
+        pthread_join(gateway->thread, NULL);
+    }
+    close_if_open(gateway->wake);
+    close_if_open(gateway->inlet);
+    COCAST_EACH_NODE (source, COCAST_ALL_NODES)
+        close_if_open(gateway->outlets[source].socket);
+    cocast_ring_free(&gateway->queue);
+    cocast_ring_free(&gateway->heard);
+    free(gateway);
+}
+
+struct cocast_traffic_hooks cocast_gateway_hooks(struct cocast_gateway *gateway)
+{
+    if (!gateway)
+        return (struct cocast_traffic_hooks){0};
+    return (struct cocast_traffic_hooks){
+        .port = {.context = gateway,
+                 .waiting = gateway->queue.bytes ? waiting : NULL,
+                 .take = take,
+                 .give = gateway->heard.bytes ? give : NULL},
+        .count = count,
+    };
+}
+
+void cocast_gateway_set_role(struct cocast_gateway *gateway, enum cocast_role role)
+{
+    if (gateway && atomic_exchange(&gateway->role, role) != role && role == COCAST_ROLE_DESTINATION)
+        gateway->newly_destination = true;
+}
