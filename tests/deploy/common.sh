@@ -15,7 +15,7 @@ fi
 work=$(mktemp --directory /var/tmp/cocast-deploy-XXXXXX)
 root=$work/root
 clean_up() {
-    umount --quiet --lazy "$root/proc" "$root/dev/shm" || true
+    umount --quiet --lazy "$root/proc" "$root/dev/shm" "$root/dev/pts" || true
     rm -rf --one-file-system "$work"
 }
 trap clean_up EXIT
@@ -40,6 +40,7 @@ make_root() {
     echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/scratch"
     mount -t proc proc "$root/proc"
     mount -t tmpfs tmpfs "$root/dev/shm"
+    mount -t devpts -o newinstance,ptmxmode=666 devpts "$root/dev/pts"
 }
 
 in_root() {
