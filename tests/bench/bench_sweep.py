@@ -103,7 +103,8 @@ def compare(case):
 
 def scale_with_cores(case):
     """Two workers on twice the bits, against two processes with half of them each."""
-    bits = 6 * case.bits
+    # Long enough that starting mpirun, a fixed cost, does not pass for poor scaling.
+    bits = 18 * case.bits
     ways = {"two threads": sweep(case, 2 * bits, threads=2)}
     if (BUILD / "cocast-mpi").exists():
         ways["two MPI ranks"] = sweep(case, 2 * bits, program=(
