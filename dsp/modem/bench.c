@@ -2,6 +2,7 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
+#include "dsp/modem/burst/common.h"
 
 #include <string.h>
 
@@ -11,7 +12,6 @@
  * beacons and other epochs are still heard. */
 #define PASSED_NOISE_SHARE 0.01
 #define SENDER_HEADROOM 10.0
-#define PEAK_LIMIT 0.7F
 
 struct cocast_bench *cocast_bench_create(struct cocast_station *station,
                                          struct cocast_station *scout, size_t longest_burst)
@@ -157,9 +157,7 @@ void cocast_bench_send(struct cocast_bench *bench, const struct cocast_event *ev
     memset(bench->sent, 0, count * sizeof *bench->sent);
     cocast_fader_add(&bench->fader, &passage, (double)(event->time - COCAST_PULSE_REACH - 1),
                      burst->samples, burst->count, bench->sent);
-    for (size_t n = 0; n < count; n++)
-        if (cocast_power(bench->sent[n]) > PEAK_LIMIT * PEAK_LIMIT)
-            bench->sent[n] *= PEAK_LIMIT / cabsf(bench->sent[n]);
+    cocast_limit(bench->sent, (int)count, COCAST_PEAK_LIMIT);
     *burst =
         (struct cocast_tx_burst){burst->first_sample - bench->fader.latency, count, bench->sent};
 }

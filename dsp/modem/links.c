@@ -276,14 +276,6 @@ void cocast_link_miss_beacon(struct cocast_station *station, int sender)
         note_snr(station, sender, station->receiver.event.time, 0);
 }
 
-static struct cocast_placement placement_of(const struct cocast_clock *clock, double carrier,
-                                            int64_t time, int64_t first)
-{
-    const struct cocast_instant at = cocast_clock_at(clock, time);
-    return (struct cocast_placement){(double)(at.sample - first) + at.fraction, clock->step,
-                                     carrier};
-}
-
 static struct cocast_expectation expect(struct cocast_station *station, int sender, int64_t time,
                                         int64_t first)
 {
@@ -296,12 +288,12 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
         link->known = false;
     if (!link->known)
         return (struct cocast_expectation){
-            .at = placement_of(&station->grid.clock, station->grid.carrier, time, first)};
+            .at = station_placement(&station->grid.clock, station->grid.carrier, time, first)};
 
     const double offset = (tracker->carrier - station->channel_carrier) * tracker->clock.step;
     return (struct cocast_expectation){
         .known = true,
-        .at = placement_of(&tracker->clock, tracker->carrier, time, first),
+        .at = station_placement(&tracker->clock, tracker->carrier, time, first),
         .carrier_variance = (float)tracker->carrier_variance,
         .payload_offset = station->network.leave_carrier_offset ? (float)offset : 0,
         .mean_gain = (float)fmax(0, link->mean_gain),
@@ -320,9 +312,9 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
                     : station->network.leave_carrier_offset)
         return;
 
-    const struct cocast_placement at =
-        placement_of(&station->grid.clock, link->known ? tracker->carrier : station->grid.carrier,
-                     event->time, first);
+    const struct cocast_placement at = station_placement(
+        &station->grid.clock, link->known ? tracker->carrier : station->grid.carrier, event->time,
+        first);
     struct cocast_sighting seen;
     if (!cocast_burst_search(station->modem, event->index, sender, samples, station->receiver.noise,
                              at, station->schedule.search_symbols, &seen))

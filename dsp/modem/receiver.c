@@ -32,9 +32,7 @@ static struct window window_of(const struct cocast_station *station,
 static struct cocast_placement grid_placement(const struct cocast_station *station, int64_t time,
                                               int64_t first)
 {
-    const struct cocast_instant at = cocast_clock_at(&station->grid.clock, time);
-    return (struct cocast_placement){(double)(at.sample - first) + at.fraction,
-                                     station->grid.clock.step, station->grid.carrier};
+    return station_placement(&station->grid.clock, station->grid.carrier, time, first);
 }
 
 static bool find_beacon(struct cocast_station *station, const cocast_cf *samples, int64_t first,

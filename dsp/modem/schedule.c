@@ -24,7 +24,6 @@
 /* A ranging beacon aims at the middle of a quiet frame, and may be tens of milliseconds off. */
 #define RANGING_FRAME_S 0.08
 
-#define PEAK_LIMIT 0.7F
 /* The same for every scheme whose peaks allow it, so that on hardware one gain is one energy. */
 #define UNIT_AMPLITUDE 0.1F
 
@@ -199,7 +198,7 @@ static void choose_levels(struct cocast_schedule *schedule)
     for (int slot = 0; slot < schedule->plan.slot_count; slot++)
         peak = fmaxf(peak, cocast_burst_peak(&schedule->plan.slots[slot]));
     schedule->beacon_energy = 1;
-    schedule->unit_amplitude = fminf(UNIT_AMPLITUDE, PEAK_LIMIT / peak);
+    schedule->unit_amplitude = fminf(UNIT_AMPLITUDE, COCAST_PEAK_LIMIT / peak);
 }
 
 static bool measure_payload_share(struct cocast_schedule *schedule, struct cocast_error *error)

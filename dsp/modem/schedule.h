@@ -11,6 +11,9 @@
 
 #include "dsp/scheme/scheme.h"
 
+/* No sample that is sent exceeds this share of full scale. */
+#define COCAST_PEAK_LIMIT 0.7F
+
 /* What the nodes tell one another about their radios. It is agreed with each generation. */
 struct cocast_radio_facts {
     cocast_nodeset untimed;      /* cannot time a burst: streams, and must be ranged */

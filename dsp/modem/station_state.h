@@ -205,6 +205,15 @@ static inline cocast_nodeset station_peers(const struct cocast_station *station)
     return station->schedule.members & ~cocast_node_bit(station->setup.node);
 }
 
+/* Where a clock puts a time, in samples that start at sample `first`. */
+static inline struct cocast_placement station_placement(const struct cocast_clock *clock,
+                                                        double carrier, int64_t time, int64_t first)
+{
+    const struct cocast_instant at = cocast_clock_at(clock, time);
+    return (struct cocast_placement){(double)(at.sample - first) + at.fraction, clock->step,
+                                     carrier};
+}
+
 /* A beacon that was found, with its place on the device's clock. */
 struct cocast_heard_beacon {
     struct cocast_find find;
