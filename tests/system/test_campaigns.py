@@ -171,7 +171,8 @@ def test_a_point_is_measured_again_when_a_source_dies_in_it(bed):
 
 
 def test_a_point_without_lock_fails_and_one_with_faults_is_flagged(bed):
-    network = bed(PAIR, {"channel.fading": "none"})
+    # Deaf from the start, or it could lock before the campaign has set its first point.
+    network = bed(PAIR, {"channel.fading": "none", "channel.snr_db": -30})
     path = start(network[2], request([-30, 25], rounds=1500, lock_timeout_s=2))
     run_till_counting(network, path)
     network.air.fault(2, "overflow")
