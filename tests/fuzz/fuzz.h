@@ -3,8 +3,21 @@
 #ifndef COCAST_FUZZ_H
 #define COCAST_FUZZ_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define REQUIRE(condition) fuzz_require(condition, #condition)
+
+static inline void fuzz_require(bool holds, const char *condition)
+{
+    if (holds)
+        return;
+    fprintf(stderr, "does not hold: %s\n", condition);
+    abort();
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -1,34 +1,54 @@
-# libFuzzer brings its own main(), and the linker then takes nothing from the first two.
-FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libreplay.la api/libapi.la
+# libFuzzer brings its own main(), and the linker then takes no test runner from the first two.
+FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libfuzz.la api/libapi.la
 
-check_LTLIBRARIES += tests/fuzz/libreplay.la
-tests_fuzz_libreplay_la_SOURCES = tests/fuzz/replay.c tests/fuzz/fuzz.h
+check_LTLIBRARIES += tests/fuzz/libfuzz.la
+tests_fuzz_libfuzz_la_SOURCES = tests/fuzz/fuzz.h tests/fuzz/mutator.c tests/fuzz/replay.c \
+	tests/fuzz/scratch.c tests/fuzz/scratch.h
+
+whole_node = tests/fuzz/whole_node.c tests/fuzz/whole_node.h daemon/watch/signal.c \
+	daemon/recording/recordings.c daemon/recording/sigmf_write.c daemon/recording/take.c \
+	$(campaign_sources)
+
+check_PROGRAMS += tests/fuzz/fuzz_air
+tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_campaign
+tests_fuzz_fuzz_campaign_SOURCES = tests/fuzz/fuzz_campaign.c $(campaign_sources)
+tests_fuzz_fuzz_campaign_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_checkpoint
+tests_fuzz_fuzz_checkpoint_SOURCES = tests/fuzz/fuzz_checkpoint.c cli/commands.c $(sweep_sources)
+tests_fuzz_fuzz_checkpoint_LDADD = $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_config
-tests_fuzz_fuzz_config_LDADD = daemon/libcontrol.la api/libhttp.la $(FUZZ_LIBS)
+tests_fuzz_fuzz_config_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_csv
 tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c cli/plot/curves.c cli/plot/script.c \
 	cli/plot/table.c
 tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_folder
+tests_fuzz_fuzz_folder_SOURCES = tests/fuzz/fuzz_folder.c $(whole_node)
+tests_fuzz_fuzz_folder_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_framing
 tests_fuzz_fuzz_framing_LDADD = daemon/libcontrol.la $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_receiver
+tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_request
+tests_fuzz_fuzz_request_SOURCES = tests/fuzz/fuzz_request.c $(whole_node)
+tests_fuzz_fuzz_request_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_scenario
 tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 
-check_PROGRAMS += tests/fuzz/fuzz_receiver
-tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
-check_PROGRAMS += tests/fuzz/fuzz_air
-tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)
-check_PROGRAMS += tests/fuzz/fuzz_campaign
-tests_fuzz_fuzz_campaign_SOURCES = tests/fuzz/fuzz_campaign.c daemon/campaign/request.c \
-	daemon/campaign/results.c
-tests_fuzz_fuzz_campaign_LDADD = $(FUZZ_LIBS)
-
-check_PROGRAMS += tests/fuzz/fuzz_request
-tests_fuzz_fuzz_request_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+check_PROGRAMS += tests/fuzz/fuzz_sigmf
+tests_fuzz_fuzz_sigmf_SOURCES = tests/fuzz/fuzz_sigmf.c cli/commands.c cli/decode/capture.c \
+	cli/decode/command.c daemon/recording/sigmf_read.c
+tests_fuzz_fuzz_sigmf_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_state
 tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)

@@ -1,0 +1,105 @@
+#include "tests/fuzz/whole_node.h"
+
+#include "api/http/server.h"
+#include "daemon/campaign/routes.h"
+#include "daemon/control/peer_routes.h"
+#include "daemon/interface.h"
+#include "daemon/listener.h"
+#include "daemon/log.h"
+#include "daemon/recording/recordings.h"
+#include "daemon/watch/signal.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/scratch.h"
+
+#include <netinet/in.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+static struct cocast_config config;
+static struct cocast_node_interface interface;
+static struct cocast_book *campaigns;
+static struct cocast_recordings *recordings;
+static struct cocast_server *server;
+
+static void configure(void)
+{
+    json_t *file = json_pack("{si s{ss}}", "node", 3, "radio", "device", "driver=absent");
+    REQUIRE(cocast_config_read(file, &config, NULL));
+    json_decref(file);
+    snprintf(config.state_dir, sizeof config.state_dir, "%s", scratch_folder());
+    setenv("SOAPY_SDR_ROOT", config.state_dir, 1); /* so that no driver is loaded */
+    unsetenv("SOAPY_SDR_PLUGIN_PATH");
+    signal(SIGPIPE, SIG_IGN);
+    cocast_log_configure(config.node, LOG_CRIT);
+}
+
+static void serve(void)
+{
+    *(struct sockaddr_in *)&config.address =
+        (struct sockaddr_in){AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+    config.address_size = sizeof(struct sockaddr_in);
+    const int listener = cocast_listen(&config, NULL);
+    REQUIRE(getsockname(listener, (struct sockaddr *)&config.address, &config.address_size) == 0);
+    const struct cocast_server_setup setup = {
+        listener, .pages = config.state_dir, .table_count = 5,
+        .tables = {cocast_node_routes(&interface), cocast_peer_routes(interface.node),
+                   cocast_recording_routes(recordings), cocast_campaign_routes(campaigns),
+                   cocast_signal_routes(interface.node)},
+        .log = cocast_log};
+    server = cocast_server_start(&setup, &config.guard, NULL);
+    REQUIRE(server);
+}
+
+struct cocast_node *whole_node_start(void)
+{
+    struct cocast_error error = {0};
+    if (!config.node)
+        configure();
+    struct cocast_node *node = cocast_node_open(&config, 0, &error);
+    REQUIRE(node || *error.message);
+    if (!node)
+        return NULL;
+    interface = cocast_node_interface(node);
+    campaigns = cocast_book_open(&interface, NULL);
+    recordings = cocast_recordings_open(node->engine, config.node, config.state_dir,
+                                        config.recordings_quota_bytes, NULL);
+    REQUIRE(campaigns && recordings);
+    serve();
+    return node;
+}
+
+void whole_node_stop(void)
+{
+    cocast_book_suspend(campaigns);
+    cocast_node_wind_down(interface.node);
+    cocast_server_stop(server);
+    cocast_book_close(campaigns);
+    cocast_recordings_close(recordings);
+    cocast_node_close(interface.node);
+}
+
+static void send_request(int client, const char *data, size_t size)
+{
+    const char *gap = size ? memmem(data, size, "\n\n", 2) : NULL;
+    const size_t head = gap ? (size_t)(gap - data) : size, body = gap ? size - head - 2 : 0;
+    send(client, data, head, MSG_MORE);
+    if (gap) {
+        dprintf(client, "\r\nContent-Length: %zu\r\n\r\n", body);
+        send(client, gap + 2, body, 0);
+    }
+    shutdown(client, SHUT_WR);
+}
+
+void whole_node_ask(const void *request, size_t size)
+{
+    const int client = socket(AF_INET, SOCK_STREAM, 0);
+    const struct linger abrupt = {1, 0}; /* or closed connections would use up the ports */
+    setsockopt(client, SOL_SOCKET, SO_LINGER, &abrupt, sizeof abrupt);
+    REQUIRE(connect(client, (struct sockaddr *)&config.address, config.address_size) == 0);
+    send_request(client, request, size);
+    char status[13] = "";
+    recv(client, status, sizeof status - 1, MSG_WAITALL);
+    close(client);
+    REQUIRE(strcmp(status, "HTTP/1.1 500") != 0);
+}
