@@ -67,8 +67,9 @@ static bool read_radio(const json_t *value, const char *field, struct cocast_air
 {
     if (json_is_object(value))
         return cocast_settings_apply(&radio_settings, value, field, radio, error);
-    int driver;
-    if (!cocast_read_choice(value, field, cocast_air_driver_names, &driver, error))
+    int driver = COCAST_AIR_GENERIC;
+    if (!json_is_null(value) &&
+        !cocast_read_choice(value, field, cocast_air_driver_names, &driver, error))
         return false;
     radio->driver = driver;
     return true;

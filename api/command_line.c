@@ -1,8 +1,11 @@
 #include "api/command_line.h"
 
+#include "api/text.h"
 #include "api/value.h"
+#include "api/words.h"
 #include "config.h"
 
+#include <limits.h>
 #include <string.h>
 
 enum { MAX_FLAGS = 32, MAX_FLAG_NAME = 40, HELP_COLUMN = 24, PAGE_WIDTH = 80 };
@@ -14,7 +17,11 @@ const char *cocast_program_version(void)
 
 int cocast_report(const char *where, const struct cocast_error *error, int status)
 {
-    fprintf(stderr, "%s: %s%s%s\n", where, error->field, *error->field ? ": " : "", error->message);
+    char line[PATH_MAX + sizeof *error];
+    snprintf(line, sizeof line, "%.*s: %s%s%s", PATH_MAX - 8, where, error->field,
+             *error->field ? ": " : "", error->message);
+    cocast_print_plain(stderr, line, "");
+    fputc('\n', stderr);
     return status;
 }
 
@@ -80,12 +87,16 @@ static bool store(const struct cocast_flag *flag, const char *field, const char 
         *flag->text = text;
         return true;
     }
-    json_t *value = json_string(text);
+    /* A reader takes the unit that its field ends in: "2.4 MHz", "500 ms". */
+    const char *unit = strcmp(flag->value, "HZ") == 0        ? "_hz"
+                       : strcmp(flag->value, "SECONDS") == 0 ? "_s"
+                                                             : "";
+    json_t *value = cocast_json_words(text);
     const bool read =
-        flag->integer ? cocast_read_whole(value, field, flag->min, flag->max, flag->integer, error)
-                      : cocast_read_number(value, field, flag->min, flag->max, flag->number, error);
+        flag->integer ? cocast_read_whole(value, unit, flag->min, flag->max, flag->integer, error)
+                      : cocast_read_number(value, unit, flag->min, flag->max, flag->number, error);
     json_decref(value);
-    return read;
+    return read || cocast_fail(error, field, "%s", error->message);
 }
 
 static const struct cocast_flag *find_flag(const struct cocast_usage *usage, const char *typed,

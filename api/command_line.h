@@ -20,7 +20,7 @@ struct cocast_flag {
     const char *help;
     bool *on;
     int64_t *integer; /* from min to max; may be typed 1e9 */
-    double *number;   /* from min to max */
+    double *number;   /* from min to max; a value called HZ or SECONDS may have its unit */
     const char **text;
     struct cocast_words *words; /* may be repeated */
     double min, max;

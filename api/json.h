@@ -24,6 +24,11 @@ json_t *cocast_json_parse(const char *text, size_t length, struct cocast_error *
 /* The same for a file of at most COCAST_MAX_FILE_BYTES; "-" is standard input. The message
  * leaves the path out: cocast_report() adds it. */
 json_t *cocast_json_read_file(const char *path, struct cocast_error *error);
+json_t *cocast_json_read_large_file(const char *path, int limit_mib, struct cocast_error *error);
+
+/* The VALUE of a command line's KEY=VALUE. What is not JSON is text, unless it opens with a bracket
+ * and so was meant as JSON. */
+json_t *cocast_json_parse_word(const char *word, struct cocast_error *error);
 
 /* RFC 7396. `target` may be NULL. A key matches in any case. */
 json_t *cocast_json_merge(const json_t *target, const json_t *patch);

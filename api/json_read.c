@@ -8,7 +8,7 @@
 #include <string.h>
 
 struct text {
-    const char *bytes;
+    char *bytes; /* with a NUL after them */
     size_t length;
 };
 
@@ -35,8 +35,7 @@ static const struct {
     {"NaN", "NaN is not a number that JSON has"},
     {"Infinity", "infinity is not a number that JSON has"},
     {"```", "this fence belongs to Markdown; remove it"},
-    {"True", "write true in lower case"},
-    {"False", "write false in lower case"},
+    {"None", "write null, not None"},
 };
 
 static bool starts_with(struct text text, size_t at, const char *mark)
@@ -100,7 +99,9 @@ static const char *slip_at(struct text text, size_t at, bool in_object)
     const int next = byte_at(text, skip_space(text, at + 1));
     if (next == '}' || next == ']')
         return "a trailing comma is not JSON; remove it";
-    if (in_object && isdigit(byte_at(text, at - 1)) && isdigit(byte_at(text, at + 1)))
+    /* In a list, 1,5 is two numbers; only 1,05 cannot be. */
+    const bool splits_number = isdigit(byte_at(text, at - 1)) && isdigit(byte_at(text, at + 1));
+    if (splits_number && (in_object || (next == '0' && isdigit(byte_at(text, at + 2)))))
         return "a number has a comma in it; write a decimal point (0.5), and no separators";
     return NULL;
 }
@@ -136,18 +137,29 @@ static const char *find_slip(struct text text, size_t limit, size_t *position)
     return NULL;
 }
 
+/* `end` is just after the second key's closing quote. */
+static void fail_repeated(struct text text, size_t end, const char *how, struct cocast_error *error)
+{
+    size_t start = 0;
+    for (size_t at = 0; at < end; at++)
+        if (text.bytes[at] == '"') {
+            start = at;
+            at = string_end(text, at);
+        }
+    cocast_fail(error, "", "line %d: the key %.*s is repeated%s; keep one", line_of(text, start),
+                end - start < 80 ? (int)(end - start) : 80, text.bytes + start, how);
+}
+
 static void explain(struct text text, const json_error_t *fault, struct cocast_error *error)
 {
     const size_t stop = fault->position > 0 ? (size_t)fault->position : 0;
     const int line = line_of(text, stop ? stop - 1 : 0);
-    const char *quoted = strchr(fault->text, '"');
     size_t position;
     const char *cause = find_slip(text, stop, &position);
     if (cause)
         cocast_fail(error, "", "line %d: %s", line_of(text, position), cause);
     else if (json_error_code(fault) == json_error_duplicate_key)
-        cocast_fail(error, "", "line %d: the key %.*s is repeated; keep one", line,
-                    quoted ? (int)strlen(quoted) - 1 : 4, quoted ? quoted : "here");
+        fail_repeated(text, stop, "", error);
     else if (json_error_code(fault) == json_error_invalid_utf8)
         cocast_fail(error, "", "line %d: this is not UTF-8; save the text as UTF-8", line);
     else if (json_error_code(fault) == json_error_null_character)
@@ -158,26 +170,53 @@ static void explain(struct text text, const json_error_t *fault, struct cocast_e
         cocast_fail(error, "", "line %d: not valid JSON: %s", line, fault->text);
 }
 
-/* Keys match in any case, so two that differ only in case are one key given twice. */
-static const char *find_repeated_key(const json_t *value)
+/* Whether any letter was in upper case. */
+static bool lower(struct text text, size_t start, size_t end)
 {
-    const char *repeated = NULL, *key;
-    json_t *member;
-    for (size_t i = 0; i < json_array_size(value) && !repeated; i++)
-        repeated = find_repeated_key(json_array_get(value, i));
-    json_t *seen = json_is_object(value) ? json_object() : NULL;
-    json_object_foreach ((json_t *)value, key, member) {
-        char *folded = strdup(key);
-        for (char *c = folded; c && *c; c++)
-            *c = (char)tolower((unsigned char)*c);
-        repeated = json_object_get(seen, folded) ? key : find_repeated_key(member);
-        json_object_set_new(seen, folded, json_true());
-        free(folded);
-        if (repeated)
-            break;
+    bool changed = false;
+    for (char *c = text.bytes + start; c < text.bytes + end; c++) {
+        changed |= isupper((unsigned char)*c) != 0;
+        *c = (char)tolower((unsigned char)*c);
     }
-    json_decref(seen);
-    return repeated;
+    return changed;
+}
+
+/* Python writes True, and a spreadsheet TRUE. */
+static void lower_literals(struct text text)
+{
+    static const char *const literals[] = {"true", "false", "null"};
+    for (size_t at = 0; at < text.length; at++)
+        if (text.bytes[at] == '"')
+            at = string_end(text, at);
+        else if (isalpha(byte_at(text, at)))
+            for (size_t i = 0; i < COCAST_COUNT(literals); i++)
+                if (strncasecmp(text.bytes + at, literals[i], strlen(literals[i])) == 0)
+                    lower(text, at, at + strlen(literals[i]));
+}
+
+static json_t *load(struct text text, json_error_t *fault)
+{
+    return json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, fault);
+}
+
+/* Keys match in any case, so two that differ only in case are one key given twice. It spoils the
+ * text, which is valid JSON. */
+static bool check_keys_differ(struct text text, struct cocast_error *error)
+{
+    bool changed = false;
+    for (size_t at = 0; at < text.length; at++)
+        if (text.bytes[at] == '"') {
+            const size_t start = at;
+            at = string_end(text, at);
+            changed |= byte_at(text, skip_space(text, at + 1)) == ':' && lower(text, start, at);
+        }
+    json_error_t fault;
+    json_t *value = changed ? load(text, &fault) : json_null();
+    const bool differ = value != NULL;
+    json_decref(value);
+    if (!differ)
+        fail_repeated(text, (size_t)fault.position, " in another case", error);
+    return differ;
 }
 
 static json_t *parse_utf8(struct text text, struct cocast_error *error)
@@ -188,19 +227,13 @@ static json_t *parse_utf8(struct text text, struct cocast_error *error)
     }
     if (!check_depth(text, error))
         return NULL;
+    lower_literals(text);
     json_error_t fault;
-    json_t *value =
-        json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &fault);
-    if (!value) {
+    json_t *value = load(text, &fault);
+    if (!value)
         explain(text, &fault, error);
-        return NULL;
-    }
-    const char *key = find_repeated_key(value);
-    if (!key)
+    else if (check_keys_differ(text, error))
         return value;
-    const char *found = memmem(text.bytes, text.length, key, strlen(key));
-    cocast_fail(error, "", "line %d: the key \"%.60s\" is repeated in another case; keep one",
-                line_of(text, found ? (size_t)(found - text.bytes) : 0), key);
     json_decref(value);
     return NULL;
 }
@@ -213,11 +246,22 @@ json_t *cocast_json_parse(const char *bytes, size_t length, struct cocast_error 
     return value;
 }
 
-json_t *cocast_json_read_file(const char *path, struct cocast_error *error)
+json_t *cocast_json_read_large_file(const char *path, int limit_mib, struct cocast_error *error)
 {
     size_t length;
-    char *bytes = cocast_read_bytes(path, COCAST_MAX_FILE_BYTES >> 20, &length, error);
+    char *bytes = cocast_read_bytes(path, limit_mib, &length, error);
     json_t *value = bytes ? cocast_json_parse(bytes, length, error) : NULL;
     free(bytes);
     return value;
+}
+
+json_t *cocast_json_read_file(const char *path, struct cocast_error *error)
+{
+    return cocast_json_read_large_file(path, COCAST_MAX_FILE_BYTES >> 20, error);
+}
+
+json_t *cocast_json_parse_word(const char *word, struct cocast_error *error)
+{
+    json_t *value = cocast_json_parse(word, strlen(word), error);
+    return value || *word == '{' || *word == '[' ? value : json_string(word);
 }

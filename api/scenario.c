@@ -1,6 +1,7 @@
 #include "api/scenario.h"
 
 #include "api/paths.h"
+#include "api/words.h"
 
 #include <dirent.h>
 #include <stdlib.h>
@@ -96,17 +97,30 @@ static bool check_links(const struct cocast_channel *channel, const char *field,
     return true;
 }
 
+/* Likewise a fault that never comes, which would pass for one that was survived. */
+static bool check_faults(const struct cocast_air_part *air, cocast_nodeset nodes,
+                         struct cocast_error *error)
+{
+    for (int i = 0; i < air->fault_count; i++)
+        if (!cocast_nodeset_has(nodes, air->faults[i].node))
+            return cocast_fail(error, cocast_field_at("air.faults", i).text,
+                               "names node %d, which is not in network.roles", air->faults[i].node);
+    return true;
+}
+
 bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *error)
 {
     const cocast_nodeset nodes = cocast_scenario_nodes(document);
-    return cocast_expect_object(document, "", error) && check_placement(document, error) &&
+    return cocast_expect_object(document, "", error) && cocast_check_format(document, error) &&
+           check_placement(document, error) &&
            cocast_channel_read(NULL, "channel", &scenario->channel, error) &&
            cocast_air_part_parse(NULL, &scenario->air, error) &&
            cocast_settings_apply(&cocast_scenario_settings, document, "", scenario, error) &&
            check_links(&scenario->channel, "channel.links", nodes, error) &&
            check_links(&scenario->network.bench_channel, "network.bench_channel.links", nodes,
-                       error);
+                       error) &&
+           check_faults(&scenario->air, nodes, error);
 }
 
 /* Takes `document`, and gives its parts their plain names, so that callers can look them up. */
@@ -121,31 +135,6 @@ static json_t *name_parts(json_t *document)
     }
     json_decref(document);
     return named;
-}
-
-/* {"a": {"b": value}} for the path "a.b", which ends at `end`. Takes `value`. */
-static json_t *nest(const char *path, const char *end, json_t *value)
-{
-    for (;;) {
-        const char *dot = memrchr(path, '.', (size_t)(end - path)), *key = dot ? dot + 1 : path;
-        value = key < end ? json_pack("{s%o}", key, (size_t)(end - key), value)
-                          : (json_decref(value), NULL);
-        if (!dot || !value)
-            return value;
-        end = dot;
-    }
-}
-
-static json_t *read_set_value(const char *text, const char *field, struct cocast_error *error)
-{
-    struct cocast_error cause;
-    json_t *value = cocast_json_parse(text, strlen(text), &cause);
-    /* A bare word is text, but what opens with a bracket was meant as JSON. */
-    if (!value && *text != '{' && *text != '[')
-        value = json_string(text);
-    if (!value)
-        cocast_fail(error, field, "%s", cause.message);
-    return value;
 }
 
 static json_t *apply_set(const json_t *document, const json_t *removal, const json_t *patch)
@@ -167,18 +156,21 @@ json_t *cocast_scenario_set(const json_t *document, const char *assignment,
                             struct cocast_error *error)
 {
     const char *equals = strchr(assignment, '=');
+    const size_t key_length = equals ? (size_t)(equals - assignment) : 0;
     struct cocast_field key;
-    json_t *removal = NULL;
-    if (equals && equals - assignment < (ptrdiff_t)sizeof key.text)
-        removal = nest(assignment, equals, json_null());
-    if (!removal) {
+    json_t *removal =
+        key_length < sizeof key.text ? cocast_json_nest(assignment, key_length, json_null()) : NULL;
+    if (!equals || !removal) {
         cocast_fail(error, "", "\"%.80s\" is not KEY=VALUE, as in network.modulation=qpsk",
                     assignment);
         return NULL;
     }
-    snprintf(key.text, sizeof key.text, "%.*s", (int)(equals - assignment), assignment);
-    json_t *value = read_set_value(equals + 1, key.text, error);
-    json_t *patch = value ? nest(assignment, equals, value) : NULL;
+    snprintf(key.text, sizeof key.text, "%.*s", (int)key_length, assignment);
+    struct cocast_error cause;
+    json_t *value = cocast_json_parse_word(equals + 1, &cause);
+    if (!value)
+        cocast_fail(error, key.text, "%s", cause.message);
+    json_t *patch = value ? cocast_json_nest(assignment, key_length, value) : NULL;
     json_t *changed = patch ? apply_set(document, removal, patch) : NULL;
     json_decref(patch);
     json_decref(removal);
@@ -246,9 +238,16 @@ static bool names_a_file(const char *name)
            (stat(name, &status) == 0 && !S_ISDIR(status.st_mode));
 }
 
-static bool sets_scheme(const char *assignment)
+static bool assigns(const char *assignment, const char *key)
 {
-    return strncasecmp(assignment, "network.scheme=", strlen("network.scheme=")) == 0;
+    return strncasecmp(assignment, key, strlen(key)) == 0 && assignment[strlen(key)] == '=';
+}
+
+/* A whole network goes first, and then the scheme, or they would undo what is set beside them. */
+enum { TURNS = 3 };
+static int turn_of(const char *assignment)
+{
+    return assigns(assignment, "network") ? 0 : assigns(assignment, "network.scheme") ? 1 : 2;
 }
 
 json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
@@ -261,10 +260,9 @@ json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, 
         return NULL;
     }
     document = name_parts(document);
-    /* The scheme goes first, or its change would reset what an earlier assignment gave. */
-    for (int pass = 0; pass < 2; pass++)
+    for (int turn = 0; turn < TURNS; turn++)
         for (int i = 0; i < set_count && document; i++)
-            if (sets_scheme(sets[i]) == (pass == 0)) {
+            if (turn_of(sets[i]) == turn) {
                 json_t *changed = cocast_scenario_set(document, sets[i], error);
                 json_decref(document);
                 document = changed;

@@ -90,11 +90,17 @@ static bool check_keys(const struct cocast_settings *table, const json_t *object
     return true;
 }
 
+static bool has_format(const struct cocast_settings *table)
+{
+    return table->count > 0 && table->rows[0].read == cocast_read_format;
+}
+
 bool cocast_settings_apply(const struct cocast_settings *table, const json_t *object,
                            const char *field, void *target, struct cocast_error *error)
 {
-    if (object &&
-        !(cocast_expect_object(object, field, error) && check_keys(table, object, field, error)))
+    if (object && !(cocast_expect_object(object, field, error) &&
+                    (!has_format(table) || cocast_check_format(object, error)) &&
+                    check_keys(table, object, field, error)))
         return false;
     for (int i = 0; i < table->count; i++) {
         const struct cocast_setting *row = &table->rows[i];
@@ -230,4 +236,10 @@ bool cocast_read_format(const json_t *value, const char *field, void *unused,
     return format == 1 ||
            cocast_fail(error, field, "format %d needs a newer cocast; this one reads format 1",
                        format);
+}
+
+bool cocast_check_format(const json_t *document, struct cocast_error *error)
+{
+    const json_t *format = cocast_json_given(document, "format");
+    return !format || cocast_read_format(format, "format", NULL, error);
 }

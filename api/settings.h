@@ -82,7 +82,11 @@ const struct cocast_setting *cocast_settings_find(const struct cocast_settings *
 /* [{key, type, min, max, choices, required, default, derived, help, settings}, ...] */
 json_t *cocast_settings_describe(const struct cocast_settings *table);
 
-/* The row for the "format": 1 that a stored file carries. It reads into nothing. */
+/* Refuses a document of a newer format. It comes before any other check, since such a document's
+ * new keys are no fault of its user's. */
+bool cocast_check_format(const json_t *document, struct cocast_error *error);
+
+/* The first row of a stored file's table, for its "format": 1. It reads into nothing. */
 bool cocast_read_format(const json_t *value, const char *field, void *unused,
                         struct cocast_error *error);
 #define COCAST_FORMAT_SETTING                                                           \

@@ -3,11 +3,30 @@
 #include <errno.h>
 #include <iconv.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define BOM "\ufeff"
+
+/* Up to `most` bytes, in no more memory than they need. NULL with errno set on failure. */
+static char *read_up_to(FILE *file, size_t most, size_t *length)
+{
+    char *bytes = NULL;
+    *length = 0;
+    for (size_t size = 0; *length == size && size < most;) {
+        size = 2 * size + BUFSIZ < most ? 2 * size + BUFSIZ : most;
+        char *larger = realloc(bytes, size);
+        if (larger) {
+            bytes = larger;
+            *length += fread(bytes + *length, 1, size - *length, file);
+        }
+        if (!larger || ferror(file)) {
+            free(bytes);
+            return NULL;
+        }
+    }
+    return bytes;
+}
 
 char *cocast_read_bytes(const char *path, int limit_mib, size_t *length, struct cocast_error *error)
 {
@@ -17,17 +36,14 @@ char *cocast_read_bytes(const char *path, int limit_mib, size_t *length, struct 
         return NULL;
     }
     const size_t limit = (size_t)limit_mib << 20;
-    char *bytes = malloc(limit + 1);
-    *length = bytes ? fread(bytes, 1, limit + 1, file) : 0;
-    bool read = true;
-    if (!bytes || ferror(file))
-        read = cocast_fail(error, "", "cannot be read: %s", strerror(errno));
-    else if (*length > limit)
-        read = cocast_fail(error, "", "the file is larger than the limit of %d MiB", limit_mib);
+    char *bytes = read_up_to(file, limit + 1, length);
+    if (!bytes)
+        cocast_fail(error, "", "cannot be read: %s", strerror(errno));
     if (file != stdin)
         fclose(file);
-    if (read)
+    if (!bytes || *length <= limit)
         return bytes;
+    cocast_fail(error, "", "the file is larger than the limit of %d MiB", limit_mib);
     free(bytes);
     return NULL;
 }
@@ -73,7 +89,8 @@ static bool decode(const char *bytes, size_t *length, const char *fallback, char
 char *cocast_decode_text(const char *bytes, size_t *length, const char *fallback,
                          struct cocast_error *error)
 {
-    char *text = malloc(3 * *length + 1);
+    const bool may_grow = fallback || wide_encoding((const unsigned char *)bytes, *length);
+    char *text = malloc((may_grow ? 3 : 1) * *length + 1);
     if (!text || !decode(bytes, length, fallback, text)) {
         cocast_fail(error, "", "%s",
                     text ? "line 1: this is neither UTF-8 nor UTF-16; save the text as UTF-8"
@@ -87,4 +104,27 @@ char *cocast_decode_text(const char *bytes, size_t *length, const char *fallback
         start += strlen(BOM);
     *length -= start;
     return memmove(text, text + start, *length + 1);
+}
+
+/* How many bytes the character at `text` has if it would steer a terminal, and otherwise 0. */
+static size_t control_length(const unsigned char *text)
+{
+    if (text[0] < ' ' || text[0] == 0x7f)
+        return 1;
+    if (text[0] == 0xc2 && text[1] >= 0x80 && text[1] <= 0x9f) /* U+009B is an escape sequence */
+        return 2;
+    /* U+202A to U+202E and U+2066 to U+2069 would turn the rest of a table's row round. */
+    const bool turns =
+        text[0] == 0xe2 && ((text[1] == 0x80 && text[2] >= 0xaa && text[2] <= 0xae) ||
+                            (text[1] == 0x81 && text[2] >= 0xa6 && text[2] <= 0xa9));
+    return turns ? 3 : 0;
+}
+
+void cocast_print_plain(FILE *out, const char *text, const char *kept)
+{
+    while (*text) {
+        const size_t control = strchr(kept, *text) ? 0 : control_length((const void *)text);
+        fputc(control ? '?' : *text, out);
+        text += control ? control : 1;
+    }
 }

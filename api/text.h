@@ -1,10 +1,10 @@
-/* Text files as editors and spreadsheets save them. */
+/* Text files as editors and spreadsheets save them, and text for a terminal. */
 #ifndef COCAST_TEXT_H
 #define COCAST_TEXT_H
 
 #include "dsp/error.h"
 
-#include <stddef.h>
+#include <stdio.h>
 
 /* The bytes of a file of at most `limit_mib`; "-" is standard input. The caller frees them. The
  * message leaves the path out. */
@@ -15,5 +15,9 @@ char *cocast_read_bytes(const char *path, int limit_mib, size_t *length,
  * neither is read as `fallback`, such as "CP1252", or with NULL is left as it is. */
 char *cocast_decode_text(const char *bytes, size_t *length, const char *fallback,
                          struct cocast_error *error);
+
+/* Prints a user's or a node's text so that it cannot steer a terminal: each control character
+ * becomes '?', but for those in `kept`. */
+void cocast_print_plain(FILE *out, const char *text, const char *kept);
 
 #endif

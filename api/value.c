@@ -86,22 +86,26 @@ static bool key_ends_with(const char *field, const char *end)
     return length >= end_length && strncmp(key + length - end_length, end, end_length) == 0;
 }
 
+/* The last three are what a word processor or a paper puts before a unit. */
 static const char *skip_blanks(const char *text)
 {
-    for (;;) {
-        if (*text == ' ' || *text == '\t')
-            text++;
-        else if (strncmp(text, "\u00a0", 2) == 0)
-            text += 2;
-        else
-            return text;
-    }
+    static const char *const blanks[] = {" ", "\t", "\u00a0", "\u2009", "\u202f"};
+    for (size_t i = 0; i < COCAST_COUNT(blanks);)
+        if (strncmp(text, blanks[i], strlen(blanks[i])) == 0) {
+            text += strlen(blanks[i]);
+            i = 0;
+        } else {
+            i++;
+        }
+    return text;
 }
 
 /* 0 if `name` is no unit of this field. */
 static long double unit_scale(const char *name, const char *field)
 {
-    const int length = (int)strcspn(name, " \t");
+    int length = 0;
+    while (name[length] && skip_blanks(name + length) == name + length)
+        length++;
     if (length == 0)
         return 1;
     char word[MAX_WORD];
@@ -120,7 +124,8 @@ static bool parse_quantity(const char *text, const char *field, double *number)
     text += typeset_minus ? 3 : 0;
     char *end;
     const long double value = strtold(text, &end);
-    if (end == text || (size_t)(end - text) > strspn(text, "0123456789+-.eE"))
+    if (end == text || (typeset_minus && strchr("+-", *text)) ||
+        (size_t)(end - text) > strspn(text, "0123456789+-.eE"))
         return false;
     const long double scale = unit_scale(skip_blanks(end), field);
     *number = (double)((typeset_minus ? -value : value) * scale);

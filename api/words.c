@@ -25,6 +25,15 @@ void cocast_json_set_node(json_t *object, int node, json_t *value)
     json_object_set_new(object, key, value);
 }
 
+json_t *cocast_json_nest(const char *path, size_t length, json_t *value)
+{
+    const char *dot = memrchr(path, '.', length), *key = dot ? dot + 1 : path;
+    const size_t key_length = length - (size_t)(key - path);
+    json_t *object = key_length ? json_pack("{s%O}", key, key_length, value) : NULL;
+    json_decref(value);
+    return dot && object ? cocast_json_nest(path, (size_t)(dot - path), object) : object;
+}
+
 json_t *cocast_json_patch_between(const json_t *from, const json_t *to)
 {
     json_t *patch = json_deep_copy(to), *old;

@@ -114,9 +114,9 @@ static json_t *starting_file(const struct finding *finding, int node)
         json_object_set_new(limits, "max_tx_gain_db",
                             cocast_json_number(ceil(tx->min_gain_db + 2 * span_db / 3)));
     }
-    return json_pack("{si si ss s{} ss ss so so}", "format", 1, "node", node, "listen",
-                     "127.0.0.1:8700", "peers", "token_file", "/etc/cocast/token", "state_dir",
-                     "/var/lib/cocast", "radio", radio, "limits", limits);
+    return json_pack("{si si ss s{} ss so so}", "format", 1, "node", node, "listen",
+                     "127.0.0.1:8700", "peers", "token_file", "/etc/cocast/token", "radio", radio,
+                     "limits", limits);
 }
 
 static int write_file(const struct finding *finding, int node, const char *path)

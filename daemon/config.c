@@ -12,7 +12,7 @@
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_"
 
-enum { EXAMPLE_UDP_PORT = 9000 };
+enum { EXAMPLE_UDP_PORT = 9000, LOWEST_BAND_EDGE_HZ = 30000 };
 enum { MAX_LISTED_NAMES = COCAST_MAX_HOST_NAMES - 4 /* the rest are found, not listed */ };
 
 /* What follows the host of "host:port" or "[::1]:port"; NULL if there is no host. */
@@ -68,6 +68,8 @@ static bool read_peers(const json_t *value, const char *field, void *member,
     json_t *url;
     json_object_foreach ((json_t *)value, key, url) {
         int node;
+        if (json_is_null(url))
+            continue;
         if (!cocast_read_node_key(key, field, &node, error) ||
             !read_url(url, cocast_field(field, key).text, peers->url[node], error))
             return false;
@@ -111,6 +113,13 @@ static bool read_bands(const json_t *value, const char *field, void *member,
             if (!cocast_read_number(json_array_get(pair, edge), field, 0, 1e12, &band_hz[edge],
                                     error))
                 return false;
+        /* [902, "928 MHz"] would allow everything below 928 MHz. */
+        const double lowest_hz = band_hz[0] > 0 ? band_hz[0] : band_hz[1];
+        if (lowest_hz < LOWEST_BAND_EDGE_HZ)
+            return cocast_fail(
+                error, field,
+                "band %zu has an edge at %g Hz; for megahertz write %ge6 or \"%g MHz\"", i + 1,
+                lowest_hz, lowest_hz, lowest_hz);
         if (band_hz[0] >= band_hz[1])
             return cocast_fail(error, field, "band %zu must have its lower edge first", i + 1);
     }

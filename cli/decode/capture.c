@@ -1,7 +1,5 @@
 #include "cli/decode/capture.h"
 
-#include "api/value.h"
-
 #include <errno.h>
 #include <math.h>
 #include <string.h>
@@ -31,7 +29,7 @@ static bool find_format(const char *name, enum cocast_format *format)
     return false;
 }
 
-static void find_files(const char *path, struct cocast_capture *capture)
+static void find_files(const char *path, struct decode_capture *capture)
 {
     const char *dot = strrchr(path, '.');
     const bool named = dot && (!strcmp(dot, COCAST_SIGMF_META) || !strcmp(dot, COCAST_SIGMF_DATA));
@@ -44,17 +42,8 @@ static void find_files(const char *path, struct cocast_capture *capture)
     snprintf(capture->data_path, PATH_MAX, "%s", path);
 }
 
-static bool read_hertz(const char *text, const char *option, double *hertz,
-                       struct cocast_error *error)
-{
-    json_t *value = text ? json_string(text) : NULL;
-    const bool read = !text || cocast_read_number(value, "value_hz", 1, 1e12, hertz, error);
-    json_decref(value);
-    return read || cocast_fail(error, option, "%s", error->message);
-}
-
-bool cocast_capture_describe(const char *path, const struct cocast_capture_hints *hints,
-                             struct cocast_capture *capture, struct cocast_error *error)
+bool decode_capture_describe(const char *path, const struct decode_capture_hints *hints,
+                             struct decode_capture *capture, struct cocast_error *error)
 {
     struct cocast_sigmf *about = &capture->about;
     *about = (struct cocast_sigmf){.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN};
@@ -70,9 +59,10 @@ bool cocast_capture_describe(const char *path, const struct cocast_capture_hints
                       : !*capture->meta_path && !(dot && find_format(dot + 1, &about->format)))
         return cocast_fail(error, "--format",
                            "say how the samples are stored: cf32, ci16, ci8 or cu8");
-    if (!read_hertz(hints->sample_rate, "--sample-rate", &about->sample_rate_hz, error) ||
-        !read_hertz(hints->frequency, "--frequency", &about->frequency_hz, error))
-        return false;
+    if (hints->sample_rate_hz > 0)
+        about->sample_rate_hz = hints->sample_rate_hz;
+    if (hints->frequency_hz > 0)
+        about->frequency_hz = hints->frequency_hz;
     if (isnan(about->sample_rate_hz))
         return cocast_fail(error, "--sample-rate", "the file does not say, so give it, as in 2.4M");
     return true;
@@ -118,7 +108,7 @@ static size_t give_reports(struct player *player, size_t most)
     return most;
 }
 
-bool cocast_capture_play(const struct cocast_capture *capture, struct cocast_station *station,
+bool decode_capture_play(const struct decode_capture *capture, struct cocast_station *station,
                          struct cocast_engine_snapshot *snapshot, struct cocast_error *error)
 {
     static cocast_cf raw[BLOCK_SAMPLES], samples[BLOCK_SAMPLES];

@@ -9,11 +9,11 @@
 
 struct job {
     const char *path, *scenario_name;
-    struct cocast_capture_hints hints;
+    struct decode_capture_hints hints;
     struct cocast_words sets;
     int64_t node, rounds;
 
-    struct cocast_capture capture;
+    struct decode_capture capture;
     struct cocast_scenario scenario;
     struct cocast_station_setup setup;
     struct cocast_engine_snapshot snapshot;
@@ -137,15 +137,16 @@ static int print_counters(struct job *job, const struct cocast_station *station)
 static int decode(struct job *job)
 {
     struct cocast_error error;
-    if (!cocast_capture_describe(job->path, &job->hints, &job->capture, &error))
-        return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
+    if (!decode_capture_describe(job->path, &job->hints, &job->capture, &error))
+        return cocast_report(*job->capture.meta_path ? job->capture.meta_path : job->path, &error,
+                             COCAST_EXIT_BAD_INPUT);
     if (!choose_network(job))
         return COCAST_EXIT_BAD_INPUT;
     struct cocast_station *station =
         make_setup(job, &error) ? cocast_station_create(&job->setup, &error) : NULL;
     if (!station)
         return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
-    const int status = cocast_capture_play(&job->capture, station, &job->snapshot, &error)
+    const int status = decode_capture_play(&job->capture, station, &job->snapshot, &error)
                            ? print_counters(job, station)
                            : cocast_report(job->path, &error, COCAST_EXIT_FAILED);
     cocast_station_destroy(station);
@@ -159,9 +160,9 @@ int cocast_decode_command(int argc, char **argv)
         {"format", "NAME", "cf32, ci16, ci8 or cu8 (default: by the file's ending)",
          .text = &job.hints.format},
         {"sample-rate", "HZ", "the capture's sample rate, as in 2.4M",
-         .text = &job.hints.sample_rate},
+         .number = &job.hints.sample_rate_hz, .min = 1, .max = 1e12},
         {"frequency", "HZ", "the capture's centre (default: the network's frequency)",
-         .text = &job.hints.frequency},
+         .number = &job.hints.frequency_hz, .min = 1, .max = 1e12},
         {"node", "K", "whose part to play (default: the recorder, or the destination)",
          .integer = &job.node, .min = 1, .max = COCAST_MAX_NODES},
         {"rounds", "N", "stop after this many counted rounds", .integer = &job.rounds, .min = 1,

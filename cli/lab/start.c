@@ -125,8 +125,9 @@ static json_t *allowed_bands(const struct cocast_network *network)
     for (size_t i = 0; i < COCAST_COUNT(ism_bands_hz); i++)
         json_array_append_new(bands, json_pack("[ff]", ism_bands_hz[i][0], ism_bands_hz[i][1]));
     const double margin_hz = 2 * network->symbol_rate_hz;
-    json_array_append_new(bands, json_pack("[ff]", fmax(network->frequency_hz - margin_hz, 1),
-                                           network->frequency_hz + margin_hz));
+    const double low_hz = network->frequency_hz - margin_hz;
+    json_array_append_new(
+        bands, json_pack("[ff]", low_hz < 1e5 ? 0 : low_hz, network->frequency_hz + margin_hz));
     return bands;
 }
 

@@ -140,7 +140,9 @@ static void *record(void *argument)
         cocast_log(LOG_ERR, "recording %s: %s", take->id, take->detail);
 
     pthread_mutex_lock(&recordings->lock);
-    keep_summary(recordings, take->id, summary, NULL);
+    struct cocast_error error;
+    if (!keep_summary(recordings, take->id, summary, &error))
+        cocast_log(LOG_ERR, "recording %s: %s", take->id, error.message);
     cocast_take_free(take);
     recordings->take = NULL;
     pthread_cond_broadcast(&recordings->finished);

@@ -2,18 +2,19 @@
 #include "daemon/control/reports.h"
 #include "daemon/recording/sigmf.h"
 
-#include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* About an hour of the demo's annotations. */
+enum { MAX_META_MIB = 1024 };
 static const double largest_whole = 9e18;
 
 /* Leaves `number` as it is if the key is absent. */
 static bool read_number(const json_t *object, const char *parent, const char *key, double min,
                         double max, double *number, struct cocast_error *error)
 {
-    const json_t *value = json_object_get(object, key);
+    const json_t *value = cocast_json_given(object, key);
     return !value ||
            cocast_read_number(value, cocast_field(parent, key).text, min, max, number, error);
 }
@@ -22,9 +23,18 @@ static bool read_whole(const json_t *object, const char *parent, const char *key
                        double max, int64_t *whole, struct cocast_error *error)
 {
     const struct cocast_field field = cocast_field(parent, key);
-    const json_t *value = json_object_get(object, key);
+    const json_t *value = cocast_json_given(object, key);
     return value ? cocast_read_whole(value, field.text, min, max, whole, error)
                  : cocast_fail(error, field.text, "is missing");
+}
+
+/* Refuses a count above `most`, with `why`. */
+static bool check_count(const json_t *object, const char *parent, const char *key, double most,
+                        const char *why, struct cocast_error *error)
+{
+    double count = 0;
+    return read_number(object, parent, key, 0, largest_whole, &count, error) &&
+           (count <= most || cocast_fail(error, cocast_field(parent, key).text, "%s", why));
 }
 
 static bool read_format(const json_t *global, struct cocast_sigmf *sigmf,
@@ -33,23 +43,22 @@ static bool read_format(const json_t *global, struct cocast_sigmf *sigmf,
     const char *names[COCAST_FORMATS + 1] = {0};
     for (int format = 0; format < COCAST_FORMATS; format++)
         names[format] = cocast_formats[format].sigmf;
-    const json_t *datatype = json_object_get(global, "core:datatype");
+    const json_t *datatype = cocast_json_given(global, "core:datatype");
     int format = 0;
     if (!datatype)
         return cocast_fail(error, "global.core:datatype", "is missing; is this SigMF metadata?");
     if (!cocast_read_choice(datatype, "global.core:datatype", names, &format, error))
         return false;
     sigmf->format = format;
-    if (json_number_value(json_object_get(global, "core:num_channels")) > 1)
-        return cocast_fail(error, "global.core:num_channels", "only one channel can be decoded");
-    return true;
+    return check_count(global, "global", "core:num_channels", 1, "only one channel can be decoded",
+                       error);
 }
 
 static bool read_nodes(const json_t *radios, const char *key, cocast_nodeset *nodes,
                        struct cocast_error *error)
 {
     const struct cocast_field field = cocast_field("global.cocast:radios", key);
-    const json_t *list = json_object_get(radios, key);
+    const json_t *list = cocast_json_given(radios, key);
     if (list && !cocast_expect_array(list, field.text, COCAST_MAX_NODES, error))
         return false;
     for (size_t k = 0; k < json_array_size(list); k++) {
@@ -65,13 +74,15 @@ static bool read_nodes(const json_t *radios, const char *key, cocast_nodeset *no
 static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
                            struct cocast_error *error)
 {
-    const json_t *radios = json_object_get(global, "cocast:radios");
+    const json_t *radios = cocast_json_given(global, "cocast:radios");
     struct cocast_radio_facts *facts = &sigmf->setup.facts;
-    int64_t format = 0, node = 0, generation = 0, hash = 0;
-    if (!read_whole(global, "global", "cocast:format", 1, largest_whole, &format, error))
+    static const char *const origins[] = {"air", "hardware", NULL};
+    const json_t *origin = cocast_json_given(global, "cocast:origin");
+    int64_t node = 0, generation = 0, hash = 0;
+    int origin_index = 0;
+    if (origin &&
+        !cocast_read_choice(origin, "global.cocast:origin", origins, &origin_index, error))
         return false;
-    if (format != 1)
-        return cocast_fail(error, "global.cocast:format", "a newer cocast wrote this recording");
     if (!read_whole(global, "global", "cocast:node", 1, COCAST_MAX_NODES, &node, error) ||
         !read_whole(global, "global", "cocast:generation", 0, largest_whole, &generation, error) ||
         !read_whole(global, "global", "cocast:network_hash", 0, UINT32_MAX, &hash, error) ||
@@ -84,9 +95,8 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
     sigmf->setup.node = (int)node;
     sigmf->setup.generation = generation;
     sigmf->setup.network_hash = (uint32_t)hash;
-    const char *origin = json_string_value(json_object_get(global, "cocast:origin"));
-    sigmf->origin = !origin ? NULL : strcmp(origin, "air") == 0 ? "air" : "hardware";
-    sigmf->network = json_incref(json_object_get(global, "cocast:network"));
+    sigmf->origin = origin ? origins[origin_index] : NULL;
+    sigmf->network = json_incref(cocast_json_given(global, "cocast:network"));
     return true;
 }
 
@@ -102,15 +112,20 @@ static bool read_segment(const json_t *capture, const char *field, struct cocast
         return false;
     if (last && !isnan(sigmf->frequency_hz) && frequency_hz != sigmf->frequency_hz)
         return cocast_fail(error, field, "the radio was retuned here; split the recording");
-    if (json_number_value(json_object_get(capture, "core:header_bytes")) > 0)
-        return cocast_fail(error, field, "headers among the samples are not supported");
     sigmf->frequency_hz = frequency_hz;
+    const json_t *broke = cocast_json_given(capture, "cocast:clock_broke");
+    if (!check_count(capture, field, "core:header_bytes", 0,
+                     "headers among the samples are not supported", error) ||
+        (broke && !cocast_read_flag(broke, cocast_field(field, "cocast:clock_broke").text,
+                                    &segment->clock_broke, error)))
+        return false;
 
-    segment->clock_broke = json_is_true(json_object_get(capture, "cocast:clock_broke"));
-    segment->stamp = segment->first_sample + (last ? last->stamp - last->first_sample : 0);
-    return !json_object_get(capture, "core:global_index") ||
-           read_whole(capture, field, "core:global_index", 0, largest_whole / 4, &segment->stamp,
-                      error);
+    /* A gap moves the index on, and nothing moves it back. */
+    const int64_t unbroken = segment->first_sample + (last ? last->stamp - last->first_sample : 0);
+    segment->stamp = unbroken;
+    return !cocast_json_given(capture, "core:global_index") ||
+           read_whole(capture, field, "core:global_index", last ? (double)unbroken : 0,
+                      largest_whole / 4, &segment->stamp, error);
 }
 
 static bool read_reports(const json_t *annotations, struct cocast_sigmf *sigmf,
@@ -118,14 +133,14 @@ static bool read_reports(const json_t *annotations, struct cocast_sigmf *sigmf,
 {
     size_t count = 0;
     for (size_t k = 0; k < json_array_size(annotations); k++)
-        count += json_object_get(json_array_get(annotations, k), "cocast:report") != NULL;
+        count += cocast_json_given(json_array_get(annotations, k), "cocast:report") != NULL;
     sigmf->reports = calloc(count + 1, sizeof *sigmf->reports);
     if (!sigmf->reports)
         return cocast_fail(error, "", "out of memory");
 
     for (size_t k = 0; k < json_array_size(annotations); k++) {
         const json_t *annotation = json_array_get(annotations, k);
-        const json_t *report = json_object_get(annotation, "cocast:report");
+        const json_t *report = cocast_json_given(annotation, "cocast:report");
         if (!report)
             continue;
         const struct cocast_field field = cocast_field_at("annotations", k);
@@ -139,15 +154,32 @@ static bool read_reports(const json_t *annotations, struct cocast_sigmf *sigmf,
     return true;
 }
 
+/* SigMF counts samples from `core:offset`, and we from the start of the file. */
+static bool count_from_file_start(const json_t *global, struct cocast_sigmf *sigmf,
+                                  struct cocast_error *error)
+{
+    double offset = 0;
+    if (!read_number(global, "global", "core:offset", 0, largest_whole, &offset, error))
+        return false;
+    /* Some programs set it, and count from 0 all the same. */
+    if (sigmf->segments[0].first_sample >= (int64_t)offset)
+        for (size_t k = 0; k < sigmf->segment_count; k++)
+            sigmf->segments[k].first_sample -= (int64_t)offset;
+    return true;
+}
+
 static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
                           struct cocast_error *error)
 {
-    const json_t *global = json_object_get(document, "global");
-    const json_t *captures = json_object_get(document, "captures");
-    if (!read_format(global, sigmf, error) ||
+    const json_t *global = cocast_json_given(document, "global");
+    const json_t *captures = cocast_json_given(document, "captures");
+    if (!check_count(global, "global", "cocast:format", 1, "this recording needs a newer cocast",
+                     error) ||
+        !read_format(global, sigmf, error) ||
+        (captures && !cocast_expect_array(captures, "captures", SIZE_MAX, error)) ||
         !read_number(global, "global", "core:sample_rate", 1, 1e12, &sigmf->sample_rate_hz, error))
         return false;
-    if (json_object_get(global, "cocast:network") && !read_extension(global, sigmf, error))
+    if (cocast_json_given(global, "cocast:network") && !read_extension(global, sigmf, error))
         return false;
 
     sigmf->segments = calloc(json_array_size(captures) + 1, sizeof *sigmf->segments);
@@ -157,22 +189,15 @@ static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
         if (!read_segment(json_array_get(captures, k), cocast_field_at("captures", k).text, sigmf,
                           error))
             return false;
-    return read_reports(json_object_get(document, "annotations"), sigmf, error);
+    return count_from_file_start(global, sigmf, error) &&
+           read_reports(cocast_json_given(document, "annotations"), sigmf, error);
 }
 
 bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error)
 {
     *sigmf = (struct cocast_sigmf){.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN};
-    /* The annotations make it far larger than a settings file may be. */
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return cocast_fail(error, "", "cannot open it: %s", strerror(errno));
-    json_error_t syntax;
-    json_t *document = json_loadf(file, JSON_REJECT_DUPLICATES, &syntax);
-    fclose(file);
-    if (!document)
-        return cocast_fail(error, "", "line %d: %s", syntax.line, syntax.text);
-    const bool read = read_document(document, sigmf, error);
+    json_t *document = cocast_json_read_large_file(path, MAX_META_MIB, error);
+    const bool read = document && read_document(document, sigmf, error);
     json_decref(document);
     return read;
 }

@@ -115,12 +115,13 @@ static void explain_shortfall(struct cocast_take *take)
 void cocast_take_run(struct cocast_take *take)
 {
     bool written = true;
+    int cause = 0;
     while (written && !take->tap.ended && !take->cancelled) {
         cocast_wait_for(&take->tap.filled, writing_period_s);
         written = write_blocks(take);
+        cause = errno;
         cocast_engine_tap_emptied(take->engine, &take->tap);
     }
-    int cause = errno;
     cocast_engine_untap(take->engine, &take->tap);
     if (written) {
         written = write_blocks(take) && fflush(take->data) == 0 && fsync(fileno(take->data)) == 0 &&

@@ -65,7 +65,7 @@ SAME = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16-be-without-bom": CLEAN.encode("utf-16-be"),
-    "upper-case": CLEAN.upper().replace("FALSE", "false"),
+    "upper-case": CLEAN.upper(),
     "blanks-round-a-name": edited('"qpsk"', '" QPSK "'),
     "number-in-quotes": edited("0.25", '"0.25"'),
     "whole-number-with-exponent": edited("64", "6.4e1"),
@@ -73,6 +73,8 @@ SAME = {
     "megahertz": edited("433.92e6", '"433.92 MHz"'),
     "prefix-alone": edited("433.92e6", '"433920k"'),
     "no-break-space": edited("433.92e6", '"0.43392\u00a0GHz"'),
+    "thin-space": edited("433.92e6", '"433.92\u2009MHz\u00a0"'),
+    "pythons-false": edited("false", "False"),
     "microseconds": edited("2e-6", '"2 \u00b5s"'),
     "typeset-minus": edited("-1.5", '"\u22121.5 dB"'),
     "format": edited("{", '{"format": 1,'),
@@ -95,6 +97,11 @@ SLIPS = {
     "decimal-comma": (edited("0.25", "0,25"), 7, "decimal point"),
     "repeated-key": (edited("0.25,", '0.25,\n"power_split": 0.5,'), 8, '"power_split" is repeated'),
     "repeated-in-another-case": (edited("0.25,", '0.25,\n"Power_Split": 0.5,'), 8, "repeated"),
+    "repeated-in-lower-case": (edited('"snr_db": -1.5,', '"SNR_dB": 0,\n"snr_db": 1,'), 15,
+                               '"snr_db" is repeated in another case'),
+    "repeated-long-key": (edited("-1.5,", "-1.5," + 2 * '\n"residual_offset_per_symbol": 0,'), 16,
+                          '"residual_offset_per_symbol" is repeated'),
+    "decimal-comma-in-a-list": (edited("0.5, -1", "0,05, -1"), 8, "decimal point"),
     "missing-comma": (edited("64,", "64"), 7, "not valid JSON"),
     "missing-comma-utf-16": (edited("64,", "64").encode("utf-16"), 7, "not valid JSON"),
     "cut-short": (CLEAN[:-3], 17, "ends before"),
@@ -144,6 +151,7 @@ def test_a_slip_of_syntax_gets_its_line_and_cause(read, slip):
     ("channel.links.1>3", {"gain_db": 0}, None, '"1-4"'),
     ("network.bench_channel.snr", 3, None, 'did you mean "snr_db"'),
     ("air.radios.1", "uhdd", None, "uhd"),
+    ("air.faults", [{"node": 9, "kind": "stall"}], "air.faults[0]", "node 9"),
 ])
 def test_a_value_that_cannot_be_gets_its_field_and_cause(read, key, value, field, cause):
     message = read(CLEAN, *set_options({key: value}), status=2)
@@ -174,6 +182,12 @@ def test_a_change_of_scheme_resets_its_settings_but_not_those_set_beside_it(read
     assert network["options"] == {"detection": "coherent"}
     assert "power_split" not in network and "coding_vectors" not in network
     assert network["modulation"] == "qpsk"
+
+
+def test_a_whole_network_does_not_undo_what_is_set_beside_it(read):
+    whole = json.dumps(json.loads(CLEAN)["network"])
+    network = read(CLEAN, "--set=network=" + whole, "--set=network.scheme=direct")["network"]
+    assert network["scheme"] == "direct"
 
 
 def test_naming_the_same_scheme_resets_nothing(read):
