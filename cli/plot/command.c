@@ -135,6 +135,7 @@ int cocast_plot_command(int argc, char **argv)
     if (figure.undrawn_count)
         fprintf(stderr, "cocast plot: points left out, with no errors and no bound: %d\n",
                 figure.undrawn_count);
+    figure.script_output = script ? output : NULL;
     if (script)
         cocast_figure_script(&figure, format, stdout);
     else if (!draw(&figure, format, output, &error))

@@ -2,6 +2,7 @@
 #include "cli/plot/figure.h"
 #include "cli/plot/table.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <string.h>
 
@@ -78,21 +79,44 @@ static bool read_category(struct cocast_figure *figure, const char *name, double
     return true;
 }
 
+/* An axis of numbers has come to a name, as in 0.1, 0.3, auto. */
+static bool turn_into_categories(struct cocast_figure *figure, struct cocast_error *error)
+{
+    for (int i = 0; i < figure->point_count; i++) {
+        char name[32];
+        snprintf(name, sizeof name, "%.10g", figure->points[i].x);
+        if (!read_category(figure, name, &figure->points[i].x, error))
+            return false;
+    }
+    return true;
+}
+
+/* "8psk" is a name. "1,500" and "07-May" are numbers that a spreadsheet has spoilt. */
+static bool is_name(const char *text)
+{
+    const char *rest = text + strspn(text, "0123456789");
+    return isalpha((unsigned char)*rest) || (rest == text && strspn(text, "[{") > 0);
+}
+
 static bool read_x(struct cocast_figure *figure, const struct cocast_table_row *row, double *x,
                    struct cocast_error *error)
 {
     const char *axis = cocast_table_text(row, "axis");
-    const bool own_axis = !figure->x_column && *axis && !strstr(axis, "snr_db");
+    const bool own_axis = !figure->x_column && *axis && !strcasestr(axis, "snr_db");
     const char *column = own_axis ? "value" : figure->x_column ? figure->x_column : "snr_db";
     if (!own_axis)
         axis = column;
-    if (*figure->axis && strcmp(figure->axis, axis) != 0)
+    if (*figure->axis && strcasecmp(figure->axis, axis) != 0)
         return cocast_fail(error, "", "this runs along %s, and the curves before it along %s", axis,
                            figure->axis);
     snprintf(figure->axis, sizeof figure->axis, "%s", axis);
     const bool is_number = cocast_table_number(row, column, x, error);
-    if (own_axis && (figure->category_count || (!is_number && !figure->point_count)))
-        return read_category(figure, cocast_table_text(row, column), x, error);
+    const char *text = cocast_table_text(row, column);
+    if (own_axis && !is_number && is_name(text))
+        return (figure->category_count || turn_into_categories(figure, error)) &&
+               read_category(figure, text, x, error);
+    if (is_number && *text && figure->category_count)
+        return read_category(figure, text, x, error);
     return is_number && (!isnan(*x) || cocast_fail(error, column, "is missing"));
 }
 

@@ -42,6 +42,7 @@ struct cocast_figure {
     const char *x_column; /* NULL: a campaign's axis, or else snr_db */
     const char *y_column;
     const char *title;
+    const char *script_output; /* the file that the script is to write; NULL for its output */
 
     char axis[COCAST_TRAIT_SIZE];
     int category_count; /* where x is a name and not a number */

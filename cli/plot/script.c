@@ -53,6 +53,17 @@ static void write_string(FILE *out, const char *text)
     fputs("\" ", out);
 }
 
+/* A tick's label is a format for its number. */
+static void write_tick_label(FILE *out, const char *text)
+{
+    char label[2 * COCAST_TRAIT_SIZE], *end = label;
+    for (; *text; *end++ = *text++)
+        if (*text == '%')
+            *end++ = '%';
+    *end = '\0';
+    write_string(out, label);
+}
+
 static bool all_share(const struct cocast_figure *figure, int trait)
 {
     for (int i = 1; i < figure->curve_count; i++)
@@ -241,7 +252,7 @@ static void write_axes(const struct cocast_figure *figure, const struct extent *
     }
     for (int i = 0; i < figure->category_count; i++) {
         fputs(i ? "set xtics add (" : "set xtics noenhanced (", out);
-        write_string(out, figure->categories[i]);
+        write_tick_label(out, figure->categories[i]);
         fprintf(out, "%d)\n", i);
     }
 }
@@ -266,7 +277,8 @@ static void write_curve(const struct cocast_figure *figure, const struct extent 
 {
     const int style = style_of(figure, curve);
     const char *colour = colours[style % COCAST_COUNT(colours)];
-    const bool simulated = !strcmp(figure->curves[curve].traits[COCAST_TRAIT_ORIGIN], "simulated");
+    const bool simulated =
+        strcasecmp(figure->curves[curve].traits[COCAST_TRAIT_ORIGIN], "simulated") == 0;
     char look[64], label[LABEL_SIZE];
     snprintf(look, sizeof look, "pointtype %d dashtype %s",
              filled_marks[style % COCAST_COUNT(filled_marks)] - simulated,
@@ -290,6 +302,11 @@ void cocast_figure_script(struct cocast_figure *figure, const char *format, FILE
     for (int layer = 0; layer < LAYERS; layer++)
         legend_rows += extent.any[layer] && layers[layer].legend;
     write_page(format, legend_rows, out);
+    if (figure->script_output) {
+        fputs("set output ", out);
+        write_string(out, figure->script_output);
+        fputc('\n', out);
+    }
     write_axes(figure, &extent, out);
     for (int curve = 0; curve < figure->curve_count; curve++)
         for (int layer = 0; layer < LAYERS; layer++)

@@ -29,7 +29,8 @@ struct reader {
     void *context;
     struct cocast_error *error;
     bool failed;
-    int filled; /* how many of the row's cells reach to its last one that is not empty */
+    int line, row_line; /* the one being read, and the one on which the row began */
+    int filled;         /* how many of the row's cells reach to its last one that is not empty */
 };
 
 static int find_column(const struct cells *header, const char *name)
@@ -153,6 +154,18 @@ static bool take_header(struct reader *reader)
     return true;
 }
 
+/* Not a spreadsheet's #N/A or ####, nor a series called "#1" in the first column: a point must not
+ * be left out unnoticed. */
+static bool is_comment(const struct reader *reader)
+{
+    const struct cocast_table_row *row = &reader->row;
+    const char *first = row->cells.text[0];
+    const bool is_whole_row = reader->filled > 1 && row->cells.count >= row->header.count;
+    const bool is_point_left_out = strcasecmp(row->header.text[0], "snr_db") == 0 &&
+                                   first[1] != '#' && !isupper((unsigned char)first[1]);
+    return first[0] == '#' && (!is_whole_row || is_point_left_out);
+}
+
 /* A row that is too long or too short may have its cells under the wrong names. */
 static bool take_row(struct reader *reader)
 {
@@ -160,7 +173,7 @@ static bool take_row(struct reader *reader)
     const int key = find_column(&row->cells, KEY_COLUMN);
     if (key >= 0 && (row->header.count == 0 || cocast_table_has(row, row->cells.text[0])))
         return take_header(reader);
-    if (row->header.count == 0 || reader->filled == 0 || row->cells.text[0][0] == '#')
+    if (row->header.count == 0 || reader->filled == 0 || is_comment(reader))
         return true;
     if (reader->filled > row->header.count || row->cells.count < row->header.count)
         return cocast_fail(reader->error, "", "the header has %d cells, but this row has %d",
@@ -174,6 +187,7 @@ static void end_row(int terminator, void *context)
     struct reader *reader = context;
     reader->failed = reader->failed || !take_row(reader);
     reader->row.cells.count = reader->filled = 0;
+    reader->row_line = reader->line + 1;
 }
 
 /* The character that stands beside the key column's name. */
@@ -199,20 +213,24 @@ static bool read_lines(const char *text, struct reader *reader)
     struct csv_parser parser;
     csv_init(&parser, 0);
     csv_set_delim(&parser, find_delimiter(text));
-    int line = 0;
     while (*text && !reader->failed) {
         size_t length = strcspn(text, "\r\n");
+        reader->line++;
+        reader->row_line += length == 0 && reader->row_line == reader->line;
         length += strncmp(text + length, "\r\n", 2) == 0 ? 2 : text[length] != '\0';
         if (csv_parse(&parser, text, length, end_cell, end_row, reader) != length)
             reader->failed = !cocast_fail(reader->error, "", "out of memory");
         text += length;
-        line++;
     }
-    csv_fini(&parser, end_cell, end_row, reader);
+    csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
+    if (csv_fini(&parser, end_cell, end_row, reader) != 0 && !reader->failed) {
+        reader->line = reader->row_line;
+        reader->failed = !cocast_fail(reader->error, "", "a quote in this row is never closed");
+    }
     csv_free(&parser);
     const struct cocast_error *cause = reader->error;
     if (reader->failed)
-        return cocast_fail(reader->error, "", "line %d: %s%s%s", line, cause->field,
+        return cocast_fail(reader->error, "", "line %d: %s%s%s", reader->line, cause->field,
                            *cause->field ? ": " : "", cause->message);
     return reader->row.header.count > 0 ||
            cocast_fail(reader->error, "",
@@ -225,7 +243,7 @@ bool cocast_table_read(const char *bytes, size_t length,
                        void *context, struct cocast_error *error)
 {
     char *text = cocast_decode_text(bytes, &length, "CP1252", error);
-    struct reader reader = {.take = take, .context = context, .error = error};
+    struct reader reader = {.take = take, .context = context, .error = error, .row_line = 1};
     const bool read = text && (strlen(text) == length
                                    ? read_lines(text, &reader)
                                    : cocast_fail(error, "", "this is not text; save it as CSV"));
