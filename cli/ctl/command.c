@@ -14,6 +14,8 @@
 /* Options that only some actions take. */
 enum { FORCE = 1, WINDOW = 2, SETS = 4, COUNT = 8, ANY_NUMBER = COCAST_MAX_WORDS };
 
+enum { TIMEOUT_S = 60, STOP_TIMEOUT_S = 10 };
+
 struct action {
     const char *name, *operands;
     int min_operands, max_operands;
@@ -46,9 +48,9 @@ static struct path path_of(const struct ctl *ctl, const char *pattern)
 static int show(const struct ctl *ctl, const struct action *action, const struct cocast_call *call)
 {
     if (!call->answer)
-        fwrite(call->text ? call->text : "", 1, call->length, stdout);
+        ctl_print_answer(call->text ? call->text : "", call->length);
     else if (ctl->json || !action->view)
-        cocast_json_print(stdout, call->answer);
+        ctl_print_json(call->answer, true);
     else
         action->view(call->answer);
     return json_is_false(json_object_get(call->answer, "complete")) ? COCAST_EXIT_FAILED
@@ -56,13 +58,12 @@ static int show(const struct ctl *ctl, const struct action *action, const struct
 }
 
 /* Takes `body` over. */
-static int send_and_show(struct ctl *ctl, const struct action *action, const char *method,
-                         json_t *body)
+static int call_and_show(struct ctl *ctl, const struct action *action, const char *method,
+                         const char *path, json_t *body)
 {
     char condition[48];
     snprintf(condition, sizeof condition, "If-Match: \"%lld\"", (long long)ctl->if_generation);
-    const struct path path = path_of(ctl, action->path);
-    struct cocast_call call = {method, .path = path.text, .body = body,
+    struct cocast_call call = {method, .path = path, .body = body,
                                .header = ctl->if_generation >= 0 ? condition : NULL};
     int status = ctl_call(ctl, &call);
     if (status == COCAST_EXIT_OK)
@@ -70,6 +71,12 @@ static int send_and_show(struct ctl *ctl, const struct action *action, const cha
     cocast_calls_clear(&call, 1);
     json_decref(body);
     return status;
+}
+
+static int send_and_show(struct ctl *ctl, const struct action *action, const char *method,
+                         json_t *body)
+{
+    return call_and_show(ctl, action, method, path_of(ctl, action->path).text, body);
 }
 
 static int plain(struct ctl *ctl, const struct action *action)
@@ -87,15 +94,16 @@ static int with_settings(struct ctl *ctl, const struct action *action)
     return patch ? send_and_show(ctl, action, action->method, patch) : COCAST_EXIT_BAD_INPUT;
 }
 
-/* Any node will do, so if this host's own is down, the others in its file are tried. */
+/* Any node will do, so if this host's own is down or hangs, the others in its file are tried. */
 static int stop(struct ctl *ctl, const struct action *action)
 {
+    ctl->timeout_s = STOP_TIMEOUT_S;
     struct cocast_call call = {action->method, .path = action->path};
     int status = ctl_call(ctl, &call);
     const char *id;
     json_t *url;
     json_object_foreach (ctl->peers, id, url) {
-        if (call.status || !json_is_string(url) || strcmp(json_string_value(url), ctl->url) == 0)
+        if (call.status || strcasecmp(json_string_value(url), ctl->url) == 0)
             continue;
         cocast_calls_clear(&call, 1);
         call = (struct cocast_call){action->method, json_string_value(url), .path = action->path};
@@ -156,9 +164,7 @@ static int watch(struct ctl *ctl, const struct action *action)
         if (!nodes)
             return COCAST_EXIT_FAILED;
         if (ctl->json) {
-            char *line = cocast_json_text(nodes, false);
-            puts(line ? line : "null");
-            free(line);
+            ctl_print_json(nodes, false);
         } else {
             fputs(isatty(STDOUT_FILENO) ? "\033[H\033[J" : shown ? "\n" : "", stdout);
             action->view(nodes);
@@ -189,20 +195,17 @@ static int start_campaign(struct ctl *ctl, const struct action *action)
 }
 
 /* Never over a file that exists, and nothing is left of a failure. */
-static int download(struct ctl *ctl, const char *part)
+static int download(struct ctl *ctl, const char *part, const char *name)
 {
-    char path[256], name[256];
+    char path[256];
     snprintf(path, sizeof path, "recordings/%.128s/%s", ctl->operands[0], part);
-    snprintf(name, sizeof name, "%.128s.sigmf-%s", ctl->operands[0], part);
     struct cocast_call call = {"GET", .path = path, .download = fopen(name, "wxe")};
     int status = call.download ? ctl_call(ctl, &call) : COCAST_EXIT_FAILED;
     if (!call.download || fclose(call.download) != 0) {
         fprintf(stderr, "cocast ctl: %s: %s\n", name, strerror(errno));
         status = COCAST_EXIT_FAILED;
     }
-    if (status == COCAST_EXIT_OK)
-        puts(name);
-    else if (call.download)
+    if (status != COCAST_EXIT_OK && call.download)
         remove(name);
     cocast_calls_clear(&call, 1);
     return status;
@@ -211,8 +214,18 @@ static int download(struct ctl *ctl, const char *part)
 static int fetch_recording(struct ctl *ctl, const struct action *action)
 {
     (void)action;
-    const int status = download(ctl, "meta");
-    return status == COCAST_EXIT_OK ? download(ctl, "data") : status;
+    char meta[256], data[256];
+    snprintf(meta, sizeof meta, "%.128s.sigmf-meta", ctl->operands[0]);
+    snprintf(data, sizeof data, "%.128s.sigmf-data", ctl->operands[0]);
+    int status = download(ctl, "meta", meta);
+    if (status != COCAST_EXIT_OK)
+        return status;
+    status = download(ctl, "data", data);
+    if (status == COCAST_EXIT_OK)
+        printf("%s\n%s\n", meta, data);
+    else
+        remove(meta);
+    return status;
 }
 
 static int call_any(struct ctl *ctl, const struct action *action)
@@ -229,13 +242,7 @@ static int call_any(struct ctl *ctl, const struct action *action)
                                     : cocast_json_read_file(text, &error);
     if (text && !body)
         return cocast_report(text, &error, COCAST_EXIT_BAD_INPUT);
-    struct cocast_call call = {method, .path = ctl->operands[1], .body = body};
-    int status = ctl_call(ctl, &call);
-    if (status == COCAST_EXIT_OK)
-        status = show(ctl, action, &call);
-    cocast_calls_clear(&call, 1);
-    json_decref(body);
-    return status;
+    return call_and_show(ctl, action, method, ctl->operands[1], body);
 }
 
 #define NOTHING "", 0, 0
@@ -392,7 +399,7 @@ static int run(struct ctl *ctl, const struct cocast_words *words)
 
 int cocast_ctl_command(int argc, char **argv)
 {
-    struct ctl ctl = {.if_generation = -1, .count = -1};
+    struct ctl ctl = {.timeout_s = TIMEOUT_S, .if_generation = -1, .count = -1};
     const struct cocast_flag flags[] = {
         {"url", "URL", "the node: a port on this host, HOST:PORT, or a whole address",
          .text = &ctl.given_url},

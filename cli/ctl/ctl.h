@@ -18,6 +18,7 @@ struct ctl {
     int operand_count;
 
     struct cocast_client *client;
+    double timeout_s; /* for each call */
     char url[COCAST_CTL_URL_SIZE];
     json_t *peers; /* from the daemon's file, if that chose the node */
 };

@@ -1,5 +1,4 @@
-/* `cocast ctl doctor`: asks every node about itself and about every other, and says what to mend.
- */
+/* `cocast ctl doctor`: asks every node about itself and the others, and says what to mend. */
 #include "cli/ctl/ctl.h"
 
 #include "api/words.h"
@@ -152,7 +151,7 @@ static int report(const struct ctl *ctl, json_t *findings)
     }
     json_t *document = json_pack("{sb sO}", "healthy", problems == 0, "findings", findings);
     if (ctl->json)
-        cocast_json_print(stdout, document);
+        ctl_print_json(document, true);
     else if (problems)
         printf("\n%zu problem%s\n", problems, problems == 1 ? "" : "s");
     json_decref(document);

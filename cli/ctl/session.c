@@ -2,6 +2,8 @@
 #include "cli/ctl/ctl.h"
 
 #include "api/tokens.h"
+#include "api/value.h"
+#include "api/words.h"
 #include "cli/ctl/view.h"
 
 #include <limits.h>
@@ -13,7 +15,7 @@
 #define DEFAULT_CONFIG "/etc/cocast/cocastd.json"
 #define DEFAULT_LISTEN "127.0.0.1:8700"
 
-static const struct cocast_patience patience = {.timeout_s = 60};
+enum { DOWNLOAD_TIMEOUT_S = 86400 };
 
 int ctl_misuse(const char *format, ...)
 {
@@ -31,6 +33,13 @@ static const char *text_of(const json_t *object, const char *key)
     return json_string_value(cocast_json_member(object, key));
 }
 
+/* NULL if it is unset or empty. */
+static const char *from_environment(const char *name)
+{
+    const char *value = getenv(name);
+    return value && *value ? value : NULL;
+}
+
 /* "8704", "lab1:8700" and "http://lab1:8700/" all name a node. */
 static void set_url(struct ctl *ctl, const char *scheme, const char *address)
 {
@@ -45,25 +54,41 @@ static void set_url(struct ctl *ctl, const char *scheme, const char *address)
 /* With TLS only the listed name matches the certificate. */
 static void use_own_node(struct ctl *ctl, const json_t *config)
 {
-    char id[24];
-    snprintf(id, sizeof id, "%.0f", json_number_value(cocast_json_member(config, "node")));
+    int node = 0;
+    cocast_read_integer(cocast_json_member(config, "node"), "", 1, COCAST_MAX_NODES, &node, NULL);
+    char id[12];
+    snprintf(id, sizeof id, "%d", node);
     const bool secure = text_of(cocast_json_member(config, "tls"), "certificate_file");
     const char *listed = text_of(cocast_json_member(config, "peers"), id);
     const char *listen = text_of(config, "listen") ? text_of(config, "listen") : DEFAULT_LISTEN;
     if (strncmp(listen, "0.0.0.0:", 8) == 0 || strncmp(listen, "[::]:", 5) == 0)
         listen = strrchr(listen, ':') + 1;
     set_url(ctl, secure ? "https://" : "http://", secure && listed ? listed : listen);
-    ctl->peers = json_incref(cocast_json_member(config, "peers"));
+}
+
+/* The file's peers, each without a final slash. */
+static json_t *read_peers(const json_t *config)
+{
+    json_t *peers = json_object(), *peer;
+    const char *id;
+    json_object_foreach (cocast_json_member(config, "peers"), id, peer) {
+        const char *url = json_string_value(peer);
+        const size_t length = json_string_length(peer);
+        if (length > 0)
+            json_object_set_new(peers, id, json_stringn(url, length - (url[length - 1] == '/')));
+    }
+    return peers;
 }
 
 static bool is_listed(const json_t *config, const char *url)
 {
-    const char *key;
-    json_t *peer;
-    json_object_foreach (cocast_json_member(config, "peers"), key, peer)
-        if (json_is_string(peer) && strcmp(json_string_value(peer), url) == 0)
-            return true;
-    return false;
+    json_t *peers = read_peers(config), *peer;
+    const char *id;
+    bool listed = false;
+    json_object_foreach (peers, id, peer)
+        listed |= strcasecmp(json_string_value(peer), url) == 0;
+    json_decref(peers);
+    return listed;
 }
 
 /* `given`, or else a path in the daemon's file, which may be relative to that. NULL for neither. */
@@ -81,9 +106,9 @@ static int use_token(struct ctl *ctl, const char *path)
 {
     struct cocast_tokens tokens;
     struct cocast_error error;
-    const char *from_environment = getenv("COCAST_TOKEN");
-    if (from_environment && !ctl->token_file)
-        cocast_client_set_token(ctl->client, from_environment);
+    const char *given = from_environment("COCAST_TOKEN");
+    if (given && !ctl->token_file)
+        cocast_client_set_token(ctl->client, given);
     else if (path && !cocast_tokens_read(path, &tokens, &error))
         return ctl_misuse("no token: %s", error.message);
     else if (path)
@@ -94,12 +119,16 @@ static int use_token(struct ctl *ctl, const char *path)
 /* The file's token goes only to the nodes that the file names. */
 static int connect_with(struct ctl *ctl, const char *config_path, const json_t *config)
 {
-    const char *url = ctl->given_url || ctl->config_path ? ctl->given_url : getenv("COCAST_URL");
-    if (url)
+    const char *url =
+        ctl->given_url || ctl->config_path ? ctl->given_url : from_environment("COCAST_URL");
+    if (url) {
         set_url(ctl, "http://", url);
-    else
+    } else {
         use_own_node(ctl, config);
-    if (strncmp(ctl->url, "http://", 7) != 0 && strncmp(ctl->url, "https://", 8) != 0)
+        ctl->peers = read_peers(config);
+    }
+    if ((url && !*url) ||
+        (strncasecmp(ctl->url, "http://", 7) != 0 && strncasecmp(ctl->url, "https://", 8) != 0))
         return ctl_misuse("--url: write a port, HOST:PORT, or an http:// or https:// address");
     if (url && !is_listed(config, ctl->url))
         config = NULL;
@@ -120,6 +149,9 @@ int ctl_connect(struct ctl *ctl)
     json_t *config = cocast_json_read_file(path, &error);
     if (!config && ctl->config_path)
         return cocast_report(path, &error, COCAST_EXIT_BAD_INPUT);
+    /* A file that is being edited must not stand in the way of a stop. */
+    if (!config && !ctl->given_url && access(path, F_OK) == 0)
+        cocast_report("cocast ctl: warning: " DEFAULT_CONFIG, &error, COCAST_EXIT_OK);
     const int status = connect_with(ctl, path, config);
     json_decref(config);
     return status;
@@ -138,8 +170,9 @@ void ctl_try(struct ctl *ctl, struct cocast_call *call)
     snprintf(path, sizeof path, "%s%s", given[0] == '/' ? "" : "/api/v1/", given);
     call->path = path;
     call->url = call->url ? call->url : ctl->url;
-    cocast_client_call(ctl->client, call, 1,
-                       call->download ? (struct cocast_patience){.timeout_s = 86400} : patience);
+    cocast_client_call(
+        ctl->client, call, 1,
+        (struct cocast_patience){call->download ? DOWNLOAD_TIMEOUT_S : ctl->timeout_s, 0});
     call->path = given;
 }
 
@@ -158,7 +191,7 @@ int ctl_call(struct ctl *ctl, struct cocast_call *call)
     if (cocast_call_succeeded(call))
         return COCAST_EXIT_OK;
     if (ctl->json && call->answer)
-        cocast_json_print(stdout, call->answer);
+        ctl_print_json(call->answer, true);
     fputs("cocast ctl: ", stderr);
     ctl_print_text(stderr, call->failure);
     fputc('\n', stderr);
@@ -176,34 +209,19 @@ json_t *ctl_get(struct ctl *ctl, const char *path)
     return answer;
 }
 
-/* A value that only looks like JSON is a mistake, not a name. */
-static json_t *read_value(const char *text, struct cocast_error *error)
-{
-    json_t *value = cocast_json_parse(text, strlen(text), error);
-    return value || strspn(text, "{[") ? value : json_string(text);
-}
-
 static bool assign(json_t *patch, const char *assignment, const char *part)
 {
-    const char *equals = strchr(assignment, '='), *key = assignment;
+    const bool has_part =
+        strncasecmp(assignment, part, strlen(part)) == 0 && assignment[strlen(part)] == '.';
+    const char *key = assignment + (has_part ? strlen(part) + 1 : 0), *equals = strchr(key, '=');
     struct cocast_error error = {.message = "write KEY=VALUE"};
-    json_t *value = equals && equals != assignment ? read_value(equals + 1, &error) : NULL;
+    json_t *value = equals ? cocast_json_parse_word(equals + 1, &error) : NULL;
     if (!value)
         return !ctl_misuse("%s: %s", assignment, error.message);
-    if (strncmp(key, part, strlen(part)) == 0 && key[strlen(part)] == '.')
-        key += strlen(part) + 1;
-    for (;;) {
-        char name[128];
-        const size_t length = strcspn(key, ".=");
-        snprintf(name, sizeof name, "%.*s", (int)length, key);
-        if (key[length] == '=')
-            return json_object_set_new(patch, name, value) == 0 ||
-                   !ctl_misuse("%s: the key is not text", assignment);
-        if (!json_is_object(json_object_get(patch, name)))
-            json_object_set_new(patch, name, json_object());
-        patch = json_object_get(patch, name);
-        key += length + 1;
-    }
+    json_t *nested = cocast_json_nest(key, (size_t)(equals - key), value);
+    const bool assigned = nested && json_object_update_recursive(patch, nested) == 0;
+    json_decref(nested);
+    return assigned || !ctl_misuse("%s: write KEY=VALUE", assignment);
 }
 
 json_t *ctl_patch_from_operands(const struct ctl *ctl, const char *part)

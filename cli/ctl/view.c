@@ -1,10 +1,12 @@
 #include "cli/ctl/view.h"
 
+#include "api/text.h"
 #include "api/words.h"
 #include "dsp/types.h"
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { MAX_COLUMNS = 10 };
 
@@ -16,8 +18,24 @@ struct column {
 
 void ctl_print_text(FILE *out, const char *text)
 {
-    for (const char *c = text; *c; c++)
-        fputc((unsigned char)*c < ' ' || *c == '\x7f' ? '?' : *c, out);
+    cocast_print_plain(out, text, "");
+}
+
+void ctl_print_answer(const char *text, size_t length)
+{
+    if (isatty(STDOUT_FILENO))
+        cocast_print_plain(stdout, text, "\n");
+    else
+        fwrite(text, 1, length, stdout);
+}
+
+void ctl_print_json(const json_t *document, bool indented)
+{
+    char *text = cocast_json_text(document, indented);
+    if (text)
+        ctl_print_answer(text, strlen(text));
+    putchar('\n');
+    free(text);
 }
 
 json_t *ctl_member(const json_t *object, const char *path)
@@ -220,6 +238,10 @@ void ctl_view_counters(const json_t *counters)
     putchar('\n');
     print_table(links, ctl_member(counters, "links"));
     view_faults(counters);
+    if (ctl_member(counters, "traffic")) {
+        putchar('\n');
+        view_members(counters, (const char *const[]){"traffic", NULL});
+    }
 }
 
 void ctl_view_nodes(const json_t *nodes)
@@ -357,5 +379,14 @@ void ctl_view_recordings(const json_t *list)
                                             {"BYTES", "bytes", AS_IS},
                                             {"DESCRIPTION", "description", AS_IS},
                                             {0}};
-    print_table(columns, ctl_member(list, "recordings"));
+    json_t *rows = json_deep_copy(ctl_member(list, "recordings")), *row;
+    size_t i;
+    /* What it holds, which is less than was asked for if it ended early. */
+    json_array_foreach (rows, i, row)
+        json_object_set_new(
+            row, "duration_s",
+            cocast_json_number(json_number_value(ctl_member(row, "samples")) /
+                               json_number_value(ctl_member(row, "sample_rate_hz"))));
+    print_table(columns, rows);
+    json_decref(rows);
 }

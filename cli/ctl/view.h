@@ -4,8 +4,13 @@
 
 #include "api/json.h"
 
-/* A node's text must not steer the terminal, so control characters become '?'. */
+/* One line of a node's text, which must not steer the terminal. */
 void ctl_print_text(FILE *out, const char *text);
+
+/* A whole answer on standard output: byte for byte into a file or a pipe, but to a terminal without
+ * the control characters that users' text may hold. */
+void ctl_print_answer(const char *text, size_t length);
+void ctl_print_json(const json_t *document, bool indented);
 
 /* The member at "a.b", or NULL; and the same as text, or "". */
 json_t *ctl_member(const json_t *object, const char *path);
