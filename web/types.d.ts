@@ -220,6 +220,7 @@ interface Recording {
   state: string;
   detail: string;
   description: string;
-  duration_s: number;
+  samples: number;
+  sample_rate_hz: number;
   bytes: number;
 }

@@ -18,7 +18,9 @@ export function parseValues(text) {
   const whole = parseValue(text);
   if (Array.isArray(whole)) return whole;
   if (!text.includes(':')) {
-    const values = text.split(/[,;]/).map(parseValue).filter((value) => value !== null);
+    // In "2,5; 7,5" and "2,5, 7,5" a bare comma is a decimal one, which the node then explains.
+    const separator = /;|,\s/.test(text) ? /;|,\s|,$/ : /,/;
+    const values = text.split(separator).map(parseValue).filter((value) => value !== null);
     return values.length ? values : new Unreadable('give values, such as 5:25:5 or 0.1, 0.2');
   }
   const parts = text.split(':').map(parseValue);

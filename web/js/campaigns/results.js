@@ -9,6 +9,8 @@ import {watchWidth} from '../width.js';
 import {axisTitle, plotCampaign, pointsSoFar, valueText} from './plot.js';
 
 const EXPORT_WIDTH = 640;
+/** XML has no way to write these, and one in a label would spoil the whole file. */
+const NOT_IN_XML = /[\p{Cc}\ufffe\uffff]/gu;
 
 /** @type {Record<string, string>} */
 const FLAGS = {
@@ -70,7 +72,8 @@ function doubts(campaign) {
 /** @param {Campaign} campaign */
 function svgFile(campaign) {
   const picture = plotCampaign({...campaign, progress: undefined}, EXPORT_WIDTH, lightPalette());
-  return new Blob([new XMLSerializer().serializeToString(picture)], {type: 'image/svg+xml'});
+  const text = new XMLSerializer().serializeToString(picture).replace(NOT_IN_XML, ' ');
+  return new Blob([text], {type: 'image/svg+xml'});
 }
 
 /** @param {() => void} changed called after a cancellation or a deletion */

@@ -46,14 +46,15 @@ export function createRecordings() {
   }
 
   /** @param {Recording} recording */
-  function entry({id, state, detail, description, duration_s: seconds, bytes}) {
+  function entry({id, state, detail, description, samples, sample_rate_hz: rateHz, bytes}) {
     const path = `/recordings/${encodeURIComponent(id)}`;
     /** @param {string} label @param {string} part */
     const fetcher = (label, part) => button(label, () => attempt(
       fetchFile(`${path}/${part}`).then((file) => download(`${id}.sigmf-${part}`, file))),
     {disabled: state === 'recording'});
     const remove = () => confirm(`Delete ${id}?`) && attempt(request('DELETE', path));
-    const measures = state !== 'recording' && `${format.significant(seconds)} s, ${size(bytes)}`;
+    const measures = state !== 'recording' &&
+      `${format.significant(samples / rateHz)} s, ${size(bytes)}`;
     return el('li', {},
       el('div', {},
         el('p', {class: 'status-line'}, id, el('span', {class: `state ${state}`}, state)),
