@@ -166,6 +166,27 @@ static void cut(struct reading *const *readings, int count, struct cocast_engine
     }
 }
 
+static bool holds_its_faults(const struct packet_reading *first,
+                             const struct cocast_packet_counters *packets)
+{
+    const struct cocast_errors *sum = &packets->tally.sum;
+    const uint64_t errors = sum->bit_errors - first->errors.bit_errors;
+    const uint64_t spoilt_errors = packets->spoilt_bit_errors - first->spoilt_bit_errors;
+    const uint64_t right = sum->bits - first->errors.bits - errors;
+    const uint64_t spoilt_right = packets->spoilt_bits - first->spoilt_bits - spoilt_errors;
+    return spoilt_errors <= errors && spoilt_right <= right;
+}
+
+/* A peer's report can spoil rounds that were counted before the window began. The window must not
+ * set apart more than it holds. */
+static bool can_start_at(const struct reading *first, const struct cocast_counters *counters)
+{
+    COCAST_EACH_NODE (source, counters->sources)
+        if (!holds_its_faults(&first->packets[source], &counters->by_source[source]))
+            return false;
+    return holds_its_faults(&first->packets[TOTAL], &counters->total);
+}
+
 /* How many readings were taken no later than `time_s`. */
 static int count_until(const struct cocast_history *history, double time_s)
 {
@@ -179,8 +200,10 @@ void cocast_history_window(struct cocast_history *history, double window_s,
                            struct cocast_engine_snapshot *snapshot)
 {
     pthread_mutex_lock(&history->lock);
-    const int first = count_until(history, snapshot->radio_time_s - window_s) - 1;
+    int first = count_until(history, snapshot->radio_time_s - window_s) - 1;
     const int end = count_until(history, nextafter(snapshot->radio_time_s, 0));
+    while (first >= 0 && !can_start_at(history->order[first], &snapshot->counters))
+        first--;
     if (history->counter_starts == snapshot->counter_starts && first >= 0 && first < end)
         cut(history->order + first, end - first, snapshot);
     pthread_mutex_unlock(&history->lock);
