@@ -1,14 +1,13 @@
 #include "api/tokens.h"
 
-#include <errno.h>
+#include "api/text.h"
+
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-#define SPACES " \t\r\n"
-#define BYTE_ORDER_MARK "\xef\xbb\xbf"
-
-enum { MAX_LINES = 1000 };
+#define SPACES " \t"
 
 static bool is_sendable(const char *token)
 {
@@ -33,6 +32,8 @@ static const char *take_line(char *line, struct cocast_tokens *tokens)
     const char *extra = strtok_r(NULL, SPACES, &rest);
     if (!token || token[0] == '#' || (extra && extra[0] != '#'))
         return "write one token on a line, or \"read-only TOKEN\"";
+    if (strchr("\"'", token[0]) || strncmp(token, "\u201c", 2) == 0) /* or another curly one */
+        return "write the token without quotes";
     if (!is_sendable(token))
         return "a token is at most 256 printable ASCII characters";
     if (place[0])
@@ -41,18 +42,37 @@ static const char *take_line(char *line, struct cocast_tokens *tokens)
     return NULL;
 }
 
+/* As take_line(). A line ends with LF, CR or both; `*number` is left at the last one read. */
+static const char *take_lines(char *text, size_t length, struct cocast_tokens *tokens, int *number)
+{
+    for (char *line = text, *end = text + length; line < end;) {
+        char *stop = line + strcspn(line, "\r\n");
+        char *next = stop + (strncmp(stop, "\r\n", 2) == 0 ? 2 : 1);
+        ++*number;
+        if (!*stop && stop < end)
+            return "this is not text; save it as UTF-8";
+        *stop = '\0';
+        const char *fault = take_line(line, tokens);
+        if (fault)
+            return fault;
+        line = next;
+    }
+    return NULL;
+}
+
 bool cocast_tokens_read(const char *path, struct cocast_tokens *tokens, struct cocast_error *error)
 {
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return cocast_fail(error, "", "%s: %s", path, strerror(errno));
+    struct cocast_error cause;
+    size_t length;
+    char *bytes = cocast_read_bytes(path, 1, &length, &cause);
+    char *text = bytes ? cocast_decode_text(bytes, &length, NULL, &cause) : NULL;
+    free(bytes);
+    if (!text)
+        return cocast_fail(error, "", "%s: %s", path, cause.message);
     *tokens = (struct cocast_tokens){0};
-    char line[4096];
-    const char *fault = NULL;
     int number = 0;
-    while (!fault && number++ < MAX_LINES && fgets(line, sizeof line, file))
-        fault = take_line(line + (strncmp(line, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0), tokens);
-    fclose(file);
+    const char *fault = take_lines(text, length, tokens, &number);
+    free(text);
     if (fault)
         return cocast_fail(error, "", "%s: line %d: %s", path, number, fault);
     if (!tokens->full[0][0] && !tokens->read_only[0])
