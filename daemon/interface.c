@@ -66,6 +66,8 @@ struct cocast_node_interface cocast_node_interface(struct cocast_node *node)
         .set_stopped = cocast_node_set_stopped,
         .channel = cocast_node_channel,
         .radio = cocast_node_radio,
+        .change_channel = cocast_node_change_channel,
+        .change_radio = cocast_node_change_radio,
         .reset_counters = cocast_node_reset_counters,
     };
 }

@@ -1,6 +1,7 @@
 /* cocastd: runs one node, and serves the API and the dashboard. */
 #include "api/clock.h"
 #include "api/command_line.h"
+#include "api/http/seats.h"
 #include "api/http/server.h"
 #include "api/paths.h"
 #include "daemon/campaign/routes.h"
@@ -16,6 +17,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 
 static const double tick_s = 0.1;
@@ -41,7 +43,11 @@ static void warn_of_exposure(const struct cocast_config *config)
     if (stat(config->token_file, &about) == 0 && (about.st_mode & S_IROTH))
         cocast_log(LOG_WARNING, "every user of this host can read %s; `chmod o-r` it",
                    config->token_file);
-    if (strlen(config->guard.tokens.full[0]) < 16)
+    if (!config->guard.tokens.full[0][0])
+        cocast_log(LOG_WARNING,
+                   "%s holds only a read-only token, so nothing can steer this node, or stop it",
+                   config->token_file);
+    else if (strlen(config->guard.tokens.full[0]) < 16)
         cocast_log(LOG_WARNING, "the token is short enough to guess; `openssl rand -hex 24` "
                                 "makes a good one");
 }
@@ -154,6 +160,18 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
     cocast_log(LOG_INFO, "stopping");
 }
 
+/* Each connection may call every peer. At the usual 1,024 files a crowd of them would leave none
+ * for passing on a stop, or for storing it. */
+static void allow_enough_files(void)
+{
+    const rlim_t wanted = (rlim_t)COCAST_SEATS * (COCAST_MAX_NODES + 4);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted)
+        return;
+    limit.rlim_cur = limit.rlim_max < wanted ? limit.rlim_max : wanted;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 static int run(struct daemon *daemon, uint64_t round_limit)
 {
     sigset_t signals;
@@ -165,6 +183,7 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     mallopt(M_ARENA_MAX, 2); /* or each connection's thread would keep a heap of its own */
+    allow_enough_files();
     cocast_log_configure(daemon->config.node, daemon->config.log_level);
 
     struct cocast_error error;

@@ -42,6 +42,11 @@ void cocast_store_close(struct cocast_store *store)
     store->folder = -1;
 }
 
+bool cocast_store_has(const struct cocast_store *store, const char *name)
+{
+    return faccessat(store->folder, name, F_OK, 0) == 0 || errno != ENOENT;
+}
+
 static bool fail_to_store(const struct cocast_store *store, const char *name, int cause,
                           struct cocast_error *error)
 {

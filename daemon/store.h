@@ -16,6 +16,9 @@ struct cocast_store {
 bool cocast_store_open(struct cocast_store *store, const char *path, struct cocast_error *error);
 void cocast_store_close(struct cocast_store *store);
 
+/* False only if there is surely no such file. */
+bool cocast_store_has(const struct cocast_store *store, const char *name);
+
 /* Writes the object with "format": 1 in front. */
 bool cocast_store_write(const struct cocast_store *store, const char *name, const json_t *object,
                         struct cocast_error *error);

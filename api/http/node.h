@@ -2,6 +2,7 @@
  *
  * Each call returns a new document, or NULL with `problem` filled in. Any thread may make any
  * call. `origin` says who asked, for the log. A `window_s` of 0 means since the counters started.
+ * A tag names one state of a document, and becomes its ETag; the network's is its generation.
  */
 #ifndef COCAST_HTTP_NODE_H
 #define COCAST_HTTP_NODE_H
@@ -16,10 +17,13 @@ struct cocast_change {
     const json_t *body;
     bool replace; /* the body is a whole network rather than a patch */
     bool force;
-    bool conditional; /* applies only to `if_generation` */
-    uint64_t if_generation;
+    bool conditional; /* applies only to the document whose tag is `if_tag` */
+    uint64_t if_tag;
     const char *origin;
 };
+
+typedef json_t *cocast_changer(struct cocast_node *node, const struct cocast_change *change,
+                               uint64_t *tag, struct cocast_problem *problem);
 
 struct cocast_node_interface {
     struct cocast_node *node;
@@ -35,8 +39,7 @@ struct cocast_node_interface {
                        struct cocast_problem *problem);
     json_t *(*check)(struct cocast_node *node, const json_t *patch, struct cocast_problem *problem);
     json_t *(*offer)(struct cocast_node *node, struct cocast_problem *problem);
-    json_t *(*change)(struct cocast_node *node, const struct cocast_change *change,
-                      uint64_t *generation, struct cocast_problem *problem);
+    cocast_changer *change;
     json_t *(*set_stopped)(struct cocast_node *node, bool stopped, const char *origin);
 
     /* Without a patch, these two only read. */
@@ -44,6 +47,8 @@ struct cocast_node_interface {
                        struct cocast_problem *problem);
     json_t *(*radio)(struct cocast_node *node, const json_t *patch, const char *origin,
                      struct cocast_problem *problem);
+    /* The same with tags. Without a body they only read. */
+    cocast_changer *change_channel, *change_radio;
     json_t *(*reset_counters)(struct cocast_node *node, const json_t *body, const char *origin,
                               struct cocast_problem *problem);
 };

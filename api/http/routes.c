@@ -47,16 +47,17 @@ static bool read_condition(const struct cocast_request *request, struct cocast_c
     const char *digits = text + (text[0] == '"');
     const size_t count = strspn(digits, "0123456789");
     if (count == 0 || strcmp(digits + count, digits == text ? "" : "\"") != 0)
-        return cocast_refuse(problem, 412, "If-Match",
-                             "this is no ETag of the network; send its generation, as in \"3\"");
+        return cocast_refuse(
+            problem, 412, "If-Match",
+            "send the ETag that a GET gave, as in \"3\"; the network's is its generation");
     change->conditional = true;
-    change->if_generation = strtoull(digits, NULL, 10);
+    change->if_tag = strtoull(digits, NULL, 10);
     return true;
 }
 
-static void tag(struct cocast_reply *reply, uint64_t generation)
+static void tag(struct cocast_reply *reply, uint64_t number)
 {
-    snprintf(reply->etag, sizeof reply->etag, "\"%" PRIu64 "\"", generation);
+    snprintf(reply->etag, sizeof reply->etag, "\"%" PRIu64 "\"", number);
 }
 
 static void get_status(void *context, const struct cocast_request *request,
@@ -77,18 +78,24 @@ static void get_network(void *context, const struct cocast_request *request,
     tag(reply, generation);
 }
 
+static void apply(cocast_changer *changer, struct cocast_node *node,
+                  const struct cocast_request *request, struct cocast_reply *reply)
+{
+    struct cocast_change change = {.body = request->body,
+                                   .replace = strcmp(request->method, "PUT") == 0,
+                                   .origin = request->origin};
+    uint64_t new_tag = 0;
+    if (!change.body || (read_force(request, &change.force, &reply->problem) &&
+                         read_condition(request, &change, &reply->problem)))
+        reply->json = changer(node, &change, &new_tag, &reply->problem);
+    tag(reply, new_tag);
+}
+
 static void change_network(void *context, const struct cocast_request *request,
                            struct cocast_reply *reply)
 {
     const struct cocast_node_interface *interface = context;
-    struct cocast_change change = {.body = request->body,
-                                   .replace = strcmp(request->method, "PUT") == 0,
-                                   .origin = request->origin};
-    uint64_t generation = 0;
-    if (read_force(request, &change.force, &reply->problem) &&
-        read_condition(request, &change, &reply->problem))
-        reply->json = interface->change(interface->node, &change, &generation, &reply->problem);
-    tag(reply, generation);
+    apply(interface->change, interface->node, request, reply);
 }
 
 static void check_network(void *context, const struct cocast_request *request,
@@ -115,7 +122,7 @@ static void take_offer(void *context, const struct cocast_request *request,
     const struct cocast_change change = {
         .body = json_object_get(offer, "patch"),
         .conditional = true,
-        .if_generation = json_integer_value(json_object_get(offer, "generation")),
+        .if_tag = json_integer_value(json_object_get(offer, "generation")),
         .origin = request->origin};
     uint64_t generation = 0;
     if (change.body)
@@ -139,15 +146,13 @@ static void start(void *context, const struct cocast_request *request, struct co
 static void channel(void *context, const struct cocast_request *request, struct cocast_reply *reply)
 {
     const struct cocast_node_interface *interface = context;
-    reply->json =
-        interface->channel(interface->node, request->body, request->origin, &reply->problem);
+    apply(interface->change_channel, interface->node, request, reply);
 }
 
 static void radio(void *context, const struct cocast_request *request, struct cocast_reply *reply)
 {
     const struct cocast_node_interface *interface = context;
-    reply->json =
-        interface->radio(interface->node, request->body, request->origin, &reply->problem);
+    apply(interface->change_radio, interface->node, request, reply);
 }
 
 /* Pollers take turns, and all that were waiting when an answer was begun share it. So a crowd of

@@ -22,6 +22,7 @@ struct cocast_seat {
 struct cocast_seats {
     pthread_mutex_t lock;
     unsigned long count;
+    bool crowded;
     struct cocast_seat seats[COCAST_SEATS];
 };
 

@@ -126,8 +126,9 @@ static void choose_route(struct cocast_server *server, struct exchange *exchange
         MHD_get_connection_values(request->connection, MHD_GET_ARGUMENT_KIND, check_query,
                                   exchange);
     else if (!exchange->route && exchange->allow[0])
-        cocast_refuse(&exchange->reply.problem, 405, "", "%.100s takes %s, not %.10s",
-                      request->path, exchange->allow, request->method);
+        cocast_refuse(&exchange->reply.problem, 405, "",
+                      "%.100s takes %s, not %.10s; with curl, -X names the method", request->path,
+                      exchange->allow, request->method);
     else if (!exchange->route)
         cocast_refuse(&exchange->reply.problem, 404, "",
                       "there is no route %.100s; " COCAST_API "/openapi.json lists them",
@@ -266,12 +267,12 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 static void on_request_end(void *context, struct MHD_Connection *connection, void **state,
                            enum MHD_RequestTerminationCode why)
 {
-    (void)context;
-    (void)connection;
     (void)why;
+    struct cocast_server *server = context;
     struct exchange *exchange = *state;
     if (!exchange)
         return;
+    cocast_seats_wait(&server->seats, seat_of(connection)); /* after a stream, such as a HEAD's */
     json_decref(exchange->request.body);
     free(exchange->body);
     free(exchange);

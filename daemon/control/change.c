@@ -60,11 +60,11 @@ static bool draft(struct attempt *attempt)
     struct cocast_problem *problem = attempt->problem;
     const struct cocast_record *base = attempt->base = cocast_node_record(attempt->node);
     const uint64_t generation = attempt->highest_generation = cocast_stamp_of(base).generation;
-    if (change->conditional && change->if_generation != generation)
+    if (change->conditional && change->if_tag != generation)
         return cocast_refuse(problem, 412, "",
                              "the network is at generation %" PRIu64 ", not %" PRIu64
                              "; read it again",
-                             generation, change->if_generation);
+                             generation, change->if_tag);
     if (!base && !change->replace)
         return cocast_refuse(problem, 409, "",
                              "there is no network to patch yet; PUT one, or run `cocast ctl "
@@ -202,20 +202,26 @@ static void announce(struct attempt *attempt, const char *path, const struct coc
 static bool decide(struct attempt *attempt, struct cocast_record *record)
 {
     struct cocast_node *node = attempt->node;
-    if (!passed_here(attempt, cocast_promise_prepare(node, record, attempt->change->force,
+    const struct cocast_stamp base = cocast_stamp_of(attempt->base);
+    if (!passed_here(attempt, cocast_promise_prepare(node, record, &base, attempt->change->force,
                                                      attempt->problem)))
         return false;
     const cocast_nodeset willing = attempt->answers.accepted;
     const struct cocast_question question = {COCAST_PEER "/prepare", .to = willing,
                                              .needed = willing, .patience = binding};
-    send_step(attempt, question, json_pack("{sO}", "record", record->stored));
+    send_step(attempt, question,
+              json_pack("{so so}", "record", json_deep_copy(record->stored), "base",
+                        cocast_stamp_write(&base)));
     if (!is_agreed(attempt) ||
         !passed_here(attempt, cocast_promise_commit(node, &record->stamp, attempt->problem))) {
         announce(attempt, COCAST_PEER "/abort", &record->stamp, willing);
         cocast_promise_abort(node, &record->stamp);
         return false;
     }
-    announce(attempt, COCAST_PEER "/commit", &record->stamp, attempt->answers.accepted);
+    const cocast_nodeset prepared = attempt->answers.accepted;
+    announce(attempt, COCAST_PEER "/commit", &record->stamp, prepared);
+    if (cocast_peers_listed(node->peers) & ~prepared) /* one may have come back meanwhile */
+        cocast_sync_soon(node->sync);
     COCAST_EACH_NODE (peer, attempt->answers.asked & ~attempt->answers.accepted)
         cocast_log(LOG_WARNING,
                    "node %d missed the commit, and is silent until it learns of it: %s", peer,

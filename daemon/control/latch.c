@@ -35,9 +35,11 @@ void cocast_latch_start(struct cocast_latch *latch)
     memcpy(latch->last_cleared, latch->last_stop, sizeof latch->last_cleared);
 }
 
-bool cocast_latch_merge(struct cocast_latch *latch, const struct cocast_latch *other)
+bool cocast_latch_merge(struct cocast_latch *latch, int owner, const struct cocast_latch *other)
 {
-    bool changed = false;
+    bool changed = cocast_nodeset_has(cocast_latch_holders(latch), owner) &&
+                   other->last_stop[owner] > latch->last_stop[owner] &&
+                   raise_to(&latch->last_stop[owner], other->last_stop[owner] + 1);
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         changed |= raise_to(&latch->last_stop[node], other->last_stop[node]);
         changed |= raise_to(&latch->last_cleared[node], other->last_cleared[node]);

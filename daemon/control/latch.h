@@ -22,8 +22,10 @@ cocast_nodeset cocast_latch_holders(const struct cocast_latch *latch);
 void cocast_latch_stop(struct cocast_latch *latch, int node, int64_t lowest);
 void cocast_latch_start(struct cocast_latch *latch);
 
-/* Whether `latch` changed. */
-bool cocast_latch_merge(struct cocast_latch *latch, const struct cocast_latch *other);
+/* Whether `latch`, which is node `owner`'s, changed. If `other` knows a higher stop of the owner's
+ * than the one that holds, the owner has lost its state and its clock has gone back. Its stop then
+ * takes a new number, since a start that cleared the old one has not heard of it. */
+bool cocast_latch_merge(struct cocast_latch *latch, int owner, const struct cocast_latch *other);
 
 /* {"2": [last stop, last cleared], ...} */
 json_t *cocast_latch_write(const struct cocast_latch *latch);

@@ -132,7 +132,7 @@ bool cocast_node_is_free(struct cocast_node *node, struct cocast_problem *proble
 }
 
 /* A timekeeper that restarts must start a higher term than any that it has been part of. */
-static void keep_term(struct cocast_node *node, uint64_t generation, uint32_t term)
+static void keep_term(struct cocast_node *node, uint64_t generation, uint64_t term)
 {
     pthread_mutex_lock(&node->lock);
     const bool higher = term > (generation == node->term_generation ? node->term : 0);
@@ -156,7 +156,7 @@ static bool load_term(struct cocast_node *node, struct cocast_error *error)
     json_t *object = NULL;
     const bool readable = cocast_store_read(&node->store, TERM_FILE, &object, error);
     node->term_generation = json_integer_value(json_object_get(object, "generation"));
-    node->term = (uint32_t)json_integer_value(json_object_get(object, "term"));
+    node->term = json_integer_value(json_object_get(object, "term"));
     json_decref(object);
     return readable;
 }

@@ -56,8 +56,7 @@ struct cocast_node {
     pthread_t reserver;
     struct cocast_limits limits;
     char url[COCAST_URL_SIZE + 8];
-    uint64_t term_generation;
-    uint32_t term;
+    uint64_t term_generation, term;
 };
 
 /* Reads the saved state and opens the radio. The node is silent until its peers confirm it. */

@@ -48,7 +48,7 @@ static bool hand_record(struct cocast_node *node, const json_t *message, json_t 
     struct cocast_record *record = cocast_node_record(node);
     if (!record)
         return cocast_refuse(problem, 404, "", "node %d has no network", node->id);
-    json_object_set(answer, "record", record->stored);
+    json_object_set_new(answer, "record", json_deep_copy(record->stored));
     cocast_record_release(record);
     return true;
 }
@@ -74,9 +74,10 @@ static bool prepare(struct cocast_node *node, const json_t *message, json_t *ans
         cocast_record_read(json_object_get(message, "record"), &problem->error);
     if (!record)
         return cocast_problem_is(problem, 422);
+    const struct cocast_stamp base = cocast_stamp_read(json_object_get(message, "base"));
     const bool promised =
         record->coordinator != node->id
-            ? cocast_promise_prepare(node, record, is_forced(message), problem)
+            ? cocast_promise_prepare(node, record, &base, is_forced(message), problem)
             : cocast_refuse(problem, 422, "", "two nodes have the id %d", node->id) != NULL;
     cocast_record_release(record);
     return promised;

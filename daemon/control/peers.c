@@ -127,6 +127,9 @@ void cocast_peers_ask(struct cocast_peers *peers, const struct cocast_question *
         answers->accepted |= cocast_node_bit(node);
         check_identity(answers, node);
     }
+    pthread_mutex_lock(&peers->lock);
+    peers->hung &= ~answers->accepted;
+    pthread_mutex_unlock(&peers->lock);
 }
 
 json_t *cocast_outcome_describe(const char *failure)

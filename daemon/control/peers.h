@@ -55,7 +55,8 @@ void cocast_answers_clear(struct cocast_answers *answers);
 /* Remembers how a roll call went, and logs who came or went. */
 void cocast_peers_note(struct cocast_peers *peers, struct cocast_answers *answers);
 
-/* As of the last roll call: those that answered, and those that kept it waiting in vain. */
+/* Those that answered the last roll call; and those that kept it waiting in vain, and have answered
+ * nothing since. */
 cocast_nodeset cocast_peers_present(struct cocast_peers *peers);
 cocast_nodeset cocast_peers_hung(struct cocast_peers *peers);
 

@@ -5,8 +5,9 @@
 
 #include <inttypes.h>
 
-/* A change that comes as the daemon starts waits this long for the device. */
-static const double opening_time_s = 3;
+/* A change that comes as the daemon starts waits this long for the device: well short of the time
+ * that a coordinator waits for the answer. */
+static const double opening_time_s = 2;
 
 static bool is_unbound(struct cocast_node *node, bool force, struct cocast_problem *problem)
 {
@@ -76,24 +77,27 @@ static void set_prepared(struct cocast_node *node, struct cocast_record *record)
     cocast_node_update_gate(node);
 }
 
+/* A higher number is not enough: a change drafted from an older `base` would undo the newest. */
 static bool is_next(struct cocast_node *node, const struct cocast_record *record,
-                    struct cocast_problem *problem)
+                    const struct cocast_stamp *base, struct cocast_problem *problem)
 {
     pthread_mutex_lock(&node->lock);
     const struct cocast_standing *standing = &node->standing;
+    const struct cocast_stamp own = cocast_stamp_of(standing->record);
     const uint64_t highest =
         cocast_stamp_of(standing->prepared ? standing->prepared : standing->record).generation;
     pthread_mutex_unlock(&node->lock);
-    return record->stamp.generation > highest ||
+    return (record->stamp.generation > highest && cocast_stamp_compare(base, &own) >= 0) ||
            cocast_refuse(problem, 409, "", "another change has made generation %" PRIu64, highest);
 }
 
-bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record, bool force,
+bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record,
+                            const struct cocast_stamp *base, bool force,
                             struct cocast_problem *problem)
 {
     pthread_mutex_lock(&node->turn);
     const bool promised =
-        is_unbound(node, force, problem) && is_next(node, record, problem) &&
+        is_unbound(node, force, problem) && is_next(node, record, base, problem) &&
         can_play(node, &record->network, &record->schedule.facts, problem) &&
         (cocast_store_write(&node->store, COCAST_PREPARED_FILE, record->stored, &problem->error) ||
          cocast_problem_is(problem, 507));

@@ -10,11 +10,13 @@
 
 #include "daemon/control/node.h"
 
-/* With `force`, a promise to a coordinator that no longer answers may be broken. */
+/* With `force`, a promise to a coordinator that no longer answers may be broken. `base` is the
+ * record that the change was drafted from. */
 bool cocast_promise_consider(struct cocast_node *node, const struct cocast_network *network,
                              bool force, struct cocast_radio_traits *traits,
                              struct cocast_problem *problem);
-bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record, bool force,
+bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record,
+                            const struct cocast_stamp *base, bool force,
                             struct cocast_problem *problem);
 bool cocast_promise_commit(struct cocast_node *node, const struct cocast_stamp *stamp,
                            struct cocast_problem *problem);

@@ -1,5 +1,6 @@
 /* One generation of the network, as the nodes agreed it and as each stores it. A record never
- * changes, and is shared by counting references. */
+ * changes, and is shared by counting references. Its JSON values are only read or copied:
+ * jansson's own counts do not order one thread's reads before another's free. */
 #ifndef COCAST_RECORD_H
 #define COCAST_RECORD_H
 

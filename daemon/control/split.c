@@ -123,7 +123,7 @@ void cocast_split_review(struct cocast_node *node)
         json_t *patch = json_pack("{ss}", "power_split", "auto");
         const struct cocast_change change = {.body = patch,
                                              .conditional = true,
-                                             .if_generation = record->stamp.generation,
+                                             .if_tag = record->stamp.generation,
                                              .origin = "the measurement of the links"};
         cocast_record_release(cocast_change_run(node, &change, &problem));
         json_decref(patch);

@@ -21,16 +21,17 @@ struct cocast_sync {
 };
 
 static void trade_views(struct cocast_node *node, cocast_nodeset awaited,
-                        struct cocast_answers *answers)
+                        struct cocast_patience waiting, struct cocast_answers *answers)
 {
     const struct cocast_question question = {COCAST_PEER "/sync", .to = COCAST_ALL_NODES,
-                                             .needed = awaited, .patience = patience};
+                                             .needed = awaited, .patience = waiting};
     cocast_message_send(node, &question, answers);
 }
 
-void cocast_sync_greet(struct cocast_node *node, struct cocast_answers *answers)
+void cocast_sync_trade_views(struct cocast_node *node, struct cocast_patience waiting,
+                             struct cocast_answers *answers)
 {
-    trade_views(node, ~cocast_peers_hung(node->peers), answers);
+    trade_views(node, ~cocast_peers_hung(node->peers), waiting, answers);
 }
 
 static const json_t *view_of(struct cocast_answers *answers, int peer)
@@ -43,7 +44,7 @@ bool cocast_sync_network_is_free(struct cocast_node *node, struct cocast_problem
     if (!cocast_node_is_free(node, problem))
         return false;
     struct cocast_answers answers = {0};
-    cocast_sync_greet(node, &answers);
+    cocast_sync_trade_views(node, patience, &answers);
     COCAST_EACH_NODE (peer, answers.accepted) {
         const json_t *why = json_object_get(view_of(&answers, peer), "reserved");
         if (json_string_length(why))
@@ -191,7 +192,8 @@ static bool call_roll(struct cocast_node *node, bool hurried)
     struct cocast_standing standing;
     struct cocast_answers answers = {0};
     cocast_node_standing(node, &standing);
-    trade_views(node, hurried ? ~cocast_peers_hung(node->peers) : COCAST_ALL_NODES, &answers);
+    trade_views(node, hurried ? ~cocast_peers_hung(node->peers) : COCAST_ALL_NODES, patience,
+                &answers);
     cocast_peers_note(node->peers, &answers);
 
     const bool up_to_date = catch_up(node, &standing, &answers);

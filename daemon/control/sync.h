@@ -16,8 +16,9 @@ void cocast_sync_soon(struct cocast_sync *sync);
 /* A whole roll call, in the calling thread. */
 void cocast_sync_now(struct cocast_node *node);
 
-/* Only trades views, and hardly waits for a peer that is known to hang. */
-void cocast_sync_greet(struct cocast_node *node, struct cocast_answers *answers);
+/* Acts on nothing but the latch. A peer that is known to hang gets no more than the grace. */
+void cocast_sync_trade_views(struct cocast_node *node, struct cocast_patience waiting,
+                             struct cocast_answers *answers);
 
 /* Like cocast_node_is_free(), for every node that answers. */
 bool cocast_sync_network_is_free(struct cocast_node *node, struct cocast_problem *problem);

@@ -4,6 +4,7 @@
 #include "api/words.h"
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
+#include "dsp/hash.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -119,20 +120,61 @@ static bool change_radio(struct cocast_node *node, const struct cocast_radio_cha
     return true;
 }
 
-static bool patch_radio(struct cocast_node *node, const json_t *patch,
-                        struct cocast_problem *problem)
+/* A null restores the value in the daemon's file. */
+static bool read_patch(const struct cocast_node *node, const json_t *patch,
+                       struct cocast_radio_change *change, struct cocast_problem *problem)
 {
     static const char *const fixed[] = {"device", "limits", "sample_rate_hz"};
     for (size_t i = 0; i < COCAST_COUNT(fixed); i++)
         if (cocast_json_member(patch, fixed[i]))
             return cocast_refuse(problem, 422, fixed[i], "is set in the daemon's file alone");
-    struct cocast_radio_change change;
-    if (!cocast_settings_read(&change_settings, patch, "", &change, &problem->error))
-        return cocast_problem_is(problem, 422);
+    bool valid = cocast_settings_read(&change_settings, patch, "", change, &problem->error);
+    for (size_t i = 0; valid && i < COCAST_COUNT(change_rows); i++) {
+        const char *key = change_rows[i].key;
+        if (!json_is_null(cocast_json_member(patch, key)))
+            continue;
+        json_t *one = json_pack("{sO}", key, json_object_get(node->radio_in_file, key));
+        valid = one ? cocast_settings_apply(&change_settings, one, "", change, &problem->error)
+                    : cocast_fail(&problem->error, key,
+                                  "the daemon's file has no value to go back to; give one");
+        json_decref(one);
+    }
+    return valid || cocast_problem_is(problem, 422);
+}
 
+static bool meets_condition(const struct cocast_change *change, const char *what, uint64_t tag,
+                            struct cocast_problem *problem)
+{
+    return !change->conditional || change->if_tag == tag ||
+           cocast_refuse(problem, 412, "", "the %s has changed since it was read; read it again",
+                         what);
+}
+
+/* Of what a patch can set. */
+static uint64_t radio_tag(struct cocast_node *node)
+{
+    struct cocast_radio_info info;
+    cocast_engine_radio(node->engine, &info);
+    char text[256];
+    snprintf(text, sizeof text, "%g %g %s %s", info.rx.gain_db, info.tx.gain_db, info.rx.antenna,
+             info.tx.antenna);
+    uint64_t hash = 0;
+    for (const char *c = text; *c; c++)
+        hash = cocast_key(hash, (unsigned char)*c);
+    return (uint32_t)hash;
+}
+
+static bool patch_radio(struct cocast_node *node, const struct cocast_change *change,
+                        struct cocast_problem *problem)
+{
+    struct cocast_radio_change settings;
     pthread_mutex_lock(&node->tuning);
-    const bool changed = change_radio(node, &change, problem);
+    const bool changed = meets_condition(change, "radio", radio_tag(node), problem) &&
+                         read_patch(node, change->body, &settings, problem) &&
+                         change_radio(node, &settings, problem);
     pthread_mutex_unlock(&node->tuning);
+    if (changed)
+        log_patch("radio", change->body, change->origin);
     return changed;
 }
 
@@ -201,22 +243,28 @@ static json_t *describe_radio(struct cocast_node *node)
 json_t *cocast_node_set_radio(struct cocast_node *node, const json_t *patch, const char *origin,
                               struct cocast_problem *problem)
 {
-    if (patch && !patch_radio(node, patch, problem))
+    const struct cocast_change change = {patch, .origin = origin};
+    return !patch || patch_radio(node, &change, problem) ? describe_radio(node) : NULL;
+}
+
+json_t *cocast_node_change_radio(struct cocast_node *node, const struct cocast_change *change,
+                                 uint64_t *tag, struct cocast_problem *problem)
+{
+    if (change->body &&
+        !(cocast_sync_network_is_free(node, problem) && patch_radio(node, change, problem)))
         return NULL;
-    if (patch)
-        log_patch("radio", patch, origin);
+    *tag = radio_tag(node); /* first, so that it is never newer than the document */
     return describe_radio(node);
 }
 
 json_t *cocast_node_radio(struct cocast_node *node, const json_t *patch, const char *origin,
                           struct cocast_problem *problem)
 {
-    if (patch && !cocast_sync_network_is_free(node, problem))
-        return NULL;
-    return cocast_node_set_radio(node, patch, origin, problem);
+    const struct cocast_change change = {patch, .origin = origin};
+    return cocast_node_change_radio(node, &change, &(uint64_t){0}, problem);
 }
 
-static json_t *read_channel(struct cocast_node *node, json_int_t *revision,
+static json_t *read_channel(struct cocast_node *node, uint64_t *revision,
                             struct cocast_problem *problem)
 {
     char *text = NULL;
@@ -230,16 +278,17 @@ static json_t *read_channel(struct cocast_node *node, json_int_t *revision,
     return channel ? channel : cocast_problem_is(problem, 503);
 }
 
-static json_t *try_patch(struct cocast_node *node, const json_t *patch,
-                         struct cocast_problem *problem)
+static json_t *try_patch(struct cocast_node *node, const struct cocast_change *change,
+                         uint64_t *revision, struct cocast_problem *problem)
 {
-    json_int_t revision = 0;
-    json_t *before = read_channel(node, &revision, problem);
-    if (!before)
+    json_t *before = read_channel(node, revision, problem);
+    if (!before || !meets_condition(change, "channel", *revision, problem)) {
+        json_decref(before);
         return NULL;
-    json_t *merged = cocast_json_merge(before, patch);
+    }
+    json_t *merged = cocast_json_merge(before, change->body);
     json_t *after = cocast_channel_tidy(merged, "channel", &problem->error);
-    json_t *request = json_pack("{sI sO}", "revision", revision, "channel", after);
+    json_t *request = json_pack("{sI sO}", "revision", (json_int_t)*revision, "channel", after);
     char *text = request ? cocast_json_text(request, false) : NULL;
     const enum cocast_effect effect =
         text ? cocast_engine_set_channel(node->engine, text, &problem->error) : COCAST_REFUSED;
@@ -247,6 +296,7 @@ static json_t *try_patch(struct cocast_node *node, const json_t *patch,
     json_decref(request);
     json_decref(merged);
     json_decref(before);
+    ++*revision;
     if (is_done(effect, problem))
         return after;
     json_decref(after);
@@ -254,29 +304,36 @@ static json_t *try_patch(struct cocast_node *node, const json_t *patch,
 }
 
 /* If another node's patch comes in between, this one is laid over that. */
-static json_t *patch_channel(struct cocast_node *node, const json_t *patch,
-                             struct cocast_problem *problem)
+static json_t *patch_channel(struct cocast_node *node, const struct cocast_change *change,
+                             uint64_t *revision, struct cocast_problem *problem)
 {
     for (int tries = 0; tries < COCAST_MAX_NODES; tries++) {
         *problem = (struct cocast_problem){0};
-        json_t *channel = try_patch(node, patch, problem);
+        json_t *channel = try_patch(node, change, revision, problem);
         if (problem->status != 503 || strcmp(problem->error.field, "revision") != 0)
             return channel;
     }
     return cocast_refuse(problem, 409, "", "other nodes keep changing the channel; try again");
 }
 
-json_t *cocast_node_channel(struct cocast_node *node, const json_t *patch, const char *origin,
-                            struct cocast_problem *problem)
+json_t *cocast_node_change_channel(struct cocast_node *node, const struct cocast_change *change,
+                                   uint64_t *tag, struct cocast_problem *problem)
 {
-    if (!patch)
-        return read_channel(node, &(json_int_t){0}, problem);
+    if (!change->body)
+        return read_channel(node, tag, problem);
     if (!cocast_sync_network_is_free(node, problem))
         return NULL;
     pthread_mutex_lock(&node->tuning);
-    json_t *channel = patch_channel(node, patch, problem);
+    json_t *channel = patch_channel(node, change, tag, problem);
     pthread_mutex_unlock(&node->tuning);
     if (channel)
-        log_patch("channel", patch, origin);
+        log_patch("channel", change->body, change->origin);
     return channel;
+}
+
+json_t *cocast_node_channel(struct cocast_node *node, const json_t *patch, const char *origin,
+                            struct cocast_problem *problem)
+{
+    const struct cocast_change change = {patch, .origin = origin};
+    return cocast_node_change_channel(node, &change, &(uint64_t){0}, problem);
 }

@@ -15,6 +15,9 @@ json_t *cocast_node_radio(struct cocast_node *node, const json_t *patch, const c
 json_t *cocast_node_channel(struct cocast_node *node, const json_t *patch, const char *origin,
                             struct cocast_problem *problem);
 
+/* The same, with tags. */
+cocast_changer cocast_node_change_radio, cocast_node_change_channel;
+
 /* The same as the first, even while the network is reserved. */
 json_t *cocast_node_set_radio(struct cocast_node *node, const json_t *patch, const char *origin,
                               struct cocast_problem *problem);

@@ -26,7 +26,7 @@ static bool is_still(const struct cocast_plan *plan, int from, int to, const jso
     return json_is_number(spread) && (1 + pow(json_number_value(spread), 2)) / of_energy < 1.5;
 }
 
-/* Where a node hears only another's beacons, they stand in for its bursts. */
+/* Where a node hears only another's beacons, they stand in for its bursts, at energy 1. */
 static json_t *measure_link(const struct cocast_schedule *schedule, int from, int to,
                             const json_t *link)
 {
@@ -34,8 +34,7 @@ static json_t *measure_link(const struct cocast_schedule *schedule, int from, in
     const json_t *snr_db = json_object_get(link, energy > 0 ? "rx_snr_db" : "recent_snr_db");
     if (!json_is_number(snr_db))
         return NULL;
-    const double gain_db =
-        json_number_value(snr_db) - 10 * log10(energy > 0 ? energy : schedule->beacon_energy);
+    const double gain_db = json_number_value(snr_db) - (energy > 0 ? 10 * log10(energy) : 0);
     return json_pack("{sf ss}", "gain_db", round(4 * gain_db) / 4, "fading",
                      is_still(&schedule->plan, from, to, link) ? "none" : "block");
 }

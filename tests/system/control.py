@@ -1,4 +1,9 @@
 """What the tests of the control plane ask of a network, again and again."""
+import json
+import os
+import signal
+from pathlib import Path
+
 from harness import wait_until
 
 # Short packets at a low rate, which cost little CPU time.
@@ -34,7 +39,7 @@ def senders(network, duration_s=0.5):
 
 def is_held_back(node):
     reason = node.status()["reason"]
-    return reason.startswith(("silent until", "asking its peers", "a change from"))
+    return reason.startswith(("silent until", "asking its peers", "a change from", "starting"))
 
 
 def wait_for_agreement(network):
@@ -51,6 +56,52 @@ def run_till_all_run(network):
         return all(node.status()["state"] in ("running", "idle") for node in living(network))
     wait_for_agreement(network)
     network.run_till(running)
+
+
+def state_file(node, name):
+    return Path(node.config["state_dir"]) / name
+
+
+def stored(node, name):
+    """What the state file holds; {} if it is missing or damaged."""
+    try:
+        return json.loads(state_file(node, name).read_text())
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def lawful_senders(network):
+    """As senders(). Checks that each runs the newest generation that any node, alive or dead, has
+    committed, and that every active node was given that one, at least as prepared."""
+    sent = senders(network, 0.4)
+    records = {node.id: stored(node, "network.json") for node in network.nodes.values()}
+    newest = max(records.values(), key=lambda record: record.get("generation", 0))
+    for node in sent:
+        assert records[node].get("change") == newest["change"], f"node {node} sent out of date"
+        assert network[node].counters()["generation"] == newest["generation"]
+    for node in active_nodes(json.loads(newest["network"])) if sent else ():
+        held = [stored(network[node], name).get("change")
+                for name in ("prepared.json", "network.json")]
+        damaged = any(state_file(network[node], "").glob("*.damaged"))
+        assert newest["change"] in held or damaged, f"node {node} lacks what {sent} sent under"
+    return sent
+
+
+def active_nodes(document):
+    return {int(node) for node, role in document["roles"].items() if role != "idle"}
+
+
+def check_recovery(network, document):
+    """Every node ends up with that document in one generation, and the active ones run it."""
+    assert wait_for_agreement(network) == document
+    run_till_all_run(network)
+    assert lawful_senders(network) == active_nodes(document)
+
+
+def freeze(process):
+    """Returns once no thread of the process runs. SIGCONT ends that."""
+    process.signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED)
 
 
 def refusal(response, status, field=None):

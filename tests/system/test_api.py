@@ -1,18 +1,22 @@
 """The routes of one node: what they give, and what they refuse."""
+import contextlib
 import http.client
 import json
 import math
+import os
 import re
 import resource
+import signal
 import socket
+import subprocess
 from pathlib import Path
 
 import jsonschema
 import pytest
 
 import openapi
-from control import SMALL, generations, refusal
-from harness import PATIENCE_S, ROOT, wait_until
+from control import SMALL, generations, refusal, state_file
+from harness import PATIENCE_S, ROOT, free_port, wait_until
 
 
 def read_events(node, query=""):
@@ -36,9 +40,6 @@ def test_bad_input_names_its_cause_and_changes_nothing(bed):
     for request, status, field, cause in [
         (("PATCH", "network", b'{\n"power_split": 0.2,,\n}'), 400, None, "line 2"),
         (("PATCH", "network", b""), 400, None, "empty"),
-        (("PATCH", "network", b'{"a":' * 17 + b"1" + b"}" * 17), 400, None, "16"),
-        (("PATCH", "network", b" " * 65537), 413, None, "64 KiB"),
-        (("PATCH", "network", b" " * 3_000_000), 413, None, "64 KiB"),
         (("PATCH", "network", b"{}", {"Content-Type": "application/x-www-form-urlencoded"}),
          415, None, "-H 'Content-Type: application/json'"),
         (("PATCH", "network", [1]), 422, None, "object"),
@@ -47,8 +48,6 @@ def test_bad_input_names_its_cause_and_changes_nothing(bed):
         (("PATCH", "network", {"é" * 200: 1}), 422, None, "unknown"),
         (("PATCH", "network", {"roles": {"3": "source"}}), 422, "network.roles", "destination"),
         (("PATCH", "network", {"roles": {"9": "source"}}), 422, "network.roles", "node 9"),
-        (("PATCH", "network", {"roles": {"33": "source"}}), 422, None, "32"),
-        (("PATCH", "network", {"packet_symbols": 8193}), 422, "network.packet_symbols", "8192"),
         (("PATCH", "network", {"coding_vectors": [[1, 1], [1]]}), 422, None, "row 2"),
         (("PATCH", "network", {"frequency_hz": "2.4 GHz"}), 422, None, "bands_hz"),
         (("PATCH", "network?force=maybe", {}), 400, "force", "true"),
@@ -239,19 +238,93 @@ def test_pages_are_served_from_their_folder_alone(bed):
         refusal(node.request("GET", path), 404)
 
 
-def test_idle_and_slow_clients_cannot_starve_the_api(bed):
+def memory_kb(node, kind):
+    return int(re.search(kind + r":\s*(\d+)", Path(f"/proc/{node.pid}/status").read_text())[1])
+
+
+def is_sanitized(node):
+    return re.search(rb"__[at]san_init", Path(f"/proc/{node.pid}/exe").read_bytes())
+
+
+def cap(node):
+    """Allows 20 s of CPU time, and room for the stacks of a full house and little more."""
+    if not is_sanitized(node):
+        resource.prlimit(node.pid, resource.RLIMIT_AS,
+                         (1024 * memory_kb(node, "VmSize") + 800_000_000,) * 2)
+        resource.prlimit(node.pid, resource.RLIMIT_CPU, (20, 20))
+
+
+@pytest.fixture
+def crowd():
+    """crowd(node, count, text) opens that many connections, and sends `text` on each."""
+    with contextlib.ExitStack() as stack:
+        def gather(node, count, text=b""):
+            clients = []
+            for _ in range(count):
+                clients.append(stack.enter_context(
+                    socket.create_connection(("127.0.0.1", node.port), PATIENCE_S)))
+                clients[-1].sendall(text)
+            return clients
+        yield gather
+
+
+def head(line, length=0):
+    return (f"{line} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+            f"Content-Length: {length}\r\n\r\n").encode()
+
+
+def test_idle_and_slow_clients_cannot_starve_the_api_and_their_memory_is_given_back(bed, crowd):
     node = bed(SMALL)[1]
-    clients = [socket.create_connection(("127.0.0.1", node.port), PATIENCE_S) for _ in range(600)]
+    cap(node)
+    before_kb = memory_kb(node, "RssAnon")
+    clients = crowd(node, 300) + crowd(node, 300, head("PATCH /api/v1/network", 65536)
+                                       + b" " * 60000)
+    assert node.post("stop")["complete"]
+    assert node.patch("network", {"power_split": 0.2})["power_split"] == 0.2
+    assert clients[0].recv(1) == b""
+    wait_until(lambda: len(list(Path(f"/proc/{node.pid}/fd").iterdir())) < 256 + 40)
+    if is_sanitized(node):
+        return
+    assert memory_kb(node, "RssAnon") < before_kb + 256 * 200
+    for client in clients:
+        client.close()
+    wait_until(lambda: memory_kb(node, "RssAnon") < before_kb + 8000, "the memory to be freed")
+
+
+def test_connections_that_only_asked_for_a_streams_head_do_not_count_as_busy(bed, crowd):
+    node = bed(SMALL)[1]
+    for _ in range(260):
+        assert crowd(node, 1, head("HEAD /api/v1/events"))[0].recv(12) == b"HTTP/1.1 200"
+    assert node.status()["generation"] == 1
+
+
+def test_a_stop_is_served_while_every_connection_is_busy_and_more_keep_coming(bed, crowd):
+    network = bed(SMALL, start=False)
+    network.start_air()
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limit[1]))
     try:
-        for client in clients[-200:]:
-            client.sendall(b"PATCH /api/v1/network HTTP/1.1\r\nHost: localhost\r\n"
-                           b"Content-Type: application/json\r\nContent-Length: 99\r\n\r\n{")
-        assert node.patch("network", {"power_split": 0.2})["power_split"] == 0.2
-        assert clients[0].recv(1) == b""
-        wait_until(lambda: len(list(Path(f"/proc/{node.pid}/fd").iterdir())) < 256 + 40)
+        network.start_nodes()
     finally:
-        for client in clients:
-            client.close()
+        resource.setrlimit(resource.RLIMIT_NOFILE, limit)
+    network.put_network()
+    node, draft = network[1], state_file(network[1], "radio.json.new")
+    cap(node)
+    os.mkfifo(draft)  # the first patch waits for this disk, and the others for that patch
+    patch = head("PATCH /api/v1/radio", 2) + b"{}"
+    crowd(node, 255, patch)
+
+    def is_full():
+        crowd(node, 1, patch)
+        return "256 connections are busy" in node.request("GET", "status").text
+    wait_until(is_full)
+
+    [slow] = crowd(node, 1)
+    crowd(node, 20)
+    node.request("GET", "status")
+    slow.sendall(head("POST /api/v1/stop"))
+    assert slow.recv(12) == b"HTTP/1.1 200"
+    wait_until(lambda: network[2].status()["stopped"])
 
 
 def test_event_streams_are_limited_and_a_closed_one_frees_its_place(bed):
@@ -267,19 +340,71 @@ def test_event_streams_are_limited_and_a_closed_one_frees_its_place(bed):
     wait_until(lambda: network[1].request("HEAD", "events").status == 200)
 
 
-def test_the_largest_codes_are_refused_within_a_cap_on_memory_and_time(bed):
-    node = bed(SMALL)[1]
-    size = int(re.search(r"VmSize:\s*(\d+)", Path(f"/proc/{node.pid}/status").read_text())[1])
-    resource.prlimit(node.pid, resource.RLIMIT_AS, (1024 * size + 200_000_000,) * 2)
-    resource.prlimit(node.pid, resource.RLIMIT_CPU, (20, 20))
+def test_each_limit_is_named_in_its_refusal_within_a_cap_on_memory_and_time(bed):
+    absent = {str(peer): f"http://127.0.0.1:{free_port()}" for peer in range(4, 10)}
+    node = bed(SMALL, config={"peers": absent})[1]
+    cap(node)
 
     def roles(sources):
-        return {**{str(k): "source" for k in range(1, sources + 1)}, "32": "destination"}
-    assert "8" in refusal(node.request("PATCH", "network", {"roles": roles(31)}), 422)
-    refusal(node.request("PATCH", "network", {
-        "roles": roles(8), "modulation": "16qam", "packet_symbols": 8192}), 422)
-    refusal(node.request("PATCH", "network", {"symbol_rate_hz": 1e8, "lag_rounds": 4096}), 422)
+        return {**{str(k): "source" for k in range(1, sources + 1)},
+                str(sources + 1): "destination"}
+    for body, status, words in [
+        ({"roles": roles(32)}, 422, "1 to 32"),
+        ({"roles": roles(9)}, 422, "9 transmitters, and the limit is 8"),
+        ({"roles": roles(31)}, 422, "31 transmitters, and the limit is 8"),
+        ({"packet_symbols": 8193}, 422, "8192"),
+        ({"packet_symbols": 1e18}, 422, "8192"),
+        ({"roles": roles(8), "modulation": "16qam", "packet_symbols": 8192,
+          "symbol_rate_hz": 5e6}, 422, "detector"),
+        (b"{}" + b" " * 65535, 413, "64 KiB"),
+        (b" " * 10_000_000, 413, "64 KiB"),
+        (b'{"a":' * 17 + b"1" + b"}" * 17, 400, "16"),
+        (b"[" * 65536, 400, "16"),
+    ]:
+        for request in ("PATCH", "network"), ("POST", "network/check"):
+            assert words in refusal(node.request(*request, body), status), words
+    assert node.post("network/check", b"{}" + b" " * 65534)["valid"]
+    assert node.post("network/check", {"roles": roles(8)})["valid"]
+    assert node.post("network/check", {"packet_symbols": 8192})["valid"]
+    assert "1024 KiB" in refusal(node.request("POST", "peer/sync", b" " * (2 ** 20 + 1)), 413)
+
+    node.config_path.write_text(json.dumps(node.config) + " " * 2 ** 20)
+    node.signal(signal.SIGHUP)
+    wait_until(lambda: re.search("not reloaded: .* limit of 1 MiB", node.log()))
     assert node.status()["generation"] == 1
+
+
+def test_curl_is_told_what_to_add(bed):
+    node = bed(SMALL)[1]
+
+    def curl(*options):
+        done = subprocess.run(["curl", "-s", "--noproxy", "*", *options, "-d",
+                               '{"power_split": 0.3}', node.url + "/api/v1/network"],
+                              capture_output=True, check=True)
+        return json.loads(done.stdout)
+    assert "-X" in curl()["detail"]
+    assert "add -H 'Content-Type: application/json'" in curl("-X", "PATCH")["detail"]
+    assert curl("-X", "PATCH", "-H", "Content-Type: application/json")["power_split"] == 0.3
+
+
+@pytest.mark.parametrize("path, key, other", [("channel", "snr_db", 2), ("radio", "rx_gain_db", 1)])
+def test_if_match_guards_the_channel_and_the_radio(bed, path, key, other):
+    network = bed(SMALL)
+    first = network[1].request("GET", path).headers["ETag"]
+    answer = network[other].request("PATCH", path, {key: 11}, {"If-Match": first})
+    assert answer.status == 200
+    assert "has changed" in refusal(
+        network[1].request("PATCH", path, {key: 12}, {"If-Match": first}), 412)
+    now = network[1].request("GET", path)
+    assert (now.json[key], now.headers["ETag"]) == (11, answer.headers["ETag"])
+
+
+def test_null_restores_a_radios_setting_from_the_daemons_file(bed):
+    node = bed(SMALL, config={"radio": {"tx_gain_db": 20}})[1]
+    node.patch("radio", {"tx_gain_db": 44})
+    assert node.patch("radio", {"tx_gain_db": None})["tx_gain_db"] == 20
+    for key in "rx_gain_db", "rx_antenna":
+        assert "no value" in refusal(node.request("PATCH", "radio", {key: None}), 422, key)
 
 
 def test_the_openapi_document_is_valid_and_has_only_routes_that_exist(bed):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from control import (FOUR, SMALL, bursts, generations, refusal, run_till_all_run, senders,
+from control import (FOUR, SMALL, bursts, generations, refusal, run_till_all_run, senders, stored,
                      wait_for_agreement)
 from harness import ROOT, cocast, scenario_argument, set_options, wait_until
 
@@ -126,8 +126,7 @@ def test_a_network_keeps_its_settings_when_every_node_is_killed(bed):
     network = bed(SMALL)
     document = network[1].patch("network", {"modulation": "qpsk"})
     network.run_till_counting()
-    term_file = Path(network[1].config["state_dir"]) / "term.json"
-    wait_until(term_file.exists, "the term to be stored")
+    wait_until(lambda: stored(network[1], "term.json").get("generation") == 2, "the stored term")
     for node in network.nodes.values():
         node.kill()
     network[1].start()
@@ -139,7 +138,7 @@ def test_a_network_keeps_its_settings_when_every_node_is_killed(bed):
     network.run_till_counting()
     assert network[2].get("network") == document and set(generations(network).values()) == {2}
     assert network[1].status()["epoch"]["term"] > 1
-    for path in term_file.parent.glob("*.json"):
+    for path in Path(network[1].config["state_dir"]).glob("*.json"):
         assert json.loads(path.read_text())["format"] == 1
 
 

@@ -149,6 +149,20 @@ def test_each_change_is_logged_with_its_origin_on_one_line(bed):
     assert "generation 2 from node 1" in network[2].log()
 
 
+def test_a_users_text_stays_text_in_the_log_and_out_of_the_metrics(bed):
+    node = bed(SMALL)[1]
+    node.request("GET", "/%ff%9b%c0%8a%ed%a0%80%e2%82", headers={"Host": "pages.example"})
+    name = 'é€𝄞 %n%s "} 1\nforged\r\x1b[2J\x85\x9b\u2028\u202e'
+    campaign = node.post("campaigns", {"name": name, "series": [{"name": name}],
+                                       "axis": {"values": [10]}})
+    assert campaign["name"] == name and "forged" not in node.get("/metrics")
+    node.delete("campaigns/" + campaign["id"])
+    lines = node.log_path.read_bytes().decode().split("\n")[:-1]
+    assert all(line.startswith("cocastd 1: ") and line.isprintable() for line in lines)
+    assert "denied GET /????????? from" in node.log()
+    assert 'é€𝄞 %n%s "} 1?forged??[2J' in node.log()
+
+
 def test_peers_are_never_called_through_a_proxy(bed):
     network = bed(SMALL, start=False)
     with socket.create_server(("127.0.0.1", 0)) as proxy:

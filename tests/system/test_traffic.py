@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from control import SMALL
+from control import SMALL, freeze
 from harness import COCASTD, SOAPY_ENV, Process, free_port, merged, wait_until
 
 # Long packets, so that little radio time goes on preambles and guards.
@@ -121,7 +121,7 @@ def test_iperf_crosses_a_lab(lab, tool):
     # The path is one-way, so the client's last datagram goes unanswered, and is repeated.
     subprocess.run(["iperf", "-c", "127.0.0.1", "-p", str(port + 1), "-u", "-b", "1M", "-l", "500",
                     "-n", "15000"], check=True, capture_output=True)
-    network.run_till(lambda: "%)" in server.log(), step_s=0.25)
+    wait_until(lambda: network.run_for(0.25) and "%)" in server.log(), "iperf's report")
     lost, total = map(int, re.search(r"(\d+)/ *(\d+) +\(", server.log()).groups())
     assert total >= 30 and lost <= 2  # a fade takes about one packet in a hundred
 
@@ -131,11 +131,15 @@ def test_a_megabyte_sent_with_socat_arrives_whole(carrier, tool, tmp_path):
     sent.write_bytes(random.Random(1).randbytes(size))
     # Nothing is sent twice, so one deep fade would leave a hole.
     network = carrier(FAST, {"channel.fading": "none"}, deliver_to=f"127.0.0.1:{port}")
-    tool(port, "socat", "-u", f"UDP-RECV:{port},bind=127.0.0.1", f"CREATE:{copy}")
+    tool(port, "socat", "-u", f"UDP-RECV:{port},bind=127.0.0.1,rcvbuf={size}", f"CREATE:{copy}")
     network[3].post("counters/reset")
     began_s = network.run_for(0)["time_s"]
-    subprocess.run(["socat", "-u", sent, f"UDP:127.0.0.1:{network[1].inlet}"], check=True)
-    wait_for_count(network[1], "bytes_taken", size)
+    # Unpaced, unless the kernel has refused the daemon a buffer for that.
+    piece = 50_000 if "has a buffer of only" in network[1].log() else size
+    for first in range(0, size, piece):
+        subprocess.run(["socat", "-u", f"OPEN:{sent},seek={first},readbytes={piece}",
+                        f"UDP:127.0.0.1:{network[1].inlet}"], check=True)
+        wait_for_count(network[1], "bytes_taken", first + piece)
     drain(network, network[1], limit_s=100)
     assert traffic(network[3])["datagrams_lost"] == 0
     wait_until(lambda: copy.stat().st_size == size, "the file")
@@ -158,10 +162,16 @@ def test_at_5_db_nothing_corrupt_is_delivered_and_loss_and_ber_are_counted(carri
         network.run_for(1)
     drain(network, network[1])
 
-    counters = network[3].counters()
-    places = [sent.index(got) for got in received(sink, counters["traffic"]["datagrams_delivered"])]
+    places = []
+
+    def all_accounted_for():
+        """The daemon's thread that delivers may still be at work."""
+        counts = traffic(network[3])
+        places.extend(map(sent.index, received(sink, counts["datagrams_delivered"] - len(places))))
+        return places and 0 < counts["datagrams_lost"] == places[-1] - places[0] + 1 - len(places)
+    wait_until(all_accounted_for)
     assert places == sorted(set(places))
-    assert 0 < counters["traffic"]["datagrams_lost"] == places[-1] - places[0] + 1 - len(places)
+    counters = network[3].counters()
     beside = counters["sources"]["1"]
     assert 0 < beside["packets"] <= counters["rounds"] - len(sent) * (4 + 15) / 32
     assert counters["sources"]["2"]["packets"] == counters["rounds"]
@@ -187,8 +197,8 @@ def test_the_queue_counts_its_drops_and_outlives_a_change(carrier, sinks):
     drain(network, network[1])
     assert received(first, 4) == sent[:4]
     assert received(second, 2) == [b"", b"two"]
-    network.run_till(lambda: not network[3].get("counters?window_s=0.1")["traffic"]["goodput_bps"],
-                     limit_s=20)
+    wait_until(lambda: network.run_for(0.1)
+               and not network[3].get("counters?window_s=0.1")["traffic"]["goodput_bps"])
     assert traffic(network[3])["goodput_bps"] > 0
 
 
@@ -200,7 +210,7 @@ def test_the_default_queue_takes_a_megabyte_and_the_kernels_drops_are_counted(ca
             wait_for_count(source, "datagrams_taken", batch)
     wait_for_count(source, "bytes_taken", 1_000_000)
 
-    source.signal(signal.SIGSTOP)
+    freeze(source)
     send(source.inlet, [bytes(60000)] * 200)
     source.signal(signal.SIGCONT)
     wait_until(lambda: sum(traffic(source)[key] for key in

@@ -27,15 +27,13 @@ class Wires:
 
     def mend(self):
         self.before, self.after = lambda message: None, lambda message, answer: None
+        self.cut(lambda message: False)
         self.released.set()
         self.released = threading.Event()
 
     def cut(self, lost):
-        """Loses each message for which `lost(message)` is true."""
-        def before(message):
-            if lost(message):
-                raise Cut
-        self.before = before
+        """Loses each message for which `lost(message)` is true, and the answers still to come."""
+        self.lost = lost
 
     def partition(self, side):
         self.cut(lambda message: (message.sender in side) != (message.to in side))
@@ -54,6 +52,8 @@ class Wires:
     def carry(self, node, path, body):
         message = Message(json.loads(body)["node"], node.id, path.rpartition("/")[2])
         self.before(message)
+        if self.lost(message):
+            raise Cut
         connection = http.client.HTTPConnection("127.0.0.1", node.port, timeout=PATIENCE_S)
         try:
             connection.request("POST", path, body, {"Content-Type": "application/json"})
@@ -62,6 +62,8 @@ class Wires:
         finally:
             connection.close()
         self.after(message, answer)
+        if self.lost(message):
+            raise Cut
         return response.status, json.dumps(answer).encode()
 
     def serve(self, node):

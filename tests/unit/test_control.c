@@ -32,7 +32,7 @@ START_TEST(a_stop_holds_until_a_start_that_has_heard_of_it)
                 cocast_latch_start(&latches[node]);
                 cleared[node] = heard[node];
             } else {
-                cocast_latch_merge(&latches[node], &latches[other]);
+                cocast_latch_merge(&latches[node], node + 1, &latches[other]);
                 heard[node] |= heard[other];
                 cleared[node] |= cleared[other];
             }
@@ -142,6 +142,30 @@ START_TEST(a_window_is_within_a_tenth_of_its_length_after_hours)
 }
 END_TEST
 
+START_TEST(a_window_reaches_back_to_rounds_that_a_late_report_spoilt)
+{
+    struct cocast_history *history = cocast_history_create();
+    struct cocast_engine_snapshot snapshot = {0};
+    struct cocast_packet_counters *total = &snapshot.counters.total;
+    for (int second = 1; second <= 10; second++) {
+        const struct cocast_errors errors = {.bits = 100, .bit_errors = second == 5 ? 50 : 1};
+        cocast_tally_add_round(&total->tally, &errors);
+        snapshot.counters.rounds++;
+        snapshot.radio_time_s = second;
+        cocast_history_add(history, &snapshot);
+    }
+    total->spoilt_bits = 100;
+    total->spoilt_bit_errors = 50;
+    cocast_history_window(history, 2, &snapshot);
+    json_t *counters = cocast_counters_write(1, &snapshot, 1);
+    const json_t *ber = json_object_get(json_object_get(counters, "total"), "ber_excluding_faults");
+    ck_assert_uint_eq(snapshot.counters.rounds, 6);
+    ck_assert_double_eq(json_number_value(ber), 0.01);
+    json_decref(counters);
+    cocast_history_destroy(history);
+}
+END_TEST
+
 /* In dstnc the destination hears phase II alone, which has 1 - power_split of the energy. */
 START_TEST(a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show)
 {
@@ -174,5 +198,6 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, a_report_arrives_as_it_was_sent);
     tcase_add_loop_test(tests, a_windows_interval_covers_the_true_ber, 0, 6);
     tcase_add_test(tests, a_window_is_within_a_tenth_of_its_length_after_hours);
+    tcase_add_test(tests, a_window_reaches_back_to_rounds_that_a_late_report_spoilt);
     tcase_add_test(tests, a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show);
 }
