@@ -4,7 +4,7 @@ dsp_libdsp_la_SOURCES = \
 	dsp/arena.c dsp/arena.h \
 	dsp/error.c dsp/error.h \
 	dsp/hash.h \
-	dsp/network.h \
+	dsp/network.c dsp/network.h \
 	dsp/types.h
 
 include dsp/channel/local.mk

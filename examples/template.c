@@ -6,6 +6,7 @@
  * The destination combines the two copies at the maximum ratio.
  */
 #include "dsp/detect/combining.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/packet.h"
 #include "dsp/scheme/planning.h"
 
@@ -24,8 +25,7 @@ static const struct cocast_option options[] = {
 
 /* What a node keeps while the network stays the same. */
 struct scheme {
-    struct cocast_scheme_setup setup;
-    struct cocast_constellation constellation;
+    struct cocast_instance base;
     int source, length;
 };
 
@@ -65,13 +65,11 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
-    struct scheme *self = COCAST_TAKE(arena, struct scheme, 1);
+    struct scheme *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->setup = *setup;
     self->source = cocast_slot_sender(setup->plan, SOURCE_SLOT);
     self->length = setup->network->packet_symbols;
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
     return self;
 }
 
@@ -81,7 +79,7 @@ static void *create_round(void *instance, struct cocast_arena *arena)
     struct round *round = COCAST_TAKE(arena, struct round, 1);
     if (!round)
         return NULL;
-    round->labels = COCAST_TAKE(arena, uint8_t, cocast_checked_length(self->setup.network));
+    round->labels = COCAST_TAKE(arena, uint8_t, cocast_checked_length(self->base.network));
     round->sums = COCAST_TAKE(arena, cocast_cf, self->length);
     round->gains = COCAST_TAKE(arena, float, self->length);
     return arena->failed ? NULL : round;
@@ -96,25 +94,25 @@ static void begin(void *instance, void *state, uint64_t number, const uint8_t *p
     memset(round->sums, 0, sizeof *round->sums * self->length);
     memset(round->gains, 0, sizeof *round->gains * self->length);
     if (packet)
-        cocast_packet_seal(self->setup.network, packet, round->labels);
+        cocast_packet_seal(self->base.network, packet, round->labels);
 }
 
 static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
 {
     const struct scheme *self = instance;
     const struct round *round = state;
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const bool silent = slot == RELAY_SLOT && !round->forwards;
     emission->side = round->forwards;
-    cocast_modulate(&self->constellation, round->labels, shape->symbols,
-                    silent ? 0 : sqrtf(shape->energy[self->setup.node]), emission->symbols);
+    cocast_modulate(&self->base.constellation, round->labels, shape->symbols,
+                    silent ? 0 : sqrtf(shape->energy[self->base.node]), emission->symbols);
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
 {
     const struct scheme *self = instance;
     struct round *round = state;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_plan *plan = self->base.plan;
     const int sender = cocast_slot_sender(plan, slot);
     const struct cocast_arrival *from = &reception->from[sender];
     if (!reception->symbols || (slot == RELAY_SLOT && !from->side))
@@ -123,27 +121,28 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
                                      .amplitude = sqrtf(plan->slots[slot].energy[sender]),
                                      .noise = 1};
     round->heard = true;
-    if (self->setup.node == plan->destination) {
-        cocast_add_copy(self->constellation.isa, &copy, self->length, round->sums, round->gains);
+    if (self->base.node == plan->destination) {
+        cocast_add_copy(self->base.constellation.isa, &copy, self->length, round->sums,
+                        round->gains);
         return;
     }
-    cocast_detect(&self->constellation, copy.y, copy.channel, copy.stride, copy.amplitude,
+    cocast_detect(&self->base.constellation, copy.y, copy.channel, copy.stride, copy.amplitude,
                   plan->slots[slot].symbols, round->labels);
     round->forwards = plan->option_values[OPTION_CHECK_CRC] == 0 ||
-                      cocast_packet_passes(self->setup.network, round->labels);
+                      cocast_packet_passes(self->base.network, round->labels);
 }
 
 static void decide(void *instance, void *state, struct cocast_decisions *decisions)
 {
     const struct scheme *self = instance;
     struct round *round = state;
-    if (self->setup.node == self->source)
+    if (self->base.node == self->source)
         return;
-    decisions->sources = self->setup.plan->sources;
+    decisions->sources = self->base.plan->sources;
     if (!round->heard)
         return;
-    if (self->setup.node == self->setup.plan->destination)
-        cocast_slice_sums(&self->constellation, round->sums, round->gains, self->length,
+    if (self->base.is_destination)
+        cocast_slice_sums(&self->base.constellation, round->sums, round->gains, self->length,
                           round->labels);
     decisions->labels[self->source] = round->labels;
 }

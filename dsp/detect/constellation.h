@@ -32,13 +32,6 @@ static inline unsigned cocast_gray(unsigned number)
     return number ^ (number >> 1);
 }
 
-static inline unsigned cocast_gray_inverse(unsigned label)
-{
-    for (int shift = 16; shift; shift /= 2)
-        label ^= label >> shift;
-    return label;
-}
-
 /* The label nearest to z / gain; PSK ignores `gain`. Any input, NaN too, gives a valid label. */
 uint8_t cocast_slice(const struct cocast_constellation *constellation, cocast_cf z, float gain);
 

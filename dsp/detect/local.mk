@@ -1,21 +1,13 @@
-dsp_libdsp_la_SOURCES += dsp/detect/chain.c
-dsp_libdsp_la_SOURCES += dsp/detect/chain.h
-dsp_libdsp_la_SOURCES += dsp/detect/combining.c
-dsp_libdsp_la_SOURCES += dsp/detect/combining.h
-dsp_libdsp_la_SOURCES += dsp/detect/constellation.c
-dsp_libdsp_la_SOURCES += dsp/detect/constellation.h
-dsp_libdsp_la_SOURCES += dsp/detect/cost.c
-dsp_libdsp_la_SOURCES += dsp/detect/dispatch.c
-dsp_libdsp_la_SOURCES += dsp/detect/native/chain_search.h
-dsp_libdsp_la_SOURCES += dsp/detect/native/lanes.h
-dsp_libdsp_la_SOURCES += dsp/detect/native/sphere_space.h
-dsp_libdsp_la_SOURCES += dsp/detect/native/table.h
-dsp_libdsp_la_SOURCES += dsp/detect/outer_code.c
-dsp_libdsp_la_SOURCES += dsp/detect/outer_code.h
-dsp_libdsp_la_SOURCES += dsp/detect/simd.h
-dsp_libdsp_la_SOURCES += dsp/detect/sphere.h
-dsp_libdsp_la_SOURCES += dsp/detect/trellis.c
-dsp_libdsp_la_SOURCES += dsp/detect/trellis.h
+dsp_libdsp_la_SOURCES += \
+	dsp/detect/chain.c dsp/detect/chain.h \
+	dsp/detect/combining.c dsp/detect/combining.h \
+	dsp/detect/constellation.c dsp/detect/constellation.h \
+	dsp/detect/cost.c \
+	dsp/detect/dispatch.c \
+	dsp/detect/outer_code.c dsp/detect/outer_code.h \
+	dsp/detect/simd.h \
+	dsp/detect/sphere.h \
+	dsp/detect/trellis.c dsp/detect/trellis.h
 
 # One build of native/ for each instruction set. The plain one is part of libdsp itself.
 native_sources = \
@@ -27,7 +19,11 @@ native_sources = \
 	dsp/detect/native/sphere.c \
 	dsp/detect/native/table.c \
 	dsp/detect/native/triangulate.c
-dsp_libdsp_la_SOURCES += $(native_sources)
+dsp_libdsp_la_SOURCES += $(native_sources) \
+	dsp/detect/native/chain_search.h \
+	dsp/detect/native/lanes.h \
+	dsp/detect/native/sphere_space.h \
+	dsp/detect/native/table.h
 
 if X86_64
 noinst_LTLIBRARIES += dsp/detect/libavx2.la dsp/detect/libavx512.la

@@ -2,6 +2,7 @@
 
 #include "dsp/detect/sphere.h"
 #include "dsp/scheme/amplify.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/packet.h"
 
 #include <math.h>
@@ -20,11 +21,9 @@ const struct cocast_option cocast_block_options[COCAST_BLOCK_OPTION_COUNT] = {
 };
 
 struct block {
-    const struct cocast_network *network;
-    const struct cocast_plan *plan;
+    struct cocast_instance base;
     struct cocast_block_code code; /* scaled so that a row's mean energy is 1 */
-    struct cocast_constellation constellation;
-    int node, source;
+    int source;
     int row; /* that this node sends in phase II */
     int codeword_symbols, codewords;
     bool decodes;
@@ -75,11 +74,6 @@ static double code_crest(const struct cocast_block_code *code, enum cocast_modul
     return largest * cocast_modulation_peak(modulation) / sqrt(row_energy(code));
 }
 
-static int count_codewords(int labels, int codeword_symbols)
-{
-    return (labels + codeword_symbols - 1) / codeword_symbols;
-}
-
 bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast_network *network,
                        struct cocast_plan *plan, struct cocast_error *error)
 {
@@ -92,7 +86,7 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
                            "much as phase I did; it must be below 0.5",
                            split);
     const int labels = decodes ? cocast_checked_length(network) : network->packet_symbols;
-    const int codewords = count_codewords(labels, symbols);
+    const int codewords = (labels + symbols - 1) / symbols;
     const double energy = split * code->layer_size / relays;
     const double crest = code_crest(code, network->modulation);
     const cocast_nodeset destination = cocast_node_bit(plan->destination);
@@ -113,8 +107,7 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
     last->energy[cocast_nodeset_next(plan->sources, 0)] = (float)weighted_energy;
     last->peak = fmaxf(last->peak, (float)(sqrt(weighted_energy) * crest));
 
-    plan->channel_uses =
-        code->size * code->size * count_codewords(network->packet_symbols, symbols);
+    plan->channel_uses = (double)network->packet_symbols * code->size / code->layer_size;
     plan->codeword_symbols = symbols;
     plan->decide_cost =
         codewords * cocast_sphere_cost(network->modulation, code->size * code->size, symbols);
@@ -134,14 +127,9 @@ static void normalise(struct cocast_block_code *code)
                 code->entries[row][column].weights[n] *= scale;
 }
 
-static bool is_destination(const struct block *self)
-{
-    return self->node == self->plan->destination;
-}
-
 static bool detects(const struct block *self)
 {
-    return is_destination(self) || (self->decodes && self->node != self->source);
+    return self->base.is_destination || (self->decodes && self->base.node != self->source);
 }
 
 static int row_of(const struct cocast_plan *plan, int node)
@@ -153,24 +141,18 @@ void *cocast_block_create(const struct cocast_block_code *code,
                           const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
     const struct cocast_plan *plan = setup->plan;
-    struct block *self = COCAST_TAKE(arena, struct block, 1);
+    struct block *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    *self = (struct block){
-        .network = setup->network,
-        .plan = plan,
-        .code = *code,
-        .node = setup->node,
-        .source = cocast_nodeset_next(plan->sources, 0),
-        .row = row_of(plan, setup->node),
-        .codeword_symbols = plan->codeword_symbols,
-        .codewords = plan->slots[0].symbols / code->size,
-        .decodes = plan->option_values[OPTION_FORWARDING] == DECODE,
-    };
+    self->code = *code;
+    self->source = cocast_nodeset_next(plan->sources, 0);
+    self->row = row_of(plan, setup->node);
+    self->codeword_symbols = plan->codeword_symbols;
+    self->codewords = plan->slots[0].symbols / code->size;
+    self->decodes = plan->option_values[OPTION_FORWARDING] == DECODE;
     normalise(&self->code);
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
     if (detects(self)) {
-        self->sphere = cocast_sphere_create(&self->constellation, code->size * code->size,
+        self->sphere = cocast_sphere_create(&self->base.constellation, code->size * code->size,
                                             self->codeword_symbols, setup->real_time, arena);
         for (int n = 0; n < self->codeword_symbols; n++)
             self->found[n] = COCAST_TAKE(arena, uint8_t, self->codewords);
@@ -204,9 +186,9 @@ void *cocast_block_create_round(void *instance, struct cocast_arena *arena)
         return NULL;
     round->labels = COCAST_TAKE(arena, uint8_t, self->codewords * self->codeword_symbols);
     if (self->row && !self->decodes)
-        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->plan->slots[0].symbols);
+        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->base.plan->slots[0].symbols);
     for (int slot = 0; detects(self) && slot < self->code.size; slot++)
-        if (cocast_nodeset_has(self->plan->slots[slot].listeners, self->node))
+        if (cocast_nodeset_has(self->base.plan->slots[slot].listeners, self->base.node))
             create_observation(self, slot, &round->slots[slot], arena);
     return arena->failed ? NULL : round;
 }
@@ -221,9 +203,9 @@ void cocast_block_begin(void *instance, void *state, uint64_t number, const uint
     for (int slot = 0; slot < self->code.size; slot++)
         round->slots[slot].heard = false;
     if (packet && self->decodes)
-        cocast_packet_seal(self->network, packet, round->labels);
+        cocast_packet_seal(self->base.network, packet, round->labels);
     else if (packet)
-        memcpy(round->labels, packet, self->network->packet_symbols);
+        memcpy(round->labels, packet, self->base.network->packet_symbols);
 }
 
 static void encode_row(const struct block *self, const uint8_t *labels, int row, float amplitude,
@@ -234,9 +216,9 @@ static void encode_row(const struct block *self, const uint8_t *labels, int row,
         const struct cocast_code_entry *entry = &code->entries[row][column];
         cocast_cf parts[MOST][COCAST_MAX_POINTS];
         for (int n = 0; n < code->layer_size; n++) {
-            for (int label = 0; label < self->constellation.size; label++) {
+            for (int label = 0; label < self->base.constellation.size; label++) {
                 const cocast_cf part =
-                    amplitude * entry->weights[n] * self->constellation.points[label];
+                    amplitude * entry->weights[n] * self->base.constellation.points[label];
                 parts[n][label] = code->conjugated[column] ? conjf(part) : part;
             }
         }
@@ -254,7 +236,7 @@ void cocast_block_transmit(void *instance, void *state, int slot, struct cocast_
 {
     const struct block *self = instance;
     const struct round *round = state;
-    const struct cocast_slot *planned = &self->plan->slots[slot];
+    const struct cocast_slot *planned = &self->base.plan->slots[slot];
     const size_t bytes = planned->symbols * sizeof *emission->symbols;
     emission->side = round->side;
     if (self->row && !round->side)
@@ -263,7 +245,7 @@ void cocast_block_transmit(void *instance, void *state, int slot, struct cocast_
         memcpy(emission->symbols, round->forwarded, bytes);
     else
         encode_row(self, round->labels, planned->phase == 1 ? slot + 1 : self->row,
-                   sqrtf(planned->energy[self->node]), emission->symbols);
+                   sqrtf(planned->energy[self->base.node]), emission->symbols);
 }
 
 static struct cocast_amplified shares_of(const struct block *self, int sender, uint32_t side)
@@ -277,7 +259,7 @@ static struct cocast_amplified shares_of(const struct block *self, int sender, u
 static void weigh(const struct block *self, int slot, const struct cocast_reception *reception,
                   struct observation *seen)
 {
-    const struct cocast_slot *planned = &self->plan->slots[slot];
+    const struct cocast_slot *planned = &self->base.plan->slots[slot];
     seen->stride = 0;
     COCAST_EACH_NODE (sender, planned->senders)
         seen->stride |= reception->from[sender].stride != 0;
@@ -287,7 +269,7 @@ static void weigh(const struct block *self, int slot, const struct cocast_recept
     COCAST_EACH_NODE (sender, planned->senders) {
         const struct cocast_arrival *from = &reception->from[sender];
         const struct cocast_amplified shares = shares_of(self, sender, from->side);
-        const int row = planned->phase == 1 ? slot + 1 : row_of(self->plan, sender);
+        const int row = planned->phase == 1 ? slot + 1 : row_of(self->base.plan, sender);
         const float noise = planned->energy[sender] * shares.noise_share;
         seen->amplitude[row] = sqrtf(planned->energy[sender] * shares.signal_share);
         for (int k = 0; noise > 0 && k < count; k++)
@@ -312,13 +294,13 @@ static void take_column(const struct block *self, const struct observation *seen
 static void observe(const struct block *self, int slot, const struct cocast_reception *reception,
                     struct observation *seen)
 {
-    const struct cocast_slot *planned = &self->plan->slots[slot];
+    const struct cocast_slot *planned = &self->base.plan->slots[slot];
     weigh(self, slot, reception, seen);
     for (int column = 0; column < self->code.size; column++) {
         take_column(self, seen, reception->symbols, 1, column, self->codewords, seen->y[column]);
         COCAST_EACH_NODE (sender, planned->senders) {
             const struct cocast_arrival *from = &reception->from[sender];
-            const int row = planned->phase == 1 ? slot + 1 : row_of(self->plan, sender);
+            const int row = planned->phase == 1 ? slot + 1 : row_of(self->base.plan, sender);
             take_column(self, seen, from->channel, from->stride, column,
                         seen->stride ? self->codewords : 1, seen->h[row][column]);
         }
@@ -380,23 +362,24 @@ static void decode_row(const struct block *self, struct round *round,
             cocast_sphere_detect(self->sphere, &equations.model, self->found + first);
     }
     gather_labels(self, round);
-    const int length = cocast_checked_length(self->network);
+    const int length = cocast_checked_length(self->base.network);
     memset(round->labels + length, 0, self->codewords * self->codeword_symbols - length);
-    round->side = cocast_packet_passes(self->network, round->labels);
+    round->side = cocast_packet_passes(self->base.network, round->labels);
 }
 
 void cocast_block_receive(void *instance, void *state, int slot,
                           const struct cocast_reception *reception)
 {
     const struct block *self = instance;
-    const struct cocast_slot *last = &self->plan->slots[self->code.size - 1];
+    const struct cocast_slot *last = &self->base.plan->slots[self->code.size - 1];
     struct round *round = state;
     if (!reception->symbols)
         return;
     if (round->forwarded) {
-        round->side = cocast_amplify(reception->symbols, &reception->from[self->source],
-                                     last->symbols, self->plan->slots[slot].energy[self->source],
-                                     last->energy[self->node], last->peak, round->forwarded);
+        round->side =
+            cocast_amplify(reception->symbols, &reception->from[self->source], last->symbols,
+                           self->base.plan->slots[slot].energy[self->source],
+                           last->energy[self->base.node], last->peak, round->forwarded);
         return;
     }
     observe(self, slot, reception, &round->slots[slot]);
@@ -423,9 +406,9 @@ void cocast_block_decide(void *instance, void *state, struct cocast_decisions *d
     struct round *round = state;
     if (!detects(self))
         return;
-    if (is_destination(self))
+    if (self->base.is_destination)
         detect_jointly(self, round);
-    decisions->sources = self->plan->sources;
+    decisions->sources = self->base.plan->sources;
     decisions->labels[self->source] = round->has_labels ? round->labels : NULL;
     decisions->searches_cut = round->searches_cut;
 }

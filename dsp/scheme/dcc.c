@@ -10,6 +10,7 @@
  */
 #include "dsp/detect/trellis.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/instance.h"
 
 #include <math.h>
 #include <string.h>
@@ -27,8 +28,7 @@ struct share {
 };
 
 struct dcc {
-    struct cocast_scheme_setup setup;
-    struct cocast_constellation constellation;
+    struct cocast_instance base;
     int group_size, length;
     int group_bits; /* the coded bits of a whole group */
     struct cocast_group group;
@@ -79,7 +79,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
                        struct cocast_error *error)
 {
     const int size = cocast_plan_groups(network, plan, OPTION_GROUP_SIZE, COCAST_MAX_GROUP, error);
-    if (!size || !cocast_plan_needs_company(plan, size, error))
+    if (!size || !cocast_plan_needs_company(plan, error))
         return false;
     const double split = cocast_plan_split(network, plan, 0.5);
     for (int phase = 1; phase <= 2; phase++) {
@@ -105,29 +105,22 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     return true;
 }
 
-static bool is_destination(const struct dcc *self)
-{
-    return self->setup.node == self->setup.plan->destination;
-}
-
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
     const struct cocast_plan *plan = setup->plan;
-    struct dcc *self = COCAST_TAKE(arena, struct dcc, 1);
+    struct dcc *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->setup = *setup;
-    self->group_size = (int)plan->option_values[OPTION_GROUP_SIZE];
+    self->group_size = plan->group_size;
     self->length = setup->network->packet_symbols;
     self->group_bits = cocast_coded_bits(self->group_size * self->length);
-    cocast_constellation_init(&self->constellation, COCAST_BPSK);
     for (int slot = 0; slot < plan->slot_count; slot++) {
         const int sender = cocast_slot_sender(plan, slot);
         const struct cocast_group group = cocast_group_holding(plan, self->group_size, sender);
         self->shares[slot] = share_of_node(setup->network, &group, sender, plan->slots[slot].phase);
     }
     self->coded = COCAST_TAKE(arena, uint8_t, self->group_bits);
-    if (is_destination(self)) {
+    if (self->base.is_destination) {
         self->trellis = cocast_trellis_create(self->group_size * self->length, arena);
         self->labels =
             COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
@@ -140,7 +133,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 
 static size_t llr_count(const struct dcc *self)
 {
-    return (size_t)cocast_group_count(self->setup.plan, self->group_size) * self->group_bits;
+    return (size_t)cocast_group_count(self->base.plan, self->group_size) * self->group_bits;
 }
 
 static void *create_round(void *instance, struct cocast_arena *arena)
@@ -149,21 +142,21 @@ static void *create_round(void *instance, struct cocast_arena *arena)
     struct round *round = COCAST_TAKE(arena, struct round, 1);
     if (!round)
         return NULL;
-    if (is_destination(self))
+    if (self->base.is_destination)
         round->llrs = COCAST_TAKE(arena, float, llr_count(self));
     else
-        cocast_inbox_init(&round->inbox, self->setup.network, &self->group, self->setup.node,
-                          arena);
+        cocast_inbox_init(&round->inbox, self->base.network, &self->group, self->base.node, arena);
     return arena->failed ? NULL : round;
 }
 
 static void begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
 {
     (void)number;
+    const struct dcc *self = instance;
     struct round *round = state;
     round->heard[0] = round->heard[1] = 0;
-    if (is_destination(instance))
-        memset(round->llrs, 0, sizeof *round->llrs * llr_count(instance));
+    if (self->base.is_destination)
+        memset(round->llrs, 0, sizeof *round->llrs * llr_count(self));
     else
         cocast_inbox_begin(&round->inbox, packet);
 }
@@ -184,21 +177,21 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
 {
     const struct dcc *self = instance;
     const struct cocast_inbox *inbox = &((struct round *)state)->inbox;
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
-    const float amplitude = sqrtf(shape->energy[self->setup.node]);
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
+    const float amplitude = sqrtf(shape->energy[self->base.node]);
     emission->side = shape->phase == 2 && cocast_inbox_complete(inbox);
     if (shape->phase == 1) {
-        cocast_modulate(&self->constellation, cocast_inbox_packet(inbox, inbox->own), inbox->length,
-                        amplitude, emission->symbols);
+        cocast_modulate(&self->base.constellation, cocast_inbox_packet(inbox, inbox->own),
+                        inbox->length, amplitude, emission->symbols);
     } else if (emission->side) {
-
         const struct share share = self->shares[slot];
         const uint8_t *coded = self->coded;
         uint8_t *labels = self->labels;
         encode(self, inbox);
         for (int k = 0; k < share.count + share.tail_count; k++)
             labels[k] = coded[bit_of(&share, k)];
-        cocast_modulate(&self->constellation, labels, shape->symbols, amplitude, emission->symbols);
+        cocast_modulate(&self->base.constellation, labels, shape->symbols, amplitude,
+                        emission->symbols);
     } else {
         memset(emission->symbols, 0, sizeof *emission->symbols * shape->symbols);
     }
@@ -208,15 +201,15 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
 {
     const struct dcc *self = instance;
     struct round *round = state;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_plan *plan = self->base.plan;
     const int sender = cocast_slot_sender(plan, slot), phase = plan->slots[slot].phase;
     const struct cocast_arrival *from = &reception->from[sender];
     const float amplitude = sqrtf(plan->slots[slot].energy[sender]);
     if (!reception->symbols || (phase == 2 && !(from->side & 1)))
         return;
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         const int place = cocast_group_place(&self->group, sender);
-        cocast_detect(&self->constellation, reception->symbols, from->channel, from->stride,
+        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
                       amplitude, round->inbox.length, cocast_inbox_packet(&round->inbox, place));
         cocast_inbox_check(&round->inbox, place);
         return;
@@ -232,7 +225,7 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
 static void decide_group(const struct dcc *self, const struct round *round, int index,
                          struct cocast_decisions *decisions)
 {
-    const struct cocast_group group = cocast_group_at(self->setup.plan, self->group_size, index);
+    const struct cocast_group group = cocast_group_at(self->base.plan, self->group_size, index);
     const int sources = group.source_count, length = self->length;
     const uint8_t *inputs = self->coded;
     cocast_trellis_decide(self->trellis, round->llrs + index * self->group_bits, sources * length,
@@ -251,12 +244,12 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
 {
     const struct dcc *self = instance;
     const struct round *round = state;
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         cocast_inbox_report(&round->inbox, self->group.sources, decisions);
         return;
     }
-    decisions->sources = self->setup.plan->sources;
-    for (int index = 0; index < cocast_group_count(self->setup.plan, self->group_size); index++)
+    decisions->sources = self->base.plan->sources;
+    for (int index = 0; index < cocast_group_count(self->base.plan, self->group_size); index++)
         decide_group(self, round, index, decisions);
 }
 

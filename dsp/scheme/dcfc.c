@@ -69,8 +69,8 @@ static struct cocast_dcfc_rules rules_of(const struct cocast_network *network,
 {
     const double *values = plan->option_values;
     struct cocast_dcfc_rules rules = {
-        .group_size = (int)values[OPTION_GROUP_SIZE],
-        .group_count = cocast_group_count(plan, (int)values[OPTION_GROUP_SIZE]),
+        .group_size = plan->group_size,
+        .group_count = cocast_group_count(plan, plan->group_size),
         .complete = values[OPTION_FORWARDING] == COMPLETE,
         .passes = values[OPTION_OUTER_CODE] != 0 ? (int)values[OPTION_ITERATIONS] : 0,
         .spreading = (enum cocast_spreading)values[OPTION_SPREADING],
@@ -153,9 +153,6 @@ static void plan_phase(const struct cocast_network *network, struct cocast_plan 
         const int start = rules.spreading == COCAST_SPREAD_NONE ? plan->slot_count : phase_start;
         for (int place = 0; place < (phase == 1 ? group.source_count : group.member_count); place++)
             plan_sender(network, plan, rules, &group, place, phase, start + place);
-        if (group.member_count == 1)
-            cocast_plan_warn(plan, "node %d is alone in its group, and gets no help",
-                             group.members[0]);
     }
 }
 
@@ -213,27 +210,24 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 {
     const struct cocast_plan *plan = setup->plan;
     const struct cocast_network *network = setup->network;
-    struct cocast_dcfc *self = COCAST_TAKE(arena, struct cocast_dcfc, 1);
+    struct cocast_dcfc *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
     const struct cocast_dcfc_rules rules = rules_of(network, plan);
-    self->setup = *setup;
     self->rules = rules;
-    cocast_constellation_init(&self->constellation, network->modulation);
     for (int index = 0; index < rules.group_count; index++)
         self->groups[index] = cocast_group_at(plan, rules.group_size, index);
     COCAST_EACH_NODE (node, plan->sources | plan->relays)
         self->group_index[node] = cocast_group_of(plan, rules.group_size, node);
 
-    const cocast_nodeset decoded = setup->node == plan->destination
-                                       ? plan->sources
-                                       : cocast_dcfc_group(self, setup->node)->sources;
+    const cocast_nodeset decoded =
+        self->base.is_destination ? plan->sources : cocast_dcfc_group(self, setup->node)->sources;
     if (rules.passes)
         self->outer = cocast_outer_create(network->modulation, cocast_checked_length(network),
                                           decoded, arena);
     self->coded = COCAST_TAKE(arena, uint8_t, rules.group_size * rules.symbols[1]);
     self->u = COCAST_TAKE(arena, cocast_cf, rules.symbols[1]);
-    self->receiver = cocast_dcfc_receiver_create(self, arena);
+    self->receiver = cocast_dcfc_receiver_create(self, setup->real_time, arena);
     return arena->failed ? NULL : self;
 }
 
@@ -244,7 +238,7 @@ static void begin(void *instance, void *state, uint64_t number, const uint8_t *p
     round->number = number;
     round->searches_cut = 0;
     if (round->hearings)
-        for (int slot = 0; slot < self->setup.plan->slot_count; slot++)
+        for (int slot = 0; slot < self->base.plan->slot_count; slot++)
             round->hearings[slot].heard = false;
     else
         cocast_inbox_begin(&round->inbox, packet);
@@ -267,7 +261,7 @@ bool cocast_dcfc_row(const struct cocast_dcfc *self, int sender, uint32_t side,
         self->rules.complete
             ? -(side & 1)
             : cocast_mask_from_side(group, cocast_group_place(group, sender), side);
-    const float norm = cocast_masked_vector(self->setup.plan, sender, mask, row);
+    const float norm = cocast_masked_vector(self->base.plan, sender, mask, row);
     const float scale = isnormal(norm) ? 1 / sqrtf(norm) : 0;
     for (int m = 0; m < COCAST_MAX_GROUP; m++)
         row[m] *= scale;
@@ -293,7 +287,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     const struct cocast_dcfc *self = instance;
     const struct cocast_dcfc_round *round = state;
     const struct cocast_inbox *inbox = &round->inbox;
-    const int node = self->setup.node, phase = self->setup.plan->slots[slot].phase;
+    const int node = self->base.node, phase = self->base.plan->slots[slot].phase;
     const int count = self->rules.symbols[phase];
 
     cocast_cf row[COCAST_MAX_GROUP] = {0};
@@ -306,12 +300,12 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
                              : cocast_side_from_mask(inbox->group, inbox->own, inbox->trusted);
         cocast_dcfc_row(self, node, emission->side, row);
     }
-    const float amplitude = sqrtf(self->setup.plan->slots[slot].energy[node]);
+    const float amplitude = sqrtf(self->base.plan->slots[slot].energy[node]);
     for (int m = 0; m < COCAST_MAX_GROUP; m++)
         row[m] *= amplitude;
 
     const bool spread = self->rules.spreading != COCAST_SPREAD_NONE;
-    cocast_code_packets(&self->constellation, row, inbox->group->source_count,
+    cocast_code_packets(&self->base.constellation, row, inbox->group->source_count,
                         labels_to_send(self, inbox, row), self->rules.symbols[1], count,
                         spread ? self->u : emission->symbols);
     if (spread) {

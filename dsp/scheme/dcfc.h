@@ -4,6 +4,7 @@
 
 #include "dsp/detect/outer_code.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/spreading.h"
 
 /* The options, and what follows from them. */
@@ -19,9 +20,8 @@ struct cocast_dcfc_rules {
 };
 
 struct cocast_dcfc {
-    struct cocast_scheme_setup setup;
+    struct cocast_instance base;
     struct cocast_dcfc_rules rules;
-    struct cocast_constellation constellation;
     struct cocast_group groups[COCAST_MAX_SENDERS];
     int group_index[COCAST_NODE_TABLE];
     struct cocast_outer_code *outer;
@@ -59,6 +59,7 @@ bool cocast_dcfc_row(const struct cocast_dcfc *self, int sender, uint32_t side,
                      cocast_cf row[COCAST_MAX_GROUP]);
 
 struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcfc *self,
+                                                         bool real_time,
                                                          struct cocast_arena *arena);
 void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena);
 void cocast_dcfc_receive(void *instance, void *state, int slot,

@@ -23,11 +23,6 @@ struct cocast_dcfc_receiver {
     float *llrs[COCAST_NODE_TABLE];
 };
 
-static bool is_destination(const struct cocast_dcfc *self)
-{
-    return self->setup.node == self->setup.plan->destination;
-}
-
 static void take_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
                          struct cocast_arena *arena)
 {
@@ -40,25 +35,25 @@ static void take_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hear
 }
 
 struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcfc *self,
-                                                         struct cocast_arena *arena)
+                                                         bool real_time, struct cocast_arena *arena)
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_plan *plan = self->base.plan;
     struct cocast_dcfc_receiver *receiver = COCAST_TAKE(arena, struct cocast_dcfc_receiver, 1);
     if (!receiver)
         return NULL;
     const int clusters = rules->joint ? rules->group_count : 1;
-    const int slots = is_destination(self) ? 2 * COCAST_MAX_GROUP : 1;
+    const int slots = self->base.is_destination ? 2 * COCAST_MAX_GROUP : 1;
     const int rows = slots * (rules->joint ? rules->chips : 1);
-    const int per_cluster = is_destination(self) ? rules->group_size : 1;
+    const int per_cluster = self->base.is_destination ? rules->group_size : 1;
     const int unknowns = (int)fmin(clusters * per_cluster, cocast_nodeset_size(plan->sources));
     receiver->sphere =
-        cocast_sphere_create(&self->constellation, rows, unknowns, self->setup.real_time, arena);
+        cocast_sphere_create(&self->base.constellation, rows, unknowns, real_time, arena);
     receiver->rows = COCAST_TAKE(arena, const cocast_cf *, rows);
     receiver->terms = COCAST_TAKE(arena, struct cocast_term, rows * unknowns);
-    if (!is_destination(self))
+    if (!self->base.is_destination)
         take_hearing(self, &receiver->overheard, arena);
-    if (rules->linear && is_destination(self)) {
+    if (rules->linear && self->base.is_destination) {
         receiver->filtered_y = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
         receiver->filtered_h = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
     }
@@ -66,7 +61,7 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
         receiver->labels[source] = COCAST_TAKE(arena, uint8_t, rules->symbols[1]);
         if (rules->passes)
             receiver->llrs[source] =
-                COCAST_TAKE(arena, float, rules->symbols[1] * self->constellation.bits);
+                COCAST_TAKE(arena, float, rules->symbols[1] * self->base.constellation.bits);
     }
     return arena->failed ? NULL : receiver;
 }
@@ -74,14 +69,14 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
 void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct cocast_dcfc *self = instance;
-    const int node = self->setup.node, slots = self->setup.plan->slot_count;
+    const int node = self->base.node, slots = self->base.plan->slot_count;
     struct cocast_dcfc_round *round = COCAST_TAKE(arena, struct cocast_dcfc_round, 1);
     if (!round)
         return NULL;
-    if (is_destination(self))
+    if (self->base.is_destination)
         round->hearings = COCAST_TAKE(arena, struct cocast_dcfc_hearing, slots);
     else
-        cocast_inbox_init(&round->inbox, self->setup.network, cocast_dcfc_group(self, node), node,
+        cocast_inbox_init(&round->inbox, self->base.network, cocast_dcfc_group(self, node), node,
                           arena);
     for (int slot = 0; round->hearings && slot < slots; slot++)
         take_hearing(self, &round->hearings[slot], arena);
@@ -91,15 +86,15 @@ void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
 /* The destination needs no CRC, unless it is part of the outer code. */
 static int symbols_used(const struct cocast_dcfc *self)
 {
-    return self->rules.symbols[is_destination(self) ? 2 : 1];
+    return self->rules.symbols[self->base.is_destination ? 2 : 1];
 }
 
 /* The members of the node's own group, or at the destination everyone. */
 static cocast_nodeset of_interest(const struct cocast_dcfc *self)
 {
-    if (is_destination(self))
-        return self->setup.plan->sources | self->setup.plan->relays;
-    const struct cocast_group *group = cocast_dcfc_group(self, self->setup.node);
+    if (self->base.is_destination)
+        return self->base.plan->sources | self->base.plan->relays;
+    const struct cocast_group *group = cocast_dcfc_group(self, self->base.node);
     return group->sources | group->relays;
 }
 
@@ -107,7 +102,7 @@ static void keep_despread(const struct cocast_dcfc *self, uint64_t round, int sl
                           const struct cocast_reception *reception,
                           struct cocast_dcfc_hearing *hearing)
 {
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const int count = symbols_used(self);
     COCAST_EACH_NODE (sender, shape->senders & of_interest(self)) {
         const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
@@ -122,7 +117,7 @@ static void keep_chips(const struct cocast_dcfc *self, uint64_t round, int slot,
                        const struct cocast_reception *reception,
                        struct cocast_dcfc_hearing *hearing)
 {
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const int count = symbols_used(self), chips = self->rules.chips;
     cocast_cf *h = hearing->h;
     cocast_sort_chips(reception->symbols, chips, count, hearing->y);
@@ -137,7 +132,7 @@ static void keep_chips(const struct cocast_dcfc *self, uint64_t round, int slot,
 static void keep(const struct cocast_dcfc *self, uint64_t round, int slot,
                  const struct cocast_reception *reception, struct cocast_dcfc_hearing *hearing)
 {
-    const cocast_nodeset senders = self->setup.plan->slots[slot].senders;
+    const cocast_nodeset senders = self->base.plan->slots[slot].senders;
     hearing->heard = true;
     memset(hearing->strides, 1, sizeof hearing->strides);
     COCAST_EACH_NODE (sender, senders)
@@ -162,7 +157,7 @@ static struct problem new_problem(const struct cocast_dcfc *self, cocast_nodeset
 static void add_terms(const struct cocast_dcfc *self, struct problem *problem, int slot, int sender,
                       const struct cocast_dcfc_hearing *hearing, int rows)
 {
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const struct cocast_group *group = cocast_dcfc_group(self, sender);
     const int rank = cocast_nodeset_rank(shape->senders, sender);
     struct cocast_linear_model *model = &problem->model;
@@ -196,7 +191,7 @@ static void add_slot(const struct cocast_dcfc *self, struct problem *problem, in
         return;
     const int rows = self->rules.joint ? self->rules.chips : 1;
     const int first_row =
-        cocast_nodeset_rank(self->setup.plan->slots[slot].senders, cocast_nodeset_next(senders, 0));
+        cocast_nodeset_rank(self->base.plan->slots[slot].senders, cocast_nodeset_next(senders, 0));
     COCAST_EACH_NODE (sender, senders)
         add_terms(self, problem, slot, sender, hearing, rows);
     for (int row = first_row; row < first_row + rows; row++)
@@ -208,12 +203,12 @@ static void solve_coded(const struct cocast_dcfc *self, const struct problem *pr
                         cocast_nodeset wanted)
 {
     const struct cocast_dcfc_receiver *receiver = self->receiver;
-    const int passes = is_destination(self) ? self->rules.passes : 1;
+    const int passes = self->base.is_destination ? self->rules.passes : 1;
     float *llrs[COCAST_MAX_UNKNOWNS];
     COCAST_EACH_NODE (source, problem->sources) {
         llrs[cocast_nodeset_rank(problem->sources, source)] = receiver->llrs[source];
         memset(receiver->llrs[source], 0,
-               sizeof(float) * problem->model.count * self->constellation.bits);
+               sizeof(float) * problem->model.count * self->base.constellation.bits);
     }
     for (int pass = 1; pass <= passes; pass++) {
         cocast_sphere_demap(receiver->sphere, &problem->model, llrs);
@@ -244,7 +239,7 @@ static unsigned solve(const struct cocast_dcfc *self, const struct problem *prob
 static void overhear(const struct cocast_dcfc *self, struct cocast_dcfc_round *round, int slot,
                      const struct cocast_reception *reception)
 {
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const cocast_nodeset wanted = shape->senders & round->inbox.group->sources;
     const int source = cocast_nodeset_next(wanted, 0);
     const int place = cocast_group_place(round->inbox.group, source);
@@ -252,7 +247,7 @@ static void overhear(const struct cocast_dcfc *self, struct cocast_dcfc_round *r
 
     if (self->rules.spreading == COCAST_SPREAD_NONE && !self->outer) {
         const struct cocast_arrival *from = &reception->from[source];
-        cocast_detect(&self->constellation, reception->symbols, from->channel, from->stride,
+        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
                       sqrtf(shape->energy[source]), round->inbox.length, packet);
     } else {
         struct problem problem = new_problem(self, self->rules.joint ? shape->senders : wanted);
@@ -267,13 +262,14 @@ static void overhear(const struct cocast_dcfc *self, struct cocast_dcfc_round *r
 void cocast_dcfc_receive(void *instance, void *state, int slot,
                          const struct cocast_reception *reception)
 {
+    const struct cocast_dcfc *self = instance;
     struct cocast_dcfc_round *round = state;
     if (!reception->symbols)
         return;
-    if (is_destination(instance))
-        keep(instance, round->number, slot, reception, &round->hearings[slot]);
+    if (self->base.is_destination)
+        keep(self, round->number, slot, reception, &round->hearings[slot]);
     else
-        overhear(instance, round, slot, reception);
+        overhear(self, round, slot, reception);
 }
 
 /* After the filter, each source is a problem of its own. */
@@ -295,7 +291,7 @@ static void solve_linearly(const struct cocast_dcfc *self, const struct problem 
 static void decide_together(const struct cocast_dcfc *self, const struct cocast_dcfc_round *round,
                             cocast_nodeset members, struct cocast_decisions *decisions)
 {
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_plan *plan = self->base.plan;
     struct problem problem = new_problem(self, members & plan->sources);
     for (int slot = 0; slot < plan->slot_count; slot++)
         add_slot(self, &problem, slot, plan->slots[slot].senders & members, &round->hearings[slot]);
@@ -314,11 +310,11 @@ void cocast_dcfc_decide(void *instance, void *state, struct cocast_decisions *de
     const struct cocast_dcfc *self = instance;
     const struct cocast_dcfc_round *round = state;
     decisions->searches_cut = round->searches_cut;
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         cocast_inbox_report(&round->inbox, round->inbox.group->sources, decisions);
         return;
     }
-    decisions->sources = self->setup.plan->sources;
+    decisions->sources = self->base.plan->sources;
     if (self->rules.joint)
         decide_together(self, round, of_interest(self), decisions);
     else

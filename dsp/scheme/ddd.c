@@ -31,20 +31,21 @@ double cocast_ddd_plan_source(const struct cocast_network *network, struct cocas
     return relay_energy(plan);
 }
 
-void cocast_ddd_init(struct cocast_ddd *self, const struct cocast_scheme_setup *setup)
+void *cocast_ddd_create(const struct cocast_scheme_setup *setup, size_t size,
+                        struct cocast_arena *arena)
 {
-    self->network = setup->network;
-    self->plan = setup->plan;
-    self->node = setup->node;
+    struct cocast_ddd *self = cocast_instance_create(setup, size, arena);
+    if (!self)
+        return NULL;
     self->source = cocast_nodeset_next(setup->plan->sources, 0);
     self->relay_count = cocast_nodeset_size(setup->plan->relays);
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
+    return self;
 }
 
 void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct cocast_ddd *self = instance;
-    const int length = cocast_checked_length(self->network);
+    const int length = cocast_checked_length(self->base.network);
     struct cocast_ddd_round *round = COCAST_TAKE(arena, struct cocast_ddd_round, 1);
     if (!round)
         return NULL;
@@ -60,9 +61,10 @@ void cocast_ddd_begin(void *instance, void *state, uint64_t number, const uint8_
     struct cocast_ddd_round *round = state;
     round->heard = round->passed = false;
     if (packet)
-        cocast_packet_seal(self->network, packet, round->labels);
+        cocast_packet_seal(self->base.network, packet, round->labels);
     else
-        memset(round->products, 0, cocast_checked_length(self->network) * sizeof *round->products);
+        memset(round->products, 0,
+               cocast_checked_length(self->base.network) * sizeof *round->products);
 }
 
 static void encode(const struct cocast_constellation *constellation, const uint8_t *labels,
@@ -88,9 +90,9 @@ static void encode(const struct cocast_constellation *constellation, const uint8
 void cocast_ddd_send_source(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
                             struct cocast_emission *emission)
 {
-    encode(&self->constellation, round->labels, COCAST_DDD_REFERENCES,
-           cocast_checked_length(self->network), sqrtf(self->plan->slots[0].energy[self->source]),
-           emission->symbols);
+    encode(&self->base.constellation, round->labels, COCAST_DDD_REFERENCES,
+           cocast_checked_length(self->base.network),
+           sqrtf(self->base.plan->slots[0].energy[self->source]), emission->symbols);
 }
 
 COCAST_KERNEL(cocast_ddd_add_row,
@@ -107,18 +109,18 @@ COCAST_KERNEL(cocast_ddd_add_row,
 
 static void slice_products(const struct cocast_ddd *self, struct cocast_ddd_round *round, int count)
 {
-    cocast_detect(&self->constellation, round->products, &(cocast_cf){1}, 0, 1, count,
+    cocast_detect(&self->base.constellation, round->products, &(cocast_cf){1}, 0, 1, count,
                   round->labels);
 }
 
 void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_round *round,
                             const cocast_cf *y)
 {
-    const int symbols = self->plan->slots[0].symbols, length = symbols - COCAST_DDD_REFERENCES;
-    cocast_ddd_add_row(self->constellation.isa, y, length, round->products);
+    const int symbols = self->base.plan->slots[0].symbols, length = symbols - COCAST_DDD_REFERENCES;
+    cocast_ddd_add_row(self->base.constellation.isa, y, length, round->products);
     slice_products(self, round, length);
     round->snr = fmaxf(cocast_mean_power(y, 1, symbols) - 1, 0);
-    round->passed = cocast_packet_passes(self->network, round->labels);
+    round->passed = cocast_packet_passes(self->base.network, round->labels);
     round->heard = true;
 }
 
@@ -127,19 +129,19 @@ void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_rou
 static float power_share(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
                          float reported_gain)
 {
-    const int rule = (int)self->plan->option_values[COCAST_DDD_OPTION_FORWARDING];
+    const int rule = (int)self->base.plan->option_values[COCAST_DDD_OPTION_FORWARDING];
     if (!round->heard)
         return 0;
     if (rule == SELECTIVE || (rule == HYBRID && round->passed))
         return round->passed;
-    const float onward_snr = (float)relay_energy(self->plan) * reported_gain;
+    const float onward_snr = (float)relay_energy(self->base.plan) * reported_gain;
     return round->snr < onward_snr ? round->snr / onward_snr : 1;
 }
 
 void cocast_ddd_relay_row(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
                           int known, float energy, float reported_gain, cocast_cf *row)
 {
-    encode(&self->constellation, round->labels, known, self->network->packet_symbols,
+    encode(&self->base.constellation, round->labels, known, self->base.network->packet_symbols,
            sqrtf(energy * power_share(self, round, reported_gain)), row);
 }
 
@@ -147,10 +149,10 @@ void cocast_ddd_decide(void *instance, void *state, struct cocast_decisions *dec
 {
     const struct cocast_ddd *self = instance;
     struct cocast_ddd_round *round = state;
-    if (self->node == self->source)
+    if (self->base.node == self->source)
         return;
-    if (self->node == self->plan->destination)
-        slice_products(self, round, self->network->packet_symbols);
-    decisions->sources = self->plan->sources;
+    if (self->base.is_destination)
+        slice_products(self, round, self->base.network->packet_symbols);
+    decisions->sources = self->base.plan->sources;
     decisions->labels[self->source] = round->heard ? round->labels : NULL;
 }

@@ -8,7 +8,7 @@
 #ifndef COCAST_DDD_H
 #define COCAST_DDD_H
 
-#include "dsp/detect/constellation.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/planning.h"
 
 enum { COCAST_DDD_REFERENCES = 2 };
@@ -25,10 +25,8 @@ extern const char *const cocast_ddd_forwarding_names[];
 
 /* Both schemes' instances begin with this. */
 struct cocast_ddd {
-    const struct cocast_network *network;
-    const struct cocast_plan *plan;
-    struct cocast_constellation constellation;
-    int node, source, relay_count;
+    struct cocast_instance base;
+    int source, relay_count;
 };
 
 struct cocast_ddd_round {
@@ -41,7 +39,9 @@ struct cocast_ddd_round {
 /* Plans slot 0, and returns the energy that one relay spends on a symbol of the packet. */
 double cocast_ddd_plan_source(const struct cocast_network *network, struct cocast_plan *plan);
 
-void cocast_ddd_init(struct cocast_ddd *self, const struct cocast_scheme_setup *setup);
+/* A struct of `size` bytes that begins with a struct cocast_ddd. */
+void *cocast_ddd_create(const struct cocast_scheme_setup *setup, size_t size,
+                        struct cocast_arena *arena);
 
 /* These three fit the scheme's descriptor. The destination decides from its round's products. */
 void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena);

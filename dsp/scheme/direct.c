@@ -1,5 +1,6 @@
 /* The baseline: each source sends its packet once, with all of the energy. */
 #include "dsp/detect/chain.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/planning.h"
 
 enum { OPTION_DETECTION };
@@ -13,10 +14,9 @@ static const struct cocast_option options[] = {
 };
 
 struct direct {
-    const struct cocast_plan *plan;
-    struct cocast_constellation constellation;
+    struct cocast_instance base;
     struct cocast_chain *chain;
-    int node, length;
+    int length;
     bool coherent;
 };
 
@@ -56,15 +56,13 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
-    struct direct *self = COCAST_TAKE(arena, struct direct, 1);
+    struct direct *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->plan = setup->plan;
-    self->node = setup->node;
     self->length = setup->network->packet_symbols;
     self->coherent = setup->plan->option_values[OPTION_DETECTION] == COHERENT;
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
-    self->chain = cocast_chain_create(&self->constellation, chain_shape(setup->network), arena);
+    self->chain =
+        cocast_chain_create(&self->base.constellation, chain_shape(setup->network), arena);
     return self->chain ? self : NULL;
 }
 
@@ -72,8 +70,8 @@ static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct direct *self = instance;
     struct round *round = COCAST_TAKE(arena, struct round, 1);
-    if (round && self->node == self->plan->destination)
-        round->labels = COCAST_TAKE(arena, uint8_t, self->plan->slot_count * self->length);
+    if (round && self->base.is_destination)
+        round->labels = COCAST_TAKE(arena, uint8_t, self->base.plan->slot_count * self->length);
     return arena->failed ? NULL : round;
 }
 
@@ -92,9 +90,9 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     const struct round *round = state;
     emission->side = 0;
     if (self->coherent)
-        cocast_modulate(&self->constellation, round->own, self->length, 1, emission->symbols);
+        cocast_modulate(&self->base.constellation, round->own, self->length, 1, emission->symbols);
     else
-        cocast_modulate_differential(&self->constellation, round->own, self->length, 1,
+        cocast_modulate_differential(&self->base.constellation, round->own, self->length, 1,
                                      emission->symbols);
 }
 
@@ -104,11 +102,11 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
     struct round *round = state;
     if (!reception->symbols)
         return;
-    const int source = cocast_slot_sender(self->plan, slot);
+    const int source = cocast_slot_sender(self->base.plan, slot);
     const struct cocast_arrival *from = &reception->from[source];
     uint8_t *labels = round->labels + slot * self->length;
     if (self->coherent)
-        cocast_detect(&self->constellation, reception->symbols, from->channel, from->stride, 1,
+        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride, 1,
                       self->length, labels);
     else
         cocast_chain_detect(self->chain, &reception->symbols, 1, self->length, &labels);
@@ -119,12 +117,12 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
 {
     const struct direct *self = instance;
     const struct round *round = state;
-    if (self->node != self->plan->destination)
+    if (!self->base.is_destination)
         return;
-    decisions->sources = self->plan->sources;
+    decisions->sources = self->base.plan->sources;
     COCAST_EACH_NODE (source, round->heard)
         decisions->labels[source] =
-            round->labels + cocast_nodeset_rank(self->plan->sources, source) * self->length;
+            round->labels + cocast_nodeset_rank(self->base.plan->sources, source) * self->length;
 }
 
 const struct cocast_scheme cocast_direct = {

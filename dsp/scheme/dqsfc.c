@@ -10,6 +10,7 @@
 
 #include "dsp/detect/combining.h"
 #include "dsp/scheme/amplify.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/planning.h"
 
 #include <math.h>
@@ -53,12 +54,7 @@ static const struct cocast_option options[] = {
                          .type = COCAST_OPTION_FLAG,
                          .fallback = 1,
                          .help = "Turn half of the symbols, as the paper's variant needs."},
-    [OPTION_PREFIX] = {.key = "prefix_s",
-                       .type = COCAST_OPTION_NUMBER,
-                       .min = 0,
-                       .max = 1,
-                       .derived = "a quarter of the OFDM symbol",
-                       .help = "The cyclic prefix. It must cover the channel's delays."},
+    [OPTION_PREFIX] = COCAST_PREFIX_OPTION,
 };
 
 /* At a fixed gain, a relay's power follows its fade. It is turned down above these multiples of
@@ -66,11 +62,11 @@ static const struct cocast_option options[] = {
 static const float most_burst_power = 4, most_subcarrier_power = 16;
 
 struct dqsfc {
-    const struct cocast_plan *plan;
+    struct cocast_instance base;
     const struct cocast_dqsfc_code *code;
     struct cocast_dqsfc_shape shape;
     void *coder;
-    int node, source;
+    int source;
     float subcarrier_energy; /* of a relay, where it sends */
 };
 
@@ -111,14 +107,8 @@ static bool check_shape(const struct cocast_network *network, struct cocast_plan
         return cocast_fail(error, "network.options.subcarriers",
                            "%d is not a multiple of 4; %d would work", shape->subcarriers,
                            shape->subcarriers / 4 * 4);
-    const double symbol_s = shape->subcarriers / network->symbol_rate_hz;
-    if (!cocast_option_given(network, OPTION_PREFIX))
-        plan->option_values[OPTION_PREFIX] = symbol_s / 4;
-    if (plan->option_values[OPTION_PREFIX] > symbol_s)
-        return cocast_fail(error, "network.options.prefix_s",
-                           "%g s is longer than the OFDM symbol of %g s",
-                           plan->option_values[OPTION_PREFIX], symbol_s);
-    return code_of(plan)->check(shape, plan, error);
+    return cocast_plan_prefix(network, plan, OPTION_PREFIX, shape->subcarriers, error) &&
+           code_of(plan)->check(shape, plan, error);
 }
 
 static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
@@ -143,7 +133,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     slot.listeners = cocast_node_bit(plan->destination);
     cocast_plan_slot(plan, slot, (1 - split) / shape.relays,
                      sqrt((double)most_subcarrier_power * shape.relays / size.relays_at_once));
-    plan->channel_uses = 2 * size.channel_uses;
+    plan->channel_uses = 2 * network->packet_symbols;
     plan->codeword_symbols = size.codeword_symbols;
     plan->decide_cost = size.decide_cost;
     plan->diversity = size.diversity;
@@ -152,13 +142,11 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
-    struct dqsfc *self = COCAST_TAKE(arena, struct dqsfc, 1);
+    struct dqsfc *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->plan = setup->plan;
     self->code = code_of(setup->plan);
     self->shape = shape_of(setup->network, setup->plan);
-    self->node = setup->node;
     self->source = cocast_nodeset_next(setup->plan->sources, 0);
     self->subcarrier_energy =
         (float)((1 - setup->plan->power_split) / self->code->size(&self->shape).relays_at_once);
@@ -170,10 +158,10 @@ static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct dqsfc *self = instance;
     struct round *round = COCAST_TAKE(arena, struct round, 1);
-    if (round && self->node == self->plan->destination)
+    if (round && self->base.is_destination)
         round->labels = COCAST_TAKE(arena, uint8_t, self->shape.packet_symbols);
-    else if (round && self->node != self->source)
-        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->plan->slots[1].symbols);
+    else if (round && self->base.node != self->source)
+        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->base.plan->slots[1].symbols);
     return arena->failed ? NULL : round;
 }
 
@@ -189,8 +177,8 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
 {
     const struct dqsfc *self = instance;
     const struct round *round = state;
-    const struct cocast_slot *planned = &self->plan->slots[slot];
-    const float energy = planned->energy[self->node];
+    const struct cocast_slot *planned = &self->base.plan->slots[slot];
+    const float energy = planned->energy[self->base.node];
     emission->side = 0;
     if (slot == 0)
         self->code->encode(self->coder, round->own, sqrtf(energy), emission->symbols);
@@ -205,7 +193,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
 /* The mean over many fades. Until that is known, this packet's own must do. */
 static float mean_heard_power(const struct dqsfc *self, const struct cocast_reception *reception)
 {
-    const struct cocast_slot *slot = &self->plan->slots[0];
+    const struct cocast_slot *slot = &self->base.plan->slots[0];
     const float mean_gain = reception->from[self->source].mean_gain;
     if (mean_gain > 0)
         return slot->energy[self->source] * mean_gain + 1;
@@ -219,8 +207,9 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
     round->heard = reception->symbols != NULL;
     if (round->heard && slot == 0)
         self->code->forward(
-            self->coder, cocast_nodeset_rank(self->plan->relays, self->node), reception->symbols,
-            sqrtf(self->subcarrier_energy / mean_heard_power(self, reception)), round->forwarded);
+            self->coder, cocast_nodeset_rank(self->base.plan->relays, self->base.node),
+            reception->symbols, sqrtf(self->subcarrier_energy / mean_heard_power(self, reception)),
+            round->forwarded);
     else if (round->heard)
         self->code->detect(self->coder, reception->symbols, round->labels);
 }
@@ -229,9 +218,9 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
 {
     const struct dqsfc *self = instance;
     const struct round *round = state;
-    if (self->node != self->plan->destination)
+    if (!self->base.is_destination)
         return;
-    decisions->sources = self->plan->sources;
+    decisions->sources = self->base.plan->sources;
     decisions->labels[self->source] = round->heard ? round->labels : NULL;
 }
 

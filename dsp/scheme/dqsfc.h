@@ -16,7 +16,7 @@ struct cocast_dqsfc_shape {
 /* What a code makes of a shape. */
 struct cocast_dqsfc_size {
     int symbols; /* of a burst */
-    int channel_uses, codeword_symbols, diversity;
+    int codeword_symbols, diversity;
     int relays_at_once; /* on one subcarrier */
     double crest;       /* of the source's burst */
     double decide_cost;

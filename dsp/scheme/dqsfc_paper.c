@@ -41,7 +41,6 @@ static struct cocast_dqsfc_size size(const struct cocast_dqsfc_shape *shape)
     const int ofdm_symbols = (shape->packet_symbols - 1) / per_ofdm_symbol + 1;
     return (struct cocast_dqsfc_size){
         .symbols = ofdm_symbols * shape->subcarriers,
-        .channel_uses = ofdm_symbols * per_ofdm_symbol,
         .codeword_symbols = GROUP,
         .diversity = shape->rotation ? GROUP : 2,
         .relays_at_once = GROUP,

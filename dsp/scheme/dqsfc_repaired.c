@@ -63,7 +63,6 @@ static struct cocast_dqsfc_size size(const struct cocast_dqsfc_shape *shape)
     const int blocks = count_blocks(shape), uses = 2 * shape->subcarriers * count_pairs(shape);
     return (struct cocast_dqsfc_size){
         .symbols = uses + 2 * shape->subcarriers,
-        .channel_uses = uses,
         .codeword_symbols = 2 * blocks,
         .diversity = 2 * blocks,
         .relays_at_once = 2,

@@ -51,11 +51,7 @@ static const struct cocast_option options[] = {
                     .max = MOST_SUBCARRIERS - 1,
                     .help = "A greedy order that the destination measured: each subcarrier once. "
                             "It overrides assumed_taps."},
-    [OPTION_PREFIX] = {.key = "prefix_s",
-                       .type = COCAST_OPTION_NUMBER,
-                       .max = 1,
-                       .derived = "a quarter of the OFDM symbol",
-                       .help = "The cyclic prefix, which must cover the channel's delays."},
+    [OPTION_PREFIX] = COCAST_PREFIX_OPTION,
 };
 
 static struct cocast_dstnc_layout layout_of(const struct cocast_plan *plan)
@@ -157,15 +153,10 @@ static void warn_of_mapping(const struct cocast_options *given, struct cocast_pl
 static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
                        struct cocast_error *error)
 {
-    const double symbol_s = plan->option_values[OPTION_SUBCARRIERS] / network->symbol_rate_hz;
-    if (!cocast_option_given(network, OPTION_PREFIX))
-        plan->option_values[OPTION_PREFIX] = symbol_s / 4;
+    if (!cocast_plan_prefix(network, plan, OPTION_PREFIX,
+                            (int)plan->option_values[OPTION_SUBCARRIERS], error))
+        return false;
     const struct cocast_dstnc_layout layout = layout_of(plan);
-    if (layout.prefix_s > symbol_s)
-        return cocast_fail(error, "network.options.prefix_s",
-                           "%g s is longer than the OFDM symbol, which is %g s; shorten it, or "
-                           "use more subcarriers",
-                           layout.prefix_s, symbol_s);
     if (layout.subcarriers < 2 * layout.copies)
         return cocast_fail(error, "network.options.copies",
                            "%d copies leave no room for data on %d subcarriers; use at most %d",

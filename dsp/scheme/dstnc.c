@@ -11,6 +11,7 @@
 #include "dsp/detect/chain.h"
 #include "dsp/hash.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/instance.h"
 #include "dsp/scheme/vectors.h"
 
 #include <math.h>
@@ -23,9 +24,8 @@ static const struct cocast_option options[] = {COCAST_DSTNC_OPTIONS};
 static const double default_split = 0.1;
 
 struct dstnc {
-    struct cocast_scheme_setup setup;
+    struct cocast_instance base;
     struct cocast_dstnc_layout layout;
-    struct cocast_constellation constellation;
     int group_size;
     bool told; /* side information is sent */
 
@@ -113,7 +113,7 @@ bool cocast_dstnc_plan(const struct cocast_network *network, struct cocast_dstnc
 {
     const int size =
         cocast_plan_groups(network, plan, COCAST_DSTNC_GROUP_SIZE, COCAST_MAX_GROUP, error);
-    if (!size || !cocast_plan_needs_company(plan, size, error) ||
+    if (!size || !cocast_plan_needs_company(plan, error) ||
         !cocast_plan_vectors(network, plan, size, false, error))
         return false;
 
@@ -145,51 +145,44 @@ static int unmapped_symbols(struct cocast_dstnc_layout layout, int count)
 
 static void create_source(struct dstnc *self, struct cocast_arena *arena)
 {
-    const struct cocast_network *network = self->setup.network;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_network *network = self->base.network;
+    const struct cocast_plan *plan = self->base.plan;
     const int count = cocast_checked_length(network), length = chain_length(self->layout, count);
-    self->group = cocast_group_holding(plan, self->group_size, self->setup.node);
+    self->group = cocast_group_holding(plan, self->group_size, self->base.node);
     self->u = COCAST_TAKE(arena, cocast_cf, count + length);
     self->x = COCAST_TAKE(arena, cocast_cf, length + 1);
     self->unmapped = COCAST_TAKE(arena, cocast_cf, unmapped_symbols(self->layout, count));
 
     struct cocast_chain_shape shape = shape_of(network, plan, self->layout, 1);
     shape.survivors &= network->modulation == COCAST_16QAM;
-    self->chain = cocast_chain_create(&self->constellation, shape, arena);
+    self->chain = cocast_chain_create(&self->base.constellation, shape, arena);
 }
 
-static void create_destination(struct dstnc *self, struct cocast_arena *arena)
+static void create_destination(struct dstnc *self, bool real_time, struct cocast_arena *arena)
 {
-    const struct cocast_network *network = self->setup.network;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_network *network = self->base.network;
+    const struct cocast_plan *plan = self->base.plan;
     const int sources = cocast_nodeset_size(plan->sources), rest = sources % self->group_size;
     self->decided = COCAST_TAKE(arena, uint8_t, sources * network->packet_symbols);
     struct cocast_chain_shape shape = shape_of(network, plan, self->layout, self->group_size);
-    shape.real_time = self->setup.real_time;
-    self->chain = cocast_chain_create(&self->constellation, shape, arena);
+    shape.real_time = real_time;
+    self->chain = cocast_chain_create(&self->base.constellation, shape, arena);
     shape.sources = rest;
     if (rest)
-        self->last_chain = cocast_chain_create(&self->constellation, shape, arena);
-}
-
-static bool is_destination(const struct dstnc *self)
-{
-    return self->setup.node == self->setup.plan->destination;
+        self->last_chain = cocast_chain_create(&self->base.constellation, shape, arena);
 }
 
 void *cocast_dstnc_create(const struct cocast_scheme_setup *setup,
                           struct cocast_dstnc_layout layout, struct cocast_arena *arena)
 {
-    struct dstnc *self = COCAST_TAKE(arena, struct dstnc, 1);
+    struct dstnc *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->setup = *setup;
     self->layout = layout;
-    self->group_size = (int)setup->plan->option_values[COCAST_DSTNC_GROUP_SIZE];
+    self->group_size = setup->plan->group_size;
     self->told = setup->plan->option_values[COCAST_DSTNC_SIDE_INFORMATION] != 0;
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
-    if (is_destination(self))
-        create_destination(self, arena);
+    if (self->base.is_destination)
+        create_destination(self, setup->real_time, arena);
     else
         create_source(self, arena);
     return arena->failed ? NULL : self;
@@ -198,25 +191,26 @@ void *cocast_dstnc_create(const struct cocast_scheme_setup *setup,
 void *cocast_dstnc_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct dstnc *self = instance;
-    const struct cocast_network *network = self->setup.network;
+    const struct cocast_network *network = self->base.network;
     struct round *round = COCAST_TAKE(arena, struct round, 1);
     if (!round)
         return NULL;
-    if (is_destination(self))
+    if (self->base.is_destination)
         round->chains = COCAST_TAKE(arena, cocast_cf,
-                                    cocast_nodeset_size(self->setup.plan->sources) *
+                                    cocast_nodeset_size(self->base.plan->sources) *
                                         unmapped_symbols(self->layout, network->packet_symbols));
     else
-        cocast_inbox_init(&round->inbox, network, &self->group, self->setup.node, arena);
+        cocast_inbox_init(&round->inbox, network, &self->group, self->base.node, arena);
     return arena->failed ? NULL : round;
 }
 
 void cocast_dstnc_begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
 {
     (void)number;
+    const struct dstnc *self = instance;
     struct round *round = state;
     round->heard = 0;
-    if (!is_destination(instance))
+    if (!self->base.is_destination)
         cocast_inbox_begin(&round->inbox, packet);
 }
 
@@ -229,8 +223,8 @@ static void map_chains(const struct dstnc *self, int count, float amplitude, coc
         self->u[k] = cocast_mix(k) & 1 ? 1 : -1;
     memset(symbols, 0, sizeof *symbols * chains * layout.subcarriers);
     for (int chain = 0; chain < chains; chain++, symbols += layout.subcarriers) {
-        cocast_chain_encode(self->constellation.isa, self->u + chain * length, length, amplitude,
-                            self->x);
+        cocast_chain_encode(self->base.constellation.isa, self->u + chain * length, length,
+                            amplitude, self->x);
         const uint16_t *map = layout.map;
         for (int copy = 0; copy < layout.copies; copy++)
             for (int p = 0; p <= length; p++)
@@ -255,23 +249,23 @@ void cocast_dstnc_transmit(void *instance, void *state, int slot, struct cocast_
 {
     const struct dstnc *self = instance;
     const struct cocast_inbox *inbox = &((struct round *)state)->inbox;
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
-    const float amplitude = sqrtf(shape->energy[self->setup.node]);
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
+    const float amplitude = sqrtf(shape->energy[self->base.node]);
     const uint8_t *own = cocast_inbox_packet(inbox, inbox->own);
-    const int count = shape->phase == 1 ? inbox->length : self->setup.network->packet_symbols;
+    const int count = shape->phase == 1 ? inbox->length : self->base.network->packet_symbols;
 
     emission->side = 0;
     if (shape->phase == 1 && !self->layout.subcarriers) {
-        cocast_modulate_differential(&self->constellation, own, count, amplitude,
+        cocast_modulate_differential(&self->base.constellation, own, count, amplitude,
                                      emission->symbols);
         return;
     }
     if (shape->phase == 1) {
-        cocast_modulate(&self->constellation, own, count, 1, self->u);
+        cocast_modulate(&self->base.constellation, own, count, 1, self->u);
     } else {
         cocast_cf row[COCAST_MAX_GROUP];
-        cocast_masked_vector(self->setup.plan, self->setup.node, inbox->trusted, row);
-        cocast_code_packets(&self->constellation, row, self->group.source_count, inbox->labels,
+        cocast_masked_vector(self->base.plan, self->base.node, inbox->trusted, row);
+        cocast_code_packets(&self->base.constellation, row, self->group.source_count, inbox->labels,
                             inbox->length, count, self->u);
         if (self->told)
             emission->side = cocast_side_from_mask(&self->group, inbox->own, inbox->trusted);
@@ -279,7 +273,8 @@ void cocast_dstnc_transmit(void *instance, void *state, int slot, struct cocast_
     if (self->layout.subcarriers)
         map_chains(self, count, amplitude, emission->symbols);
     else
-        cocast_chain_encode(self->constellation.isa, self->u, count, amplitude, emission->symbols);
+        cocast_chain_encode(self->base.constellation.isa, self->u, count, amplitude,
+                            emission->symbols);
 }
 
 /* rows[n] is a slot's unmapped symbols. Source m's packet goes to packets + m * count. Returns
@@ -307,7 +302,7 @@ static unsigned detect_chains(const struct dstnc *self, struct cocast_chain *det
 static cocast_cf *chains_from(const struct dstnc *self, const struct round *round, int rank)
 {
     return round->chains +
-           rank * unmapped_symbols(self->layout, self->setup.network->packet_symbols);
+           rank * unmapped_symbols(self->layout, self->base.network->packet_symbols);
 }
 
 void cocast_dstnc_receive(void *instance, void *state, int slot,
@@ -315,13 +310,13 @@ void cocast_dstnc_receive(void *instance, void *state, int slot,
 {
     const struct dstnc *self = instance;
     struct round *round = state;
-    const int sender = cocast_slot_sender(self->setup.plan, slot);
+    const int sender = cocast_slot_sender(self->base.plan, slot);
     const cocast_cf *symbols = reception->symbols;
     if (!symbols)
         return;
-    if (is_destination(self)) {
-        const int rank = cocast_nodeset_rank(self->setup.plan->sources, sender);
-        unmap_chains(self->layout, symbols, self->setup.network->packet_symbols,
+    if (self->base.is_destination) {
+        const int rank = cocast_nodeset_rank(self->base.plan->sources, sender);
+        unmap_chains(self->layout, symbols, self->base.network->packet_symbols,
                      chains_from(self, round, rank));
         round->sides[rank] = self->told ? reception->from[sender].side : UINT32_MAX;
         round->heard |= cocast_node_bit(sender);
@@ -340,8 +335,8 @@ void cocast_dstnc_receive(void *instance, void *state, int slot,
 static void decide_group(const struct dstnc *self, const struct round *round, int index,
                          struct cocast_decisions *decisions)
 {
-    const struct cocast_group group = cocast_group_at(self->setup.plan, self->group_size, index);
-    const int count = self->setup.network->packet_symbols, first_rank = index * self->group_size;
+    const struct cocast_group group = cocast_group_at(self->base.plan, self->group_size, index);
+    const int count = self->base.network->packet_symbols, first_rank = index * self->group_size;
     cocast_cf rows[COCAST_MAX_GROUP * COCAST_MAX_GROUP];
     const cocast_cf *chains[COCAST_MAX_GROUP];
     unsigned forwarded = 0;
@@ -350,7 +345,7 @@ static void decide_group(const struct dstnc *self, const struct round *round, in
         const int place = cocast_group_place(&group, node);
         const unsigned mask =
             cocast_mask_from_side(&group, place, round->sides[first_rank + place]);
-        cocast_masked_vector(self->setup.plan, node, mask, rows + row_count * COCAST_MAX_GROUP);
+        cocast_masked_vector(self->base.plan, node, mask, rows + row_count * COCAST_MAX_GROUP);
         chains[row_count++] = chains_from(self, round, first_rank + place);
         forwarded |= mask;
     }
@@ -372,12 +367,12 @@ void cocast_dstnc_decide(void *instance, void *state, struct cocast_decisions *d
 {
     const struct dstnc *self = instance;
     const struct round *round = state;
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         cocast_inbox_report(&round->inbox, self->group.sources, decisions);
         return;
     }
-    decisions->sources = self->setup.plan->sources;
-    for (int index = 0; index < cocast_group_count(self->setup.plan, self->group_size); index++)
+    decisions->sources = self->base.plan->sources;
+    for (int index = 0; index < cocast_group_count(self->base.plan, self->group_size); index++)
         decide_group(self, round, index, decisions);
 }
 

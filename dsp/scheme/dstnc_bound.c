@@ -152,7 +152,7 @@ double cocast_dstnc_union_bound(const struct cocast_network *network,
         return NAN;
     struct bound bound = {0};
     list_differences(network->modulation, &bound);
-    const int group_size = (int)plan->option_values[COCAST_DSTNC_GROUP_SIZE];
+    const int group_size = plan->group_size;
     double errors = 0;
     for (int index = 0; index < cocast_group_count(plan, group_size); index++) {
         const struct cocast_group group = cocast_group_at(plan, group_size, index);

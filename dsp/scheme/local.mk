@@ -1,32 +1,25 @@
-dsp_libdsp_la_SOURCES += dsp/scheme/scheme.h
 dsp_libdsp_la_LIBADD += $(ZLIB_LIBS)
-dsp_libdsp_la_SOURCES += dsp/network.c
-dsp_libdsp_la_SOURCES += dsp/scheme/registry.c
-dsp_libdsp_la_SOURCES += dsp/scheme/check.c
-dsp_libdsp_la_SOURCES += dsp/scheme/planning.c
-dsp_libdsp_la_SOURCES += dsp/scheme/planning.h
-dsp_libdsp_la_SOURCES += dsp/scheme/packet.c
-dsp_libdsp_la_SOURCES += dsp/scheme/packet.h
-dsp_libdsp_la_SOURCES += dsp/scheme/vectors.c
-dsp_libdsp_la_SOURCES += dsp/scheme/vectors.h
-dsp_libdsp_la_SOURCES += dsp/scheme/distance.c
-dsp_libdsp_la_SOURCES += dsp/scheme/inbox.c
-dsp_libdsp_la_SOURCES += dsp/scheme/inbox.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dstnc_bound.c
-dsp_libdsp_la_SOURCES += dsp/scheme/dstnc.h
-dsp_libdsp_la_SOURCES += dsp/scheme/amplify.c
-dsp_libdsp_la_SOURCES += dsp/scheme/amplify.h
-dsp_libdsp_la_SOURCES += dsp/scheme/ddd.c
-dsp_libdsp_la_SOURCES += dsp/scheme/ddd.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc_paper.c
-dsp_libdsp_la_SOURCES += dsp/scheme/dqsfc_repaired.c
-dsp_libdsp_la_SOURCES += dsp/scheme/spreading.c
-dsp_libdsp_la_SOURCES += dsp/scheme/spreading.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dcfc.h
-dsp_libdsp_la_SOURCES += dsp/scheme/dcfc_receiver.c
-dsp_libdsp_la_SOURCES += dsp/scheme/block_code.c
-dsp_libdsp_la_SOURCES += dsp/scheme/block_code.h
+dsp_libdsp_la_SOURCES += \
+	dsp/scheme/amplify.c dsp/scheme/amplify.h \
+	dsp/scheme/block_code.c dsp/scheme/block_code.h \
+	dsp/scheme/check.c \
+	dsp/scheme/dcfc.h \
+	dsp/scheme/dcfc_receiver.c \
+	dsp/scheme/ddd.c dsp/scheme/ddd.h \
+	dsp/scheme/distance.c \
+	dsp/scheme/dqsfc.h \
+	dsp/scheme/dqsfc_paper.c \
+	dsp/scheme/dqsfc_repaired.c \
+	dsp/scheme/dstnc.h \
+	dsp/scheme/dstnc_bound.c \
+	dsp/scheme/inbox.c dsp/scheme/inbox.h \
+	dsp/scheme/instance.c dsp/scheme/instance.h \
+	dsp/scheme/packet.c dsp/scheme/packet.h \
+	dsp/scheme/planning.c dsp/scheme/planning.h \
+	dsp/scheme/registry.c \
+	dsp/scheme/scheme.h \
+	dsp/scheme/spreading.c dsp/scheme/spreading.h \
+	dsp/scheme/vectors.c dsp/scheme/vectors.h
 
 dsp_libdsp_la_SOURCES += $(schemes)
 nodist_dsp_libdsp_la_SOURCES = dsp/scheme/list.c

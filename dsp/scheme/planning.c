@@ -42,6 +42,19 @@ void cocast_plan_warn(struct cocast_plan *plan, const char *format, ...)
     memcpy(stpcpy(plan->warning + used, separator), sentence, length + 1);
 }
 
+bool cocast_plan_prefix(const struct cocast_network *network, struct cocast_plan *plan, int index,
+                        int subcarriers, struct cocast_error *error)
+{
+    const double symbol_s = subcarriers / network->symbol_rate_hz;
+    if (!cocast_option_given(network, index))
+        plan->option_values[index] = symbol_s / 4;
+    return plan->option_values[index] <= symbol_s ||
+           cocast_fail(error, "network.options.prefix_s",
+                       "%g s is longer than the OFDM symbol, which is %g s; shorten it, or use "
+                       "more subcarriers",
+                       plan->option_values[index], symbol_s);
+}
+
 int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan *plan, int index,
                        int most_members, struct cocast_error *error)
 {
@@ -52,6 +65,9 @@ int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan 
 
     for (int each = 0; each < cocast_group_count(plan, size); each++) {
         const struct cocast_group group = cocast_group_at(plan, size, each);
+        if (group.member_count == 1)
+            cocast_plan_warn(plan, "node %d is alone in its group, and gets no help",
+                             group.members[0]);
         if (group.member_count <= most_members)
             continue;
         cocast_fail(error, given ? "network.options.group_size" : "network.roles",
@@ -63,17 +79,11 @@ int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan 
     return size;
 }
 
-bool cocast_plan_needs_company(struct cocast_plan *plan, int group_size, struct cocast_error *error)
+bool cocast_plan_needs_company(const struct cocast_plan *plan, struct cocast_error *error)
 {
-    if (group_size == 1)
-        return cocast_fail(error, "network.options.group_size",
-                           "sources cannot cooperate in groups of 1; use 2 to %d",
-                           COCAST_MAX_GROUP);
-    const struct cocast_group last =
-        cocast_group_at(plan, group_size, cocast_group_count(plan, group_size) - 1);
-    if (last.member_count == 1)
-        cocast_plan_warn(plan, "node %d is alone in its group, and gets no help", last.members[0]);
-    return true;
+    return plan->group_size > 1 ||
+           cocast_fail(error, "network.options.group_size",
+                       "sources cannot cooperate in groups of 1; use 2 to %d", COCAST_MAX_GROUP);
 }
 
 int cocast_group_count(const struct cocast_plan *plan, int group_size)

@@ -30,6 +30,18 @@ double cocast_plan_split(const struct cocast_network *network, struct cocast_pla
 void cocast_plan_warn(struct cocast_plan *plan, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+/* The row of an OFDM scheme's option table. */
+#define COCAST_PREFIX_OPTION                                                 \
+    {                                                                        \
+        .key = "prefix_s", .type = COCAST_OPTION_NUMBER, .max = 1,           \
+        .derived = "a quarter of the OFDM symbol",                           \
+        .help = "The cyclic prefix, which must cover the channel's delays.", \
+    }
+
+/* Resolves the option at `index`, and refuses a prefix that is longer than its OFDM symbol. */
+bool cocast_plan_prefix(const struct cocast_network *network, struct cocast_plan *plan, int index,
+                        int subcarriers, struct cocast_error *error);
+
 /* The sender of a slot that has one. */
 static inline int cocast_slot_sender(const struct cocast_plan *plan, int slot)
 {
@@ -52,13 +64,12 @@ struct cocast_group {
     }
 
 /* Resolves the option at `index`, and returns the group size. Gives 0 and an error if a group
- * would have more than `most_members`. */
+ * would have more than `most_members`. Warns of a source that is alone in its group. */
 int cocast_plan_groups(const struct cocast_network *network, struct cocast_plan *plan, int index,
                        int most_members, struct cocast_error *error);
 
-/* For a scheme without relays: refuses groups of one, and warns of a last group of one. */
-bool cocast_plan_needs_company(struct cocast_plan *plan, int group_size,
-                               struct cocast_error *error);
+/* For a scheme without relays: refuses groups of one. */
+bool cocast_plan_needs_company(const struct cocast_plan *plan, struct cocast_error *error);
 
 int cocast_group_count(const struct cocast_plan *plan, int group_size);
 

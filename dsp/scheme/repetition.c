@@ -10,6 +10,7 @@
 #include "dsp/detect/combining.h"
 #include "dsp/scheme/amplify.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/instance.h"
 
 #include <math.h>
 #include <string.h>
@@ -49,10 +50,9 @@ struct errand {
 };
 
 struct repetition {
-    struct cocast_scheme_setup setup;
+    struct cocast_instance base;
     struct rules rules;
     struct errand errands[COCAST_MAX_SLOTS];
-    struct cocast_constellation constellation;
     struct cocast_chain *chain;
     struct cocast_group group;
     cocast_nodeset decodes;
@@ -75,7 +75,7 @@ static struct rules rules_of(const struct cocast_network *network, const struct 
     const bool coherent = plan->option_values[OPTION_DETECTION] == COHERENT;
     return (struct rules){.forwarding = (int)plan->option_values[OPTION_FORWARDING],
                           .helpers = (int)plan->option_values[OPTION_HELPERS],
-                          .group_size = (int)plan->option_values[OPTION_GROUP_SIZE],
+                          .group_size = plan->group_size,
                           .coherent = coherent,
                           .length = network->packet_symbols,
                           .symbols = network->packet_symbols + !coherent};
@@ -118,8 +118,8 @@ static void plan_broadcast(const struct cocast_network *network, struct cocast_p
     const bool checked = rules.forwarding != AMPLIFY;
     if (cocast_nodeset_size(repeaters) + 1 < plan->diversity)
         plan->diversity = cocast_nodeset_size(repeaters) + 1;
-    if (!repeaters)
-        cocast_plan_warn(plan, "node %d is alone in its group, and gets no help", source);
+    if (!repeaters && group.member_count > 1)
+        cocast_plan_warn(plan, "some groups have no relay and no helpers, and get no help");
     if (rules.forwarding == COMPLETE)
         repeaters |= rules.helpers ? group.sources : 0;
     const struct cocast_slot slot = {
@@ -195,27 +195,20 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     return true;
 }
 
-static bool is_destination(const struct repetition *self)
-{
-    return self->setup.node == self->setup.plan->destination;
-}
-
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
     const struct cocast_plan *plan = setup->plan;
-    struct repetition *self = COCAST_TAKE(arena, struct repetition, 1);
+    struct repetition *self = cocast_instance_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    self->setup = *setup;
     self->rules = rules_of(setup->network, plan);
     list_errands(plan, self->rules, self->errands);
-    cocast_constellation_init(&self->constellation, setup->network->modulation);
-    self->chain = cocast_chain_create(&self->constellation,
+    self->chain = cocast_chain_create(&self->base.constellation,
                                       chain_shape(setup->network, COCAST_MAX_SENDERS), arena);
     for (int slot = 0; slot < plan->slot_count; slot++)
         if (cocast_nodeset_has(plan->slots[slot].listeners, setup->node))
             self->decodes |= cocast_node_bit(self->errands[slot].source);
-    if (is_destination(self))
+    if (self->base.is_destination)
         self->decided =
             COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->rules.length);
     else
@@ -226,18 +219,17 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct repetition *self = instance;
-    const struct cocast_plan *plan = self->setup.plan;
+    const struct cocast_plan *plan = self->base.plan;
     struct round *round = COCAST_TAKE(arena, struct round, 1);
     if (!round)
         return NULL;
     int rows = self->rules.forwarding == AMPLIFY ? self->group.source_count : 0;
-    if (is_destination(self))
+    if (self->base.is_destination)
         rows = self->rules.coherent ? cocast_nodeset_size(plan->sources) : plan->slot_count;
     else
-        cocast_inbox_init(&round->inbox, self->setup.network, &self->group, self->setup.node,
-                          arena);
+        cocast_inbox_init(&round->inbox, self->base.network, &self->group, self->base.node, arena);
     round->symbols = COCAST_TAKE(arena, cocast_cf, rows * self->rules.symbols);
-    if (is_destination(self) && self->rules.coherent)
+    if (self->base.is_destination && self->rules.coherent)
         round->gains = COCAST_TAKE(arena, float, rows * self->rules.symbols);
     return arena->failed ? NULL : round;
 }
@@ -245,11 +237,12 @@ static void *create_round(void *instance, struct cocast_arena *arena)
 static void begin(void *instance, void *state, uint64_t number, const uint8_t *packet)
 {
     (void)number;
+    const struct repetition *self = instance;
     struct round *round = state;
     round->heard = 0;
     memset(round->snr_words, 0, sizeof round->snr_words);
     memset(round->has_copy, 0, sizeof round->has_copy);
-    if (!is_destination(instance))
+    if (!self->base.is_destination)
         cocast_inbox_begin(&round->inbox, packet);
 }
 
@@ -257,10 +250,10 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
 {
     const struct repetition *self = instance;
     const struct round *round = state;
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const int place = cocast_group_place(&self->group, self->errands[slot].source);
     const uint8_t *packet = cocast_inbox_packet(&round->inbox, place);
-    const float amplitude = sqrtf(shape->energy[self->setup.node]);
+    const float amplitude = sqrtf(shape->energy[self->base.node]);
     const bool repeats = shape->phase == 2;
 
     if (!repeats)
@@ -278,10 +271,11 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
         for (int k = 0; k < shape->symbols; k++)
             emission->symbols[k] = amplitude * round->symbols[place * shape->symbols + k];
     else if (self->rules.coherent)
-        cocast_modulate(&self->constellation, packet, shape->symbols, amplitude, emission->symbols);
+        cocast_modulate(&self->base.constellation, packet, shape->symbols, amplitude,
+                        emission->symbols);
     else
-        cocast_modulate_differential(&self->constellation, packet, shape->symbols - 1, amplitude,
-                                     emission->symbols);
+        cocast_modulate_differential(&self->base.constellation, packet, shape->symbols - 1,
+                                     amplitude, emission->symbols);
 }
 
 /* The signal's power in a copy: from pilots, or else what there is above the noise. */
@@ -302,7 +296,7 @@ static uint32_t amplify(const struct repetition *self, const struct cocast_copy 
     const struct cocast_arrival from = {.channel = self->rules.coherent ? copy->channel : &level,
                                         .stride = self->rules.coherent ? copy->stride : 0};
     return cocast_amplify(copy->y, &from, self->rules.symbols, copy->amplitude * copy->amplitude, 1,
-                          cocast_amplified_crest(self->constellation.peak), scaled);
+                          cocast_amplified_crest(self->base.constellation.peak), scaled);
 }
 
 static void overhear(const struct repetition *self, struct round *round, int source,
@@ -315,8 +309,8 @@ static void overhear(const struct repetition *self, struct round *round, int sou
         return;
     }
     if (self->rules.coherent)
-        cocast_detect(&self->constellation, copy->y, copy->channel, copy->stride, copy->amplitude,
-                      length, labels);
+        cocast_detect(&self->base.constellation, copy->y, copy->channel, copy->stride,
+                      copy->amplitude, length, labels);
     else
         cocast_chain_detect(self->chain, &copy->y, 1, length, &labels);
     cocast_inbox_check(&round->inbox, place);
@@ -335,12 +329,12 @@ static void collect(const struct repetition *self, struct round *round, int slot
 {
     const int source = self->errands[slot].source, count = self->rules.symbols;
     if (self->rules.coherent) {
-        const int first = cocast_nodeset_rank(self->setup.plan->sources, source) * count;
+        const int first = cocast_nodeset_rank(self->base.plan->sources, source) * count;
         if (!cocast_nodeset_has(round->heard, source)) {
             memset(round->symbols + first, 0, sizeof *round->symbols * count);
             memset(round->gains + first, 0, sizeof *round->gains * count);
         }
-        cocast_add_copy(self->constellation.isa, copy, count, round->symbols + first,
+        cocast_add_copy(self->base.constellation.isa, copy, count, round->symbols + first,
                         round->gains + first);
     } else {
         const float whitening = 1 / sqrtf(copy->noise);
@@ -354,7 +348,7 @@ static void collect(const struct repetition *self, struct round *round, int slot
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
 {
     const struct repetition *self = instance;
-    const struct cocast_slot *shape = &self->setup.plan->slots[slot];
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const struct errand errand = self->errands[slot];
     if (!reception->symbols)
         return;
@@ -362,7 +356,7 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
     const uint32_t side = from->side & ((1U << shape->side_bits) - 1);
     struct cocast_copy copy = {reception->symbols, from->channel, from->stride,
                                sqrtf(shape->energy[errand.sender]), 1};
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         overhear(self, state, errand.source, &copy);
     } else if (shape->phase == 1 || side) {
         if (shape->phase == 2 && self->rules.forwarding == AMPLIFY)
@@ -376,14 +370,14 @@ static void decide_source(const struct repetition *self, struct round *round, in
 {
     const int count = self->rules.symbols;
     if (self->rules.coherent) {
-        const int first = cocast_nodeset_rank(self->setup.plan->sources, source) * count;
-        cocast_slice_sums(&self->constellation, round->symbols + first, round->gains + first, count,
-                          labels);
+        const int first = cocast_nodeset_rank(self->base.plan->sources, source) * count;
+        cocast_slice_sums(&self->base.constellation, round->symbols + first, round->gains + first,
+                          count, labels);
         return;
     }
     const cocast_cf *copies[COCAST_MAX_SENDERS];
     int copy_count = 0;
-    for (int slot = 0; slot < self->setup.plan->slot_count; slot++)
+    for (int slot = 0; slot < self->base.plan->slot_count; slot++)
         if (round->has_copy[slot] && self->errands[slot].source == source)
             copies[copy_count++] = round->symbols + slot * count;
     cocast_chain_detect(self->chain, copies, copy_count, self->rules.length, &labels);
@@ -393,7 +387,7 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
 {
     const struct repetition *self = instance;
     struct round *round = state;
-    if (!is_destination(self)) {
+    if (!self->base.is_destination) {
         if (self->rules.forwarding != AMPLIFY)
             cocast_inbox_report(&round->inbox, self->decodes, decisions);
         return;

@@ -32,7 +32,7 @@ static const struct cocast_option options[] = {
 };
 
 struct s_ddd {
-    struct cocast_ddd base;
+    struct cocast_ddd ddd;
     int detector, known, row_length;
     cocast_cf turns[COCAST_MAX_GROUP]; /* exp(j 2 pi n / R) */
     cocast_cf *rows;                   /* the channel e, or the bins Y */
@@ -68,23 +68,22 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_warn(plan, "the paper's detector has no diversity on one carrier, and an error "
                                "floor when the relays' carriers differ");
     if (detector == GRID && network->leave_carrier_offset)
-        cocast_plan_warn(plan, "grid needs the relays on one carrier, but leave_carrier_offset is "
-                               "set");
+        cocast_plan_warn(plan,
+                         "grid needs the relays on one carrier, but correct_carrier is false");
     return true;
 }
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
-    struct s_ddd *self = COCAST_TAKE(arena, struct s_ddd, 1);
+    struct s_ddd *self = cocast_ddd_create(setup, sizeof *self, arena);
     if (!self)
         return NULL;
-    cocast_ddd_init(&self->base, setup);
     self->detector = (int)setup->plan->option_values[OPTION_DETECTOR];
     self->known = known_symbols(setup->plan);
     self->row_length = self->known + setup->network->packet_symbols;
-    for (int n = 0; n < self->base.relay_count; n++)
-        self->turns[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->base.relay_count);
-    if (setup->node == setup->plan->destination)
+    for (int n = 0; n < self->ddd.relay_count; n++)
+        self->turns[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->ddd.relay_count);
+    if (self->ddd.base.is_destination)
         self->rows = COCAST_TAKE(arena, cocast_cf, setup->plan->slots[1].symbols);
     return arena->failed ? NULL : self;
 }
@@ -92,18 +91,18 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 static void transmit(void *instance, void *round, int slot, struct cocast_emission *emission)
 {
     const struct s_ddd *self = instance;
-    const struct cocast_ddd *base = &self->base;
+    const struct cocast_instance *base = &self->ddd.base;
     emission->side = 0;
     if (slot == 0) {
-        cocast_ddd_send_source(base, round, emission);
+        cocast_ddd_send_source(&self->ddd, round, emission);
         return;
     }
     cocast_cf *rows = emission->symbols;
-    cocast_ddd_relay_row(base, round, self->known, base->plan->slots[slot].energy[base->node],
+    cocast_ddd_relay_row(&self->ddd, round, self->known, base->plan->slots[slot].energy[base->node],
                          emission->reported_gain, rows);
     const int r = self->detector == GRID ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
-    for (int q = 1; q < base->relay_count; q++) {
-        const cocast_cf turn = self->turns[r * q % base->relay_count];
+    for (int q = 1; q < self->ddd.relay_count; q++) {
+        const cocast_cf turn = self->turns[r * q % self->ddd.relay_count];
         for (int k = 0; k < self->row_length; k++)
             rows[q * self->row_length + k] = turn * rows[k];
     }
@@ -111,7 +110,7 @@ static void transmit(void *instance, void *round, int slot, struct cocast_emissi
 
 static void detect_on_grid(const struct s_ddd *self, const cocast_cf *y, cocast_cf *products)
 {
-    const int count = self->base.relay_count, length = self->row_length;
+    const int count = self->ddd.relay_count, length = self->row_length;
     cocast_cf *bin = self->rows;
     for (int r = 0; r < count; r++) {
         memcpy(bin, y, length * sizeof *bin);
@@ -134,7 +133,7 @@ static void correlate(const struct s_ddd *self, int order, int end,
                       double complex sums[][MAX_ORDER + 1])
 {
     memset(sums, 0, (order + 1) * sizeof *sums);
-    for (int q = 0; q < self->base.relay_count; q++) {
+    for (int q = 0; q < self->ddd.relay_count; q++) {
         const cocast_cf *e = self->rows + q * self->row_length;
         for (int lag = 0; lag <= order; lag++) {
             double complex sum = 0;
@@ -178,8 +177,8 @@ static void fit_predictor(const struct s_ddd *self, int order, int end, cocast_c
 
 static void detect_by_prediction(const struct s_ddd *self, const cocast_cf *y, cocast_cf *products)
 {
-    const struct cocast_constellation *constellation = &self->base.constellation;
-    const int rows = self->base.relay_count, order = 2 * rows, length = self->row_length;
+    const struct cocast_constellation *constellation = &self->ddd.base.constellation;
+    const int rows = self->ddd.relay_count, order = 2 * rows, length = self->row_length;
     cocast_cf *e = self->rows, taps[MAX_ORDER + 1], last = 1, last_step = 1;
     memcpy(e, y, rows * length * sizeof *e);
     for (int k = TRAINING, next_fit = TRAINING; k < length; k++) {
@@ -211,7 +210,7 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
     if (!reception->symbols)
         return;
     if (slot == 0)
-        cocast_ddd_hear_source(&self->base, round, reception->symbols);
+        cocast_ddd_hear_source(&self->ddd, round, reception->symbols);
     else if (self->detector == PREDICTOR)
         detect_by_prediction(self, reception->symbols, round->products);
     else

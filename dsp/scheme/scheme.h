@@ -67,7 +67,7 @@ struct cocast_plan {
 
     double power_split;                       /* as resolved; 1 where there is one phase */
     double option_values[COCAST_MAX_OPTIONS]; /* with derived defaults resolved */
-    double channel_uses;  /* in a round, leaving out CRCs and reference symbols */
+    double channel_uses;  /* in a round, leaving out CRCs, reference symbols and padding */
     int codeword_symbols; /* consecutive labels of a packet that are detected as one */
     double decide_cost;   /* the destination's multiply-adds for a round, roughly, at worst */
     int group_size;       /* sources that code together; 0 in a scheme without groups */

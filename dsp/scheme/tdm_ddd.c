@@ -29,10 +29,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
-    struct cocast_ddd *self = COCAST_TAKE(arena, struct cocast_ddd, 1);
-    if (self)
-        cocast_ddd_init(self, setup);
-    return self;
+    return cocast_ddd_create(setup, sizeof(struct cocast_ddd), arena);
 }
 
 static void transmit(void *instance, void *round, int slot, struct cocast_emission *emission)
@@ -43,8 +40,8 @@ static void transmit(void *instance, void *round, int slot, struct cocast_emissi
         cocast_ddd_send_source(self, round, emission);
     else
         cocast_ddd_relay_row(self, round, COCAST_DDD_REFERENCES,
-                             self->plan->slots[slot].energy[self->node], emission->reported_gain,
-                             emission->symbols);
+                             self->base.plan->slots[slot].energy[self->base.node],
+                             emission->reported_gain, emission->symbols);
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
@@ -57,8 +54,8 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
         cocast_ddd_hear_source(self, round, reception->symbols);
         return;
     }
-    cocast_ddd_add_row(self->constellation.isa, reception->symbols, self->network->packet_symbols,
-                       round->products);
+    cocast_ddd_add_row(self->base.constellation.isa, reception->symbols,
+                       self->base.network->packet_symbols, round->products);
     round->heard = true;
 }
 

@@ -1,10 +1,10 @@
-dsp_libdsp_la_SOURCES += dsp/sim/tally.h
-dsp_libdsp_la_SOURCES += dsp/sim/interval.c
-dsp_libdsp_la_SOURCES += dsp/sim/tally.c
-dsp_libdsp_la_SOURCES += dsp/sim/kernels.c dsp/sim/kernels.h
-dsp_libdsp_la_SOURCES += dsp/sim/link.c dsp/sim/link.h
-dsp_libdsp_la_SOURCES += dsp/sim/path.c dsp/sim/path.h
-dsp_libdsp_la_SOURCES += dsp/sim/point.c dsp/sim/point.h
-dsp_libdsp_la_SOURCES += dsp/sim/rare.c dsp/sim/rare.h
-dsp_libdsp_la_SOURCES += dsp/sim/simulator.c dsp/sim/simulator.h
-dsp_libdsp_la_SOURCES += dsp/sim/split.c dsp/sim/split.h
+dsp_libdsp_la_SOURCES += \
+	dsp/sim/interval.c \
+	dsp/sim/kernels.c dsp/sim/kernels.h \
+	dsp/sim/link.c dsp/sim/link.h \
+	dsp/sim/path.c dsp/sim/path.h \
+	dsp/sim/point.c dsp/sim/point.h \
+	dsp/sim/rare.c dsp/sim/rare.h \
+	dsp/sim/simulator.c dsp/sim/simulator.h \
+	dsp/sim/split.c dsp/sim/split.h \
+	dsp/sim/tally.c dsp/sim/tally.h

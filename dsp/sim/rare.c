@@ -148,8 +148,7 @@ static cocast_nodeset nodes_coding_with(const struct cocast_plan *plan, int id)
 {
     if (!plan->group_size)
         return plan->sources | plan->relays;
-    const struct cocast_group group =
-        cocast_group_at(plan, plan->group_size, cocast_group_of(plan, plan->group_size, id));
+    const struct cocast_group group = cocast_group_holding(plan, plan->group_size, id);
     return group.sources | group.relays;
 }
 

@@ -141,8 +141,7 @@ static struct cocast_simulator *create(const struct cocast_simulation *simulatio
     sim->isa = cocast_best_isa();
     sim->bounded = bounded;
     sim->network = *simulation->network;
-    /* Each SNR has its own draws: shared ones would give a smooth curve that is wrong as a whole.
-     */
+    /* Each SNR has its own draws: shared ones give a smooth curve that is wrong as a whole. */
     sim->seed = cocast_key(simulation->seed, (uint64_t)llround(simulation->channel->snr_db * 1e6));
     sim->noise_key = cocast_key(sim->seed, 1);
     sim->packet_key = cocast_key(sim->seed, 2);
@@ -244,9 +243,9 @@ void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
     count_errors(sim, &outcome->errors);
 }
 
-const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *sim)
+size_t cocast_simulator_bytes(const struct cocast_simulator *sim)
 {
-    return &sim->plan;
+    return sizeof *sim + sim->arena.bytes;
 }
 
 struct cocast_errors cocast_simulator_clean_round(const struct cocast_simulator *sim)

@@ -33,7 +33,8 @@ void cocast_simulator_destroy(struct cocast_simulator *simulator);
 void cocast_simulator_run(struct cocast_simulator *simulator, uint64_t round,
                           struct cocast_outcome *outcome);
 
-const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *simulator);
+/* The memory that it holds. */
+size_t cocast_simulator_bytes(const struct cocast_simulator *simulator);
 
 /* The counts of a round with no error. */
 struct cocast_errors cocast_simulator_clean_round(const struct cocast_simulator *simulator);

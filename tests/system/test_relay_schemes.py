@@ -43,11 +43,18 @@ def test_alamouti_with_a_perfect_relay_is_two_combined_branches(forwarding, spli
     ("tdm-ddd", {"network.modulation": "8psk", "network.options.forwarding": "selective",
                  "channel.residual_offset_per_symbol": 0.5}, 2),
     ("s-ddd", {"network.roles.5": "relay", "network.modulation": "qpsk"}, 3),
-    ("s-ddd", {"network.options.detector": "paper", "channel.inter_node_gain_db": 20}, 1),
 ])
 def test_the_curve_falls_with_the_diversity_order(scenario, sets, order):
     high, low = bers(scenario, "40,50", sets, "--rare", error_rounds=100)
     assert math.log10(high / low) == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize("detector", ["paper", "predictor"])
+def test_s_ddd_relays_on_one_carrier_have_no_diversity_without_the_grid(detector):
+    high, low = bers("s-ddd", "20,30", {"network.options.detector": detector,
+                                        "network.packet_symbols": 32,
+                                        "channel.inter_node_gain_db": 20}, error_rounds=300)
+    assert math.log10(high / low) == pytest.approx(1, abs=0.3)
 
 
 def test_the_papers_s_ddd_detector_has_a_floor_where_the_predictor_has_none():

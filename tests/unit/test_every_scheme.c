@@ -77,6 +77,48 @@ static void check_each_variant(const struct cocast_scheme *scheme, int symbols, 
     ck_assert_msg(checked > 0, "%s refuses its own defaults", scheme->name);
 }
 
+static void check_plan(void)
+{
+    ck_assert_msg(plan.slot_count > 0 && plan.channel_uses > 0 && plan.decide_cost > 0,
+                  "%s: the plan needs slots, channel_uses and decide_cost", variant);
+    const cocast_nodeset senders = plan.sources | plan.relays;
+    for (int i = 0; i < plan.slot_count; i++) {
+        const struct cocast_slot *slot = &plan.slots[i];
+        ck_assert_msg(slot->phase >= (i ? slot[-1].phase : 1) && slot->phase <= 2,
+                      "%s: slot %d is in phase %d, but phase 1 comes first, then 2", variant, i,
+                      slot->phase);
+        ck_assert_msg(slot->senders && !(slot->senders & ~senders) && slot->listeners,
+                      "%s: slot %d needs listeners, and senders that are sources or relays",
+                      variant, i);
+        ck_assert_msg(slot->symbols > 0 &&
+                          (!slot->subcarriers || slot->symbols % slot->subcarriers == 0),
+                      "%s: slot %d is empty, or not whole OFDM symbols", variant, i);
+        ck_assert_msg(slot->side_bits >= 0 && slot->side_bits <= COCAST_MAX_SIDE_BITS,
+                      "%s: slot %d has %d side bits", variant, i, slot->side_bits);
+    }
+}
+
+START_TEST(the_descriptor_and_the_plan_keep_the_limits_that_their_users_rely_on)
+{
+    const struct cocast_scheme *scheme = scheme_at(_i);
+    ck_assert_msg(scheme->name && scheme->title && scheme->summary,
+                  "scheme %d lacks a name, title or summary", _i);
+    ck_assert_msg(!cocast_scheme_at(_i) || cocast_scheme_find(scheme->name) == scheme,
+                  "two schemes are named %s", scheme->name);
+    ck_assert_int_le(scheme->option_count, COCAST_MAX_OPTIONS);
+    int of_type[COCAST_OPTION_LIST + 1] = {0};
+    for (int index = 0; index < scheme->option_count; index++) {
+        const struct cocast_option *option = &scheme->options[index];
+        ck_assert_msg(option->key && option->help, "%s: option %d lacks its key or help",
+                      scheme->name, index);
+        of_type[option->type]++;
+    }
+    ck_assert_msg(of_type[COCAST_OPTION_TAPS] <= 1 && of_type[COCAST_OPTION_LIST] <= 1,
+                  "%s: only one option can hold taps, and one a list", scheme->name);
+    check_each_variant(scheme, 131, check_plan);
+}
+END_TEST
+
 static struct cocast_simulator *simulate(double snr_db, enum cocast_fading fading)
 {
     static struct cocast_channel channel;
@@ -226,6 +268,8 @@ void unit_tests(TCase *tests)
     int count = 1;
     while (cocast_scheme_at(count - 1))
         count++;
+    tcase_add_loop_test(tests, the_descriptor_and_the_plan_keep_the_limits_that_their_users_rely_on,
+                        0, count);
     tcase_add_loop_test(tests, no_errors_without_noise, 0, count);
     tcase_add_loop_test(tests, energy_is_spent_as_the_snr_and_the_power_split_say, 0, count);
     tcase_add_loop_test(

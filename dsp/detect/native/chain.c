@@ -86,7 +86,6 @@ static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape 
     const struct cocast_constellation *constellation = &chain->code.constellation;
     if (cocast_chain_has_tree(constellation->modulation, shape)) {
         chain->tree = cocast_chain_tree_create(&chain->code, shape.real_time, arena);
-
         return !arena->failed;
     }
     chain->turns = cocast_chain_turns(constellation->modulation);
@@ -314,7 +313,6 @@ COCAST_INLINE cocast_by_row root_by_row(cocast_by_row x)
 COCAST_INLINE void advance(const struct path *parent, struct cocast_complex_by_row u, float memory,
                            const struct cocast_complex_by_row *y, int copies, struct path *child)
 {
-
     const cocast_by_row zero = {0}, floor = zero + COCAST_CHAIN_FLOOR;
     const cocast_by_row power = u.re * u.re + u.im * u.im, size = root_by_row(power);
     cocast_by_row energy = power;

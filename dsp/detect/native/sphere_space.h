@@ -8,6 +8,7 @@
 #define COCAST_SPHERE_SPACE_H
 
 #include "dsp/detect/native/lanes.h"
+
 struct cocast_level {
     int unknown;
     struct cocast_complexes *column;                    /* of Q */
