@@ -15,11 +15,24 @@ void cocast_csv_header(FILE *out)
           out);
 }
 
+/* An apostrophe is among them so that the one in front can always be taken off again. */
+static bool needs_apostrophe(const char *text)
+{
+    text += strspn(text, " ");
+    return *text && strchr("=+-@'\t\r\n", *text);
+}
+
+const char *cocast_csv_plain(const char *cell)
+{
+    return cell + (*cell == '\'' && needs_apostrophe(cell + 1));
+}
+
 void cocast_csv_text(FILE *out, const char *text)
 {
-    const bool quoted = strpbrk(text, ",\"\r\n") != NULL;
+    /* Spreadsheets also split at semicolons and tabs. */
+    const bool quoted = strpbrk(text, ",;\t\"\r\n") != NULL;
     fputs(quoted ? ",\"" : ",", out);
-    if (*text && strchr("=+-@\t\r", *text))
+    if (needs_apostrophe(text))
         fputc('\'', out);
     for (; *text; text++) {
         if (*text == '"')

@@ -7,10 +7,6 @@
 
 #include <stdio.h>
 
-struct cocast_error_rates {
-    double symbol, codeword, packet;
-};
-
 /* A number that is NAN leaves its cell empty. */
 struct cocast_csv_row {
     const struct cocast_network *network;
@@ -34,5 +30,8 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row);
  * apostrophe in front where a spreadsheet would run it as a formula. */
 void cocast_csv_text(FILE *out, const char *text);
 void cocast_csv_number(FILE *out, double value);
+
+/* A cell's text without that apostrophe. */
+const char *cocast_csv_plain(const char *cell);
 
 #endif

@@ -53,10 +53,11 @@ static json_t *with_setting(json_t *document, const char *key, const char *value
 static bool read_request(const char *name, const struct request *request,
                          struct cocast_scenario *scenario, struct cocast_error *error)
 {
-    json_t *document =
-        name ? cocast_scenario_load(name, NULL, 0, error) : bare_scenario((int)request->sources);
-    for (int i = 0; i < request->sets.count; i++)
-        document = with_setting(document, "", request->sets.word[i], error);
+    const struct cocast_words *sets = &request->sets;
+    json_t *document = name ? cocast_scenario_load(name, sets->word, sets->count, error)
+                            : bare_scenario((int)request->sources);
+    for (int i = 0; !name && i < sets->count; i++)
+        document = with_setting(document, "", sets->word[i], error);
     document = with_setting(document, "network.modulation=", request->modulation, error);
     document = with_setting(document, "network.coding_vectors=", request->vectors, error);
     const bool read = document && cocast_scenario_read(document, scenario, error);

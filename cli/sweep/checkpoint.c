@@ -2,26 +2,38 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-#define MEMBER(member) #member, offsetof(struct cocast_point, member)
+#define AT(member) offsetof(struct cocast_point, member)
 
+/* The keys of `point`. */
 static const struct member {
     const char *key;
     size_t offset;
-    int reals; /* 0 for one integer */
+    enum { COUNT, SUM, SUM_FOR_EACH_BATCH } kind;
 } members[] = {
-    {MEMBER(tally.sum.bits), 0},         {MEMBER(tally.sum.bit_errors), 0},
-    {MEMBER(tally.sum.symbols), 0},      {MEMBER(tally.sum.symbol_errors), 0},
-    {MEMBER(tally.sum.codewords), 0},    {MEMBER(tally.sum.codeword_errors), 0},
-    {MEMBER(tally.sum.packets), 0},      {MEMBER(tally.sum.packet_errors), 0},
-    {MEMBER(tally.rounds), 0},           {MEMBER(tally.error_rounds), 0},
-    {MEMBER(tally.rounds_per_batch), 0}, {MEMBER(tally.batch_errors), COCAST_TALLY_BATCHES},
-    {MEMBER(tally.error_squares), 1},    {MEMBER(symbol_errors), 1},
-    {MEMBER(codeword_errors), 1},        {MEMBER(packet_errors), 1},
-    {MEMBER(weighted_errors), 1},        {MEMBER(error_fades), 0},
-    {MEMBER(last_error_fade), 0},
+    {"rounds", AT(tally.rounds), COUNT},
+    {"error_rounds", AT(tally.error_rounds), COUNT},
+    {"bits", AT(tally.sum.bits), COUNT},
+    {"bit_errors", AT(tally.sum.bit_errors), COUNT},
+    {"symbols", AT(tally.sum.symbols), COUNT},
+    {"symbol_errors", AT(tally.sum.symbol_errors), COUNT},
+    {"codewords", AT(tally.sum.codewords), COUNT},
+    {"codeword_errors", AT(tally.sum.codeword_errors), COUNT},
+    {"packets", AT(tally.sum.packets), COUNT},
+    {"packet_errors", AT(tally.sum.packet_errors), COUNT},
+    {"error_fades", AT(error_fades), COUNT},
+    {"last_error_fade", AT(last_error_fade), COUNT},
+    {"weighted_bit_errors", AT(weighted_errors), SUM},
+    {"weighted_symbol_errors", AT(symbol_errors), SUM},
+    {"weighted_codeword_errors", AT(codeword_errors), SUM},
+    {"weighted_packet_errors", AT(packet_errors), SUM},
+    {"error_squares", AT(tally.error_squares), SUM},
+    {"rounds_per_batch", AT(tally.rounds_per_batch), COUNT},
+    {"batch_errors", AT(tally.batch_errors), SUM_FOR_EACH_BATCH},
 };
 
 static bool refuse(const struct sweep_checkpoint *checkpoint, const char *cause,
@@ -31,26 +43,108 @@ static bool refuse(const struct sweep_checkpoint *checkpoint, const char *cause,
                        cause);
 }
 
-static bool check_document(const struct sweep_checkpoint *checkpoint, json_t *sweep,
-                           struct cocast_error *error)
+static bool read_sum(const json_t *value, double *sum)
 {
-    const json_t *document = checkpoint->document, *stored = json_object_get(document, "sweep");
-    const json_t *rows = json_object_get(document, "rows");
-    if (json_integer_value(json_object_get(document, "format")) != 1 || !json_is_object(stored) ||
-        !json_is_array(rows))
-        return refuse(checkpoint, "is not a sweep's checkpoint in format 1", error);
-    for (size_t i = 0; i < json_array_size(rows); i++)
-        if (!sweep_checkpoint_row(checkpoint, i))
-            return refuse(checkpoint, "is damaged", error);
+    *sum = json_number_value(value);
+    return json_is_number(value) && *sum >= 0 && *sum < 1e100;
+}
+
+static bool read_member(const struct member *member, const json_t *value, void *place)
+{
+    if (member->kind == COUNT) {
+        *(uint64_t *)place = (uint64_t)json_integer_value(value);
+        return json_is_integer(value) && json_integer_value(value) >= 0;
+    }
+    if (member->kind == SUM)
+        return read_sum(value, place);
+    for (int i = 0; i < COCAST_TALLY_BATCHES; i++)
+        if (!read_sum(json_array_get(value, i), (double *)place + i))
+            return false;
+    return true;
+}
+
+static json_t *write_member(const struct member *member, const void *place)
+{
+    if (member->kind == COUNT)
+        return json_integer(*(const int64_t *)place);
+    if (member->kind == SUM)
+        return json_real(*(const double *)place);
+    json_t *sums = json_array();
+    for (int i = 0; i < COCAST_TALLY_BATCHES; i++)
+        json_array_append_new(sums, json_real(((const double *)place)[i]));
+    return sums;
+}
+
+static bool is_consistent(const struct cocast_point *point)
+{
+    const struct cocast_tally *tally = &point->tally;
+    const uint64_t rounds = tally->rounds, batch = tally->rounds_per_batch;
+    return __builtin_popcountll(batch) == 1 && batch <= rounds &&
+           (rounds - 1) / batch < COCAST_TALLY_BATCHES && tally->error_rounds <= rounds &&
+           tally->error_rounds <= tally->sum.bit_errors &&
+           tally->sum.bit_errors <= tally->sum.bits &&
+           (tally->error_rounds > 0) == (point->weighted_errors > 0) &&
+           fabs(cocast_tally_weighted_errors(tally) - point->weighted_errors) <=
+               1e-6 * point->weighted_errors;
+}
+
+static bool read_point(const json_t *counts, struct cocast_point *point)
+{
+    for (size_t i = 0; i < COCAST_COUNT(members); i++)
+        if (!read_member(&members[i], json_object_get(counts, members[i].key),
+                         (char *)point + members[i].offset))
+            return false;
+    return is_consistent(point);
+}
+
+/* Names the first thing in which the stored sweep differs, as the user gave it. */
+static bool check_sweep(const struct sweep_checkpoint *checkpoint, json_t *sweep,
+                        struct cocast_error *error)
+{
+    const json_t *stored = json_object_get(checkpoint->document, "sweep");
     const char *key;
     json_t *value;
     json_object_foreach (sweep, key, value) {
-        char cause[64];
-        snprintf(cause, sizeof cause, "is from a sweep with another %s", key);
+        char cause[80];
+        snprintf(cause, sizeof cause, "is from a sweep with another %s", sweep_job_source_of(key));
         if (!json_equal(value, json_object_get(stored, key)))
             return refuse(checkpoint, cause, error);
     }
     return true;
+}
+
+static bool check_document(const struct sweep_checkpoint *checkpoint, json_t *sweep,
+                           struct cocast_error *error)
+{
+    const json_t *document = checkpoint->document;
+    const json_t *rows = json_object_get(document, "rows"),
+                 *counts = json_object_get(document, "point");
+    if (json_integer_value(json_object_get(document, "format")) != 1 ||
+        !json_is_object(json_object_get(document, "sweep")) || !json_is_array(rows))
+        return refuse(checkpoint, "is not a sweep's checkpoint in format 1", error);
+    bool whole = !counts || read_point(counts, &(struct cocast_point){0});
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        whole = whole && sweep_checkpoint_row(checkpoint, i);
+    return whole ? check_sweep(checkpoint, sweep, error) : refuse(checkpoint, "is damaged", error);
+}
+
+/* Leaves the document NULL if there is nothing in the file yet. */
+static bool load(struct sweep_checkpoint *checkpoint, json_t *sweep, struct cocast_error *error)
+{
+    struct stat status;
+    const bool exists = stat(checkpoint->path, &status) == 0;
+    /* Saving would replace a device or a pipe with a file. */
+    if (exists && !S_ISREG(status.st_mode))
+        return refuse(checkpoint, "is not an ordinary file", error);
+    if (exists ? status.st_size == 0 : errno == ENOENT)
+        return true;
+    FILE *file = fopen(checkpoint->path, "re");
+    if (!file)
+        return cocast_fail(error, "--checkpoint", "cannot read %.200s: %s", checkpoint->path,
+                           strerror(errno));
+    checkpoint->document = json_loadf(file, 0, NULL);
+    fclose(file);
+    return check_document(checkpoint, sweep, error);
 }
 
 bool sweep_checkpoint_open(struct sweep_checkpoint *checkpoint, const struct sweep_job *job,
@@ -58,19 +152,11 @@ bool sweep_checkpoint_open(struct sweep_checkpoint *checkpoint, const struct swe
 {
     json_t *sweep = sweep_job_describe(job);
     *checkpoint = (struct sweep_checkpoint){.path = job->checkpoint};
-    FILE *file = checkpoint->path ? fopen(checkpoint->path, "re") : NULL;
-    bool valid = file || !checkpoint->path || errno == ENOENT ||
-                 cocast_fail(error, "--checkpoint", "cannot read %.200s: %s", checkpoint->path,
-                             strerror(errno));
-    if (file && ungetc(fgetc(file), file) != EOF) {
-        checkpoint->document = json_loadf(file, 0, NULL);
-        valid = check_document(checkpoint, sweep, error);
-    } else if (valid) {
+    bool valid = !checkpoint->path || load(checkpoint, sweep, error);
+    if (valid && !checkpoint->document) {
         checkpoint->document = json_pack("{s:i,s:O,s:[]}", "format", 1, "sweep", sweep, "rows");
         valid = sweep_checkpoint_save(checkpoint, error);
     }
-    if (file)
-        fclose(file);
     json_decref(sweep);
     return valid;
 }
@@ -85,39 +171,14 @@ const char *sweep_checkpoint_row(const struct sweep_checkpoint *checkpoint, size
     return json_string_value(json_array_get(json_object_get(checkpoint->document, "rows"), index));
 }
 
-static bool read_member(const struct member *member, const json_t *value, void *place)
-{
-    if (!member->reals) {
-        *(uint64_t *)place = (uint64_t)json_integer_value(value);
-        return json_is_integer(value) && json_integer_value(value) >= 0;
-    }
-    for (int i = 0; i < member->reals; i++) {
-        const json_t *number = json_array_get(value, i);
-        if (!json_is_number(number) || json_number_value(number) < 0)
-            return false;
-        ((double *)place)[i] = json_number_value(number);
-    }
-    return true;
-}
-
-/* Counting on relies on these. */
-static bool is_consistent(const struct cocast_point *point)
-{
-    const uint64_t rounds = point->tally.rounds, batch = point->tally.rounds_per_batch;
-    return rounds > 0 && rounds < point->max_rounds && __builtin_popcountll(batch) == 1 &&
-           batch <= rounds && (rounds - 1) / batch < COCAST_TALLY_BATCHES &&
-           point->tally.sum.bits == rounds * point->clean_round.bits;
-}
-
 bool sweep_checkpoint_resume(const struct sweep_checkpoint *checkpoint, struct cocast_point *point,
                              struct cocast_error *error)
 {
     const json_t *counts = json_object_get(checkpoint->document, "point");
-    bool valid = true;
-    for (size_t i = 0; counts && valid && i < COCAST_COUNT(members); i++)
-        valid = read_member(&members[i], json_object_get(counts, members[i].key),
-                            (char *)point + members[i].offset);
-    return !counts || (valid && is_consistent(point)) || refuse(checkpoint, "is damaged", error);
+    return !counts ||
+           (read_point(counts, point) && point->tally.rounds < point->max_rounds &&
+            point->tally.sum.bits == point->tally.rounds * point->clean_round.bits) ||
+           refuse(checkpoint, "is damaged", error);
 }
 
 void sweep_checkpoint_set_point(struct sweep_checkpoint *checkpoint,
@@ -126,15 +187,9 @@ void sweep_checkpoint_set_point(struct sweep_checkpoint *checkpoint,
     if (!point->tally.rounds)
         return;
     json_t *counts = json_object();
-    for (const struct member *member = members; member < members + COCAST_COUNT(members);
-         member++) {
-        const void *place = (const char *)point + member->offset;
-        json_t *value =
-            member->reals ? json_array() : json_integer((json_int_t) * (const uint64_t *)place);
-        for (int i = 0; i < member->reals; i++)
-            json_array_append_new(value, json_real(((const double *)place)[i]));
-        json_object_set_new(counts, member->key, value);
-    }
+    for (size_t i = 0; i < COCAST_COUNT(members); i++)
+        json_object_set_new(counts, members[i].key,
+                            write_member(&members[i], (const char *)point + members[i].offset));
     json_object_set_new(checkpoint->document, "point", counts);
 }
 

@@ -31,4 +31,7 @@ const char *sweep_job_point(const struct sweep_job *job, size_t index,
 /* All that decides the results. */
 json_t *sweep_job_describe(const struct sweep_job *job);
 
+/* What one of its keys comes from, such as "--snr". */
+const char *sweep_job_source_of(const char *key);
+
 #endif

@@ -1,5 +1,6 @@
 sweep_sources = \
 	cli/sweep/checkpoint.c cli/sweep/checkpoint.h \
+	cli/sweep/grid.c cli/sweep/grid.h \
 	cli/sweep/job.c cli/sweep/job.h \
 	cli/sweep/ledger.c cli/sweep/ledger.h \
 	cli/sweep/sweep.c cli/sweep/sweep.h \
@@ -13,3 +14,6 @@ cocast_mpi_CPPFLAGS = $(AM_CPPFLAGS) $(MPI_CFLAGS)
 cocast_mpi_LDADD = api/libapi.la $(MPI_LIBS)
 endif
 dist_example_DATA += examples/sweep.sbatch
+
+# It tests the CSV too.
+tests_unit_test_sweep_LDADD = tests/unit/libmain.la api/libapi.la

@@ -41,6 +41,11 @@ static void show_progress(const struct sweep *sweep)
     fprintf(stderr, "\r%.*s\033[K", window.ws_col ? window.ws_col - 1 : 79, line);
 }
 
+static bool is_save_due(const struct sweep *sweep)
+{
+    return cocast_now_s() - sweep->saved_s >= save_period_s;
+}
+
 static bool save(struct sweep *sweep, struct cocast_error *error)
 {
     sweep->saved_s = cocast_now_s();
@@ -57,7 +62,7 @@ static bool supervise(struct sweep *sweep, struct sweep_ledger *ledger, struct c
             return cocast_point_done(&sweep->point) || cocast_fail(error, "", "out of memory");
         if (sweep->shows_progress)
             show_progress(sweep);
-        if (cocast_now_s() - sweep->saved_s < save_period_s)
+        if (!is_save_due(sweep))
             continue;
         sweep_checkpoint_set_point(&sweep->checkpoint, &sweep->point);
         if (!save(sweep, error))
@@ -105,15 +110,12 @@ static bool simulate(struct sweep *sweep, struct cocast_error *error)
 static void write_row(FILE *out, const struct sweep *sweep)
 {
     const struct cocast_point *point = &sweep->point;
-    const struct cocast_errors *sum = &point->tally.sum;
-    const struct cocast_error_rates weighted = {point->symbol_errors / (double)sum->symbols,
-                                                point->codeword_errors / (double)sum->codewords,
-                                                point->packet_errors / (double)sum->packets};
+    const struct cocast_error_rates weighted = cocast_point_rates(point);
     cocast_csv_row(out, &(struct cocast_csv_row){
                             .network = &sweep->scenario.network,
                             .plan = &sweep->scenario.plan,
                             .snr_db = sweep->scenario.channel.snr_db,
-                            .errors = *sum,
+                            .errors = point->tally.sum,
                             .rounds = point->tally.rounds,
                             .error_rounds = point->tally.error_rounds,
                             .interval = cocast_tally_interval(&point->tally),
@@ -147,7 +149,8 @@ static bool finish_point(struct sweep *sweep, struct cocast_error *error)
     free(row);
     if (!sweep_checkpoint_row(&sweep->checkpoint, sweep->index))
         return cocast_fail(error, "", "out of memory");
-    return save(sweep, error);
+    const bool is_last = sweep->index + 1 == sweep_job_points(&sweep->job);
+    return !(is_last || is_save_due(sweep)) || save(sweep, error);
 }
 
 /* Each row goes out as soon as it is known, and a closed or full output ends the sweep. */

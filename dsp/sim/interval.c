@@ -28,6 +28,13 @@ static double covariance(const double *excess, int count, int lag)
     return sum;
 }
 
+/* A few batches can be alike by chance, but errors never vary less than if each came alone. */
+static double variance_of_lone_errors(const struct cocast_tally *tally, double errors)
+{
+    const double counted = (double)tally->sum.bit_errors;
+    return counted > 0 ? errors * errors * (1 / counted - 1 / (double)tally->sum.bits) : 0;
+}
+
 static struct spread spread_of_batches(const struct cocast_tally *tally, double errors)
 {
     const double rounds = (double)tally->rounds, length = (double)tally->rounds_per_batch;
@@ -50,7 +57,8 @@ static struct spread spread_of_batches(const struct cocast_tally *tally, double 
     const double shown = own > 0 ? count * own / sum : count;
     const double independent = fmin(shown, rounds / fmax(tally->coherence_rounds, 1));
     spread.freedom = independent - 1;
-    spread.variance = sum * (1 + 1 / fmax(spread.freedom, 1));
+    spread.variance =
+        fmax(sum, variance_of_lone_errors(tally, errors)) * (1 + 1 / fmax(spread.freedom, 1));
     return spread;
 }
 

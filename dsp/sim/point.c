@@ -69,6 +69,14 @@ bool cocast_point_done(const struct cocast_point *point)
     return point->has_enough_errors || point->tally.rounds >= point->max_rounds;
 }
 
+struct cocast_error_rates cocast_point_rates(const struct cocast_point *point)
+{
+    const struct cocast_errors *sum = &point->tally.sum;
+    return (struct cocast_error_rates){point->symbol_errors / (double)sum->symbols,
+                                       point->codeword_errors / (double)sum->codewords,
+                                       point->packet_errors / (double)sum->packets};
+}
+
 double cocast_point_progress(const struct cocast_point *point)
 {
     return fmin(

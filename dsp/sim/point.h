@@ -5,6 +5,9 @@
 
 #include "dsp/sim/simulator.h"
 
+/* Counts stay well inside 63 bits. */
+#define COCAST_MOST_POINT_BITS 1e18
+
 struct cocast_stop_rule {
     uint64_t error_rounds;
     double max_bits;
@@ -33,6 +36,9 @@ void cocast_point_count(struct cocast_point *point, const struct cocast_outcome 
                         size_t count, uint64_t end);
 
 bool cocast_point_done(const struct cocast_point *point);
+
+/* Weighted, like the BER. */
+struct cocast_error_rates cocast_point_rates(const struct cocast_point *point);
 
 /* From 0 to 1, by whichever limit is nearer. */
 double cocast_point_progress(const struct cocast_point *point);

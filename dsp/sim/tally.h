@@ -15,6 +15,10 @@ struct cocast_errors {
     uint64_t packets, packet_errors;
 };
 
+struct cocast_error_rates {
+    double symbol, codeword, packet;
+};
+
 /* Adds one packet to `errors`. A missed one (`decided` NULL) has half of its bits wrong. */
 void cocast_compare_packet(const uint8_t *sent, const uint8_t *decided,
                            enum cocast_modulation modulation, int symbols, int codeword_symbols,

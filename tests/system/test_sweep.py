@@ -84,6 +84,27 @@ def test_each_combination_of_varied_values_is_a_series_like_one_that_was_set(coc
     assert {**varied[5], "series": ""} == alone[1]
 
 
+@pytest.mark.parametrize("options", [
+    ["--set", "network.power_split=0.3", "--vary", "network.scheme=dstnc,dcfc"],
+    ["--vary", "network.power_split=0.3", "--vary", "network.scheme=dstnc,dcfc"]])
+def test_varying_the_scheme_keeps_the_other_settings_of_the_command_line(cocast, options):
+    done = cocast("sweep", "dstnc", "--max-bits", 1, *options)
+    assert [(row["scheme"], row["power_split"]) for row in rows(done)] == [
+        ("dstnc", "0.3"), ("dcfc", "0.3")]
+
+
+@pytest.mark.parametrize("scenario, sets, rate", [
+    ("dqsfc", {}, 0.5), ("dstfnc", {"network.options.copies": 2}, 0.25), ("alamouti", {}, 0.5),
+    ("cyclotomic", {}, 1)])
+def test_the_rate_leaves_out_the_padding_of_a_short_packet(cocast, scenario, sets, rate):
+    [row] = rows(cocast("sweep", scenario, "--max-bits", 1, *harness.set_options({
+        "network.modulation": "bpsk", "network.packet_symbols": 7, **sets})))
+    assert float(row["bits_per_channel_use"]) == rate
+
+
+HUNDRED = ",".join(map(str, range(1, 101)))
+
+
 @pytest.mark.parametrize("options, words", [
     (["--snr", "0:30"], ["--snr", "FROM:TO:STEP"]),
     (["--snr", "0:30:0"], ["--snr", "steps of 0"]),
@@ -96,7 +117,18 @@ def test_each_combination_of_varied_values_is_a_series_like_one_that_was_set(coc
     (["--vary", "network.power_split=0.1,"], ["--vary", "empty"]),
     (["--vary", "network.power_split=0.1,2"], ["network.power_split", "with"]),
     (["--snr", "5", "--vary", "channel.snr_db=1,2"], ["--vary", "--snr"]),
+    (["--vary", "channel.hold_rounds=1,2", "--vary", "Channel.hold_rounds=3"], ["overlaps"]),
+    (["--vary", "network.options.detector=survivor", "--vary", "network.options={}"], ["overlaps"]),
+    (["--set", "channel.fading=none", "--vary", "channel={}"], ["undo --set channel.fading"]),
+    (["--vary", f"channel.hold_rounds={HUNDRED}", "--vary", f"network.packet_symbols={HUNDRED}"],
+     ["--vary", "1000 series"]),
+    (["--vary", f"channel.hold_rounds={HUNDRED}", "--snr", "0:100:1"], ["--vary", "10000 points"]),
+    (["--snr", "1e300"], ["--snr", "range"]),
     (["--threads", "0"], ["--threads"]),
+    (["--threads", "1025"], ["--threads", "1024"]),
+    (["--error-rounds", "nan"], ["--error-rounds"]),
+    (["--max-bits", "1e19"], ["--max-bits"]),
+    (["--seed", "-1"], ["--seed"]),
     (["--rare", "--set", "channel.fading=none"], ["channel.fading", "block"]),
     (["--rare", "--set", "channel.taps=four-tap"], ["channel.taps", "multipath"]),
     (["--rare", "--set", "channel.doppler_per_symbol=0.01", "--set", "channel.fading=jakes"],
@@ -122,7 +154,8 @@ def test_a_full_disk_ends_the_sweep_with_an_error():
 
 def test_a_terminal_gets_a_progress_line():
     ours, theirs = pty.openpty()
-    with subprocess.Popen([harness.COCAST, "sweep", "dstnc", "--snr", "50", "--threads", "1"],
+    with subprocess.Popen([harness.COCAST, "sweep", "dstnc", "--snr", "50", "--threads", "1",
+                           "--max-bits", "1e18", "--error-rounds", "1e15"],
                           stdout=subprocess.DEVNULL, stderr=theirs) as process:
         os.close(theirs)
         line = os.read(ours, 200)
@@ -131,34 +164,52 @@ def test_a_terminal_gets_a_progress_line():
     assert b"point 1 of 1, 50 dB" in line
 
 
-@pytest.mark.parametrize("options", [[], ["--rare"]])
-def test_a_killed_sweep_resumes_from_its_checkpoint_to_the_same_result(cocast, tmp_path, options):
-    path = tmp_path / "saved.json"
-    command = ["sweep", "direct", "--snr", "0,40", "--error-rounds", 60000 if options else 400,
-               "--max-bits", 1e10, "--threads", 1, *options]
-    whole = cocast(*command).stdout
-
-    def is_inside_the_second_point():
-        """Lets the sweep run only in moments, so that it cannot finish between two saves."""
+def killed_inside_a_point(command, path):
+    """The checkpoint of a sweep that cannot end."""
+    def has_saved_a_point():
+        """Saves go by the wall clock, so the sweep need only run in moments."""
         process.send_signal(signal.SIGCONT)
         time.sleep(0.002)
         process.send_signal(signal.SIGSTOP)
         time.sleep(0.05)
-        saved = json.loads(path.read_text()) if path.exists() else {}
-        return "point" in saved and len(saved["rows"]) == 1
+        return path.exists() and "point" in json.loads(path.read_text())
 
-    with subprocess.Popen([harness.COCAST, *map(str, command), "--checkpoint", path],
-                          stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen([harness.COCAST, *map(str, command), "--max-bits", "1e18",
+                           "--checkpoint", path], stdout=subprocess.DEVNULL) as process:
         try:
-            harness.wait_until(is_inside_the_second_point, "a checkpoint")
+            harness.wait_until(has_saved_a_point, "a checkpoint")
         finally:
             process.kill()
-    saved = json.loads(path.read_text())
-    assert cocast(*command, "--checkpoint", path).stdout == whole
+    return json.loads(path.read_text())
 
-    saved["point"]["tally.sum.packet_errors"] += 1000000
-    path.write_text(json.dumps(saved))
-    assert column(cocast(*command, "--checkpoint", path), "packet_errors")[1] > 1000000
+
+@pytest.mark.parametrize("options", [[], ["--rare"]])
+def test_a_killed_sweep_resumes_from_its_checkpoint_to_the_same_result(cocast, tmp_path, options):
+    path = tmp_path / "saved.json"
+    command = ["sweep", "direct", "--snr", 10, "--error-rounds", 1e15, "--threads", 1, *options]
+    saved = killed_inside_a_point(command, path)
+    # Its end is put a little past wherever it was killed.
+    saved["sweep"]["max_bits"] = saved["point"]["bits"] + 1e5
+    command += ["--max-bits", saved["sweep"]["max_bits"]]
+
+    def resume(changes, status=0):
+        path.write_text(json.dumps({**saved, "point": {**saved["point"], **changes}}))
+        return cocast(*command, "--checkpoint", path, status=status)
+
+    whole = cocast(*command)
+    assert resume({}).stdout == whole.stdout
+    marked = resume({"packet_errors": saved["point"]["packet_errors"] + 1})
+    assert column(marked, "packet_errors")[0] == column(whole, "packet_errors")[0] + 1
+    for damage in {"rounds_per_batch": 3}, {"batch_errors": [0] * 64}, {"bit_errors": "many"}:
+        refused = resume(damage, status=2)
+        assert "is damaged" in refused.stderr and refused.stdout == ""
+
+
+def test_finished_points_are_printed_from_the_checkpoint_and_the_rest_are_run(cocast, tmp_path):
+    path = tmp_path / "saved.json"
+    header, _, second = cocast(*SMALL, "--checkpoint", path).stdout.splitlines()
+    path.write_text(json.dumps({**json.loads(path.read_text()), "rows": ["kept"]}))
+    assert cocast(*SMALL, "--checkpoint", path).stdout.splitlines() == [header, "kept", second]
 
 
 def test_a_checkpoint_of_another_sweep_or_another_file_is_refused_and_kept(cocast, tmp_path):
@@ -170,6 +221,8 @@ def test_a_checkpoint_of_another_sweep_or_another_file_is_refused_and_kept(cocas
     assert "not a sweep's" in cocast(*SMALL, "--checkpoint", notes, status=2).stderr
     assert (path.read_text(), notes.read_text()) == (saved, "results")
     assert "cannot write" in cocast(*SMALL, "--checkpoint", tmp_path / "a/b", status=2).stderr
+    os.mkfifo(tmp_path / "pipe")
+    assert "ordinary file" in cocast(*SMALL, "--checkpoint", tmp_path / "pipe", status=2).stderr
 
 
 def test_importance_sampling_reaches_two_errors_in_ten_billion_bits(cocast):

@@ -1,3 +1,4 @@
+#include "api/csv.h"
 #include "dsp/channel/fading.h"
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
@@ -6,6 +7,7 @@
 #include "tests/unit/unit.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { SEEDS = 100, SYMBOLS = 128 };
@@ -103,6 +105,16 @@ START_TEST(with_no_errors_the_interval_allows_for_lost_rounds)
     ck_assert_double_eq(interval.low, 0);
     /* Poisson's bound on a count of 0, times half of a round's bits. */
     ck_assert_double_eq_tol(interval.high, -log(0.025) * 64 / 128000, 2e-5);
+}
+END_TEST
+
+START_TEST(rounds_that_are_alike_by_chance_do_not_narrow_the_interval)
+{
+    struct cocast_tally tally = {0};
+    for (int round = 0; round < 4; round++)
+        cocast_tally_add_round(&tally, &(struct cocast_errors){.bits = 1000, .bit_errors = 1});
+    /* Poisson's lower bound on a count of 4. */
+    ck_assert_double_lt(cocast_tally_interval(&tally).low, 1.09 / 4000);
 }
 END_TEST
 
@@ -229,6 +241,31 @@ START_TEST(in_ofdm_an_offset_of_one_spacing_moves_a_subcarrier_to_its_neighbour)
 }
 END_TEST
 
+static const struct {
+    const char *text, *cell;
+} cells[] = {
+    {"a=1 b=2", "a=1 b=2"}, {"", ""},
+    {"=1+1", "'=1+1"},      {"+3 dB", "'+3 dB"},
+    {"-3 dB", "'-3 dB"},    {"@home", "'@home"},
+    {" =1", "' =1"},        {"'=1", "''=1"},
+    {"a;=1", "\"a;=1\""},   {"a\t=1", "\"a\t=1\""},
+    {"\n=1", "\"'\n=1\""},  {"=\"a\",b\r\n", "\"'=\"\"a\"\",b\r\n\""},
+};
+
+START_TEST(text_in_a_csv_cell_stays_text_and_can_be_read_back)
+{
+    char *written = NULL;
+    size_t length;
+    FILE *out = open_memstream(&written, &length);
+    cocast_csv_text(out, cells[_i].text);
+    fclose(out);
+    ck_assert_str_eq(written + 1, cells[_i].cell);
+    if (written[1] != '"')
+        ck_assert_str_eq(cocast_csv_plain(written + 1), cells[_i].text);
+    free(written);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     tcase_add_test(tests, errors_are_counted_by_bit_symbol_codeword_and_packet);
@@ -236,11 +273,14 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, test_packets_use_every_label_equally_and_differ_by_source_and_round,
                         COCAST_BPSK, COCAST_16QAM + 1);
     tcase_add_test(tests, with_no_errors_the_interval_allows_for_lost_rounds);
+    tcase_add_test(tests, rounds_that_are_alike_by_chance_do_not_narrow_the_interval);
     tcase_add_loop_test(tests,
                         the_interval_of_a_point_covers_the_true_ber_and_is_no_wider_than_it_must_be,
                         0, COCAST_COUNT(held_fades));
     tcase_add_loop_test(tests, a_live_interval_covers_the_true_ber_with_the_hold_measured, 0,
                         COCAST_COUNT(held_fades));
+    tcase_add_loop_test(tests, text_in_a_csv_cell_stays_text_and_can_be_read_back, 0,
+                        COCAST_COUNT(cells));
     tcase_add_test(tests, a_point_ends_at_whichever_limit_comes_first);
     tcase_add_test(tests, without_fading_the_ber_is_that_of_gaussian_noise);
     tcase_add_test(tests, doppler_sets_the_floor_that_the_bessel_correlation_gives);
