@@ -22,48 +22,62 @@ static bool has(uint32_t nodes, int node)
 }
 
 /* DSTNC has one sender in each slot. */
-static void carry_slot(struct cocast_coder **coders, int slot, struct cocast_slot_shape shape)
+static bool carry_slot(struct cocast_coder **coders, int slot, struct cocast_slot_shape shape,
+                       char *error)
 {
     float complex sent[LONGEST_SLOT], heard[LONGEST_SLOT];
     struct cocast_sender sender = {.mean_gain = 100};
     int from = 1;
     while (!has(shape.senders, from))
         from++;
-    cocast_coder_transmit(coders[from], slot, 0, (float *)sent, &sender.side);
+    if (!cocast_coder_transmit(coders[from], slot, 0, (float *)sent, &sender.side, error))
+        return false;
     for (int k = 0; k < shape.symbols; k++)
         heard[k] = (6 - 8 * I) * sent[k];
     for (int to = 1; to <= NODES; to++) {
         const bool blocked = from == 1 && to == DESTINATION;
-        if (has(shape.listeners, to))
-            cocast_coder_receive(coders[to], slot, blocked ? NULL : (float *)heard,
-                                 blocked ? NULL : &sender);
+        if (has(shape.listeners, to) && !blocked &&
+            !cocast_coder_receive(coders[to], slot, (float *)heard, &sender, error))
+            return false;
     }
+    return true;
+}
+
+static bool run_round(const struct cocast_model *model, struct cocast_coder **coders, char *error)
+{
+    uint8_t packets[NODES + 1][PACKET];
+    for (int node = 1; node <= NODES; node++) {
+        for (int k = 0; k < PACKET; k++)
+            packets[node][k] = rand() & 1;
+        if (!cocast_coder_begin(coders[node], 0, packets[node], error))
+            return false;
+    }
+    for (int slot = 0; slot < cocast_model_round(model).slots; slot++)
+        if (!carry_slot(coders, slot, cocast_model_slot(model, slot), error))
+            return false;
+    for (int source = 1; source < DESTINATION; source++) {
+        const uint8_t *decided = cocast_coder_decide(coders[DESTINATION], source);
+        printf("source %d: %s\n", source,
+               decided && memcmp(decided, packets[source], PACKET) == 0 ? "intact" : "damaged");
+    }
+    return true;
 }
 
 int main(void)
 {
     char error[COCAST_ERROR_SIZE];
     struct cocast_model *model = cocast_model_create(scenario, error);
-    struct cocast_coder *coders[NODES + 1];
-    uint8_t packets[NODES + 1][PACKET];
-    for (int node = 1; node <= NODES; node++) {
-        if (!model || !(coders[node] = cocast_coder_create(model, node, error))) {
-            fprintf(stderr, "%s\n", error);
-            return 1;
-        }
-        for (int k = 0; k < PACKET; k++)
-            packets[node][k] = rand() & 1;
-        cocast_coder_begin(coders[node], 0, packets[node]);
+    struct cocast_coder *coders[NODES + 1] = {0};
+    bool ok = model != NULL;
+    for (int node = 1; ok && node <= NODES; node++) {
+        coders[node] = cocast_coder_create(model, node, error);
+        ok = coders[node] != NULL;
     }
-    for (int slot = 0; slot < cocast_model_round(model).slots; slot++)
-        carry_slot(coders, slot, cocast_model_slot(model, slot));
-    for (int source = 1; source < DESTINATION; source++) {
-        const uint8_t *decided = cocast_coder_decide(coders[DESTINATION], source);
-        printf("source %d: %s\n", source,
-               decided && memcmp(decided, packets[source], PACKET) == 0 ? "intact" : "damaged");
-    }
+    ok = ok && run_round(model, coders, error);
+    if (!ok)
+        fprintf(stderr, "%s\n", error);
     for (int node = 1; node <= NODES; node++)
         cocast_coder_destroy(coders[node]);
     cocast_model_destroy(model);
-    return 0;
+    return !ok;
 }

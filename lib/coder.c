@@ -1,6 +1,7 @@
 /* The library's coders: one node's part in a scheme, guarded against calls that do not fit. */
 #include "lib/model.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,6 +15,7 @@ struct cocast_coder {
     cocast_cf *symbols; /* a copy from the arena, whose padding the vector kernels rely on */
     cocast_cf *channels;
     bool begun, decided;
+    int next_slot;
     struct cocast_decisions decisions;
 };
 
@@ -38,13 +40,14 @@ static bool build(struct cocast_coder *coder)
 struct cocast_coder *cocast_coder_create(const struct cocast_model *model, int node,
                                          char error[COCAST_ERROR_SIZE])
 {
-    struct cocast_error cause = {"", "out of memory"};
+    if (!cocast_expect_pointer(model, "model", error))
+        return NULL;
     const struct cocast_network *network = &model->scenario.network;
-    struct cocast_coder *coder = NULL;
-    if (node < 1 || node > COCAST_MAX_NODES || network->roles[node] == COCAST_ROLE_IDLE)
-        cocast_fail(&cause, "network.roles", "node %d has no role", node);
-    else
-        coder = calloc(1, sizeof *coder);
+    if (node < 1 || node > COCAST_MAX_NODES || network->roles[node] == COCAST_ROLE_IDLE) {
+        cocast_refuse(error, "node", "%d is not a source, a relay or the destination", node);
+        return NULL;
+    }
+    struct cocast_coder *coder = calloc(1, sizeof *coder);
     if (coder) {
         coder->network = *network;
         coder->plan = model->scenario.plan;
@@ -54,7 +57,7 @@ struct cocast_coder *cocast_coder_create(const struct cocast_model *model, int n
             return coder;
     }
     cocast_coder_destroy(coder);
-    cocast_refuse(error, &cause);
+    cocast_refuse(error, "", "out of memory");
     return NULL;
 }
 
@@ -65,50 +68,118 @@ void cocast_coder_destroy(struct cocast_coder *coder)
     free(coder);
 }
 
-bool cocast_coder_begin(struct cocast_coder *coder, uint64_t round, const uint8_t *packet)
+static bool check_packet(const struct cocast_network *network, const uint8_t *packet,
+                         char error[COCAST_ERROR_SIZE])
 {
-    const bool is_source = cocast_nodeset_has(coder->plan.sources, coder->setup.node);
-    if (is_source && !packet)
+    if (!cocast_expect_pointer(packet, "packet", error))
         return false;
-    for (int k = 0; is_source && k < coder->network.packet_symbols; k++)
-        coder->packet[k] = packet[k] & ((1U << coder->network.modulation) - 1);
+    for (int k = 0; k < network->packet_symbols; k++)
+        if (packet[k] >> network->modulation)
+            return cocast_refuse(error, "packet",
+                                 "byte %d is %d, but each holds one %s symbol, from 0 to %d", k,
+                                 packet[k], cocast_modulation_name(network->modulation),
+                                 (1 << network->modulation) - 1);
+    return true;
+}
+
+bool cocast_coder_begin(struct cocast_coder *coder, uint64_t round, const uint8_t *packet,
+                        char error[COCAST_ERROR_SIZE])
+{
+    if (!cocast_expect_pointer(coder, "coder", error))
+        return false;
+    const bool is_source = cocast_nodeset_has(coder->plan.sources, coder->setup.node);
+    if (is_source && !check_packet(&coder->network, packet, error))
+        return false;
+    if (is_source)
+        memcpy(coder->packet, packet, coder->network.packet_symbols);
     coder->network.scheme->begin(coder->self, coder->round, round,
                                  is_source ? coder->packet : NULL);
     coder->begun = true;
     coder->decided = false;
+    coder->next_slot = 0;
     return true;
 }
 
-static const struct cocast_slot *open_slot(const struct cocast_coder *coder, int index)
+static bool check_turn(const struct cocast_coder *coder, int index, bool sends,
+                       char error[COCAST_ERROR_SIZE])
 {
-    const bool open = coder->begun && !coder->decided;
-    return open && index >= 0 && index < coder->plan.slot_count ? &coder->plan.slots[index] : NULL;
+    if (!cocast_expect_pointer(coder, "coder", error))
+        return false;
+    if (!coder->begun || coder->decided)
+        return cocast_refuse(error, "coder", "has no open round; call cocast_coder_begin");
+    if (index < 0 || index >= coder->plan.slot_count)
+        return cocast_refuse(error, "slot", "%d is not from 0 to %d", index,
+                             coder->plan.slot_count - 1);
+    const struct cocast_slot *slot = &coder->plan.slots[index];
+    if (!cocast_nodeset_has(sends ? slot->senders : slot->listeners, coder->setup.node))
+        return cocast_refuse(error, "slot", "node %d does not %s in slot %d", coder->setup.node,
+                             sends ? "send" : "listen", index);
+    return index >= coder->next_slot ||
+           cocast_refuse(error, "slot", "%d cannot follow %d; slots go in order, once each", index,
+                         coder->next_slot - 1);
+}
+
+static bool check_gain(float mean_gain, const char *name, char error[COCAST_ERROR_SIZE])
+{
+    return (mean_gain >= 0 && isfinite(mean_gain)) ||
+           cocast_refuse(error, name, "%g is not a linear gain, of 0 or more", mean_gain);
+}
+
+/* A scheme is told of each slot that it missed, and is asked for each that it sends in. */
+static void skip_to(struct cocast_coder *coder, int index)
+{
+    const struct cocast_scheme *scheme = coder->network.scheme;
+    for (int skipped = coder->next_slot; skipped < index; skipped++) {
+        const struct cocast_slot *slot = &coder->plan.slots[skipped];
+        if (cocast_nodeset_has(slot->listeners, coder->setup.node))
+            scheme->receive(coder->self, coder->round, skipped, &(struct cocast_reception){0});
+        else if (cocast_nodeset_has(slot->senders, coder->setup.node))
+            scheme->transmit(coder->self, coder->round, skipped,
+                             &(struct cocast_emission){.symbols = coder->symbols});
+    }
+    coder->next_slot = index + 1;
 }
 
 bool cocast_coder_transmit(struct cocast_coder *coder, int index, float mean_gain, float *symbols,
-                           uint32_t *side)
+                           uint32_t *side, char error[COCAST_ERROR_SIZE])
 {
-    const struct cocast_slot *slot = open_slot(coder, index);
-    if (!slot || !cocast_nodeset_has(slot->senders, coder->setup.node))
+    if (!check_turn(coder, index, true, error) || !check_gain(mean_gain, "mean_gain", error) ||
+        !cocast_expect_pointer(symbols, "symbols", error) ||
+        !cocast_expect_pointer(side, "side", error))
         return false;
+    skip_to(coder, index);
     struct cocast_emission emission = {.reported_gain = mean_gain, .symbols = coder->symbols};
     coder->network.scheme->transmit(coder->self, coder->round, index, &emission);
-    memcpy(symbols, coder->symbols, slot->symbols * sizeof *coder->symbols);
+    memcpy(symbols, coder->symbols, coder->plan.slots[index].symbols * sizeof *coder->symbols);
     *side = emission.side;
     return true;
 }
 
+static bool check_sender(const struct cocast_slot *slot, const struct cocast_sender *sender,
+                         char error[COCAST_ERROR_SIZE])
+{
+    if (slot->pilots && !sender->channel)
+        return cocast_refuse(error, "senders.channel", "is NULL, but this slot has pilots");
+    if (sender->side >> slot->side_bits)
+        return cocast_refuse(error, "senders.side", "%u does not fit this slot's %d side bits",
+                             sender->side, slot->side_bits);
+    return check_gain(sender->mean_gain, "senders.mean_gain", error) &&
+           cocast_expect_unused(sender->reserved, COCAST_COUNT(sender->reserved),
+                                "senders.reserved", error);
+}
+
 static bool take_senders(struct cocast_coder *coder, const struct cocast_slot *slot,
-                         const struct cocast_sender *sender, struct cocast_reception *reception)
+                         const struct cocast_sender *sender, struct cocast_reception *reception,
+                         char error[COCAST_ERROR_SIZE])
 {
     cocast_cf *channel = coder->channels;
     COCAST_EACH_NODE (node, slot->senders) {
-        if (!sender || (slot->pilots && !sender->channel))
+        if (!check_sender(slot, sender, error))
             return false;
         if (slot->pilots)
             memcpy(channel, sender->channel, slot->symbols * sizeof *channel);
         reception->from[node] = (struct cocast_arrival){
-            .side = sender->side & ((1U << slot->side_bits) - 1),
+            .side = sender->side,
             .channel = slot->pilots ? channel : NULL,
             .stride = 1,
             .mean_gain = sender->mean_gain,
@@ -120,24 +191,27 @@ static bool take_senders(struct cocast_coder *coder, const struct cocast_slot *s
 }
 
 bool cocast_coder_receive(struct cocast_coder *coder, int index, const float *symbols,
-                          const struct cocast_sender *senders)
+                          const struct cocast_sender *senders, char error[COCAST_ERROR_SIZE])
 {
-    const struct cocast_slot *slot = open_slot(coder, index);
     struct cocast_reception reception = {0};
-    if (!slot || !cocast_nodeset_has(slot->listeners, coder->setup.node) ||
-        (symbols && !take_senders(coder, slot, senders, &reception)))
+    if (!check_turn(coder, index, false, error) ||
+        !cocast_expect_pointer(symbols, "symbols", error) ||
+        !cocast_expect_pointer(senders, "senders", error) ||
+        !take_senders(coder, &coder->plan.slots[index], senders, &reception, error))
         return false;
-    if (symbols)
-        reception.symbols = memcpy(coder->symbols, symbols, slot->symbols * sizeof *coder->symbols);
+    skip_to(coder, index);
+    reception.symbols =
+        memcpy(coder->symbols, symbols, coder->plan.slots[index].symbols * sizeof *coder->symbols);
     coder->network.scheme->receive(coder->self, coder->round, index, &reception);
     return true;
 }
 
 const uint8_t *cocast_coder_decide(struct cocast_coder *coder, int source)
 {
-    if (!coder->begun || source < 1 || source > COCAST_MAX_NODES)
+    if (!coder || !coder->begun || source < 1 || source > COCAST_MAX_NODES)
         return NULL;
     if (!coder->decided) {
+        skip_to(coder, coder->plan.slot_count);
         coder->decisions = (struct cocast_decisions){0};
         coder->network.scheme->decide(coder->self, coder->round, &coder->decisions);
         coder->decided = true;

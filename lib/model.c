@@ -3,9 +3,12 @@
 
 #include "api/command_line.h"
 #include "dsp/sim/point.h"
+#include "dsp/sim/split.h"
 
 #include <fftw3.h>
+#include <locale.h>
 #include <pthread.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,41 +19,77 @@ const char *cocast_library_version(void)
 
 const char *cocast_library_scheme(int index)
 {
-    const struct cocast_scheme *scheme = index < 0 ? NULL : cocast_scheme_at(index);
+    const struct cocast_scheme *scheme = cocast_scheme_at(index);
     return scheme ? scheme->name : NULL;
 }
 
-bool cocast_refuse(char error[COCAST_ERROR_SIZE], const struct cocast_error *cause)
+bool cocast_refuse(char error[COCAST_ERROR_SIZE], const char *field, const char *format, ...)
 {
-    if (error)
-        snprintf(error, COCAST_ERROR_SIZE, "%s%s%s", cause->field, *cause->field ? ": " : "",
-                 cause->message);
+    if (!error)
+        return false;
+    const int used = snprintf(error, COCAST_ERROR_SIZE, "%s%s", field, *field ? ": " : "");
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(error + used, COCAST_ERROR_SIZE - used, format, arguments);
+    va_end(arguments);
     return false;
 }
 
-/* Takes `document`. If that is NULL, `cause` already says why. */
-static struct cocast_model *make_model(json_t *document, struct cocast_error *cause)
+bool cocast_expect_pointer(const void *argument, const char *name, char error[COCAST_ERROR_SIZE])
 {
-    struct cocast_model *model = document ? malloc(sizeof *model) : NULL;
-    if (document && !model)
-        cocast_fail(cause, "", "out of memory");
-    if (model && cocast_scenario_read(document, &model->scenario, cause)) {
-        model->document = document;
-        return model;
+    return argument || cocast_refuse(error, name, "is NULL");
+}
+
+bool cocast_expect_unused(const uint64_t *reserved, size_t count, const char *name,
+                          char error[COCAST_ERROR_SIZE])
+{
+    for (size_t i = 0; i < count; i++)
+        if (reserved[i])
+            return cocast_refuse(error, name, "must be 0 in libcocast %s",
+                                 cocast_library_version());
+    return true;
+}
+
+/* Coders must get the split that a simulation would, so it is chosen once for both. */
+static bool read_scenario(const json_t *document, struct cocast_scenario *scenario,
+                          struct cocast_error *cause)
+{
+    /* The caller may simulate, or use FFTW itself, in other threads. */
+    static pthread_once_t planner_guarded = PTHREAD_ONCE_INIT;
+    pthread_once(&planner_guarded, fftwf_make_planner_thread_safe);
+    return cocast_scenario_read(document, scenario, cause) &&
+           cocast_settle_split(&scenario->network, &scenario->channel, &scenario->plan, cause);
+}
+
+/* From a whole scenario's text, or from an assignment to the document `before`. */
+static struct cocast_model *make_model(const json_t *before, const char *text,
+                                       char error[COCAST_ERROR_SIZE])
+{
+    /* The program's own locale may have a decimal comma. */
+    const locale_t plain = newlocale(LC_ALL_MASK, "C", NULL);
+    struct cocast_model *model = plain ? malloc(sizeof *model) : NULL;
+    struct cocast_error cause = {"", "out of memory"};
+    bool valid = false;
+    if (model) {
+        const locale_t callers = uselocale(plain);
+        model->document = before ? cocast_scenario_set(before, text, &cause)
+                                 : cocast_json_parse(text, strlen(text), &cause);
+        valid = model->document && read_scenario(model->document, &model->scenario, &cause);
+        uselocale(callers);
     }
-    json_decref(document);
-    free(model);
+    if (plain)
+        freelocale(plain);
+    if (valid)
+        return model;
+    cocast_model_destroy(model);
+    cocast_refuse(error, cause.field, "%s", cause.message);
     return NULL;
 }
 
 struct cocast_model *cocast_model_create(const char *scenario, char error[COCAST_ERROR_SIZE])
 {
-    struct cocast_error cause;
-    json_t *document = cocast_json_parse(scenario, scenario ? strlen(scenario) : 0, &cause);
-    struct cocast_model *model = make_model(document, &cause);
-    if (!model)
-        cocast_refuse(error, &cause);
-    return model;
+    return cocast_expect_pointer(scenario, "scenario", error) ? make_model(NULL, scenario, error)
+                                                              : NULL;
 }
 
 void cocast_model_destroy(struct cocast_model *model)
@@ -63,39 +102,40 @@ void cocast_model_destroy(struct cocast_model *model)
 bool cocast_model_set(struct cocast_model *model, const char *assignment,
                       char error[COCAST_ERROR_SIZE])
 {
-    struct cocast_error cause;
-    struct cocast_model *changed =
-        make_model(cocast_scenario_set(model->document, assignment, &cause), &cause);
+    if (!cocast_expect_pointer(model, "model", error) ||
+        !cocast_expect_pointer(assignment, "assignment", error))
+        return false;
+    struct cocast_model *changed = make_model(model->document, assignment, error);
     if (!changed)
-        return cocast_refuse(error, &cause);
+        return false;
     json_decref(model->document);
     *model = *changed;
     free(changed);
     return true;
 }
 
-bool cocast_model_simulate(const struct cocast_model *model, struct cocast_effort effort,
-                           struct cocast_result *result, char error[COCAST_ERROR_SIZE])
+const char *cocast_model_warning(const struct cocast_model *model)
 {
-    struct cocast_error cause;
-    if (effort.error_rounds == 0 || !(effort.max_bits >= 1 && effort.max_bits <= 1e18)) {
-        cocast_fail(&cause, "effort", "needs error_rounds of 1 or more, and max_bits to 1e18");
-        return cocast_refuse(error, &cause);
-    }
-    /* The caller may simulate, or use FFTW itself, in other threads. */
-    static pthread_once_t planner_guarded = PTHREAD_ONCE_INIT;
-    pthread_once(&planner_guarded, fftwf_make_planner_thread_safe);
-    const struct cocast_simulation simulation = {.network = &model->scenario.network,
-                                                 .channel = &model->scenario.channel,
-                                                 .seed = effort.seed,
-                                                 .rare = effort.rare};
-    const struct cocast_stop_rule rule = {effort.error_rounds, effort.max_bits};
-    struct cocast_point point;
-    if (!cocast_simulate_point(&simulation, rule, &point, &cause))
-        return cocast_refuse(error, &cause);
-    const struct cocast_tally *tally = &point.tally;
+    return model ? model->scenario.plan.warning : "";
+}
+
+static bool check_effort(const struct cocast_effort *effort, char error[COCAST_ERROR_SIZE])
+{
+    if (effort->error_rounds == 0)
+        return cocast_refuse(error, "effort.error_rounds", "must be 1 or more");
+    if (!(effort->max_bits >= 1 && effort->max_bits <= COCAST_MOST_POINT_BITS))
+        return cocast_refuse(error, "effort.max_bits", "%g is not from 1 to %g", effort->max_bits,
+                             COCAST_MOST_POINT_BITS);
+    return cocast_expect_unused(effort->reserved, COCAST_COUNT(effort->reserved), "effort.reserved",
+                                error);
+}
+
+static struct cocast_result result_of(const struct cocast_point *point)
+{
+    const struct cocast_tally *tally = &point->tally;
     const struct cocast_interval interval = cocast_tally_interval(tally);
-    *result = (struct cocast_result){
+    const struct cocast_error_rates rates = cocast_point_rates(point);
+    return (struct cocast_result){
         .rounds = tally->rounds,
         .error_rounds = tally->error_rounds,
         .bits = tally->sum.bits,
@@ -105,23 +145,61 @@ bool cocast_model_simulate(const struct cocast_model *model, struct cocast_effor
         .ber = interval.ber,
         .ber_low = interval.low,
         .ber_high = interval.high,
+        .ser = rates.symbol,
+        .cer = rates.codeword,
+        .per = rates.packet,
     };
+}
+
+bool cocast_model_simulate(const struct cocast_model *model, struct cocast_effort effort,
+                           struct cocast_result *result, char error[COCAST_ERROR_SIZE])
+{
+    if (!cocast_expect_pointer(model, "model", error) ||
+        !cocast_expect_pointer(result, "result", error) || !check_effort(&effort, error))
+        return false;
+    const struct cocast_simulation simulation = {.network = &model->scenario.network,
+                                                 .channel = &model->scenario.channel,
+                                                 .seed = effort.seed,
+                                                 .rare = effort.rare};
+    const struct cocast_stop_rule rule = {effort.error_rounds, effort.max_bits};
+    struct cocast_point point;
+    struct cocast_error cause;
+    if (!cocast_simulate_point(&simulation, rule, &point, &cause))
+        return cocast_refuse(error, cause.field, "%s", cause.message);
+    *result = result_of(&point);
     return true;
 }
 
 struct cocast_round_shape cocast_model_round(const struct cocast_model *model)
 {
+    if (!model)
+        return (struct cocast_round_shape){0};
     const struct cocast_plan *plan = &model->scenario.plan;
     const struct cocast_network *network = &model->scenario.network;
-    return (struct cocast_round_shape){plan->sources, plan->destination, network->packet_symbols,
-                                       network->modulation, plan->slot_count};
+    return (struct cocast_round_shape){
+        .sources = plan->sources,
+        .relays = plan->relays,
+        .destination = plan->destination,
+        .packet_symbols = network->packet_symbols,
+        .bits_per_symbol = network->modulation,
+        .slots = plan->slot_count,
+        .power_split = plan->power_split,
+    };
 }
 
 struct cocast_slot_shape cocast_model_slot(const struct cocast_model *model, int index)
 {
-    if (index < 0 || index >= model->scenario.plan.slot_count)
+    if (!model || index < 0 || index >= model->scenario.plan.slot_count)
         return (struct cocast_slot_shape){0};
     const struct cocast_slot *slot = &model->scenario.plan.slots[index];
-    return (struct cocast_slot_shape){slot->senders, slot->listeners, slot->symbols,
-                                      slot->subcarriers};
+    return (struct cocast_slot_shape){
+        .senders = slot->senders,
+        .listeners = slot->listeners,
+        .phase = slot->phase,
+        .symbols = slot->symbols,
+        .side_bits = slot->side_bits,
+        .pilots = slot->pilots,
+        .subcarriers = slot->subcarriers,
+        .prefix_s = slot->prefix_s,
+    };
 }

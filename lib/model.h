@@ -10,7 +10,14 @@ struct cocast_model {
     struct cocast_scenario scenario;
 };
 
-/* Writes the cause in the public form, and returns false. */
-bool cocast_refuse(char error[COCAST_ERROR_SIZE], const struct cocast_error *cause);
+/* Writes "field: cause", and returns false. */
+bool cocast_refuse(char error[COCAST_ERROR_SIZE], const char *field, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+bool cocast_expect_pointer(const void *argument, const char *name, char error[COCAST_ERROR_SIZE]);
+
+/* A program that was built for a later release must not have its wishes ignored. */
+bool cocast_expect_unused(const uint64_t *reserved, size_t count, const char *name,
+                          char error[COCAST_ERROR_SIZE]);
 
 #endif

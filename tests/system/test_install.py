@@ -59,14 +59,19 @@ def test_the_installed_lab_uses_nothing_of_the_checkout(installed, tmp_path):
     assert json.loads(counters)["rounds"] == 20
 
 
-def run_example(installed, name, folder):
+def run_program(installed, source, folder, compiler="CC"):
+    """Builds it as a user of the library would."""
     env = {**os.environ, "PKG_CONFIG_PATH": str(installed("pkgconfigdir")),
            "PKG_CONFIG_SYSROOT_DIR": str(installed()), "LD_LIBRARY_PATH": str(installed("libdir")),
            "PKG_CONFIG_ALLOW_SYSTEM_CFLAGS": "1", "PKG_CONFIG_ALLOW_SYSTEM_LIBS": "1"}
     flags = run("pkg-config", "--cflags", "--libs", "cocast", env=env).split()
-    run(*make_variable("CC").split(), *make_variable("CFLAGS").split(), "-Wall", "-Werror",
-        installed("exampledir") / name, "-o", folder / "example", *flags)
-    return run(folder / "example", env=env)
+    run(*make_variable(compiler).split(), *make_variable("CFLAGS").split(), "-Wall", "-Werror",
+        source, "-o", folder / "program", *flags)
+    return run(folder / "program", env=env)
+
+
+def run_example(installed, name, folder):
+    return run_program(installed, installed("exampledir") / name, folder)
 
 
 def test_the_library_simulates_what_the_sweep_does(installed, tmp_path):
@@ -88,6 +93,22 @@ def test_the_library_exports_its_headers_functions_with_a_version_and_nothing_el
     exported = {line.split()[2] for line in symbols.splitlines() if line.split()[1] != "A"}
     assert all("@@COCAST_" in name for name in exported)
     assert {name.split("@")[0] for name in exported} == set(re.findall(r"(cocast_\w+)\(", header))
+
+
+def test_the_library_keeps_the_types_symbols_and_soname_of_its_first_release(installed, tmp_path):
+    source = ROOT / "tests/system/released_library.c"
+    run_program(installed, source, tmp_path)
+    needed = run("nm", "--dynamic", "--undefined-only", tmp_path / "program")
+    assert set(re.findall(r"cocast_\S+", needed)) == {
+        f"{name}@COCAST_0.1" for name in re.findall(r"FUNCTION\((cocast_\w+)", source.read_text())}
+    assert "[libcocast.so.0]" in run("readelf", "--dynamic", tmp_path / "program")
+
+
+def test_a_cpp_program_gets_the_librarys_version(installed, tmp_path):
+    source = tmp_path / "version.cpp"
+    source.write_text("#include <cocast.h>\n#include <cstdio>\n"
+                      "int main() { std::puts(cocast_library_version()); }\n")
+    assert "cocast " + run_program(installed, source, tmp_path, "CXX") == cocast("--version").stdout
 
 
 @pytest.mark.parametrize("unit", ["cocastd.service", "cocastd@.service", "cocast-air.service"])
