@@ -106,10 +106,10 @@ void cocast_burst_modulate(struct cocast_burst_modem *modem, int slot,
                                samples);
 }
 
-static struct cocast_capture capture_of(const struct cocast_burst_modem *modem,
-                                        const cocast_cf *samples, float noise)
+static struct cocast_slot_capture capture_of(const struct cocast_burst_modem *modem,
+                                             const cocast_cf *samples, float noise)
 {
-    return (struct cocast_capture){modem->pulse, samples, 1 / sqrtf(fmaxf(noise, 1e-30F))};
+    return (struct cocast_slot_capture){modem->pulse, samples, 1 / sqrtf(fmaxf(noise, 1e-30F))};
 }
 
 void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
@@ -118,7 +118,7 @@ void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const coca
 {
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
-    const struct cocast_capture capture = capture_of(modem, samples, noise);
+    const struct cocast_slot_capture capture = capture_of(modem, samples, noise);
     COCAST_EACH_NODE (sender, format->senders)
         seen[sender] =
             engine->waveform->measure(engine->self, format, sender, &capture, &expected[sender]);
@@ -130,7 +130,7 @@ bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,
 {
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
-    const struct cocast_capture capture = capture_of(modem, samples, noise);
+    const struct cocast_slot_capture capture = capture_of(modem, samples, noise);
     *seen = cocast_nothing_seen;
     return engine->waveform->search(engine->self, format, sender, &capture, at, range, seen) &&
            isfinite(seen->timing_variance);
@@ -176,7 +176,7 @@ void cocast_burst_demodulate(struct cocast_burst_modem *modem, int slot, const c
 {
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
-    const struct cocast_capture capture = capture_of(modem, samples, noise);
+    const struct cocast_slot_capture capture = capture_of(modem, samples, noise);
     struct cocast_compromise compromise;
     find_compromise(format, expected, engine->waveform->tolerance(engine->self), &compromise);
     COCAST_EACH_NODE (sender, format->senders)

@@ -3,7 +3,7 @@
 /* 140 dB over the noise: beyond any converter, and its fourth power still fits a float. */
 #define LARGEST_SANE 1e7F
 
-void cocast_capture_match(const struct cocast_capture *capture, struct cocast_placement at,
+void cocast_capture_match(const struct cocast_slot_capture *capture, struct cocast_placement at,
                           double first, double pitch, int count, cocast_cf *out)
 {
     at.start += first * at.step;

@@ -8,7 +8,7 @@
 #include <math.h>
 
 /* Samples of one slot, as the listener has them. */
-struct cocast_capture {
+struct cocast_slot_capture {
     struct cocast_pulse *pulse;
     const cocast_cf *samples;
     float scale; /* brings the matched filter's noise to variance 1 */
@@ -16,7 +16,7 @@ struct cocast_capture {
 
 /* Matches `count` instants, `pitch` symbols apart, from `first` symbols after the start of `at`.
  * The carrier has phase 0 at the first. Output that is not a sane number becomes 0. */
-void cocast_capture_match(const struct cocast_capture *capture, struct cocast_placement at,
+void cocast_capture_match(const struct cocast_slot_capture *capture, struct cocast_placement at,
                           double first, double pitch, int count, cocast_cf *out);
 
 /* Multiplies element n by exp(j 2 pi (cycles + n cycles_each)). */

@@ -44,7 +44,7 @@ static void explain(const cocast_cf *y, int tries, const cocast_cf *known, int c
                     (known_power * (power[n] > least ? power[n] : least));
 }
 
-bool cocast_find_symbols(const struct cocast_capture *capture, struct cocast_placement at,
+bool cocast_find_symbols(const struct cocast_slot_capture *capture, struct cocast_placement at,
                          const cocast_cf *known, int count, int range, double *late)
 {
     const int all_tries = 4 * range + 1;

@@ -8,7 +8,7 @@ enum { COCAST_FINDER_MAX_SYMBOLS = 256 };
 
 /* Tries every half symbol up to `range` symbols either side of `at`. True if the best is there
  * beyond doubt; it then begins `late` symbols after `at`. */
-bool cocast_find_symbols(const struct cocast_capture *capture, struct cocast_placement at,
+bool cocast_find_symbols(const struct cocast_slot_capture *capture, struct cocast_placement at,
                          const cocast_cf *known, int count, int range, double *late);
 
 #endif

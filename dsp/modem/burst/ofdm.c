@@ -238,7 +238,7 @@ static void modulate(void *context, const struct cocast_slot *slot,
 
 /* How symbols are read. Times are in symbols after the end of the prefix. */
 struct view {
-    const struct cocast_capture *capture;
+    const struct cocast_slot_capture *capture;
     struct cocast_placement at;
     double window;    /* where the transform's input begins */
     double reference; /* the delay that gets no slope of phase across the subcarriers */
@@ -289,7 +289,8 @@ static float find_response(struct ofdm *self, const struct cocast_paths *paths, 
 
 /* Reads a sender's training into `first`. */
 static struct view read_training(struct ofdm *self, const struct link *link, int index,
-                                 const struct cocast_capture *capture, struct cocast_placement at)
+                                 const struct cocast_slot_capture *capture,
+                                 struct cocast_placement at)
 {
     const struct cocast_path_shape *shape = &link->paths.shape;
     const struct view view = {capture, at, window_for(self, shape->earliest, shape->latest), 0, 0};
@@ -325,7 +326,7 @@ static void measure_carrier(struct ofdm *self, struct link *link, int stride, fl
 
 static struct cocast_sighting measure_link(struct ofdm *self, struct link *link,
                                            const struct cocast_slot *slot, int sender,
-                                           const struct cocast_capture *capture,
+                                           const struct cocast_slot_capture *capture,
                                            struct cocast_placement at)
 {
     struct cocast_paths *paths = &link->paths;
@@ -356,7 +357,7 @@ static struct cocast_sighting measure_link(struct ofdm *self, struct link *link,
 }
 
 static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_capture *capture,
+                                      const struct cocast_slot_capture *capture,
                                       const struct cocast_expectation *expected)
 {
     struct ofdm *self = context;
@@ -364,7 +365,7 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 }
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
-                   const struct cocast_capture *capture, struct cocast_placement at, int range,
+                   const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
                    struct cocast_sighting *seen)
 {
     struct ofdm *self = context;
@@ -417,7 +418,7 @@ static uint32_t read_side(struct ofdm *self, const struct cocast_slot *slot, int
 
 /* Reads a sender's turn. Returns what to add to its paths' delays, as cocast_paths_settle. */
 static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int sender,
-                       const struct cocast_capture *capture, struct cocast_placement at,
+                       const struct cocast_slot_capture *capture, struct cocast_placement at,
                        struct cocast_arrival *arrival)
 {
     struct cocast_paths *paths = &self->links[sender].paths;
@@ -436,7 +437,7 @@ static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int se
 }
 
 static void demodulate(void *context, const struct cocast_slot *slot,
-                       const struct cocast_capture *capture,
+                       const struct cocast_slot_capture *capture,
                        const struct cocast_expectation *expected,
                        const struct cocast_compromise *compromise,
                        struct cocast_reception *reception)

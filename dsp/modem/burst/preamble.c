@@ -54,7 +54,7 @@ void cocast_preamble_symbols(int node, cocast_cf symbols[N])
 }
 
 static struct look look_at(const struct cocast_preamble *preamble,
-                           const struct cocast_capture *capture, struct cocast_placement at)
+                           const struct cocast_slot_capture *capture, struct cocast_placement at)
 {
     cocast_cf y[2 * N];
     cocast_capture_match(capture, at, -0.5, 0.5, 2 * N, y);
@@ -87,7 +87,7 @@ static void find_edges(struct cocast_preamble *preamble)
 }
 
 /* Sends the preamble through the filters to find what moves its edges. */
-static void calibrate(struct cocast_preamble *preamble, const struct cocast_capture *capture,
+static void calibrate(struct cocast_preamble *preamble, const struct cocast_slot_capture *capture,
                       struct cocast_placement at)
 {
     const struct look right = look_at(preamble, capture, at);
@@ -114,7 +114,7 @@ bool cocast_preambles_prepare(struct cocast_preamble table[COCAST_NODE_TABLE], c
         cocast_preamble_symbols(node, preamble->symbols);
         find_edges(preamble);
         cocast_pulse_shape(pulse, preamble->symbols, N, 1, at, samples);
-        calibrate(preamble, &(struct cocast_capture){pulse, samples, 1}, at);
+        calibrate(preamble, &(struct cocast_slot_capture){pulse, samples, 1}, at);
         free(samples);
     }
     return true;
@@ -181,7 +181,7 @@ static float learn_churn(struct cocast_preamble *preamble, const struct look *lo
 }
 
 struct cocast_sighting cocast_preamble_measure(struct cocast_preamble *preamble,
-                                               const struct cocast_capture *capture,
+                                               const struct cocast_slot_capture *capture,
                                                struct cocast_placement at, float energy,
                                                float mean_gain)
 {

@@ -211,7 +211,7 @@ static void modulate(void *context, const struct cocast_slot *slot,
 }
 
 static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_capture *capture,
+                                      const struct cocast_slot_capture *capture,
                                       const struct cocast_expectation *expected)
 {
     struct single *self = context;
@@ -222,7 +222,7 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 }
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
-                   const struct cocast_capture *capture, struct cocast_placement at, int range,
+                   const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
                    struct cocast_sighting *seen)
 {
     const struct single *self = context;
@@ -324,7 +324,7 @@ static cocast_cf *gather_payload(struct single *self, const struct layout *layou
 }
 
 static void demodulate(void *context, const struct cocast_slot *slot,
-                       const struct cocast_capture *capture,
+                       const struct cocast_slot_capture *capture,
                        const struct cocast_expectation *expected,
                        const struct cocast_compromise *compromise,
                        struct cocast_reception *reception)
