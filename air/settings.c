@@ -19,7 +19,7 @@
 #define TABLE(rows) (&(const struct cocast_settings){rows, COCAST_COUNT(rows)})
 
 static const double DEFAULT_UNIT_AMPLITUDE = 0.1;
-#define MAX_GENERATION 9e15
+#define MAX_COUNT 9e15 /* a double holds it exactly */
 #define MAX_SYMBOLS 1e9
 
 bool air_read_int64(const json_t *value, const char *field, void *member,
@@ -62,7 +62,7 @@ struct network_setting {
 };
 
 static const struct cocast_setting network_rows[] = {
-    REAL(struct network_setting, generation, 1, MAX_GENERATION),
+    REAL(struct network_setting, generation, 1, MAX_COUNT),
     {"network", COCAST_SETTING_CUSTOM, .offset = offsetof(struct network_setting, network),
      .read = borrow, .required = true},
 };
@@ -114,7 +114,7 @@ static bool read_slots(const json_t *value, const char *field, void *target,
 }
 
 static const struct cocast_setting schedule_rows[] = {
-    REAL(struct air_schedule, generation, 1, MAX_GENERATION),
+    REAL(struct air_schedule, generation, 1, MAX_COUNT),
     REAL(struct air_schedule, unit_amplitude, 1e-6, 1e3),
     REAL(struct air_schedule, symbol_rate_hz, 1, 1e9),
     WHOLE(struct air_schedule, guard_symbols, 0, MAX_SYMBOLS),
@@ -143,8 +143,8 @@ static const char *const clock_names[] = {
     [AIR_ON_STAMPS] = "stamps", [AIR_ON_STREAM] = "stream", NULL};
 
 static const struct cocast_setting anchor_rows[] = {
-    REAL(struct air_anchor, generation, 1, MAX_GENERATION),
-    REAL(struct air_anchor, term, 0, UINT32_MAX),
+    REAL(struct air_anchor, generation, 1, MAX_COUNT),
+    REAL(struct air_anchor, term, 0, MAX_COUNT),
     {"frame", COCAST_SETTING_CUSTOM, COCAST_MEMBER(struct air_anchor, frame),
      .read = air_read_int64, .required = true},
     {"sample", COCAST_SETTING_CUSTOM, COCAST_MEMBER(struct air_anchor, sample),

@@ -104,7 +104,7 @@ struct cocast_generation {
     struct cocast_radio_facts facts;
     uint32_t hash;
     bool fresh;           /* as in cocast_station_setup */
-    uint32_t last_term;   /* likewise */
+    uint64_t last_term;   /* likewise */
     uint64_t round_limit; /* likewise */
     bool stopped;         /* start silent, until cocast_engine_resume */
 };
@@ -166,13 +166,9 @@ struct cocast_engine_totals {
     double early_sum_s;
 };
 
-/* What the defaults came to. Zero without a network. */
+/* How the radio was set for the network. Zero without one. */
 struct cocast_resolved {
-    int timekeeper, lag_rounds;
-    double guard_s, round_s, payload_share, power_split;
-    double option_values[COCAST_MAX_OPTIONS];
     double sample_rate_hz, tuned_hz, lead_s;
-    bool receive_only;
 };
 
 /* The totals at one moment of radio time. */
@@ -238,6 +234,7 @@ int cocast_engine_differences(struct cocast_engine *engine, double *differences,
 struct cocast_radio_path {
     bool present;
     double gain_db, min_gain_db, max_gain_db; /* the device's range, before the limits */
+    double gain_step_db;                      /* 0 if the driver does not say */
     char antenna[COCAST_NAME_LENGTH];
     int antenna_count;
     char antennas[COCAST_MAX_ANTENNAS][COCAST_NAME_LENGTH];

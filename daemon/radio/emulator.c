@@ -3,7 +3,6 @@
 #include "api/json.h"
 #include "daemon/radio/radio.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -66,19 +65,15 @@ bool cocast_emulator_announce(SoapySDRDevice *device, const struct cocast_genera
                                     schedule_json(generation->number, schedule), error));
 }
 
-void cocast_emulator_anchor(SoapySDRDevice *device, uint64_t generation,
-                            const struct cocast_station_status *status,
-                            const int64_t *stream_origin)
+void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *anchor)
 {
-    char text[320];
-    snprintf(text, sizeof text,
-             "{\"generation\":%" PRIu64 ",\"term\":%" PRIu32 ",\"frame\":%" PRId64
-             ",\"sample\":%" PRId64 ",\"fraction\":%.6f,\"samples_per_frame\":%.9f,"
-             "\"clock\":\"%s\"}",
-             generation, status->term, status->anchor_frame,
-             status->anchor_sample - (stream_origin ? *stream_origin : 0), status->anchor_fraction,
-             status->samples_per_frame, stream_origin ? "stream" : "stamps");
-    SoapySDRDevice_writeSetting(device, "cocast_anchor", text);
+    write_json(device, "cocast_anchor",
+               json_pack("{sI sI sI sI sf sf ss}", "generation", (json_int_t)anchor->generation,
+                         "term", (json_int_t)anchor->term, "frame", (json_int_t)anchor->frame,
+                         "sample", (json_int_t)anchor->sample, "fraction", anchor->fraction,
+                         "samples_per_frame", anchor->samples_per_frame, "clock",
+                         anchor->streamed ? "stream" : "stamps"),
+               NULL);
 }
 
 void cocast_emulator_hold(SoapySDRDevice *device, bool held)

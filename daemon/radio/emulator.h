@@ -16,11 +16,17 @@ bool cocast_emulator_present(SoapySDRDevice *device);
 bool cocast_emulator_announce(SoapySDRDevice *device, const struct cocast_generation *generation,
                               const struct cocast_schedule *schedule, struct cocast_error *error);
 
-/* These two suit the loop. `stream_origin` is the stamp of a streaming radio's first sample, or
- * NULL for a timed one. */
-void cocast_emulator_anchor(SoapySDRDevice *device, uint64_t generation,
-                            const struct cocast_station_status *status,
-                            const int64_t *stream_origin);
+/* Where the timekeeper's frames lie. */
+struct cocast_anchor {
+    uint64_t generation, term;
+    int64_t frame, sample;
+    double fraction, samples_per_frame;
+    bool streamed; /* `sample` counts from the stream's first, and is no stamp */
+};
+
+void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *anchor);
+
+/* This one suits the loop. */
 void cocast_emulator_hold(SoapySDRDevice *device, bool held);
 
 enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **document,

@@ -44,7 +44,7 @@ static bool start(struct cocast_engine *engine)
     SoapySDR_registerLogHandler(log_for_driver);
     cocast_engine_find_device(engine);
     return start_thread(engine, &engine->keeper, cocast_keep_device, "cocast-keeper") &&
-           start_thread(engine, &engine->courier, cocast_carry_reports, "cocast-courier");
+           start_thread(engine, &engine->courier, cocast_carry_parcels, "cocast-courier");
 }
 
 struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_config *config,
@@ -205,7 +205,7 @@ void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_s
 {
     struct cocast_symptoms symptoms;
     pthread_mutex_lock(&engine->lock);
-    const struct cocast_standing standing = engine->standing;
+    const struct cocast_engine_standing standing = engine->standing;
     snapshot->on_air = engine->abilities.emulated;
     cocast_bulletin_read(&engine->loop.bulletin, snapshot, &symptoms);
     pthread_mutex_unlock(&engine->lock);

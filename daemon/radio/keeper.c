@@ -162,7 +162,15 @@ void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t openi
     pthread_mutex_unlock(&engine->turn);
 }
 
-void *cocast_carry_reports(void *argument)
+static void deliver_anchor(struct cocast_engine *engine, const struct cocast_parcel *parcel)
+{
+    pthread_mutex_lock(&engine->turn);
+    if (engine->radio && parcel->held_opening == engine->loop.opening)
+        cocast_emulator_anchor(engine->radio->device, &parcel->anchor);
+    pthread_mutex_unlock(&engine->turn);
+}
+
+void *cocast_carry_parcels(void *argument)
 {
     struct cocast_engine *engine = argument;
     struct cocast_parcel parcel;
@@ -170,7 +178,9 @@ void *cocast_carry_reports(void *argument)
         cocast_wait(&engine->loop.parcel_ready);
         if (engine->closing || !cocast_ring_take(&engine->loop.outbox, &parcel, sizeof parcel))
             return NULL;
-        if (engine->hooks.deliver_report)
+        if (parcel.is_anchor)
+            deliver_anchor(engine, &parcel);
+        else if (engine->hooks.deliver_report)
             engine->hooks.deliver_report(engine->hooks.context, &parcel.report);
         if (parcel.held_opening)
             cocast_engine_release_for_loop(engine, parcel.held_opening);

@@ -113,17 +113,29 @@ static void take_reports_in(struct cocast_loop *loop)
     }
 }
 
+static bool outbox_has_room(struct cocast_loop *loop)
+{
+    return cocast_ring_room(&loop->outbox) >= sizeof(struct cocast_parcel);
+}
+
+bool cocast_loop_send(struct cocast_loop *loop, struct cocast_parcel *parcel)
+{
+    if (!outbox_has_room(loop))
+        return false;
+    parcel->held_opening = loop->radio->is.emulated ? loop->opening : 0;
+    if (parcel->held_opening)
+        cocast_emulator_hold(loop->radio->device, true);
+    cocast_ring_put(&loop->outbox, parcel, sizeof *parcel, NULL, 0);
+    sem_post(&loop->parcel_ready);
+    return true;
+}
+
 static void send_reports_out(struct cocast_loop *loop)
 {
     struct cocast_parcel parcel;
-    while (cocast_ring_room(&loop->outbox) >= sizeof parcel &&
-           cocast_station_take_report(loop->station, &parcel.report)) {
-        parcel.held_opening = loop->radio->is.emulated ? loop->opening : 0;
-        if (parcel.held_opening)
-            cocast_emulator_hold(loop->radio->device, true);
-        cocast_ring_put(&loop->outbox, &parcel, sizeof parcel, NULL, 0);
-        sem_post(&loop->parcel_ready);
-    }
+    parcel.is_anchor = false;
+    while (outbox_has_room(loop) && cocast_station_take_report(loop->station, &parcel.report))
+        cocast_loop_send(loop, &parcel);
 }
 
 static void record(struct cocast_loop *loop, const struct cocast_block *block)
@@ -305,8 +317,8 @@ void cocast_loop_go_on(struct cocast_loop *loop)
 {
     if (loop->radio) {
         loop->rate_hz = loop->radio->is.info.rx.sample_rate_hz;
-        cocast_receiver_start(loop);
-        cocast_transmitter_start(loop);
+        cocast_rx_start(loop);
+        cocast_tx_start(loop);
     }
     loop->figures.symptoms.mostly_late_for_s = 0;
     cocast_loop_post(loop);

@@ -8,6 +8,7 @@
 #define COCAST_LOOP_H
 
 #include "daemon/radio/bulletin.h"
+#include "daemon/radio/emulator.h"
 #include "daemon/radio/fit.h"
 #include "daemon/radio/ring.h"
 #include "daemon/radio/tap.h"
@@ -34,7 +35,7 @@ struct cocast_block {
     bool new_channel;
 };
 
-struct cocast_receiver {
+struct cocast_rx {
     bool stamped;    /* the device's stamps are the clock; otherwise samples are counted */
     bool flowing;    /* samples have come since the stream was set going */
     bool overflowed; /* the driver said so, and the gap has yet to show */
@@ -51,7 +52,7 @@ struct cocast_sent_burst {
     bool faulted; /* counted already */
 };
 
-struct cocast_transmitter {
+struct cocast_tx {
     bool enabled;
     struct cocast_limits limits;
     struct cocast_footprint footprint; /* as read back */
@@ -80,9 +81,13 @@ struct cocast_window {
     double cpu_before_s;
 };
 
-/* A report on its way out. */
+/* What the loop may not deliver itself: a report to the peers, or an anchor to the air. */
 struct cocast_parcel {
-    struct cocast_report report;
+    bool is_anchor;
+    union {
+        struct cocast_report report;
+        struct cocast_anchor anchor;
+    };
     uint64_t held_opening; /* the opening of the device on which time is held for it, or 0 */
 };
 
@@ -106,8 +111,8 @@ struct cocast_loop {
     struct cocast_traffic_hooks traffic;
 
     double rate_hz;
-    struct cocast_receiver rx;
-    struct cocast_transmitter tx;
+    struct cocast_rx rx;
+    struct cocast_tx tx;
     struct cocast_window window;
     struct cocast_figures figures;
     bool draining;
@@ -152,16 +157,18 @@ void cocast_loop_close_counts(struct cocast_loop *loop);
 void cocast_loop_reset_counters(struct cocast_loop *loop);
 void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind, const char *cause,
                             int code);
+/* Hands a parcel to the courier, and holds lockstep time for it. False if there is no room. */
+bool cocast_loop_send(struct cocast_loop *loop, struct cocast_parcel *parcel);
 /* For a wait on the device. False if the wait should be given up. */
 bool cocast_loop_stay_awake(struct cocast_loop *loop);
 
 enum cocast_intake { COCAST_GOT_SAMPLES, COCAST_GOT_NOTHING, COCAST_TIME_HELD };
 
-void cocast_receiver_start(struct cocast_loop *loop);
+void cocast_rx_start(struct cocast_loop *loop);
 /* Leaves the samples in `raw_in` and, as floats, in `samples`. */
 enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block *block);
 
-void cocast_transmitter_start(struct cocast_loop *loop);
+void cocast_tx_start(struct cocast_loop *loop);
 /* Queues what is due, and sees what became of earlier bursts. */
 void cocast_transmit(struct cocast_loop *loop);
 

@@ -28,7 +28,7 @@ struct cocast_engine {
     struct cocast_radio_config config;
     struct cocast_limits limits;
     struct cocast_abilities abilities;
-    struct cocast_standing standing;
+    struct cocast_engine_standing standing;
 
     pthread_mutex_t peeking; /* one peek at a time; taken before the turn */
     pthread_t keeper, courier;
@@ -61,7 +61,7 @@ void cocast_engine_note_abilities(struct cocast_engine *engine);
 /* Tries once to open the device. Without the turn. */
 bool cocast_engine_find_device(struct cocast_engine *engine);
 void *cocast_keep_device(void *engine);
-void *cocast_carry_reports(void *engine);
+void *cocast_carry_parcels(void *engine);
 
 /* Releases a hold that the loop took, unless that device has gone. Without the turn. */
 void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t opening);

@@ -51,6 +51,7 @@ static void describe_path(struct cocast_radio *radio, int direction)
     const SoapySDRRange gains = SoapySDRDevice_getGainRange(device, direction, 0);
     path->min_gain_db = gains.minimum;
     path->max_gain_db = gains.maximum;
+    path->gain_step_db = gains.step;
     path->gain_db = SoapySDRDevice_getGain(device, direction, 0);
 
     size_t count = 0;

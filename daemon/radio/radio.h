@@ -31,7 +31,7 @@ struct cocast_abilities {
     bool emulated; /* it lists the air's settings */
 };
 
-struct cocast_stream {
+struct cocast_radio_stream {
     SoapySDRStream *handle; /* NULL while closed */
     struct cocast_encoding encoding;
     bool active;
@@ -40,7 +40,7 @@ struct cocast_stream {
 struct cocast_radio {
     SoapySDRDevice *device;
     struct cocast_abilities is;
-    struct cocast_stream streams[2]; /* by direction */
+    struct cocast_radio_stream streams[2]; /* by direction */
     double asked_rate_hz, asked_hz[2];
 };
 
@@ -81,6 +81,10 @@ bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gai
                            struct cocast_error *error);
 bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const char *name,
                               struct cocast_error *error);
+
+/* The highest gain to ask for that a driver will not round up past the limit. One that states no
+ * step is taken to have whole decibels. */
+double cocast_gain_up_to(const struct cocast_radio_path *path, double limit_db);
 
 /* Whether the device could take a value. NAN and "" pass. The field is the bare key. */
 bool cocast_gain_fits(const struct cocast_radio_path *path, int direction, double gain_db,

@@ -90,7 +90,8 @@ static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptom
             now->resolved.lead_s);
 }
 
-void cocast_explain(struct cocast_engine_snapshot *now, const struct cocast_standing *standing,
+void cocast_explain(struct cocast_engine_snapshot *now,
+                    const struct cocast_engine_standing *standing,
                     const struct cocast_symptoms *symptoms)
 {
     const struct cocast_error *trouble = &standing->trouble;

@@ -5,7 +5,7 @@
 #include "daemon/radio/bulletin.h"
 
 /* What a snapshot needs besides the loop's bulletin. */
-struct cocast_standing {
+struct cocast_engine_standing {
     uint64_t generation;
     enum cocast_role role;
     bool silent;
@@ -15,7 +15,8 @@ struct cocast_standing {
 };
 
 /* Fills the snapshot's state, reason and warning. */
-void cocast_explain(struct cocast_engine_snapshot *now, const struct cocast_standing *standing,
+void cocast_explain(struct cocast_engine_snapshot *now,
+                    const struct cocast_engine_standing *standing,
                     const struct cocast_symptoms *symptoms);
 
 /* For a station that is not locked. `text` holds COCAST_REASON_LENGTH bytes. */

@@ -15,11 +15,11 @@ static const double longest_gap_s = 5;
 /* A burst is in the receiver until this long after its last stamp. */
 static const double echo_s = 250e-6;
 
-void cocast_receiver_start(struct cocast_loop *loop)
+void cocast_rx_start(struct cocast_loop *loop)
 {
     SoapySDRDevice *device = loop->radio->device;
     const double block_samples = round(COCAST_BLOCK_S * loop->rate_hz);
-    loop->rx = (struct cocast_receiver){
+    loop->rx = (struct cocast_rx){
         .stamped = loop->radio->is.info.traits.timed,
         .next = loop->rx.next,
         .stale_until = INT64_MIN,
@@ -34,7 +34,7 @@ void cocast_receiver_start(struct cocast_loop *loop)
 
 static enum cocast_intake wait_longer(struct cocast_loop *loop, double waited_s)
 {
-    struct cocast_receiver *rx = &loop->rx;
+    struct cocast_rx *rx = &loop->rx;
     rx->waited_s += waited_s;
     if (rx->waited_s > (rx->flowing ? patience_s : starting_patience_s) +
                            2 * loop->radio->is.info.traits.latency_s)
@@ -61,7 +61,7 @@ static void search_again(struct cocast_loop *loop)
 
 static void note_overflow(struct cocast_loop *loop)
 {
-    struct cocast_receiver *rx = &loop->rx;
+    struct cocast_rx *rx = &loop->rx;
     if (!rx->flowing || rx->overflowed)
         return;
     rx->overflowed = true;
@@ -91,7 +91,7 @@ static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
 
 static void skip_gap(struct cocast_loop *loop, int64_t stamp)
 {
-    struct cocast_receiver *rx = &loop->rx;
+    struct cocast_rx *rx = &loop->rx;
     const int64_t lost = stamp - rx->next;
     /* Lime drops samples without an error code, even inside the previous read. But its clock also
      * jumps with nothing lost, and the two look the same. */
@@ -107,7 +107,7 @@ static void skip_gap(struct cocast_loop *loop, int64_t stamp)
 /* Moves `rx.next` to the first sample of a read. False if the read is of no use. */
 static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns, int count)
 {
-    struct cocast_receiver *rx = &loop->rx;
+    struct cocast_rx *rx = &loop->rx;
     const int64_t longest_gap = llround(longest_gap_s * loop->rate_hz);
     if (!(flags & SOAPY_SDR_HAS_TIME)) {
         rx->unstamped += count;
@@ -155,7 +155,7 @@ static int64_t within(int64_t value, int64_t least, int64_t most)
 /* A radio's own bursts swamp its receiver, so they count for neither level nor clipping. */
 static void decode(struct cocast_loop *loop, const struct cocast_block *block)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     struct cocast_level *level = &loop->window.level, own = {0};
     const uint64_t clipped_before = level->clipped;
     const int64_t end = block->first + block->count;
@@ -182,7 +182,7 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
 
 enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block *block)
 {
-    struct cocast_receiver *rx = &loop->rx;
+    struct cocast_rx *rx = &loop->rx;
     int flags = 0;
     long long time_ns = 0;
     const int count = SoapySDRDevice_readStream(

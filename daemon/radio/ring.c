@@ -23,13 +23,13 @@ size_t cocast_ring_room(struct cocast_ring *ring)
     return ring->size - (ring->written - ring->taken);
 }
 
-static size_t before_wrap(const struct cocast_ring *ring, size_t position, size_t size)
+static size_t before_wrap(const struct cocast_ring *ring, uint64_t position, size_t size)
 {
     const size_t left = ring->size - position % ring->size;
     return size < left ? size : left;
 }
 
-static void copy_in(struct cocast_ring *ring, size_t position, const char *from, size_t size)
+static void copy_in(struct cocast_ring *ring, uint64_t position, const char *from, size_t size)
 {
     const size_t first = before_wrap(ring, position, size);
     memcpy(ring->bytes + position % ring->size, from, first);
@@ -41,7 +41,7 @@ bool cocast_ring_put(struct cocast_ring *ring, const void *head, size_t head_siz
 {
     if (cocast_ring_room(ring) < head_size + body_size)
         return false;
-    const size_t position = ring->written;
+    const uint64_t position = ring->written;
     copy_in(ring, position, head, head_size);
     if (body_size)
         copy_in(ring, position + head_size, body, body_size);
@@ -51,7 +51,7 @@ bool cocast_ring_put(struct cocast_ring *ring, const void *head, size_t head_siz
 
 bool cocast_ring_take(struct cocast_ring *ring, void *out, size_t size)
 {
-    const size_t position = ring->taken;
+    const uint64_t position = ring->taken;
     if (ring->written - position < size)
         return false;
     const size_t first = before_wrap(ring, position, size);

@@ -5,11 +5,12 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 struct cocast_ring {
     char *bytes;
     size_t size;
-    _Atomic size_t written, taken;
+    _Atomic uint64_t written, taken; /* a 32-bit count would wrap, and not at the ring's end */
 };
 
 /* Touches every page, so that the writer meets no page fault. False if memory runs out. */

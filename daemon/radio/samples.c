@@ -117,6 +117,7 @@ void cocast_decode_samples(const struct cocast_encoding *encoding, const void *r
 
 COCAST_INLINE float clamped(float x)
 {
+    x = isnan(x) ? 0 : x;
     x = x < clipping ? x : clipping;
     return x > -clipping ? x : -clipping;
 }

@@ -34,7 +34,8 @@ struct cocast_encoding cocast_encoding_of(enum cocast_format format, double full
 void cocast_decode_samples(const struct cocast_encoding *encoding, const void *raw, size_t count,
                            cocast_cf *samples, struct cocast_level *level);
 
-/* Clamps just inside full scale, since most drivers wrap round instead. Not for COCAST_CU8. */
+/* Clamps just inside full scale, since most drivers wrap round instead. NaN becomes 0. Not for
+ * COCAST_CU8. */
 void cocast_encode_samples(const struct cocast_encoding *encoding, const cocast_cf *samples,
                            size_t count, void *raw);
 

@@ -127,6 +127,12 @@ bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequen
                        path->frequency_hz / 1e6);
 }
 
+double cocast_gain_up_to(const struct cocast_radio_path *path, double limit_db)
+{
+    const SoapySDRRange range = {path->min_gain_db, path->max_gain_db, path->gain_step_db};
+    return on_step(&range, range.step > 0 ? limit_db : floor(limit_db), floor);
+}
+
 bool cocast_gain_fits(const struct cocast_radio_path *path, int direction, double gain_db,
                       struct cocast_error *error)
 {

@@ -3,7 +3,6 @@
 #include "daemon/radio/plant.h"
 
 #include <math.h>
-#include <string.h>
 
 /* Tuning may miss by this many symbol rates, which the station is told and makes up for. */
 static const double tuning_tolerance = 0.05;
@@ -26,9 +25,10 @@ bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error 
     const double limit_db = engine->limits.max_tx_gain_db;
     const double wanted_db =
         isnan(engine->config.tx_gain_db) ? tx->gain_db : engine->config.tx_gain_db;
-    /* A driver rounds to its own steps, upwards too. */
+    /* Bursts may be going out, so the first try must not overshoot. The others are for a driver
+     * whose steps are coarser than it says. */
     for (int below_db = 0; below_db <= 8; below_db++) {
-        const double gain_db = fmin(fmin(wanted_db, tx->max_gain_db), limit_db - below_db);
+        const double gain_db = fmin(wanted_db, cocast_gain_up_to(tx, limit_db - below_db));
         if (!cocast_radio_set_gain(engine->radio, SOAPY_SDR_TX, fmax(gain_db, tx->min_gain_db),
                                    error))
             return false;
@@ -52,7 +52,7 @@ static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fi
 {
     const struct cocast_radio_info *info = &engine->radio->is.info;
     const struct cocast_network *network = &engine->network;
-    struct cocast_transmitter *tx = &engine->loop.tx;
+    struct cocast_tx *tx = &engine->loop.tx;
     const double miss_hz = fabs(info->rx.frequency_hz - fit->tuned_hz);
     const double mismatch_hz = tuning_mismatch * network->symbol_rate_hz;
     if (!cocast_engine_limit_gain(engine, error) ||
@@ -179,22 +179,12 @@ static bool set_device(struct cocast_engine *engine, bool scheduled, struct coca
 
 static struct cocast_resolved resolve(const struct cocast_engine *engine)
 {
-    const struct cocast_schedule *schedule = &engine->schedule;
     const struct cocast_radio_info *info = &engine->abilities.info;
-    struct cocast_resolved resolved = {
-        .timekeeper = schedule->timekeeper,
-        .lag_rounds = schedule->lag_rounds,
-        .guard_s = schedule->guard_symbols / schedule->symbol_rate_hz,
-        .round_s = schedule->round_symbols / schedule->symbol_rate_hz,
-        .payload_share = schedule->payload_share,
-        .power_split = schedule->plan.power_split,
+    return (struct cocast_resolved){
         .sample_rate_hz = info->rx.sample_rate_hz,
         .tuned_hz = info->rx.frequency_hz,
         .lead_s = cocast_radio_lead_s(info),
-        .receive_only = engine->loop.station && !engine->setup.can_transmit,
     };
-    memcpy(resolved.option_values, schedule->plan.option_values, sizeof resolved.option_values);
-    return resolved;
 }
 
 /* What the station and a recording must know of the break in their samples. */
@@ -227,7 +217,7 @@ static void mark_break(struct cocast_engine *engine, bool renewed)
 static void begin_generation(struct cocast_engine *engine)
 {
     struct cocast_loop *loop = &engine->loop;
-    const uint32_t last_term = engine->generation.last_term;
+    const uint64_t last_term = engine->generation.last_term;
     const enum cocast_role role = engine->network.roles[engine->node];
     pthread_mutex_lock(&engine->lock);
     retire_station(engine);

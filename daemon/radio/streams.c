@@ -43,7 +43,7 @@ bool cocast_stream_open(struct cocast_radio *radio, int direction,
 {
     static const size_t channel = 0;
     const bool receiving = direction == SOAPY_SDR_RX;
-    struct cocast_stream *stream = &radio->streams[direction];
+    struct cocast_radio_stream *stream = &radio->streams[direction];
     stream->encoding = choose_encoding(radio->device, direction);
     const char *format = cocast_formats[stream->encoding.format].soapy;
 
@@ -66,7 +66,7 @@ bool cocast_stream_open(struct cocast_radio *radio, int direction,
 
 bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct cocast_error *error)
 {
-    struct cocast_stream *stream = &radio->streams[direction];
+    struct cocast_radio_stream *stream = &radio->streams[direction];
     if (stream->active)
         return true;
     const int code = SoapySDRDevice_activateStream(radio->device, stream->handle, 0, 0, 0);
@@ -78,7 +78,7 @@ bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct co
 
 void cocast_stream_deactivate(struct cocast_radio *radio, int direction)
 {
-    struct cocast_stream *stream = &radio->streams[direction];
+    struct cocast_radio_stream *stream = &radio->streams[direction];
     if (stream->active)
         SoapySDRDevice_deactivateStream(radio->device, stream->handle, 0, 0);
     stream->active = false;
@@ -86,7 +86,7 @@ void cocast_stream_deactivate(struct cocast_radio *radio, int direction)
 
 void cocast_stream_close(struct cocast_radio *radio, int direction)
 {
-    struct cocast_stream *stream = &radio->streams[direction];
+    struct cocast_radio_stream *stream = &radio->streams[direction];
     cocast_stream_deactivate(radio, direction);
     if (stream->handle)
         SoapySDRDevice_closeStream(radio->device, stream->handle);

@@ -22,9 +22,9 @@ static const double status_delay_s = 0.05;
 
 enum { CLOSING_ZEROS = 16, STATUS_EVENTS = 64 };
 
-void cocast_transmitter_start(struct cocast_loop *loop)
+void cocast_tx_start(struct cocast_loop *loop)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     tx->lead_samples = llround(cocast_radio_lead_s(&loop->radio->is.info) * loop->rate_hz);
     tx->device_now = tx->queued_until = tx->polled_at = INT64_MIN / 2;
     tx->stalled_since = 0;
@@ -33,7 +33,7 @@ void cocast_transmitter_start(struct cocast_loop *loop)
     tx->anchor.term = 0;
 }
 
-static struct cocast_stream *stream_of(const struct cocast_loop *loop)
+static struct cocast_radio_stream *stream_of(const struct cocast_loop *loop)
 {
     return &loop->radio->streams[SOAPY_SDR_TX];
 }
@@ -80,12 +80,12 @@ static bool time_is_held(const struct cocast_loop *loop, int code)
 
 /* ---- What became of a burst ---- */
 
-static struct cocast_sent_burst *recent(struct cocast_transmitter *tx, uint64_t number)
+static struct cocast_sent_burst *recent(struct cocast_tx *tx, uint64_t number)
 {
     return &tx->recent[number % COCAST_RECENT_BURSTS];
 }
 
-static uint64_t oldest_recent(const struct cocast_transmitter *tx)
+static uint64_t oldest_recent(const struct cocast_tx *tx)
 {
     return tx->sent > COCAST_RECENT_BURSTS ? tx->sent - COCAST_RECENT_BURSTS : 0;
 }
@@ -93,7 +93,7 @@ static uint64_t oldest_recent(const struct cocast_transmitter *tx)
 static struct cocast_sent_burst *remember(struct cocast_loop *loop,
                                           const struct cocast_tx_burst *burst)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     struct cocast_sent_burst *sent = recent(tx, tx->sent++);
     *sent = (struct cocast_sent_burst){.first = burst->first_sample,
                                        .end = burst->first_sample + burst->count};
@@ -121,7 +121,7 @@ static void note_underflow(struct cocast_loop *loop, int64_t first, int64_t last
 }
 
 /* The number of the last burst that begins by `stamp`, plus 1; 0 if none is remembered. */
-static uint64_t bursts_begun_by(struct cocast_transmitter *tx, int64_t stamp)
+static uint64_t bursts_begun_by(struct cocast_tx *tx, int64_t stamp)
 {
     for (uint64_t number = tx->sent; number > oldest_recent(tx); number--)
         if (recent(tx, number - 1)->first <= stamp)
@@ -132,7 +132,7 @@ static uint64_t bursts_begun_by(struct cocast_transmitter *tx, int64_t stamp)
 /* The driver may say when, but often does not. Then any burst that is about could be meant. */
 static void blame_bursts(struct cocast_loop *loop, int code, int flags, long long time_ns)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     const int64_t now = tx->device_now > loop->rx.next ? tx->device_now : loop->rx.next;
     const int64_t earliest = loop->rx.last_first - llround(status_delay_s * loop->rate_hz);
     const bool dated = flags & SOAPY_SDR_HAS_TIME;
@@ -161,7 +161,7 @@ static void blame_bursts(struct cocast_loop *loop, int code, int flags, long lon
 
 static void poll_status(struct cocast_loop *loop)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     if (tx->no_status || loop->rx.next - tx->polled_at < poll_period_s * loop->rate_hz)
         return;
     tx->polled_at = loop->rx.next;
@@ -194,9 +194,17 @@ static void tell_anchor(struct cocast_loop *loop)
                          (double)(now.anchor_frame - told->anchor_frame) * told->samples_per_frame;
     if (now.term == told->term && fabs(moved) < 1)
         return;
-    *told = now;
-    cocast_emulator_anchor(loop->radio->device, loop->generation, &now,
-                           loop->tx.streaming ? &loop->tx.origin : NULL);
+    const struct cocast_anchor anchor = {
+        .generation = loop->generation,
+        .term = now.term,
+        .frame = now.anchor_frame,
+        .sample = now.anchor_sample - (loop->tx.streaming ? loop->tx.origin : 0),
+        .fraction = now.anchor_fraction,
+        .samples_per_frame = now.samples_per_frame,
+        .streamed = loop->tx.streaming,
+    };
+    if (cocast_loop_send(loop, &(struct cocast_parcel){.is_anchor = true, .anchor = anchor}))
+        *told = now;
 }
 
 static bool next_burst(struct cocast_loop *loop, struct cocast_tx_burst *burst)
@@ -230,7 +238,7 @@ static size_t write_burst(struct cocast_loop *loop, const struct cocast_tx_burst
 
 static void send_timed(struct cocast_loop *loop, const struct cocast_tx_burst *burst)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     struct cocast_sent_burst *sent = remember(loop, burst);
     if (sent->first <= tx->device_now) {
         note_late(loop, sent);
@@ -260,7 +268,7 @@ static void send_timed(struct cocast_loop *loop, const struct cocast_tx_burst *b
  * device's own time, which on a Lime is its newest receive stamp, has the last word. */
 static void judge_lateness(struct cocast_loop *loop, uint64_t from)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     const long long now_ns = SoapySDRDevice_getHardwareTime(loop->radio->device, "");
     const int64_t now = SoapySDR_timeNsToTicks(now_ns, loop->rate_hz);
     const bool believable = SoapySDRDevice_lastStatus() == 0 && now > loop->rx.next;
@@ -335,7 +343,7 @@ static int64_t sending_now(const struct cocast_loop *loop)
 
 static bool begin_stream(struct cocast_loop *loop)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     if (!cocast_stream_activate(loop->radio, SOAPY_SDR_TX, NULL)) {
         cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it would not start sending", 0);
         return false;
@@ -347,7 +355,7 @@ static bool begin_stream(struct cocast_loop *loop)
 
 static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst *burst)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     struct cocast_sent_burst *sent = remember(loop, burst);
     cocast_count_early(&loop->figures, (sent->first - sending_now(loop)) / loop->rate_hz);
     if (sent->first < tx->queued_until) {
@@ -362,7 +370,7 @@ static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst
 /* A half-duplex radio listens until its first burst. */
 static void transmit_streaming(struct cocast_loop *loop)
 {
-    struct cocast_transmitter *tx = &loop->tx;
+    struct cocast_tx *tx = &loop->tx;
     if (!tx->streaming && !loop->radio->is.info.traits.half_duplex && !begin_stream(loop))
         return;
     struct cocast_tx_burst burst;

@@ -20,9 +20,7 @@ static double duration_s(const struct cocast_station *station, double rounds)
 
 static void end_spell(struct cocast_station *station, int64_t air_round)
 {
-
     const struct cocast_dropout *spell = &station->dropout;
-
     if (spell->surprise > SURPRISE_OF_A_FAULT &&
         duration_s(station, spell->rounds) <= LONGEST_DROPOUT_S)
         cocast_feedback_spoil(station, spell->first_round - 1, air_round, COCAST_FAULT_DEVICE);

@@ -234,7 +234,7 @@ static void expect_orders(struct cocast_station *station, int64_t frame)
         const double late = order->link.late_s * station->setup.sample_rate_hz;
         if (order->link.placed)
             link->placement =
-                (int)cocast_low_bits(order->link.placement + 1, COCAST_PLACEMENT_BITS);
+                (int)cocast_low_bits(order->link.placement + 1U, COCAST_PLACEMENT_BITS);
         if (order->link.placed && link->known && fabs(late) <= 2 * guard)
             cocast_link_shift(station, node, -late);
     }

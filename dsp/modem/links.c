@@ -11,6 +11,9 @@
 #define STEERED_RATE_PPM 2.0 /* between a sender and the grid that it follows too */
 #define STEERED_CARRIER_ERROR 1e-3
 
+/* Cycles a symbol by which a beacon can be found outside the range that is searched. */
+#define CARRIER_OVERREACH 0.25
+
 #define LEVEL_MEMORY_BEACONS 16
 #define GAIN_MEMORY_BURSTS 4096
 #define RECENT_SNR_S 0.5
@@ -119,11 +122,27 @@ double cocast_grid_uncertainty(const struct cocast_station *station, int64_t tim
                   : 0;
 }
 
+static double within(double value, double centre, double reach)
+{
+    return fmax(centre - reach, fmin(centre + reach, value));
+}
+
+/* A node sends on the clock and the carrier that it follows. Whatever it hears, they must not
+ * creep out of its buffers or its channel. */
+static void restrain(const struct cocast_station *station, struct cocast_tracker *tracker)
+{
+    const double step = station->samples_per_symbol;
+    tracker->clock.step = within(tracker->clock.step, step, step * COCAST_CLOCK_TOLERANCE);
+    tracker->carrier = within(tracker->carrier, station->channel_carrier,
+                              (station->carrier_range + CARRIER_OVERREACH) / step);
+}
+
 /* Brings the grid up to date with a link that has just been corrected, or has stepped. A step
  * is the sender's own move or another path, so the grid stays; only an untimed timekeeper that
  * slips takes the grid along. */
 static void propagate(struct cocast_station *station, int sender, double step_samples)
 {
+    restrain(station, &station->links[sender].tracker);
     if (sender != station->grid.parent)
         return;
     const bool slipped = sender == station->epoch.timekeeper && station_is_untimed(station, sender);
@@ -206,7 +225,7 @@ static void note_snr(struct cocast_station *station, int sender, int64_t time, d
 static void note_level(struct cocast_station *station, const struct cocast_find *find)
 {
     struct cocast_link *link = &station->links[find->beacon.sender];
-    const double level = find->power / station->schedule.beacon_energy;
+    const double level = find->power;
     /* A bench is still, so there a sudden change is a gain that somebody has set. */
     const double spread = sqrtf(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
     if (station->scouting && fabs(level - link->level) > (0.02 + 5 * spread) * level)

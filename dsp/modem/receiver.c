@@ -78,6 +78,17 @@ static void take_beacon(struct cocast_station *station, const struct cocast_even
     cocast_link_miss_beacon(station, event->index);
 }
 
+/* Some drivers put zeros in the place of lost samples. The air never holds so still. */
+static bool is_filling(struct window window)
+{
+    enum { RUN = 64 };
+    const cocast_cf *middle = window.samples + (window.end - window.first - RUN) / 2;
+    for (int n = 1; n < RUN; n++)
+        if (middle[n] != middle[0])
+            return false;
+    return true;
+}
+
 static void take_noise(struct cocast_station *station, const struct cocast_event *event,
                        struct window window)
 {
@@ -182,13 +193,17 @@ static void close_round(struct cocast_station *station, int64_t round)
 
 /* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
  * epoch's start gets as long to acquire as the others had. */
+static int64_t first_to_count(const struct cocast_station *station, int64_t listened_from)
+{
+    const int64_t allowance = station->schedule.first_counted_round;
+    return allowance + (listened_from > allowance / 2 ? listened_from : 0);
+}
+
 static void number_rounds_anew(struct cocast_station *station, int64_t round)
 {
     struct cocast_receiver *receiver = &station->receiver;
-    const int64_t listened_from =
-        receiver->numbered ? round : station_round_at(station, receiver->listening_since);
-    const int64_t allowance = station->schedule.first_counted_round;
-    receiver->count_from = allowance + (listened_from > allowance / 2 ? listened_from : 0);
+    receiver->count_from = first_to_count(
+        station, receiver->numbered ? round : station_round_at(station, receiver->listening_since));
     receiver->next_round = receiver->count_from < round ? receiver->count_from : round;
     receiver->numbered = true;
     receiver->numbered_lineage = station->epoch.lineage;
@@ -196,6 +211,21 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
         station->traffic.next_claim_round = 0;
     cocast_ledger_forget_rounds(&station->ledger);
     cocast_feedback_forget(station);
+}
+
+/* Each is spoilt as it is counted, since an outage can be longer than the ledger remembers. */
+static void miss_rounds(struct cocast_station *station, int64_t end)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const struct cocast_feedback *feedback = &station->feedback;
+    for (; receiver->next_round < end; receiver->next_round++) {
+        const int64_t round = receiver->next_round;
+        if (!is_counted(station, round))
+            continue;
+        cocast_ledger_count(&station->ledger, round, NULL, false);
+        if (feedback->in_outage && round + station->schedule.lag_rounds >= feedback->outage_round)
+            cocast_ledger_spoil(&station->ledger, round, round, feedback->outage_cause);
+    }
 }
 
 void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event)
@@ -207,18 +237,19 @@ void cocast_receiver_jump(struct cocast_station *station, struct cocast_event ev
         passed_over > LONGEST_ABSENCE_ROUNDS ||
         passed_over < -station->schedule.first_counted_round)
         number_rounds_anew(station, round);
+    else if (receiver->reset_while_away)
+        receiver->count_from =
+            first_to_count(station, station_round_at(station, receiver->listening_since));
+    receiver->reset_while_away = false;
 
+    miss_rounds(station, round);
     if (station->feedback.in_outage)
         cocast_feedback_spoil(station, station->feedback.outage_round, event.air_round,
                               station->feedback.outage_cause);
-    for (; receiver->next_round < round; receiver->next_round++)
-        if (is_counted(station, receiver->next_round))
-            cocast_ledger_count(&station->ledger, receiver->next_round, NULL, false);
     cocast_pipeline_clear(&station->pipeline);
     receiver->event = event;
 }
 
-/* False if the event's samples are not all in yet. */
 /* Where the samples end that the next scan needs. */
 static int64_t scan_end(const struct cocast_station *station)
 {
@@ -228,7 +259,7 @@ static int64_t scan_end(const struct cocast_station *station)
 }
 
 /* Events and scans go in the order in which their samples end, however those were handed over,
- * so that a recording decodes as it did live. */
+ * so that a recording decodes as it did live. False if the event's samples are not all in yet. */
 static bool take_event(struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
@@ -247,7 +278,7 @@ static bool take_event(struct cocast_station *station)
             take_beacon(station, &event, window);
         break;
     case COCAST_EVENT_NOISE:
-        if (window.samples)
+        if (window.samples && !is_filling(window))
             take_noise(station, &event, window);
         break;
     case COCAST_EVENT_RANGING:

@@ -4,6 +4,7 @@
 #include "dsp/modem/burst.h"
 #include "dsp/modem/fader.h"
 #include "dsp/modem/timeline.h"
+#include "dsp/scheme/planning.h"
 
 #include <math.h>
 #include <string.h>
@@ -26,6 +27,9 @@
 
 /* The same for every scheme whose peaks allow it, so that on hardware one gain is one energy. */
 #define UNIT_AMPLITUDE 0.1F
+
+/* Subcarriers this close, as a share of the frequency, cost about 0.4 dB on wandering radios. */
+#define CLOSEST_SUBCARRIERS 0.4e-6
 
 /* What one core of a small host does in a second, with room for the modem. */
 #define MULTIPLY_ADDS_PER_S 4e9
@@ -226,6 +230,18 @@ static bool afford_detector(const struct cocast_schedule *schedule, struct cocas
                        schedule->symbol_rate_hz, 0.99 * MULTIPLY_ADDS_PER_S / cost_per_symbol);
 }
 
+static void doubt_subcarriers(const struct cocast_network *network, struct cocast_plan *plan)
+{
+    const double most = network->symbol_rate_hz / (CLOSEST_SUBCARRIERS * network->frequency_hz);
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (plan->slots[slot].subcarriers > most)
+            cocast_plan_warn(plan,
+                             "subcarriers %.0f Hz apart are too close for oscillators that wander, "
+                             "which can cost several dB; use at most %.0f, a higher symbol rate or "
+                             "a shared reference",
+                             network->symbol_rate_hz / plan->slots[slot].subcarriers, floor(most));
+}
+
 bool cocast_schedule_make(const struct cocast_network *network,
                           const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
                           struct cocast_error *error)
@@ -240,6 +256,7 @@ bool cocast_schedule_make(const struct cocast_network *network,
     lay_out_frame(schedule);
     choose_first_counted_round(network, schedule);
     choose_levels(schedule);
+    doubt_subcarriers(network, &schedule->plan);
     return choose_lag(network, schedule, error) && measure_payload_share(schedule, error) &&
            afford_detector(schedule, error);
 }

@@ -7,8 +7,6 @@
 #define CARRIER_RANGE_PPM 130.0
 #define WIDEST_CARRIER_RANGE 0.5
 
-/* Buffers allow for a clock that is this much slower than it says. */
-#define CLOCK_ROOM 1.002
 /* A longer gap is taken for a broken clock. */
 #define LONGEST_GAP_S 5.0
 /* How far from its stamp an untimed radio's burst may leave. */
@@ -64,14 +62,14 @@ static int pipeline_depth(const struct cocast_station *station)
 static size_t burst_capacity(const struct cocast_station *station)
 {
     return (size_t)((longest_burst(&station->schedule) + 4 * COCAST_PULSE_REACH) *
-                    station->samples_per_symbol * CLOCK_ROOM);
+                    station->samples_per_symbol * (1 + COCAST_CLOCK_TOLERANCE));
 }
 
 static bool build_parts(struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     struct cocast_arena *arena = &station->arena;
-    const double step = station->samples_per_symbol * CLOCK_ROOM;
+    const double step = station->samples_per_symbol * (1 + COCAST_CLOCK_TOLERANCE);
     const int kept = longest_burst(schedule) + 3 * COCAST_SCAN_SPAN + 2 * schedule->search_symbols;
     const struct cocast_scheme_setup scheme = {&station->network, &schedule->plan,
                                                station->setup.node, .real_time = true};
@@ -327,8 +325,11 @@ void cocast_station_reset_counters(struct cocast_station *station, uint64_t roun
         station->links[node].fades = (struct cocast_fade_meter){0};
         station->links[node].bursts_due = station->links[node].bursts_missed = 0;
     }
-    if (!station->epoch.joined)
+    if (!station->epoch.joined) {
+        station->receiver.listening_since = station_now(station);
+        station->receiver.reset_while_away = true;
         return;
+    }
     const int64_t ahead =
         (int64_t)(station->schedule.facts.latency_s * station->setup.sample_rate_hz);
     const int64_t next = station_round_at(station, station_now(station) + ahead) + 1;

@@ -36,7 +36,7 @@ struct cocast_station_setup {
     int node; /* not idle */
     uint64_t generation;
     uint32_t network_hash;
-    uint32_t last_term;  /* the highest that this node has seen in this generation */
+    uint64_t last_term;  /* the highest that this node has seen in this generation */
     int64_t first_frame; /* of the first epoch that it starts; 0 but to test old epochs */
     bool any_network;    /* takes the generation and hash of the first beacon, as for a recording */
     bool fresh;          /* just committed, so there is no older epoch to listen for */
@@ -71,7 +71,7 @@ struct cocast_station_status {
     enum cocast_lock lock;
     enum cocast_obstacle obstacle;
     int obstacle_node; /* whose beacon showed it, or 0 */
-    uint32_t term;
+    uint64_t term;
     int timekeeper;
     int parent;    /* whose bursts this node's clock follows; 0 if it keeps the time */
     int64_t round; /* now on the air; -1 without an epoch */
@@ -146,7 +146,8 @@ const struct cocast_scope *cocast_station_scope(const struct cocast_station *sta
  * number of subcarriers, or 0 while too few bursts have been heard. */
 int cocast_station_differences(struct cocast_station *station, double *differences, int capacity);
 
-/* Starts the counters again, leaving out the rounds that are already on the air. */
+/* Starts the counters again, leaving out the rounds that are already on the air. A node without an
+ * epoch gets as long to find one as at its start. */
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit);
 
 #endif

@@ -4,6 +4,7 @@
  *     transmitter.c   makes each burst once it is within the lead
  *     links.c         what is known of each sender, and the node's own clock
  *     epoch.c         which epoch the node is in, and who keeps the time
+ *     join.c          what it makes of each beacon that it hears
  *     dropout.c       tells a deaf receiver from a fade
  *     traffic.c       users' bytes in place of test packets
  *     bench.c         emulated fading and noise, ahead of the receiver
@@ -25,6 +26,9 @@
 
 /* A time or a sample long ago, from which differences still do not overflow. */
 #define COCAST_NEVER (INT64_MIN / 4)
+
+/* No sender's clock is taken to be further off than this, and buffers allow for it. */
+#define COCAST_CLOCK_TOLERANCE 0.002
 
 struct cocast_link {
     bool known; /* the tracker has been started */
@@ -59,7 +63,7 @@ struct cocast_grid {
 
 struct cocast_epoch {
     bool joined; /* stays so through a lost lock, for the rounds must still be counted */
-    uint32_t term, highest_term;
+    uint64_t term, highest_term;
     int timekeeper, lineage;
     int64_t timekeeper_heard_time; /* by any node, as far as this one knows */
 
@@ -90,8 +94,9 @@ struct cocast_receiver {
 
     bool numbered; /* `next_round` belongs to `numbered_lineage` */
     int numbered_lineage;
-    int64_t next_round; /* the next to be closed */
-    int64_t count_from; /* earlier rounds are not counted */
+    int64_t next_round;    /* the next to be closed */
+    int64_t count_from;    /* earlier rounds are not counted */
+    bool reset_while_away; /* so the rounds before `listening_since` belong to older counts */
 };
 
 struct cocast_transmitter {
@@ -266,6 +271,12 @@ void cocast_epoch_leave(struct cocast_station *station);
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station);
 enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station, int *node);
 bool cocast_epoch_wants_scanning(const struct cocast_station *station);
+void cocast_epoch_start_if_due(struct cocast_station *station);
+void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
+struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
+                                         const struct cocast_event *event);
+
+/* join.c */
 /* Whether a beacon is of this epoch's lineage and within the guard of its place. */
 bool cocast_epoch_expects(const struct cocast_station *station,
                           const struct cocast_heard_beacon *heard);
@@ -273,10 +284,6 @@ void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
                               const struct cocast_heard_beacon *heard);
 void cocast_epoch_take_stranger(struct cocast_station *station,
                                 const struct cocast_heard_beacon *heard);
-void cocast_epoch_start_if_due(struct cocast_station *station);
-void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
-struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
-                                         const struct cocast_event *event);
 
 /* dropout.c */
 void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,

@@ -94,8 +94,7 @@ static void shape(struct cocast_station *station, const struct cocast_event *eve
         const struct cocast_beacon beacon = cocast_epoch_beacon(station, event);
         cocast_beacon_encode(&beacon, transmitter->beacon);
         cocast_pulse_shape(station->pulse, transmitter->beacon, COCAST_BEACON_SYMBOLS,
-                           schedule->unit_amplitude * sqrtf(schedule->beacon_energy), at,
-                           transmitter->samples);
+                           schedule->unit_amplitude, at, transmitter->samples);
         return;
     }
     const int64_t round = cocast_round_of_slot(schedule, event);

@@ -37,10 +37,6 @@ def test_the_loop_allocates_nothing(bed, spy, scenario, sets):
         return {node.id: node.log().count(f"allocation by cocast-{thread}\n")
                 for node in network.nodes.values()}
 
-    # The air's module allocates when the timekeeper tells it of a new epoch.
-    timekeeper = network.run_for(0.1)["timekeeper"]
-    excused = {node: count * (node == timekeeper) for node, count in allocations("loop").items()}
-
     network.run_till(lambda: network.destination.counters()["rounds"], 20, step_s=0.5)
     network.destination.post("recordings", {"duration_s": 0.2})
     network.destination.post("counters/reset")
@@ -49,7 +45,7 @@ def test_the_loop_allocates_nothing(bed, spy, scenario, sets):
         network.air.fault(node, "overflow" if node == network.destination.id else "stall")
     network.run_for(1)
 
-    assert allocations("loop") == excused
+    assert allocations("loop") == dict.fromkeys(network.nodes, 0)
     assert sum(allocations("courier").values()) > 0, "the spy sees nothing"
 
 

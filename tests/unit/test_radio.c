@@ -83,11 +83,21 @@ START_TEST(encoding_rounds_to_nearest_and_never_wraps)
     }
 }
 
+START_TEST(what_is_not_a_number_is_sent_as_silence)
+{
+    const cocast_cf sample = CMPLXF(NAN, 0.25F);
+    const struct cocast_encoding encoding = cocast_encoding_of(COCAST_CS16, 2048);
+    int16_t words[2];
+    cocast_encode_samples(&encoding, &sample, 1, words);
+    ck_assert(words[0] == 0 && words[1] == 512);
+}
+
 START_TEST(a_ring_keeps_order_across_its_end_and_refuses_what_does_not_fit)
 {
     struct cocast_ring ring;
     char out[8] = "";
     ck_assert(cocast_ring_init(&ring, 10));
+    ring.written = ring.taken = UINT32_MAX - 30;
     for (int lap = 0; lap < 10; lap++) {
         ck_assert(cocast_ring_put(&ring, "abc", 3, "defg", 4));
         ck_assert(!cocast_ring_put(&ring, "xy", 2, "zz", 2));
@@ -122,6 +132,16 @@ START_TEST(the_whole_signal_and_the_oscillators_leak_must_lie_in_one_band)
     ck_assert(!permitted(915e6, 60));
     ck_assert(!permitted(910e6, 60.1));
     ck_assert(!permitted(NAN, 60) && !permitted(910e6, NAN));
+}
+
+START_TEST(no_gain_is_asked_for_that_a_driver_would_round_up_past_the_limit)
+{
+    struct cocast_radio_path path = {.min_gain_db = -23.75, .max_gain_db = 66};
+    ck_assert_double_eq(cocast_gain_up_to(&path, 30.9), 30);
+    path.gain_step_db = 0.25;
+    ck_assert_double_eq(cocast_gain_up_to(&path, 30.9), 30.75);
+    ck_assert_double_eq(cocast_gain_up_to(&path, 30), 30);
+    ck_assert_double_eq(cocast_gain_up_to(&path, INFINITY), 66);
 }
 
 static struct cocast_radio_config config;
@@ -256,7 +276,7 @@ START_TEST(each_obstacle_has_its_own_advice_and_clipping_comes_before_them)
         [COCAST_OBSTACLE_OTHER_VERSION] = "install the same cocast",
         [COCAST_OBSTACLE_NOT_RANGED] = "over HTTP",
     };
-    const struct cocast_standing standing = {.generation = 1, .role = COCAST_ROLE_SOURCE};
+    const struct cocast_engine_standing standing = {.generation = 1, .role = COCAST_ROLE_SOURCE};
     struct cocast_symptoms symptoms = {-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
     snapshot.station =
         (struct cocast_station_status){.obstacle_node = 7, .carrier_range_hz = 119e3};
@@ -277,8 +297,10 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, unsigned_bytes_have_their_zero_between_two_codes);
     tcase_add_test(tests, floats_that_are_not_numbers_do_not_reach_the_receiver);
     tcase_add_test(tests, encoding_rounds_to_nearest_and_never_wraps);
+    tcase_add_test(tests, what_is_not_a_number_is_sent_as_silence);
     tcase_add_test(tests, a_ring_keeps_order_across_its_end_and_refuses_what_does_not_fit);
     tcase_add_test(tests, the_whole_signal_and_the_oscillators_leak_must_lie_in_one_band);
+    tcase_add_test(tests, no_gain_is_asked_for_that_a_driver_would_round_up_past_the_limit);
     tcase_add_test(tests, the_rate_is_the_lowest_that_the_radio_has_with_four_samples_a_symbol);
     tcase_add_test(tests, a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time);
     tcase_add_test(tests, a_rate_with_steps_is_rounded_up_to_one);

@@ -1,10 +1,12 @@
 /* The air protocol: epochs, takeover, counting, ranging. At 30 dB with no fading, any bit error is
  * the protocol's. */
 #include "dsp/channel/noise.h"
+#include "dsp/modem/epoch.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/world.h"
 
 #include <math.h>
+#include <string.h>
 
 enum { DESTINATION = 4, PACKET_BITS = 128 };
 
@@ -43,6 +45,12 @@ static void assert_clean_second(struct world *world)
     ck_assert_uint_gt(counters(world)->rounds, 100);
     ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
     ck_assert_uint_eq(world->collided_samples, 0);
+}
+
+static void cut_off_destination(struct world *world, bool cut)
+{
+    for (int source = 1; source <= 3; source++)
+        world_cut(world, source, DESTINATION, cut);
 }
 
 static struct world *running_world(cocast_nodeset untimed)
@@ -146,13 +154,11 @@ END_TEST
 START_TEST(rounds_before_a_late_acquisition_count_as_half_wrong)
 {
     struct world *world = world_create("dstnc", 3, 0);
-    for (int source = 1; source <= 3; source++)
-        world_cut(world, source, DESTINATION, true);
+    cut_off_destination(world, true);
     world_start_all(world);
     world_run(world, 2);
     ck_assert_int_eq(world_status(world, DESTINATION).obstacle, COCAST_OBSTACLE_NOTHING_HEARD);
-    for (int source = 1; source <= 3; source++)
-        world_cut(world, source, DESTINATION, false);
+    cut_off_destination(world, false);
     world_run(world, 0.5);
     const uint64_t unlocked = counters(world)->rounds_unlocked;
     ck_assert_uint_gt(unlocked, 150);
@@ -160,6 +166,25 @@ START_TEST(rounds_before_a_late_acquisition_count_as_half_wrong)
     ck_assert_uint_eq(counters(world)->total.spoilt_bits, 0);
     ck_assert_uint_eq(counters(world)->rounds,
                       cocast_station_counters(world->nodes[2].station)->rounds);
+    world_destroy(world);
+}
+END_TEST
+
+START_TEST(rounds_missed_before_a_reset_are_not_counted_after_it)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    world_start_all(world);
+    if (_i) {
+        world_run(world, 1.2);
+        cocast_station_restart(world->nodes[DESTINATION].station);
+    }
+    cut_off_destination(world, true);
+    world_run(world, 2);
+    recount(world);
+    cut_off_destination(world, false);
+    world_run(world, 1.2);
+    ck_assert_uint_gt(counters(world)->rounds, 50);
+    ck_assert_uint_eq(counters(world)->total.tally.sum.bit_errors, 0);
     world_destroy(world);
 }
 END_TEST
@@ -196,12 +221,12 @@ START_TEST(a_term_passes_through_the_wrap_of_its_field)
 END_TEST
 
 /* With 16 rounds in a frame: rounds pass 2^31 and 2^32, frames 2^32, and then their field ends. */
-static const int FRAME_WRAPS[] = {27, 28, 32, 36};
+static const int64_t FRAME_WRAPS[] = {1 << 27, 1 << 28, INT64_C(1) << 32, COCAST_FINAL_FRAME};
 
 START_TEST(an_old_epoch_passes_through_the_wrap_of_its_numbers)
 {
     struct world *world = world_create("dstnc", 3, 0);
-    world->nodes[1].setup.first_frame = (INT64_C(1) << FRAME_WRAPS[_i]) - 16;
+    world->nodes[1].setup.first_frame = FRAME_WRAPS[_i] - 16;
     for (int node = 1; node <= DESTINATION; node++) {
         world->nodes[node].setup.generation = UINT32_MAX;
         world->nodes[node].origin = (INT64_C(1) << 32) - 1000000;
@@ -239,15 +264,72 @@ START_TEST(a_broken_clock_at_any_node_stays_out_of_the_clean_count)
 }
 END_TEST
 
+/* The sources come back as after 11 minutes, which is longer than rounds are remembered. */
+START_TEST(a_radio_that_was_lost_for_long_stays_out_of_the_clean_count)
+{
+    struct world *world = running_world(0);
+    cocast_station_restart(world->nodes[DESTINATION].station);
+    for (int source = 1; source <= 3; source++) {
+        world_kill(world, source);
+        world->nodes[source].setup.last_term = 0;
+    }
+    world->nodes[1].setup.first_frame = 6400;
+    cut_off_destination(world, true);
+    for (int source = 1; source <= 3; source++)
+        world_start(world, source);
+    world_run(world, 1);
+    cut_off_destination(world, false);
+    world_run(world, 0.5);
+    const struct cocast_packet_counters *total = &counters(world)->total;
+    ck_assert_uint_gt(counters(world)->rounds_spoilt[COCAST_FAULT_DEVICE], 90000);
+    ck_assert_uint_eq(total->spoilt_bit_errors, total->tally.sum.bit_errors);
+    world_destroy(world);
+}
+END_TEST
+
+/* A frame is 0.1 s, so the filling covers one silence in which noise is measured. */
+START_TEST(a_drivers_filling_of_zeros_is_not_taken_for_less_noise)
+{
+    struct world *world = running_world(0);
+    world->nodes[DESTINATION].blank = true;
+    world_run(world, 0.11);
+    world->nodes[DESTINATION].blank = false;
+    recount(world);
+    world_run(world, 0.5);
+    const struct cocast_link_counters *link = &counters(world)->links[2];
+    ck_assert_double_eq_tol(10 * log10(link->snr_sum / link->bursts), 30 + 10 * log10(0.9), 0.5);
+    world_destroy(world);
+}
+END_TEST
+
+/* At 100 MHz the search covers 25 kHz, and a beacon is found up to 62.5 kHz beyond that. */
+START_TEST(a_carrier_that_creeps_away_is_not_followed_out_of_the_channel)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    world->network.frequency_hz = 100e6;
+    for (int node = 1; node <= DESTINATION; node++)
+        world->nodes[node].offset = 0;
+    world_start_all(world);
+    world_run(world, 0.8);
+    double furthest_hz = 0;
+    for (int step = 0; step < 12; step++) {
+        world->nodes[1].offset += 12e3 / WORLD_RATE_HZ;
+        world_run(world, 0.21);
+        const struct cocast_counters *follower = cocast_station_counters(world->nodes[2].station);
+        furthest_hz = fmax(furthest_hz, follower->links[1].carrier_offset_hz);
+    }
+    ck_assert_double_eq_tol(furthest_hz, 87.5e3, 1);
+    world_destroy(world);
+}
+END_TEST
+
 START_TEST(a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not)
 {
     struct world *world = running_world(0);
     for (int spell = 0; spell < 2; spell++) {
-        for (int source = 1; source <= 3; source++)
-            world_cut(world, source, DESTINATION, true);
+        cut_off_destination(world, true);
         world_run(world, spell == 0 ? 0.03 : 0.3);
-        for (int source = 1; source <= 3; source++)
-            world_cut(world, source, DESTINATION, false);
+        cut_off_destination(world, false);
         world_run(world, 0.2);
         if (spell == 0)
             assert_errors_are_set_apart(world);
@@ -378,6 +460,20 @@ START_TEST(a_schedule_refuses_what_the_radios_cannot_do)
 }
 END_TEST
 
+START_TEST(a_schedule_warns_of_subcarriers_that_wander_would_blur)
+{
+    struct world *world = world_create("dstfnc", 3, 0);
+    static struct cocast_schedule schedule;
+    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, NULL));
+    ck_assert(!strstr(schedule.plan.warning, "wander"));
+    world->network.frequency_hz = 5.8e9;
+    world->network.symbol_rate_hz = 100e3;
+    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, NULL));
+    ck_assert_msg(strstr(schedule.plan.warning, "use at most 43,"), "%s", schedule.plan.warning);
+    world_destroy(world);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     tcase_add_test(tests, a_cold_network_counts_from_its_first_round_without_an_error);
@@ -387,11 +483,15 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, two_epochs_become_one_when_a_partition_heals);
     tcase_add_test(tests, a_node_that_cannot_hear_the_timekeeper_follows_one_that_can);
     tcase_add_test(tests, rounds_before_a_late_acquisition_count_as_half_wrong);
+    tcase_add_loop_test(tests, rounds_missed_before_a_reset_are_not_counted_after_it, 0, 2);
     tcase_add_test(tests, a_node_falls_silent_on_hearing_a_newer_generation);
     tcase_add_test(tests, a_term_passes_through_the_wrap_of_its_field);
     tcase_add_loop_test(tests, an_old_epoch_passes_through_the_wrap_of_its_numbers, 0,
                         COCAST_COUNT(FRAME_WRAPS));
     tcase_add_loop_test(tests, a_broken_clock_at_any_node_stays_out_of_the_clean_count, 1, 5);
+    tcase_add_test(tests, a_radio_that_was_lost_for_long_stays_out_of_the_clean_count);
+    tcase_add_test(tests, a_drivers_filling_of_zeros_is_not_taken_for_less_noise);
+    tcase_add_test(tests, a_carrier_that_creeps_away_is_not_followed_out_of_the_channel);
     tcase_add_test(tests, a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not);
     tcase_add_test(tests, untimed_radios_are_ranged_before_counting_starts);
     tcase_add_loop_test(tests, an_untimed_radio_that_slips_unawares_stops_colliding_and_comes_back,
@@ -400,4 +500,5 @@ void unit_tests(TCase *tests)
                         COCAST_BPSK, COCAST_16QAM);
     tcase_add_test(tests, samples_that_are_not_numbers_do_no_lasting_harm);
     tcase_add_test(tests, a_schedule_refuses_what_the_radios_cannot_do);
+    tcase_add_test(tests, a_schedule_warns_of_subcarriers_that_wander_would_blur);
 }

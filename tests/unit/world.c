@@ -111,6 +111,8 @@ static void hear(struct world *world, int id)
     for (int n = 0; n < BLOCK; n++)
         heard[n] = (block_sent(world, id)[n] == 0 ? heard[n] : 0) + 0.01F;
     cocast_noise_add(cocast_best_isa(), id, world->now, NOISE_RMS, heard, BLOCK);
+    if (node->blank)
+        memset(heard, 0, sizeof heard);
     cocast_station_hear(node->station, heard, BLOCK, node->origin + world->now);
 }
 

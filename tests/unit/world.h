@@ -15,6 +15,7 @@ struct world_node {
     int delay;       /* samples from stamp to antenna */
     double offset;   /* of its carrier, in cycles a sample */
     cocast_cf *sent; /* a ring, by the world's time */
+    bool blank;      /* its driver gives zeros */
     uint64_t bursts;
 };
 
