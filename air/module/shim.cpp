@@ -73,9 +73,9 @@ SoapySDR::ArgInfo describe(const char *key, const char *description)
 class Radio : public SoapySDR::Device
 {
   public:
-    Radio(const std::string &path, int node)
+    Radio(const std::string &path, int node, bool with_settings)
         : owner(call(air_device_open, path.c_str(), node), air_device_close), device(owner.get()),
-          habits(air_device_identity(device)->habits)
+          habits(air_device_identity(device)->habits), lists_settings(with_settings)
     {
     }
 
@@ -369,6 +369,8 @@ class Radio : public SoapySDR::Device
 
     SoapySDR::ArgInfoList getSettingInfo() const override
     {
+        if (!lists_settings)
+            return {};
 #define DESCRIBE(key, description) describe(key, description),
         return {AIR_EACH_SETTING(DESCRIBE)};
     }
@@ -417,6 +419,7 @@ class Radio : public SoapySDR::Device
     const std::unique_ptr<air_device, void (*)(air_device *)> owner;
     air_device *const device;
     const air_habits *const habits;
+    const bool lists_settings;
     air_direction handles[AIR_DIRECTIONS] = {AIR_TX, AIR_RX};
     std::atomic<int> antennas[AIR_DIRECTIONS] = {};
 };
@@ -446,7 +449,9 @@ SoapySDR::Device *make(const Kwargs &args)
     if (path.empty() || node < 1 || node > MAX_NODES)
         throw std::runtime_error("write driver=cocast,socket=PATH,node=K, with K from 1 to " +
                                  std::to_string(MAX_NODES));
-    return new Radio(path, node);
+    const std::string settings = argument(args, "settings");
+    return new Radio(path, node,
+                     settings.empty() || choose("settings value", settings, {"false", "true"}));
 }
 
 const SoapySDR::Registry registration("cocast", find, make, SOAPY_SDR_ABI_VERSION);

@@ -202,3 +202,26 @@ def test_probe_gives_each_radios_roles_and_a_file_that_does_not_transmit(bed, co
 def test_probe_says_what_to_check_when_it_finds_nothing(cocast, scratch):
     done = cocast("probe", f"driver=cocast,socket={scratch()}/none.sock,node=1", status=1)
     assert "no radio was found" in done.stderr and "cocastSupport" in done.stderr
+
+
+@pytest.mark.parametrize("scenario", ["dstnc", "alamouti"])
+def test_a_device_without_the_airs_settings_is_run_as_hardware(bed, scenario):
+    network = bed(scenario, {"channel.snr_db": 25, "channel.fading": "none"}, start=False)
+    for node in network.nodes.values():
+        node.config["radio"]["device"] += ",settings=false"
+    network.start_air()
+    network.start_nodes()
+    network.put_network()
+    network.run_till_counting(limit_s=20)
+
+    # Time does not wait for reports here, so calibration takes as long as the host makes it.
+    def counts_cleanly():
+        network.destination.post("counters/reset")
+        network.run_for(0.5)
+        counters = network.destination.counters()
+        return counters["rounds"] > 50 and counters["total"]["bit_errors"] == 0
+
+    network.run_till(counts_cleanly)
+    assert network.destination.counters()["origin"] == "hardware"
+    assert network.destination.request("GET", "channel").status == 404
+    assert network.air.truth()["generation"] == 0
