@@ -4,6 +4,7 @@
 #include "api/network.h"
 #include "api/paths.h"
 
+#include <ctype.h>
 #include <glob.h>
 #include <stdlib.h>
 #include <string.h>
@@ -141,8 +142,11 @@ static const char *axis_path(const struct cocast_campaign_axis *axis, const char
     return inside && axis->setting[length + 1] ? axis->setting + length + 1 : NULL;
 }
 
-static bool check_axis(const struct cocast_campaign_axis *axis, struct cocast_error *error)
+/* Keys match in any case, and the fit and the CSV know an axis by its name. */
+static bool check_axis(struct cocast_campaign_axis *axis, struct cocast_error *error)
 {
+    for (char *letter = axis->setting; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
     if (axis_path(axis, "network") || axis_path(axis, "channel") ||
         strcmp(axis->setting, COCAST_ATTENUATION_AXIS) == 0)
         return true;
@@ -316,7 +320,7 @@ static void blame(struct draft draft, size_t series, size_t value, const json_t 
                 cause.field[0] ? ": " : "", cause.message);
 }
 
-/* The axis's value as the node understood it: "915 MHz" is 915000000. */
+/* The axis's value as the node understood it: "915 MHz" is 915000000, and "QPSK" is "qpsk". */
 static json_t *plain_value(const struct draft *draft, const json_t *settings)
 {
     const struct cocast_campaign_axis *axis = &draft->request->axis;
@@ -327,7 +331,7 @@ static json_t *plain_value(const struct draft *draft, const json_t *settings)
     snprintf(path, sizeof path, "%s", on_bench ? axis_path(axis, "channel") : axis->setting);
     while (rest)
         found = cocast_json_member(found, strsep(&rest, "."));
-    return json_deep_copy(json_is_number(found) ? found : draft->value);
+    return json_deep_copy(json_is_number(found) || json_is_string(found) ? found : draft->value);
 }
 
 json_t *cocast_campaign_points(const struct cocast_campaign_request *request, const json_t *network,

@@ -155,22 +155,6 @@ static bool set_gains(const struct cocast_rig *rig, const json_t *radios, double
     return all;
 }
 
-/* The merge patch that makes `to` of `from`. It is as deep as a channel is. */
-static json_t *difference(const json_t *from, const json_t *to) // NOLINT(misc-no-recursion)
-{
-    if (!json_is_object(from) || !json_is_object(to))
-        return json_deep_copy(to);
-    json_t *patch = json_object(), *value;
-    const char *key;
-    json_object_foreach ((json_t *)from, key, value)
-        if (!json_object_get(to, key))
-            json_object_set_new(patch, key, json_null());
-    json_object_foreach ((json_t *)to, key, value)
-        if (!json_equal(value, json_object_get(from, key)))
-            json_object_set_new(patch, key, difference(json_object_get(from, key), value));
-    return patch;
-}
-
 /* Takes the answer of one of the node's calls, and its problem. */
 static bool succeeded(json_t *answer, struct cocast_problem *problem, struct cocast_error *error)
 {
@@ -187,7 +171,7 @@ static bool set_channel(const struct cocast_node_interface *interface, const jso
     struct cocast_problem problem = {0};
     json_t *present = interface->channel(interface->node, NULL, ORIGIN, &problem);
     if (present && !json_equal(present, channel)) {
-        json_t *patch = difference(present, channel);
+        json_t *patch = cocast_json_patch_between(present, channel);
         json_decref(present);
         present = interface->channel(interface->node, patch, ORIGIN, &problem);
         json_decref(patch);

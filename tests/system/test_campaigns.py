@@ -232,6 +232,13 @@ def test_a_bad_request_names_its_field_and_starts_nothing(bed):
     assert node.get("campaigns")["campaigns"] == []
 
 
+def test_an_axis_is_read_in_any_case(bed):
+    node = bed(PAIR)[2]
+    campaign = node.get(start(node, request(["QPSK"], setting="Network.Modulation")))
+    assert campaign["request"]["axis"]["setting"] == "network.modulation"
+    assert campaign["points"][0]["value"] == "qpsk"
+
+
 def test_a_damaged_campaign_is_set_aside(bed):
     network = bed(PAIR)
     folder = network.folder / "state2/campaigns"
