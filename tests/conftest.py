@@ -1,6 +1,5 @@
 """Fixtures for every pytest suite. The classes behind them are in system/harness.py."""
 import json
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -39,11 +38,16 @@ def networks(scratch):
     started = []
     yield started
     processes = [process for network in started for process in network.processes()]
-    for process in processes:
-        process.kill()
+    try:
+        # Leaks, and races at the end, show only in a process that ends in order.
+        for process in processes if harness.SANITIZER else ():
+            process.stop()
+    finally:
+        for process in processes:
+            process.kill()
     logs = [f"--- {process.log_path.name}\n{process.log()}" for process in processes]
     print("".join(logs))
-    assert not re.search(r"Sanitizer|runtime error:", "".join(logs))
+    assert not harness.SANITIZER_REPORT.search("".join(logs))
 
 
 def clock_options(lockstep, seed):

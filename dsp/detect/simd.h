@@ -19,8 +19,15 @@ enum cocast_isa { COCAST_ISA_PLAIN, COCAST_ISA_AVX2, COCAST_ISA_AVX512 };
 enum { COCAST_LANES = 16 };
 typedef float cocast_vf __attribute__((vector_size(64), aligned(4), may_alias));
 
+/* Sanitizers slow a kernel 30 times. tests/sanitize has them watch only its plain variant. */
+#ifdef COCAST_QUICK_KERNELS
+#define COCAST_UNWATCHED no_sanitize("address", "thread", "undefined", "float-cast-overflow")
+#else
+#define COCAST_UNWATCHED
+#endif
+
 /* For a kernel's helpers, which must be compiled inside each of its variants. */
-#define COCAST_INLINE static inline __attribute__((always_inline))
+#define COCAST_INLINE static inline __attribute__((always_inline, COCAST_UNWATCHED))
 
 #define COCAST_UNWRAP(...) __VA_ARGS__
 
@@ -37,8 +44,9 @@ static inline enum cocast_isa cocast_best_isa(void)
     return COCAST_ISA_AVX2;
 }
 
-#define COCAST_TARGET_AVX2 __attribute__((target("avx2,fma")))
-#define COCAST_TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma")))
+#define COCAST_TARGET_AVX2 __attribute__((target("avx2,fma"), COCAST_UNWATCHED))
+#define COCAST_TARGET_AVX512 \
+    __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma"), COCAST_UNWATCHED))
 
 #define COCAST_KERNEL(name, parameters, arguments)            \
     COCAST_INLINE void name##_body parameters;                \

@@ -25,6 +25,10 @@ PATIENCE_S = 120
 # SoapySDR is to load the air's module and no driver of real hardware.
 SOAPY_ENV = {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "air/.libs"), "SOAPY_SDR_ROOT": str(BUILD)}
 
+# "address" or "thread" under tests/sanitize.
+SANITIZER = os.environ.get("COCAST_SANITIZER")
+SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
+
 # Each is called with (method, path, response) for every answer that any test gets.
 RESPONSE_CHECKS = []
 
@@ -35,6 +39,7 @@ def cocast(*arguments, status=0, timeout=10 * PATIENCE_S, **options):
     """Runs the command to its end. `status` is the exit status expected, or None for any."""
     done = subprocess.run([COCAST, *map(str, arguments)], capture_output=True, text=True,
                           timeout=timeout, **{"env": {**os.environ, **SOAPY_ENV}, **options})
+    assert not SANITIZER_REPORT.search(done.stderr), done.stderr
     assert status in (None, done.returncode), f"exit {done.returncode}: {done.stderr}"
     return done
 
