@@ -16,6 +16,13 @@ static void set_trait(struct cocast_curve *curve, enum cocast_trait trait, const
     snprintf(curve->traits[trait], COCAST_TRAIT_SIZE, "%s", text);
 }
 
+static bool fail_missing(const struct cocast_table_row *row, const char *column,
+                         struct cocast_error *error)
+{
+    return cocast_fail(error, column,
+                       cocast_table_has(row, column) ? "is empty" : "there is no such column");
+}
+
 static bool read_traits(const struct cocast_table_row *row, const char *name,
                         struct cocast_curve *curve, struct cocast_error *error)
 {
@@ -28,6 +35,14 @@ static bool read_traits(const struct cocast_table_row *row, const char *name,
     for (int trait = 0; trait < COCAST_TRAITS; trait++)
         if (columns[trait])
             set_trait(curve, trait, cocast_table_text(row, columns[trait]));
+    /* A spreadsheet capitalises words. Only a user's own name for a series keeps its case. */
+    const char *series = curve->traits[COCAST_TRAIT_SERIES];
+    const bool is_setting =
+        !strncasecmp(series, "network.", 8) || !strncasecmp(series, "channel.", 8);
+    for (int trait = is_setting ? COCAST_TRAIT_SERIES : COCAST_TRAIT_SCHEME; trait < COCAST_TRAITS;
+         trait++)
+        for (char *c = curve->traits[trait]; *c; c++)
+            *c = (char)tolower((unsigned char)*c);
     set_trait(curve, COCAST_TRAIT_FILE, name);
     double rate;
     if (!cocast_table_number(row, "bits_per_channel_use", &rate, error))
@@ -117,7 +132,7 @@ static bool read_x(struct cocast_figure *figure, const struct cocast_table_row *
                read_category(figure, text, x, error);
     if (is_number && *text && figure->category_count)
         return read_category(figure, text, x, error);
-    return is_number && (!isnan(*x) || cocast_fail(error, column, "is missing"));
+    return is_number && (!isnan(*x) || fail_missing(row, column, error));
 }
 
 static bool read_rate(const struct cocast_table_row *row, const char *column, double *rate,
@@ -156,7 +171,7 @@ static bool read_y(const char *column, const struct cocast_table_row *row,
     if (!read_rate(row, column, &point->y, error))
         return false;
     if (isnan(point->y))
-        return cocast_fail(error, column, "is missing");
+        return fail_missing(row, column, error);
     return strcmp(column, "ber") != 0 ||
            (read_rate(row, "ber_low", &point->low, error) &&
             read_rate(row, "ber_high", &point->high, error) &&

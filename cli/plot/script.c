@@ -278,7 +278,7 @@ static void write_curve(const struct cocast_figure *figure, const struct extent 
     const int style = style_of(figure, curve);
     const char *colour = colours[style % COCAST_COUNT(colours)];
     const bool simulated =
-        strcasecmp(figure->curves[curve].traits[COCAST_TRAIT_ORIGIN], "simulated") == 0;
+        strcmp(figure->curves[curve].traits[COCAST_TRAIT_ORIGIN], "simulated") == 0;
     char look[64], label[LABEL_SIZE];
     snprintf(look, sizeof look, "pointtype %d dashtype %s",
              filled_marks[style % COCAST_COUNT(filled_marks)] - simulated,

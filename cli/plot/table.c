@@ -148,6 +148,10 @@ static bool take_header(struct reader *reader)
     struct cells *header = &reader->row.header;
     *header = reader->row.cells;
     header->count = reader->filled;
+    /* "BER low" is ber_low, or its intervals would vanish without a word. */
+    for (int i = 0; i < header->count; i++)
+        for (char *c = header->text[i]; (c = strpbrk(c, " -"));)
+            *c = '_';
     for (int i = 0; i < header->count; i++)
         if (header->text[i][0] && find_column(header, header->text[i]) != i)
             return cocast_fail(reader->error, "", "there are two columns \"%s\"", header->text[i]);
