@@ -2,6 +2,7 @@
 
 #include "cli/commands.h"
 #include "cli/sweep/grid.h"
+#include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
 
 #include <stdlib.h>
@@ -48,6 +49,25 @@ static bool check_memory(const struct sweep_job *job, size_t thread_bytes,
                        (double)thread_bytes / 1e6, (int)fit, (int)job->threads);
 }
 
+static void warn(const char *series, const char *text)
+{
+    fprintf(stderr, "cocast sweep: warning: %s%s%s\n", series, *series ? ": " : "", text);
+}
+
+static void warn_of_series(const struct sweep_job *job, const char *name,
+                           const struct cocast_scenario *scenario)
+{
+    bool too_high = !json_array_size(job->snr_db) && scenario->channel.snr_db > 60;
+    for (size_t i = 0; i < json_array_size(job->snr_db); i++)
+        too_high |= json_number_value(json_array_get(job->snr_db, i)) > 60;
+    if (*scenario->plan.warning)
+        warn(name, scenario->plan.warning);
+    if (job->rare && !cocast_rare_helps(&scenario->plan, &scenario->channel))
+        warn(name, "senders here can cancel each other, so --rare cannot speed the sweep up");
+    if (job->rare && too_high)
+        warn(name, "above 60 dB, the rounding of single precision can flatten a curve");
+}
+
 static bool check_series(const struct sweep_job *job, size_t index,
                          struct cocast_scenario *scenario, struct cocast_error *error)
 {
@@ -65,9 +85,7 @@ static bool check_series(const struct sweep_job *job, size_t index,
         return *name && cocast_fail(error, error->field, "%s (with %s)", error->message, name);
     const size_t bytes = cocast_simulator_bytes(simulator);
     cocast_simulator_destroy(simulator);
-    if (*scenario->plan.warning)
-        fprintf(stderr, "cocast sweep: warning: %s%s%s\n", name, *name ? ": " : "",
-                scenario->plan.warning);
+    warn_of_series(job, name, scenario);
     return check_memory(job, bytes, error);
 }
 

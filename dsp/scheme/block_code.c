@@ -109,6 +109,7 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
 
     plan->channel_uses = (double)network->packet_symbols * code->size / code->layer_size;
     plan->codeword_symbols = symbols;
+    plan->senders_stay_apart = true;
     plan->decide_cost =
         codewords * cocast_sphere_cost(network->modulation, code->size * code->size, symbols);
     plan->diversity = decodes ? code->size : 2;

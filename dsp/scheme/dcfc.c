@@ -202,6 +202,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_warn(plan, "spreading only costs rate with one cluster; set group_size");
     plan->channel_uses =
         (double)plan->slot_count * network->packet_symbols * rules.chips * (rules.passes ? 2 : 1);
+    plan->senders_stay_apart = true;
     plan->decide_cost = rules.symbols[2] * symbol_cost(network, plan, rules);
     return true;
 }

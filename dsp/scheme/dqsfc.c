@@ -137,6 +137,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     plan->codeword_symbols = size.codeword_symbols;
     plan->decide_cost = size.decide_cost;
     plan->diversity = size.diversity;
+    plan->senders_stay_apart = size.diversity >= shape.relays;
     return true;
 }
 

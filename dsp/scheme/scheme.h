@@ -67,11 +67,12 @@ struct cocast_plan {
 
     double power_split;                       /* as resolved; 1 where there is one phase */
     double option_values[COCAST_MAX_OPTIONS]; /* with derived defaults resolved */
-    double channel_uses;  /* in a round, leaving out CRCs, reference symbols and padding */
-    int codeword_symbols; /* consecutive labels of a packet that are detected as one */
-    double decide_cost;   /* the destination's multiply-adds for a round, roughly, at worst */
-    int group_size;       /* sources that code together; 0 in a scheme without groups */
-    bool needs_report;    /* senders use the destination's report of their mean gain */
+    double channel_uses;     /* in a round, leaving out CRCs, reference symbols and padding */
+    int codeword_symbols;    /* consecutive labels of a packet that are detected as one */
+    double decide_cost;      /* the destination's multiply-adds for a round, roughly, at worst */
+    int group_size;          /* sources that code together; 0 in a scheme without groups */
+    bool needs_report;       /* senders use the destination's report of their mean gain */
+    bool senders_stay_apart; /* those that share a slot cannot cancel each other at the detector */
 
     /* Each transmitter's coding vector as resolved, over its group's sources in id order. */
     int vector_length[COCAST_NODE_TABLE];

@@ -17,7 +17,7 @@
 
 #define CUT_CEILING 3.0
 
-static const double natural_share = 0.1;
+static const double least_natural_share = 0.1;
 /* The SNR to which a cut brings a link with differential BPSK. */
 static const double cut_snrs[] = {2, 8, 32};
 /* Most schemes need every route cut; those with less diversity than routes need only some. */
@@ -58,6 +58,7 @@ struct source {
 
 struct cocast_rare {
     uint64_t key;
+    double natural_share;
     int fade_count, source_count;
     struct fade *fades;
     struct fade *fade_of[COCAST_NODE_TABLE][COCAST_NODE_TABLE];
@@ -173,8 +174,18 @@ static void find_routes(struct cocast_rare *rare, const struct cocast_plan *plan
     }
 }
 
+bool cocast_rare_helps(const struct cocast_plan *plan, const struct cocast_channel *channel)
+{
+    const bool apart = plan->senders_stay_apart && channel->residual_offset_per_symbol == 0;
+    for (int i = 0; !apart && i < plan->slot_count; i++)
+        if (cocast_nodeset_size(plan->slots[i].senders) > 1)
+            return false;
+    return true;
+}
+
 struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
                                        const struct cocast_plan *plan,
+                                       const struct cocast_channel *channel,
                                        const struct cocast_sim_links *links, uint64_t key,
                                        struct cocast_arena *arena, struct cocast_error *error)
 {
@@ -184,6 +195,7 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
     if (arena->failed)
         return NULL;
     rare->key = key;
+    rare->natural_share = cocast_rare_helps(plan, channel) ? least_natural_share : 1;
     rare->fades = fades;
     if (!find_fades(rare, network, plan, links, error))
         return NULL;
@@ -220,7 +232,7 @@ static void draw_powers(struct cocast_rare *rare, struct dice *dice)
 {
     for (int i = 0; i < rare->fade_count; i++)
         rare->fades[i].power = -log(uniform(dice));
-    if (uniform(dice) < natural_share)
+    if (uniform(dice) < rare->natural_share)
         return;
     const struct source *source = &rare->sources[(int)(uniform(dice) * rare->source_count)];
     const int depth = (int)(uniform(dice) * DEPTHS);
@@ -271,5 +283,6 @@ double cocast_rare_draw(struct cocast_rare *rare, uint64_t round)
     for (int s = 0; s < rare->source_count; s++)
         for (int depth = 0; depth < DEPTHS; depth++)
             sum += density_ratio(&rare->sources[s], depth);
-    return 1 / (natural_share + (1 - natural_share) * sum / (rare->source_count * DEPTHS));
+    const double natural = rare->natural_share;
+    return 1 / (natural + (1 - natural) * sum / (rare->source_count * DEPTHS));
 }

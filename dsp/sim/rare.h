@@ -7,9 +7,14 @@
 
 struct cocast_rare;
 
+/* False where senders can cancel each other. Such errors come with no link faded, so a run that
+ * favours fades would end before it met any, far too low. The fades are then left as they are. */
+bool cocast_rare_helps(const struct cocast_plan *plan, const struct cocast_channel *channel);
+
 /* Refuses links with multipath or Jakes's fading, and a channel in which nothing fades. */
 struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
                                        const struct cocast_plan *plan,
+                                       const struct cocast_channel *channel,
                                        const struct cocast_sim_links *links, uint64_t key,
                                        struct cocast_arena *arena, struct cocast_error *error);
 

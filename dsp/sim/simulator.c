@@ -125,7 +125,7 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
     }
     sim->heard = COCAST_TAKE(&sim->arena, cocast_cf, longest);
     if (simulation->rare)
-        sim->rare = cocast_rare_create(&sim->network, plan, &sim->link_table,
+        sim->rare = cocast_rare_create(&sim->network, plan, simulation->channel, &sim->link_table,
                                        cocast_key(sim->seed, 3), &sim->arena, error);
     return !sim->arena.failed && (sim->rare || !simulation->rare);
 }

@@ -1,4 +1,4 @@
-"""The baselines against their closed forms, and `cocast vectors`."""
+"""Every scheme on the air, the baselines against their closed forms, and `cocast vectors`."""
 import csv
 import io
 import json
@@ -20,6 +20,27 @@ def ber(scenario, snr_db, sets, error_rounds=20000):
     done = cocast("sweep", scenario, "--snr", snr_db, "--error-rounds", error_rounds,
                   "--threads", 1, *set_options(sets))
     return float(next(csv.DictReader(io.StringIO(done.stdout)))["ber"])
+
+
+def registered():
+    return [scheme["name"]
+            for scheme in json.loads(cocast("scenarios", "--schemes").stdout)["schemes"]]
+
+
+@pytest.mark.parametrize("scheme", registered())
+def test_every_scheme_on_the_air_follows_its_sweep(scheme):
+    """In the scenario of its name, near a BER of 3e-2. test_live_schemes.py measures the loss."""
+    def swept(snrs, error_rounds):
+        done = cocast("sweep", scheme, "--snr", snrs, "--error-rounds", error_rounds,
+                      "--max-bits", 1e4 * error_rounds, "--threads", 1)
+        return list(csv.DictReader(io.StringIO(done.stdout)))
+
+    snr_db = next(snr for snr in range(0, 42, 2) if float(swept(snr, 50)[0]["ber"]) < 3e-2)
+    worse, same = swept(f"{snr_db - 2.5},{snr_db}", 500)
+    air = json.loads(cocast("lab", scheme, "--lockstep", "--port", 0, "--rounds", 300,
+                            "--set", f"channel.snr_db={snr_db}").stdout)["total"]
+    print(f"{snr_db} dB: air {air['ber']:.4f}, sweep {same['ber']}, at 2.5 dB less {worse['ber']}")
+    assert float(same["ber_low"]) < air["ber_high"] and air["ber_low"] < float(worse["ber_high"])
 
 
 def q_of_snr(snr):

@@ -242,6 +242,23 @@ def test_importance_sampling_agrees_with_counting_on_reciprocal_and_unequal_link
         assert float(weighted[name]) == pytest.approx(float(counted[name]), rel=0.1)
 
 
+def test_importance_sampling_does_not_miss_errors_from_relays_that_cancel_each_other(cocast):
+    """Two relays on one carrier are one Rayleigh link, with a BER of about 2.4 / SNR. A run that
+    favoured fades, and ended this soon, would put its upper bound at a thousandth of that."""
+    for seed in range(3):
+        done = cocast("sweep", "s-ddd", "--snr", 70, "--rare", "--max-bits", 5e5, "--seed", seed,
+                      *harness.set_options({"network.options.detector": "paper",
+                                            "network.packet_symbols": 16,
+                                            "channel.inter_node_gain_db": 20}))
+        assert column(done, "ber_high")[0] > 2.4e-7 and "cancel each other" in done.stderr
+
+
+def test_importance_sampling_warns_where_single_precision_runs_out(cocast):
+    command = ["sweep", "dcc", "--rare", "--max-bits", 1, "--snr"]
+    assert "above 60 dB" in cocast(*command, "10,80,20").stderr
+    assert cocast(*command, "60").stderr == ""
+
+
 def test_the_union_bound_is_the_papers_sum_over_pairs(cocast):
     """Two BPSK sources with perfect relaying and the rows (1, j) and (1, -j), over sqrt(2): the
     squared distance is 2 in each row for one wrong source, and 4 for both."""
