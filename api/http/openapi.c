@@ -32,6 +32,21 @@ static void describe_settings(json_t *document, const char *name,
         describe_setting(&table->rows[i], properties);
 }
 
+/* The file closes its objects, so that the tests find any key that it lacks. A client that is
+ * generated from it must still take the keys that later versions add. */
+static void open_objects(json_t *value)
+{
+    if (json_is_false(json_object_get(value, "additionalProperties")))
+        json_object_del(value, "additionalProperties");
+    const char *key;
+    size_t index;
+    json_t *member;
+    json_object_foreach (value, key, member)
+        open_objects(member);
+    json_array_foreach (value, index, member)
+        open_objects(member);
+}
+
 json_t *cocast_openapi_describe(void)
 {
     json_t *document = json_loads((const char *)cocast_openapi_text, 0, NULL);
@@ -39,5 +54,6 @@ json_t *cocast_openapi_describe(void)
                         json_string(cocast_program_version()));
     describe_settings(document, "Network", &cocast_network_settings);
     describe_settings(document, "Channel", &cocast_channel_settings);
+    open_objects(document);
     return document;
 }

@@ -119,7 +119,8 @@ static void get_signal(void *context, const struct cocast_request *request,
     struct cocast_node *node = context;
     struct cocast_record *record = cocast_node_record(node);
     if (!record) {
-        cocast_refuse(&reply->problem, 503, "", "the radio is not tuned until there is a network");
+        cocast_refuse(&reply->problem, 404, "",
+                      "there is no network yet, so the radio is not tuned");
         return;
     }
     struct cocast_engine_snapshot snapshot;

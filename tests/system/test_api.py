@@ -76,7 +76,8 @@ def test_a_new_node_has_no_network_until_one_is_put(bed):
     status = network[1].status()
     assert (status["state"], status["generation"], status["resolved"]) == ("idle", 0, None)
     assert network[1].counters()["total"]["ber"] is None
-    refusal(network[1].request("GET", "network"), 404)
+    for path in "network", "network/offer", "baseline", "signal":
+        assert "no network yet" in refusal(network[1].request("GET", path), 404)
     assert "PUT" in refusal(network[1].request("PATCH", "network", {}), 409)
     assert network[1].post("network/check", SMALL["network"])["diversity"] == 2
 
@@ -413,6 +414,7 @@ def test_the_openapi_document_is_valid_and_has_only_routes_that_exist(bed):
     standard = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
     for document in served, openapi.DOCUMENT:
         jsonschema.validate(document, json.loads(standard.read_text()))
+    assert '"additionalProperties": false' not in json.dumps(served), "answers may gain keys"
     for name in "network", "channel":
         schema = served["components"]["schemas"][name.title()]
         closed = openapi.validator({**schema, "additionalProperties": False}, served)
