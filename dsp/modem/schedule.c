@@ -201,7 +201,6 @@ static void choose_levels(struct cocast_schedule *schedule)
     float peak = COCAST_PULSE_CREST;
     for (int slot = 0; slot < schedule->plan.slot_count; slot++)
         peak = fmaxf(peak, cocast_burst_peak(&schedule->plan.slots[slot]));
-    schedule->beacon_energy = 1;
     schedule->unit_amplitude = fminf(UNIT_AMPLITUDE, COCAST_PEAK_LIMIT / peak);
 }
 

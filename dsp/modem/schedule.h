@@ -50,7 +50,6 @@ struct cocast_schedule {
 
     /* A symbol of energy E goes out at this rms amplitude, as a share of full scale. */
     float unit_amplitude;
-    float beacon_energy;
     double payload_share; /* of the airtime */
 };
 
