@@ -1,12 +1,21 @@
-"""The modem's implementation loss: how far a lockstep lab's BER lies to the right of a curve."""
+"""For tests of the modem. Its loss is how far a lockstep lab's BER lies right of a curve."""
 import csv
 import io
 import json
 import math
 
 import harness
+from control import living, wait_for_agreement
 
 REFERENCE = harness.ROOT / "tests/reference"
+
+
+def start(network, node):
+    """Starts a daemon of a network that has run, and returns once time may go on."""
+    network[node].start()
+    network[node].wait_for(lambda: network.air.truth()["nodes"][str(node)]["attached"], "its radio")
+    if len(living(network)) == len(network.nodes):
+        wait_for_agreement(network)
 
 
 def points_of(text):

@@ -1,6 +1,8 @@
 """Daemons that start, die and fade, on free-running radios."""
 import pytest
 
+from live import start
+
 CLEAR = {"channel.fading": "none", "channel.snr_db": 30}
 
 
@@ -47,11 +49,6 @@ def test_nodes_started_in_any_order_form_one_network(bed, order, pause_s):
         network.run_for(pause_s)
     network.run_for(6)
     assert_one_clean_network(network)
-
-
-def start(network, node):
-    network[node].start()
-    network[node].wait_for(lambda: network.air.truth()["nodes"][str(node)]["attached"], "its radio")
 
 
 @pytest.mark.parametrize("victim", [1, 2, 3])

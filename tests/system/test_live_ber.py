@@ -29,7 +29,10 @@ def test_the_air_is_within_1_db_of_the_reference_at_20_db(case):
 
 
 def test_jakes_fading_is_tracked():
-    assert_matches_reference("dstnc-3-jakes", 15, 3000)
+    """The reference sends no CRC, and a longer packet meets more fades. 96 + 32 is its 128."""
+    counters = live.count("dstnc-3-jakes", 15, 6000, {"network.packet_symbols": 96})
+    assert counters["radio"]["rounds_unlocked"] == 0
+    assert -0.2 < live.loss_db(live.reference_curve("dstnc-3-jakes"), 15, counters) < 0.5
 
 
 def test_a_seed_gives_the_same_counters_and_another_seed_does_not():

@@ -145,3 +145,14 @@ def test_one_running_lab_is_patched_through_every_scheme(lab):
         network.run_till_counting(limit_s=1)
         network.run_for(0.5)
         assert network.destination.counters()["total"]["ber"] < 0.02, patch
+
+
+@LONG
+@pytest.mark.parametrize("subcarriers, oscillators, least_db, most_db", [
+    (512, {}, -0.5, 0.5), (1024, {}, 0, 2), (2048, {}, 3, 10),
+    (2048, PERFECT_OSCILLATORS, -0.5, 1)])
+def test_wander_is_what_close_subcarriers_lose_to(subcarriers, oscillators, least_db, most_db):
+    sets = {"network.symbol_rate_hz": 250e3, "network.options.subcarriers": subcarriers,
+            "network.packet_symbols": 2 * subcarriers}
+    counters = live.count("dqsfc-2", 14, 409600 // subcarriers, {**sets, **oscillators})
+    assert least_db < live.loss_db(live.sweep_curve("dqsfc-2", 14, sets), 14, counters) < most_db

@@ -78,8 +78,7 @@ def test_a_relay_stores_its_delay_and_is_in_place_from_its_first_burst_after_a_r
         relay.config["radio"]["device"]: {"1000000": pytest.approx(truth["tx_delay_s"], abs=1e-6)}}
 
     network.run_for(0.1)
-    relay.start()
-    relay.wait_for(lambda: network.air.truth()["nodes"]["2"]["attached"], "its radio")
+    live.start(network, 2)
     network.air.ask(do="alignment")
     network.run_for(1)
     slots = [slot for slot in network.air.ask(do="alignment")["slots"] if "2" in slot["senders"]]

@@ -7,7 +7,8 @@ import json
 import pytest
 
 import old_timekeeper
-from control import SMALL, run_till_all_run, wait_for_agreement
+from control import SMALL, run_till_all_run
+from live import start
 
 CLEAR = {"channel.snr_db": 25, "channel.fading": "none"}
 
@@ -39,11 +40,6 @@ def round_on_air(network):
     return network.destination.status()["epoch"]["round"]
 
 
-def start(network, node):
-    network[node].start()
-    network[node].wait_for(lambda: network.air.truth()["nodes"][str(node)]["attached"], "its radio")
-
-
 # ---- Frames, rounds and symbols ----
 
 def network_hash(network):
@@ -65,7 +61,6 @@ def aged(bed, frame):
     old_timekeeper.keep_time(network.air, range(frame - 14, frame - 11), FRAME_SYMBOLS,
                              generation=1, hash=network_hash(network), term=1)
     start(network, 1)
-    wait_for_agreement(network)
     network.run_for(11 * FRAME_S + 0.06)
     assert round_on_air(network) // ROUNDS_A_FRAME == frame
     network.destination.post("counters/reset")
@@ -148,7 +143,6 @@ def test_takeovers_carry_the_term_through_a_wrap(bed, wrap):
     for term in (wrap, wrap + 1):
         network[1].stop()
         start(network, 1)
-        wait_for_agreement(network)
         truth = network.run_for(1)
         assert agreed_term(network) == truth["term"] == term
     # Only the packets of the node that was away are lost.
