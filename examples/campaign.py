@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 from typing import Optional
-from urllib.error import HTTPError
+from urllib.error import HTTPError, URLError
 from urllib.request import ProxyHandler, Request, build_opener
 
 
@@ -24,6 +24,8 @@ def call(url: str, body: Optional[bytes] = None) -> str:
             return str(answer.read().decode())
     except HTTPError as refusal:
         sys.exit(json.load(refusal)["detail"])
+    except URLError as failure:
+        sys.exit(f"{url}: {failure.reason}")
 
 
 def main(node: str, request_file: str = "") -> None:
@@ -36,6 +38,9 @@ def main(node: str, request_file: str = "") -> None:
         time.sleep(1)
         campaign = json.loads(call(url))
     print(call(f"{url}/csv"), end="")
+    missing = [point for point in campaign["points"] if point["state"] != "done"]
+    if missing:
+        sys.exit(f"\n{len(missing)} points were not measured; see {url}")
 
 
 if __name__ == "__main__":
