@@ -3,6 +3,7 @@
 #include "api/channel.h"
 #include "daemon/control/change.h"
 #include "daemon/control/sync.h"
+#include "daemon/watch/counters.h"
 #include "daemon/watch/measured.h"
 #include "daemon/watch/status.h"
 #include "dsp/sim/split.h"
@@ -32,10 +33,9 @@ static json_t *links_in_use(const json_t *measured, const struct cocast_plan *pl
     for (int i = 0; i < plan->slot_count; i++) {
         COCAST_EACH_NODE (from, plan->slots[i].senders) {
             COCAST_EACH_NODE (to, plan->slots[i].listeners) {
-                char key[24];
-                snprintf(key, sizeof key, "%d-%d", from, to);
-                if (json_object_set(links, key, json_object_get(measured, key)) != 0)
-                    json_object_set_new(links, key, json_pack("{sf}", "gain_db", unheard_db));
+                const struct cocast_link_key key = cocast_link_key(from, to);
+                if (json_object_set(links, key.text, json_object_get(measured, key.text)) != 0)
+                    json_object_set_new(links, key.text, json_pack("{sf}", "gain_db", unheard_db));
             }
         }
     }

@@ -1,4 +1,5 @@
 #include "daemon/watch/baseline.h"
+#include "daemon/watch/counters.h"
 
 #include "api/channel.h"
 #include "api/schemes.h"
@@ -126,9 +127,9 @@ static json_t *measure_direct_links(struct cocast_node *node, const struct cocas
     json_decref(nodes);
     cocast_nodeset unheard = 0;
     COCAST_EACH_NODE (source, plan->sources) {
-        char key[24];
-        snprintf(key, sizeof key, "%d-%d", source, plan->destination);
-        if (json_object_set(links, key, json_object_get(json_object_get(channel, "links"), key)))
+        const struct cocast_link_key key = cocast_link_key(source, plan->destination);
+        json_t *link = json_object_get(json_object_get(channel, "links"), key.text);
+        if (json_object_set(links, key.text, link) != 0)
             unheard |= cocast_node_bit(source);
     }
     json_object_set_new(channel, "links", links);

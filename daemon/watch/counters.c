@@ -64,6 +64,13 @@ _Static_assert(sizeof(struct cocast_traffic_counters) ==
 
 const char *const cocast_stage_names[COCAST_STAGES] = {"destination", "relay"};
 
+struct cocast_link_key cocast_link_key(int from, int to)
+{
+    struct cocast_link_key key;
+    snprintf(key.text, sizeof key.text, "%d-%d", from, to);
+    return key;
+}
+
 void cocast_counters_subtract(const struct cocast_counter_table *table, void *counts,
                               const void *earlier)
 {
@@ -138,10 +145,8 @@ static json_t *write_links(int node, const struct cocast_counters *counters)
     json_t *links = json_object();
     for (int from = 1; from <= COCAST_MAX_NODES; from++) {
         const struct cocast_link_counters *link = &counters->links[from];
-        char key[24];
-        snprintf(key, sizeof key, "%d-%d", from, node);
         if (link->bursts || link->beacons || link->tracked)
-            json_object_set_new(links, key, write_link(link));
+            json_object_set_new(links, cocast_link_key(from, node).text, write_link(link));
     }
     return links;
 }

@@ -28,6 +28,12 @@ static inline uint64_t cocast_counter_value(const struct cocast_counter *row, co
     return *(const uint64_t *)((const char *)counts + row->offset);
 }
 
+/* A link's key in documents: "1-4". */
+struct cocast_link_key {
+    char text[24];
+};
+struct cocast_link_key cocast_link_key(int from, int to);
+
 /* counts -= earlier, for each row. */
 void cocast_counters_subtract(const struct cocast_counter_table *table, void *counts,
                               const void *earlier);

@@ -1,5 +1,7 @@
 #include "daemon/watch/measured.h"
 
+#include "daemon/watch/counters.h"
+
 #include <math.h>
 
 /* The mean of that power of the energy of each slot in which `to` hears `from`; NAN if none. */
@@ -43,17 +45,17 @@ json_t *cocast_measured_channel(const struct cocast_record *record, const json_t
 {
     json_t *links = json_object();
     COCAST_EACH_NODE (to, record->schedule.members) {
-        char key[24];
-        snprintf(key, sizeof key, "%d", to);
+        char id[12];
+        snprintf(id, sizeof id, "%d", to);
         const json_t *counters =
-            json_object_get(json_object_get(json_object_get(nodes, "nodes"), key), "counters");
+            json_object_get(json_object_get(json_object_get(nodes, "nodes"), id), "counters");
         if (json_integer_value(json_object_get(counters, "generation")) !=
             (json_int_t)record->stamp.generation)
             continue;
         COCAST_EACH_NODE (from, record->schedule.members) {
-            snprintf(key, sizeof key, "%d-%d", from, to);
-            const json_t *link = json_object_get(json_object_get(counters, "links"), key);
-            json_object_set_new(links, key, measure_link(&record->schedule, from, to, link));
+            const struct cocast_link_key key = cocast_link_key(from, to);
+            const json_t *link = json_object_get(json_object_get(counters, "links"), key.text);
+            json_object_set_new(links, key.text, measure_link(&record->schedule, from, to, link));
         }
     }
     return json_pack("{si so}", "snr_db", 0, "links", links);

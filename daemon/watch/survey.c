@@ -1,4 +1,5 @@
 #include "daemon/watch/survey.h"
+#include "daemon/watch/counters.h"
 
 #include "api/words.h"
 #include "daemon/control/message.h"
@@ -39,22 +40,11 @@ static const json_t *radio_member(const struct survey *survey, int node, const c
     return json_object_get(json_object_get(survey->shares[node], "radio"), key);
 }
 
-struct link_key {
-    char text[24];
-};
-
-static struct link_key key_of(int from, int to)
-{
-    struct link_key key;
-    snprintf(key.text, sizeof key.text, "%d-%d", from, to);
-    return key;
-}
-
 /* NAN if it was not measured. */
 static double measured(const struct survey *survey, int from, int to, const char *what)
 {
     const json_t *links = json_object_get(json_object_get(survey->shares[to], "counters"), "links");
-    return number_of(json_object_get(json_object_get(links, key_of(from, to).text), what));
+    return number_of(json_object_get(json_object_get(links, cocast_link_key(from, to).text), what));
 }
 
 static bool is_used(const struct cocast_plan *plan, int from, int to)
@@ -184,7 +174,7 @@ static void describe_link(struct survey *survey, int from, int to, json_t *links
     if (!used && !heard)
         return;
     /* clang-format off */
-    json_object_set_new(links, key_of(from, to).text, json_pack("{sb so so so so}",
+    json_object_set_new(links, cocast_link_key(from, to).text, json_pack("{sb so so so so}",
         "used", used,
         "snr_db", tenths(measured(survey, from, to, "clean_snr_db")),
         "level_dbfs", tenths(measured(survey, from, to, "level_dbfs")),
