@@ -28,7 +28,7 @@
 /* The same for every scheme whose peaks allow it, so that on hardware one gain is one energy. */
 #define UNIT_AMPLITUDE 0.1F
 
-/* Subcarriers this close, as a share of the frequency, cost about 0.4 dB on wandering radios. */
+/* As a share of the frequency. Wandering radios that share a slot lose about 0.4 dB here. */
 #define CLOSEST_SUBCARRIERS 0.4e-6
 
 /* What one core of a small host does in a second, with room for the modem. */
@@ -233,7 +233,8 @@ static void doubt_subcarriers(const struct cocast_network *network, struct cocas
 {
     const double most = network->symbol_rate_hz / (CLOSEST_SUBCARRIERS * network->frequency_hz);
     for (int slot = 0; slot < plan->slot_count; slot++)
-        if (plan->slots[slot].subcarriers > most)
+        if (plan->slots[slot].subcarriers > most &&
+            cocast_nodeset_size(plan->slots[slot].senders) > 1)
             cocast_plan_warn(plan,
                              "subcarriers %.0f Hz apart are too close for oscillators that wander, "
                              "which can cost several dB; use at most %.0f, a higher symbol rate or "

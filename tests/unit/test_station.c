@@ -462,7 +462,8 @@ END_TEST
 
 START_TEST(a_schedule_warns_of_subcarriers_that_wander_would_blur)
 {
-    struct world *world = world_create("dstfnc", 3, 0);
+    struct world *world = world_create("dqsfc", 3, 0);
+    world->network.roles[2] = world->network.roles[3] = COCAST_ROLE_RELAY;
     static struct cocast_schedule schedule;
     ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, NULL));
     ck_assert(!strstr(schedule.plan.warning, "wander"));
