@@ -131,6 +131,9 @@ def patches_through_every_scheme():
     """For a lab of three nodes and then the destination."""
     for scheme in json.loads(harness.cocast("scenarios", "--schemes").stdout)["schemes"]:
         relays = min(2, scheme["relays"]["max"]) if scheme["sources"]["max"] == 1 else 0
+        relays = max(relays, scheme["relays"]["min"])
+        if scheme["sources"]["min"] + relays > 3:
+            continue
         sources = min(3 - relays, scheme["sources"]["max"])
         roles = ["source"] * sources + ["relay"] * relays + ["idle"] * (3 - sources - relays)
         yield {"scheme": scheme["name"],
