@@ -200,9 +200,12 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     plan_phase(network, plan, rules, 2);
     if (rules.spreading != COCAST_SPREAD_NONE && rules.group_count == 1)
         cocast_plan_warn(plan, "spreading only costs rate with one cluster; set group_size");
+    if (rules.linear && rules.group_count > 1)
+        cocast_plan_warn(plan, "mmse cannot part clusters whose codes collide, so with few chips "
+                               "its diversity falls to 1");
     plan->channel_uses =
         (double)plan->slot_count * network->packet_symbols * rules.chips * (rules.passes ? 2 : 1);
-    plan->senders_stay_apart = true;
+    plan->senders_stay_apart = !rules.joint;
     plan->decide_cost = rules.symbols[2] * symbol_cost(network, plan, rules);
     return true;
 }

@@ -140,6 +140,15 @@ def test_eight_pn_clusters_cost_two_db_with_mmse():
     assert linear == pytest.approx(float(joint["ber"]), rel=0.2)
 
 
+def test_pn_clusters_on_two_chips_have_diversity_one_with_mmse_and_say_so():
+    sets = {"network.roles": roles("ssssd"), "network.packet_symbols": 32, "network.options": {
+        "group_size": 2, "spreading": "pn", "chips": 2, "cluster_detector": "mmse"}}
+    high, low = ber("dcfc", 24, sets, 200), ber("dcfc", 34, sets, 200)
+    assert math.log10(high / low) == pytest.approx(1, abs=0.3)
+    done = cocast("sweep", "dcfc", "--rare", "--max-bits", 1, *set_options(sets))
+    assert "diversity falls to 1" in done.stderr and "cancel each other" in done.stderr
+
+
 def test_printed_vectors_can_be_given_back():
     printed = json.loads(cocast("vectors", "--sources", 3, "--modulation", "QPSK", "--vectors",
                                 "paper", "--json").stdout)
