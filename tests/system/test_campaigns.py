@@ -201,6 +201,26 @@ def test_the_channel_axis_acts_on_the_bench_and_real_noise_is_flagged(bed):
     assert (clear["flags"], near["flags"]) == ([], ["bench_noise"])
 
 
+def test_on_hardware_the_snr_and_the_prediction_come_from_the_measured_links(bed):
+    network = bed(PAIR, {"channel.snr_db": 16}, start=False)
+    for node in network.nodes.values():
+        node.config["radio"]["device"] += ",settings=false"
+    network.start_air()
+    network.start_nodes()
+    network.put_network()
+    network.run_till_counting()
+    refusal = network[2].request("POST", "campaigns", request([10]))
+    assert refusal.status == 422 and "use tx_attenuation_db" in refusal.json["detail"]
+
+    full, less = measure(network, request([0, 6], 1500, setting="tx_attenuation_db"))["points"]
+    assert full["snr_db"] - less["snr_db"] == pytest.approx(6, abs=0.7)
+    for point in full, less:
+        expected = rayleigh_dbpsk(point["snr_db"])
+        assert point["origin"] == "hardware"
+        assert point["ber"] == pytest.approx(expected, abs=interval_width(point))
+        assert point["prediction"]["ber"] == pytest.approx(expected, rel=0.15)
+
+
 def test_an_automatic_split_is_chosen_for_each_point(bed):
     """Weak links between the sources need more of the energy in phase I."""
     network = bed(TRIO, {"channel.links": None})
