@@ -46,9 +46,3 @@ make_root() {
 in_root() {
     chroot "$root" env -i PATH=/usr/sbin:/usr/bin LANG=C.UTF-8 DEBIAN_FRONTEND=noninteractive "$@"
 }
-
-# The committed tree, into the folder $1.
-export_source() {
-    mkdir -p "$1"
-    git -C "$top" archive HEAD | tar -x -C "$1"
-}
