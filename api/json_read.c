@@ -170,6 +170,46 @@ static void explain(struct text text, const json_error_t *fault, struct cocast_e
         cocast_fail(error, "", "line %d: not valid JSON: %s", line, fault->text);
 }
 
+static size_t skip_digits(struct text text, size_t at)
+{
+    while (isdigit(byte_at(text, at)))
+        at++;
+    return at;
+}
+
+/* The first bare comma of a list such as [2,5, 5, 7,5], which opens at `at`; 0 for any other. */
+static size_t find_doubtful_comma(struct text text, size_t at)
+{
+    size_t bare = 0;
+    int entries = 0;
+    do {
+        at = skip_space(text, at + 1);
+        at = skip_digits(text, at + (byte_at(text, at) == '-'));
+        if (byte_at(text, at) == ',' && isdigit(byte_at(text, at + 1))) {
+            bare = bare ? bare : at;
+            at = skip_digits(text, at + 1);
+        }
+        entries++;
+    } while (byte_at(text, at) == ',' && isspace(byte_at(text, at + 1)));
+    return entries > 1 && byte_at(text, skip_space(text, at)) == ']' ? bare : 0;
+}
+
+/* Such a list is valid JSON, but no program writes it, and its writer meant other numbers. */
+static bool check_lists(struct text text, struct cocast_error *error)
+{
+    for (size_t at = 0; at < text.length; at++) {
+        const size_t comma = text.bytes[at] == '[' ? find_doubtful_comma(text, at) : 0;
+        if (comma)
+            return cocast_fail(error, "",
+                               "line %d: this list can be read in two ways; write a decimal point "
+                               "(0.5), or a space after every comma",
+                               line_of(text, comma));
+        if (text.bytes[at] == '"')
+            at = string_end(text, at);
+    }
+    return true;
+}
+
 /* Whether any letter was in upper case. */
 static bool lower(struct text text, size_t start, size_t end)
 {
@@ -232,7 +272,7 @@ static json_t *parse_utf8(struct text text, struct cocast_error *error)
     json_t *value = load(text, &fault);
     if (!value)
         explain(text, &fault, error);
-    else if (check_keys_differ(text, error))
+    else if (check_lists(text, error) && check_keys_differ(text, error))
         return value;
     json_decref(value);
     return NULL;

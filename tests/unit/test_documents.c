@@ -51,6 +51,22 @@ START_TEST(sixteen_levels_are_read_and_seventeen_are_not)
 }
 END_TEST
 
+static const struct {
+    const char *text;
+    size_t entries; /* 0 if it is refused */
+} lists[] = {
+    {"[2,5, 7,5]", 0}, {"[-2,5, 0, 3 ]", 0},   {"[2,5,7,5]", 4},      {"[2, 5, 7, 5]", 4},
+    {"[2.5,5, 7]", 3}, {"[1,2,3,\n4,5,6]", 6}, {"[[1,1], [1,2]]", 2}, {"[\"[2,5, 7]\"]", 1},
+};
+
+START_TEST(only_a_list_that_reads_as_decimal_commas_is_refused)
+{
+    json_t *value = cocast_json_parse(lists[_i].text, strlen(lists[_i].text), NULL);
+    ck_assert_uint_eq(json_array_size(value), lists[_i].entries);
+    json_decref(value);
+}
+END_TEST
+
 START_TEST(a_link_takes_what_it_leaves_out_from_the_channel)
 {
     json_t *document = parse("{\"links\": {\"1-4\": {\"gain_db\": -10}, \"2-4\": {\"fading\": "
@@ -121,6 +137,8 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, a_merge_patch_gives_the_result_and_leaves_its_target, 0,
                         COCAST_COUNT(merges));
     tcase_add_test(tests, sixteen_levels_are_read_and_seventeen_are_not);
+    tcase_add_loop_test(tests, only_a_list_that_reads_as_decimal_commas_is_refused, 0,
+                        COCAST_COUNT(lists));
     tcase_add_test(tests, a_link_takes_what_it_leaves_out_from_the_channel);
     tcase_add_test(tests, a_tidy_network_is_spelt_plainly_and_gains_no_defaults);
     tcase_add_test(tests, a_patch_that_changes_the_scheme_keeps_only_the_options_that_it_gives);
