@@ -42,9 +42,9 @@ int cocast_air_command(int argc, char **argv)
     double until_s = NAN;
     int64_t seed = 1;
     const struct cocast_flag flags[] = {
-        {"socket", "PATH", "where devices find the air", .text = &path},
+        {"socket", "PATH", "where devices find the air; required", .text = &path},
         {"lockstep", NULL, "move time only when every device waits", .on = &options.lockstep},
-        {"until", "SECONDS", "stop lockstep time here, until a client runs it on",
+        {"until", "SECONDS", "pause lockstep time there, for a test to step on from",
          .number = &until_s, .max = 1e9},
         COCAST_SEED_FLAG(&seed),
         COCAST_SET_FLAG(&sets),

@@ -6,10 +6,11 @@
 #include "api/scenario.h"
 
 /* The rows that every command with a scenario shares. */
-#define COCAST_SET_FLAG(target)                                                               \
-    {                                                                                         \
-        "set", "KEY=VALUE", "override a key, as in network.modulation=qpsk; may be repeated", \
-            .words = (target)                                                                 \
+#define COCAST_SET_FLAG(target)                                                          \
+    {                                                                                    \
+        "set", "KEY=VALUE",                                                              \
+            "override a scenario's key, as in network.modulation=qpsk; may be repeated", \
+            .words = (target)                                                            \
     }
 #define COCAST_SEED_FLAG(target)                                                                  \
     {                                                                                             \

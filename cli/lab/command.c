@@ -45,7 +45,8 @@ int cocast_lab_command(int argc, char **argv)
     *options = (struct cocast_lab_options){.port = 8700, .seed = 1, .until_s = NAN};
     struct cocast_words sets = {0}, operands;
     const struct cocast_flag flags[] = {
-        {"port", "PORT", "node k listens on 127.0.0.1 at PORT + k (default 8700); 0 for any",
+        {"port", "PORT",
+         "node k listens on 127.0.0.1 at PORT + k (default 8700); 0 picks free ports",
          .integer = &options->port, .max = 65535 - COCAST_MAX_NODES},
         {"traffic", "PORT", "carry UDP from 127.0.0.1 at PORT + k, through source k, to PORT",
          .integer = &options->traffic_port, .min = 1, .max = 65535 - COCAST_MAX_NODES},
@@ -54,7 +55,7 @@ int cocast_lab_command(int argc, char **argv)
          .integer = &options->rounds, .min = 1, .max = 1e15},
         COCAST_SEED_FLAG(&options->seed),
         COCAST_SET_FLAG(&sets),
-        {"until", "SECONDS", "stop lockstep time there, until the air is told to run on",
+        {"until", "SECONDS", "pause lockstep time there, for a test to step on from",
          .number = &options->until_s, .max = 1e9},
         {"dir", "FOLDER", "keep the socket, settings, state and logs in this new folder",
          .text = &options->folder},

@@ -1,5 +1,6 @@
 #include "cli/plot/table.h"
 
+#include "api/csv.h"
 #include "api/text.h"
 #include "api/value.h"
 
@@ -50,8 +51,7 @@ const char *cocast_table_text(const struct cocast_table_row *row, const char *co
 {
     const int index = find_column(&row->header, column);
     const char *text = index >= 0 && index < row->cells.count ? row->cells.text[index] : "";
-    /* The apostrophe that kept a spreadsheet from taking the text for a formula. */
-    return text + (text[0] == '\'' && text[1] && strchr("=+-@", text[1]));
+    return cocast_csv_plain(text);
 }
 
 static bool read_number(const char *text, const char *column, double *number,

@@ -1,13 +1,17 @@
 """`cocast ctl`, against real daemons."""
+import contextlib
 import csv
 import io
 import json
+import os
+import pty
+import socket
 import subprocess
 
 import pytest
 
 from control import SMALL, senders
-from harness import COCAST, ROOT, cocast, scenario_argument, wait_until
+from harness import COCAST, ROOT, cocast, free_port, scenario_argument, wait_until
 
 
 def ctl(node, *words, **options):
@@ -75,6 +79,58 @@ def test_tables_show_the_counters_that_the_api_gives(bed):
     assert nodes["3"][:2] == ["destination", "running"] and nodes["2"][1] == "unreachable"
 
 
+def test_counters_show_the_traffic(bed):
+    with socket.socket(type=socket.SOCK_DGRAM) as sink:
+        sink.bind(("127.0.0.1", 0))
+        network = bed(SMALL, {"channel.snr_db": 30, "channel.fading": "none"}, start=False)
+        inlet = ("127.0.0.1", free_port())
+        network[1].config["traffic"] = {"listen": "%s:%d" % inlet}
+        network[3].config["traffic"] = {"deliver_to": "%s:%d" % sink.getsockname()}
+        network.start_air()
+        network.start_nodes()
+        network.put_network()
+        sink.sendto(b"hello", inlet)
+        network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"])
+    assert table(ctl(network[1], "counters").stdout)["traffic.bytes_taken"] == ["5"]
+    assert table(ctl(network[3], "counters").stdout)["traffic.datagrams_delivered"] == ["1"]
+    assert "traffic" not in ctl(network[2], "counters").stdout
+
+
+def on_a_terminal(node, *words):
+    ours, theirs = pty.openpty()
+    shown = b""
+    with subprocess.Popen([COCAST, "ctl", "--config", node.config_path, *words], stdout=theirs,
+                          stderr=theirs), open(ours, "rb", buffering=0) as screen:
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # how a terminal says that its program has ended
+            while piece := screen.read(4096):
+                shown += piece
+    return shown.decode().replace("\r\n", "\n")
+
+
+def test_users_text_cannot_steer_the_terminal(bed):
+    network = bed(SMALL)
+    node, name = network[3], "é\x1b[2J\x9b1m\x7f\u202e\rend"
+    recording = node.post("recordings", {"duration_s": 5, "description": name})["id"]
+    network.run_for(0.1)
+    node.patch("network", {"power_split": 0.2})  # which ends the recording early
+    wait_until(lambda: node.get(f"recordings/{recording}")["state"] == "done")
+    held = node.get(f"recordings/{recording}")
+    assert float(table(ctl(node, "recordings").stdout)[recording][1]) == pytest.approx(
+        held["samples"] / held["sample_rate_hz"], rel=1e-5)
+
+    node.post("campaigns", {"name": name, "series": [{"name": name}], "axis": {"values": [5]},
+                            "max_rounds": 5})
+    network.air.run_freely()
+    wait_until(lambda: node.get("campaigns/1")["state"] == "done")
+    for words in (["campaigns"], ["campaign", "show", "1"], ["campaign", "csv", "1"],
+                  ["campaigns", "--json"], ["recordings"], ["recording", "show", recording],
+                  ["network", "scheme=" + name]):
+        shown = on_a_terminal(node, *words)
+        assert "é" in shown and shown.replace("\n", "").isprintable(), words
+    assert json.loads(ctl(node, "campaigns", "--json").stdout)["campaigns"][0]["name"] == name
+
+
 def test_stop_goes_through_a_peer_when_its_own_node_is_down(bed):
     network = bed(SMALL)
     network.run_till_counting()
@@ -135,6 +191,9 @@ def test_a_campaign_and_a_recording_are_run_and_fetched(bed):
     assert samples == 0.1 * node.get("radio")["sample_rate_hz"]
     assert table(ctl(node, "recordings").stdout)[recording][0] == "done"
     assert "exists" in ctl(node, "recording", "get", recording, cwd=network.folder, status=1).stderr
+    (network.folder / names[0]).unlink()
+    ctl(node, "recording", "get", recording, cwd=network.folder, status=1)
+    assert [(network.folder / name).exists() for name in names] == [False, True]
 
     ctl(node, "campaign", "start", "compare", "axis.values=[5]", "max_rounds=20")
     wait_until(lambda: node.get("campaigns/1")["state"] == "done")

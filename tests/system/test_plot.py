@@ -1,5 +1,6 @@
 """`cocast plot`: where points land, what the legend says, and files from spreadsheets."""
 import re
+import subprocess
 from xml.etree import ElementTree
 
 import pytest
@@ -75,6 +76,24 @@ def test_a_campaign_is_drawn_along_its_own_axis_with_its_predictions(plot):
     assert "runs along" in plot(SWEEP, CAMPAIGN, status=2)
 
 
+def test_an_axis_may_mix_numbers_and_names_but_not_with_a_spoilt_number(plot):
+    mixed = CAMPAIGN.replace("bpsk", "0.25").replace("qpsk", "auto")
+    assert {"0.25", "auto"} <= set(texts(plot(mixed)))
+    assert "line 2: value" in plot(mixed.replace("0.25", '"1,500"'), status=2)
+
+
+def test_a_series_whose_name_looks_like_a_comment_is_drawn(plot):
+    text = "series,snr_db,ber\n# a comment\n#1,5,0.1\n#1,10,0.01\n"
+    assert "5 0.1\n10 0.01\n" in plot(text, options=["--script"])
+    assert "7.5 0.01" not in plot(SWEEP.replace("7.5", "#7.5"), options=["--script"])
+
+
+def test_a_printed_script_writes_the_file_that_was_named(plot, tmp_path):
+    script = plot(SWEEP, options=["--script", "--output", "a b.pdf"])
+    subprocess.run(["gnuplot", "--default-settings"], input=script, text=True, cwd=tmp_path)
+    assert (tmp_path / "a b.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_a_real_sweep_is_drawn_in_each_format(plot, tmp_path):
     swept = cocast("sweep", "dstnc", "--snr", "0,5", "--vary", "network.scheme=direct,dstnc").stdout
     assert {"direct (1 bit/use)", "dstnc (0.5 bit/use)"} <= set(texts(plot(swept)))
@@ -84,11 +103,13 @@ def test_a_real_sweep_is_drawn_in_each_format(plot, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["`touch made`", "<b>&amp; &#x41;</b>",
-                                  "a\"; x=@y; 'z\\", "x_1^2 {µ}"])
+                                  "a\"; x=@y; 'z\\", "x_1^2 {µ}", "50%s %n", "=1+1"])
 def test_a_users_text_stays_text(plot, tmp_path, name):
     quoted = '"' + name.replace('"', '""') + '"'
     svg = plot(SWEEP.replace(",,", f",{quoted},"), options=["--title", name])
     assert texts(svg).count(name) == 2
+    name, quoted = "[" + name, '"[' + quoted[1:]
+    assert name in texts(plot(CAMPAIGN.replace("qpsk", quoted)))
     assert not (tmp_path / "made").exists()
 
 
@@ -98,6 +119,7 @@ FORMS = {
     "title-and-gaps": ("Ergebnisse für BER,,\n\n" + SWEEP + ",,,,\n").encode("cp1252"),
     "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', SWEEP).encode("utf-8-sig"),
     "percent-and-capitals": SWEEP.replace("0.01,", "1.00%,").replace("ber", "BER"),
+    "words": SWEEP.replace("ber_", "BER ").replace("dstnc,simulated", "Dstnc,Simulated", 1),
     "sorted": "\n".join(SWEEP.splitlines()[:1] + SWEEP.splitlines()[:0:-1]),
     "joined": SWEEP.replace("\n15,", "\n" + SWEEP.splitlines()[0] + "\n15,"),
 }
@@ -113,7 +135,10 @@ def test_a_file_from_a_spreadsheet_gives_the_same_figure(plot, form):
     ("7.5", "7,5", "line 3: the header has 10 cells, but this row has 11"),
     ("7.5", '"7,500"', "line 3: snr_db: \"7,500\" can be read in two ways"),
     ("7.5", "07-May", "line 3: snr_db: must be a number"),
+    ("7.5", "#N/A", "line 3: snr_db: must be a number"),
+    ("simulated", '"simulated', "line 2: a quote in this row is never closed"),
+    ("snr_db", "snr", "line 2: snr_db: there is no such column"),
     (",ber,", ",rate,", 'no row names a column "ber"'),
 ])
 def test_a_damaged_file_gets_its_line_and_cause(plot, old, new, message):
-    assert plot(SWEEP.replace(old, new), status=2).startswith("0.csv: " + message)
+    assert plot(SWEEP.replace(old, new, 1), status=2).startswith("0.csv: " + message)

@@ -8,7 +8,7 @@ import pytest
 from selenium.webdriver.common.keys import Keys
 
 from dashboard import TRIO, wait_until
-from harness import free_port
+from harness import ROOT, free_port
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -125,6 +125,20 @@ def test_a_scheme_brings_its_own_options(bed, page):
     page.choose("[name=detection]", "coherent")
     page.click(APPLY)
     wait_until(lambda: network[3].get("network")["options"] == {"detection": "coherent"})
+
+
+def test_fit_options_appears_with_a_measurement_and_gives_every_node_the_map(bed, page):
+    sets = {"network.options.mapping": "split", "channel.snr_db": 30}
+    network = bed(ROOT / "tests/reference/dstfnc-long.json", sets)
+    page.open(network[1])
+    wait_until(lambda: page.value("[name=mapping]") == "split")
+    assert not page.all("#fit-options")[0].is_displayed()
+    network.run_till(lambda: network[1].request("GET", "network/offer").status == 200)
+    offered = network[1].get("network/offer")["patch"]["options"]
+    page.click("#fit-options")
+    wait_until(lambda: page.value("[name=mapping]") == "greedy")
+    for node in network.nodes.values():
+        wait_until(lambda: node.get("network")["options"].get("map") == offered["map"])
 
 
 def test_stop_names_a_node_that_did_not_answer_and_a_lost_page_looks_stale(bed, page):

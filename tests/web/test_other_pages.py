@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from selenium.webdriver.common.keys import Keys
 
+from control import SMALL
 from dashboard import TRIO, wait_until
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -36,6 +37,9 @@ def test_a_campaign_runs_from_the_page_and_exports_its_curves(bed, page):
     page.type("[name=values]", "5, loud")
     page.click("#start")
     page.expect(".field:has([name=values]) .error", "loud")
+    page.type("[name=values]", "2,5; 7,5")
+    page.click("#start")
+    page.expect(".field:has([name=values]) .error", "decimal point")
     page.type("[name=values]", "5:10:5")
     page.click("#start")
     run_till_shown(network, page, "#campaign-state", "done")
@@ -50,6 +54,26 @@ def test_a_campaign_runs_from_the_page_and_exports_its_curves(bed, page):
     picture = ElementTree.fromstring(page.download("#export-svg", "campaign-2.svg"))
     assert picture.tag == "{http://www.w3.org/2000/svg}svg"
     assert all(words in "".join(picture.itertext()) for words in (MARKUP, "virtual air"))
+
+
+def test_names_from_the_api_stay_text_in_the_page_and_in_its_picture(bed, page):
+    network = bed(SMALL)
+    name = '"></text><script>x()</script>&amp;'
+    network[1].post("campaigns", {
+        "name": name + "\x1b", "series": [{"name": name + "\x07"}, {"name": "W" * 60}],
+        "axis": {"values": [5]}, "max_rounds": 5})
+    network.air.run_freely()
+    wait_until(lambda: network[1].get("campaigns/1")["state"] == "done")
+    network.run_for(0.01)
+    page.resize(360, 740)
+    page.open(network[1], "campaigns")
+    for place in "#campaign h2", "#campaign-list", "#campaign-plot", "#campaign details":
+        page.expect(place, name)
+    assert not page.all("main script")
+    assert page.script("return document.documentElement.scrollWidth") <= 360
+    picture = ElementTree.fromstring(page.download("#export-svg", "campaign-1.svg"))
+    assert name in "".join(picture.itertext()) and name in picture.get("aria-label")
+    assert not [element for element in picture.iter() if element.tag.endswith("script")]
 
 
 def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
@@ -74,6 +98,7 @@ def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
     page.type("[name=description]", MARKUP + Keys.ENTER)
     run_till_shown(network, page, ".recordings .state", "done")
     [recording] = node.get("recordings")["recordings"]
+    assert MARKUP in page.text(".recordings") and not page.all("main img")
     meta = page.download(".recordings button", recording["id"] + ".sigmf-meta")
     assert json.loads(meta)["global"]["cocast:rx_gain_db"] == 40
 
