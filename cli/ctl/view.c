@@ -287,7 +287,7 @@ void ctl_view_outcomes(const json_t *answer)
 
 void ctl_view_check(const json_t *verdict)
 {
-    view_members(verdict, (const char *const[]){"valid", "distance_is_bound", "warnings", NULL});
+    view_members(verdict, (const char *const[]){"valid", "warnings", NULL});
     putchar('\n');
     ctl_view_settings(ctl_member(verdict, "resolved"));
 }

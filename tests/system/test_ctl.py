@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pty
+import signal
 import socket
 import subprocess
 
@@ -138,6 +139,14 @@ def test_stop_goes_through_a_peer_when_its_own_node_is_down(bed):
     outcomes = table(ctl(network[1], "stop", status=1).stdout)
     assert [outcomes[node][0] for node in "123"] == ["false", "true", "true"]
     assert senders(network) == set()
+
+
+@pytest.mark.long
+def test_stop_goes_through_a_peer_when_its_own_node_hangs(bed):
+    network = bed(SMALL)
+    network[1].signal(signal.SIGSTOP)
+    outcomes = table(ctl(network[1], "stop", status=1, timeout=40).stdout)
+    assert [outcomes[node][0] for node in "123"] == ["false", "true", "true"]
 
 
 def test_doctor_names_each_node_that_is_set_up_wrongly(bed):
