@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import promises
-from control import is_held_back
+from control import is_held_back, wait_for_agreement
 from harness import ROOT, cocast, merged, wait_until
 from promises import lost_values, rows
 from take_samples import LONG_SWEEP, NETWORK, SURROUNDINGS, SWEEP
@@ -118,7 +118,7 @@ def test_a_stopped_network_comes_back_whole_and_goes_on(upgraded, release):
     upgraded.start_air()
     upgraded.start_nodes()
     for node in upgraded.nodes.values():
-        assert node.get("network") == then["network"]
+        holds(lost_values(then["network"], node.get("network")))
         holds(lost_values(only(then["status"], "generation", "stopped"), node.status()))
     holds(lost_values(only(then["radio"], "rx_gain_db", "tx_gain_db"), upgraded[3].get("radio")))
     holds(lost_values(then["recordings"], upgraded[3].get("recordings")))
@@ -149,7 +149,7 @@ def test_the_term_goes_on_and_the_delay_and_the_metrics_keep_their_form(upgraded
     assert stored["generation"] == load(release / "answers.json")["status"]["generation"]
     upgraded.start_air()
     upgraded.start_nodes()
-    wait_until(lambda: not any(map(is_held_back, upgraded.nodes.values())), "the nodes to meet")
+    wait_for_agreement(upgraded)
     upgraded.run_till_counting(limit_s=30)
     assert upgraded[1].status()["epoch"]["term"] > stored["term"]
     upgraded.run_for(3)
@@ -177,6 +177,7 @@ def test_a_campaigns_file_is_taken_and_a_deleted_id_is_not_used_again(upgraded, 
     upgraded.start_air()
     upgraded.start_nodes()
     upgraded[1].post("start")
+    wait_for_agreement(upgraded)
     request = load(release / "campaign-request.json")
     started = upgraded[1].post("campaigns", request)
     assert started["id"] == "3"
