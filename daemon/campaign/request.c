@@ -3,6 +3,7 @@
 #include "api/channel.h"
 #include "api/network.h"
 #include "api/paths.h"
+#include "api/words.h"
 
 #include <ctype.h>
 #include <glob.h>
@@ -92,6 +93,10 @@ static json_t *write_series(const void *member)
 static bool read_values(const json_t *value, const char *field, void *member,
                         struct cocast_error *error)
 {
+    /* In a patch, null would mean the default, and the point would have no place on its axis. */
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (json_is_null(json_array_get(value, i)))
+            return cocast_fail(error, cocast_field_at(field, i).text, "is null; give a value");
     return keep_list(value, field, COCAST_MAX_POINTS, member, error);
 }
 
@@ -147,7 +152,9 @@ static bool check_axis(struct cocast_campaign_axis *axis, struct cocast_error *e
 {
     for (char *letter = axis->setting; *letter; letter++)
         *letter = (char)tolower((unsigned char)*letter);
-    if (axis_path(axis, "network") || axis_path(axis, "channel") ||
+    const char *last_dot = strrchr(axis->setting, '.');
+    const bool lacks_a_key = strstr(axis->setting, "..") || (last_dot && !last_dot[1]);
+    if (((axis_path(axis, "network") || axis_path(axis, "channel")) && !lacks_a_key) ||
         strcmp(axis->setting, COCAST_ATTENUATION_AXIS) == 0)
         return true;
     return cocast_fail(error, "axis.setting",
@@ -215,18 +222,6 @@ json_t *cocast_campaign_request_resolve(const json_t *body, struct cocast_error 
     return request;
 }
 
-/* {"a": {"b": value}} for the path "a.b". */
-static json_t *nest(const char *path, const json_t *value)
-{
-    json_t *patch = json_deep_copy(value);
-    for (const char *end = path + strlen(path); end > path;) {
-        const char *dot = memrchr(path, '.', (size_t)(end - path)), *key = dot ? dot + 1 : path;
-        patch = json_pack("{s%o}", key, (size_t)(end - key), patch);
-        end = dot ? dot : path;
-    }
-    return patch;
-}
-
 /* Replaces `*document` by its merge with `patch`, which may be NULL. */
 static void merge_into(json_t **document, const json_t *patch,
                        json_t *(*merge)(const json_t *, const json_t *))
@@ -250,7 +245,9 @@ static void merge_axis(struct draft *draft, const char *part, json_t **document,
                        json_t *(*merge)(const json_t *, const json_t *))
 {
     const char *path = axis_path(&draft->request->axis, part);
-    json_t *patch = path && draft->value ? nest(path, draft->value) : NULL;
+    json_t *patch = path && draft->value
+                        ? cocast_json_nest(path, strlen(path), json_deep_copy(draft->value))
+                        : NULL;
     merge_into(document, patch, merge);
     json_decref(patch);
 }
