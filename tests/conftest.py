@@ -39,8 +39,8 @@ def networks(scratch):
     yield started
     processes = [process for network in started for process in network.processes()]
     try:
-        # Leaks, and races at the end, show only in a process that ends in order.
-        for process in processes if harness.SANITIZER else ():
+        # Leaks and coverage show only in a process that ends in order.
+        for process in processes if harness.INSTRUMENT else ():
             process.stop()
     finally:
         for process in processes:

@@ -11,6 +11,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/scratch.h"
 
+#include <errno.h>
 #include <netinet/in.h>
 #include <signal.h>
 #include <string.h>
@@ -96,7 +97,10 @@ void whole_node_ask(const void *request, size_t size)
     const int client = socket(AF_INET, SOCK_STREAM, 0);
     const struct linger abrupt = {1, 0}; /* or closed connections would use up the ports */
     setsockopt(client, SOL_SOCKET, SO_LINGER, &abrupt, sizeof abrupt);
-    REQUIRE(connect(client, (struct sockaddr *)&config.address, config.address_size) == 0);
+    while (connect(client, (struct sockaddr *)&config.address, config.address_size) != 0) {
+        perror("connect"); /* libFuzzer's alarm, or all ports are in use for the moment */
+        REQUIRE(errno == EINTR || errno == EALREADY || errno == EADDRNOTAVAIL);
+    }
     send_request(client, request, size);
     char status[13] = "";
     recv(client, status, sizeof status - 1, MSG_WAITALL);

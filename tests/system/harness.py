@@ -25,8 +25,13 @@ PATIENCE_S = 120
 # SoapySDR is to load the air's module and no driver of real hardware.
 SOAPY_ENV = {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "air/.libs"), "SOAPY_SDR_ROOT": str(BUILD)}
 
-# "address" or "thread" under tests/sanitize.
-SANITIZER = os.environ.get("COCAST_SANITIZER")
+# Other people's programs have no sanitizer, and so cannot load a module that has one.
+STOCK_BUILD = Path(os.environ.get("COCAST_STOCK_BUILD", BUILD)).resolve()
+STOCK_ENV = {**SOAPY_ENV, "SOAPY_SDR_PLUGIN_PATH": str(STOCK_BUILD / "air/.libs")}
+
+# "address" or "thread" under tests/sanitize, and "coverage" under tests/coverage.
+INSTRUMENT = os.environ.get("COCAST_INSTRUMENT")
+SANITIZED = INSTRUMENT in ("address", "thread")
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
 
 # Each is called with (method, path, response) for every answer that any test gets.
@@ -140,9 +145,10 @@ class Process:
     def stop(self, number=signal.SIGTERM):
         """Ends the process, and gives its exit status where we started it."""
         if self.alive:
-            self.signal(number)
-            if self.popen:
+            # A process may be paused. Not afterwards, as that would undo the leak checker's pause.
+            if number != signal.SIGKILL:
                 self.signal(signal.SIGCONT)
+            self.signal(number)
             wait_until(lambda: not self.alive, f"process {self.pid} to end")
         return self.popen.returncode if self.popen else None
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import harness
 
-os.environ.update(harness.SOAPY_ENV)
+os.environ.update(harness.STOCK_ENV)
 
 import SoapySDR  # noqa: E402  (it reads the environment when it is loaded)
 from SoapySDR import SOAPY_SDR_RX as RX, SOAPY_SDR_TX as TX  # noqa: E402

@@ -16,7 +16,7 @@ import pytest
 
 import openapi
 from control import SMALL, generations, refusal, state_file
-from harness import PATIENCE_S, ROOT, free_port, wait_until
+from harness import PATIENCE_S, ROOT, SANITIZED, free_port, wait_until
 
 
 def read_events(node, query=""):
@@ -243,13 +243,9 @@ def memory_kb(node, kind):
     return int(re.search(kind + r":\s*(\d+)", Path(f"/proc/{node.pid}/status").read_text())[1])
 
 
-def is_sanitized(node):
-    return re.search(rb"__[at]san_init", Path(f"/proc/{node.pid}/exe").read_bytes())
-
-
 def cap(node):
     """Allows 20 s of CPU time, and room for the stacks of a full house and little more."""
-    if not is_sanitized(node):
+    if not SANITIZED:
         resource.prlimit(node.pid, resource.RLIMIT_AS,
                          (1024 * memory_kb(node, "VmSize") + 800_000_000,) * 2)
         resource.prlimit(node.pid, resource.RLIMIT_CPU, (20, 20))
@@ -284,7 +280,7 @@ def test_idle_and_slow_clients_cannot_starve_the_api_and_their_memory_is_given_b
     assert node.patch("network", {"power_split": 0.2})["power_split"] == 0.2
     assert clients[0].recv(1) == b""
     wait_until(lambda: len(list(Path(f"/proc/{node.pid}/fd").iterdir())) < 256 + 40)
-    if is_sanitized(node):
+    if SANITIZED:
         return
     assert memory_kb(node, "RssAnon") < before_kb + 256 * 200
     for client in clients:
@@ -326,6 +322,7 @@ def test_a_stop_is_served_while_every_connection_is_busy_and_more_keep_coming(be
     slow.sendall(head("POST /api/v1/stop"))
     assert slow.recv(12) == b"HTTP/1.1 200"
     wait_until(lambda: network[2].status()["stopped"])
+    node.kill()  # it cannot end in order while its disk hangs
 
 
 def test_event_streams_are_limited_and_a_closed_one_frees_its_place(bed):

@@ -16,8 +16,8 @@ QUICK = [("dstnc", {"air.radios": {"2": "plutosdr", "3": "lime"}}), ("s-ddd", {}
 
 @pytest.fixture(scope="module")
 def spy(tmp_path_factory):
-    if b"__asan_init" in harness.COCASTD.read_bytes():
-        pytest.skip("AddressSanitizer has the allocator")
+    if harness.SANITIZED:
+        pytest.skip("the sanitizer has the allocator")
     library = tmp_path_factory.mktemp("spy") / "spy.so"
     source = harness.ROOT / "tests/system/allocation_spy.c"
     subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
