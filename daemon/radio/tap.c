@@ -21,8 +21,8 @@ size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size
     pthread_mutex_lock(&engine->peeking);
     cocast_engine_call(engine, set_peek, &peek);
     const bool done = cocast_wait_for(&peek.done, peek_patience_s);
-    if (!done)
-        cocast_engine_call(engine, set_peek, NULL);
+    /* Even when it is done: the loop may still be inside sem_post(). */
+    cocast_engine_call(engine, set_peek, NULL);
     pthread_mutex_unlock(&engine->peeking);
     sem_destroy(&peek.done);
     *first_sample = peek.first;

@@ -17,7 +17,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("COCAST_BUILD", ROOT / "build")).resolve()
-COCAST, COCASTD = BUILD / "cocast", BUILD / "cocastd"
 
 # Only to end a hang: no test asserts on wall-clock time.
 PATIENCE_S = 120
@@ -33,6 +32,10 @@ STOCK_ENV = {**SOAPY_ENV, "SOAPY_SDR_PLUGIN_PATH": str(STOCK_BUILD / "air/.libs"
 INSTRUMENT = os.environ.get("COCAST_INSTRUMENT")
 SANITIZED = INSTRUMENT in ("address", "thread")
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
+
+# The air has one thread, so ThreadSanitizer would only slow it.
+COCAST = (STOCK_BUILD if INSTRUMENT == "thread" else BUILD) / "cocast"
+COCASTD = BUILD / "cocastd"
 
 # Each is called with (method, path, response) for every answer that any test gets.
 RESPONSE_CHECKS = []
