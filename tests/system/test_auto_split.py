@@ -17,6 +17,7 @@ def sweep(scenario, snr_db, sets, *options):
     return list(csv.DictReader(io.StringIO(done.stdout)))
 
 
+@pytest.mark.statistical
 def test_auto_gains_a_decibel_for_four_sources_on_weak_links():
     four = ROOT / "tests/reference/dstnc-4.json"
     [auto] = sweep(four, 18, {**WEAK_LINKS, **AUTO}, "--error-rounds", 4000)
@@ -25,6 +26,7 @@ def test_auto_gains_a_decibel_for_four_sources_on_weak_links():
     assert float(auto["power_split"]) == pytest.approx(1 / (1 + 1.5), abs=0.1)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("scheme, snr_db, splits", [
     ("dcc", 12, "0.4,0.55,0.7,0.85"),
     ("cyclotomic", 20, "0.15,0.25,0.35,0.45"),
@@ -52,6 +54,7 @@ def test_daemons_choose_the_split_once_they_have_measured_their_links(bed):
         assert network[node].get("network")["power_split"] == "auto"
 
 
+@pytest.mark.statistical
 def test_a_counted_run_takes_the_sweeps_choice(count):
     sets = {**WEAK_LINKS, **AUTO, "channel.snr_db": 15}
     [expected] = sweep(PAIR, 15, sets, "--error-rounds", 4000)

@@ -15,6 +15,7 @@ def on_a_bench(case, snr_db):
             "network.bench_channel": {**scenario["channel"], "snr_db": snr_db}}
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("case, snr_db, limit_db", [
     ("direct-differential", 10, 1.5), ("dstnc-3", 10, 1.5), ("dcfc-3", 7, 1.5),
     ("dstnc-3-jakes", 10, 1.5), ("dstfnc-short", 13, 1.5), ("alamouti", 18, 2.5)])

@@ -67,6 +67,7 @@ def rayleigh_dbpsk(snr_db):
     return 0.5 / (1 + 10 ** (snr_db / 10))
 
 
+@pytest.mark.statistical
 def test_points_and_predictions_follow_the_closed_form(bed):
     network = bed(PAIR)
     campaign = measure(network, request([8, 12, 16], rounds=1500))
@@ -221,6 +222,7 @@ def test_on_hardware_the_snr_and_the_prediction_come_from_the_measured_links(bed
         assert point["prediction"]["ber"] == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.statistical
 def test_an_automatic_split_is_chosen_for_each_point(bed):
     """Weak links between the sources need more of the energy in phase I."""
     network = bed(TRIO, {"channel.links": None})

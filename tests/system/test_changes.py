@@ -39,6 +39,7 @@ def test_a_patch_to_any_node_is_in_effect_on_all_within_a_second(bed):
     assert network[1].status()["resolved"]["power_split"] == 0.3
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("patch", [{"power_split": 0.9}, {"coding_vectors": [[1, 1], [1, 1]]}])
 def test_the_live_ber_moves_to_what_the_sweep_predicts(bed, patch):
     network = bed(SMALL, {"channel.snr_db": 15})

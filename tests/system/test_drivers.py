@@ -19,6 +19,7 @@ def radios(*drivers):
     return {"air.radios": {str(node): driver for node, driver in enumerate(drivers, 1)}}
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("snr_db, rounds", [(10, 2000), pytest.param(10, 20000, marks=LONG),
                                             pytest.param(15, 20000, marks=LONG)])
 @pytest.mark.parametrize("drivers", NETWORKS, ids="+".join)

@@ -22,6 +22,7 @@ def assert_one_clean_network(network):
     assert counters["total"]["bit_errors"] == 0
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("snr_db", [10, 20])
 def test_no_node_loses_lock_in_fades_of_200_rounds(bed, snr_db):
     network = bed("dstnc", {"channel.hold_rounds": 200, "channel.snr_db": snr_db})

@@ -16,6 +16,7 @@ def assert_matches_reference(case, snr_db, rounds):
     assert -0.5 < live.loss_db(live.reference_curve(case), snr_db, counters) < 1
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("snr_db", [10, 15])
 @pytest.mark.parametrize("case", CASES)
 def test_the_air_is_within_1_db_of_the_reference(case, snr_db):
@@ -28,6 +29,7 @@ def test_the_air_is_within_1_db_of_the_reference_at_20_db(case):
     assert_matches_reference(case, 20, 200000)
 
 
+@pytest.mark.statistical
 def test_jakes_fading_is_tracked():
     """The reference sends no CRC, and a longer packet meets more fades. 96 + 32 is its 128."""
     counters = live.count("dstnc-3-jakes", 15, 6000, {"network.packet_symbols": 96})
@@ -41,6 +43,7 @@ def test_a_seed_gives_the_same_counters_and_another_seed_does_not():
     assert first["total"]["bit_errors"] != other["total"]["bit_errors"]
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("snr_db", range(4, 10))
 def test_direct_without_fading_follows_the_closed_form(snr_db):
     def theory(snr_db):

@@ -55,6 +55,7 @@ def test_each_scheme_that_takes_turns_works_on_the_air(case):
     check_loss(case, 1e-2, 1.5, rounds=1500)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("case, rounds", [("alamouti", 4000), ("cyclotomic-2", 2000),
                                           ("s-ddd-2-grid", 4000), ("dqsfc-2", 600),
                                           ("dcfc-pn-8", 300)])
@@ -92,6 +93,7 @@ def offsets_left_on(ppms):
 PPM_FOR_A_TENTH_OF_A_CYCLE = 0.1 * 250e3 / 915e6 * 1e6
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("ber", [1e-2, pytest.param(1e-3, marks=LONG)])
 def test_tdm_ddd_survives_a_tenth_of_a_cycle_a_symbol_on_every_link(ber):
     ppm = PPM_FOR_A_TENTH_OF_A_CYCLE

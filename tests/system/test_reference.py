@@ -52,6 +52,7 @@ def assert_matches(case, snrs_db, *options):
         assert low <= float(row["ber"]) <= high, f"at {row['snr_db']} dB"
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("case", CASES)
 def test_the_sweep_matches_the_second_point(case):
     assert_matches(case, [curve(case)[1][0]], "--error-rounds", ERROR_ROUNDS.get(case, 2500))

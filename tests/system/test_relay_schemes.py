@@ -35,6 +35,7 @@ def test_alamouti_with_a_perfect_relay_is_two_combined_branches(forwarding, spli
     assert ber == pytest.approx(two_branches((1 - split) * snr, split * snr), rel=0.06)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("scenario, sets, order", [
     ("cyclotomic", {"network.options.forwarding": "decode"}, 2),
     ("cyclotomic", {"network.roles.4": "relay", "network.modulation": "bpsk"}, 2),

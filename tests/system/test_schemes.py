@@ -140,6 +140,7 @@ def test_eight_pn_clusters_cost_two_db_with_mmse():
     assert linear == pytest.approx(float(joint["ber"]), rel=0.2)
 
 
+@pytest.mark.statistical
 def test_pn_clusters_on_two_chips_have_diversity_one_with_mmse_and_say_so():
     sets = {"network.roles": roles("ssssd"), "network.packet_symbols": 32, "network.options": {
         "group_size": 2, "spreading": "pn", "chips": 2, "cluster_detector": "mmse"}}

@@ -281,6 +281,7 @@ def test_the_union_bound_is_left_empty_where_it_does_not_hold(cocast):
         assert rows(cocast("sweep", *arguments, "--max-bits", 1))[0]["union_bound"] == ""
 
 
+@pytest.mark.statistical
 def test_the_interval_of_importance_sampling_covers_the_closed_form_of_repetition(cocast):
     """A source's packet comes over two Rayleigh branches if its helper decoded it, else over one.
     The helper fails if any of 50 + 32 coherent BPSK symbols is wrong."""

@@ -126,6 +126,7 @@ def test_iperf_crosses_a_lab(lab, tool):
     assert total >= 30 and lost <= 2  # a fade takes about one packet in a hundred
 
 
+@pytest.mark.statistical
 def test_a_megabyte_sent_with_socat_arrives_whole(carrier, tool, tmp_path):
     size, port, sent, copy = 1_000_000, free_port(), tmp_path / "sent", tmp_path / "copy"
     sent.write_bytes(random.Random(1).randbytes(size))
