@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # What the scripts here share: a fresh Debian 12 in a scratch folder. They need root.
 
+# shellcheck disable=SC2034 # for the scripts that read this one
 top=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
 
 # Private mounts vanish with the script, so that removing the folder cannot reach the host's files.

@@ -40,7 +40,8 @@ def run_through_remote(network):
     try:
         bus.spawn(["dbus-daemon", "--session", "--nofork", f"--address=unix:path={bus_path}"])
         bus.wait_for(bus_path.exists, "the bus")
-        server.spawn(["SoapySDRServer", f"--bind=127.0.0.1:{port}"], {**harness.STOCK_ENV, **private})
+        server.spawn(["SoapySDRServer", f"--bind=127.0.0.1:{port}"],
+                     {**harness.STOCK_ENV, **private})
         server.wait_for(lambda: is_listening(port), "SoapySDRServer")
         for node in network.nodes.values():
             node.config["radio"]["device"] = (
