@@ -8,6 +8,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 
@@ -52,13 +53,14 @@ class Run:
 
 def run(*commands):
     """Runs the commands side by side. The figures are the first's, but for the wall clock."""
-    start = time.monotonic()
+    start, log = time.monotonic(), tempfile.TemporaryFile("w+")
     processes = [subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
-                                  env=ENVIRONMENT) for command in commands]
+                                  stderr=log, env=ENVIRONMENT) for command in commands]
     outputs = [process.stdout.read() for process in processes]
     endings = [os.wait4(process.pid, 0) for process in processes]
     if any(status for _, status, _ in endings):
-        sys.exit(f"failed: {' '.join(map(str, commands[0]))}")
+        log.seek(0)
+        sys.exit(f"failed: {' '.join(map(str, commands[0]))}\n{log.read()}")
     usage = endings[0][2]
     return Run(outputs[0], usage.ru_utime + usage.ru_stime, time.monotonic() - start,
                usage.ru_maxrss * 1024e-6)
@@ -120,17 +122,30 @@ def scale_with_cores(case):
     return all(results)
 
 
-def scale_with_work(case):
-    base = run(sweep(case, case.bits / 2))
+def scale_with_work(program, command):
+    """command(packet, rounds) does that many times the packet length and the rounds."""
+    sizes = (1, 1), (10, 1), (1, 10)
+    turns = [[run(command(*size)) for size in sizes] for _ in range(RUNS)]
     results = []
-    for name, factor in ("10 times the packet", 10), ("10 times the run", 1):
-        symbols = factor * case.symbols
-        done = run(sweep(case, 5 * case.bits, sets={"network.packet_symbols": symbols}))
-        time_ratio, memory_ratio = done.cpu_s / base.cpu_s, done.peak_mb / base.peak_mb
-        results.append(time_ratio <= 11.5 and memory_ratio <= 1.5 * factor)
-        print(f"{name:24} {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory  "
-              f"{verdict(results[-1])}")
+    for index, name, packet in (1, "10 x the packet", 10), (2, "10 x the run", 1):
+        time_ratio = statistics.median(turn[index].cpu_s / turn[0].cpu_s for turn in turns)
+        memory_ratio = statistics.median(turn[index].peak_mb / turn[0].peak_mb for turn in turns)
+        results.append(time_ratio <= 11.5 and memory_ratio <= 1.5 * packet)
+        print(f"{program + ', ' + name:24} {time_ratio:.1f} times the time, "
+              f"{memory_ratio:.1f} times the memory  {verdict(results[-1])}")
     return all(results)
+
+
+def larger_sweep(packet, rounds):
+    case = CASES[1]
+    return sweep(case, packet * rounds * case.bits / 2,
+                 sets={"network.packet_symbols": packet * case.symbols})
+
+
+def larger_lab(packet, rounds):
+    """Its time is that of all its processes, and its memory that of the largest."""
+    return [COCAST, "lab", "dstnc", "--lockstep", "--port", 0, "--rounds", rounds * 1000,
+            *set_options({"network.packet_symbols": packet * 128})]
 
 
 def reach_a_low_rate():
@@ -144,5 +159,6 @@ def reach_a_low_rate():
 
 
 if __name__ == "__main__":
-    sys.exit(not all([*map(compare, CASES), reach_a_low_rate(), scale_with_work(CASES[1]),
+    sys.exit(not all([*map(compare, CASES), reach_a_low_rate(),
+                      scale_with_work("sweep", larger_sweep), scale_with_work("lab", larger_lab),
                       scale_with_cores(CASES[1])]))
