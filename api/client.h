@@ -48,4 +48,11 @@ static inline bool cocast_call_succeeded(const struct cocast_call *call)
     return call->status >= 200 && call->status < 300;
 }
 
+/* Whether the request itself was at fault, at that node or at a peer that it asked. */
+static inline bool cocast_call_blames_input(const struct cocast_call *call)
+{
+    return call->status == 400 || call->status == 413 || call->status == 422 ||
+           (call->status == 502 && json_object_get(call->answer, "field"));
+}
+
 #endif

@@ -67,7 +67,7 @@ int cocast_air_command(int argc, char **argv)
         return cocast_report(COMMAND, &error, COCAST_EXIT_BAD_INPUT);
 
     static struct cocast_scenario scenario;
-    json_t *document = cocast_open_scenario(operands.word[0], &sets, &scenario);
+    json_t *document = cocast_open_scenario_quietly(operands.word[0], &sets, &scenario);
     if (!document)
         return COCAST_EXIT_BAD_INPUT;
     options.seed = seed;

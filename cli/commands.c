@@ -1,8 +1,8 @@
 /* What the commands share. */
 #include "cli/commands.h"
 
-json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
-                             struct cocast_scenario *scenario)
+json_t *cocast_open_scenario_quietly(const char *file_or_name, const struct cocast_words *sets,
+                                     struct cocast_scenario *scenario)
 {
     struct cocast_error error;
     json_t *document = cocast_scenario_load(file_or_name, sets->word, sets->count, &error);
@@ -11,7 +11,14 @@ json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words
         json_decref(document);
         return NULL;
     }
-    if (*scenario->plan.warning)
+    return document;
+}
+
+json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
+                             struct cocast_scenario *scenario)
+{
+    json_t *document = cocast_open_scenario_quietly(file_or_name, sets, scenario);
+    if (document && *scenario->plan.warning)
         fprintf(stderr, "%s: warning: %s\n", file_or_name, scenario->plan.warning);
     return document;
 }

@@ -17,8 +17,12 @@
         "seed", "S", "the seed of all random draws (default 1)", .integer = (target), .max = 9e15 \
     }
 
-/* Loads and reads a scenario, prints any warning, and gives its document. NULL after it has said
- * what is wrong, which is bad input. */
+/* Loads and reads a scenario, and gives its document. NULL after it has said what is wrong, which
+ * is bad input. */
+json_t *cocast_open_scenario_quietly(const char *file_or_name, const struct cocast_words *sets,
+                                     struct cocast_scenario *scenario);
+
+/* The same, and prints any warning about its network. */
 json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
                              struct cocast_scenario *scenario);
 

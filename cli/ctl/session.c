@@ -197,8 +197,7 @@ int ctl_call(struct ctl *ctl, struct cocast_call *call)
     fputc('\n', stderr);
     if (advice(ctl, call))
         fprintf(stderr, "%s\n", advice(ctl, call));
-    const bool bad_input = call->status == 400 || call->status == 413 || call->status == 422;
-    return bad_input ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
+    return cocast_call_blames_input(call) ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
 }
 
 json_t *ctl_get(struct ctl *ctl, const char *path)

@@ -75,7 +75,7 @@ int cocast_lab_command(int argc, char **argv)
     int status;
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
         return status;
-    lab.document = cocast_open_scenario(operands.word[0], &sets, &lab.scenario);
+    lab.document = cocast_open_scenario_quietly(operands.word[0], &sets, &lab.scenario);
     if (!lab.document)
         return COCAST_EXIT_BAD_INPUT;
     lab.nodes = cocast_scenario_nodes(lab.document);

@@ -121,13 +121,17 @@ static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
 
 static json_t *allowed_bands(const struct cocast_network *network)
 {
-    json_t *bands = json_array();
-    for (size_t i = 0; i < COCAST_COUNT(ism_bands_hz); i++)
-        json_array_append_new(bands, json_pack("[ff]", ism_bands_hz[i][0], ism_bands_hz[i][1]));
     const double margin_hz = 2 * network->symbol_rate_hz;
     const double low_hz = network->frequency_hz - margin_hz;
-    json_array_append_new(
-        bands, json_pack("[ff]", low_hz < 1e5 ? 0 : low_hz, network->frequency_hz + margin_hz));
+    const double high_hz = network->frequency_hz + margin_hz;
+    json_t *bands = json_array();
+    bool covered = false;
+    for (size_t i = 0; i < COCAST_COUNT(ism_bands_hz); i++) {
+        json_array_append_new(bands, json_pack("[ff]", ism_bands_hz[i][0], ism_bands_hz[i][1]));
+        covered |= ism_bands_hz[i][0] <= low_hz && high_hz <= ism_bands_hz[i][1];
+    }
+    if (!covered)
+        json_array_append_new(bands, json_pack("[ff]", low_hz < 1e5 ? 0 : low_hz, high_hz));
     return bands;
 }
 
@@ -243,6 +247,22 @@ static bool fix_split(struct cocast_lab *lab, json_t *document, struct cocast_er
     return true;
 }
 
+/* A daemon is asked, since it also knows what the modem doubts. */
+static void show_warnings(struct cocast_lab *lab)
+{
+    json_t *unchanged = json_object(), *warning;
+    struct cocast_call call = {.method = "POST",
+                               .url = lab->urls[lab->scenario.plan.destination],
+                               .path = "/api/v1/network/check",
+                               .body = unchanged};
+    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){START_PATIENCE_S, 0});
+    size_t index;
+    json_array_foreach (json_object_get(call.answer, "warnings"), index, warning)
+        fprintf(stderr, "cocast lab: warning: %s\n", json_string_value(warning));
+    cocast_calls_clear(&call, 1);
+    json_decref(unchanged);
+}
+
 static int put_network(struct cocast_lab *lab, struct cocast_error *error)
 {
     json_t *network = cocast_network_tidy(json_object_get(lab->document, "network"), NULL);
@@ -256,9 +276,11 @@ static int put_network(struct cocast_lab *lab, struct cocast_error *error)
                                .body = network};
     cocast_client_call(lab->client, &call, 1, (struct cocast_patience){START_PATIENCE_S, 0});
     int status = COCAST_EXIT_OK;
-    if (!cocast_call_succeeded(&call)) {
+    if (cocast_call_succeeded(&call)) {
+        show_warnings(lab);
+    } else {
         cocast_fail(error, "", "%s", call.failure);
-        status = call.status == 422 ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
+        status = cocast_call_blames_input(&call) ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
     }
     cocast_calls_clear(&call, 1);
     json_decref(network);

@@ -45,6 +45,21 @@ def test_no_lock_exits_1_with_each_nodes_reason():
     assert "no lock in 5 s" in done.stderr and "node 4: searching: " in done.stderr
 
 
+@pytest.mark.parametrize("node", [1, 4], ids=["a peer", "the node that is asked"])
+def test_a_frequency_that_a_radio_lacks_is_bad_input(node):
+    done = cocast("lab", "direct", *QUICK, "--set", "network.frequency_hz=5.8e9",
+                  "--set", f"air.radios.{node}=lime", status=2)
+    assert "network.frequency_hz: " in done.stderr and f"node {node}'s radio" in done.stderr
+
+
+@pytest.mark.parametrize("scenario, setting, words", [
+    ("dstnc", "network.options.side_information=false", "diversity falls to 1"),
+    ("dqsfc", "network.symbol_rate_hz=50e3", "250 Hz apart are too close")])
+def test_a_warning_of_the_scheme_or_the_modem_is_shown_once(scenario, setting, words):
+    done = cocast("lab", scenario, *QUICK, "--rounds", 1, "--set", setting)
+    assert done.stderr.count(words) == 1
+
+
 def test_a_port_in_use_is_named_and_nothing_starts():
     port = free_port()
     with socket.create_server(("127.0.0.1", port)):
