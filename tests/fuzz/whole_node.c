@@ -92,6 +92,22 @@ static void send_request(int client, const char *data, size_t size)
     shutdown(client, SHUT_WR);
 }
 
+/* Reads to the end, through libFuzzer's alarms, unless it is an event stream. The leak checker
+ * must not run while a server's thread is at work, as it can then report that thread's buffers. */
+static void check_answers(int client)
+{
+    FILE *answers = fdopen(client, "r");
+    REQUIRE(answers);
+    char line[256] = "";
+    while (!strstr(line, "text/event-stream")) {
+        errno = 0;
+        if (!fgets(line, sizeof line, answers) && errno != EINTR)
+            break;
+        REQUIRE(strncmp(line, "HTTP/1.1 500", 12) != 0);
+    }
+    fclose(answers);
+}
+
 void whole_node_ask(const void *request, size_t size)
 {
     const int client = socket(AF_INET, SOCK_STREAM, 0);
@@ -102,8 +118,5 @@ void whole_node_ask(const void *request, size_t size)
         REQUIRE(errno == EINTR || errno == EALREADY || errno == EADDRNOTAVAIL);
     }
     send_request(client, request, size);
-    char status[13] = "";
-    recv(client, status, sizeof status - 1, MSG_WAITALL);
-    close(client);
-    REQUIRE(strcmp(status, "HTTP/1.1 500") != 0);
+    check_answers(client);
 }
