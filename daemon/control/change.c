@@ -88,24 +88,47 @@ static void send_step(struct attempt *attempt, struct cocast_question question, 
     json_decref(members);
 }
 
+static const char *field_of(const struct cocast_call *call)
+{
+    const char *field = json_string_value(json_object_get(call->answer, "field"));
+    return field ? field : "";
+}
+
+/* A peer's failure, less the `field` that the refusal has in front already. */
+static const char *cause_of(const struct cocast_call *call, const char *field)
+{
+    const size_t length = strlen(field) + strlen(": ");
+    const bool repeats = *field && strcmp(field_of(call), field) == 0;
+    return call->failure + (repeats && strlen(call->failure) > length ? length : 0);
+}
+
+/* Names all of `nodes`, and then the causes that fit whole. The problem's `nodes` has every one. */
 static bool refuse_for(struct attempt *attempt, int status, cocast_nodeset nodes)
 {
     struct cocast_problem *problem = attempt->problem;
-    char detail[sizeof problem->error.message] = "";
-    const char *field = NULL;
-    COCAST_EACH_NODE (peer, nodes & attempt->answers.asked) {
-        const struct cocast_call *call = cocast_answer_of(&attempt->answers, peer);
-        const char *cause = call->failure;
-        if (!detail[0] && (field = json_string_value(json_object_get(call->answer, "field"))) &&
-            strlen(cause) > strlen(field) + 2)
-            cause += strlen(field) + 2; /* the field is said once, in front */
-        const size_t used = strlen(detail);
-        snprintf(detail + used, sizeof detail - used, "%snode %d did not accept: %s",
-                 used ? "; " : "", peer, cause);
+    struct cocast_answers *answers = &attempt->answers;
+    const char *field = "";
+    char detail[sizeof problem->error.message];
+    int used = snprintf(detail, sizeof detail, "%s did not accept", cocast_node_list(nodes).text);
+    const int names_end = used;
+    COCAST_EACH_NODE (peer, nodes & answers->asked) {
+        const struct cocast_call *call = cocast_answer_of(answers, peer);
+        const bool first = used == names_end;
+        field = first ? field_of(call) : field;
+        const int room = (int)sizeof detail - used;
+        const int length =
+            cocast_nodeset_size(nodes) == 1
+                ? snprintf(detail + used, room, ": %s", cause_of(call, field))
+                : snprintf(detail + used, room, "; node %d: %s", peer, cause_of(call, field));
+        if (length >= room) {
+            detail[first ? sizeof detail - 1 : (size_t)used] = '\0';
+            break;
+        }
+        used += length;
     }
-    problem->nodes = cocast_answers_describe(&attempt->answers);
+    problem->nodes = cocast_answers_describe(answers);
     cocast_json_set_node(problem->nodes, attempt->node->id, cocast_outcome_describe(""));
-    return cocast_refuse(problem, status, field ? field : "", "%s", detail);
+    return cocast_refuse(problem, status, field, "%s", detail);
 }
 
 /* Any conflict ends the attempt, even at a node that is not needed: so two changes that share no

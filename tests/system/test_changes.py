@@ -81,6 +81,19 @@ def test_a_needed_peer_that_is_down_is_named_and_nothing_changes(bed):
     assert not network[1].get("nodes")["nodes"]["3"]["reachable"]
 
 
+def test_many_peers_that_refuse_are_all_named_and_no_cause_is_cut_short(bed):
+    relays = "23456"
+    network = bed(SMALL, {"network.scheme": "tdm-ddd",
+                          "network.roles": {"1": "source", **dict.fromkeys(relays, "relay"),
+                                            "7": "destination"},
+                          "air.radios": dict.fromkeys(relays, "plutosdr")})
+    answer = network[7].request("PATCH", "network", {"scheme": "s-ddd"})
+    detail = refusal(answer, 502, "network.roles")
+    assert detail.startswith("network.roles: nodes 2, 3, 4, 5 and 6 did not accept; node 2: ")
+    assert detail.endswith("make it the destination or idle") and detail.count("network.roles") == 1
+    assert all("cannot time its bursts" in answer.json["nodes"][node]["detail"] for node in relays)
+
+
 def test_a_dead_node_can_be_set_idle_and_returns_without_transmitting(bed):
     network = bed(FOUR)
     network.run_till_counting()
