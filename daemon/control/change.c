@@ -154,10 +154,12 @@ static bool is_agreed(struct attempt *attempt)
                          cocast_nodeset_size(attempt->voters), cocast_node_list(lacking).text);
 }
 
+/* A forced change must outrank a prepared one. Any other waits for that one's outcome, and so
+ * skips no number if it is called off. */
 static void note_generation(struct attempt *attempt, const json_t *stamp)
 {
     const uint64_t generation = cocast_stamp_read(stamp).generation;
-    if (generation > attempt->highest_generation)
+    if (attempt->change->force && generation > attempt->highest_generation)
         attempt->highest_generation = generation;
 }
 

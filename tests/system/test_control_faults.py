@@ -195,7 +195,20 @@ def test_two_changes_that_prepare_at_the_same_moment_never_both_commit(wired, po
     check_recovery(network, {**before, "power_split": expected})
 
 
-def test_a_change_cannot_undo_one_that_was_committed_while_it_was_being_proposed(wired):
+def test_a_change_that_was_called_off_uses_up_no_generation(wired):
+    network, wires = wired()
+
+    def show_a_passing_promise(message, answer):
+        if message.step == "propose":
+            answer["prepared"] = {"generation": 2,
+                                  "change": stored(network[2], "network.json")["change"]}
+    wires.after = show_a_passing_promise
+    network[1].patch("network", PATCH)
+    assert generations(network) == {1: 2, 2: 2, 3: 2}
+
+
+@pytest.mark.parametrize("path", ["network", "network?force=true"])
+def test_a_change_cannot_undo_one_that_was_committed_while_it_was_being_proposed(wired, path):
     network, wires = wired()
     expected = patched(network[1], {**PATCH, "modulation": "qpsk"})
     meeting = threading.Barrier(2, lambda: network[2].patch("network", PATCH))
@@ -207,7 +220,7 @@ def test_a_change_cannot_undo_one_that_was_committed_while_it_was_being_proposed
             answer["prepared"] = {key: stored(network[2], "network.json")[key]
                                   for key in ("generation", "change")}
     wires.after = overtake
-    network[1].patch("network", {"modulation": "qpsk"})
+    network[1].patch(path, {"modulation": "qpsk"})
     check_recovery(network, expected)
 
 
