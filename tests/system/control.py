@@ -2,9 +2,10 @@
 import json
 import os
 import signal
+import socket
 from pathlib import Path
 
-from harness import wait_until
+from harness import free_port, wait_until
 
 # Short packets at a low rate, which cost little CPU time.
 SMALL = {
@@ -96,6 +97,22 @@ def check_recovery(network, document):
     assert wait_for_agreement(network) == document
     run_till_all_run(network)
     assert lawful_senders(network) == active_nodes(document)
+
+
+def after_one_datagram(bed, scenario):
+    """A new network in which node 1 has carried five bytes to node 3."""
+    with socket.socket(type=socket.SOCK_DGRAM) as sink:
+        sink.bind(("127.0.0.1", 0))
+        network = bed(scenario, {"channel.snr_db": 30, "channel.fading": "none"}, start=False)
+        inlet = ("127.0.0.1", free_port())
+        network[1].config["traffic"] = {"listen": "%s:%d" % inlet}
+        network[3].config["traffic"] = {"deliver_to": "%s:%d" % sink.getsockname()}
+        network.start_air()
+        network.start_nodes()
+        network.put_network()
+        sink.sendto(b"hello", inlet)
+        network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"])
+    return network
 
 
 def freeze(process):

@@ -6,13 +6,12 @@ import json
 import os
 import pty
 import signal
-import socket
 import subprocess
 
 import pytest
 
-from control import SMALL, senders
-from harness import COCAST, ROOT, cocast, free_port, scenario_argument, wait_until
+from control import SMALL, after_one_datagram, senders
+from harness import COCAST, ROOT, cocast, scenario_argument, wait_until
 
 
 def ctl(node, *words, **options):
@@ -81,17 +80,7 @@ def test_tables_show_the_counters_that_the_api_gives(bed):
 
 
 def test_counters_show_the_traffic(bed):
-    with socket.socket(type=socket.SOCK_DGRAM) as sink:
-        sink.bind(("127.0.0.1", 0))
-        network = bed(SMALL, {"channel.snr_db": 30, "channel.fading": "none"}, start=False)
-        inlet = ("127.0.0.1", free_port())
-        network[1].config["traffic"] = {"listen": "%s:%d" % inlet}
-        network[3].config["traffic"] = {"deliver_to": "%s:%d" % sink.getsockname()}
-        network.start_air()
-        network.start_nodes()
-        network.put_network()
-        sink.sendto(b"hello", inlet)
-        network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"])
+    network = after_one_datagram(bed, SMALL)
     assert table(ctl(network[1], "counters").stdout)["traffic.bytes_taken"] == ["5"]
     assert table(ctl(network[3], "counters").stdout)["traffic.datagrams_delivered"] == ["1"]
     assert "traffic" not in ctl(network[2], "counters").stdout

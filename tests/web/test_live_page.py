@@ -2,13 +2,13 @@
 import math
 import re
 import signal
-import socket
 
 import pytest
 from selenium.webdriver.common.keys import Keys
 
+from control import after_one_datagram
 from dashboard import TRIO, wait_until
-from harness import ROOT, free_port
+from harness import ROOT
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -191,17 +191,7 @@ def test_the_channel_panel_sets_the_bench_where_the_network_has_one(bed, page):
 
 
 def test_the_counters_panel_shows_traffic(bed, page):
-    with socket.socket(type=socket.SOCK_DGRAM) as sink:
-        sink.bind(("127.0.0.1", 0))
-        network = bed(TRIO, {"channel.snr_db": 30, "channel.fading": "none"}, start=False)
-        inlet = ("127.0.0.1", free_port())
-        network[1].config["traffic"] = {"listen": "%s:%d" % inlet}
-        network[3].config["traffic"] = {"deliver_to": "%s:%d" % sink.getsockname()}
-        network.start_air()
-        network.start_nodes()
-        network.put_network()
-        sink.sendto(b"hello", inlet)
-        network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"])
+    network = after_one_datagram(bed, TRIO)
     page.open(network[3])
     wait_until(lambda: re.search(r"node 1: datagrams taken 1.*node 3: datagrams delivered 1, "
                                  r"goodput [\d.]+ bit/s, lost 0", page.text("#traffic"), re.DOTALL))
