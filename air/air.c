@@ -111,6 +111,10 @@ void air_destroy(struct air *air)
         return;
     COCAST_EACH_NODE (node, air->open)
         air_radio_cut_off(air, &air->radios[node]);
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        air_on_time_free(&air->radios[node].keyed);
+        air_on_time_free(&air->radios[node].signal);
+    }
     air_links_free(&air->links);
     air_alignment_free(&air->alignment);
     json_decref(air->channel_document);

@@ -12,6 +12,7 @@ air_libair_la_SOURCES = \
 	air/habits.c air/habits.h \
 	air/kernels.c air/kernels.h \
 	air/link.c air/link.h \
+	air/on_time.c air/on_time.h \
 	air/port.h \
 	air/radio.c air/radio.h \
 	air/receiver.c air/receiver.h \

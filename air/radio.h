@@ -3,6 +3,7 @@
 #define AIR_RADIO_H
 
 #include "air/faults.h"
+#include "air/on_time.h"
 #include "air/receiver.h"
 #include "air/transmitter.h"
 #include "air/tuning.h"
@@ -29,6 +30,7 @@ struct air_radio {
     struct air_oscillator oscillator;
     struct air_trouble trouble;
     struct air_radio_counts counts;
+    struct air_on_time keyed, signal; /* the second leaves out zeros */
 
     /* The rest holds while a program has it open. */
     struct air_port *port;

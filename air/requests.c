@@ -236,11 +236,40 @@ static json_t *take_alignment(const struct request *request)
     return air_alignment_take(request->air);
 }
 
+struct duty_query {
+    int node;
+    double window_s;
+    struct air_span period;
+};
+
+static const struct cocast_setting duty_rows[] = {
+    {"node", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct duty_query, node), .min = 1,
+     .max = COCAST_MAX_NODES, .required = true},
+    {"window_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct duty_query, window_s), .min = 1e-6,
+     .max = 1e9, .fallback = 1},
+    {"from_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct duty_query, period.from_s), .max = 1e9},
+    {"to_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct duty_query, period.to_s), .max = 1e9,
+     .fallback = 1e9},
+};
+
+static json_t *tell_duty(const struct request *request)
+{
+    struct duty_query query;
+    if (!READ(request, duty_rows, &query))
+        return NULL;
+    const struct air_radio *radio = &request->air->radios[query.node];
+    query.period.to_s = fmin(query.period.to_s, air_now_s(request->air));
+    return json_pack("{so so}", "keyed",
+                     air_on_time_describe(&radio->keyed, query.period, query.window_s), "signal",
+                     air_on_time_describe(&radio->signal, query.period, query.window_s));
+}
+
 #define EACH_REQUEST(X)            \
     X("truth", tell_truth)         \
     X("run", run_air)              \
     X("fault", inject_fault)       \
     X("alignment", take_alignment) \
+    X("duty", tell_duty)           \
     X("read", read_setting)        \
     X("write", write_setting)      \
     X("list", list_radios)         \

@@ -88,6 +88,15 @@ static void forget_the_past(struct air_radio *radio)
 
 /* ---- Finding transmissions in the samples ---- */
 
+static void count_on_time(const struct air *air, const struct air_radio *radio,
+                          struct air_on_time *on, int64_t from, int64_t to)
+{
+    const struct air_span span = {air_now_s(air) + air_radio_antenna_in_s(radio, from),
+                                  air_now_s(air) + air_radio_antenna_in_s(radio, to)};
+    if (to > from)
+        air_on_time_add(on, span, 0.5 / radio->tuning.rate_hz);
+}
+
 static bool sounds(const struct air_transmitter *tx, int64_t sample)
 {
     const int64_t index = sample - tx->history_first;
@@ -155,6 +164,7 @@ static void find_pieces(struct air *air, struct air_radio *radio, int64_t from, 
         for (last_end = stop; !sounds(tx, last_end - 1);)
             last_end--;
         radio->counts.sent_samples += last_end - from;
+        count_on_time(air, radio, &radio->signal, piece->end ? piece->end : from, last_end);
         piece->end = last_end;
         tx->history_silent = false;
         from = stop;
@@ -316,7 +326,9 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         tx->reported_idle = true;
         report_now(radio, AIR_REPORTS_IDLE, SOAPY_SDR_UNDERFLOW, 0);
     }
-    if (air_in_trouble(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im)) {
+    const bool holds =
+        air_in_trouble(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im);
+    if (holds) {
         const float scale = air_converter_scale(radio->habits);
         for (int64_t n = tx->cursor - tx->history_first; n < until - tx->history_first; n++) {
             tx->history.re[n] = tx->last.re / scale;
@@ -324,6 +336,8 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         }
         find_pieces(air, radio, tx->cursor, until);
     }
+    if (holds || (tx->in_burst && air_has(radio->habits, AIR_TIMED)))
+        count_on_time(air, radio, &radio->keyed, tx->cursor, until);
     tx->cursor = until;
 }
 
@@ -365,6 +379,7 @@ static void play_samples(struct air *air, struct air_radio *radio, int64_t horiz
         tx->last = samples[count - 1];
         find_pieces(air, radio, tx->cursor, tx->cursor + count);
     }
+    count_on_time(air, radio, &radio->keyed, tx->cursor, tx->cursor + count);
     tx->streamed += count;
     tx->chunk_done += count;
     tx->idle_from = tx->cursor += count;
@@ -416,6 +431,10 @@ void air_transmitter_step(struct air *air, struct air_radio *radio)
         air_transmitter_flush(radio);
     const bool stuck = air_in_trouble(air, radio, COCAST_AIR_STUCK_BURST);
     const int64_t horizon = air_radio_counter_in(radio, air->step_ns * 1e-9) + tx->ahead;
+    /* A radio without timed bursts has nothing to switch it off between them. */
+    if (!air_has(radio->habits, AIR_TIMED) && radio->tuning.path[AIR_TX].open &&
+        air_radio_faces(radio, AIR_TX))
+        count_on_time(air, radio, &radio->keyed, tx->cursor, horizon);
     /* A writer that keeps pace with empty chunks must not keep the air here. */
     const uint64_t last_chunk = tx->chunks_done + AIR_CHUNKS;
     while (tx->cursor < horizon) {

@@ -31,6 +31,7 @@ static json_t *describe_radio(const struct air *air, const struct air_radio *rad
     for (size_t i = 0; i < COCAST_COUNT(counts); i++)
         put(node, counts[i].key,
             *(const uint64_t *)((const char *)&radio->counts + counts[i].offset));
+    put(node, "keyed_s", radio->keyed.total_s);
     put(node, "last_sent_s", radio->counts.last_sent_s);
     put(node, "carrier_error_ppm", radio->oscillator.carrier_error * 1e6);
     put(node, "clock_error_ppm", radio->oscillator.clock_error * 1e6);

@@ -105,6 +105,35 @@ def test_a_burst_left_open_underflows(radio_of):
     assert radio.statuses() == ["UNDERFLOW"]
 
 
+def test_keyed_time_counts_a_bursts_zeros_and_outlasts_the_program(radio_of):
+    radio = radio_of({"driver": "uhd", "tx_delay_s": 0})
+    air = radio.air
+    burst = np.concatenate([np.zeros(500, "F"), tone(0.1, 1000), np.zeros(1500, "F")])
+    for starts in ([1000, 11000], [1000, 5000, 9000]):
+        radio.talk().listen()
+        for stamp in [radio.now() + start for start in starts]:
+            radio.send(burst, stamp)
+        radio.read(30000)
+        radio.close()
+        radio = Radio(air, 1)
+    duty = air.ask(do="duty", node=1, window_s=0.01)
+    assert [to - since for since, to in duty["keyed"]["spans"]] == pytest.approx([0.003] * 5)
+    assert (duty["keyed"]["largest_share"], duty["signal"]["largest_share"]) == pytest.approx(
+        (0.8, 0.3))
+    assert duty["keyed"]["largest_from_s"] == duty["keyed"]["spans"][2][0]
+    assert radio.truth()["keyed_s"] == pytest.approx(0.015)
+    part = air.ask(do="duty", node=1, window_s=0.002, from_s=0.002, to_s=0.012)["keyed"]
+    assert (part["on_s"], part["largest_share"]) == pytest.approx((0.003, 1), rel=1e-3)
+
+
+def test_a_pluto_is_keyed_while_its_transmit_stream_is_set_up(radio_of):
+    radio = radio_of("plutosdr").listen(bufflen="1000").talk()
+    radio.read(10000)
+    radio.device.closeStream(radio.tx)
+    radio.read(10000)
+    assert radio.truth()["keyed_s"] == pytest.approx(0.01, rel=0.02)
+
+
 def test_closing_the_stream_drops_what_is_queued(radio_of):
     radio = radio_of("uhd").talk()
     radio.send(tone(0.1, 300), radio.now() + 5000)
