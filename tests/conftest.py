@@ -8,6 +8,7 @@ import pytest
 
 import harness
 import openapi
+import release
 
 harness.RESPONSE_CHECKS.append(openapi.check_response)
 
@@ -60,10 +61,14 @@ def bed(scratch, networks):
 
     The scenario is a name, a path or a dict. Lockstep time stands at 0 until the test runs it.
     `config` is merged into each daemon's file. With start=False nothing is started.
+    The nodes in `released` run the last release's daemon; mark such a test `long`.
     """
-    def make(scenario="dstnc", sets=None, lockstep=True, seed=1, config=None, start=True):
+    def make(scenario="dstnc", sets=None, lockstep=True, seed=1, config=None, start=True,
+             released=()):
         network = harness.Bed(scratch(), scenario, sets, clock_options(lockstep, seed), config)
         networks.append(network)
+        for node in released:
+            network[node].released = release.daemon()
         if start:
             network.start_air()
             network.start_nodes()

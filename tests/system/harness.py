@@ -37,7 +37,7 @@ SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
 COCAST = (STOCK_BUILD if INSTRUMENT == "thread" else BUILD) / "cocast"
 COCASTD = BUILD / "cocastd"
 
-# Each is called with (method, path, response) for every answer that any test gets.
+# Each is called with (method, path, response) for every answer of today's daemon.
 RESPONSE_CHECKS = []
 
 Response = namedtuple("Response", "status headers text json")
@@ -206,12 +206,16 @@ class Air(Process):
 
 
 class Node(Process):
-    """A `cocastd`, and its API. `config` is written out at each start, so a test may edit it."""
+    """A `cocastd`, and its API. `config` is written out at each start, so a test may edit it.
+
+    Set `released` to the path of a released daemon, and that runs from the next start on.
+    """
 
     def __init__(self, folder, config):
         self.id, self.config, self.token, self.options = config["node"], config, None, ()
         super().__init__(Path(folder) / f"node{self.id}.log")
         self.config_path = Path(folder) / f"node{self.id}.json"
+        self.released = None
 
     @property
     def port(self):
@@ -227,7 +231,8 @@ class Node(Process):
     def start(self, *options, env=None, wait=True):
         self.options = options or self.options
         self.write_config()
-        self.spawn([COCASTD, "--config", self.config_path, *self.options], env)
+        self.spawn([self.released or COCASTD, "--config", self.config_path, *self.options],
+                   {**(STOCK_ENV if self.released else {}), **(env or {})})
         if wait:
             self.wait_for_api()
 
@@ -260,7 +265,7 @@ class Node(Process):
         is_json = text and "json" in answer.headers.get("Content-Type", "")
         response = Response(answer.status, answer.headers, text,
                             json.loads(text) if is_json else None)
-        for check in RESPONSE_CHECKS:
+        for check in () if self.released else RESPONSE_CHECKS:
             check(method, path, response)
         return response
 
