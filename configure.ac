@@ -34,6 +34,8 @@ PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 PKG_CHECK_MODULES([MPI], [ompi-c], [have_mpi=yes], [have_mpi=no])
 AM_CONDITIONAL([HAVE_MPI], [test "$have_mpi" = yes])
+PKG_CHECK_EXISTS([volk], [have_volk=yes], [have_volk=no])
+AM_CONDITIONAL([HAVE_VOLK], [test "$have_volk" = yes])
 AC_CHECK_LIB([liquid], [liquid_libversion], [AC_SUBST([LIQUID_LIBS], [-lliquid])],
              [AC_MSG_ERROR([liquid-dsp is missing; ./bootstrap build installs it])], [-lm])
 AC_CHECK_LIB([csv], [csv_parse], [AC_SUBST([CSV_LIBS], [-lcsv])],

@@ -48,7 +48,9 @@ BENCHMARKS += tests/bench/itpp_sweep
 tests_bench_itpp_sweep_SOURCES = tests/bench/itpp_sweep.cpp
 tests_bench_itpp_sweep_CXXFLAGS = $(AM_CXXFLAGS) -O3 -fcx-limited-range
 tests_bench_itpp_sweep_LDADD = -litpp
+if HAVE_VOLK
 BENCHMARKS += tests/bench/volk
+endif
 tests_bench_volk_SOURCES = tests/bench/volk.c air/kernels.c daemon/radio/samples.c
 tests_bench_volk_CFLAGS = $(AM_CFLAGS)
 tests_bench_volk_LDADD = dsp/libdsp.la -lvolk

@@ -205,7 +205,7 @@ void cocast_lab_show_log(const struct cocast_lab *lab, int node)
 
 static bool await_daemon(struct cocast_lab *lab, int node, struct cocast_error *error)
 {
-    char name[16];
+    char name[24];
     snprintf(name, sizeof name, "node %d", node);
     const double deadline_s = cocast_now_s() + START_PATIENCE_S;
     json_t *status;

@@ -171,7 +171,8 @@ static void extend(struct search *search, int column, const double complex *head
         try_tails(search->isa, search, &search->tails, head, support);
         return;
     }
-    if (column == code->columns) {
+    /* There are never more columns than that, but gcc 14 warns unless it is told. */
+    if (column == code->columns || column == COCAST_MAX_GROUP) {
         if (support)
             try_tails(search->isa, search, &search->no_tail, head, support);
         return;

@@ -15,6 +15,9 @@ def run():
 
 
 def main():
+    if not (BUILD / "tests/bench/volk").exists():
+        print("skipped: VOLK is not installed")
+        return
     print(f"{'':40}{'cocast, ns':>12}{'VOLK, ns':>12}{'ratio':>8}")
     for times in zip(*(run() for _ in range(RUNS))):
         ours = statistics.median(time["cocast_ns"] for time in times)

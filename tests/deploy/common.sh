@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# What the scripts here share: a fresh Debian 12 in a scratch folder. They need root.
+# What the scripts here share: a fresh Debian in a scratch folder. They need root.
+# RELEASE names it: bookworm (Debian 12, the default) or trixie (13).
 
 # shellcheck disable=SC2034 # for the scripts that read this one
 top=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
@@ -31,7 +32,7 @@ make_root() {
     local proxy
     eval "$(apt-config shell proxy Acquire::http::Proxy)"
     [ -z "${proxy-}" ] || export http_proxy=$proxy
-    debootstrap --variant=minbase "$@" bookworm "$root" "${MIRROR:-$(host_mirror)}" \
+    debootstrap --variant=minbase "$@" "${RELEASE:-bookworm}" "$root" "${MIRROR:-$(host_mirror)}" \
         >"$work/debootstrap.log" || { tail "$work/debootstrap.log" && return 1; }
     cp /etc/hosts "$root/etc/hosts"
     [ -z "${http_proxy-}" ] ||

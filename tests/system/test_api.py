@@ -406,9 +406,11 @@ def test_null_restores_a_radios_setting_from_the_daemons_file(bed):
 
 
 def test_the_openapi_document_is_valid_and_has_only_routes_that_exist(bed):
+    standard = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
+    if not standard.exists():
+        pytest.skip("the package openapi-specification is not installed")
     node = bed(SMALL)[1]
     served = node.get("openapi.json")
-    standard = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
     for document in served, openapi.DOCUMENT:
         jsonschema.validate(document, json.loads(standard.read_text()))
     assert '"additionalProperties": false' not in json.dumps(served), "answers may gain keys"

@@ -16,7 +16,8 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--n
 
 def program(name):
     path = shutil.which(name)
-    assert path, f"{name} is not on PATH; ./bootstrap check installs it"
+    if not path:
+        pytest.skip(f"{name} is not on PATH; ./bootstrap check installs it where apt has it")
     return path
 
 
