@@ -4,6 +4,9 @@ systemdsystemunit_DATA = systemd/cocastd.service systemd/cocastd@.service \
 CLEANFILES += $(systemdsystemunit_DATA)
 EXTRA_DIST += systemd/cocastd.service.in systemd/cocast-air.service.in systemd/sandbox.conf
 
+udevrulesdir = $(prefix)/lib/udev/rules.d
+dist_udevrules_DATA = systemd/60-cocast.rules
+
 make_unit = $(MKDIR_P) systemd && $(SED) >$@ \
 	-e 's|@bindir[@]|$(bindir)|; s|@sysconfdir[@]|$(sysconfdir)|' $< $(srcdir)/systemd/sandbox.conf
 

@@ -1,4 +1,5 @@
 """What `make install` gives, once it has been moved away from the checkout."""
+import grp
 import json
 import os
 import re
@@ -132,3 +133,39 @@ def test_each_command_has_a_manual_page(installed):
         assert f"cocast {command}" in re.sub(r"\\f[A-Z]|\\[,/]|\n", "", (
             installed("mandir") / f"man1/cocast-{command}.1").read_text().replace("\n", " "))
     assert "SIGHUP" in (installed("mandir") / "man8/cocastd.8").read_text()
+
+
+USB_RADIOS = {"B210": "2500:0020", "B205mini": "2500:0022", "NI USRP-2901": "3923:7814",
+              "LimeSDR-USB": "1d50:6108", "LimeSDR-Mini": "0403:601f", "bladeRF": "2cf0:5246",
+              "bladeRF 2.0": "2cf0:5250", "Pluto": "0456:b673"}
+
+# udev's own engine, on a made-up USB device and with our rules alone, in private mounts.
+ASK_UDEV = r"""
+for folder in /sys /run /dev /etc/udev /lib/udev /usr/lib/udev /usr/local/lib/udev; do
+    [ ! -d $folder ] || mount -t tmpfs tmpfs $folder
+done
+mkdir -p /run/udev/rules.d /sys/bus/usb /sys/devices/1-1
+cp "$1" /run/udev/rules.d
+cd /sys/devices/1-1
+ln -s ../../bus/usb subsystem
+printf 'MAJOR=189\nMINOR=1\nDEVNAME=bus/usb/001/002\nDEVTYPE=usb_device\n' >uevent
+echo "$2" >idVendor
+echo "$3" >idProduct
+SYSTEMD_DEVICE_VERIFY_SYSFS=0 SYSTEMD_LOG_LEVEL=debug udevadm test /sys/devices/1-1 2>&1
+"""
+
+
+@pytest.mark.skipif(not shutil.which("udevadm"), reason="udev is not installed")
+def test_udev_gives_the_usb_radios_and_nothing_else_to_the_daemons_group(installed):
+    unshare = ["unshare", "--map-root-user", "--mount"]
+    if subprocess.run([*unshare, "true"]).returncode:
+        pytest.skip("this user may not make namespaces")
+    rules = installed("udevrulesdir") / "60-cocast.rules"
+    group = grp.getgrnam("plugdev").gr_gid
+
+    def is_granted(usb_id):
+        said = run(*unshare, "sh", "-ec", ASK_UDEV, "sh", rules, *usb_id.split(":"))
+        return f"GROUP {group}" in said and "MODE 0660" in said
+
+    assert [name for name, usb_id in USB_RADIOS.items() if not is_granted(usb_id)] == []
+    assert not is_granted("0403:6001"), "a serial adapter from the LimeSDR-Mini's USB vendor"
