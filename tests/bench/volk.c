@@ -41,8 +41,12 @@ static void our_mixing(void)
 
 static void rotate(int count)
 {
-    volk_32fc_s32fc_x2_rotator_32fc(out, in, (cocast_cf)cocast_turn(CARRIER), &(cocast_cf){1},
-                                    count);
+    const cocast_cf step = (cocast_cf)cocast_turn(CARRIER);
+#if VOLK_VERSION_MAJOR * 100 + VOLK_VERSION_MINOR >= 301
+    volk_32fc_s32fc_x2_rotator2_32fc(out, in, &step, &(cocast_cf){1}, count);
+#else
+    volk_32fc_s32fc_x2_rotator_32fc(out, in, step, &(cocast_cf){1}, count);
+#endif
 }
 
 static void their_mixing(void)
