@@ -181,6 +181,8 @@ static json_t *write_outlets(const void *member)
 static const struct cocast_setting radio_rows[] = {
     {"device", COCAST_SETTING_TEXT, RADIO(device), .required = true,
      .help = "SoapySDR's arguments for the device, such as \"driver=uhd\"."},
+    {"channel", COCAST_SETTING_INTEGER, RADIO(channel), .max = 15,
+     .help = "Which channel of a device with several, from 0."},
     {"sample_rate_hz", COCAST_SETTING_NUMBER, RADIO(sample_rate_hz), .min = 1e3, .max = 1e9,
      .derived = "what suits the symbol rate", .help = "The device's sample rate."},
     {"rx_gain_db", COCAST_SETTING_NUMBER, RADIO(rx_gain_db), .min = -200, .max = 200,

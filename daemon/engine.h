@@ -11,7 +11,7 @@
 enum {
     COCAST_ARGS_LENGTH = 512,
     COCAST_NAME_LENGTH = 48,
-    COCAST_MAX_ANTENNAS = 8,
+    COCAST_MAX_ANTENNAS = 16,
     COCAST_MAX_BANDS = 16,
     COCAST_REASON_LENGTH = 400,
 };
@@ -19,6 +19,9 @@ enum {
 /* The daemon's file, `radio`. An empty name leaves the driver's choice. */
 struct cocast_radio_config {
     char device[COCAST_ARGS_LENGTH];
+    char
+        serial[COCAST_NAME_LENGTH]; /* not from the file: of the radio that `device` first opened */
+    int channel;                    /* of a device with several */
     double sample_rate_hz; /* 0: what suits the symbol rate; the nearest that the device has */
     double rx_gain_db;     /* NAN: the driver's */
     double tx_gain_db;     /* NAN: the driver's, or the limit if that is lower */
@@ -45,6 +48,7 @@ struct cocast_radio_traits {
     bool timed;        /* otherwise it belongs in `untimed` */
     bool half_duplex;  /* it belongs in `deaf_sending` */
     double lead_s, latency_s;
+    double padding_s; /* the transmitter can stay keyed this long after a burst */
 };
 
 /* Users' datagrams. Only uint64_t members, so that a table can name them by offset. */
@@ -237,6 +241,7 @@ struct cocast_radio_path {
     double gain_step_db;                      /* 0 if the driver does not say */
     char antenna[COCAST_NAME_LENGTH];
     int antenna_count;
+    bool more_antennas; /* the driver lists more than these */
     char antennas[COCAST_MAX_ANTENNAS][COCAST_NAME_LENGTH];
     double frequency_hz, min_frequency_hz, max_frequency_hz;
     double sample_rate_hz, min_sample_rate_hz, max_sample_rate_hz;
@@ -246,6 +251,7 @@ struct cocast_radio_path {
 
 struct cocast_radio_info {
     bool open;
+    int channel, channel_count;
     char driver[COCAST_NAME_LENGTH], hardware[COCAST_NAME_LENGTH];
     char clock_source[COCAST_NAME_LENGTH], time_source[COCAST_NAME_LENGTH];
     struct cocast_radio_traits traits;

@@ -152,24 +152,18 @@ bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generat
     return running;
 }
 
-static void set_silence(struct cocast_engine *engine, bool silent)
-{
-    pthread_mutex_lock(&engine->turn);
-    if (engine->silent != silent) {
-        engine->silent = silent;
-        cocast_engine_settle(engine, false, NULL);
-    }
-    pthread_mutex_unlock(&engine->turn);
-}
-
 void cocast_engine_silence(struct cocast_engine *engine)
 {
-    set_silence(engine, true);
+    pthread_mutex_lock(&engine->turn);
+    cocast_engine_set_silence(engine, true);
+    pthread_mutex_unlock(&engine->turn);
 }
 
 void cocast_engine_resume(struct cocast_engine *engine)
 {
-    set_silence(engine, false);
+    pthread_mutex_lock(&engine->turn);
+    cocast_engine_set_silence(engine, false);
+    pthread_mutex_unlock(&engine->turn);
 }
 
 static void change_holds(struct cocast_engine *engine, int by)

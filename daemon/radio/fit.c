@@ -51,6 +51,18 @@ const char *cocast_roles_in_words(const struct cocast_radio_traits *traits)
     return "source, relay, destination";
 }
 
+/* The lowest rate from `least_hz` up at which the device's decimator has a flat passband. */
+static double well_filtered(const struct cocast_abilities *radio, double least_hz)
+{
+    const int multiple = radio->quirks.decimation_multiple;
+    if (!multiple || radio->master_clock_hz < multiple * least_hz)
+        return least_hz;
+    const double decimation = multiple * floor(radio->master_clock_hz / least_hz / multiple);
+    const double listed_hz =
+        cocast_ranges_nearest(&radio->rates, radio->master_clock_hz / decimation);
+    return fmax(listed_hz, least_hz);
+}
+
 /* A device hands over whole buffers, so a slow network is sampled faster to keep them short. */
 static double choose_rate(const struct cocast_candidate *candidate, double symbol_rate_hz)
 {
@@ -61,7 +73,8 @@ static double choose_rate(const struct cocast_candidate *candidate, double symbo
     const double best_hz = COCAST_BEST_OVERSAMPLING * symbol_rate_hz;
     const double most_hz = COCAST_MAX_OVERSAMPLING * symbol_rate_hz;
     const double prompt_hz = fmin(radio->rx_mtu / radio->info.traits.latency_s, most_hz);
-    const double rate_hz = cocast_ranges_from(&radio->rates, fmax(best_hz, floor(prompt_hz)));
+    const double wanted_hz = well_filtered(radio, fmax(ceil(best_hz), floor(prompt_hz)));
+    const double rate_hz = cocast_ranges_from(&radio->rates, wanted_hz);
     return rate_hz <= most_hz ? rate_hz : cocast_ranges_nearest(&radio->rates, best_hz);
 }
 

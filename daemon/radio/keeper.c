@@ -39,6 +39,9 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
     if (radio) {
         engine->radio = radio;
         engine->loop.opening++;
+        pthread_mutex_lock(&engine->lock);
+        memcpy(engine->config.serial, radio->serial, sizeof radio->serial);
+        pthread_mutex_unlock(&engine->lock);
         cocast_engine_note_abilities(engine);
         for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);

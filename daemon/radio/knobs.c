@@ -91,12 +91,19 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
     if (!change_fits(engine, change, error))
         return COCAST_REFUSED;
 
+    /* Otherwise a new RX gain could switch the amplifier on in the middle of a burst. */
+    const bool pause = engine->radio->is.quirks.shares_amplifier && engine->loop.tx.enabled &&
+                       !isnan(change->rx_gain_db);
+    if (pause)
+        cocast_engine_set_silence(engine, true);
     const struct cocast_radio_change undo = undoing(change, &engine->radio->is.info);
     const bool applied = apply(engine, change, error);
     if (!applied)
         apply(engine, &undo, NULL);
     cocast_engine_note_abilities(engine);
     cocast_loop_call(&engine->loop, set_gate, engine);
+    if (pause)
+        cocast_engine_set_silence(engine, false);
     return applied ? COCAST_DONE : COCAST_UNAVAILABLE;
 }
 

@@ -13,6 +13,7 @@
 #include "daemon/radio/ring.h"
 #include "daemon/radio/tap.h"
 
+#include <SoapySDR/Time.h>
 #include <pthread.h>
 #include <semaphore.h>
 
@@ -43,6 +44,7 @@ struct cocast_rx {
     int64_t last_first;
     int64_t stale_until; /* what piled up while the loop was parked is passed over */
     int64_t unstamped;
+    long long offset_ns; /* the device's time, less what the sample count and the rate give */
     double waited_s;
     size_t block_samples;
 };
@@ -59,7 +61,8 @@ struct cocast_tx {
     int64_t lead_samples;
     int64_t device_now; /* the latest that the device's clock is known to have reached */
     int64_t queued_until;
-    int64_t polled_at;
+    int64_t polled_at, served_at;
+    bool burst_open; /* the last burst has not been ended, since the next may have to join it */
     int64_t stalled_since; /* the first of a run of writes that timed out, or 0 */
     bool no_status;        /* the driver has no readStreamStatus */
 
@@ -117,6 +120,7 @@ struct cocast_loop {
     struct cocast_figures figures;
     bool draining;
     void *raw_in, *raw_out;
+    void *unused_in, *zeros_out; /* for channel 0 of a paired stream */
     cocast_cf *samples;
     struct cocast_arena arena;
 
@@ -175,6 +179,16 @@ void cocast_transmit(struct cocast_loop *loop);
 /* Waits for a semaphore, for a time on the monotonic clock. False if that passes. */
 bool cocast_wait_for(sem_t *semaphore, double seconds);
 void cocast_wait(sem_t *semaphore);
+
+static inline int64_t cocast_loop_sample_at(const struct cocast_loop *loop, long long time_ns)
+{
+    return SoapySDR_timeNsToTicks(time_ns - loop->rx.offset_ns, loop->rate_hz);
+}
+
+static inline long long cocast_loop_time_of(const struct cocast_loop *loop, int64_t sample)
+{
+    return SoapySDR_ticksToTimeNs(sample, loop->rate_hz) + loop->rx.offset_ns;
+}
 
 static inline bool cocast_loop_feeds_station(const struct cocast_loop *loop)
 {

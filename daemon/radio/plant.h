@@ -50,6 +50,8 @@ enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
  * the silence, and lets the loop go on. `renewed` says that the generation is a new one. */
 bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct cocast_error *error);
 
+void cocast_engine_set_silence(struct cocast_engine *engine, bool silent);
+
 /* Sets the transmit gain to what is configured, or to the limit if that is lower. */
 bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error);
 

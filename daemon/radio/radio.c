@@ -1,5 +1,6 @@
 #include "daemon/radio/radio.h"
 
+#include "daemon/radio/address.h"
 #include "daemon/radio/emulator.h"
 
 #include <math.h>
@@ -31,58 +32,80 @@ static bool affirmed(bool answer)
     return answer && SoapySDRDevice_lastStatus() == 0;
 }
 
-static void span_of(const struct cocast_ranges *ranges, double *least, double *most)
-{
-    *least = *most = NAN;
-    for (int k = 0; k < ranges->count; k++) {
-        *least = fmin(*least, ranges->range[k].minimum);
-        *most = fmax(*most, ranges->range[k].maximum);
-    }
-}
-
 static void describe_path(struct cocast_radio *radio, int direction)
 {
     SoapySDRDevice *device = radio->device;
     struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
-    path->present = affirmed(SoapySDRDevice_getNumChannels(device, direction) > 0);
-    if (!path->present)
-        return;
+    const size_t channel = radio->is.info.channel;
+    path->present = true;
 
-    const SoapySDRRange gains = SoapySDRDevice_getGainRange(device, direction, 0);
-    path->min_gain_db = gains.minimum;
-    path->max_gain_db = gains.maximum;
-    path->gain_step_db = gains.step;
-    path->gain_db = SoapySDRDevice_getGain(device, direction, 0);
+    cocast_radio_read_gain_range(radio, direction);
+    path->gain_db = SoapySDRDevice_getGain(device, direction, channel);
 
     size_t count = 0;
-    char **antennas = SoapySDRDevice_listAntennas(device, direction, 0, &count);
+    char **antennas = SoapySDRDevice_listAntennas(device, direction, channel, &count);
     for (size_t k = 0; k < count && k < COCAST_MAX_ANTENNAS; k++)
         snprintf(path->antennas[path->antenna_count++], COCAST_NAME_LENGTH, "%s", antennas[k]);
+    path->more_antennas = count > COCAST_MAX_ANTENNAS;
     SoapySDRStrings_clear(&antennas, count);
-    take_name(path->antenna, SoapySDRDevice_getAntenna(device, direction, 0));
+    take_name(path->antenna, SoapySDRDevice_getAntenna(device, direction, channel));
 
     struct cocast_ranges *frequencies = &radio->is.frequencies[direction];
-    SoapySDRRange *list = SoapySDRDevice_getFrequencyRange(device, direction, 0, &count);
+    SoapySDRRange *list = SoapySDRDevice_getFrequencyRange(device, direction, channel, &count);
     cocast_ranges_take(frequencies, list, count);
-    span_of(frequencies, &path->min_frequency_hz, &path->max_frequency_hz);
-    span_of(&radio->is.rates, &path->min_sample_rate_hz, &path->max_sample_rate_hz);
-    path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, 0);
+    cocast_ranges_span(frequencies, &path->min_frequency_hz, &path->max_frequency_hz);
+    cocast_ranges_span(&radio->is.rates, &path->min_sample_rate_hz, &path->max_sample_rate_hz);
+    path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, channel);
 }
 
-static void describe(struct cocast_radio *radio)
+static int count_channels(SoapySDRDevice *device, int direction)
+{
+    const size_t count = SoapySDRDevice_getNumChannels(device, direction);
+    return SoapySDRDevice_lastStatus() == 0 ? (int)count : 0;
+}
+
+static void describe_rates(struct cocast_radio *radio, const struct cocast_radio_config *config)
+{
+    struct cocast_abilities *is = &radio->is;
+    size_t count = 0;
+    SoapySDRRange *list =
+        SoapySDRDevice_getSampleRateRange(radio->device, SOAPY_SDR_RX, config->channel, &count);
+    cocast_ranges_take(&is->rates, list, count);
+    if (is->quirks.any_rate_up_to_hz > 0 && is->rates.count &&
+        !cocast_arguments_have(config->device, "master_clock_rate", NULL)) {
+        is->rates.count = 1;
+        is->rates.range[0].maximum = is->quirks.any_rate_up_to_hz;
+    }
+    if (is->quirks.decimation_multiple)
+        is->master_clock_hz = fmax(SoapySDRDevice_getMasterClockRate(radio->device), 0);
+}
+
+static bool describe(struct cocast_radio *radio, const struct cocast_radio_config *config,
+                     struct cocast_error *error)
 {
     SoapySDRDevice *device = radio->device;
     struct cocast_radio_info *info = &radio->is.info;
     info->open = true;
     take_name(info->driver, SoapySDRDevice_getDriverKey(device));
     take_name(info->hardware, SoapySDRDevice_getHardwareKey(device));
-
-    size_t count = 0;
-    SoapySDRRange *rates = SoapySDRDevice_getSampleRateRange(device, SOAPY_SDR_RX, 0, &count);
-    cocast_ranges_take(&radio->is.rates, rates, count);
-    describe_path(radio, SOAPY_SDR_RX);
-    describe_path(radio, SOAPY_SDR_TX);
+    radio->is.quirks =
+        cocast_quirks_of(info->driver, info->hardware, cocast_address_is_remote(config->device));
     radio->is.emulated = cocast_emulator_present(device);
+
+    info->channel = config->channel;
+    info->channel_count = count_channels(device, SOAPY_SDR_RX);
+    if (info->channel_count == 0)
+        return cocast_fail(error, "radio.device", "this radio has no receiver");
+    if (info->channel >= info->channel_count)
+        return cocast_fail(error, "radio.channel", "this radio (%s) has no channel %d; %s %d",
+                           info->hardware, info->channel,
+                           info->channel_count == 1 ? "its only one is" : "they run from 0 to",
+                           info->channel_count - 1);
+    describe_rates(radio, config);
+    describe_path(radio, SOAPY_SDR_RX);
+    if (info->channel < count_channels(device, SOAPY_SDR_TX))
+        describe_path(radio, SOAPY_SDR_TX);
+    return true;
 }
 
 struct cocast_radio_traits cocast_guess_traits(const struct cocast_radio_config *config)
@@ -103,7 +126,8 @@ static void judge(struct cocast_radio *radio, const struct cocast_radio_config *
     traits.known = true;
     traits.can_transmit = info->tx.present;
     traits.half_duplex =
-        traits.can_transmit && !affirmed(SoapySDRDevice_getFullDuplex(device, SOAPY_SDR_TX, 0));
+        traits.can_transmit &&
+        !affirmed(SoapySDRDevice_getFullDuplex(device, SOAPY_SDR_TX, info->channel));
     /* An RTL-SDR claims hardware time too, but its stamps are a count kept in software. */
     traits.timed = traits.can_transmit && !traits.half_duplex &&
                    affirmed(SoapySDRDevice_hasHardwareTime(device, ""));
@@ -173,8 +197,8 @@ static bool set_front_end(struct cocast_radio *radio, const struct cocast_radio_
                           struct cocast_error *error)
 {
     const struct cocast_radio_info *info = &radio->is.info;
-    if (affirmed(SoapySDRDevice_hasGainMode(radio->device, SOAPY_SDR_RX, 0)))
-        SoapySDRDevice_setGainMode(radio->device, SOAPY_SDR_RX, 0, false);
+    if (affirmed(SoapySDRDevice_hasGainMode(radio->device, SOAPY_SDR_RX, info->channel)))
+        SoapySDRDevice_setGainMode(radio->device, SOAPY_SDR_RX, info->channel, false);
 
     const bool receiver =
         cocast_radio_set_antenna(radio, SOAPY_SDR_RX, config->rx_antenna, error) &&
@@ -188,22 +212,35 @@ static bool set_front_end(struct cocast_radio *radio, const struct cocast_radio_
            in_radio_part(error);
 }
 
+/* The LO runs while the stream is set up, so the gain is at its lowest meanwhile. */
+static void power_down_tx_lo(struct cocast_radio *radio, const struct cocast_radio_config *config)
+{
+    const struct cocast_radio_path *tx = &radio->is.info.tx;
+    const double gain_db = tx->gain_db;
+    if (cocast_radio_set_gain(radio, SOAPY_SDR_TX, tx->min_gain_db, NULL) &&
+        cocast_stream_open(radio, SOAPY_SDR_TX, config, NULL))
+        cocast_stream_close(radio, SOAPY_SDR_TX);
+    cocast_radio_set_gain(radio, SOAPY_SDR_TX, gain_db, NULL);
+}
+
 static bool set_up(struct cocast_radio *radio, const struct cocast_radio_config *config,
                    struct cocast_error *error)
 {
     struct cocast_radio_info *info = &radio->is.info;
-    describe(radio);
+    if (!describe(radio, config, error))
+        return false;
     judge(radio, config);
-    if (!info->rx.present)
-        return cocast_fail(error, "radio.device", "this radio has no receiver");
 
     const double rate_hz = cocast_ranges_nearest(
         &radio->is.rates, config->sample_rate_hz > 0 ? config->sample_rate_hz : usual_rate_hz);
     if (!set_source(radio->device, &clock_calls, config->clock_source, info->clock_source, error) ||
         !set_source(radio->device, &time_calls, config->time_source, info->time_source, error) ||
         !set_front_end(radio, config, error) ||
-        !cocast_radio_set_rate(radio, config, rate_hz, error))
+        !cocast_radio_set_rate(radio, config, rate_hz, error) ||
+        !cocast_stream_open(radio, SOAPY_SDR_RX, config, error))
         return false;
+    if (radio->is.quirks.tx_lo_starts_on && info->tx.present)
+        power_down_tx_lo(radio, config);
     judge_delays(radio, config);
     return true;
 }
@@ -216,7 +253,8 @@ struct cocast_radio *cocast_radio_open(const struct cocast_radio_config *config,
         cocast_fail(error, "", "out of memory");
         return NULL;
     }
-    radio->device = SoapySDRDevice_makeStrArgs(config->device);
+    memcpy(radio->serial, config->serial, sizeof radio->serial);
+    radio->device = cocast_make_device(config->device, radio->serial);
     if (!radio->device)
         cocast_fail(error, "radio.device",
                     "cannot open \"%.120s\": %.150s. Check its cable, and this user's access to it",

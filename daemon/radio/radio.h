@@ -1,40 +1,37 @@
-/* One SoapySDR device: what it can do, and its settings as read back.
- *
- * A radio is judged by what it says and does, never by its driver's name, so that it is the same
- * radio behind SoapyRemote.
- */
+/* One SoapySDR device: what it can do, and its settings as read back. */
 #ifndef COCAST_RADIO_H
 #define COCAST_RADIO_H
 
 #include "daemon/engine.h"
+#include "daemon/radio/quirks.h"
+#include "daemon/radio/ranges.h"
 #include "daemon/radio/samples.h"
 
 #include <SoapySDR/Device.h>
-
-enum { COCAST_MAX_RANGES = 64 };
 
 /* The loop asks for this much at a time. */
 #define COCAST_BLOCK_S 0.004
 #define COCAST_DEFAULT_LEAD_S 0.02
 
-struct cocast_ranges {
-    int count; /* 0 if the driver does not say */
-    SoapySDRRange range[COCAST_MAX_RANGES];
-};
-
 /* What a device is and can do. Plain data, which outlasts the device. */
 struct cocast_abilities {
     struct cocast_radio_info info;
+    struct cocast_quirks quirks;
     struct cocast_ranges rates;
+    double master_clock_hz;              /* 0 unless the quirks need it */
     struct cocast_ranges frequencies[2]; /* by SOAPY_SDR_TX and SOAPY_SDR_RX */
     size_t rx_mtu;
-    bool emulated; /* it lists the air's settings */
+    size_t tx_padding_samples; /* the most zeros that the driver adds to a burst */
+    bool emulated;             /* it lists the air's settings */
 };
 
 struct cocast_radio_stream {
     SoapySDRStream *handle; /* NULL while closed */
     struct cocast_encoding encoding;
     bool active;
+    bool paired;     /* channel 0 streams too, and is not used */
+    size_t mtu;      /* samples in one of the driver's buffers */
+    size_t position; /* in the present buffer */
 };
 
 struct cocast_radio {
@@ -42,6 +39,8 @@ struct cocast_radio {
     struct cocast_abilities is;
     struct cocast_radio_stream streams[2]; /* by direction */
     double asked_rate_hz, asked_hz[2];
+    bool calibrated[2]; /* for the present settings */
+    char serial[COCAST_NAME_LENGTH];
 };
 
 static inline struct cocast_radio_path *cocast_radio_path(struct cocast_radio_info *info,
@@ -67,20 +66,26 @@ bool cocast_driver_failed(struct cocast_error *error, const char *field, const c
 
 /* ---- settings.c: each reads its value back into `radio->is.info` ---- */
 
-/* The lowest value in the ranges that is at least `least`, or NAN. */
-double cocast_ranges_from(const struct cocast_ranges *ranges, double least);
-double cocast_ranges_nearest(const struct cocast_ranges *ranges, double value);
-void cocast_ranges_take(struct cocast_ranges *ranges, SoapySDRRange *list, size_t count);
-
-/* A new rate closes both streams, and sets up the receiving one again. */
+/* A new rate closes both streams. */
 bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
                            double rate_hz, struct cocast_error *error);
+/* The TX filter is set apart from the rate, and only on a node that may transmit. */
+bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, double asked_hz,
+                                struct cocast_error *error);
+/* A new frequency closes the stream of that direction. */
 bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
                        double tolerance_hz, struct cocast_error *error);
+/* It can depend on the frequency. */
+void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction);
 bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gain_db,
                            struct cocast_error *error);
 bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const char *name,
                               struct cocast_error *error);
+
+/* Calibrates a radio that needs it, if its settings have changed. The TX calibration transmits. A
+ * failure leaves more LO leakage and image, and only warns. */
+void cocast_radio_calibrate(struct cocast_radio *radio, int direction,
+                            const struct cocast_radio_config *config);
 
 /* The highest gain to ask for that a driver will not round up past the limit. One that states no
  * step is taken to have whole decibels. */
@@ -97,8 +102,12 @@ bool cocast_antenna_fits(const struct cocast_radio_path *path, int direction, co
 bool cocast_stream_open(struct cocast_radio *radio, int direction,
                         const struct cocast_radio_config *config, struct cocast_error *error);
 bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct cocast_error *error);
-void cocast_stream_deactivate(struct cocast_radio *radio, int direction);
 /* Drops what is queued. A Pluto's transmit oscillator runs until this. */
 void cocast_stream_close(struct cocast_radio *radio, int direction);
+
+/* How many of `count` samples the next read or write may ask for. */
+size_t cocast_stream_room(const struct cocast_radio *radio, int direction, size_t count);
+/* Notes what a read or write returned. */
+void cocast_stream_advance(struct cocast_radio *radio, int direction, int code);
 
 #endif

@@ -2,8 +2,8 @@
 #include "daemon/radio/emulator.h"
 #include "daemon/radio/loop.h"
 
-#include <SoapySDR/Time.h>
 #include <math.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 /* Bounds how long a request to the loop waits. */
@@ -29,7 +29,7 @@ void cocast_rx_start(struct cocast_loop *loop)
         return;
     const long long now_ns = SoapySDRDevice_getHardwareTime(device, "");
     if (SoapySDRDevice_lastStatus() == 0)
-        loop->rx.stale_until = SoapySDR_timeNsToTicks(now_ns, loop->rate_hz);
+        loop->rx.stale_until = cocast_loop_sample_at(loop, now_ns);
 }
 
 static enum cocast_intake wait_longer(struct cocast_loop *loop, double waited_s)
@@ -104,6 +104,16 @@ static void skip_gap(struct cocast_loop *loop, int64_t stamp)
     rx->next = stamp;
 }
 
+/* A driver may convert its count to time at a slightly other rate than it reads back, as Lime does,
+ * or add part of a sample. Following that keeps both RX and TX on the device's own samples. */
+static void follow_offset(struct cocast_loop *loop, int64_t stamp, long long time_ns)
+{
+    const long long rounding_ns = 1;
+    const long long error_ns = time_ns - cocast_loop_time_of(loop, stamp);
+    if (llabs(error_ns) > rounding_ns)
+        loop->rx.offset_ns += error_ns;
+}
+
 /* Moves `rx.next` to the first sample of a read. False if the read is of no use. */
 static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns, int count)
 {
@@ -118,7 +128,8 @@ static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns,
     }
     rx->unstamped = 0;
 
-    const int64_t stamp = SoapySDR_timeNsToTicks(time_ns, loop->rate_hz);
+    const int64_t stamp = cocast_loop_sample_at(loop, time_ns);
+    follow_offset(loop, stamp, time_ns);
     if (!rx->flowing) {
         const bool stale = stamp >= rx->next && stamp + count <= rx->stale_until &&
                            rx->stale_until - stamp < longest_gap;
@@ -185,11 +196,15 @@ enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block 
     struct cocast_rx *rx = &loop->rx;
     int flags = 0;
     long long time_ns = 0;
-    const int count = SoapySDRDevice_readStream(
-        loop->radio->device, loop->radio->streams[SOAPY_SDR_RX].handle, &loop->raw_in,
-        rx->block_samples, &flags, &time_ns, lround(read_timeout_s * 1e6));
-    if (count <= 0)
-        return read_failed(loop, count);
+    const struct cocast_radio_stream *stream = &loop->radio->streams[SOAPY_SDR_RX];
+    void *const buffers[] = {loop->unused_in, loop->raw_in};
+    const size_t wanted = cocast_stream_room(loop->radio, SOAPY_SDR_RX, rx->block_samples);
+    const int count = SoapySDRDevice_readStream(loop->radio->device, stream->handle,
+                                                stream->paired ? buffers : buffers + 1, wanted,
+                                                &flags, &time_ns, lround(read_timeout_s * 1e6));
+    if (count <= 0 || (size_t)count > wanted)
+        return read_failed(loop, count > 0 ? SOAPY_SDR_STREAM_ERROR : count);
+    cocast_stream_advance(loop->radio, SOAPY_SDR_RX, count);
     rx->waited_s = 0;
 
     const bool new_channel = loop->radio->is.emulated && (flags & COCAST_READ_NEW_CHANNEL);

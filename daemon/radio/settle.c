@@ -38,12 +38,48 @@ bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error 
     return true;
 }
 
+static bool rate_suits(const struct cocast_engine *engine)
+{
+    return engine->radio->is.info.rx.sample_rate_hz >=
+           COCAST_MIN_OVERSAMPLING * engine->network.symbol_rate_hz;
+}
+
+/* A driver may refuse a rate inside its ranges, or give a lower one. Then higher ones are tried. */
+static bool set_rate(struct cocast_engine *engine, double rate_hz, struct cocast_error *error)
+{
+    static const double raises[] = {1, 1.25, 1.5, 2};
+    struct cocast_radio *radio = engine->radio;
+    bool set = cocast_radio_set_rate(radio, &engine->config, rate_hz, error);
+    for (size_t k = 0; k < COCAST_COUNT(raises) && !(set && rate_suits(engine)); k++) {
+        const double higher_hz = cocast_ranges_step_from(&radio->is.rates, raises[k] * rate_hz);
+        if (engine->config.sample_rate_hz > 0 || isnan(higher_hz))
+            break;
+        set = cocast_radio_set_rate(radio, &engine->config, higher_hz, error);
+    }
+    return set && (rate_suits(engine) ||
+                   cocast_fail(error, "network.symbol_rate_hz",
+                               "asked for %.10g samples a second, the radio gives %.10g, which "
+                               "suits symbol rates up to %.0f Hz",
+                               rate_hz, radio->is.info.rx.sample_rate_hz,
+                               floor(radio->is.info.rx.sample_rate_hz / COCAST_MIN_OVERSAMPLING)));
+}
+
+/* A retune can change a gain and its range, so the gain is set again after it. */
 static bool set_receiver(struct cocast_engine *engine, const struct cocast_fit *fit,
                          struct cocast_error *error)
 {
-    return cocast_radio_set_rate(engine->radio, &engine->config, fit->sample_rate_hz, error) &&
-           cocast_radio_tune(engine->radio, SOAPY_SDR_RX, fit->tuned_hz,
-                             tuning_tolerance * engine->network.symbol_rate_hz, error);
+    struct cocast_radio *radio = engine->radio;
+    const struct cocast_radio_path *rx = &radio->is.info.rx;
+    const double gain_db = engine->config.rx_gain_db;
+    if (!set_rate(engine, fit->sample_rate_hz, error) ||
+        !cocast_radio_tune(radio, SOAPY_SDR_RX, fit->tuned_hz,
+                           tuning_tolerance * engine->network.symbol_rate_hz, error) ||
+        !cocast_radio_set_gain(
+            radio, SOAPY_SDR_RX,
+            isnan(gain_db) ? NAN : fmin(fmax(gain_db, rx->min_gain_db), rx->max_gain_db), error))
+        return false;
+    cocast_radio_calibrate(radio, SOAPY_SDR_RX, &engine->config);
+    return true;
 }
 
 /* The limits are checked again here, on what the device says that it did. */
@@ -58,7 +94,10 @@ static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fi
     if (!cocast_engine_limit_gain(engine, error) ||
         !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
                            miss_hz < mismatch_hz / 2 ? fit->tuned_hz : info->rx.frequency_hz,
-                           mismatch_hz, error))
+                           mismatch_hz, error) ||
+        !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, engine->config.bandwidth_hz,
+                                    error) ||
+        !cocast_engine_limit_gain(engine, error))
         return false;
     tx->limits = engine->limits;
     tx->footprint =
@@ -115,11 +154,19 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
     return loop->station;
 }
 
+static bool open_receiver(struct cocast_engine *engine, struct cocast_error *error)
+{
+    return engine->radio->streams[SOAPY_SDR_RX].handle ||
+           cocast_stream_open(engine->radio, SOAPY_SDR_RX, &engine->config, error);
+}
+
 static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
+    cocast_radio_calibrate(radio, SOAPY_SDR_TX, &engine->config);
     /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
     engine->loop.tx.enabled =
+        open_receiver(engine, error) &&
         cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
         (radio->is.info.traits.half_duplex || cocast_stream_activate(radio, SOAPY_SDR_TX, error));
     if (!engine->loop.tx.enabled)
@@ -153,10 +200,8 @@ static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
 /* Whatever else fails, the node reads: in lockstep the others could not go on without it. */
 static bool keep_reading(struct cocast_engine *engine, struct cocast_error *error)
 {
-    struct cocast_radio *radio = engine->radio;
-    return (radio->streams[SOAPY_SDR_RX].handle ||
-            cocast_stream_open(radio, SOAPY_SDR_RX, &engine->config, error)) &&
-           cocast_stream_activate(radio, SOAPY_SDR_RX, error);
+    return open_receiver(engine, error) &&
+           cocast_stream_activate(engine->radio, SOAPY_SDR_RX, error);
 }
 
 static bool set_device(struct cocast_engine *engine, bool scheduled, struct cocast_error *error)
@@ -276,4 +321,12 @@ bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct coc
     if (!ready && error)
         *error = trouble;
     return ready;
+}
+
+void cocast_engine_set_silence(struct cocast_engine *engine, bool silent)
+{
+    if (engine->silent == silent)
+        return;
+    engine->silent = silent;
+    cocast_engine_settle(engine, false, NULL);
 }

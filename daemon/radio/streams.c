@@ -1,13 +1,15 @@
 #include "daemon/radio/radio.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* The native format saves the driver a conversion, and SoapyRemote half of its traffic. */
-static struct cocast_encoding choose_encoding(SoapySDRDevice *device, int direction)
+static struct cocast_encoding choose_encoding(const struct cocast_radio *radio, int direction)
 {
     double full_scale = 0;
-    char *native = SoapySDRDevice_getNativeStreamFormat(device, direction, 0, &full_scale);
+    char *native = SoapySDRDevice_getNativeStreamFormat(radio->device, direction,
+                                                        radio->is.info.channel, &full_scale);
     struct cocast_encoding encoding = cocast_encoding_of(COCAST_CF32, 1);
     for (enum cocast_format format = COCAST_CS16; native && format <= COCAST_CS8; format++)
         if (strcmp(native, cocast_formats[format].soapy) == 0)
@@ -16,52 +18,77 @@ static struct cocast_encoding choose_encoding(SoapySDRDevice *device, int direct
     return encoding;
 }
 
-static void suggest(SoapySDRKwargs *arguments, const char *key, const char *value)
-{
-    if (!SoapySDRKwargs_get(arguments, key))
-        SoapySDRKwargs_set(arguments, key, value);
-}
-
-/* A driver ignores the keys that it does not know. */
-static SoapySDRKwargs stream_arguments(const struct cocast_radio_traits *traits, bool receiving,
+static SoapySDRKwargs stream_arguments(const struct cocast_radio *radio, int direction,
                                        const struct cocast_radio_config *config)
 {
-    SoapySDRKwargs arguments =
-        SoapySDRKwargs_fromString(receiving ? config->rx_stream_args : config->tx_stream_args);
-    /* Otherwise UHD sends the rest of a late burst at once, in someone else's slot. */
-    if (!receiving && traits->timed)
-        suggest(&arguments, "underflow_policy", "next_burst");
-    /* A Pluto's receive buffer, in samples, would outlast its whole transmit queue. An RTL-SDR's,
-     * in bytes, would delay its reports by an eighth of a second. */
-    if (receiving && !traits->timed && !traits->half_duplex)
-        suggest(&arguments, "bufflen", traits->can_transmit ? "4096" : "32768");
+    const char *suggested = radio->is.quirks.stream_args[direction];
+    SoapySDRKwargs arguments = SoapySDRKwargs_fromString(suggested ? suggested : "");
+    SoapySDRKwargs given = SoapySDRKwargs_fromString(
+        direction == SOAPY_SDR_RX ? config->rx_stream_args : config->tx_stream_args);
+    /* skipCal=false would let the driver calibrate a transmitter that no limit has checked. */
+    for (size_t k = 0; k < given.size; k++)
+        if (!radio->is.quirks.needs_calibration || strcmp(given.keys[k], "skipCal") != 0)
+            SoapySDRKwargs_set(&arguments, given.keys[k], given.vals[k]);
+    SoapySDRKwargs_clear(&given);
     return arguments;
+}
+
+/* Channel 0 then sends zeros, at its lowest gain. */
+static SoapySDRStream *set_up_pair(struct cocast_radio *radio, int direction, const char *format,
+                                   const SoapySDRKwargs *arguments)
+{
+    static const size_t both[] = {0, 1};
+    SoapySDRDevice *device = radio->device;
+    if (direction == SOAPY_SDR_TX &&
+        SoapySDRDevice_setGain(device, direction, 0, radio->is.info.tx.min_gain_db) != 0)
+        return NULL;
+    return SoapySDRDevice_setupStream(device, direction, format, both, 2, arguments);
+}
+
+static void measure_buffers(struct cocast_radio *radio, int direction,
+                            const SoapySDRKwargs *arguments)
+{
+    struct cocast_abilities *is = &radio->is;
+    struct cocast_radio_stream *stream = &radio->streams[direction];
+    const size_t mtu = SoapySDRDevice_getStreamMTU(radio->device, stream->handle);
+    stream->mtu = SoapySDRDevice_lastStatus() == 0 ? mtu : 0;
+    stream->position = 0;
+    if (direction == SOAPY_SDR_TX) {
+        is->tx_padding_samples = is->quirks.pads_bursts ? stream->mtu : 0;
+        is->info.traits.padding_s = is->tx_padding_samples / is->info.tx.sample_rate_hz;
+        return;
+    }
+    const char *bufflen = SoapySDRKwargs_get(arguments, "bufflen");
+    const long samples = bufflen ? strtol(bufflen, NULL, 10) : 0;
+    if (is->quirks.bufflen_is_rx_mtu && samples > 0)
+        stream->mtu = samples;
+    is->rx_mtu = stream->mtu;
 }
 
 bool cocast_stream_open(struct cocast_radio *radio, int direction,
                         const struct cocast_radio_config *config, struct cocast_error *error)
 {
-    static const size_t channel = 0;
-    const bool receiving = direction == SOAPY_SDR_RX;
+    const size_t channel = radio->is.info.channel;
     struct cocast_radio_stream *stream = &radio->streams[direction];
-    stream->encoding = choose_encoding(radio->device, direction);
+    stream->encoding = choose_encoding(radio, direction);
     const char *format = cocast_formats[stream->encoding.format].soapy;
+    snprintf(cocast_radio_path(&radio->is.info, direction)->format, sizeof radio->is.info.rx.format,
+             "%s", format);
 
-    SoapySDRKwargs arguments = stream_arguments(&radio->is.info.traits, receiving, config);
+    SoapySDRKwargs arguments = stream_arguments(radio, direction, config);
     stream->handle =
         SoapySDRDevice_setupStream(radio->device, direction, format, &channel, 1, &arguments);
-    if (!stream->handle)
-        cocast_driver_failed(error, receiving ? "radio.rx_stream_args" : "radio.tx_stream_args",
-                             "set up a stream");
+    stream->paired = !stream->handle && channel == 1 && radio->is.quirks.pairs_channels;
+    if (stream->paired)
+        stream->handle = set_up_pair(radio, direction, format, &arguments);
+    if (stream->handle)
+        measure_buffers(radio, direction, &arguments);
+    else
+        cocast_driver_failed(
+            error, direction == SOAPY_SDR_RX ? "radio.rx_stream_args" : "radio.tx_stream_args",
+            "set up a stream");
     SoapySDRKwargs_clear(&arguments);
-    if (!stream->handle)
-        return false;
-
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
-    snprintf(path->format, sizeof path->format, "%s", format);
-    if (receiving)
-        radio->is.rx_mtu = SoapySDRDevice_getStreamMTU(radio->device, stream->handle);
-    return true;
+    return stream->handle;
 }
 
 bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct cocast_error *error)
@@ -76,19 +103,37 @@ bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct co
                                          SoapySDR_errToStr(code));
 }
 
-void cocast_stream_deactivate(struct cocast_radio *radio, int direction)
+static void close_stream(struct cocast_radio *radio, int direction)
 {
     struct cocast_radio_stream *stream = &radio->streams[direction];
     if (stream->active)
         SoapySDRDevice_deactivateStream(radio->device, stream->handle, 0, 0);
+    if (stream->handle)
+        SoapySDRDevice_closeStream(radio->device, stream->handle);
     stream->active = false;
+    stream->handle = NULL;
 }
 
 void cocast_stream_close(struct cocast_radio *radio, int direction)
 {
+    /* Sending has stopped a half-duplex radio's receiver, and left old samples in its buffers. */
+    const bool was_deaf = direction == SOAPY_SDR_TX && radio->streams[direction].active &&
+                          radio->is.info.traits.half_duplex;
+    close_stream(radio, direction);
+    if (was_deaf)
+        close_stream(radio, SOAPY_SDR_RX);
+}
+
+size_t cocast_stream_room(const struct cocast_radio *radio, int direction, size_t count)
+{
+    const struct cocast_radio_stream *stream = &radio->streams[direction];
+    const size_t room = stream->mtu - stream->position;
+    return radio->is.quirks.calls.stays_within_buffers && room > 0 && room < count ? room : count;
+}
+
+void cocast_stream_advance(struct cocast_radio *radio, int direction, int code)
+{
     struct cocast_radio_stream *stream = &radio->streams[direction];
-    cocast_stream_deactivate(radio, direction);
-    if (stream->handle)
-        SoapySDRDevice_closeStream(radio->device, stream->handle);
-    stream->handle = NULL;
+    if (code > 0 && stream->mtu)
+        stream->position = (stream->position + code) % stream->mtu;
 }

@@ -5,6 +5,7 @@
 #include "tests/unit/unit.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define ASSERT_SAYS(text, words) ck_assert_msg(strstr(text, words), "no \"%s\" in: %s", words, text)
@@ -201,12 +202,66 @@ START_TEST(a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time)
     ck_assert_double_eq_tol(fit.sample_rate_hz, 4000 / COCAST_BLOCK_S, 1);
 }
 
-START_TEST(a_rate_with_steps_is_rounded_up_to_one)
+START_TEST(a_step_of_the_rates_is_a_hint_until_the_driver_insists)
 {
+    set_up_node();
+    radio.rates = (struct cocast_ranges){1, {{520834, 15.36e6, 3.84e6}}};
+    ck_assert(fits());
+    ck_assert_double_eq(fit.sample_rate_hz, 1e6);
+    config.sample_rate_hz = 2e6;
+    ck_assert(fits());
+    ck_assert_double_eq(fit.sample_rate_hz, 2e6);
+
     const struct cocast_ranges whole_megahertz = {1, {{1e6, 20e6, 1e6}}};
-    ck_assert_double_eq(cocast_ranges_from(&whole_megahertz, 2.2e6), 3e6);
-    ck_assert_double_eq(cocast_ranges_nearest(&whole_megahertz, 2.2e6), 2e6);
-    ck_assert_double_nan(cocast_ranges_from(&whole_megahertz, 21e6));
+    ck_assert_double_eq(cocast_ranges_step_from(&whole_megahertz, 2.2e6), 3e6);
+    ck_assert_double_nan(cocast_ranges_step_from(&whole_megahertz, 21e6));
+}
+
+/* The rates that a clock gives with each whole decimation up to `most`, the highest first. */
+static void list_decimations(double clock_hz, int most)
+{
+    SoapySDRRange *list = calloc(most, sizeof *list);
+    ck_assert_ptr_nonnull(list);
+    for (int k = 0; k < most; k++)
+        list[k] = (SoapySDRRange){clock_hz / (k + 1), clock_hz / (k + 1), 0};
+    cocast_ranges_take(&radio.rates, list, most);
+}
+
+START_TEST(a_list_of_any_length_keeps_its_whole_span)
+{
+    const int lengths[] = {1, COCAST_MAX_RANGES, COCAST_MAX_RANGES + 1, 100000};
+    for (size_t k = 0; k < COCAST_COUNT(lengths); k++) {
+        double least, most;
+        list_decimations(100e6, lengths[k]);
+        cocast_ranges_span(&radio.rates, &least, &most);
+        ck_assert_double_eq(least, 100e6 / lengths[k]);
+        ck_assert_double_eq(most, 100e6);
+        for (int decimation = 1; decimation <= lengths[k]; decimation *= 3)
+            ck_assert_double_eq(cocast_ranges_from(&radio.rates, 100e6 / decimation),
+                                100e6 / decimation);
+    }
+}
+
+START_TEST(a_fixed_clock_usrp_decimates_by_a_multiple_of_four)
+{
+    const double cases[][2] = {{250e3, 100}, {500e3, 48}, {1e6, 24}, {100e3, 248}, {7e6, 3}};
+    for (size_t k = 0; k < COCAST_COUNT(cases); k++) {
+        set_up_node();
+        list_decimations(100e6, 512);
+        radio.quirks = cocast_quirks_of("usrp2", "N210r4", false);
+        radio.master_clock_hz = 100e6;
+        network.symbol_rate_hz = cases[k][0];
+        network.roles[1] = COCAST_ROLE_DESTINATION;
+        ck_assert_msg(fits(), "%s", error.message);
+        ck_assert_double_eq(fit.sample_rate_hz, 100e6 / cases[k][1]);
+    }
+}
+
+START_TEST(quirks_of_the_calls_do_not_hold_behind_soapy_remote)
+{
+    ck_assert(cocast_quirks_of("bladeRF", "bladerf2", false).calls.ends_burst_by_deactivating);
+    const struct cocast_quirks remote = cocast_quirks_of("bladeRF", "bladerf2", true);
+    ck_assert(remote.pads_bursts && !remote.calls.ends_burst_by_deactivating);
 }
 
 static void assert_only_a_silent_destination(const char *words)
@@ -303,7 +358,10 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, no_gain_is_asked_for_that_a_driver_would_round_up_past_the_limit);
     tcase_add_test(tests, the_rate_is_the_lowest_that_the_radio_has_with_four_samples_a_symbol);
     tcase_add_test(tests, a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time);
-    tcase_add_test(tests, a_rate_with_steps_is_rounded_up_to_one);
+    tcase_add_test(tests, a_step_of_the_rates_is_a_hint_until_the_driver_insists);
+    tcase_add_test(tests, a_list_of_any_length_keeps_its_whole_span);
+    tcase_add_test(tests, a_fixed_clock_usrp_decimates_by_a_multiple_of_four);
+    tcase_add_test(tests, quirks_of_the_calls_do_not_hold_behind_soapy_remote);
     tcase_add_test(tests, a_node_that_may_not_or_cannot_send_is_only_a_silent_destination);
     tcase_add_test(tests, totals_go_on_when_the_counters_start_again);
     tcase_add_test(tests, each_obstacle_has_its_own_advice_and_clipping_comes_before_them);

@@ -1,0 +1,19 @@
+/* From the device arguments of the daemon's file to a SoapySDR device. */
+#ifndef COCAST_ADDRESS_H
+#define COCAST_ADDRESS_H
+
+#include "daemon/engine.h"
+
+#include <SoapySDR/Device.h>
+
+/* NULL if it fails, and SoapySDRDevice_lastError() then says why. `serial` is that of the radio
+ * that these arguments opened before, or empty; it is set to that of the radio opened now. */
+SoapySDRDevice *cocast_make_device(const char *arguments, char serial[COCAST_NAME_LENGTH]);
+
+/* Whether the arguments have this key, with this value unless that is NULL. */
+bool cocast_arguments_have(const char *arguments, const char *key, const char *value);
+
+/* Whether the device is reached through SoapyRemote. */
+bool cocast_address_is_remote(const char *arguments);
+
+#endif
