@@ -2,9 +2,6 @@
 
 #include <string.h>
 
-/* Three minutes of the default network. */
-enum { REMEMBERED_ROUNDS = 32768 };
-
 _Static_assert(COCAST_MAX_PACKET_SYMBOLS *COCAST_16QAM <= UINT16_MAX, "a packet's errors fit");
 
 bool cocast_ledger_init(struct cocast_ledger *ledger, const struct cocast_network *network,
@@ -15,8 +12,8 @@ bool cocast_ledger_init(struct cocast_ledger *ledger, const struct cocast_networ
     ledger->codeword_symbols = plan->codeword_symbols;
     ledger->counters.sources = sources;
     ledger->source_count = cocast_nodeset_size(sources);
-    ledger->entries = COCAST_TAKE(arena, struct cocast_ledger_entry, REMEMBERED_ROUNDS);
-    ledger->bit_errors = COCAST_TAKE(arena, uint16_t, REMEMBERED_ROUNDS * ledger->source_count);
+    ledger->entries = COCAST_TAKE(arena, struct cocast_ledger_entry, COCAST_LEDGER_ROUNDS);
+    ledger->bit_errors = COCAST_TAKE(arena, uint16_t, COCAST_LEDGER_ROUNDS * ledger->source_count);
     ledger->sent = COCAST_TAKE(arena, uint8_t, network->packet_symbols);
     if (arena->failed)
         return false;
@@ -26,13 +23,13 @@ bool cocast_ledger_init(struct cocast_ledger *ledger, const struct cocast_networ
 
 void cocast_ledger_forget_rounds(struct cocast_ledger *ledger)
 {
-    for (int index = 0; index < REMEMBERED_ROUNDS; index++)
+    for (int index = 0; index < COCAST_LEDGER_ROUNDS; index++)
         ledger->entries[index].round = -1;
 }
 
 static struct cocast_ledger_entry *entry_of(struct cocast_ledger *ledger, int64_t round)
 {
-    struct cocast_ledger_entry *entry = &ledger->entries[round % REMEMBERED_ROUNDS];
+    struct cocast_ledger_entry *entry = &ledger->entries[round % COCAST_LEDGER_ROUNDS];
     if (entry->round != round)
         *entry = (struct cocast_ledger_entry){.round = round};
     return entry;
@@ -40,7 +37,7 @@ static struct cocast_ledger_entry *entry_of(struct cocast_ledger *ledger, int64_
 
 static uint16_t *errors_of(struct cocast_ledger *ledger, int64_t round)
 {
-    return ledger->bit_errors + round % REMEMBERED_ROUNDS * ledger->source_count;
+    return ledger->bit_errors + round % COCAST_LEDGER_ROUNDS * ledger->source_count;
 }
 
 static void set_apart(struct cocast_ledger *ledger, const struct cocast_ledger_entry *entry)
@@ -94,15 +91,57 @@ void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
         set_apart(ledger, entry);
 }
 
+static void add_missed(struct cocast_packet_counters *counters, const struct cocast_errors *packet,
+                       uint64_t rounds, uint64_t packets, bool spoilt)
+{
+    const struct cocast_errors all = {
+        .bits = packets * packet->bits,
+        .bit_errors = packets * packet->bit_errors,
+        .symbols = packets * packet->symbols,
+        .symbol_errors = packets * packet->symbol_errors,
+        .codewords = packets * packet->codewords,
+        .codeword_errors = packets * packet->codeword_errors,
+        .packets = packets,
+        .packet_errors = packets,
+    };
+    if (packets)
+        cocast_tally_add_span(&counters->tally, rounds, rounds, &all);
+    counters->spoilt_bits += spoilt ? all.bits : 0;
+    counters->spoilt_bit_errors += spoilt ? all.bit_errors : 0;
+}
+
+void cocast_ledger_count_missed(struct cocast_ledger *ledger, uint64_t rounds,
+                                const enum cocast_fault *cause)
+{
+    const struct cocast_network *network = ledger->network;
+    struct cocast_counters *counters = &ledger->counters;
+    if (counters->frozen || !rounds)
+        return;
+    if (ledger->round_limit && rounds > ledger->round_limit - counters->rounds)
+        rounds = ledger->round_limit - counters->rounds;
+
+    struct cocast_errors packet = {0};
+    cocast_compare_packet(NULL, NULL, network->modulation, network->packet_symbols,
+                          ledger->codeword_symbols, &packet);
+    COCAST_EACH_NODE (source, counters->sources)
+        add_missed(&counters->by_source[source], &packet, rounds, rounds, cause != NULL);
+    add_missed(&counters->total, &packet, rounds, rounds * ledger->source_count, cause != NULL);
+    if (cause)
+        counters->rounds_spoilt[*cause] += rounds;
+    counters->rounds_unlocked += rounds;
+    counters->rounds += rounds;
+    counters->frozen = counters->rounds == ledger->round_limit;
+}
+
 void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int64_t last_round,
                          enum cocast_fault cause)
 {
     if (last_round < 0)
         return;
-    if (first_round <= last_round - REMEMBERED_ROUNDS)
-        first_round = last_round - REMEMBERED_ROUNDS + 1;
+    if (first_round <= last_round - COCAST_LEDGER_ROUNDS)
+        first_round = last_round - COCAST_LEDGER_ROUNDS + 1;
     for (int64_t round = first_round > 0 ? first_round : 0; round <= last_round; round++) {
-        if (ledger->entries[round % REMEMBERED_ROUNDS].round > round)
+        if (ledger->entries[round % COCAST_LEDGER_ROUNDS].round > round)
             continue;
         struct cocast_ledger_entry *entry = entry_of(ledger, round);
         if (entry->spoilt)
@@ -116,10 +155,10 @@ void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int6
 
 void cocast_ledger_claim(struct cocast_ledger *ledger, int source, int64_t first_round, int rounds)
 {
-    if (first_round < 0 || first_round > INT64_MAX / 2 || rounds > REMEMBERED_ROUNDS / 2)
+    if (first_round < 0 || first_round > INT64_MAX / 2 || rounds > COCAST_LEDGER_ROUNDS / 2)
         return;
     for (int64_t round = first_round; round < first_round + rounds; round++) {
-        if (ledger->entries[round % REMEMBERED_ROUNDS].round > round)
+        if (ledger->entries[round % COCAST_LEDGER_ROUNDS].round > round)
             continue;
         struct cocast_ledger_entry *entry = entry_of(ledger, round);
         if (entry->counted)
@@ -133,7 +172,7 @@ cocast_nodeset cocast_ledger_data_sources(const struct cocast_ledger *ledger, in
 {
     if (round < 0)
         return 0;
-    const struct cocast_ledger_entry *entry = &ledger->entries[round % REMEMBERED_ROUNDS];
+    const struct cocast_ledger_entry *entry = &ledger->entries[round % COCAST_LEDGER_ROUNDS];
     return entry->round == round ? entry->data_sources : 0;
 }
 
@@ -157,7 +196,7 @@ void cocast_ledger_reset(struct cocast_ledger *ledger, uint64_t round_limit)
         counters->links[node].bursts = counters->links[node].beacons = 0;
         counters->links[node].snr_sum = counters->links[node].snr_square_sum = 0;
     }
-    for (int index = 0; index < REMEMBERED_ROUNDS; index++)
+    for (int index = 0; index < COCAST_LEDGER_ROUNDS; index++)
         ledger->entries[index].counted = false;
     ledger->round_limit = round_limit;
 }

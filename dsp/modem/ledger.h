@@ -6,6 +6,9 @@
 #include "dsp/modem/counters.h"
 #include "dsp/modem/schedule.h"
 
+/* Three minutes of the default network. */
+enum { COCAST_LEDGER_ROUNDS = 32768 };
+
 struct cocast_ledger_entry {
     int64_t round;               /* -1 when free */
     cocast_nodeset data_sources; /* whose packets carry users' bytes, and are not counted */
@@ -32,6 +35,11 @@ bool cocast_ledger_init(struct cocast_ledger *ledger, const struct cocast_networ
 /* `decisions` is NULL for a round of which nothing was heard. */
 void cocast_ledger_count(struct cocast_ledger *ledger, int64_t round,
                          const struct cocast_decisions *decisions, bool locked);
+
+/* Counts rounds of which nothing was heard, in one step and without remembering them. `cause` is
+ * NULL unless a fault spoilt them. */
+void cocast_ledger_count_missed(struct cocast_ledger *ledger, uint64_t rounds,
+                                const enum cocast_fault *cause);
 
 /* Before or after they are counted. A round keeps its first cause. */
 void cocast_ledger_spoil(struct cocast_ledger *ledger, int64_t first_round, int64_t last_round,

@@ -10,6 +10,7 @@
 
 /* A jump of more rounds than this is a new count, not an absence: about a week. */
 #define LONGEST_ABSENCE_ROUNDS 100000000
+#define SAMPLED_ROUNDS 16384
 
 /* The samples that hold an event wherever in the guard it may lie. */
 struct window {
@@ -214,7 +215,7 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
 }
 
 /* Each is spoilt as it is counted, since an outage can be longer than the ledger remembers. */
-static void miss_rounds(struct cocast_station *station, int64_t end)
+static void miss_one_by_one(struct cocast_station *station, int64_t end)
 {
     struct cocast_receiver *receiver = &station->receiver;
     const struct cocast_feedback *feedback = &station->feedback;
@@ -226,6 +227,65 @@ static void miss_rounds(struct cocast_station *station, int64_t end)
         if (feedback->in_outage && round + station->schedule.lag_rounds >= feedback->outage_round)
             cocast_ledger_spoil(&station->ledger, round, round, feedback->outage_cause);
     }
+}
+
+static int64_t count_each_scheduled(const struct cocast_station *station, int64_t first,
+                                    int64_t end)
+{
+    int64_t count = 0;
+    for (int64_t round = first; round < end; round++)
+        count += cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
+    return count;
+}
+
+/* Each quiet period leaves out as many rounds as any other, so a few stand for all. Only with a lag
+ * of over half a period does that number vary a little, and the result is then an estimate. */
+static int64_t count_scheduled(const struct cocast_station *station, int64_t first, int64_t end)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const int64_t period = (int64_t)schedule->quiet_period * schedule->rounds_per_frame;
+    const int64_t start = (first + period - 1) / period * period;
+    const int64_t periods = (end - start) / period, sampled = 1 + SAMPLED_ROUNDS / period;
+    if (periods <= sampled)
+        return count_each_scheduled(station, first, end);
+    return count_each_scheduled(station, first, start) +
+           count_each_scheduled(station, start, start + sampled * period) * periods / sampled +
+           count_each_scheduled(station, start + periods * period, end);
+}
+
+static void miss_at_once(struct cocast_station *station, int64_t end,
+                         const enum cocast_fault *cause)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    if (end <= receiver->next_round)
+        return;
+    cocast_ledger_count_missed(&station->ledger,
+                               count_scheduled(station, receiver->next_round, end), cause);
+    receiver->next_round = end;
+}
+
+static int64_t earlier(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* The work does not grow with the absence. Only its ends go through the ledger's memory: peers may
+ * have reported on its first rounds, and may yet report on its last. */
+static void miss_rounds(struct cocast_station *station, int64_t end)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const struct cocast_feedback *feedback = &station->feedback;
+    const int64_t first = station->scouting ? end : earlier(receiver->count_from, end);
+    if (receiver->next_round < first)
+        receiver->next_round = first;
+
+    const int64_t last_part = end - COCAST_LEDGER_ROUNDS;
+    const int64_t spoilt_from =
+        feedback->in_outage ? feedback->outage_round - station->schedule.lag_rounds : end;
+    miss_one_by_one(station, earlier(receiver->next_round + COCAST_LEDGER_ROUNDS, end));
+    miss_at_once(station, earlier(spoilt_from, last_part), NULL);
+    miss_at_once(station, last_part, &feedback->outage_cause);
+    miss_one_by_one(station, end);
 }
 
 void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event)

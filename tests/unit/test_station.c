@@ -2,11 +2,13 @@
  * the protocol's. */
 #include "dsp/channel/noise.h"
 #include "dsp/modem/epoch.h"
+#include "dsp/modem/station_state.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/world.h"
 
 #include <math.h>
 #include <string.h>
+#include <time.h>
 
 enum { DESTINATION = 4, PACKET_BITS = 128 };
 
@@ -287,6 +289,71 @@ START_TEST(a_radio_that_was_lost_for_long_stays_out_of_the_clean_count)
 }
 END_TEST
 
+/* The destination comes back this many frames on. Returns the CPU time that it took. */
+static double come_back(struct cocast_station *station, int64_t frames)
+{
+    const struct cocast_event event =
+        cocast_frame_start(&station->schedule, station->receiver.event.frame + frames);
+    const clock_t start = clock();
+    cocast_receiver_jump(station, event);
+    return (double)(clock() - start);
+}
+
+static const struct {
+    int64_t frames, fault_after_rounds;
+    uint64_t round_limit;
+} ABSENCES[] = {{100, -1, 0},       {4200, 0, 0},       {50021, -1, 0},    {50021, 0, 0},
+                {50021, 400000, 0}, {50021, 0, 300001}, {50021, -1, 20000}};
+
+START_TEST(every_scheduled_round_of_an_absence_is_counted)
+{
+    struct world *world = running_world(0);
+    struct cocast_station *station = world->nodes[DESTINATION].station;
+    const uint64_t limit = ABSENCES[_i].round_limit;
+    cocast_station_reset_counters(station, limit);
+    const int64_t first = station->receiver.count_from;
+    const int64_t fault = first + ABSENCES[_i].fault_after_rounds;
+    if (fault >= first)
+        cocast_feedback_begin_outage(station, fault + station->schedule.lag_rounds,
+                                     COCAST_FAULT_DEVICE);
+    come_back(station, ABSENCES[_i].frames);
+
+    uint64_t rounds = 0, spoilt = 0;
+    for (int64_t round = first; round < station->receiver.next_round; round++) {
+        if ((limit && rounds == limit) ||
+            !cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round))
+            continue;
+        rounds++;
+        spoilt += fault >= first && round >= fault;
+    }
+    const struct cocast_counters *counted = counters(world);
+    ck_assert_uint_gt(rounds, 1000);
+    ck_assert_uint_eq(counted->rounds, rounds);
+    ck_assert_uint_eq(counted->rounds_unlocked, rounds);
+    ck_assert_uint_eq(counted->total.tally.error_rounds, rounds);
+    ck_assert_uint_eq(counted->total.tally.sum.packet_errors, 3 * rounds);
+    ck_assert_uint_eq(counted->total.tally.sum.bits, 3 * rounds * PACKET_BITS);
+    ck_assert_uint_eq(errors_of(world, 2), rounds * PACKET_BITS / 2);
+    ck_assert_uint_eq(counted->rounds_spoilt[COCAST_FAULT_DEVICE], spoilt);
+    ck_assert_uint_eq(counted->total.spoilt_bit_errors, 3 * spoilt * PACKET_BITS / 2);
+    ck_assert_uint_eq(counted->by_source[2].spoilt_bits, spoilt * PACKET_BITS);
+    ck_assert(counted->frozen == (limit > 0));
+    world_destroy(world);
+}
+END_TEST
+
+/* A ratio of CPU times, which no machine's speed changes: 144 if each round is visited. */
+START_TEST(a_day_away_costs_no_more_than_ten_minutes_away)
+{
+    struct world *world = running_world(0);
+    struct cocast_station *station = world->nodes[DESTINATION].station;
+    const double minutes = come_back(station, 6000), day = come_back(station, 864000);
+    ck_assert_uint_gt(counters(world)->rounds, 10000000);
+    ck_assert_double_lt(day, 20 * minutes);
+    world_destroy(world);
+}
+END_TEST
+
 /* A frame is 0.1 s, so the filling covers one silence in which noise is measured. */
 START_TEST(a_drivers_filling_of_zeros_is_not_taken_for_less_noise)
 {
@@ -491,6 +558,9 @@ void unit_tests(TCase *tests)
                         COCAST_COUNT(FRAME_WRAPS));
     tcase_add_loop_test(tests, a_broken_clock_at_any_node_stays_out_of_the_clean_count, 1, 5);
     tcase_add_test(tests, a_radio_that_was_lost_for_long_stays_out_of_the_clean_count);
+    tcase_add_loop_test(tests, every_scheduled_round_of_an_absence_is_counted, 0,
+                        COCAST_COUNT(ABSENCES));
+    tcase_add_test(tests, a_day_away_costs_no_more_than_ten_minutes_away);
     tcase_add_test(tests, a_drivers_filling_of_zeros_is_not_taken_for_less_noise);
     tcase_add_test(tests, a_carrier_that_creeps_away_is_not_followed_out_of_the_channel);
     tcase_add_test(tests, a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not);
