@@ -168,7 +168,7 @@ static enum cocast_attempt set_and_lock(struct watch *watch, double *generation,
     look(watch);
     if (!all_present(watch, error))
         return COCAST_ATTEMPT_INTERRUPTED;
-    if (!cocast_rig_apply(rig, measurement->settings, measurement->radios, error))
+    if (!cocast_rig_apply(rig, measurement->settings, measurement->gains, error))
         return COCAST_ATTEMPT_REFUSED;
     look(watch);
     *generation =

@@ -126,10 +126,66 @@ json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, do
     return radios;
 }
 
+json_t *cocast_rig_gains(const json_t *radios, const double *attenuations_db, size_t count)
+{
+    json_t *gains = json_object();
+    COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
+        const double full_db = cocast_number_at(cocast_node_member(radios, node), "tx_gain_db");
+        if (isnan(full_db))
+            continue;
+        json_t *ours = json_array();
+        for (size_t k = 0; k < count; k++)
+            json_array_append_new(ours, json_real(full_db - attenuations_db[k]));
+        cocast_json_set_node(gains, node, json_pack("{sf so}", "full_db", full_db, "ours", ours));
+    }
+    return gains;
+}
+
+static bool is_lowered(const json_t *gain, int node, struct cocast_error *error)
+{
+    const double lowered_db = cocast_number_at(gain, "lowered_db");
+    if (!isnan(lowered_db))
+        cocast_fail(error, "",
+                    "node %d's transmit gain was set to %g dB from outside the campaign, which "
+                    "leaves it there",
+                    node, lowered_db);
+    return !isnan(lowered_db);
+}
+
+bool cocast_rig_gains_are_ours(const json_t *gains, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, COCAST_ALL_NODES)
+        if (is_lowered(cocast_node_member(gains, node), node, error))
+            return false;
+    return true;
+}
+
+/* A gain can be lowered by a limit, by the daemon's file, or by hand while the campaign's own
+ * daemon is down. The campaign must not raise it again. */
+static bool look_at_gain(const struct cocast_rig *rig, int node, json_t *gain,
+                         struct cocast_error *error)
+{
+    json_t *radio = ask_radio(rig, node, NULL, error), *ours;
+    const double now_db = cocast_number_at(radio, "tx_gain_db");
+    if (radio && isnan(now_db))
+        cocast_fail(error, "", "node %d's radio is not open", node);
+    json_decref(radio);
+    bool lowered = now_db < cocast_number_at(gain, "full_db") - GAIN_TOLERANCE_DB;
+    size_t k;
+    json_array_foreach (json_object_get(gain, "ours"), k, ours)
+        lowered &= fabs(now_db - json_number_value(ours)) > GAIN_TOLERANCE_DB;
+    if (lowered)
+        json_object_set_new(gain, "lowered_db", json_real(now_db));
+    else if (!isnan(now_db))
+        json_object_set_new(gain, "ours", json_pack("[f]", now_db));
+    return !isnan(now_db);
+}
+
 /* A radio that rounds the gain would put the point at the wrong place on its axis. */
-static bool set_gain(const struct cocast_rig *rig, int node, double gain_db,
+static bool set_gain(const struct cocast_rig *rig, int node, json_t *gain, double attenuation_db,
                      struct cocast_error *error)
 {
+    const double gain_db = cocast_number_at(gain, "full_db") - attenuation_db;
     json_t *patch = json_pack("{sf}", "tx_gain_db", gain_db);
     json_t *radio = ask_radio(rig, node, patch, error);
     const double taken_db = cocast_number_at(radio, "tx_gain_db");
@@ -137,20 +193,32 @@ static bool set_gain(const struct cocast_rig *rig, int node, double gain_db,
     if (radio && !taken)
         cocast_fail(error, "", "node %d's radio took a gain of %g dB for %g dB; use its own steps",
                     node, taken_db, gain_db);
+    if (isnan(taken_db)) /* it may have acted all the same */
+        json_array_append_new(json_object_get(gain, "ours"), json_real(gain_db));
+    else
+        json_object_set_new(gain, "ours", json_pack("[f]", taken_db));
     json_decref(radio);
     json_decref(patch);
     return taken;
 }
 
-/* One radio that is away must not keep the others from their gains. */
-static bool set_gains(const struct cocast_rig *rig, const json_t *radios, double attenuation_db,
+/* One radio that is away must not keep the others from their gains. Without an attenuation they
+ * are being put back, and one that is no longer the campaign's is passed over. */
+static bool set_gains(const struct cocast_rig *rig, const json_t *gains, const json_t *attenuation,
                       struct cocast_error *error)
 {
     bool all = true;
     COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
-        const double gain_db = cocast_number_at(cocast_node_member(radios, node), "tx_gain_db");
-        if (!isnan(gain_db) && !set_gain(rig, node, gain_db - attenuation_db, all ? error : NULL))
+        json_t *gain = cocast_node_member(gains, node);
+        struct cocast_error *first = all ? error : NULL;
+        if (!gain)
+            continue;
+        if (!is_lowered(gain, node, NULL) && !look_at_gain(rig, node, gain, first))
             all = false;
+        else if (is_lowered(gain, node, attenuation ? first : NULL))
+            all &= !attenuation;
+        else
+            all &= set_gain(rig, node, gain, json_number_value(attenuation), first);
     }
     return all;
 }
@@ -193,16 +261,16 @@ static bool set_network(const struct cocast_node_interface *interface, const jso
     return succeeded(present, &problem, error);
 }
 
-bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, const json_t *radios,
+bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, json_t *gains,
                       struct cocast_error *error)
 {
     const json_t *channel = cocast_json_given(settings, "channel");
-    const double attenuation_db =
-        json_number_value(json_object_get(settings, COCAST_ATTENUATION_AXIS));
+    const json_t *attenuation = json_object_get(settings, COCAST_ATTENUATION_AXIS);
     /* Each part is tried, so that as much as can be is put back while a node is away. */
-    const bool gains = set_gains(rig, radios, attenuation_db, error);
+    const bool radios = set_gains(rig, gains, attenuation, error);
     const bool air = !channel || set_channel(rig->interface, channel, error);
-    return set_network(rig->interface, json_object_get(settings, "network"), error) && gains && air;
+    return set_network(rig->interface, json_object_get(settings, "network"), error) && radios &&
+           air;
 }
 
 bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset needed,

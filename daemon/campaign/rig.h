@@ -19,9 +19,16 @@ json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *
 json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, double attenuation_db,
                           struct cocast_problem *problem);
 
+/* What the campaign knows of the transmit gains of `radios`: each one's full value, and where the
+ * campaign may have left it, which at first is any of these attenuations below that. */
+json_t *cocast_rig_gains(const json_t *radios, const double *attenuations_db, size_t count);
+
+/* False if one was found lowered from outside the campaign, which then no longer touches it. */
+bool cocast_rig_gains_are_ours(const json_t *gains, struct cocast_error *error);
+
 /* Makes the network and the channel those of `settings`, leaving alone what already is. With
- * `radios`, also sets each one's gain to its own there, less the settings' attenuation. */
-bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, const json_t *radios,
+ * `gains`, also sets each to its full value less the settings' attenuation. */
+bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, json_t *gains,
                       struct cocast_error *error);
 
 /* Starts the counters again on `needed` at least. A limit of 0 is none. */

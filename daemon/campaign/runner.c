@@ -26,6 +26,7 @@ struct cocast_runner {
     char file[NAME_MAX];
     json_t *plan; /* the document at the start; never changed, so read without the lock */
     struct cocast_campaign_request request;
+    json_t *gains; /* for its thread alone */
     pthread_t thread;
     sem_t reserved;
     atomic_bool quitting, leaving; /* the daemon ends; it does, or the campaign is cancelled */
@@ -169,11 +170,23 @@ static json_t *describe_count(struct cocast_runner *runner, size_t index, const 
     return results;
 }
 
-/* The gains are touched only where the axis is theirs. */
-static const json_t *radios_to_set(const struct cocast_runner *runner)
+/* The gains are touched only where the axis is theirs. A campaign that resumes had left them at its
+ * last finished point, or the next. */
+static json_t *take_gains(const struct cocast_runner *runner)
 {
-    const bool attenuates = strcmp(runner->request.axis.setting, COCAST_ATTENUATION_AXIS) == 0;
-    return attenuates ? json_object_get(runner->plan, "radios") : NULL;
+    if (strcmp(runner->request.axis.setting, COCAST_ATTENUATION_AXIS) != 0)
+        return NULL;
+    double attenuations_db[2] = {0};
+    const json_t *point;
+    for (size_t i = 0; (point = point_at(runner->plan, i)); i++) {
+        const bool pending = cocast_state_is(point, "pending");
+        attenuations_db[pending] = json_number_value(
+            json_object_get(json_object_get(point, "settings"), COCAST_ATTENUATION_AXIS));
+        if (pending)
+            break;
+    }
+    return cocast_rig_gains(json_object_get(runner->plan, "radios"), attenuations_db,
+                            COCAST_COUNT(attenuations_db));
 }
 
 /* The point's results, or why it has none. NULL if the campaign ends first. */
@@ -183,7 +196,7 @@ static json_t *settle_point(struct cocast_runner *runner, size_t index)
         runner->rig,
         &runner->request,
         json_object_get(point_at(runner->plan, index), "settings"),
-        radios_to_set(runner),
+        runner->gains,
         watch,
         runner};
     for (int refusals = 0; !runner->leaving;) {
@@ -231,9 +244,9 @@ static bool restore(struct cocast_runner *runner, struct cocast_error *error)
     for (int refusals = 0; !runner->quitting && refusals < MOST_REFUSALS;) {
         /* An automatic power split must not be chosen from the last point's links. */
         cocast_rig_restart_counters(runner->rig, 0, limit, NULL);
-        const bool applied = cocast_rig_apply(runner->rig, before, radios_to_set(runner), error);
+        const bool applied = cocast_rig_apply(runner->rig, before, runner->gains, error);
         if (cocast_rig_restart_counters(runner->rig, 0, limit, applied ? error : NULL) && applied)
-            return true;
+            return cocast_rig_gains_are_ours(runner->gains, error);
         wait_because(runner, error);
         if (runner->leaving && ++refusals < MOST_REFUSALS)
             cocast_sleep_s(RETRY_S);
@@ -241,22 +254,39 @@ static bool restore(struct cocast_runner *runner, struct cocast_error *error)
     return false;
 }
 
+/* The network stays reserved until the end is stored, or a restart would put the settings back a
+ * second time, over what has been changed since. Only a cancellation cuts that short. */
 static void finish(struct cocast_runner *runner, bool restored, const struct cocast_error *cause)
 {
     char reason[sizeof cause->message + 48] = "";
     if (!restored)
         snprintf(reason, sizeof reason, "the settings were not all put back: %s", cause->message);
     const char *state = runner->leaving ? "cancelled" : "done";
-    json_t *ending = json_pack("{ss so sb so}", "state", state, "reason", cocast_json_words(reason),
-                               "restored", restored, "finished", cocast_json_now());
-    struct cocast_error error;
-    /* In one step, so that whoever sees the end finds it stored. */
     pthread_mutex_lock(&runner->lock);
-    json_object_update_new(runner->document, ending);
-    json_object_del(runner->document, "cancelling");
-    if (!cocast_store_write(runner->store, runner->file, runner->document, &error))
-        cocast_log(LOG_ERR, "%s", error.message);
+    json_t *ended = json_deep_copy(runner->document);
     pthread_mutex_unlock(&runner->lock);
+    json_object_update_new(ended, json_pack("{ss so sb so}", "state", state, "reason",
+                                            cocast_json_words(reason), "restored", restored,
+                                            "finished", cocast_json_now()));
+    json_object_del(ended, "cancelling");
+
+    for (bool last_try = false; !last_try;) {
+        struct cocast_error error;
+        /* In one step, so that whoever sees the end finds it stored, and the network free. */
+        pthread_mutex_lock(&runner->lock);
+        const bool stored = cocast_store_write(runner->store, runner->file, ended, &error);
+        last_try = stored || runner->leaving;
+        if (last_try) {
+            cocast_node_reserve(runner->rig->node, NULL);
+            json_object_update_new(runner->document, ended);
+            json_object_del(runner->document, "cancelling");
+        }
+        pthread_mutex_unlock(&runner->lock);
+        if (!last_try)
+            wait_because(runner, &error);
+        else if (!stored)
+            cocast_log(LOG_ERR, "%s", error.message);
+    }
     cocast_log(restored ? LOG_NOTICE : LOG_WARNING, "campaign %s is %s%s%s",
                cocast_text_at(runner->plan, "id"), state, restored ? "" : "; ", reason);
 }
@@ -275,6 +305,7 @@ static void *run(void *context)
     struct cocast_runner *runner = context;
     const size_t end = json_array_size(json_object_get(runner->plan, "points"));
     reserve(runner);
+    runner->gains = take_gains(runner);
     pthread_t predictor;
     const bool beside = pthread_create(&predictor, NULL, predict_all, runner) == 0;
     measure_all(runner);
@@ -286,8 +317,9 @@ static void *run(void *context)
         pthread_join(predictor, NULL);
     else
         predict_all(runner);
-    cocast_node_reserve(runner->rig->node, NULL);
-    if (!runner->quitting)
+    if (runner->quitting)
+        cocast_node_reserve(runner->rig->node, NULL);
+    else
         finish(runner, restored, &error);
     return NULL;
 }
@@ -296,6 +328,7 @@ static void free_runner(struct cocast_runner *runner)
 {
     json_decref(runner->progress.counters);
     json_decref(runner->document);
+    json_decref(runner->gains);
     json_decref(runner->plan);
     sem_destroy(&runner->reserved);
     pthread_mutex_destroy(&runner->lock);
