@@ -1,5 +1,6 @@
 #include "daemon/store.h"
 
+#include "api/text.h"
 #include "daemon/log.h"
 
 #include <errno.h>
@@ -44,7 +45,24 @@ void cocast_store_close(struct cocast_store *store)
 
 bool cocast_store_has(const struct cocast_store *store, const char *name)
 {
-    return faccessat(store->folder, name, F_OK, 0) == 0 || errno != ENOENT;
+    struct stat status;
+    return fstatat(store->folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 || errno != ENOENT;
+}
+
+struct file_name {
+    char text[NAME_MAX + 1];
+};
+
+static struct file_name aside_of(const char *name)
+{
+    struct file_name aside;
+    snprintf(aside.text, sizeof aside.text, "%s.damaged", name);
+    return aside;
+}
+
+bool cocast_store_has_or_had(const struct cocast_store *store, const char *name)
+{
+    return cocast_store_has(store, name) || cocast_store_has(store, aside_of(name).text);
 }
 
 static bool fail_to_store(const struct cocast_store *store, const char *name, int cause,
@@ -64,10 +82,27 @@ bool cocast_store_rename(const struct cocast_store *store, const char *from, con
     return true;
 }
 
-void cocast_store_remove(const struct cocast_store *store, const char *name)
+void cocast_store_touch(const struct cocast_store *store, const char *name)
 {
-    if (unlinkat(store->folder, name, 0) == 0)
+    const int descriptor = openat(store->folder, name, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
+    if (descriptor < 0)
+        return;
+    close(descriptor);
+    fsync(store->folder);
+}
+
+bool cocast_store_remove(const struct cocast_store *store, const char *name,
+                         struct cocast_error *error)
+{
+    if (unlinkat(store->folder, name, 0) == 0) {
         fsync(store->folder);
+        return true;
+    }
+    const int cause = errno;
+    if (!cocast_store_has(store, name))
+        return true;
+    cocast_log(LOG_WARNING, "cannot delete %s/%s: %s", store->path, name, strerror(cause));
+    return cocast_fail(error, "", "cannot delete %s/%s: %s", store->path, name, strerror(cause));
 }
 
 /* 0, or errno. */
@@ -107,23 +142,42 @@ bool cocast_store_write(const struct cocast_store *store, const char *name, cons
 
 void cocast_store_set_aside(const struct cocast_store *store, const char *name, const char *why)
 {
-    char aside[NAME_MAX + 1];
-    snprintf(aside, sizeof aside, "%s.damaged", name);
-    cocast_store_rename(store, name, aside, NULL);
-    cocast_log(LOG_WARNING, "%s/%s is damaged (%s); it is now %s", store->path, name, why, aside);
+    const struct file_name aside = aside_of(name);
+    struct cocast_error error;
+    if (cocast_store_rename(store, name, aside.text, &error))
+        cocast_log(LOG_WARNING, "%s/%s is damaged (%s); it is now %s", store->path, name, why,
+                   aside.text);
+    else
+        cocast_log(LOG_WARNING, "%s/%s is damaged (%s); %s", store->path, name, why, error.message);
+}
+
+/* False if the fault is not the text's. Otherwise `*document` is NULL if that is not JSON. */
+static bool read_file(const char *path, json_t **document, struct cocast_error *cause)
+{
+    size_t length;
+    char *bytes = cocast_read_bytes(path, COCAST_MAX_FILE_BYTES >> 20, &length, cause);
+    if (!bytes)
+        return false;
+    errno = 0; /* the parser takes a lack of memory for bad syntax */
+    *document = cocast_json_parse(bytes, length, cause);
+    const bool starved = !*document && errno == ENOMEM;
+    free(bytes);
+    return !starved || cocast_fail(cause, "", "cannot be read: %s", strerror(ENOMEM));
 }
 
 bool cocast_store_read(const struct cocast_store *store, const char *name, json_t **object,
                        struct cocast_error *error)
 {
     *object = NULL;
+    if (!cocast_store_has(store, name))
+        return true;
     char path[PATH_MAX + NAME_MAX + 1];
     snprintf(path, sizeof path, "%s/%s", store->path, name);
-    if (access(path, R_OK) != 0)
-        return errno == ENOENT || cocast_fail(error, "state_dir", "%s: %s", path, strerror(errno));
-
     struct cocast_error cause = {.message = "it has no format"};
-    json_t *document = cocast_json_read_file(path, &cause);
+    json_t *document;
+    if (!read_file(path, &document, &cause))
+        return cocast_fail(error, "state_dir", "%s: %s", path, cause.message);
+
     const double format = json_number_value(json_object_get(document, "format"));
     if (format == FORMAT) {
         json_object_del(document, "format");

@@ -19,21 +19,27 @@ void cocast_store_close(struct cocast_store *store);
 /* False only if there is surely no such file. */
 bool cocast_store_has(const struct cocast_store *store, const char *name);
 
+/* The same, or if there is one that was set aside as damaged. */
+bool cocast_store_has_or_had(const struct cocast_store *store, const char *name);
+
 /* Writes the object with "format": 1 in front. */
 bool cocast_store_write(const struct cocast_store *store, const char *name, const json_t *object,
                         struct cocast_error *error);
 
 /* `*object` is NULL if there is no such file, or if it was damaged and has been set aside. False
- * if it cannot be opened or is of a newer format, since the daemon must then not replace it. */
+ * if it cannot be read or is of a newer format, since the daemon must then not replace it. */
 bool cocast_store_read(const struct cocast_store *store, const char *name, json_t **object,
                        struct cocast_error *error);
 
 /* Keeps a file that makes no sense as NAME.damaged, and logs why. */
 void cocast_store_set_aside(const struct cocast_store *store, const char *name, const char *why);
 
-/* These two need no free space. */
+/* These three need no free space. */
+void cocast_store_touch(const struct cocast_store *store, const char *name);
 bool cocast_store_rename(const struct cocast_store *store, const char *from, const char *to,
                          struct cocast_error *error);
-void cocast_store_remove(const struct cocast_store *store, const char *name);
+/* True also if there was no such file. A failure is logged. */
+bool cocast_store_remove(const struct cocast_store *store, const char *name,
+                         struct cocast_error *error);
 
 #endif

@@ -95,7 +95,7 @@ interface Baseline extends Rate {
 
 interface Outcomes {
   complete: boolean;
-  nodes: ById<{ok: boolean; detail?: string}>;
+  nodes: ById<{ok: boolean; detail?: string; stopped?: boolean}>;
 }
 
 interface Verdict {

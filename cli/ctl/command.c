@@ -94,6 +94,17 @@ static int with_settings(struct ctl *ctl, const struct action *action)
     return patch ? send_and_show(ctl, action, action->method, patch) : COCAST_EXIT_BAD_INPUT;
 }
 
+static void warn_of_senders(const json_t *answer)
+{
+    const char *id;
+    json_t *outcome;
+    fflush(stdout);
+    json_object_foreach (json_object_get(answer, "nodes"), id, outcome)
+        if (!json_is_true(json_object_get(outcome, "ok")) &&
+            !json_is_true(json_object_get(outcome, "stopped")))
+            fprintf(stderr, "Node %ld may still be transmitting.\n", strtol(id, NULL, 10));
+}
+
 /* Any node will do, so if this host's own is down or hangs, the others in its file are tried. */
 static int stop(struct ctl *ctl, const struct action *action)
 {
@@ -112,6 +123,7 @@ static int stop(struct ctl *ctl, const struct action *action)
     }
     if (status == COCAST_EXIT_OK)
         status = show(ctl, action, &call);
+    warn_of_senders(call.answer);
     cocast_calls_clear(&call, 1);
     return status;
 }

@@ -9,6 +9,7 @@
 #include "daemon/log.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
 
 enum { MOST_KEPT = 500, MOST_ID_DIGITS = 9 };
@@ -142,6 +143,11 @@ struct cocast_book *cocast_book_open(const struct cocast_node_interface *interfa
     }
     struct dirent **entries = NULL;
     const int count = scandir(folder, &entries, is_numbered, versionsort);
+    if (count < 0) {
+        cocast_fail(error, "state_dir", "%s: %s", folder, strerror(errno));
+        cocast_book_close(book);
+        return NULL;
+    }
     for (int i = 0; i < count; i++) {
         load(book, entries[i]->d_name);
         free(entries[i]);
@@ -215,21 +221,30 @@ bool cocast_book_cancel(struct cocast_book *book, const char *id)
     return running;
 }
 
+/* The last id's file stays under another name, which a full disk cannot prevent, and is emptied. */
+static bool remove_file(const struct cocast_book *book, const char *id, struct cocast_error *error)
+{
+    if (strtol(id, NULL, 10) != book->last_id || !cocast_store_has(&book->store, file_of(id).text))
+        return cocast_store_remove(&book->store, file_of(id).text, error);
+    char marker[MOST_ID_DIGITS + sizeof ".deleted"];
+    snprintf(marker, sizeof marker, "%.*s.deleted", MOST_ID_DIGITS, id);
+    if (!cocast_store_rename(&book->store, file_of(id).text, marker, error))
+        return false;
+    json_t *empty = json_object();
+    cocast_store_write(&book->store, marker, empty, NULL);
+    json_decref(empty);
+    return true;
+}
+
 bool cocast_book_remove(struct cocast_book *book, const char *id, struct cocast_problem *problem)
 {
     enter(book);
-    if (!json_object_get(book->summaries, id) || is_running(book, id)) {
+    if (!json_object_get(book->summaries, id) || is_running(book, id))
         refuse_unknown(id, problem);
-    } else {
-        char marker[MOST_ID_DIGITS + sizeof ".deleted"];
-        snprintf(marker, sizeof marker, "%.*s.deleted", MOST_ID_DIGITS, id);
-        json_t *empty = json_object();
-        cocast_store_remove(&book->store, file_of(id).text);
-        if (strtol(id, NULL, 10) == book->last_id)
-            cocast_store_write(&book->store, marker, empty, NULL);
-        json_decref(empty);
+    else if (!remove_file(book, id, &problem->error))
+        cocast_problem_is(problem, 507);
+    else
         json_object_del(book->summaries, id);
-    }
     pthread_mutex_unlock(&book->lock);
     return !problem->status;
 }
@@ -297,7 +312,7 @@ static bool file_and_run(struct cocast_book *book, json_t *document, struct coca
     } else if (!cocast_store_write(&book->store, file.text, document, &problem->error)) {
         cocast_problem_is(problem, 507);
     } else if (!start_runner(book, document, &problem->error)) {
-        cocast_store_remove(&book->store, file.text);
+        cocast_store_remove(&book->store, file.text, NULL);
         cocast_problem_is(problem, 503);
     } else {
         book->last_id++;

@@ -1,7 +1,5 @@
 #include "daemon/control/delays.h"
 
-#include "daemon/log.h"
-
 #include <math.h>
 
 #define DELAYS_FILE "delays.json"
@@ -49,24 +47,30 @@ double cocast_delays_advance_s(struct cocast_delays *delays, double sample_rate_
     return advance_s;
 }
 
-void cocast_delays_keep(struct cocast_delays *delays, const struct cocast_engine_snapshot *snapshot)
+bool cocast_delays_learn(struct cocast_delays *delays,
+                         const struct cocast_engine_snapshot *snapshot)
 {
     const double rate_hz = snapshot->resolved.sample_rate_hz;
     const double advance = snapshot->station.advance_samples;
     if (snapshot->state != COCAST_ENGINE_RUNNING || !snapshot->station.calibrated ||
         fabs(advance - cocast_delays_advance_s(delays, rate_hz) * rate_hz) < least_change_samples)
-        return;
+        return false;
 
     pthread_mutex_lock(&delays->lock);
     if (!json_is_object(json_object_get(delays->devices, delays->device)))
         json_object_set_new(delays->devices, delays->device, json_object());
     json_object_set_new(json_object_get(delays->devices, delays->device), key_of(rate_hz).text,
                         json_real(advance / rate_hz));
+    pthread_mutex_unlock(&delays->lock);
+    return true;
+}
+
+bool cocast_delays_store(struct cocast_delays *delays, struct cocast_error *error)
+{
+    pthread_mutex_lock(&delays->lock);
     json_t *object = json_pack("{so}", "advance_s", json_deep_copy(delays->devices));
     pthread_mutex_unlock(&delays->lock);
-
-    struct cocast_error error;
-    if (!cocast_store_write(delays->store, DELAYS_FILE, object, &error))
-        cocast_log(LOG_WARNING, "%s", error.message);
+    const bool stored = cocast_store_write(delays->store, DELAYS_FILE, object, error);
     json_decref(object);
+    return stored;
 }

@@ -23,8 +23,9 @@ void cocast_delays_close(struct cocast_delays *delays);
 /* 0 if none is stored. Any thread may ask. */
 double cocast_delays_advance_s(struct cocast_delays *delays, double sample_rate_hz);
 
-/* Stores what the station has learnt, if that is news. For one thread. */
-void cocast_delays_keep(struct cocast_delays *delays,
-                        const struct cocast_engine_snapshot *snapshot);
+/* Takes what the station has learnt, and says whether that is news. For one thread. */
+bool cocast_delays_learn(struct cocast_delays *delays,
+                         const struct cocast_engine_snapshot *snapshot);
+bool cocast_delays_store(struct cocast_delays *delays, struct cocast_error *error);
 
 #endif

@@ -1,7 +1,9 @@
 #include "daemon/control/node.h"
 
 #include "api/clock.h"
+#include "daemon/control/latch_file.h"
 #include "daemon/control/reports.h"
+#include "daemon/control/roster.h"
 #include "daemon/control/stop.h"
 #include "daemon/control/sync.h"
 #include "daemon/control/tuning.h"
@@ -140,15 +142,47 @@ static void keep_term(struct cocast_node *node, uint64_t generation, uint64_t te
         node->term_generation = generation;
         node->term = term;
     }
+    generation = node->term_generation;
+    term = node->term;
     pthread_mutex_unlock(&node->lock);
-    if (!higher)
+    if (!higher && !cocast_backlog_has(&node->backlog, COCAST_SAVED_TERM, NULL))
         return;
     json_t *object =
         json_pack("{sI sI}", "generation", (json_int_t)generation, "term", (json_int_t)term);
     struct cocast_error error;
-    if (!cocast_store_write(&node->store, TERM_FILE, object, &error))
-        cocast_log(LOG_WARNING, "%s", error.message);
+    const bool stored = cocast_store_write(&node->store, TERM_FILE, object, &error);
+    cocast_backlog_note(&node->backlog, COCAST_SAVED_TERM, stored ? NULL : &error);
     json_decref(object);
+}
+
+static void keep_delays(struct cocast_node *node, const struct cocast_engine_snapshot *snapshot)
+{
+    if (!cocast_delays_learn(&node->delays, snapshot) &&
+        !cocast_backlog_has(&node->backlog, COCAST_SAVED_DELAYS, NULL))
+        return;
+    struct cocast_error error;
+    const bool stored = cocast_delays_store(&node->delays, &error);
+    cocast_backlog_note(&node->backlog, COCAST_SAVED_DELAYS, stored ? NULL : &error);
+}
+
+bool cocast_node_store_network(struct cocast_node *node, const struct cocast_record *record)
+{
+    struct cocast_error error;
+    const bool stored =
+        cocast_store_write(&node->store, COCAST_NETWORK_FILE, record->stored, &error);
+    cocast_backlog_note(&node->backlog, COCAST_SAVED_NETWORK, stored ? NULL : &error);
+    return stored;
+}
+
+static void retry_network(struct cocast_node *node)
+{
+    if (!cocast_backlog_has(&node->backlog, COCAST_SAVED_NETWORK, NULL) ||
+        pthread_mutex_trylock(&node->turn) != 0)
+        return;
+    struct cocast_record *record = cocast_node_record(node);
+    cocast_node_store_network(node, record);
+    cocast_record_release(record);
+    pthread_mutex_unlock(&node->turn);
 }
 
 static bool load_term(struct cocast_node *node, struct cocast_error *error)
@@ -166,8 +200,17 @@ void cocast_node_tick(struct cocast_node *node)
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
     cocast_history_add(node->history, &snapshot);
+    cocast_latch_file_retry(node); /* first, since there may be room for one file only */
+    retry_network(node);
     keep_term(node, snapshot.generation, snapshot.station.term);
-    cocast_delays_keep(&node->delays, &snapshot);
+    keep_delays(node, &snapshot);
+}
+
+void cocast_node_warn(struct cocast_node *node, json_t *warnings)
+{
+    cocast_backlog_warn(&node->backlog, warnings);
+    cocast_roster_warn(node, warnings);
+    cocast_peers_warn(node->peers, warnings);
 }
 
 static bool load_record(struct cocast_node *node, const char *name, struct cocast_record **record,
@@ -194,7 +237,7 @@ static bool load_standing(struct cocast_node *node, struct cocast_error *error)
     const struct cocast_record *prepared = standing->prepared;
     if (prepared && (prepared->coordinator == node->id ||
                      prepared->stamp.generation <= cocast_stamp_of(standing->record).generation)) {
-        cocast_store_remove(&node->store, COCAST_PREPARED_FILE);
+        cocast_store_remove(&node->store, COCAST_PREPARED_FILE, NULL);
         cocast_record_release(standing->prepared);
         standing->prepared = NULL;
     }
@@ -257,7 +300,8 @@ static bool create_parts(struct cocast_node *node, const struct cocast_config *c
                          struct cocast_error *error)
 {
     pthread_mutex_t *const locks[] = {&node->coordinating, &node->turn, &node->tuning,
-                                      &node->latch_file,   &node->gate, &node->lock};
+                                      &node->latch_file,   &node->gate, &node->lock,
+                                      &node->backlog.lock};
     for (size_t i = 0; i < COCAST_COUNT(locks); i++)
         pthread_mutex_init(locks[i], NULL);
     take_settings(node, config);

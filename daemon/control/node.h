@@ -3,6 +3,7 @@
 #define COCAST_NODE_H
 
 #include "api/http/node.h"
+#include "daemon/control/backlog.h"
 #include "daemon/control/delays.h"
 #include "daemon/control/latch.h"
 #include "daemon/control/peers.h"
@@ -31,6 +32,7 @@ struct cocast_standing {
 struct cocast_node {
     int id;
     struct cocast_store store;
+    struct cocast_backlog backlog;
     struct cocast_delays delays;
     struct cocast_peers *peers;
     struct cocast_engine *engine;
@@ -53,6 +55,7 @@ struct cocast_node {
 
     pthread_mutex_t lock; /* for the rest; never held across I/O */
     struct cocast_standing standing;
+    struct cocast_latch stored_latch; /* as the disk has it */
     pthread_t reserver;
     struct cocast_limits limits;
     char url[COCAST_URL_SIZE + 8];
@@ -72,6 +75,12 @@ void cocast_node_configure(struct cocast_node *node, const struct cocast_config 
 
 /* Call several times a second. */
 void cocast_node_tick(struct cocast_node *node);
+
+/* Appends a sentence for each thing that the operator should mend. */
+void cocast_node_warn(struct cocast_node *node, json_t *warnings);
+
+/* Writes the network that is in effect; a failure goes to the backlog. Hold `turn`. */
+bool cocast_node_store_network(struct cocast_node *node, const struct cocast_record *record);
 
 /* A copy, which holds its records until it is released. */
 void cocast_node_standing(struct cocast_node *node, struct cocast_standing *standing);

@@ -26,8 +26,8 @@ static bool is_forced(const json_t *message)
 static bool greet(struct cocast_node *node, const json_t *message, json_t *answer,
                   struct cocast_problem *problem)
 {
-    (void)answer;
     (void)problem;
+    cocast_stop_vouch(node, answer);
     struct cocast_standing standing;
     cocast_node_standing(node, &standing);
     const struct cocast_stamp own = cocast_stamp_of(standing.record);
@@ -169,8 +169,10 @@ static void handle(void *context, const struct cocast_request *request, struct c
     const json_t *message = request->body;
     cocast_stop_hear(node, message);
     json_t *answer = json_object();
-    if (!cocast_message_is_understood(message) ||
-        take_step(node, request->id, message, answer, &reply->problem)) {
+    const bool understood = cocast_message_is_understood(message);
+    if (!understood)
+        cocast_stop_vouch(node, answer);
+    if (!understood || take_step(node, request->id, message, answer, &reply->problem)) {
         reply->json = cocast_message_view(node);
         json_object_update(reply->json, answer);
     }

@@ -147,7 +147,7 @@ void cocast_promise_abort(struct cocast_node *node, const struct cocast_stamp *s
     struct cocast_standing standing;
     cocast_node_standing(node, &standing);
     if (has_stamp(standing.prepared, stamp)) {
-        cocast_store_remove(&node->store, COCAST_PREPARED_FILE);
+        cocast_store_remove(&node->store, COCAST_PREPARED_FILE, NULL);
         set_prepared(node, NULL);
         cocast_log(LOG_INFO, "node %d's change was called off", standing.prepared->coordinator);
     }
@@ -160,15 +160,12 @@ void cocast_promise_abort(struct cocast_node *node, const struct cocast_stamp *s
 static void store_adopted(struct cocast_node *node, const struct cocast_record *record,
                           const struct cocast_record *prepared)
 {
-    struct cocast_error error;
     const bool stored =
-        has_stamp(prepared, &record->stamp)
-            ? cocast_store_rename(&node->store, COCAST_PREPARED_FILE, COCAST_NETWORK_FILE, &error)
-            : cocast_store_write(&node->store, COCAST_NETWORK_FILE, record->stored, &error);
-    if (!stored)
-        cocast_log(LOG_ERR, "%s", error.message);
-    else if (prepared && prepared->stamp.generation <= record->stamp.generation)
-        cocast_store_remove(&node->store, COCAST_PREPARED_FILE);
+        (has_stamp(prepared, &record->stamp) &&
+         cocast_store_rename(&node->store, COCAST_PREPARED_FILE, COCAST_NETWORK_FILE, NULL)) ||
+        cocast_node_store_network(node, record);
+    if (stored && prepared && prepared->stamp.generation <= record->stamp.generation)
+        cocast_store_remove(&node->store, COCAST_PREPARED_FILE, NULL);
 }
 
 void cocast_promise_adopt(struct cocast_node *node, struct cocast_record *record, int from)

@@ -2,6 +2,7 @@
 
 #include "api/words.h"
 #include "daemon/control/message.h"
+#include "daemon/control/roster.h"
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
 
@@ -35,9 +36,9 @@ static json_t *reset_peers(struct cocast_node *node, const json_t *body)
     json_decref(members);
     json_t *nodes = cocast_answers_describe(&answers);
     cocast_json_set_node(nodes, node->id, cocast_outcome_describe(""));
-    const bool complete = answers.accepted == answers.asked;
+    json_t *outcome = cocast_roster_account(node, &answers, nodes);
     cocast_answers_clear(&answers);
-    return json_pack("{sb so}", "complete", complete, "nodes", nodes);
+    return outcome;
 }
 
 json_t *cocast_node_reset_counters(struct cocast_node *node, const json_t *body, const char *origin,

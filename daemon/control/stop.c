@@ -1,16 +1,18 @@
 #include "daemon/control/stop.h"
 
 #include "api/words.h"
+#include "daemon/control/latch_file.h"
 #include "daemon/control/message.h"
+#include "daemon/control/roster.h"
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
 
 #include <time.h>
 
-#define LATCH_FILE "latch.json"
-
 /* Each peer stores the latch before it answers, and its disk may be slow. */
 static const struct cocast_patience patience = {.timeout_s = 3, .grace_s = 1};
+/* For a write that another message began. It is shorter than a roll call waits. */
+static const double write_patience_s = 1;
 
 static struct cocast_latch latch_of(struct cocast_node *node)
 {
@@ -36,45 +38,25 @@ static int64_t set_latch(struct cocast_node *node, bool stopped)
     return number;
 }
 
-static bool store_latch(struct cocast_node *node, struct cocast_error *error)
-{
-    pthread_mutex_lock(&node->latch_file);
-    const struct cocast_latch latch = latch_of(node);
-    json_t *object = json_pack("{so}", "latch", cocast_latch_write(&latch));
-    const bool stored = cocast_store_write(&node->store, LATCH_FILE, object, error);
-    pthread_mutex_unlock(&node->latch_file);
-    json_decref(object);
-    if (!stored)
-        cocast_log(LOG_ERR, "the stop latch holds only until a restart: %s", error->message);
-    return stored;
-}
-
-/* A damaged file may have held a stop that no peer has heard of, so it counts as one. */
 bool cocast_stop_load(struct cocast_node *node, struct cocast_error *error)
 {
-    if (!cocast_store_has(&node->store, LATCH_FILE))
-        return true;
-    json_t *stored = NULL;
-    if (!cocast_store_read(&node->store, LATCH_FILE, &stored, error))
+    const char *doubt;
+    if (!cocast_latch_file_load(node, &doubt, error))
         return false;
-    struct cocast_error cause;
-    if (!cocast_latch_read(json_object_get(stored, "latch"), &node->standing.latch, &cause)) {
-        if (stored)
-            cocast_store_set_aside(&node->store, LATCH_FILE, cause.message);
-        cocast_log(LOG_WARNING, "transmission stopped, since the damaged latch may have held a "
-                                "stop; `cocast ctl start` resumes it");
+    if (doubt) {
+        cocast_log(LOG_WARNING, "transmission stopped, since %s; `cocast ctl start` resumes it",
+                   doubt);
         set_latch(node, true);
-        store_latch(node, &cause);
+        cocast_latch_file_store(node);
     }
-    json_decref(stored);
     return true;
 }
 
 /* Silence comes before the disk, which may be slow or full. */
-static bool obey_and_store(struct cocast_node *node, struct cocast_error *error)
+static void obey_and_store(struct cocast_node *node)
 {
     cocast_node_update_gate(node);
-    return store_latch(node, error);
+    cocast_latch_file_store(node);
 }
 
 void cocast_stop_hear(struct cocast_node *node, const json_t *message)
@@ -88,9 +70,8 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message)
     const bool stopped = cocast_latch_holders(&node->standing.latch);
     pthread_mutex_unlock(&node->lock);
 
-    struct cocast_error error;
     if (changed)
-        obey_and_store(node, &error);
+        obey_and_store(node);
     else if (stopped) /* another thread may have merged it, and not yet acted */
         cocast_node_update_gate(node);
     if (stopped != was_stopped)
@@ -98,18 +79,51 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message)
                    stopped ? "stopped" : "started", cocast_message_sender(message));
 }
 
-/* The latch is judged by itself, since it is understood in any protocol. */
-static json_t *outcome_of(struct cocast_answers *answers, int peer, bool stopped)
+void cocast_stop_vouch(struct cocast_node *node, json_t *answer)
+{
+    struct cocast_error cause;
+    if (!cocast_latch_file_is_current(node, write_patience_s, &cause))
+        json_object_set_new(answer, "latch_unstored", cocast_json_words(cause.message));
+}
+
+/* Of a node that answered. Its latch is judged by itself, since that is understood in any protocol.
+ * Release 0.1.0 never says "latch_unstored". */
+static json_t *judge(const json_t *answer, const struct cocast_latch *latch, bool stopped)
+{
+    const char *unstored = json_string_value(json_object_get(answer, "latch_unstored"));
+    const bool holds = cocast_latch_holders(latch);
+    struct cocast_error failure = {0};
+    if (holds != stopped)
+        cocast_fail(&failure, "", "%s",
+                    stopped ? "a later start overtook this stop"
+                            : "a later stop overtook this start");
+    else if (unstored)
+        cocast_fail(&failure, "", "it has %s, but a restart may undo that: %s. It keeps trying",
+                    stopped ? "stopped" : "started", unstored);
+    json_t *outcome = cocast_outcome_describe(failure.message);
+    if (failure.message[0])
+        json_object_set_new(outcome, "stopped", json_boolean(holds));
+    return outcome;
+}
+
+static json_t *own_outcome(struct cocast_node *node, bool stopped)
+{
+    json_t *answer = json_object();
+    cocast_stop_vouch(node, answer);
+    const struct cocast_latch latch = latch_of(node);
+    json_t *outcome = judge(answer, &latch, stopped);
+    json_decref(answer);
+    return outcome;
+}
+
+static json_t *peer_outcome(struct cocast_answers *answers, int peer, bool stopped)
 {
     const struct cocast_call *call = cocast_answer_of(answers, peer);
     struct cocast_latch latch;
     if (cocast_message_sender(call->answer) != peer ||
         !cocast_latch_read(json_object_get(call->answer, "latch"), &latch, NULL))
         return cocast_outcome_describe(call->failure[0] ? call->failure : "it has no stop latch");
-    if ((cocast_latch_holders(&latch) != 0) != stopped)
-        return cocast_outcome_describe(stopped ? "a later start overtook this stop"
-                                               : "a later stop overtook this start");
-    return cocast_outcome_describe("");
+    return judge(call->answer, &latch, stopped);
 }
 
 struct errand {
@@ -124,20 +138,18 @@ static void *trade_latches(void *context)
     return NULL;
 }
 
-static json_t *describe(struct errand *errand, bool stopped, const char *own_failure)
+static json_t *describe(struct cocast_node *node, struct cocast_answers *answers, bool stopped)
 {
-    struct cocast_node *node = errand->node;
     json_t *nodes = json_object();
-    bool complete = true;
-    COCAST_EACH_NODE (id, errand->answers.asked | cocast_node_bit(node->id)) {
-        json_t *outcome = id == node->id ? cocast_outcome_describe(own_failure)
-                                         : outcome_of(&errand->answers, id, stopped);
-        complete = complete && json_is_true(json_object_get(outcome, "ok"));
-        cocast_json_set_node(nodes, id, outcome);
-    }
+    COCAST_EACH_NODE (id, answers->asked | cocast_node_bit(node->id))
+        cocast_json_set_node(nodes, id,
+                             id == node->id ? own_outcome(node, stopped)
+                                            : peer_outcome(answers, id, stopped));
+    json_t *result = cocast_roster_account(node, answers, nodes);
     const struct cocast_latch latch = latch_of(node);
-    return json_pack("{sb sb so}", "stopped", cocast_latch_holders(&latch) != 0, "complete",
-                     complete, "nodes", nodes);
+    json_t *described = json_pack("{sb}", "stopped", cocast_latch_holders(&latch) != 0);
+    json_object_update_new(described, result);
+    return described;
 }
 
 /* The peers are told from a thread of its own, so that neither they nor this node's radio and disk
@@ -151,15 +163,14 @@ json_t *cocast_node_set_stopped(struct cocast_node *node, bool stopped, const ch
 
     pthread_t courier;
     const bool sent = pthread_create(&courier, NULL, trade_latches, &errand) == 0;
-    struct cocast_error error = {0};
-    obey_and_store(node, &error);
+    obey_and_store(node);
     cocast_log(LOG_NOTICE, "transmission %s by %s", stopped ? "stopped" : "started", origin);
     if (sent)
         pthread_join(courier, NULL);
     if (!sent || latch_of(node).last_stop[node->id] != number)
         trade_latches(&errand);
 
-    json_t *outcome = describe(&errand, stopped, error.message);
+    json_t *outcome = describe(node, &errand.answers, stopped);
     cocast_answers_clear(&errand.answers);
     return outcome;
 }

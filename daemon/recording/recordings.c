@@ -5,6 +5,7 @@
 #include "daemon/recording/take.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -61,10 +62,14 @@ static double used_bytes(const struct cocast_recordings *recordings)
     return bytes;
 }
 
-static void remove_files(const struct cocast_recordings *recordings, const char *id)
+static bool remove_files(const struct cocast_recordings *recordings, const char *id,
+                         struct cocast_error *error)
 {
+    bool all = true;
     for (size_t k = 0; k < COCAST_COUNT(endings); k++)
-        cocast_store_remove(&recordings->store, cocast_recording_file(id, endings[k]).text);
+        all &= cocast_store_remove(&recordings->store, cocast_recording_file(id, endings[k]).text,
+                                   error);
+    return all;
 }
 
 /* Takes the reference to `summary`. */
@@ -103,7 +108,8 @@ static void mark_interrupted(struct cocast_recordings *recordings, const char *i
     json_object_set_new(summary, "detail",
                         json_string("the daemon was killed meanwhile; the samples so far are kept, "
                                     "but their slots and gaps are not marked"));
-    cocast_store_remove(&recordings->store, cocast_recording_file(id, COCAST_PARTIAL_META).text);
+    cocast_store_remove(&recordings->store, cocast_recording_file(id, COCAST_PARTIAL_META).text,
+                        NULL);
 }
 
 static void load(struct cocast_recordings *recordings, const char *name)
@@ -229,7 +235,7 @@ static bool start(struct cocast_recordings *recordings, struct cocast_take *take
     name_take(recordings, take);
     if (launch(recordings, take, problem))
         return true;
-    remove_files(recordings, take->id);
+    remove_files(recordings, take->id, NULL);
     json_object_del(recordings->summaries, take->id);
     return false;
 }
@@ -340,8 +346,9 @@ static void delete_recording(void *context, const struct cocast_request *request
     struct cocast_recordings *recordings = context;
     pthread_mutex_lock(&recordings->lock);
     finish(recordings, request->id);
-    if (exists(recordings, request->id, &reply->problem)) {
-        remove_files(recordings, request->id);
+    if (exists(recordings, request->id, &reply->problem) &&
+        (remove_files(recordings, request->id, &reply->problem.error) ||
+         cocast_problem_is(&reply->problem, 507))) {
         json_object_del(recordings->summaries, request->id);
         cocast_log(LOG_INFO, "recording %s deleted by %s", request->id, request->origin);
         reply->status = 204;
@@ -387,6 +394,11 @@ struct cocast_recordings *cocast_recordings_open(struct cocast_engine *engine, i
 
     struct dirent **entries = NULL;
     const int count = scandir(path, &entries, NULL, alphasort);
+    if (count < 0) {
+        cocast_fail(error, "state_dir", "%s: %s", path, strerror(errno));
+        cocast_recordings_close(recordings);
+        return NULL;
+    }
     for (int k = 0; k < count; k++) {
         load(recordings, entries[k]->d_name);
         free(entries[k]);

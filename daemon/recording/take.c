@@ -148,7 +148,8 @@ void cocast_take_free(struct cocast_take *take)
     if (take->meta) {
         cocast_sigmf_end(&take->writer);
         fclose(take->meta);
-        cocast_store_remove(take->store, cocast_recording_file(take->id, COCAST_PARTIAL_META).text);
+        cocast_store_remove(take->store, cocast_recording_file(take->id, COCAST_PARTIAL_META).text,
+                            NULL);
     }
     if (take->data)
         fclose(take->data);

@@ -173,7 +173,7 @@ json_t *cocast_node_status(struct cocast_node *node)
     if (record && record->split_is_provisional)
         warn(warnings, "power_split \"auto\" has a provisional value until the links are measured");
     warn(warnings, snapshot.warning);
-    cocast_peers_warn(node->peers, warnings);
+    cocast_node_warn(node, warnings);
     /* clang-format off */
     json_t *status = json_pack("{si ss ss so sI ss si ss? ss? sb sb so so so sb so so so}",
         "node", node->id,

@@ -1,6 +1,7 @@
 """What the tests of the control plane ask of a network, again and again."""
 import json
 import os
+import resource
 import signal
 import socket
 from pathlib import Path
@@ -113,6 +114,29 @@ def after_one_datagram(bed, scenario):
         sink.sendto(b"hello", inlet)
         network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"])
     return network
+
+
+def fill_disk(node):
+    """From now on the daemon can write no file of more than a few bytes, its log included."""
+    _, highest = resource.prlimit(node.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (10, highest))
+
+
+def free_disk(node):
+    _, highest = resource.prlimit(node.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (highest, highest))
+
+
+def reload(node):
+    """Has the daemon take what `node.config` now says."""
+    before = node.log().count("reloaded the")
+    node.write_config()
+    node.signal(signal.SIGHUP)
+    wait_until(lambda: node.log().count("reloaded the") > before, "the reload")
+
+
+def warnings_about(node, words):
+    return [warning for warning in node.status()["warnings"] if words in warning]
 
 
 def freeze(process):

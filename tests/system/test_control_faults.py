@@ -4,7 +4,6 @@ import http.client
 import itertools
 import os
 import random
-import resource
 import shutil
 import signal
 import threading
@@ -15,8 +14,9 @@ from pathlib import Path
 
 import pytest
 
-from control import (FOUR, SMALL, bursts, check_recovery, freeze, generations, is_held_back,
-                     lawful_senders, refusal, senders, state_file, stored, wait_for_agreement)
+from control import (FOUR, SMALL, bursts, check_recovery, fill_disk, freeze, generations,
+                     is_held_back, lawful_senders, refusal, senders, state_file, stored,
+                     wait_for_agreement)
 from harness import PATIENCE_S, wait_until
 from wires import Cut, Wires
 
@@ -352,8 +352,7 @@ def test_a_full_disk_refuses_a_change_but_not_a_stop(bed):
     network = bed(SMALL)
     document = network[1].patch("network", {"modulation": "qpsk"})
     network.run_till_counting()
-    _, highest = resource.prlimit(network[2].pid, resource.RLIMIT_FSIZE)
-    resource.prlimit(network[2].pid, resource.RLIMIT_FSIZE, (10, highest))
+    fill_disk(network[2])
     assert "cannot write" in refusal(network[2].request("PATCH", "network", PATCH), 507)
     assert "node 2 did not accept" in refusal(network[1].request("PATCH", "network", PATCH), 502)
     check_recovery(network, document)

@@ -41,8 +41,10 @@ export async function setLatch(verb) {
   showLatchNotice({id: 'latch', tone: 'info', title: stopping ? 'Stopping…' : 'Starting…'});
   scrollTo(0, 0);
   try {
-    const {ids, lines} = missedNodes(await request('POST', `/${verb}`, undefined, 10000));
-    const risk = stopping ? ', and may still be transmitting' : '';
+    const outcomes = await request('POST', `/${verb}`, undefined, 10000);
+    const {ids, lines} = missedNodes(outcomes);
+    const silent = ids.every((id) => outcomes.nodes[id].stopped);
+    const risk = stopping && !silent ? ', and may still be transmitting' : '';
     const title = `${format.sentence(format.nodeList(ids))} did not confirm the ${verb}${risk}.`;
     showLatchNotice(ids.length ? {...failure, title, lines} : null);
   } catch (error) {
