@@ -4,12 +4,12 @@
 
 enum { BLADERF_ERR_UNSUPPORTED = -8 };
 
-#define UNSUPPORTED(name)                        \
-    int bladerf_##name(void);                    \
-    int bladerf_##name(void)                     \
-    {                                            \
+#define UNSUPPORTED(name)                          \
+    int bladerf_##name(void);                      \
+    int bladerf_##name(void)                       \
+    {                                              \
         front_end_record("unsupported_" #name, 0); \
-        return BLADERF_ERR_UNSUPPORTED;          \
+        return BLADERF_ERR_UNSUPPORTED;            \
     }
 
 UNSUPPORTED(device_reset)

@@ -94,8 +94,8 @@ class Chip
         const double high_hz = REFERENCE_HZ * ratio / 2 / (1 + field(LMS7_DIV_OUTCH_CGEN));
         const double low_hz = high_hz / (1 << field(LMS7_CLKH_OV_CLKL_CGEN));
         const bool dac_is_high = field(LMS7_EN_ADCCLKH_CLKGN);
-        const double dsp_hz = way == TX ? (dac_is_high ? high_hz : low_hz)
-                                        : (dac_is_high ? low_hz : high_hz) / 4;
+        const double dsp_hz =
+            way == TX ? (dac_is_high ? high_hz : low_hz) : (dac_is_high ? low_hz : high_hz) / 4;
         const int halvings = field(way == TX ? LMS7_HBI_OVR_TXTSP : LMS7_HBD_OVR_RXTSP, channel);
         return dsp_hz / 2 / (halvings == BYPASSED ? 1 : 1 << halvings);
     }

@@ -163,11 +163,11 @@ int rtlsdr_set_tuner_if_gain(rtlsdr_dev_t *device, int stage, int gain)
     return 0;
 }
 
-#define RECORDED_SWITCH(name)                         \
+#define RECORDED_SWITCH(name)                           \
     int rtlsdr_set_##name(rtlsdr_dev_t *device, int on) \
-    {                                                 \
-        front_end_record(#name, on);                  \
-        return control_result();                      \
+    {                                                   \
+        front_end_record(#name, on);                    \
+        return control_result();                        \
     }
 
 RECORDED_SWITCH(agc_mode)
