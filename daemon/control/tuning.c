@@ -198,9 +198,11 @@ static json_t *describe_device(const struct cocast_radio_info *info)
     if (!info->open)
         return json_null();
     /* clang-format off */
-    return json_pack("{so so sb sb sb so so so so so so so}",
+    return json_pack("{so so si si sb sb sb so so so so so so so}",
         "driver", cocast_json_words(info->driver),
         "hardware", cocast_json_words(info->hardware),
+        "channel", info->channel,
+        "channels", info->channel_count,
         "can_transmit", info->traits.can_transmit,
         "timed_transmit", info->traits.timed,
         "full_duplex", info->traits.can_transmit && !info->traits.half_duplex,

@@ -137,6 +137,14 @@ static bool radio_can_send(const struct cocast_candidate *candidate,
                            "destination, or idle",
                            candidate->node, cocast_role_names[role], info->hardware);
 
+    /* Sending on both would not do: libbladeRF 2022.11 then counts its TX timestamps double. */
+    if (candidate->radio->rx_paired)
+        return cocast_fail(error, "network.roles",
+                           "node %d cannot be a %s: its driver can only receive on channel 1. Set "
+                           "radio.channel to 0 in its file, or install a SoapyBladeRF later than "
+                           "0.4.2",
+                           candidate->node, cocast_role_names[role]);
+
     const bool sole_source =
         cocast_nodes_with_role(network, COCAST_ROLE_SOURCE) == cocast_node_bit(candidate->node);
     if (info->traits.half_duplex && !sole_source)

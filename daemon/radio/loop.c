@@ -342,7 +342,6 @@ bool cocast_loop_start(struct cocast_loop *loop, int realtime_priority)
     loop->raw_in = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
     loop->raw_out = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
     loop->unused_in = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
-    loop->zeros_out = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
     loop->started =
         !loop->arena.failed &&
         cocast_ring_init(&loop->inbox, INBOX_REPORTS * sizeof(struct cocast_report)) &&

@@ -120,7 +120,7 @@ struct cocast_loop {
     struct cocast_figures figures;
     bool draining;
     void *raw_in, *raw_out;
-    void *unused_in, *zeros_out; /* for channel 0 of a paired stream */
+    void *unused_in; /* for channel 0 of a paired stream */
     cocast_cf *samples;
     struct cocast_arena arena;
 

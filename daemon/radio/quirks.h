@@ -15,7 +15,7 @@ struct cocast_quirks {
     int decimation_multiple;
     /* The `bufflen` stream argument is the true size of an RX buffer, whatever the MTU says. */
     bool bufflen_is_rx_mtu;
-    /* Channel 1 streams only together with channel 0. */
+    /* Channel 1 may stream only together with channel 0. */
     bool pairs_channels;
     /* The daemon runs the calibrations itself, through the CALIBRATE setting. */
     bool needs_calibration;

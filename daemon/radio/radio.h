@@ -20,6 +20,7 @@ struct cocast_abilities {
     struct cocast_ranges rates;
     double master_clock_hz;              /* 0 unless the quirks need it */
     struct cocast_ranges frequencies[2]; /* by SOAPY_SDR_TX and SOAPY_SDR_RX */
+    bool rx_paired;                      /* channel 0 is received too, and not used */
     size_t rx_mtu;
     size_t tx_padding_samples; /* the most zeros that the driver adds to a burst */
     bool emulated;             /* it lists the air's settings */
@@ -29,7 +30,6 @@ struct cocast_radio_stream {
     SoapySDRStream *handle; /* NULL while closed */
     struct cocast_encoding encoding;
     bool active;
-    bool paired;     /* channel 0 streams too, and is not used */
     size_t mtu;      /* samples in one of the driver's buffers */
     size_t position; /* in the present buffer */
 };

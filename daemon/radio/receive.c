@@ -199,9 +199,9 @@ enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block 
     const struct cocast_radio_stream *stream = &loop->radio->streams[SOAPY_SDR_RX];
     void *const buffers[] = {loop->unused_in, loop->raw_in};
     const size_t wanted = cocast_stream_room(loop->radio, SOAPY_SDR_RX, rx->block_samples);
-    const int count = SoapySDRDevice_readStream(loop->radio->device, stream->handle,
-                                                stream->paired ? buffers : buffers + 1, wanted,
-                                                &flags, &time_ns, lround(read_timeout_s * 1e6));
+    const int count = SoapySDRDevice_readStream(
+        loop->radio->device, stream->handle, loop->radio->is.rx_paired ? buffers : buffers + 1,
+        wanted, &flags, &time_ns, lround(read_timeout_s * 1e6));
     if (count <= 0 || (size_t)count > wanted)
         return read_failed(loop, count > 0 ? SOAPY_SDR_STREAM_ERROR : count);
     cocast_stream_advance(loop->radio, SOAPY_SDR_RX, count);

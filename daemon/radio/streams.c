@@ -33,18 +33,6 @@ static SoapySDRKwargs stream_arguments(const struct cocast_radio *radio, int dir
     return arguments;
 }
 
-/* Channel 0 then sends zeros, at its lowest gain. */
-static SoapySDRStream *set_up_pair(struct cocast_radio *radio, int direction, const char *format,
-                                   const SoapySDRKwargs *arguments)
-{
-    static const size_t both[] = {0, 1};
-    SoapySDRDevice *device = radio->device;
-    if (direction == SOAPY_SDR_TX &&
-        SoapySDRDevice_setGain(device, direction, 0, radio->is.info.tx.min_gain_db) != 0)
-        return NULL;
-    return SoapySDRDevice_setupStream(device, direction, format, both, 2, arguments);
-}
-
 static void measure_buffers(struct cocast_radio *radio, int direction,
                             const SoapySDRKwargs *arguments)
 {
@@ -78,9 +66,13 @@ bool cocast_stream_open(struct cocast_radio *radio, int direction,
     SoapySDRKwargs arguments = stream_arguments(radio, direction, config);
     stream->handle =
         SoapySDRDevice_setupStream(radio->device, direction, format, &channel, 1, &arguments);
-    stream->paired = !stream->handle && channel == 1 && radio->is.quirks.pairs_channels;
-    if (stream->paired)
-        stream->handle = set_up_pair(radio, direction, format, &arguments);
+    if (!stream->handle && direction == SOAPY_SDR_RX && channel == 1 &&
+        radio->is.quirks.pairs_channels) {
+        static const size_t both[] = {0, 1};
+        stream->handle =
+            SoapySDRDevice_setupStream(radio->device, direction, format, both, 2, &arguments);
+        radio->is.rx_paired = stream->handle;
+    }
     if (stream->handle)
         measure_buffers(radio, direction, &arguments);
     else

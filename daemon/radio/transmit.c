@@ -47,12 +47,10 @@ int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int f
         return SOAPY_SDR_STREAM_ERROR;
     }
     struct cocast_radio *radio = loop->radio;
-    const void *const buffers[] = {loop->zeros_out,
-                                   (char *)loop->raw_out + offset * sample_bytes(loop)};
+    const void *from = (char *)loop->raw_out + offset * sample_bytes(loop);
     const long long time_ns = flags & SOAPY_SDR_HAS_TIME ? cocast_loop_time_of(loop, stamp) : 0;
     count = cocast_stream_room(radio, SOAPY_SDR_TX, count);
-    int code = SoapySDRDevice_writeStream(radio->device, stream_of(loop)->handle,
-                                          stream_of(loop)->paired ? buffers : buffers + 1, count,
+    int code = SoapySDRDevice_writeStream(radio->device, stream_of(loop)->handle, &from, count,
                                           &flags, time_ns, lround(timeout_s * 1e6));
     if (code > (int)count ||
         (code > 0 && code < (int)count && radio->is.quirks.calls.short_write_is_failure))
