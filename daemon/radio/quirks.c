@@ -44,6 +44,8 @@ static const struct cocast_quirks bladerf = {
     .stream_args[SOAPY_SDR_RX] = "buffers=256",
     /* A burst that starts in the padding of the last one is refused. */
     .pads_bursts = true,
+    /* The FPGA waits only for a time that is still to come, and reports nothing. */
+    .sends_late_bursts = true,
     /* Up to version 0.4.2, setupStream takes {0} or {0, 1} only. */
     .pairs_channels = true,
     /* END_BURST queues a made-up ACK, which costs a clock query over USB to collect, and memory if

@@ -27,6 +27,8 @@ struct cocast_quirks {
     bool times_every_write;
     /* A burst is padded with zeros to the end of its last buffer, and they take time. */
     bool pads_bursts;
+    /* A late burst is sent at once, and not dropped. */
+    bool sends_late_bursts;
     /* The timestamp of a status event does not say when the fault was. */
     bool status_time_is_wrong;
 

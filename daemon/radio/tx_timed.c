@@ -120,6 +120,17 @@ static void read_device_time(struct cocast_loop *loop)
     loop->tx.device_now = now > loop->rx.next ? now : loop->rx.next;
 }
 
+/* For a burst that the device has taken. */
+static void note_too_late(struct cocast_loop *loop, struct cocast_sent_burst *burst)
+{
+    const struct cocast_tx *tx = &loop->tx;
+    /* It has then hit other slots, and has delayed the bursts behind it. */
+    if (loop->radio->is.quirks.sends_late_bursts && !burst->faulted)
+        cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, burst->first,
+                          tx->device_now + tx->queued_until - burst->first);
+    cocast_tx_note_late(loop, burst);
+}
+
 static void judge_lateness(struct cocast_loop *loop, uint64_t from, bool was_open)
 {
     struct cocast_tx *tx = &loop->tx;
@@ -128,14 +139,14 @@ static void judge_lateness(struct cocast_loop *loop, uint64_t from, bool was_ope
     if (was_open && from > cocast_tx_oldest(tx)) {
         struct cocast_sent_burst *burst = cocast_tx_recent(tx, from - 1);
         if (burst->end - padding_of(loop) <= tx->device_now)
-            cocast_tx_note_late(loop, burst);
+            note_too_late(loop, burst);
     }
     for (uint64_t number = from > cocast_tx_oldest(tx) ? from : cocast_tx_oldest(tx);
          number < tx->sent; number++) {
         struct cocast_sent_burst *burst = cocast_tx_recent(tx, number);
         cocast_count_early(&loop->figures, (burst->first - tx->device_now) / loop->rate_hz);
         if (burst->first <= tx->device_now)
-            cocast_tx_note_late(loop, burst);
+            note_too_late(loop, burst);
     }
 }
 
@@ -159,6 +170,8 @@ void cocast_transmit_timed(struct cocast_loop *loop)
     while (cocast_tx_next_burst(loop, &burst)) {
         if (loop->radio->is.emulated && tx->sent == first)
             cocast_tx_tell_anchor(loop);
+        if (loop->radio->is.quirks.sends_late_bursts && tx->sent == first)
+            read_device_time(loop);
         send_timed(loop, &burst);
     }
     /* Every burst that starts within the lead has now been given. */
