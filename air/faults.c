@@ -65,6 +65,7 @@ static void inject(struct air *air, const struct cocast_air_fault *fault)
         isnan(fault->duration_s) ? default_duration_s[kind] : fault->duration_s;
     trouble->until_ns[kind] = air->now_ns + llround(duration_s * 1e9);
     trouble->excused_until_ns = trouble->until_ns[kind] + TIME_TO_GIVE_UP_NS;
+    trouble->unplugs += kind == COCAST_AIR_UNPLUG;
     if (kind == COCAST_AIR_FALSE_LATE)
         trouble->false_late = true;
     if (kind == COCAST_AIR_BURST_GAP)

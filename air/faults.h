@@ -14,6 +14,7 @@ struct air_trouble {
     double gap_s;             /* to open in the next burst */
     bool false_late;          /* to report of the next burst */
     bool hung;
+    int unplugs;
 };
 
 /* Keeps the fault until its time. */

@@ -19,7 +19,7 @@ enum air_quirk {
     AIR_WHOLE_HERTZ = 1 << 5,   /* rates and tunings are integers */
     AIR_REFUSES_RATES = 1 << 6, /* throws, where others take the nearest rate */
     AIR_RATE_ZEROES_TIME = 1 << 7,
-    AIR_TIME_IS_LAST_STAMP = 1 << 8,
+    AIR_TIME_IS_LAST_STAMP = 1 << 8, /* read, or in a status, written */
     AIR_STAMPS_TWICE_TOO_FAST = 1 << 9,
     AIR_IGNORES_TIMEOUTS = 1 << 10,
     AIR_LEAVES_FLAGS = 1 << 11, /* a read does not touch them */
@@ -41,6 +41,9 @@ enum air_quirk {
     AIR_REPORTS_IDLE = 1 << 24, /* 100 ms without samples counts as an underflow */
     AIR_ACKS = 1 << 25,
     AIR_ACKS_BLINDLY = 1 << 26, /* also a burst that it dropped */
+    AIR_STATUS_READS_CLOCK = 1 << 27,
+    AIR_FORGETS_PARTS = 1 << 28,  /* of a call that runs past a buffer's end, and then times out */
+    AIR_HIDES_FAILURES = 1 << 29, /* a failed read gives TIMEOUT, and a failed write 3 */
     AIR_HAS_STATUS = AIR_REPORTS_LATE | AIR_REPORTS_UNDERFLOW | AIR_ACKS,
 };
 
@@ -48,15 +51,39 @@ struct air_range {
     double min, max;
 };
 
+enum { AIR_MAX_CHANNELS = 2, AIR_MAX_ANTENNAS = 6 };
+
+enum air_rate_list {
+    AIR_RATES_IN_SPANS,
+    AIR_RATES_OF_FIXED_CLOCK,     /* one for each decimation, and it takes no other */
+    AIR_RATES_OF_PRESENT_CLOCK,   /* likewise, but it finds a clock for any rate */
+    AIR_RATES_WITH_HINTED_STEPS,  /* it takes any rate between the steps */
+    AIR_RATES_IN_WHOLE_MEGAHERTZ, /* it takes any rate between them */
+};
+
+/* When the transmitter's LO runs, and so leaks. */
+enum air_tx_lo { AIR_LO_WITH_STREAM, AIR_LO_UNTIL_STREAM_CLOSES, AIR_LO_WHILE_OPEN };
+
+/* The stream argument that sets the size of the driver's buffers. */
+enum air_buffer_argument {
+    AIR_NO_BUFFER_ARGUMENT,
+    AIR_BUFFLEN_SAMPLES, /* of the receive stream */
+    AIR_BUFFLEN_BYTES,   /* likewise */
+    AIR_BUFLEN,          /* samples, in whole 1024s, in either direction */
+};
+
 /* One direction. A radio that lacks it has no antennas. */
 struct air_path_habits {
-    const char *antennas[4];
+    const char *antennas[AIR_MAX_ANTENNAS];
     const char *gain_name;
     struct air_range gain_db;
     double gain_step_db;
     double nominal_gain_db; /* the default, to which snr_db refers */
     int full_scale;         /* of the native format */
     int mtu;
+    int first_antenna;
+    unsigned dead_antennas;    /* a bit for each that leads to no connector */
+    double amplifier_above_db; /* a higher gain switches an RF amplifier in; 0 if it has none */
 };
 
 struct air_habits {
@@ -65,12 +92,29 @@ struct air_habits {
     int bits; /* of the converters */
     enum air_format native;
     bool has_cs8;
+
     struct air_range rates_hz[2]; /* the second may be empty */
+    enum air_rate_list rate_list;
+    double clock_hz; /* the master clock, as it is opened */
+    int most_decimation;
+    bool reads_back_pll_rate; /* while its stamps go by the rate that was asked for */
+
     struct air_range frequency_hz;
+    double first_frequency_hz; /* 0: the network's */
     struct air_path_habits path[AIR_DIRECTIONS];
-    int transfer;           /* received samples reach the host this many at a time */
-    int bufflen_per_sample; /* the unit of the stream argument that changes that; 0 if none */
-    int tx_buffers;         /* of one MTU each; 0 for a deep queue */
+    bool has_second_channel, streams_second_only_in_pair;
+    bool truncates_gains; /* to a step that it does not tell */
+    bool calibrates;      /* when any stream is activated, wherever a setting has called for it */
+    enum air_tx_lo tx_lo;
+
+    int transfer; /* received samples reach the host this many at a time */
+    enum air_buffer_argument buffer_argument;
+    int mtu_with_bufflen; /* what the receive stream then claims; 0 for the truth */
+    int tx_buffers;       /* of one MTU each; 0 for a deep queue */
+
+    bool found_by_usb_address; /* which a replug changes, and its search remembers */
+    bool ignores_underflow_policy;
+    double time_query_s;
     double oscillator_ppm;
     struct air_range tx_delay_samples;
 };
@@ -81,6 +125,17 @@ const struct air_habits *air_habits_of(int driver);
 static inline bool air_has(const struct air_habits *habits, unsigned quirks)
 {
     return (habits->quirks & quirks) != 0;
+}
+
+/* NaN stays, for a request to be refused. */
+static inline double air_within(double value, struct air_range range)
+{
+    return value < range.min ? range.min : value > range.max ? range.max : value;
+}
+
+static inline bool air_gain_is_amplified(const struct air_path_habits *path, double gain_db)
+{
+    return path->amplifier_above_db > 0 && gain_db > path->amplifier_above_db;
 }
 
 /* The converter's steps from zero to full scale. */

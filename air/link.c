@@ -125,8 +125,9 @@ static void set_gains(const struct air *air, const struct air_radio *from,
         *taps = (struct cocast_taps){.count = 1, .power = {1}};
     const double power =
         unit_power(air, &link->model, to->tuning.rate_hz / schedule->symbol_rate_hz);
-    const double amplitude = sqrt(power) / schedule->unit_amplitude * air_radio_gain(from, AIR_TX) *
-                             air_radio_gain(to, AIR_RX);
+    const bool connected = air_radio_has_antenna(from, AIR_TX) && air_radio_has_antenna(to, AIR_RX);
+    const double amplitude = connected * sqrt(power) / schedule->unit_amplitude *
+                             air_radio_gain(from, AIR_TX) * air_radio_gain(to, AIR_RX);
     /* A tap's phase is that at the network's frequency, wherever the radio is tuned. */
     const double off_tune_hz = air->network.frequency_hz - from->tuning.path[AIR_TX].frequency_hz;
     for (int tap = 0; tap < taps->count; tap++) {

@@ -34,10 +34,13 @@ air_libcocastSupport_la_SOURCES = \
 	air/habits.c \
 	air/module/client.c air/module/client.h \
 	air/module/device.c air/module/device.h \
+	air/module/rates.c air/module/rates.h \
 	air/module/reading.c \
 	air/module/samples.c air/module/samples.h \
 	air/module/shim.cpp \
 	air/module/state.h \
+	air/module/streams.c \
+	air/module/tuning.c \
 	air/module/waiting.c \
 	air/module/writing.c \
 	dsp/error.c

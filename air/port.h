@@ -14,7 +14,7 @@
 #include <time.h>
 
 enum {
-    AIR_PROTOCOL = 1, /* of this layout and of the requests */
+    AIR_PROTOCOL = 2, /* of this layout and of the requests */
     AIR_MAX_RING = 1 << 22,
     AIR_MAX_TRANSFER = AIR_MAX_RING / 16,
     AIR_MARKS = 64,
@@ -42,7 +42,7 @@ struct air_mark {
     uint32_t flags;
 };
 
-enum { AIR_CHUNK_TIMED = 1, AIR_CHUNK_ENDS = 2, AIR_CHUNK_RESTARTS = 4 };
+enum { AIR_CHUNK_TIMED = 1, AIR_CHUNK_ENDS = 2, AIR_CHUNK_RESTARTS = 4, AIR_CHUNK_NO_ACK = 8 };
 
 /* One write. */
 struct air_chunk {
@@ -81,6 +81,7 @@ struct air_port {
     _Atomic uint64_t mark_tail, chunk_head, event_tail;
     _Atomic uint32_t holds;   /* on lockstep time */
     _Atomic uint32_t sending; /* which way a half-duplex radio faces */
+    _Atomic uint64_t time_queries;
 
     _Alignas(64) struct air_ticket tickets[AIR_DIRECTIONS];
     struct air_mark marks[AIR_MARKS];

@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 
 static const double WANDER_PER_ROOT_S = 10e-9;
+static const double AMPLIFIER_DB = 14;
 static const double LATEST_ORIGIN_S = 1000;
 enum { WANDER_PERIOD_NS = 10000000, SECOND_NS = 1000000000 };
 
@@ -72,8 +73,11 @@ double air_radio_antenna_in_s(const struct air_radio *radio, int64_t sample)
 
 double air_radio_gain(const struct air_radio *radio, enum air_direction way)
 {
-    const double nominal_db = radio->habits->path[way].nominal_gain_db;
-    return pow(10, (radio->tuning.path[way].gain_db - nominal_db) / 20);
+    const struct air_path_habits *habits = &radio->habits->path[way];
+    const double gain_db = radio->tuning.path[way].gain_db;
+    /* The other direction's gain may have switched the amplifier since. */
+    const int switched = radio->tuning.amplifier_on - air_gain_is_amplified(habits, gain_db);
+    return pow(10, (gain_db + switched * AMPLIFIER_DB - habits->nominal_gain_db) / 20);
 }
 
 bool air_radio_faces(const struct air_radio *radio, enum air_direction way)
@@ -152,8 +156,11 @@ bool air_radio_open(struct air *air, struct air_radio *radio, int *port_fd,
 
     radio->tuning = air_first_tuning(radio->habits, air->network.frequency_hz);
     radio->pps_at_ns = 0;
-    for (int way = 0; way < AIR_DIRECTIONS; way++)
+    for (int way = 0; way < AIR_DIRECTIONS; way++) {
         radio->phase[way] = draw(air, AIR_DRAW_PHASE, radio->node, way);
+        radio->calibrated_hz[way] = NAN;
+    }
+    radio->tx_lo_on = radio->habits->tx_lo != AIR_LO_WITH_STREAM;
     air_radio_follow_channel(air, radio);
     const double origin_s = LATEST_ORIGIN_S * draw(air, AIR_DRAW_ORIGIN, radio->node, 0);
     start_clock(air, radio, radio->trouble.epoch_ns + (int64_t)(origin_s * SECOND_NS));
@@ -209,6 +216,15 @@ static void void_ticket(struct air *air, struct air_radio *radio, enum air_direc
     air_wake(air, cocast_node_bit(radio->node));
 }
 
+static void note_calibration(const struct air *air, struct air_radio *radio, enum air_direction way)
+{
+    const struct air_path *path = &radio->tuning.path[way];
+    radio->calibrated_hz[way] = path->frequency_hz;
+    if (way == AIR_TX)
+        radio->tx_calibrations[radio->counts.tx_calibrations++ % AIR_KEPT_CALIBRATIONS] =
+            (struct air_calibration){air_now_s(air), path->frequency_hz, path->gain_db};
+}
+
 void air_radio_tune(struct air *air, struct air_radio *radio, const struct air_tuning *tuning)
 {
     const struct air_tuning old = radio->tuning;
@@ -221,17 +237,22 @@ void air_radio_tune(struct air *air, struct air_radio *radio, const struct air_t
     air_radio_follow_channel(air, radio);
     if (tuning->rate_hz != old.rate_hz)
         start_clock(air, radio, air_has(radio->habits, AIR_RATE_ZEROES_TIME) ? 0 : time_ns);
-    if (tuning->path[AIR_TX].open != old.path[AIR_TX].open)
+    if (tuning->path[AIR_TX].open != old.path[AIR_TX].open) {
         air_transmitter_flush(radio);
+        radio->tx_lo_on = tuning->path[AIR_TX].open || radio->habits->tx_lo == AIR_LO_WHILE_OPEN;
+    }
     if (tuning->path[AIR_TX].active && !old.path[AIR_TX].active) {
         air_grid_let_go_of_stream(air, radio->node);
         air_transmitter_start_stream(radio);
     }
     if (tuning->path[AIR_RX].active != old.path[AIR_RX].active)
         air_receiver_restart(air, radio);
-    for (int way = 0; way < AIR_DIRECTIONS; way++)
+    for (int way = 0; way < AIR_DIRECTIONS; way++) {
         if (tuning->path[way].active != old.path[way].active)
             void_ticket(air, radio, way);
+        if (tuning->path[way].calibrations != old.path[way].calibrations)
+            note_calibration(air, radio, way);
+    }
     attach_if_streaming(air, radio);
     air->links.stale = true;
 }

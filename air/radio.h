@@ -16,10 +16,17 @@ struct air_oscillator {
     double carrier_error, clock_error;
 };
 
+enum { AIR_KEPT_CALIBRATIONS = 16 };
+
+/* A transmitter's calibration sends a test signal, of which some reaches the antenna. */
+struct air_calibration {
+    double at_s, frequency_hz, gain_db;
+};
+
 /* Since the air started. */
 struct air_radio_counts {
     uint64_t bursts, sent_samples, late_bursts, stray_bursts, collisions;
-    uint64_t underflows, overflows, clipped_samples, opens;
+    uint64_t underflows, overflows, clipped_samples, opens, tx_calibrations;
     double last_sent_s;
 };
 
@@ -30,15 +37,18 @@ struct air_radio {
     struct air_oscillator oscillator;
     struct air_trouble trouble;
     struct air_radio_counts counts;
-    struct air_on_time keyed, signal; /* the second leaves out zeros */
+    struct air_on_time keyed, signal;                              /* the second leaves out zeros */
+    struct air_calibration tx_calibrations[AIR_KEPT_CALIBRATIONS]; /* a ring */
 
     /* The rest holds while a program has it open. */
     struct air_port *port;
     struct air_tuning tuning;
     int64_t counter; /* of the sample clock, now; it never jumps */
     double fraction;
-    int64_t stamp_shift;          /* a stamp minus the counter */
-    double phase[AIR_DIRECTIONS]; /* of the carriers, in cycles */
+    int64_t stamp_shift;                  /* a stamp minus the counter */
+    double phase[AIR_DIRECTIONS];         /* of the carriers, in cycles */
+    double calibrated_hz[AIR_DIRECTIONS]; /* NAN if it has not been */
+    bool tx_lo_on;
     double tx_delay_samples;
     int64_t pps_at_ns, pps_time_ns; /* the time to take at a coming pulse; 0 if none */
     struct air_transmitter tx;
@@ -91,6 +101,11 @@ double air_radio_antenna_in_s(const struct air_radio *radio, int64_t sample);
 
 /* The amplitude that the gain setting adds to the nominal one. */
 double air_radio_gain(const struct air_radio *radio, enum air_direction way);
+
+static inline bool air_radio_has_antenna(const struct air_radio *radio, enum air_direction way)
+{
+    return !(radio->habits->path[way].dead_antennas >> radio->tuning.path[way].antenna & 1);
+}
 
 /* A half-duplex radio that is turned the other way does nothing in this one. */
 bool air_radio_faces(const struct air_radio *radio, enum air_direction way);

@@ -67,6 +67,9 @@ void air_receiver_overflow(struct air_radio *radio)
     rx->overflowing = true;
     radio->counts.overflows++;
     radio->port->overflows++;
+    /* Its buffers' ends must stay where a program that counts samples expects them. */
+    if (air_has(radio->habits, AIR_FORGETS_PARTS))
+        rx->written -= (rx->written - rx->transfers_from) % radio->tuning.transfer;
     rx->transfers_from = rx->written;
     publish(radio, rx->written);
     if (has_room_for_mark(radio))

@@ -43,8 +43,12 @@ static json_t *describe(const struct air *air, int node)
 {
     char serial[12];
     snprintf(serial, sizeof serial, "%08X", (unsigned)air_key(air, AIR_DRAW_SERIAL, node));
-    return json_pack("{si si ss sf}", "node", node, "driver", air->radios[node].given.driver,
-                     "serial", serial, "frequency_hz", air->network.frequency_hz);
+    const struct air_radio *radio = &air->radios[node];
+    const double given_s = radio->given.time_query_s;
+    return json_pack("{si si ss si sf sf}", "node", node, "driver", radio->given.driver, "serial",
+                     serial, "replugs", radio->trouble.unplugs, "time_query_s",
+                     isnan(given_s) ? radio->habits->time_query_s : given_s, "frequency_hz",
+                     air->network.frequency_hz);
 }
 
 static json_t *list_radios(const struct request *request)
@@ -99,6 +103,12 @@ static const struct cocast_setting path_rows[] = {
      .max = 200},
     {"bandwidth_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_path, bandwidth_hz),
      .max = 1e12},
+    {"channel", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_path, channel),
+     .max = AIR_MAX_CHANNELS - 1},
+    {"antenna", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_path, antenna),
+     .max = AIR_MAX_ANTENNAS - 1},
+    {"calibrations", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_path, calibrations),
+     .max = 1e9},
     {"open", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_path, open)},
     {"active", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_path, active)},
 };
@@ -114,6 +124,7 @@ static const struct cocast_setting tuning_rows[] = {
     {"transfer", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_tuning, transfer), .min = 1,
      .max = AIR_MAX_TRANSFER, .fallback = 1},
     {"drops_late_bursts", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, drops_late_bursts)},
+    {"amplifier_on", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, amplifier_on)},
     {"external_clock", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, external_clock)},
     {"external_time", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, external_time)},
 };

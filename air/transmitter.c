@@ -136,8 +136,8 @@ static void place(struct air *air, const struct air_radio *radio, struct air_pie
 static struct air_piece *piece_for(struct air *air, struct air_radio *radio, int64_t sample)
 {
     struct air_transmitter *tx = &radio->tx;
-    struct air_piece *piece = tx->piece_count ? &tx->pieces[tx->piece_count - 1] : NULL;
-    if (!piece || (!goes_on(tx, piece, sample) && tx->piece_count < AIR_MAX_PIECES)) {
+    struct air_piece *piece = &tx->pieces[tx->piece_count ? tx->piece_count - 1 : 0];
+    if (!tx->piece_count || (!goes_on(tx, piece, sample) && tx->piece_count < AIR_MAX_PIECES)) {
         piece = &tx->pieces[tx->piece_count++];
         *piece = (struct air_piece){.first = sample};
         place(air, radio, piece);
@@ -189,6 +189,12 @@ static void report(struct air_radio *radio, unsigned quirk, int code, int flags,
 static void report_now(struct air_radio *radio, unsigned quirk, int code, int flags)
 {
     report(radio, quirk, code, flags, radio->tx.cursor + radio->stamp_shift);
+}
+
+static void acknowledge(struct air_radio *radio, unsigned quirk)
+{
+    if (!(radio->tx.chunk.flags & AIR_CHUNK_NO_ACK))
+        report_now(radio, quirk, 0, SOAPY_SDR_END_BURST);
 }
 
 static bool load_chunk(struct air_radio *radio)
@@ -252,7 +258,7 @@ static void drop_chunk(struct air_radio *radio)
     struct air_transmitter *tx = &radio->tx;
     if (tx->chunk.flags & AIR_CHUNK_ENDS) {
         tx->dropping = false;
-        report_now(radio, AIR_ACKS_BLINDLY, 0, SOAPY_SDR_END_BURST);
+        acknowledge(radio, AIR_ACKS_BLINDLY);
     }
     release_chunk(radio);
 }
@@ -394,7 +400,7 @@ static void play_chunk(struct air *air, struct air_radio *radio, int64_t horizon
         return;
     if (tx->chunk.flags & AIR_CHUNK_ENDS) {
         tx->in_burst = false;
-        report_now(radio, AIR_ACKS, 0, SOAPY_SDR_END_BURST);
+        acknowledge(radio, AIR_ACKS);
     }
     release_chunk(radio);
 }

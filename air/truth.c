@@ -22,6 +22,36 @@ static void put(json_t *object, const char *key, double number)
     json_object_set_new(object, key, cocast_json_number(number));
 }
 
+static json_t *describe_path(const struct air_radio *radio, enum air_direction way)
+{
+    const struct air_path_habits *habits = &radio->habits->path[way];
+    const struct air_path *path = &radio->tuning.path[way];
+    if (!radio->port || !habits->antennas[0])
+        return json_null();
+
+    json_t *object =
+        json_pack("{si ss?}", "channel", path->channel, "antenna", habits->antennas[path->antenna]);
+    put(object, "frequency_hz", path->frequency_hz);
+    put(object, "gain_db", path->gain_db);
+    put(object, "calibrated_hz", radio->calibrated_hz[way]);
+    if (way == AIR_TX)
+        json_object_set_new(object, "lo_on", json_boolean(radio->tx_lo_on));
+    return object;
+}
+
+static json_t *list_tx_calibrations(const struct air_radio *radio)
+{
+    const uint64_t count = radio->counts.tx_calibrations;
+    json_t *list = json_array();
+    for (uint64_t i = count > AIR_KEPT_CALIBRATIONS ? count - AIR_KEPT_CALIBRATIONS : 0; i < count;
+         i++) {
+        const struct air_calibration *each = &radio->tx_calibrations[i % AIR_KEPT_CALIBRATIONS];
+        json_array_append_new(list, json_pack("{sf sf sf}", "at_s", each->at_s, "frequency_hz",
+                                              each->frequency_hz, "gain_db", each->gain_db));
+    }
+    return list;
+}
+
 static json_t *describe_radio(const struct air *air, const struct air_radio *radio)
 {
     json_t *node =
@@ -40,6 +70,11 @@ static json_t *describe_radio(const struct air *air, const struct air_radio *rad
     put(node, "tx_delay_s", open ? radio->tx_delay_samples / radio->tuning.rate_hz : NAN);
     put(node, "stamp",
         open ? (double)(radio->counter + radio->stamp_shift) + radio->fraction : NAN);
+    put(node, "time_queries", open ? (double)radio->port->time_queries : NAN);
+    json_object_set_new(node, "amplifier_on", json_boolean(open && radio->tuning.amplifier_on));
+    json_object_set_new(node, "rx", describe_path(radio, AIR_RX));
+    json_object_set_new(node, "tx", describe_path(radio, AIR_TX));
+    json_object_set_new(node, "tx_calibrations", list_tx_calibrations(radio));
     return node;
 }
 

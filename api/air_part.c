@@ -6,7 +6,9 @@ const char *const cocast_air_driver_names[] = {
     [COCAST_AIR_GENERIC] = "generic",   [COCAST_AIR_UHD] = "uhd",
     [COCAST_AIR_LIME] = "lime",         [COCAST_AIR_BLADERF] = "bladerf",
     [COCAST_AIR_PLUTOSDR] = "plutosdr", [COCAST_AIR_HACKRF] = "hackrf",
-    [COCAST_AIR_RTLSDR] = "rtlsdr",     [COCAST_AIR_DRIVERS] = NULL,
+    [COCAST_AIR_RTLSDR] = "rtlsdr",     [COCAST_AIR_UHD_B210] = "uhd_b210",
+    [COCAST_AIR_UHD_N210] = "uhd_n210", [COCAST_AIR_UHD_X310] = "uhd_x310",
+    [COCAST_AIR_DRIVERS] = NULL,
 };
 
 const char *const cocast_air_fault_names[] = {
@@ -38,6 +40,9 @@ static const struct cocast_setting radio_rows[] = {
     {"tx_delay_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_radio, tx_delay_s),
      .max = 0.01, .fallback = NAN, .derived = "drawn from the seed",
      .help = "The delay from a burst's stamp to the antenna."},
+    {"time_query_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_radio, time_query_s),
+     .max = 0.01, .fallback = NAN, .derived = "depends on the driver",
+     .help = "How long a read of the radio's clock takes."},
 };
 static const struct cocast_settings radio_settings = {radio_rows, COCAST_COUNT(radio_rows)};
 

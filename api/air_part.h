@@ -14,6 +14,9 @@ enum cocast_air_driver {
     COCAST_AIR_PLUTOSDR,
     COCAST_AIR_HACKRF,
     COCAST_AIR_RTLSDR,
+    COCAST_AIR_UHD_B210,
+    COCAST_AIR_UHD_N210,
+    COCAST_AIR_UHD_X310,
     COCAST_AIR_DRIVERS,
 };
 
@@ -41,6 +44,7 @@ struct cocast_air_radio {
     enum cocast_air_driver driver;
     double oscillator_ppm; /* NAN: drawn */
     double tx_delay_s;     /* NAN: drawn */
+    double time_query_s;   /* NAN: the driver's own */
 };
 
 struct cocast_air_fault {

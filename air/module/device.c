@@ -1,9 +1,8 @@
-/* Opening a radio, and everything that is set on it. */
+/* Finding and opening a radio; its time, and its settings. */
 #include "air/module/client.h"
 #include "air/module/state.h"
 #include "air/setting_keys.h"
 
-#include <SoapySDR/Errors.h>
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
@@ -15,11 +14,13 @@
 
 static bool read_identity(json_t *radio, struct air_identity *identity, double *frequency_hz)
 {
-    int driver;
+    int driver, replugs;
     const char *serial;
-    if (json_unpack(radio, "{si si ss sF}", "node", &identity->node, "driver", &driver, "serial",
-                    &serial, "frequency_hz", frequency_hz) != 0)
+    if (json_unpack(radio, "{si si ss si sF sF}", "node", &identity->node, "driver", &driver,
+                    "serial", &serial, "replugs", &replugs, "time_query_s", &identity->time_query_s,
+                    "frequency_hz", frequency_hz) != 0)
         return false;
+    snprintf(identity->uri, sizeof identity->uri, "usb:%d.%d.5", identity->node, 5 + replugs % 123);
     snprintf(identity->serial, sizeof identity->serial, "%s", serial);
     identity->habits = air_habits_of(driver);
     return identity->habits;
@@ -68,6 +69,11 @@ static bool plug_in(struct air_device *device, int node, struct cocast_error *er
         return cocast_fail(error, "", "cannot share memory with the air: %s", strerror(errno));
     device->habits = device->identity.habits;
     device->tuning = air_first_tuning(device->habits, frequency_hz);
+    device->clock_hz = device->habits->clock_hz;
+    for (int way = 0; way < AIR_DIRECTIONS; way++)
+        for (int channel = 0; channel < AIR_MAX_CHANNELS; channel++)
+            device->front_ends[way][channel] = (struct air_front_end){
+                device->tuning.path[way].gain_db, device->tuning.path[way].antenna};
     return true;
 }
 
@@ -87,8 +93,7 @@ struct air_device *air_device_open(const char *path, int node, struct cocast_err
     return NULL;
 }
 
-/* With the lock. Takes over `request`. */
-static bool tell(const struct air_device *device, json_t *request, struct cocast_error *error)
+bool air_device_tell(const struct air_device *device, json_t *request, struct cocast_error *error)
 {
     json_t *answer = air_client_ask(device->socket, request, NULL, error);
     json_decref(answer);
@@ -99,7 +104,7 @@ void air_device_close(struct air_device *device)
 {
     if (device->port) {
         /* So that the radio is free by the time this returns. */
-        tell(device, json_pack("{ss}", "do", "close"), NULL);
+        air_device_tell(device, json_pack("{ss}", "do", "close"), NULL);
         munmap(device->port, sizeof *device->port);
     }
     if (device->bell)
@@ -117,233 +122,13 @@ const struct air_identity *air_device_identity(const struct air_device *device)
     return &device->identity;
 }
 
-void air_device_tuning(struct air_device *device, struct air_tuning *tuning)
-{
-    pthread_mutex_lock(&device->lock);
-    *tuning = device->tuning;
-    pthread_mutex_unlock(&device->lock);
-}
-
-/* ---- Tuning: begin, change the copy, and finish ---- */
-
-static struct air_tuning begin(struct air_device *device)
-{
-    pthread_mutex_lock(&device->lock);
-    return device->tuning;
-}
-
-static json_t *describe_path(const struct air_path *path)
-{
-    return json_pack("{sf sf sf sb sb}", "frequency_hz", path->frequency_hz, "gain_db",
-                     path->gain_db, "bandwidth_hz", path->bandwidth_hz, "open", path->open,
-                     "active", path->active);
-}
-
-static bool send_tuning(struct air_device *device, const struct air_tuning *tuning,
-                        struct cocast_error *error)
-{
-    json_t *request =
-        json_pack("{ss sf so so si sb sb sb}", "do", "tune", "rate_hz", tuning->rate_hz, "rx",
-                  describe_path(&tuning->path[AIR_RX]), "tx", describe_path(&tuning->path[AIR_TX]),
-                  "transfer", tuning->transfer, "drops_late_bursts", tuning->drops_late_bursts,
-                  "external_clock", tuning->external_clock, "external_time", tuning->external_time);
-    if (!tell(device, request, error))
-        return false;
-    device->tuning = *tuning;
-    return true;
-}
-
-static bool finish(struct air_device *device, const struct air_tuning *tuning,
-                   struct cocast_error *error)
-{
-    const bool done = send_tuning(device, tuning, error);
-    pthread_mutex_unlock(&device->lock);
-    return done;
-}
-
-/* NaN stays, for the request to be refused. */
-static double within(double value, struct air_range range)
-{
-    return value < range.min ? range.min : value > range.max ? range.max : value;
-}
-
-static double in_whole_hertz(const struct air_habits *habits, double hz)
-{
-    return air_has(habits, AIR_WHOLE_HERTZ) ? round(hz) : hz;
-}
-
-static int transfer_at(const struct air_device *device, double rate_hz)
-{
-    const struct air_habits *habits = device->habits;
-    if (device->bufflen > 0)
-        return within((double)device->bufflen / habits->bufflen_per_sample,
-                      (struct air_range){1, AIR_MAX_TRANSFER});
-    /* A driver with no size of its own aims at 60 reads a second. */
-    int transfer = habits->transfer ? habits->transfer : 1;
-    while (!habits->transfer && transfer < rate_hz / 60 && transfer < AIR_MAX_TRANSFER)
-        transfer *= 2;
-    return transfer;
-}
-
-static void fit_stream(struct air_device *device, enum air_direction way)
-{
-    const struct air_habits *habits = device->habits;
-    const struct air_tuning *tuning = &device->tuning;
-    struct air_stream *stream = &device->streams[way];
-    const int mtu = habits->path[way].mtu;
-    stream->rate_hz = tuning->rate_hz;
-    stream->mtu = way == AIR_RX && habits->bufflen_per_sample ? tuning->transfer : mtu;
-    stream->ring_length = air_ring_length(tuning->rate_hz, way == AIR_RX ? tuning->transfer : mtu);
-    stream->waiting = false;
-    if (way == AIR_RX)
-        return;
-    /* A shallow queue must still bridge the air's steps, which hardware does not have. */
-    const double bridge = 3e-9 * AIR_LOCKSTEP_STEP_NS * tuning->rate_hz + 2 * mtu;
-    const double depth = habits->tx_buffers ? fmax(habits->tx_buffers * mtu, bridge) : INFINITY;
-    device->writer.capacity = fmin(depth, stream->ring_length);
-    device->writer.filling = 0;
-    device->writer.next_stamp = INT64_MIN;
-    device->writer.lost_burst = false;
-}
-
-static bool pick_rate(const struct air_habits *habits, double *rate_hz, struct cocast_error *error)
-{
-    double nearest_hz = within(*rate_hz, habits->rates_hz[0]);
-    if (habits->rates_hz[1].max > 0 && *rate_hz >= habits->rates_hz[1].min)
-        nearest_hz = within(*rate_hz, habits->rates_hz[1]);
-    if (isnan(*rate_hz) || (nearest_hz != *rate_hz && air_has(habits, AIR_REFUSES_RATES)))
-        return cocast_fail(error, "", "the %s cannot sample at %g Hz", habits->hardware_key,
-                           *rate_hz);
-    *rate_hz = in_whole_hertz(habits, nearest_hz);
-    return true;
-}
-
-/* One clock serves both directions. Received samples stop meanwhile, as their stamps change. */
-bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error)
-{
-    if (!pick_rate(device->habits, &rate_hz, error))
-        return false;
-    struct air_tuning tuning = begin(device);
-    if (rate_hz != tuning.rate_hz) {
-        const bool receiving = tuning.path[AIR_RX].active;
-        tuning.rate_hz = rate_hz;
-        tuning.transfer = transfer_at(device, rate_hz);
-        tuning.path[AIR_RX].active = false;
-        send_tuning(device, &tuning, NULL);
-        air_reader_discard(device);
-        fit_stream(device, AIR_RX);
-        fit_stream(device, AIR_TX);
-        tuning.path[AIR_RX].active = receiving;
-    }
-    return finish(device, &tuning, error);
-}
-
-bool air_device_set_frequency(struct air_device *device, enum air_direction way,
-                              double frequency_hz, struct cocast_error *error)
-{
-    struct air_tuning tuning = begin(device);
-    tuning.path[way].frequency_hz =
-        in_whole_hertz(device->habits, within(frequency_hz, device->habits->frequency_hz));
-    return finish(device, &tuning, error);
-}
-
-bool air_device_set_gain(struct air_device *device, enum air_direction way, double gain_db,
-                         struct cocast_error *error)
-{
-    const struct air_path_habits *path = &device->habits->path[way];
-    struct air_tuning tuning = begin(device);
-    const double steps_each_db = 1 / path->gain_step_db;
-    tuning.path[way].gain_db =
-        within(round(gain_db * steps_each_db) / steps_each_db, path->gain_db);
-    return finish(device, &tuning, error);
-}
-
-bool air_device_set_bandwidth(struct air_device *device, enum air_direction way,
-                              double bandwidth_hz, struct cocast_error *error)
-{
-    struct air_tuning tuning = begin(device);
-    tuning.path[way].bandwidth_hz =
-        bandwidth_hz <= 0 ? 0 : within(bandwidth_hz, air_bandwidths_hz(device->habits));
-    return finish(device, &tuning, error);
-}
-
-bool air_device_use_external_clock(struct air_device *device, bool external,
-                                   struct cocast_error *error)
-{
-    struct air_tuning tuning = begin(device);
-    tuning.external_clock = external;
-    return finish(device, &tuning, error);
-}
-
-bool air_device_use_external_time(struct air_device *device, bool external,
-                                  struct cocast_error *error)
-{
-    struct air_tuning tuning = begin(device);
-    tuning.external_time = external;
-    return finish(device, &tuning, error);
-}
-
-/* ---- Streams ---- */
-
-bool air_stream_open(struct air_device *device, enum air_direction way,
-                     const struct air_stream_setup *setup, struct cocast_error *error)
-{
-    struct air_tuning tuning = begin(device);
-    bool done = !tuning.path[way].open ||
-                cocast_fail(error, "", "the stream in that direction is set up already");
-    if (done) {
-        tuning.path[way].open = true;
-        if (way == AIR_RX)
-            device->bufflen = device->habits->bufflen_per_sample ? setup->bufflen : 0;
-        else
-            tuning.drops_late_bursts = setup->drops_late_bursts;
-        tuning.transfer = transfer_at(device, tuning.rate_hz);
-        done = send_tuning(device, &tuning, error);
-        device->streams[way].coding = air_coding_of(device->habits, way, setup->format);
-        fit_stream(device, way);
-    }
-    if (done && way == AIR_TX)
-        device->port->event_tail = device->writer.events = device->port->event_head;
-    pthread_mutex_unlock(&device->lock);
-    return done;
-}
-
-void air_stream_close(struct air_device *device, enum air_direction way)
-{
-    struct air_tuning tuning = begin(device);
-    device->streams[way].active = tuning.path[way].open = tuning.path[way].active = false;
-    if (way == AIR_TX)
-        device->port->sending = false;
-    finish(device, &tuning, NULL);
-}
-
-size_t air_stream_mtu(const struct air_device *device, enum air_direction way)
-{
-    return device->streams[way].mtu;
-}
-
-int air_stream_activate(struct air_device *device, enum air_direction way, bool active)
-{
-    struct air_tuning tuning = begin(device);
-    if (way == AIR_RX && active && !tuning.path[way].active) {
-        air_reader_discard(device);
-        device->reader.thread = pthread_self();
-    }
-    if (way == AIR_TX && !active)
-        air_writer_push(device);
-    if (air_has(device->habits, AIR_HALF_DUPLEX) && (active || way == AIR_TX))
-        device->port->sending = active && way == AIR_TX;
-    device->streams[way].active = tuning.path[way].active = active;
-    return finish(device, &tuning, NULL) ? 0 : SOAPY_SDR_STREAM_ERROR;
-}
-
 /* ---- Time and settings ---- */
 
-bool air_device_time(const struct air_device *device, long long *time_ns,
-                     struct cocast_error *error)
+bool air_device_time(struct air_device *device, long long *time_ns, struct cocast_error *error)
 {
     if (air_device_is_gone(device))
         return cocast_fail(error, "", "the device is gone: open it again");
+    air_wait_for_time_query(device);
     const bool stale = air_has(device->habits, AIR_TIME_IS_LAST_STAMP);
     *time_ns =
         device->port->clock_offset_ns + (stale ? device->port->now_ns : air_device_now_ns(device));
@@ -355,7 +140,7 @@ bool air_device_time(const struct air_device *device, long long *time_ns,
 static bool lock_and_tell(struct air_device *device, json_t *request, struct cocast_error *error)
 {
     pthread_mutex_lock(&device->lock);
-    const bool done = tell(device, request, error);
+    const bool done = air_device_tell(device, request, error);
     pthread_mutex_unlock(&device->lock);
     return done;
 }

@@ -6,6 +6,7 @@
 #ifndef AIR_DEVICE_H
 #define AIR_DEVICE_H
 
+#include "air/module/rates.h"
 #include "air/tuning.h"
 #include "dsp/error.h"
 
@@ -17,6 +18,8 @@ struct air_identity {
     int node;
     const struct air_habits *habits;
     char serial[12];
+    char uri[32]; /* its place on the USB */
+    double time_query_s;
 };
 
 /* The radios of the scenario's nodes: how many there are, or 0 if there is no air. */
@@ -28,21 +31,36 @@ void air_device_close(struct air_device *device);
 const struct air_identity *air_device_identity(const struct air_device *device);
 void air_device_tuning(struct air_device *device, struct air_tuning *tuning);
 
+/* What each channel has to itself. The channels share their tuning and their rate. */
+struct air_front_end {
+    double gain_db;
+    int antenna;
+};
+
+struct air_front_end air_device_front_end(struct air_device *device, enum air_direction way,
+                                          int channel);
+
+/* The master clock; 0 for a driver that does not tell it. */
+double air_device_clock_hz(struct air_device *device);
+
 /* Each takes the nearest value that the radio has. */
 bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error);
 bool air_device_set_frequency(struct air_device *device, enum air_direction way,
                               double frequency_hz, struct cocast_error *error);
-bool air_device_set_gain(struct air_device *device, enum air_direction way, double gain_db,
-                         struct cocast_error *error);
+bool air_device_set_gain(struct air_device *device, enum air_direction way, int channel,
+                         double gain_db, struct cocast_error *error);
+bool air_device_set_antenna(struct air_device *device, enum air_direction way, int channel,
+                            int antenna, struct cocast_error *error);
 bool air_device_set_bandwidth(struct air_device *device, enum air_direction way,
                               double bandwidth_hz, struct cocast_error *error);
+bool air_device_calibrate(struct air_device *device, enum air_direction way,
+                          struct cocast_error *error);
 bool air_device_use_external_clock(struct air_device *device, bool external,
                                    struct cocast_error *error);
 bool air_device_use_external_time(struct air_device *device, bool external,
                                   struct cocast_error *error);
 
-bool air_device_time(const struct air_device *device, long long *time_ns,
-                     struct cocast_error *error);
+bool air_device_time(struct air_device *device, long long *time_ns, struct cocast_error *error);
 bool air_device_set_time(struct air_device *device, long long time_ns, bool at_pulse,
                          struct cocast_error *error);
 
@@ -54,7 +72,10 @@ char *air_device_read_setting(struct air_device *device, const char *key,
 
 struct air_stream_setup {
     enum air_format format;
-    long bufflen;           /* the stream argument; 0 if not given */
+    int channel;
+    bool paired;            /* with channel 0, which then has nothing on its connectors */
+    long buffer;            /* the argument that sizes the buffers; 0 if not given */
+    bool skips_calibration; /* skipCal=true */
     bool drops_late_bursts; /* underflow_policy=next_burst */
 };
 

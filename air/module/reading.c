@@ -23,7 +23,9 @@ static void move_to(struct air_device *device, uint64_t position)
 void air_reader_discard(struct air_device *device)
 {
     device->port->mark_tail = device->reader.marks = device->port->mark_head;
-    move_to(device, device->port->rx_head);
+    /* A HackRF's driver keeps the rest of the buffer that it was reading. */
+    const size_t mtu = device->streams[AIR_RX].mtu, in_buffer = device->reader.in_buffer;
+    move_to(device, device->port->rx_head - (in_buffer ? mtu - in_buffer : 0));
     device->streams[AIR_RX].waiting = false;
 }
 
@@ -87,17 +89,27 @@ static int hand_over(struct air_device *device, char *samples, size_t count, int
         done += run;
     }
     move_to(device, reader->position + count);
+    if (air_has(device->habits, AIR_FORGETS_PARTS))
+        reader->in_buffer += count;
+    if (reader->in_buffer >= stream->mtu)
+        reader->in_buffer -= stream->mtu;
     return count;
+}
+
+static int failure(const struct air_device *device)
+{
+    return air_has(device->habits, AIR_HIDES_FAILURES) ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_STREAM_ERROR;
 }
 
 static int read_samples(struct air_device *device, void *samples, size_t count, int *flags,
                         long long *time_ns, struct air_wait *wait)
 {
     /* Drivers that hand out their own buffers do not wait for a second one. */
-    const bool takes_any = device->habits->bufflen_per_sample > 0;
+    const enum air_buffer_argument argument = device->habits->buffer_argument;
+    const bool takes_any = argument == AIR_BUFFLEN_SAMPLES || argument == AIR_BUFFLEN_BYTES;
     for (enum air_wait_end end = AIR_LOOK_AGAIN; end != AIR_NOT_YET;) {
         if (air_device_is_gone(device))
-            return SOAPY_SDR_STREAM_ERROR;
+            return failure(device);
         /* In this order, every mark among these samples is seen. */
         const uint64_t head = device->port->rx_head, mark_head = device->port->mark_head;
         if (pass_marks(device, mark_head))
@@ -105,6 +117,11 @@ static int read_samples(struct air_device *device, void *samples, size_t count, 
         const uint64_t position = device->reader.position;
         const size_t wanted = up_to_next_mark(device, mark_head, count);
         const size_t ready = head > position ? head - position : 0;
+        if (ready < wanted && end == AIR_TIMED_OUT && air_has(device->habits, AIR_FORGETS_PARTS)) {
+            move_to(device, position + ready);
+            device->reader.in_buffer = 0;
+            return SOAPY_SDR_TIMEOUT;
+        }
         if (ready >= wanted || (ready > 0 && (takes_any || end == AIR_TIMED_OUT)))
             return hand_over(device, samples, ready < wanted ? ready : wanted, flags, time_ns);
         if (end == AIR_TIMED_OUT)
@@ -117,7 +134,7 @@ static int read_samples(struct air_device *device, void *samples, size_t count, 
 static int read_while_inactive(const struct air_device *device, long timeout_us)
 {
     if (air_device_is_gone(device))
-        return SOAPY_SDR_STREAM_ERROR;
+        return failure(device);
     if (air_has(device->habits, AIR_IGNORES_TIMEOUTS))
         return 0;
     nanosleep(&(struct timespec){timeout_us / 1000000, timeout_us % 1000000 * 1000}, NULL);
@@ -144,7 +161,7 @@ int air_stream_read(struct air_device *device, void *samples, size_t count, int 
     const bool ignored = air_has(device->habits, AIR_IGNORES_TIMEOUTS);
     struct air_wait wait = {AIR_RX, ignored ? LIBRARY_TIMEOUT_NS : asked_ns, asked_ns,
                             .yields = true};
-    if (!air_wait_resume(device, &wait))
+    if (!air_wait_resume(device, &wait) || !air_wait_catch_up(device, &wait))
         return 0;
     const int result = read_samples(device, samples, count < stream->mtu ? count : stream->mtu,
                                     flags, time_ns, &wait);

@@ -9,8 +9,10 @@ extern "C" {
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
-#include <atomic>
+#include <cstring>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <stdexcept>
 
 namespace
@@ -91,13 +93,17 @@ class Radio : public SoapySDR::Device
     Kwargs getHardwareInfo() const override
     {
         const air_identity *identity = air_device_identity(device);
-        return {{"node", std::to_string(identity->node)}, {"serial", identity->serial}};
+        Kwargs info = {{"node", std::to_string(identity->node)}, {"serial", identity->serial}};
+        if (habits->found_by_usb_address)
+            info.insert({{"uri", identity->uri}, {"hw_serial", identity->serial}});
+        return info;
     }
 
     size_t getNumChannels(int direction) const override
     {
-        return (direction == SOAPY_SDR_RX || direction == SOAPY_SDR_TX) &&
-               habits->path[direction].antennas[0];
+        const bool present = (direction == SOAPY_SDR_RX || direction == SOAPY_SDR_TX) &&
+                             habits->path[direction].antennas[0];
+        return present ? 1 + habits->has_second_channel : 0;
     }
 
     bool getFullDuplex(int, size_t) const override
@@ -120,24 +126,37 @@ class Radio : public SoapySDR::Device
 
     SoapySDR::ArgInfoList getStreamArgsInfo(int direction, size_t) const override
     {
-        if (direction == SOAPY_SDR_RX && habits->bufflen_per_sample)
-            return {describe("bufflen", habits->bufflen_per_sample == 1 ? "Samples in a buffer."
-                                                                        : "Bytes in a buffer.")};
+        if (habits->buffer_argument == AIR_BUFLEN)
+            return {describe("buflen", "Samples in a buffer, in whole 1024s.")};
+        if (direction == SOAPY_SDR_RX && habits->buffer_argument == AIR_BUFFLEN_SAMPLES)
+            return {describe("bufflen", "Samples in a buffer.")};
+        if (direction == SOAPY_SDR_RX && habits->buffer_argument == AIR_BUFFLEN_BYTES)
+            return {describe("bufflen", "Bytes in a buffer.")};
         if (direction == SOAPY_SDR_TX && air_has(habits, AIR_SENDS_REST_OF_LATE))
             return {describe("underflow_policy", "next_burst drops the rest of a late burst.")};
+        if (habits->calibrates)
+            return {describe("skipCal", "true puts off the calibration at activation.")};
         return {};
     }
 
     Stream *setupStream(int direction, const std::string &format,
                         const std::vector<size_t> &channels, const Kwargs &args) override
     {
-        const air_direction chosen = way(direction, channels.size() > 1 ? 1
-                                                    : channels.empty()  ? 0
-                                                                        : channels[0]);
+        const size_t channel = channels.empty() ? 0 : channels.back();
+        const bool paired = channels == std::vector<size_t>{0, 1};
+        const air_direction chosen = way(direction, channel);
+        if (!paired &&
+            (channels.size() > 1 || (channel > 0 && habits->streams_second_only_in_pair)))
+            throw std::runtime_error("setupStream invalid channel selection");
         const air_stream_setup setup = {
             air_format(choose("stream format", format, getStreamFormats(direction, 0))),
-            number(argument(args, "bufflen")), argument(args, "underflow_policy") == "next_burst"};
+            int(channel),
+            paired,
+            number(argument(args, habits->buffer_argument == AIR_BUFLEN ? "buflen" : "bufflen")),
+            argument(args, "skipCal") == "true",
+            argument(args, "underflow_policy") == "next_burst"};
         call(air_stream_open, device, chosen, &setup);
+        handles[chosen] = {chosen, paired, SoapySDR::formatToSize(format)};
         return reinterpret_cast<Stream *>(&handles[chosen]);
     }
 
@@ -165,17 +184,22 @@ class Radio : public SoapySDR::Device
     int readStream(Stream *stream, void *const *buffers, size_t count, int &flags,
                    long long &timeNs, long timeoutUs) override
     {
-        return way(stream) == AIR_RX
-                   ? air_stream_read(device, buffers[0], count, &flags, &timeNs, timeoutUs)
-                   : SOAPY_SDR_NOT_SUPPORTED;
+        if (way(stream) != AIR_RX)
+            return SOAPY_SDR_NOT_SUPPORTED;
+        const Handle &handle = handles[AIR_RX];
+        const int got =
+            air_stream_read(device, buffers[handle.paired], count, &flags, &timeNs, timeoutUs);
+        if (got > 0 && handle.paired)
+            std::memset(buffers[0], 0, got * handle.sample_size);
+        return got;
     }
 
     int writeStream(Stream *stream, const void *const *buffers, size_t count, int &flags,
                     long long timeNs, long timeoutUs) override
     {
-        return way(stream) == AIR_TX
-                   ? air_stream_write(device, buffers[0], count, &flags, timeNs, timeoutUs)
-                   : SOAPY_SDR_NOT_SUPPORTED;
+        return way(stream) == AIR_TX ? air_stream_write(device, buffers[handles[AIR_TX].paired],
+                                                        count, &flags, timeNs, timeoutUs)
+                                     : SOAPY_SDR_NOT_SUPPORTED;
     }
 
     int readStreamStatus(Stream *stream, size_t &channelMask, int &flags, long long &timeNs,
@@ -195,13 +219,13 @@ class Radio : public SoapySDR::Device
 
     void setAntenna(int direction, size_t channel, const std::string &name) override
     {
-        antennas[way(direction, channel)] =
-            choose("antenna", name, listAntennas(direction, channel));
+        const int antenna = choose("antenna", name, listAntennas(direction, channel));
+        call(air_device_set_antenna, device, way(direction, channel), channel, antenna);
     }
 
     std::string getAntenna(int direction, size_t channel) const override
     {
-        return listAntennas(direction, channel)[antennas[way(direction, channel)]];
+        return listAntennas(direction, channel)[front_end(direction, channel).antenna];
     }
 
     Names listGains(int direction, size_t channel) const override
@@ -211,7 +235,7 @@ class Radio : public SoapySDR::Device
 
     void setGain(int direction, size_t channel, double gain) override
     {
-        call(air_device_set_gain, device, way(direction, channel), gain);
+        call(air_device_set_gain, device, way(direction, channel), channel, gain);
     }
 
     void setGain(int direction, size_t channel, const std::string &name, double gain) override
@@ -222,7 +246,7 @@ class Radio : public SoapySDR::Device
 
     double getGain(int direction, size_t channel) const override
     {
-        return tuning().path[way(direction, channel)].gain_db;
+        return front_end(direction, channel).gain_db;
     }
 
     double getGain(int direction, size_t channel, const std::string &) const override
@@ -233,7 +257,8 @@ class Radio : public SoapySDR::Device
     Range getGainRange(int direction, size_t channel) const override
     {
         const air_path_habits &path = habits->path[way(direction, channel)];
-        return {path.gain_db.min, path.gain_db.max, path.gain_step_db};
+        return {path.gain_db.min, path.gain_db.max,
+                habits->truncates_gains ? 0 : path.gain_step_db};
     }
 
     Range getGainRange(int direction, size_t channel, const std::string &) const override
@@ -286,15 +311,16 @@ class Radio : public SoapySDR::Device
     }
     double getSampleRate(int, size_t) const override
     {
-        return tuning().rate_hz;
+        return air_rates_read_back(habits, tuning().rate_hz);
     }
 
     RangeList getSampleRateRange(int, size_t) const override
     {
+        air_rate_range listed[AIR_MAX_RATE_RANGES];
+        const int count = air_rates_list(habits, getMasterClockRate(), listed);
         RangeList ranges;
-        for (const air_range &range : habits->rates_hz)
-            if (range.max > 0)
-                ranges.emplace_back(range.min, range.max);
+        for (int i = 0; i < count; i++)
+            ranges.emplace_back(listed[i].min, listed[i].max, listed[i].step);
         return ranges;
     }
 
@@ -316,6 +342,11 @@ class Radio : public SoapySDR::Device
     }
 
     // ---- Clocks ----
+
+    double getMasterClockRate() const override
+    {
+        return air_device_clock_hz(device);
+    }
 
     Names listClockSources() const override
     {
@@ -380,6 +411,13 @@ class Radio : public SoapySDR::Device
         call(air_device_write_setting, device, key.c_str(), value.c_str());
     }
 
+    void writeSetting(int direction, size_t channel, const std::string &key,
+                      const std::string &) override
+    {
+        if (habits->calibrates && key == "CALIBRATE")
+            call(air_device_calibrate, device, way(direction, channel));
+    }
+
     std::string readSetting(const std::string &key) const override
     {
         const std::unique_ptr<char, void (*)(void *)> text(
@@ -388,6 +426,12 @@ class Radio : public SoapySDR::Device
     }
 
   private:
+    struct Handle {
+        air_direction way;
+        bool paired;
+        size_t sample_size;
+    };
+
     air_direction way(int direction, size_t channel) const
     {
         if (channel >= getNumChannels(direction))
@@ -397,7 +441,7 @@ class Radio : public SoapySDR::Device
 
     static air_direction way(Stream *stream)
     {
-        return *reinterpret_cast<air_direction *>(stream);
+        return reinterpret_cast<Handle *>(stream)->way;
     }
     static const char *source(bool external)
     {
@@ -407,6 +451,11 @@ class Radio : public SoapySDR::Device
     Names sources(unsigned input) const
     {
         return air_has(habits, input) ? Names{source(false), source(true)} : Names{source(false)};
+    }
+
+    air_front_end front_end(int direction, size_t channel) const
+    {
+        return air_device_front_end(device, way(direction, channel), channel);
     }
 
     air_tuning tuning() const
@@ -420,26 +469,61 @@ class Radio : public SoapySDR::Device
     air_device *const device;
     const air_habits *const habits;
     const bool lists_settings;
-    air_direction handles[AIR_DIRECTIONS] = {AIR_TX, AIR_RX};
-    std::atomic<int> antennas[AIR_DIRECTIONS] = {};
+    Handle handles[AIR_DIRECTIONS] = {};
 };
 
+std::vector<air_identity> plugged_in(const Kwargs &args)
+{
+    const std::string wanted = argument(args, "node");
+    air_identity found[MAX_NODES];
+    const int count = air_list_devices(argument(args, "socket").c_str(), found, MAX_NODES);
+    std::vector<air_identity> radios;
+    for (int i = 0; i < count; i++)
+        if (wanted.empty() || wanted == std::to_string(found[i].node))
+            radios.push_back(found[i]);
+    return radios;
+}
+
+// Once a Pluto has been found at an address, its driver gives that answer for the life of the
+// process, and SoapySDR puts it before the program's own arguments.
 SoapySDR::KwargsList find(const Kwargs &args)
 {
-    const std::string path = argument(args, "socket"), wanted = argument(args, "node");
-    air_identity found[MAX_NODES];
-    const int count = air_list_devices(path.c_str(), found, MAX_NODES);
+    static std::mutex mutex;
+    static std::map<std::string, Kwargs> remembered;
+    const std::lock_guard<std::mutex> lock(mutex);
+    const std::string path = argument(args, "socket"), uri = argument(args, "uri");
+    const std::string search = argument(args, "node") + "," + path;
+    if (!uri.empty() && remembered.count(search))
+        return {remembered[search]};
+
     SoapySDR::KwargsList list;
-    for (int i = 0; i < count; i++) {
-        const std::string node = std::to_string(found[i].node);
-        if (wanted.empty() || wanted == node)
-            list.push_back(
-                {{"socket", path},
-                 {"node", node},
-                 {"serial", found[i].serial},
-                 {"label", "cocast air, node " + node + ": " + found[i].habits->hardware_key}});
+    for (const air_identity &radio : plugged_in(args)) {
+        const std::string node = std::to_string(radio.node);
+        Kwargs entry = {{"socket", path},
+                        {"node", node},
+                        {"serial", radio.serial},
+                        {"label", "cocast air, node " + node + ": " + radio.habits->hardware_key}};
+        if (radio.habits->found_by_usb_address) {
+            entry["uri"] = radio.uri;
+            if (uri == radio.uri)
+                remembered[search] = entry;
+            else if (!uri.empty())
+                continue;
+        }
+        list.push_back(entry);
     }
     return list;
+}
+
+// "usb:" alone means whichever is plugged in.
+void check_usb_address(const Kwargs &args)
+{
+    const std::string uri = argument(args, "uri");
+    if (uri.rfind("usb:", 0) != 0 || uri == "usb:")
+        return;
+    for (const air_identity &radio : plugged_in(args))
+        if (radio.habits->found_by_usb_address && uri != radio.uri)
+            throw std::runtime_error("no device context found");
 }
 
 SoapySDR::Device *make(const Kwargs &args)
@@ -449,6 +533,7 @@ SoapySDR::Device *make(const Kwargs &args)
     if (path.empty() || node < 1 || node > MAX_NODES)
         throw std::runtime_error("write driver=cocast,socket=PATH,node=K, with K from 1 to " +
                                  std::to_string(MAX_NODES));
+    check_usb_address(args);
     const std::string settings = argument(args, "settings");
     return new Radio(path, node,
                      settings.empty() || choose("settings value", settings, {"false", "true"}));

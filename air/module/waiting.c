@@ -14,8 +14,10 @@ static const int64_t CHECK_ON_AIR_NS = 100000000, SHORTEST_LOCKSTEP_WAIT_NS = 10
 
 int64_t air_device_now_ns(const struct air_device *device)
 {
-    return device->bell->lockstep ? device->port->now_ns
-                                  : air_monotonic_ns() - device->bell->wall_origin_ns;
+    if (!device->bell->lockstep)
+        return air_monotonic_ns() - device->bell->wall_origin_ns;
+    const int64_t now_ns = device->port->now_ns, busy_until_ns = device->busy_until_ns;
+    return busy_until_ns > now_ns ? busy_until_ns : now_ns;
 }
 
 static int64_t after(int64_t time_ns, int64_t span_ns)
@@ -84,6 +86,16 @@ static void ask(struct air_device *device, const struct air_wait *wait, uint64_t
     ticket->asked++;
 }
 
+static bool wait_in_lockstep(struct air_device *device, struct air_wait *wait, uint64_t position,
+                             uint64_t marks, int64_t deadline_ns)
+{
+    ask(device, wait, position, marks, deadline_ns);
+    if (wait->yields &&
+        atomic_fetch_and(&device->bell->awake, ~node_bit(device)) == node_bit(device))
+        eventfd_write(device->doorbell, 1);
+    return air_wait_resume(device, wait);
+}
+
 enum air_wait_end air_wait(struct air_device *device, struct air_wait *wait, uint64_t position,
                            uint64_t marks)
 {
@@ -101,9 +113,32 @@ enum air_wait_end air_wait(struct air_device *device, struct air_wait *wait, uin
     stream->waiting = true;
     if (device->port->now_ns >= stream->deadline_ns)
         return AIR_TIMED_OUT;
-    ask(device, wait, position, marks, stream->deadline_ns);
-    if (wait->yields &&
-        atomic_fetch_and(&device->bell->awake, ~node_bit(device)) == node_bit(device))
-        eventfd_write(device->doorbell, 1);
-    return air_wait_resume(device, wait) ? AIR_LOOK_AGAIN : AIR_NOT_YET;
+    return wait_in_lockstep(device, wait, position, marks, stream->deadline_ns) ? AIR_LOOK_AGAIN
+                                                                                : AIR_NOT_YET;
+}
+
+void air_wait_for_time_query(struct air_device *device)
+{
+    const int64_t span_ns = device->identity.time_query_s * 1e9;
+    device->port->time_queries++;
+    if (span_ns <= 0)
+        return;
+    if (!device->bell->lockstep)
+        nanosleep(&(struct timespec){.tv_nsec = span_ns}, NULL);
+    else if (device->streams[AIR_RX].active && pthread_equal(device->reader.thread, pthread_self()))
+        device->busy_until_ns = air_device_now_ns(device) + span_ns;
+}
+
+bool air_wait_catch_up(struct air_device *device, struct air_wait *wait)
+{
+    struct air_stream *stream = &device->streams[AIR_RX];
+    const int64_t due_ns = device->busy_until_ns - AIR_LOCKSTEP_STEP_NS + 1;
+    while (device->port->now_ns < due_ns && !air_device_is_gone(device)) {
+        stream->waiting = device->reader.catching_up = true;
+        if (!wait_in_lockstep(device, wait, UINT64_MAX, device->port->mark_head, due_ns))
+            return false;
+    }
+    stream->waiting &= !device->reader.catching_up;
+    device->reader.catching_up = false;
+    return true;
 }

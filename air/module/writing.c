@@ -6,7 +6,14 @@
 #include <SoapySDR/Time.h>
 #include <limits.h>
 
-enum { SHORT_WAIT_US = 1000, STATUS_POLL_NS = 500000 };
+enum {
+    SHORT_WAIT_US = 1000,
+    ENDING_TIMEOUT_US = 100000,
+    STATUS_POLL_NS = 500000,
+    FAILED_PUSH = 3,    /* SoapyPlutoSDR returns the log level SOAPY_SDR_ERROR */
+    MESSAGE = 512,      /* samples of a bladeRF's buffer, */
+    MESSAGE_HEADER = 4, /* of which these hold the stamp */
+};
 
 static void queue_chunk(struct air_device *device, size_t count, uint32_t flags, int64_t stamp)
 {
@@ -36,28 +43,35 @@ static void put_samples(struct air_device *device, const char *samples, size_t c
     }
 }
 
-static void send_padded(struct air_device *device, uint32_t flags)
+/* Zeros, from that far into the next chunk to its length. */
+static void put_padding(struct air_device *device, size_t from, size_t length)
 {
-    const struct air_stream *stream = &device->streams[AIR_TX];
-    for (size_t i = device->writer.filling; i < stream->mtu; i++)
-        device->port->tx[(device->writer.position + i) & (stream->ring_length - 1)] =
+    const uint32_t ring_length = device->streams[AIR_TX].ring_length;
+    for (size_t i = from; i < length; i++)
+        device->port->tx[(device->writer.position + i) & (ring_length - 1)] =
             (struct air_sample){0};
-    queue_chunk(device, stream->mtu, flags, 0);
 }
 
-void air_writer_push(struct air_device *device)
+static void send_padded(struct air_device *device, uint32_t flags)
+{
+    put_padding(device, device->writer.filling, device->streams[AIR_TX].mtu);
+    queue_chunk(device, device->streams[AIR_TX].mtu, flags, 0);
+}
+
+static void push_buffer(struct air_device *device)
 {
     if (device->writer.filling > 0 && air_has(device->habits, AIR_PADS_BURSTS))
         send_padded(device, AIR_CHUNK_ENDS);
 }
 
-static void fill_buffer(struct air_device *device, size_t count, bool ends)
+static void fill_buffer(struct air_device *device, const char *samples, size_t count, bool ends)
 {
+    put_samples(device, samples, count);
     device->writer.filling += count;
     if (device->writer.filling == device->streams[AIR_TX].mtu)
         send_padded(device, ends ? AIR_CHUNK_ENDS : 0);
     else if (ends)
-        air_writer_push(device);
+        push_buffer(device);
 }
 
 static struct air_wait wait_of_write(const struct air_device *device, long timeout_us)
@@ -93,42 +107,91 @@ static int wait_for_room(struct air_device *device, size_t count, long timeout_u
     return 0;
 }
 
-static size_t most_in_one_write(const struct air_device *device)
-{
-    if (air_has(device->habits, AIR_WRITES_WHOLE))
-        return device->writer.capacity / 2;
-    return device->streams[AIR_TX].mtu - device->writer.filling;
-}
-
-/* The injected timeout falls on the end of a burst, or anywhere in a stream. */
+/* The injected timeout falls on the end of a burst, or anywhere if no write ends one. */
 static bool gives_timeout(struct air_device *device, bool ends)
 {
     struct air_writer *writer = &device->writer;
     const bool timed = air_has(device->habits, AIR_TIMED);
-    if (writer->timeouts_given == device->port->write_timeouts || (timed && !ends))
+    if (writer->timeouts_given == device->port->write_timeouts ||
+        (timed && !ends && !writer->ends_by_deactivating))
         return false;
     writer->timeouts_given++;
     writer->lost_burst = timed;
     return true;
 }
 
-int air_stream_write(struct air_device *device, const void *samples, size_t count, int *flags,
-                     long long time_ns, long timeout_us)
+/* A Pluto's driver finds a fault only when it hands a buffer over, and that buffer is lost. */
+static int write_in_vain(struct air_device *device, size_t count, bool pushes)
+{
+    device->writer.filling = pushes ? 0 : device->writer.filling + count;
+    return pushes ? FAILED_PUSH : (int)count;
+}
+
+/* For a driver that sends only full buffers. */
+static int write_to_buffers(struct air_device *device, const char *samples, size_t count, int flags,
+                            long timeout_us)
+{
+    const struct air_stream *stream = &device->streams[AIR_TX];
+    const size_t left = stream->mtu - device->writer.filling;
+    const size_t most = air_has(device->habits, AIR_FORGETS_PARTS) ? stream->mtu : left;
+    const size_t taken = count < most ? count : most;
+    const bool ends = flags & SOAPY_SDR_END_BURST && taken == count, crosses = taken > left;
+
+    const int room = wait_for_room(device, (1 + crosses) * stream->mtu, timeout_us);
+    if (air_has(device->habits, AIR_HIDES_FAILURES)) {
+        const bool pushes = taken == left || ends;
+        if (room < 0 || (room == 1 && pushes && gives_timeout(device, ends)))
+            return write_in_vain(device, taken, pushes);
+    } else if (room == 1 && gives_timeout(device, ends)) {
+        return SOAPY_SDR_TIMEOUT;
+    }
+    const size_t first = crosses && (room == 1 || room == SOAPY_SDR_TIMEOUT) ? left : 0;
+    if (first > 0)
+        fill_buffer(device, samples, first, false);
+    if (room != 1)
+        return room;
+    fill_buffer(device, samples + first * air_sample_size(&stream->coding), taken - first, ends);
+    return taken;
+}
+
+/* The zeros that fill a bladeRF's last buffer, if its burst ends after `count` more samples. */
+static size_t padding_after(const struct air_device *device, size_t count)
+{
+    const struct air_stream *stream = &device->streams[AIR_TX];
+    const size_t payload =
+        stream->mtu / MESSAGE * (MESSAGE - MESSAGE_HEADER) / (1 + stream->paired);
+    if (!air_has(device->habits, AIR_PADS_BURSTS))
+        return 0;
+    return (payload - (device->writer.in_burst + count) % payload) % payload;
+}
+
+/* Queues the samples that have been put in the ring, and the padding up to `length`. */
+static void queue_write(struct air_device *device, size_t count, size_t length, uint32_t flags,
+                        int64_t stamp)
+{
+    struct air_writer *writer = &device->writer;
+    put_padding(device, count, length);
+    queue_chunk(device, length, flags, stamp);
+    writer->in_burst = flags & AIR_CHUNK_ENDS ? 0 : writer->in_burst + count;
+    /* libbladeRF counts the padding of both channels of a pair as time. */
+    const size_t counted = length + (device->streams[AIR_TX].paired ? length - count : 0);
+    writer->next_stamp = (flags & AIR_CHUNK_TIMED ? stamp : writer->next_stamp) + (int64_t)counted;
+}
+
+static int write_to_queue(struct air_device *device, const char *samples, size_t count, int flags,
+                          long long time_ns, long timeout_us)
 {
     const struct air_habits *habits = device->habits;
     const struct air_stream *stream = &device->streams[AIR_TX];
     struct air_writer *writer = &device->writer;
-    const size_t most = most_in_one_write(device), taken = count < most ? count : most;
-    const bool timed = *flags & SOAPY_SDR_HAS_TIME && air_has(habits, AIR_TIMED);
-    const bool ends = *flags & SOAPY_SDR_END_BURST && taken == count;
+    const size_t most = air_has(habits, AIR_WRITES_WHOLE) ? writer->capacity / 2 : stream->mtu;
+    const size_t taken = count < most ? count : most;
+    const bool timed = flags & SOAPY_SDR_HAS_TIME;
+    const bool ends = flags & SOAPY_SDR_END_BURST && taken == count;
     const int64_t stamp = timed ? SoapySDR_timeNsToTicks(time_ns, stream->rate_hz) : 0;
-    const bool fills = air_has(habits, AIR_FILLS_BUFFERS);
-    if (air_has(habits, AIR_WRITES_WHOLE))
-        *flags = 0;
-    if (air_has(habits, AIR_HALF_DUPLEX))
-        device->port->sending = true;
+    const size_t length = taken + (ends ? padding_after(device, taken) : 0);
 
-    const int room = wait_for_room(device, fills ? stream->mtu : taken, timeout_us);
+    const int room = wait_for_room(device, length, timeout_us);
     if (room != 1)
         return room;
     if (timed && stamp < writer->next_stamp && air_has(habits, AIR_REFUSES_PAST_WRITES))
@@ -136,13 +199,45 @@ int air_stream_write(struct air_device *device, const void *samples, size_t coun
     if (gives_timeout(device, ends))
         return SOAPY_SDR_TIMEOUT;
     put_samples(device, samples, taken);
-    if (fills)
-        fill_buffer(device, taken, ends);
-    else if (taken > 0 || ends)
-        queue_chunk(device, taken, (timed ? AIR_CHUNK_TIMED : 0) | (ends ? AIR_CHUNK_ENDS : 0),
-                    stamp);
-    writer->next_stamp = (timed ? stamp : writer->next_stamp) + (int64_t)taken;
+    if (taken > 0 || ends)
+        queue_write(device, taken, length,
+                    (timed ? AIR_CHUNK_TIMED : 0) | (ends ? AIR_CHUNK_ENDS : 0), stamp);
     return taken == 0 && air_has(habits, AIR_WRITES_WHOLE) ? SOAPY_SDR_TIMEOUT : (int)taken;
+}
+
+/* A bladeRF ends an open burst with one zero, and the padding. */
+static void end_burst(struct air_device *device)
+{
+    const size_t length = 1 + padding_after(device, 1);
+    int room = 0;
+    while (room == 0)
+        room = wait_for_room(device, length, ENDING_TIMEOUT_US);
+    device->writer.ends_by_deactivating = true;
+    if (room != 1)
+        return;
+    put_padding(device, 0, 1);
+    queue_write(device, 1, length, AIR_CHUNK_ENDS | AIR_CHUNK_NO_ACK, 0);
+}
+
+void air_writer_push(struct air_device *device)
+{
+    if (air_has(device->habits, AIR_FILLS_BUFFERS))
+        push_buffer(device);
+    else if (device->writer.in_burst > 0 && air_has(device->habits, AIR_PADS_BURSTS))
+        end_burst(device);
+}
+
+int air_stream_write(struct air_device *device, const void *samples, size_t count, int *flags,
+                     long long time_ns, long timeout_us)
+{
+    const int given = *flags;
+    if (air_has(device->habits, AIR_WRITES_WHOLE))
+        *flags = 0;
+    if (air_has(device->habits, AIR_HALF_DUPLEX))
+        device->port->sending = true;
+    return air_has(device->habits, AIR_FILLS_BUFFERS)
+               ? write_to_buffers(device, samples, count, given, timeout_us)
+               : write_to_queue(device, samples, count, given, time_ns, timeout_us);
 }
 
 static int take_status(struct air_device *device, enum air_direction way, int *flags,
@@ -162,8 +257,11 @@ static int take_status(struct air_device *device, enum air_direction way, int *f
     const struct air_event event = port->events[device->writer.events % AIR_EVENTS];
     port->event_tail = ++device->writer.events;
     *flags = event.flags;
+    const bool stale =
+        air_has(device->habits, AIR_TIME_IS_LAST_STAMP) && device->writer.next_stamp >= 0;
     if (event.flags & SOAPY_SDR_HAS_TIME)
-        *time_ns = SoapySDR_ticksToTimeNs(event.stamp, device->streams[AIR_TX].rate_hz);
+        *time_ns = SoapySDR_ticksToTimeNs(stale ? device->writer.next_stamp - 1 : event.stamp,
+                                          device->streams[AIR_TX].rate_hz);
     return event.code;
 }
 
@@ -173,6 +271,10 @@ int air_stream_status(struct air_device *device, enum air_direction way, int *fl
     if (!air_has(device->habits, way == AIR_TX ? AIR_HAS_STATUS : AIR_REPORTS_OVERFLOW))
         return SOAPY_SDR_NOT_SUPPORTED;
     int status = take_status(device, way, flags, time_ns);
+    /* It reads the clock to see what is due, and again to see whether its timeout has passed. */
+    if (air_has(device->habits, AIR_STATUS_READS_CLOCK))
+        for (int reads = status == SOAPY_SDR_TIMEOUT ? 2 : 1; reads > 0; reads--)
+            air_wait_for_time_query(device);
     const int64_t began_ns = timeout_us > 0 ? air_monotonic_ns() : 0;
     while (status == SOAPY_SDR_TIMEOUT && timeout_us > 0 &&
            (air_monotonic_ns() - began_ns) / 1000 < timeout_us) {

@@ -42,13 +42,25 @@ def jumps(results):
     return [step for step in steps if step]
 
 
+def listed_rates(device):
+    return [(r.minimum(), r.maximum(), r.step()) for r in device.getSampleRateRange(RX, 0)]
+
+
+def rate_given(device, rate_hz):
+    device.setSampleRate(RX, 0, rate_hz)
+    return device.getSampleRate(RX, 0)
+
+
 @pytest.mark.parametrize("driver, key, native, scale, mtu, has_time, duplex, rates", [
-    ("uhd", "b200", "CS16", 32768, 2040, True, True, [62.5e3, 61.44e6]),
+    ("uhd", "b200", "CS16", 32768, 2040, True, True, [62.5e3, 32e6]),
+    ("uhd_b210", "b200", "CS16", 32768, 2040, True, True, [62.5e3, 32e6]),
+    ("uhd_n210", "usrp2", "CS16", 32768, 363, True, True, [100e6 / 512, 25e6]),
+    ("uhd_x310", "x300", "CS16", 32768, 1996, True, True, [200e6 / 1024, 100e6]),
     ("lime", "FX3", "CS16", 32767, 1020, True, True, [100e3, 61.44e6]),
     ("bladerf", "bladeRF", "CS16", 2048, 4096, True, True, [520834, 61.44e6]),
     ("plutosdr", "PlutoSDR", "CS16", 2048, 32768, False, True, [260417, 61.44e6]),
     ("hackrf", "HackRF", "CS8", 128, 131072, False, False, [1e6, 20e6]),
-    ("rtlsdr", "RTLSDR", "CS8", 128, 131072, True, False, [225001, 300e3, 900001, 3.2e6])])
+    ("rtlsdr", "RTLSDR", "CS8", 128, 131072, True, False, [225001, 3.2e6])])
 def test_a_radio_presents_itself_as_its_driver_does(radio_of, driver, key, native, scale, mtu,
                                                     has_time, duplex, rates):
     radio = radio_of(driver, **{"air.radios.3": driver})
@@ -56,8 +68,7 @@ def test_a_radio_presents_itself_as_its_driver_does(radio_of, driver, key, nativ
     device = radio.listen(native).device
     assert device.getDriverKey() == key
     assert (device.hasHardwareTime(), device.getFullDuplex(RX, 0)) == (has_time, duplex)
-    assert [hz for r in device.getSampleRateRange(RX, 0) for hz in (r.minimum(), r.maximum())
-            ] == rates
+    assert [listed_rates(device)[0][0], listed_rates(device)[-1][1]] == rates
     result, words = radio.read_once(1 << 18, dtype="i4" if native == "CS16" else "i2")
     assert (result.ret, device.getStreamMTU(radio.rx)) == (mtu, mtu)
     assert bool(result.flags & TIMED) == has_time
@@ -87,7 +98,9 @@ def test_a_sample_over_full_scale_wraps_where_the_driver_does_not_clamp(radio_of
 @pytest.mark.parametrize("driver, policy, statuses, goes_out", [
     ("generic", None, ["TIME_ERROR"], []), ("lime", None, ["TIME_ERROR"], []),
     ("bladerf", None, ["ACK"], []), ("uhd", "next_burst", ["TIME_ERROR"], []),
-    ("uhd", None, ["TIME_ERROR", "ACK"], [700])])
+    ("uhd", None, ["TIME_ERROR", "ACK"], [700]),
+    ("uhd_n210", "next_burst", ["TIME_ERROR"], []),
+    ("uhd_x310", "next_burst", ["TIME_ERROR", "ACK"], [700])])
 def test_a_late_burst_is_dropped_in_the_drivers_way(radio_of, driver, policy, statuses, goes_out):
     radio = radio_of(driver).talk(**{"underflow_policy": policy} if policy else {})
     receiver = listener(radio)
@@ -155,6 +168,126 @@ def test_bladerf_takes_part_of_a_write_and_refuses_one_behind_the_last(radio_of)
     assert CODES[radio.write_once(tone(0, 9), TIMED, radio.now() + 5000).ret] == "TIME_ERROR"
 
 
+def test_a_b200_lists_the_rates_of_its_present_clock_and_takes_any_other(radio_of):
+    device = radio_of("uhd").device
+    assert rate_given(device, 1234567) == 1234567
+    assert device.getMasterClockRate() == 32 * 1234567
+    rates = listed_rates(device)
+    assert len(rates) == 256 and rates == sorted(rates)
+    assert (rates[0], rates[-1]) == ((1234567 / 16, 1234567 / 16, 0), (32 * 1234567,) * 2 + (0,))
+
+
+@pytest.mark.parametrize("driver, count, given_hz", [
+    ("uhd_n210", 253, 100e6 / 81), ("uhd_x310", 319, 200e6 / 162), ("hackrf", 20, 1234567)])
+def test_a_list_of_single_rates_binds_only_under_a_fixed_clock(radio_of, driver, count, given_hz):
+    device = radio_of(driver).device
+    assert [least == most for least, most, _ in listed_rates(device)] == [True] * count
+    assert rate_given(device, 1234567) == given_hz
+
+
+def test_the_step_of_a_bladerfs_rates_is_a_hint(radio_of):
+    device = radio_of("bladerf").device
+    assert listed_rates(device)[0] == (520834, 15.36e6, 3.84e6)
+    assert rate_given(device, 2e6) == 2e6
+
+
+@pytest.mark.parametrize("arguments, count, keyed", [
+    ({}, 300, 4064), ({}, 4065, 8128), ({"buflen": "1000"}, 300, 1016),
+    ({"buflen": "1024"}, 2032, 2032)])
+def test_bladerf_pads_a_burst_and_refuses_one_in_the_padding(radio_of, arguments, count, keyed):
+    radio = radio_of("bladerf").talk(**arguments)
+    start = radio.now() + 1000
+    radio.send(tone(0.1, count), start)
+    assert CODES[radio.write_once(tone(0.1, 9), TIMED, start + keyed - 1).ret] == "TIME_ERROR"
+    radio.send(tone(0.1, 50), start + keyed + 100)
+    assert lengths(listener(radio).read(15000)) == pytest.approx([count, 50], abs=1)
+    since_s, to_s = radio.air.ask(do="duty", node=1)["keyed"]["spans"][0]
+    assert to_s - since_s == pytest.approx(keyed * 1e-6)
+
+
+def test_deactivating_ends_a_bladerfs_burst_with_no_ack(radio_of):
+    radio = radio_of("bladerf").talk(buflen="1024")
+    radio.device.activateStream(radio.tx)
+    radio.send(tone(0.1, 1016), radio.now() + 1000, end=False)
+    radio.device.deactivateStream(radio.tx)
+    radio.listen().read(8000)
+    assert (radio.statuses(), radio.truth()["keyed_s"]) == ([], pytest.approx(2032e-6))
+
+
+def test_each_status_poll_of_a_bladerf_takes_two_reads_of_its_clock(radio_of):
+    radio = radio_of({"driver": "bladerf", "time_query_s": 0.001}).talk().listen()
+    for _ in range(25):
+        radio.statuses()
+    radio.read(10)
+    assert (radio.truth()["time_queries"], radio.air.truth()["time_s"]) == (50, 0.05)
+
+
+def test_a_bladerfs_second_channel_streams_only_in_a_pair(radio_of):
+    radio = radio_of("bladerf")
+    assert "invalid channel selection" in refusal(radio.device.setupStream, TX, "CF32", [1])
+    radio.device.setGain(TX, 1, 46)
+    stream = radio.device.setupStream(TX, "CF32", [0, 1])
+    radio.device.writeStream(stream, [np.zeros(3000, "F"), tone(0.1234, 3000)], 3000, END)
+    assert np.std(listener(radio).read(8000)[1200:3000]) == pytest.approx(2 * 100 / 2048, rel=0.01)
+    assert radio.truth()["keyed_s"] == pytest.approx(2 * 2032e-6)
+
+
+@pytest.mark.parametrize("driver", ["uhd_b210", "lime"])
+def test_each_channel_has_its_own_gain_and_antenna(radio_of, driver):
+    radio = radio_of(driver)
+    device, first = radio.device, radio.truth()["rx"]
+    antenna = device.listAntennas(RX, 1)[1]
+    device.setGain(RX, 1, 11)
+    device.setAntenna(RX, 1, antenna)
+    assert radio.truth()["rx"] == first
+    assert (device.getGain(RX, 0), device.getAntenna(RX, 0)) == (first["gain_db"], first["antenna"])
+    device.setupStream(RX, "CF32", [1])
+    assert radio.truth()["rx"] == {**first, "channel": 1, "gain_db": 11, "antenna": antenna}
+    assert "no such channel" in refusal(device.setGain, RX, 2, 11)
+
+
+def test_lime_stamps_by_the_rate_asked_and_reads_back_its_plls(radio_of):
+    radio = radio_of("lime")
+    assert rate_given(radio.device, 1e6) == 1e6
+    assert rate_given(radio.device, 2e6) / 2e6 - 1 == pytest.approx(-9.5e-9, rel=0.01)
+    radio.air.fault(1, "stamp_jump", duration_s=1000)
+    radio.listen().read(10000)
+    assert radio.read_once()[0].timeNs % 500 == 0
+
+
+def test_lime_starts_as_a_limesdr_usb_and_a_loopback_antenna_hears_nothing(radio_of):
+    radio = radio_of("lime")
+    device = radio.device
+    assert device.listAntennas(RX, 0) == ("NONE", "LNAH", "LNAL", "LNAW", "LB1", "LB2")
+    assert [(device.getAntenna(way, 0), device.getGain(way, 0)) for way in (RX, TX)] == [
+        ("LNAL", 32), ("BAND1", 0)]
+    other = Radio(radio.air, 2).talk()
+    other.send(tone(0.1234, 30000))
+    assert np.std(radio.listen().read(9000)[2000:]) == pytest.approx(100 / 2048, rel=0.01)
+    device.setAntenna(RX, 0, "LB1")
+    assert np.std(radio.read(9000)[4000:]) == pytest.approx(2 / 2048, rel=0.06)
+
+
+def test_lime_calibrates_its_transmitter_when_any_stream_starts_and_not_on_a_retune(radio_of):
+    radio = radio_of("lime")
+    device = radio.device
+
+    def sent_at():
+        return [each["frequency_hz"] for each in radio.truth()["tx_calibrations"]]
+
+    device.setBandwidth(TX, 0, 5e6)
+    device.closeStream(radio.listen(skipCal="true").rx)
+    assert sent_at() == [] and radio.truth()["tx"]["lo_on"]
+    radio.listen()
+    device.deactivateStream(radio.rx)
+    for way in (RX, TX):
+        device.setFrequency(way, 0, 920e6)
+    device.activateStream(radio.rx)
+    assert sent_at() == [915e6] and radio.truth()["rx"]["calibrated_hz"] == 915e6
+    device.writeSetting(TX, 0, "CALIBRATE", "2500000")
+    assert sent_at() == [915e6, 920e6]
+
+
 def test_lime_zeroes_its_time_with_the_rate_and_calls_idleness_an_underflow(radio_of):
     radio = radio_of("lime")
     radio.device.setSampleRate(RX, 0, 2e6)
@@ -185,6 +318,85 @@ def test_pluto_blocks_a_write_until_there_is_room_and_leaves_a_reads_flags(radio
     assert (result.ret, result.flags) == (1024, TIMED)
 
 
+def test_pluto_claims_a_long_buffer_cuts_gains_and_starts_with_its_lo_on(radio_of):
+    radio = radio_of("plutosdr").listen(bufflen="1024")
+    assert radio.device.getStreamMTU(radio.rx) == 65536
+    radio.device.setGain(TX, 0, 30.9)
+    assert (radio.device.getGain(TX, 0), radio.device.getGainRange(TX, 0).step()) == (30, 0)
+    assert radio.truth()["tx"]["lo_on"]
+    radio.device.closeStream(radio.talk().tx)
+    assert not radio.truth()["tx"]["lo_on"]
+
+
+def test_a_failed_write_to_a_pluto_returns_3_and_loses_the_buffer(radio_of):
+    radio = radio_of("plutosdr").talk()
+    receiver = listener(radio)
+    radio.air.fault(1, "write_timeout")
+    receiver.read(1000)
+    assert [radio.write_once(tone(0.1, count)).ret for count in (4000, 96, 4096)] == [4000, 3, 4096]
+    assert lengths(receiver.read(15000)) == pytest.approx([4096], abs=1)
+
+
+def test_a_pluto_that_was_found_at_a_usb_address_is_lost_after_a_replug(air):
+    emulator = air(QUIET, {"air.radios": {"1": "plutosdr"}}, lockstep=False)
+
+    def uri_of(arguments):
+        device = SoapySDR.Device(emulator.device(1) + arguments)
+        uri = device.getHardwareInfo()["uri"]
+        device.close()
+        return uri
+
+    def replug():
+        emulator.fault(1, "unplug", duration_s=0.001)
+        emulator.run_for(0.01)
+
+    first = uri_of(",uri=usb:")
+    radio = Radio(emulator, 1).listen()
+    replug()
+    assert CODES[radio.read_once()[0].ret] == "TIMEOUT"
+    radio.close()
+    second = uri_of(",uri=usb:")
+    assert second != first and "no device context" in refusal(uri_of, ",uri=" + first)
+    assert uri_of(",uri=" + second) == second
+    replug()
+    assert "no device context" in refusal(uri_of, ",uri=usb:")
+
+
+def test_hackrf_forgets_the_part_of_a_read_before_a_buffers_end(radio_of):
+    radio = radio_of("hackrf").listen()
+    radio.read(131000)
+    assert CODES[radio.read_once(100, timeout_s=0.02)[0].ret] == "TIMEOUT"
+    radio.read(72)
+    assert radio.air.truth()["time_s"] == pytest.approx(0.264)
+
+
+def test_hackrf_sends_the_part_of_a_write_that_then_timed_out(radio_of):
+    radio = radio_of("hackrf").talk()
+    radio.device.activateStream(radio.tx)
+    radio.send(np.zeros(15 * 131072 - 72, "F"), end=False)
+    while not (result := radio.write_once(tone(0.1, 100), timeout_s=0.02)).ret:
+        pass
+    assert CODES[result.ret] == "TIMEOUT"
+    for _ in range(16):
+        while not radio.write_once(np.zeros(131072, "F"), timeout_s=1).ret:
+            pass
+    assert radio.truth()["sent_samples"] == 72
+
+
+def test_hackrfs_gains_switch_one_amplifier_for_both_directions(radio_of):
+    radio = radio_of("hackrf")
+    states = []
+    for way, gain_db in [(TX, 23), (TX, 24), (RX, 51), (RX, 52)]:
+        radio.device.setGain(way, 0, gain_db)
+        states.append(radio.truth()["amplifier_on"])
+    assert states == [False, True, False, True]
+    radio.device.setGain(TX, 0, 0)
+    radio.device.setGain(RX, 0, 52)
+    radio.talk().send(tone(0.1234, 131072), end=False)
+    assert db(np.var(listener(radio).read(9000)[2000:]) / (100 / 2048) ** 2) == pytest.approx(
+        14, abs=0.2)
+
+
 def test_hackrf_sends_full_buffers_and_is_deaf_after_turning_round(radio_of):
     radio = radio_of("hackrf").talk()
     receiver = listener(radio)
@@ -203,6 +415,7 @@ def test_hackrf_sends_full_buffers_and_is_deaf_after_turning_round(radio_of):
 def test_rtlsdr_only_receives_refuses_rates_and_stamps_twice_too_fast(radio_of):
     radio = radio_of("rtlsdr")
     assert "no such channel" in refusal(radio.talk)
+    assert listed_rates(radio.device) == [(225001, 300e3, 0), (900001, 3.2e6, 0)]
     assert "cannot sample" in refusal(radio.device.setSampleRate, RX, 0, 500e3)
     assert jumps(reads(radio.listen(bufflen="8192"), 12288)) == [4096, 4096]
 

@@ -302,11 +302,11 @@ def test_bursts_that_overlap_are_collisions_and_out_of_turn_are_strays(air):
 def test_a_node_is_opened_by_one_program_at_a_time(air):
     emulator = air(QUIET)
     radio = Radio(emulator, 1)
-    assert "has the radio of node 1 open" in emulator.request(do="open", protocol=1, node=1)[
+    assert "has the radio of node 1 open" in emulator.request(do="open", protocol=2, node=1)[
         "error"]["message"]
     assert emulator.request(do="open", protocol=0, node=2)["error"]["field"] == "protocol"
     radio.close()
-    assert "error" not in emulator.request(do="open", protocol=1, node=1)
+    assert "error" not in emulator.request(do="open", protocol=2, node=1)
 
 
 def test_the_socket_answers_each_line_and_outlasts_bad_ones(air):

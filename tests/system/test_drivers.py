@@ -93,7 +93,12 @@ def test_each_radio_takes_a_rate_that_it_has_and_follows_a_change_of_rate(bed):
 
 
 def test_a_gain_that_the_driver_would_round_up_stays_under_the_limit(bed):
-    network = bed(PAIR, radios("lime", "uhd"), config={"limits": {"max_tx_gain_db": 30.6}})
+    network = bed(PAIR, radios("lime", "uhd"), start=False,
+                  config={"limits": {"max_tx_gain_db": 30.6}})
+    network[1].config["radio"]["tx_gain_db"] = 30.6
+    network.start_air()
+    network.start_nodes()
+    network.put_network()
     assert 29 <= network[1].get("radio")["tx_gain_db"] <= 30.6
     assert 29 <= network[1].patch("radio", {"tx_gain_db": 30.6})["tx_gain_db"] <= 30.6
     assert 1 in senders(network, 0.2)
