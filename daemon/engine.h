@@ -92,6 +92,13 @@ void cocast_engine_traits(struct cocast_engine *engine, struct cocast_radio_trai
 /* Takes new limits, as on a reload. A node that they now forbid falls silent. */
 void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_limits *limits);
 
+/* Keeps the transmit gain at or under this until cocast_engine_set_radio() gives one. Each limit
+ * does the same, so that raising a limit raises no gain. */
+void cocast_engine_cap_gain(struct cocast_engine *engine, double ceiling_db);
+
+/* Whether the gain would be higher but for that. */
+bool cocast_engine_gain_is_capped(struct cocast_engine *engine);
+
 /* ---- Generations ---- */
 
 /* Whether this node could play its part: limits, role against the radio, rates, schedule.

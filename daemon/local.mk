@@ -21,6 +21,7 @@ daemon_libcontrol_la_SOURCES += daemon/control/offer.c daemon/control/offer.h
 daemon_libcontrol_la_SOURCES += daemon/control/peer_routes.c daemon/control/peer_routes.h
 daemon_libcontrol_la_SOURCES += daemon/control/peers.c daemon/control/peers.h
 daemon_libcontrol_la_SOURCES += daemon/control/promise.c daemon/control/promise.h
+daemon_libcontrol_la_SOURCES += daemon/control/radio_file.c daemon/control/radio_file.h
 daemon_libcontrol_la_SOURCES += daemon/control/record.c daemon/control/record.h
 daemon_libcontrol_la_SOURCES += daemon/control/reports.c daemon/control/reports.h
 daemon_libcontrol_la_SOURCES += daemon/control/reset.c daemon/control/reset.h

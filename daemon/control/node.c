@@ -2,11 +2,11 @@
 
 #include "api/clock.h"
 #include "daemon/control/latch_file.h"
+#include "daemon/control/radio_file.h"
 #include "daemon/control/reports.h"
 #include "daemon/control/roster.h"
 #include "daemon/control/stop.h"
 #include "daemon/control/sync.h"
-#include "daemon/control/tuning.h"
 #include "daemon/log.h"
 #include "daemon/traffic/gateway.h"
 #include "daemon/watch/baseline.h"
@@ -201,6 +201,7 @@ void cocast_node_tick(struct cocast_node *node)
     cocast_engine_snapshot(node->engine, &snapshot);
     cocast_history_add(node->history, &snapshot);
     cocast_latch_file_retry(node); /* first, since there may be room for one file only */
+    cocast_radio_file_retry(node);
     retry_network(node);
     keep_term(node, snapshot.generation, snapshot.station.term);
     keep_delays(node, &snapshot);
@@ -209,6 +210,7 @@ void cocast_node_tick(struct cocast_node *node)
 void cocast_node_warn(struct cocast_node *node, json_t *warnings)
 {
     cocast_backlog_warn(&node->backlog, warnings);
+    cocast_radio_file_warn(node, warnings);
     cocast_roster_warn(node, warnings);
     cocast_peers_warn(node->peers, warnings);
 }
@@ -264,12 +266,13 @@ static bool open_engine(struct cocast_node *node, const struct cocast_config *co
                                               .deliver_report = cocast_report_deliver,
                                               .advance_s = advance_for_engine,
                                               .traffic = cocast_gateway_hooks(node->gateway)};
-    if (!cocast_tuning_load(node, &radio, error) ||
+    if (!cocast_radio_file_load(node, &radio, error) ||
         !cocast_delays_open(&node->delays, &node->store, radio.device, error))
         return false;
     node->engine = cocast_engine_open(node->id, &radio, &config->limits, &hooks, error);
     if (!node->engine)
         return false;
+    cocast_engine_cap_gain(node->engine, node->tx_gain_ceiling_db);
     struct cocast_record *record = cocast_node_record(node);
     if (record)
         cocast_node_install(node, record, false);
@@ -292,7 +295,7 @@ void cocast_node_configure(struct cocast_node *node, const struct cocast_config 
 {
     take_settings(node, config);
     cocast_peers_configure(node->peers, config);
-    cocast_engine_set_limits(node->engine, &config->limits);
+    cocast_radio_file_set_limits(node, &config->limits);
     cocast_sync_soon(node->sync);
 }
 

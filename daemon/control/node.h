@@ -48,6 +48,7 @@ struct cocast_node {
     pthread_mutex_t turn;         /* one step of a change at a time, with its files */
     pthread_mutex_t tuning;       /* one change of the radio or the channel at a time */
     json_t *radio_in_file, *radio_changes;
+    _Atomic double tx_gain_ceiling_db; /* see radio_file.h; INFINITY for none */
     pthread_mutex_t latch_file;
 
     pthread_mutex_t gate; /* around telling the engine to run or be silent */

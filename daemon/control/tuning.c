@@ -2,6 +2,7 @@
 
 #include "api/channel.h"
 #include "api/words.h"
+#include "daemon/control/radio_file.h"
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
 #include "dsp/hash.h"
@@ -9,79 +10,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define RADIO_FILE "radio.json"
-#define CHANGE(member) COCAST_MEMBER(struct cocast_radio_change, member)
-
-static const struct cocast_setting change_rows[] = {
-    {"rx_gain_db", COCAST_SETTING_NUMBER, CHANGE(rx_gain_db), .min = -200, .max = 200,
-     .fallback = NAN},
-    {"tx_gain_db", COCAST_SETTING_NUMBER, CHANGE(tx_gain_db), .min = -200, .max = 200,
-     .fallback = NAN},
-    {"rx_antenna", COCAST_SETTING_TEXT, CHANGE(rx_antenna)},
-    {"tx_antenna", COCAST_SETTING_TEXT, CHANGE(tx_antenna)},
-};
-static const struct cocast_settings change_settings = {change_rows, COCAST_COUNT(change_rows)};
-
-static bool same_or_both_absent(const json_t *a, const json_t *b)
-{
-    return a == b || json_equal(a, b);
-}
-
-static void restore_changes(struct cocast_node *node, const json_t *stored,
-                            struct cocast_radio_change *settings)
-{
-    const json_t *then = json_object_get(stored, "in_file");
-    const char *key;
-    json_t *value;
-    json_object_foreach (json_object_get(stored, "changes"), key, value) {
-        struct cocast_radio_change changed = *settings;
-        json_t *one = json_pack("{sO}", key, value);
-        if (same_or_both_absent(json_object_get(then, key),
-                                json_object_get(node->radio_in_file, key)) &&
-            cocast_settings_apply(&change_settings, one, "", &changed, NULL) &&
-            !(changed.tx_gain_db > node->limits.max_tx_gain_db)) {
-            *settings = changed;
-            json_object_update(node->radio_changes, one);
-        }
-        json_decref(one);
-    }
-}
-
-static bool store_changes(struct cocast_node *node, json_t *changes, struct cocast_error *error)
-{
-    json_t *object = json_pack("{sO sO}", "in_file", node->radio_in_file, "changes", changes);
-    const bool stored = cocast_store_write(&node->store, RADIO_FILE, object, error);
-    json_decref(object);
-    return stored;
-}
-
-bool cocast_tuning_load(struct cocast_node *node, struct cocast_radio_config *radio,
-                        struct cocast_error *error)
-{
-    struct cocast_radio_change settings = {radio->rx_gain_db, radio->tx_gain_db, "", ""};
-    memcpy(settings.rx_antenna, radio->rx_antenna, sizeof settings.rx_antenna);
-    memcpy(settings.tx_antenna, radio->tx_antenna, sizeof settings.tx_antenna);
-    node->radio_in_file = cocast_settings_write(&change_settings, &settings);
-    json_object_set_new(node->radio_in_file, "device", cocast_json_words(radio->device));
-    node->radio_changes = json_object();
-
-    json_t *stored = NULL;
-    if (!cocast_store_read(&node->store, RADIO_FILE, &stored, error))
-        return false;
-    if (json_equal(json_object_get(json_object_get(stored, "in_file"), "device"),
-                   json_object_get(node->radio_in_file, "device")))
-        restore_changes(node, stored, &settings);
-    if (stored) /* what is forgotten now must not come back with an older file */
-        store_changes(node, node->radio_changes, NULL);
-    json_decref(stored);
-
-    radio->rx_gain_db = settings.rx_gain_db;
-    radio->tx_gain_db = settings.tx_gain_db;
-    memcpy(radio->rx_antenna, settings.rx_antenna, sizeof radio->rx_antenna);
-    memcpy(radio->tx_antenna, settings.tx_antenna, sizeof radio->tx_antenna);
-    return true;
-}
 
 static bool is_done(enum cocast_effect outcome, struct cocast_problem *problem)
 {
@@ -100,24 +28,13 @@ static void log_patch(const char *what, const json_t *patch, const char *origin)
     free(text);
 }
 
-/* Stored first, and taken back if the radio refuses, so that no setting is live but unsaved. */
 static bool change_radio(struct cocast_node *node, const struct cocast_radio_change *change,
                          struct cocast_problem *problem)
 {
-    json_t *changes = json_copy(node->radio_changes);
-    json_object_update_new(changes, cocast_settings_write(&change_settings, change));
-    if (!store_changes(node, changes, &problem->error)) {
-        json_decref(changes);
+    enum cocast_effect effect;
+    if (!cocast_radio_file_change(node, change, &effect, &problem->error))
         return cocast_problem_is(problem, 507);
-    }
-    if (!is_done(cocast_engine_set_radio(node->engine, change, &problem->error), problem)) {
-        store_changes(node, node->radio_changes, NULL);
-        json_decref(changes);
-        return false;
-    }
-    json_decref(node->radio_changes);
-    node->radio_changes = changes;
-    return true;
+    return is_done(effect, problem);
 }
 
 /* A null restores the value in the daemon's file. */
@@ -128,13 +45,15 @@ static bool read_patch(const struct cocast_node *node, const json_t *patch,
     for (size_t i = 0; i < COCAST_COUNT(fixed); i++)
         if (cocast_json_member(patch, fixed[i]))
             return cocast_refuse(problem, 422, fixed[i], "is set in the daemon's file alone");
-    bool valid = cocast_settings_read(&change_settings, patch, "", change, &problem->error);
-    for (size_t i = 0; valid && i < COCAST_COUNT(change_rows); i++) {
-        const char *key = change_rows[i].key;
+    bool valid =
+        cocast_settings_read(&cocast_radio_change_settings, patch, "", change, &problem->error);
+    for (int i = 0; valid && i < cocast_radio_change_settings.count; i++) {
+        const char *key = cocast_radio_change_settings.rows[i].key;
         if (!json_is_null(cocast_json_member(patch, key)))
             continue;
         json_t *one = json_pack("{sO}", key, json_object_get(node->radio_in_file, key));
-        valid = one ? cocast_settings_apply(&change_settings, one, "", change, &problem->error)
+        valid = one ? cocast_settings_apply(&cocast_radio_change_settings, one, "", change,
+                                            &problem->error)
                     : cocast_fail(&problem->error, key,
                                   "the daemon's file has no value to go back to; give one");
         json_decref(one);

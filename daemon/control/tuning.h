@@ -4,11 +4,6 @@
 
 #include "daemon/control/node.h"
 
-/* Lays the changes that were stored over the file's `radio`. One is forgotten when the file's own
- * value has been edited since, or the limits no longer allow it. */
-bool cocast_tuning_load(struct cocast_node *node, struct cocast_radio_config *radio,
-                        struct cocast_error *error);
-
 /* Each gives the document, after applying `patch` unless that is NULL. */
 json_t *cocast_node_radio(struct cocast_node *node, const json_t *patch, const char *origin,
                           struct cocast_problem *problem);

@@ -60,6 +60,7 @@ struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_con
     engine->node = node;
     engine->config = *config;
     engine->limits = *limits;
+    engine->gain_ceiling_db = limits->max_tx_gain_db;
     if (hooks)
         engine->hooks = *hooks;
     engine->loop.traffic = engine->hooks.traffic;

@@ -41,7 +41,9 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         engine->loop.opening++;
         pthread_mutex_lock(&engine->lock);
         memcpy(engine->config.serial, radio->serial, sizeof radio->serial);
+        engine->drivers_gain_db = radio->is.info.tx.gain_db;
         pthread_mutex_unlock(&engine->lock);
+        cocast_engine_lower_gain(engine);
         cocast_engine_note_abilities(engine);
         for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);

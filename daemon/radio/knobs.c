@@ -48,8 +48,10 @@ static void configure(struct cocast_engine *engine, const struct cocast_radio_ch
     pthread_mutex_lock(&engine->lock);
     if (!isnan(change->rx_gain_db))
         config->rx_gain_db = change->rx_gain_db;
-    if (!isnan(change->tx_gain_db))
+    if (!isnan(change->tx_gain_db)) {
         config->tx_gain_db = change->tx_gain_db;
+        engine->gain_ceiling_db = engine->limits.max_tx_gain_db;
+    }
     if (*change->rx_antenna)
         memcpy(config->rx_antenna, change->rx_antenna, COCAST_NAME_LENGTH);
     if (*change->tx_antenna)
@@ -136,12 +138,41 @@ static bool runs_on(struct cocast_engine *engine)
     return cocast_limits_permit(&engine->limits, &footprint, NULL);
 }
 
+static void cap_gain(struct cocast_engine *engine, double ceiling_db)
+{
+    pthread_mutex_lock(&engine->lock);
+    engine->gain_ceiling_db = fmin(engine->gain_ceiling_db, ceiling_db);
+    pthread_mutex_unlock(&engine->lock);
+    cocast_engine_lower_gain(engine);
+    cocast_engine_note_abilities(engine);
+}
+
+void cocast_engine_cap_gain(struct cocast_engine *engine, double ceiling_db)
+{
+    pthread_mutex_lock(&engine->turn);
+    cap_gain(engine, ceiling_db);
+    pthread_mutex_unlock(&engine->turn);
+}
+
+bool cocast_engine_gain_is_capped(struct cocast_engine *engine)
+{
+    pthread_mutex_lock(&engine->lock);
+    const struct cocast_radio_info *info = &engine->abilities.info;
+    const double wanted_db =
+        isnan(engine->config.tx_gain_db) ? engine->drivers_gain_db : engine->config.tx_gain_db;
+    const bool capped = info->open && info->tx.present &&
+                        wanted_db > fmax(engine->gain_ceiling_db, info->tx.min_gain_db);
+    pthread_mutex_unlock(&engine->lock);
+    return capped;
+}
+
 void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_limits *limits)
 {
     pthread_mutex_lock(&engine->turn);
     pthread_mutex_lock(&engine->lock);
     engine->limits = *limits;
     pthread_mutex_unlock(&engine->lock);
+    cap_gain(engine, limits->max_tx_gain_db);
     if (runs_on(engine)) {
         cocast_engine_note_abilities(engine);
         cocast_loop_call(&engine->loop, set_gate, engine);

@@ -27,6 +27,8 @@ struct cocast_engine {
     pthread_mutex_t lock;
     struct cocast_radio_config config;
     struct cocast_limits limits;
+    double gain_ceiling_db; /* never above the limit; see cocast_engine_cap_gain() */
+    double drivers_gain_db; /* the transmit gain with which the device opened */
     struct cocast_abilities abilities;
     struct cocast_engine_standing standing;
 
@@ -52,8 +54,12 @@ bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct coc
 
 void cocast_engine_set_silence(struct cocast_engine *engine, bool silent);
 
-/* Sets the transmit gain to what is configured, or to the limit if that is lower. */
+/* Sets the transmit gain to what is configured, or to the ceiling if that is lower. */
 bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error);
+
+/* The same, if that lowers it. For a radio that may not be transmitting, so that it never shows a
+ * gain above the one that it would use. */
+void cocast_engine_lower_gain(struct cocast_engine *engine);
 
 /* Makes `abilities` what the device now is. */
 void cocast_engine_note_abilities(struct cocast_engine *engine);

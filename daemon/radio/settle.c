@@ -22,7 +22,7 @@ void cocast_engine_note_abilities(struct cocast_engine *engine)
 bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error)
 {
     const struct cocast_radio_path *tx = &engine->radio->is.info.tx;
-    const double limit_db = engine->limits.max_tx_gain_db;
+    const double limit_db = fmax(engine->gain_ceiling_db, tx->min_gain_db);
     const double wanted_db =
         isnan(engine->config.tx_gain_db) ? tx->gain_db : engine->config.tx_gain_db;
     /* Bursts may be going out, so the first try must not overshoot. The others are for a driver
@@ -36,6 +36,13 @@ bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error 
             break;
     }
     return true;
+}
+
+void cocast_engine_lower_gain(struct cocast_engine *engine)
+{
+    const struct cocast_radio_path *tx = engine->radio ? &engine->radio->is.info.tx : NULL;
+    if (tx && tx->present && tx->gain_db > fmin(engine->config.tx_gain_db, engine->gain_ceiling_db))
+        cocast_engine_limit_gain(engine, NULL);
 }
 
 static bool rate_suits(const struct cocast_engine *engine)

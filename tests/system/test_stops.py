@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from control import (SMALL, check_recovery, fill_disk, free_disk, reload, senders, state_file,
-                     stored, wait_for_agreement, warnings_about)
+from control import (SMALL, check_recovery, fill_disk, free_disk, refusal, reload, senders,
+                     state_file, stored, wait_for_agreement, warnings_about)
 from harness import PATIENCE_S, wait_until
 
 
@@ -168,3 +168,29 @@ def test_a_node_that_is_behind_takes_the_active_nodes_from_its_peers(bed):
     assert late.status()["generation"] == 0
     assert not answer["complete"] and "no address" in answer["nodes"]["2"]["detail"]
     late.kill()
+
+
+# ---- Other writes that fail ----
+
+def test_a_campaign_is_not_done_or_deleted_until_its_disk_says_so(bed):
+    network = bed(SMALL)
+    node, folder = network[3], state_file(network[3], "campaigns")
+    path = node.request("POST", "campaigns", {
+        "series": [{"name": "dstnc"}], "axis": {"setting": "channel.snr_db", "values": [20]},
+        "max_rounds": 50, "settle_s": 0.1}).headers["Location"]
+    # A restart with every point finished leaves only the end to be stored.
+    wait_until(lambda: network.run_for(0.05) and node.get(path)["finished"])
+    node.kill()
+    (folder / "1.json").write_text(json.dumps(
+        {**stored(node, "campaigns/1.json"), "state": "running", "finished": None}))
+    (folder / "1.json.new").mkdir()
+    node.start()
+    wait_until(lambda: "cannot write" in node.get(path)["reason"] + node.log())
+    assert node.get(path)["state"] == "waiting" and node.status()["reserved"]
+    (folder / "1.json.new").rmdir()
+    wait_until(lambda: node.get(path)["finished"])
+    assert stored(node, "campaigns/1.json")["state"] == "done" and not node.status()["reserved"]
+
+    (folder / "1.deleted").mkdir()
+    assert "cannot write" in refusal(node.request("DELETE", path), 507)
+    assert node.get(path)["state"] == "done"

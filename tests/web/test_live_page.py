@@ -6,7 +6,7 @@ import signal
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from control import after_one_datagram
+from control import after_one_datagram, fill_disk, reload
 from dashboard import TRIO, wait_until
 from harness import ROOT
 
@@ -139,6 +139,20 @@ def test_fit_options_appears_with_a_measurement_and_gives_every_node_the_map(bed
     wait_until(lambda: page.value("[name=mapping]") == "greedy")
     for node in network.nodes.values():
         wait_until(lambda: node.get("network")["options"].get("map") == offered["map"])
+
+
+def test_stop_tells_a_node_that_could_not_store_it_from_one_that_was_not_asked(bed, page):
+    network = bed(TRIO)
+    page.open(network[1])
+    fill_disk(network[3])
+    page.click("#stop")
+    page.expect("#notice-latch", "Node 3 did not confirm the stop.")
+    page.expect("#notice-latch", "it has stopped, but a restart may undo that")
+    del network[1].config["peers"]["2"]
+    reload(network[1])
+    page.click("#stop")
+    page.expect("#notice-latch", "did not confirm the stop, and may still be transmitting")
+    page.expect("#notice-latch", "Node 2: it is active, but node 1 has no address for it")
 
 
 def test_stop_names_a_node_that_did_not_answer_and_a_lost_page_looks_stale(bed, page):
