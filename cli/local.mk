@@ -3,7 +3,8 @@ cocast_LDADD = air/libair.la daemon/libcontrol.la daemon/libengine.la api/libcli
 	api/libapi.la $(CSV_LIBS) $(SYSTEMD_LIBS)
 cocast_SOURCES = \
 	cli/main.c cli/commands.c cli/commands.h \
-	cli/air.c cli/probe.c cli/scenarios.c cli/vectors.c \
+	cli/air.c cli/scenarios.c cli/vectors.c \
+	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
 	cli/decode/capture.c cli/decode/capture.h cli/decode/command.c \
 	daemon/recording/sigmf_read.c \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \

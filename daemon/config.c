@@ -179,8 +179,8 @@ static json_t *write_outlets(const void *member)
 #define DRIVERS_OWN "the driver's"
 
 static const struct cocast_setting radio_rows[] = {
-    {"device", COCAST_SETTING_TEXT, RADIO(device), .required = true,
-     .help = "SoapySDR's arguments for the device, such as \"driver=uhd\"."},
+    {"device", COCAST_SETTING_TEXT, RADIO(device), .derived = "no radio is opened",
+     .help = "SoapySDR's arguments for the device, as `cocast probe` prints them."},
     {"channel", COCAST_SETTING_INTEGER, RADIO(channel), .max = 15,
      .help = "Which channel of a device with several, from 0."},
     {"sample_rate_hz", COCAST_SETTING_NUMBER, RADIO(sample_rate_hz), .min = 1e3, .max = 1e9,
@@ -272,8 +272,8 @@ static const struct cocast_setting config_rows[] = {
      .fallback = 1e9, .help = "The most disk space that recordings may take."},
     {"log_level", COCAST_SETTING_CHOICE, CONFIG(log_level), .choices = log_levels, .min = LOG_ERR,
      .fallback = LOG_INFO, .help = "The least urgent lines to log."},
-    {"radio", COCAST_SETTING_OBJECT, CONFIG(radio), .table = &radio_settings, .required = true,
-     .help = "The device, as in {\"device\": \"driver=uhd\"}; `cocast probe` lists them."},
+    {"radio", COCAST_SETTING_OBJECT, CONFIG(radio), .table = &radio_settings,
+     .help = "The device and its settings; `cocast probe --write` gives them."},
     {"limits", COCAST_SETTING_OBJECT, CONFIG(limits), .table = &cocast_limits_settings,
      .help = "What the node may transmit."},
     {"traffic", COCAST_SETTING_OBJECT, CONFIG(traffic), .table = &traffic_settings,
@@ -287,6 +287,7 @@ bool cocast_config_read(const json_t *document, struct cocast_config *config,
     memset(config, 0, sizeof *config);
     if (!cocast_settings_read(&cocast_config_settings, document, "", config, error))
         return false;
+    config->radio.no_device = !cocast_json_given(cocast_json_given(document, "radio"), "device");
     const char *inlet = config->traffic.listen.text;
     if (!check_authority(config->listen, "listen", 8700, error) ||
         (inlet[0] && !check_authority(inlet, "traffic.listen", EXAMPLE_UDP_PORT, error)))

@@ -19,6 +19,7 @@ enum {
 /* The daemon's file, `radio`. An empty name leaves the driver's choice. */
 struct cocast_radio_config {
     char device[COCAST_ARGS_LENGTH];
+    bool no_device; /* the file names none; an empty `device` is the first that any driver finds */
     char
         serial[COCAST_NAME_LENGTH]; /* not from the file: of the radio that `device` first opened */
     int channel;                    /* of a device with several */

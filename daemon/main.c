@@ -9,6 +9,7 @@
 #include "daemon/interface.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
+#include "daemon/radio/address.h"
 #include "daemon/recording/recordings.h"
 #include "daemon/supervisor.h"
 #include "daemon/watch/signal.h"
@@ -52,6 +53,13 @@ static void warn_of_exposure(const struct cocast_config *config)
                                 "makes a good one");
 }
 
+static void warn_of_search(const struct cocast_radio_config *radio)
+{
+    struct cocast_error advice;
+    if (!radio->no_device && cocast_address_searches_lan(radio->device, &advice) && *advice.message)
+        cocast_log(LOG_WARNING, "%s: %s", advice.field, advice.message);
+}
+
 static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
 {
     if (!cocast_locate(COCAST_PLACE_PAGES, daemon->pages, error)) {
@@ -78,6 +86,7 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
     const int socket = cocast_listen(config, error);
     if (socket < 0)
         return false;
+    warn_of_search(&config->radio);
     struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
     if (!node)
         return false;

@@ -5,6 +5,7 @@
 #include "cli/commands.h"
 #include "cli/ctl/view.h"
 
+#include <fnmatch.h>
 #include <stdarg.h>
 #include <string.h>
 
@@ -86,6 +87,16 @@ static void check_status(struct visit *visit, const json_t *status)
          state, reason[0] ? ": " : "", reason);
 }
 
+/* The node words these warnings as "rx_antenna: …" and "tx_antenna: …". */
+static void check_antennas(struct visit *visit, const json_t *status)
+{
+    size_t i;
+    json_t *warning;
+    json_array_foreach (ctl_member(status, "warnings"), i, warning)
+        if (json_is_string(warning) && fnmatch("?x_antenna: *", json_string_value(warning), 0) == 0)
+            find(visit, "antenna", false, "%s", json_string_value(warning));
+}
+
 static void check_against_network(struct visit *visit, const json_t *current)
 {
     json_t *patch =
@@ -129,6 +140,7 @@ static void examine(struct visit *visit)
         find(visit, "reach", true, "%s", visit->url);
         check_peers(visit, nodes);
         check_status(visit, own_status(nodes));
+        check_antennas(visit, own_status(nodes));
         check_limits(visit);
     }
     json_decref(nodes);

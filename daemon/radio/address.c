@@ -3,6 +3,8 @@
  * search, and means the only Pluto on USB. It is therefore tried first. */
 #include "daemon/radio/address.h"
 
+#include "daemon/radio/quirks.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -26,6 +28,35 @@ bool cocast_address_is_remote(const char *arguments)
 {
     return cocast_arguments_have(arguments, "driver", "remote") ||
            cocast_arguments_have(arguments, "remote", NULL);
+}
+
+static bool searches_lan(const struct cocast_address_quirks *quirks, const SoapySDRKwargs *address)
+{
+    for (size_t k = 0; k < address->size; k++)
+        if (cocast_list_has(quirks->direct_keys, address->keys[k]))
+            return false;
+    const char *type = SoapySDRKwargs_get(address, "type");
+    return quirks->searches_lan &&
+           (!type || !quirks->lan_types || cocast_list_has(quirks->lan_types, type));
+}
+
+bool cocast_address_searches_lan(const char *arguments, struct cocast_error *advice)
+{
+    SoapySDRKwargs address = SoapySDRKwargs_fromString(arguments);
+    const char *module = SoapySDRKwargs_get(&address, "driver");
+    const struct cocast_address_quirks quirks = cocast_address_quirks_of(module);
+    const bool searches = !module || searches_lan(&quirks, &address);
+    if (searches && (!module || quirks.direct_keys))
+        cocast_fail(advice, "radio.device",
+                    "\"%.120s\" %s, and may open another user's radio. `cocast probe` prints an "
+                    "address that does not",
+                    arguments,
+                    module ? "makes the driver search the LAN"
+                           : "has no driver= key, so every driver searches, some on the LAN");
+    else
+        cocast_fail(advice, "", "%s", "");
+    SoapySDRKwargs_clear(&address);
+    return searches;
 }
 
 static bool would_be_cached(const SoapySDRKwargs *address)

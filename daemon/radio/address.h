@@ -16,4 +16,8 @@ bool cocast_arguments_have(const char *arguments, const char *key, const char *v
 /* Whether the device is reached through SoapyRemote. */
 bool cocast_address_is_remote(const char *arguments);
 
+/* Whether each attempt to open these arguments may search the LAN. If other arguments would not,
+ * `advice` says so; otherwise its message is empty. It may be NULL. */
+bool cocast_address_searches_lan(const char *arguments, struct cocast_error *advice);
+
 #endif

@@ -1,7 +1,9 @@
 /* The engine's two helper threads, which do the waiting that the loop may not. */
+#include "daemon/radio/address.h"
 #include "daemon/radio/emulator.h"
 #include "daemon/radio/plant.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,6 +13,8 @@ static const double watch_period_s = 0.25;
 /* A device that was only reset is back at once; one that is unplugged is looked for calmly. */
 static const double quick_retry_s = 0.05, slow_retry_s = 1;
 enum { QUICK_RETRIES = 60 };
+/* Where each attempt searches the LAN, the wait doubles up to this. */
+static const double slowest_retry_s = 60;
 /* In radio time. */
 static const double warning_period_s = 60, healthy_after_s = 1;
 
@@ -33,7 +37,7 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
 
     /* This can take many seconds, so it is done out of turn. */
     struct cocast_error error;
-    struct cocast_radio *radio = cocast_radio_open(&config, &error);
+    struct cocast_radio *radio = config.no_device ? NULL : cocast_radio_open(&config, &error);
 
     pthread_mutex_lock(&engine->turn);
     if (radio) {
@@ -47,6 +51,10 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         cocast_engine_note_abilities(engine);
         for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);
+    } else if (config.no_device) {
+        cocast_fail(&engine->device_error, "radio.device",
+                    "this node's file names no radio. Run `cocast probe --write -`, copy its "
+                    "`radio` into the file, and restart cocastd");
     } else {
         cocast_fail(&engine->device_error, error.field,
                     "%s. `cocast probe` shows what radios there are", error.message);
@@ -130,9 +138,17 @@ static void tell_device(struct cocast_engine *engine, struct told *told)
     told->open = info.open;
 }
 
+static double retry_wait_s(int tries, bool searches_lan)
+{
+    if (searches_lan)
+        return fmin(ldexp(slow_retry_s, tries), slowest_retry_s);
+    return tries < QUICK_RETRIES ? quick_retry_s : slow_retry_s;
+}
+
 void *cocast_keep_device(void *argument)
 {
     struct cocast_engine *engine = argument;
+    const bool searches_lan = cocast_address_searches_lan(engine->config.device, NULL);
     struct cocast_engine_snapshot now;
     struct told told = {.warned_s = -warning_period_s};
     int tries = 0;
@@ -145,12 +161,12 @@ void *cocast_keep_device(void *argument)
         tell_changes(engine, &now, &told);
         if (now.radio_time_s > opened_s + healthy_after_s)
             tries = 0;
-        if (engine->radio) {
+        if (engine->radio || engine->config.no_device) {
             cocast_wait_for(&engine->loop.alarm, watch_period_s);
             continue;
         }
 
-        cocast_wait_for(&engine->loop.alarm, tries < QUICK_RETRIES ? quick_retry_s : slow_retry_s);
+        cocast_wait_for(&engine->loop.alarm, retry_wait_s(tries, searches_lan));
         tries += tries < QUICK_RETRIES;
         opened_s = now.radio_time_s;
         if (!engine->closing)

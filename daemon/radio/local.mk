@@ -10,6 +10,7 @@ daemon_libengine_la_SOURCES += daemon/radio/keeper.c
 daemon_libengine_la_SOURCES += daemon/radio/knobs.c
 daemon_libengine_la_SOURCES += daemon/radio/loop.c daemon/radio/loop.h
 daemon_libengine_la_SOURCES += daemon/radio/plant.h
+daemon_libengine_la_SOURCES += daemon/radio/ports.c daemon/radio/ports.h
 daemon_libengine_la_SOURCES += daemon/radio/quirks.c daemon/radio/quirks.h
 daemon_libengine_la_SOURCES += daemon/radio/radio.c daemon/radio/radio.h
 daemon_libengine_la_SOURCES += daemon/radio/ranges.c daemon/radio/ranges.h

@@ -5,6 +5,7 @@
 #include "dsp/types.h"
 
 #include <SoapySDR/Constants.h>
+#include <math.h>
 #include <string.h>
 
 /* By default UHD sends the untimed rest of a late burst at once, in another node's slot. */
@@ -18,6 +19,8 @@ static const struct cocast_quirks usrp_b2xx = {
 };
 
 static const struct cocast_quirks usrp_fixed_clock = {
+    /* The daughterboards' calibration loops and terminations. */
+    .internal_ports = "CAL LOCAL CAL_LOOPBACK TERMINATION",
     .stream_args[SOAPY_SDR_TX] = UHD_TX_ARGS,
     /* An X310 ignores that argument, but drops every packet whose own time has passed. */
     .times_every_write = true,
@@ -26,7 +29,27 @@ static const struct cocast_quirks usrp_fixed_clock = {
     .decimation_multiple = 4,
 };
 
+/* LimeSuite's own bands, widened to meet. The Mini has BAND1 and BAND2 the other way round. */
+static const struct cocast_port_band lime_bands[] = {
+    {"LimeSDR-USB", SOAPY_SDR_RX, "LNAL", 0, 1e9},
+    {"LimeSDR-USB", SOAPY_SDR_RX, "LNAH", 2e9, INFINITY},
+    {"LimeSDR-USB", SOAPY_SDR_RX, "LNAW", 0, INFINITY},
+    {"LimeSDR-USB", SOAPY_SDR_TX, "BAND1", 0, 2e9},
+    {"LimeSDR-USB", SOAPY_SDR_TX, "BAND2", 2e9, INFINITY},
+    {"LimeSDR-Mini", SOAPY_SDR_RX, "LNAW", 0, 1.7e9},
+    {"LimeSDR-Mini", SOAPY_SDR_RX, "LNAH", 1.7e9, INFINITY},
+    {"LimeSDR-Mini", SOAPY_SDR_TX, "BAND2", 0, 2e9},
+    {"LimeSDR-Mini", SOAPY_SDR_TX, "BAND1", 2e9, INFINITY},
+    {0},
+};
+
 static const struct cocast_quirks lime = {
+    /* A LimeSDR-USB stays on LNAL and BAND1 at any frequency. */
+    .port_bands = lime_bands,
+    /* No path, the two loopbacks, and the Mini's unwired input. */
+    .internal_ports = "NONE LB1 LB2 LNAL_NC",
+    /* The Mini's default. It reads back as the port that it chose. */
+    .automatic_port = "Auto",
     /* The driver queues a TX calibration when a TX filter or port is set, and runs it when any
      * stream starts: on a node that may not transmit too. After a retune it queues none. */
     .stream_args = {"skipCal=true", "skipCal=true"},
@@ -54,6 +77,10 @@ static const struct cocast_quirks bladerf = {
 };
 
 static const struct cocast_quirks hackrf = {
+    /* The RF amplifier, which a strong signal or a bad load destroys, comes on above 51 dB on RX
+     * and above 23 dB on TX. 34 dB splits into whole steps of the other two RX stages. */
+    .first_rx_gain_db = 34,
+    .first_max_tx_gain_db = 23,
     /* Setting the gain of one direction can switch the other's 14 dB amplifier. */
     .shares_amplifier = true,
     /* A call that crosses the end and then times out forgets the samples that it had copied. */
@@ -104,4 +131,43 @@ struct cocast_quirks cocast_quirks_of(const char *driver, const char *hardware, 
     if (remote)
         quirks.calls = (struct cocast_call_quirks){0};
     return quirks;
+}
+
+static const struct {
+    const char *module;
+    struct cocast_address_quirks quirks;
+} modules[] = {
+    /* With a serial number alone, UHD broadcasts for each family of networked USRPs. */
+    {"uhd",
+     {.locating_keys = "type addr mgmt_addr resource",
+      .searches_lan = true,
+      .direct_keys = "addr resource",
+      .lan_types = "usrp2 x300 mpm e3xx n3xx x4xx"}},
+    /* Places in the list of radios, and the bladeRF's place on the bus. */
+    {"lime", {.passing_keys = "index"}},
+    {"bladerf", {.passing_keys = "instance device"}},
+    {"hackrf", {.passing_keys = "hackrf"}},
+    /* It asks by mDNS whatever the address is. */
+    {"plutosdr", {.searches_lan = true}},
+    /* It asks for servers by SSDP and mDNS. */
+    {"remote", {.searches_lan = true, .direct_keys = "remote"}},
+};
+
+struct cocast_address_quirks cocast_address_quirks_of(const char *module)
+{
+    for (size_t k = 0; module && k < COCAST_COUNT(modules); k++)
+        if (strcmp(modules[k].module, module) == 0)
+            return modules[k].quirks;
+    return (struct cocast_address_quirks){0};
+}
+
+bool cocast_list_has(const char *list, const char *word)
+{
+    while (list && *list) {
+        const size_t length = strcspn(list, " ");
+        if (strlen(word) == length && strncmp(list, word, length) == 0)
+            return true;
+        list += length + (list[length] == ' ');
+    }
+    return false;
 }

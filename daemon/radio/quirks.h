@@ -5,6 +5,14 @@
 
 #include <stdbool.h>
 
+/* The frequencies that an antenna port is matched for. */
+struct cocast_port_band {
+    const char *hardware;
+    int direction;
+    const char *port;
+    double from_hz, to_hz;
+};
+
 /* Arrays are indexed by SOAPY_SDR_TX and SOAPY_SDR_RX. */
 struct cocast_quirks {
     /* Stream arguments, unless the daemon's file gives the same keys. */
@@ -32,6 +40,15 @@ struct cocast_quirks {
     /* The timestamp of a status event does not say when the fault was. */
     bool status_time_is_wrong;
 
+    /* The best first, up to a row with no port. */
+    const struct cocast_port_band *port_bands;
+    /* A list of the ports that lead to no connector. */
+    const char *internal_ports;
+    /* If the radio offers this port, the driver follows the frequency until another is set. */
+    const char *automatic_port;
+    /* For a first run, where the rule that goes by the gain ranges is wrong; 0 elsewhere. */
+    double first_rx_gain_db, first_max_tx_gain_db;
+
     /* These are about calls to the driver itself, so they do not hold behind SoapyRemote. */
     struct cocast_call_quirks {
         /* No read or write may cross the end of a buffer. */
@@ -45,5 +62,22 @@ struct cocast_quirks {
 
 /* By SoapySDR's driver and hardware keys, which SoapyRemote forwards. */
 struct cocast_quirks cocast_quirks_of(const char *driver, const char *hardware, bool remote);
+
+/* What is known before a device is open. A list is words with one space between them, or NULL. */
+struct cocast_address_quirks {
+    /* Keys of a search's result that are needed besides the serial number. */
+    const char *locating_keys;
+    /* Keys whose values change when a radio is plugged in. */
+    const char *passing_keys;
+    /* Each attempt to open searches the LAN, unless the address has one of these keys, or a `type`
+     * that is not listed. */
+    bool searches_lan;
+    const char *direct_keys, *lan_types;
+};
+
+/* By the value of `driver=`. */
+struct cocast_address_quirks cocast_address_quirks_of(const char *module);
+
+bool cocast_list_has(const char *list, const char *word);
 
 #endif

@@ -98,6 +98,14 @@ void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction)
     path->gain_step_db = gains.step;
 }
 
+static void read_antenna(struct cocast_radio *radio, int direction)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    char *now = SoapySDRDevice_getAntenna(radio->device, direction, channel_of(radio));
+    snprintf(path->antenna, sizeof path->antenna, "%s", now ? now : "");
+    SoapySDR_free(now);
+}
+
 bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
                        double tolerance_hz, struct cocast_error *error)
 {
@@ -111,6 +119,7 @@ bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequen
                                         &no_arguments) != 0)
             return cocast_driver_failed(error, "network.frequency_hz", "tune");
         cocast_radio_read_gain_range(radio, direction);
+        read_antenna(radio, direction); /* a driver may switch it with the frequency */
     }
     radio->asked_hz[direction] = frequency_hz;
     path->frequency_hz = SoapySDRDevice_getFrequency(radio->device, direction, channel_of(radio));
@@ -210,9 +219,7 @@ bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const c
     if (SoapySDRDevice_setAntenna(radio->device, direction, channel_of(radio), name) != 0)
         return cocast_driver_failed(error, antenna_keys[direction], "switch its antenna");
     radio->calibrated[direction] &= strcmp(path->antenna, name) == 0;
-    char *now = SoapySDRDevice_getAntenna(radio->device, direction, channel_of(radio));
-    snprintf(path->antenna, sizeof path->antenna, "%s", now ? now : "");
-    SoapySDR_free(now);
+    read_antenna(radio, direction);
     return strcmp(path->antenna, name) == 0 ||
            cocast_fail(error, antenna_keys[direction], "the radio stayed on \"%s\"", path->antenna);
 }

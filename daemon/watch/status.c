@@ -4,10 +4,13 @@
 #include "api/network.h"
 #include "api/words.h"
 #include "daemon/control/message.h"
+#include "daemon/radio/ports.h"
 #include "daemon/watch/counters.h"
 #include "daemon/watch/history.h"
 
+#include <SoapySDR/Constants.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdarg.h>
 
 const char *const cocast_state_names[COCAST_STATES] = {"idle", "searching", "running", "stopped",
@@ -159,6 +162,30 @@ static json_t *write_epoch(const struct cocast_engine_snapshot *snapshot, enum c
                      station->parent);
 }
 
+static void warn_of_port(json_t *warnings, const struct cocast_radio_info *info, int direction,
+                         double frequency_hz)
+{
+    struct cocast_error fault;
+    char sentence[sizeof fault + 2];
+    if (cocast_port_suits(info, direction, frequency_hz, &fault))
+        return;
+    snprintf(sentence, sizeof sentence, "%s: %s", fault.field, fault.message);
+    warn(warnings, sentence);
+}
+
+static void warn_of_ports(struct cocast_node *node, const struct cocast_network *network,
+                          json_t *warnings)
+{
+    struct cocast_radio_info info;
+    cocast_engine_radio(node->engine, &info);
+    if (!info.open || network->roles[node->id] == COCAST_ROLE_IDLE)
+        return;
+    warn_of_port(warnings, &info, SOAPY_SDR_RX, network->frequency_hz);
+    /* Only a transmitter that is used has been tuned to the network. */
+    if (fabs(info.tx.frequency_hz - network->frequency_hz) < network->symbol_rate_hz)
+        warn_of_port(warnings, &info, SOAPY_SDR_TX, network->frequency_hz);
+}
+
 json_t *cocast_node_status(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
@@ -173,6 +200,8 @@ json_t *cocast_node_status(struct cocast_node *node)
     if (record && record->split_is_provisional)
         warn(warnings, "power_split \"auto\" has a provisional value until the links are measured");
     warn(warnings, snapshot.warning);
+    if (record)
+        warn_of_ports(node, &record->network, warnings);
     cocast_node_warn(node, warnings);
     /* clang-format off */
     json_t *status = json_pack("{si ss ss so sI ss si ss? ss? sb sb so so so sb so so so}",
