@@ -109,7 +109,7 @@ static const struct air_habits habits[COCAST_AIR_DRIVERS] = {
             .hardware_key = "bladerf2",
             .quirks = AIR_STAMPED | AIR_TIMED | AIR_WHOLE_HERTZ | AIR_WRAPS |
                       AIR_SHORT_WAIT_IS_ENDLESS | AIR_REFUSES_PAST_WRITES | AIR_ACKS |
-                      AIR_ACKS_BLINDLY | AIR_STATUS_READS_CLOCK | AIR_PADS_BURSTS,
+                      AIR_SENDS_LATE | AIR_STATUS_READS_CLOCK | AIR_PADS_BURSTS,
             .bits = 12,
             .native = AIR_CS16,
             .rates_hz = {{520834, 61.44e6}},

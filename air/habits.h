@@ -40,7 +40,7 @@ enum air_quirk {
     AIR_REPORTS_UNDERFLOW = 1 << 23,
     AIR_REPORTS_IDLE = 1 << 24, /* 100 ms without samples counts as an underflow */
     AIR_ACKS = 1 << 25,
-    AIR_ACKS_BLINDLY = 1 << 26, /* also a burst that it dropped */
+    AIR_SENDS_LATE = 1 << 26, /* a burst whose time has passed goes out at once */
     AIR_STATUS_READS_CLOCK = 1 << 27,
     AIR_FORGETS_PARTS = 1 << 28,  /* of a call that runs past a buffer's end, and then times out */
     AIR_HIDES_FAILURES = 1 << 29, /* a failed read gives TIMEOUT, and a failed write 3 */

@@ -191,12 +191,6 @@ static void report_now(struct air_radio *radio, unsigned quirk, int code, int fl
     report(radio, quirk, code, flags, radio->tx.cursor + radio->stamp_shift);
 }
 
-static void acknowledge(struct air_radio *radio, unsigned quirk)
-{
-    if (!(radio->tx.chunk.flags & AIR_CHUNK_NO_ACK))
-        report_now(radio, quirk, 0, SOAPY_SDR_END_BURST);
-}
-
 static bool load_chunk(struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
@@ -256,10 +250,8 @@ void air_transmitter_restart(struct air_radio *radio)
 static void drop_chunk(struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
-    if (tx->chunk.flags & AIR_CHUNK_ENDS) {
+    if (tx->chunk.flags & AIR_CHUNK_ENDS)
         tx->dropping = false;
-        acknowledge(radio, AIR_ACKS_BLINDLY);
-    }
     release_chunk(radio);
 }
 
@@ -400,7 +392,8 @@ static void play_chunk(struct air *air, struct air_radio *radio, int64_t horizon
         return;
     if (tx->chunk.flags & AIR_CHUNK_ENDS) {
         tx->in_burst = false;
-        acknowledge(radio, AIR_ACKS);
+        if (!(tx->chunk.flags & AIR_CHUNK_NO_ACK))
+            report_now(radio, AIR_ACKS, 0, SOAPY_SDR_END_BURST);
     }
     release_chunk(radio);
 }
@@ -417,7 +410,11 @@ static void await_chunk(struct air *air, struct air_radio *radio, int64_t horizo
         return;
     }
     const int64_t start = timed ? tx->chunk.stamp - radio->stamp_shift : untimed_start(air, radio);
-    if (timed && start < earliest_start(air, radio)) {
+    const bool late = timed && start < earliest_start(air, radio);
+    if (late && air_has(radio->habits, AIR_SENDS_LATE)) {
+        radio->counts.late_bursts++;
+        tx->chunk.stamp = earliest_start(air, radio) + radio->stamp_shift;
+    } else if (late) {
         drop_late_chunk(air, radio);
     } else if (start > tx->cursor) {
         tx->in_burst &= !timed && !(tx->chunk.flags & AIR_CHUNK_RESTARTS);

@@ -97,11 +97,11 @@ def test_a_sample_over_full_scale_wraps_where_the_driver_does_not_clamp(radio_of
 
 @pytest.mark.parametrize("driver, policy, statuses, goes_out", [
     ("generic", None, ["TIME_ERROR"], []), ("lime", None, ["TIME_ERROR"], []),
-    ("bladerf", None, ["ACK"], []), ("uhd", "next_burst", ["TIME_ERROR"], []),
+    ("bladerf", None, ["ACK"], [1000]), ("uhd", "next_burst", ["TIME_ERROR"], []),
     ("uhd", None, ["TIME_ERROR", "ACK"], [700]),
     ("uhd_n210", "next_burst", ["TIME_ERROR"], []),
     ("uhd_x310", "next_burst", ["TIME_ERROR", "ACK"], [700])])
-def test_a_late_burst_is_dropped_in_the_drivers_way(radio_of, driver, policy, statuses, goes_out):
+def test_a_late_burst_is_treated_in_the_drivers_way(radio_of, driver, policy, statuses, goes_out):
     radio = radio_of(driver).talk(**{"underflow_policy": policy} if policy else {})
     receiver = listener(radio)
     receiver.read(1000)
