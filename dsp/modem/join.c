@@ -164,6 +164,26 @@ static void take_foreign(struct cocast_station *station, const struct cocast_bea
     }
 }
 
+/* Nobody ranges a network's only sender, so if it is untimed it can send only in an epoch that it
+ * started. The destination may still be coasting on the one from before its restart. */
+static bool must_start_own_epoch(const struct cocast_station *station)
+{
+    const int node = station->setup.node;
+    return station->setup.can_transmit && !station->schedule.ranging &&
+           station_is_untimed(station, node) &&
+           cocast_nodeset_has(station->schedule.plan.sources, node);
+}
+
+/* A timekeeper that starts a new epoch was restarted, so its silence was not the channel's doing.
+ * It cannot report those rounds itself, as it never learnt their numbers. */
+static void spoil_timekeepers_absence(struct cocast_station *station)
+{
+    const int64_t heard_time = station->links[station->epoch.timekeeper].heard_time;
+    if (station_is_destination(station) && heard_time != COCAST_NEVER)
+        cocast_feedback_spoil(station, cocast_air_round_at(&station->schedule, heard_time) - 1,
+                              station->receiver.event.air_round, COCAST_FAULT_DEVICE);
+}
+
 void cocast_epoch_take_stranger(struct cocast_station *station,
                                 const struct cocast_heard_beacon *heard)
 {
@@ -186,9 +206,15 @@ void cocast_epoch_take_stranger(struct cocast_station *station,
             cocast_feedback_take_stray(station, heard);
         else
             take_slipped(station, heard);
+    } else if (must_start_own_epoch(station)) {
+        /* So that its own term will be the higher. */
+        if (!epoch->joined)
+            adopt(&station->epoch, beacon);
     } else if (!beacon->ranging &&
                (!epoch->joined || epoch->adrift || is_higher_epoch(epoch, beacon) ||
                 timekeeper_unheard_for(station, symbols_in(station, STALE)))) {
+        if (epoch->joined && beacon->sender == epoch->timekeeper)
+            spoil_timekeepers_absence(station);
         join(station, heard);
     }
 }
