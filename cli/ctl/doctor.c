@@ -50,6 +50,17 @@ static const json_t *own_status(const json_t *nodes)
     return ctl_member(nodes, path);
 }
 
+/* Those of the node's warnings that have this wording. */
+static void check_warnings(struct visit *visit, const json_t *status, const char *check,
+                           const char *pattern)
+{
+    size_t i;
+    json_t *warning;
+    json_array_foreach (ctl_member(status, "warnings"), i, warning)
+        if (json_is_string(warning) && fnmatch(pattern, json_string_value(warning), 0) == 0)
+            find(visit, check, false, "%s", json_string_value(warning));
+}
+
 static void check_peers(struct visit *visit, const json_t *nodes)
 {
     const size_t before = json_array_size(visit->findings);
@@ -65,6 +76,8 @@ static void check_peers(struct visit *visit, const json_t *nodes)
                  ctl_text(entry, "detail"));
         else if (!json_object_get(ctl_member(visit->reference, "nodes"), key))
             find(visit, "peers", false, "it lists node %s, which the first node does not", key);
+    if (json_array_size(visit->findings) == before)
+        check_warnings(visit, own_status(nodes), "peers", "* lacks active node*");
     if (json_array_size(visit->findings) == before)
         find(visit, "peers", true, "every peer answers it, and takes its token");
 }
@@ -85,16 +98,6 @@ static void check_status(struct visit *visit, const json_t *status)
     const char *state = ctl_text(status, "state"), *reason = ctl_text(status, "reason");
     find(visit, "state", strcmp(state, "fault") != 0 && strcmp(state, "searching") != 0, "%s%s%s",
          state, reason[0] ? ": " : "", reason);
-}
-
-/* The node words these warnings as "rx_antenna: …" and "tx_antenna: …". */
-static void check_antennas(struct visit *visit, const json_t *status)
-{
-    size_t i;
-    json_t *warning;
-    json_array_foreach (ctl_member(status, "warnings"), i, warning)
-        if (json_is_string(warning) && fnmatch("?x_antenna: *", json_string_value(warning), 0) == 0)
-            find(visit, "antenna", false, "%s", json_string_value(warning));
 }
 
 static void check_against_network(struct visit *visit, const json_t *current)
@@ -140,7 +143,8 @@ static void examine(struct visit *visit)
         find(visit, "reach", true, "%s", visit->url);
         check_peers(visit, nodes);
         check_status(visit, own_status(nodes));
-        check_antennas(visit, own_status(nodes));
+        check_warnings(visit, own_status(nodes), "antenna", "?x_antenna: *");
+        check_warnings(visit, own_status(nodes), "disk", "* is not stored, *");
         check_limits(visit);
     }
     json_decref(nodes);

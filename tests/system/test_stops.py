@@ -47,6 +47,8 @@ def test_a_peer_that_cannot_store_a_stop_says_so_and_stores_it_when_it_can(bed, 
     assert answer["nodes"]["2"]["stopped"] and "cannot write" in answer["nodes"]["2"]["detail"]
     assert "may still be transmitting" not in done.stderr
     assert warnings_about(network[2], "stop or start is not stored")
+    assert "node 2   FAIL  disk" in cocast("ctl", "--url", network[1].url, "doctor",
+                                           status=1).stdout
     assert not network[3].post("stop")["complete"]
 
     free_disk(network[2])
@@ -148,6 +150,8 @@ def test_an_order_is_not_complete_without_an_active_node_that_peers_lacks(bed, c
     assert "no address" in done.stdout and "Node 2 may still be transmitting" in done.stderr
     assert senders(network) == {2}
     assert warnings_about(network[1], "lacks active node 2")
+    assert "lacks active node 2" in cocast("ctl", "--url", network[1].url, "doctor",
+                                           status=1).stdout
     for order in "stop", "start", "counters/reset":
         answer = network[1].post(order)
         assert not answer["complete"]
