@@ -3,6 +3,7 @@
 #include "daemon/radio/address.h"
 #include "daemon/radio/emulator.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,11 +14,24 @@ static const double usual_rate_hz = 1e6;
 /* A Pluto takes this much before a write blocks, which keeps the loop from reading. */
 static const double streaming_queue_samples = 5 * 4096;
 
+/* What the driver said about its last call, on one line. UHD's errors have several. */
+static const char *drivers_reason(char *line, size_t size)
+{
+    size_t length = 0;
+    for (const char *said = SoapySDRDevice_lastError(); said && *said && length + 1 < size; said++)
+        if (!isspace((unsigned char)*said))
+            line[length++] = *said;
+        else if (length > 0 && said[1] && !isspace((unsigned char)said[1]))
+            line[length++] = ' ';
+    line[length] = '\0';
+    return length ? line : "the driver gave no reason";
+}
+
 bool cocast_driver_failed(struct cocast_error *error, const char *field, const char *doing)
 {
-    const char *said = SoapySDRDevice_lastError();
+    char line[sizeof error->message];
     return cocast_fail(error, field, "the radio failed to %s: %s", doing,
-                       said && *said ? said : "the driver gave no reason");
+                       drivers_reason(line, sizeof line));
 }
 
 static void take_name(char *name, char *given)
@@ -255,10 +269,11 @@ struct cocast_radio *cocast_radio_open(const struct cocast_radio_config *config,
     }
     memcpy(radio->serial, config->serial, sizeof radio->serial);
     radio->device = cocast_make_device(config->device, radio->serial);
+    char line[sizeof error->message];
     if (!radio->device)
         cocast_fail(error, "radio.device",
                     "cannot open \"%.120s\": %.150s. Check its cable, and this user's access to it",
-                    config->device, SoapySDRDevice_lastError());
+                    config->device, drivers_reason(line, sizeof line));
     if (radio->device && set_up(radio, config, error))
         return radio;
     cocast_radio_close(radio);

@@ -46,6 +46,22 @@ def test_the_probed_files_count_without_clipping(bed, cocast, drivers, frequency
     assert [node.status()["warnings"] for node in network.nodes.values()] == [[], []]
 
 
+def test_a_plutos_probed_address_outlasts_a_replug_and_a_restart(bed, cocast):
+    network = bed(PAIR, {**CLEAR, **radios("uhd", "plutosdr")}, start=False)
+    network.start_air()
+    pluto = network.destination
+    pluto.config["radio"] = probed(cocast, network, 2)["radio"]
+    assert pluto.config["radio"]["device"].endswith("uri=usb:")
+    network.start_nodes()
+    network.put_network()
+    network.run_till_counting()
+    network.air.fault(2, "unplug", duration_s=0.05)
+    network.run_till(lambda: pluto.counters()["radio"]["device_faults"] == 1)
+    network.run_till(lambda: pluto.status()["state"] == "running", limit_s=60)
+    pluto.restart()
+    network.run_till_counting()
+
+
 def test_probe_refuses_a_frequency_or_a_channel_that_the_radio_lacks(bed, cocast):
     network = bed(PAIR, radios("uhd", "rtlsdr"), start=False)
     network.start_air()
