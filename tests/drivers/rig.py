@@ -119,8 +119,20 @@ class DriverNode(harness.Node):
         lines = (self.home / "calls").read_text().splitlines()
         return [float(line.split()[1]) for line in lines if line.startswith(name + " ")]
 
-    def forget_calls(self):
-        (self.home / "calls").write_text("")
+    def calls_per_second(self, name):
+        before, began = len(self.calls(name)), time.monotonic()
+        time.sleep(1)
+        return (len(self.calls(name)) - before) / (time.monotonic() - began)
+
+    def tx_tunings_in_band(self):
+        """Drivers tune to a default of their own when they open, and none of those is in a band."""
+        return [hz for hz in self.calls("tx_frequency")
+                if any(low <= hz <= high for low, high in BANDS_HZ)]
+
+    def use_channel(self, channel):
+        """In the file, and for the cable."""
+        self.config["radio"]["channel"] = channel
+        self.env["STANDIN_CHANNEL"] = str(channel)
 
     def unplug(self):
         (self.home / "unplugged").touch()
@@ -180,10 +192,13 @@ class Rig(harness.Bed):
             assert probe.returncode == 0, complaint
             node.adopt(json.loads(written))
 
-    def start(self):
+    def open_radios(self):
         self.start_nodes()
-        self.wait_for(lambda: all(node.get("radio")["sample_rate_hz"] or node.status()["origin"]
-                                  for node in self.nodes.values()), "the radios to open")
+        self.wait_for(lambda: all(node.status()["origin"] for node in self.nodes.values()),
+                      "the radios to open")
+
+    def start(self):
+        self.open_radios()
         self.put_network()
         self.wait_till_counting()
 

@@ -1,0 +1,36 @@
+"""The networks that the tests on real modules share, and what is asked of a count."""
+import pytest
+
+MIX = ["b200", "lime", "bladerf", "rtlsdr"]
+# Every radio that can cooperate, with a destination that can also take any symbol rate.
+TIMED_MIX = ["b200", "lime", "bladerf", "n210"]
+
+NETWORKS = {
+    "b200": ("dstnc", ["b200"] * 4),
+    "n210": ("dstnc", ["n210"] * 4),
+    "lime": ("dstnc", ["lime"] * 4),
+    "bladerf": ("dstnc", ["bladerf"] * 4),
+    "mix": ("dstnc", MIX),
+    "hackrf-source": ("direct", ["hackrf", "b200"]),
+    "hackrf-destination": ("direct", ["b200", "hackrf"]),
+}
+
+# In a short count, one stall of the host is already a few percent.
+SHORT_S, SHORT_MOST_SPOILT = 2, 0.05
+
+
+def check_count(network, seconds=SHORT_S, most_spoilt=SHORT_MOST_SPOILT, most_ber=0):
+    """The network counts all that while, without a fault, and few rounds are spoilt."""
+    count = network.count(seconds, most_spoilt)
+    story = f"{count}\n{network.describe()}"
+    assert not count.faults(), story
+    assert count.counters["elapsed_s"] > seconds - 1, story
+    assert count.spoilt < most_spoilt, story
+    assert count.ber <= most_ber, story
+    return count
+
+
+def check_snr(count, snr_db):
+    """Within the radios' gain steps, and the share of the energy that a slot gets."""
+    assert count.snr_db
+    assert count.snr_db == pytest.approx(dict.fromkeys(count.snr_db, snr_db), abs=2), count
