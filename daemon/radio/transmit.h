@@ -35,5 +35,6 @@ uint64_t cocast_tx_oldest(const struct cocast_tx *tx);
 void cocast_tx_note_late(struct cocast_loop *loop, struct cocast_sent_burst *burst);
 void cocast_tx_note_underflow(struct cocast_loop *loop, int64_t first, int64_t last);
 void cocast_tx_poll_status(struct cocast_loop *loop);
+void cocast_tx_discard_status(struct cocast_loop *loop);
 
 #endif

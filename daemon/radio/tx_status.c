@@ -89,6 +89,20 @@ static void blame_bursts(struct cocast_loop *loop, int code, int flags, long lon
     }
 }
 
+static int read_status(const struct cocast_radio *radio, int *flags, long long *time_ns)
+{
+    size_t channels = 0;
+    return SoapySDRDevice_readStreamStatus(radio->device, radio->streams[SOAPY_SDR_TX].handle,
+                                           &channels, flags, time_ns, 0);
+}
+
+void cocast_tx_discard_status(struct cocast_loop *loop)
+{
+    int flags = 0;
+    long long time_ns = 0;
+    read_status(loop->radio, &flags, &time_ns);
+}
+
 void cocast_tx_poll_status(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
@@ -96,12 +110,9 @@ void cocast_tx_poll_status(struct cocast_loop *loop)
         return;
     tx->polled_at = loop->rx.next;
     for (int event = 0; event < STATUS_EVENTS; event++) {
-        size_t channels = 0;
         int flags = 0;
         long long time_ns = 0;
-        int code = SoapySDRDevice_readStreamStatus(loop->radio->device,
-                                                   loop->radio->streams[SOAPY_SDR_TX].handle,
-                                                   &channels, &flags, &time_ns, 0);
+        int code = read_status(loop->radio, &flags, &time_ns);
         tx->no_status = code == SOAPY_SDR_NOT_SUPPORTED;
         if (code == SOAPY_SDR_TIMEOUT || tx->no_status)
             return;

@@ -59,6 +59,9 @@ static bool begin_stream(struct cocast_loop *loop)
         cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it would not start sending", 0);
         return false;
     }
+    /* libhackrf asks for its first buffers before any can be written, and calls that an underflow.
+     */
+    cocast_tx_discard_status(loop);
     tx->streaming = true;
     tx->origin = tx->queued_until = sending_now(loop);
     return true;
