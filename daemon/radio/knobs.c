@@ -28,6 +28,13 @@ static void set_gate(struct cocast_loop *loop, void *argument)
     loop->tx.footprint.gain_db = engine->radio->is.info.tx.gain_db;
 }
 
+static void forget_noise(struct cocast_loop *loop, void *unused)
+{
+    (void)unused;
+    if (loop->station)
+        cocast_station_forget_noise(loop->station);
+}
+
 static bool change_fits(const struct cocast_engine *engine,
                         const struct cocast_radio_change *change, struct cocast_error *error)
 {
@@ -104,6 +111,8 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
         apply(engine, &undo, NULL);
     cocast_engine_note_abilities(engine);
     cocast_loop_call(&engine->loop, set_gate, engine);
+    if (!isnan(change->rx_gain_db) || *change->rx_antenna)
+        cocast_loop_call(&engine->loop, forget_noise, NULL);
     if (pause)
         cocast_engine_set_silence(engine, false);
     return applied ? COCAST_DONE : COCAST_UNAVAILABLE;

@@ -191,6 +191,13 @@ void cocast_station_restart(struct cocast_station *station)
     station->hearing = false;
 }
 
+void cocast_station_forget_noise(struct cocast_station *station)
+{
+    /* Emulated noise stays as it is. */
+    struct cocast_station *clean = station->bench ? station->bench->scout : station;
+    clean->receiver.noises_averaged = 0;
+}
+
 void cocast_station_pause(struct cocast_station *station)
 {
     if (station->bench)

@@ -117,6 +117,9 @@ void cocast_station_note_fault(struct cocast_station *station, enum cocast_fault
 /* The sample clock broke, as when a device is reopened: search again, and keep counting. */
 void cocast_station_restart(struct cocast_station *station);
 
+/* The receiver's gain or antenna has changed: the noise measured so far no longer holds. */
+void cocast_station_forget_noise(struct cocast_station *station);
+
 /* For a stop: leaves the epoch, and drops the rounds in flight uncounted. The next samples, at any
  * stamp, start a new search, and the counts go on from where they were. */
 void cocast_station_pause(struct cocast_station *station);

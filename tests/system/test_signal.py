@@ -41,3 +41,14 @@ def test_spectrum_levels_and_symbols_agree_with_the_link(bed):
     assert decibels(statistics.mean(abs(y) ** 2 for y in symbols)) == pytest.approx(SNR_DB, abs=1)
     turns = [cmath.phase(later / earlier) for earlier, later in zip(symbols, symbols[1:])]
     assert max(abs(math.sin(turn)) for turn in turns) < 0.5, "BPSK turns by 0 or 180 degrees"
+
+
+@pytest.mark.parametrize("step_db", [3, -3])
+def test_the_snr_stays_when_the_receivers_gain_changes(bed, step_db):
+    network = bed(PAIR)
+    network.run_for(3)
+    network[2].patch("radio", {"rx_gain_db": network[2].get("radio")["rx_gain_db"] + step_db})
+    network.run_for(0.3)
+    network[2].post("counters/reset")
+    network.run_for(0.5)
+    assert network[2].counters()["links"]["1-2"]["rx_snr_db"] == pytest.approx(SNR_DB, abs=1)
