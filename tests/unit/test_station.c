@@ -8,7 +8,6 @@
 
 #include <math.h>
 #include <string.h>
-#include <time.h>
 
 enum { DESTINATION = 4, PACKET_BITS = 128 };
 
@@ -289,14 +288,12 @@ START_TEST(a_radio_that_was_lost_for_long_stays_out_of_the_clean_count)
 }
 END_TEST
 
-/* The destination comes back this many frames on. Returns the CPU time that it took. */
-static double come_back(struct cocast_station *station, int64_t frames)
+/* The destination comes back this many frames on. */
+static void come_back(struct cocast_station *station, int64_t frames)
 {
     const struct cocast_event event =
         cocast_frame_start(&station->schedule, station->receiver.event.frame + frames);
-    const clock_t start = clock();
     cocast_receiver_jump(station, event);
-    return (double)(clock() - start);
 }
 
 static const struct {
@@ -342,14 +339,18 @@ START_TEST(every_scheduled_round_of_an_absence_is_counted)
 }
 END_TEST
 
-/* A ratio of CPU times, which no machine's speed changes: 144 if each round is visited. */
-START_TEST(a_day_away_costs_no_more_than_ten_minutes_away)
+/* Six days, 200 times over. A receiver that visited each round would not come to the end of this test. */
+START_TEST(an_absence_of_any_length_is_counted_at_once)
 {
     struct world *world = running_world(0);
     struct cocast_station *station = world->nodes[DESTINATION].station;
-    const double minutes = come_back(station, 6000), day = come_back(station, 864000);
-    ck_assert_uint_gt(counters(world)->rounds, 10000000);
-    ck_assert_double_lt(day, 20 * minutes);
+    const int64_t absences = 200, frames = absences * 5500000;
+    for (int absence = 0; absence < absences; absence++)
+        come_back(station, frames / absences);
+    const double share =
+        (double)counters(world)->rounds / (double)(frames * station->schedule.rounds_per_frame);
+    ck_assert_double_gt(share, 1 - 2.0 / station->schedule.quiet_period);
+    ck_assert_double_lt(share, 1 - 1.0 / station->schedule.quiet_period);
     world_destroy(world);
 }
 END_TEST
@@ -560,7 +561,7 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, a_radio_that_was_lost_for_long_stays_out_of_the_clean_count);
     tcase_add_loop_test(tests, every_scheduled_round_of_an_absence_is_counted, 0,
                         COCAST_COUNT(ABSENCES));
-    tcase_add_test(tests, a_day_away_costs_no_more_than_ten_minutes_away);
+    tcase_add_test(tests, an_absence_of_any_length_is_counted_at_once);
     tcase_add_test(tests, a_drivers_filling_of_zeros_is_not_taken_for_less_noise);
     tcase_add_test(tests, a_carrier_that_creeps_away_is_not_followed_out_of_the_channel);
     tcase_add_test(tests, a_moment_of_deafness_is_a_fault_and_a_long_silence_is_not);
