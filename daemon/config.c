@@ -219,6 +219,8 @@ static const struct cocast_setting limits_rows[] = {
      .help = "Where the node may transmit, as in [[902e6, 928e6]]."},
     {"max_tx_gain_db", COCAST_SETTING_NUMBER, LIMITS(max_tx_gain_db), .min = -200, .max = 200,
      .fallback = INFINITY, .derived = "the device's", .help = "The highest transmit gain."},
+    {"max_duty_cycle", COCAST_SETTING_NUMBER, LIMITS(max_duty_cycle), .min = 1e-6, .max = 1,
+     .fallback = 1, .help = "The largest share of any frame for which the transmitter is keyed."},
 };
 const struct cocast_settings cocast_limits_settings = {limits_rows, COCAST_COUNT(limits_rows)};
 

@@ -6,6 +6,7 @@
 #ifndef COCAST_ENGINE_H
 #define COCAST_ENGINE_H
 
+#include "dsp/modem/duty.h"
 #include "dsp/modem/station.h"
 
 enum {
@@ -40,6 +41,7 @@ struct cocast_limits {
     int band_count;
     double bands_hz[COCAST_MAX_BANDS][2];
     double max_tx_gain_db; /* INFINITY: the device's */
+    double max_duty_cycle;
 };
 
 /* What one node tells the others, who gather it into cocast_radio_facts. */
@@ -108,6 +110,12 @@ bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_netwo
                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
                          struct cocast_error *error);
 
+/* What this node would ask of the network's schedule. No limit where it would send no timed
+ * bursts, or could not play its part for another reason. */
+struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
+                                                  const struct cocast_network *network,
+                                                  const struct cocast_radio_facts *facts);
+
 /* Everything is copied. */
 struct cocast_generation {
     uint64_t number;
@@ -157,6 +165,7 @@ struct cocast_radio_counters {
     uint64_t underflows;
     uint64_t bursts; /* handed to the device */
     uint64_t late_bursts;
+    uint64_t withheld_bursts; /* they would have passed limits.max_duty_cycle */
     uint64_t clipped_samples;
     uint64_t clock_jumps;   /* the device's time ran backwards */
     uint64_t device_faults; /* it vanished or hung, and had to be reopened */
@@ -216,6 +225,7 @@ struct cocast_engine_snapshot {
     double radio_time_s;                /* streamed since the daemon started; never goes back */
     double rx_level_dbfs, rx_peak_dbfs; /* over the last quarter second; NAN before that */
     double load;                        /* the loop's CPU time for each second of radio time */
+    double duty_cycle;                  /* the largest keyed share of any of the last few frames */
     bool realtime;                      /* the loop has its priority */
 };
 

@@ -22,6 +22,8 @@ interface Status {
   origin: string | null;
   stopped: boolean;
   counting: boolean;
+  duty_cycle?: number;
+  max_duty_cycle?: number;
   reserved: string;
   epoch: {term: number; timekeeper: number; round: number} | null;
   resolved: Resolved | null;
@@ -210,7 +212,8 @@ interface Radio {
   sample_rate_hz: number | null;
   level_dbfs: number | null;
   peak_dbfs: number | null;
-  limits: {allow_transmit: boolean; bands_hz?: number[][]; max_tx_gain_db: number | null};
+  limits: {allow_transmit: boolean; bands_hz?: number[][]; max_tx_gain_db: number | null;
+    max_duty_cycle: number};
   device: Record<string, Json> | null;
   [key: string]: Json;
 }

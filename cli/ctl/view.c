@@ -13,7 +13,7 @@ enum { MAX_COLUMNS = 10 };
 /* Tables of these end with {0}. A column with no `path` shows each row's key. */
 struct column {
     const char *title, *path;
-    enum { AS_IS, AS_RATE, AS_TENTHS } style;
+    enum { AS_IS, AS_RATE, AS_TENTHS, AS_PERCENT } style;
 };
 
 void ctl_print_text(FILE *out, const char *text)
@@ -85,6 +85,8 @@ static json_t *cell(const json_t *value, int style)
         return json_deep_copy(value);
     if (json_is_array(value))
         return join(value);
+    if (json_is_number(value) && style == AS_PERCENT)
+        return json_sprintf("%.3g%%", 100 * json_number_value(value));
     if (json_is_number(value) && style != AS_IS)
         return json_sprintf(style == AS_RATE ? "%.2e" : "%.1f", json_number_value(value));
     if (json_is_real(value))
@@ -250,6 +252,7 @@ void ctl_view_nodes(const json_t *nodes)
                                             {"ROLE", "status.role", AS_IS},
                                             {"STATE", "status.state", AS_IS},
                                             {"GENERATION", "status.generation", AS_IS},
+                                            {"DUTY", "status.duty_cycle", AS_PERCENT},
                                             {"STAGE", "counters.stage", AS_IS},
                                             {"ROUNDS", "counters.rounds", AS_IS},
                                             {"BER", "counters.total.ber", AS_RATE},

@@ -12,6 +12,7 @@ struct job {
     struct decode_capture_hints hints;
     struct cocast_words sets;
     int64_t node, rounds;
+    double frame_s, idle_s;
 
     struct decode_capture capture;
     struct cocast_scenario scenario;
@@ -45,6 +46,31 @@ static bool choose_network(struct job *job)
         return opened;
     }
     return take_recorded_network(job, &error) || cocast_report(job->path, &error, 0);
+}
+
+/* The limits that led to the idle time are in the nodes' files, and not in the scenario. */
+static bool take_idle_time(struct job *job, struct cocast_error *error)
+{
+    const struct cocast_network *network = &job->scenario.network;
+    struct cocast_radio_facts *facts = &job->setup.facts;
+    if (job->idle_s == 0)
+        return true;
+    if (job->frame_s == 0)
+        return cocast_fail(error, "--idle", "it needs --frame too");
+    facts->idle_symbols =
+        (int)fmin(round(job->idle_s * network->symbol_rate_hz), COCAST_MAX_IDLE_SYMBOLS);
+    static struct cocast_schedule schedule;
+    if (!cocast_schedule_lay_out(network, facts, &schedule, error))
+        return false;
+    const double rounds =
+        (job->frame_s * network->symbol_rate_hz - schedule.rounds_start) / schedule.round_symbols;
+    if (rounds < 0.5 || rounds > COCAST_MAX_ROUNDS_PER_FRAME || fabs(rounds - round(rounds)) > 1e-3)
+        return cocast_fail(error, "--frame",
+                           "%g s would hold %.4f rounds of this scenario; copy frame_s and idle_s "
+                           "with all their digits",
+                           job->frame_s, rounds);
+    facts->rounds_per_frame = (int)round(rounds);
+    return true;
 }
 
 static bool make_setup(struct job *job, struct cocast_error *error)
@@ -84,13 +110,13 @@ static bool make_setup(struct job *job, struct cocast_error *error)
             error, "--frequency",
             "a capture at %.4f MHz, %g MHz wide, does not hold the network's channel at %.4f MHz",
             about->frequency_hz / 1e6, about->sample_rate_hz / 1e6, network->frequency_hz / 1e6);
-    return true;
+    return take_idle_time(job, error);
 }
 
 static const char *why_nothing(const struct cocast_station_status *station)
 {
     if (station->obstacle == COCAST_OBSTACLE_OTHER_NETWORK)
-        return "its beacons are those of another network";
+        return "its beacons are those of another network, or of one with idle time (see --idle)";
     if (station->obstacle == COCAST_OBSTACLE_OTHER_VERSION)
         return "its beacons are of another version of the air protocol";
     if (station->round >= 0)
@@ -167,6 +193,10 @@ int cocast_decode_command(int argc, char **argv)
          .integer = &job.node, .min = 1, .max = COCAST_MAX_NODES},
         {"rounds", "N", "stop after this many counted rounds", .integer = &job.rounds, .min = 1,
          .max = 9e15},
+        {"frame", "S", "for another program's capture of a network with idle time: its frame_s",
+         .number = &job.frame_s, .min = 1e-6, .max = 3600},
+        {"idle", "S", "and its idle_s; both are under `resolved` in a node's status",
+         .number = &job.idle_s, .max = 10},
         COCAST_SET_FLAG(&job.sets),
     };
     const struct cocast_usage usage = {

@@ -6,6 +6,9 @@
 
 static const double POLL_S = 0.1, LONGEST_ABSENCE_S = 3;
 
+/* Enough for a radio without timestamps to be ranged. */
+static const double LOCK_FRAMES = 40;
+
 /* As in the sweep: errors that all came in one long fade say nothing of the other fades. */
 static const double LEAST_FADES = 50;
 
@@ -91,6 +94,17 @@ static double radio_time_s(const struct watch *watch)
                             "radio_time_s");
 }
 
+/* Idle time for a duty cycle makes each step of the protocol longer. */
+static double lock_timeout_s(const struct watch *watch)
+{
+    const json_t *resolved =
+        json_object_get(cocast_node_part(watch->nodes, watch->destination, "status"), "resolved");
+    const double asked_s = watch->measurement->request->lock_timeout_s;
+    return cocast_number_at(resolved, "idle_s") > 0
+               ? fmax(asked_s, LOCK_FRAMES * cocast_number_at(resolved, "frame_s"))
+               : asked_s;
+}
+
 static bool all_locked(const struct watch *watch, double generation, struct cocast_error *error)
 {
     COCAST_EACH_NODE (node, watch->members) {
@@ -98,8 +112,7 @@ static bool all_locked(const struct watch *watch, double generation, struct coca
         if (!cocast_state_is(status, "running") ||
             cocast_number_at(status, "generation") != generation)
             return cocast_fail(error, "", "node %d did not lock in %g s: %s", node,
-                               watch->measurement->request->lock_timeout_s,
-                               cocast_text_at(status, "reason"));
+                               lock_timeout_s(watch), cocast_text_at(status, "reason"));
     }
     return true;
 }
@@ -110,7 +123,7 @@ static enum cocast_attempt await_lock(struct watch *watch, double generation,
     const struct cocast_campaign_request *request = watch->measurement->request;
     const double start_s = radio_time_s(watch);
     while (undisturbed(watch, error) && !all_locked(watch, generation, error)) {
-        if (radio_time_s(watch) - start_s > request->lock_timeout_s)
+        if (radio_time_s(watch) - start_s > lock_timeout_s(watch))
             return COCAST_ATTEMPT_NO_LOCK;
         if (!look_again(watch, "locking", error))
             return COCAST_ATTEMPT_INTERRUPTED;

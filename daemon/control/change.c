@@ -9,6 +9,7 @@
 #include "daemon/control/sync.h"
 #include "daemon/log.h"
 #include "dsp/hash.h"
+#include "dsp/modem/features.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -29,7 +30,7 @@ struct attempt {
     struct cocast_network network;
     cocast_nodeset needed, voters; /* active in the new document, and in the old */
     uint64_t highest_generation;
-    struct cocast_radio_facts facts;
+    struct cocast_radios radios;
     struct cocast_answers answers;
 };
 
@@ -179,8 +180,10 @@ static bool take_answer(struct attempt *attempt, int peer)
     note_generation(attempt, json_object_get(answer, "prepared"));
     struct cocast_radio_traits traits;
     struct cocast_error error;
-    if (cocast_traits_read(json_object_get(answer, "traits"), &traits, &error))
-        cocast_facts_add(&attempt->facts, &attempt->network, peer, &traits);
+    if (cocast_traits_read(json_object_get(answer, "traits"), &traits, &error) &&
+        cocast_duty_limit_read(json_object_get(answer, "duty_limit"),
+                               &attempt->radios.duty_limits[peer], &error))
+        cocast_facts_add(&attempt->radios.facts, &attempt->network, peer, &traits);
     else
         cocast_answer_reject(&attempt->answers, peer, "%s: %s", error.field, error.message);
     return true;
@@ -192,15 +195,57 @@ static bool passed_here(struct attempt *attempt, bool passed)
     return passed;
 }
 
+/* The peers that run a release without the network's newest feature. */
+static cocast_nodeset outdated_peers(struct cocast_node *node, const struct cocast_network *network,
+                                     const struct cocast_radio_facts *facts)
+{
+    return cocast_peers_older_than(node->peers, cocast_air_version(network, facts));
+}
+
+static bool all_have_features(struct cocast_node *node, const struct cocast_network *network,
+                              const struct cocast_radio_facts *facts,
+                              struct cocast_problem *problem)
+{
+    const struct cocast_feature *feature = cocast_newest_feature(network, facts);
+    const cocast_nodeset old = outdated_peers(node, network, facts) & cocast_active_nodes(network);
+    const bool one = cocast_nodeset_size(old) == 1;
+    return !old || cocast_refuse(problem, 422, feature->field,
+                                 "%s needs a newer cocast than 0.1.0, which %s %s; upgrade %s, or "
+                                 "make %s idle",
+                                 feature->name, cocast_node_list(old).text, one ? "runs" : "run",
+                                 one ? "it" : "them", one ? "it" : "them");
+}
+
+/* An outdated peer that is to be idle cannot store the record, so it has no vote. It falls silent
+ * when it sees a generation that it cannot take. */
+static bool leave_out_outdated(struct attempt *attempt, const struct cocast_record *record)
+{
+    const struct cocast_radio_facts *facts = &record->schedule.facts;
+    if (!all_have_features(attempt->node, &record->network, facts, attempt->problem))
+        return false;
+    const cocast_nodeset old = outdated_peers(attempt->node, &record->network, facts);
+    COCAST_EACH_NODE (peer, old & attempt->answers.accepted)
+        cocast_answer_reject(&attempt->answers, peer, "it runs cocast 0.1.0");
+    if (is_agreed(attempt))
+        return true;
+    return cocast_refuse(attempt->problem, 502,
+                         cocast_newest_feature(&record->network, facts)->field,
+                         "a change needs a majority of the nodes that are now active, and cocast "
+                         "0.1.0 on %s cannot take part in this one; upgrade, or add ?force=true",
+                         cocast_node_list(old & attempt->voters).text);
+}
+
 static bool propose(struct attempt *attempt)
 {
     struct cocast_node *node = attempt->node;
-    struct cocast_radio_traits traits;
+    struct cocast_consent consent;
     if (!passed_here(attempt,
                      cocast_promise_consider(node, &attempt->network, attempt->change->force,
-                                             &traits, attempt->problem)))
+                                             &consent, attempt->problem)))
         return false;
-    cocast_facts_add(&attempt->facts, &attempt->network, node->id, &traits);
+    cocast_facts_add(&attempt->radios.facts, &attempt->network, node->id, &consent.traits);
+    attempt->radios.duty_limits[node->id] = consent.duty_limit;
+    attempt->radios.facts.peers = cocast_peers_listed(node->peers) | cocast_node_bit(node->id);
     json_t *view = cocast_message_view(node);
     note_generation(attempt, json_object_get(view, "prepared"));
     json_decref(view);
@@ -212,7 +257,9 @@ static bool propose(struct attempt *attempt)
     COCAST_EACH_NODE (peer, attempt->answers.accepted)
         if (!take_answer(attempt, peer))
             return false;
-    return is_agreed(attempt);
+    /* First, since 0.1.0 refuses a setting that it does not know with no word of its version. */
+    return all_have_features(node, &attempt->network, &attempt->radios.facts, attempt->problem) &&
+           is_agreed(attempt);
 }
 
 static void announce(struct attempt *attempt, const char *path, const struct cocast_stamp *stamp,
@@ -269,9 +316,13 @@ static struct cocast_record *settle(struct attempt *attempt)
     struct cocast_record *record =
         cocast_record_make(&stamp, node->id, attempt->document,
                            cocast_split_choose(node, attempt->base, &attempt->network),
-                           &attempt->facts, &attempt->problem->error);
+                           &attempt->radios, &attempt->problem->error);
     if (!record) {
         cocast_problem_is(attempt->problem, 422);
+        return NULL;
+    }
+    if (!leave_out_outdated(attempt, record)) {
+        cocast_record_release(record);
         return NULL;
     }
     set_deciding(node, stamp);
@@ -341,24 +392,39 @@ struct cocast_record *cocast_change_run(struct cocast_node *node,
     return record;
 }
 
+/* The other nodes are not asked, so they are taken to be as they were at the last change. */
+static struct cocast_record *try_record(struct cocast_node *node, const struct cocast_record *base,
+                                        const json_t *document, struct cocast_error *error)
+{
+    struct cocast_network network;
+    if (!cocast_network_read(document, &network, NULL, error))
+        return NULL;
+    struct cocast_radios radios = {0};
+    if (base) {
+        radios.facts = base->schedule.facts;
+        memcpy(radios.duty_limits, base->duty_limits, sizeof radios.duty_limits);
+    }
+    radios.duty_limits[node->id] = cocast_engine_duty_limit(node->engine, &network, &radios.facts);
+    const struct cocast_stamp stamp = cocast_stamp_new(1);
+    return cocast_record_make(&stamp, node->id, document, cocast_split_guess(base, &network),
+                              &radios, error);
+}
+
 struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *patch,
                                         struct cocast_problem *problem)
 {
-    struct cocast_record *base = cocast_node_record(node), *record = NULL;
-    const struct cocast_radio_facts facts =
-        base ? base->schedule.facts : (struct cocast_radio_facts){0};
-    const struct cocast_stamp stamp = cocast_stamp_new(1);
+    struct cocast_record *base = cocast_node_record(node);
     json_t *nothing = json_object();
     json_t *document = new_document(base, patch ? patch : nothing, false, problem);
-    struct cocast_network network;
-    if (document && cocast_network_read(document, &network, NULL, &problem->error))
-        record = cocast_record_make(&stamp, node->id, document, cocast_split_guess(base, &network),
-                                    &facts, &problem->error);
+    struct cocast_record *record =
+        document ? try_record(node, base, document, &problem->error) : NULL;
     json_decref(document);
     json_decref(nothing);
     cocast_record_release(base);
     if (record && all_have_addresses(node, &record->network, problem) &&
-        cocast_engine_check(node->engine, &record->network, &facts, NULL, &problem->error))
+        all_have_features(node, &record->network, &record->schedule.facts, problem) &&
+        cocast_engine_check(node->engine, &record->network, &record->schedule.facts, NULL,
+                            &problem->error))
         return record;
     cocast_record_release(record);
     cocast_problem_is(problem, 422);

@@ -2,6 +2,7 @@
 
 #include "api/words.h"
 #include "daemon/control/stop.h"
+#include "dsp/modem/beacon.h"
 
 json_t *cocast_message_view(struct cocast_node *node)
 {
@@ -13,6 +14,7 @@ json_t *cocast_message_view(struct cocast_node *node)
         "{si si so so so so}", "protocol", COCAST_PEER_PROTOCOL, "node", node->id, "latch",
         cocast_latch_write(&standing.latch), "prepared", cocast_stamp_write(&prepared), "deciding",
         cocast_stamp_write(&standing.deciding), "reserved", cocast_json_words(standing.reserved));
+    json_object_set_new(view, "air_protocol", json_integer(COCAST_AIR_VERSION));
     json_object_update_new(view, cocast_stamp_write(&committed));
     cocast_standing_release(&standing);
     return view;
@@ -26,6 +28,13 @@ static long long protocol_of(const json_t *message)
 bool cocast_message_is_understood(const json_t *message)
 {
     return protocol_of(message) == COCAST_PEER_PROTOCOL;
+}
+
+int cocast_message_air_version(const json_t *message)
+{
+    const json_int_t version = json_integer_value(json_object_get(message, "air_protocol"));
+    return version > COCAST_FIRST_AIR_VERSION && version < INT_MAX ? (int)version
+                                                                   : COCAST_FIRST_AIR_VERSION;
 }
 
 int cocast_message_sender(const json_t *message)
@@ -48,6 +57,7 @@ void cocast_message_send(struct cocast_node *node, const struct cocast_question 
     COCAST_EACH_NODE (peer, answers->accepted) {
         const json_t *answer = cocast_answer_of(answers, peer)->answer;
         cocast_stop_hear(node, answer);
+        cocast_peers_note_air_version(node->peers, peer, cocast_message_air_version(answer));
         if (!cocast_message_is_understood(answer))
             cocast_answer_reject(answers, peer,
                                  "it speaks peer protocol %lld, and node %d speaks %d; install "

@@ -57,12 +57,14 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
                     struct cocast_problem *problem)
 {
     struct cocast_network network;
-    struct cocast_radio_traits traits;
+    struct cocast_consent consent;
     if (!cocast_network_read(json_object_get(message, "network"), &network, NULL, &problem->error))
         return cocast_problem_is(problem, 422);
-    if (!cocast_promise_consider(node, &network, is_forced(message), &traits, problem))
+    if (!cocast_promise_consider(node, &network, is_forced(message), &consent, problem))
         return false;
-    json_object_set_new(answer, "traits", cocast_traits_write(&traits));
+    json_object_set_new(answer, "traits", cocast_traits_write(&consent.traits));
+    /* Not among the traits, where 0.1.0 would refuse it. */
+    json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
     return true;
 }
 

@@ -15,6 +15,7 @@ struct cocast_peers {
     pthread_mutex_t lock;
     struct cocast_addresses addresses;
     cocast_nodeset listed, present, hung, lost;
+    int air_version[COCAST_NODE_TABLE]; /* 0 until the peer has answered */
     char failure[COCAST_NODE_TABLE][FAILURE_SIZE];
 };
 
@@ -76,6 +77,24 @@ cocast_nodeset cocast_peers_present(struct cocast_peers *peers)
 cocast_nodeset cocast_peers_hung(struct cocast_peers *peers)
 {
     return read_set(peers, &peers->hung);
+}
+
+void cocast_peers_note_air_version(struct cocast_peers *peers, int node, int version)
+{
+    pthread_mutex_lock(&peers->lock);
+    peers->air_version[node] = version;
+    pthread_mutex_unlock(&peers->lock);
+}
+
+cocast_nodeset cocast_peers_older_than(struct cocast_peers *peers, int air_version)
+{
+    cocast_nodeset older = 0;
+    pthread_mutex_lock(&peers->lock);
+    COCAST_EACH_NODE (node, peers->listed)
+        if (peers->air_version[node] && peers->air_version[node] < air_version)
+            older |= cocast_node_bit(node);
+    pthread_mutex_unlock(&peers->lock);
+    return older;
 }
 
 struct cocast_call *cocast_answer_of(struct cocast_answers *answers, int node)

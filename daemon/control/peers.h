@@ -60,6 +60,12 @@ void cocast_peers_note(struct cocast_peers *peers, struct cocast_answers *answer
 cocast_nodeset cocast_peers_present(struct cocast_peers *peers);
 cocast_nodeset cocast_peers_hung(struct cocast_peers *peers);
 
+/* Remembers the newest version of the air protocol that a peer has. */
+void cocast_peers_note_air_version(struct cocast_peers *peers, int node, int version);
+
+/* Those that lacked this version when they last answered. */
+cocast_nodeset cocast_peers_older_than(struct cocast_peers *peers, int air_version);
+
 /* Appends a sentence for each peer that failed the last roll call. */
 void cocast_peers_warn(struct cocast_peers *peers, json_t *warnings);
 

@@ -51,16 +51,33 @@ static bool can_play(struct cocast_node *node, const struct cocast_network *netw
 }
 
 bool cocast_promise_consider(struct cocast_node *node, const struct cocast_network *network,
-                             bool force, struct cocast_radio_traits *traits,
+                             bool force, struct cocast_consent *consent,
                              struct cocast_problem *problem)
 {
+    struct cocast_radio_traits *traits = &consent->traits;
     cocast_engine_traits(node->engine, traits);
     if (!is_unbound(node, force, problem) ||
         (network->roles[node->id] != COCAST_ROLE_IDLE && !learn_traits(node, traits, problem)))
         return false;
     struct cocast_radio_facts facts = {0};
     cocast_facts_add(&facts, network, node->id, traits);
-    return can_play(node, network, &facts, problem);
+    consent->duty_limit = cocast_engine_duty_limit(node->engine, network, &facts);
+    /* With a limit to state, all else fits; the frames wait for the other nodes' limits. */
+    return cocast_duty_is_limited(&consent->duty_limit) || can_play(node, network, &facts, problem);
+}
+
+/* A coordinator that runs 0.1.0 passes over this node's limit, and lists none in its record. */
+static bool knows_of_duty_limit(struct cocast_node *node, const struct cocast_record *record,
+                                struct cocast_problem *problem)
+{
+    const struct cocast_duty_limit limit =
+        cocast_engine_duty_limit(node->engine, &record->network, &record->schedule.facts);
+    return json_object_get(record->stored, "duty_limits") ||
+           cocast_duty_is_met(&record->schedule, node->id, &limit) ||
+           cocast_refuse(problem, 422, "limits.max_duty_cycle",
+                         "node %d's limit of %g needs idle time, and node %d runs cocast 0.1.0, "
+                         "which has none; upgrade that node",
+                         node->id, limit.max_duty_cycle, record->coordinator);
 }
 
 /* `record` may be NULL. Breaking a promise leaves doubt about what is newest. */
@@ -98,6 +115,7 @@ bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *reco
     pthread_mutex_lock(&node->turn);
     const bool promised =
         is_unbound(node, force, problem) && is_next(node, record, base, problem) &&
+        knows_of_duty_limit(node, record, problem) &&
         can_play(node, &record->network, &record->schedule.facts, problem) &&
         (cocast_store_write(&node->store, COCAST_PREPARED_FILE, record->stored, &problem->error) ||
          cocast_problem_is(problem, 507));

@@ -10,10 +10,16 @@
 
 #include "daemon/control/node.h"
 
+/* What a node tells the coordinator when it has considered a change. */
+struct cocast_consent {
+    struct cocast_radio_traits traits;
+    struct cocast_duty_limit duty_limit;
+};
+
 /* With `force`, a promise to a coordinator that no longer answers may be broken. `base` is the
  * record that the change was drafted from. */
 bool cocast_promise_consider(struct cocast_node *node, const struct cocast_network *network,
-                             bool force, struct cocast_radio_traits *traits,
+                             bool force, struct cocast_consent *consent,
                              struct cocast_problem *problem);
 bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record,
                             const struct cocast_stamp *base, bool force,

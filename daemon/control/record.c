@@ -2,7 +2,10 @@
 
 #include "api/clock.h"
 #include "api/network.h"
+#include "api/words.h"
 #include "dsp/hash.h"
+#include "dsp/modem/beacon.h"
+#include "dsp/modem/features.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -76,6 +79,17 @@ static json_t *write_nodes(const void *member)
     return nodes;
 }
 
+static bool read_air_version(const json_t *value, const char *field, void *unused,
+                             struct cocast_error *error)
+{
+    (void)unused;
+    int version;
+    return cocast_read_integer(value, field, 1, 15, &version, error) &&
+           (version <= COCAST_AIR_VERSION ||
+            cocast_fail(error, field, "version %d of the air protocol needs a newer cocast",
+                        version));
+}
+
 #define FACTS(member) COCAST_MEMBER(struct cocast_radio_facts, member)
 
 static const struct cocast_setting facts_rows[] = {
@@ -84,8 +98,66 @@ static const struct cocast_setting facts_rows[] = {
      .write = write_nodes},
     {"lead_s", COCAST_SETTING_NUMBER, FACTS(lead_s), .max = LONGEST_DELAY_S},
     {"latency_s", COCAST_SETTING_NUMBER, FACTS(latency_s), .max = LONGEST_DELAY_S},
+
+    /* 0.1.0 refuses a record with any of these, and so never runs a network that needs more. */
+    {"air_protocol", COCAST_SETTING_CUSTOM, .read = read_air_version},
+    {"peers", COCAST_SETTING_CUSTOM, FACTS(peers), .read = read_nodes, .write = write_nodes},
+    {"idle_symbols", COCAST_SETTING_INTEGER, FACTS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
+    {"rounds_per_frame", COCAST_SETTING_INTEGER, FACTS(rounds_per_frame),
+     .max = COCAST_MAX_ROUNDS_PER_FRAME},
 };
+enum { FIRST_VERSION_FACTS = 4 };
 static const struct cocast_settings facts_settings = {facts_rows, COCAST_COUNT(facts_rows)};
+
+static json_t *write_facts(const struct cocast_radio_facts *facts, int air_version)
+{
+    if (air_version == COCAST_FIRST_AIR_VERSION)
+        return cocast_settings_write(&(struct cocast_settings){facts_rows, FIRST_VERSION_FACTS},
+                                     facts);
+    json_t *object = json_pack("{si}", "air_protocol", air_version);
+    json_object_update_new(object, cocast_settings_write(&facts_settings, facts));
+    return object;
+}
+
+#define DUTY(member) COCAST_MEMBER(struct cocast_duty_limit, member)
+
+static const struct cocast_setting duty_rows[] = {
+    {"max_duty_cycle", COCAST_SETTING_NUMBER, DUTY(max_duty_cycle), .max = 1},
+    {"padding_s", COCAST_SETTING_NUMBER, DUTY(padding_s), .max = LONGEST_DELAY_S},
+};
+static const struct cocast_settings duty_settings = {duty_rows, COCAST_COUNT(duty_rows)};
+
+json_t *cocast_duty_limit_write(const struct cocast_duty_limit *limit)
+{
+    return cocast_duty_is_limited(limit) ? cocast_settings_write(&duty_settings, limit) : NULL;
+}
+
+bool cocast_duty_limit_read(const json_t *object, struct cocast_duty_limit *limit,
+                            struct cocast_error *error)
+{
+    return cocast_settings_read(&duty_settings, object, "duty_limit", limit, error);
+}
+
+static json_t *write_duty_limits(const struct cocast_duty_limit *limits)
+{
+    json_t *object = json_object();
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        if (cocast_duty_is_limited(&limits[node]))
+            cocast_json_set_node(object, node, cocast_duty_limit_write(&limits[node]));
+    return object;
+}
+
+static bool read_duty_limits(const json_t *object, struct cocast_duty_limit *limits,
+                             struct cocast_error *error)
+{
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        char key[12];
+        snprintf(key, sizeof key, "%d", node);
+        if (!cocast_duty_limit_read(json_object_get(object, key), &limits[node], error))
+            return false;
+    }
+    return true;
+}
 
 #define TRAITS(member) COCAST_MEMBER(struct cocast_radio_traits, member)
 
@@ -136,6 +208,8 @@ static uint32_t hash_of(const char *text, const struct cocast_radio_facts *facts
     uint64_t hash = cocast_key(facts->untimed, facts->deaf_sending);
     hash =
         cocast_key(cocast_key(hash, llround(1e9 * facts->lead_s)), llround(1e9 * facts->latency_s));
+    if (facts->idle_symbols)
+        hash = cocast_key(cocast_key(hash, facts->idle_symbols), facts->rounds_per_frame);
     for (const char *c = text; *c; c++)
         hash = cocast_key(hash, (unsigned char)*c);
     return (uint32_t)hash;
@@ -152,7 +226,8 @@ static bool fill(struct cocast_record *record, struct cocast_error *error)
     if (!cocast_read_integer(json_object_get(stored, "coordinator"), "coordinator", 1,
                              COCAST_MAX_NODES, &record->coordinator, error) ||
         !cocast_settings_read(&facts_settings, json_object_get(stored, "radios"), "radios", &facts,
-                              error))
+                              error) ||
+        !read_duty_limits(json_object_get(stored, "duty_limits"), record->duty_limits, error))
         return false;
     record->hash = hash_of(record->text, &facts);
     record->document = cocast_json_parse(record->text, strlen(record->text), error);
@@ -188,9 +263,23 @@ struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_err
     return NULL;
 }
 
+static bool add_radios(json_t *stored, const json_t *document, const struct cocast_radios *radios,
+                       struct cocast_error *error)
+{
+    struct cocast_network network;
+    struct cocast_radio_facts facts = radios->facts;
+    if (!cocast_network_read(document, &network, NULL, error) ||
+        !cocast_duty_choose_idle(&network, radios->duty_limits, &facts, error))
+        return false;
+    json_object_set_new(stored, "radios",
+                        write_facts(&facts, cocast_air_version(&network, &facts)));
+    json_object_set_new(stored, "duty_limits", write_duty_limits(radios->duty_limits));
+    return true;
+}
+
 struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
                                          const json_t *document, struct cocast_split_choice split,
-                                         const struct cocast_radio_facts *facts,
+                                         const struct cocast_radios *radios,
                                          struct cocast_error *error)
 {
     json_t *stored = cocast_stamp_write(stamp), *running = json_deep_copy(document);
@@ -201,11 +290,11 @@ struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int c
                             split.value > 0 ? json_real(split.value) : json_null());
     }
     char *text = cocast_json_text(running, false);
-    json_decref(running);
     json_object_set_new(stored, "coordinator", json_integer(coordinator));
-    json_object_set_new(stored, "radios", cocast_settings_write(&facts_settings, facts));
     json_object_set_new(stored, "network", json_string(text));
-    struct cocast_record *record = cocast_record_read(stored, error);
+    struct cocast_record *record =
+        add_radios(stored, running, radios, error) ? cocast_record_read(stored, error) : NULL;
+    json_decref(running);
     json_decref(stored);
     free(text);
     return record;

@@ -6,6 +6,7 @@
 
 #include "api/json.h"
 #include "daemon/engine.h"
+#include "dsp/modem/duty.h"
 
 #include <stdatomic.h>
 
@@ -34,6 +35,7 @@ struct cocast_record {
     bool split_is_provisional;
     struct cocast_network network;
     struct cocast_schedule schedule;
+    struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE]; /* that the schedule was made for */
 };
 
 /* A stamp with an id that no other change has. */
@@ -49,10 +51,16 @@ json_t *cocast_stamp_write(const struct cocast_stamp *stamp);
 /* From the keys "generation" and "change". Anything else gives the stamp for none. */
 struct cocast_stamp cocast_stamp_read(const json_t *object);
 
-/* Both check the network and its schedule. */
+/* What the coordinator of a change has learnt from the nodes. Starts as {0}. */
+struct cocast_radios {
+    struct cocast_radio_facts facts;
+    struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE];
+};
+
+/* Both check the network and its schedule. Making a record chooses its idle time. */
 struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
                                          const json_t *document, struct cocast_split_choice split,
-                                         const struct cocast_radio_facts *facts,
+                                         const struct cocast_radios *radios,
                                          struct cocast_error *error);
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error);
 
@@ -66,6 +74,11 @@ cocast_nodeset cocast_active_nodes(const struct cocast_network *network);
 json_t *cocast_traits_write(const struct cocast_radio_traits *traits);
 bool cocast_traits_read(const json_t *object, struct cocast_radio_traits *traits,
                         struct cocast_error *error);
+
+/* NULL stands for no limit, in both. */
+json_t *cocast_duty_limit_write(const struct cocast_duty_limit *limit);
+bool cocast_duty_limit_read(const json_t *object, struct cocast_duty_limit *limit,
+                            struct cocast_error *error);
 
 /* Adds one node's radio to what the schedule must allow for. */
 void cocast_facts_add(struct cocast_radio_facts *facts, const struct cocast_network *network,

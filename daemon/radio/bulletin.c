@@ -117,5 +117,6 @@ void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine
     snapshot->rx_level_dbfs = figures.rx_level_dbfs;
     snapshot->rx_peak_dbfs = figures.rx_peak_dbfs;
     snapshot->load = figures.load;
+    snapshot->duty_cycle = figures.duty_cycle;
     *symptoms = figures.symptoms;
 }

@@ -22,7 +22,7 @@ struct cocast_figures {
     uint64_t early[COCAST_EARLY_BUCKETS];
     double early_sum_s;
     double radio_time_s;
-    double rx_level_dbfs, rx_peak_dbfs, load;
+    double rx_level_dbfs, rx_peak_dbfs, load, duty_cycle;
     struct cocast_symptoms symptoms;
 };
 

@@ -39,6 +39,8 @@ bool cocast_limits_permit(const struct cocast_limits *limits,
                            "the radio's transmit gain does not go below %g dB, and the limit is "
                            "%g dB",
                            footprint->gain_db, limits->max_tx_gain_db);
+    if (footprint->always_keyed && !(limits->max_duty_cycle >= 1))
+        return cocast_fail(error, "limits.max_duty_cycle", "this radio stays keyed between bursts");
     return true;
 }
 
@@ -187,6 +189,7 @@ bool cocast_fit_role(const struct cocast_candidate *candidate, const struct coca
     fit->transmits = radio_can_send(candidate, network, error) &&
                      tunes_to(candidate, SOAPY_SDR_TX, fit->tuned_hz, error) &&
                      cocast_limits_permit(candidate->limits, &least, error) &&
-                     radio_is_as_agreed(candidate, facts, error);
+                     radio_is_as_agreed(candidate, facts, error) &&
+                     cocast_fit_duty_cycle(candidate, network, facts, fit, error);
     return fit->transmits || destination;
 }

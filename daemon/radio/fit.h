@@ -8,6 +8,7 @@
 struct cocast_footprint {
     double low_hz, high_hz;
     double gain_db;
+    bool always_keyed; /* between bursts too */
 };
 
 /* The band includes the oscillator's leak, at `tuned_hz`. */
@@ -40,6 +41,12 @@ bool cocast_fit_receiver(const struct cocast_candidate *candidate,
 bool cocast_fit_role(const struct cocast_candidate *candidate, const struct cocast_network *network,
                      const struct cocast_radio_facts *facts, struct cocast_fit *fit,
                      struct cocast_error *error);
+
+/* Part of that, in duty.c: whether the node's bursts in these frames meet its limit. */
+bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
+                           const struct cocast_network *network,
+                           const struct cocast_radio_facts *facts, const struct cocast_fit *fit,
+                           struct cocast_error *error);
 
 /* The roles that a radio can fill, in words. */
 const char *cocast_roles_in_words(const struct cocast_radio_traits *traits);

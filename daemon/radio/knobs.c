@@ -133,14 +133,13 @@ static bool runs_on(struct cocast_engine *engine)
 {
     if (!engine->radio || !engine->loop.station || engine->standing.troubled)
         return false;
-    if (!engine->setup.can_transmit) {
-        const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
-                                                   &engine->abilities};
-        struct cocast_fit fit;
-        cocast_fit_role(&candidate, &engine->network, &engine->generation.facts, &fit, NULL);
+    const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
+                                               &engine->abilities};
+    struct cocast_fit fit;
+    cocast_fit_role(&candidate, &engine->network, &engine->generation.facts, &fit, NULL);
+    if (!engine->setup.can_transmit)
         return !fit.transmits;
-    }
-    if (!cocast_engine_limit_gain(engine, NULL))
+    if (!fit.transmits || !cocast_engine_limit_gain(engine, NULL))
         return false;
     struct cocast_footprint footprint = engine->loop.tx.footprint;
     footprint.gain_db = engine->radio->is.info.tx.gain_db;

@@ -12,6 +12,8 @@ enum { INBOX_REPORTS = 2 * COCAST_MAX_NODES, OUTBOX_PARCELS = 8 };
 
 static const double window_s = 0.25;
 static const double rest_s = 0.1;
+/* Under a duty cycle, a window with no bursts does not show that they are on time again. */
+static const double longest_idle_s = 2;
 
 void cocast_wait(sem_t *semaphore)
 {
@@ -37,6 +39,7 @@ void cocast_loop_post(struct cocast_loop *loop)
         cocast_station_status(loop->station, &loop->figures.station);
     else
         loop->figures.station = (struct cocast_station_status){.round = -1, .noise_dbfs = NAN};
+    loop->figures.duty_cycle = cocast_duty_measured(loop);
     cocast_bulletin_post(&loop->bulletin, &loop->figures,
                          loop->station ? cocast_station_counters(loop->station) : NULL);
 }
@@ -85,7 +88,8 @@ static void close_window(struct cocast_loop *loop)
         figures->symptoms.late_s = figures->radio_time_s;
     if (2 * late > window->bursts + skipped)
         figures->symptoms.mostly_late_for_s += span_s;
-    else
+    else if (window->bursts > 0 ||
+             figures->radio_time_s - figures->symptoms.late_s > longest_idle_s)
         figures->symptoms.mostly_late_for_s = 0;
     loop->window = (struct cocast_window){.skipped_before = skipped_now, .cpu_before_s = cpu_s};
 }

@@ -10,6 +10,7 @@
 #include "daemon/radio/bulletin.h"
 #include "daemon/radio/emulator.h"
 #include "daemon/radio/fit.h"
+#include "daemon/radio/limiter.h"
 #include "daemon/radio/ring.h"
 #include "daemon/radio/tap.h"
 
@@ -58,6 +59,7 @@ struct cocast_tx {
     bool enabled;
     struct cocast_limits limits;
     struct cocast_footprint footprint; /* as read back */
+    struct cocast_limiter limiter;
     int64_t lead_samples;
     int64_t device_now; /* the latest that the device's clock is known to have reached */
     int64_t queued_until;
@@ -175,6 +177,12 @@ enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block 
 void cocast_tx_start(struct cocast_loop *loop);
 /* Queues what is due, and sees what became of earlier bursts. */
 void cocast_transmit(struct cocast_loop *loop);
+
+/* duty.c */
+void cocast_duty_start(struct cocast_loop *loop);
+/* For a timed radio's burst. False, with its round spoilt, if the burst must not be sent. */
+bool cocast_duty_admit(struct cocast_loop *loop, const struct cocast_tx_burst *burst);
+double cocast_duty_measured(const struct cocast_loop *loop);
 
 /* Waits for a semaphore, for a time on the monotonic clock. False if that passes. */
 bool cocast_wait_for(sem_t *semaphore, double seconds);

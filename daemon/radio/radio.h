@@ -105,6 +105,10 @@ bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct co
 /* Drops what is queued. A Pluto's transmit oscillator runs until this. */
 void cocast_stream_close(struct cocast_radio *radio, int direction);
 
+/* `tx_padding_samples`, also before the TX stream has been opened. */
+size_t cocast_expected_padding(const struct cocast_abilities *radio,
+                               const struct cocast_radio_config *config);
+
 /* How many of `count` samples the next read or write may ask for. */
 size_t cocast_stream_room(const struct cocast_radio *radio, int direction, size_t count);
 /* Notes what a read or write returned. */

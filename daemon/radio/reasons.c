@@ -57,6 +57,13 @@ void cocast_explain_obstacle(const struct cocast_station_status *station, char *
             "cocast on every host",
             node);
         break;
+    case COCAST_OBSTACLE_OLDER_PEER:
+        say(text,
+            "silent, because node %d still sends beacons of an older air protocol, as cocast 0.1.0 "
+            "does, and would not give way to this network: stop that node, upgrade it, or let it "
+            "reach its peers",
+            node);
+        break;
     case COCAST_OBSTACLE_NOT_RANGED:
         say(text, "this radio cannot time its bursts, and waits for a peer to report where they "
                   "arrive: check that a peer hears it and can reach this node over HTTP");

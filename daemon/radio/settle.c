@@ -110,6 +110,7 @@ static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fi
     tx->footprint =
         cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - info->rx.frequency_hz,
                             network->symbol_rate_hz, info->tx.gain_db);
+    tx->footprint.always_keyed = !info->traits.timed;
     return cocast_limits_permit(&tx->limits, &tx->footprint, error);
 }
 
@@ -143,6 +144,7 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
         .channel_offset_hz = engine->network.frequency_hz - info->rx.frequency_hz,
         .lead_s = cocast_radio_lead_s(info),
         .can_transmit = transmits,
+        .duty_limited = engine->limits.max_duty_cycle < 1,
         .round_limit = loop->round_limit,
         .port = loop->traffic.port,
     };

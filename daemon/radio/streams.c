@@ -1,5 +1,6 @@
 #include "daemon/radio/radio.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,19 +19,32 @@ static struct cocast_encoding choose_encoding(const struct cocast_radio *radio, 
     return encoding;
 }
 
-static SoapySDRKwargs stream_arguments(const struct cocast_radio *radio, int direction,
+static SoapySDRKwargs stream_arguments(const struct cocast_quirks *quirks, int direction,
                                        const struct cocast_radio_config *config)
 {
-    const char *suggested = radio->is.quirks.stream_args[direction];
+    const char *suggested = quirks->stream_args[direction];
     SoapySDRKwargs arguments = SoapySDRKwargs_fromString(suggested ? suggested : "");
     SoapySDRKwargs given = SoapySDRKwargs_fromString(
         direction == SOAPY_SDR_RX ? config->rx_stream_args : config->tx_stream_args);
     /* skipCal=false would let the driver calibrate a transmitter that no limit has checked. */
     for (size_t k = 0; k < given.size; k++)
-        if (!radio->is.quirks.needs_calibration || strcmp(given.keys[k], "skipCal") != 0)
+        if (!quirks->needs_calibration || strcmp(given.keys[k], "skipCal") != 0)
             SoapySDRKwargs_set(&arguments, given.keys[k], given.vals[k]);
     SoapySDRKwargs_clear(&given);
     return arguments;
+}
+
+size_t cocast_expected_padding(const struct cocast_abilities *radio,
+                               const struct cocast_radio_config *config)
+{
+    enum { BUFFER_STEP = 1024 };
+    if (!radio->quirks.pads_bursts || radio->tx_padding_samples > 0)
+        return radio->tx_padding_samples;
+    SoapySDRKwargs arguments = stream_arguments(&radio->quirks, SOAPY_SDR_TX, config);
+    const char *buflen = SoapySDRKwargs_get(&arguments, "buflen");
+    const double samples = buflen ? strtod(buflen, NULL) : 0;
+    SoapySDRKwargs_clear(&arguments);
+    return BUFFER_STEP * (size_t)fmin(fmax(1, ceil(samples / BUFFER_STEP)), BUFFER_STEP);
 }
 
 static void measure_buffers(struct cocast_radio *radio, int direction,
@@ -63,7 +77,7 @@ bool cocast_stream_open(struct cocast_radio *radio, int direction,
     snprintf(cocast_radio_path(&radio->is.info, direction)->format, sizeof radio->is.info.rx.format,
              "%s", format);
 
-    SoapySDRKwargs arguments = stream_arguments(radio, direction, config);
+    SoapySDRKwargs arguments = stream_arguments(&radio->is.quirks, direction, config);
     stream->handle =
         SoapySDRDevice_setupStream(radio->device, direction, format, &channel, 1, &arguments);
     if (!stream->handle && direction == SOAPY_SDR_RX && channel == 1 &&

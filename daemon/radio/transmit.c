@@ -16,6 +16,7 @@ void cocast_tx_start(struct cocast_loop *loop)
     tx->streaming = tx->burst_open = false;
     tx->sent = tx->passed = 0;
     tx->anchor.term = 0;
+    cocast_duty_start(loop);
 }
 
 static struct cocast_radio_stream *stream_of(const struct cocast_loop *loop)

@@ -161,6 +161,7 @@ static bool is_time_to_serve(const struct cocast_loop *loop)
 void cocast_transmit_timed(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
+    cocast_limiter_advance(&tx->limiter, loop->rx.next);
     if (!is_time_to_serve(loop))
         return;
     tx->served_at = loop->rx.next;
@@ -172,7 +173,8 @@ void cocast_transmit_timed(struct cocast_loop *loop)
             cocast_tx_tell_anchor(loop);
         if (loop->radio->is.quirks.sends_late_bursts && tx->sent == first)
             read_device_time(loop);
-        send_timed(loop, &burst);
+        if (cocast_duty_admit(loop, &burst))
+            send_timed(loop, &burst);
     }
     /* Every burst that starts within the lead has now been given. */
     const bool none_joins = tx->queued_until + padding_of(loop) < loop->rx.next + tx->lead_samples;

@@ -71,6 +71,22 @@ static bool read_nodes(const json_t *radios, const char *key, cocast_nodeset *no
     return true;
 }
 
+static bool read_idle_time(const json_t *radios, struct cocast_radio_facts *facts,
+                           struct cocast_error *error)
+{
+    static const char field[] = "global.cocast:radios";
+    if (!cocast_json_given(radios, "idle_symbols"))
+        return true;
+    int64_t idle = 0, rounds = 0;
+    if (!read_whole(radios, field, "idle_symbols", 0, COCAST_MAX_IDLE_SYMBOLS, &idle, error) ||
+        !read_whole(radios, field, "rounds_per_frame", 0, COCAST_MAX_ROUNDS_PER_FRAME, &rounds,
+                    error))
+        return false;
+    facts->idle_symbols = (int)idle;
+    facts->rounds_per_frame = (int)rounds;
+    return true;
+}
+
 static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
                            struct cocast_error *error)
 {
@@ -87,10 +103,13 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
         !read_whole(global, "global", "cocast:generation", 0, largest_whole, &generation, error) ||
         !read_whole(global, "global", "cocast:network_hash", 0, UINT32_MAX, &hash, error) ||
         !read_number(global, "global", "cocast:full_scale", 1, 32768, &sigmf->full_scale, error) ||
+        !read_nodes(radios, "peers", &facts->peers, error) ||
         !read_nodes(radios, "untimed", &facts->untimed, error) ||
         !read_nodes(radios, "deaf_sending", &facts->deaf_sending, error) ||
         !read_number(radios, "global.cocast:radios", "lead_s", 0, 10, &facts->lead_s, error) ||
-        !read_number(radios, "global.cocast:radios", "latency_s", 0, 10, &facts->latency_s, error))
+        !read_number(radios, "global.cocast:radios", "latency_s", 0, 10, &facts->latency_s,
+                     error) ||
+        !read_idle_time(radios, facts, error))
         return false;
     sigmf->setup.node = (int)node;
     sigmf->setup.generation = generation;

@@ -2,6 +2,7 @@
 #include "daemon/control/reports.h"
 #include "daemon/radio/fit.h"
 #include "daemon/recording/sigmf.h"
+#include "dsp/modem/beacon.h"
 #include "dsp/modem/timeline.h"
 
 #include <inttypes.h>
@@ -47,6 +48,12 @@ static json_t *global_of(const struct cocast_tap_source *source, const char *des
                   node_list(setup->facts.untimed), "deaf_sending",
                   node_list(setup->facts.deaf_sending), "lead_s", setup->facts.lead_s, "latency_s",
                   setup->facts.latency_s, "cocast:network", json_loads(source->document, 0, NULL)));
+    if (source->schedule.air_version == COCAST_FIRST_AIR_VERSION)
+        return global;
+    json_object_update_new(json_object_get(global, "cocast:radios"),
+                           json_pack("{so si si}", "peers", node_list(setup->facts.peers),
+                                     "idle_symbols", setup->facts.idle_symbols, "rounds_per_frame",
+                                     setup->facts.rounds_per_frame));
     return global;
 }
 

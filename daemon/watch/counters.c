@@ -26,6 +26,7 @@ static const struct cocast_counter radio_rows[] = {
     {RADIO(underflows), "Times that the transmit stream ran dry."},
     {"bursts_sent", offsetof(struct cocast_radio_counters, bursts), "Bursts handed to the radio."},
     {RADIO(late_bursts), "Bursts that were not ready in time."},
+    {RADIO(withheld_bursts), "Bursts that would have passed limits.max_duty_cycle."},
     {RADIO(clipped_samples), "Received samples at the converter's full scale."},
     {RADIO(clock_jumps), "Times that the radio's clock ran backwards."},
     {RADIO(device_faults), "Times that the radio vanished or hung, and was reopened."},

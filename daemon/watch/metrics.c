@@ -140,6 +140,11 @@ static void write_standing(struct page *page, struct cocast_node *node,
     for (int state = 0; state < COCAST_STATES; state++)
         sample(page, state == (int)now, ",state=\"%s\"", cocast_state_names[state]);
 
+    single(page, "gauge", "duty_cycle_ratio", "The largest keyed share of the last few frames.",
+           snapshot->duty_cycle);
+    single(page, "gauge", "max_duty_cycle_ratio", "The node's limits.max_duty_cycle.",
+           cocast_node_max_duty_cycle(node));
+
     const cocast_nodeset present = cocast_peers_present(node->peers);
     const cocast_nodeset listed = cocast_peers_listed(node->peers);
     begin(page, "gauge", "peer_up", "Whether a peer answered when it was last asked.");

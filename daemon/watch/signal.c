@@ -69,9 +69,10 @@ static json_t *describe_round(const struct cocast_schedule *schedule)
             "duration_s", schedule->slot_length[i] * symbol_s));
         /* clang-format on */
     }
-    return json_pack("{sf si sf so}", "duration_s", schedule->round_symbols * symbol_s,
-                     "lag_rounds", schedule->lag_rounds, "payload_share", schedule->payload_share,
-                     "slots", slots);
+    const int busy_symbols = schedule->round_symbols - schedule->facts.idle_symbols;
+    return json_pack("{sf si sf so}", "duration_s", busy_symbols * symbol_s, "lag_rounds",
+                     schedule->lag_rounds, "payload_share", schedule->payload_share, "slots",
+                     slots);
 }
 
 static json_t *describe_heard(struct cocast_engine *engine)

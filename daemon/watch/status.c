@@ -105,13 +105,16 @@ static json_t *write_resolved(const struct cocast_record *record)
     json_t *resolved = cocast_plan_describe(&record->network, &schedule->plan);
     json_object_del(resolved, "warnings");
     /* clang-format off */
-    json_object_update_new(resolved, json_pack("{so si so si so so}",
+    json_object_update_new(resolved, json_pack("{so si so si so so so so si}",
         "coding_vectors", write_vectors(&schedule->plan),
         "timekeeper", schedule->timekeeper,
         "guard_s", cocast_json_number(schedule->guard_symbols / schedule->symbol_rate_hz),
         "lag_rounds", schedule->lag_rounds,
         "round_s", cocast_json_number(mean_round_s(record)),
-        "payload_share", cocast_json_number(schedule->payload_share)));
+        "frame_s", cocast_json_number((double)schedule->frame_symbols / schedule->symbol_rate_hz),
+        "idle_s", cocast_json_number(schedule->facts.idle_symbols / schedule->symbol_rate_hz),
+        "payload_share", cocast_json_number(schedule->payload_share),
+        "air_protocol", schedule->air_version));
     /* clang-format on */
     return resolved;
 }
@@ -186,6 +189,14 @@ static void warn_of_ports(struct cocast_node *node, const struct cocast_network 
         warn_of_port(warnings, &info, SOAPY_SDR_TX, network->frequency_hz);
 }
 
+double cocast_node_max_duty_cycle(struct cocast_node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    const double limit = node->limits.max_duty_cycle;
+    pthread_mutex_unlock(&node->lock);
+    return limit;
+}
+
 json_t *cocast_node_status(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
@@ -202,9 +213,12 @@ json_t *cocast_node_status(struct cocast_node *node)
     warn(warnings, snapshot.warning);
     if (record)
         warn_of_ports(node, &record->network, warnings);
+    if (snapshot.radio.withheld_bursts)
+        warn(warnings, "bursts were withheld to meet limits.max_duty_cycle, and their rounds are "
+                       "spoilt: check that the radios' clocks agree to 100 ppm");
     cocast_node_warn(node, warnings);
     /* clang-format off */
-    json_t *status = json_pack("{si ss ss so sI ss si ss? ss? sb sb so so so sb so so so}",
+    json_t *status = json_pack("{si ss ss so sI ss si ss? ss? sb sb so so so so so sb so so so}",
         "node", node->id,
         "role", cocast_role_names[record ? record->network.roles[node->id] : COCAST_ROLE_IDLE],
         "state", cocast_state_names[condition.state],
@@ -219,6 +233,8 @@ json_t *cocast_node_status(struct cocast_node *node)
         "epoch", write_epoch(&snapshot, condition.state),
         "radio_time_s", cocast_json_number(snapshot.radio_time_s),
         "load", cocast_json_number(snapshot.load),
+        "duty_cycle", cocast_json_number(snapshot.duty_cycle),
+        "max_duty_cycle", cocast_json_number(cocast_node_max_duty_cycle(node)),
         "realtime", snapshot.realtime,
         "reserved", cocast_json_words(standing.reserved),
         "resolved", record ? write_resolved(record) : json_null(),

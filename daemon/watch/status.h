@@ -27,6 +27,8 @@ struct cocast_condition cocast_node_condition(struct cocast_node *node,
 const char *cocast_node_origin(struct cocast_node *node, const struct cocast_record *record,
                                const struct cocast_engine_snapshot *snapshot);
 
+double cocast_node_max_duty_cycle(struct cocast_node *node);
+
 json_t *cocast_node_status(struct cocast_node *node);
 json_t *cocast_node_counters(struct cocast_node *node, double window_s);
 

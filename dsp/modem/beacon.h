@@ -13,7 +13,8 @@
 enum {
     /* The chirps, the code, the CRC and the place of `version` and `sender` never change, so
      * that any release can name the version of any other. */
-    COCAST_AIR_VERSION = 1,
+    COCAST_FIRST_AIR_VERSION = 1,
+    COCAST_AIR_VERSION = 2, /* the newest that this release speaks; see features.h */
 
     COCAST_CHIRP_SYMBOLS = 48,
     COCAST_BEACON_PREAMBLE = 2 * COCAST_CHIRP_SYMBOLS,

@@ -19,26 +19,34 @@ static bool has_passed(const struct cocast_station *station, int64_t since_sampl
            (double)symbols * station->samples_per_symbol;
 }
 
-static bool is_outdated(const struct cocast_station *station)
+static bool hears_older_peer(const struct cocast_station *station)
+{
+    return station->hearing && !has_passed(station, station->epoch.older_peer.samples[1],
+                                           symbols_in(station, TAKEOVER));
+}
+
+static bool must_give_way(const struct cocast_station *station)
 {
     /* Longer than any wait between two quiet frames. */
     const int64_t memory = symbols_in(station, TAKEOVER) +
                            2 * station->schedule.quiet_period * station->schedule.frame_symbols;
-    return station->hearing &&
-           !has_passed(station, station->epoch.newer_generation_samples[1], memory);
+    return hears_older_peer(station) ||
+           (station->hearing &&
+            !has_passed(station, station->epoch.newer_generation.samples[1], memory));
 }
 
-/* After one beacon of a newer generation, its own bursts would keep a node from hearing another. */
+/* After one beacon of a rival, its own bursts would keep a node from hearing another. */
 static bool awaits_second_beacon(const struct cocast_station *station)
 {
-    return !has_passed(station, station->epoch.newer_generation_samples[0],
-                       symbols_in(station, RECENT));
+    const int64_t recent = symbols_in(station, RECENT);
+    return !has_passed(station, station->epoch.newer_generation.samples[0], recent) ||
+           !has_passed(station, station->epoch.older_peer.samples[0], recent);
 }
 
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station)
 {
     const struct cocast_epoch *epoch = &station->epoch;
-    if (!epoch->joined || epoch->adrift || is_outdated(station))
+    if (!epoch->joined || epoch->adrift || must_give_way(station))
         return COCAST_SEARCHING;
     return epoch->settled && epoch->ranged && !epoch->doubtful && !awaits_second_beacon(station)
                ? COCAST_LOCKED
@@ -53,6 +61,10 @@ enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station,
     *node = 0;
     if (!station->hearing)
         return COCAST_OBSTACLE_LISTENING;
+    if (hears_older_peer(station)) {
+        *node = epoch->older_peer.node;
+        return COCAST_OBSTACLE_OLDER_PEER;
+    }
     if (lock == COCAST_SETTLING)
         return epoch->ranged ? COCAST_OBSTACLE_LISTENING : COCAST_OBSTACLE_NOT_RANGED;
     /* A timekeeper may rightly hear nobody: a destination need not transmit. */
@@ -128,7 +140,7 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage, struct coca
 
 static bool may_keep_time(const struct cocast_station *station)
 {
-    return station->setup.can_transmit && !is_outdated(station) &&
+    return station->setup.can_transmit && !must_give_way(station) &&
            cocast_nodeset_has(station->schedule.plan.sources, station->setup.node);
 }
 
@@ -141,9 +153,10 @@ static int64_t listening_time(const struct cocast_station *station)
                rank * symbols_in(station, EACH_RANK);
     const bool cannot_listen =
         cocast_nodeset_has(schedule->facts.deaf_sending, station->setup.node);
-    return station->epoch.fresh || cannot_listen
-               ? (int64_t)(FRESH_START_S * schedule->symbol_rate_hz)
-               : symbols_in(station, LISTEN_FIRST);
+    if (!station->epoch.fresh && !cannot_listen)
+        return symbols_in(station, LISTEN_FIRST);
+    return (int64_t)(FRESH_START_S * schedule->symbol_rate_hz) +
+           (station->setup.duty_limited ? schedule->frame_symbols : 0);
 }
 
 void cocast_epoch_start_if_due(struct cocast_station *station)
@@ -253,7 +266,7 @@ struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
 {
     const struct cocast_epoch *epoch = &station->epoch;
     struct cocast_beacon beacon = {
-        .version = COCAST_AIR_VERSION,
+        .version = station->schedule.air_version,
         .sender = station->setup.node,
         .generation = cocast_low_bits(station->setup.generation, COCAST_GENERATION_BITS),
         .hash = station->setup.network_hash,

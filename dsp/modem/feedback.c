@@ -81,7 +81,9 @@ static int64_t frame_for_orders(const struct cocast_station *station)
     const double ahead_s = schedule->facts.lead_s + schedule->facts.latency_s + DELIVERY_S;
     const int64_t time = cocast_clock_time(&station->grid.clock, station_now(station)) +
                          (int64_t)(ahead_s * schedule->symbol_rate_hz);
-    return time / schedule->frame_symbols + 1;
+    /* In the idle time at a frame's end, the trackers have been readied for the next already. */
+    const int64_t frame = time / schedule->frame_symbols;
+    return (frame > station->receiver.event.frame ? frame : station->receiver.event.frame) + 1;
 }
 
 /* The entry for a node in the next report, or NULL while an earlier order stands. */

@@ -29,7 +29,7 @@ static bool is_higher_epoch(const struct cocast_epoch *epoch, const struct cocas
 
 static bool is_own_network(const struct cocast_station *station, const struct cocast_beacon *beacon)
 {
-    return beacon->version == COCAST_AIR_VERSION &&
+    return beacon->version == station->schedule.air_version &&
            beacon->generation ==
                cocast_low_bits(station->setup.generation, COCAST_GENERATION_BITS) &&
            beacon->hash == cocast_low_bits(station->setup.network_hash, COCAST_HASH_BITS) &&
@@ -150,18 +150,25 @@ static void take_slipped(struct cocast_station *station, const struct cocast_hea
     join(station, heard);
 }
 
+static void note_rival(const struct cocast_station *station, struct cocast_rival *rival, int node)
+{
+    *rival = (struct cocast_rival){{station_now(station), rival->samples[0]}, node};
+}
+
 static void take_foreign(struct cocast_station *station, const struct cocast_beacon *beacon)
 {
-    const bool same_version = beacon->version == COCAST_AIR_VERSION;
+    const struct cocast_schedule *schedule = &station->schedule;
+    const bool readable = beacon->version <= COCAST_AIR_VERSION;
     cocast_epoch_note_obstacle(
-        station, same_version ? COCAST_OBSTACLE_OTHER_NETWORK : COCAST_OBSTACLE_OTHER_VERSION,
+        station, readable ? COCAST_OBSTACLE_OTHER_NETWORK : COCAST_OBSTACLE_OTHER_VERSION,
         beacon->sender);
-    if (same_version &&
-        cocast_is_later(beacon->generation, station->setup.generation, COCAST_GENERATION_BITS)) {
-        int64_t *samples = station->epoch.newer_generation_samples;
-        samples[1] = samples[0];
-        samples[0] = station_now(station);
-    }
+    if (readable &&
+        cocast_is_later(beacon->generation, station->setup.generation, COCAST_GENERATION_BITS))
+        note_rival(station, &station->epoch.newer_generation, beacon->sender);
+    /* An older release ignores this network's beacons, so it would never give way. */
+    if (beacon->version < schedule->air_version &&
+        cocast_nodeset_has(schedule->members | schedule->facts.peers, beacon->sender))
+        note_rival(station, &station->epoch.older_peer, beacon->sender);
 }
 
 /* Nobody ranges a network's only sender, so if it is untimed it can send only in an epoch that it

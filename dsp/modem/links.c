@@ -17,6 +17,7 @@
 #define LEVEL_MEMORY_BEACONS 16
 #define GAIN_MEMORY_BURSTS 4096
 #define RECENT_SNR_S 0.5
+#define RECENT_SNR_ROUNDS 32.0 /* where idle time makes these last longer */
 
 static double square(double x)
 {
@@ -213,8 +214,10 @@ static void note_snr(struct cocast_station *station, int sender, int64_t time, d
 {
     struct cocast_link *link = &station->links[sender];
     struct cocast_link_counters *counters = open_counters(station, sender);
-    const double share =
-        (double)(time - link->snr_time) / (RECENT_SNR_S * station->schedule.symbol_rate_hz);
+    const struct cocast_schedule *schedule = &station->schedule;
+    const double memory = fmax(RECENT_SNR_S * schedule->symbol_rate_hz,
+                               RECENT_SNR_ROUNDS * schedule->facts.idle_symbols);
+    const double share = (double)(time - link->snr_time) / memory;
     link->snr_time = time;
     link->snrs_averaged += link->snrs_averaged < GAIN_MEMORY_BURSTS;
     if (counters)

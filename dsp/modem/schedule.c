@@ -3,6 +3,7 @@
 #include "dsp/modem/beacon.h"
 #include "dsp/modem/burst.h"
 #include "dsp/modem/fader.h"
+#include "dsp/modem/features.h"
 #include "dsp/modem/timeline.h"
 #include "dsp/scheme/planning.h"
 
@@ -83,7 +84,7 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
     return true;
 }
 
-static bool fit_bench(const struct cocast_network *network, const struct cocast_schedule *schedule,
+static bool fit_bench(const struct cocast_network *network, struct cocast_schedule *schedule,
                       struct cocast_error *error)
 {
     if (!network->has_bench_channel)
@@ -100,6 +101,7 @@ static bool fit_bench(const struct cocast_network *network, const struct cocast_
         return cocast_fail(error, "network.bench_channel.taps",
                            "a delay of %g s reaches into the next slot; set a longer guard_s",
                            spread_s);
+    schedule->bench_echo_symbols = (int)ceil(spread_s * schedule->symbol_rate_hz);
     return true;
 }
 
@@ -147,13 +149,18 @@ static void lay_out_frame(struct cocast_schedule *schedule)
         length = RANGING_FRAME_S * rate;
     length = fmax(length, (schedule->ranging ? 4.0 : 2.0) * schedule->rounds_start);
     schedule->rounds_per_frame = (int)fmax(1, length / schedule->round_symbols);
+    const int idle = schedule->facts.idle_symbols;
+    schedule->round_symbols += idle;
+    if (schedule->facts.rounds_per_frame > 0)
+        schedule->rounds_per_frame = schedule->facts.rounds_per_frame;
     schedule->frame_symbols =
         schedule->rounds_start + (int64_t)schedule->rounds_per_frame * schedule->round_symbols;
 
     schedule->quiet_period = schedule->ranging ? 6 : 32;
     /* Another epoch's beacon may straddle the frame's edge. */
-    schedule->quiet_lead_rounds = (int)fmin(
-        schedule->rounds_per_frame, ceil((double)schedule->beacon_pitch / schedule->round_symbols));
+    const double straddle = fmax(0, schedule->beacon_pitch - idle);
+    schedule->quiet_lead_rounds =
+        (int)fmin(schedule->rounds_per_frame, ceil(straddle / schedule->round_symbols));
 }
 
 static bool choose_lag(const struct cocast_network *network, struct cocast_schedule *schedule,
@@ -242,18 +249,28 @@ static void doubt_subcarriers(const struct cocast_network *network, struct cocas
                              network->symbol_rate_hz / plan->slots[slot].subcarriers, floor(most));
 }
 
-bool cocast_schedule_make(const struct cocast_network *network,
-                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
-                          struct cocast_error *error)
+bool cocast_schedule_lay_out(const struct cocast_network *network,
+                             const struct cocast_radio_facts *facts,
+                             struct cocast_schedule *schedule, struct cocast_error *error)
 {
     memset(schedule, 0, sizeof *schedule);
     schedule->facts = *facts;
+    schedule->air_version = cocast_air_version(network, facts);
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
         !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
         !fit_bench(network, schedule, error))
         return false;
     lay_out_frame(schedule);
+    return true;
+}
+
+bool cocast_schedule_make(const struct cocast_network *network,
+                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
+                          struct cocast_error *error)
+{
+    if (!cocast_schedule_lay_out(network, facts, schedule, error))
+        return false;
     choose_first_counted_round(network, schedule);
     choose_levels(schedule);
     doubt_subcarriers(network, &schedule->plan);

@@ -214,8 +214,8 @@ static void start_hearing(struct cocast_station *station, int64_t sample)
     cocast_history_restart(&station->receiver.history, sample);
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
-    station->epoch.newer_generation_samples[0] = COCAST_NEVER;
-    station->epoch.newer_generation_samples[1] = COCAST_NEVER;
+    station->epoch.newer_generation = station->epoch.older_peer =
+        (struct cocast_rival){.samples = {COCAST_NEVER, COCAST_NEVER}};
     station->epoch.obstacle_sample = station->feedback.sent_sample = COCAST_NEVER;
     station->transmitter.busy_until = COCAST_NEVER;
 }

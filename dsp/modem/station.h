@@ -46,6 +46,7 @@ struct cocast_station_setup {
     double lead_s;            /* a burst is handed over when it is this near */
     double advance_s;         /* how early it last had to send in shared slots; 0 if unknown */
     bool can_transmit;        /* without it a node only listens, whatever its role */
+    bool duty_limited;        /* it may not transmit in the first frame's time after a start */
     uint64_t round_limit;     /* the counters freeze after this many rounds; 0 for never */
     struct cocast_byte_port port;
 };
@@ -65,6 +66,7 @@ enum cocast_obstacle {
     COCAST_OBSTACLE_OTHER_NETWORK, /* beacons with another hash or generation */
     COCAST_OBSTACLE_OTHER_VERSION, /* beacons of another air protocol */
     COCAST_OBSTACLE_NOT_RANGED,    /* no peer has reported where this node's bursts arrive */
+    COCAST_OBSTACLE_OLDER_PEER,    /* one of its own nodes, on an older air protocol */
 };
 
 struct cocast_station_status {

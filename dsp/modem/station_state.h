@@ -61,6 +61,12 @@ struct cocast_grid {
     double bias;    /* samples after the parent's bursts */
 };
 
+/* A kind of beacon to which the node gives way. */
+struct cocast_rival {
+    int64_t samples[2]; /* the last two that were heard, the latest first */
+    int node;
+};
+
 struct cocast_epoch {
     bool joined; /* stays so through a lost lock, for the rounds must still be counted */
     uint64_t term, highest_term;
@@ -75,8 +81,8 @@ struct cocast_epoch {
     bool fresh;
     int64_t searching_since;
 
-    /* The last two beacons of a newer generation. */
-    int64_t newer_generation_samples[2];
+    /* Beacons of a newer generation, and of a peer that could not read this network's. */
+    struct cocast_rival newer_generation, older_peer;
     enum cocast_obstacle obstacle;
     int obstacle_node;
     int64_t obstacle_sample;

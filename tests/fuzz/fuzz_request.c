@@ -8,9 +8,8 @@ static void give_network(struct cocast_node *node)
     json_t *document = json_pack("{ss s{ss ss ss}}", "scheme", "dstnc", "roles", "1", "source", "2",
                                  "source", "3", "destination");
     const struct cocast_stamp stamp = cocast_stamp_new(1);
-    struct cocast_record *record =
-        cocast_record_make(&stamp, 2, document, (struct cocast_split_choice){0},
-                           &(struct cocast_radio_facts){0}, NULL);
+    struct cocast_record *record = cocast_record_make(
+        &stamp, 2, document, (struct cocast_split_choice){0}, &(struct cocast_radios){0}, NULL);
     REQUIRE(record);
     cocast_promise_adopt(node, record, 2);
     cocast_record_release(record);

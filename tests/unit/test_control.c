@@ -172,9 +172,8 @@ START_TEST(a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show)
     json_t *document = json_pack("{ss sf s{ss ss ss}}", "scheme", "dstnc", "power_split", 0.5,
                                  "roles", "1", "source", "2", "source", "3", "destination");
     const struct cocast_stamp stamp = cocast_stamp_new(1);
-    struct cocast_record *record =
-        cocast_record_make(&stamp, 1, document, (struct cocast_split_choice){0},
-                           &(struct cocast_radio_facts){0}, NULL);
+    struct cocast_record *record = cocast_record_make(
+        &stamp, 1, document, (struct cocast_split_choice){0}, &(struct cocast_radios){0}, NULL);
     struct cocast_engine_snapshot snapshot = {.generation = 1};
     /* SNRs of mean 50: steady, and exponential, whose mean square is twice the squared mean. */
     snapshot.counters.links[1] =

@@ -116,6 +116,7 @@ static const struct cocast_limits ism = {
     .band_count = 2,
     .bands_hz = {{902e6, 915e6}, {915e6, 928e6}},
     .max_tx_gain_db = 60,
+    .max_duty_cycle = 1,
 };
 
 static bool permitted(double frequency_hz, double gain_db)

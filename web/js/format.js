@@ -22,6 +22,9 @@ export function significant(value, digits = 3) {
   return value == null ? UNKNOWN : trueMinus(String(Number(value.toPrecision(digits))));
 }
 
+/** @param {number | null | undefined} share */
+export const percent = (share) => (share == null ? UNKNOWN : `${significant(100 * share)}%`);
+
 /** @param {number | null | undefined} value */
 export function scientific(value, digits = 3) {
   if (value == null) return UNKNOWN;

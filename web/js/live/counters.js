@@ -24,6 +24,13 @@ function faultColumn(key, head, help) {
   }};
 }
 
+/** @param {string} id */
+function dutyCycleOf(id) {
+  const status = store.nodes[id]?.status;
+  const limit = status?.max_duty_cycle ?? 1;
+  return format.percent(status?.duty_cycle) + (limit < 1 ? ` ≤ ${format.percent(limit)}` : '');
+}
+
 /** @type {import('../table.js').Column<string>[]} */
 const NODE_COLUMNS = [
   {head: 'Node', class: 'text', cell: (id) => id},
@@ -33,6 +40,8 @@ const NODE_COLUMNS = [
   {head: 'Packets', cell: (id) => format.count(tallyOf(id)?.packets)},
   {head: 'In error', cell: (id) => format.count(tallyOf(id)?.packet_errors)},
   {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
+  {head: 'Duty', help: 'The share of a frame for which the transmitter is keyed, and its limit',
+    cell: dutyCycleOf},
   faultColumn('late_bursts', 'Late', 'Bursts that reached the radio too late'),
   faultColumn('overflows', 'Over', 'Overflows: received samples were lost'),
   faultColumn('underflows', 'Under', 'Underflows: the transmit stream ran dry'),

@@ -25,6 +25,8 @@ function facts({device, limits, sample_rate_hz: rateHz}) {
     ['Allowed bands', limits.bands_hz?.map(bandText).join('\n') || 'none'],
     ['Highest TX gain', limits.max_tx_gain_db === null ? 'the device’s' :
       `${limits.max_tx_gain_db} dB`],
+    ['Highest duty cycle', limits.max_duty_cycle < 1 ?
+      format.percent(limits.max_duty_cycle) : 'no limit'],
   ];
 }
 
