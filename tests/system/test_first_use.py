@@ -95,17 +95,24 @@ def test_a_port_for_another_frequency_is_warned_of_until_the_advice_is_taken(bed
 
 
 @pytest.mark.parametrize("radio", [{"radio": {}}, {}])
-def test_a_node_without_a_radio_serves_its_api_and_says_what_to_do(bed, radio):
+def test_a_node_without_a_radio_serves_its_api_and_says_what_to_do(bed, cocast, radio):
     network = bed(PAIR, start=False)
     node = network[1]
     del node.config["radio"]
-    node.config.update(radio, peers={})
+    node.config.update(radio)
     node.start()
     status = node.status()
     assert status["state"] == "fault" and "cocast probe --write" in status["reason"]
     assert node.get("radio")["device"] is None
     assert "names no radio" in refusal(node.request("PATCH", "radio", {"rx_gain_db": 1}), 503)
-    assert node.stop() == 0
+
+    network.start_air()
+    node.config["radio"] = probed(cocast, network, 1)["radio"]
+    node.restart()
+    network[2].start()
+    network.put_network()
+    network.run_till_counting()
+    assert node.get("radio")["tx_gain_db"] == node.config["radio"]["tx_gain_db"]
 
 
 def run_offline(folder, radio, until):
