@@ -10,9 +10,11 @@ NETWORKS = {
     "n210": ("dstnc", ["n210"] * 4),
     "lime": ("dstnc", ["lime"] * 4),
     "bladerf": ("dstnc", ["bladerf"] * 4),
+    # The bursts of a sole source follow one another closely.
+    "bladerf-direct": ("direct", ["bladerf"] * 2),
     "mix": ("dstnc", MIX),
-    "hackrf-source": ("direct", ["hackrf", "b200"]),
-    "hackrf-destination": ("direct", ["b200", "hackrf"]),
+    "hackrf-source": ("direct", ["hackrf", "lime"]),
+    "hackrf-destination": ("direct", ["lime", "hackrf"]),
 }
 
 # In a short count, one stall of the host is already a few percent.

@@ -228,9 +228,10 @@ class Rig(harness.Bed):
             return good and all(good[name] > before.get(name, 0) for name in good)
         self.wait_for(counting, "the destination to count")
 
-    def count_once(self, seconds):
+    def count_once(self, seconds, meanwhile=lambda: None):
         for node in self.nodes.values():
             node.post("counters/reset")
+        meanwhile()
         time.sleep(seconds)
         count = Count({node.id: node.counters() for node in self.nodes.values()},
                       self.destination.id)
@@ -238,7 +239,7 @@ class Rig(harness.Bed):
         return count
 
     def count(self, seconds, most_spoilt):
-        """Counts again, with a warning, if too many rounds were spoilt and the rest are sound.
+        """Counts again, with a warning, if too many rounds were spoilt.
 
         A busy host spoils rounds now and then. A fault of ours spoils them in every attempt.
         """

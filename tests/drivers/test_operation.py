@@ -1,6 +1,7 @@
 """What a user does with a network, on the real driver modules."""
 import itertools
 import json
+import signal
 import time
 
 import pytest
@@ -10,15 +11,18 @@ from checks import MIX, NETWORKS, TIMED_MIX, check_count, check_snr
 
 SCENARIOS = sorted(path.stem for path in (harness.ROOT / "etc/scenarios").glob("*.json"))
 
+# How far a reader may fall behind the air.
+AIR_QUEUE_S = 0.25
+
 # Between them, every module as a source and as a destination.
-PAIRS = {"mix": ("dstnc", MIX), "timed": ("dstnc", ["n210", "bladerf", "lime"]),
+MIXES = {"mix": ("dstnc", MIX), "timed": ("dstnc", ["n210", "bladerf", "lime"]),
          "to-bladerf": ("direct", ["hackrf", "bladerf"]),
          "to-hackrf": ("direct", ["lime", "hackrf"])}
 
 
-@pytest.fixture(params=PAIRS)
+@pytest.fixture(params=MIXES)
 def network(request, rig):
-    return rig(*PAIRS[request.param])
+    return rig(*MIXES[request.param])
 
 
 def sources(network):
@@ -59,13 +63,16 @@ def test_the_symbol_rate_can_change(network):
 
 
 def test_gains_reach_the_air(network):
+    listener, expected_db = network.destination, {}
     for node in sources(network):
-        node.patch("radio", {"tx_gain_db": node.config["radio"]["tx_gain_db"] - 6})
-    listener = network.destination
+        # The probe gives an N210 its lowest gain.
+        step_db = 6 if node.model == "n210" else -6
+        node.patch("radio", {"tx_gain_db": node.config["radio"]["tx_gain_db"] + step_db})
+        expected_db[f"{node.id}-{listener.id}"] = 25 + step_db
     before_db = listener.calls("rx_gain")[-1]
     listener.patch("radio", {"rx_gain_db": listener.config["radio"]["rx_gain_db"] + 4})
     network.wait_till_counting()
-    check_snr(check_count(network), 25 - 6)
+    assert check_count(network).snr_db == pytest.approx(expected_db, abs=2)
     assert listener.calls("rx_gain")[-1] > before_db
 
 
@@ -90,6 +97,27 @@ def test_each_radio_is_taken_up_again_after_it_was_unplugged(network):
         node.plug_in()
         network.wait_till_counting()
     check_snr(check_count(network), 25)
+
+
+@pytest.mark.parametrize("stall_s", [0.06, 0.35], ids=["late", "overflow"])
+def test_a_stalled_host_spoils_rounds_and_leaves_the_rest_sound(network, stall_s):
+    def stall(node):
+        time.sleep(0.5)
+        node.signal(signal.SIGSTOP)
+        time.sleep(stall_s)
+        node.signal(signal.SIGCONT)
+
+    for node in network.nodes.values():
+        count = network.count_once(2.5, lambda: stall(node))
+        story = f"after the {node.model} of node {node.id} stalled: {count}"
+        has_timestamps = node.model not in ("hackrf", "rtlsdr")
+        if has_timestamps and node in sources(network):
+            assert count.spoilt > 0, story
+        # Without timestamps, an overflow below the driver is silent. Only recovery is certain.
+        if has_timestamps or stall_s < AIR_QUEUE_S:
+            assert count.ber == 0, story
+        network.wait_till_counting()
+    check_count(network)
 
 
 def test_a_daemon_ends_in_order_and_closes_its_radio(network):

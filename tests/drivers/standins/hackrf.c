@@ -16,10 +16,11 @@
 #include <unistd.h>
 
 enum { TRANSFERS = 4, TRANSFER_SAMPLES = 131072, TRANSFER_BYTES = 2 * TRANSFER_SAMPLES };
-enum { AMPLIFIER_DB = 14, PIECE_SAMPLES = 4096 };
+enum { AMPLIFIER_DB = 14, PIECE_SAMPLES = 4096, FEED_PERIOD_US = 5000 };
 
-/* Stands for the radio's own FIFO, and covers the delays of the thread that feeds the air. */
-static const double FEED_AHEAD_S = 0.03;
+/* The kernel sends the transfers that it has, even while the process stalls. So does the air, but
+ * its queue holds only a quarter of a second. */
+static const double FEED_AHEAD_S = 0.2, START_DELAY_S = 0.01;
 
 static const uint32_t FILTERS_KHZ[] = {1750, 2500,  3500,  5000,  5500,  6000,  7000,  8000,
                                        9000, 10000, 12000, 14000, 15000, 20000, 24000, 28000};
@@ -246,23 +247,30 @@ static void send_piece(hackrf_device *device, const int8_t *bytes, int64_t stamp
     int16_t samples[2 * PIECE_SAMPLES];
     for (int k = 0; k < 2 * PIECE_SAMPLES; k++)
         samples[k] = 256 * bytes[k];
-    const double early_s = (stamp - front_end_now()) / front_end_rate_hz() - FEED_AHEAD_S;
-    if (early_s > 0 && early_s < 1)
-        usleep(1e6 * early_s);
     if (front_end_write(samples, PIECE_SAMPLES, stamp, false) < 0)
         device->streaming = false;
 }
 
+/* Sample k of the stream leaves at `origin` + k. If all transfers run out, the stream slips. */
 static void *transmit(void *argument)
 {
     hackrf_device *device = argument;
-    int64_t stamp = front_end_now() + (int64_t)(FEED_AHEAD_S * front_end_rate_hz());
-    for (int next = 0; device->streaming; next = (next + 1) % TRANSFERS) {
-        for (int done = 0; done < TRANSFER_SAMPLES && device->streaming; done += PIECE_SAMPLES)
-            send_piece(device, buffers[next] + 2 * done, stamp + done);
-        stamp += TRANSFER_SAMPLES;
-        call_back(device, buffers[next]);
+    int64_t origin = 0, fed = 0, completed = 0;
+    while (device->streaming && front_end_responds()) {
+        const int64_t now = front_end_now();
+        if (fed == 0 || origin + fed < now)
+            origin = now + (int64_t)(START_DELAY_S * front_end_rate_hz()) - fed;
+        for (; (completed + 1) * TRANSFER_SAMPLES <= now - origin; completed++)
+            call_back(device, buffers[completed % TRANSFERS]);
+        const int64_t horizon = now + (int64_t)(FEED_AHEAD_S * front_end_rate_hz());
+        for (; fed < (completed + TRANSFERS) * TRANSFER_SAMPLES && origin + fed < horizon;
+             fed += PIECE_SAMPLES)
+            send_piece(device,
+                       buffers[fed / TRANSFER_SAMPLES % TRANSFERS] + 2 * (fed % TRANSFER_SAMPLES),
+                       origin + fed);
+        usleep(FEED_PERIOD_US);
     }
+    device->streaming = false;
     return NULL;
 }
 
