@@ -54,6 +54,8 @@ static const struct cocast_quirks lime = {
      * stream starts: on a node that may not transmit too. After a retune it queues none. */
     .stream_args = {"skipCal=true", "skipCal=true"},
     .needs_calibration = true,
+    /* The LO of a stopped node would leak at the full gain. */
+    .tx_stays_powered = true,
     /* A packet that is filled by two writes takes the time of the second. */
     .times_every_write = true,
     /* It is that of the last packet written. */

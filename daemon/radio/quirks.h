@@ -29,6 +29,8 @@ struct cocast_quirks {
     bool needs_calibration;
     /* The TX LO runs until a TX stream has been closed. */
     bool tx_lo_starts_on;
+    /* The TX chain is powered while the device is open, so its gain is lowest without a stream. */
+    bool tx_stays_powered;
     /* One switch serves the amplifiers of both directions. */
     bool shares_amplifier;
     /* Each write of a burst has the timestamp of its own first sample. */

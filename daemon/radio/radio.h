@@ -38,7 +38,7 @@ struct cocast_radio {
     SoapySDRDevice *device;
     struct cocast_abilities is;
     struct cocast_radio_stream streams[2]; /* by direction */
-    double asked_rate_hz, asked_hz[2];
+    double asked_rate_hz, asked_hz[2], asked_tx_gain_db;
     bool calibrated[2]; /* for the present settings */
     char serial[COCAST_NAME_LENGTH];
 };
@@ -81,6 +81,9 @@ bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gai
                            struct cocast_error *error);
 bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const char *name,
                               struct cocast_error *error);
+
+/* For a radio whose TX chain stays powered. The gain that was read back stays as it is. */
+void cocast_radio_mute_tx(struct cocast_radio *radio, bool muted);
 
 /* Calibrates a radio that needs it, if its settings have changed. The TX calibration transmits. A
  * failure leaves more LO leakage and image, and only warns. */

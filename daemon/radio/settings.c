@@ -171,6 +171,14 @@ bool cocast_gain_fits(const struct cocast_radio_path *path, int direction, doubl
                        gain_db, path->min_gain_db, path->max_gain_db);
 }
 
+void cocast_radio_mute_tx(struct cocast_radio *radio, bool muted)
+{
+    const struct cocast_radio_path *tx = &radio->is.info.tx;
+    if (radio->is.quirks.tx_stays_powered)
+        SoapySDRDevice_setGain(radio->device, SOAPY_SDR_TX, channel_of(radio),
+                               muted ? tx->min_gain_db : radio->asked_tx_gain_db);
+}
+
 bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gain_db,
                            struct cocast_error *error)
 {
@@ -180,9 +188,14 @@ bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gai
     if (!isnan(gain_db) &&
         SoapySDRDevice_setGain(radio->device, direction, channel_of(radio), gain_db) != 0)
         return cocast_driver_failed(error, gain_keys[direction], "set its gain");
+    if (direction == SOAPY_SDR_TX)
+        radio->asked_tx_gain_db = gain_db;
     const double before_db = path->gain_db;
     path->gain_db = SoapySDRDevice_getGain(radio->device, direction, channel_of(radio));
     radio->calibrated[direction] &= path->gain_db == before_db;
+
+    if (direction == SOAPY_SDR_TX && !radio->streams[SOAPY_SDR_TX].handle)
+        cocast_radio_mute_tx(radio, true);
 
     /* The driver sets the TX amplifier again when it switches to TX. */
     if (radio->is.quirks.shares_amplifier && direction == SOAPY_SDR_TX &&

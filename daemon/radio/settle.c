@@ -172,7 +172,6 @@ static bool open_receiver(struct cocast_engine *engine, struct cocast_error *err
 static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
-    cocast_radio_calibrate(radio, SOAPY_SDR_TX, &engine->config);
     /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
     engine->loop.tx.enabled =
         open_receiver(engine, error) &&

@@ -94,6 +94,10 @@ bool cocast_stream_open(struct cocast_radio *radio, int direction,
             error, direction == SOAPY_SDR_RX ? "radio.rx_stream_args" : "radio.tx_stream_args",
             "set up a stream");
     SoapySDRKwargs_clear(&arguments);
+    if (stream->handle && direction == SOAPY_SDR_TX) {
+        cocast_radio_mute_tx(radio, false);
+        cocast_radio_calibrate(radio, direction, config);
+    }
     return stream->handle;
 }
 
@@ -114,6 +118,8 @@ static void close_stream(struct cocast_radio *radio, int direction)
     struct cocast_radio_stream *stream = &radio->streams[direction];
     if (stream->active)
         SoapySDRDevice_deactivateStream(radio->device, stream->handle, 0, 0);
+    if (stream->handle && direction == SOAPY_SDR_TX)
+        cocast_radio_mute_tx(radio, true);
     if (stream->handle)
         SoapySDRDevice_closeStream(radio->device, stream->handle);
     stream->active = false;

@@ -144,6 +144,17 @@ def test_a_lime_calibrates_within_its_bands_and_again_after_a_retune(bed):
     assert {round(each["frequency_hz"] / 1e6) for each in lime["tx_calibrations"]} == {915, 920}
 
 
+def test_a_stopped_lime_leaks_at_its_lowest_gain_only(bed):
+    network = start(bed, radios("lime", "generic"), {1: {"tx_gain_db": 5}})
+    network.run_till_counting()
+    network[2].post("stop")
+    assert network.air.truth()["nodes"]["1"]["tx"]["gain_db"] == -12
+    assert network[1].patch("radio", {"tx_gain_db": 3})["tx_gain_db"] == 3
+    assert network.air.truth()["nodes"]["1"]["tx"]["gain_db"] == -12
+    network[2].post("start")
+    assert network.air.truth()["nodes"]["1"]["tx"]["gain_db"] == 3
+
+
 def test_a_pluto_named_by_its_usb_address_is_opened_again_after_a_replug(bed):
     network = bed(PAIR, {**CLEAR, **radios("generic", "plutosdr")}, start=False)
     network[2].config["radio"]["device"] += ",uri=usb:2.5.5"
