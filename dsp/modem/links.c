@@ -7,6 +7,8 @@
 #define MISSES_TO_BE_ABSENT 6
 #define MISSES_FOR_A_BEACON 3
 
+#define PULL_IN_SYMBOLS 0.4
+
 #define FIRST_RATE_PPM 70.0  /* between free clocks */
 #define STEERED_RATE_PPM 2.0 /* between a sender and the grid that it follows too */
 #define STEERED_CARRIER_ERROR 1e-3
@@ -246,6 +248,25 @@ static bool is_elsewhere(const struct cocast_station *station, const struct coca
                4 * sqrt(tracker->timing_variance + tracker->timing_gate.scatter + variance);
 }
 
+/* Until the SFO is known, idle time can take a sender further from its predicted place than a
+ * preamble is measured. What is measured there is noise, and would confirm a wrong SFO. */
+static bool is_lost_in_idle_time(const struct cocast_station *station,
+                                 const struct cocast_tracker *tracker)
+{
+    return station->schedule.facts.idle_symbols > 0 &&
+           sqrt(tracker->timing_variance) > PULL_IN_SYMBOLS + station->echo_symbols / 2;
+}
+
+/* For a beacon, or a preamble that a search found. Returns as cocast_tracker_correct_timing. */
+static double take_found_timing(const struct cocast_station *station,
+                                struct cocast_tracker *tracker, double error, double variance)
+{
+    if (!is_lost_in_idle_time(station, tracker) || is_elsewhere(station, tracker, error, variance))
+        return cocast_tracker_correct_timing(tracker, error, variance);
+    cocast_tracker_acquire_timing(tracker, error, variance);
+    return 0;
+}
+
 void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
                              const struct cocast_heard_beacon *heard)
 {
@@ -270,7 +291,7 @@ void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
         if (anew) {
             note_step(station, sender, time);
         } else {
-            error = cocast_tracker_correct_timing(tracker, error, variance);
+            error = take_found_timing(station, tracker, error, variance);
             cocast_tracker_correct_carrier(tracker, carrier_error, carrier_variance);
         }
     }
@@ -354,7 +375,7 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         propagate(station, sender, error * at.step);
     } else if (vague) {
         propagate(station, sender,
-                  cocast_tracker_correct_timing(tracker, error, variance) * at.step);
+                  take_found_timing(station, tracker, error, variance) * at.step);
     }
 }
 
@@ -415,6 +436,8 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
     cocast_burst_measure(station->modem, event->index, samples, station->receiver.noise, expected,
                          seen);
     COCAST_EACH_NODE (sender, known) {
+        if (is_lost_in_idle_time(station, &station->links[sender].tracker))
+            seen[sender].timing_variance = seen[sender].carrier_variance = INFINITY;
         take_sighting(station, event, sender, &seen[sender]);
         expected[sender] = expect(station, sender, event->time, first);
     }

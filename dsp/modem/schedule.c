@@ -197,6 +197,9 @@ static void choose_first_counted_round(const struct cocast_network *network,
         start = cocast_schedule_span(schedule, 0.7, 10);
     if (schedule->ranging)
         start = cocast_schedule_span(schedule, 0, 4 * schedule->quiet_period + 2);
+    /* Idle time leaves few bursts in a frame from which to learn the SFO. */
+    if (schedule->facts.idle_symbols > 0 && schedule->rounds_per_frame < 8)
+        start += 2 * schedule->frame_symbols;
     /* At each hop, the clean samples have to be acquired before the faded ones. */
     if (network->has_bench_channel)
         start += (schedule->ranging ? schedule->quiet_period : 4) * schedule->frame_symbols;

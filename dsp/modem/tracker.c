@@ -106,6 +106,24 @@ void cocast_tracker_step(struct cocast_tracker *tracker, double error, double va
     forget_errors(&tracker->timing_gate);
 }
 
+static void update_timing(struct cocast_tracker *tracker, double error, double variance)
+{
+    const double total = tracker->timing_variance + variance + tracker->timing_gate.scatter;
+    const double timing_gain = tracker->timing_variance / total;
+    const double rate_gain = tracker->covariance / total;
+    cocast_clock_shift(&tracker->clock, timing_gain * error * tracker->clock.step);
+    tracker->clock.step *= 1 + rate_gain * error;
+    tracker->rate_variance -= rate_gain * tracker->covariance;
+    tracker->covariance *= 1 - timing_gain;
+    tracker->timing_variance *= 1 - timing_gain;
+}
+
+void cocast_tracker_acquire_timing(struct cocast_tracker *tracker, double error, double variance)
+{
+    update_timing(tracker, error, variance);
+    forget_errors(&tracker->timing_gate);
+}
+
 double cocast_tracker_correct_timing(struct cocast_tracker *tracker, double error, double variance)
 {
     switch (judge(&tracker->timing_gate, error, variance, tracker->timing_variance)) {
@@ -117,14 +135,7 @@ double cocast_tracker_correct_timing(struct cocast_tracker *tracker, double erro
     case USE:
         break;
     }
-    const double total = tracker->timing_variance + variance + tracker->timing_gate.scatter;
-    const double timing_gain = tracker->timing_variance / total;
-    const double rate_gain = tracker->covariance / total;
-    cocast_clock_shift(&tracker->clock, timing_gain * error * tracker->clock.step);
-    tracker->clock.step *= 1 + rate_gain * error;
-    tracker->rate_variance -= rate_gain * tracker->covariance;
-    tracker->covariance *= 1 - timing_gain;
-    tracker->timing_variance *= 1 - timing_gain;
+    update_timing(tracker, error, variance);
     return 0;
 }
 

@@ -48,7 +48,10 @@ double cocast_tracker_timing_variance(const struct cocast_tracker *tracker,
  * of the step if it concluded that the timing has stepped, and otherwise 0. */
 double cocast_tracker_correct_timing(struct cocast_tracker *tracker, double error, double variance);
 
-/* Likewise, in cycles a symbol. */
+/* For a sure measurement against a vague prediction. Its error says nothing about scatter. */
+void cocast_tracker_acquire_timing(struct cocast_tracker *tracker, double error, double variance);
+
+/* As cocast_tracker_correct_timing, in cycles a symbol. */
 void cocast_tracker_correct_carrier(struct cocast_tracker *tracker, double error, double variance);
 
 /* Drops what was believed about the timing, but not the rate, for one measurement. */

@@ -2,6 +2,7 @@
 import json
 import re
 import signal
+import socket
 
 import pytest
 
@@ -73,7 +74,7 @@ def check_limit(network, limit, frames):
 @pytest.mark.parametrize("limit", [0.1, 0.01])
 def test_the_demo_counts_within_the_limit_and_shows_its_duty_cycle(bed, cocast, limit):
     network = bed("dstnc", CLEAR, config=limited(limit))
-    shares = check_limit(network, limit, 9)
+    shares = check_limit(network, limit, 10)
     assert shares[1] > 0.95 * limit
     for node in network.nodes.values():
         assert node.status()["duty_cycle"] == pytest.approx(shares[node.id], rel=0.01)
@@ -115,14 +116,43 @@ def test_idle_time_costs_no_sensitivity(bed, case, snr_db):
     assert loss_db(0.01) < loss_db(1) + 0.5
 
 
-def test_one_strict_node_lengthens_the_frames_of_all_even_of_a_streaming_radio(bed):
+@pytest.mark.parametrize("limit, seed", [(0.01, 4), (0.0022, 6), *(
+    pytest.param(limit, seed, marks=LONG) for limit in (0.01, 0.0022) for seed in range(7, 17))])
+def test_every_node_locks_over_weak_fading_links_before_counting_starts(bed, limit, seed):
+    network = bed("dstnc", {"channel.snr_db": 10, "channel.inter_node_gain_db": 0,
+                            **radios("uhd lime uhd rtlsdr")}, seed=seed, config=limited(limit))
+    network.run_for(7 * frame_s(network))
+    assert not network[4].status()["counting"]
+    assert [node.status()["state"] for node in network.nodes.values()] == ["running"] * 4
+
+
+@pytest.mark.parametrize("limit", [0.1, pytest.param(0.004, marks=LONG)])
+def test_a_datagram_crosses(bed, limit):
+    with socket.socket(type=socket.SOCK_DGRAM) as sink:
+        sink.bind(("127.0.0.1", 0))
+        network = bed(SMALL, CLEAR, config=limited(limit), start=False)
+        inlet = ("127.0.0.1", harness.free_port())
+        network[1].config["traffic"] = {"listen": "%s:%d" % inlet}
+        network[3].config["traffic"] = {"deliver_to": "%s:%d" % sink.getsockname()}
+        network.start_air()
+        network.start_nodes()
+        network.put_network()
+        sink.sendto(b"several packets long", inlet)
+        network.run_till(lambda: network[3].counters()["traffic"]["datagrams_delivered"],
+                         40 * frame_s(network), frame_s(network))
+        assert sink.recv(100) == b"several packets long"
+    assert network[3].counters()["total"]["bit_errors"] == 0
+
+
+@pytest.mark.parametrize("limit", [0.1, pytest.param(0.01, marks=LONG)])
+def test_one_strict_node_lengthens_the_frames_of_all_even_of_a_streaming_radio(bed, limit):
     network = bed(SMALL, {**CLEAR, **radios("uhd plutosdr uhd")}, start=False)
-    network[1].config["limits"]["max_duty_cycle"] = 0.1
+    network[1].config["limits"]["max_duty_cycle"] = limit
     network.start_air()
     network.start_nodes()
     network.put_network()
     check_counting(network)
-    assert 0.09 < keyed_share(network, 1) <= 0.1
+    assert 0.9 * limit < keyed_share(network, 1) <= limit
     assert network[2].status()["duty_cycle"] == pytest.approx(keyed_share(network, 2)) == 1
 
 
