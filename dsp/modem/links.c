@@ -374,8 +374,7 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         cocast_tracker_step(tracker, error, variance);
         propagate(station, sender, error * at.step);
     } else if (vague) {
-        propagate(station, sender,
-                  take_found_timing(station, tracker, error, variance) * at.step);
+        propagate(station, sender, take_found_timing(station, tracker, error, variance) * at.step);
     }
 }
 

@@ -24,13 +24,6 @@ function faultColumn(key, head, help) {
   }};
 }
 
-/** @param {string} id */
-function dutyCycleOf(id) {
-  const status = store.nodes[id]?.status;
-  const limit = status?.max_duty_cycle ?? 1;
-  return format.percent(status?.duty_cycle) + (limit < 1 ? ` ≤ ${format.percent(limit)}` : '');
-}
-
 /** @type {import('../table.js').Column<string>[]} */
 const NODE_COLUMNS = [
   {head: 'Node', class: 'text', cell: (id) => id},
@@ -40,8 +33,6 @@ const NODE_COLUMNS = [
   {head: 'Packets', cell: (id) => format.count(tallyOf(id)?.packets)},
   {head: 'In error', cell: (id) => format.count(tallyOf(id)?.packet_errors)},
   {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
-  {head: 'Duty', help: 'The share of a frame for which the transmitter is keyed, and its limit',
-    cell: dutyCycleOf},
   faultColumn('late_bursts', 'Late', 'Bursts that reached the radio too late'),
   faultColumn('overflows', 'Over', 'Overflows: received samples were lost'),
   faultColumn('underflows', 'Under', 'Underflows: the transmit stream ran dry'),
@@ -95,25 +86,38 @@ function trafficLines() {
   });
 }
 
+/** Of each node that transmits. */
+function dutyCycleLine() {
+  const parts = nodeIds().flatMap((id) => {
+    const {duty_cycle: share, max_duty_cycle: limit = 1} = store.nodes[id]?.status ?? {};
+    if (!share) return [];
+    const bound = limit < 1 ? ` (limit ${format.percent(limit)})` : '';
+    return [`${format.percent(share)} at node ${id}${bound}`];
+  });
+  return parts.length ? `Duty cycle: ${parts.join(', ')}` : '';
+}
+
 /** @returns {View} */
 export function createCounters() {
   const nodes = createTable('Counters of each node', NODE_COLUMNS);
   const links = createTable('Measurements of each link', LINK_COLUMNS);
   const linkDetails = el('details', {ontoggle: update}, el('summary', {}, 'Each link'), links.root);
   const notes = el('div', {class: 'remarks'});
+  const dutyCycle = el('p', {id: 'duty-cycle', class: 'help'});
   const traffic = el('div', {id: 'traffic'});
   const error = el('p', {class: 'error', role: 'alert'});
   const reset = () => request('POST', '/counters/reset').then(
     (outcomes) => setText(error, missedNodes(outcomes).lines.join('. ')),
     (problem) => setText(error, asProblem(problem).message));
   const root = panel({title: 'Counters', id: 'counters', tools: [button('Reset', reset)]},
-    error, nodes.root, traffic, notes,
+    error, nodes.root, dutyCycle, traffic, notes,
     el('p', {class: 'help'},
       'Since the last change. A node that relays counts the phase I packets that it decodes.'),
     linkDetails);
 
   function update() {
     nodes.show(nodeIds());
+    setText(dutyCycle, dutyCycleLine());
     const carried = trafficLines();
     rebuild(traffic, carried, () => carried.map((line) => el('p', {}, line)));
     const lines = remarks();
