@@ -23,7 +23,7 @@ SHORT_S, SHORT_MOST_SPOILT = 2, 0.05
 
 def check_count(network, seconds=SHORT_S, most_spoilt=SHORT_MOST_SPOILT, most_ber=0):
     """The network counts all that while, without a fault, and few rounds are spoilt."""
-    count = network.count(seconds, most_spoilt)
+    count = network.count(seconds, most_spoilt, most_ber)
     story = f"{count}\n{network.describe()}"
     assert not count.faults(), story
     assert count.counters["elapsed_s"] > seconds - 1, story

@@ -238,14 +238,15 @@ class Rig(harness.Bed):
         print(count)
         return count
 
-    def count(self, seconds, most_spoilt):
-        """Counts again, with a warning, if too many rounds were spoilt.
+    def count(self, seconds, most_spoilt, most_ber=1):
+        """Counts again, with a warning, if a count that had spoilt rounds is over a limit.
 
         A busy host spoils rounds now and then. A fault of ours spoils them in every attempt.
         """
         for attempt in range(1, ATTEMPTS + 1):
             count = self.count_once(seconds)
-            if count.spoilt < most_spoilt or count.faults() or attempt == ATTEMPTS:
+            good = count.spoilt < most_spoilt and count.ber is not None and count.ber <= most_ber
+            if good or not count.spoilt or count.faults() or attempt == ATTEMPTS:
                 return count
             warnings.warn(f"counting again after attempt {attempt}: {count}")
             self.wait_till_counting()
