@@ -24,8 +24,11 @@ TESTS = $(check_PROGRAMS)
 exampledir = $(docdir)/examples
 dist_example_DATA =
 
+include util/local.mk
 include dsp/local.mk
+include scenario/local.mk
 include api/local.mk
+include radio/local.mk
 include air/local.mk
 include daemon/local.mk
 include cli/local.mk

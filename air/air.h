@@ -3,14 +3,14 @@
  *
  * During a step, "now" is the step's start, and each radio's clock is a straight line from there.
  */
-#ifndef AIR_AIR_H
-#define AIR_AIR_H
+#ifndef COCAST_AIR_AIR_H
+#define COCAST_AIR_AIR_H
 
 #include "air/alignment.h"
-#include "air/grid.h"
+#include "air/frame_map.h"
 #include "air/link.h"
 #include "air/radio.h"
-#include "api/scenario.h"
+#include "scenario/scenario.h"
 
 enum { AIR_MAX_WARNINGS = 8, AIR_WARNING_LENGTH = 200 };
 

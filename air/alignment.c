@@ -1,6 +1,6 @@
 #include "air/air.h"
 
-#include "dsp/modem/station.h"
+#include "dsp/mac/station.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 /* How well the senders of one slot agree in time and carrier, as they reach the destination. */
-#ifndef AIR_ALIGNMENT_H
-#define AIR_ALIGNMENT_H
+#ifndef COCAST_AIR_ALIGNMENT_H
+#define COCAST_AIR_ALIGNMENT_H
 
 #include "air/burst_fit.h"
 

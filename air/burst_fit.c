@@ -1,6 +1,6 @@
 #include "air/burst_fit.h"
 
-#include "dsp/modem/station.h"
+#include "dsp/mac/station.h"
 
 #include <math.h>
 #include <stdlib.h>

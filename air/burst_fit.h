@@ -1,10 +1,10 @@
 /* Finds exactly when and on what carrier a node put a slot's burst, from the clean samples that it
  * transmitted. It fits the modulator's own output to them, and uses nothing of the receiver. */
-#ifndef AIR_BURST_FIT_H
-#define AIR_BURST_FIT_H
+#ifndef COCAST_AIR_BURST_FIT_H
+#define COCAST_AIR_BURST_FIT_H
 
 #include "air/kernels.h"
-#include "dsp/modem/burst.h"
+#include "dsp/phy/burst.h"
 
 /* The fit reads this many symbols before a burst's first sound, and this many from there on. */
 enum { AIR_FIT_BEFORE = 16, AIR_FIT_AFTER = 144 };

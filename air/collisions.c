@@ -1,7 +1,7 @@
 #include "air/collisions.h"
 
 #include "air/air.h"
-#include "dsp/modem/pulse.h"
+#include "dsp/phy/pulse.h"
 
 #include <math.h>
 

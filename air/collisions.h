@@ -1,6 +1,6 @@
 /* Counts transmissions that overlap, other than those that a slot means to be simultaneous. */
-#ifndef AIR_COLLISIONS_H
-#define AIR_COLLISIONS_H
+#ifndef COCAST_AIR_COLLISIONS_H
+#define COCAST_AIR_COLLISIONS_H
 
 struct air;
 

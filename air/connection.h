@@ -1,6 +1,6 @@
 /* One client's bytes. Nothing here blocks, so a slow client holds up only itself. */
-#ifndef AIR_CONNECTION_H
-#define AIR_CONNECTION_H
+#ifndef COCAST_AIR_CONNECTION_H
+#define COCAST_AIR_CONNECTION_H
 
 #include "air/requests.h"
 

@@ -1,8 +1,8 @@
 /* Injected faults. Some act at once; the streams look here for those that last or lie in wait. */
-#ifndef AIR_FAULTS_H
-#define AIR_FAULTS_H
+#ifndef COCAST_AIR_FAULTS_H
+#define COCAST_AIR_FAULTS_H
 
-#include "api/air_part.h"
+#include "scenario/air.h"
 
 struct air;
 struct air_radio;

@@ -1,10 +1,10 @@
 /* The air's inner loops. Signals are kept as separate real and imaginary arrays. */
-#ifndef AIR_KERNELS_H
-#define AIR_KERNELS_H
+#ifndef COCAST_AIR_KERNELS_H
+#define COCAST_AIR_KERNELS_H
 
 #include "air/port.h"
 #include "dsp/detect/simd.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 enum {
     AIR_SHORT_TAPS = 32,

@@ -2,7 +2,7 @@
 #include "air/air.h"
 
 #include "dsp/channel/fading.h"
-#include "dsp/modem/pulse.h"
+#include "dsp/phy/pulse.h"
 
 #include <math.h>
 #include <stdlib.h>

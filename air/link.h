@@ -1,6 +1,6 @@
 /* What lies between one radio's transmitter and another's receiver. */
-#ifndef AIR_LINK_H
-#define AIR_LINK_H
+#ifndef COCAST_AIR_LINK_H
+#define COCAST_AIR_LINK_H
 
 #include "air/kernels.h"
 #include "dsp/channel/channel.h"

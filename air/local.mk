@@ -8,8 +8,8 @@ air_libair_la_SOURCES = \
 	air/collisions.c air/collisions.h \
 	air/connection.c air/connection.h \
 	air/faults.c air/faults.h \
-	air/grid.c air/grid.h \
-	air/habits.c air/habits.h \
+	air/frame_map.c air/frame_map.h \
+	air/profile.c air/profile.h \
 	air/kernels.c air/kernels.h \
 	air/link.c air/link.h \
 	air/on_time.c air/on_time.h \
@@ -22,7 +22,7 @@ air_libair_la_SOURCES = \
 	air/settings.c air/settings.h \
 	air/transmitter.c air/transmitter.h \
 	air/truth.c \
-	air/tuning.h
+	air/radio_settings.h
 
 # The module is loaded into other people's programs, so it takes little and exports nothing.
 soapymodule_LTLIBRARIES = air/libcocastSupport.la
@@ -31,7 +31,7 @@ air_libcocastSupport_la_CXXFLAGS = $(AM_CXXFLAGS) -fvisibility=hidden
 air_libcocastSupport_la_LDFLAGS = -module -avoid-version -no-undefined
 air_libcocastSupport_la_LIBADD = $(SOAPY_LIBS) $(JANSSON_LIBS) -lm
 air_libcocastSupport_la_SOURCES = \
-	air/habits.c \
+	air/profile.c \
 	air/module/client.c air/module/client.h \
 	air/module/device.c air/module/device.h \
 	air/module/rates.c air/module/rates.h \
@@ -40,7 +40,7 @@ air_libcocastSupport_la_SOURCES = \
 	air/module/shim.cpp \
 	air/module/state.h \
 	air/module/streams.c \
-	air/module/tuning.c \
+	air/module/settings.c \
 	air/module/waiting.c \
 	air/module/writing.c \
-	dsp/error.c
+	util/error.c

@@ -1,6 +1,6 @@
 /* When a transmitter was on, on the air's clock: the measure of its duty cycle. */
-#ifndef AIR_ON_TIME_H
-#define AIR_ON_TIME_H
+#ifndef COCAST_AIR_ON_TIME_H
+#define COCAST_AIR_ON_TIME_H
 
 #include <jansson.h>
 #include <stddef.h>

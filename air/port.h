@@ -4,10 +4,10 @@
  * Every counter has one writer and only grows; a ring's index is the counter modulo its length.
  * The air trusts nothing that a device writes.
  */
-#ifndef AIR_PORT_H
-#define AIR_PORT_H
+#ifndef COCAST_AIR_PORT_H
+#define COCAST_AIR_PORT_H
 
-#include "air/habits.h"
+#include "air/profile.h"
 
 #include <stdatomic.h>
 #include <stddef.h>

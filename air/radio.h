@@ -1,12 +1,12 @@
 /* One node's radio: its oscillator, which always runs, and the device that a program opens. */
-#ifndef AIR_RADIO_H
-#define AIR_RADIO_H
+#ifndef COCAST_AIR_RADIO_H
+#define COCAST_AIR_RADIO_H
 
 #include "air/faults.h"
 #include "air/on_time.h"
+#include "air/radio_settings.h"
 #include "air/receiver.h"
 #include "air/transmitter.h"
-#include "air/tuning.h"
 
 struct air;
 

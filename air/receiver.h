@@ -1,8 +1,8 @@
 /* A radio's receive side: from the sum at its antenna to the samples in its ring. */
-#ifndef AIR_RECEIVER_H
-#define AIR_RECEIVER_H
+#ifndef COCAST_AIR_RECEIVER_H
+#define COCAST_AIR_RECEIVER_H
 
-#include "dsp/types.h"
+#include "util/types.h"
 
 /* The noise at the nominal gain, rounding included, in the converter's steps squared. */
 #define AIR_NOISE_POWER 4.0

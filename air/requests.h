@@ -1,6 +1,6 @@
 /* One client of the socket: lines of JSON in, and a line of JSON out for each. */
-#ifndef AIR_REQUESTS_H
-#define AIR_REQUESTS_H
+#ifndef COCAST_AIR_REQUESTS_H
+#define COCAST_AIR_REQUESTS_H
 
 #include "air/air.h"
 

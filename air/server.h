@@ -1,6 +1,6 @@
 /* Serves an air on a Unix socket, and gives it its time. */
-#ifndef AIR_SERVER_H
-#define AIR_SERVER_H
+#ifndef COCAST_AIR_SERVER_H
+#define COCAST_AIR_SERVER_H
 
 #include "air/air.h"
 

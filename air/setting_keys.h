@@ -1,6 +1,6 @@
 /* The SoapySDR settings, for the module to list and the air to serve. */
-#ifndef AIR_SETTING_KEYS_H
-#define AIR_SETTING_KEYS_H
+#ifndef COCAST_AIR_SETTING_KEYS_H
+#define COCAST_AIR_SETTING_KEYS_H
 
 #define AIR_NETWORK_KEY "cocast_network"
 #define AIR_SCHEDULE_KEY "cocast_schedule"

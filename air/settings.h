@@ -1,6 +1,6 @@
 /* The settings through which a program tells the air about its network, and asks about the rest. */
-#ifndef AIR_SETTINGS_H
-#define AIR_SETTINGS_H
+#ifndef COCAST_AIR_SETTINGS_H
+#define COCAST_AIR_SETTINGS_H
 
 #include "air/air.h"
 

@@ -1,9 +1,9 @@
 /* A radio's transmit side: from the writes in its queue to the recent past of its antenna.
  * Samples are numbered by the radio's counter, before the delay to the antenna. */
-#ifndef AIR_TRANSMITTER_H
-#define AIR_TRANSMITTER_H
+#ifndef COCAST_AIR_TRANSMITTER_H
+#define COCAST_AIR_TRANSMITTER_H
 
-#include "air/grid.h"
+#include "air/frame_map.h"
 #include "air/kernels.h"
 
 enum { AIR_MAX_PIECES = 1024 };

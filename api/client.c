@@ -1,7 +1,7 @@
 #include "api/client.h"
 
-#include "api/clock.h"
 #include "api/tokens.h"
+#include "util/clock.h"
 
 #include <curl/curl.h>
 #include <limits.h>

@@ -1,9 +1,9 @@
 /* Calls to the API of other nodes, several at once. No proxy is ever used, whatever the
  * environment says: it would see the token, and cannot reach a lab's hosts. */
-#ifndef COCAST_CLIENT_H
-#define COCAST_CLIENT_H
+#ifndef COCAST_API_CLIENT_H
+#define COCAST_API_CLIENT_H
 
-#include "api/json.h"
+#include "util/json.h"
 
 struct cocast_call {
     const char *method;

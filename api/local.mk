@@ -1,27 +1,26 @@
+# What the command needs too.
 noinst_LTLIBRARIES += api/libapi.la
-api_libapi_la_LIBADD = dsp/libdsp.la $(JANSSON_LIBS)
-api_libapi_la_SOURCES = \
-	api/air_part.c api/air_part.h \
-	api/channel.c api/channel.h \
-	api/clock.h \
-	api/coding_vectors.c api/coding_vectors.h \
-	api/command_line.c api/command_line.h \
-	api/csv.c api/csv.h \
-	api/json.c api/json.h \
-	api/json_read.c \
-	api/network.c api/network.h \
-	api/paths.c api/paths.h \
-	api/scenario.c api/scenario.h \
-	api/schemes.c api/schemes.h \
-	api/settings.c api/settings.h \
-	api/text.c api/text.h \
-	api/tokens.c api/tokens.h \
-	api/value.c api/value.h \
-	api/words.c api/words.h
-api/paths.lo api/command_line.lo: config.h
+api_libapi_la_LIBADD = $(CURL_LIBS)
+api_libapi_la_SOURCES =
+api_libapi_la_SOURCES += api/client.c api/client.h
+api_libapi_la_SOURCES += api/counters.c api/counters.h
+api_libapi_la_SOURCES += api/tokens.c api/tokens.h
 
-noinst_LTLIBRARIES += api/libclient.la
-api_libclient_la_LIBADD = $(CURL_LIBS)
-api_libclient_la_SOURCES = api/client.c api/client.h
+noinst_LTLIBRARIES += api/libserver.la
+api_libserver_la_LIBADD = $(MHD_LIBS)
+api_libserver_la_SOURCES =
+api_libserver_la_SOURCES += api/authorisation.c api/authorisation.h
+api_libserver_la_SOURCES += api/connection_limit.c api/connection_limit.h
+api_libserver_la_SOURCES += api/exchange.c api/exchange.h
+api_libserver_la_SOURCES += api/openapi.c api/openapi.h
+api_libserver_la_SOURCES += api/pages.c api/pages.h
+api_libserver_la_SOURCES += api/response.c api/response.h
+api_libserver_la_SOURCES += api/server.c api/server.h
 
-include api/http/local.mk
+nodist_api_libserver_la_SOURCES = api/openapi_text.c
+EXTRA_DIST += api/openapi.json
+CLEANFILES += api/openapi_text.c
+
+api/openapi_text.c: $(srcdir)/api/openapi.json
+	$(AM_V_GEN)$(MKDIR_P) api && { echo 'const unsigned char cocast_openapi_text[] = {'; \
+	    od -An -v -tu1 $(srcdir)/api/openapi.json | sed 's/[0-9][0-9]*/&,/g'; echo '0};'; } >$@

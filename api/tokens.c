@@ -1,6 +1,6 @@
 #include "api/tokens.h"
 
-#include "api/text.h"
+#include "util/text.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* A token file: one token a line, or "read-only TOKEN", and comments after '#'. */
-#ifndef COCAST_TOKENS_H
-#define COCAST_TOKENS_H
+#ifndef COCAST_API_TOKENS_H
+#define COCAST_API_TOKENS_H
 
-#include "dsp/error.h"
+#include "util/error.h"
 
 enum { COCAST_TOKEN_SIZE = 257, COCAST_FULL_TOKENS = 2 };
 

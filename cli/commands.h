@@ -1,9 +1,9 @@
 /* The commands of `cocast`. Each gets its own name as argv[0], and returns the exit status. */
-#ifndef COCAST_COMMANDS_H
-#define COCAST_COMMANDS_H
+#ifndef COCAST_CLI_COMMANDS_H
+#define COCAST_CLI_COMMANDS_H
 
-#include "api/command_line.h"
-#include "api/scenario.h"
+#include "scenario/scenario.h"
+#include "util/command_line.h"
 
 /* The rows that every command with a scenario shares. */
 #define COCAST_SET_FLAG(target)                                                          \

@@ -1,12 +1,10 @@
 bin_PROGRAMS += cocast
-cocast_LDADD = air/libair.la daemon/libcontrol.la daemon/libengine.la api/libclient.la \
-	api/libapi.la $(CSV_LIBS) $(SYSTEMD_LIBS)
+cocast_LDADD = air/libair.la $(RADIO_LIBS) $(CSV_LIBS)
 cocast_SOURCES = \
 	cli/main.c cli/commands.c cli/commands.h \
 	cli/air.c cli/scenarios.c cli/vectors.c \
 	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
 	cli/decode/capture.c cli/decode/capture.h cli/decode/command.c \
-	daemon/recording/sigmf_read.c \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \
 	cli/lab/lab.h cli/lab/start.c cli/lab/watch.c \
 	cli/plot/command.c cli/plot/curves.c cli/plot/figure.h cli/plot/script.c \

@@ -1,6 +1,6 @@
 /* The `cocast` command: hands the command line to one of its commands. */
-#include "api/value.h"
 #include "cli/commands.h"
+#include "util/value.h"
 
 #include <errno.h>
 #include <string.h>

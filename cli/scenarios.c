@@ -1,7 +1,7 @@
 /* `cocast scenarios`: lists the shipped scenarios, or checks and prints one. */
-#include "api/scenario.h"
-#include "api/schemes.h"
 #include "cli/commands.h"
+#include "scenario/scenario.h"
+#include "scenario/schemes.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "daemon/config.h"
 
-#include "api/words.h"
+#include "util/json_build.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,10 +1,10 @@
 /* The daemon's file. No route changes anything in it. */
-#ifndef COCAST_CONFIG_H
-#define COCAST_CONFIG_H
+#ifndef COCAST_DAEMON_CONFIG_H
+#define COCAST_DAEMON_CONFIG_H
 
-#include "api/http/guard.h"
-#include "api/settings.h"
-#include "daemon/engine.h"
+#include "api/authorisation.h"
+#include "daemon/engine/engine.h"
+#include "util/settings.h"
 
 #include <limits.h>
 #include <sys/socket.h>

@@ -1,6 +1,6 @@
 /* What the HTTP server needs from the host: its socket, and its certificate if it has one. */
-#ifndef COCAST_LISTENER_H
-#define COCAST_LISTENER_H
+#ifndef COCAST_DAEMON_LISTENER_H
+#define COCAST_DAEMON_LISTENER_H
 
 #include "daemon/config.h"
 

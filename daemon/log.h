@@ -1,6 +1,6 @@
 /* The daemon's log: lines on standard error, marked with their priority for the journal. */
-#ifndef COCAST_LOG_H
-#define COCAST_LOG_H
+#ifndef COCAST_DAEMON_LOG_H
+#define COCAST_DAEMON_LOG_H
 
 #include <syslog.h>
 

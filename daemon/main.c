@@ -1,18 +1,19 @@
 /* cocastd: runs one node, and serves the API and the dashboard. */
-#include "api/clock.h"
-#include "api/command_line.h"
-#include "api/http/seats.h"
-#include "api/http/server.h"
-#include "api/paths.h"
+#include "api/connection_limit.h"
+#include "api/server.h"
 #include "daemon/campaign/routes.h"
-#include "daemon/control/peer_routes.h"
-#include "daemon/interface.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
-#include "daemon/radio/address.h"
 #include "daemon/recording/recordings.h"
+#include "daemon/routes/peer.h"
+#include "daemon/routes/public.h"
 #include "daemon/supervisor.h"
-#include "daemon/watch/signal.h"
+#include "daemon/telemetry/signal.h"
+#include "daemon/telemetry/telemetry.h"
+#include "radio/address.h"
+#include "util/clock.h"
+#include "util/command_line.h"
+#include "util/paths.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -29,7 +30,6 @@ struct daemon {
     struct cocast_credentials credentials;
     char pages[PATH_MAX];
     struct cocast_node *node;
-    struct cocast_node_interface interface;
     struct cocast_recordings *recordings;
     struct cocast_book *campaigns;
     struct cocast_server *server;
@@ -68,7 +68,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     }
     struct cocast_server_setup setup = {socket, daemon->credentials.certificate,
                                         daemon->credentials.key, daemon->pages, .log = cocast_log};
-    setup.tables[setup.table_count++] = cocast_node_routes(&daemon->interface);
+    setup.tables[setup.table_count++] = cocast_node_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
     setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
@@ -88,10 +88,9 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
         return false;
     warn_of_search(&config->radio);
     struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
-    if (!node)
+    if (!node || !cocast_telemetry_open(node, error))
         return false;
-    daemon->interface = cocast_node_interface(node);
-    daemon->campaigns = cocast_book_open(&daemon->interface, error);
+    daemon->campaigns = cocast_book_open(node, error);
     if (!daemon->campaigns)
         return false;
     daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
@@ -163,6 +162,7 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
             cocast_supervisor_ready(&daemon->supervisor);
         }
         cocast_node_tick(daemon->node);
+        cocast_telemetry_tick(daemon->node);
         cocast_supervisor_tick(&daemon->supervisor, daemon->node);
     }
     cocast_supervisor_stopping();
@@ -205,6 +205,7 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     cocast_server_stop(daemon->server);
     cocast_book_close(daemon->campaigns);
     cocast_recordings_close(daemon->recordings);
+    cocast_telemetry_close(daemon->node);
     cocast_node_close(daemon->node);
     return started ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);
 }

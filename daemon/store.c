@@ -1,7 +1,7 @@
 #include "daemon/store.h"
 
-#include "api/text.h"
 #include "daemon/log.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,9 +1,9 @@
 /* The state folder. After a crash or a loss of power each file is whole, in its old form or its
  * new one. Only one thread at a time may change any one file. */
-#ifndef COCAST_STORE_H
-#define COCAST_STORE_H
+#ifndef COCAST_DAEMON_STORE_H
+#define COCAST_DAEMON_STORE_H
 
-#include "api/json.h"
+#include "util/json.h"
 
 #include <limits.h>
 

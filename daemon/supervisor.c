@@ -1,7 +1,7 @@
 #include "daemon/supervisor.h"
 
-#include "api/clock.h"
-#include "daemon/watch/status.h"
+#include "daemon/telemetry/status.h"
+#include "util/clock.h"
 
 #include <string.h>
 #include <systemd/sd-daemon.h>

@@ -1,6 +1,6 @@
 /* What the daemon tells systemd. Without systemd, none of this does anything. */
-#ifndef COCAST_SUPERVISOR_H
-#define COCAST_SUPERVISOR_H
+#ifndef COCAST_DAEMON_SUPERVISOR_H
+#define COCAST_DAEMON_SUPERVISOR_H
 
 #include "daemon/control/node.h"
 

@@ -1,6 +1,6 @@
 /* Memory that is taken while an object is built and freed all at once with it. */
-#ifndef COCAST_ARENA_H
-#define COCAST_ARENA_H
+#ifndef COCAST_DSP_ARENA_H
+#define COCAST_DSP_ARENA_H
 
 #include <stdbool.h>
 #include <stddef.h>

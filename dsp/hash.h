@@ -1,6 +1,6 @@
 /* Stateless mixing of integers, for keys and for sequences that every node must agree on. */
-#ifndef COCAST_HASH_H
-#define COCAST_HASH_H
+#ifndef COCAST_DSP_HASH_H
+#define COCAST_DSP_HASH_H
 
 #include <stdint.h>
 

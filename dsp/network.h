@@ -1,9 +1,9 @@
 /* A scenario's `network`: what every node must agree on. Plain data, safe to copy. */
-#ifndef COCAST_NETWORK_H
-#define COCAST_NETWORK_H
+#ifndef COCAST_DSP_NETWORK_H
+#define COCAST_DSP_NETWORK_H
 
 #include "dsp/channel/channel.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 struct cocast_scheme;
 

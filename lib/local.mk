@@ -1,6 +1,6 @@
 lib_LTLIBRARIES += lib/libcocast.la
 lib_libcocast_la_SOURCES = lib/coder.c lib/model.c lib/model.h
-lib_libcocast_la_LIBADD = api/libapi.la -lfftw3f_threads
+lib_libcocast_la_LIBADD = $(SCENARIO_LIBS)
 # A release that adds functions raises the first and the last number, which keeps the soname.
 lib_libcocast_la_LDFLAGS = -version-info 0:0:0 -no-undefined -Wl,--as-needed \
 	-Wl,--version-script=$(srcdir)/lib/cocast.map

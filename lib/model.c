@@ -1,13 +1,11 @@
 /* The library's models: scenarios, and their simulation. */
 #include "lib/model.h"
 
-#include "api/command_line.h"
 #include "dsp/sim/point.h"
 #include "dsp/sim/split.h"
+#include "util/command_line.h"
 
-#include <fftw3.h>
 #include <locale.h>
-#include <pthread.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -54,9 +52,6 @@ bool cocast_expect_unused(const uint64_t *reserved, size_t count, const char *na
 static bool read_scenario(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *cause)
 {
-    /* The caller may simulate, or use FFTW itself, in other threads. */
-    static pthread_once_t planner_guarded = PTHREAD_ONCE_INIT;
-    pthread_once(&planner_guarded, fftwf_make_planner_thread_safe);
     return cocast_scenario_read(document, scenario, cause) &&
            cocast_settle_split(&scenario->network, &scenario->channel, &scenario->plan, cause);
 }

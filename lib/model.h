@@ -2,8 +2,8 @@
 #ifndef COCAST_LIB_MODEL_H
 #define COCAST_LIB_MODEL_H
 
-#include "api/scenario.h"
 #include "lib/cocast.h"
+#include "scenario/scenario.h"
 
 struct cocast_model {
     json_t *document;

@@ -1,6 +1,6 @@
 # Each file in unit/ is one program: it defines unit_tests(), and main.c runs it.
 AM_DEFAULT_SOURCE_EXT = .c
-LDADD = tests/unit/libmain.la dsp/libdsp.la
+LDADD = tests/unit/libmain.la $(DSP_LIBS)
 
 if HAVE_CHECK
 check_LTLIBRARIES = tests/unit/libmain.la
@@ -11,10 +11,10 @@ check_PROGRAMS += tests/unit/test_acquisition
 check_PROGRAMS += tests/unit/test_station
 tests_unit_test_station_SOURCES = tests/unit/test_station.c tests/unit/world.c tests/unit/world.h
 check_PROGRAMS += tests/unit/test_air
-tests_unit_test_air_LDADD = tests/unit/libmain.la air/libair.la api/libapi.la
+tests_unit_test_air_LDADD = tests/unit/libmain.la air/libair.la $(SCENARIO_LIBS)
 check_PROGRAMS += tests/unit/test_basics
 check_PROGRAMS += tests/unit/test_documents
-tests_unit_test_documents_LDADD = tests/unit/libmain.la api/libapi.la
+tests_unit_test_documents_LDADD = tests/unit/libmain.la $(SCENARIO_LIBS)
 check_PROGRAMS += tests/unit/test_burst tests/unit/test_ofdm tests/unit/test_pulse
 burst_rig = tests/unit/burst_rig.c tests/unit/burst_rig.h
 tests_unit_test_burst_SOURCES = tests/unit/test_burst.c $(burst_rig)
@@ -26,19 +26,19 @@ check_PROGRAMS += tests/unit/test_every_scheme
 tests_unit_test_every_scheme_SOURCES = tests/unit/test_every_scheme.c examples/template.c
 check_PROGRAMS += tests/unit/test_kernels
 tests_unit_test_kernels_SOURCES = tests/unit/test_kernels.c \
-	air/kernels.c air/module/samples.c daemon/radio/samples.c
+	air/kernels.c air/module/samples.c radio/samples.c
 tests_unit_test_kernels_CFLAGS = $(AM_CFLAGS)
 check_PROGRAMS += tests/unit/test_sweep
 check_PROGRAMS += tests/unit/test_radio
-tests_unit_test_radio_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
+tests_unit_test_radio_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_first_use
 tests_unit_test_first_use_SOURCES = tests/unit/test_first_use.c cli/probe/file.c cli/probe/search.c
 tests_unit_test_first_use_CFLAGS = $(AM_CFLAGS)
 tests_unit_test_first_use_LDADD = $(tests_unit_test_radio_LDADD)
 check_PROGRAMS += tests/unit/test_duty
-tests_unit_test_duty_LDADD = tests/unit/libmain.la daemon/libengine.la api/libapi.la
+tests_unit_test_duty_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_framing
-tests_unit_test_framing_LDADD = tests/unit/libmain.la daemon/libcontrol.la dsp/libdsp.la
+tests_unit_test_framing_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_control
 tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 
@@ -47,9 +47,9 @@ endif
 
 BENCHMARKS += tests/bench/chain_search
 tests_bench_chain_search_SOURCES = tests/bench/chain_search.c tests/unit/chain_rig.c
-tests_bench_chain_search_LDADD = dsp/libdsp.la
+tests_bench_chain_search_LDADD = $(DSP_LIBS)
 BENCHMARKS += tests/bench/receiver
-tests_bench_receiver_LDADD = dsp/libdsp.la
+tests_bench_receiver_LDADD = $(DSP_LIBS)
 BENCHMARKS += tests/bench/itpp_sweep
 tests_bench_itpp_sweep_SOURCES = tests/bench/itpp_sweep.cpp
 tests_bench_itpp_sweep_CXXFLAGS = $(AM_CXXFLAGS) -O3 -fcx-limited-range
@@ -57,6 +57,6 @@ tests_bench_itpp_sweep_LDADD = -litpp
 if HAVE_VOLK
 BENCHMARKS += tests/bench/volk
 endif
-tests_bench_volk_SOURCES = tests/bench/volk.c air/kernels.c daemon/radio/samples.c
+tests_bench_volk_SOURCES = tests/bench/volk.c air/kernels.c radio/samples.c
 tests_bench_volk_CFLAGS = $(AM_CFLAGS)
-tests_bench_volk_LDADD = dsp/libdsp.la -lvolk
+tests_bench_volk_LDADD = $(DSP_LIBS) -lvolk

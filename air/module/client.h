@@ -1,8 +1,8 @@
 /* The module's end of the air's socket. */
-#ifndef AIR_CLIENT_H
-#define AIR_CLIENT_H
+#ifndef COCAST_AIR_MODULE_CLIENT_H
+#define COCAST_AIR_MODULE_CLIENT_H
 
-#include "dsp/error.h"
+#include "util/error.h"
 
 #include <jansson.h>
 

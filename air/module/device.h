@@ -3,12 +3,12 @@
  * Any thread may call these, but each stream has one thread at a time. Reads, writes, statuses,
  * holds and the time neither allocate nor lock.
  */
-#ifndef AIR_DEVICE_H
-#define AIR_DEVICE_H
+#ifndef COCAST_AIR_MODULE_DEVICE_H
+#define COCAST_AIR_MODULE_DEVICE_H
 
 #include "air/module/rates.h"
-#include "air/tuning.h"
-#include "dsp/error.h"
+#include "air/radio_settings.h"
+#include "util/error.h"
 
 #include <stddef.h>
 

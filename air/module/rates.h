@@ -1,9 +1,9 @@
 /* The sample rates that a driver lists, those that it takes, and those that it reads back. */
-#ifndef AIR_RATES_H
-#define AIR_RATES_H
+#ifndef COCAST_AIR_MODULE_RATES_H
+#define COCAST_AIR_MODULE_RATES_H
 
-#include "air/habits.h"
-#include "dsp/error.h"
+#include "air/profile.h"
+#include "util/error.h"
 
 enum { AIR_MAX_RATE_RANGES = 320 };
 

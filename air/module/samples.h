@@ -1,6 +1,6 @@
 /* Between a stream's format and the converter's steps. */
-#ifndef AIR_SAMPLES_H
-#define AIR_SAMPLES_H
+#ifndef COCAST_AIR_MODULE_SAMPLES_H
+#define COCAST_AIR_MODULE_SAMPLES_H
 
 #include "air/port.h"
 #include "dsp/detect/simd.h"

@@ -1,6 +1,6 @@
 /* What the module's files share. */
-#ifndef AIR_STATE_H
-#define AIR_STATE_H
+#ifndef COCAST_AIR_MODULE_STATE_H
+#define COCAST_AIR_MODULE_STATE_H
 
 #include "air/module/device.h"
 #include "air/module/samples.h"

@@ -1,9 +1,9 @@
 /* `cocast ctl`: the HTTP API from a shell. */
-#include "api/clock.h"
-#include "api/words.h"
 #include "cli/commands.h"
 #include "cli/ctl/ctl.h"
 #include "cli/ctl/view.h"
+#include "util/clock.h"
+#include "util/json_build.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,9 +1,9 @@
 /* What the parts of `cocast ctl` share. */
-#ifndef COCAST_CTL_H
-#define COCAST_CTL_H
+#ifndef COCAST_CLI_CTL_CTL_H
+#define COCAST_CLI_CTL_CTL_H
 
 #include "api/client.h"
-#include "api/command_line.h"
+#include "util/command_line.h"
 
 enum { COCAST_CTL_URL_SIZE = 320 };
 

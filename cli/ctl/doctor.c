@@ -1,9 +1,9 @@
 /* `cocast ctl doctor`: asks every node about itself and the others, and says what to mend. */
 #include "cli/ctl/ctl.h"
 
-#include "api/words.h"
 #include "cli/commands.h"
 #include "cli/ctl/view.h"
+#include "util/json_build.h"
 
 #include <fnmatch.h>
 #include <stdarg.h>

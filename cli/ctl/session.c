@@ -2,9 +2,9 @@
 #include "cli/ctl/ctl.h"
 
 #include "api/tokens.h"
-#include "api/value.h"
-#include "api/words.h"
 #include "cli/ctl/view.h"
+#include "util/json_build.h"
+#include "util/value.h"
 
 #include <limits.h>
 #include <stdarg.h>

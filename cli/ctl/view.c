@@ -1,8 +1,8 @@
 #include "cli/ctl/view.h"
 
-#include "api/text.h"
-#include "api/words.h"
-#include "dsp/types.h"
+#include "util/json_build.h"
+#include "util/text.h"
+#include "util/types.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* The API's documents, laid out for reading. Each view takes any JSON at all. */
-#ifndef COCAST_CTL_VIEW_H
-#define COCAST_CTL_VIEW_H
+#ifndef COCAST_CLI_CTL_VIEW_H
+#define COCAST_CLI_CTL_VIEW_H
 
-#include "api/json.h"
+#include "util/json.h"
 
 /* One line of a node's text, which must not steer the terminal. */
 void ctl_print_text(FILE *out, const char *text);

@@ -109,7 +109,7 @@ static size_t give_reports(struct player *player, size_t most)
 }
 
 bool decode_capture_play(const struct decode_capture *capture, struct cocast_station *station,
-                         struct cocast_engine_snapshot *snapshot, struct cocast_error *error)
+                         struct decode_playback *playback, struct cocast_error *error)
 {
     static cocast_cf raw[BLOCK_SAMPLES], samples[BLOCK_SAMPLES];
     const struct cocast_sigmf *about = &capture->about;
@@ -118,7 +118,7 @@ bool decode_capture_play(const struct decode_capture *capture, struct cocast_sta
     if (!file)
         return cocast_fail(error, "", "cannot open it: %s", strerror(errno));
 
-    struct player player = {.about = about, .station = station, .radio = &snapshot->radio};
+    struct player player = {.about = about, .station = station, .radio = &playback->radio};
     struct cocast_level level = {0};
     struct cocast_report unwanted;
     while (!cocast_station_counters(station)->frozen) {
@@ -136,8 +136,8 @@ bool decode_capture_play(const struct decode_capture *capture, struct cocast_sta
         !ferror(file) || cocast_fail(error, "", "cannot read it: %s", strerror(errno));
     if (file != stdin)
         fclose(file);
-    snapshot->radio.clipped_samples = level.clipped;
-    snapshot->radio_time_s =
-        (double)(player.position + snapshot->radio.lost_samples) / about->sample_rate_hz;
+    playback->radio.clipped_samples = level.clipped;
+    playback->seconds =
+        (double)(player.position + playback->radio.lost_samples) / about->sample_rate_hz;
     return read;
 }

@@ -1,8 +1,9 @@
 /* A file of samples, and running a station over it. */
-#ifndef COCAST_DECODE_CAPTURE_H
-#define COCAST_DECODE_CAPTURE_H
+#ifndef COCAST_CLI_DECODE_CAPTURE_H
+#define COCAST_CLI_DECODE_CAPTURE_H
 
-#include "daemon/recording/sigmf.h"
+#include "api/counters.h"
+#include "radio/sigmf.h"
 
 #include <limits.h>
 
@@ -22,8 +23,13 @@ struct decode_capture {
 bool decode_capture_describe(const char *path, const struct decode_capture_hints *hints,
                              struct decode_capture *capture, struct cocast_error *error);
 
-/* Fills in the snapshot's radio counters and time. It stops early if the counters freeze. */
+struct decode_playback {
+    struct cocast_radio_counters radio;
+    double seconds;
+};
+
+/* It stops early if the counters freeze. */
 bool decode_capture_play(const struct decode_capture *capture, struct cocast_station *station,
-                         struct cocast_engine_snapshot *snapshot, struct cocast_error *error);
+                         struct decode_playback *playback, struct cocast_error *error);
 
 #endif

@@ -1,8 +1,8 @@
 /* `cocast decode`: the daemon's receiver, on a file. */
+#include "api/counters.h"
 #include "cli/commands.h"
 #include "cli/decode/capture.h"
-#include "daemon/radio/radio.h"
-#include "daemon/watch/counters.h"
+#include "radio/device.h"
 
 #include <math.h>
 #include <string.h>
@@ -17,7 +17,7 @@ struct job {
     struct decode_capture capture;
     struct cocast_scenario scenario;
     struct cocast_station_setup setup;
-    struct cocast_engine_snapshot snapshot;
+    struct decode_playback playback;
 };
 
 static bool take_recorded_network(struct job *job, struct cocast_error *error)
@@ -127,23 +127,26 @@ static const char *why_nothing(const struct cocast_station_status *station)
 
 static int print_counters(struct job *job, const struct cocast_station *station)
 {
-    struct cocast_engine_snapshot *snapshot = &job->snapshot;
-    cocast_station_status(station, &snapshot->station);
-    snapshot->counters = *cocast_station_counters(station);
-    snapshot->generation = job->setup.generation;
-    snapshot->role = job->scenario.network.roles[job->setup.node];
-    snapshot->stage =
-        snapshot->role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
-    snapshot->radio.rounds_unlocked = snapshot->counters.rounds_unlocked;
-    snapshot->radio.searches_cut = snapshot->counters.searches_cut;
+    const enum cocast_role role = job->scenario.network.roles[job->setup.node];
+    const struct cocast_counts counts = {
+        .generation = job->setup.generation,
+        .role = role,
+        .stage = role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY,
+        .counters = cocast_station_counters(station),
+        .radio = &job->playback.radio,
+    };
+    job->playback.radio.rounds_unlocked = counts.counters->rounds_unlocked;
+    job->playback.radio.searches_cut = counts.counters->searches_cut;
+    struct cocast_station_status status;
+    cocast_station_status(station, &status);
 
     /* A node that hears nothing counts every packet as missed, which says nothing of a file. */
     uint64_t bursts = 0;
     for (int node = 1; node <= COCAST_MAX_NODES; node++)
-        bursts += snapshot->counters.links[node].bursts;
-    if (snapshot->counters.rounds == 0 || bursts == 0) {
-        fprintf(stderr, "%s: nothing was counted in %.3g s: %s\n", job->path,
-                snapshot->radio_time_s, why_nothing(&snapshot->station));
+        bursts += counts.counters->links[node].bursts;
+    if (counts.counters->rounds == 0 || bursts == 0) {
+        fprintf(stderr, "%s: nothing was counted in %.3g s: %s\n", job->path, job->playback.seconds,
+                why_nothing(&status));
         return COCAST_EXIT_FAILED;
     }
 
@@ -153,7 +156,7 @@ static int print_counters(struct job *job, const struct cocast_station *station)
     if (origin && strcmp(origin, "hardware") == 0 && job->scenario.network.has_bench_channel)
         origin = "hardware+bench";
     json_t *counters =
-        cocast_counters_write(job->setup.node, snapshot, frame_s / schedule->rounds_per_frame);
+        cocast_counters_write(job->setup.node, &counts, frame_s / schedule->rounds_per_frame);
     json_object_set_new(counters, "origin", origin ? json_string(origin) : json_null());
     cocast_json_print(stdout, counters);
     json_decref(counters);
@@ -172,7 +175,7 @@ static int decode(struct job *job)
         make_setup(job, &error) ? cocast_station_create(&job->setup, &error) : NULL;
     if (!station)
         return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
-    const int status = decode_capture_play(&job->capture, station, &job->snapshot, &error)
+    const int status = decode_capture_play(&job->capture, station, &job->playback, &error)
                            ? print_counters(job, station)
                            : cocast_report(job->path, &error, COCAST_EXIT_FAILED);
     cocast_station_destroy(station);

@@ -1,6 +1,6 @@
 #include "cli/lab/child.h"
 
-#include "api/clock.h"
+#include "util/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 /* The processes of a lab. None outlives it, even if it is killed. */
-#ifndef COCAST_LAB_CHILD_H
-#define COCAST_LAB_CHILD_H
+#ifndef COCAST_CLI_LAB_CHILD_H
+#define COCAST_CLI_LAB_CHILD_H
 
-#include "dsp/error.h"
+#include "util/error.h"
 
 #include <sys/types.h>
 

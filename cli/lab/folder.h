@@ -1,8 +1,8 @@
 /* The folder that holds a lab's socket, settings, state and logs. */
-#ifndef COCAST_LAB_FOLDER_H
-#define COCAST_LAB_FOLDER_H
+#ifndef COCAST_CLI_LAB_FOLDER_H
+#define COCAST_CLI_LAB_FOLDER_H
 
-#include "api/json.h"
+#include "util/json.h"
 
 #include <sys/types.h>
 

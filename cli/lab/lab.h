@@ -1,11 +1,11 @@
 /* A lab: the air and a daemon for each node, on this machine. */
-#ifndef COCAST_LAB_H
-#define COCAST_LAB_H
+#ifndef COCAST_CLI_LAB_LAB_H
+#define COCAST_CLI_LAB_LAB_H
 
 #include "api/client.h"
-#include "api/scenario.h"
 #include "cli/lab/child.h"
 #include "cli/lab/folder.h"
+#include "scenario/scenario.h"
 
 struct cocast_lab_options {
     int64_t port;         /* node k listens on port + k; 0 picks free ones */

@@ -1,11 +1,11 @@
 /* Bringing a lab up and down. */
-#include "api/clock.h"
-#include "api/command_line.h"
-#include "api/paths.h"
-#include "api/words.h"
 #include "cli/lab/lab.h"
 #include "dsp/hash.h"
 #include "dsp/sim/split.h"
+#include "util/clock.h"
+#include "util/command_line.h"
+#include "util/json_build.h"
+#include "util/paths.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,8 +1,8 @@
 /* Watching a running lab: its processes, its lock and its count of rounds. */
-#include "api/clock.h"
-#include "api/command_line.h"
-#include "api/paths.h"
 #include "cli/lab/lab.h"
+#include "util/clock.h"
+#include "util/command_line.h"
+#include "util/paths.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* `cocast plot`: draws the CSV files of sweeps and campaigns, through gnuplot. */
-#include "api/text.h"
 #include "cli/commands.h"
 #include "cli/plot/figure.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <spawn.h>

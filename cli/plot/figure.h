@@ -1,8 +1,8 @@
 /* A figure: curves gathered from CSV files, and the gnuplot script that draws them. */
-#ifndef COCAST_PLOT_FIGURE_H
-#define COCAST_PLOT_FIGURE_H
+#ifndef COCAST_CLI_PLOT_FIGURE_H
+#define COCAST_CLI_PLOT_FIGURE_H
 
-#include "dsp/error.h"
+#include "util/error.h"
 
 #include <stdio.h>
 

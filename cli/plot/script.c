@@ -1,6 +1,6 @@
 /* Writes a figure as a gnuplot script. */
 #include "cli/plot/figure.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 #include <ctype.h>
 #include <math.h>

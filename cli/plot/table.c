@@ -1,8 +1,8 @@
 #include "cli/plot/table.h"
 
-#include "api/csv.h"
-#include "api/text.h"
-#include "api/value.h"
+#include "util/csv.h"
+#include "util/text.h"
+#include "util/value.h"
 
 #include <csv.h>
 #include <ctype.h>

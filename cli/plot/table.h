@@ -1,9 +1,9 @@
 /* A CSV file of results, also after it has been through a spreadsheet: with another delimiter,
  * decimal commas, a title above the header, empty rows, or several files joined end to end. */
-#ifndef COCAST_PLOT_TABLE_H
-#define COCAST_PLOT_TABLE_H
+#ifndef COCAST_CLI_PLOT_TABLE_H
+#define COCAST_CLI_PLOT_TABLE_H
 
-#include "dsp/error.h"
+#include "util/error.h"
 
 #include <stddef.h>
 

@@ -1,8 +1,8 @@
 /* `cocast probe`: the radios that SoapySDR finds, as the daemon would judge them. */
-#include "api/network.h"
 #include "cli/commands.h"
 #include "cli/probe/probe.h"
-#include "daemon/radio/fit.h"
+#include "radio/role_check.h"
+#include "scenario/network.h"
 
 #include <SoapySDR/Modules.h>
 #include <errno.h>

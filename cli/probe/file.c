@@ -1,7 +1,7 @@
 /* The daemon's file for a first run. It must not transmit until it is told to. */
-#include "api/json.h"
 #include "cli/probe/probe.h"
-#include "daemon/radio/ports.h"
+#include "radio/ports.h"
+#include "util/json.h"
 
 #include <math.h>
 

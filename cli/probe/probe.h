@@ -1,8 +1,8 @@
 /* What the files of `cocast probe` share. */
-#ifndef COCAST_PROBE_H
-#define COCAST_PROBE_H
+#ifndef COCAST_CLI_PROBE_PROBE_H
+#define COCAST_CLI_PROBE_PROBE_H
 
-#include "daemon/radio/radio.h"
+#include "radio/device.h"
 
 #include <jansson.h>
 

@@ -1,6 +1,6 @@
 /* A sweep's progress on disk: the rows that are finished, and the counts of the point in hand. */
-#ifndef COCAST_SWEEP_CHECKPOINT_H
-#define COCAST_SWEEP_CHECKPOINT_H
+#ifndef COCAST_CLI_SWEEP_CHECKPOINT_H
+#define COCAST_CLI_SWEEP_CHECKPOINT_H
 
 #include "cli/sweep/job.h"
 

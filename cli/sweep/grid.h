@@ -1,9 +1,9 @@
 /* The points of a sweep: its SNRs, and a series for each combination of varied values. */
-#ifndef COCAST_SWEEP_GRID_H
-#define COCAST_SWEEP_GRID_H
+#ifndef COCAST_CLI_SWEEP_GRID_H
+#define COCAST_CLI_SWEEP_GRID_H
 
-#include "api/command_line.h"
-#include "api/scenario.h"
+#include "scenario/scenario.h"
+#include "util/command_line.h"
 
 /* Appends the values of --snr to `list`. */
 bool sweep_grid_snrs(const char *text, json_t *list, struct cocast_error *error);

@@ -1,9 +1,9 @@
 /* What a `cocast sweep` command line asks for. */
-#ifndef COCAST_SWEEP_JOB_H
-#define COCAST_SWEEP_JOB_H
+#ifndef COCAST_CLI_SWEEP_JOB_H
+#define COCAST_CLI_SWEEP_JOB_H
 
-#include "api/scenario.h"
 #include "dsp/sim/point.h"
+#include "scenario/scenario.h"
 
 enum { SWEEP_MAX_THREADS = 1024 };
 

@@ -1,8 +1,8 @@
 /* The `cocast-mpi` command. Rank 0 is an ordinary sweep, which also lets the threads of the other
  * ranks at its ledger. Messages are plain structs, so every rank must run the same build. */
-#include "api/clock.h"
-#include "api/command_line.h"
 #include "cli/sweep/sweep.h"
+#include "util/clock.h"
+#include "util/command_line.h"
 
 #include <mpi.h>
 #include <stdio.h>

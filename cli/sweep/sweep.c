@@ -1,9 +1,9 @@
 #include "cli/sweep/sweep.h"
 
-#include "api/clock.h"
-#include "api/csv.h"
 #include "cli/commands.h"
 #include "cli/sweep/checkpoint.h"
+#include "scenario/results_csv.h"
+#include "util/clock.h"
 
 #include <errno.h>
 #include <sched.h>

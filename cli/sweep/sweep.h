@@ -1,8 +1,8 @@
 /* `cocast sweep`, alone or as the first of several processes. */
-#ifndef COCAST_SWEEP_H
-#define COCAST_SWEEP_H
+#ifndef COCAST_CLI_SWEEP_SWEEP_H
+#define COCAST_CLI_SWEEP_SWEEP_H
 
-#include "cli/sweep/ledger.h"
+#include "cli/sweep/work_queue.h"
 
 /* Other processes that help with each point. */
 struct sweep_cluster {

@@ -1,6 +1,6 @@
 #include "cli/sweep/workers.h"
 
-#include "api/clock.h"
+#include "util/clock.h"
 
 #include <pthread.h>
 #include <stdlib.h>

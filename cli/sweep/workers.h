@@ -1,6 +1,6 @@
 /* Threads that run whichever rounds of a point they are given. */
-#ifndef COCAST_SWEEP_WORKERS_H
-#define COCAST_SWEEP_WORKERS_H
+#ifndef COCAST_CLI_SWEEP_WORKERS_H
+#define COCAST_CLI_SWEEP_WORKERS_H
 
 #include "dsp/sim/simulator.h"
 

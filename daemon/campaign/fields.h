@@ -1,6 +1,6 @@
 /* Members of the documents that campaigns read. Each takes NULL, and a member of the wrong type. */
-#ifndef COCAST_CAMPAIGN_FIELDS_H
-#define COCAST_CAMPAIGN_FIELDS_H
+#ifndef COCAST_DAEMON_CAMPAIGN_FIELDS_H
+#define COCAST_DAEMON_CAMPAIGN_FIELDS_H
 
 #include <jansson.h>
 #include <math.h>

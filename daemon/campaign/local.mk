@@ -1,14 +1,13 @@
-campaign_sources = daemon/campaign/book.c daemon/campaign/book.h
-campaign_sources += daemon/campaign/measure.c daemon/campaign/measure.h
-campaign_sources += daemon/campaign/predict.c daemon/campaign/predict.h
-campaign_sources += daemon/campaign/progress.c daemon/campaign/progress.h
-campaign_sources += daemon/campaign/request.c daemon/campaign/request.h
-campaign_sources += daemon/campaign/results.c daemon/campaign/results.h
-campaign_sources += daemon/campaign/rig.c daemon/campaign/rig.h
-campaign_sources += daemon/campaign/routes.c daemon/campaign/routes.h
-campaign_sources += daemon/campaign/runner.c daemon/campaign/runner.h
-campaign_sources += daemon/campaign/fields.h
-cocastd_SOURCES += $(campaign_sources)
+daemon_libdaemon_la_SOURCES += daemon/campaign/apply.c daemon/campaign/apply.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/fields.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/measure.c daemon/campaign/measure.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/predict.c daemon/campaign/predict.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/progress.c daemon/campaign/progress.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/request.c daemon/campaign/request.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/results.c daemon/campaign/results.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/routes.c daemon/campaign/routes.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/runner.c daemon/campaign/runner.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/store.c daemon/campaign/store.h
 
 campaigndir = $(pkgdatadir)/campaigns
 dist_campaign_DATA = etc/campaigns/compare.json

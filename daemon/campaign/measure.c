@@ -1,8 +1,9 @@
 #include "daemon/campaign/measure.h"
 
-#include "api/clock.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/control/split.h"
+#include "daemon/telemetry/status.h"
+#include "util/clock.h"
 
 static const double POLL_S = 0.1, LONGEST_ABSENCE_S = 3;
 
@@ -23,9 +24,9 @@ struct watch {
 
 static void look(struct watch *watch)
 {
-    const struct cocast_node_interface *interface = watch->measurement->rig->interface;
+    struct cocast_node *node = watch->measurement->rig->node;
     json_decref(watch->nodes);
-    watch->nodes = interface->nodes(interface->node, 0);
+    watch->nodes = cocast_node_nodes(node, 0);
 }
 
 static bool all_answered(const struct watch *watch)

@@ -1,9 +1,9 @@
 /* One attempt at one point: set it, wait for lock, count. */
-#ifndef COCAST_CAMPAIGN_MEASURE_H
-#define COCAST_CAMPAIGN_MEASURE_H
+#ifndef COCAST_DAEMON_CAMPAIGN_MEASURE_H
+#define COCAST_DAEMON_CAMPAIGN_MEASURE_H
 
+#include "daemon/campaign/apply.h"
 #include "daemon/campaign/request.h"
-#include "daemon/campaign/rig.h"
 
 enum cocast_attempt {
     COCAST_ATTEMPT_COUNTED,

@@ -1,7 +1,7 @@
 #include "daemon/campaign/predict.h"
 
-#include "api/network.h"
 #include "dsp/sim/point.h"
+#include "scenario/network.h"
 
 #include <stdlib.h>
 #include <time.h>

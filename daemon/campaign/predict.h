@@ -1,6 +1,6 @@
 /* The sweep's prediction for one point of a campaign. */
-#ifndef COCAST_CAMPAIGN_PREDICT_H
-#define COCAST_CAMPAIGN_PREDICT_H
+#ifndef COCAST_DAEMON_CAMPAIGN_PREDICT_H
+#define COCAST_DAEMON_CAMPAIGN_PREDICT_H
 
 #include "dsp/channel/channel.h"
 

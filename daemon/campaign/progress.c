@@ -1,8 +1,8 @@
 #include "daemon/campaign/progress.h"
 
-#include "api/clock.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/measure.h"
+#include "util/clock.h"
 
 void cocast_progress_begin(struct cocast_progress *progress, size_t point, const char *activity)
 {

@@ -1,6 +1,6 @@
 /* How far a running campaign is, and how long it has left. */
-#ifndef COCAST_CAMPAIGN_PROGRESS_H
-#define COCAST_CAMPAIGN_PROGRESS_H
+#ifndef COCAST_DAEMON_CAMPAIGN_PROGRESS_H
+#define COCAST_DAEMON_CAMPAIGN_PROGRESS_H
 
 #include "daemon/campaign/request.h"
 

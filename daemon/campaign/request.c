@@ -1,9 +1,9 @@
 #include "daemon/campaign/request.h"
 
-#include "api/channel.h"
-#include "api/network.h"
-#include "api/paths.h"
-#include "api/words.h"
+#include "scenario/channel.h"
+#include "scenario/network.h"
+#include "util/json_build.h"
+#include "util/paths.h"
 
 #include <ctype.h>
 #include <glob.h>

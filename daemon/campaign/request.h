@@ -1,8 +1,8 @@
 /* What a campaign is asked to measure, and the points that this comes to. */
-#ifndef COCAST_CAMPAIGN_REQUEST_H
-#define COCAST_CAMPAIGN_REQUEST_H
+#ifndef COCAST_DAEMON_CAMPAIGN_REQUEST_H
+#define COCAST_DAEMON_CAMPAIGN_REQUEST_H
 
-#include "api/settings.h"
+#include "util/settings.h"
 
 #define COCAST_ATTENUATION_AXIS "tx_attenuation_db"
 

@@ -1,9 +1,9 @@
 #include "daemon/campaign/results.h"
 
-#include "api/csv.h"
-#include "api/network.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/request.h"
+#include "scenario/network.h"
+#include "scenario/results_csv.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* A campaign's results, from its stored document. */
-#ifndef COCAST_CAMPAIGN_RESULTS_H
-#define COCAST_CAMPAIGN_RESULTS_H
+#ifndef COCAST_DAEMON_CAMPAIGN_RESULTS_H
+#define COCAST_DAEMON_CAMPAIGN_RESULTS_H
 
 #include <jansson.h>
 

@@ -1,10 +1,10 @@
 #include "daemon/campaign/routes.h"
 
-#include "api/clock.h"
+#include "daemon/campaign/apply.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/results.h"
-#include "daemon/campaign/rig.h"
-#include "daemon/control/tuning.h"
+#include "daemon/control/radio_settings.h"
+#include "util/clock.h"
 
 #define CAMPAIGNS COCAST_API "/campaigns"
 

@@ -1,8 +1,8 @@
 /* The routes under /campaigns. */
-#ifndef COCAST_CAMPAIGN_ROUTES_H
-#define COCAST_CAMPAIGN_ROUTES_H
+#ifndef COCAST_DAEMON_CAMPAIGN_ROUTES_H
+#define COCAST_DAEMON_CAMPAIGN_ROUTES_H
 
-#include "daemon/campaign/book.h"
+#include "daemon/campaign/store.h"
 
 struct cocast_routes cocast_campaign_routes(struct cocast_book *book);
 

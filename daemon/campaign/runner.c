@@ -1,15 +1,15 @@
 #include "daemon/campaign/runner.h"
 
-#include "api/channel.h"
-#include "api/clock.h"
-#include "api/words.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/measure.h"
 #include "daemon/campaign/predict.h"
 #include "daemon/campaign/progress.h"
 #include "daemon/campaign/results.h"
+#include "daemon/control/measured_channel.h"
 #include "daemon/log.h"
-#include "daemon/watch/measured.h"
+#include "scenario/channel.h"
+#include "util/clock.h"
+#include "util/json_build.h"
 
 #include <pthread.h>
 #include <semaphore.h>

@@ -1,9 +1,9 @@
 /* A campaign under way, in a thread of its own. Its document is stored after every point, and a
  * runner takes up any stored document where it left off. */
-#ifndef COCAST_CAMPAIGN_RUNNER_H
-#define COCAST_CAMPAIGN_RUNNER_H
+#ifndef COCAST_DAEMON_CAMPAIGN_RUNNER_H
+#define COCAST_DAEMON_CAMPAIGN_RUNNER_H
 
-#include "daemon/campaign/rig.h"
+#include "daemon/campaign/apply.h"
 #include "daemon/store.h"
 
 struct cocast_runner;

@@ -1,7 +1,7 @@
 #include "daemon/control/backlog.h"
 
-#include "api/words.h"
 #include "daemon/log.h"
+#include "util/json_build.h"
 
 #define WARNING "%s is not stored, and a restart may lose it: %s. The node keeps trying"
 

@@ -1,9 +1,9 @@
 /* What is in effect on this node but not on its disk, because a write failed. The node's tick tries
  * each again, and the status warns until it is stored. */
-#ifndef COCAST_BACKLOG_H
-#define COCAST_BACKLOG_H
+#ifndef COCAST_DAEMON_CONTROL_BACKLOG_H
+#define COCAST_DAEMON_CONTROL_BACKLOG_H
 
-#include "api/json.h"
+#include "util/json.h"
 
 #include <pthread.h>
 

@@ -1,15 +1,15 @@
 #include "daemon/control/change.h"
 
-#include "api/clock.h"
-#include "api/network.h"
-#include "api/words.h"
+#include "daemon/control/heartbeat.h"
 #include "daemon/control/message.h"
-#include "daemon/control/promise.h"
+#include "daemon/control/participant.h"
 #include "daemon/control/split.h"
-#include "daemon/control/sync.h"
 #include "daemon/log.h"
 #include "dsp/hash.h"
-#include "dsp/modem/features.h"
+#include "dsp/mac/features.h"
+#include "scenario/network.h"
+#include "util/clock.h"
+#include "util/json_build.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* A change of the network, as its coordinator runs it: a two-phase commit, after a round of
  * questions that finds most refusals before any node has fallen silent. */
-#ifndef COCAST_CHANGE_H
-#define COCAST_CHANGE_H
+#ifndef COCAST_DAEMON_CONTROL_CHANGE_H
+#define COCAST_DAEMON_CONTROL_CHANGE_H
 
 #include "daemon/control/node.h"
 

@@ -1,10 +1,10 @@
 /* How early this node must send for its bursts to meet the others' in a shared slot. The
  * destination measures it; it is kept by device and sample rate, as the next epoch's starting
  * point. */
-#ifndef COCAST_DELAYS_H
-#define COCAST_DELAYS_H
+#ifndef COCAST_DAEMON_CONTROL_DELAYS_H
+#define COCAST_DAEMON_CONTROL_DELAYS_H
 
-#include "daemon/engine.h"
+#include "daemon/engine/engine.h"
 #include "daemon/store.h"
 
 #include <pthread.h>

@@ -1,6 +1,7 @@
-/* Apart from reports.c, which `cocast decode` links without the rest of a node. */
+#include "daemon/control/delivery.h"
+
 #include "daemon/control/message.h"
-#include "daemon/control/reports.h"
+#include "scenario/report.h"
 
 /* The next report waits behind this one, so a peer that is known to hang is hardly waited for. */
 void cocast_report_deliver(void *context, const struct cocast_report *report)

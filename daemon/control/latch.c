@@ -1,7 +1,7 @@
 #include "daemon/control/latch.h"
 
-#include "api/value.h"
-#include "api/words.h"
+#include "util/json_build.h"
+#include "util/value.h"
 
 #include <string.h>
 

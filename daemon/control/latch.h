@@ -3,11 +3,11 @@
  * Each node numbers its own stops. A start clears only the stops that its node has heard of, so a
  * stop made on the far side of a partition still holds when the partition heals.
  */
-#ifndef COCAST_LATCH_H
-#define COCAST_LATCH_H
+#ifndef COCAST_DAEMON_CONTROL_LATCH_H
+#define COCAST_DAEMON_CONTROL_LATCH_H
 
-#include "api/json.h"
-#include "dsp/types.h"
+#include "util/json.h"
+#include "util/types.h"
 
 /* Starts as {0}. */
 struct cocast_latch {

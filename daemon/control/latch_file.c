@@ -1,6 +1,6 @@
 #include "daemon/control/latch_file.h"
 
-#include "api/clock.h"
+#include "util/clock.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* The stop latch on the disk. Wherever the disk leaves doubt, the node starts stopped. */
-#ifndef COCAST_LATCH_FILE_H
-#define COCAST_LATCH_FILE_H
+#ifndef COCAST_DAEMON_CONTROL_LATCH_FILE_H
+#define COCAST_DAEMON_CONTROL_LATCH_FILE_H
 
 #include "daemon/control/node.h"
 

@@ -1,8 +1,8 @@
 #include "daemon/control/message.h"
 
-#include "api/words.h"
 #include "daemon/control/stop.h"
-#include "dsp/modem/beacon.h"
+#include "dsp/phy/beacon.h"
+#include "util/json_build.h"
 
 json_t *cocast_message_view(struct cocast_node *node)
 {

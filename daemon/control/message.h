@@ -6,8 +6,8 @@
  * "protocol", "node" and "latch" keep their meaning in every version, so that a stop reaches a
  * half-upgraded network.
  */
-#ifndef COCAST_MESSAGE_H
-#define COCAST_MESSAGE_H
+#ifndef COCAST_DAEMON_CONTROL_MESSAGE_H
+#define COCAST_DAEMON_CONTROL_MESSAGE_H
 
 #include "daemon/control/node.h"
 

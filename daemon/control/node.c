@@ -1,16 +1,14 @@
 #include "daemon/control/node.h"
 
-#include "api/clock.h"
+#include "daemon/control/delivery.h"
+#include "daemon/control/heartbeat.h"
 #include "daemon/control/latch_file.h"
 #include "daemon/control/radio_file.h"
-#include "daemon/control/reports.h"
 #include "daemon/control/roster.h"
 #include "daemon/control/stop.h"
-#include "daemon/control/sync.h"
 #include "daemon/log.h"
 #include "daemon/traffic/gateway.h"
-#include "daemon/watch/baseline.h"
-#include "daemon/watch/history.h"
+#include "util/clock.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -199,7 +197,6 @@ void cocast_node_tick(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
-    cocast_history_add(node->history, &snapshot);
     cocast_latch_file_retry(node); /* first, since there may be room for one file only */
     cocast_radio_file_retry(node);
     retry_network(node);
@@ -310,10 +307,7 @@ static bool create_parts(struct cocast_node *node, const struct cocast_config *c
     take_settings(node, config);
     node->peers = cocast_peers_create(config);
     node->sync = cocast_sync_create(node);
-    node->history = cocast_history_create();
-    node->baseline = cocast_baseline_create();
-    return (node->peers && node->sync && node->history && node->baseline) ||
-           cocast_fail(error, "", "out of memory");
+    return (node->peers && node->sync) || cocast_fail(error, "", "out of memory");
 }
 
 struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_t round_limit,
@@ -359,8 +353,6 @@ void cocast_node_close(struct cocast_node *node)
         cocast_engine_close(node->engine);
     }
     cocast_gateway_close(node->gateway);
-    cocast_baseline_destroy(node->baseline);
-    cocast_history_destroy(node->history);
     cocast_peers_destroy(node->peers);
     cocast_delays_close(&node->delays);
     cocast_store_close(&node->store);

@@ -1,8 +1,8 @@
 /* The node's control plane: what it has agreed with its peers, and whether it may transmit. */
-#ifndef COCAST_NODE_H
-#define COCAST_NODE_H
+#ifndef COCAST_DAEMON_CONTROL_NODE_H
+#define COCAST_DAEMON_CONTROL_NODE_H
 
-#include "api/http/node.h"
+#include "api/exchange.h"
 #include "daemon/control/backlog.h"
 #include "daemon/control/delays.h"
 #include "daemon/control/latch.h"
@@ -14,6 +14,22 @@
 
 #define COCAST_NETWORK_FILE "network.json"
 #define COCAST_PREPARED_FILE "prepared.json"
+
+struct cocast_node;
+
+/* A request to change a document. `origin` says who asked, for the log. A tag names one state of a
+ * document, and becomes its ETag; the network's is its generation. */
+struct cocast_change {
+    const json_t *body;
+    bool replace; /* the body is a whole network rather than a patch */
+    bool force;
+    bool conditional; /* applies only to the document whose tag is `if_tag` */
+    uint64_t if_tag;
+    const char *origin;
+};
+
+typedef json_t *cocast_changer(struct cocast_node *node, const struct cocast_change *change,
+                               uint64_t *tag, struct cocast_problem *problem);
 
 /* What the node knows of the network at one moment. */
 struct cocast_standing {
@@ -38,7 +54,7 @@ struct cocast_node {
     struct cocast_engine *engine;
     struct cocast_gateway *gateway; /* NULL without traffic */
     struct cocast_sync *sync;
-    struct cocast_history *history;
+    struct cocast_history *history; /* these two are telemetry's */
     struct cocast_baseline *baseline;
     double started_s;
     uint64_t default_round_limit;

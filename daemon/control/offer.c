@@ -1,8 +1,8 @@
 #include "daemon/control/offer.h"
 
-#include "api/schemes.h"
-#include "api/words.h"
 #include "daemon/control/message.h"
+#include "scenario/schemes.h"
+#include "util/json_build.h"
 
 static json_t *fit(struct cocast_node *node, const struct cocast_record *record,
                    struct cocast_problem *problem)

@@ -1,7 +1,7 @@
 /* Options that a scheme has fitted to the channel that the destination measured, such as a
  * subcarrier map. Any node asks the destination. */
-#ifndef COCAST_OFFER_H
-#define COCAST_OFFER_H
+#ifndef COCAST_DAEMON_CONTROL_OFFER_H
+#define COCAST_DAEMON_CONTROL_OFFER_H
 
 #include "daemon/control/node.h"
 

@@ -1,7 +1,7 @@
 #include "daemon/control/peers.h"
 
-#include "api/words.h"
 #include "daemon/log.h"
+#include "util/json_build.h"
 
 #include <pthread.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 /* The other nodes: where they are, and how each fared when it was last asked. */
-#ifndef COCAST_PEERS_H
-#define COCAST_PEERS_H
+#ifndef COCAST_DAEMON_CONTROL_PEERS_H
+#define COCAST_DAEMON_CONTROL_PEERS_H
 
 #include "api/client.h"
 #include "daemon/config.h"

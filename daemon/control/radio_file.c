@@ -1,6 +1,6 @@
 #include "daemon/control/radio_file.h"
 
-#include "api/words.h"
+#include "util/json_build.h"
 
 #include <math.h>
 #include <string.h>

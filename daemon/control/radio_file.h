@@ -1,7 +1,7 @@
 /* The radio's settings that outlast a restart: those given through the API, and the ceiling on the
  * transmit gain. */
-#ifndef COCAST_RADIO_FILE_H
-#define COCAST_RADIO_FILE_H
+#ifndef COCAST_DAEMON_CONTROL_RADIO_FILE_H
+#define COCAST_DAEMON_CONTROL_RADIO_FILE_H
 
 #include "daemon/control/node.h"
 

@@ -1,11 +1,11 @@
 #include "daemon/control/record.h"
 
-#include "api/clock.h"
-#include "api/network.h"
-#include "api/words.h"
 #include "dsp/hash.h"
-#include "dsp/modem/beacon.h"
-#include "dsp/modem/features.h"
+#include "dsp/mac/features.h"
+#include "dsp/phy/beacon.h"
+#include "scenario/network.h"
+#include "util/clock.h"
+#include "util/json_build.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,12 +1,12 @@
 /* One generation of the network, as the nodes agreed it and as each stores it. A record never
  * changes, and is shared by counting references. Its JSON values are only read or copied:
  * jansson's own counts do not order one thread's reads before another's free. */
-#ifndef COCAST_RECORD_H
-#define COCAST_RECORD_H
+#ifndef COCAST_DAEMON_CONTROL_RECORD_H
+#define COCAST_DAEMON_CONTROL_RECORD_H
 
-#include "api/json.h"
-#include "daemon/engine.h"
-#include "dsp/modem/duty.h"
+#include "daemon/engine/engine.h"
+#include "dsp/mac/duty.h"
+#include "util/json.h"
 
 #include <stdatomic.h>
 

@@ -1,10 +1,10 @@
 #include "daemon/control/reset.h"
 
-#include "api/words.h"
+#include "daemon/control/heartbeat.h"
 #include "daemon/control/message.h"
 #include "daemon/control/roster.h"
-#include "daemon/control/sync.h"
 #include "daemon/log.h"
+#include "util/json_build.h"
 
 #include <math.h>
 

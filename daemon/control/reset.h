@@ -1,6 +1,6 @@
 /* Starting the counters again. */
-#ifndef COCAST_RESET_H
-#define COCAST_RESET_H
+#ifndef COCAST_DAEMON_CONTROL_RESET_H
+#define COCAST_DAEMON_CONTROL_RESET_H
 
 #include "daemon/control/node.h"
 

@@ -1,7 +1,7 @@
 #include "daemon/control/roster.h"
 
-#include "api/words.h"
 #include "daemon/control/message.h"
+#include "util/json_build.h"
 
 static const struct cocast_patience patience = {.timeout_s = 1.5};
 

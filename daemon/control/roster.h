@@ -1,6 +1,6 @@
 /* Who must answer for an order to be complete: every active node, listed in `peers` or not. */
-#ifndef COCAST_ROSTER_H
-#define COCAST_ROSTER_H
+#ifndef COCAST_DAEMON_CONTROL_ROSTER_H
+#define COCAST_DAEMON_CONTROL_ROSTER_H
 
 #include "daemon/control/node.h"
 

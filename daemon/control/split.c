@@ -1,12 +1,12 @@
 #include "daemon/control/split.h"
 
-#include "api/channel.h"
+#include "api/counters.h"
 #include "daemon/control/change.h"
-#include "daemon/control/sync.h"
-#include "daemon/watch/counters.h"
-#include "daemon/watch/measured.h"
-#include "daemon/watch/status.h"
+#include "daemon/control/heartbeat.h"
+#include "daemon/control/measured_channel.h"
+#include "daemon/control/summaries.h"
 #include "dsp/sim/split.h"
+#include "scenario/channel.h"
 
 #include <stdlib.h>
 
@@ -18,6 +18,14 @@ struct workspace {
     struct cocast_plan plan;
     struct cocast_channel channel;
 };
+
+static json_t *own_counters(struct cocast_node *node)
+{
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    const struct cocast_counts counts = cocast_snapshot_counts(&snapshot);
+    return cocast_counters_write(node->id, &counts, 0);
+}
 
 static bool has_counted_enough(const json_t *counters, const struct cocast_record *record)
 {
@@ -51,7 +59,9 @@ static bool measure(struct cocast_node *node, const struct cocast_record *base,
         return false;
     char destination[12];
     snprintf(destination, sizeof destination, "%d", base->schedule.plan.destination);
-    json_t *nodes = cocast_node_nodes(node, 0), *channel = cocast_measured_channel(base, nodes);
+    json_t *nodes =
+        cocast_gather_summaries(node, 0, json_pack("{so}", "counters", own_counters(node)));
+    json_t *channel = cocast_measured_channel(base, nodes);
     const json_t *summary = json_object_get(json_object_get(nodes, "nodes"), destination);
     json_object_set_new(channel, "links",
                         links_in_use(json_object_get(channel, "links"), &work->plan));
@@ -105,7 +115,7 @@ static bool is_worth_a_change(struct cocast_node *node, const struct cocast_reco
 {
     if (!record || !record->split_is_provisional || record->schedule.plan.destination != node->id)
         return false;
-    json_t *counters = cocast_node_counters(node, 0);
+    json_t *counters = own_counters(node);
     struct cocast_problem problem = {0};
     double split;
     const bool worth = has_counted_enough(counters, record) &&

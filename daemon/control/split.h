@@ -1,8 +1,8 @@
 /* `power_split: "auto"`. A change's coordinator chooses the value, which is stored with the
  * generation. If the links are not measured yet, the value is provisional, and the destination
  * makes one more change when they are. */
-#ifndef COCAST_CONTROL_SPLIT_H
-#define COCAST_CONTROL_SPLIT_H
+#ifndef COCAST_DAEMON_CONTROL_SPLIT_H
+#define COCAST_DAEMON_CONTROL_SPLIT_H
 
 #include "daemon/control/node.h"
 

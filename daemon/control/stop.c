@@ -1,11 +1,11 @@
 #include "daemon/control/stop.h"
 
-#include "api/words.h"
+#include "daemon/control/heartbeat.h"
 #include "daemon/control/latch_file.h"
 #include "daemon/control/message.h"
 #include "daemon/control/roster.h"
-#include "daemon/control/sync.h"
 #include "daemon/log.h"
+#include "util/json_build.h"
 
 #include <time.h>
 

@@ -1,6 +1,6 @@
 /* Stopping and starting transmission. It needs no agreement, and waits for no change. */
-#ifndef COCAST_STOP_H
-#define COCAST_STOP_H
+#ifndef COCAST_DAEMON_CONTROL_STOP_H
+#define COCAST_DAEMON_CONTROL_STOP_H
 
 #include "daemon/control/node.h"
 

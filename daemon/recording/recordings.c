@@ -1,8 +1,8 @@
 #include "daemon/recording/recordings.h"
 
-#include "api/settings.h"
 #include "daemon/log.h"
-#include "daemon/recording/take.h"
+#include "daemon/recording/recorder.h"
+#include "util/settings.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,9 +1,9 @@
 /* The /recordings routes, and the folder behind them. */
-#ifndef COCAST_RECORDINGS_H
-#define COCAST_RECORDINGS_H
+#ifndef COCAST_DAEMON_RECORDING_RECORDINGS_H
+#define COCAST_DAEMON_RECORDING_RECORDINGS_H
 
-#include "api/http/exchange.h"
-#include "daemon/engine.h"
+#include "api/exchange.h"
+#include "daemon/engine/engine.h"
 
 struct cocast_recordings;
 

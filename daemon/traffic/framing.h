@@ -5,8 +5,8 @@
  * The numbers have 32 bits, low byte first. COBS leaves no zero inside a frame, so damage ends at
  * the next zero. The first zero keeps damaged fill out of the frame.
  */
-#ifndef COCAST_FRAMING_H
-#define COCAST_FRAMING_H
+#ifndef COCAST_DAEMON_TRAFFIC_FRAMING_H
+#define COCAST_DAEMON_TRAFFIC_FRAMING_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,8 +1,8 @@
 #include "daemon/traffic/gateway.h"
 
 #include "daemon/log.h"
-#include "daemon/radio/ring.h"
 #include "daemon/traffic/framing.h"
+#include "util/ring.h"
 
 #include <errno.h>
 #include <linux/sock_diag.h>

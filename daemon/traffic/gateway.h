@@ -1,7 +1,7 @@
 /* Users' UDP datagrams, between their sockets and the station's stream of bytes. A thread of its
  * own does the work, and meets the real-time loop only in two rings. */
-#ifndef COCAST_GATEWAY_H
-#define COCAST_GATEWAY_H
+#ifndef COCAST_DAEMON_TRAFFIC_GATEWAY_H
+#define COCAST_DAEMON_TRAFFIC_GATEWAY_H
 
 #include "daemon/config.h"
 

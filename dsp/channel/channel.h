@@ -1,8 +1,8 @@
 /* A scenario's `channel`, as the sweep and the air read it. */
-#ifndef COCAST_CHANNEL_H
-#define COCAST_CHANNEL_H
+#ifndef COCAST_DSP_CHANNEL_CHANNEL_H
+#define COCAST_DSP_CHANNEL_CHANNEL_H
 
-#include "dsp/types.h"
+#include "util/types.h"
 
 enum { COCAST_MAX_TAPS = 24, COCAST_MAX_LINK_OVERRIDES = 128 };
 

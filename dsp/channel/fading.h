@@ -1,7 +1,7 @@
 /* Rayleigh fades of mean power 1, as functions of a key and the time. They keep no state, so any
  * thread or process can ask for any moment. */
-#ifndef COCAST_FADING_H
-#define COCAST_FADING_H
+#ifndef COCAST_DSP_CHANNEL_FADING_H
+#define COCAST_DSP_CHANNEL_FADING_H
 
 #include "dsp/channel/channel.h"
 #include "dsp/detect/simd.h"

@@ -1,7 +1,7 @@
 /* The arithmetic behind noise and fades, free of branches and library calls so that a loop over
  * it vectorises. */
-#ifndef COCAST_GAUSSIAN_H
-#define COCAST_GAUSSIAN_H
+#ifndef COCAST_DSP_CHANNEL_GAUSSIAN_H
+#define COCAST_DSP_CHANNEL_GAUSSIAN_H
 
 #include "dsp/detect/simd.h"
 #include "dsp/hash.h"

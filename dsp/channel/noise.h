@@ -1,10 +1,10 @@
 /* White complex Gaussian noise as a function of a key and a sample's index. Any range can be made
  * on its own, and comes out the same however it is cut up. Derive keys with cocast_key(). */
-#ifndef COCAST_NOISE_H
-#define COCAST_NOISE_H
+#ifndef COCAST_DSP_CHANNEL_NOISE_H
+#define COCAST_DSP_CHANNEL_NOISE_H
 
 #include "dsp/detect/simd.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 /* Writes samples first ... first + count - 1, with mean |n|^2 = rms^2. */
 void cocast_noise_fill(enum cocast_isa isa, uint64_t key, uint64_t first, float rms,

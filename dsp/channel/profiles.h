@@ -1,6 +1,6 @@
 /* The delay profiles that `taps` can name. */
-#ifndef COCAST_PROFILES_H
-#define COCAST_PROFILES_H
+#ifndef COCAST_DSP_CHANNEL_PROFILES_H
+#define COCAST_DSP_CHANNEL_PROFILES_H
 
 #include "dsp/channel/channel.h"
 

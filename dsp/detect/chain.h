@@ -8,8 +8,8 @@
  *
  * Decision feedback has a memory of 0. With survivors it is 0.5, and four paths are kept.
  */
-#ifndef COCAST_CHAIN_H
-#define COCAST_CHAIN_H
+#ifndef COCAST_DSP_DETECT_CHAIN_H
+#define COCAST_DSP_DETECT_CHAIN_H
 
 #include "dsp/arena.h"
 #include "dsp/detect/constellation.h"

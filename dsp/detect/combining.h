@@ -1,6 +1,6 @@
 /* Maximum-ratio combining of copies of the same symbols. */
-#ifndef COCAST_COMBINING_H
-#define COCAST_COMBINING_H
+#ifndef COCAST_DSP_DETECT_COMBINING_H
+#define COCAST_DSP_DETECT_COMBINING_H
 
 #include "dsp/detect/constellation.h"
 

@@ -1,6 +1,6 @@
 /* Gray-labelled constellations of mean energy 1, and symbol-by-symbol detection. */
-#ifndef COCAST_CONSTELLATION_H
-#define COCAST_CONSTELLATION_H
+#ifndef COCAST_DSP_DETECT_CONSTELLATION_H
+#define COCAST_DSP_DETECT_CONSTELLATION_H
 
 #include "dsp/detect/simd.h"
 #include "dsp/network.h"

@@ -1,6 +1,6 @@
 /* A packet under the terminated [1, 5/7] code and a random interleaver, as labels again. */
-#ifndef COCAST_OUTER_CODE_H
-#define COCAST_OUTER_CODE_H
+#ifndef COCAST_DSP_DETECT_OUTER_CODE_H
+#define COCAST_DSP_DETECT_OUTER_CODE_H
 
 #include "dsp/arena.h"
 #include "dsp/network.h"

@@ -10,8 +10,8 @@
  * An object asks cocast_best_isa() once and keeps the answer. A test runs every set up to that
  * one against COCAST_ISA_PLAIN. On arm64, NEON is part of the plain set.
  */
-#ifndef COCAST_SIMD_H
-#define COCAST_SIMD_H
+#ifndef COCAST_DSP_DETECT_SIMD_H
+#define COCAST_DSP_DETECT_SIMD_H
 
 enum cocast_isa { COCAST_ISA_PLAIN, COCAST_ISA_AVX2, COCAST_ISA_AVX512 };
 

@@ -3,8 +3,8 @@
  * A sphere decoder that searches one k in each lane of a vector. It is exact for any H,
  * rank-deficient or with fewer rows than unknowns, unless a search hits its bound.
  */
-#ifndef COCAST_SPHERE_H
-#define COCAST_SPHERE_H
+#ifndef COCAST_DSP_DETECT_SPHERE_H
+#define COCAST_DSP_DETECT_SPHERE_H
 
 #include "dsp/arena.h"
 #include "dsp/detect/constellation.h"

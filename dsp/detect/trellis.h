@@ -4,11 +4,11 @@
  *
  * Its coded bits are u[0], p[0], u[1], p[1], ... An LLR is log P(0) / P(1).
  */
-#ifndef COCAST_TRELLIS_H
-#define COCAST_TRELLIS_H
+#ifndef COCAST_DSP_DETECT_TRELLIS_H
+#define COCAST_DSP_DETECT_TRELLIS_H
 
 #include "dsp/arena.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 enum { COCAST_TAIL_STEPS = 2 };
 

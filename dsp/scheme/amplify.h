@@ -1,6 +1,6 @@
 /* Relays that forward what they heard without decoding it. */
-#ifndef COCAST_AMPLIFY_H
-#define COCAST_AMPLIFY_H
+#ifndef COCAST_DSP_SCHEME_AMPLIFY_H
+#define COCAST_DSP_SCHEME_AMPLIFY_H
 
 #include "dsp/scheme/scheme.h"
 

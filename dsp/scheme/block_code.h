@@ -5,8 +5,8 @@
  * Phase II:  the source sends row 0, weighted by w, while each relay sends what it heard.
  * Detector:  maximum likelihood over all the slots, with the relays' noise whitened.
  */
-#ifndef COCAST_BLOCK_CODE_H
-#define COCAST_BLOCK_CODE_H
+#ifndef COCAST_DSP_SCHEME_BLOCK_CODE_H
+#define COCAST_DSP_SCHEME_BLOCK_CODE_H
 
 #include "dsp/scheme/planning.h"
 

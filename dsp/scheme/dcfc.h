@@ -1,6 +1,6 @@
 /* What dcfc's plan and transmitter share with its receiver. */
-#ifndef COCAST_DCFC_H
-#define COCAST_DCFC_H
+#ifndef COCAST_DSP_SCHEME_DCFC_H
+#define COCAST_DSP_SCHEME_DCFC_H
 
 #include "dsp/detect/outer_code.h"
 #include "dsp/scheme/inbox.h"

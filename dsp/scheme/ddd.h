@@ -5,8 +5,8 @@
  *
  * Differencing twice removes both a channel's phase and its carrier offset.
  */
-#ifndef COCAST_DDD_H
-#define COCAST_DDD_H
+#ifndef COCAST_DSP_SCHEME_DDD_H
+#define COCAST_DSP_SCHEME_DDD_H
 
 #include "dsp/scheme/instance.h"
 #include "dsp/scheme/planning.h"

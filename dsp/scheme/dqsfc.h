@@ -1,6 +1,6 @@
 /* The two codes behind dqsfc. */
-#ifndef COCAST_DQSFC_H
-#define COCAST_DQSFC_H
+#ifndef COCAST_DSP_SCHEME_DQSFC_H
+#define COCAST_DSP_SCHEME_DQSFC_H
 
 #include "dsp/detect/constellation.h"
 #include "dsp/scheme/scheme.h"

@@ -1,6 +1,6 @@
 /* Differential network coding over any layout of its chains: what dstnc and dstfnc share. */
-#ifndef COCAST_DSTNC_H
-#define COCAST_DSTNC_H
+#ifndef COCAST_DSP_SCHEME_DSTNC_H
+#define COCAST_DSP_SCHEME_DSTNC_H
 
 #include "dsp/scheme/planning.h"
 

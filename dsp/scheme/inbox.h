@@ -1,6 +1,6 @@
 /* What a relaying node holds of its group's packets in one round. */
-#ifndef COCAST_INBOX_H
-#define COCAST_INBOX_H
+#ifndef COCAST_DSP_SCHEME_INBOX_H
+#define COCAST_DSP_SCHEME_INBOX_H
 
 #include "dsp/detect/constellation.h"
 #include "dsp/scheme/packet.h"

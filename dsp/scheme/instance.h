@@ -1,6 +1,6 @@
 /* What every scheme keeps for a node. It is the first member of the scheme's own struct. */
-#ifndef COCAST_INSTANCE_H
-#define COCAST_INSTANCE_H
+#ifndef COCAST_DSP_SCHEME_INSTANCE_H
+#define COCAST_DSP_SCHEME_INSTANCE_H
 
 #include "dsp/detect/constellation.h"
 #include "dsp/scheme/scheme.h"

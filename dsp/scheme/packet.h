@@ -1,6 +1,6 @@
 /* A packet that a relay can check: its labels, then their CRC-32 as further labels. */
-#ifndef COCAST_PACKET_H
-#define COCAST_PACKET_H
+#ifndef COCAST_DSP_SCHEME_PACKET_H
+#define COCAST_DSP_SCHEME_PACKET_H
 
 #include "dsp/network.h"
 

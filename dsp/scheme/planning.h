@@ -1,6 +1,6 @@
 /* What schemes share in planning a round: slots, the power split and groups. */
-#ifndef COCAST_PLANNING_H
-#define COCAST_PLANNING_H
+#ifndef COCAST_DSP_SCHEME_PLANNING_H
+#define COCAST_DSP_SCHEME_PLANNING_H
 
 #include "dsp/scheme/scheme.h"
 

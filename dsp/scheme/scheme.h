@@ -15,12 +15,12 @@
  *
  * A packet is `packet_symbols` labels, one a byte, each holding one symbol's bits.
  */
-#ifndef COCAST_SCHEME_H
-#define COCAST_SCHEME_H
+#ifndef COCAST_DSP_SCHEME_SCHEME_H
+#define COCAST_DSP_SCHEME_SCHEME_H
 
 #include "dsp/arena.h"
-#include "dsp/error.h"
 #include "dsp/network.h"
+#include "util/error.h"
 
 enum { COCAST_MAX_SLOTS = 160, COCAST_MAX_SIDE_BITS = 16 };
 

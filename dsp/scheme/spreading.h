@@ -1,6 +1,6 @@
 /* Codes that let several senders share a slot. Chip c of symbol k is entry k * chips + c. */
-#ifndef COCAST_SPREADING_H
-#define COCAST_SPREADING_H
+#ifndef COCAST_DSP_SCHEME_SPREADING_H
+#define COCAST_DSP_SCHEME_SPREADING_H
 
 #include "dsp/scheme/scheme.h"
 

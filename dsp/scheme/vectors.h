@@ -1,6 +1,6 @@
 /* Coding vectors: the rows by which a group's members combine its sources' symbols. */
-#ifndef COCAST_VECTORS_H
-#define COCAST_VECTORS_H
+#ifndef COCAST_DSP_SCHEME_VECTORS_H
+#define COCAST_DSP_SCHEME_VECTORS_H
 
 #include "dsp/detect/simd.h"
 #include "dsp/scheme/planning.h"

@@ -1,9 +1,9 @@
 /* The loops over symbols that the sweep's channel is made of. */
-#ifndef COCAST_SIM_KERNELS_H
-#define COCAST_SIM_KERNELS_H
+#ifndef COCAST_DSP_SIM_KERNELS_H
+#define COCAST_DSP_SIM_KERNELS_H
 
 #include "dsp/detect/simd.h"
-#include "dsp/types.h"
+#include "util/types.h"
 
 /* y += gain * x */
 void cocast_sim_add_scaled(enum cocast_isa isa, cocast_cf gain, const cocast_cf *x, cocast_cf *y,

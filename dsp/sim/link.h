@@ -1,6 +1,6 @@
 /* One direction of one link in the sweep: the gain of each tap, round by round. */
-#ifndef COCAST_SIM_LINK_H
-#define COCAST_SIM_LINK_H
+#ifndef COCAST_DSP_SIM_LINK_H
+#define COCAST_DSP_SIM_LINK_H
 
 #include "dsp/arena.h"
 #include "dsp/channel/fading.h"

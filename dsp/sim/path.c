@@ -8,10 +8,10 @@
  */
 #include "dsp/sim/path.h"
 
-#include "dsp/modem/pulse.h"
+#include "dsp/fft.h"
+#include "dsp/phy/pulse.h"
 #include "dsp/sim/kernels.h"
 
-#include <fftw3.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,9 +21,7 @@ enum { PULSE_TAIL_SYMBOLS = 6, MAX_ECHO_SYMBOLS = 256 };
 /* A list, with one entry for each size in use. */
 struct cocast_sim_transforms {
     struct cocast_sim_transforms *next;
-    int size;
-    cocast_cf *tap, *sum;
-    fftwf_plan tap_to_time, sum_to_frequency;
+    struct cocast_transform tap, sum; /* one tap's subcarriers to time, and all taps back */
 };
 
 struct cocast_sim_path {
@@ -115,22 +113,22 @@ static void carry_ofdm_symbol(struct cocast_sim_path *path, double start, const 
     const struct cocast_sim_link *link = path->link;
     const struct cocast_sim_transforms *fft = path->transforms;
     const int size = path->width;
-    clear(fft->sum, size);
+    clear(fft->sum.in, size);
     clear(channel, size);
     for (int tap = 0; tap < link->model.taps.count; tap++) {
         const cocast_cf *shape = path->shapes + tap * size;
-        clear(fft->tap, size);
-        cocast_sim_add_products(link->isa, shape, sent, fft->tap, size);
-        fftwf_execute(fft->tap_to_time);
+        clear(fft->tap.in, size);
+        cocast_sim_add_products(link->isa, shape, sent, fft->tap.in, size);
+        cocast_transform_backward(&fft->tap);
         cocast_sim_link_gains(link, tap, start, path->gains, size);
-        cocast_sim_add_products(link->isa, path->gains, fft->tap, fft->sum, size);
+        cocast_sim_add_products(link->isa, path->gains, fft->tap.out, fft->sum.in, size);
         cocast_cf total = 0;
         for (int k = 0; k < size; k++)
             total += path->gains[k];
         cocast_sim_add_scaled(link->isa, total / (float)size, shape, channel, size);
     }
-    fftwf_execute(fft->sum_to_frequency);
-    cocast_sim_add_scaled(link->isa, 1.0F / (float)size, fft->sum, heard, size);
+    cocast_transform_forward(&fft->sum);
+    cocast_sim_add_scaled(link->isa, 1.0F / (float)size, fft->sum.out, heard, size);
 }
 
 static void carry_ofdm_moving(struct cocast_sim_path *path, const cocast_cf *sent, cocast_cf *heard)
@@ -161,25 +159,23 @@ static struct cocast_sim_transforms *find_transforms(struct cocast_sim_transform
                                                      struct cocast_arena *arena)
 {
     for (struct cocast_sim_transforms *fft = *list; fft; fft = fft->next)
-        if (fft->size == size)
+        if (fft->tap.size == size)
             return fft;
     struct cocast_sim_transforms *fft = COCAST_TAKE(arena, struct cocast_sim_transforms, 1);
-    cocast_cf *tap = COCAST_TAKE(arena, cocast_cf, size);
-    cocast_cf *sum = COCAST_TAKE(arena, cocast_cf, size);
-    if (arena->failed)
+    if (!fft)
         return NULL;
-    *fft = (struct cocast_sim_transforms){.next = *list, .size = size, .tap = tap, .sum = sum};
-    fft->tap_to_time = fftwf_plan_dft_1d(size, tap, tap, FFTW_BACKWARD, FFTW_ESTIMATE);
-    fft->sum_to_frequency = fftwf_plan_dft_1d(size, sum, sum, FFTW_FORWARD, FFTW_ESTIMATE);
+    fft->next = *list;
     *list = fft;
-    return fft;
+    const bool open = cocast_transform_open(&fft->tap, size, arena) &&
+                      cocast_transform_open(&fft->sum, size, arena);
+    return open ? fft : NULL;
 }
 
 void cocast_sim_transforms_destroy(struct cocast_sim_transforms *transforms)
 {
     for (; transforms; transforms = transforms->next) {
-        fftwf_destroy_plan(transforms->tap_to_time);
-        fftwf_destroy_plan(transforms->sum_to_frequency);
+        cocast_transform_close(&transforms->tap);
+        cocast_transform_close(&transforms->sum);
     }
 }
 

@@ -1,6 +1,6 @@
 /* What a link does to the symbols of one slot. */
-#ifndef COCAST_SIM_PATH_H
-#define COCAST_SIM_PATH_H
+#ifndef COCAST_DSP_SIM_PATH_H
+#define COCAST_DSP_SIM_PATH_H
 
 #include "dsp/scheme/scheme.h"
 #include "dsp/sim/link.h"

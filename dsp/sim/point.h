@@ -1,7 +1,7 @@
 /* One point of a curve: its counts, and the rule that ends it. Rounds are counted in order and the
  * rule is asked after each, so the result does not depend on who ran which of them. */
-#ifndef COCAST_POINT_H
-#define COCAST_POINT_H
+#ifndef COCAST_DSP_SIM_POINT_H
+#define COCAST_DSP_SIM_POINT_H
 
 #include "dsp/sim/simulator.h"
 

@@ -1,6 +1,6 @@
 /* Importance sampling of flat block fades. */
-#ifndef COCAST_RARE_H
-#define COCAST_RARE_H
+#ifndef COCAST_DSP_SIM_RARE_H
+#define COCAST_DSP_SIM_RARE_H
 
 #include "dsp/scheme/scheme.h"
 #include "dsp/sim/link.h"

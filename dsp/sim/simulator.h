@@ -1,7 +1,7 @@
 /* Rounds of any scheme through a channel at symbol level, with exact timing, channel knowledge
  * and side information. A round's outcome depends on the seed and its number alone. */
-#ifndef COCAST_SIMULATOR_H
-#define COCAST_SIMULATOR_H
+#ifndef COCAST_DSP_SIM_SIMULATOR_H
+#define COCAST_DSP_SIM_SIMULATOR_H
 
 #include "dsp/scheme/scheme.h"
 #include "dsp/sim/tally.h"

@@ -1,6 +1,6 @@
 /* `power_split: "auto"`: the split with the least simulated BER on a channel. */
-#ifndef COCAST_SPLIT_H
-#define COCAST_SPLIT_H
+#ifndef COCAST_DSP_SIM_SPLIT_H
+#define COCAST_DSP_SIM_SPLIT_H
 
 #include "dsp/scheme/scheme.h"
 

@@ -1,6 +1,6 @@
 /* Test packets, and error counts with an honest interval. */
-#ifndef COCAST_TALLY_H
-#define COCAST_TALLY_H
+#ifndef COCAST_DSP_SIM_TALLY_H
+#define COCAST_DSP_SIM_TALLY_H
 
 #include "dsp/network.h"
 

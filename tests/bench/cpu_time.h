@@ -1,5 +1,5 @@
-#ifndef COCAST_CPU_TIME_H
-#define COCAST_CPU_TIME_H
+#ifndef COCAST_TESTS_BENCH_CPU_TIME_H
+#define COCAST_TESTS_BENCH_CPU_TIME_H
 
 #include <time.h>
 

@@ -8,7 +8,7 @@
  */
 #include "dsp/channel/fading.h"
 #include "dsp/channel/noise.h"
-#include "dsp/modem/station.h"
+#include "dsp/mac/station.h"
 #include "tests/bench/cpu_time.h"
 
 #include <liquid/liquid.h>

@@ -5,9 +5,9 @@
  */
 #include "air/kernels.h"
 #include "air/link.h"
-#include "daemon/radio/samples.h"
 #include "dsp/channel/noise.h"
-#include "dsp/modem/scanner.h"
+#include "dsp/phy/acquisition.h"
+#include "radio/samples.h"
 #include "tests/bench/cpu_time.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Each fuzz_NAME.c defines this. `tests/fuzz/run` links it with libFuzzer; `make check` links it
  * with replay.c, which gives it every file in inputs/NAME/. A target aborts on a wrong result. */
-#ifndef COCAST_FUZZ_H
-#define COCAST_FUZZ_H
+#ifndef COCAST_TESTS_FUZZ_FUZZ_H
+#define COCAST_TESTS_FUZZ_FUZZ_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,6 +1,6 @@
 /* A locked network of stations, then whatever the input does to one of them: arbitrary samples,
  * gaps, jumps, faults and reports. Random samples alone would never get past acquisition. */
-#include "dsp/modem/station.h"
+#include "dsp/mac/station.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>

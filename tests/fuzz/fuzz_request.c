@@ -1,5 +1,5 @@
 /* The bytes of an HTTP request, for a whole node. */
-#include "daemon/control/promise.h"
+#include "daemon/control/participant.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/whole_node.h"
 

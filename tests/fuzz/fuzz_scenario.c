@@ -1,5 +1,5 @@
 /* A scenario's text, and after a byte 1 an assignment for it. What is accepted must read back. */
-#include "api/scenario.h"
+#include "scenario/scenario.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>

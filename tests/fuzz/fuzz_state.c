@@ -1,7 +1,7 @@
 /* Saved state, and what peers send: a record, a latch or a report. What is read must read back. */
 #include "daemon/control/latch.h"
 #include "daemon/control/record.h"
-#include "daemon/control/reports.h"
+#include "scenario/report.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>

@@ -1,19 +1,16 @@
 # libFuzzer brings its own main(), and the linker then takes no test runner from the first two.
-FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libfuzz.la api/libapi.la
+FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libfuzz.la $(SCENARIO_LIBS)
 
 check_LTLIBRARIES += tests/fuzz/libfuzz.la
 tests_fuzz_libfuzz_la_SOURCES = tests/fuzz/fuzz.h tests/fuzz/mutator.c tests/fuzz/replay.c \
 	tests/fuzz/scratch.c tests/fuzz/scratch.h
 
-whole_node = tests/fuzz/whole_node.c tests/fuzz/whole_node.h daemon/watch/signal.c \
-	daemon/recording/recordings.c daemon/recording/sigmf_write.c daemon/recording/take.c \
-	$(campaign_sources)
+whole_node = tests/fuzz/whole_node.c tests/fuzz/whole_node.h
 
 check_PROGRAMS += tests/fuzz/fuzz_air
 tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_campaign
-tests_fuzz_fuzz_campaign_SOURCES = tests/fuzz/fuzz_campaign.c $(campaign_sources)
 tests_fuzz_fuzz_campaign_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_checkpoint
@@ -33,7 +30,7 @@ tests_fuzz_fuzz_folder_SOURCES = tests/fuzz/fuzz_folder.c $(whole_node)
 tests_fuzz_fuzz_folder_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_framing
-tests_fuzz_fuzz_framing_LDADD = daemon/libcontrol.la $(FUZZ_LIBS)
+tests_fuzz_fuzz_framing_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_receiver
 tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
@@ -47,8 +44,8 @@ tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_sigmf
 tests_fuzz_fuzz_sigmf_SOURCES = tests/fuzz/fuzz_sigmf.c cli/commands.c cli/decode/capture.c \
-	cli/decode/command.c daemon/recording/sigmf_read.c
-tests_fuzz_fuzz_sigmf_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+	cli/decode/command.c
+tests_fuzz_fuzz_sigmf_LDADD = radio/libradio.la api/libapi.la $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_state
 tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)

@@ -1,6 +1,6 @@
-#include "api/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/unit.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <glob.h>

@@ -1,6 +1,6 @@
 /* A folder for the targets whose input is a file. It goes when the process ends. */
-#ifndef COCAST_FUZZ_SCRATCH_H
-#define COCAST_FUZZ_SCRATCH_H
+#ifndef COCAST_TESTS_FUZZ_SCRATCH_H
+#define COCAST_TESTS_FUZZ_SCRATCH_H
 
 #include <stddef.h>
 

@@ -1,13 +1,14 @@
 #include "tests/fuzz/whole_node.h"
 
-#include "api/http/server.h"
+#include "api/server.h"
 #include "daemon/campaign/routes.h"
-#include "daemon/control/peer_routes.h"
-#include "daemon/interface.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
 #include "daemon/recording/recordings.h"
-#include "daemon/watch/signal.h"
+#include "daemon/routes/peer.h"
+#include "daemon/routes/public.h"
+#include "daemon/telemetry/signal.h"
+#include "daemon/telemetry/telemetry.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/scratch.h"
 
@@ -18,7 +19,7 @@
 #include <unistd.h>
 
 static struct cocast_config config;
-static struct cocast_node_interface interface;
+static struct cocast_node *node;
 static struct cocast_book *campaigns;
 static struct cocast_recordings *recordings;
 static struct cocast_server *server;
@@ -44,9 +45,9 @@ static void serve(void)
     REQUIRE(getsockname(listener, (struct sockaddr *)&config.address, &config.address_size) == 0);
     const struct cocast_server_setup setup = {
         listener, .pages = config.state_dir, .table_count = 5,
-        .tables = {cocast_node_routes(&interface), cocast_peer_routes(interface.node),
+        .tables = {cocast_node_routes(node), cocast_peer_routes(node),
                    cocast_recording_routes(recordings), cocast_campaign_routes(campaigns),
-                   cocast_signal_routes(interface.node)},
+                   cocast_signal_routes(node)},
         .log = cocast_log};
     server = cocast_server_start(&setup, &config.guard, NULL);
     REQUIRE(server);
@@ -57,12 +58,12 @@ struct cocast_node *whole_node_start(void)
     struct cocast_error error = {0};
     if (!config.node)
         configure();
-    struct cocast_node *node = cocast_node_open(&config, 0, &error);
+    node = cocast_node_open(&config, 0, &error);
     REQUIRE(node || *error.message);
     if (!node)
         return NULL;
-    interface = cocast_node_interface(node);
-    campaigns = cocast_book_open(&interface, NULL);
+    REQUIRE(cocast_telemetry_open(node, NULL));
+    campaigns = cocast_book_open(node, NULL);
     recordings = cocast_recordings_open(node->engine, config.node, config.state_dir,
                                         config.recordings_quota_bytes, NULL);
     REQUIRE(campaigns && recordings);
@@ -73,11 +74,12 @@ struct cocast_node *whole_node_start(void)
 void whole_node_stop(void)
 {
     cocast_book_suspend(campaigns);
-    cocast_node_wind_down(interface.node);
+    cocast_node_wind_down(node);
     cocast_server_stop(server);
     cocast_book_close(campaigns);
     cocast_recordings_close(recordings);
-    cocast_node_close(interface.node);
+    cocast_telemetry_close(node);
+    cocast_node_close(node);
 }
 
 static void send_request(int client, const char *data, size_t size)

@@ -1,7 +1,7 @@
 /* A node with all its routes, in this process, with its state in the scratch folder. It has no
  * peers and no radio, so no request can reach further. */
-#ifndef COCAST_FUZZ_WHOLE_NODE_H
-#define COCAST_FUZZ_WHOLE_NODE_H
+#ifndef COCAST_TESTS_FUZZ_WHOLE_NODE_H
+#define COCAST_TESTS_FUZZ_WHOLE_NODE_H
 
 #include "daemon/control/node.h"
 

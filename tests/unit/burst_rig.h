@@ -1,9 +1,9 @@
 /* One slot between burst modems, through a channel whose truth the test knows. */
-#ifndef COCAST_BURST_RIG_H
-#define COCAST_BURST_RIG_H
+#ifndef COCAST_TESTS_UNIT_BURST_RIG_H
+#define COCAST_TESTS_UNIT_BURST_RIG_H
 
 #include "dsp/channel/channel.h"
-#include "dsp/modem/burst.h"
+#include "dsp/phy/burst.h"
 
 enum { RIG_LISTENER = COCAST_MAX_NODES, RIG_MAX_TAPS = 4 };
 

@@ -1,6 +1,6 @@
 /* Differential chains through Rayleigh fading, for the chain detector's tests and benchmark. */
-#ifndef COCAST_CHAIN_RIG_H
-#define COCAST_CHAIN_RIG_H
+#ifndef COCAST_TESTS_UNIT_CHAIN_RIG_H
+#define COCAST_TESTS_UNIT_CHAIN_RIG_H
 
 #include "dsp/detect/chain.h"
 

@@ -1,9 +1,9 @@
 /* Beacons, the scanner and the tracker, each against a truth that the test sets. */
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
-#include "dsp/modem/history.h"
-#include "dsp/modem/scanner.h"
-#include "dsp/modem/tracker.h"
+#include "dsp/phy/acquisition.h"
+#include "dsp/phy/sample_buffer.h"
+#include "dsp/phy/tracker.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "air/burst_fit.h"
-#include "api/network.h"
 #include "dsp/channel/noise.h"
+#include "scenario/network.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>

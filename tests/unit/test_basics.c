@@ -1,7 +1,7 @@
 #include "dsp/arena.h"
-#include "dsp/error.h"
-#include "dsp/types.h"
 #include "tests/unit/unit.h"
+#include "util/error.h"
+#include "util/types.h"
 
 START_TEST(a_node_set_is_walked_in_id_order_up_to_the_last_id)
 {

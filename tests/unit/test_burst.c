@@ -1,6 +1,6 @@
 /* Single-carrier bursts, and what holds for every waveform. */
 #include "dsp/channel/noise.h"
-#include "dsp/modem/burst/preamble.h"
+#include "dsp/phy/preamble.h"
 #include "tests/unit/burst_rig.h"
 #include "tests/unit/unit.h"
 

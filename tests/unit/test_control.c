@@ -1,10 +1,10 @@
 /* The control plane's pure parts: the latch, reports, windows, and the measured channel. */
+#include "api/counters.h"
 #include "daemon/control/latch.h"
-#include "daemon/control/reports.h"
-#include "daemon/watch/counters.h"
-#include "daemon/watch/history.h"
-#include "daemon/watch/measured.h"
+#include "daemon/control/measured_channel.h"
+#include "daemon/telemetry/counter_history.h"
 #include "dsp/hash.h"
+#include "scenario/report.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -157,7 +157,8 @@ START_TEST(a_window_reaches_back_to_rounds_that_a_late_report_spoilt)
     total->spoilt_bits = 100;
     total->spoilt_bit_errors = 50;
     cocast_history_window(history, 2, &snapshot);
-    json_t *counters = cocast_counters_write(1, &snapshot, 1);
+    const struct cocast_counts counts = cocast_snapshot_counts(&snapshot);
+    json_t *counters = cocast_counters_write(1, &counts, 1);
     const json_t *ber = json_object_get(json_object_get(counters, "total"), "ber_excluding_faults");
     ck_assert_uint_eq(snapshot.counters.rounds, 6);
     ck_assert_double_eq(json_number_value(ber), 0.01);
@@ -180,8 +181,9 @@ START_TEST(a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show)
         (struct cocast_link_counters){10, 10 * 50, .snr_square_sum = 10 * 2500};
     snapshot.counters.links[2] =
         (struct cocast_link_counters){10, 10 * 50, .snr_square_sum = 10 * 5000};
+    const struct cocast_counts counts = cocast_snapshot_counts(&snapshot);
     json_t *nodes =
-        json_pack("{s{s{so}}}", "nodes", "3", "counters", cocast_counters_write(3, &snapshot, 0));
+        json_pack("{s{s{so}}}", "nodes", "3", "counters", cocast_counters_write(3, &counts, 0));
     json_t *channel = cocast_measured_channel(record, nodes);
     json_t *expected = json_pack("{s{sf ss} s{sf ss}}", "1-3", "gain_db", 20.0, "fading", "none",
                                  "2-3", "gain_db", 20.0, "fading", "block");

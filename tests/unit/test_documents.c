@@ -1,4 +1,4 @@
-#include "api/scenario.h"
+#include "scenario/scenario.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>

@@ -1,10 +1,10 @@
 /* Duty cycles: the idle time that the nodes agree, and each node's own limiter. */
-#include "daemon/radio/limiter.h"
+#include "daemon/engine/duty_limiter.h"
 #include "dsp/hash.h"
-#include "dsp/modem/beacon.h"
-#include "dsp/modem/duty.h"
-#include "dsp/modem/pulse.h"
-#include "dsp/modem/timeline.h"
+#include "dsp/mac/duty.h"
+#include "dsp/mac/timeline.h"
+#include "dsp/phy/beacon.h"
+#include "dsp/phy/pulse.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>

@@ -1,7 +1,7 @@
 /* Addresses, antenna ports and first gains, for radios and searches as their drivers give them. */
 #include "cli/probe/probe.h"
-#include "daemon/radio/address.h"
-#include "daemon/radio/ports.h"
+#include "radio/address.h"
+#include "radio/ports.h"
 #include "tests/unit/unit.h"
 
 #include <stdlib.h>

@@ -3,15 +3,15 @@
  * test_detectors and test_pulse. */
 #include "air/kernels.h"
 #include "air/module/samples.h"
-#include "daemon/radio/samples.h"
+#include "dsp/channel/fader.h"
 #include "dsp/channel/gaussian.h"
 #include "dsp/channel/noise.h"
 #include "dsp/detect/chain.h"
 #include "dsp/detect/combining.h"
-#include "dsp/modem/fader.h"
 #include "dsp/scheme/ddd.h"
 #include "dsp/scheme/dqsfc.h"
 #include "dsp/scheme/vectors.h"
+#include "radio/samples.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>

@@ -1,5 +1,5 @@
-#include "dsp/modem/burst/common.h"
-#include "dsp/modem/burst/transform.h"
+#include "dsp/fft.h"
+#include "dsp/phy/burst_common.h"
 #include "tests/unit/burst_rig.h"
 #include "tests/unit/unit.h"
 

@@ -1,5 +1,5 @@
 #include "dsp/channel/noise.h"
-#include "dsp/modem/burst/common.h"
+#include "dsp/phy/burst_common.h"
 #include "tests/unit/unit.h"
 
 enum { SYMBOLS = 700, ROOM = 20 }; /* more symbols than one piece holds */

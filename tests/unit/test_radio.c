@@ -1,8 +1,8 @@
 /* The parts of the radio layer that need no device. tests/system/ runs the rest on the air. */
-#include "daemon/radio/fit.h"
-#include "daemon/radio/reasons.h"
-#include "daemon/radio/ring.h"
+#include "daemon/engine/reasons.h"
+#include "radio/role_check.h"
 #include "tests/unit/unit.h"
+#include "util/ring.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* The air protocol: epochs, takeover, counting, ranging. At 30 dB with no fading, any bit error is
  * the protocol's. */
 #include "dsp/channel/noise.h"
-#include "dsp/modem/epoch.h"
-#include "dsp/modem/station_state.h"
+#include "dsp/mac/epoch.h"
+#include "dsp/mac/station_state.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/world.h"
 
@@ -339,7 +339,8 @@ START_TEST(every_scheduled_round_of_an_absence_is_counted)
 }
 END_TEST
 
-/* Six days, 200 times over. A receiver that visited each round would not come to the end of this test. */
+/* Six days, 200 times over. A receiver that visited each round would not come to the end of this
+ * test. */
 START_TEST(an_absence_of_any_length_is_counted_at_once)
 {
     struct world *world = running_world(0);

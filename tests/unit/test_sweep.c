@@ -1,10 +1,10 @@
-#include "api/csv.h"
 #include "dsp/channel/fading.h"
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/point.h"
 #include "tests/unit/unit.h"
+#include "util/csv.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
-#ifndef COCAST_UNIT_H
-#define COCAST_UNIT_H
+#ifndef COCAST_TESTS_UNIT_UNIT_H
+#define COCAST_TESTS_UNIT_UNIT_H
 
 #include <check.h>
 

@@ -1,9 +1,9 @@
 /* Stations in one process, on a plain air that a test can cut and upset at any sample. Clocks
  * here run at one rate; the system tests cover free-running ones. */
-#ifndef COCAST_WORLD_H
-#define COCAST_WORLD_H
+#ifndef COCAST_TESTS_UNIT_WORLD_H
+#define COCAST_TESTS_UNIT_WORLD_H
 
-#include "dsp/modem/station.h"
+#include "dsp/mac/station.h"
 
 enum { WORLD_NODES = 5, WORLD_RING = 1 << 17 };
 #define WORLD_RATE_HZ 1e6

@@ -2,8 +2,8 @@
  *
  * A hypothesis is the sources' labels packed into a word, the first source's lowest.
  */
-#ifndef COCAST_CHAIN_SEARCH_H
-#define COCAST_CHAIN_SEARCH_H
+#ifndef COCAST_DSP_DETECT_NATIVE_CHAIN_SEARCH_H
+#define COCAST_DSP_DETECT_NATIVE_CHAIN_SEARCH_H
 
 #include "dsp/detect/native/lanes.h"
 

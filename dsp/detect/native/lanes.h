@@ -1,7 +1,7 @@
 /* Vectors as wide as this build's registers. Include this first, as it gives the detectors'
  * functions this build's names. */
-#ifndef COCAST_LANES_H
-#define COCAST_LANES_H
+#ifndef COCAST_DSP_DETECT_NATIVE_LANES_H
+#define COCAST_DSP_DETECT_NATIVE_LANES_H
 
 #if defined(COCAST_BUILD_AVX512)
 #define COCAST_WIDTH 16

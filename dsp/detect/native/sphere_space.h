@@ -4,8 +4,8 @@
  * levels i of |centre_i - sum over j >= i of R_ij s_j|^2 + peak^2 - |s_i|^2. The identity keeps R
  * regular whatever H is, and the last two terms take its effect out again.
  */
-#ifndef COCAST_SPHERE_SPACE_H
-#define COCAST_SPHERE_SPACE_H
+#ifndef COCAST_DSP_DETECT_NATIVE_SPHERE_SPACE_H
+#define COCAST_DSP_DETECT_NATIVE_SPHERE_SPACE_H
 
 #include "dsp/detect/native/lanes.h"
 

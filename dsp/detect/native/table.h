@@ -1,7 +1,7 @@
 /* The detectors in this folder are compiled once for each instruction set, with vectors of its own
  * width: GCC's code for wider vectors is many times slower. Each build fills in one table. */
-#ifndef COCAST_NATIVE_TABLE_H
-#define COCAST_NATIVE_TABLE_H
+#ifndef COCAST_DSP_DETECT_NATIVE_TABLE_H
+#define COCAST_DSP_DETECT_NATIVE_TABLE_H
 
 #include "dsp/detect/chain.h"
 #include "dsp/detect/sphere.h"

@@ -14,8 +14,8 @@
  *
  * Not modelled in any stand-in: LO leakage, settling, USB delay and the depth of TX queues.
  */
-#ifndef STANDIN_FRONT_END_H
-#define STANDIN_FRONT_END_H
+#ifndef COCAST_TESTS_DRIVERS_STANDINS_FRONT_END_H
+#define COCAST_TESTS_DRIVERS_STANDINS_FRONT_END_H
 
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>

@@ -1,0 +1,167 @@
+#include "air/air.h"
+
+#include "dsp/hash.h"
+#include "dsp/phy/pulse.h"
+
+#include <math.h>
+
+static bool outranks(const struct air_anchor *a, const struct air_anchor *b)
+{
+    if (a->generation != b->generation)
+        return a->generation > b->generation;
+    return a->term != b->term ? a->term > b->term : a->node < b->node;
+}
+
+static void follow_device(struct air *air)
+{
+    struct air_grid *grid = &air->grid;
+    const struct air_anchor *anchor = &grid->anchor;
+    const struct air_radio *radio = &air->radios[anchor->node];
+    const bool on_stream = anchor->clock == AIR_ON_STREAM;
+    if (!grid->follows_device || (on_stream && !radio->tx.stream_placed))
+        return;
+    const int64_t start =
+        anchor->sample - (on_stream ? radio->tx.stream_shift : radio->stamp_shift);
+    const double since = -air_radio_antenna_in_s(radio, start) * air_radio_rate_hz(radio);
+    grid->frames = (since - anchor->fraction) / anchor->samples_per_frame;
+    grid->placed = true;
+}
+
+void air_grid_anchor(struct air *air, const struct air_anchor *anchor)
+{
+    struct air_grid *grid = &air->grid;
+    if (outranks(&grid->anchor, anchor))
+        return;
+    grid->anchor = *anchor;
+    grid->follows_device = true;
+    grid->placed = false;
+    grid->frames_each_s = air->radios[anchor->node].tuning.rate_hz / anchor->samples_per_frame;
+    follow_device(air);
+}
+
+void air_grid_let_go(struct air *air, int node)
+{
+    if (air->grid.anchor.node != node)
+        return;
+    follow_device(air);
+    air->grid.follows_device = false;
+}
+
+void air_grid_let_go_of_stream(struct air *air, int node)
+{
+    if (air->grid.anchor.clock == AIR_ON_STREAM && air->grid.placed)
+        air_grid_let_go(air, node);
+}
+
+static double frames_each_s(const struct air *air)
+{
+    const struct air_oscillator *oscillator = &air->radios[air->grid.anchor.node].oscillator;
+    return air->grid.frames_each_s * (1 + oscillator->clock_error);
+}
+
+void air_grid_advance(struct air *air)
+{
+    air->grid.frames += frames_each_s(air) * air->step_ns * 1e-9;
+}
+
+/* The frame, and the symbols into it, some time from now. */
+static bool locate(struct air *air, double from_now_s, int64_t *frame, double *symbols)
+{
+    const struct air_grid *grid = &air->grid;
+    follow_device(air);
+    const double frames = grid->frames + from_now_s * frames_each_s(air);
+    if (!grid->placed || grid->anchor.generation != grid->schedule.generation ||
+        fabs(frames) > 1e12)
+        return false;
+    *frame = grid->anchor.frame + (int64_t)floor(frames);
+    *symbols = (frames - floor(frames)) * grid->schedule.frame_symbols;
+    return true;
+}
+
+/* A place in a frame at which a burst may start. */
+struct turn {
+    double error; /* symbols from its start to the transmission's */
+    int frames_on;
+    int round; /* in the frame */
+    int slot;  /* -1 for a beacon */
+    int beacon;
+};
+
+static void keep_nearer(struct turn *nearest, struct turn turn)
+{
+    if (fabs(turn.error) < fabs(nearest->error))
+        *nearest = turn;
+}
+
+static struct turn nearest_turn(const struct air_schedule *schedule, double symbols)
+{
+    struct turn nearest = {symbols - schedule->frame_symbols, .frames_on = 1, .slot = -1};
+    const int last_beacon = air_later(schedule->rounds_start / schedule->beacon_pitch - 1, 0);
+    const int beacon = fmin(round(symbols / schedule->beacon_pitch), last_beacon);
+    keep_nearer(&nearest, (struct turn){symbols - (double)beacon * schedule->beacon_pitch,
+                                        .slot = -1, .beacon = beacon});
+    for (int slot = 0; slot < schedule->slot_count; slot++) {
+        const double since = symbols - schedule->rounds_start - schedule->slots[slot].start;
+        const int rounds =
+            fmin(fmax(round(since / schedule->round_symbols), 0), schedule->rounds_per_frame - 1);
+        keep_nearer(&nearest, (struct turn){since - (double)rounds * schedule->round_symbols,
+                                            .round = rounds, .slot = slot});
+    }
+    return nearest;
+}
+
+bool air_is_shared_slot(const struct air *air, int node, int slot)
+{
+    const cocast_nodeset senders =
+        slot >= 0 && slot < air->plan.slot_count ? air->plan.slots[slot].senders : 0;
+    return cocast_nodeset_size(senders) > 1 && cocast_nodeset_has(senders, node);
+}
+
+static bool is_stray(const struct air *air, int node, const struct turn *turn)
+{
+    const struct air_schedule *schedule = &air->grid.schedule;
+    if (turn->slot < 0 || turn->slot >= air->plan.slot_count ||
+        schedule->generation != air->generation)
+        return false;
+    return !cocast_nodeset_has(air->plan.slots[turn->slot].senders, node) ||
+           fabs(turn->error) > schedule->guard_symbols + 2 * COCAST_PULSE_REACH;
+}
+
+void air_grid_place(struct air *air, int node, double from_now_s, struct air_place *place)
+{
+    const struct air_schedule *schedule = &air->grid.schedule;
+    int64_t frame;
+    double symbols;
+    *place = (struct air_place){.own_draw = true, .slot = -1};
+    if (!locate(air, from_now_s, &frame, &symbols))
+        return;
+    const struct turn turn = nearest_turn(schedule, symbols);
+    const bool beacon = turn.slot < 0;
+    const int64_t on_air = (frame + turn.frames_on) * schedule->rounds_per_frame + turn.round;
+    const bool lags = !beacon && schedule->slots[turn.slot].phase == 2;
+    const double length = beacon ? schedule->beacon_pitch - schedule->guard_symbols
+                                 : schedule->slots[turn.slot].length;
+    *place = (struct air_place){
+        .known = true,
+        .own_draw = beacon,
+        .stray = is_stray(air, node, &turn),
+        .slot = turn.slot,
+        .round = on_air - (lags ? schedule->lag_rounds : 0),
+        .draw = cocast_key(on_air, beacon ? -1 - turn.beacon : turn.slot),
+        /* Until just before the next slot's burst would begin. */
+        .span_s = fmax(length + schedule->guard_symbols - COCAST_PULSE_REACH, 1) /
+                  schedule->symbol_rate_hz,
+    };
+}
+
+int64_t air_grid_round(struct air *air)
+{
+    const struct air_schedule *schedule = &air->grid.schedule;
+    int64_t frame;
+    double symbols;
+    if (!locate(air, 0, &frame, &symbols) || frame < 0)
+        return -1;
+    const double rounds = floor((symbols - schedule->rounds_start) / schedule->round_symbols);
+    return frame * schedule->rounds_per_frame +
+           (int64_t)fmin(fmax(rounds, 0), schedule->rounds_per_frame - 1);
+}

@@ -1,0 +1,177 @@
+#include "api/response.h"
+
+#include "api/connection_limit.h"
+
+#include <microhttpd.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static const struct {
+    const char *name, *value;
+} constant_headers[] = {
+    {"Content-Security-Policy", "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; "
+                                "form-action 'none'; frame-ancestors 'none'"},
+    {"X-Content-Type-Options", "nosniff"},
+    {"Referrer-Policy", "no-referrer"},
+    {"Cross-Origin-Resource-Policy", "same-origin"},
+    {"Cache-Control", "no-store"},
+};
+
+struct outflow {
+    struct cocast_stream stream;
+    char *piece;
+    size_t length, sent;
+};
+
+static atomic_int open_streams;
+
+static ssize_t read_outflow(void *context, uint64_t position, char *buffer, size_t size)
+{
+    (void)position;
+    struct outflow *outflow = context;
+    while (outflow->sent == outflow->length) {
+        free(outflow->piece);
+        outflow->piece = outflow->stream.next(outflow->stream.state);
+        if (!outflow->piece)
+            return MHD_CONTENT_READER_END_OF_STREAM;
+        outflow->length = strlen(outflow->piece);
+        outflow->sent = 0;
+    }
+    const size_t left = outflow->length - outflow->sent, count = left < size ? left : size;
+    memcpy(buffer, outflow->piece + outflow->sent, count);
+    outflow->sent += count;
+    return (ssize_t)count;
+}
+
+static void close_outflow(void *context)
+{
+    struct outflow *outflow = context;
+    outflow->stream.close(outflow->stream.state);
+    free(outflow->piece);
+    free(outflow);
+    open_streams--;
+}
+
+static struct MHD_Response *from_stream(struct cocast_reply *reply)
+{
+    struct outflow *outflow = calloc(1, sizeof *outflow);
+    if (!outflow) {
+        reply->stream.close(reply->stream.state);
+        return NULL;
+    }
+    outflow->stream = reply->stream;
+    struct MHD_Response *response = NULL;
+    if (++open_streams > COCAST_MAX_STREAMS)
+        cocast_refuse(&reply->problem, 503, "",
+                      "%d event streams are open, which is the limit; close one, or poll /nodes",
+                      COCAST_MAX_STREAMS);
+    else
+        response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 8192, read_outflow, outflow,
+                                                     close_outflow);
+    if (!response)
+        close_outflow(outflow);
+    return response;
+}
+
+static struct MHD_Response *from_file(int file)
+{
+    struct stat about;
+    struct MHD_Response *response =
+        fstat(file, &about) == 0 ? MHD_create_response_from_fd64(about.st_size, file) : NULL;
+    if (!response)
+        close(file);
+    return response;
+}
+
+/* Takes `text` over. */
+static struct MHD_Response *from_text(char *text)
+{
+    struct MHD_Response *response =
+        text ? MHD_create_response_from_buffer(strlen(text), text, MHD_RESPMEM_MUST_FREE) : NULL;
+    if (!response)
+        free(text);
+    return response;
+}
+
+/* The final newline is for a shell's prompt. */
+char *cocast_response_text(json_t *json)
+{
+    char *text = json ? cocast_json_text(json, false) : NULL, *line = NULL;
+    if (text && asprintf(&line, "%s\n", text) < 0)
+        line = NULL;
+    free(text);
+    json_decref(json);
+    return line;
+}
+
+static struct MHD_Response *from_json(json_t *json)
+{
+    return from_text(cocast_response_text(json));
+}
+
+static struct MHD_Response *from_content(struct cocast_reply *reply)
+{
+    if (reply->json) {
+        reply->content_type = "application/json";
+        return from_json(reply->json);
+    }
+    if (reply->text)
+        return from_text(reply->text);
+    if (reply->file >= 0)
+        return from_file(reply->file);
+    if (reply->stream.next)
+        return from_stream(reply);
+    return reply->status == 204 && !reply->problem.status ? from_text(strdup("")) : NULL;
+}
+
+static struct MHD_Response *from_problem(struct cocast_reply *reply)
+{
+    if (!reply->problem.status)
+        cocast_refuse(&reply->problem, 500, "", "the node ran out of memory");
+    reply->status = reply->problem.status;
+    reply->content_type = "application/problem+json";
+    reply->etag[0] = reply->location[0] = reply->download_name[0] = '\0';
+    return from_json(cocast_problem_document(&reply->problem));
+}
+
+static void add_header(struct MHD_Response *response, const char *name, const char *value)
+{
+    if (value && value[0])
+        MHD_add_response_header(response, name, value);
+}
+
+static void add_headers(struct MHD_Response *response, const struct cocast_reply *reply)
+{
+    for (size_t i = 0; i < COCAST_COUNT(constant_headers); i++)
+        add_header(response, constant_headers[i].name, constant_headers[i].value);
+    add_header(response, "Content-Type", reply->content_type);
+    add_header(response, "ETag", reply->etag);
+    add_header(response, "Location", reply->location);
+    if (reply->status == 401)
+        add_header(response, "WWW-Authenticate", "Bearer realm=\"cocast\"");
+    if (reply->download_name[0]) {
+        char value[sizeof reply->download_name + 32];
+        snprintf(value, sizeof value, "attachment; filename=\"%s\"", reply->download_name);
+        add_header(response, "Content-Disposition", value);
+    }
+}
+
+bool cocast_respond(struct MHD_Connection *connection, struct cocast_reply *reply,
+                    const char *allow)
+{
+    struct MHD_Response *response = from_content(reply);
+    if (!response)
+        response = from_problem(reply);
+    json_decref(reply->problem.nodes);
+    if (!response)
+        return false;
+    add_headers(response, reply);
+    if (reply->status == 405)
+        add_header(response, "Allow", allow);
+    const bool queued = MHD_queue_response(connection, reply->status, response) == MHD_YES;
+    MHD_destroy_response(response);
+    return queued;
+}

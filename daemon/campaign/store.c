@@ -1,0 +1,343 @@
+#include "daemon/campaign/store.h"
+
+#include "daemon/campaign/fields.h"
+#include "daemon/campaign/request.h"
+#include "daemon/campaign/results.h"
+#include "daemon/campaign/runner.h"
+#include "daemon/control/heartbeat.h"
+#include "daemon/log.h"
+#include "util/command_line.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+
+enum { MOST_KEPT = 500, MOST_ID_DIGITS = 9 };
+/* What a point's results add to the stored file, at most. */
+enum { POINT_BYTES = 2600, POINT_BYTES_PER_NODE = 320 };
+
+struct cocast_book {
+    struct cocast_rig rig;
+    struct cocast_store store;
+    pthread_mutex_t starting; /* one campaign at a time is being made */
+
+    pthread_mutex_t lock;
+    json_t *summaries; /* by id, oldest first */
+    long last_id;
+    bool suspended;
+    struct cocast_runner *runner; /* of the latest campaign; it may have ended */
+    char runner_id[MOST_ID_DIGITS + 1];
+};
+
+struct file_name {
+    char text[MOST_ID_DIGITS + sizeof ".json"];
+};
+
+static struct file_name file_of(const char *id)
+{
+    struct file_name name;
+    snprintf(name.text, sizeof name.text, "%.*s.json", MOST_ID_DIGITS, id);
+    return name;
+}
+
+struct cocast_node *cocast_book_node(const struct cocast_book *book)
+{
+    return book->rig.node;
+}
+
+static bool start_runner(struct cocast_book *book, const json_t *document,
+                         struct cocast_error *error)
+{
+    const char *id = cocast_text_at(document, "id");
+    book->runner = cocast_runner_start(&book->rig, &book->store, file_of(id).text, document, error);
+    snprintf(book->runner_id, sizeof book->runner_id, "%s", book->runner ? id : "");
+    return book->runner != NULL;
+}
+
+/* Brings the running campaign's summary up to date, and lets go of one that has ended. */
+static void refresh(struct cocast_book *book)
+{
+    if (!book->runner)
+        return;
+    json_t *summary = cocast_runner_summary(book->runner);
+    const bool ended = cocast_campaign_has_ended(summary);
+    json_object_set_new(book->summaries, book->runner_id, summary);
+    if (!ended)
+        return;
+    cocast_runner_destroy(book->runner);
+    book->runner = NULL;
+    book->runner_id[0] = '\0';
+}
+
+static void enter(struct cocast_book *book)
+{
+    pthread_mutex_lock(&book->lock);
+    refresh(book);
+}
+
+static bool is_running(const struct cocast_book *book, const char *id)
+{
+    return book->runner && strcmp(book->runner_id, id) == 0;
+}
+
+static bool is_whole(const json_t *document, const char *name, struct cocast_error *error)
+{
+    struct cocast_campaign_request request;
+    if (!cocast_campaign_request_read(json_object_get(document, "request"), &request, error))
+        return false;
+    bool whole = strcmp(file_of(cocast_text_at(document, "id")).text, name) == 0 &&
+                 json_is_object(json_object_get(json_object_get(document, "before"), "network")) &&
+                 json_is_array(json_object_get(document, "points"));
+    const json_t *point;
+    size_t i;
+    json_array_foreach (json_object_get(document, "points"), i, point)
+        whole &= json_is_object(json_object_get(json_object_get(point, "settings"), "network"));
+    return whole || cocast_fail(error, "", "its id, its settings or its points are missing");
+}
+
+static void load(struct cocast_book *book, const char *name)
+{
+    struct cocast_error error;
+    json_t *document;
+    book->last_id = strtol(name, NULL, 10);
+    if (strcmp(strchr(name, '.'), ".json") != 0)
+        return;
+    if (!cocast_store_read(&book->store, name, &document, &error)) {
+        cocast_log(LOG_WARNING, "%s", error.message);
+    } else if (document && !is_whole(document, name, &error)) {
+        cocast_store_set_aside(&book->store, name, error.message);
+    } else if (document) {
+        const char *id = cocast_text_at(document, "id");
+        json_object_set_new(book->summaries, id, cocast_campaign_summary(document));
+        if (!cocast_campaign_has_ended(document) && !book->runner)
+            cocast_log(LOG_NOTICE, "campaign %s %s", id,
+                       start_runner(book, document, &error) ? "resumes" : error.message);
+    }
+    json_decref(document);
+}
+
+/* Damaged and deleted campaigns leave a file too, so that an id is never used twice. */
+static int is_numbered(const struct dirent *entry)
+{
+    const size_t digits = strspn(entry->d_name, "0123456789");
+    return digits > 0 && digits < MOST_ID_DIGITS && entry->d_name[digits] == '.';
+}
+
+struct cocast_book *cocast_book_open(struct cocast_node *node, struct cocast_error *error)
+{
+    struct cocast_book *book = malloc(sizeof *book);
+    if (!book) {
+        cocast_fail(error, "", "out of memory");
+        return NULL;
+    }
+    *book = (struct cocast_book){{node},
+                                 .starting = PTHREAD_MUTEX_INITIALIZER,
+                                 .lock = PTHREAD_MUTEX_INITIALIZER,
+                                 .summaries = json_object()};
+    char folder[PATH_MAX + sizeof "/campaigns"];
+    snprintf(folder, sizeof folder, "%s/campaigns", node->store.path);
+    if (!cocast_store_open(&book->store, folder, error)) {
+        cocast_book_close(book);
+        return NULL;
+    }
+    struct dirent **entries = NULL;
+    const int count = scandir(folder, &entries, is_numbered, versionsort);
+    if (count < 0) {
+        cocast_fail(error, "state_dir", "%s: %s", folder, strerror(errno));
+        cocast_book_close(book);
+        return NULL;
+    }
+    for (int i = 0; i < count; i++) {
+        load(book, entries[i]->d_name);
+        free(entries[i]);
+    }
+    free(entries);
+    return book;
+}
+
+void cocast_book_suspend(struct cocast_book *book)
+{
+    if (!book)
+        return;
+    pthread_mutex_lock(&book->lock);
+    book->suspended = true;
+    cocast_runner_suspend(book->runner);
+    pthread_mutex_unlock(&book->lock);
+}
+
+void cocast_book_close(struct cocast_book *book)
+{
+    if (!book)
+        return;
+    cocast_runner_destroy(book->runner);
+    cocast_store_close(&book->store);
+    json_decref(book->summaries);
+    free(book);
+}
+
+json_t *cocast_book_list(struct cocast_book *book)
+{
+    json_t *list = json_array(), *summary;
+    const char *id;
+    enter(book);
+    json_object_foreach (book->summaries, id, summary)
+        json_array_insert_new(list, 0, json_deep_copy(summary));
+    pthread_mutex_unlock(&book->lock);
+    return json_pack("{so so}", "campaigns", list, "shipped", cocast_campaigns_shipped());
+}
+
+static json_t *refuse_unknown(const char *id, struct cocast_problem *problem)
+{
+    return cocast_refuse(problem, 404, "",
+                         "this node has no campaign %.40s; each is kept where it was started", id);
+}
+
+json_t *cocast_book_get(struct cocast_book *book, const char *id, struct cocast_problem *problem)
+{
+    json_t *document = NULL;
+    enter(book);
+    if (is_running(book, id))
+        document = cocast_runner_document(book->runner);
+    else if (json_object_get(book->summaries, id) &&
+             !cocast_store_read(&book->store, file_of(id).text, &document, &problem->error))
+        cocast_problem_is(problem, 507);
+    pthread_mutex_unlock(&book->lock);
+    if (!document)
+        return problem->status ? NULL : refuse_unknown(id, problem);
+    json_object_del(document, "cancelling");
+    json_object_update_new(document, cocast_campaign_summary(document));
+    json_object_set_new(document, "series", cocast_campaign_series(document));
+    return document;
+}
+
+bool cocast_book_cancel(struct cocast_book *book, const char *id)
+{
+    enter(book);
+    const bool running = is_running(book, id) && !book->suspended;
+    if (running)
+        cocast_runner_cancel(book->runner);
+    pthread_mutex_unlock(&book->lock);
+    return running;
+}
+
+/* The last id's file stays under another name, which a full disk cannot prevent, and is emptied. */
+static bool remove_file(const struct cocast_book *book, const char *id, struct cocast_error *error)
+{
+    if (strtol(id, NULL, 10) != book->last_id || !cocast_store_has(&book->store, file_of(id).text))
+        return cocast_store_remove(&book->store, file_of(id).text, error);
+    char marker[MOST_ID_DIGITS + sizeof ".deleted"];
+    snprintf(marker, sizeof marker, "%.*s.deleted", MOST_ID_DIGITS, id);
+    if (!cocast_store_rename(&book->store, file_of(id).text, marker, error))
+        return false;
+    json_t *empty = json_object();
+    cocast_store_write(&book->store, marker, empty, NULL);
+    json_decref(empty);
+    return true;
+}
+
+bool cocast_book_remove(struct cocast_book *book, const char *id, struct cocast_problem *problem)
+{
+    enter(book);
+    if (!json_object_get(book->summaries, id) || is_running(book, id))
+        refuse_unknown(id, problem);
+    else if (!remove_file(book, id, &problem->error))
+        cocast_problem_is(problem, 507);
+    else
+        json_object_del(book->summaries, id);
+    pthread_mutex_unlock(&book->lock);
+    return !problem->status;
+}
+
+/* The radios of every node that some point uses, if the results are sure to fit in their file. */
+static json_t *survey(const struct cocast_book *book, const json_t *points,
+                      struct cocast_problem *problem)
+{
+    cocast_nodeset nodes = 0;
+    double attenuation_db = 0;
+    size_t i, bytes = 0;
+    const json_t *point;
+    json_array_foreach (points, i, point) {
+        const json_t *settings = json_object_get(point, "settings");
+        nodes |= cocast_document_nodes(json_object_get(settings, "network"), NULL);
+        attenuation_db = fmax(attenuation_db, cocast_number_at(settings, COCAST_ATTENUATION_AXIS));
+        bytes += 2 * json_dumpb(point, NULL, 0, JSON_INDENT(2)) + POINT_BYTES +
+                 POINT_BYTES_PER_NODE * (size_t)cocast_nodeset_size(nodes);
+    }
+    const size_t room = COCAST_MAX_FILE_BYTES - 2 * COCAST_MAX_BODY_BYTES;
+    if (bytes > room)
+        return cocast_refuse(problem, 422, "axis.values",
+                             "a campaign on this network can keep %zu points, not %zu; split it",
+                             i * room / bytes, i);
+    return cocast_rig_radios(&book->rig, nodes, attenuation_db, problem);
+}
+
+/* A new campaign's document, but for its id. */
+static json_t *draw_up(const struct cocast_book *book,
+                       const struct cocast_campaign_request *request,
+                       struct cocast_problem *problem)
+{
+    json_t *before = cocast_rig_capture(&book->rig, problem);
+    if (!before)
+        return NULL;
+    json_t *points = cocast_campaign_points(request, json_object_get(before, "network"),
+                                            cocast_json_given(before, "channel"), &problem->error);
+    json_t *radios = points ? survey(book, points, problem) : cocast_problem_is(problem, 422);
+    if (!radios) {
+        json_decref(points);
+        json_decref(before);
+        return NULL;
+    }
+    /* clang-format off */
+    return json_pack("{ss ss si ss ss so sn sb ss so so so so}",
+        "id", "", "name", request->name, "node", book->rig.node->id,
+        "state", "running", "reason", "", "created", cocast_json_now(), "finished",
+        "restored", false, "version", cocast_program_version(),
+        "request", cocast_campaign_request_write(request),
+        "before", before, "radios", radios, "points", points);
+    /* clang-format on */
+}
+
+static bool file_and_run(struct cocast_book *book, json_t *document, struct cocast_problem *problem)
+{
+    enter(book);
+    json_object_set_new(document, "id", json_sprintf("%ld", book->last_id + 1));
+    const struct file_name file = file_of(cocast_text_at(document, "id"));
+    if (book->suspended) {
+        cocast_refuse(problem, 503, "", "the daemon is stopping");
+    } else if (book->runner) {
+        cocast_refuse(problem, 409, "", "campaign %s has not ended yet", book->runner_id);
+    } else if (json_object_size(book->summaries) >= MOST_KEPT) {
+        cocast_refuse(problem, 507, "", "this node keeps %d campaigns; delete some", MOST_KEPT);
+    } else if (!cocast_store_write(&book->store, file.text, document, &problem->error)) {
+        cocast_problem_is(problem, 507);
+    } else if (!start_runner(book, document, &problem->error)) {
+        cocast_store_remove(&book->store, file.text, NULL);
+        cocast_problem_is(problem, 503);
+    } else {
+        book->last_id++;
+    }
+    pthread_mutex_unlock(&book->lock);
+    return !problem->status;
+}
+
+json_t *cocast_book_start(struct cocast_book *book, const json_t *body, const char *origin,
+                          struct cocast_problem *problem)
+{
+    struct cocast_campaign_request request;
+    json_t *asked = cocast_campaign_request_resolve(body, &problem->error);
+    json_t *document = NULL, *started = NULL;
+    pthread_mutex_lock(&book->starting);
+    if (!asked || !cocast_campaign_request_read(asked, &request, &problem->error))
+        cocast_problem_is(problem, 422);
+    else if (cocast_sync_network_is_free(book->rig.node, problem))
+        document = draw_up(book, &request, problem);
+    if (document && file_and_run(book, document, problem)) {
+        const char *id = cocast_text_at(document, "id");
+        cocast_log(LOG_NOTICE, "%s started campaign %s, \"%s\"", origin, id, request.name);
+        started = cocast_book_get(book, id, problem);
+    }
+    pthread_mutex_unlock(&book->starting);
+    json_decref(document);
+    json_decref(asked);
+    return started;
+}

@@ -1,0 +1,26 @@
+/* The roll call. About once a second the node trades views with every peer. That spreads the
+ * stop latch, brings a node that was away up to date, and tells one that is prepared how its
+ * change ended. */
+#ifndef COCAST_DAEMON_CONTROL_HEARTBEAT_H
+#define COCAST_DAEMON_CONTROL_HEARTBEAT_H
+
+#include "daemon/control/node.h"
+
+struct cocast_sync *cocast_sync_create(struct cocast_node *node);
+bool cocast_sync_start(struct cocast_sync *sync, struct cocast_error *error);
+void cocast_sync_destroy(struct cocast_sync *sync);
+
+/* Brings the next roll call forward. */
+void cocast_sync_soon(struct cocast_sync *sync);
+
+/* A whole roll call, in the calling thread. */
+void cocast_sync_now(struct cocast_node *node);
+
+/* Acts on nothing but the latch. A peer that is known to hang gets no more than the grace. */
+void cocast_sync_trade_views(struct cocast_node *node, struct cocast_patience waiting,
+                             struct cocast_answers *answers);
+
+/* Like cocast_node_is_free(), for every node that answers. */
+bool cocast_sync_network_is_free(struct cocast_node *node, struct cocast_problem *problem);
+
+#endif

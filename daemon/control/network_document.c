@@ -1,0 +1,102 @@
+#include "daemon/control/network_document.h"
+
+#include "daemon/control/change.h"
+#include "scenario/network.h"
+#include "scenario/schemes.h"
+#include "util/json_build.h"
+
+/* Beacons and the silence of each frame included. */
+double cocast_record_round_s(const struct cocast_record *record)
+{
+    const struct cocast_schedule *schedule = &record->schedule;
+    return (double)schedule->frame_symbols / schedule->rounds_per_frame / schedule->symbol_rate_hz;
+}
+
+static json_t *write_vectors(const struct cocast_plan *plan)
+{
+    json_t *rows = json_array();
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        json_t *row = plan->vector_length[node] ? json_array() : NULL;
+        for (int k = 0; k < plan->vector_length[node]; k++)
+            json_array_append_new(
+                row, json_pack("[oo]", cocast_json_number(creal(plan->vectors[node][k])),
+                               cocast_json_number(cimag(plan->vectors[node][k]))));
+        json_array_append_new(rows, row);
+    }
+    if (json_array_size(rows))
+        return rows;
+    json_decref(rows);
+    return json_null();
+}
+
+json_t *cocast_record_resolved(const struct cocast_record *record)
+{
+    const struct cocast_schedule *schedule = &record->schedule;
+    json_t *resolved = cocast_plan_describe(&record->network, &schedule->plan);
+    json_object_del(resolved, "warnings");
+    /* clang-format off */
+    json_object_update_new(resolved, json_pack("{so si so si so so so so si}",
+        "coding_vectors", write_vectors(&schedule->plan),
+        "timekeeper", schedule->timekeeper,
+        "guard_s", cocast_json_number(schedule->guard_symbols / schedule->symbol_rate_hz),
+        "lag_rounds", schedule->lag_rounds,
+        "round_s", cocast_json_number(cocast_record_round_s(record)),
+        "frame_s", cocast_json_number((double)schedule->frame_symbols / schedule->symbol_rate_hz),
+        "idle_s", cocast_json_number(schedule->facts.idle_symbols / schedule->symbol_rate_hz),
+        "payload_share", cocast_json_number(schedule->payload_share),
+        "air_protocol", schedule->air_version));
+    /* clang-format on */
+    return resolved;
+}
+
+json_t *cocast_record_network(const struct cocast_record *record)
+{
+    json_t *network = cocast_network_write(&record->network, &record->schedule.plan);
+    json_object_set_new(network, "options", json_object());
+    json_object_update_new(network, json_deep_copy(record->document));
+    return network;
+}
+
+static json_t *verdict_of(const struct cocast_record *record)
+{
+    json_t *verdict = json_pack("{sb sb}", "valid", true, "distance_is_bound",
+                                record->schedule.plan.distance_is_bound);
+    json_object_update_new(verdict, cocast_plan_describe(&record->network, &record->schedule.plan));
+    json_object_set_new(verdict, "network", cocast_record_network(record));
+    json_object_set_new(verdict, "resolved", cocast_record_resolved(record));
+    return verdict;
+}
+
+/* Releases the record, which may be NULL. */
+static json_t *network_of(struct cocast_record *record, uint64_t *generation)
+{
+    *generation = cocast_stamp_of(record).generation;
+    json_t *network = record ? cocast_record_network(record) : NULL;
+    cocast_record_release(record);
+    return network;
+}
+
+json_t *cocast_node_network(struct cocast_node *node, uint64_t *generation,
+                            struct cocast_problem *problem)
+{
+    struct cocast_record *record = cocast_node_record(node);
+    if (!record)
+        cocast_refuse(problem, 404, "",
+                      "there is no network yet; PUT one, or run `cocast ctl apply SCENARIO`");
+    return network_of(record, generation);
+}
+
+json_t *cocast_node_change_network(struct cocast_node *node, const struct cocast_change *change,
+                                   uint64_t *generation, struct cocast_problem *problem)
+{
+    return network_of(cocast_change_run(node, change, problem), generation);
+}
+
+json_t *cocast_node_check_network(struct cocast_node *node, const json_t *patch,
+                                  struct cocast_problem *problem)
+{
+    struct cocast_record *record = cocast_change_try(node, patch, problem);
+    json_t *verdict = record ? verdict_of(record) : NULL;
+    cocast_record_release(record);
+    return verdict;
+}

@@ -1,0 +1,87 @@
+/* limits.max_duty_cycle in the engine: what the node asks of a schedule, and the gate for bursts.
+ */
+#include "daemon/engine/internals.h"
+
+#include <math.h>
+
+static struct cocast_duty_limit limit_of(const struct cocast_candidate *candidate,
+                                         const struct cocast_fit *fit)
+{
+    const size_t padding = cocast_expected_padding(candidate->radio, candidate->config);
+    return (struct cocast_duty_limit){.max_duty_cycle = candidate->limits->max_duty_cycle,
+                                      .padding_s = (double)padding / fit->sample_rate_hz};
+}
+
+bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
+                           const struct cocast_network *network,
+                           const struct cocast_radio_facts *facts, const struct cocast_fit *fit,
+                           struct cocast_error *error)
+{
+    const struct cocast_duty_limit limit = limit_of(candidate, fit);
+    const int node = candidate->node;
+    if (!cocast_duty_is_limited(&limit))
+        return true;
+    if (!candidate->radio->info.traits.timed)
+        return cocast_fail(error, "limits.max_duty_cycle",
+                           "node %d's radio (%s) has no timed transmission, so it stays keyed "
+                           "between bursts and cannot meet a limit of %g; make it the destination, "
+                           "or use a radio with timestamps",
+                           node, candidate->radio->info.hardware, limit.max_duty_cycle);
+    struct cocast_schedule schedule;
+    return cocast_schedule_lay_out(network, facts, &schedule, error) &&
+           (cocast_duty_is_met(&schedule, node, &limit) ||
+            cocast_fail(error, "limits.max_duty_cycle",
+                        "these frames would key node %d for %.3g of the time, and its limit is %g; "
+                        "send the network again (PATCH /network with {}) to lengthen them",
+                        node, cocast_duty_cycle(&schedule, node, limit.padding_s),
+                        limit.max_duty_cycle));
+}
+
+struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
+                                                  const struct cocast_network *network,
+                                                  const struct cocast_radio_facts *facts)
+{
+    pthread_mutex_lock(&engine->lock);
+    struct cocast_limits other_limits = engine->limits;
+    other_limits.max_duty_cycle = 1;
+    struct cocast_candidate candidate = {engine->node, &engine->config, &other_limits,
+                                         &engine->abilities};
+    struct cocast_fit fit;
+    const bool sends_bursts =
+        network->roles[engine->node] != COCAST_ROLE_IDLE && engine->abilities.info.traits.timed &&
+        cocast_fit_role(&candidate, network, facts, &fit, NULL) && fit.transmits;
+    candidate.limits = &engine->limits;
+    const struct cocast_duty_limit limit =
+        sends_bursts ? limit_of(&candidate, &fit) : (struct cocast_duty_limit){0};
+    pthread_mutex_unlock(&engine->lock);
+    return limit;
+}
+
+void cocast_duty_start(struct cocast_loop *loop)
+{
+    int64_t frame_samples = 0;
+    if (loop->station) {
+        const struct cocast_schedule *schedule = cocast_station_schedule(loop->station);
+        frame_samples =
+            llround((double)schedule->frame_symbols / schedule->symbol_rate_hz * loop->rate_hz);
+    }
+    cocast_limiter_reset(&loop->tx.limiter, frame_samples);
+}
+
+bool cocast_duty_admit(struct cocast_loop *loop, const struct cocast_tx_burst *burst)
+{
+    const int64_t first = burst->first_sample, count = (int64_t)burst->count;
+    if (cocast_limiter_admit(&loop->tx.limiter, loop->tx.limits.max_duty_cycle, first,
+                             count + (int64_t)loop->radio->is.tx_padding_samples))
+        return true;
+    loop->figures.radio.withheld_bursts++;
+    cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, first, first + count - 1);
+    return false;
+}
+
+double cocast_duty_measured(const struct cocast_loop *loop)
+{
+    if (!loop->tx.enabled)
+        return 0;
+    return loop->tx.streaming ? 1 : cocast_limiter_duty_cycle(&loop->tx.limiter);
+}

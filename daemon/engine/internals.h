@@ -1,0 +1,80 @@
+/* The inside of the engine, for the files that implement daemon/engine/engine.h. */
+#ifndef COCAST_DAEMON_ENGINE_INTERNALS_H
+#define COCAST_DAEMON_ENGINE_INTERNALS_H
+
+#include "daemon/engine/loop.h"
+#include "daemon/engine/reasons.h"
+
+struct cocast_engine {
+    int node;
+    struct cocast_engine_hooks hooks;
+    struct cocast_loop loop;
+
+    /* Held through each change, which may wait for the device and the loop. */
+    pthread_mutex_t turn;
+    struct cocast_radio *radio; /* NULL while it is lost */
+    struct cocast_error device_error;
+    struct cocast_generation generation; /* points into this struct */
+    char *document;                      /* NULL before the first generation */
+    struct cocast_network network;
+    struct cocast_schedule schedule;
+    struct cocast_station_setup setup; /* of the loop's station */
+    bool silent;
+    int holds;
+
+    /* Written under both mutexes, so either will do for reading. This one is never held for long.
+     */
+    pthread_mutex_t lock;
+    struct cocast_radio_config config;
+    struct cocast_limits limits;
+    double gain_ceiling_db; /* never above the limit; see cocast_engine_cap_gain() */
+    double drivers_gain_db; /* the transmit gain with which the device opened */
+    struct cocast_abilities abilities;
+    struct cocast_engine_standing standing;
+
+    pthread_mutex_t peeking; /* one peek at a time; taken before the turn */
+    pthread_t keeper, courier;
+    int threads;
+    atomic_bool closing;
+};
+
+/* Takes the turn, and has the loop run a function between two blocks. */
+void cocast_engine_call(struct cocast_engine *engine,
+                        void (*function)(struct cocast_loop *, void *), void *argument);
+
+/* Says why the device is not open. With the turn held. */
+enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
+                                             struct cocast_error *error);
+
+/* ---- settle.c: with the turn held ---- */
+
+/* Parks the loop, brings the device and the station into line with the generation, the limits and
+ * the silence, and lets the loop go on. `renewed` says that the generation is a new one. */
+bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct cocast_error *error);
+
+void cocast_engine_set_silence(struct cocast_engine *engine, bool silent);
+
+/* Sets the transmit gain to what is configured, or to the ceiling if that is lower. */
+bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error);
+
+/* The same, if that lowers it. For a radio that may not be transmitting, so that it never shows a
+ * gain above the one that it would use. */
+void cocast_engine_lower_gain(struct cocast_engine *engine);
+
+/* Makes `abilities` what the device now is. */
+void cocast_engine_note_abilities(struct cocast_engine *engine);
+
+/* ---- keeper.c ---- */
+
+/* Tries once to open the device. Without the turn. */
+bool cocast_engine_find_device(struct cocast_engine *engine);
+void *cocast_keep_device(void *engine);
+void *cocast_carry_parcels(void *engine);
+
+/* Releases a hold that the loop took, unless that device has gone. Without the turn. */
+void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t opening);
+
+void cocast_engine_log(struct cocast_engine *engine, int priority, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+#endif

@@ -1,0 +1,16 @@
+daemon_libdaemon_la_SOURCES += daemon/engine/controls.c
+daemon_libdaemon_la_SOURCES += daemon/engine/duty.c
+daemon_libdaemon_la_SOURCES += daemon/engine/duty_limiter.c daemon/engine/duty_limiter.h
+daemon_libdaemon_la_SOURCES += daemon/engine/engine.c daemon/engine/engine.h
+daemon_libdaemon_la_SOURCES += daemon/engine/internals.h
+daemon_libdaemon_la_SOURCES += daemon/engine/loop.c daemon/engine/loop.h
+daemon_libdaemon_la_SOURCES += daemon/engine/monitor.c
+daemon_libdaemon_la_SOURCES += daemon/engine/reasons.c daemon/engine/reasons.h
+daemon_libdaemon_la_SOURCES += daemon/engine/receive.c
+daemon_libdaemon_la_SOURCES += daemon/engine/reconfigure.c
+daemon_libdaemon_la_SOURCES += daemon/engine/snapshot.c daemon/engine/snapshot.h
+daemon_libdaemon_la_SOURCES += daemon/engine/tap.c daemon/engine/tap.h
+daemon_libdaemon_la_SOURCES += daemon/engine/transmit.c daemon/engine/transmit.h
+daemon_libdaemon_la_SOURCES += daemon/engine/tx_status.c
+daemon_libdaemon_la_SOURCES += daemon/engine/tx_streaming.c
+daemon_libdaemon_la_SOURCES += daemon/engine/tx_timed.c

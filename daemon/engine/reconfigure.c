@@ -1,0 +1,340 @@
+/* The one path by which the radio is set and a station is put to work. */
+#include "daemon/engine/internals.h"
+#include "radio/emulator.h"
+
+#include <math.h>
+
+/* Tuning may miss by this many symbol rates, which the station is told and makes up for. */
+static const double tuning_tolerance = 0.05;
+/* The station has one offset for both directions, so they must agree more closely. */
+static const double tuning_mismatch = 0.001;
+
+void cocast_engine_note_abilities(struct cocast_engine *engine)
+{
+    pthread_mutex_lock(&engine->lock);
+    if (engine->radio)
+        engine->abilities = engine->radio->is;
+    else
+        engine->abilities.info.open = false;
+    pthread_mutex_unlock(&engine->lock);
+}
+
+bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error)
+{
+    const struct cocast_radio_path *tx = &engine->radio->is.info.tx;
+    const double limit_db = fmax(engine->gain_ceiling_db, tx->min_gain_db);
+    const double wanted_db =
+        isnan(engine->config.tx_gain_db) ? tx->gain_db : engine->config.tx_gain_db;
+    /* Bursts may be going out, so the first try must not overshoot. The others are for a driver
+     * whose steps are coarser than it says. */
+    for (int below_db = 0; below_db <= 8; below_db++) {
+        const double gain_db = fmin(wanted_db, cocast_gain_up_to(tx, limit_db - below_db));
+        if (!cocast_radio_set_gain(engine->radio, SOAPY_SDR_TX, fmax(gain_db, tx->min_gain_db),
+                                   error))
+            return false;
+        if (tx->gain_db <= limit_db)
+            break;
+    }
+    return true;
+}
+
+void cocast_engine_lower_gain(struct cocast_engine *engine)
+{
+    const struct cocast_radio_path *tx = engine->radio ? &engine->radio->is.info.tx : NULL;
+    if (tx && tx->present && tx->gain_db > fmin(engine->config.tx_gain_db, engine->gain_ceiling_db))
+        cocast_engine_limit_gain(engine, NULL);
+}
+
+static bool rate_suits(const struct cocast_engine *engine)
+{
+    return engine->radio->is.info.rx.sample_rate_hz >=
+           COCAST_MIN_OVERSAMPLING * engine->network.symbol_rate_hz;
+}
+
+/* A driver may refuse a rate inside its ranges, or give a lower one. Then higher ones are tried. */
+static bool set_rate(struct cocast_engine *engine, double rate_hz, struct cocast_error *error)
+{
+    static const double raises[] = {1, 1.25, 1.5, 2};
+    struct cocast_radio *radio = engine->radio;
+    bool set = cocast_radio_set_rate(radio, &engine->config, rate_hz, error);
+    for (size_t k = 0; k < COCAST_COUNT(raises) && !(set && rate_suits(engine)); k++) {
+        const double higher_hz = cocast_ranges_step_from(&radio->is.rates, raises[k] * rate_hz);
+        if (engine->config.sample_rate_hz > 0 || isnan(higher_hz))
+            break;
+        set = cocast_radio_set_rate(radio, &engine->config, higher_hz, error);
+    }
+    return set && (rate_suits(engine) ||
+                   cocast_fail(error, "network.symbol_rate_hz",
+                               "asked for %.10g samples a second, the radio gives %.10g, which "
+                               "suits symbol rates up to %.0f Hz",
+                               rate_hz, radio->is.info.rx.sample_rate_hz,
+                               floor(radio->is.info.rx.sample_rate_hz / COCAST_MIN_OVERSAMPLING)));
+}
+
+/* A retune can change a gain and its range, so the gain is set again after it. */
+static bool set_receiver(struct cocast_engine *engine, const struct cocast_fit *fit,
+                         struct cocast_error *error)
+{
+    struct cocast_radio *radio = engine->radio;
+    const struct cocast_radio_path *rx = &radio->is.info.rx;
+    const double gain_db = engine->config.rx_gain_db;
+    if (!set_rate(engine, fit->sample_rate_hz, error) ||
+        !cocast_radio_tune(radio, SOAPY_SDR_RX, fit->tuned_hz,
+                           tuning_tolerance * engine->network.symbol_rate_hz, error) ||
+        !cocast_radio_set_gain(
+            radio, SOAPY_SDR_RX,
+            isnan(gain_db) ? NAN : fmin(fmax(gain_db, rx->min_gain_db), rx->max_gain_db), error))
+        return false;
+    cocast_radio_calibrate(radio, SOAPY_SDR_RX, &engine->config);
+    return true;
+}
+
+/* The limits are checked again here, on what the device says that it did. */
+static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fit *fit,
+                            struct cocast_error *error)
+{
+    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_network *network = &engine->network;
+    struct cocast_tx *tx = &engine->loop.tx;
+    const double miss_hz = fabs(info->rx.frequency_hz - fit->tuned_hz);
+    const double mismatch_hz = tuning_mismatch * network->symbol_rate_hz;
+    if (!cocast_engine_limit_gain(engine, error) ||
+        !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
+                           miss_hz < mismatch_hz / 2 ? fit->tuned_hz : info->rx.frequency_hz,
+                           mismatch_hz, error) ||
+        !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, engine->config.bandwidth_hz,
+                                    error) ||
+        !cocast_engine_limit_gain(engine, error))
+        return false;
+    tx->limits = engine->limits;
+    tx->footprint =
+        cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - info->rx.frequency_hz,
+                            network->symbol_rate_hz, info->tx.gain_db);
+    tx->footprint.always_keyed = !info->traits.timed;
+    return cocast_limits_permit(&tx->limits, &tx->footprint, error);
+}
+
+static void retire_station(struct cocast_engine *engine)
+{
+    struct cocast_loop *loop = &engine->loop;
+    cocast_loop_close_counts(loop);
+    if (loop->figures.station.term > engine->generation.last_term)
+        engine->generation.last_term = loop->figures.station.term;
+    if (loop->station)
+        cocast_station_destroy(loop->station);
+    loop->station = NULL;
+    loop->listening = false;
+}
+
+static bool provide_station(struct cocast_engine *engine, bool transmits,
+                            struct cocast_error *error)
+{
+    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_generation *generation = &engine->generation;
+    const struct cocast_station_setup *old = &engine->setup;
+    struct cocast_loop *loop = &engine->loop;
+    struct cocast_station_setup setup = {
+        .network = &engine->network,
+        .facts = generation->facts,
+        .node = engine->node,
+        .generation = generation->number,
+        .network_hash = generation->hash,
+        .fresh = generation->fresh,
+        .sample_rate_hz = info->rx.sample_rate_hz,
+        .channel_offset_hz = engine->network.frequency_hz - info->rx.frequency_hz,
+        .lead_s = cocast_radio_lead_s(info),
+        .can_transmit = transmits,
+        .duty_limited = engine->limits.max_duty_cycle < 1,
+        .round_limit = loop->round_limit,
+        .port = loop->traffic.port,
+    };
+    if (loop->station && setup.sample_rate_hz == old->sample_rate_hz &&
+        setup.channel_offset_hz == old->channel_offset_hz && setup.lead_s == old->lead_s &&
+        setup.can_transmit == old->can_transmit)
+        return true;
+
+    if (loop->station)
+        retire_station(engine);
+    setup.last_term = generation->last_term;
+    if (engine->hooks.advance_s)
+        setup.advance_s = engine->hooks.advance_s(engine->hooks.context, setup.sample_rate_hz);
+    engine->setup = setup;
+    loop->station = cocast_station_create(&setup, error);
+    return loop->station;
+}
+
+static bool open_receiver(struct cocast_engine *engine, struct cocast_error *error)
+{
+    return engine->radio->streams[SOAPY_SDR_RX].handle ||
+           cocast_stream_open(engine->radio, SOAPY_SDR_RX, &engine->config, error);
+}
+
+static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *error)
+{
+    struct cocast_radio *radio = engine->radio;
+    /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
+    engine->loop.tx.enabled =
+        open_receiver(engine, error) &&
+        cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
+        (radio->is.info.traits.half_duplex || cocast_stream_activate(radio, SOAPY_SDR_TX, error));
+    if (!engine->loop.tx.enabled)
+        cocast_stream_close(radio, SOAPY_SDR_TX);
+    return engine->loop.tx.enabled;
+}
+
+static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
+{
+    const struct cocast_network *network = &engine->network;
+    const struct cocast_radio_facts *facts = &engine->generation.facts;
+    const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
+                                               &engine->abilities};
+    const enum cocast_role role = network->roles[engine->node];
+    struct cocast_fit fit;
+    if (role == COCAST_ROLE_IDLE) {
+        /* It listens along if it can, so that it shows a level and can record. */
+        if (cocast_fit_receiver(&candidate, network, &fit, NULL))
+            set_receiver(engine, &fit, NULL);
+        return true;
+    }
+    if (!cocast_fit_role(&candidate, network, facts, &fit, error) ||
+        !set_receiver(engine, &fit, error))
+        return false;
+    const bool transmits = fit.transmits && set_transmitter(engine, &fit, error);
+    return (transmits || role == COCAST_ROLE_DESTINATION) &&
+           provide_station(engine, transmits, error) &&
+           (!transmits || engine->silent || open_transmitter(engine, error));
+}
+
+/* Whatever else fails, the node reads: in lockstep the others could not go on without it. */
+static bool keep_reading(struct cocast_engine *engine, struct cocast_error *error)
+{
+    return open_receiver(engine, error) &&
+           cocast_stream_activate(engine->radio, SOAPY_SDR_RX, error);
+}
+
+static bool set_device(struct cocast_engine *engine, bool scheduled, struct cocast_error *error)
+{
+    struct cocast_radio *radio = engine->radio;
+    bool ready = scheduled &&
+                 (!radio->is.emulated ||
+                  cocast_emulator_announce(radio->device, engine->generation.number,
+                                           engine->document, &engine->schedule, error)) &&
+                 play_part(engine, error);
+    if (keep_reading(engine, error)) {
+        engine->loop.radio = radio;
+    } else {
+        ready = false;
+        cocast_loop_break_down(&engine->loop, COCAST_DEVICE_LOST, "it would not start receiving",
+                               0);
+    }
+    return ready;
+}
+
+static struct cocast_resolved resolve(const struct cocast_engine *engine)
+{
+    const struct cocast_radio_info *info = &engine->abilities.info;
+    return (struct cocast_resolved){
+        .sample_rate_hz = info->rx.sample_rate_hz,
+        .tuned_hz = info->rx.frequency_hz,
+        .lead_s = cocast_radio_lead_s(info),
+    };
+}
+
+/* What the station and a recording must know of the break in their samples. */
+static void mark_break(struct cocast_engine *engine, bool renewed)
+{
+    struct cocast_loop *loop = &engine->loop;
+    const enum cocast_breakdown breakdown = loop->breakdown;
+    loop->figures.radio.clock_jumps += breakdown == COCAST_CLOCK_BROKE;
+    loop->figures.radio.device_faults += breakdown == COCAST_DEVICE_LOST && !engine->radio;
+    if (breakdown == COCAST_CLOCK_BROKE || !engine->radio)
+        loop->breakdown = COCAST_WORKING;
+
+    if (loop->listening && engine->silent) {
+        cocast_station_pause(loop->station);
+    } else if (loop->listening && loop->radio) {
+        cocast_station_note_fault(loop->station, COCAST_FAULT_DEVICE, loop->rx.last_first,
+                                  loop->rx.next);
+        cocast_station_restart(loop->station);
+    }
+    if (loop->tap && (renewed || !engine->radio)) {
+        loop->tap->ended = true;
+        sem_post(&loop->tap->filled);
+        loop->tap = NULL;
+    } else if (loop->tap) {
+        loop->tap->clock_broke = true;
+    }
+}
+
+/* A snapshot must never pair one generation's number with another's counts. */
+static void begin_generation(struct cocast_engine *engine)
+{
+    struct cocast_loop *loop = &engine->loop;
+    const uint64_t last_term = engine->generation.last_term;
+    const enum cocast_role role = engine->network.roles[engine->node];
+    pthread_mutex_lock(&engine->lock);
+    retire_station(engine);
+    engine->generation.last_term = last_term;
+    loop->generation = engine->generation.number;
+    loop->round_limit = engine->generation.round_limit;
+    loop->figures.stage =
+        role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
+    cocast_loop_post(loop);
+    engine->standing.generation = engine->generation.number;
+    engine->standing.role = role;
+    pthread_mutex_unlock(&engine->lock);
+}
+
+static void take_stand(struct cocast_engine *engine, bool scheduled,
+                       const struct cocast_error *trouble)
+{
+    cocast_engine_note_abilities(engine);
+    pthread_mutex_lock(&engine->lock);
+    engine->standing.silent = engine->silent;
+    engine->standing.troubled = trouble;
+    if (trouble)
+        engine->standing.trouble = *trouble;
+    engine->standing.resolved = scheduled ? resolve(engine) : (struct cocast_resolved){0};
+    pthread_mutex_unlock(&engine->lock);
+}
+
+bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct cocast_error *error)
+{
+    struct cocast_loop *loop = &engine->loop;
+    cocast_loop_park(loop);
+    if (engine->radio)
+        cocast_stream_close(engine->radio, SOAPY_SDR_TX);
+    if (renewed)
+        begin_generation(engine);
+    mark_break(engine, renewed);
+    loop->tx.enabled = false;
+    loop->radio = NULL;
+
+    struct cocast_error trouble = engine->device_error;
+    const bool scheduled =
+        engine->document && cocast_schedule_make(&engine->network, &engine->generation.facts,
+                                                 &engine->schedule, &trouble);
+    const bool ready =
+        engine->radio && (!engine->document || set_device(engine, scheduled, &trouble));
+    /* Only a station that starts with the commit knows that there is no epoch to listen for. */
+    engine->generation.fresh = false;
+    /* A station waits for a lost device, and counts the rounds that it missed. */
+    if (!ready && loop->radio && loop->station)
+        retire_station(engine);
+    loop->listening = loop->station && !engine->silent;
+
+    cocast_loop_post(loop);
+    take_stand(engine, scheduled, ready ? NULL : &trouble);
+    cocast_loop_go_on(loop);
+    if (!ready && error)
+        *error = trouble;
+    return ready;
+}
+
+void cocast_engine_set_silence(struct cocast_engine *engine, bool silent)
+{
+    if (engine->silent == silent)
+        return;
+    engine->silent = silent;
+    cocast_engine_settle(engine, false, NULL);
+}

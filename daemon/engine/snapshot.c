@@ -1,0 +1,122 @@
+#include "daemon/engine/snapshot.h"
+
+#include <math.h>
+#include <string.h>
+
+static const double early_bounds_s[COCAST_EARLY_BUCKETS] = {
+    0, 0.001, 0.002, 0.004, 0.008, 0.012, 0.016, 0.02, 0.03, 0.05, 0.1, INFINITY};
+
+double cocast_early_bound_s(int bucket)
+{
+    return early_bounds_s[bucket];
+}
+
+void cocast_count_early(struct cocast_figures *figures, double early_s)
+{
+    int bucket = 0;
+    while (early_s > early_bounds_s[bucket])
+        bucket++;
+    figures->early[bucket]++;
+    figures->early_sum_s += early_s;
+}
+
+enum { UNSEEN = 4 };
+
+void cocast_bulletin_init(struct cocast_bulletin *bulletin)
+{
+    memset(bulletin, 0, sizeof *bulletin);
+    bulletin->reading = bulletin->latest = 1;
+    bulletin->spare = 2;
+}
+
+static void publish(struct cocast_bulletin *bulletin)
+{
+    bulletin->latest = bulletin->writing;
+    bulletin->writing = atomic_exchange(&bulletin->spare, bulletin->writing | UNSEEN) & ~UNSEEN;
+}
+
+/* Most of the struct is the tallies of nodes that are not sources. */
+static void copy_counters(struct cocast_counters *to, const struct cocast_counters *from)
+{
+    const size_t table = offsetof(struct cocast_counters, by_source);
+    const size_t rest = table + sizeof from->by_source;
+    memcpy(to, from, table);
+    memcpy((char *)to + rest, (const char *)from + rest, sizeof *from - rest);
+    COCAST_EACH_NODE (source, from->sources)
+        to->by_source[source] = from->by_source[source];
+}
+
+void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
+                          const struct cocast_counters *counters)
+{
+    const struct cocast_bulletin_page *latest = &bulletin->pages[bulletin->latest];
+    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
+    if (page->starts != latest->starts)
+        *page = *latest;
+    page->figures = *figures;
+    if (counters) {
+        copy_counters(&page->counters, counters);
+        page->figures.radio.late_bursts += counters->bursts_skipped;
+        page->figures.radio.rounds_unlocked = counters->rounds_unlocked;
+        page->figures.radio.searches_cut = counters->searches_cut;
+    }
+    page->radio = latest->counters.frozen ? latest->radio : page->figures.radio;
+    publish(bulletin);
+}
+
+static void add_radio_counters(struct cocast_radio_counters *sum,
+                               const struct cocast_radio_counters *more)
+{
+    for (size_t at = 0; at < sizeof *sum; at += sizeof(uint64_t))
+        *(uint64_t *)((char *)sum + at) += *(const uint64_t *)((const char *)more + at);
+}
+
+static void add_to_totals(struct cocast_engine_totals *totals, const struct cocast_figures *figures,
+                          const struct cocast_counters *counters)
+{
+    totals->rounds += counters->rounds;
+    COCAST_EACH_NODE (source, counters->sources)
+        cocast_errors_add(&totals->errors[figures->stage][source],
+                          &counters->by_source[source].tally.sum);
+    for (int cause = 0; cause < COCAST_FAULT_KINDS; cause++)
+        totals->rounds_spoilt[cause] += counters->rounds_spoilt[cause];
+    add_radio_counters(&totals->radio, &figures->radio);
+}
+
+void cocast_bulletin_start_again(struct cocast_bulletin *bulletin)
+{
+    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
+    *page = bulletin->pages[bulletin->latest];
+    add_to_totals(&page->earlier, &page->figures, &page->counters);
+    memset(&page->counters, 0, sizeof page->counters);
+    page->radio = page->figures.radio = (struct cocast_radio_counters){0};
+    page->starts++;
+    publish(bulletin);
+}
+
+void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
+                          struct cocast_symptoms *symptoms)
+{
+    if (bulletin->spare & UNSEEN)
+        bulletin->reading = atomic_exchange(&bulletin->spare, bulletin->reading) & ~UNSEEN;
+    const struct cocast_bulletin_page *page = &bulletin->pages[bulletin->reading];
+    const struct cocast_figures figures = page->figures;
+
+    snapshot->counters = page->counters;
+    snapshot->radio = page->radio;
+    snapshot->counter_starts = page->starts;
+    snapshot->totals = page->earlier;
+    add_to_totals(&snapshot->totals, &figures, &page->counters);
+    memcpy(snapshot->totals.early, figures.early, sizeof figures.early);
+    snapshot->totals.early_sum_s = figures.early_sum_s;
+    snapshot->station = figures.station;
+    snapshot->traffic = (struct cocast_traffic_status){.start = figures.traffic_start,
+                                                       .now.time_s = figures.radio_time_s};
+    snapshot->stage = figures.stage;
+    snapshot->radio_time_s = figures.radio_time_s;
+    snapshot->rx_level_dbfs = figures.rx_level_dbfs;
+    snapshot->rx_peak_dbfs = figures.rx_peak_dbfs;
+    snapshot->load = figures.load;
+    snapshot->duty_cycle = figures.duty_cycle;
+    *symptoms = figures.symptoms;
+}

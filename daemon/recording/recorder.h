@@ -1,0 +1,50 @@
+/* One recording while it is made: from the loop's tap to a SigMF pair of files. */
+#ifndef COCAST_DAEMON_RECORDING_RECORDER_H
+#define COCAST_DAEMON_RECORDING_RECORDER_H
+
+#include "daemon/recording/sigmf_writer.h"
+#include "daemon/store.h"
+
+enum { COCAST_RECORDING_ID_SIZE = 48, COCAST_DESCRIPTION_SIZE = 256 };
+
+/* A recording's files are its id with the endings of SigMF, and with these. The last exists only
+ * while it is made. */
+#define COCAST_SUMMARY ".json"
+#define COCAST_PARTIAL_META ".partial"
+
+struct cocast_file_name {
+    char text[COCAST_RECORDING_ID_SIZE + 16];
+};
+struct cocast_file_name cocast_recording_file(const char *id, const char *ending);
+
+struct cocast_take {
+    struct cocast_engine *engine;
+    const struct cocast_store *store;
+    char id[COCAST_RECORDING_ID_SIZE], started[32], description[COCAST_DESCRIPTION_SIZE];
+    double duration_s;
+
+    struct cocast_tap tap;
+    struct cocast_tap_source source;
+    struct cocast_sigmf_writer writer;
+    FILE *data, *meta;
+    atomic_uint_fast64_t samples; /* written so far */
+    atomic_bool cancelled;
+    char detail[COCAST_REASON_LENGTH]; /* why it is not what was asked for */
+    bool failed;
+};
+
+/* Starts the tap. The caller has set the members above it. Free the take whatever the outcome. */
+enum cocast_effect cocast_take_tap(struct cocast_take *take, struct cocast_error *error);
+/* What its files will take, at most. */
+double cocast_take_size_bound(const struct cocast_take *take);
+/* Makes the files. They are a valid recording from now on, even after a crash. */
+bool cocast_take_begin(struct cocast_take *take, struct cocast_error *error);
+/* Writes until the tap ends or the take is cancelled. */
+void cocast_take_run(struct cocast_take *take);
+void cocast_take_cancel(struct cocast_take *take);
+void cocast_take_free(struct cocast_take *take);
+
+/* What the API says of it, with the state given. */
+json_t *cocast_take_summary(const struct cocast_take *take, const char *state);
+
+#endif

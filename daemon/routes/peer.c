@@ -1,0 +1,190 @@
+#include "daemon/routes/peer.h"
+
+#include "daemon/control/heartbeat.h"
+#include "daemon/control/message.h"
+#include "daemon/control/offer.h"
+#include "daemon/control/participant.h"
+#include "daemon/control/reset.h"
+#include "daemon/control/stop.h"
+#include "daemon/telemetry/status.h"
+#include "daemon/telemetry/survey.h"
+#include "scenario/network.h"
+#include "scenario/report.h"
+
+#include <string.h>
+
+/* Each step may add members to `answer`. */
+typedef bool step(struct cocast_node *node, const json_t *message, json_t *answer,
+                  struct cocast_problem *problem);
+
+static bool is_forced(const json_t *message)
+{
+    return json_is_true(json_object_get(message, "force"));
+}
+
+/* A peer that is ahead, or one that this node has been waiting for, is worth a roll call now. */
+static bool greet(struct cocast_node *node, const json_t *message, json_t *answer,
+                  struct cocast_problem *problem)
+{
+    (void)problem;
+    cocast_stop_vouch(node, answer);
+    struct cocast_standing standing;
+    cocast_node_standing(node, &standing);
+    const struct cocast_stamp own = cocast_stamp_of(standing.record);
+    const struct cocast_stamp theirs = cocast_stamp_read(message);
+    cocast_standing_release(&standing);
+    const cocast_nodeset missed =
+        cocast_peers_listed(node->peers) & ~cocast_peers_present(node->peers);
+    if (cocast_stamp_compare(&theirs, &own) > 0 ||
+        cocast_nodeset_has(missed, cocast_message_sender(message)))
+        cocast_sync_soon(node->sync);
+    return true;
+}
+
+static bool hand_record(struct cocast_node *node, const json_t *message, json_t *answer,
+                        struct cocast_problem *problem)
+{
+    (void)message;
+    struct cocast_record *record = cocast_node_record(node);
+    if (!record)
+        return cocast_refuse(problem, 404, "", "node %d has no network", node->id);
+    json_object_set_new(answer, "record", json_deep_copy(record->stored));
+    cocast_record_release(record);
+    return true;
+}
+
+static bool propose(struct cocast_node *node, const json_t *message, json_t *answer,
+                    struct cocast_problem *problem)
+{
+    struct cocast_network network;
+    struct cocast_consent consent;
+    if (!cocast_network_read(json_object_get(message, "network"), &network, NULL, &problem->error))
+        return cocast_problem_is(problem, 422);
+    if (!cocast_promise_consider(node, &network, is_forced(message), &consent, problem))
+        return false;
+    json_object_set_new(answer, "traits", cocast_traits_write(&consent.traits));
+    /* Not among the traits, where 0.1.0 would refuse it. */
+    json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
+    return true;
+}
+
+static bool prepare(struct cocast_node *node, const json_t *message, json_t *answer,
+                    struct cocast_problem *problem)
+{
+    (void)answer;
+    struct cocast_record *record =
+        cocast_record_read(json_object_get(message, "record"), &problem->error);
+    if (!record)
+        return cocast_problem_is(problem, 422);
+    const struct cocast_stamp base = cocast_stamp_read(json_object_get(message, "base"));
+    const bool promised =
+        record->coordinator != node->id
+            ? cocast_promise_prepare(node, record, &base, is_forced(message), problem)
+            : cocast_refuse(problem, 422, "", "two nodes have the id %d", node->id) != NULL;
+    cocast_record_release(record);
+    return promised;
+}
+
+static bool commit(struct cocast_node *node, const json_t *message, json_t *answer,
+                   struct cocast_problem *problem)
+{
+    (void)answer;
+    const struct cocast_stamp stamp = cocast_stamp_read(json_object_get(message, "outcome_of"));
+    return cocast_promise_commit(node, &stamp, problem);
+}
+
+static bool call_off(struct cocast_node *node, const json_t *message, json_t *answer,
+                     struct cocast_problem *problem)
+{
+    (void)answer;
+    (void)problem;
+    const struct cocast_stamp stamp = cocast_stamp_read(json_object_get(message, "outcome_of"));
+    cocast_promise_abort(node, &stamp);
+    return true;
+}
+
+static bool take_report(struct cocast_node *node, const json_t *message, json_t *answer,
+                        struct cocast_problem *problem)
+{
+    (void)answer;
+    struct cocast_report report;
+    if (!cocast_report_read(json_object_get(message, "report"), &report, &problem->error))
+        return cocast_problem_is(problem, 422);
+    cocast_engine_give_report(node->engine, &report);
+    return true;
+}
+
+static bool reset(struct cocast_node *node, const json_t *message, json_t *answer,
+                  struct cocast_problem *problem)
+{
+    (void)answer;
+    return cocast_reset_here(node, json_object_get(message, "reset"), problem);
+}
+
+static bool summarise(struct cocast_node *node, const json_t *message, json_t *answer,
+                      struct cocast_problem *problem)
+{
+    (void)problem;
+    const double window_s = json_number_value(json_object_get(message, "window_s"));
+    json_object_set_new(answer, "summary", cocast_node_summary(node, window_s));
+    return true;
+}
+
+static bool offer(struct cocast_node *node, const json_t *message, json_t *answer,
+                  struct cocast_problem *problem)
+{
+    (void)message;
+    return json_object_set_new(answer, "offer", cocast_node_offer(node, false, problem)) == 0;
+}
+
+static bool survey(struct cocast_node *node, const json_t *message, json_t *answer,
+                   struct cocast_problem *problem)
+{
+    (void)message;
+    (void)problem;
+    json_object_set_new(answer, "share", cocast_survey_share(node));
+    return true;
+}
+
+static const struct {
+    const char *name;
+    step *take;
+} steps[] = {
+    {"sync", greet},        {"record", hand_record}, {"propose", propose},    {"prepare", prepare},
+    {"commit", commit},     {"abort", call_off},     {"report", take_report}, {"reset", reset},
+    {"summary", summarise}, {"offer", offer},        {"survey", survey},
+};
+
+static bool take_step(struct cocast_node *node, const char *name, const json_t *message,
+                      json_t *answer, struct cocast_problem *problem)
+{
+    for (size_t i = 0; i < COCAST_COUNT(steps); i++)
+        if (strcmp(steps[i].name, name) == 0)
+            return steps[i].take(node, message, answer, problem);
+    return cocast_refuse(problem, 404, "", "the peer protocol has no step \"%s\"", name);
+}
+
+/* A message in another protocol has only its latch obeyed. The view in the answer tells why. */
+static void handle(void *context, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    struct cocast_node *node = context;
+    const json_t *message = request->body;
+    cocast_stop_hear(node, message);
+    json_t *answer = json_object();
+    const bool understood = cocast_message_is_understood(message);
+    if (!understood)
+        cocast_stop_vouch(node, answer);
+    if (!understood || take_step(node, request->id, message, answer, &reply->problem)) {
+        reply->json = cocast_message_view(node);
+        json_object_update(reply->json, answer);
+    }
+    json_decref(answer);
+}
+
+struct cocast_routes cocast_peer_routes(struct cocast_node *node)
+{
+    static const struct cocast_route route = {"POST", COCAST_PEER "/{step}", handle,
+                                              .flags = COCAST_ROUTE_BODY | COCAST_ROUTE_LARGE_BODY |
+                                                       COCAST_ROUTE_URGENT};
+    return (struct cocast_routes){&route, 1, node};
+}

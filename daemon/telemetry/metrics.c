@@ -1,0 +1,172 @@
+#include "daemon/telemetry/metrics.h"
+
+#include "api/counters.h"
+#include "daemon/telemetry/status.h"
+#include "scenario/network.h"
+#include "util/command_line.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+
+/* The family of samples that is being written. */
+struct page {
+    FILE *out;
+    int node;
+    char name[80];
+};
+
+static void begin(struct page *page, const char *type, const char *key, const char *help)
+{
+    snprintf(page->name, sizeof page->name, "cocast_%s%s", key, type[0] == 'c' ? "_total" : "");
+    fprintf(page->out, "# HELP %s %s\n# TYPE %s %s\n", page->name, help, page->name, type);
+}
+
+/* `labels` starts with a comma. A value that is not known is left out. */
+__attribute__((format(printf, 3, 4))) static void sample(struct page *page, double value,
+                                                         const char *labels, ...)
+{
+    if (!isfinite(value))
+        return;
+    fprintf(page->out, "%s{node=\"%d\"", page->name, page->node);
+    va_list arguments;
+    va_start(arguments, labels);
+    vfprintf(page->out, labels, arguments);
+    va_end(arguments);
+    fprintf(page->out, "} %.16g\n", value);
+}
+
+static void single(struct page *page, const char *type, const char *key, const char *help,
+                   double value)
+{
+    begin(page, type, key, help);
+    sample(page, value, "%s", "");
+}
+
+static void write_errors(struct page *page, const struct cocast_engine_snapshot *snapshot)
+{
+    for (int i = 0; i < cocast_error_table.count; i++) {
+        const struct cocast_counter *row = &cocast_error_table.rows[i];
+        begin(page, "counter", row->key, row->help);
+        for (int stage = 0; stage < COCAST_STAGES; stage++)
+            for (int source = 1; source <= COCAST_MAX_NODES; source++) {
+                const struct cocast_errors *errors = &snapshot->totals.errors[stage][source];
+                if (errors->packets)
+                    sample(page, (double)cocast_counter_value(row, errors),
+                           ",stage=\"%s\",source=\"%d\"", cocast_stage_names[stage], source);
+            }
+    }
+}
+
+static void write_faults(struct page *page, const struct cocast_engine_totals *totals)
+{
+    single(page, "counter", "rounds", "Rounds that were counted.", (double)totals->rounds);
+    begin(page, "counter", "rounds_spoilt", "Rounds that a host or a radio spoilt.");
+    for (int i = 0; i < cocast_fault_table.count; i++) {
+        const struct cocast_counter *row = &cocast_fault_table.rows[i];
+        sample(page, (double)cocast_counter_value(row, totals->rounds_spoilt), ",cause=\"%s\"",
+               row->key);
+    }
+    for (int i = 0; i < cocast_radio_table.count; i++) {
+        const struct cocast_counter *row = &cocast_radio_table.rows[i];
+        single(page, "counter", row->key, row->help,
+               (double)cocast_counter_value(row, &totals->radio));
+    }
+}
+
+static void write_traffic(struct page *page, const struct cocast_traffic_status *traffic)
+{
+    if (!traffic->configured)
+        return;
+    for (int i = 0; i < cocast_traffic_table.count; i++) {
+        const struct cocast_counter *row = &cocast_traffic_table.rows[i];
+        char key[48];
+        snprintf(key, sizeof key, "traffic_%s", row->key);
+        single(page, "counter", key, row->help,
+               (double)cocast_counter_value(row, &traffic->now.totals));
+    }
+    single(page, "gauge", "traffic_queued_bytes", "Framed bytes that wait for the air.",
+           (double)traffic->queued_bytes);
+}
+
+static void write_margins(struct page *page, const struct cocast_engine_totals *totals)
+{
+    static const char key[] = "burst_margin_seconds";
+    begin(page, "histogram", key, "How long before its time each burst reached the radio.");
+    snprintf(page->name, sizeof page->name, "cocast_%s_bucket", key);
+    double count = 0;
+    for (int bucket = 0; bucket + 1 < COCAST_EARLY_BUCKETS; bucket++) {
+        count += (double)totals->early[bucket];
+        sample(page, count, ",le=\"%g\"", cocast_early_bound_s(bucket));
+    }
+    count += (double)totals->early[COCAST_EARLY_BUCKETS - 1];
+    sample(page, count, ",le=\"+Inf\"");
+    snprintf(page->name, sizeof page->name, "cocast_%s_sum", key);
+    sample(page, totals->early_sum_s, "%s", "");
+    snprintf(page->name, sizeof page->name, "cocast_%s_count", key);
+    sample(page, count, "%s", "");
+}
+
+static void write_levels(struct page *page, const struct cocast_engine_snapshot *snapshot)
+{
+    const struct cocast_link_counters *links = snapshot->counters.links;
+    begin(page, "gauge", "link_snr_db", "Es/N0 of a sender's bursts, over the last half second.");
+    for (int from = 1; from <= COCAST_MAX_NODES; from++)
+        sample(page, 10 * log10(links[from].recent_snr), ",from=\"%d\"", from);
+    begin(page, "gauge", "link_carrier_offset_hertz", "A sender's carrier against this node's.");
+    for (int from = 1; from <= COCAST_MAX_NODES; from++)
+        sample(page, links[from].tracked ? links[from].carrier_offset_hz : NAN, ",from=\"%d\"",
+               from);
+    single(page, "gauge", "rx_level_dbfs", "The received level.", snapshot->rx_level_dbfs);
+    single(page, "gauge", "loop_load_ratio", "The real-time loop's CPU time over radio time.",
+           snapshot->load);
+}
+
+static void write_standing(struct page *page, struct cocast_node *node,
+                           const struct cocast_engine_snapshot *snapshot)
+{
+    struct cocast_record *record = cocast_node_record(node);
+    const char *origin = cocast_node_origin(node, record, snapshot);
+    begin(page, "gauge", "info", "The node's version, scheme, role and kind of radio.");
+    sample(page, 1, ",version=\"%s\",scheme=\"%s\",role=\"%s\",origin=\"%s\"",
+           cocast_program_version(), record ? record->network.scheme->name : "",
+           cocast_role_names[snapshot->role], origin ? origin : "");
+    single(page, "gauge", "generation", "The generation of the network document.",
+           (double)cocast_stamp_of(record).generation);
+    cocast_record_release(record);
+
+    const enum cocast_state now = cocast_node_condition(node, snapshot).state;
+    begin(page, "gauge", "state", "1 for the state that the node is in.");
+    for (int state = 0; state < COCAST_STATES; state++)
+        sample(page, state == (int)now, ",state=\"%s\"", cocast_state_names[state]);
+
+    single(page, "gauge", "duty_cycle_ratio", "The largest keyed share of the last few frames.",
+           snapshot->duty_cycle);
+    single(page, "gauge", "max_duty_cycle_ratio", "The node's limits.max_duty_cycle.",
+           cocast_node_max_duty_cycle(node));
+
+    const cocast_nodeset present = cocast_peers_present(node->peers);
+    const cocast_nodeset listed = cocast_peers_listed(node->peers);
+    begin(page, "gauge", "peer_up", "Whether a peer answered when it was last asked.");
+    COCAST_EACH_NODE (peer, listed)
+        sample(page, cocast_nodeset_has(present, peer), ",peer=\"%d\"", peer);
+}
+
+char *cocast_node_metrics(struct cocast_node *node)
+{
+    char *text = NULL;
+    size_t length = 0;
+    struct page page = {.out = open_memstream(&text, &length), .node = node->id};
+    if (!page.out)
+        return NULL;
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    write_standing(&page, node, &snapshot);
+    write_errors(&page, &snapshot);
+    write_faults(&page, &snapshot.totals);
+    write_traffic(&page, &snapshot.traffic);
+    write_margins(&page, &snapshot.totals);
+    write_levels(&page, &snapshot);
+    fclose(page.out);
+    return text;
+}

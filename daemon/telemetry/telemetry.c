@@ -1,0 +1,26 @@
+#include "daemon/telemetry/telemetry.h"
+
+#include "daemon/telemetry/baseline.h"
+#include "daemon/telemetry/counter_history.h"
+
+bool cocast_telemetry_open(struct cocast_node *node, struct cocast_error *error)
+{
+    node->history = cocast_history_create();
+    node->baseline = cocast_baseline_create();
+    return (node->history && node->baseline) || cocast_fail(error, "", "out of memory");
+}
+
+void cocast_telemetry_tick(struct cocast_node *node)
+{
+    struct cocast_engine_snapshot snapshot;
+    cocast_engine_snapshot(node->engine, &snapshot);
+    cocast_history_add(node->history, &snapshot);
+}
+
+void cocast_telemetry_close(struct cocast_node *node)
+{
+    if (!node)
+        return;
+    cocast_baseline_destroy(node->baseline);
+    cocast_history_destroy(node->history);
+}

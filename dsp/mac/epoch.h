@@ -1,0 +1,48 @@
+/* What epoch.c and join.c share. */
+#ifndef COCAST_DSP_MAC_EPOCH_H
+#define COCAST_DSP_MAC_EPOCH_H
+
+#include "dsp/mac/station_state.h"
+
+/* An epoch ends here. Bursts that are queued by then still fit their beacons' field. */
+#define COCAST_FINAL_FRAME ((INT64_C(1) << COCAST_FRAME_BITS) - 65536)
+
+/* A time, or a number of frames where frames are so long that it is more. */
+struct cocast_wait {
+    double seconds;
+    int frames;
+};
+
+static const struct cocast_wait TAKEOVER = {3.0, 12};
+static const struct cocast_wait STALE = {1.0, 8}; /* a parent is given up */
+
+static inline int64_t symbols_in(const struct cocast_station *station, struct cocast_wait wait)
+{
+    return cocast_schedule_span(&station->schedule, wait.seconds, wait.frames);
+}
+
+/* Of a beacon's `age`, in symbols. */
+static inline int64_t age_unit(const struct cocast_station *station)
+{
+    return symbols_in(station, TAKEOVER) / 32;
+}
+
+static inline bool timekeeper_unheard_for(const struct cocast_station *station, int64_t symbols)
+{
+    return !station_keeps_time(station) &&
+           station->receiver.event.time - station->epoch.timekeeper_heard_time > symbols;
+}
+
+static inline void set_term(struct cocast_epoch *epoch, uint64_t term, int timekeeper)
+{
+    epoch->term = term;
+    epoch->timekeeper = timekeeper;
+    if (term > epoch->highest_term)
+        epoch->highest_term = term;
+}
+
+void cocast_epoch_enter(struct cocast_station *station, int lineage, struct cocast_grid grid);
+void cocast_epoch_note_obstacle(struct cocast_station *station, enum cocast_obstacle obstacle,
+                                int node);
+
+#endif

@@ -1,0 +1,32 @@
+#include "dsp/mac/features.h"
+
+#include "dsp/phy/beacon.h"
+
+static bool has_idle_time(const struct cocast_network *network,
+                          const struct cocast_radio_facts *facts)
+{
+    (void)network;
+    return facts->idle_symbols > 0;
+}
+
+/* A row for all that a release before it would send or hear differently. */
+static const struct cocast_feature features[] = {
+    {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
+};
+
+const struct cocast_feature *cocast_newest_feature(const struct cocast_network *network,
+                                                   const struct cocast_radio_facts *facts)
+{
+    const struct cocast_feature *newest = NULL;
+    for (size_t i = 0; i < sizeof features / sizeof *features; i++)
+        if (features[i].is_used(network, facts) &&
+            (!newest || features[i].air_version > newest->air_version))
+            newest = &features[i];
+    return newest;
+}
+
+int cocast_air_version(const struct cocast_network *network, const struct cocast_radio_facts *facts)
+{
+    const struct cocast_feature *newest = cocast_newest_feature(network, facts);
+    return newest ? newest->air_version : COCAST_FIRST_AIR_VERSION;
+}

@@ -1,0 +1,385 @@
+#include "dsp/mac/bench.h"
+#include "dsp/mac/station_state.h"
+
+#include <string.h>
+
+/* For a report to cross the network before any sender has queued the frame that it is for. */
+#define DELIVERY_S 0.015
+#define SPOILT_REPORT_INTERVAL_S 0.1
+
+/* Senders that share a slot are moved when they are further apart than this, in symbols. */
+#define ALIGNED_TOLERANCE 0.008
+#define ALIGNED_SIGMAS 1.0
+
+void cocast_feedback_forget(struct cocast_station *station)
+{
+    station->feedback = (struct cocast_feedback){.sent_sample = COCAST_NEVER};
+}
+
+/* Each round on the air carries phase I of itself and phase II of an earlier one. */
+static void spoil_here(struct cocast_station *station, const struct cocast_spoilt_span *span)
+{
+    const int lag = station->schedule.lag_rounds;
+    cocast_ledger_spoil(&station->ledger, span->first_round - lag, span->last_round - lag,
+                        span->cause);
+    cocast_ledger_spoil(&station->ledger, span->first_round, span->last_round, span->cause);
+}
+
+void cocast_feedback_spoil(struct cocast_station *station, int64_t first_air_round,
+                           int64_t last_air_round, enum cocast_fault cause)
+{
+    const struct cocast_spoilt_span span = {first_air_round, last_air_round, cause};
+    spoil_here(station, &span);
+    /* The destination's faults cost the others nothing. */
+    if (station_is_destination(station) || last_air_round < station->schedule.first_counted_round)
+        return;
+
+    struct cocast_report *report = &station->feedback.outgoing;
+    for (int index = 0; index < report->span_count; index++) {
+        struct cocast_spoilt_span *other = &report->spans[index];
+        const bool touches =
+            span.first_round <= other->last_round + 1 && span.last_round >= other->first_round - 1;
+        if (touches || index == COCAST_REPORT_SPANS - 1) {
+            if (span.first_round < other->first_round)
+                other->first_round = span.first_round;
+            if (span.last_round > other->last_round)
+                other->last_round = span.last_round;
+            return;
+        }
+    }
+    report->spans[report->span_count++] = span;
+}
+
+void cocast_feedback_begin_outage(struct cocast_station *station, int64_t air_round,
+                                  enum cocast_fault cause)
+{
+    struct cocast_feedback *feedback = &station->feedback;
+    if (!feedback->in_outage)
+        feedback->outage_cause = cause;
+    if (!feedback->in_outage || air_round < feedback->outage_round)
+        feedback->outage_round = air_round;
+    feedback->in_outage = true;
+}
+
+/* An outage is marked as it goes, and ends once the node's next bursts are on the air. */
+static void follow_outage(struct cocast_station *station, int64_t air_round)
+{
+    struct cocast_feedback *feedback = &station->feedback;
+    if (!feedback->in_outage)
+        return;
+    const enum cocast_lock lock = cocast_epoch_lock(station);
+    const int64_t queued = station->transmitter.event.air_round;
+    const int64_t last = (queued > air_round ? queued : air_round) + 3;
+    cocast_feedback_spoil(station, feedback->outage_round, last, feedback->outage_cause);
+    feedback->outage_round = air_round;
+    feedback->in_outage = lock == COCAST_SETTLING;
+}
+
+static int64_t frame_for_orders(const struct cocast_station *station)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const double ahead_s = schedule->facts.lead_s + schedule->facts.latency_s + DELIVERY_S;
+    const int64_t time = cocast_clock_time(&station->grid.clock, station_now(station)) +
+                         (int64_t)(ahead_s * schedule->symbol_rate_hz);
+    /* In the idle time at a frame's end, the trackers have been readied for the next already. */
+    const int64_t frame = time / schedule->frame_symbols;
+    return (frame > station->receiver.event.frame ? frame : station->receiver.event.frame) + 1;
+}
+
+/* The entry for a node in the next report, or NULL while an earlier order stands. */
+static struct cocast_link_report *report_about(struct cocast_station *station, int node)
+{
+    struct cocast_feedback *feedback = &station->feedback;
+    struct cocast_link_report *link = &feedback->outgoing.links[node];
+    if (feedback->orders[node].pending)
+        return NULL;
+    if (!cocast_nodeset_has(feedback->outgoing.about, node)) {
+        const int64_t heard_time = station->links[node].heard_time;
+        *link = (struct cocast_link_report){
+            .placement = station->links[node].placement,
+            .heard_round = heard_time == COCAST_NEVER
+                               ? -1
+                               : cocast_air_round_at(&station->schedule, heard_time)};
+    }
+    feedback->outgoing.about |= cocast_node_bit(node);
+    feedback->urgent = true;
+    return link;
+}
+
+static void order_move(struct cocast_station *station, int node, double late_samples, int placement)
+{
+    struct cocast_link_report *link = report_about(station, node);
+    if (!link)
+        return;
+    link->placed = true;
+    link->lost = false;
+    link->late_s = late_samples / station->setup.sample_rate_hz;
+    link->placement = placement;
+}
+
+static bool ranges_others(const struct cocast_station *station)
+{
+    return station->schedule.ranging && station_is_destination(station) && !station->scouting &&
+           cocast_epoch_lock(station) != COCAST_SEARCHING;
+}
+
+void cocast_feedback_report_lost(struct cocast_station *station, int node)
+{
+    struct cocast_link_report *report = ranges_others(station) && station_is_untimed(station, node)
+                                            ? report_about(station, node)
+                                            : NULL;
+    if (report && !report->placed)
+        report->lost = true;
+}
+
+static bool is_in_a_beacon_slot(const struct cocast_station *station, int64_t time)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const int64_t into_frame = (time + schedule->search_symbols) % schedule->frame_symbols;
+    return into_frame < schedule->noise_start &&
+           into_frame % schedule->beacon_pitch <= 2 * schedule->search_symbols;
+}
+
+void cocast_feedback_take_stray(struct cocast_station *station,
+                                const struct cocast_heard_beacon *heard)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const struct cocast_beacon *beacon = &heard->find.beacon;
+    if (!ranges_others(station))
+        return;
+
+    if (heard->find.decoded) {
+        const int64_t time = beacon->ranging
+                                 ? cocast_ranging_time(schedule, beacon->frame, beacon->hops)
+                                 : cocast_beacon_time(schedule, beacon->frame, beacon->sender);
+        /* While the timekeeper is away, the grid here may be the one that is wrong. */
+        const bool sure = !cocast_link_is_absent(&station->links[station->epoch.timekeeper]);
+        if (station_is_untimed(station, beacon->sender) && (sure || beacon->ranging))
+            order_move(station, beacon->sender,
+                       cocast_instant_minus(heard->at, cocast_clock_at(&station->grid.clock, time)),
+                       beacon->placement);
+        return;
+    }
+
+    /* An unreadable beacon where none belongs, and an untimed sender that has gone missing. */
+    const int64_t time = cocast_clock_time(&station->grid.clock, heard->at.sample);
+    if (time < 0 || is_in_a_beacon_slot(station, time) ||
+        cocast_frame_is_quiet(schedule, station->epoch.lineage, time / schedule->frame_symbols))
+        return;
+    COCAST_EACH_NODE (node, station_peers(station))
+        if (station->links[node].known && cocast_link_is_absent(&station->links[node]))
+            cocast_feedback_report_lost(station, node);
+}
+
+/* Senders that share a slot must arrive together. An untimed one must only stay in its guard. */
+static void calibrate(struct cocast_station *station)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const int reference = cocast_links_reference(station);
+    if (!reference)
+        return;
+    const struct cocast_tracker *base = &station->links[reference].tracker;
+    const cocast_nodeset movable = (schedule->aligned | schedule->facts.untimed) &
+                                   station_peers(station) & ~cocast_node_bit(reference) &
+                                   ~cocast_node_bit(station->epoch.timekeeper);
+    COCAST_EACH_NODE (node, movable) {
+        const struct cocast_link *link = &station->links[node];
+        if (cocast_link_is_absent(link) || link->beacon_time == COCAST_NEVER)
+            continue;
+        double late = cocast_link_lateness(station, node);
+        double tolerance = schedule->guard_symbols / 8.0;
+        if (cocast_nodeset_has(schedule->aligned, node)) {
+            late = cocast_link_first_lateness(station, node) -
+                   cocast_link_first_lateness(station, reference);
+            tolerance =
+                fmax(ALIGNED_TOLERANCE,
+                     ALIGNED_SIGMAS * sqrt(link->tracker.timing_variance + base->timing_variance));
+        }
+        if (fabs(late) > tolerance * station->samples_per_symbol)
+            order_move(station, node, late, link->placement);
+    }
+}
+
+/* Often while the averages are young, then now and again. */
+static void report_mean_gains(struct cocast_station *station, int64_t frame)
+{
+    COCAST_EACH_NODE (node, station->receiver.heard_senders) {
+        const struct cocast_link *link = &station->links[node];
+        const bool due = link->gains_averaged < 256 || frame % 16 == 0;
+        struct cocast_link_report *report =
+            link->known && link->mean_gain > 0 && due ? report_about(station, node) : NULL;
+        if (report)
+            report->mean_gain = link->mean_gain;
+    }
+}
+
+static void report_bench_gains(struct cocast_station *station)
+{
+    COCAST_EACH_NODE (node, station->schedule.aligned) {
+        const double gain = cocast_bench_gain_for(station->bench, node);
+        struct cocast_link_report *report = gain > 0 ? report_about(station, node) : NULL;
+        if (report)
+            report->bench_gain = gain;
+    }
+}
+
+/* What the others are told to do, this node's trackers expect of them. */
+static void expect_orders(struct cocast_station *station, int64_t frame)
+{
+    const double guard = station->schedule.search_symbols * station->samples_per_symbol;
+    COCAST_EACH_NODE (node, station_peers(station)) {
+        struct cocast_order *order = &station->feedback.orders[node];
+        struct cocast_link *link = &station->links[node];
+        if (!order->pending || order->frame > frame)
+            continue;
+        order->pending = false;
+        const double late = order->link.late_s * station->setup.sample_rate_hz;
+        if (order->link.placed)
+            link->placement =
+                (int)cocast_low_bits(order->link.placement + 1U, COCAST_PLACEMENT_BITS);
+        if (order->link.placed && link->known && fabs(late) <= 2 * guard)
+            cocast_link_shift(station, node, -late);
+    }
+}
+
+/* Followers that go on by the old grid would drown the beacons that show the new one. */
+static void doubt_timekeeper(struct cocast_station *station,
+                             const struct cocast_link_report *report)
+{
+    if (station_is_destination(station) || station_keeps_time(station) ||
+        !cocast_link_is_absent(&station->links[station->epoch.timekeeper]))
+        return;
+    station->epoch.doubtful = true;
+    if (report->heard_round >= 0)
+        cocast_feedback_begin_outage(station, report->heard_round, COCAST_FAULT_UNDERFLOW);
+}
+
+void cocast_feedback_end_round(struct cocast_station *station, const struct cocast_event *event)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    follow_outage(station, event->air_round);
+    const struct cocast_order *about_timekeeper =
+        &station->feedback.orders[station->epoch.timekeeper];
+    if (about_timekeeper->pending && about_timekeeper->link.lost &&
+        about_timekeeper->frame <= station->transmitter.event.frame)
+        doubt_timekeeper(station, &about_timekeeper->link);
+
+    const int64_t next_frame = station->receiver.event.frame;
+    if (next_frame != event->frame)
+        expect_orders(station, next_frame);
+    /* Early in a frame, its beacons are in and the next frame is not queued yet. */
+    if (!station_is_destination(station) || station->scouting ||
+        event->air_round % schedule->rounds_per_frame != 0)
+        return;
+    calibrate(station);
+    if (schedule->plan.needs_report)
+        report_mean_gains(station, event->frame);
+    if (station->bench &&
+        (event->air_round < schedule->first_counted_round || event->frame % 8 == 0))
+        report_bench_gains(station);
+}
+
+void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
+{
+    struct cocast_order *order = &station->feedback.orders[station->setup.node];
+    struct cocast_transmitter *transmitter = &station->transmitter;
+    const struct cocast_link_report *link = &order->link;
+    if (!order->pending || order->frame > frame)
+        return;
+    order->pending = false;
+    if (link->mean_gain > 0)
+        transmitter->reported_gain = (float)link->mean_gain;
+    if (station->bench && link->bench_gain > 0)
+        station->bench->send_gain = fmin(1, link->bench_gain);
+    if (link->placement != transmitter->placement || station_keeps_time(station))
+        return;
+
+    const double late = link->late_s * station->setup.sample_rate_hz;
+    const bool slipped =
+        link->lost || (link->placed &&
+                       fabs(late) > station->schedule.search_symbols * station->samples_per_symbol);
+    if (slipped && !station_is_untimed(station, station->setup.node))
+        return;
+    /* Never heard on the destination's grid, and no timekeeper on its own: the grid has moved. */
+    if (slipped && station->epoch.ranged && link->heard_round < 0 &&
+        cocast_link_is_absent(&station->links[station->epoch.timekeeper])) {
+        doubt_timekeeper(station, link);
+        return;
+    }
+    if (slipped && station->epoch.ranged && link->heard_round >= 0)
+        cocast_feedback_begin_outage(station, link->heard_round, COCAST_FAULT_UNDERFLOW);
+    if (link->lost)
+        station->epoch.ranged = false;
+    if (link->placed) {
+        cocast_transmitter_move(station, late);
+        transmitter->placement = (int)cocast_low_bits(link->placement + 1, COCAST_PLACEMENT_BITS);
+        station->epoch.ranged = true;
+    }
+}
+
+static bool is_plausible_round(int64_t round)
+{
+    return round > COCAST_NEVER && round < -COCAST_NEVER;
+}
+
+static void take_orders(struct cocast_station *station, const struct cocast_report *report)
+{
+    COCAST_EACH_NODE (node, report->about & station->schedule.members) {
+        const struct cocast_link_report *link = &report->links[node];
+        /* A stream that slipped runs behind, and may not have reached the frame of its last move.
+         * Later orders were measured on its stray bursts, and must not take that one's place. */
+        const struct cocast_order *waiting = &station->feedback.orders[node];
+        const bool overtakes = node == station->setup.node && waiting->pending &&
+                               waiting->link.placed &&
+                               waiting->link.placement == station->transmitter.placement;
+        if (!overtakes && fabs(link->late_s) < 10 && fabs(link->mean_gain) < 1e30 &&
+            is_plausible_round(link->heard_round))
+            station->feedback.orders[node] = (struct cocast_order){
+                true, report->from_round / station->schedule.rounds_per_frame, *link};
+    }
+}
+
+bool cocast_station_take_report(struct cocast_station *station, struct cocast_report *report)
+{
+    struct cocast_feedback *feedback = &station->feedback;
+    const bool waited = (double)(station_now(station) - feedback->sent_sample) >
+                        SPOILT_REPORT_INTERVAL_S * station->setup.sample_rate_hz;
+    const int spans = feedback->outgoing.span_count;
+    if (!station->epoch.joined ||
+        !(feedback->urgent || spans > COCAST_REPORT_SPANS / 2 || (spans > 0 && waited)))
+        return false;
+
+    *report = feedback->outgoing;
+    report->generation = station->setup.generation;
+    report->from = station->setup.node;
+    report->lineage = station->epoch.lineage;
+    report->from_round = frame_for_orders(station) * station->schedule.rounds_per_frame;
+    take_orders(station, report);
+    if (station->bench)
+        cocast_station_give_report(station->bench->scout, report);
+    memset(&feedback->outgoing, 0, sizeof feedback->outgoing);
+    feedback->urgent = false;
+    feedback->sent_sample = station_now(station);
+    return true;
+}
+
+void cocast_station_give_report(struct cocast_station *station, const struct cocast_report *report)
+{
+    const struct cocast_receiver *receiver = &station->receiver;
+    if (station->bench)
+        cocast_station_give_report(station->bench->scout, report);
+    if (report->generation != station->setup.generation || !receiver->numbered ||
+        report->lineage != receiver->numbered_lineage)
+        return;
+    for (int index = 0; index < report->span_count && index < COCAST_REPORT_SPANS; index++) {
+        const struct cocast_spoilt_span *span = &report->spans[index];
+        if ((unsigned)span->cause < COCAST_FAULT_KINDS && is_plausible_round(span->first_round) &&
+            is_plausible_round(span->last_round))
+            spoil_here(station, span);
+    }
+    if (cocast_nodeset_has(station->schedule.plan.sources, report->from))
+        cocast_ledger_claim(&station->ledger, report->from, report->first_data_round,
+                            report->data_rounds);
+    if (station->epoch.joined && report->from == station->schedule.plan.destination)
+        take_orders(station, report);
+}

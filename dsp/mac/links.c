@@ -1,0 +1,485 @@
+#include "dsp/mac/bench.h"
+#include "dsp/mac/station_state.h"
+
+/* Noise alone passes this about once in 1e6 bursts. It is an SNR of -3.6 dB. */
+#define HEARD_SIGNIFICANCE 14.0F
+#define MISSES_TO_SEARCH 2
+#define MISSES_TO_BE_ABSENT 6
+#define MISSES_FOR_A_BEACON 3
+
+#define PULL_IN_SYMBOLS 0.4
+
+#define FIRST_RATE_PPM 70.0  /* between free clocks */
+#define STEERED_RATE_PPM 2.0 /* between a sender and the grid that it follows too */
+#define STEERED_CARRIER_ERROR 1e-3
+
+/* Cycles a symbol by which a beacon can be found outside the range that is searched. */
+#define CARRIER_OVERREACH 0.25
+
+#define LEVEL_MEMORY_BEACONS 16
+#define GAIN_MEMORY_BURSTS 4096
+#define RECENT_SNR_S 0.5
+#define RECENT_SNR_ROUNDS 32.0 /* where idle time makes these last longer */
+
+static double square(double x)
+{
+    return x * x;
+}
+
+void cocast_links_forget(struct cocast_station *station)
+{
+    station->dropout = (struct cocast_dropout){0};
+    for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        struct cocast_link *link = &station->links[node];
+        *link = (struct cocast_link){
+            .misses = MISSES_TO_BE_ABSENT,
+            .heard_time = COCAST_NEVER,
+            .beacon_time = COCAST_NEVER,
+            .hops = COCAST_HOPS_ADRIFT,
+            .mean_gain = link->mean_gain,
+            .gains_averaged = link->gains_averaged,
+            .fades = link->fades,
+        };
+    }
+}
+
+bool cocast_link_is_absent(const struct cocast_link *link)
+{
+    return !link->known || link->misses >= MISSES_TO_BE_ABSENT;
+}
+
+bool cocast_links_all_absent(const struct cocast_station *station)
+{
+    COCAST_EACH_NODE (node, station_peers(station))
+        if (!cocast_link_is_absent(&station->links[node]))
+            return false;
+    return true;
+}
+
+int64_t cocast_links_heard_time(const struct cocast_station *station)
+{
+    int64_t latest = COCAST_NEVER;
+    COCAST_EACH_NODE (node, station_peers(station))
+        if (station->links[node].heard_time > latest)
+            latest = station->links[node].heard_time;
+    return latest;
+}
+
+static const struct cocast_wander *wander_of(const struct cocast_station *station, int sender)
+{
+    return sender == station->epoch.timekeeper ? &station->free_wander : &station->steered_wander;
+}
+
+/* Samples from the grid to a sender's bursts at a time. */
+static double lateness_at(const struct cocast_station *station, int sender, int64_t time)
+{
+    return cocast_instant_minus(cocast_clock_at(&station->links[sender].tracker.clock, time),
+                                cocast_clock_at(&station->grid.clock, time));
+}
+
+double cocast_link_lateness(const struct cocast_station *station, int sender)
+{
+    return lateness_at(station, sender, station->receiver.event.time);
+}
+
+double cocast_link_first_lateness(const struct cocast_station *station, int sender)
+{
+    return cocast_link_lateness(station, sender) -
+           station->links[sender].first_path_lead * station->samples_per_symbol;
+}
+
+static void set_bias(struct cocast_station *station, double bias)
+{
+    struct cocast_grid *grid = &station->grid;
+    const struct cocast_tracker *parent = &station->links[grid->parent].tracker;
+    const double limit = (station->schedule.search_symbols - 1) * parent->clock.step;
+    grid->bias = fmax(-limit, fmin(limit, bias));
+    grid->clock = parent->clock;
+    grid->carrier = parent->carrier;
+    cocast_clock_shift(&grid->clock, grid->bias);
+}
+
+void cocast_grid_follow(struct cocast_station *station, int parent)
+{
+    const double bias = -cocast_link_lateness(station, parent);
+    station->grid.parent = parent;
+    set_bias(station, bias);
+}
+
+/* Every radio sends late by its own delay, which the guard covers. A node that took a late
+ * sender for the grid would add its delay to that one's. */
+void cocast_grid_align_to_earliest(struct cocast_station *station)
+{
+    double earliest = 0;
+    COCAST_EACH_NODE (node, station_peers(station))
+        if (station->links[node].known)
+            earliest = fmin(earliest, cocast_link_lateness(station, node));
+    set_bias(station, station->grid.bias + earliest);
+}
+
+double cocast_grid_uncertainty(const struct cocast_station *station, int64_t time)
+{
+    const int parent = station->grid.parent;
+    return parent ? sqrt(cocast_tracker_timing_variance(&station->links[parent].tracker,
+                                                        wander_of(station, parent), time))
+                  : 0;
+}
+
+static double within(double value, double centre, double reach)
+{
+    return fmax(centre - reach, fmin(centre + reach, value));
+}
+
+/* A node sends on the clock and the carrier that it follows. Whatever it hears, they must not
+ * creep out of its buffers or its channel. */
+static void restrain(const struct cocast_station *station, struct cocast_tracker *tracker)
+{
+    const double step = station->samples_per_symbol;
+    tracker->clock.step = within(tracker->clock.step, step, step * COCAST_CLOCK_TOLERANCE);
+    tracker->carrier = within(tracker->carrier, station->channel_carrier,
+                              (station->carrier_range + CARRIER_OVERREACH) / step);
+}
+
+/* Brings the grid up to date with a link that has just been corrected, or has stepped. A step
+ * is the sender's own move or another path, so the grid stays; only an untimed timekeeper that
+ * slips takes the grid along. */
+static void propagate(struct cocast_station *station, int sender, double step_samples)
+{
+    restrain(station, &station->links[sender].tracker);
+    if (sender != station->grid.parent)
+        return;
+    const bool slipped = sender == station->epoch.timekeeper && station_is_untimed(station, sender);
+    set_bias(station, station->grid.bias - (slipped ? 0 : step_samples));
+}
+
+void cocast_link_shift(struct cocast_station *station, int sender, double samples)
+{
+    cocast_clock_shift(&station->links[sender].tracker.clock, samples);
+    propagate(station, sender, samples);
+}
+
+/* Starts a tracker on the grid, `late` symbols behind it. */
+static void start_link(struct cocast_station *station, int sender, int64_t time, double late,
+                       double timing_variance)
+{
+    const struct cocast_link *parent = &station->links[station->grid.parent];
+    struct cocast_tracker tracker = {
+        .clock = station->grid.clock,
+        .carrier = station->grid.carrier,
+        .timing_variance = timing_variance,
+        .rate_variance = square(STEERED_RATE_PPM * 1e-6),
+        .carrier_variance = square(STEERED_CARRIER_ERROR),
+    };
+    if (station->grid.parent)
+        tracker.rate_variance +=
+            parent->known ? parent->tracker.rate_variance : square(FIRST_RATE_PPM * 1e-6);
+    cocast_clock_rebase(&tracker.clock, time);
+    cocast_clock_shift(&tracker.clock, late * tracker.clock.step);
+    station->links[sender].tracker = tracker;
+    station->links[sender].known = true;
+}
+
+/* The rounds in which an untimed sender was somewhere else were lost to its radio. Where it
+ * keeps the time, the others have yet to follow it. */
+static void note_step(struct cocast_station *station, int sender, int64_t time)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const int64_t heard_time = station->links[sender].heard_time;
+    if (station_is_untimed(station, sender) && time - heard_time < 4 * schedule->frame_symbols)
+        cocast_feedback_spoil(station, cocast_air_round_at(schedule, heard_time),
+                              cocast_air_round_at(schedule, time) + 2 * MISSES_TO_SEARCH,
+                              COCAST_FAULT_UNDERFLOW);
+}
+
+static void note_heard(struct cocast_station *station, int sender, int64_t time)
+{
+    station->links[sender].misses = 0;
+    station->links[sender].heard_time = time;
+    if (sender == station->epoch.timekeeper) {
+        station->epoch.timekeeper_heard_time = time;
+        station->epoch.doubtful = false;
+    }
+}
+
+static void note_missed(struct cocast_link *link, int misses)
+{
+    if (link->misses < MISSES_TO_BE_ABSENT)
+        link->misses += misses;
+}
+
+static struct cocast_link_counters *open_counters(struct cocast_station *station, int sender)
+{
+    return station->ledger.counters.frozen ? NULL : &station->ledger.counters.links[sender];
+}
+
+static void note_snr(struct cocast_station *station, int sender, int64_t time, double snr)
+{
+    struct cocast_link *link = &station->links[sender];
+    struct cocast_link_counters *counters = open_counters(station, sender);
+    const struct cocast_schedule *schedule = &station->schedule;
+    const double memory = fmax(RECENT_SNR_S * schedule->symbol_rate_hz,
+                               RECENT_SNR_ROUNDS * schedule->facts.idle_symbols);
+    const double share = (double)(time - link->snr_time) / memory;
+    link->snr_time = time;
+    link->snrs_averaged += link->snrs_averaged < GAIN_MEMORY_BURSTS;
+    if (counters)
+        counters->recent_snr +=
+            fmin(1, fmax(share, 1.0 / link->snrs_averaged)) * (snr - counters->recent_snr);
+}
+
+static void note_level(struct cocast_station *station, const struct cocast_find *find)
+{
+    struct cocast_link *link = &station->links[find->beacon.sender];
+    const double level = find->power;
+    /* A bench is still, so there a sudden change is a gain that somebody has set. */
+    const double spread = sqrtf(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
+    if (station->scouting && fabs(level - link->level) > (0.02 + 5 * spread) * level)
+        link->levels_averaged = 0;
+    link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
+    link->level += (level - link->level) / link->levels_averaged;
+}
+
+/* Whether a sighting this far from the prediction is of another place altogether. */
+static bool is_elsewhere(const struct cocast_station *station, const struct cocast_tracker *tracker,
+                         double error, double variance)
+{
+    return fabs(error) >
+           0.03 + station->echo_symbols +
+               4 * sqrt(tracker->timing_variance + tracker->timing_gate.scatter + variance);
+}
+
+/* Until the SFO is known, idle time can take a sender further from its predicted place than a
+ * preamble is measured. What is measured there is noise, and would confirm a wrong SFO. */
+static bool is_lost_in_idle_time(const struct cocast_station *station,
+                                 const struct cocast_tracker *tracker)
+{
+    return station->schedule.facts.idle_symbols > 0 &&
+           sqrt(tracker->timing_variance) > PULL_IN_SYMBOLS + station->echo_symbols / 2;
+}
+
+/* For a beacon, or a preamble that a search found. Returns as cocast_tracker_correct_timing. */
+static double take_found_timing(const struct cocast_station *station,
+                                struct cocast_tracker *tracker, double error, double variance)
+{
+    if (!is_lost_in_idle_time(station, tracker) || is_elsewhere(station, tracker, error, variance))
+        return cocast_tracker_correct_timing(tracker, error, variance);
+    cocast_tracker_acquire_timing(tracker, error, variance);
+    return 0;
+}
+
+void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
+                             const struct cocast_heard_beacon *heard)
+{
+    const struct cocast_find *find = &heard->find;
+    const int sender = find->beacon.sender;
+    struct cocast_link *link = &station->links[sender];
+    struct cocast_tracker *tracker = &link->tracker;
+    /* A beacon shows whichever path is strongest at the moment, and a chirp's echo looks like a
+     * carrier offset. */
+    const double variance = find->timing_variance + square(station->echo_symbols / 8);
+    const double carrier_variance =
+        find->carrier_variance + (station->echo_symbols > 0 ? square(STEERED_CARRIER_ERROR) : 0);
+
+    double error = 0;
+    bool anew = !link->known;
+    if (link->known) {
+        cocast_tracker_predict(tracker, wander_of(station, sender), time);
+        error = cocast_instant_minus(heard->at, tracker->clock.at) / tracker->clock.step;
+        const double carrier_error = (find->at.carrier - tracker->carrier) * tracker->clock.step;
+        anew = link->misses >= MISSES_TO_SEARCH &&
+               (is_elsewhere(station, tracker, error, variance) || fabs(carrier_error) > 0.01);
+        if (anew) {
+            note_step(station, sender, time);
+        } else {
+            error = take_found_timing(station, tracker, error, variance);
+            cocast_tracker_correct_carrier(tracker, carrier_error, carrier_variance);
+        }
+    }
+    if (anew) {
+        const double late =
+            cocast_instant_minus(heard->at, cocast_clock_at(&station->grid.clock, time));
+        start_link(station, sender, time, late / station->grid.clock.step, variance);
+        tracker->carrier = find->at.carrier;
+        tracker->carrier_variance = carrier_variance;
+    }
+    propagate(station, sender, error * tracker->clock.step);
+    note_heard(station, sender, time);
+    note_level(station, find);
+
+    if (!cocast_nodeset_has(station->receiver.heard_senders, sender))
+        note_snr(station, sender, time, find->power / station->receiver.noise);
+    if (open_counters(station, sender))
+        open_counters(station, sender)->beacons++;
+}
+
+void cocast_link_miss_beacon(struct cocast_station *station, int sender)
+{
+    note_missed(&station->links[sender], MISSES_FOR_A_BEACON);
+    if (!cocast_nodeset_has(station->receiver.heard_senders, sender))
+        note_snr(station, sender, station->receiver.event.time, 0);
+}
+
+static struct cocast_expectation expect(struct cocast_station *station, int sender, int64_t time,
+                                        int64_t first)
+{
+    struct cocast_link *link = &station->links[sender];
+    const struct cocast_tracker *tracker = &link->tracker;
+    /* One that has coasted out of the guard is no longer worth following. */
+    if (link->known && sender != station->grid.parent &&
+        !(fabs(lateness_at(station, sender, time)) <=
+          (station->schedule.search_symbols + 1) * tracker->clock.step))
+        link->known = false;
+    if (!link->known)
+        return (struct cocast_expectation){
+            .at = station_placement(&station->grid.clock, station->grid.carrier, time, first)};
+
+    const double offset = (tracker->carrier - station->channel_carrier) * tracker->clock.step;
+    return (struct cocast_expectation){
+        .known = true,
+        .at = station_placement(&tracker->clock, tracker->carrier, time, first),
+        .carrier_variance = (float)tracker->carrier_variance,
+        .payload_offset = station->network.leave_carrier_offset ? (float)offset : 0,
+        .mean_gain = (float)fmax(0, link->mean_gain),
+    };
+}
+
+/* Looks through the guard for a sender that is unknown, or may not be where it was. */
+static void search(struct cocast_station *station, const struct cocast_event *event, int sender,
+                   const cocast_cf *samples, int64_t first)
+{
+    struct cocast_link *link = &station->links[sender];
+    struct cocast_tracker *tracker = &link->tracker;
+    const bool vague =
+        link->known && sqrt(tracker->timing_variance) > 0.2 + station->echo_symbols / 2;
+    if (link->known ? link->misses < MISSES_TO_SEARCH && !vague
+                    : station->network.leave_carrier_offset)
+        return;
+
+    const struct cocast_placement at = station_placement(
+        &station->grid.clock, link->known ? tracker->carrier : station->grid.carrier, event->time,
+        first);
+    struct cocast_sighting seen;
+    if (!cocast_burst_search(station->modem, event->index, sender, samples, station->receiver.noise,
+                             at, station->schedule.search_symbols, &seen))
+        return;
+    /* The measurement that follows uses the same preamble, so this one only has to be near. */
+    const double variance = square(0.15) + square(station->echo_symbols / 4);
+    if (!link->known) {
+        start_link(station, sender, event->time, seen.timing_error, variance);
+        return;
+    }
+    const double error = seen.timing_error - lateness_at(station, sender, event->time) / at.step;
+    if (is_elsewhere(station, tracker, error, seen.timing_variance)) {
+        note_step(station, sender, event->time);
+        cocast_tracker_step(tracker, error, variance);
+        propagate(station, sender, error * at.step);
+    } else if (vague) {
+        propagate(station, sender, take_found_timing(station, tracker, error, variance) * at.step);
+    }
+}
+
+static void take_sighting(struct cocast_station *station, const struct cocast_event *event,
+                          int sender, const struct cocast_sighting *seen)
+{
+    struct cocast_link *link = &station->links[sender];
+    struct cocast_tracker *tracker = &link->tracker;
+    const double step =
+        cocast_tracker_correct_timing(tracker, seen->timing_error, seen->timing_variance);
+    cocast_tracker_correct_carrier(tracker, seen->carrier_error, seen->carrier_variance);
+    propagate(station, sender, step * tracker->clock.step);
+    link->first_path_lead = seen->first_path_lead;
+    const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
+    cocast_dropout_watch(station, sender, event->air_round, heard);
+    if (heard)
+        note_heard(station, sender, event->time);
+    else
+        note_missed(link, 1);
+
+    const struct cocast_slot *slot = &station->schedule.plan.slots[event->index];
+    if (!cocast_nodeset_has(slot->listeners, station->setup.node) || !isfinite(seen->gain))
+        return;
+    link->gains_averaged += link->gains_averaged < GAIN_MEMORY_BURSTS;
+    link->mean_gain += (seen->gain - link->mean_gain) / link->gains_averaged;
+    if (link->metered_round != event->air_round)
+        cocast_fade_meter_add(&link->fades, seen->gain);
+    link->metered_round = event->air_round;
+    const double snr = seen->gain * slot->energy[sender];
+    note_snr(station, sender, event->time, snr);
+    struct cocast_link_counters *counters = open_counters(station, sender);
+    if (counters &&
+        cocast_round_of_slot(&station->schedule, event) >= station->receiver.count_from) {
+        counters->bursts++;
+        counters->snr_sum += snr;
+        counters->snr_square_sum += snr * snr;
+    }
+}
+
+bool cocast_links_track_slot(struct cocast_station *station, const struct cocast_event *event,
+                             const cocast_cf *samples, int64_t first,
+                             struct cocast_expectation *expected)
+{
+    const cocast_nodeset senders = station->schedule.plan.slots[event->index].senders;
+    cocast_nodeset known = 0;
+    COCAST_EACH_NODE (sender, senders) {
+        if (station->links[sender].known)
+            cocast_tracker_predict(&station->links[sender].tracker, wander_of(station, sender),
+                                   event->time);
+        search(station, event, sender, samples, first);
+        expected[sender] = expect(station, sender, event->time, first);
+        known |= expected[sender].known ? cocast_node_bit(sender) : 0;
+    }
+    if (!known)
+        return false;
+
+    struct cocast_sighting seen[COCAST_NODE_TABLE];
+    cocast_burst_measure(station->modem, event->index, samples, station->receiver.noise, expected,
+                         seen);
+    COCAST_EACH_NODE (sender, known) {
+        if (is_lost_in_idle_time(station, &station->links[sender].tracker))
+            seen[sender].timing_variance = seen[sender].carrier_variance = INFINITY;
+        take_sighting(station, event, sender, &seen[sender]);
+        expected[sender] = expect(station, sender, event->time, first);
+    }
+    return true;
+}
+
+int cocast_links_reference(const struct cocast_station *station)
+{
+    const int timekeeper = station->epoch.timekeeper;
+    const cocast_nodeset aligned = station->schedule.aligned;
+    if (!aligned || cocast_nodeset_has(aligned, timekeeper))
+        return station->links[timekeeper].known ? timekeeper : 0;
+    COCAST_EACH_NODE (node, aligned)
+        if (station->links[node].known)
+            return node;
+    return 0;
+}
+
+void cocast_links_publish(struct cocast_station *station)
+{
+    const double sample_rate = station->setup.sample_rate_hz;
+    const int reference = cocast_links_reference(station);
+    const double reference_late = reference ? cocast_link_first_lateness(station, reference) : 0;
+    const double reference_carrier =
+        reference ? station->links[reference].tracker.carrier : station->grid.carrier;
+    const struct cocast_station *clean = station->bench ? station->bench->scout : station;
+    double coherence_rounds = 1;
+    COCAST_EACH_NODE (node, station_peers(station)) {
+        coherence_rounds =
+            fmax(coherence_rounds, cocast_fade_meter_rounds(&station->links[node].fades));
+        const struct cocast_tracker *tracker = &station->links[node].tracker;
+        struct cocast_link_counters *counters = &station->ledger.counters.links[node];
+        counters->level = clean->links[node].level;
+        counters->clean_snr = counters->level > 0 ? counters->level / clean->receiver.noise : 0;
+        counters->bench_margin = station->bench ? cocast_bench_margin(station->bench, node) : 0;
+        counters->tracked = station->links[node].known;
+        if (!counters->tracked)
+            continue;
+        counters->carrier_offset_hz = (tracker->carrier - station->channel_carrier) * sample_rate;
+        counters->clock_offset_ppm = (station->samples_per_symbol / tracker->clock.step - 1) * 1e6;
+        counters->timing_error_s =
+            (cocast_link_first_lateness(station, node) - reference_late) / sample_rate;
+        counters->carrier_error_hz = (tracker->carrier - reference_carrier) * sample_rate;
+    }
+    cocast_ledger_set_coherence(&station->ledger, coherence_rounds);
+}

@@ -1,0 +1,94 @@
+#include "dsp/mac/pipeline.h"
+
+bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_scheme_setup *setup,
+                          int depth, struct cocast_arena *arena)
+{
+    const struct cocast_scheme *scheme = setup->network->scheme;
+    const struct cocast_plan *plan = setup->plan;
+    *pipeline = (struct cocast_pipeline){.setup = *setup, .depth = depth};
+    int longest = 0;
+    for (int slot = 0; slot < plan->slot_count; slot++) {
+        pipeline->first_phase_two_slot += plan->slots[slot].phase == 1;
+        if (plan->slots[slot].symbols > longest)
+            longest = plan->slots[slot].symbols;
+    }
+    pipeline->symbols = COCAST_TAKE(arena, cocast_cf, longest);
+    pipeline->rounds = COCAST_TAKE(arena, struct cocast_open_round, depth);
+    pipeline->scheme = scheme->create(&pipeline->setup, arena);
+    for (int index = 0; index < depth && !arena->failed; index++) {
+        struct cocast_open_round *round = &pipeline->rounds[index];
+        round->number = -1;
+        round->state = scheme->create_round(pipeline->scheme, arena);
+        if (cocast_nodeset_has(plan->sources, setup->node))
+            round->packet = COCAST_TAKE(arena, uint8_t, setup->network->packet_symbols);
+    }
+    return !arena->failed;
+}
+
+void cocast_pipeline_clear(struct cocast_pipeline *pipeline)
+{
+    for (int index = 0; index < pipeline->depth; index++)
+        pipeline->rounds[index].number = -1;
+}
+
+static struct cocast_open_round *open_round(struct cocast_pipeline *pipeline, int64_t number)
+{
+    const struct cocast_network *network = pipeline->setup.network;
+    struct cocast_open_round *round = &pipeline->rounds[number % pipeline->depth];
+    if (round->number == number)
+        return round;
+    round->number = number;
+    round->next_slot = 0;
+    if (round->packet)
+        pipeline->fill(pipeline->context, number, round->packet);
+    network->scheme->begin(pipeline->scheme, round->state, number, round->packet);
+    return round;
+}
+
+/* Tells the scheme of each slot before `end` that it has yet to hear of. Returns how many. */
+static int miss_slots(struct cocast_pipeline *pipeline, struct cocast_open_round *round, int end)
+{
+    static const struct cocast_reception nothing;
+    const struct cocast_scheme_setup *setup = &pipeline->setup;
+    int missed = 0;
+    for (; round->next_slot < end; round->next_slot++) {
+        if (!cocast_nodeset_has(setup->plan->slots[round->next_slot].listeners, setup->node))
+            continue;
+        setup->network->scheme->receive(pipeline->scheme, round->state, round->next_slot, &nothing);
+        missed++;
+    }
+    return missed;
+}
+
+bool cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
+                              struct cocast_emission *emission)
+{
+    struct cocast_open_round *open = open_round(pipeline, round);
+    const int phase_two = pipeline->first_phase_two_slot;
+    const bool informed = slot < phase_two || miss_slots(pipeline, open, phase_two) == 0;
+    emission->symbols = pipeline->symbols;
+    emission->side = 0;
+    pipeline->setup.network->scheme->transmit(pipeline->scheme, open->state, slot, emission);
+    return informed;
+}
+
+void cocast_pipeline_receive(struct cocast_pipeline *pipeline, int64_t round, int slot,
+                             const struct cocast_reception *reception)
+{
+    struct cocast_open_round *open = open_round(pipeline, round);
+    if (slot < open->next_slot)
+        return;
+    miss_slots(pipeline, open, slot);
+    pipeline->setup.network->scheme->receive(pipeline->scheme, open->state, slot, reception);
+    open->next_slot = slot + 1;
+}
+
+void cocast_pipeline_decide(struct cocast_pipeline *pipeline, int64_t round,
+                            struct cocast_decisions *decisions)
+{
+    struct cocast_open_round *open = open_round(pipeline, round);
+    miss_slots(pipeline, open, pipeline->setup.plan->slot_count);
+    *decisions = (struct cocast_decisions){0};
+    pipeline->setup.network->scheme->decide(pipeline->scheme, open->state, decisions);
+    open->number = -1;
+}

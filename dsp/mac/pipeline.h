@@ -1,0 +1,44 @@
+/* Runs the scheme over the many rounds that are open at once. */
+#ifndef COCAST_DSP_MAC_PIPELINE_H
+#define COCAST_DSP_MAC_PIPELINE_H
+
+#include "dsp/mac/schedule.h"
+
+struct cocast_open_round {
+    int64_t number; /* -1 when free */
+    int next_slot;  /* the first that the scheme has not been told about */
+    void *state;
+    uint8_t *packet; /* the node's own, if it is a source */
+};
+
+struct cocast_pipeline {
+    struct cocast_scheme_setup setup;
+    /* Writes the node's own packet for a round. */
+    void (*fill)(void *context, int64_t round, uint8_t *labels);
+    void *context;
+    void *scheme;
+    int first_phase_two_slot;
+    int depth;
+    struct cocast_open_round *rounds;
+    cocast_cf *symbols;
+};
+
+/* `setup`'s network and plan outlive it. Set `fill` and `context` next.
+ * False if memory runs out. */
+bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_scheme_setup *setup,
+                          int depth, struct cocast_arena *arena);
+
+void cocast_pipeline_clear(struct cocast_pipeline *pipeline);
+
+/* This node's symbols for a slot. False if they had to be made before phase I was all heard. */
+bool cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
+                              struct cocast_emission *emission);
+
+/* Slots that are never given count as missed. */
+void cocast_pipeline_receive(struct cocast_pipeline *pipeline, int64_t round, int slot,
+                             const struct cocast_reception *reception);
+
+void cocast_pipeline_decide(struct cocast_pipeline *pipeline, int64_t round,
+                            struct cocast_decisions *decisions);
+
+#endif

@@ -1,0 +1,408 @@
+#include "dsp/mac/station_state.h"
+
+#include <string.h>
+
+#define NOISE_MEMORY 64
+/* 64 symbols of noise alone are this far from their mean about once in 1e9 frames. */
+#define NOISE_SURPRISE 2.2F
+#define LOUD_NOISES_TO_BELIEVE 4
+#define LEAST_NOISE 1e-12F
+
+/* A jump of more rounds than this is a new count, not an absence: about a week. */
+#define LONGEST_ABSENCE_ROUNDS 100000000
+#define SAMPLED_ROUNDS 16384
+
+/* The samples that hold an event wherever in the guard it may lie. */
+struct window {
+    int64_t first, end;
+    const cocast_cf *samples; /* NULL if some were lost */
+};
+
+static struct window window_of(const struct cocast_station *station,
+                               const struct cocast_event *event)
+{
+    const struct cocast_clock *clock = &station->grid.clock;
+    const int reach = station->schedule.search_symbols + COCAST_BURST_MARGIN + 2;
+    const int64_t start = cocast_clock_at(clock, event->time).sample;
+    struct window window = {.first = start - (int64_t)(reach * clock->step),
+                            .end = start + (int64_t)((event->length + reach) * clock->step)};
+    window.samples = cocast_history_window(&station->receiver.history, window.first, window.end);
+    return window;
+}
+
+static struct cocast_placement grid_placement(const struct cocast_station *station, int64_t time,
+                                              int64_t first)
+{
+    return station_placement(&station->grid.clock, station->grid.carrier, time, first);
+}
+
+static bool find_beacon(struct cocast_station *station, const cocast_cf *samples, int64_t first,
+                        struct cocast_placement from, int span, double range,
+                        struct cocast_heard_beacon *heard)
+{
+    if (!cocast_scanner_find(station->receiver.scanner, samples, from, span, range, &heard->find))
+        return false;
+    heard->at = cocast_instant_plus((struct cocast_instant){first, 0}, heard->find.at.start);
+    if (!station->receiver.noises_averaged)
+        station->receiver.noise = fmaxf(heard->find.disturbance, LEAST_NOISE);
+    return true;
+}
+
+static void take_beacon(struct cocast_station *station, const struct cocast_event *event,
+                        struct window window)
+{
+    const int search = station->schedule.search_symbols;
+    const struct cocast_link *link = &station->links[event->index];
+    struct cocast_placement from = grid_placement(station, event->time - search, window.first);
+    double range = COCAST_SCAN_PASS_RANGE;
+    if (station->network.leave_carrier_offset) {
+        const bool absent = cocast_link_is_absent(link);
+        from.carrier = absent ? station->channel_carrier : link->tracker.carrier;
+        range = absent ? station->carrier_range : range;
+    }
+
+    for (int left = 2 * search; left > 0; left -= COCAST_SCAN_SPAN) {
+        struct cocast_heard_beacon heard;
+        const int span = left < COCAST_SCAN_SPAN ? left : COCAST_SCAN_SPAN;
+        if (find_beacon(station, window.samples, window.first, from, span, range, &heard) &&
+            heard.find.decoded) {
+            if (!cocast_epoch_expects(station, &heard)) {
+                cocast_epoch_take_stranger(station, &heard);
+            } else if (heard.find.beacon.sender == event->index) {
+                cocast_epoch_take_beacon(station, event->time, &heard);
+                return;
+            }
+            break;
+        }
+        from.start += span * from.step;
+    }
+    cocast_link_miss_beacon(station, event->index);
+}
+
+/* Some drivers put zeros in the place of lost samples. The air never holds so still. */
+static bool is_filling(struct window window)
+{
+    enum { RUN = 64 };
+    const cocast_cf *middle = window.samples + (window.end - window.first - RUN) / 2;
+    for (int n = 1; n < RUN; n++)
+        if (middle[n] != middle[0])
+            return false;
+    return true;
+}
+
+static void take_noise(struct cocast_station *station, const struct cocast_event *event,
+                       struct window window)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    cocast_cf matched[COCAST_NOISE_SYMBOLS];
+    cocast_pulse_match(station->pulse, window.samples,
+                       grid_placement(station, event->time, window.first), event->length, matched);
+    float power = 0;
+    for (int k = 0; k < COCAST_NOISE_SYMBOLS; k++)
+        power += cocast_power(matched[k]) / COCAST_NOISE_SYMBOLS;
+    if (!(power > LEAST_NOISE))
+        return;
+
+    /* A loud silence is someone else's burst, unless it lasts, as after a change of gain. */
+    const bool loud = receiver->noises_averaged && power > NOISE_SURPRISE * receiver->noise;
+    receiver->loud_noises = loud ? receiver->loud_noises + 1 : 0;
+    if (loud && receiver->loud_noises < LOUD_NOISES_TO_BELIEVE)
+        return;
+    if (loud || power * NOISE_SURPRISE * NOISE_SURPRISE < receiver->noise)
+        receiver->noises_averaged = 0;
+    receiver->noises_averaged += receiver->noises_averaged < NOISE_MEMORY;
+    receiver->noise += (power - receiver->noise) / receiver->noises_averaged;
+}
+
+static void show_on_scope(struct cocast_station *station, const struct cocast_event *event,
+                          const cocast_cf *symbols)
+{
+    struct cocast_scope *scope = &station->scope;
+    int place = 0;
+    while (place < scope->slot_count && scope->slots[place].slot != event->index)
+        place++;
+    if (place == COCAST_SCOPE_SLOTS)
+        return;
+    scope->slot_count += place == scope->slot_count;
+    scope->round = event->air_round;
+    const int count = station->schedule.plan.slots[event->index].symbols;
+    struct cocast_scope_slot *shown = &scope->slots[place];
+    shown->slot = event->index;
+    shown->count = count < COCAST_SCOPE_SYMBOLS ? count : COCAST_SCOPE_SYMBOLS;
+    memcpy(shown->symbols, symbols, shown->count * sizeof *symbols);
+}
+
+static void take_slot(struct cocast_station *station, const struct cocast_event *event,
+                      struct window window)
+{
+    const struct cocast_slot *slot = &station->overheard_plan.slots[event->index];
+    const int node = station->setup.node;
+    const int timekeeper = station->epoch.timekeeper;
+    const bool listens =
+        cocast_nodeset_has(station->schedule.plan.slots[event->index].listeners, node);
+    /* Every clock follows the timekeeper's bursts, even where the scheme has no use for them. */
+    const bool overhears = cocast_nodeset_has(slot->listeners, node) &&
+                           cocast_nodeset_has(slot->senders, timekeeper) &&
+                           !cocast_nodeset_has(station->receiver.heard_senders, timekeeper);
+    const int64_t round = cocast_round_of_slot(&station->schedule, event);
+    if (!(listens || overhears) ||
+        !cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round))
+        return;
+    if (!window.samples) {
+        if (listens)
+            cocast_feedback_spoil(station, event->air_round, event->air_round,
+                                  COCAST_FAULT_OVERFLOW);
+        return;
+    }
+
+    struct cocast_expectation expected[COCAST_NODE_TABLE];
+    if (station->receiver.noise <= 0 ||
+        !cocast_links_track_slot(station, event, window.samples, window.first, expected) ||
+        !listens || station->scouting)
+        return;
+    struct cocast_reception reception;
+    cocast_burst_demodulate(station->modem, event->index, window.samples, station->receiver.noise,
+                            expected, &reception);
+    cocast_pipeline_receive(&station->pipeline, round, event->index, &reception);
+    show_on_scope(station, event, reception.symbols);
+}
+
+static bool is_counted(const struct cocast_station *station, int64_t round)
+{
+    return !station->scouting && round >= station->receiver.count_from &&
+           cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
+}
+
+static void close_round(struct cocast_station *station, int64_t round)
+{
+    if (round < station->receiver.next_round)
+        return;
+    station->receiver.next_round = round + 1;
+    const bool counts = is_counted(station, round) && !station->ledger.counters.frozen;
+    const bool delivers = station_is_destination(station) && station->setup.port.give &&
+                          cocast_ledger_data_sources(&station->ledger, round);
+    if (!counts && !delivers)
+        return;
+    struct cocast_decisions decisions;
+    cocast_pipeline_decide(&station->pipeline, round, &decisions);
+    if (delivers)
+        cocast_traffic_deliver(station, round, &decisions);
+    if (counts)
+        cocast_ledger_count(&station->ledger, round, &decisions,
+                            cocast_epoch_lock(station) != COCAST_SEARCHING);
+}
+
+/* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
+ * epoch's start gets as long to acquire as the others had. */
+static int64_t first_to_count(const struct cocast_station *station, int64_t listened_from)
+{
+    const int64_t allowance = station->schedule.first_counted_round;
+    return allowance + (listened_from > allowance / 2 ? listened_from : 0);
+}
+
+static void number_rounds_anew(struct cocast_station *station, int64_t round)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    receiver->count_from = first_to_count(
+        station, receiver->numbered ? round : station_round_at(station, receiver->listening_since));
+    receiver->next_round = receiver->count_from < round ? receiver->count_from : round;
+    receiver->numbered = true;
+    receiver->numbered_lineage = station->epoch.lineage;
+    station->traffic.claimed_until = station->traffic.filled_until =
+        station->traffic.next_claim_round = 0;
+    cocast_ledger_forget_rounds(&station->ledger);
+    cocast_feedback_forget(station);
+}
+
+/* Each is spoilt as it is counted, since an outage can be longer than the ledger remembers. */
+static void miss_one_by_one(struct cocast_station *station, int64_t end)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const struct cocast_feedback *feedback = &station->feedback;
+    for (; receiver->next_round < end; receiver->next_round++) {
+        const int64_t round = receiver->next_round;
+        if (!is_counted(station, round))
+            continue;
+        cocast_ledger_count(&station->ledger, round, NULL, false);
+        if (feedback->in_outage && round + station->schedule.lag_rounds >= feedback->outage_round)
+            cocast_ledger_spoil(&station->ledger, round, round, feedback->outage_cause);
+    }
+}
+
+static int64_t count_each_scheduled(const struct cocast_station *station, int64_t first,
+                                    int64_t end)
+{
+    int64_t count = 0;
+    for (int64_t round = first; round < end; round++)
+        count += cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
+    return count;
+}
+
+/* Each quiet period leaves out as many rounds as any other, so a few stand for all. Only with a lag
+ * of over half a period does that number vary a little, and the result is then an estimate. */
+static int64_t count_scheduled(const struct cocast_station *station, int64_t first, int64_t end)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const int64_t period = (int64_t)schedule->quiet_period * schedule->rounds_per_frame;
+    const int64_t start = (first + period - 1) / period * period;
+    const int64_t periods = (end - start) / period, sampled = 1 + SAMPLED_ROUNDS / period;
+    if (periods <= sampled)
+        return count_each_scheduled(station, first, end);
+    return count_each_scheduled(station, first, start) +
+           count_each_scheduled(station, start, start + sampled * period) * periods / sampled +
+           count_each_scheduled(station, start + periods * period, end);
+}
+
+static void miss_at_once(struct cocast_station *station, int64_t end,
+                         const enum cocast_fault *cause)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    if (end <= receiver->next_round)
+        return;
+    cocast_ledger_count_missed(&station->ledger,
+                               count_scheduled(station, receiver->next_round, end), cause);
+    receiver->next_round = end;
+}
+
+static int64_t earlier(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* The work does not grow with the absence. Only its ends go through the ledger's memory: peers may
+ * have reported on its first rounds, and may yet report on its last. */
+static void miss_rounds(struct cocast_station *station, int64_t end)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const struct cocast_feedback *feedback = &station->feedback;
+    const int64_t first = station->scouting ? end : earlier(receiver->count_from, end);
+    if (receiver->next_round < first)
+        receiver->next_round = first;
+
+    const int64_t last_part = end - COCAST_LEDGER_ROUNDS;
+    const int64_t spoilt_from =
+        feedback->in_outage ? feedback->outage_round - station->schedule.lag_rounds : end;
+    miss_one_by_one(station, earlier(receiver->next_round + COCAST_LEDGER_ROUNDS, end));
+    miss_at_once(station, earlier(spoilt_from, last_part), NULL);
+    miss_at_once(station, last_part, &feedback->outage_cause);
+    miss_one_by_one(station, end);
+}
+
+void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const int64_t round = event.air_round - station->schedule.lag_rounds;
+    const int64_t passed_over = round - receiver->next_round;
+    if (!receiver->numbered || receiver->numbered_lineage != station->epoch.lineage ||
+        passed_over > LONGEST_ABSENCE_ROUNDS ||
+        passed_over < -station->schedule.first_counted_round)
+        number_rounds_anew(station, round);
+    else if (receiver->reset_while_away)
+        receiver->count_from =
+            first_to_count(station, station_round_at(station, receiver->listening_since));
+    receiver->reset_while_away = false;
+
+    miss_rounds(station, round);
+    if (station->feedback.in_outage)
+        cocast_feedback_spoil(station, station->feedback.outage_round, event.air_round,
+                              station->feedback.outage_cause);
+    cocast_pipeline_clear(&station->pipeline);
+    receiver->event = event;
+}
+
+/* Where the samples end that the next scan needs. */
+static int64_t scan_end(const struct cocast_station *station)
+{
+    const double step = station->samples_per_symbol;
+    return station->receiver.scan_sample + (int64_t)(COCAST_SCAN_SPAN * step) +
+           (int64_t)(COCAST_BEACON_SYMBOLS * step) + (int64_t)(COCAST_SCAN_MARGIN * step);
+}
+
+/* Events and scans go in the order in which their samples end, however those were handed over,
+ * so that a recording decodes as it did live. False if the event's samples are not all in yet. */
+static bool take_event(struct cocast_station *station)
+{
+    const struct cocast_schedule *schedule = &station->schedule;
+    const struct cocast_event event = station->receiver.event;
+    const struct window window = window_of(station, &event);
+    if (event.kind != COCAST_EVENT_RANGING &&
+        (window.end > station_now(station) || window.end > scan_end(station)))
+        return false;
+    /* First, because a beacon may make the receiver jump. */
+    cocast_event_advance(schedule, &station->receiver.event);
+
+    switch (event.kind) {
+    case COCAST_EVENT_BEACON:
+        if (window.samples && event.index != station->setup.node &&
+            !cocast_frame_is_quiet(schedule, station->epoch.lineage, event.frame))
+            take_beacon(station, &event, window);
+        break;
+    case COCAST_EVENT_NOISE:
+        if (window.samples && !is_filling(window))
+            take_noise(station, &event, window);
+        break;
+    case COCAST_EVENT_RANGING:
+        break;
+    case COCAST_EVENT_SLOT:
+        take_slot(station, &event, window);
+        break;
+    case COCAST_EVENT_ROUND_END:
+        cocast_epoch_end_round(station, &event);
+        if (!station->epoch.joined)
+            break;
+        cocast_feedback_end_round(station, &event);
+        cocast_traffic_claim(station);
+        if (!station->ledger.counters.frozen)
+            cocast_links_publish(station);
+        close_round(station, event.air_round - schedule->lag_rounds);
+        break;
+    }
+    return true;
+}
+
+static bool is_quiet_at(const struct cocast_station *station, int64_t sample)
+{
+    const int64_t round = station_round_at(station, sample);
+    return round >= 0 &&
+           cocast_air_round_is_quiet(&station->schedule, station->epoch.lineage, round);
+}
+
+/* Looks for beacons that the schedule does not foresee. False if it must wait for samples. */
+static bool scan(struct cocast_station *station)
+{
+    struct cocast_receiver *receiver = &station->receiver;
+    const double step = station->samples_per_symbol;
+    const int64_t margin = (int64_t)(COCAST_SCAN_MARGIN * step);
+    const int64_t span = (int64_t)(COCAST_SCAN_SPAN * step);
+    if (receiver->scan_sample < receiver->history.first + margin)
+        receiver->scan_sample = receiver->history.first + margin;
+    const int64_t first = receiver->scan_sample - margin;
+    const cocast_cf *samples = cocast_history_window(&receiver->history, first, scan_end(station));
+    if (!samples)
+        return false;
+
+    receiver->scan_sample += span;
+    if (!cocast_epoch_wants_scanning(station) && !is_quiet_at(station, first) &&
+        !is_quiet_at(station, first + span))
+        return true;
+    const struct cocast_placement from = {(double)margin, step, station->channel_carrier};
+    struct cocast_heard_beacon heard;
+    if (!find_beacon(station, samples, first, from, COCAST_SCAN_SPAN, station->carrier_range,
+                     &heard))
+        return true;
+    /* So that one at the span's very end is not found twice. */
+    const int64_t past = heard.at.sample + (int64_t)(COCAST_BEACON_PREAMBLE * step);
+    if (receiver->scan_sample < past)
+        receiver->scan_sample = past;
+    if (!heard.find.decoded || !cocast_epoch_expects(station, &heard))
+        cocast_epoch_take_stranger(station, &heard);
+    return true;
+}
+
+void cocast_receiver_run(struct cocast_station *station)
+{
+    do {
+        while (station->epoch.joined && take_event(station))
+            continue;
+    } while (scan(station));
+}

@@ -1,0 +1,282 @@
+#include "dsp/mac/schedule.h"
+
+#include "dsp/channel/fader.h"
+#include "dsp/mac/features.h"
+#include "dsp/mac/timeline.h"
+#include "dsp/phy/beacon.h"
+#include "dsp/phy/burst.h"
+#include "dsp/scheme/planning.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A burst leaves its radio up to 180 samples and a few microseconds after its stamp. */
+#define DEFAULT_GUARD_SYMBOLS 50
+#define DEFAULT_GUARD_EXTRA_S 20e-6
+#define MIN_GUARD_SYMBOLS (2 * COCAST_PULSE_REACH + 6)
+#define MAX_GUARD_SYMBOLS 100000
+#define MAX_SEARCH_SYMBOLS 2000
+
+#define DECODING_ALLOWANCE_S 1e-3
+#define MAX_LAG_ROUNDS 4096
+
+/* Sixteen rounds of three sources, so that beacons take about 7% of the air. */
+#define FRAME_SYMBOLS 23500.0
+#define LONGEST_FRAME_S 0.1
+/* A ranging beacon aims at the middle of a quiet frame, and may be tens of milliseconds off. */
+#define RANGING_FRAME_S 0.08
+
+/* The same for every scheme whose peaks allow it, so that on hardware one gain is one energy. */
+#define UNIT_AMPLITUDE 0.1F
+
+/* As a share of the frequency. Wandering radios that share a slot lose about 0.4 dB here. */
+#define CLOSEST_SUBCARRIERS 0.4e-6
+
+/* What one core of a small host does in a second, with room for the modem. */
+#define MULTIPLY_ADDS_PER_S 4e9
+
+int64_t cocast_schedule_span(const struct cocast_schedule *schedule, double seconds, int frames)
+{
+    const double needed = ceil(seconds * schedule->symbol_rate_hz / schedule->frame_symbols);
+    return (int64_t)fmax(needed, frames) * schedule->frame_symbols;
+}
+
+int cocast_schedule_rank(const struct cocast_schedule *schedule, int source)
+{
+    if (source == schedule->timekeeper)
+        return 0;
+    const cocast_nodeset rest = schedule->plan.sources & ~cocast_node_bit(schedule->timekeeper);
+    const cocast_nodeset timed = rest & ~schedule->facts.untimed;
+    if (cocast_nodeset_has(timed, source))
+        return 1 + cocast_nodeset_rank(timed, source);
+    return 1 + cocast_nodeset_size(timed) + cocast_nodeset_rank(rest & ~timed, source);
+}
+
+static bool fit_radios(const struct cocast_network *network, struct cocast_schedule *schedule,
+                       struct cocast_error *error)
+{
+    const struct cocast_plan *plan = &schedule->plan;
+    const cocast_nodeset senders = plan->sources | plan->relays;
+    const cocast_nodeset untimed = senders & schedule->facts.untimed;
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (cocast_nodeset_size(plan->slots[slot].senders) > 1)
+            schedule->aligned |= plan->slots[slot].senders;
+    schedule->members = senders | cocast_node_bit(plan->destination);
+    schedule->simultaneous = schedule->aligned != 0;
+    const cocast_nodeset deaf = senders & schedule->facts.deaf_sending;
+    schedule->ranging = (untimed & ~deaf) && cocast_nodeset_size(senders) > 1;
+
+    if (schedule->simultaneous && untimed)
+        return cocast_fail(error, "network.roles",
+                           "node %d's radio cannot time its bursts, and this scheme has several "
+                           "nodes send at the same instant; make it the destination or idle",
+                           cocast_nodeset_next(untimed, 0));
+    if (deaf && (deaf != plan->sources || cocast_nodeset_size(deaf) > 1))
+        return cocast_fail(error, "network.roles",
+                           "node %d's radio is too slow between sending and listening to take "
+                           "turns; it can be the destination, or the only source",
+                           cocast_nodeset_next(deaf, 0));
+
+    const cocast_nodeset timed = plan->sources & ~untimed;
+    schedule->timekeeper = network->timekeeper
+                               ? network->timekeeper
+                               : cocast_nodeset_next(timed ? timed : plan->sources, 0);
+    return true;
+}
+
+static bool fit_bench(const struct cocast_network *network, struct cocast_schedule *schedule,
+                      struct cocast_error *error)
+{
+    if (!network->has_bench_channel)
+        return true;
+    const struct cocast_plan *plan = &schedule->plan;
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (cocast_nodeset_size(plan->slots[slot].senders) > 1 &&
+            plan->slots[slot].listeners & ~cocast_node_bit(plan->destination))
+            return cocast_fail(error, "network.bench_channel",
+                               "nodes that send at once must fade their own bursts, and here they "
+                               "have several listeners, who each need another fade");
+    const double spread_s = cocast_channel_spread_s(&network->bench_channel);
+    if (spread_s * schedule->symbol_rate_hz > schedule->guard_symbols)
+        return cocast_fail(error, "network.bench_channel.taps",
+                           "a delay of %g s reaches into the next slot; set a longer guard_s",
+                           spread_s);
+    schedule->bench_echo_symbols = (int)ceil(spread_s * schedule->symbol_rate_hz);
+    return true;
+}
+
+/* Echoes as late as an OFDM prefix must die away before the next slot too. */
+static double default_guard(const struct cocast_schedule *schedule)
+{
+    double extra_s = DEFAULT_GUARD_EXTRA_S;
+    for (int slot = 0; slot < schedule->plan.slot_count; slot++)
+        extra_s = fmax(extra_s, DEFAULT_GUARD_EXTRA_S + schedule->plan.slots[slot].prefix_s);
+    return DEFAULT_GUARD_SYMBOLS + extra_s * schedule->symbol_rate_hz;
+}
+
+static bool choose_guard(const struct cocast_network *network, struct cocast_schedule *schedule,
+                         struct cocast_error *error)
+{
+    const double rate = network->symbol_rate_hz;
+    const double guard = network->guard_s > 0 ? network->guard_s * rate : default_guard(schedule);
+    const double whole = ceil(guard - 1e-6);
+    if (whole < MIN_GUARD_SYMBOLS || whole > MAX_GUARD_SYMBOLS)
+        return cocast_fail(error, "network.guard_s",
+                           "%g s is %.0f symbols; at this symbol rate it must be from %g to %g s",
+                           network->guard_s, whole, MIN_GUARD_SYMBOLS / rate,
+                           MAX_GUARD_SYMBOLS / rate);
+    schedule->guard_symbols = (int)whole;
+    schedule->search_symbols = (int)fmin(whole, MAX_SEARCH_SYMBOLS);
+    return true;
+}
+
+static void lay_out_frame(struct cocast_schedule *schedule)
+{
+    const double rate = schedule->symbol_rate_hz;
+    for (int slot = 0; slot < schedule->plan.slot_count; slot++) {
+        schedule->slot_start[slot] = schedule->round_symbols;
+        schedule->slot_length[slot] = cocast_burst_length(&schedule->plan.slots[slot], rate);
+        schedule->round_symbols += schedule->slot_length[slot] + schedule->guard_symbols;
+    }
+    schedule->beacon_pitch = COCAST_BEACON_SYMBOLS + schedule->guard_symbols;
+    schedule->noise_start = cocast_nodeset_size(schedule->members) * schedule->beacon_pitch;
+    schedule->rounds_start = schedule->noise_start + COCAST_NOISE_SYMBOLS + schedule->guard_symbols;
+
+    double length = fmin(FRAME_SYMBOLS, LONGEST_FRAME_S * rate);
+    if (schedule->simultaneous)
+        length /= 2; /* each step of the calibration takes a frame */
+    if (schedule->ranging)
+        length = RANGING_FRAME_S * rate;
+    length = fmax(length, (schedule->ranging ? 4.0 : 2.0) * schedule->rounds_start);
+    schedule->rounds_per_frame = (int)fmax(1, length / schedule->round_symbols);
+    const int idle = schedule->facts.idle_symbols;
+    schedule->round_symbols += idle;
+    if (schedule->facts.rounds_per_frame > 0)
+        schedule->rounds_per_frame = schedule->facts.rounds_per_frame;
+    schedule->frame_symbols =
+        schedule->rounds_start + (int64_t)schedule->rounds_per_frame * schedule->round_symbols;
+
+    schedule->quiet_period = schedule->ranging ? 6 : 32;
+    /* Another epoch's beacon may straddle the frame's edge. */
+    const double straddle = fmax(0, schedule->beacon_pitch - idle);
+    schedule->quiet_lead_rounds =
+        (int)fmin(schedule->rounds_per_frame, ceil(straddle / schedule->round_symbols));
+}
+
+static bool choose_lag(const struct cocast_network *network, struct cocast_schedule *schedule,
+                       struct cocast_error *error)
+{
+    const struct cocast_plan *plan = &schedule->plan;
+    if (plan->slots[plan->slot_count - 1].phase == 1)
+        return true;
+    const double wait_s = schedule->facts.lead_s + schedule->facts.latency_s + DECODING_ALLOWANCE_S;
+    const double wait =
+        wait_s * schedule->symbol_rate_hz + schedule->search_symbols + 2 * COCAST_BURST_MARGIN;
+    const double needed = ceil(wait / schedule->round_symbols);
+    if (network->lag_rounds > 0 && network->lag_rounds < needed)
+        return cocast_fail(error, "network.lag_rounds",
+                           "these radios need %.1f ms from hearing a packet to relaying it, "
+                           "which is %.0f rounds or more",
+                           wait_s * 1e3, needed);
+    const double lag = fmax(network->lag_rounds, needed);
+    if (lag > MAX_LAG_ROUNDS)
+        return cocast_fail(
+            error, network->lag_rounds > 0 ? "network.lag_rounds" : "network.packet_symbols",
+            "a lag of %.0f rounds is over the limit of %d; longer packets need fewer", lag,
+            MAX_LAG_ROUNDS);
+    schedule->lag_rounds = (int)lag;
+    return true;
+}
+
+/* Late enough for every node to acquire, and to be ranged or calibrated where it must be. */
+static void choose_first_counted_round(const struct cocast_network *network,
+                                       struct cocast_schedule *schedule)
+{
+    int64_t start = cocast_schedule_span(schedule, 0.4, 6);
+    if (schedule->simultaneous)
+        start = cocast_schedule_span(schedule, 0.7, 10);
+    if (schedule->ranging)
+        start = cocast_schedule_span(schedule, 0, 4 * schedule->quiet_period + 2);
+    /* Idle time leaves few bursts in a frame from which to learn the SFO. */
+    if (schedule->facts.idle_symbols > 0 && schedule->rounds_per_frame < 8)
+        start += 2 * schedule->frame_symbols;
+    /* At each hop, the clean samples have to be acquired before the faded ones. */
+    if (network->has_bench_channel)
+        start += (schedule->ranging ? schedule->quiet_period : 4) * schedule->frame_symbols;
+    schedule->first_counted_round = start / schedule->frame_symbols * schedule->rounds_per_frame;
+}
+
+static void choose_levels(struct cocast_schedule *schedule)
+{
+    float peak = COCAST_PULSE_CREST;
+    for (int slot = 0; slot < schedule->plan.slot_count; slot++)
+        peak = fmaxf(peak, cocast_burst_peak(&schedule->plan.slots[slot]));
+    schedule->unit_amplitude = fminf(UNIT_AMPLITUDE, COCAST_PEAK_LIMIT / peak);
+}
+
+static bool measure_payload_share(struct cocast_schedule *schedule, struct cocast_error *error)
+{
+    /* Over several periods, as the quiet frame moves about in each. */
+    const int64_t frames = 8 * schedule->quiet_period;
+    int64_t scheduled = 0;
+    for (int64_t round = 0; round < frames * schedule->rounds_per_frame; round++)
+        scheduled += cocast_round_is_scheduled(schedule, 0, round);
+    schedule->payload_share =
+        schedule->plan.channel_uses * scheduled / (double)(frames * schedule->frame_symbols);
+    if (scheduled == 0)
+        return cocast_fail(error, "network.lag_rounds", "this lag leaves no round to be sent");
+    return true;
+}
+
+static bool afford_detector(const struct cocast_schedule *schedule, struct cocast_error *error)
+{
+    const double cost_per_symbol = schedule->plan.decide_cost / schedule->round_symbols;
+    if (cost_per_symbol * schedule->symbol_rate_hz <= MULTIPLY_ADDS_PER_S)
+        return true;
+    return cocast_fail(error, "network.symbol_rate_hz",
+                       "the detector cannot keep up with %g symbols a second; use at most %.3g, "
+                       "a smaller modulation, or smaller groups",
+                       schedule->symbol_rate_hz, 0.99 * MULTIPLY_ADDS_PER_S / cost_per_symbol);
+}
+
+static void doubt_subcarriers(const struct cocast_network *network, struct cocast_plan *plan)
+{
+    const double most = network->symbol_rate_hz / (CLOSEST_SUBCARRIERS * network->frequency_hz);
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (plan->slots[slot].subcarriers > most &&
+            cocast_nodeset_size(plan->slots[slot].senders) > 1)
+            cocast_plan_warn(plan,
+                             "subcarriers %.0f Hz apart are too close for oscillators that wander, "
+                             "which can cost several dB; use at most %.0f, a higher symbol rate or "
+                             "a shared reference",
+                             network->symbol_rate_hz / plan->slots[slot].subcarriers, floor(most));
+}
+
+bool cocast_schedule_lay_out(const struct cocast_network *network,
+                             const struct cocast_radio_facts *facts,
+                             struct cocast_schedule *schedule, struct cocast_error *error)
+{
+    memset(schedule, 0, sizeof *schedule);
+    schedule->facts = *facts;
+    schedule->air_version = cocast_air_version(network, facts);
+    schedule->symbol_rate_hz = network->symbol_rate_hz;
+    if (!cocast_plan_round(network, &schedule->plan, error) ||
+        !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
+        !fit_bench(network, schedule, error))
+        return false;
+    lay_out_frame(schedule);
+    return true;
+}
+
+bool cocast_schedule_make(const struct cocast_network *network,
+                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
+                          struct cocast_error *error)
+{
+    if (!cocast_schedule_lay_out(network, facts, schedule, error))
+        return false;
+    choose_first_counted_round(network, schedule);
+    choose_levels(schedule);
+    doubt_subcarriers(network, &schedule->plan);
+    return choose_lag(network, schedule, error) && measure_payload_share(schedule, error) &&
+           afford_detector(schedule, error);
+}

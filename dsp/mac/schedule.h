@@ -1,0 +1,82 @@
+/* When everything goes on the air. Every node derives the same schedule from the network and
+ * the facts about its radios. Times are in symbols of the timekeeper's clock.
+ *
+ *     frame:  | a beacon from each node | silence | round | round | ... |
+ *     round:  | phase I slots of round r | phase II slots of round r - lag_rounds | idle |
+ *
+ * Frame f starts at f * frame_symbols, and holds rounds from f * rounds_per_frame on.
+ */
+#ifndef COCAST_DSP_MAC_SCHEDULE_H
+#define COCAST_DSP_MAC_SCHEDULE_H
+
+#include "dsp/scheme/scheme.h"
+
+/* No sample that is sent exceeds this share of full scale. */
+#define COCAST_PEAK_LIMIT 0.7F
+
+enum { COCAST_MAX_IDLE_SYMBOLS = 100000000, COCAST_MAX_ROUNDS_PER_FRAME = 65536 };
+
+/* What the nodes tell one another about their radios. It is agreed with each generation. */
+struct cocast_radio_facts {
+    cocast_nodeset untimed;      /* cannot time a burst: streams, and must be ranged */
+    cocast_nodeset deaf_sending; /* too slow to turn round: never listens if it sends */
+    double lead_s;               /* the longest of any sender, from queueing to the antenna */
+    double latency_s;            /* the longest of any sender, from the antenna to a read */
+
+    /* What the limits on duty cycle call for (duty.h). Both are 0 where they call for nothing. */
+    int idle_symbols; /* at the end of each round */
+    int rounds_per_frame;
+
+    /* The daemons of this network, idle ones too. Only above version 1 of the air protocol. */
+    cocast_nodeset peers;
+};
+
+struct cocast_schedule {
+    struct cocast_plan plan;
+    struct cocast_radio_facts facts;
+    cocast_nodeset members; /* every node that is not idle */
+    int timekeeper;         /* the first choice */
+    int air_version;
+    double symbol_rate_hz;
+    int guard_symbols;
+    int search_symbols; /* how far to either side of its place a burst is looked for */
+    int lag_rounds;
+    int bench_echo_symbols; /* the delay spread of the bench channel */
+    bool simultaneous;      /* some slot has several senders */
+    cocast_nodeset aligned; /* the senders of such slots */
+    bool ranging;           /* an untimed radio has to fit in among other senders */
+
+    int beacon_pitch; /* the member of rank k sends its beacon at k * beacon_pitch */
+    int noise_start;  /* in the frame: the silence in which noise is measured */
+    int rounds_start; /* in the frame */
+    int rounds_per_frame;
+    int round_symbols; /* with its idle time */
+    int64_t frame_symbols;
+    int slot_start[COCAST_MAX_SLOTS];  /* in the round */
+    int slot_length[COCAST_MAX_SLOTS]; /* of the burst; the guard follows */
+
+    int quiet_period;            /* one frame in this many is silent, to listen for others */
+    int quiet_lead_rounds;       /* the silence starts this many rounds before that frame */
+    int64_t first_counted_round; /* of an epoch */
+
+    /* A symbol of energy E goes out at this rms amplitude, as a share of full scale. */
+    float unit_amplitude;
+    double payload_share; /* of the airtime */
+};
+
+bool cocast_schedule_make(const struct cocast_network *network,
+                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
+                          struct cocast_error *error);
+
+/* Only the first steps of that: the plan, and the places in a frame. */
+bool cocast_schedule_lay_out(const struct cocast_network *network,
+                             const struct cocast_radio_facts *facts,
+                             struct cocast_schedule *schedule, struct cocast_error *error);
+
+/* Whole frames that last at least `seconds`, and no fewer than `frames`, in symbols. */
+int64_t cocast_schedule_span(const struct cocast_schedule *schedule, double seconds, int frames);
+
+/* The place of a source in the line for timekeeper, from 0. */
+int cocast_schedule_rank(const struct cocast_schedule *schedule, int source);
+
+#endif

@@ -1,0 +1,320 @@
+/* The inside of a station, shared by the files that make it up:
+ *
+ *     receiver.c      takes each event of the schedule once its samples are in
+ *     transmitter.c   makes each burst once it is within the lead
+ *     links.c         what is known of each sender, and the node's own clock
+ *     epoch.c         which epoch the node is in, and who keeps the time
+ *     join.c          what it makes of each beacon that it hears
+ *     dropout.c       tells a deaf receiver from a fade
+ *     traffic.c       users' bytes in place of test packets
+ *     bench.c         emulated fading and noise, ahead of the receiver
+ *     feedback.c      reports: ranging, calibration, mean gains, spoilt rounds
+ *
+ * A "time" is in symbols since the epoch began. A "sample" is on the device's clock.
+ */
+#ifndef COCAST_DSP_MAC_STATION_STATE_H
+#define COCAST_DSP_MAC_STATION_STATE_H
+
+#include "dsp/mac/error_counter.h"
+#include "dsp/mac/pipeline.h"
+#include "dsp/mac/station.h"
+#include "dsp/mac/timeline.h"
+#include "dsp/phy/acquisition.h"
+#include "dsp/phy/burst.h"
+#include "dsp/phy/sample_buffer.h"
+#include "dsp/phy/tracker.h"
+
+/* A time or a sample long ago, from which differences still do not overflow. */
+#define COCAST_NEVER (INT64_MIN / 4)
+
+/* No sender's clock is taken to be further off than this, and buffers allow for it. */
+#define COCAST_CLOCK_TOLERANCE 0.002
+
+struct cocast_link {
+    bool known; /* the tracker has been started */
+    struct cocast_tracker tracker;
+    int misses;             /* since it was last heard; a beacon counts as several bursts */
+    int64_t heard_time;     /* last heard in its place */
+    double first_path_lead; /* symbols before the path that is tracked */
+
+    /* From its last beacon. */
+    int64_t beacon_time;
+    int64_t timekeeper_heard_time;
+    int hops, placement;
+
+    double level; /* of its beacons, for each unit of energy */
+    int levels_averaged;
+    double mean_gain; /* |h|^2 / noise */
+    int gains_averaged;
+    int64_t snr_time; /* of the last SNR that went into the recent one */
+    int snrs_averaged;
+    double bursts_due, bursts_missed;
+    struct cocast_fade_meter fades;
+    int64_t metered_round;
+};
+
+/* Where the schedule falls in this node's received samples. */
+struct cocast_grid {
+    struct cocast_clock clock;
+    double carrier; /* cycles a sample */
+    int parent;     /* the link that it follows; 0 for the timekeeper */
+    double bias;    /* samples after the parent's bursts */
+};
+
+/* A kind of beacon to which the node gives way. */
+struct cocast_rival {
+    int64_t samples[2]; /* the last two that were heard, the latest first */
+    int node;
+};
+
+struct cocast_epoch {
+    bool joined; /* stays so through a lost lock, for the rounds must still be counted */
+    uint64_t term, highest_term;
+    int timekeeper, lineage;
+    int64_t timekeeper_heard_time; /* by any node, as far as this one knows */
+
+    int rounds_listened; /* since joining */
+    bool settled;        /* the clock is good enough to send by */
+    bool adrift;         /* it has coasted too long */
+    bool ranged;         /* the node knows when its bursts leave */
+    bool doubtful;       /* the timekeeper is reported to have slipped */
+    bool fresh;
+    int64_t searching_since;
+
+    /* Beacons of a newer generation, and of a peer that could not read this network's. */
+    struct cocast_rival newer_generation, older_peer;
+    enum cocast_obstacle obstacle;
+    int obstacle_node;
+    int64_t obstacle_sample;
+};
+
+struct cocast_receiver {
+    struct cocast_history history;
+    struct cocast_scanner *scanner;
+    struct cocast_event event; /* the next to be taken */
+    int64_t scan_sample;       /* beacons that start before it have been looked for */
+    int64_t listening_since;
+    cocast_nodeset heard_senders; /* of the slots in which the scheme listens */
+    float noise;
+    int noises_averaged, loud_noises;
+
+    bool numbered; /* `next_round` belongs to `numbered_lineage` */
+    int numbered_lineage;
+    int64_t next_round;    /* the next to be closed */
+    int64_t count_from;    /* earlier rounds are not counted */
+    bool reset_while_away; /* so the rounds before `listening_since` belong to older counts */
+};
+
+struct cocast_transmitter {
+    struct cocast_event event;
+    double advance; /* samples by which bursts are stamped before their place on the grid */
+    bool calibrated;
+    int placement;
+    int64_t resume_sample; /* what would have started earlier was never due */
+    int64_t busy_until;
+    float reported_gain;
+    cocast_cf beacon[COCAST_BEACON_SYMBOLS];
+    cocast_cf *samples;
+};
+
+/* A report's word on one node, waiting for the frame in which it takes effect. */
+struct cocast_order {
+    bool pending;
+    int64_t frame;
+    struct cocast_link_report link;
+};
+
+struct cocast_feedback {
+    struct cocast_report outgoing;
+    bool urgent;
+    int64_t sent_sample;
+    struct cocast_order orders[COCAST_NODE_TABLE];
+
+    /* A fault whose end is not known until the node is back. */
+    bool in_outage;
+    int64_t outage_round;
+    enum cocast_fault outage_cause;
+};
+
+/* A spell in which no sender has been heard. */
+struct cocast_dropout {
+    int64_t first_round, last_round, rounds;
+    double coherence_rounds;
+    double surprise; /* -ln of its probability as a fade */
+    int64_t next_chance[COCAST_NODE_TABLE];
+};
+
+struct cocast_traffic {
+    int64_t claimed_until, filled_until; /* rounds */
+    int64_t next_claim_round;
+    uint8_t *bytes, *labels;
+};
+
+struct cocast_bench;
+
+struct cocast_station {
+    struct cocast_arena arena;
+    struct cocast_station_setup setup;
+    struct cocast_network network;
+    struct cocast_schedule schedule;
+    struct cocast_plan overheard_plan; /* the plan, with this node listening to all it can */
+
+    double samples_per_symbol;
+    double channel_carrier; /* cycles a sample */
+    double carrier_range;   /* cycles a symbol */
+    double lead_samples;
+    double echo_symbols; /* how far apart paths may be: the OFDM prefix, or 0 */
+    struct cocast_wander free_wander, steered_wander;
+
+    struct cocast_pulse *pulse;
+    struct cocast_burst_modem *modem;
+    struct cocast_pipeline pipeline;
+    struct cocast_ledger ledger;
+
+    struct cocast_bench *bench; /* NULL without a bench channel */
+    bool scouting;              /* it tracks, and neither demodulates nor counts */
+    struct cocast_scope scope;
+
+    bool hearing; /* false until the first samples after a start, a pause or a restart */
+    struct cocast_grid grid;
+    struct cocast_link links[COCAST_NODE_TABLE];
+    struct cocast_epoch epoch;
+    struct cocast_receiver receiver;
+    struct cocast_transmitter transmitter;
+    struct cocast_feedback feedback;
+    struct cocast_traffic traffic;
+    struct cocast_dropout dropout;
+};
+
+static inline int64_t station_now(const struct cocast_station *station)
+{
+    return station->receiver.history.end;
+}
+
+static inline int64_t station_round_at(const struct cocast_station *station, int64_t sample)
+{
+    return cocast_air_round_at(&station->schedule, cocast_clock_time(&station->grid.clock, sample));
+}
+
+static inline bool station_keeps_time(const struct cocast_station *station)
+{
+    return station->epoch.joined && station->grid.parent == 0;
+}
+
+static inline bool station_is_untimed(const struct cocast_station *station, int node)
+{
+    return cocast_nodeset_has(station->schedule.facts.untimed, node);
+}
+
+static inline bool station_is_destination(const struct cocast_station *station)
+{
+    return station->setup.node == station->schedule.plan.destination;
+}
+
+static inline cocast_nodeset station_peers(const struct cocast_station *station)
+{
+    return station->schedule.members & ~cocast_node_bit(station->setup.node);
+}
+
+/* Where a clock puts a time, in samples that start at sample `first`. */
+static inline struct cocast_placement station_placement(const struct cocast_clock *clock,
+                                                        double carrier, int64_t time, int64_t first)
+{
+    const struct cocast_instant at = cocast_clock_at(clock, time);
+    return (struct cocast_placement){(double)(at.sample - first) + at.fraction, clock->step,
+                                     carrier};
+}
+
+/* A beacon that was found, with its place on the device's clock. */
+struct cocast_heard_beacon {
+    struct cocast_find find;
+    struct cocast_instant at;
+};
+
+/* receiver.c */
+void cocast_receiver_run(struct cocast_station *station);
+/* Goes on from `event` after the grid has moved, and counts the rounds that were passed over. */
+void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event);
+
+/* transmitter.c */
+/* Starts from what is known of the radio's delay, on a new grid. */
+void cocast_transmitter_enter(struct cocast_station *station);
+void cocast_transmitter_jump(struct cocast_station *station, int64_t frame);
+/* Stamps bursts this many samples earlier from now on. */
+void cocast_transmitter_move(struct cocast_station *station, double samples);
+
+/* links.c */
+void cocast_links_forget(struct cocast_station *station);
+bool cocast_link_is_absent(const struct cocast_link *link);
+bool cocast_links_all_absent(const struct cocast_station *station);
+int64_t cocast_links_heard_time(const struct cocast_station *station);
+void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
+                             const struct cocast_heard_beacon *heard);
+void cocast_link_miss_beacon(struct cocast_station *station, int sender);
+/* Measures the senders of a slot, whose samples start at sample `first`, and says where they are
+ * now believed to be. False if none of them has ever been found. */
+bool cocast_links_track_slot(struct cocast_station *station, const struct cocast_event *event,
+                             const cocast_cf *samples, int64_t first,
+                             struct cocast_expectation *expected);
+/* A sender that is about to move its bursts this many samples later. */
+void cocast_link_shift(struct cocast_station *station, int sender, double samples);
+/* Samples by which a sender's bursts come after the grid. */
+double cocast_link_lateness(const struct cocast_station *station, int sender);
+/* Likewise to their first path, which is what senders of one slot align. */
+double cocast_link_first_lateness(const struct cocast_station *station, int sender);
+/* The sender against which the others' timing and carrier errors are stated; 0 for the grid. */
+int cocast_links_reference(const struct cocast_station *station);
+void cocast_links_publish(struct cocast_station *station);
+/* Follows another link from now on, without a jump. */
+void cocast_grid_follow(struct cocast_station *station, int parent);
+/* Moves the grid back to the earliest sender that is heard. */
+void cocast_grid_align_to_earliest(struct cocast_station *station);
+/* The standard deviation, in symbols, of the grid's prediction for `time`. */
+double cocast_grid_uncertainty(const struct cocast_station *station, int64_t time);
+
+/* epoch.c */
+void cocast_epoch_leave(struct cocast_station *station);
+enum cocast_lock cocast_epoch_lock(const struct cocast_station *station);
+enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station, int *node);
+bool cocast_epoch_wants_scanning(const struct cocast_station *station);
+void cocast_epoch_start_if_due(struct cocast_station *station);
+void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
+struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
+                                         const struct cocast_event *event);
+
+/* join.c */
+/* Whether a beacon is of this epoch's lineage and within the guard of its place. */
+bool cocast_epoch_expects(const struct cocast_station *station,
+                          const struct cocast_heard_beacon *heard);
+void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
+                              const struct cocast_heard_beacon *heard);
+void cocast_epoch_take_stranger(struct cocast_station *station,
+                                const struct cocast_heard_beacon *heard);
+
+/* dropout.c */
+void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,
+                          bool heard);
+
+/* traffic.c */
+void cocast_traffic_claim(struct cocast_station *station);
+/* The pipeline's `fill`; its context is the station. */
+void cocast_traffic_fill(void *context, int64_t round, uint8_t *labels);
+void cocast_traffic_deliver(struct cocast_station *station, int64_t round,
+                            const struct cocast_decisions *decisions);
+
+/* feedback.c */
+void cocast_feedback_forget(struct cocast_station *station);
+void cocast_feedback_spoil(struct cocast_station *station, int64_t first_air_round,
+                           int64_t last_air_round, enum cocast_fault cause);
+void cocast_feedback_begin_outage(struct cocast_station *station, int64_t air_round,
+                                  enum cocast_fault cause);
+/* The destination's part: a beacon of this lineage out of its place, or only a preamble. */
+void cocast_feedback_take_stray(struct cocast_station *station,
+                                const struct cocast_heard_beacon *heard);
+/* The destination's word that an untimed sender has left its place. */
+void cocast_feedback_report_lost(struct cocast_station *station, int node);
+void cocast_feedback_end_round(struct cocast_station *station, const struct cocast_event *event);
+/* Carries out the node's own order, once the transmitter has reached its frame. */
+void cocast_feedback_obey(struct cocast_station *station, int64_t frame);
+
+#endif

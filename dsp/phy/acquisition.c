@@ -1,0 +1,214 @@
+#include "dsp/phy/acquisition.h"
+
+#include <math.h>
+
+/* A carrier offset of one cycle a symbol would move a chirp's peak by this many symbols. */
+#define SHIFT_PER_CARRIER (COCAST_CHIRP_SYMBOLS / COCAST_CHIRP_SWEEP)
+
+/* Shares of the energy that the preamble explains. Noise gives 1/48 on a chirp and 1/96 on the
+ * whole; it passes the last test about once in 1e14 tries. That is an SNR of -3.7 dB. */
+#define ONE_CHIRP_THRESHOLD 0.15F
+#define BOTH_CHIRPS_THRESHOLD 0.45F
+#define PREAMBLE_THRESHOLD 0.3F
+
+/* The first pass works in half symbols. */
+enum {
+    SLACK = 18, /* the furthest that a pass's offsets move a peak */
+    POINTS = 2 * (COCAST_SCAN_SPAN + COCAST_BEACON_PREAMBLE + SLACK) + 2 * COCAST_LANES,
+};
+
+struct cocast_scanner {
+    struct cocast_pulse *pulse;
+    enum cocast_isa isa;
+    cocast_cf preamble[COCAST_BEACON_PREAMBLE];
+    cocast_cf matched[POINTS];
+    float real[POINTS], imaginary[POINTS];
+    float rising[POINTS], falling[POINTS];
+};
+
+struct candidate {
+    float score;
+    struct cocast_placement at;
+};
+
+struct cocast_scanner *cocast_scanner_create(struct cocast_pulse *pulse, struct cocast_arena *arena)
+{
+    struct cocast_scanner *scanner = COCAST_TAKE(arena, struct cocast_scanner, 1);
+    if (!scanner)
+        return NULL;
+    scanner->pulse = pulse;
+    scanner->isa = cocast_best_isa();
+    cocast_beacon_preamble(scanner->preamble);
+    return scanner;
+}
+
+/* The chirps are conjugates, so four real sums give both correlations. */
+COCAST_KERNEL(cocast_correlate_chirps,
+              (const float *real, const float *imaginary, const cocast_cf *chirp, int count,
+               float *rising, float *falling),
+              (real, imaginary, chirp, count, rising, falling))
+{
+    for (int n = 0; n < count; n += COCAST_LANES) {
+        /* Plain lanes: GCC builds a wide vector from a scalar through memory under AVX2. */
+        float xc[COCAST_LANES] = {0}, xs[COCAST_LANES] = {0}, yc[COCAST_LANES] = {0},
+              ys[COCAST_LANES] = {0}, energy[COCAST_LANES] = {0};
+        for (int k = 0; k < COCAST_CHIRP_SYMBOLS; k++) {
+            const float c = crealf(chirp[k]), s = cimagf(chirp[k]);
+            const float *x = real + n + 2 * k, *y = imaginary + n + 2 * k;
+#pragma GCC unroll 1
+            for (int lane = 0; lane < COCAST_LANES; lane++) {
+                xc[lane] += x[lane] * c;
+                xs[lane] += x[lane] * s;
+                yc[lane] += y[lane] * c;
+                ys[lane] += y[lane] * s;
+                energy[lane] += x[lane] * x[lane] + y[lane] * y[lane];
+            }
+        }
+        for (int lane = 0; lane < COCAST_LANES; lane++) {
+            const float scale = 1.0F / (energy[lane] * COCAST_CHIRP_SYMBOLS + 1e-30F);
+            const float a = xc[lane], b = ys[lane], c = yc[lane], d = xs[lane];
+            rising[n + lane] = ((a + b) * (a + b) + (c - d) * (c - d)) * scale;
+            falling[n + lane] = ((a - b) * (a - b) + (c + d) * (c + d)) * scale;
+        }
+    }
+}
+
+/* Where the parabola through three equally spaced values peaks, from -1 to 1. */
+static double vertex(double before, double middle, double after)
+{
+    const double curvature = 2 * middle - before - after;
+    return curvature > 0 ? fmax(-1, fmin(1, (after - before) / (2 * curvature))) : 0;
+}
+
+static double peak_position(const float *values, int index)
+{
+    return index + vertex(values[index - 1], values[index], values[index + 1]);
+}
+
+static int highest(const float *values, int first, int last)
+{
+    int best = first;
+    for (int n = first + 1; n <= last; n++)
+        if (values[n] > values[best])
+            best = n;
+    return best;
+}
+
+/* Looks for the pair of peaks at one carrier, and keeps it if it beats `best`. */
+static void scan_pass(struct cocast_scanner *scanner, const cocast_cf *samples,
+                      struct cocast_placement from, int span, struct candidate *best)
+{
+    const double half = from.step / 2;
+    const struct cocast_placement first = {from.start - SLACK * half, half, from.carrier};
+    const int starts = 2 * (span + SLACK);
+    const int points = starts + 2 * COCAST_BEACON_PREAMBLE;
+    cocast_pulse_match(scanner->pulse, samples, first, points, scanner->matched);
+    for (int n = 0; n < points; n++) {
+        scanner->real[n] = crealf(scanner->matched[n]);
+        scanner->imaginary[n] = cimagf(scanner->matched[n]);
+    }
+    cocast_correlate_chirps(scanner->isa, scanner->real, scanner->imaginary, scanner->preamble,
+                            starts + 2 * COCAST_CHIRP_SYMBOLS, scanner->rising, scanner->falling);
+
+    const float *rising = scanner->rising;
+    const float *falling = scanner->falling + 2 * COCAST_CHIRP_SYMBOLS;
+    for (int n = 1; n < starts - 1; n++) {
+        if (!(rising[n] > ONE_CHIRP_THRESHOLD) || rising[n] < rising[n - 1] ||
+            rising[n] < rising[n + 1])
+            continue;
+        const int m =
+            highest(falling, (int)fmax(1, n - 2 * SLACK), (int)fmin(starts - 2, n + 2 * SLACK));
+        const double up = peak_position(rising, n);
+        const double down = peak_position(falling, m);
+        const double middle = (up + down) / 2;
+        const float score = rising[n] + falling[m];
+        if (score > best->score && middle >= SLACK - 1 && middle <= SLACK + 2 * span + 1) {
+            const double offset = (down - up) / 4 / SHIFT_PER_CARRIER;
+            *best = (struct candidate){
+                score, {first.start + middle * half, from.step, from.carrier + offset / from.step}};
+        }
+    }
+}
+
+/* The correlation of matched symbols with the preamble, `offset` cycles a symbol off tune. */
+static float preamble_magnitude(const struct cocast_scanner *scanner, double offset)
+{
+    const cocast_cf turn = cexpf(-2 * I * COCAST_PI * offset);
+    cocast_cf sum = 0;
+    for (int k = COCAST_BEACON_PREAMBLE - 1; k >= 0; k--)
+        sum = sum * turn + scanner->matched[k] * conjf(scanner->preamble[k]);
+    return cabsf(sum);
+}
+
+static void match_preamble(struct cocast_scanner *scanner, const cocast_cf *samples,
+                           struct cocast_placement at, double shift_symbols)
+{
+    at.start += shift_symbols * at.step;
+    cocast_pulse_match(scanner->pulse, samples, at, COCAST_BEACON_PREAMBLE, scanner->matched);
+}
+
+static void refine(struct cocast_scanner *scanner, const cocast_cf *samples,
+                   struct cocast_placement *at)
+{
+    const double carrier_step = 0.25 / COCAST_BEACON_PREAMBLE;
+    const double timing_step = 0.25;
+    for (int pass = 0; pass < 2; pass++) {
+        match_preamble(scanner, samples, *at, 0);
+        const float middle = preamble_magnitude(scanner, 0);
+        const double offset =
+            carrier_step * vertex(preamble_magnitude(scanner, -carrier_step), middle,
+                                  preamble_magnitude(scanner, carrier_step));
+        const float on_time = preamble_magnitude(scanner, offset);
+        at->carrier += offset / at->step;
+
+        match_preamble(scanner, samples, *at, -timing_step);
+        const float early = preamble_magnitude(scanner, 0);
+        match_preamble(scanner, samples, *at, timing_step);
+        const float late = preamble_magnitude(scanner, 0);
+        at->start += timing_step * vertex(early, on_time, late) * at->step;
+    }
+}
+
+/* Judges the preamble in `matched`. The variances are the Cramer-Rao bounds, with a floor. */
+static bool appraise(const struct cocast_scanner *scanner, struct cocast_find *find)
+{
+    const float count = COCAST_BEACON_PREAMBLE;
+    float energy = 0;
+    for (int k = 0; k < COCAST_BEACON_PREAMBLE; k++)
+        energy += cocast_power(scanner->matched[k]) / count;
+    const float amplitude = preamble_magnitude(scanner, 0) / count;
+    if (!(amplitude * amplitude > PREAMBLE_THRESHOLD * energy))
+        return false;
+    find->power = amplitude * amplitude;
+    find->disturbance = fmaxf(energy - find->power, 1e-5F * energy);
+
+    const float snr = find->power / find->disturbance;
+    const float turn = 2 * COCAST_PI;
+    const float spread = turn * turn * COCAST_CHIRP_SWEEP * COCAST_CHIRP_SWEEP / 12;
+    find->timing_variance = 1 / (2 * count * snr * spread) + 1e-4F;
+    find->carrier_variance = 6 / (turn * turn * count * count * count * snr) + 1e-9F;
+    return true;
+}
+
+bool cocast_scanner_find(struct cocast_scanner *scanner, const cocast_cf *samples,
+                         struct cocast_placement from, int span, double range,
+                         struct cocast_find *find)
+{
+    const int side_passes = (int)ceil(range / (2 * COCAST_SCAN_PASS_RANGE) - 0.5 - 1e-9);
+    struct candidate best = {.score = BOTH_CHIRPS_THRESHOLD};
+    for (int pass = -side_passes; pass <= side_passes; pass++) {
+        struct cocast_placement tuned = from;
+        tuned.carrier += pass * 2 * COCAST_SCAN_PASS_RANGE / from.step;
+        scan_pass(scanner, samples, tuned, span, &best);
+    }
+    if (best.score <= BOTH_CHIRPS_THRESHOLD)
+        return false;
+
+    find->at = best.at;
+    refine(scanner, samples, &find->at);
+    cocast_pulse_match(scanner->pulse, samples, find->at, COCAST_BEACON_SYMBOLS, scanner->matched);
+    if (!appraise(scanner, find))
+        return false;
+    find->decoded = cocast_beacon_decode(scanner->matched, &find->beacon);
+    return true;
+}

@@ -1,0 +1,203 @@
+#include "dsp/phy/beacon.h"
+
+#include "dsp/hash.h"
+
+#include <liquid/liquid.h>
+#include <math.h>
+
+enum {
+    FIELD_BYTES = 15,
+    CRC_BITS = 24,
+    MESSAGE_BITS = 8 * FIELD_BYTES + CRC_BITS,
+    /* The constraint-length 7 code, which Debian's liquid-dsp is built without. */
+    MEMORY = 6,
+    STATES = 1 << MEMORY,
+    POLYNOMIAL_A = 0171,
+    POLYNOMIAL_B = 0133,
+    STEPS = MESSAGE_BITS + MEMORY,
+    /* Differential errors come in pairs; this parts them. It shares no factor with the body. */
+    INTERLEAVER_STRIDE = 17,
+    PHASE_WINDOW = 16,
+};
+
+_Static_assert(2 * STEPS == COCAST_BEACON_BODY, "the code fills the body");
+
+struct message {
+    uint8_t bytes[STEPS / 8 + 1];
+    int position;
+};
+
+static void put(struct message *message, uint64_t value, int bits)
+{
+    for (int bit = 0; bit < bits; bit++, message->position++)
+        message->bytes[message->position / 8] |= (value >> bit & 1) << message->position % 8;
+}
+
+static uint64_t get(struct message *message, int bits)
+{
+    uint64_t value = 0;
+    for (int bit = 0; bit < bits; bit++, message->position++)
+        value |= (uint64_t)(message->bytes[message->position / 8] >> message->position % 8 & 1)
+                 << bit;
+    return value;
+}
+
+static uint32_t checksum(struct message *message)
+{
+    return crc_generate_key(LIQUID_CRC_24, message->bytes, FIELD_BYTES);
+}
+
+static struct message pack(const struct cocast_beacon *beacon)
+{
+    struct message message = {0};
+    put(&message, beacon->version, 4);
+    put(&message, beacon->sender - 1, 5);
+    put(&message, beacon->generation, COCAST_GENERATION_BITS);
+    put(&message, beacon->hash, COCAST_HASH_BITS);
+    put(&message, beacon->term, COCAST_TERM_BITS);
+    put(&message, beacon->timekeeper - 1, 5);
+    put(&message, beacon->lineage, COCAST_LINEAGE_BITS);
+    put(&message, beacon->frame, COCAST_FRAME_BITS);
+    put(&message, beacon->hops, 3);
+    put(&message, beacon->age, 7);
+    put(&message, beacon->ranging, 1);
+    put(&message, beacon->placement, COCAST_PLACEMENT_BITS);
+    put(&message, checksum(&message), CRC_BITS);
+    message.position = 0;
+    return message;
+}
+
+static bool unpack(struct message *message, struct cocast_beacon *beacon)
+{
+    beacon->version = (int)get(message, 4);
+    beacon->sender = (int)get(message, 5) + 1;
+    beacon->generation = get(message, COCAST_GENERATION_BITS);
+    beacon->hash = get(message, COCAST_HASH_BITS);
+    beacon->term = get(message, COCAST_TERM_BITS);
+    beacon->timekeeper = (int)get(message, 5) + 1;
+    beacon->lineage = (int)get(message, COCAST_LINEAGE_BITS);
+    beacon->frame = (int64_t)get(message, COCAST_FRAME_BITS);
+    beacon->hops = (int)get(message, 3);
+    beacon->age = (int)get(message, 7);
+    beacon->ranging = get(message, 1);
+    beacon->placement = (int)get(message, COCAST_PLACEMENT_BITS);
+    return get(message, CRC_BITS) == checksum(message) && beacon->version != 0;
+}
+
+/* The two coded bits for a register whose lowest bit is the newest. */
+static int code_pair(unsigned shift_register)
+{
+    return __builtin_parity(shift_register & POLYNOMIAL_A) |
+           __builtin_parity(shift_register & POLYNOMIAL_B) << 1;
+}
+
+static int body_position(int coded_bit)
+{
+    return coded_bit * INTERLEAVER_STRIDE % COCAST_BEACON_BODY;
+}
+
+/* Whitening: a young epoch's fields are mostly zeros, which would go out as a tone. */
+static float whitening_sign(int coded_bit)
+{
+    return cocast_mix(coded_bit + 1) & 1 ? -1.0F : 1.0F;
+}
+
+void cocast_beacon_preamble(cocast_cf symbols[COCAST_BEACON_PREAMBLE])
+{
+    for (int k = 0; k < COCAST_CHIRP_SYMBOLS; k++) {
+        const double t = k - (COCAST_CHIRP_SYMBOLS - 1) / 2.0;
+        symbols[k] = cexp(I * COCAST_PI * COCAST_CHIRP_SWEEP * t * t / COCAST_CHIRP_SYMBOLS);
+        symbols[COCAST_CHIRP_SYMBOLS + k] = conjf(symbols[k]);
+    }
+}
+
+void cocast_beacon_encode(const struct cocast_beacon *beacon,
+                          cocast_cf symbols[COCAST_BEACON_SYMBOLS])
+{
+    struct message message = pack(beacon);
+    float signs[COCAST_BEACON_BODY];
+    unsigned shift_register = 0;
+    for (int step = 0; step < STEPS; step++) {
+        shift_register = shift_register << 1 | get(&message, 1);
+        const int pair = code_pair(shift_register);
+        for (int bit = 2 * step; bit < 2 * step + 2; bit++)
+            signs[body_position(bit)] = whitening_sign(bit) * (pair >> bit % 2 & 1 ? -1.0F : 1.0F);
+    }
+    cocast_cf *body = symbols + COCAST_BEACON_PREAMBLE;
+    for (int k = 0; k < COCAST_BEACON_BODY; k++)
+        body[k] = body[k - 1] * signs[k];
+}
+
+/* Viterbi, from each body symbol's evidence that it kept the sign of the one before. */
+static struct message decode_body(const float *kept)
+{
+    /* Both polynomials take the newest bit and the oldest, so flipping either negates a branch. */
+    enum { HALF = STATES / 2 };
+    float sign_a[HALF], sign_b[HALF];
+    for (int old = 0; old < HALF; old++) {
+        sign_a[old] = code_pair(2 * old) & 1 ? -1.0F : 1.0F;
+        sign_b[old] = code_pair(2 * old) & 2 ? -1.0F : 1.0F;
+    }
+
+    float scores[2][STATES];
+    for (int state = 0; state < STATES; state++)
+        scores[0][state] = state ? -1e30F : 0;
+    float oldest_bit_margin[STEPS][2][HALF];
+    for (int step = 0; step < STEPS; step++) {
+        const float a = kept[body_position(2 * step)] * whitening_sign(2 * step);
+        const float b = kept[body_position(2 * step + 1)] * whitening_sign(2 * step + 1);
+        const float *restrict score = scores[step % 2];
+        float *restrict next = scores[1 - step % 2];
+        for (int old = 0; old < HALF; old++) {
+            const float branch = sign_a[old] * a + sign_b[old] * b;
+            const float zero[2] = {score[old] + branch, score[old] - branch};
+            const float one[2] = {score[old + HALF] - branch, score[old + HALF] + branch};
+            for (int bit = 0; bit < 2; bit++) {
+                oldest_bit_margin[step][bit][old] = one[bit] - zero[bit];
+                next[2 * old + bit] = one[bit] > zero[bit] ? one[bit] : zero[bit];
+            }
+        }
+    }
+
+    struct message message = {0};
+    for (int step = STEPS - 1, state = 0; step >= 0; step--) {
+        message.bytes[step / 8] |= (state & 1) << step % 8;
+        state = state / 2 + HALF * (oldest_bit_margin[step][state & 1][state / 2] > 0);
+    }
+    return message;
+}
+
+/* Nearly coherent: the squares of its neighbours give each symbol's phase, up to a sign. That
+ * gains about 1 dB over plain products, as long as the channel holds for the window. */
+static void weigh_against_neighbours(const cocast_cf *body, float *kept)
+{
+    cocast_cf squares = 0;
+    for (int k = -1; k < PHASE_WINDOW; k++)
+        squares += body[k] * body[k];
+    for (int k = 0; k < COCAST_BEACON_BODY; k++) {
+        if (k + PHASE_WINDOW < COCAST_BEACON_BODY)
+            squares += body[k + PHASE_WINDOW] * body[k + PHASE_WINDOW];
+        if (k > PHASE_WINDOW)
+            squares -= body[k - PHASE_WINDOW - 2] * body[k - PHASE_WINDOW - 2];
+        const cocast_cf reference = conjf(csqrtf(squares));
+        const float before = crealf(body[k - 1] * reference);
+        const float now = crealf(body[k] * reference);
+        kept[k] = copysignf(fminf(fabsf(before), fabsf(now)), before * now);
+    }
+}
+
+bool cocast_beacon_decode(const cocast_cf symbols[COCAST_BEACON_SYMBOLS],
+                          struct cocast_beacon *beacon)
+{
+    const cocast_cf *body = symbols + COCAST_BEACON_PREAMBLE;
+    float kept[COCAST_BEACON_BODY];
+    for (int k = 0; k < COCAST_BEACON_BODY; k++)
+        kept[k] = crealf(body[k] * conjf(body[k - 1]));
+    struct message message = decode_body(kept);
+    if (unpack(&message, beacon))
+        return true;
+
+    weigh_against_neighbours(body, kept);
+    message = decode_body(kept);
+    return unpack(&message, beacon);
+}

@@ -1,0 +1,17 @@
+dsp_libdsp_la_SOURCES += dsp/phy/acquisition.c dsp/phy/acquisition.h
+dsp_libdsp_la_SOURCES += dsp/phy/beacon.c dsp/phy/beacon.h
+dsp_libdsp_la_SOURCES += dsp/phy/burst.c dsp/phy/burst.h
+dsp_libdsp_la_SOURCES += dsp/phy/burst_common.c dsp/phy/burst_common.h
+dsp_libdsp_la_SOURCES += dsp/phy/burst_finder.c dsp/phy/burst_finder.h
+dsp_libdsp_la_SOURCES += dsp/phy/channel_smoother.c dsp/phy/channel_smoother.h
+dsp_libdsp_la_SOURCES += dsp/phy/clock.h
+dsp_libdsp_la_SOURCES += dsp/phy/multipath.c dsp/phy/multipath.h
+dsp_libdsp_la_SOURCES += dsp/phy/ofdm.c
+dsp_libdsp_la_SOURCES += dsp/phy/preamble.c dsp/phy/preamble.h
+dsp_libdsp_la_SOURCES += dsp/phy/pulse.c dsp/phy/pulse.h
+dsp_libdsp_la_SOURCES += dsp/phy/sample_buffer.c dsp/phy/sample_buffer.h
+dsp_libdsp_la_SOURCES += dsp/phy/selectivity.c dsp/phy/selectivity.h
+dsp_libdsp_la_SOURCES += dsp/phy/side_information.c dsp/phy/side_information.h
+dsp_libdsp_la_SOURCES += dsp/phy/single_carrier.c
+dsp_libdsp_la_SOURCES += dsp/phy/tracker.c dsp/phy/tracker.h
+dsp_libdsp_la_SOURCES += dsp/phy/waveform.h

@@ -1,0 +1,486 @@
+/* OFDM bursts. Every symbol has its prefix.
+ *
+ *     | training | side | payload | payload | ...
+ *
+ * With several senders, each has a turn at the first two, and all share the payload. The side
+ * symbol's even subcarriers are known, and their turn since the training gives the carrier; the
+ * odd ones carry the side information.
+ *
+ * Symbols are made and read at two samples a symbol, so that no subcarrier has an alias inside
+ * the pulse's band. The pulse is then only an interpolator, and its droop is taken out at each
+ * subcarrier. Every subcarrier is turned by a known quarter turn, which keeps repetitive data
+ * from making peaks.
+ */
+#include "dsp/phy/burst_finder.h"
+#include "dsp/phy/multipath.h"
+#include "dsp/phy/selectivity.h"
+#include "dsp/phy/side_information.h"
+#include "dsp/phy/waveform.h"
+
+#include <string.h>
+
+enum {
+    PAYLOAD_KEY = 100, /* a node's training has its id as the key */
+    /* How far outside the burst a window may lie; the rest of the margin is the filter's. */
+    MAX_OVERHANG = COCAST_BURST_MARGIN - 16,
+};
+
+/* Over the rms. Gaussian samples clipped here are distorted by -55 dB. */
+#define CREST 3.2F
+#define CARRIER_FLOOR 1e-7F
+
+struct link {
+    cocast_cf *training; /* the known quarter turns of its training and side symbols */
+    struct cocast_paths paths;
+    struct cocast_excess churn; /* fading from the training to the side symbol, over the noise */
+};
+
+struct ofdm {
+    int node;
+    int subcarriers, prefix;
+    bool surveys;
+    struct cocast_pulse *pulse;
+    struct cocast_transform transform;
+    struct link links[COCAST_NODE_TABLE];
+    struct cocast_paths blank_paths; /* for a search to copy */
+    struct cocast_survey survey;
+    cocast_cf *scrambler;
+    float *scales; /* make each subcarrier's way in, and its way out, unitary */
+    float *taper;  /* of unit energy */
+
+    cocast_cf *burst; /* to send, at two samples a symbol */
+    cocast_cf *payload;
+    cocast_cf *first, *second; /* subcarriers of two symbols */
+    float *response;
+};
+
+static int prefix_of(const struct cocast_slot *slot, double symbol_rate_hz)
+{
+    return (int)fmin(ceil(slot->prefix_s * symbol_rate_hz - 1e-6), slot->subcarriers);
+}
+
+/* OFDM symbols in each sender's turn. */
+static int turn_length(int subcarriers, int side_bits)
+{
+    const int side = (2 * cocast_side_chip_count(side_bits) + subcarriers - 1) / subcarriers;
+    return 1 + (side > 1 ? side : 1);
+}
+
+static int turn_start(const struct cocast_slot *slot, int sender)
+{
+    return cocast_nodeset_rank(slot->senders, sender) *
+           turn_length(slot->subcarriers, slot->side_bits);
+}
+
+static int payload_start(const struct cocast_slot *slot)
+{
+    return cocast_nodeset_size(slot->senders) * turn_length(slot->subcarriers, slot->side_bits);
+}
+
+static int length(const struct cocast_slot *slot, double symbol_rate_hz)
+{
+    return (payload_start(slot) + slot->symbols / slot->subcarriers) *
+           (slot->subcarriers + prefix_of(slot, symbol_rate_hz));
+}
+
+/* A relay that amplifies has packets far above its mean power; its slot's peak shows that. */
+static float peak(const struct cocast_slot *slot)
+{
+    return fmaxf(CREST * sqrtf(cocast_highest_energy(slot)), 1.5F * slot->peak);
+}
+
+static double tolerance(const void *context)
+{
+    const struct ofdm *self = context;
+    return self->prefix + 1;
+}
+
+static void fill_tables(struct ofdm *self)
+{
+    const int n = self->subcarriers;
+    const int middle = n / 2;
+    cocast_quarter_turns(PAYLOAD_KEY, n, self->scrambler);
+    for (int q = 0; q < n; q++) {
+        const double droop = cocast_pulse_response(self->pulse, (double)(q - middle) / n);
+        self->scales[q] = (float)(1 / (2 * sqrt(n) * droop));
+        self->taper[q] = (float)(sin(COCAST_PI * (q + 0.5) / n) / sqrt(0.5 * n));
+    }
+}
+
+static void take_buffers(struct ofdm *self, const struct cocast_waveform_setup *setup,
+                         struct cocast_arena *arena)
+{
+    const int n = self->subcarriers;
+    int burst = 0;
+    int payload = 0;
+    for (int i = 0; i < setup->slot_count; i++) {
+        burst = cocast_larger(burst, length(setup->slots[i], setup->symbol_rate_hz));
+        payload = cocast_larger(payload, setup->slots[i]->symbols);
+    }
+    self->burst = COCAST_TAKE(arena, cocast_cf, 2 * burst);
+    self->payload = COCAST_TAKE(arena, cocast_cf, payload);
+    self->scrambler = COCAST_TAKE(arena, cocast_cf, n);
+    self->scales = COCAST_TAKE(arena, float, n);
+    self->taper = COCAST_TAKE(arena, float, n);
+    self->first = COCAST_TAKE(arena, cocast_cf, n);
+    self->second = COCAST_TAKE(arena, cocast_cf, n);
+    self->response = COCAST_TAKE(arena, float, 2 * n);
+}
+
+static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_arena *arena)
+{
+    const int cells = turn_length(self->subcarriers, COCAST_MAX_SIDE_BITS) * self->subcarriers;
+    COCAST_EACH_NODE (sender, senders) {
+        struct link *link = &self->links[sender];
+        link->training = COCAST_TAKE(arena, cocast_cf, cells);
+        if (!link->training ||
+            !cocast_paths_open(&link->paths, 2 * self->subcarriers, self->prefix, arena))
+            return false;
+        cocast_quarter_turns((uint64_t)sender, cells, link->training);
+    }
+    return cocast_paths_open(&self->blank_paths, 2 * self->subcarriers, self->prefix, arena);
+}
+
+static void destroy(void *context)
+{
+    struct ofdm *self = context;
+    cocast_transform_close(&self->transform);
+}
+
+static void *create(const struct cocast_waveform_setup *setup, struct cocast_arena *arena)
+{
+    for (int i = 0; i < setup->slot_count; i++)
+        if (setup->slots[i]->pilots)
+            return NULL;
+    struct ofdm *self = COCAST_TAKE(arena, struct ofdm, 1);
+    if (!self)
+        return NULL;
+    self->node = setup->node;
+    self->subcarriers = setup->slots[0]->subcarriers;
+    self->prefix = prefix_of(setup->slots[0], setup->symbol_rate_hz);
+    self->surveys = setup->destination;
+    self->pulse = setup->pulse;
+    take_buffers(self, setup, arena);
+    if (arena->failed || !open_links(self, setup->senders, arena) ||
+        !cocast_transform_open(&self->transform, 2 * self->subcarriers, arena) ||
+        !cocast_survey_open(&self->survey, &self->transform, arena)) {
+        destroy(self);
+        return NULL;
+    }
+    fill_tables(self);
+    return self;
+}
+
+/* Leaves one symbol's samples in the transform's output. */
+static void synthesise(struct ofdm *self, const cocast_cf *values, const cocast_cf *turns)
+{
+    const int n = self->subcarriers;
+    const int middle = n / 2;
+    cocast_cf *bins = self->transform.in;
+    memset(bins + n - middle, 0, n * sizeof *bins);
+    for (int q = 0; q < middle; q++)
+        bins[2 * n - middle + q] = self->scales[q] * turns[q] * values[q];
+    for (int q = middle; q < n; q++)
+        bins[q - middle] = self->scales[q] * turns[q] * values[q];
+    cocast_transform_backward(&self->transform);
+}
+
+static void write_symbol(struct ofdm *self, int index, const cocast_cf *values,
+                         const cocast_cf *turns)
+{
+    const int body = 2 * self->subcarriers;
+    const int prefix = 2 * self->prefix;
+    cocast_cf *out = self->burst + index * (prefix + body);
+    synthesise(self, values, turns);
+    memcpy(out, self->transform.out + body - prefix, prefix * sizeof *out);
+    memcpy(out + prefix, self->transform.out, body * sizeof *out);
+}
+
+static void write_turn(struct ofdm *self, const struct cocast_slot *slot, uint32_t side)
+{
+    const int n = self->subcarriers;
+    const float amplitude = sqrtf(cocast_overhead_energy(slot, self->node));
+    const int chip_count = cocast_side_chip_count(slot->side_bits);
+    float chips[COCAST_MAX_SIDE_CHIPS];
+    cocast_side_encode(side, slot->side_bits, chips);
+    for (int symbol = 0; symbol < turn_length(n, slot->side_bits); symbol++) {
+        for (int q = 0; q < n; q++) {
+            const int cell = (symbol - 1) * n + q;
+            const bool known = !symbol || !chip_count || cell % 2 == 0;
+            self->first[q] = known ? amplitude : amplitude * chips[cell / 2 % chip_count];
+        }
+        write_symbol(self, turn_start(slot, self->node) + symbol, self->first,
+                     self->links[self->node].training + symbol * n);
+    }
+}
+
+static void modulate(void *context, const struct cocast_slot *slot,
+                     const struct cocast_emission *emission, float gain, struct cocast_placement at,
+                     cocast_cf *samples)
+{
+    struct ofdm *self = context;
+    const int n = self->subcarriers;
+    const int pitch = 2 * (n + self->prefix);
+    int symbol = payload_start(slot);
+    memset(self->burst, 0, symbol * pitch * sizeof *self->burst);
+    write_turn(self, slot, emission->side);
+    for (int done = 0; done < slot->symbols; done += n) {
+        memcpy(self->first, emission->symbols + done, n * sizeof *self->first);
+        cocast_limit(self->first, n, 1e3F * peak(slot));
+        write_symbol(self, symbol++, self->first, self->scrambler);
+    }
+    const int first = (int)ceil(at.start - COCAST_PULSE_REACH * at.step);
+    const int last = (int)(at.start + ((symbol * pitch - 1) / 2.0 + COCAST_PULSE_REACH) * at.step);
+    at.step /= 2;
+    cocast_pulse_shape(self->pulse, self->burst, symbol * pitch, gain, at, samples);
+    cocast_limit(samples + first, last + 1 - first, 0.9999F * gain * peak(slot));
+}
+
+/* How symbols are read. Times are in symbols after the end of the prefix. */
+struct view {
+    const struct cocast_slot_capture *capture;
+    struct cocast_placement at;
+    double window;    /* where the transform's input begins */
+    double reference; /* the delay that gets no slope of phase across the subcarriers */
+    double offset;    /* cycles a symbol to leave on */
+};
+
+/* Leaves as much prefix to spare before the earliest path as after the latest. */
+static double window_for(const struct ofdm *self, double earliest, double latest)
+{
+    const double window = (earliest + latest - self->prefix) / 2;
+    return fmin(fmax(window, -self->prefix - MAX_OVERHANG), MAX_OVERHANG);
+}
+
+static void read_symbol(struct ofdm *self, const struct view *view, int index,
+                        const cocast_cf *turns, cocast_cf *values)
+{
+    const int n = self->subcarriers;
+    const int middle = n / 2;
+    const double begin = (double)index * (n + self->prefix) + self->prefix + view->window;
+    cocast_capture_match(view->capture, view->at, begin, 0.5, 2 * n, self->transform.in);
+    if (view->offset != 0)
+        cocast_spin(self->transform.in, 2 * n, view->offset * begin, view->offset / 2);
+    cocast_transform_forward(&self->transform);
+    const cocast_cf *bins = self->transform.out;
+    for (int q = 0; q < middle; q++)
+        values[q] = self->scales[q] * conjf(turns[q]) * bins[2 * n - middle + q];
+    for (int q = middle; q < n; q++)
+        values[q] = self->scales[q] * conjf(turns[q]) * bins[q - middle];
+    const double slope = (view->reference - view->window) / n;
+    cocast_spin(values, n, -slope * middle - view->at.carrier * view->at.step * begin, slope);
+}
+
+/* Fills `response` from the training in `first`, as if that had come `earlier` symbols sooner.
+ * Returns the noise that it shows. */
+static float find_response(struct ofdm *self, const struct cocast_paths *paths, double earlier)
+{
+    const int n = self->subcarriers;
+    cocast_cf *bins = self->transform.in;
+    for (int q = 0; q < n; q++)
+        bins[q] = self->taper[q] * self->first[q];
+    memset(bins + n, 0, n * sizeof *bins);
+    cocast_spin(bins, n, 0, earlier / n + 0.5); /* the half turn puts no delay in the middle */
+    cocast_transform_backward(&self->transform);
+    for (int i = 0; i < 2 * n; i++)
+        self->response[i] = cocast_power(self->transform.out[i]);
+    return cocast_paths_whiten(paths, self->response);
+}
+
+/* Reads a sender's training into `first`. */
+static struct view read_training(struct ofdm *self, const struct link *link, int index,
+                                 const struct cocast_slot_capture *capture,
+                                 struct cocast_placement at)
+{
+    const struct cocast_path_shape *shape = &link->paths.shape;
+    const struct view view = {capture, at, window_for(self, shape->earliest, shape->latest), 0, 0};
+    read_symbol(self, &view, index, link->training, self->first);
+    return view;
+}
+
+/* From the known subcarriers of `second`, against `first`. */
+static void measure_carrier(struct ofdm *self, struct link *link, int stride, float energy,
+                            float noise, struct cocast_sighting *seen)
+{
+    const int count = (self->subcarriers + stride - 1) / stride;
+    cocast_cf turn = 0;
+    for (int q = 0; q < self->subcarriers; q += stride)
+        turn += conjf(self->first[q]) * self->second[q];
+    const float size = cabsf(turn);
+    const float before = cocast_total_power(self->first, stride, count);
+    const float after = cocast_total_power(self->second, stride, count);
+    /* A weak turn that passes the test is likelier to be lifted by noise than not. */
+    const float signal = fminf(size, (before + after) / 2 - count * noise);
+    if (!(size > 3 * noise * sqrtf(count) && signal > 0))
+        return;
+    /* Fading changes the power as much as the phase; a carrier error, the phase alone. */
+    const float spread = noise * (size + count * noise / 2);
+    const float growth = (after - before) / 2;
+    const float churn =
+        energy * cocast_excess_add(&link->churn, growth / spread * growth / energy, 1 / energy);
+    const float per_cycle = 2 * (float)COCAST_PI * (self->subcarriers + self->prefix);
+    seen->carrier_error = cargf(turn) / per_cycle;
+    seen->carrier_variance = spread / size * (1 + churn) / (signal * per_cycle * per_cycle) +
+                             CARRIER_FLOOR * CARRIER_FLOOR;
+}
+
+static struct cocast_sighting measure_link(struct ofdm *self, struct link *link,
+                                           const struct cocast_slot *slot, int sender,
+                                           const struct cocast_slot_capture *capture,
+                                           struct cocast_placement at)
+{
+    struct cocast_paths *paths = &link->paths;
+    const int n = self->subcarriers;
+    const float energy = cocast_overhead_energy(slot, sender);
+    const struct view view = read_training(self, link, turn_start(slot, sender), capture, at);
+    const float noise = find_response(self, paths, 0);
+    const bool added = cocast_paths_restart(paths, self->response);
+    const struct cocast_alignment alignment = cocast_paths_align(paths, self->response);
+
+    struct cocast_sighting seen = cocast_nothing_seen;
+    seen.gain = (cocast_total_power(self->first, 1, n) / n - 1) / energy;
+    seen.significance = alignment.significance;
+    seen.timing_error = alignment.lateness;
+    seen.timing_variance = cocast_paths_judge(paths, alignment);
+    if (!added) {
+        /* Taking out a plain error keeps the average sharp, and draws its anchor to the middle. */
+        if (!paths->shape.adrift && powf(seen.timing_error, 2) > 9 * alignment.variance)
+            find_response(self, paths, seen.timing_error);
+        cocast_paths_add(paths, self->response);
+    }
+    seen.first_path_lead = paths->lead;
+    if (isfinite(seen.timing_variance)) {
+        read_symbol(self, &view, turn_start(slot, sender) + 1, link->training + n, self->second);
+        measure_carrier(self, link, slot->side_bits ? 2 : 1, energy, noise, &seen);
+    }
+    return seen;
+}
+
+static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
+                                      const struct cocast_slot_capture *capture,
+                                      const struct cocast_expectation *expected)
+{
+    struct ofdm *self = context;
+    return measure_link(self, &self->links[sender], slot, sender, capture, expected->at);
+}
+
+static bool search(void *context, const struct cocast_slot *slot, int sender,
+                   const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
+                   struct cocast_sighting *seen)
+{
+    struct ofdm *self = context;
+    const int n = self->subcarriers;
+    /* Taking in some of the prefix tells the symbol from a long prefix's copy of it. */
+    const int lead = cocast_smaller(self->prefix, COCAST_FINDER_MAX_SYMBOLS / 4);
+    const int count = cocast_smaller(lead + n, COCAST_FINDER_MAX_SYMBOLS);
+    cocast_cf known[COCAST_FINDER_MAX_SYMBOLS];
+    for (int q = 0; q < n; q++)
+        self->first[q] = 1 / self->scales[q];
+    synthesise(self, self->first, self->links[sender].training);
+    for (int k = 0; k < count; k++)
+        known[k] = self->transform.out[2 * ((k + n - lead) % n)] / sqrtf(n);
+    const struct cocast_placement from = cocast_moved(
+        at, (double)turn_start(slot, sender) * (n + self->prefix) + self->prefix - lead, 0);
+    double late;
+    /* A path where it is expected comes before a stronger one elsewhere. */
+    if (!(range > 1 && cocast_find_symbols(capture, from, known, count, 1, &late)) &&
+        !cocast_find_symbols(capture, from, known, count, range, &late))
+        return false;
+    struct link fresh = {.training = self->links[sender].training, .paths = self->blank_paths};
+    *seen = measure_link(self, &fresh, slot, sender, capture, cocast_moved(at, late, 0));
+    seen->timing_error += (float)late;
+    return true;
+}
+
+/* Each cell is compared with the training on its own subcarrier, which is in `first`. */
+static uint32_t read_side(struct ofdm *self, const struct cocast_slot *slot, int sender,
+                          const struct view *view)
+{
+    const int n = self->subcarriers;
+    const int chip_count = cocast_side_chip_count(slot->side_bits);
+    cocast_cf sums[COCAST_MAX_SIDE_CHIPS] = {0};
+    cocast_cf known = sqrtf(2.0F * n); /* in a fade, trust the carrier: no turn */
+    for (int symbol = 1; symbol < turn_length(n, slot->side_bits); symbol++) {
+        read_symbol(self, view, turn_start(slot, sender) + symbol,
+                    self->links[sender].training + symbol * n, self->second);
+        for (int q = 0; q < n; q++) {
+            const int cell = (symbol - 1) * n + q;
+            *(cell % 2 ? &sums[cell / 2 % chip_count] : &known) +=
+                conjf(self->first[q]) * self->second[q];
+        }
+    }
+    float chips[COCAST_MAX_SIDE_CHIPS];
+    const cocast_cf back = conjf(known) / (cabsf(known) + 1);
+    for (int k = 0; k < chip_count; k++)
+        chips[k] = crealf(sums[k] * back);
+    return cocast_side_decide(chips, slot->side_bits);
+}
+
+/* Reads a sender's turn. Returns what to add to its paths' delays, as cocast_paths_settle. */
+static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int sender,
+                       const struct cocast_slot_capture *capture, struct cocast_placement at,
+                       struct cocast_arrival *arrival)
+{
+    struct cocast_paths *paths = &self->links[sender].paths;
+    const struct view view =
+        read_training(self, &self->links[sender], turn_start(slot, sender), capture, at);
+    find_response(self, paths, 0);
+    const float shift = cocast_paths_settle(paths, cocast_paths_align(paths, self->response));
+    if (slot->side_bits)
+        arrival->side = read_side(self, slot, sender, &view);
+    if (self->surveys && paths->shape.top > 0) {
+        cocast_spin(self->first, self->subcarriers, 0,
+                    (double)(paths->shape.first + shift) / self->subcarriers);
+        cocast_survey_add(&self->survey, self->first);
+    }
+    return shift;
+}
+
+static void demodulate(void *context, const struct cocast_slot *slot,
+                       const struct cocast_slot_capture *capture,
+                       const struct cocast_expectation *expected,
+                       const struct cocast_compromise *compromise,
+                       struct cocast_reception *reception)
+{
+    struct ofdm *self = context;
+    struct view view = {capture, compromise->at, 0, 0, compromise->payload_offset};
+    double earliest = INFINITY;
+    double latest = -INFINITY;
+    COCAST_EACH_NODE (sender, slot->senders) {
+        const struct cocast_placement at = expected[sender].at;
+        const double shift = read_turn(self, slot, sender, capture, at, &reception->from[sender]) +
+                             (at.start - view.at.start) / view.at.step;
+        const struct cocast_path_shape *shape = &self->links[sender].paths.shape;
+        if (compromise->weights[sender] > 1e-4F) {
+            earliest = fmin(earliest, shape->earliest + shift);
+            latest = fmax(latest, shape->latest + shift);
+            view.reference += compromise->weights[sender] * (shape->first + shift);
+        }
+    }
+    view.window = window_for(self, earliest, latest);
+    for (int symbol = 0; symbol < slot->symbols / self->subcarriers; symbol++)
+        read_symbol(self, &view, payload_start(slot) + symbol, self->scrambler,
+                    self->payload + symbol * self->subcarriers);
+    reception->symbols = self->payload;
+}
+
+static int differences(void *context, double *difference, int capacity)
+{
+    const struct ofdm *self = context;
+    return capacity >= self->subcarriers && cocast_survey_read(&self->survey, difference)
+               ? self->subcarriers
+               : 0;
+}
+
+const struct cocast_waveform cocast_ofdm = {
+    .length = length,
+    .peak = peak,
+    .tolerance = tolerance,
+    .create = create,
+    .destroy = destroy,
+    .modulate = modulate,
+    .measure = measure,
+    .search = search,
+    .demodulate = demodulate,
+    .differences = differences,
+};

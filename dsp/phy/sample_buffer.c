@@ -1,0 +1,103 @@
+#include "dsp/phy/sample_buffer.h"
+
+#include <math.h>
+#include <string.h>
+
+#define DC_MEMORY_SAMPLES 65536.0
+/* Far beyond full scale, and far from where squares overflow. */
+#define ABSURD_POWER 1e4F
+
+bool cocast_history_init(struct cocast_history *history, size_t keep, struct cocast_arena *arena)
+{
+    keep = keep > COCAST_HISTORY_BLOCK ? keep : COCAST_HISTORY_BLOCK;
+    *history = (struct cocast_history){
+        .isa = cocast_best_isa(), .keep = keep, .capacity = 4 * (keep + COCAST_HISTORY_BLOCK)};
+    history->samples = COCAST_TAKE(arena, cocast_cf, history->capacity);
+    return history->samples != NULL;
+}
+
+void cocast_history_restart(struct cocast_history *history, int64_t sample)
+{
+    history->first = history->end = sample;
+    history->in_period = 0;
+}
+
+COCAST_KERNEL(cocast_remove_dc,
+              (const cocast_cf *in, size_t count, cocast_cf dc, cocast_cf *out, cocast_cf *sum,
+               float *energy),
+              (in, count, dc, out, sum, energy))
+{
+    cocast_vf offset = {0}, sums = {0}, squares = {0};
+    for (int lane = 0; lane < COCAST_LANES; lane++)
+        offset[lane] = lane % 2 ? cimagf(dc) : crealf(dc);
+    size_t n = 0;
+    for (; n + COCAST_LANES / 2 <= count; n += COCAST_LANES / 2) {
+        const cocast_vf x = *(const cocast_vf *)(in + n) - offset;
+        *(cocast_vf *)(out + n) = x;
+        sums += x;
+        squares += x * x;
+    }
+    *sum = 0;
+    *energy = 0;
+    for (int lane = 0; lane < COCAST_LANES; lane += 2) {
+        *sum += sums[lane] + I * sums[lane + 1];
+        *energy += squares[lane] + squares[lane + 1];
+    }
+    for (; n < count; n++) {
+        out[n] = in[n] - dc;
+        *sum += out[n];
+        *energy += cocast_power(out[n]);
+    }
+}
+
+/* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
+ * variance is a driver's filling, not the air. */
+static void weigh_period(struct cocast_history *history, cocast_cf dc, cocast_cf *period)
+{
+    const double count = COCAST_HISTORY_BLOCK;
+    cocast_cf sum;
+    float energy;
+    cocast_remove_dc(history->isa, period, COCAST_HISTORY_BLOCK, 0, period, &sum, &energy);
+    const double complex mean = sum / count;
+    const double power = energy / count;
+    const double variance = power - creal(mean * conj(mean));
+    if (!(variance > 1e-4 * power) || variance < 1e-14)
+        return;
+    const double kept = 1 - count / DC_MEMORY_SAMPLES;
+    const double weight = count / variance;
+    history->dc_sum = kept * history->dc_sum + weight * (dc + mean);
+    history->dc_weight = kept * history->dc_weight + weight;
+}
+
+static void take_piece(struct cocast_history *history, const cocast_cf *samples, size_t count,
+                       cocast_cf *out)
+{
+    const cocast_cf dc = history->dc_weight > 0 ? history->dc_sum / history->dc_weight : 0;
+    cocast_cf sum;
+    float energy;
+    cocast_remove_dc(history->isa, samples, count, dc, out, &sum, &energy);
+    if (!(energy < ABSURD_POWER * count))
+        memset(out, 0, count * sizeof *out);
+    history->in_period = (history->in_period + count) % COCAST_HISTORY_BLOCK;
+    if (history->in_period == 0)
+        weigh_period(history, dc, out + count - COCAST_HISTORY_BLOCK);
+}
+
+void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count)
+{
+    size_t held = (size_t)(history->end - history->first);
+    if (held + count > history->capacity) {
+        memmove(history->samples, history->samples + held - history->keep,
+                history->keep * sizeof *samples);
+        held = history->keep;
+        history->first = history->end - (int64_t)held;
+    }
+    history->end += (int64_t)count;
+
+    for (size_t done = 0; done < count;) {
+        const size_t room = COCAST_HISTORY_BLOCK - history->in_period;
+        const size_t piece = count - done < room ? count - done : room;
+        take_piece(history, samples + done, piece, history->samples + held + done);
+        done += piece;
+    }
+}

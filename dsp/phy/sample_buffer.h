@@ -1,0 +1,43 @@
+/* The latest received samples, in one piece, with the device's DC taken out. */
+#ifndef COCAST_DSP_PHY_SAMPLE_BUFFER_H
+#define COCAST_DSP_PHY_SAMPLE_BUFFER_H
+
+#include "dsp/arena.h"
+#include "dsp/detect/simd.h"
+#include "util/types.h"
+
+enum { COCAST_HISTORY_BLOCK = 1024 };
+
+struct cocast_history {
+    enum cocast_isa isa;
+    cocast_cf *samples;
+    size_t keep, capacity;
+    int64_t first, end; /* the numbers of samples[0], and of the next sample to come */
+    double complex dc_sum;
+    double dc_weight;
+    /* The DC is revised after whole blocks, so that it does not depend on a driver's reads. */
+    size_t in_period;
+};
+
+/* At least `keep` samples stay readable behind each new block. False if memory runs out. */
+bool cocast_history_init(struct cocast_history *history, size_t keep, struct cocast_arena *arena);
+
+/* Forgets every sample. The next to come is `sample`. */
+void cocast_history_restart(struct cocast_history *history, int64_t sample);
+
+/* Takes up to COCAST_HISTORY_BLOCK samples. A block that is not finite becomes zeros. */
+void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count);
+
+/* Sample `first`, if all from there up to `end` are held; otherwise NULL. */
+static inline const cocast_cf *cocast_history_window(const struct cocast_history *history,
+                                                     int64_t first, int64_t end)
+{
+    const bool held = first >= history->first && end <= history->end;
+    return held ? history->samples + (first - history->first) : NULL;
+}
+
+/* out = in - dc, with the sum of `out` and of its squares. */
+void cocast_remove_dc(enum cocast_isa isa, const cocast_cf *in, size_t count, cocast_cf dc,
+                      cocast_cf *out, cocast_cf *sum, float *energy);
+
+#endif

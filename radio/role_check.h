@@ -1,0 +1,55 @@
+/* Whether a node's radio and limits let it play its part in a network. Touches no device. */
+#ifndef COCAST_RADIO_ROLE_CHECK_H
+#define COCAST_RADIO_ROLE_CHECK_H
+
+#include "dsp/mac/station.h"
+#include "radio/device.h"
+
+/* What a transmitter puts out, or would. */
+struct cocast_footprint {
+    double low_hz, high_hz;
+    double gain_db;
+    bool always_keyed; /* between bursts too */
+};
+
+/* The band includes the oscillator's leak, at `tuned_hz`. */
+struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offset_hz,
+                                            double symbol_rate_hz, double gain_db);
+
+/* `error` may be NULL, and the loop passes that. */
+bool cocast_limits_permit(const struct cocast_limits *limits,
+                          const struct cocast_footprint *footprint, struct cocast_error *error);
+
+/* A node as it stands. `radio->info.traits.known` is false if its device has never been open. */
+struct cocast_candidate {
+    int node;
+    const struct cocast_radio_config *config;
+    const struct cocast_limits *limits;
+    const struct cocast_abilities *radio;
+};
+
+/* How to set the radio. */
+struct cocast_fit {
+    double sample_rate_hz, tuned_hz;
+    bool transmits;
+};
+
+/* The receiver alone: what an idle node needs. */
+bool cocast_fit_receiver(const struct cocast_candidate *candidate,
+                         const struct cocast_network *network, struct cocast_fit *fit,
+                         struct cocast_error *error);
+
+bool cocast_fit_role(const struct cocast_candidate *candidate, const struct cocast_network *network,
+                     const struct cocast_radio_facts *facts, struct cocast_fit *fit,
+                     struct cocast_error *error);
+
+/* Part of that, in duty.c: whether the node's bursts in these frames meet its limit. */
+bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
+                           const struct cocast_network *network,
+                           const struct cocast_radio_facts *facts, const struct cocast_fit *fit,
+                           struct cocast_error *error);
+
+/* The roles that a radio can fill, in words. */
+const char *cocast_roles_in_words(const struct cocast_radio_traits *traits);
+
+#endif

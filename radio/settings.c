@@ -1,0 +1,238 @@
+/* A driver can report success for a setting that it ignored, so each is read back. */
+#include "radio/address.h"
+#include "radio/device.h"
+
+#include <SoapySDR/Logger.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+static const char *const gain_keys[] = {
+    [SOAPY_SDR_TX] = "tx_gain_db", [SOAPY_SDR_RX] = "rx_gain_db"};
+static const char *const antenna_keys[] = {
+    [SOAPY_SDR_TX] = "tx_antenna", [SOAPY_SDR_RX] = "rx_antenna"};
+
+/* A Lime's calibration takes no narrower filter. */
+static const double least_calibration_bandwidth_hz = 2.5e6;
+
+static size_t channel_of(const struct cocast_radio *radio)
+{
+    return radio->is.info.channel;
+}
+
+bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, double asked_hz,
+                                struct cocast_error *error)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_ranges filters;
+    size_t count = 0;
+    SoapySDRRange *list =
+        SoapySDRDevice_getBandwidthRange(radio->device, direction, channel_of(radio), &count);
+    cocast_ranges_take(&filters, list, count);
+
+    const double wanted_hz = asked_hz > 0 ? asked_hz : path->sample_rate_hz;
+    double bandwidth_hz = cocast_ranges_from(&filters, wanted_hz);
+    if (isnan(bandwidth_hz))
+        bandwidth_hz = cocast_ranges_nearest(&filters, wanted_hz);
+    /* A driver that refuses it may mean its steps. */
+    if ((filters.count || asked_hz > 0) &&
+        SoapySDRDevice_setBandwidth(radio->device, direction, channel_of(radio), bandwidth_hz) !=
+            0 &&
+        SoapySDRDevice_setBandwidth(radio->device, direction, channel_of(radio),
+                                    cocast_ranges_step_from(&filters, bandwidth_hz)) != 0)
+        return cocast_driver_failed(error, "radio.bandwidth_hz", "set its filters");
+    path->bandwidth_hz = SoapySDRDevice_getBandwidth(radio->device, direction, channel_of(radio));
+    return true;
+}
+
+static bool read_rates_back(struct cocast_radio *radio, struct cocast_error *error)
+{
+    struct cocast_radio_info *info = &radio->is.info;
+    const double rate_hz =
+        SoapySDRDevice_getSampleRate(radio->device, SOAPY_SDR_RX, channel_of(radio));
+    if (!(rate_hz > 0 && isfinite(rate_hz)))
+        return cocast_driver_failed(error, "radio.sample_rate_hz", "give its sample rate");
+    info->rx.sample_rate_hz = rate_hz;
+    if (!info->tx.present)
+        return true;
+    info->tx.sample_rate_hz =
+        SoapySDRDevice_getSampleRate(radio->device, SOAPY_SDR_TX, channel_of(radio));
+    if (fabs(info->tx.sample_rate_hz / rate_hz - 1) < 1e-9)
+        return true;
+    return cocast_fail(error, "radio.sample_rate_hz",
+                       "the radio receives at %.10g Hz but sends at %.10g Hz; choose a rate that "
+                       "it has in both directions",
+                       rate_hz, info->tx.sample_rate_hz);
+}
+
+bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
+                           double rate_hz, struct cocast_error *error)
+{
+    if (rate_hz == radio->asked_rate_hz)
+        return true;
+    radio->asked_rate_hz = 0;
+    radio->calibrated[SOAPY_SDR_RX] = radio->calibrated[SOAPY_SDR_TX] = false;
+    cocast_stream_close(radio, SOAPY_SDR_TX);
+    cocast_stream_close(radio, SOAPY_SDR_RX);
+
+    const bool both = radio->is.info.tx.present;
+    if (SoapySDRDevice_setSampleRate(radio->device, SOAPY_SDR_RX, channel_of(radio), rate_hz) !=
+            0 ||
+        (both && SoapySDRDevice_setSampleRate(radio->device, SOAPY_SDR_TX, channel_of(radio),
+                                              rate_hz) != 0))
+        return cocast_driver_failed(error, "radio.sample_rate_hz", "set its sample rate");
+    if (!read_rates_back(radio, error) ||
+        !cocast_radio_set_bandwidth(radio, SOAPY_SDR_RX, config->bandwidth_hz, error))
+        return false;
+    radio->asked_rate_hz = rate_hz;
+    return true;
+}
+
+void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    const SoapySDRRange gains =
+        SoapySDRDevice_getGainRange(radio->device, direction, channel_of(radio));
+    path->min_gain_db = gains.minimum;
+    path->max_gain_db = gains.maximum;
+    path->gain_step_db = gains.step;
+}
+
+static void read_antenna(struct cocast_radio *radio, int direction)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    char *now = SoapySDRDevice_getAntenna(radio->device, direction, channel_of(radio));
+    snprintf(path->antenna, sizeof path->antenna, "%s", now ? now : "");
+    SoapySDR_free(now);
+}
+
+bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
+                       double tolerance_hz, struct cocast_error *error)
+{
+    static const SoapySDRKwargs no_arguments;
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    if (frequency_hz != radio->asked_hz[direction]) {
+        /* That drops the old channel's samples. Deactivating would leave a HackRF half a buffer. */
+        cocast_stream_close(radio, direction);
+        radio->calibrated[direction] = false;
+        if (SoapySDRDevice_setFrequency(radio->device, direction, channel_of(radio), frequency_hz,
+                                        &no_arguments) != 0)
+            return cocast_driver_failed(error, "network.frequency_hz", "tune");
+        cocast_radio_read_gain_range(radio, direction);
+        read_antenna(radio, direction); /* a driver may switch it with the frequency */
+    }
+    radio->asked_hz[direction] = frequency_hz;
+    path->frequency_hz = SoapySDRDevice_getFrequency(radio->device, direction, channel_of(radio));
+    if (fabs(path->frequency_hz - frequency_hz) <= tolerance_hz)
+        return true;
+    radio->asked_hz[direction] = 0;
+    return cocast_fail(error, "network.frequency_hz",
+                       "asked for %.6f MHz, the radio's %s went to %.6f MHz; try another frequency",
+                       frequency_hz / 1e6, direction == SOAPY_SDR_RX ? "receiver" : "transmitter",
+                       path->frequency_hz / 1e6);
+}
+
+void cocast_radio_calibrate(struct cocast_radio *radio, int direction,
+                            const struct cocast_radio_config *config)
+{
+    const bool receiving = direction == SOAPY_SDR_RX;
+    if (!radio->is.quirks.needs_calibration || radio->calibrated[direction] ||
+        cocast_arguments_have(receiving ? config->rx_stream_args : config->tx_stream_args,
+                              "skipCal", "true"))
+        return;
+    radio->calibrated[direction] = true;
+    const struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    char bandwidth[32];
+    snprintf(bandwidth, sizeof bandwidth, "%.0f",
+             fmax(path->bandwidth_hz, least_calibration_bandwidth_hz));
+    if (SoapySDRDevice_writeChannelSetting(radio->device, direction, channel_of(radio), "CALIBRATE",
+                                           bandwidth) != 0)
+        SoapySDR_logf(SOAPY_SDR_WARNING,
+                      "the %s calibration failed, so the LO leakage and the image are higher: %s",
+                      receiving ? "RX" : "TX", SoapySDRDevice_lastError());
+}
+
+double cocast_gain_up_to(const struct cocast_radio_path *path, double limit_db)
+{
+    const SoapySDRRange range = {path->min_gain_db, path->max_gain_db, path->gain_step_db};
+    return cocast_range_step(&range, range.step > 0 ? limit_db : floor(limit_db), floor);
+}
+
+bool cocast_gain_fits(const struct cocast_radio_path *path, int direction, double gain_db,
+                      struct cocast_error *error)
+{
+    if (isnan(gain_db))
+        return true;
+    if (!path->present)
+        return cocast_fail(error, gain_keys[direction], "this radio has no transmitter");
+    if (gain_db >= path->min_gain_db && gain_db <= path->max_gain_db)
+        return true;
+    return cocast_fail(error, gain_keys[direction], "%g dB is outside this radio's %g to %g dB",
+                       gain_db, path->min_gain_db, path->max_gain_db);
+}
+
+void cocast_radio_mute_tx(struct cocast_radio *radio, bool muted)
+{
+    const struct cocast_radio_path *tx = &radio->is.info.tx;
+    if (radio->is.quirks.tx_stays_powered)
+        SoapySDRDevice_setGain(radio->device, SOAPY_SDR_TX, channel_of(radio),
+                               muted ? tx->min_gain_db : radio->asked_tx_gain_db);
+}
+
+bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gain_db,
+                           struct cocast_error *error)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    if (!cocast_gain_fits(path, direction, gain_db, error))
+        return false;
+    if (!isnan(gain_db) &&
+        SoapySDRDevice_setGain(radio->device, direction, channel_of(radio), gain_db) != 0)
+        return cocast_driver_failed(error, gain_keys[direction], "set its gain");
+    if (direction == SOAPY_SDR_TX)
+        radio->asked_tx_gain_db = gain_db;
+    const double before_db = path->gain_db;
+    path->gain_db = SoapySDRDevice_getGain(radio->device, direction, channel_of(radio));
+    radio->calibrated[direction] &= path->gain_db == before_db;
+
+    if (direction == SOAPY_SDR_TX && !radio->streams[SOAPY_SDR_TX].handle)
+        cocast_radio_mute_tx(radio, true);
+
+    /* The driver sets the TX amplifier again when it switches to TX. */
+    if (radio->is.quirks.shares_amplifier && direction == SOAPY_SDR_TX &&
+        !radio->streams[SOAPY_SDR_TX].active)
+        SoapySDRDevice_setGain(radio->device, SOAPY_SDR_RX, channel_of(radio),
+                               radio->is.info.rx.gain_db);
+    return true;
+}
+
+bool cocast_antenna_fits(const struct cocast_radio_path *path, int direction, const char *name,
+                         struct cocast_error *error)
+{
+    if (!*name || path->more_antennas)
+        return true;
+    char choices[COCAST_MAX_ANTENNAS * (COCAST_NAME_LENGTH + 2)] = "none";
+    for (int k = 0, used = 0; k < path->antenna_count; k++) {
+        if (strcmp(path->antennas[k], name) == 0)
+            return true;
+        used += snprintf(choices + used, sizeof choices - used, "%s%s", k ? ", " : "",
+                         path->antennas[k]);
+    }
+    return cocast_fail(error, antenna_keys[direction], "this radio has no \"%s\"; it has %s", name,
+                       choices);
+}
+
+bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const char *name,
+                              struct cocast_error *error)
+{
+    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    if (!*name)
+        return true;
+    if (!cocast_antenna_fits(path, direction, name, error))
+        return false;
+    if (SoapySDRDevice_setAntenna(radio->device, direction, channel_of(radio), name) != 0)
+        return cocast_driver_failed(error, antenna_keys[direction], "switch its antenna");
+    radio->calibrated[direction] &= strcmp(path->antenna, name) == 0;
+    read_antenna(radio, direction);
+    return strcmp(path->antenna, name) == 0 ||
+           cocast_fail(error, antenna_keys[direction], "the radio stayed on \"%s\"", path->antenna);
+}

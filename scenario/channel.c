@@ -1,0 +1,257 @@
+#include "scenario/channel.h"
+
+#include "dsp/channel/profiles.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MAX_PROFILES = 32 };
+
+const char *const cocast_fading_names[] = {"none", "block", "jakes", NULL};
+
+struct tap {
+    double delay_s, power_db;
+};
+
+static const struct cocast_setting tap_rows[] = {
+    {"delay_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct tap, delay_s), .max = 1e-3,
+     .required = true, .help = "The tap's delay."},
+    {"power_db", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct tap, power_db), .min = -200,
+     .max = 200, .help = "The tap's mean power, relative to the others."},
+};
+const struct cocast_settings cocast_tap_settings = {tap_rows, COCAST_COUNT(tap_rows)};
+
+static const char *read_profile_name(const json_t *value, const char *field,
+                                     struct cocast_error *error)
+{
+    const char *names[MAX_PROFILES + 1] = {0};
+    for (int i = 0; i < MAX_PROFILES && cocast_profile_at(i); i++)
+        names[i] = cocast_profile_at(i)->name;
+    int index;
+    return cocast_read_choice(value, field, names, &index, error) ? names[index] : NULL;
+}
+
+bool cocast_taps_read(const json_t *value, const char *field, void *member,
+                      struct cocast_error *error)
+{
+    struct cocast_taps *taps = member;
+    *taps = (struct cocast_taps){0};
+    if (json_is_string(value)) {
+        const char *name = read_profile_name(value, field, error);
+        return name && cocast_profile_find(name, taps);
+    }
+    if (!cocast_expect_array(value, field, COCAST_MAX_TAPS, error))
+        return false;
+    taps->count = (int)json_array_size(value);
+    for (int i = 0; i < taps->count; i++) {
+        struct tap tap;
+        if (!cocast_settings_read(&cocast_tap_settings, json_array_get(value, i),
+                                  cocast_field_at(field, i).text, &tap, error))
+            return false;
+        taps->delay_s[i] = tap.delay_s;
+        taps->power[i] = pow(10, tap.power_db / 10);
+    }
+    cocast_taps_normalise(taps);
+    return true;
+}
+
+json_t *cocast_taps_write(const void *member)
+{
+    const struct cocast_taps *taps = member;
+    json_t *list = taps->count ? json_array() : NULL;
+    for (int i = 0; i < taps->count; i++) {
+        const struct tap tap = {taps->delay_s[i], fmax(10 * log10(taps->power[i]), -200)};
+        json_array_append_new(list, cocast_settings_write(&cocast_tap_settings, &tap));
+    }
+    return list;
+}
+
+/* Keeps a profile's name, and the powers as they were typed. */
+json_t *cocast_taps_tidy(const json_t *value, const void *member)
+{
+    (void)member;
+    if (json_is_string(value))
+        return json_string(read_profile_name(value, "", NULL));
+    json_t *list = json_array();
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        struct tap tap;
+        cocast_settings_read(&cocast_tap_settings, json_array_get(value, i), "", &tap, NULL);
+        json_array_append_new(list, cocast_settings_write(&cocast_tap_settings, &tap));
+    }
+    return list;
+}
+
+/* Marks a Doppler that nobody gave, so that `jakes` cannot silently mean a still channel. */
+#define NO_DOPPLER (-1.0)
+
+/* The keys that the channel and an entry of `links` share. `model` is a member of `type`. */
+/* clang-format off */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `model` is a member's name. */
+#define MODEL_ROWS(type, model)                                                                    \
+    {"fading", COCAST_SETTING_CHOICE, COCAST_MEMBER(type, model.fading),                           \
+     .choices = cocast_fading_names, .fallback = COCAST_FADING_BLOCK,                              \
+     .help = "How a link fades: not at all, in Rayleigh blocks, or smoothly."},                    \
+    {"hold_rounds", COCAST_SETTING_INTEGER, COCAST_MEMBER(type, model.hold_rounds), .min = 1,      \
+     .max = 1e9, .fallback = 1, .help = "How many rounds a block fade lasts."},                    \
+    {"doppler_per_symbol", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.doppler_per_symbol),   \
+     .max = 0.5, .fallback = NO_DOPPLER,                                                           \
+     .help = "The largest Doppler shift over the symbol rate; jakes fading needs it."},            \
+    {"delay_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.delay_s), .max = 1e-3,            \
+     .help = "The propagation delay; the air only."},                                              \
+    {"taps", COCAST_SETTING_CUSTOM, COCAST_MEMBER(type, model.taps), COCAST_TAPS_SETTING,          \
+     .help = "A delay profile, by name or as a list; without one the channel is flat."}
+/* NOLINTEND(bugprone-macro-parentheses) */
+/* clang-format on */
+
+static const struct cocast_setting link_rows[] = {
+    {"gain_db", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_link_override, model.gain_db),
+     .min = -300, .max = 150, .fallback = NAN,
+     .derived = "0 to the destination, otherwise inter_node_gain_db",
+     .help = "The link's mean gain."},
+    MODEL_ROWS(struct cocast_link_override, model),
+};
+static const struct cocast_settings link_settings = {link_rows, COCAST_COUNT(link_rows)};
+
+bool cocast_read_link_key(const char *key, const char *field, int *from, int *to,
+                          struct cocast_error *error)
+{
+    char first[8], second[8];
+    int end = 0;
+    if (sscanf(key, "%7[0-9]-%7[0-9]%n", first, second, &end) != 2 || key[end])
+        return cocast_fail(error, cocast_field(field, key).text,
+                           "name a link by its two nodes, as in \"1-4\"");
+    if (!cocast_read_node_key(first, field, from, error) ||
+        !cocast_read_node_key(second, field, to, error))
+        return false;
+    return *from != *to ||
+           cocast_fail(error, cocast_field(field, key).text, "a link needs two different nodes");
+}
+
+static bool settle_doppler(struct cocast_link_model *model, const char *field,
+                           struct cocast_error *error)
+{
+    if (model->doppler_per_symbol != NO_DOPPLER)
+        return true;
+    model->doppler_per_symbol = 0;
+    return model->fading != COCAST_FADING_JAKES ||
+           cocast_fail(error, cocast_field(field, "doppler_per_symbol").text,
+                       "is missing; jakes fading needs it, for example 0.001");
+}
+
+static bool read_link(const char *key, const json_t *entry, const char *field,
+                      struct cocast_channel *channel, struct cocast_error *error)
+{
+    const struct cocast_field path = cocast_field(field, key);
+    struct cocast_link_override link = {.model = channel->common};
+    if (!cocast_read_link_key(key, field, &link.from, &link.to, error) ||
+        !cocast_settings_apply(&link_settings, entry, path.text, &link, error) ||
+        !settle_doppler(&link.model, path.text, error))
+        return false;
+    link.has_gain = cocast_json_given(entry, "gain_db") != NULL;
+    channel->overrides[channel->override_count++] = link;
+    return true;
+}
+
+static bool read_links(const json_t *value, const char *field, void *member,
+                       struct cocast_error *error)
+{
+    const struct cocast_link_model *common = &((struct cocast_channel *)member)->common;
+    if (common->fading == COCAST_FADING_JAKES && common->doppler_per_symbol == NO_DOPPLER)
+        return true; /* the fault is the channel's own, and is reported as such */
+    if (!cocast_expect_object(value, field, error))
+        return false;
+    if (json_object_size(value) > COCAST_MAX_LINK_OVERRIDES)
+        return cocast_fail(error, field, "has %zu entries; the limit is %d",
+                           json_object_size(value), COCAST_MAX_LINK_OVERRIDES);
+    const char *key;
+    json_t *entry;
+    json_object_foreach ((json_t *)value, key, entry)
+        if (!json_is_null(entry) && !read_link(key, entry, field, member, error))
+            return false;
+    return true;
+}
+
+static json_t *tidy_links(const json_t *value, const void *member)
+{
+    const struct cocast_link_override *link = ((const struct cocast_channel *)member)->overrides;
+    json_t *links = json_object(), *entry;
+    const char *key;
+    json_object_foreach ((json_t *)value, key, entry)
+        if (!json_is_null(entry))
+            json_object_set_new(links, key, cocast_settings_tidy(&link_settings, entry, link++));
+    return links;
+}
+
+#define CHANNEL(member) COCAST_MEMBER(struct cocast_channel, member)
+
+/* `links` comes after the model's rows, which its entries start from. */
+static const struct cocast_setting channel_rows[] = {
+    {"snr_db", COCAST_SETTING_NUMBER, CHANNEL(snr_db), .min = -100, .max = 150, .fallback = 20,
+     .help = "The energy that the whole network spends on one information symbol, over N0."},
+    {"inter_node_gain_db", COCAST_SETTING_NUMBER, CHANNEL(inter_node_gain_db), .min = -300,
+     .max = 150, .fallback = 14.3,
+     .help = "The mean gain of every link that does not end at the destination."},
+    MODEL_ROWS(struct cocast_channel, common),
+    {"links", COCAST_SETTING_CUSTOM, .shape = "links", .table = &link_settings, .read = read_links,
+     .tidy = tidy_links, .help = "Overrides for single links, such as \"1-4\"."},
+    {"reciprocal", COCAST_SETTING_FLAG, CHANNEL(reciprocal),
+     .help = "Whether a link's two directions share one fade."},
+    {"carrier_offset_ppm", COCAST_SETTING_NUMBER, CHANNEL(carrier_offset_ppm), .max = 200,
+     .fallback = 2, .help = "Each node's carrier error is drawn from +/- this; the air only."},
+    {"clock_offset_ppm", COCAST_SETTING_NUMBER, CHANNEL(clock_offset_ppm), .max = 200,
+     .fallback = 2, .help = "Each node's clock error is drawn from +/- this; the air only."},
+    {"residual_offset_per_symbol", COCAST_SETTING_NUMBER, CHANNEL(residual_offset_per_symbol),
+     .max = 0.5,
+     .help = "Each link's carrier offset, in cycles, is drawn for each round from +/- this; the "
+             "sweep only."},
+};
+const struct cocast_settings cocast_channel_settings = {channel_rows, COCAST_COUNT(channel_rows)};
+
+bool cocast_channel_read(const json_t *document, const char *field, struct cocast_channel *channel,
+                         struct cocast_error *error)
+{
+    memset(channel, 0, sizeof *channel);
+    return cocast_settings_read(&cocast_channel_settings, document, field, channel, error) &&
+           settle_doppler(&channel->common, field, error);
+}
+
+json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error)
+{
+    struct cocast_channel channel;
+    if (!cocast_channel_read(document, field, &channel, error))
+        return NULL;
+    json_t *given = cocast_settings_tidy(&cocast_channel_settings, document, &channel);
+    cocast_settings_defaults(&cocast_channel_settings, &channel);
+    json_t *tidy = cocast_settings_write(&cocast_channel_settings, &channel);
+    json_object_update_new(tidy, given);
+    return tidy;
+}
+
+static json_t *write_model(const struct cocast_settings *table, const void *source,
+                           const struct cocast_link_model *model)
+{
+    json_t *object = cocast_settings_write(table, source);
+    if (model->fading != COCAST_FADING_JAKES && model->doppler_per_symbol == 0)
+        json_object_del(object, "doppler_per_symbol");
+    return object;
+}
+
+json_t *cocast_channel_write(const struct cocast_channel *channel)
+{
+    json_t *object = write_model(&cocast_channel_settings, channel, &channel->common);
+    json_t *links = channel->override_count ? json_object() : NULL;
+    for (int i = 0; i < channel->override_count; i++) {
+        const struct cocast_link_override *link = &channel->overrides[i];
+        json_t *entry = write_model(&link_settings, link, &link->model);
+        if (!link->has_gain)
+            json_object_del(entry, "gain_db");
+        if (link->model.taps.count == 0 && channel->common.taps.count > 0)
+            json_object_set_new(entry, "taps", json_array());
+        char key[24];
+        snprintf(key, sizeof key, "%d-%d", link->from, link->to);
+        json_object_set_new(links, key, entry);
+    }
+    json_object_set_new(object, "links", links);
+    return object;
+}

@@ -1,0 +1,12 @@
+noinst_LTLIBRARIES += scenario/libscenario.la
+scenario_libscenario_la_SOURCES =
+scenario_libscenario_la_SOURCES += scenario/air.c scenario/air.h
+scenario_libscenario_la_SOURCES += scenario/channel.c scenario/channel.h
+scenario_libscenario_la_SOURCES += scenario/coding_vectors.c scenario/coding_vectors.h
+scenario_libscenario_la_SOURCES += scenario/network.c scenario/network.h
+scenario_libscenario_la_SOURCES += scenario/report.c scenario/report.h
+scenario_libscenario_la_SOURCES += scenario/results_csv.c scenario/results_csv.h
+scenario_libscenario_la_SOURCES += scenario/scenario.c scenario/scenario.h
+scenario_libscenario_la_SOURCES += scenario/schemes.c scenario/schemes.h
+
+SCENARIO_LIBS = scenario/libscenario.la $(DSP_LIBS)

@@ -1,0 +1,82 @@
+#include "scenario/results_csv.h"
+
+#include "util/command_line.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+void cocast_csv_header(FILE *out)
+{
+    fputs("snr_db,bits,bit_errors,ber,ber_low,ber_high,packets,packet_errors,"
+          "symbols,symbol_errors,codewords,codeword_errors,rounds,error_rounds,ser,cer,per,"
+          "ebn0_db,bits_per_channel_use,series,scheme,modulation,channel_knowledge,"
+          "method,seed,version,origin",
+          out);
+}
+
+static void write_count(FILE *out, uint64_t count)
+{
+    fprintf(out, ",%" PRIu64, count);
+}
+
+static void write_counts(FILE *out, const struct cocast_csv_row *row)
+{
+    const struct cocast_errors *errors = &row->errors;
+    write_count(out, errors->bits);
+    write_count(out, errors->bit_errors);
+    cocast_csv_number(out, errors->bits ? row->interval.ber : NAN);
+    cocast_csv_number(out, row->interval.low);
+    cocast_csv_number(out, row->interval.high);
+    const uint64_t rest[] = {errors->packets,       errors->packet_errors, errors->symbols,
+                             errors->symbol_errors, errors->codewords,     errors->codeword_errors,
+                             row->rounds,           row->error_rounds};
+    for (size_t i = 0; i < COCAST_COUNT(rest); i++)
+        write_count(out, rest[i]);
+}
+
+static void write_rates(FILE *out, const struct cocast_csv_row *row)
+{
+    const struct cocast_errors *errors = &row->errors;
+    const struct cocast_error_rates counted = {
+        (double)errors->symbol_errors / (double)errors->symbols,
+        (double)errors->codeword_errors / (double)errors->codewords,
+        (double)errors->packet_errors / (double)errors->packets,
+    };
+    const struct cocast_error_rates *rates = row->weighted ? row->weighted : &counted;
+    cocast_csv_number(out, rates->symbol);
+    cocast_csv_number(out, rates->codeword);
+    cocast_csv_number(out, rates->packet);
+}
+
+static bool has_pilots(const struct cocast_plan *plan)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (plan->slots[i].pilots)
+            return true;
+    return false;
+}
+
+void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
+{
+    const struct cocast_network *network = row->network;
+    const double symbol_bits = network->modulation;
+    const double round_bits =
+        symbol_bits * network->packet_symbols * cocast_nodeset_size(row->plan->sources);
+    if (isfinite(row->snr_db))
+        fprintf(out, "%.10g", row->snr_db);
+    write_counts(out, row);
+    write_rates(out, row);
+    cocast_csv_number(out, row->snr_db - 10 * log10(symbol_bits));
+    cocast_csv_number(out, round_bits / row->plan->channel_uses);
+    cocast_csv_text(out, row->series ? row->series : "");
+    cocast_csv_text(out, network->scheme->name);
+    cocast_csv_text(out, cocast_modulation_name(network->modulation));
+    cocast_csv_text(out, has_pilots(row->plan) ? "pilots" : "none");
+    cocast_csv_text(out, row->weighted ? "weighted" : "counted");
+    if (row->seed >= 0)
+        write_count(out, row->seed);
+    else
+        cocast_csv_text(out, "");
+    cocast_csv_text(out, row->version ? row->version : cocast_program_version());
+    cocast_csv_text(out, row->origin);
+}
