@@ -142,7 +142,7 @@ void air_step(struct air *air)
         air_receiver_step(air, &air->radios[node]);
 
     air->now_ns += air->step_ns;
-    air_grid_advance(air);
+    air_frame_map_advance(air);
     COCAST_EACH_NODE (node, air->open)
         air_radio_advance(air, &air->radios[node]);
     for (int node = 1; node <= COCAST_MAX_NODES; node++)
@@ -187,7 +187,8 @@ void air_give_up_on(struct air *air, cocast_nodeset nodes)
 {
     COCAST_EACH_NODE (node, nodes & air->attached) {
         struct air_radio *radio = &air->radios[node];
-        if (!radio->tuning.path[AIR_RX].active && !radio->tuning.path[AIR_TX].active)
+        if (!radio->radio_settings.path[AIR_RX].active &&
+            !radio->radio_settings.path[AIR_TX].active)
             continue;
         air_warn(air, "node %d kept lockstep time waiting for too long, and is detached", node);
         air_radio_cut_off(air, radio);

@@ -40,7 +40,7 @@ struct air {
     struct cocast_channel channel;
     json_t *channel_document;
     uint32_t channel_revision;
-    struct air_grid grid;
+    struct air_frame_map frame_map;
     struct air_links links;
 
     int fault_count; /* still to come */

@@ -8,7 +8,8 @@ enum { MOST_SLOTS = 10000 };
 
 static double samples_per_symbol(const struct air *air, const struct air_radio *radio)
 {
-    return fmin(radio->tuning.rate_hz / air->grid.schedule.symbol_rate_hz, COCAST_MAX_OVERSAMPLING);
+    return fmin(radio->radio_settings.rate_hz / air->frame_map.schedule.symbol_rate_hz,
+                COCAST_MAX_OVERSAMPLING);
 }
 
 int air_alignment_past(const struct air *air, const struct air_radio *radio)
@@ -56,7 +57,7 @@ static double spread(const double *values, cocast_nodeset nodes)
 static void record(struct air *air, const struct air_meeting *meeting,
                    const struct air_place *place)
 {
-    const double rate_hz = air->grid.schedule.symbol_rate_hz;
+    const double rate_hz = air->frame_map.schedule.symbol_rate_hz;
     const double first_s = meeting->after_first_s[cocast_nodeset_next(meeting->measured, 0)];
     json_t *senders = json_object();
     COCAST_EACH_NODE (node, meeting->measured) {
@@ -91,8 +92,8 @@ static void measure(struct air *air, const struct air_radio *radio, const struct
     const int node = radio->node;
     struct air_burst_fit **fit = &air->alignment.fits[node];
     if (!*fit)
-        *fit = air_burst_fit_create(&air->plan, node, air->grid.schedule.symbol_rate_hz,
-                                    radio->tuning.rate_hz);
+        *fit = air_burst_fit_create(&air->plan, node, air->frame_map.schedule.symbol_rate_hz,
+                                    radio->radio_settings.rate_hz);
     struct cocast_placement at;
     const struct air_signal sent =
         air_signal_at(radio->tx.history, piece->first - radio->tx.history_first);

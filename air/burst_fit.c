@@ -43,10 +43,10 @@ struct air_burst_fit *air_burst_fit_create(const struct cocast_plan *plan, int n
     fit->before = step * AIR_FIT_BEFORE;
     fit->window = fit->before + (int)(step * AIR_FIT_AFTER);
     fit->modem = cocast_burst_modem_create(plan, node, symbol_rate_hz, step, &fit->arena);
-    fit->symbols = COCAST_TAKE(&fit->arena, cocast_cf, symbols);
-    fit->seen = COCAST_TAKE(&fit->arena, cocast_cf, fit->window);
-    fit->model = COCAST_TAKE(&fit->arena, cocast_cf, room);
-    fit->other = COCAST_TAKE(&fit->arena, cocast_cf, room);
+    fit->symbols = COCAST_ALLOCATE(&fit->arena, cocast_cf, symbols);
+    fit->seen = COCAST_ALLOCATE(&fit->arena, cocast_cf, fit->window);
+    fit->model = COCAST_ALLOCATE(&fit->arena, cocast_cf, room);
+    fit->other = COCAST_ALLOCATE(&fit->arena, cocast_cf, room);
     if (fit->modem && !fit->arena.failed)
         return fit;
     air_burst_fit_destroy(fit);

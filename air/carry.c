@@ -139,7 +139,7 @@ void air_link_carry(const struct air *air, const struct air_radio *from, const s
     const double sample_s = 1 / air_radio_rate_hz(to), tx_rate_hz = air_radio_rate_hz(from);
     const double from_now_s = ((double)(first - to->counter) - to->fraction) * sample_s;
     const double offset_hz = air_radio_carrier_hz(from, AIR_TX) - air_radio_carrier_hz(to, AIR_RX);
-    const double symbol_rate_hz = air->grid.schedule.symbol_rate_hz;
+    const double symbol_rate_hz = air->frame_map.schedule.symbol_rate_hz;
     struct passage passage = {
         .air = air,
         .link = link,

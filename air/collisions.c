@@ -8,8 +8,8 @@
 static bool share_a_band(const struct air_radio *a, const struct air_radio *b)
 {
     const double apart_hz =
-        a->tuning.path[AIR_TX].frequency_hz - b->tuning.path[AIR_TX].frequency_hz;
-    return fabs(apart_hz) < (a->tuning.rate_hz + b->tuning.rate_hz) / 2;
+        a->radio_settings.path[AIR_TX].frequency_hz - b->radio_settings.path[AIR_TX].frequency_hz;
+    return fabs(apart_hz) < (a->radio_settings.rate_hz + b->radio_settings.rate_hz) / 2;
 }
 
 static bool meant_to_meet(const struct air_place *a, const struct air_place *b)
@@ -26,7 +26,7 @@ static void blame(struct air_radio *radio, struct air_piece *piece)
 static void compare(struct air *air, struct air_radio *a, struct air_radio *b)
 {
     /* The tails of pulses may touch. */
-    const double allowed_s = 2 * COCAST_PULSE_REACH / air->grid.schedule.symbol_rate_hz;
+    const double allowed_s = 2 * COCAST_PULSE_REACH / air->frame_map.schedule.symbol_rate_hz;
     for (int i = 0, j = 0; i < a->tx.piece_count && j < b->tx.piece_count;) {
         struct air_piece *p = &a->tx.pieces[i], *q = &b->tx.pieces[j];
         const double p_end_s = air_radio_antenna_in_s(a, p->end);

@@ -29,7 +29,7 @@ bool air_trouble_excuses_leaving(const struct air *air, const struct air_radio *
 static void upset_open_device(struct air *air, struct air_radio *radio,
                               enum cocast_air_fault_kind kind, double duration_s)
 {
-    const int64_t samples = llround(duration_s * radio->tuning.rate_hz);
+    const int64_t samples = llround(duration_s * radio->radio_settings.rate_hz);
     switch (kind) {
     case COCAST_AIR_UNPLUG:
         air_radio_cut_off(air, radio);
@@ -42,7 +42,7 @@ static void upset_open_device(struct air *air, struct air_radio *radio,
         air_radio_shift_time(air, radio, samples);
         break;
     case COCAST_AIR_TIME_BACKWARDS:
-        air_grid_let_go(air, radio->node);
+        air_frame_map_let_go(air, radio->node);
         air_radio_shift_time(air, radio, -samples);
         break;
     case COCAST_AIR_LARGE_EPOCH:

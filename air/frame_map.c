@@ -14,67 +14,68 @@ static bool outranks(const struct air_anchor *a, const struct air_anchor *b)
 
 static void follow_device(struct air *air)
 {
-    struct air_grid *grid = &air->grid;
-    const struct air_anchor *anchor = &grid->anchor;
+    struct air_frame_map *frame_map = &air->frame_map;
+    const struct air_anchor *anchor = &frame_map->anchor;
     const struct air_radio *radio = &air->radios[anchor->node];
     const bool on_stream = anchor->clock == AIR_ON_STREAM;
-    if (!grid->follows_device || (on_stream && !radio->tx.stream_placed))
+    if (!frame_map->follows_device || (on_stream && !radio->tx.stream_placed))
         return;
     const int64_t start =
-        anchor->sample - (on_stream ? radio->tx.stream_shift : radio->stamp_shift);
+        anchor->sample - (on_stream ? radio->tx.stream_shift : radio->timestamp_shift);
     const double since = -air_radio_antenna_in_s(radio, start) * air_radio_rate_hz(radio);
-    grid->frames = (since - anchor->fraction) / anchor->samples_per_frame;
-    grid->placed = true;
+    frame_map->frames = (since - anchor->fraction) / anchor->samples_per_frame;
+    frame_map->placed = true;
 }
 
-void air_grid_anchor(struct air *air, const struct air_anchor *anchor)
+void air_frame_map_anchor(struct air *air, const struct air_anchor *anchor)
 {
-    struct air_grid *grid = &air->grid;
-    if (outranks(&grid->anchor, anchor))
+    struct air_frame_map *frame_map = &air->frame_map;
+    if (outranks(&frame_map->anchor, anchor))
         return;
-    grid->anchor = *anchor;
-    grid->follows_device = true;
-    grid->placed = false;
-    grid->frames_each_s = air->radios[anchor->node].tuning.rate_hz / anchor->samples_per_frame;
+    frame_map->anchor = *anchor;
+    frame_map->follows_device = true;
+    frame_map->placed = false;
+    frame_map->frames_each_s =
+        air->radios[anchor->node].radio_settings.rate_hz / anchor->samples_per_frame;
     follow_device(air);
 }
 
-void air_grid_let_go(struct air *air, int node)
+void air_frame_map_let_go(struct air *air, int node)
 {
-    if (air->grid.anchor.node != node)
+    if (air->frame_map.anchor.node != node)
         return;
     follow_device(air);
-    air->grid.follows_device = false;
+    air->frame_map.follows_device = false;
 }
 
-void air_grid_let_go_of_stream(struct air *air, int node)
+void air_frame_map_let_go_of_stream(struct air *air, int node)
 {
-    if (air->grid.anchor.clock == AIR_ON_STREAM && air->grid.placed)
-        air_grid_let_go(air, node);
+    if (air->frame_map.anchor.clock == AIR_ON_STREAM && air->frame_map.placed)
+        air_frame_map_let_go(air, node);
 }
 
 static double frames_each_s(const struct air *air)
 {
-    const struct air_oscillator *oscillator = &air->radios[air->grid.anchor.node].oscillator;
-    return air->grid.frames_each_s * (1 + oscillator->clock_error);
+    const struct air_oscillator *oscillator = &air->radios[air->frame_map.anchor.node].oscillator;
+    return air->frame_map.frames_each_s * (1 + oscillator->clock_error);
 }
 
-void air_grid_advance(struct air *air)
+void air_frame_map_advance(struct air *air)
 {
-    air->grid.frames += frames_each_s(air) * air->step_ns * 1e-9;
+    air->frame_map.frames += frames_each_s(air) * air->step_ns * 1e-9;
 }
 
 /* The frame, and the symbols into it, some time from now. */
 static bool locate(struct air *air, double from_now_s, int64_t *frame, double *symbols)
 {
-    const struct air_grid *grid = &air->grid;
+    const struct air_frame_map *frame_map = &air->frame_map;
     follow_device(air);
-    const double frames = grid->frames + from_now_s * frames_each_s(air);
-    if (!grid->placed || grid->anchor.generation != grid->schedule.generation ||
+    const double frames = frame_map->frames + from_now_s * frames_each_s(air);
+    if (!frame_map->placed || frame_map->anchor.generation != frame_map->schedule.generation ||
         fabs(frames) > 1e12)
         return false;
-    *frame = grid->anchor.frame + (int64_t)floor(frames);
-    *symbols = (frames - floor(frames)) * grid->schedule.frame_symbols;
+    *frame = frame_map->anchor.frame + (int64_t)floor(frames);
+    *symbols = (frames - floor(frames)) * frame_map->schedule.frame_symbols;
     return true;
 }
 
@@ -119,7 +120,7 @@ bool air_is_shared_slot(const struct air *air, int node, int slot)
 
 static bool is_stray(const struct air *air, int node, const struct turn *turn)
 {
-    const struct air_schedule *schedule = &air->grid.schedule;
+    const struct air_schedule *schedule = &air->frame_map.schedule;
     if (turn->slot < 0 || turn->slot >= air->plan.slot_count ||
         schedule->generation != air->generation)
         return false;
@@ -127,9 +128,9 @@ static bool is_stray(const struct air *air, int node, const struct turn *turn)
            fabs(turn->error) > schedule->guard_symbols + 2 * COCAST_PULSE_REACH;
 }
 
-void air_grid_place(struct air *air, int node, double from_now_s, struct air_place *place)
+void air_frame_map_place(struct air *air, int node, double from_now_s, struct air_place *place)
 {
-    const struct air_schedule *schedule = &air->grid.schedule;
+    const struct air_schedule *schedule = &air->frame_map.schedule;
     int64_t frame;
     double symbols;
     *place = (struct air_place){.own_draw = true, .slot = -1};
@@ -137,7 +138,7 @@ void air_grid_place(struct air *air, int node, double from_now_s, struct air_pla
         return;
     const struct turn turn = nearest_turn(schedule, symbols);
     const bool beacon = turn.slot < 0;
-    const int64_t on_air = (frame + turn.frames_on) * schedule->rounds_per_frame + turn.round;
+    const int64_t emulated = (frame + turn.frames_on) * schedule->rounds_per_frame + turn.round;
     const bool lags = !beacon && schedule->slots[turn.slot].phase == 2;
     const double length = beacon ? schedule->beacon_pitch - schedule->guard_symbols
                                  : schedule->slots[turn.slot].length;
@@ -146,17 +147,17 @@ void air_grid_place(struct air *air, int node, double from_now_s, struct air_pla
         .own_draw = beacon,
         .stray = is_stray(air, node, &turn),
         .slot = turn.slot,
-        .round = on_air - (lags ? schedule->lag_rounds : 0),
-        .draw = cocast_key(on_air, beacon ? -1 - turn.beacon : turn.slot),
+        .round = emulated - (lags ? schedule->lag_rounds : 0),
+        .draw = cocast_key(emulated, beacon ? -1 - turn.beacon : turn.slot),
         /* Until just before the next slot's burst would begin. */
         .span_s = fmax(length + schedule->guard_symbols - COCAST_PULSE_REACH, 1) /
                   schedule->symbol_rate_hz,
     };
 }
 
-int64_t air_grid_round(struct air *air)
+int64_t air_frame_map_round(struct air *air)
 {
-    const struct air_schedule *schedule = &air->grid.schedule;
+    const struct air_schedule *schedule = &air->frame_map.schedule;
     int64_t frame;
     double symbols;
     if (!locate(air, 0, &frame, &symbols) || frame < 0)

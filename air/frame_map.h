@@ -20,7 +20,7 @@ struct air_schedule {
     struct air_slot slots[COCAST_MAX_SLOTS];
 };
 
-enum air_anchor_clock { AIR_ON_STAMPS, AIR_ON_STREAM };
+enum air_anchor_clock { AIR_ON_TIMESTAMPS, AIR_ON_STREAM };
 
 struct air_anchor {
     double generation, term; /* generation 0: none yet */
@@ -30,7 +30,7 @@ struct air_anchor {
     enum air_anchor_clock clock;
 };
 
-struct air_grid {
+struct air_frame_map {
     struct air_schedule schedule;
     struct air_anchor anchor;
     bool follows_device; /* otherwise it runs on at the pace of that node's oscillator */
@@ -51,22 +51,22 @@ struct air_place {
 };
 
 /* Ignores an anchor that is outranked. */
-void air_grid_anchor(struct air *air, const struct air_anchor *anchor);
+void air_frame_map_anchor(struct air *air, const struct air_anchor *anchor);
 
 /* This node's clock is about to break. */
-void air_grid_let_go(struct air *air, int node);
-void air_grid_let_go_of_stream(struct air *air, int node);
+void air_frame_map_let_go(struct air *air, int node);
+void air_frame_map_let_go_of_stream(struct air *air, int node);
 
 /* Moves on by the step that has just ended. */
-void air_grid_advance(struct air *air);
+void air_frame_map_advance(struct air *air);
 
 /* For a transmission that begins at `node`'s antenna some time from now. */
-void air_grid_place(struct air *air, int node, double from_now_s, struct air_place *place);
+void air_frame_map_place(struct air *air, int node, double from_now_s, struct air_place *place);
 
 /* Whether the node sends in that slot at once with others. */
 bool air_is_shared_slot(const struct air *air, int node, int slot);
 
 /* The round whose phase I is on the air, or -1. */
-int64_t air_grid_round(struct air *air);
+int64_t air_frame_map_round(struct air *air);
 
 #endif

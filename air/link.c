@@ -87,17 +87,19 @@ void air_links_free(struct air_links *links)
 
 static double width_hz(const struct air_radio *radio, enum air_direction way)
 {
-    const double bandwidth_hz = radio->tuning.path[way].bandwidth_hz;
-    return bandwidth_hz > 0 ? fmin(bandwidth_hz, radio->tuning.rate_hz) : radio->tuning.rate_hz;
+    const double bandwidth_hz = radio->radio_settings.path[way].bandwidth_hz;
+    return bandwidth_hz > 0 ? fmin(bandwidth_hz, radio->radio_settings.rate_hz)
+                            : radio->radio_settings.rate_hz;
 }
 
 static bool shared_band(const struct air_radio *from, const struct air_radio *to,
                         struct air_band *band)
 {
-    const double rate_hz = from->tuning.rate_hz;
-    double apart_hz = to->tuning.path[AIR_RX].frequency_hz - from->tuning.path[AIR_TX].frequency_hz;
+    const double rate_hz = from->radio_settings.rate_hz;
+    double apart_hz = to->radio_settings.path[AIR_RX].frequency_hz -
+                      from->radio_settings.path[AIR_TX].frequency_hz;
     /* Tunings that differ only by rounding share the short, real filter. */
-    if (fabs(apart_hz) < 1e-3 * fmin(rate_hz, to->tuning.rate_hz))
+    if (fabs(apart_hz) < 1e-3 * fmin(rate_hz, to->radio_settings.rate_hz))
         apart_hz = 0;
     const double sent_hz = width_hz(from, AIR_TX), heard_hz = width_hz(to, AIR_RX);
     const double low_hz = fmax(-sent_hz / 2, apart_hz - heard_hz / 2);
@@ -119,17 +121,18 @@ static double unit_power(const struct air *air, const struct cocast_link_model *
 static void set_gains(const struct air *air, const struct air_radio *from,
                       const struct air_radio *to, struct air_link *link)
 {
-    const struct air_schedule *schedule = &air->grid.schedule;
+    const struct air_schedule *schedule = &air->frame_map.schedule;
     struct cocast_taps *taps = &link->model.taps;
     if (taps->count == 0)
         *taps = (struct cocast_taps){.count = 1, .power = {1}};
     const double power =
-        unit_power(air, &link->model, to->tuning.rate_hz / schedule->symbol_rate_hz);
+        unit_power(air, &link->model, to->radio_settings.rate_hz / schedule->symbol_rate_hz);
     const bool connected = air_radio_has_antenna(from, AIR_TX) && air_radio_has_antenna(to, AIR_RX);
     const double amplitude = connected * sqrt(power) / schedule->unit_amplitude *
                              air_radio_gain(from, AIR_TX) * air_radio_gain(to, AIR_RX);
     /* A tap's phase is that at the network's frequency, wherever the radio is tuned. */
-    const double off_tune_hz = air->network.frequency_hz - from->tuning.path[AIR_TX].frequency_hz;
+    const double off_tune_hz =
+        air->network.frequency_hz - from->radio_settings.path[AIR_TX].frequency_hz;
     for (int tap = 0; tap < taps->count; tap++) {
         link->gains[tap] = amplitude * sqrt(taps->power[tap]) *
                            cexp(2 * COCAST_PI * I * off_tune_hz * taps->delay_s[tap]);
@@ -155,7 +158,7 @@ static void update_links_from(struct air *air, struct air_radio *from)
         struct air_link *link = &air->links.link[from->node][node];
         struct air_band band;
         link->filter = NULL;
-        if (!from->tuning.path[AIR_TX].open || !to->tuning.path[AIR_RX].active ||
+        if (!from->radio_settings.path[AIR_TX].open || !to->radio_settings.path[AIR_RX].active ||
             !shared_band(from, to, &band))
             continue;
         link->filter = filter_for(&air->links, band);
@@ -170,7 +173,7 @@ static void update_links_from(struct air *air, struct air_radio *from)
         delay_s = fmax(delay_s, longest_delay_s(&link->model));
     }
     const int ahead = reach + 4;
-    const double delay = from->tx_delay_samples + 1.01 * delay_s * from->tuning.rate_hz;
+    const double delay = from->tx_delay_samples + 1.01 * delay_s * from->radio_settings.rate_hz;
     if (!air_transmitter_reserve(
             air, from, air_later((int)delay + 2 * ahead, air_alignment_past(air, from)), ahead))
         air_warn(air, "node %d cannot transmit: out of memory", from->node);
@@ -192,7 +195,7 @@ static double peak_power(const struct air *air, const struct cocast_slot *slot, 
     struct cocast_link_model model;
     cocast_channel_link(&air->channel, from, to, air->plan.destination, &model);
     const double peak =
-        slot->peak * COCAST_PULSE_CREST / air_converter_scale(air->radios[to].habits);
+        slot->peak * COCAST_PULSE_CREST / air_converter_scale(air->radios[to].profile);
     return unit_power(air, &model, usual_samples_per_symbol) * peak * peak *
            (model.fading == COCAST_FADING_NONE ? 1 : STRONG_FADE);
 }

@@ -38,7 +38,7 @@ enum { AIR_MARK_OVERFLOW = 1, AIR_MARK_NEW_CHANNEL = 2 };
 /* The received sample at `position` has this stamp, and those after it follow on. */
 struct air_mark {
     uint64_t position;
-    int64_t stamp;
+    int64_t timestamp;
     uint32_t flags;
 };
 
@@ -47,7 +47,7 @@ enum { AIR_CHUNK_TIMED = 1, AIR_CHUNK_ENDS = 2, AIR_CHUNK_RESTARTS = 4, AIR_CHUN
 /* One write. */
 struct air_chunk {
     uint64_t position;
-    int64_t stamp;
+    int64_t timestamp;
     int64_t written_ns; /* on the air's clock */
     uint32_t count;
     uint32_t flags;
@@ -55,7 +55,7 @@ struct air_chunk {
 
 /* What readStreamStatus gives. */
 struct air_event {
-    int64_t stamp;
+    int64_t timestamp;
     int32_t code, flags;
 };
 

@@ -11,7 +11,7 @@ enum air_direction { AIR_TX, AIR_RX, AIR_DIRECTIONS };
 enum air_format { AIR_CF32, AIR_CS16, AIR_CS8, AIR_FORMATS };
 
 enum air_quirk {
-    AIR_STAMPED = 1 << 0,       /* reads carry the device's time */
+    AIR_TIMESTAMPED = 1 << 0,   /* reads carry the device's time */
     AIR_TIMED = 1 << 1,         /* a burst goes out at its stamp */
     AIR_HALF_DUPLEX = 1 << 2,   /* a read or a write switches direction */
     AIR_SHARES_CLOCK = 1 << 3,  /* has a 10 MHz input */
@@ -20,7 +20,7 @@ enum air_quirk {
     AIR_REFUSES_RATES = 1 << 6, /* throws, where others take the nearest rate */
     AIR_RATE_ZEROES_TIME = 1 << 7,
     AIR_TIME_IS_LAST_STAMP = 1 << 8, /* read, or in a status, written */
-    AIR_STAMPS_TWICE_TOO_FAST = 1 << 9,
+    AIR_TIMESTAMPS_TWICE_TOO_FAST = 1 << 9,
     AIR_IGNORES_TIMEOUTS = 1 << 10,
     AIR_LEAVES_FLAGS = 1 << 11, /* a read does not touch them */
 
@@ -73,7 +73,7 @@ enum air_buffer_argument {
 };
 
 /* One direction. A radio that lacks it has no antennas. */
-struct air_path_habits {
+struct air_path_profile {
     const char *antennas[AIR_MAX_ANTENNAS];
     const char *gain_name;
     struct air_range gain_db;
@@ -86,7 +86,7 @@ struct air_path_habits {
     double amplifier_above_db; /* a higher gain switches an RF amplifier in; 0 if it has none */
 };
 
-struct air_habits {
+struct air_profile {
     const char *driver_key, *hardware_key;
     unsigned quirks;
     int bits; /* of the converters */
@@ -101,7 +101,7 @@ struct air_habits {
 
     struct air_range frequency_hz;
     double first_frequency_hz; /* 0: the network's */
-    struct air_path_habits path[AIR_DIRECTIONS];
+    struct air_path_profile path[AIR_DIRECTIONS];
     bool has_second_channel, streams_second_only_in_pair;
     bool truncates_gains; /* to a step that it does not tell */
     bool calibrates;      /* when any stream is activated, wherever a setting has called for it */
@@ -120,11 +120,11 @@ struct air_habits {
 };
 
 /* By enum cocast_air_driver. */
-const struct air_habits *air_habits_of(int driver);
+const struct air_profile *air_profile_of(int driver);
 
-static inline bool air_has(const struct air_habits *habits, unsigned quirks)
+static inline bool air_has(const struct air_profile *profile, unsigned quirks)
 {
-    return (habits->quirks & quirks) != 0;
+    return (profile->quirks & quirks) != 0;
 }
 
 /* NaN stays, for a request to be refused. */
@@ -133,23 +133,23 @@ static inline double air_within(double value, struct air_range range)
     return value < range.min ? range.min : value > range.max ? range.max : value;
 }
 
-static inline bool air_gain_is_amplified(const struct air_path_habits *path, double gain_db)
+static inline bool air_gain_is_amplified(const struct air_path_profile *path, double gain_db)
 {
     return path->amplifier_above_db > 0 && gain_db > path->amplifier_above_db;
 }
 
 /* The converter's steps from zero to full scale. */
-static inline int air_converter_scale(const struct air_habits *habits)
+static inline int air_converter_scale(const struct air_profile *profile)
 {
-    return 1 << (habits->bits - 1);
+    return 1 << (profile->bits - 1);
 }
 
 /* Of the filters that a program can set. */
-static inline struct air_range air_bandwidths_hz(const struct air_habits *habits)
+static inline struct air_range air_bandwidths_hz(const struct air_profile *profile)
 {
-    struct air_range range = habits->rates_hz[0];
-    if (habits->rates_hz[1].max > 0)
-        range.max = habits->rates_hz[1].max;
+    struct air_range range = profile->rates_hz[0];
+    if (profile->rates_hz[1].max > 0)
+        range.max = profile->rates_hz[1].max;
     return range;
 }
 

@@ -24,7 +24,7 @@ void air_radio_init(struct air *air, int node, const struct cocast_air_radio *gi
     *radio = (struct air_radio){
         .node = node,
         .given = *given,
-        .habits = air_habits_of(given->driver),
+        .profile = air_profile_of(given->driver),
         .oscillator.draw = 2 * draw(air, AIR_DRAW_OSCILLATOR, node, 0) - 1,
         .counts.last_sent_s = NAN,
     };
@@ -34,13 +34,13 @@ void air_radio_init(struct air *air, int node, const struct cocast_air_radio *gi
 /* One oscillator drives both the carrier and the samples, so they share the draw. */
 static double oscillator_error(const struct air_radio *radio, double channel_ppm)
 {
-    if (radio->tuning.external_clock)
+    if (radio->radio_settings.external_clock)
         return 0;
     if (!isnan(radio->given.oscillator_ppm))
         return radio->given.oscillator_ppm * 1e-6;
     if (channel_ppm == 0)
         return 0;
-    const double tolerance_ppm = fmax(channel_ppm, radio->habits->oscillator_ppm);
+    const double tolerance_ppm = fmax(channel_ppm, radio->profile->oscillator_ppm);
     return radio->oscillator.draw * tolerance_ppm * 1e-6 + radio->oscillator.wander;
 }
 
@@ -73,30 +73,31 @@ double air_radio_antenna_in_s(const struct air_radio *radio, int64_t sample)
 
 double air_radio_gain(const struct air_radio *radio, enum air_direction way)
 {
-    const struct air_path_habits *habits = &radio->habits->path[way];
-    const double gain_db = radio->tuning.path[way].gain_db;
+    const struct air_path_profile *profile = &radio->profile->path[way];
+    const double gain_db = radio->radio_settings.path[way].gain_db;
     /* The other direction's gain may have switched the amplifier since. */
-    const int switched = radio->tuning.amplifier_on - air_gain_is_amplified(habits, gain_db);
-    return pow(10, (gain_db + switched * AMPLIFIER_DB - habits->nominal_gain_db) / 20);
+    const int switched =
+        radio->radio_settings.amplifier_on - air_gain_is_amplified(profile, gain_db);
+    return pow(10, (gain_db + switched * AMPLIFIER_DB - profile->nominal_gain_db) / 20);
 }
 
 bool air_radio_faces(const struct air_radio *radio, enum air_direction way)
 {
-    return !air_has(radio->habits, AIR_HALF_DUPLEX) ||
+    return !air_has(radio->profile, AIR_HALF_DUPLEX) ||
            (radio->port->sending != 0) == (way == AIR_TX);
 }
 
 /* The device's time stops at 146 years either way, so that no sum of times overflows. */
-static int64_t bounded_stamp(const struct air_radio *radio, int64_t stamp)
+static int64_t bounded_timestamp(const struct air_radio *radio, int64_t timestamp)
 {
-    const int64_t most = 4.6e9 * radio->tuning.rate_hz;
-    return stamp > most ? most : stamp < -most ? -most : stamp;
+    const int64_t most = 4.6e9 * radio->radio_settings.rate_hz;
+    return timestamp > most ? most : timestamp < -most ? -most : timestamp;
 }
 
 static int64_t device_time_ns(const struct air_radio *radio)
 {
-    const int64_t stamp = bounded_stamp(radio, radio->counter + radio->stamp_shift);
-    return SoapySDR_ticksToTimeNs(stamp, radio->tuning.rate_hz);
+    const int64_t timestamp = bounded_timestamp(radio, radio->counter + radio->timestamp_shift);
+    return SoapySDR_ticksToTimeNs(timestamp, radio->radio_settings.rate_hz);
 }
 
 static void publish_time(const struct air *air, struct air_radio *radio)
@@ -107,8 +108,9 @@ static void publish_time(const struct air *air, struct air_radio *radio)
 
 void air_radio_shift_time(struct air *air, struct air_radio *radio, int64_t samples)
 {
-    const int64_t stamp = bounded_stamp(radio, radio->counter + radio->stamp_shift + samples);
-    radio->stamp_shift = stamp - radio->counter;
+    const int64_t timestamp =
+        bounded_timestamp(radio, radio->counter + radio->timestamp_shift + samples);
+    radio->timestamp_shift = timestamp - radio->counter;
     air_receiver_restamp(radio);
     publish_time(air, radio);
 }
@@ -117,25 +119,25 @@ void air_radio_set_time(struct air *air, struct air_radio *radio, int64_t time_n
 {
     if (at_pulse) {
         /* With nothing on its PPS input, the pulse never comes. */
-        if (radio->tuning.external_time)
+        if (radio->radio_settings.external_time)
             radio->pps_at_ns = (air->now_ns / SECOND_NS + 1) * SECOND_NS;
         radio->pps_time_ns = time_ns;
         return;
     }
-    air_grid_let_go(air, radio->node);
-    const int64_t stamp = SoapySDR_timeNsToTicks(time_ns, radio->tuning.rate_hz);
-    air_radio_shift_time(air, radio, stamp - radio->counter - radio->stamp_shift);
+    air_frame_map_let_go(air, radio->node);
+    const int64_t timestamp = SoapySDR_timeNsToTicks(time_ns, radio->radio_settings.rate_hz);
+    air_radio_shift_time(air, radio, timestamp - radio->counter - radio->timestamp_shift);
 }
 
 /* The counter starts again from 0 with each rate. */
 static void start_clock(struct air *air, struct air_radio *radio, int64_t time_ns)
 {
-    const struct air_range range = radio->habits->tx_delay_samples;
+    const struct air_range range = radio->profile->tx_delay_samples;
     const double drawn =
         range.min + (range.max - range.min) * draw(air, AIR_DRAW_DELAY, radio->node, 0);
     const double given_s = radio->given.tx_delay_s;
-    radio->tx_delay_samples = isnan(given_s) ? drawn : given_s * radio->tuning.rate_hz;
-    radio->counter = radio->stamp_shift = 0;
+    radio->tx_delay_samples = isnan(given_s) ? drawn : given_s * radio->radio_settings.rate_hz;
+    radio->counter = radio->timestamp_shift = 0;
     radio->fraction = draw(air, AIR_DRAW_ORIGIN, radio->node, 1);
     air_transmitter_restart(radio);
     air_receiver_restart(air, radio);
@@ -154,13 +156,13 @@ bool air_radio_open(struct air *air, struct air_radio *radio, int *port_fd,
     if (!radio->port)
         return cocast_fail(error, "", "no memory to share with the device: %s", strerror(errno));
 
-    radio->tuning = air_first_tuning(radio->habits, air->network.frequency_hz);
+    radio->radio_settings = air_first_radio_settings(radio->profile, air->network.frequency_hz);
     radio->pps_at_ns = 0;
     for (int way = 0; way < AIR_DIRECTIONS; way++) {
         radio->phase[way] = draw(air, AIR_DRAW_PHASE, radio->node, way);
         radio->calibrated_hz[way] = NAN;
     }
-    radio->tx_lo_on = radio->habits->tx_lo != AIR_LO_WITH_STREAM;
+    radio->tx_lo_on = radio->profile->tx_lo != AIR_LO_WITH_STREAM;
     air_radio_follow_channel(air, radio);
     const double origin_s = LATEST_ORIGIN_S * draw(air, AIR_DRAW_ORIGIN, radio->node, 0);
     start_clock(air, radio, radio->trouble.epoch_ns + (int64_t)(origin_s * SECOND_NS));
@@ -180,14 +182,14 @@ void air_radio_close(struct air *air, struct air_radio *radio)
     air->open &= ~bit;
     air->attached &= ~bit;
     air->links.stale = true;
-    air_grid_let_go(air, radio->node);
+    air_frame_map_let_go(air, radio->node);
     air_transmitter_free(radio);
     munmap(radio->port, sizeof *radio->port);
     radio->port = NULL;
     radio->rx = (struct air_receiver){0};
     radio->trouble.hung = false;
     for (int way = 0; way < AIR_DIRECTIONS; way++)
-        radio->tuning.path[way].open = radio->tuning.path[way].active = false;
+        radio->radio_settings.path[way].open = radio->radio_settings.path[way].active = false;
 }
 
 void air_radio_cut_off(struct air *air, struct air_radio *radio)
@@ -200,8 +202,9 @@ void air_radio_cut_off(struct air *air, struct air_radio *radio)
 
 static void attach_if_streaming(struct air *air, const struct air_radio *radio)
 {
-    const struct air_path *rx = &radio->tuning.path[AIR_RX], *tx = &radio->tuning.path[AIR_TX];
-    if (!rx->active && !(tx->active && (!rx->open || air_has(radio->habits, AIR_HALF_DUPLEX))))
+    const struct air_path *rx = &radio->radio_settings.path[AIR_RX],
+                          *tx = &radio->radio_settings.path[AIR_TX];
+    if (!rx->active && !(tx->active && (!rx->open || air_has(radio->profile, AIR_HALF_DUPLEX))))
         return;
     air->attached |= cocast_node_bit(radio->node);
     air->owed &= ~cocast_node_bit(radio->node);
@@ -218,39 +221,42 @@ static void void_ticket(struct air *air, struct air_radio *radio, enum air_direc
 
 static void note_calibration(const struct air *air, struct air_radio *radio, enum air_direction way)
 {
-    const struct air_path *path = &radio->tuning.path[way];
+    const struct air_path *path = &radio->radio_settings.path[way];
     radio->calibrated_hz[way] = path->frequency_hz;
     if (way == AIR_TX)
         radio->tx_calibrations[radio->counts.tx_calibrations++ % AIR_KEPT_CALIBRATIONS] =
             (struct air_calibration){air_now_s(air), path->frequency_hz, path->gain_db};
 }
 
-void air_radio_tune(struct air *air, struct air_radio *radio, const struct air_tuning *tuning)
+void air_radio_tune(struct air *air, struct air_radio *radio,
+                    const struct air_radio_settings *radio_settings)
 {
-    const struct air_tuning old = radio->tuning;
+    const struct air_radio_settings old = radio->radio_settings;
     const int64_t time_ns = device_time_ns(radio);
-    if (tuning->rate_hz != old.rate_hz || tuning->path[AIR_TX].open != old.path[AIR_TX].open)
-        air_grid_let_go_of_stream(air, radio->node);
-    if (tuning->rate_hz != old.rate_hz)
-        air_grid_let_go(air, radio->node);
-    radio->tuning = *tuning;
+    if (radio_settings->rate_hz != old.rate_hz ||
+        radio_settings->path[AIR_TX].open != old.path[AIR_TX].open)
+        air_frame_map_let_go_of_stream(air, radio->node);
+    if (radio_settings->rate_hz != old.rate_hz)
+        air_frame_map_let_go(air, radio->node);
+    radio->radio_settings = *radio_settings;
     air_radio_follow_channel(air, radio);
-    if (tuning->rate_hz != old.rate_hz)
-        start_clock(air, radio, air_has(radio->habits, AIR_RATE_ZEROES_TIME) ? 0 : time_ns);
-    if (tuning->path[AIR_TX].open != old.path[AIR_TX].open) {
+    if (radio_settings->rate_hz != old.rate_hz)
+        start_clock(air, radio, air_has(radio->profile, AIR_RATE_ZEROES_TIME) ? 0 : time_ns);
+    if (radio_settings->path[AIR_TX].open != old.path[AIR_TX].open) {
         air_transmitter_flush(radio);
-        radio->tx_lo_on = tuning->path[AIR_TX].open || radio->habits->tx_lo == AIR_LO_WHILE_OPEN;
+        radio->tx_lo_on =
+            radio_settings->path[AIR_TX].open || radio->profile->tx_lo == AIR_LO_WHILE_OPEN;
     }
-    if (tuning->path[AIR_TX].active && !old.path[AIR_TX].active) {
-        air_grid_let_go_of_stream(air, radio->node);
+    if (radio_settings->path[AIR_TX].active && !old.path[AIR_TX].active) {
+        air_frame_map_let_go_of_stream(air, radio->node);
         air_transmitter_start_stream(radio);
     }
-    if (tuning->path[AIR_RX].active != old.path[AIR_RX].active)
+    if (radio_settings->path[AIR_RX].active != old.path[AIR_RX].active)
         air_receiver_restart(air, radio);
     for (int way = 0; way < AIR_DIRECTIONS; way++) {
-        if (tuning->path[way].active != old.path[way].active)
+        if (radio_settings->path[way].active != old.path[way].active)
             void_ticket(air, radio, way);
-        if (tuning->path[way].calibrations != old.path[way].calibrations)
+        if (radio_settings->path[way].calibrations != old.path[way].calibrations)
             note_calibration(air, radio, way);
     }
     attach_if_streaming(air, radio);

@@ -33,7 +33,7 @@ struct air_radio_counts {
 struct air_radio {
     int node;
     struct cocast_air_radio given;
-    const struct air_habits *habits;
+    const struct air_profile *profile;
     struct air_oscillator oscillator;
     struct air_trouble trouble;
     struct air_radio_counts counts;
@@ -42,10 +42,10 @@ struct air_radio {
 
     /* The rest holds while a program has it open. */
     struct air_port *port;
-    struct air_tuning tuning;
+    struct air_radio_settings radio_settings;
     int64_t counter; /* of the sample clock, now; it never jumps */
     double fraction;
-    int64_t stamp_shift;                  /* a stamp minus the counter */
+    int64_t timestamp_shift;              /* a stamp minus the counter */
     double phase[AIR_DIRECTIONS];         /* of the carriers, in cycles */
     double calibrated_hz[AIR_DIRECTIONS]; /* NAN if it has not been */
     bool tx_lo_on;
@@ -65,7 +65,8 @@ void air_radio_close(struct air *air, struct air_radio *radio);
 /* Closes it under the program, whose streams then fail. */
 void air_radio_cut_off(struct air *air, struct air_radio *radio);
 
-void air_radio_tune(struct air *air, struct air_radio *radio, const struct air_tuning *tuning);
+void air_radio_tune(struct air *air, struct air_radio *radio,
+                    const struct air_radio_settings *radio_settings);
 
 /* Sets the device's time: now, or at the next pulse of its PPS input. */
 void air_radio_set_time(struct air *air, struct air_radio *radio, int64_t time_ns, bool at_pulse);
@@ -85,12 +86,12 @@ bool air_radio_waits(const struct air_radio *radio);
 /* The true rate and carrier, on the air's clock. */
 static inline double air_radio_rate_hz(const struct air_radio *radio)
 {
-    return radio->tuning.rate_hz * (1 + radio->oscillator.clock_error);
+    return radio->radio_settings.rate_hz * (1 + radio->oscillator.clock_error);
 }
 
 static inline double air_radio_carrier_hz(const struct air_radio *radio, enum air_direction way)
 {
-    return radio->tuning.path[way].frequency_hz * (1 + radio->oscillator.carrier_error);
+    return radio->radio_settings.path[way].frequency_hz * (1 + radio->oscillator.carrier_error);
 }
 
 /* The counter's whole part, some time from now. */
@@ -104,7 +105,8 @@ double air_radio_gain(const struct air_radio *radio, enum air_direction way);
 
 static inline bool air_radio_has_antenna(const struct air_radio *radio, enum air_direction way)
 {
-    return !(radio->habits->path[way].dead_antennas >> radio->tuning.path[way].antenna & 1);
+    return !(radio->profile->path[way].dead_antennas >> radio->radio_settings.path[way].antenna &
+             1);
 }
 
 /* A half-duplex radio that is turned the other way does nothing in this one. */

@@ -12,7 +12,7 @@ struct air_path {
     bool open, active;    /* its stream */
 };
 
-struct air_tuning {
+struct air_radio_settings {
     double rate_hz;
     struct air_path path[AIR_DIRECTIONS];
     int transfer;
@@ -22,18 +22,18 @@ struct air_tuning {
 };
 
 /* As a device is opened. */
-static inline struct air_tuning air_first_tuning(const struct air_habits *habits,
-                                                 double frequency_hz)
+static inline struct air_radio_settings air_first_radio_settings(const struct air_profile *profile,
+                                                                 double frequency_hz)
 {
-    struct air_tuning tuning = {1e6,  {{0, 0, 0, 0, 0, 0, false, false}}, 1, false, false, false,
-                                false};
+    struct air_radio_settings radio_settings = {
+        1e6, {{0, 0, 0, 0, 0, 0, false, false}}, 1, false, false, false, false};
     for (int way = 0; way < AIR_DIRECTIONS; way++) {
-        tuning.path[way].frequency_hz =
-            habits->first_frequency_hz > 0 ? habits->first_frequency_hz : frequency_hz;
-        tuning.path[way].antenna = habits->path[way].first_antenna;
-        tuning.path[way].gain_db = habits->path[way].nominal_gain_db;
+        radio_settings.path[way].frequency_hz =
+            profile->first_frequency_hz > 0 ? profile->first_frequency_hz : frequency_hz;
+        radio_settings.path[way].antenna = profile->path[way].first_antenna;
+        radio_settings.path[way].gain_db = profile->path[way].nominal_gain_db;
     }
-    return tuning;
+    return radio_settings;
 }
 
 #endif

@@ -21,7 +21,8 @@ void air_receiver_restart(const struct air *air, struct air_radio *radio)
         .published = rx->published,
         .transfers_from = rx->published,
         .marks = rx->marks,
-        .ring_length = air_ring_length(radio->tuning.rate_hz, radio->tuning.transfer),
+        .ring_length =
+            air_ring_length(radio->radio_settings.rate_hz, radio->radio_settings.transfer),
         .needs_mark = true,
         .turned_away = rx->turned_away,
         .channel_revision = air->channel_revision,
@@ -46,7 +47,7 @@ static void put_mark(struct air_radio *radio, uint32_t flags)
     struct air_receiver *rx = &radio->rx;
     radio->port->marks[rx->marks % AIR_MARKS] = (struct air_mark){
         .position = rx->written,
-        .stamp = radio->counter + 1 + radio->stamp_shift,
+        .timestamp = radio->counter + 1 + radio->timestamp_shift,
         .flags = flags,
     };
     radio->port->mark_head = ++rx->marks;
@@ -68,8 +69,8 @@ void air_receiver_overflow(struct air_radio *radio)
     radio->counts.overflows++;
     radio->port->overflows++;
     /* Its buffers' ends must stay where a program that counts samples expects them. */
-    if (air_has(radio->habits, AIR_FORGETS_PARTS))
-        rx->written -= (rx->written - rx->transfers_from) % radio->tuning.transfer;
+    if (air_has(radio->profile, AIR_FORGETS_PARTS))
+        rx->written -= (rx->written - rx->transfers_from) % radio->radio_settings.transfer;
     rx->transfers_from = rx->written;
     publish(radio, rx->written);
     if (has_room_for_mark(radio))
@@ -96,7 +97,7 @@ static bool is_listening(struct air_radio *radio)
     if (rx->turned_away)
         rx->deaf_until = air_radio_counter_in(radio, TURNAROUND_S);
     rx->turned_away = false;
-    return radio->tuning.path[AIR_RX].active && !radio->trouble.hung;
+    return radio->radio_settings.path[AIR_RX].active && !radio->trouble.hung;
 }
 
 /* While a radio sends, its own leak is all that it hears. */
@@ -105,7 +106,7 @@ static void hear_itself(const struct air_radio *radio, int64_t first, int count,
 {
     const struct air_transmitter *tx = &radio->tx;
     const int64_t delay = llround(radio->tx_delay_samples);
-    const float gain = OWN_LEAK * air_converter_scale(radio->habits);
+    const float gain = OWN_LEAK * air_converter_scale(radio->profile);
     for (int i = 0; i < tx->piece_count; i++) {
         const int64_t from = air_later(tx->pieces[i].first + delay, first);
         const int64_t to = air_earlier(tx->pieces[i].end + delay, first + count);
@@ -135,7 +136,7 @@ static void take_block(struct air *air, struct air_radio *radio, int64_t first, 
         hear_itself(radio, first, count, sum);
     }
     cocast_noise_fill(air->isa, rx->noise_key, first, noise_rms, noise, count);
-    air_quantise(air->isa, sum, noise, rx->dc, air_converter_scale(radio->habits),
+    air_quantise(air->isa, sum, noise, rx->dc, air_converter_scale(radio->profile),
                  &radio->port->rx[rx->written & (rx->ring_length - 1)], count,
                  &radio->counts.clipped_samples);
     rx->written += count;
@@ -176,5 +177,6 @@ void air_receiver_step(struct air *air, struct air_radio *radio)
 
     if (!air_in_trouble(air, radio, COCAST_AIR_STALL) &&
         !air_in_trouble(air, radio, COCAST_AIR_UNREPORTED_LATE))
-        publish(radio, rx->written - (rx->written - rx->transfers_from) % radio->tuning.transfer);
+        publish(radio,
+                rx->written - (rx->written - rx->transfers_from) % radio->radio_settings.transfer);
 }

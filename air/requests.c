@@ -47,7 +47,7 @@ static json_t *describe(const struct air *air, int node)
     const double given_s = radio->given.time_query_s;
     return json_pack("{si si ss si sf sf}", "node", node, "driver", radio->given.driver, "serial",
                      serial, "replugs", radio->trouble.unplugs, "time_query_s",
-                     isnan(given_s) ? radio->habits->time_query_s : given_s, "frequency_hz",
+                     isnan(given_s) ? radio->profile->time_query_s : given_s, "frequency_hz",
                      air->network.frequency_hz);
 }
 
@@ -114,28 +114,30 @@ static const struct cocast_setting path_rows[] = {
 };
 static const struct cocast_settings path_settings = {path_rows, COCAST_COUNT(path_rows)};
 
-static const struct cocast_setting tuning_rows[] = {
-    {"rate_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_tuning, rate_hz), .min = 1e3,
-     .max = 100e6, .required = true},
-    {"rx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_tuning, path[AIR_RX]),
+static const struct cocast_setting radio_settings_rows[] = {
+    {"rate_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_radio_settings, rate_hz),
+     .min = 1e3, .max = 100e6, .required = true},
+    {"rx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_radio_settings, path[AIR_RX]),
      .table = &path_settings},
-    {"tx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_tuning, path[AIR_TX]),
+    {"tx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_radio_settings, path[AIR_TX]),
      .table = &path_settings},
-    {"transfer", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_tuning, transfer), .min = 1,
-     .max = AIR_MAX_TRANSFER, .fallback = 1},
-    {"drops_late_bursts", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, drops_late_bursts)},
-    {"amplifier_on", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, amplifier_on)},
-    {"external_clock", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, external_clock)},
-    {"external_time", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_tuning, external_time)},
+    {"transfer", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_radio_settings, transfer),
+     .min = 1, .max = AIR_MAX_TRANSFER, .fallback = 1},
+    {"drops_late_bursts", COCAST_SETTING_FLAG,
+     COCAST_MEMBER(struct air_radio_settings, drops_late_bursts)},
+    {"amplifier_on", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_radio_settings, amplifier_on)},
+    {"external_clock", COCAST_SETTING_FLAG,
+     COCAST_MEMBER(struct air_radio_settings, external_clock)},
+    {"external_time", COCAST_SETTING_FLAG, COCAST_MEMBER(struct air_radio_settings, external_time)},
 };
 
 static json_t *tune_radio(const struct request *request)
 {
     struct air_radio *radio = need_radio(request);
-    struct air_tuning tuning = {0};
-    if (!radio || !READ(request, tuning_rows, &tuning))
+    struct air_radio_settings radio_settings = {0};
+    if (!radio || !READ(request, radio_settings_rows, &radio_settings))
         return NULL;
-    air_radio_tune(request->air, radio, &tuning);
+    air_radio_tune(request->air, radio, &radio_settings);
     return json_object();
 }
 

@@ -18,7 +18,7 @@ enum { MAX_CONNECTIONS = 256 };
 enum { LISTENER, SIGNALS, DOORBELL, OWN_FDS };
 /* Time takes at most this many steps between looks at the sockets. */
 enum { STEPS_AT_A_TIME = 16 };
-static const int64_t PATIENCE_NS = 5 * (int64_t)1000000000;
+static const int64_t TIMEOUT_NS = 5 * (int64_t)1000000000;
 
 struct air_server {
     struct air *air;
@@ -192,8 +192,8 @@ static int64_t wait_for(struct air_server *server, cocast_nodeset awake)
     const int64_t now_ns = air_monotonic_ns();
     if (!server->stalled_since_ns)
         server->stalled_since_ns = now_ns;
-    if (now_ns < server->stalled_since_ns + PATIENCE_NS)
-        return server->stalled_since_ns + PATIENCE_NS - now_ns;
+    if (now_ns < server->stalled_since_ns + TIMEOUT_NS)
+        return server->stalled_since_ns + TIMEOUT_NS - now_ns;
     server->stalled_since_ns = 0;
     air_give_up_on(server->air, awake);
     return 0;
@@ -210,8 +210,8 @@ static int64_t stand_still(struct air_server *server, cocast_nodeset awake)
     if (!awake || server->air->now_ns < server->air->limit_ns)
         return 0;
     /* The doorbell stays silent while a node that is away counts as awake. */
-    const int64_t patience_ns = wait_for(server, awake);
-    return air_earlier(patience_ns, 5 * AIR_LOCKSTEP_STEP_NS);
+    const int64_t timeout_ns = wait_for(server, awake);
+    return air_earlier(timeout_ns, 5 * AIR_LOCKSTEP_STEP_NS);
 }
 
 static int64_t keep_lockstep(struct air_server *server)

@@ -49,8 +49,9 @@ static void note_change(struct air *air)
 void air_forget_generations(struct air *air)
 {
     air->generation = 0;
-    air->grid = (struct air_grid){.schedule = {.unit_amplitude = DEFAULT_UNIT_AMPLITUDE,
-                                               .symbol_rate_hz = air->network.symbol_rate_hz}};
+    air->frame_map =
+        (struct air_frame_map){.schedule = {.unit_amplitude = DEFAULT_UNIT_AMPLITUDE,
+                                            .symbol_rate_hz = air->network.symbol_rate_hz}};
     air->links.stale = true;
 }
 
@@ -80,8 +81,8 @@ static bool write_network(struct air *air, const json_t *value, struct cocast_er
         air->network = read->network;
         air->plan = read->plan;
         air->links.stale = true;
-        if (air->grid.schedule.generation == 0)
-            air->grid.schedule.symbol_rate_hz = air->network.symbol_rate_hz;
+        if (air->frame_map.schedule.generation == 0)
+            air->frame_map.schedule.symbol_rate_hz = air->network.symbol_rate_hz;
         if (setting.generation > air->generation && air->generation > 0)
             air->warning_count = 0;
         air->generation = setting.generation;
@@ -132,15 +133,15 @@ static bool write_schedule(struct air *air, const json_t *value, struct cocast_e
     struct air_schedule schedule = {0};
     if (!cocast_settings_read(TABLE(schedule_rows), value, "", &schedule, error))
         return false;
-    if (schedule.generation >= air->grid.schedule.generation) {
-        air->grid.schedule = schedule;
+    if (schedule.generation >= air->frame_map.schedule.generation) {
+        air->frame_map.schedule = schedule;
         air->links.stale = true;
     }
     return true;
 }
 
 static const char *const clock_names[] = {
-    [AIR_ON_STAMPS] = "stamps", [AIR_ON_STREAM] = "stream", NULL};
+    [AIR_ON_TIMESTAMPS] = "stamps", [AIR_ON_STREAM] = "stream", NULL};
 
 static const struct cocast_setting anchor_rows[] = {
     REAL(struct air_anchor, generation, 1, MAX_COUNT),
@@ -164,7 +165,7 @@ static bool write_anchor(struct air *air, const struct air_radio *radio, const j
         return false;
     if (llabs(anchor.frame) > (int64_t)1 << 45)
         return cocast_fail(error, "frame", "must be within 2^45 of 0");
-    air_grid_anchor(air, &anchor);
+    air_frame_map_anchor(air, &anchor);
     return true;
 }
 

@@ -33,7 +33,7 @@ bool air_transmitter_reserve(const struct air *air, struct air_radio *radio, int
     past = air_later(past, tx->past);
     ahead = air_later(ahead, tx->ahead);
     /* The spare hundredth is for an oscillator that runs fast. */
-    const int step = 1.01 * air->step_ns * 1e-9 * radio->tuning.rate_hz + 2;
+    const int step = 1.01 * air->step_ns * 1e-9 * radio->radio_settings.rate_hz + 2;
     const int length = past + step + ahead + AIR_SPARE;
     float *memory = calloc(2 * (size_t)length, sizeof *memory);
     if (!tx->pieces)
@@ -94,7 +94,7 @@ static void count_on_time(const struct air *air, const struct air_radio *radio,
     const struct air_span span = {air_now_s(air) + air_radio_antenna_in_s(radio, from),
                                   air_now_s(air) + air_radio_antenna_in_s(radio, to)};
     if (to > from)
-        air_on_time_add(on, span, 0.5 / radio->tuning.rate_hz);
+        air_on_time_add(on, span, 0.5 / radio->radio_settings.rate_hz);
 }
 
 static bool sounds(const struct air_transmitter *tx, int64_t sample)
@@ -113,8 +113,8 @@ static bool goes_on(const struct air_transmitter *tx, const struct air_piece *pi
 static void place_from(struct air *air, const struct air_radio *radio, int64_t start,
                        struct air_piece *piece)
 {
-    air_grid_place(air, radio->node, air_radio_antenna_in_s(radio, start), &piece->place);
-    piece->limit = start + 1 + (int64_t)(piece->place.span_s * radio->tuning.rate_hz);
+    air_frame_map_place(air, radio->node, air_radio_antenna_in_s(radio, start), &piece->place);
+    piece->limit = start + 1 + (int64_t)(piece->place.span_s * radio->radio_settings.rate_hz);
     if (!piece->place.known) {
         piece->limit = INT64_MAX;
         piece->place.draw = radio->counts.bursts;
@@ -175,20 +175,20 @@ static void find_pieces(struct air *air, struct air_radio *radio, int64_t from, 
 
 /* ---- Playing the queue ---- */
 
-static void report(struct air_radio *radio, unsigned quirk, int code, int flags, int64_t stamp)
+static void report(struct air_radio *radio, unsigned quirk, int code, int flags, int64_t timestamp)
 {
     struct air_port *port = radio->port;
-    if (!air_has(radio->habits, quirk) || radio->tx.events - port->event_tail >= AIR_EVENTS)
+    if (!air_has(radio->profile, quirk) || radio->tx.events - port->event_tail >= AIR_EVENTS)
         return;
-    if (air_has(radio->habits, AIR_TIMED))
+    if (air_has(radio->profile, AIR_TIMED))
         flags |= SOAPY_SDR_HAS_TIME;
-    port->events[radio->tx.events % AIR_EVENTS] = (struct air_event){stamp, code, flags};
+    port->events[radio->tx.events % AIR_EVENTS] = (struct air_event){timestamp, code, flags};
     port->event_head = ++radio->tx.events;
 }
 
 static void report_now(struct air_radio *radio, unsigned quirk, int code, int flags)
 {
-    report(radio, quirk, code, flags, radio->tx.cursor + radio->stamp_shift);
+    report(radio, quirk, code, flags, radio->tx.cursor + radio->timestamp_shift);
 }
 
 static bool load_chunk(struct air_radio *radio)
@@ -199,7 +199,7 @@ static bool load_chunk(struct air_radio *radio)
         return false;
     tx->chunk = radio->port->chunks[tx->chunks_done % AIR_CHUNKS];
     tx->chunk.count = air_earlier(tx->chunk.count, tx->ring_length);
-    tx->chunk.stamp = air_later(air_earlier(tx->chunk.stamp, INT64_MAX / 4), INT64_MIN / 4);
+    tx->chunk.timestamp = air_later(air_earlier(tx->chunk.timestamp, INT64_MAX / 4), INT64_MIN / 4);
     tx->loaded = true;
     tx->begun = false;
     tx->chunk_done = 0;
@@ -241,7 +241,8 @@ void air_transmitter_restart(struct air_radio *radio)
         .chunks_done = old.chunks_done,
         .drained = old.drained,
         .events = old.events,
-        .ring_length = air_ring_length(radio->tuning.rate_hz, radio->habits->path[AIR_TX].mtu),
+        .ring_length =
+            air_ring_length(radio->radio_settings.rate_hz, radio->profile->path[AIR_TX].mtu),
         .cursor = radio->counter,
         .reported_idle = true,
     };
@@ -263,10 +264,10 @@ static void drop_late_chunk(const struct air *air, struct air_radio *radio)
     const bool hidden = hidden_until_ns && air->now_ns < hidden_until_ns + 500000000;
     radio->counts.late_bursts++;
     if (!hidden)
-        report(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0, tx->chunk.stamp);
+        report(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0, tx->chunk.timestamp);
     tx->in_burst = false;
     tx->dropping =
-        !air_has(radio->habits, AIR_SENDS_REST_OF_LATE) || radio->tuning.drops_late_bursts;
+        !air_has(radio->profile, AIR_SENDS_REST_OF_LATE) || radio->radio_settings.drops_late_bursts;
     drop_chunk(radio);
 }
 
@@ -320,21 +321,22 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         tx->starved = true;
         count_underflow(radio);
     }
-    if (!tx->reported_idle && until - tx->idle_from > IDLE_IS_UNDERFLOW_S * radio->tuning.rate_hz) {
+    if (!tx->reported_idle &&
+        until - tx->idle_from > IDLE_IS_UNDERFLOW_S * radio->radio_settings.rate_hz) {
         tx->reported_idle = true;
         report_now(radio, AIR_REPORTS_IDLE, SOAPY_SDR_UNDERFLOW, 0);
     }
     const bool holds =
         air_in_trouble(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im);
     if (holds) {
-        const float scale = air_converter_scale(radio->habits);
+        const float scale = air_converter_scale(radio->profile);
         for (int64_t n = tx->cursor - tx->history_first; n < until - tx->history_first; n++) {
             tx->history.re[n] = tx->last.re / scale;
             tx->history.im[n] = tx->last.im / scale;
         }
         find_pieces(air, radio, tx->cursor, until);
     }
-    if (holds || (tx->in_burst && air_has(radio->habits, AIR_TIMED)))
+    if (holds || (tx->in_burst && air_has(radio->profile, AIR_TIMED)))
         count_on_time(air, radio, &radio->keyed, tx->cursor, until);
     tx->cursor = until;
 }
@@ -346,7 +348,8 @@ static void arm_gap(struct air_radio *radio, const struct air_sample *samples, i
         if (samples[n].re || samples[n].im) {
             struct air_transmitter *tx = &radio->tx;
             tx->gap_from = tx->cursor + n + GAP_AFTER;
-            tx->gap_to = tx->gap_from + 1 + (int64_t)(radio->trouble.gap_s * radio->tuning.rate_hz);
+            tx->gap_to =
+                tx->gap_from + 1 + (int64_t)(radio->trouble.gap_s * radio->radio_settings.rate_hz);
             radio->trouble.gap_s = 0;
         }
 }
@@ -365,14 +368,14 @@ static void play_samples(struct air *air, struct air_radio *radio, int64_t horiz
     if (in_gap && tx->cursor == tx->gap_from)
         count_underflow(radio);
     /* In a gap a timed radio loses samples, and a stream slips. */
-    if (in_gap && !air_has(radio->habits, AIR_TIMED)) {
+    if (in_gap && !air_has(radio->profile, AIR_TIMED)) {
         tx->cursor += count;
         return;
     }
     tx->stream_shift = (int64_t)tx->streamed - tx->cursor;
     tx->stream_placed = true;
     if (!in_gap && count > 0) {
-        air_unpack(air->isa, samples, 1.0F / air_converter_scale(radio->habits),
+        air_unpack(air->isa, samples, 1.0F / air_converter_scale(radio->profile),
                    air_signal_at(tx->history, tx->cursor - tx->history_first), count);
         tx->last = samples[count - 1];
         find_pieces(air, radio, tx->cursor, tx->cursor + count);
@@ -409,11 +412,12 @@ static void await_chunk(struct air *air, struct air_radio *radio, int64_t horizo
         drop_chunk(radio);
         return;
     }
-    const int64_t start = timed ? tx->chunk.stamp - radio->stamp_shift : untimed_start(air, radio);
+    const int64_t start =
+        timed ? tx->chunk.timestamp - radio->timestamp_shift : untimed_start(air, radio);
     const bool late = timed && start < earliest_start(air, radio);
-    if (late && air_has(radio->habits, AIR_SENDS_LATE)) {
+    if (late && air_has(radio->profile, AIR_SENDS_LATE)) {
         radio->counts.late_bursts++;
-        tx->chunk.stamp = earliest_start(air, radio) + radio->stamp_shift;
+        tx->chunk.timestamp = earliest_start(air, radio) + radio->timestamp_shift;
     } else if (late) {
         drop_late_chunk(air, radio);
     } else if (start > tx->cursor) {
@@ -435,7 +439,7 @@ void air_transmitter_step(struct air *air, struct air_radio *radio)
     const bool stuck = air_in_trouble(air, radio, COCAST_AIR_STUCK_BURST);
     const int64_t horizon = air_radio_counter_in(radio, air->step_ns * 1e-9) + tx->ahead;
     /* A radio without timed bursts has nothing to switch it off between them. */
-    if (!air_has(radio->habits, AIR_TIMED) && radio->tuning.path[AIR_TX].open &&
+    if (!air_has(radio->profile, AIR_TIMED) && radio->radio_settings.path[AIR_TX].open &&
         air_radio_faces(radio, AIR_TX))
         count_on_time(air, radio, &radio->keyed, tx->cursor, horizon);
     /* A writer that keeps pace with empty chunks must not keep the air here. */

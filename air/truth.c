@@ -24,13 +24,13 @@ static void put(json_t *object, const char *key, double number)
 
 static json_t *describe_path(const struct air_radio *radio, enum air_direction way)
 {
-    const struct air_path_habits *habits = &radio->habits->path[way];
-    const struct air_path *path = &radio->tuning.path[way];
-    if (!radio->port || !habits->antennas[0])
+    const struct air_path_profile *profile = &radio->profile->path[way];
+    const struct air_path *path = &radio->radio_settings.path[way];
+    if (!radio->port || !profile->antennas[0])
         return json_null();
 
-    json_t *object =
-        json_pack("{si ss?}", "channel", path->channel, "antenna", habits->antennas[path->antenna]);
+    json_t *object = json_pack("{si ss?}", "channel", path->channel, "antenna",
+                               profile->antennas[path->antenna]);
     put(object, "frequency_hz", path->frequency_hz);
     put(object, "gain_db", path->gain_db);
     put(object, "calibrated_hz", radio->calibrated_hz[way]);
@@ -57,7 +57,7 @@ static json_t *describe_radio(const struct air *air, const struct air_radio *rad
     json_t *node =
         json_pack("{ss sb sb sb}", "radio", cocast_air_driver_names[radio->given.driver], "open",
                   radio->port != NULL, "attached", cocast_nodeset_has(air->attached, radio->node),
-                  "transmit_stream_open", radio->tuning.path[AIR_TX].open);
+                  "transmit_stream_open", radio->radio_settings.path[AIR_TX].open);
     for (size_t i = 0; i < COCAST_COUNT(counts); i++)
         put(node, counts[i].key,
             *(const uint64_t *)((const char *)&radio->counts + counts[i].offset));
@@ -66,12 +66,13 @@ static json_t *describe_radio(const struct air *air, const struct air_radio *rad
     put(node, "carrier_error_ppm", radio->oscillator.carrier_error * 1e6);
     put(node, "clock_error_ppm", radio->oscillator.clock_error * 1e6);
     const bool open = radio->port;
-    put(node, "sample_rate_hz", open ? radio->tuning.rate_hz : NAN);
-    put(node, "tx_delay_s", open ? radio->tx_delay_samples / radio->tuning.rate_hz : NAN);
+    put(node, "sample_rate_hz", open ? radio->radio_settings.rate_hz : NAN);
+    put(node, "tx_delay_s", open ? radio->tx_delay_samples / radio->radio_settings.rate_hz : NAN);
     put(node, "stamp",
-        open ? (double)(radio->counter + radio->stamp_shift) + radio->fraction : NAN);
+        open ? (double)(radio->counter + radio->timestamp_shift) + radio->fraction : NAN);
     put(node, "time_queries", open ? (double)radio->port->time_queries : NAN);
-    json_object_set_new(node, "amplifier_on", json_boolean(open && radio->tuning.amplifier_on));
+    json_object_set_new(node, "amplifier_on",
+                        json_boolean(open && radio->radio_settings.amplifier_on));
     json_object_set_new(node, "rx", describe_path(radio, AIR_RX));
     json_object_set_new(node, "tx", describe_path(radio, AIR_TX));
     json_object_set_new(node, "tx_calibrations", list_tx_calibrations(radio));
@@ -99,9 +100,9 @@ json_t *air_truth(struct air *air)
     put(truth, "time_s", air->now_ns / 1e9);
     put(truth, "channel_revision", air->channel_revision);
     put(truth, "generation", air->generation);
-    put(truth, "term", air->grid.anchor.term);
-    put(truth, "timekeeper", air->grid.anchor.node);
-    put(truth, "round", air_grid_round(air));
+    put(truth, "term", air->frame_map.anchor.term);
+    put(truth, "timekeeper", air->frame_map.anchor.node);
+    put(truth, "round", air_frame_map_round(air));
     put(truth, "collisions", air->collisions);
     put(truth, "last_collision_s", air->last_collision_s);
     put(truth, "late_bursts", late_bursts);

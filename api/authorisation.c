@@ -19,25 +19,25 @@ void cocast_host_of(const char *address, char host[COCAST_HOST_SIZE])
 }
 
 /* A page elsewhere can point its own name at this host, but cannot be served from an address. */
-static bool is_own_host(const struct cocast_guard *guard, const char *host)
+static bool is_own_host(const struct cocast_authorisation *authorisation, const char *host)
 {
     struct in6_addr address;
     if (inet_pton(AF_INET, host, &address) == 1 || inet_pton(AF_INET6, host, &address) == 1)
         return true;
-    for (int i = 0; i < guard->name_count; i++)
-        if (strcasecmp(host, guard->names[i]) == 0)
+    for (int i = 0; i < authorisation->name_count; i++)
+        if (strcasecmp(host, authorisation->names[i]) == 0)
             return true;
     return strcasecmp(host, "localhost") == 0;
 }
 
-static bool check_site(const struct cocast_guard *guard, const struct cocast_request *request,
-                       struct cocast_problem *problem)
+static bool check_site(const struct cocast_authorisation *authorisation,
+                       const struct cocast_request *request, struct cocast_problem *problem)
 {
     const char *authority = cocast_request_header(request, "Host");
     const char *origin = cocast_request_header(request, "Origin");
     char host[COCAST_HOST_SIZE];
     cocast_host_of(authority ? authority : "", host);
-    if (authority && !is_own_host(guard, host))
+    if (authority && !is_own_host(authorisation, host))
         return cocast_refuse(problem, 403, "Host",
                              "this node does not go by \"%.100s\"; use its address, or add the "
                              "name to host_names in the daemon's file",
@@ -58,13 +58,14 @@ static const char *offered_token(const struct cocast_request *request)
     return header + strlen(scheme) + strspn(header + strlen(scheme), " ");
 }
 
-bool cocast_guard_admits(const struct cocast_guard *guard, const struct cocast_request *request,
-                         enum cocast_access needed, struct cocast_problem *problem)
+bool cocast_authorise(const struct cocast_authorisation *authorisation,
+                      const struct cocast_request *request, enum cocast_access needed,
+                      struct cocast_problem *problem)
 {
-    if (!check_site(guard, request, problem))
+    if (!check_site(authorisation, request, problem))
         return false;
     const char *token = offered_token(request);
-    const enum cocast_access granted = cocast_tokens_grant(&guard->tokens, token);
+    const enum cocast_access granted = cocast_tokens_grant(&authorisation->tokens, token);
     if (granted >= needed)
         return true;
     if (granted == COCAST_ACCESS_READ)

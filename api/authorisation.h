@@ -7,7 +7,7 @@
 
 enum { COCAST_MAX_HOST_NAMES = 12, COCAST_HOST_SIZE = 256 };
 
-struct cocast_guard {
+struct cocast_authorisation {
     struct cocast_tokens tokens;
     /* The names by which this node may be called, besides "localhost" and any address. */
     int name_count;
@@ -18,7 +18,8 @@ struct cocast_guard {
 void cocast_host_of(const char *address, char host[COCAST_HOST_SIZE]);
 
 /* Checks Host and Origin, and that the token allows what is `needed`. */
-bool cocast_guard_admits(const struct cocast_guard *guard, const struct cocast_request *request,
-                         enum cocast_access needed, struct cocast_problem *problem);
+bool cocast_authorise(const struct cocast_authorisation *authorisation,
+                      const struct cocast_request *request, enum cocast_access needed,
+                      struct cocast_problem *problem);
 
 #endif

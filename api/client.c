@@ -178,16 +178,16 @@ static bool needed_ones_finished(const struct transfer *transfers, int count)
 }
 
 static void wait_for(struct cocast_client *client, CURLM *session, struct transfer *transfers,
-                     int count, struct cocast_patience patience)
+                     int count, struct cocast_timeouts timeout)
 {
-    double deadline_s = cocast_now_s() + patience.timeout_s;
+    double deadline_s = cocast_now_s() + timeout.timeout_s;
     for (;;) {
         int running = 0;
         curl_multi_perform(session, &running);
         collect_finished(session);
         const double now_s = cocast_now_s();
         if (needed_ones_finished(transfers, count))
-            deadline_s = fmin(deadline_s, now_s + patience.grace_s);
+            deadline_s = fmin(deadline_s, now_s + timeout.grace_s);
         if (!running || now_s >= deadline_s || client->cancelled)
             return;
         curl_multi_poll(session, NULL, 0, POLL_MS, NULL);
@@ -239,7 +239,7 @@ static void finish(CURLM *session, struct transfer *transfer)
 }
 
 void cocast_client_call(struct cocast_client *client, struct cocast_call *calls, int count,
-                        struct cocast_patience patience)
+                        struct cocast_timeouts timeout)
 {
     if (count == 0)
         return;
@@ -250,7 +250,7 @@ void cocast_client_call(struct cocast_client *client, struct cocast_call *calls,
             transfers[i] = (struct transfer){.call = &calls[i], .result = CURLE_OUT_OF_MEMORY};
             transfers[i].finished = !start(client, session, &transfers[i]);
         }
-        wait_for(client, session, transfers, count, patience);
+        wait_for(client, session, transfers, count, timeout);
         for (int i = 0; i < count; i++)
             finish(session, &transfers[i]);
     } else {

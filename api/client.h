@@ -22,7 +22,7 @@ struct cocast_call {
     char failure[400]; /* empty on success; otherwise the problem's detail, or why none came */
 };
 
-struct cocast_patience {
+struct cocast_timeouts {
     double timeout_s, grace_s;
 };
 
@@ -40,7 +40,7 @@ void cocast_client_cancel(struct cocast_client *client);
 
 /* Fills in the second half of each call. Free it with cocast_calls_clear(). */
 void cocast_client_call(struct cocast_client *client, struct cocast_call *calls, int count,
-                        struct cocast_patience patience);
+                        struct cocast_timeouts timeout);
 void cocast_calls_clear(struct cocast_call *calls, int count);
 
 static inline bool cocast_call_succeeded(const struct cocast_call *call)

@@ -14,79 +14,87 @@ enum {
     CROWD = 64,
 };
 
-static int count_in_state(const struct cocast_seats *seats, unsigned state)
+static int count_in_state(const struct cocast_connections *connections, unsigned state)
 {
     int count = 0;
-    for (int i = 0; i < COCAST_SEATS; i++)
-        count += seats->seats[i].state == state;
+    for (int i = 0; i < COCAST_CONNECTION_SLOTS; i++)
+        count += connections->connections[i].state == state;
     return count;
 }
 
-static struct cocast_seat *oldest_in_state(struct cocast_seats *seats, unsigned state)
+static struct cocast_connection *oldest_in_state(struct cocast_connections *connections,
+                                                 unsigned state)
 {
-    struct cocast_seat *oldest = NULL;
-    for (struct cocast_seat *seat = seats->seats; seat < seats->seats + COCAST_SEATS; seat++)
-        if (seat->state == state && (!oldest || seat->since < oldest->since))
-            oldest = seat;
+    struct cocast_connection *oldest = NULL;
+    for (struct cocast_connection *entry = connections->connections;
+         entry < connections->connections + COCAST_CONNECTION_SLOTS; entry++)
+        if (entry->state == state && (!oldest || entry->since < oldest->since))
+            oldest = entry;
     return oldest;
 }
 
-static void make_room(struct cocast_seats *seats)
+static void make_room(struct cocast_connections *connections)
 {
-    const int waiting = count_in_state(seats, COCAST_SEAT_WAITING);
+    const int waiting = count_in_state(connections, COCAST_CONNECTION_WAITING);
     if (waiting < LEAST_WAITING ||
-        waiting + count_in_state(seats, COCAST_SEAT_SERVED) < COCAST_MAX_CONNECTIONS)
+        waiting + count_in_state(connections, COCAST_CONNECTION_SERVED) < COCAST_MAX_CONNECTIONS)
         return;
-    struct cocast_seat *laggard = oldest_in_state(seats, COCAST_SEAT_WAITING);
-    laggard->state = COCAST_SEAT_LEAVING;
+    struct cocast_connection *laggard = oldest_in_state(connections, COCAST_CONNECTION_WAITING);
+    laggard->state = COCAST_CONNECTION_LEAVING;
     shutdown(laggard->socket, SHUT_RDWR);
 }
 
-struct cocast_seat *cocast_seats_take(struct cocast_seats *seats, int socket)
+struct cocast_connection *cocast_connection_open(struct cocast_connections *connections, int socket)
 {
-    pthread_mutex_lock(&seats->lock);
-    make_room(seats);
-    struct cocast_seat *seat = oldest_in_state(seats, COCAST_SEAT_FREE);
-    if (seat)
-        *seat = (struct cocast_seat){COCAST_SEAT_WAITING, socket, ++seats->count};
-    seats->crowded |= COCAST_SEATS - count_in_state(seats, COCAST_SEAT_FREE) >= CROWD;
-    const int backlog = count_in_state(seats, COCAST_SEAT_LEAVING) - MOST_LEAVING;
-    pthread_mutex_unlock(&seats->lock);
+    pthread_mutex_lock(&connections->lock);
+    make_room(connections);
+    struct cocast_connection *entry = oldest_in_state(connections, COCAST_CONNECTION_FREE);
+    if (entry)
+        *entry =
+            (struct cocast_connection){COCAST_CONNECTION_WAITING, socket, ++connections->count};
+    connections->crowded |=
+        COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) >= CROWD;
+    const int backlog = count_in_state(connections, COCAST_CONNECTION_LEAVING) - MOST_LEAVING;
+    pthread_mutex_unlock(&connections->lock);
     /* Newcomers wait in the kernel meanwhile. With no seat free, they would be turned away. */
     if (backlog > 0)
         cocast_sleep_s(0.001 * backlog);
-    return seat;
+    return entry;
 }
 
-void cocast_seats_leave(struct cocast_seats *seats, struct cocast_seat *seat)
+void cocast_connection_close(struct cocast_connections *connections,
+                             struct cocast_connection *entry)
 {
-    pthread_mutex_lock(&seats->lock);
-    if (seat)
-        seat->state = COCAST_SEAT_FREE;
+    pthread_mutex_lock(&connections->lock);
+    if (entry)
+        entry->state = COCAST_CONNECTION_FREE;
     const bool cleared =
-        seats->crowded && COCAST_SEATS - count_in_state(seats, COCAST_SEAT_FREE) <= CROWD / 2;
-    seats->crowded &= !cleared;
-    pthread_mutex_unlock(&seats->lock);
+        connections->crowded &&
+        COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) <= CROWD / 2;
+    connections->crowded &= !cleared;
+    pthread_mutex_unlock(&connections->lock);
     if (cleared) /* or the heap would keep what the crowd used */
         malloc_trim(0);
 }
 
-bool cocast_seats_serve(struct cocast_seats *seats, struct cocast_seat *seat)
+bool cocast_connection_serve(struct cocast_connections *connections,
+                             struct cocast_connection *entry)
 {
-    pthread_mutex_lock(&seats->lock);
-    if (seat && seat->state == COCAST_SEAT_WAITING)
-        seat->state = COCAST_SEAT_SERVED;
-    const bool within = count_in_state(seats, COCAST_SEAT_SERVED) <= COCAST_MAX_CONNECTIONS;
-    pthread_mutex_unlock(&seats->lock);
-    return seat && within;
+    pthread_mutex_lock(&connections->lock);
+    if (entry && entry->state == COCAST_CONNECTION_WAITING)
+        entry->state = COCAST_CONNECTION_SERVED;
+    const bool within =
+        count_in_state(connections, COCAST_CONNECTION_SERVED) <= COCAST_MAX_CONNECTIONS;
+    pthread_mutex_unlock(&connections->lock);
+    return entry && within;
 }
 
-void cocast_seats_wait(struct cocast_seats *seats, struct cocast_seat *seat)
+void cocast_connection_wait(struct cocast_connections *connections, struct cocast_connection *entry)
 {
-    pthread_mutex_lock(&seats->lock);
-    if (seat && seat->state == COCAST_SEAT_SERVED) {
-        seat->state = COCAST_SEAT_WAITING;
-        seat->since = ++seats->count;
+    pthread_mutex_lock(&connections->lock);
+    if (entry && entry->state == COCAST_CONNECTION_SERVED) {
+        entry->state = COCAST_CONNECTION_WAITING;
+        entry->since = ++connections->count;
     }
-    pthread_mutex_unlock(&seats->lock);
+    pthread_mutex_unlock(&connections->lock);
 }

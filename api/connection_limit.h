@@ -9,30 +9,39 @@
 enum {
     COCAST_MAX_CONNECTIONS = 256,
     /* The rest are for connections on their way out, and for saying "too many". */
-    COCAST_SEATS = 2 * COCAST_MAX_CONNECTIONS,
+    COCAST_CONNECTION_SLOTS = 2 * COCAST_MAX_CONNECTIONS,
     COCAST_MAX_STREAMS = 32,
 };
 
-struct cocast_seat {
-    enum { COCAST_SEAT_FREE, COCAST_SEAT_WAITING, COCAST_SEAT_SERVED, COCAST_SEAT_LEAVING } state;
+struct cocast_connection {
+    enum {
+        COCAST_CONNECTION_FREE,
+        COCAST_CONNECTION_WAITING,
+        COCAST_CONNECTION_SERVED,
+        COCAST_CONNECTION_LEAVING
+    } state;
     int socket;
     unsigned long since; /* by the seats' own count */
 };
 
-struct cocast_seats {
+struct cocast_connections {
     pthread_mutex_t lock;
     unsigned long count;
     bool crowded;
-    struct cocast_seat seats[COCAST_SEATS];
+    struct cocast_connection connections[COCAST_CONNECTION_SLOTS];
 };
 
 /* For a new connection. NULL if there is none. */
-struct cocast_seat *cocast_seats_take(struct cocast_seats *seats, int socket);
-void cocast_seats_leave(struct cocast_seats *seats, struct cocast_seat *seat);
+struct cocast_connection *cocast_connection_open(struct cocast_connections *connections,
+                                                 int socket);
+void cocast_connection_close(struct cocast_connections *connections,
+                             struct cocast_connection *entry);
 
 /* The server works for this connection, which is safe meanwhile. False if that makes too many. */
-bool cocast_seats_serve(struct cocast_seats *seats, struct cocast_seat *seat);
+bool cocast_connection_serve(struct cocast_connections *connections,
+                             struct cocast_connection *entry);
 /* It is the client's turn again. */
-void cocast_seats_wait(struct cocast_seats *seats, struct cocast_seat *seat);
+void cocast_connection_wait(struct cocast_connections *connections,
+                            struct cocast_connection *entry);
 
 #endif

@@ -32,8 +32,8 @@ json_t *cocast_problem_document(const struct cocast_problem *problem)
              error->message);
     return json_pack("{ss ss si so* so sO*}", "type", "about:blank", "title",
                      MHD_get_reason_phrase_for(problem->status), "status", problem->status, "field",
-                     error->field[0] ? cocast_json_words(error->field) : NULL, "detail",
-                     cocast_json_words(detail), "nodes", problem->nodes);
+                     error->field[0] ? cocast_json_string(error->field) : NULL, "detail",
+                     cocast_json_string(detail), "nodes", problem->nodes);
 }
 
 const char *cocast_request_header(const struct cocast_request *request, const char *name)

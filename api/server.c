@@ -24,9 +24,9 @@ enum {
 struct cocast_server {
     struct cocast_server_setup setup;
     struct MHD_Daemon *daemon;
-    struct cocast_seats seats;
+    struct cocast_connections connections;
     pthread_mutex_t lock; /* for the rest */
-    struct cocast_guard guard;
+    struct cocast_authorisation authorisation;
     double last_denial_s;
 };
 
@@ -91,7 +91,7 @@ static bool admit(struct cocast_server *server, struct exchange *exchange)
     const struct cocast_request *request = &exchange->request;
     pthread_mutex_lock(&server->lock);
     const bool admitted =
-        cocast_guard_admits(&server->guard, request, access_needed(exchange->route), problem);
+        cocast_authorise(&server->authorisation, request, access_needed(exchange->route), problem);
     const bool worth_logging = !admitted && cocast_now_s() > server->last_denial_s + 10;
     if (worth_logging)
         server->last_denial_s = cocast_now_s();
@@ -197,7 +197,7 @@ static bool parse_body(struct exchange *exchange)
     return true;
 }
 
-static struct cocast_seat *seat_of(struct MHD_Connection *connection)
+static struct cocast_connection *entry_of(struct MHD_Connection *connection)
 {
     return MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
 }
@@ -206,8 +206,8 @@ static enum MHD_Result answer(struct cocast_server *server, struct exchange *exc
 {
     struct cocast_request *request = &exchange->request;
     struct cocast_reply *reply = &exchange->reply;
-    struct cocast_seat *seat = seat_of(request->connection);
-    const bool seated = cocast_seats_serve(&server->seats, seat);
+    struct cocast_connection *entry = entry_of(request->connection);
+    const bool seated = cocast_connection_serve(&server->connections, entry);
     if (!reply->problem.status && !seated && !(exchange->route->flags & COCAST_ROUTE_URGENT))
         cocast_refuse(&reply->problem, 503, "", "%d connections are busy, which is the limit",
                       COCAST_MAX_CONNECTIONS);
@@ -215,7 +215,7 @@ static enum MHD_Result answer(struct cocast_server *server, struct exchange *exc
         exchange->route->handle(exchange->context, request, reply);
     const bool queued = cocast_respond(request->connection, reply, exchange->allow);
     if (!reply->stream.next || reply->problem.status)
-        cocast_seats_wait(&server->seats, seat);
+        cocast_connection_wait(&server->connections, entry);
     return queued ? MHD_YES : MHD_NO;
 }
 
@@ -272,24 +272,25 @@ static void on_request_end(void *context, struct MHD_Connection *connection, voi
     struct exchange *exchange = *state;
     if (!exchange)
         return;
-    cocast_seats_wait(&server->seats, seat_of(connection)); /* after a stream, such as a HEAD's */
+    cocast_connection_wait(&server->connections,
+                           entry_of(connection)); /* after a stream, such as a HEAD's */
     json_decref(exchange->request.body);
     free(exchange->body);
     free(exchange);
     *state = NULL;
 }
 
-static void on_connection(void *context, struct MHD_Connection *connection, void **seat,
+static void on_connection(void *context, struct MHD_Connection *connection, void **entry,
                           enum MHD_ConnectionNotificationCode event)
 {
     struct cocast_server *server = context;
     if (event == MHD_CONNECTION_NOTIFY_CLOSED) {
-        cocast_seats_leave(&server->seats, *seat);
+        cocast_connection_close(&server->connections, *entry);
         return;
     }
     const int socket =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-    *seat = cocast_seats_take(&server->seats, socket);
+    *entry = cocast_connection_open(&server->connections, socket);
 }
 
 static struct MHD_Daemon *start_daemon(struct cocast_server *server)
@@ -306,7 +307,7 @@ static struct MHD_Daemon *start_daemon(struct cocast_server *server)
     // clang-format off
     return MHD_start_daemon(flags, 0, NULL, NULL, on_request, server,
         MHD_OPTION_LISTEN_SOCKET, setup->socket,
-        MHD_OPTION_CONNECTION_LIMIT, (unsigned)COCAST_SEATS,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)COCAST_CONNECTION_SLOTS,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_TIMEOUT_S,
         MHD_OPTION_THREAD_STACK_SIZE, (size_t)THREAD_STACK_BYTES,
         MHD_OPTION_NOTIFY_COMPLETED, on_request_end, server,
@@ -317,7 +318,7 @@ static struct MHD_Daemon *start_daemon(struct cocast_server *server)
 }
 
 struct cocast_server *cocast_server_start(const struct cocast_server_setup *setup,
-                                          const struct cocast_guard *guard,
+                                          const struct cocast_authorisation *authorisation,
                                           struct cocast_error *error)
 {
     struct cocast_server *server = calloc(1, sizeof *server);
@@ -326,10 +327,10 @@ struct cocast_server *cocast_server_start(const struct cocast_server_setup *setu
         return NULL;
     }
     server->setup = *setup;
-    server->guard = *guard;
+    server->authorisation = *authorisation;
     server->last_denial_s = -INFINITY;
     pthread_mutex_init(&server->lock, NULL);
-    pthread_mutex_init(&server->seats.lock, NULL);
+    pthread_mutex_init(&server->connections.lock, NULL);
     server->daemon = start_daemon(server);
     if (server->daemon)
         return server;
@@ -346,9 +347,10 @@ void cocast_server_stop(struct cocast_server *server)
     free(server);
 }
 
-void cocast_server_set_guard(struct cocast_server *server, const struct cocast_guard *guard)
+void cocast_server_set_authorisation(struct cocast_server *server,
+                                     const struct cocast_authorisation *authorisation)
 {
     pthread_mutex_lock(&server->lock);
-    server->guard = *guard;
+    server->authorisation = *authorisation;
     pthread_mutex_unlock(&server->lock);
 }

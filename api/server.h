@@ -18,12 +18,13 @@ struct cocast_server_setup {
 struct cocast_server;
 
 struct cocast_server *cocast_server_start(const struct cocast_server_setup *setup,
-                                          const struct cocast_guard *guard,
+                                          const struct cocast_authorisation *authorisation,
                                           struct cocast_error *error);
 
 /* Returns when every handler has. */
 void cocast_server_stop(struct cocast_server *server);
 
-void cocast_server_set_guard(struct cocast_server *server, const struct cocast_guard *guard);
+void cocast_server_set_authorisation(struct cocast_server *server,
+                                     const struct cocast_authorisation *authorisation);
 
 #endif

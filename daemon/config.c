@@ -84,12 +84,12 @@ static bool read_peers(const json_t *value, const char *field, void *member,
 static bool read_host_names(const json_t *value, const char *field, void *member,
                             struct cocast_error *error)
 {
-    struct cocast_guard *guard = member;
+    struct cocast_authorisation *authorisation = member;
     if (!cocast_expect_array(value, field, MAX_LISTED_NAMES, error))
         return false;
     for (size_t i = 0; i < json_array_size(value); i++) {
         const struct cocast_field path = cocast_field_at(field, i);
-        char *name = guard->names[guard->name_count++];
+        char *name = authorisation->names[authorisation->name_count++];
         if (!cocast_read_text(json_array_get(value, i), path.text, name, COCAST_HOST_SIZE, error))
             return false;
         if (!name[0] || name[strspn(name, HOST_CHARACTERS)])
@@ -263,7 +263,7 @@ static const struct cocast_setting config_rows[] = {
      .help = "Each node's address, by id, as in {\"1\": \"http://lab1:8700\"}."},
     {"token_file", COCAST_SETTING_TEXT, CONFIG(token_file),
      .help = "The file with the network's tokens."},
-    {"host_names", COCAST_SETTING_CUSTOM, CONFIG(guard), .read = read_host_names,
+    {"host_names", COCAST_SETTING_CUSTOM, CONFIG(authorisation), .read = read_host_names,
      .help = "More names by which browsers and peers call this host."},
     {"tls", COCAST_SETTING_OBJECT, CONFIG(tls), .table = &tls_settings,
      .help = "Certificates, for HTTPS."},
@@ -352,15 +352,16 @@ static bool resolve_traffic(struct cocast_traffic_config *traffic, struct cocast
 
 static void add_own_names(struct cocast_config *config)
 {
-    struct cocast_guard *guard = &config->guard;
-    cocast_host_of(config->listen, guard->names[guard->name_count++]);
+    struct cocast_authorisation *authorisation = &config->authorisation;
+    cocast_host_of(config->listen, authorisation->names[authorisation->name_count++]);
     if (config->peers.url[config->node][0])
-        cocast_host_of(config->peers.url[config->node], guard->names[guard->name_count++]);
+        cocast_host_of(config->peers.url[config->node],
+                       authorisation->names[authorisation->name_count++]);
     char name[HOST_NAME_MAX + 1] = "";
     if (gethostname(name, sizeof name - 1) != 0)
         return;
-    snprintf(guard->names[guard->name_count++], COCAST_HOST_SIZE, "%s", name);
-    snprintf(guard->names[guard->name_count++], COCAST_HOST_SIZE, "%s.local", name);
+    snprintf(authorisation->names[authorisation->name_count++], COCAST_HOST_SIZE, "%s", name);
+    snprintf(authorisation->names[authorisation->name_count++], COCAST_HOST_SIZE, "%s.local", name);
 }
 
 static bool anchor(const char *config_path, const char *field, char path[PATH_MAX],
@@ -406,9 +407,9 @@ static bool load_tokens(struct cocast_config *config, struct cocast_error *error
                            "token; only loopback does not",
                            config->listen);
     struct cocast_error cause;
-    if (!cocast_tokens_read(config->token_file, &config->guard.tokens, &cause))
+    if (!cocast_tokens_read(config->token_file, &config->authorisation.tokens, &cause))
         return cocast_fail(error, "token_file", "%s", cause.message);
-    return config->guard.tokens.full[0][0] ||
+    return config->authorisation.tokens.full[0][0] ||
            cocast_fail(error, "token_file",
                        "%s has only a read-only token, and peers need a full one",
                        config->token_file);

@@ -48,7 +48,7 @@ struct cocast_config {
     struct cocast_traffic_config traffic;
 
     /* What follows from the above. */
-    struct cocast_guard guard;
+    struct cocast_authorisation authorisation;
     struct sockaddr_storage address;
     socklen_t address_size;
     bool loopback;

@@ -31,7 +31,7 @@ struct daemon {
     char pages[PATH_MAX];
     struct cocast_node *node;
     struct cocast_recordings *recordings;
-    struct cocast_book *campaigns;
+    struct cocast_campaign_store *campaigns;
     struct cocast_server *server;
     struct cocast_supervisor supervisor;
 };
@@ -44,11 +44,11 @@ static void warn_of_exposure(const struct cocast_config *config)
     if (stat(config->token_file, &about) == 0 && (about.st_mode & S_IROTH))
         cocast_log(LOG_WARNING, "every user of this host can read %s; `chmod o-r` it",
                    config->token_file);
-    if (!config->guard.tokens.full[0][0])
+    if (!config->authorisation.tokens.full[0][0])
         cocast_log(LOG_WARNING,
                    "%s holds only a read-only token, so nothing can steer this node, or stop it",
                    config->token_file);
-    else if (strlen(config->guard.tokens.full[0]) < 16)
+    else if (strlen(config->authorisation.tokens.full[0]) < 16)
         cocast_log(LOG_WARNING, "the token is short enough to guess; `openssl rand -hex 24` "
                                 "makes a good one");
 }
@@ -73,7 +73,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
     setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
     setup.tables[setup.table_count++] = cocast_signal_routes(daemon->node);
-    daemon->server = cocast_server_start(&setup, &daemon->config.guard, error);
+    daemon->server = cocast_server_start(&setup, &daemon->config.authorisation, error);
     if (!daemon->server && setup.certificate)
         cocast_fail(error, "tls", "the certificate or its key is damaged, or they do not match");
     return daemon->server != NULL;
@@ -90,7 +90,7 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
     struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
     if (!node || !cocast_telemetry_open(node, error))
         return false;
-    daemon->campaigns = cocast_book_open(node, error);
+    daemon->campaigns = cocast_campaign_store_open(node, error);
     if (!daemon->campaigns)
         return false;
     daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
@@ -142,7 +142,7 @@ static void reload(struct daemon *daemon)
     warn_of_exposure(next);
     next->node = daemon->config.node;
     cocast_log_configure(next->node, next->log_level);
-    cocast_server_set_guard(daemon->server, &next->guard);
+    cocast_server_set_authorisation(daemon->server, &next->authorisation);
     cocast_node_configure(daemon->node, next);
     cocast_recordings_set_quota(daemon->recordings, next->recordings_quota_bytes);
     cocast_log(LOG_NOTICE, "reloaded the tokens, peers and limits from %s", daemon->path);
@@ -173,7 +173,7 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
  * for passing on a stop, or for storing it. */
 static void allow_enough_files(void)
 {
-    const rlim_t wanted = (rlim_t)COCAST_SEATS * (COCAST_MAX_NODES + 4);
+    const rlim_t wanted = (rlim_t)COCAST_CONNECTION_SLOTS * (COCAST_MAX_NODES + 4);
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted)
         return;
@@ -199,11 +199,11 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     const bool started = start(daemon, round_limit, &error);
     if (started)
         run_until_told(daemon, &signals);
-    cocast_book_suspend(daemon->campaigns);
+    cocast_campaign_store_suspend(daemon->campaigns);
     if (daemon->node)
         cocast_node_wind_down(daemon->node);
     cocast_server_stop(daemon->server);
-    cocast_book_close(daemon->campaigns);
+    cocast_campaign_store_close(daemon->campaigns);
     cocast_recordings_close(daemon->recordings);
     cocast_telemetry_close(daemon->node);
     cocast_node_close(daemon->node);

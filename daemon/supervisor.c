@@ -40,7 +40,7 @@ static void show_status(struct cocast_supervisor *supervisor, struct cocast_node
 
 void cocast_supervisor_tick(struct cocast_supervisor *supervisor, struct cocast_node *node)
 {
-    const uint64_t heartbeat = cocast_engine_heartbeat(node->engine);
+    const uint64_t heartbeat = cocast_engine_progress(node->engine);
     if (heartbeat != supervisor->heartbeat &&
         cocast_now_s() >= supervisor->last_fed_s + supervisor->feeding_period_s) {
         sd_notify(0, "WATCHDOG=1");

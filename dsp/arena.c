@@ -10,7 +10,7 @@ struct cocast_arena_block {
     struct cocast_arena_block *next;
 };
 
-void *cocast_arena_take(struct cocast_arena *arena, size_t count, size_t size)
+void *cocast_arena_allocate(struct cocast_arena *arena, size_t count, size_t size)
 {
     if (size && count > SIZE_MAX / 2 / size) {
         arena->failed = true;

@@ -16,9 +16,10 @@ struct cocast_arena {
 
 /* Zeroed and aligned to 64 bytes, with 64 spare bytes behind it, so that a vector kernel may
  * read past the end. NULL when memory runs out. */
-void *cocast_arena_take(struct cocast_arena *arena, size_t count, size_t size);
+void *cocast_arena_allocate(struct cocast_arena *arena, size_t count, size_t size);
 
-#define COCAST_TAKE(arena, type, count) ((type *)cocast_arena_take(arena, count, sizeof(type)))
+#define COCAST_ALLOCATE(arena, type, count) \
+    ((type *)cocast_arena_allocate(arena, count, sizeof(type)))
 
 void cocast_arena_free(struct cocast_arena *arena);
 

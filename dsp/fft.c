@@ -34,86 +34,86 @@ static struct fftwf_plan_s *plan(int size, cocast_cf *in, cocast_cf *out, int si
     return fftwf_plan_dft_1d(size, in, out, sign, FFTW_ESTIMATE | FFTW_NO_BUFFERING);
 }
 
-static bool open_convolution(struct cocast_transform *transform, struct cocast_arena *arena)
+static bool open_convolution(struct cocast_fft *fft, struct cocast_arena *arena)
 {
-    const int size = transform->size;
+    const int size = fft->size;
     int padded = 1;
     while (padded < 2 * size)
         padded *= 2;
-    transform->padded = padded;
-    transform->chirp = COCAST_TAKE(arena, cocast_cf, size);
-    transform->filter = COCAST_TAKE(arena, cocast_cf, padded);
-    transform->signal = COCAST_TAKE(arena, cocast_cf, padded);
-    transform->spectrum = COCAST_TAKE(arena, cocast_cf, padded);
+    fft->padded = padded;
+    fft->chirp = COCAST_ALLOCATE(arena, cocast_cf, size);
+    fft->filter = COCAST_ALLOCATE(arena, cocast_cf, padded);
+    fft->signal = COCAST_ALLOCATE(arena, cocast_cf, padded);
+    fft->spectrum = COCAST_ALLOCATE(arena, cocast_cf, padded);
     if (arena->failed)
         return false;
-    transform->forward = plan(padded, transform->signal, transform->spectrum, FFTW_FORWARD);
-    transform->backward = plan(padded, transform->spectrum, transform->signal, FFTW_BACKWARD);
-    if (!transform->forward || !transform->backward)
+    fft->forward = plan(padded, fft->signal, fft->spectrum, FFTW_FORWARD);
+    fft->backward = plan(padded, fft->spectrum, fft->signal, FFTW_BACKWARD);
+    if (!fft->forward || !fft->backward)
         return false;
     for (int n = 0; n < size; n++) {
-        transform->chirp[n] = (cocast_cf)cocast_turn(-0.5 * n * n / size);
-        transform->signal[n] = conjf(transform->chirp[n]) / padded;
-        transform->signal[(padded - n) % padded] = transform->signal[n];
+        fft->chirp[n] = (cocast_cf)cocast_phasor(-0.5 * n * n / size);
+        fft->signal[n] = conjf(fft->chirp[n]) / padded;
+        fft->signal[(padded - n) % padded] = fft->signal[n];
     }
-    fftwf_execute(transform->forward);
-    memcpy(transform->filter, transform->spectrum, padded * sizeof *transform->filter);
+    fftwf_execute(fft->forward);
+    memcpy(fft->filter, fft->spectrum, padded * sizeof *fft->filter);
     return true;
 }
 
-bool cocast_transform_open(struct cocast_transform *transform, int size, struct cocast_arena *arena)
+bool cocast_fft_open(struct cocast_fft *fft, int size, struct cocast_arena *arena)
 {
-    *transform = (struct cocast_transform){
+    *fft = (struct cocast_fft){
         .size = size,
-        .in = COCAST_TAKE(arena, cocast_cf, size),
-        .out = COCAST_TAKE(arena, cocast_cf, size),
+        .in = COCAST_ALLOCATE(arena, cocast_cf, size),
+        .out = COCAST_ALLOCATE(arena, cocast_cf, size),
     };
-    if (!transform->in || !transform->out)
+    if (!fft->in || !fft->out)
         return false;
     if (has_large_factor(size))
-        return open_convolution(transform, arena);
-    transform->forward = plan(size, transform->in, transform->out, FFTW_FORWARD);
-    transform->backward = plan(size, transform->in, transform->out, FFTW_BACKWARD);
-    return transform->forward && transform->backward;
+        return open_convolution(fft, arena);
+    fft->forward = plan(size, fft->in, fft->out, FFTW_FORWARD);
+    fft->backward = plan(size, fft->in, fft->out, FFTW_BACKWARD);
+    return fft->forward && fft->backward;
 }
 
-void cocast_transform_close(struct cocast_transform *transform)
+void cocast_fft_close(struct cocast_fft *fft)
 {
-    if (transform->forward)
-        fftwf_destroy_plan(transform->forward);
-    if (transform->backward)
-        fftwf_destroy_plan(transform->backward);
-    transform->forward = transform->backward = NULL;
+    if (fft->forward)
+        fftwf_destroy_plan(fft->forward);
+    if (fft->backward)
+        fftwf_destroy_plan(fft->backward);
+    fft->forward = fft->backward = NULL;
 }
 
 /* The backward transform is the forward one read in reverse. */
-static void convolve(const struct cocast_transform *transform, bool backward)
+static void convolve(const struct cocast_fft *fft, bool backward)
 {
-    const int size = transform->size;
-    cocast_cf *signal = transform->signal;
+    const int size = fft->size;
+    cocast_cf *signal = fft->signal;
     for (int n = 0; n < size; n++)
-        signal[n] = transform->chirp[n] * transform->in[n];
-    memset(signal + size, 0, (transform->padded - size) * sizeof *signal);
-    fftwf_execute(transform->forward);
-    for (int k = 0; k < transform->padded; k++)
-        transform->spectrum[k] *= transform->filter[k];
-    fftwf_execute(transform->backward);
+        signal[n] = fft->chirp[n] * fft->in[n];
+    memset(signal + size, 0, (fft->padded - size) * sizeof *signal);
+    fftwf_execute(fft->forward);
+    for (int k = 0; k < fft->padded; k++)
+        fft->spectrum[k] *= fft->filter[k];
+    fftwf_execute(fft->backward);
     for (int k = 0; k < size; k++)
-        transform->out[backward && k ? size - k : k] = transform->chirp[k] * signal[k];
+        fft->out[backward && k ? size - k : k] = fft->chirp[k] * signal[k];
 }
 
-void cocast_transform_forward(const struct cocast_transform *transform)
+void cocast_fft_forward(const struct cocast_fft *fft)
 {
-    if (transform->padded)
-        convolve(transform, false);
+    if (fft->padded)
+        convolve(fft, false);
     else
-        fftwf_execute(transform->forward);
+        fftwf_execute(fft->forward);
 }
 
-void cocast_transform_backward(const struct cocast_transform *transform)
+void cocast_fft_backward(const struct cocast_fft *fft)
 {
-    if (transform->padded)
-        convolve(transform, true);
+    if (fft->padded)
+        convolve(fft, true);
     else
-        fftwf_execute(transform->backward);
+        fftwf_execute(fft->backward);
 }

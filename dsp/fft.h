@@ -5,7 +5,7 @@
 #include "dsp/arena.h"
 #include "util/types.h"
 
-struct cocast_transform {
+struct cocast_fft {
     int size;
     cocast_cf *in, *out;
     struct fftwf_plan_s *forward, *backward;
@@ -15,11 +15,10 @@ struct cocast_transform {
 };
 
 /* False if memory runs out. Close it either way. */
-bool cocast_transform_open(struct cocast_transform *transform, int size,
-                           struct cocast_arena *arena);
-void cocast_transform_close(struct cocast_transform *transform);
+bool cocast_fft_open(struct cocast_fft *fft, int size, struct cocast_arena *arena);
+void cocast_fft_close(struct cocast_fft *fft);
 
-void cocast_transform_forward(const struct cocast_transform *transform);
-void cocast_transform_backward(const struct cocast_transform *transform);
+void cocast_fft_forward(const struct cocast_fft *fft);
+void cocast_fft_backward(const struct cocast_fft *fft);
 
 #endif

@@ -7,7 +7,7 @@
 #include <math.h>
 
 /* exp(j 2 pi cycles), exact however many whole cycles there are. */
-static inline double complex cocast_turn(double cycles)
+static inline double complex cocast_phasor(double cycles)
 {
     const double angle = 2 * COCAST_PI * (cycles - rint(cycles));
     return CMPLX(cos(angle), sin(angle));

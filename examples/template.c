@@ -76,12 +76,12 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct scheme *self = instance;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (!round)
         return NULL;
-    round->labels = COCAST_TAKE(arena, uint8_t, cocast_checked_length(self->base.network));
-    round->sums = COCAST_TAKE(arena, cocast_cf, self->length);
-    round->gains = COCAST_TAKE(arena, float, self->length);
+    round->labels = COCAST_ALLOCATE(arena, uint8_t, cocast_checked_length(self->base.network));
+    round->sums = COCAST_ALLOCATE(arena, cocast_cf, self->length);
+    round->gains = COCAST_ALLOCATE(arena, float, self->length);
     return arena->failed ? NULL : round;
 }
 

@@ -29,9 +29,9 @@ static bool build(struct cocast_coder *coder)
         channels = all > channels ? all : channels;
     }
     const struct cocast_scheme *scheme = coder->network.scheme;
-    coder->packet = COCAST_TAKE(&coder->arena, uint8_t, coder->network.packet_symbols);
-    coder->symbols = COCAST_TAKE(&coder->arena, cocast_cf, symbols);
-    coder->channels = COCAST_TAKE(&coder->arena, cocast_cf, channels);
+    coder->packet = COCAST_ALLOCATE(&coder->arena, uint8_t, coder->network.packet_symbols);
+    coder->symbols = COCAST_ALLOCATE(&coder->arena, cocast_cf, symbols);
+    coder->channels = COCAST_ALLOCATE(&coder->arena, cocast_cf, channels);
     coder->self = scheme->create(&coder->setup, &coder->arena);
     coder->round = coder->self ? scheme->create_round(coder->self, &coder->arena) : NULL;
     return coder->round && !coder->arena.failed;

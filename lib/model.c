@@ -53,7 +53,7 @@ static bool read_scenario(const json_t *document, struct cocast_scenario *scenar
                           struct cocast_error *cause)
 {
     return cocast_scenario_read(document, scenario, cause) &&
-           cocast_settle_split(&scenario->network, &scenario->channel, &scenario->plan, cause);
+           cocast_resolve_split(&scenario->network, &scenario->channel, &scenario->plan, cause);
 }
 
 /* From a whole scenario's text, or from an assignment to the document `before`. */

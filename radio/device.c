@@ -66,7 +66,7 @@ static void describe_path(struct cocast_radio *radio, int direction)
 
     struct cocast_ranges *frequencies = &radio->is.frequencies[direction];
     SoapySDRRange *list = SoapySDRDevice_getFrequencyRange(device, direction, channel, &count);
-    cocast_ranges_take(frequencies, list, count);
+    cocast_ranges_fill(frequencies, list, count);
     cocast_ranges_span(frequencies, &path->min_frequency_hz, &path->max_frequency_hz);
     cocast_ranges_span(&radio->is.rates, &path->min_sample_rate_hz, &path->max_sample_rate_hz);
     path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, channel);
@@ -80,11 +80,11 @@ static int count_channels(SoapySDRDevice *device, int direction)
 
 static void describe_rates(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
-    struct cocast_abilities *is = &radio->is;
+    struct cocast_device_description *is = &radio->is;
     size_t count = 0;
     SoapySDRRange *list =
         SoapySDRDevice_getSampleRateRange(radio->device, SOAPY_SDR_RX, config->channel, &count);
-    cocast_ranges_take(&is->rates, list, count);
+    cocast_ranges_fill(&is->rates, list, count);
     if (is->quirks.any_rate_up_to_hz > 0 && is->rates.count &&
         !cocast_arguments_have(config->device, "master_clock_rate", NULL)) {
         is->rates.count = 1;
@@ -122,9 +122,9 @@ static bool describe(struct cocast_radio *radio, const struct cocast_radio_confi
     return true;
 }
 
-struct cocast_radio_traits cocast_guess_traits(const struct cocast_radio_config *config)
+struct cocast_radio_capabilities cocast_guess_capabilities(const struct cocast_radio_config *config)
 {
-    return (struct cocast_radio_traits){
+    return (struct cocast_radio_capabilities){
         .can_transmit = true,
         .timed = true,
         .lead_s = config->lead_s > 0 ? config->lead_s : COCAST_DEFAULT_LEAD_S,
@@ -136,34 +136,35 @@ static void judge(struct cocast_radio *radio, const struct cocast_radio_config *
 {
     SoapySDRDevice *device = radio->device;
     struct cocast_radio_info *info = &radio->is.info;
-    struct cocast_radio_traits traits = cocast_guess_traits(config);
-    traits.known = true;
-    traits.can_transmit = info->tx.present;
-    traits.half_duplex =
-        traits.can_transmit &&
+    struct cocast_radio_capabilities capabilities = cocast_guess_capabilities(config);
+    capabilities.known = true;
+    capabilities.can_transmit = info->tx.present;
+    capabilities.half_duplex =
+        capabilities.can_transmit &&
         !affirmed(SoapySDRDevice_getFullDuplex(device, SOAPY_SDR_TX, info->channel));
     /* An RTL-SDR claims hardware time too, but its stamps are a count kept in software. */
-    traits.timed = traits.can_transmit && !traits.half_duplex &&
-                   affirmed(SoapySDRDevice_hasHardwareTime(device, ""));
-    info->traits = traits;
+    capabilities.timed = capabilities.can_transmit && !capabilities.half_duplex &&
+                         affirmed(SoapySDRDevice_hasHardwareTime(device, ""));
+    info->capabilities = capabilities;
 }
 
 /* A driver hands over whole buffers, so the loop is that far behind the antenna. */
 static void judge_delays(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
     struct cocast_radio_info *info = &radio->is.info;
-    struct cocast_radio_traits *traits = &info->traits;
-    traits->latency_s = fmax(COCAST_BLOCK_S, radio->is.rx_mtu / info->rx.sample_rate_hz);
-    if (!(config->lead_s > 0) && traits->timed)
-        traits->lead_s += traits->latency_s - COCAST_BLOCK_S;
+    struct cocast_radio_capabilities *capabilities = &info->capabilities;
+    capabilities->latency_s = fmax(COCAST_BLOCK_S, radio->is.rx_mtu / info->rx.sample_rate_hz);
+    if (!(config->lead_s > 0) && capabilities->timed)
+        capabilities->lead_s += capabilities->latency_s - COCAST_BLOCK_S;
 }
 
 double cocast_radio_lead_s(const struct cocast_radio_info *info)
 {
-    const struct cocast_radio_traits *traits = &info->traits;
-    if (!traits->known || !traits->can_transmit || traits->timed || traits->half_duplex)
-        return traits->lead_s;
-    return fmin(traits->lead_s, streaming_queue_samples / info->rx.sample_rate_hz);
+    const struct cocast_radio_capabilities *capabilities = &info->capabilities;
+    if (!capabilities->known || !capabilities->can_transmit || capabilities->timed ||
+        capabilities->half_duplex)
+        return capabilities->lead_s;
+    return fmin(capabilities->lead_s, streaming_queue_samples / info->rx.sample_rate_hz);
 }
 
 /* The clock source and the time source are set in the same way. */

@@ -14,7 +14,7 @@
 #define COCAST_DEFAULT_LEAD_S 0.02
 
 /* What a device is and can do. Plain data, which outlasts the device. */
-struct cocast_abilities {
+struct cocast_device_description {
     struct cocast_radio_info info;
     struct cocast_quirks quirks;
     struct cocast_ranges rates;
@@ -36,7 +36,7 @@ struct cocast_radio_stream {
 
 struct cocast_radio {
     SoapySDRDevice *device;
-    struct cocast_abilities is;
+    struct cocast_device_description is;
     struct cocast_radio_stream streams[2]; /* by direction */
     double asked_rate_hz, asked_hz[2], asked_tx_gain_db;
     bool calibrated[2]; /* for the present settings */
@@ -59,7 +59,8 @@ void cocast_radio_close(struct cocast_radio *radio);
 double cocast_radio_lead_s(const struct cocast_radio_info *info);
 
 /* What is assumed of a radio that has never been open. */
-struct cocast_radio_traits cocast_guess_traits(const struct cocast_radio_config *config);
+struct cocast_radio_capabilities
+cocast_guess_capabilities(const struct cocast_radio_config *config);
 
 /* Fills `error` with what the driver said about its last call on this thread. Returns false. */
 bool cocast_driver_failed(struct cocast_error *error, const char *field, const char *doing);
@@ -109,7 +110,7 @@ bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct co
 void cocast_stream_close(struct cocast_radio *radio, int direction);
 
 /* `tx_padding_samples`, also before the TX stream has been opened. */
-size_t cocast_expected_padding(const struct cocast_abilities *radio,
+size_t cocast_expected_padding(const struct cocast_device_description *radio,
                                const struct cocast_radio_config *config);
 
 /* How many of `count` samples the next read or write may ask for. */

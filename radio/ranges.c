@@ -10,7 +10,7 @@ static int by_minimum(const void *first, const void *second)
     return (a->minimum > b->minimum) - (a->minimum < b->minimum);
 }
 
-void cocast_ranges_take(struct cocast_ranges *ranges, SoapySDRRange *list, size_t count)
+void cocast_ranges_fill(struct cocast_ranges *ranges, SoapySDRRange *list, size_t count)
 {
     ranges->count = 0;
     if (!list)

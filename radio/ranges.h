@@ -13,7 +13,7 @@ struct cocast_ranges {
 };
 
 /* Frees the list. If it is too long, neighbours are joined, so that its whole span is kept. */
-void cocast_ranges_take(struct cocast_ranges *ranges, SoapySDRRange *list, size_t count);
+void cocast_ranges_fill(struct cocast_ranges *ranges, SoapySDRRange *list, size_t count);
 
 /* NAN for both if there is no range. */
 void cocast_ranges_span(const struct cocast_ranges *ranges, double *least, double *most);

@@ -44,17 +44,17 @@ bool cocast_limits_permit(const struct cocast_limits *limits,
     return true;
 }
 
-const char *cocast_roles_in_words(const struct cocast_radio_traits *traits)
+const char *cocast_roles_in_words(const struct cocast_radio_capabilities *capabilities)
 {
-    if (!traits->can_transmit)
+    if (!capabilities->can_transmit)
         return "destination";
-    if (traits->half_duplex)
+    if (capabilities->half_duplex)
         return "destination, or the only source";
     return "source, relay, destination";
 }
 
 /* The lowest rate from `least_hz` up at which the device's decimator has a flat passband. */
-static double well_filtered(const struct cocast_abilities *radio, double least_hz)
+static double well_filtered(const struct cocast_device_description *radio, double least_hz)
 {
     const int multiple = radio->quirks.decimation_multiple;
     if (!multiple || radio->master_clock_hz < multiple * least_hz)
@@ -68,13 +68,13 @@ static double well_filtered(const struct cocast_abilities *radio, double least_h
 /* A device hands over whole buffers, so a slow network is sampled faster to keep them short. */
 static double choose_rate(const struct cocast_candidate *candidate, double symbol_rate_hz)
 {
-    const struct cocast_abilities *radio = candidate->radio;
+    const struct cocast_device_description *radio = candidate->radio;
     if (candidate->config->sample_rate_hz > 0)
         return cocast_ranges_nearest(&radio->rates, candidate->config->sample_rate_hz);
 
     const double best_hz = COCAST_BEST_OVERSAMPLING * symbol_rate_hz;
     const double most_hz = COCAST_MAX_OVERSAMPLING * symbol_rate_hz;
-    const double prompt_hz = fmin(radio->rx_mtu / radio->info.traits.latency_s, most_hz);
+    const double prompt_hz = fmin(radio->rx_mtu / radio->info.capabilities.latency_s, most_hz);
     const double wanted_hz = well_filtered(radio, fmax(ceil(best_hz), floor(prompt_hz)));
     const double rate_hz = cocast_ranges_from(&radio->rates, wanted_hz);
     return rate_hz <= most_hz ? rate_hz : cocast_ranges_nearest(&radio->rates, best_hz);
@@ -97,26 +97,26 @@ static bool tunes_to(const struct cocast_candidate *candidate, int direction, do
                        path->min_frequency_hz / 1e6, path->max_frequency_hz / 1e6);
 }
 
-bool cocast_fit_receiver(const struct cocast_candidate *candidate,
-                         const struct cocast_network *network, struct cocast_fit *fit,
-                         struct cocast_error *error)
+bool cocast_check_receiver(const struct cocast_candidate *candidate,
+                           const struct cocast_network *network,
+                           struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
     const double symbol_rate_hz = network->symbol_rate_hz;
-    *fit = (struct cocast_fit){
+    *role_setup = (struct cocast_role_setup){
         .sample_rate_hz = choose_rate(candidate, symbol_rate_hz),
         .tuned_hz = network->frequency_hz - COCAST_TUNING_OFFSET * symbol_rate_hz,
     };
-    const double ratio = fit->sample_rate_hz / symbol_rate_hz;
+    const double ratio = role_setup->sample_rate_hz / symbol_rate_hz;
     if (ratio < COCAST_MIN_OVERSAMPLING || ratio > COCAST_MAX_OVERSAMPLING)
         return cocast_fail(error, "network.symbol_rate_hz",
                            "node %d samples at %g Hz (%s), which suits symbol rates from %.0f to "
                            "%.0f Hz",
-                           candidate->node, fit->sample_rate_hz,
+                           candidate->node, role_setup->sample_rate_hz,
                            candidate->config->sample_rate_hz > 0
                                ? "radio.sample_rate_hz in its file"
                                : "the nearest rate that its radio has",
-                           ceil(fit->sample_rate_hz / COCAST_MAX_OVERSAMPLING),
-                           floor(fit->sample_rate_hz / COCAST_MIN_OVERSAMPLING));
+                           ceil(role_setup->sample_rate_hz / COCAST_MAX_OVERSAMPLING),
+                           floor(role_setup->sample_rate_hz / COCAST_MIN_OVERSAMPLING));
 
     const double needed_hz = 2 * (COCAST_TUNING_OFFSET + half_band) * symbol_rate_hz;
     const double bandwidth_hz = candidate->config->bandwidth_hz;
@@ -125,7 +125,7 @@ bool cocast_fit_receiver(const struct cocast_candidate *candidate,
                            "it needs filters %g Hz wide, but radio.bandwidth_hz in node %d's file "
                            "is %g",
                            needed_hz, candidate->node, bandwidth_hz);
-    return tunes_to(candidate, SOAPY_SDR_RX, fit->tuned_hz, error);
+    return tunes_to(candidate, SOAPY_SDR_RX, role_setup->tuned_hz, error);
 }
 
 static bool radio_can_send(const struct cocast_candidate *candidate,
@@ -133,7 +133,7 @@ static bool radio_can_send(const struct cocast_candidate *candidate,
 {
     const struct cocast_radio_info *info = &candidate->radio->info;
     const enum cocast_role role = network->roles[candidate->node];
-    if (!info->traits.can_transmit)
+    if (!info->capabilities.can_transmit)
         return cocast_fail(error, "network.roles",
                            "node %d cannot be a %s: its radio (%s) only receives. Make it the "
                            "destination, or idle",
@@ -149,7 +149,7 @@ static bool radio_can_send(const struct cocast_candidate *candidate,
 
     const bool sole_source =
         cocast_nodes_with_role(network, COCAST_ROLE_SOURCE) == cocast_node_bit(candidate->node);
-    if (info->traits.half_duplex && !sole_source)
+    if (info->capabilities.half_duplex && !sole_source)
         return cocast_fail(error, "network.roles",
                            "node %d's radio (%s) is half duplex and too slow to turn round between "
                            "slots, so it can only be the destination, or the only source",
@@ -159,12 +159,14 @@ static bool radio_can_send(const struct cocast_candidate *candidate,
 
 /* The schedule was made for the radio that the node had when the generation was agreed. */
 static bool radio_is_as_agreed(const struct cocast_candidate *candidate,
-                               const struct cocast_radio_facts *facts, struct cocast_error *error)
+                               const struct cocast_network_radios *radios,
+                               struct cocast_error *error)
 {
-    const struct cocast_radio_traits *traits = &candidate->radio->info.traits;
+    const struct cocast_radio_capabilities *capabilities = &candidate->radio->info.capabilities;
     const int node = candidate->node;
-    if (!traits->known || ((traits->timed || cocast_nodeset_has(facts->untimed, node)) &&
-                           (!traits->half_duplex || cocast_nodeset_has(facts->deaf_sending, node))))
+    if (!capabilities->known ||
+        ((capabilities->timed || cocast_nodeset_has(radios->untimed, node)) &&
+         (!capabilities->half_duplex || cocast_nodeset_has(radios->deaf_sending, node))))
         return true;
     return cocast_fail(error, "network.roles",
                        "the network was set up for a radio with timed transmission at node %d, "
@@ -172,24 +174,25 @@ static bool radio_is_as_agreed(const struct cocast_candidate *candidate,
                        node);
 }
 
-bool cocast_fit_role(const struct cocast_candidate *candidate, const struct cocast_network *network,
-                     const struct cocast_radio_facts *facts, struct cocast_fit *fit,
-                     struct cocast_error *error)
+bool cocast_check_role(const struct cocast_candidate *candidate,
+                       const struct cocast_network *network,
+                       const struct cocast_network_radios *radios,
+                       struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
-    if (!cocast_fit_receiver(candidate, network, fit, error))
+    if (!cocast_check_receiver(candidate, network, role_setup, error))
         return false;
     /* The destination ranges the others, and nobody could range it. */
     const bool destination = network->roles[candidate->node] == COCAST_ROLE_DESTINATION;
-    if (destination && !candidate->radio->info.traits.timed)
+    if (destination && !candidate->radio->info.capabilities.timed)
         return true;
     const struct cocast_radio_path *tx = &candidate->radio->info.tx;
     const struct cocast_footprint least =
-        cocast_footprint_of(fit->tuned_hz, network->frequency_hz - fit->tuned_hz,
+        cocast_footprint_of(role_setup->tuned_hz, network->frequency_hz - role_setup->tuned_hz,
                             network->symbol_rate_hz, tx->present ? tx->min_gain_db : -INFINITY);
-    fit->transmits = radio_can_send(candidate, network, error) &&
-                     tunes_to(candidate, SOAPY_SDR_TX, fit->tuned_hz, error) &&
-                     cocast_limits_permit(candidate->limits, &least, error) &&
-                     radio_is_as_agreed(candidate, facts, error) &&
-                     cocast_fit_duty_cycle(candidate, network, facts, fit, error);
-    return fit->transmits || destination;
+    role_setup->transmits = radio_can_send(candidate, network, error) &&
+                            tunes_to(candidate, SOAPY_SDR_TX, role_setup->tuned_hz, error) &&
+                            cocast_limits_permit(candidate->limits, &least, error) &&
+                            radio_is_as_agreed(candidate, radios, error) &&
+                            cocast_fit_duty_cycle(candidate, network, radios, role_setup, error);
+    return role_setup->transmits || destination;
 }

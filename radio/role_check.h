@@ -25,31 +25,32 @@ struct cocast_candidate {
     int node;
     const struct cocast_radio_config *config;
     const struct cocast_limits *limits;
-    const struct cocast_abilities *radio;
+    const struct cocast_device_description *radio;
 };
 
 /* How to set the radio. */
-struct cocast_fit {
+struct cocast_role_setup {
     double sample_rate_hz, tuned_hz;
     bool transmits;
 };
 
 /* The receiver alone: what an idle node needs. */
-bool cocast_fit_receiver(const struct cocast_candidate *candidate,
-                         const struct cocast_network *network, struct cocast_fit *fit,
-                         struct cocast_error *error);
+bool cocast_check_receiver(const struct cocast_candidate *candidate,
+                           const struct cocast_network *network,
+                           struct cocast_role_setup *role_setup, struct cocast_error *error);
 
-bool cocast_fit_role(const struct cocast_candidate *candidate, const struct cocast_network *network,
-                     const struct cocast_radio_facts *facts, struct cocast_fit *fit,
-                     struct cocast_error *error);
+bool cocast_check_role(const struct cocast_candidate *candidate,
+                       const struct cocast_network *network,
+                       const struct cocast_network_radios *radios,
+                       struct cocast_role_setup *role_setup, struct cocast_error *error);
 
 /* Part of that, in duty.c: whether the node's bursts in these frames meet its limit. */
 bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
                            const struct cocast_network *network,
-                           const struct cocast_radio_facts *facts, const struct cocast_fit *fit,
-                           struct cocast_error *error);
+                           const struct cocast_network_radios *radios,
+                           const struct cocast_role_setup *role_setup, struct cocast_error *error);
 
 /* The roles that a radio can fill, in words. */
-const char *cocast_roles_in_words(const struct cocast_radio_traits *traits);
+const char *cocast_roles_in_words(const struct cocast_radio_capabilities *capabilities);
 
 #endif

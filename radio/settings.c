@@ -28,7 +28,7 @@ bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, doubl
     size_t count = 0;
     SoapySDRRange *list =
         SoapySDRDevice_getBandwidthRange(radio->device, direction, channel_of(radio), &count);
-    cocast_ranges_take(&filters, list, count);
+    cocast_ranges_fill(&filters, list, count);
 
     const double wanted_hz = asked_hz > 0 ? asked_hz : path->sample_rate_hz;
     double bandwidth_hz = cocast_ranges_from(&filters, wanted_hz);

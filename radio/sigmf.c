@@ -71,7 +71,7 @@ static bool read_nodes(const json_t *object, const char *key, cocast_nodeset *no
     return true;
 }
 
-static bool read_idle_time(const json_t *object, struct cocast_radio_facts *facts,
+static bool read_idle_time(const json_t *object, struct cocast_network_radios *radios,
                            struct cocast_error *error)
 {
     static const char field[] = "global.cocast:radios";
@@ -82,8 +82,8 @@ static bool read_idle_time(const json_t *object, struct cocast_radio_facts *fact
         !read_whole(object, field, "rounds_per_frame", 0, COCAST_MAX_ROUNDS_PER_FRAME, &rounds,
                     error))
         return false;
-    facts->idle_symbols = (int)idle;
-    facts->rounds_per_frame = (int)rounds;
+    radios->idle_symbols = (int)idle;
+    radios->rounds_per_frame = (int)rounds;
     return true;
 }
 
@@ -91,7 +91,7 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
                            struct cocast_error *error)
 {
     const json_t *object = cocast_json_given(global, "cocast:radios");
-    struct cocast_radio_facts *facts = &sigmf->setup.facts;
+    struct cocast_network_radios *radios = &sigmf->setup.radios;
     static const char *const origins[] = {"air", "hardware", NULL};
     const json_t *origin = cocast_json_given(global, "cocast:origin");
     int64_t node = 0, generation = 0, hash = 0;
@@ -103,13 +103,13 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
         !read_whole(global, "global", "cocast:generation", 0, largest_whole, &generation, error) ||
         !read_whole(global, "global", "cocast:network_hash", 0, UINT32_MAX, &hash, error) ||
         !read_number(global, "global", "cocast:full_scale", 1, 32768, &sigmf->full_scale, error) ||
-        !read_nodes(object, "peers", &facts->peers, error) ||
-        !read_nodes(object, "untimed", &facts->untimed, error) ||
-        !read_nodes(object, "deaf_sending", &facts->deaf_sending, error) ||
-        !read_number(object, "global.cocast:radios", "lead_s", 0, 10, &facts->lead_s, error) ||
-        !read_number(object, "global.cocast:radios", "latency_s", 0, 10, &facts->latency_s,
+        !read_nodes(object, "peers", &radios->peers, error) ||
+        !read_nodes(object, "untimed", &radios->untimed, error) ||
+        !read_nodes(object, "deaf_sending", &radios->deaf_sending, error) ||
+        !read_number(object, "global.cocast:radios", "lead_s", 0, 10, &radios->lead_s, error) ||
+        !read_number(object, "global.cocast:radios", "latency_s", 0, 10, &radios->latency_s,
                      error) ||
-        !read_idle_time(object, facts, error))
+        !read_idle_time(object, radios, error))
         return false;
     sigmf->setup.node = (int)node;
     sigmf->setup.generation = generation;
@@ -140,11 +140,12 @@ static bool read_segment(const json_t *capture, const char *field, struct cocast
         return false;
 
     /* A gap moves the index on, and nothing moves it back. */
-    const int64_t unbroken = segment->first_sample + (last ? last->stamp - last->first_sample : 0);
-    segment->stamp = unbroken;
+    const int64_t unbroken =
+        segment->first_sample + (last ? last->timestamp - last->first_sample : 0);
+    segment->timestamp = unbroken;
     return !cocast_json_given(capture, "core:global_index") ||
            read_whole(capture, field, "core:global_index", last ? (double)unbroken : 0,
-                      largest_whole / 4, &segment->stamp, error);
+                      largest_whole / 4, &segment->timestamp, error);
 }
 
 static bool read_reports(const json_t *annotations, struct cocast_sigmf *sigmf,

@@ -12,7 +12,7 @@
 /* A stretch of samples without a gap. */
 struct cocast_sigmf_segment {
     int64_t first_sample; /* in the file */
-    int64_t stamp;
+    int64_t timestamp;
     bool clock_broke; /* the gap before it is of unknown length */
 };
 

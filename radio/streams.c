@@ -34,7 +34,7 @@ static SoapySDRKwargs stream_arguments(const struct cocast_quirks *quirks, int d
     return arguments;
 }
 
-size_t cocast_expected_padding(const struct cocast_abilities *radio,
+size_t cocast_expected_padding(const struct cocast_device_description *radio,
                                const struct cocast_radio_config *config)
 {
     enum { BUFFER_STEP = 1024 };
@@ -50,14 +50,14 @@ size_t cocast_expected_padding(const struct cocast_abilities *radio,
 static void measure_buffers(struct cocast_radio *radio, int direction,
                             const SoapySDRKwargs *arguments)
 {
-    struct cocast_abilities *is = &radio->is;
+    struct cocast_device_description *is = &radio->is;
     struct cocast_radio_stream *stream = &radio->streams[direction];
     const size_t mtu = SoapySDRDevice_getStreamMTU(radio->device, stream->handle);
     stream->mtu = SoapySDRDevice_lastStatus() == 0 ? mtu : 0;
     stream->position = 0;
     if (direction == SOAPY_SDR_TX) {
         is->tx_padding_samples = is->quirks.pads_bursts ? stream->mtu : 0;
-        is->info.traits.padding_s = is->tx_padding_samples / is->info.tx.sample_rate_hz;
+        is->info.capabilities.padding_s = is->tx_padding_samples / is->info.tx.sample_rate_hz;
         return;
     }
     const char *bufflen = SoapySDRKwargs_get(arguments, "bufflen");
@@ -130,7 +130,7 @@ void cocast_stream_close(struct cocast_radio *radio, int direction)
 {
     /* Sending has stopped a half-duplex radio's receiver, and left old samples in its buffers. */
     const bool was_deaf = direction == SOAPY_SDR_TX && radio->streams[direction].active &&
-                          radio->is.info.traits.half_duplex;
+                          radio->is.info.capabilities.half_duplex;
     close_stream(radio, direction);
     if (was_deaf)
         close_stream(radio, SOAPY_SDR_RX);

@@ -39,8 +39,8 @@ struct cocast_limits {
     double max_duty_cycle;
 };
 
-/* What one node tells the others, who gather it into cocast_radio_facts. */
-struct cocast_radio_traits {
+/* What one node tells the others, who gather it into cocast_network_radios. */
+struct cocast_radio_capabilities {
     bool known;        /* the device has been open; if not, the rest is a guess */
     bool can_transmit; /* the device can, whatever the limits say */
     bool timed;        /* otherwise it belongs in `untimed` */
@@ -69,7 +69,7 @@ struct cocast_radio_info {
     int channel, channel_count;
     char driver[COCAST_NAME_LENGTH], hardware[COCAST_NAME_LENGTH];
     char clock_source[COCAST_NAME_LENGTH], time_source[COCAST_NAME_LENGTH];
-    struct cocast_radio_traits traits;
+    struct cocast_radio_capabilities capabilities;
     struct cocast_radio_path rx, tx;
 };
 
@@ -81,9 +81,9 @@ struct cocast_radio_change {
 
 enum cocast_effect {
     COCAST_DONE,
-    COCAST_REFUSED,     /* a value that cannot be; `field` is its bare key */
-    COCAST_UNAVAILABLE, /* the device is not open, or failed */
-    COCAST_NOT_ON_AIR,  /* the device has no channel to set */
+    COCAST_REFUSED,      /* a value that cannot be; `field` is its bare key */
+    COCAST_UNAVAILABLE,  /* the device is not open, or failed */
+    COCAST_NOT_EMULATED, /* the device has no channel to set */
 };
 
 #endif

@@ -91,7 +91,7 @@ static bool store(const struct cocast_flag *flag, const char *field, const char 
     const char *unit = strcmp(flag->value, "HZ") == 0        ? "_hz"
                        : strcmp(flag->value, "SECONDS") == 0 ? "_s"
                                                              : "";
-    json_t *value = cocast_json_words(text);
+    json_t *value = cocast_json_string(text);
     const bool read =
         flag->integer ? cocast_read_whole(value, unit, flag->min, flag->max, flag->integer, error)
                       : cocast_read_number(value, unit, flag->min, flag->max, flag->number, error);

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-json_t *cocast_json_words(const char *text)
+json_t *cocast_json_string(const char *text)
 {
     json_t *string = json_string(text);
     char *plain = string ? NULL : strdup(text);

@@ -6,7 +6,7 @@
 
 /* A string of `text`, which may be a driver's, a client's, or cut short in mid-character. Bytes
  * that are not UTF-8 become '?', where json_string() would fail and take the document with it. */
-json_t *cocast_json_words(const char *text);
+json_t *cocast_json_string(const char *text);
 
 /* Sets the member whose key is a node's id, and takes `value` over. */
 void cocast_json_set_node(json_t *object, int node, json_t *value);

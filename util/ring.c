@@ -49,7 +49,7 @@ bool cocast_ring_put(struct cocast_ring *ring, const void *head, size_t head_siz
     return true;
 }
 
-bool cocast_ring_take(struct cocast_ring *ring, void *out, size_t size)
+bool cocast_ring_get(struct cocast_ring *ring, void *out, size_t size)
 {
     const uint64_t position = ring->taken;
     if (ring->written - position < size)

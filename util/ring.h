@@ -23,6 +23,6 @@ size_t cocast_ring_room(struct cocast_ring *ring);
 bool cocast_ring_put(struct cocast_ring *ring, const void *head, size_t head_size, const void *body,
                      size_t body_size);
 /* All or nothing. */
-bool cocast_ring_take(struct cocast_ring *ring, void *out, size_t size);
+bool cocast_ring_get(struct cocast_ring *ring, void *out, size_t size);
 
 #endif

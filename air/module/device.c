@@ -22,8 +22,8 @@ static bool read_identity(json_t *radio, struct air_identity *identity, double *
         return false;
     snprintf(identity->uri, sizeof identity->uri, "usb:%d.%d.5", identity->node, 5 + replugs % 123);
     snprintf(identity->serial, sizeof identity->serial, "%s", serial);
-    identity->habits = air_habits_of(driver);
-    return identity->habits;
+    identity->profile = air_profile_of(driver);
+    return identity->profile;
 }
 
 int air_list_devices(const char *path, struct air_identity *found, int most)
@@ -67,13 +67,13 @@ static bool plug_in(struct air_device *device, int node, struct cocast_error *er
         return cocast_fail(error, "socket", "what answers there is not this release's air");
     if (!device->bell || !device->port || device->doorbell < 0)
         return cocast_fail(error, "", "cannot share memory with the air: %s", strerror(errno));
-    device->habits = device->identity.habits;
-    device->tuning = air_first_tuning(device->habits, frequency_hz);
-    device->clock_hz = device->habits->clock_hz;
+    device->profile = device->identity.profile;
+    device->radio_settings = air_first_radio_settings(device->profile, frequency_hz);
+    device->clock_hz = device->profile->clock_hz;
     for (int way = 0; way < AIR_DIRECTIONS; way++)
         for (int channel = 0; channel < AIR_MAX_CHANNELS; channel++)
             device->front_ends[way][channel] = (struct air_front_end){
-                device->tuning.path[way].gain_db, device->tuning.path[way].antenna};
+                device->radio_settings.path[way].gain_db, device->radio_settings.path[way].antenna};
     return true;
 }
 
@@ -129,10 +129,10 @@ bool air_device_time(struct air_device *device, long long *time_ns, struct cocas
     if (air_device_is_gone(device))
         return cocast_fail(error, "", "the device is gone: open it again");
     air_wait_for_time_query(device);
-    const bool stale = air_has(device->habits, AIR_TIME_IS_LAST_STAMP);
+    const bool stale = air_has(device->profile, AIR_TIME_IS_LAST_STAMP);
     *time_ns =
         device->port->clock_offset_ns + (stale ? device->port->now_ns : air_device_now_ns(device));
-    if (air_has(device->habits, AIR_STAMPS_TWICE_TOO_FAST))
+    if (air_has(device->profile, AIR_TIMESTAMPS_TWICE_TOO_FAST))
         *time_ns *= 2;
     return true;
 }

@@ -16,7 +16,7 @@ struct air_device;
 
 struct air_identity {
     int node;
-    const struct air_habits *habits;
+    const struct air_profile *profile;
     char serial[12];
     char uri[32]; /* its place on the USB */
     double time_query_s;
@@ -29,7 +29,8 @@ struct air_device *air_device_open(const char *path, int node, struct cocast_err
 void air_device_close(struct air_device *device);
 
 const struct air_identity *air_device_identity(const struct air_device *device);
-void air_device_tuning(struct air_device *device, struct air_tuning *tuning);
+void air_device_radio_settings(struct air_device *device,
+                               struct air_radio_settings *radio_settings);
 
 /* What each channel has to itself. The channels share their tuning and their rate. */
 struct air_front_end {

@@ -12,14 +12,15 @@ struct air_rate_range {
 };
 
 /* Fills `ranges`, lowest first, and returns how many. */
-int air_rates_list(const struct air_habits *habits, double clock_hz, struct air_rate_range *ranges);
+int air_rates_list(const struct air_profile *profile, double clock_hz,
+                   struct air_rate_range *ranges);
 
 /* Brings `*rate_hz` to the nearest that the radio has, unless its driver would refuse. */
-bool air_rates_pick(const struct air_habits *habits, double *rate_hz, struct cocast_error *error);
+bool air_rates_pick(const struct air_profile *profile, double *rate_hz, struct cocast_error *error);
 
 /* The master clock once that rate has been set. */
-double air_rates_clock_hz(const struct air_habits *habits, double rate_hz);
+double air_rates_clock_hz(const struct air_profile *profile, double rate_hz);
 
-double air_rates_read_back(const struct air_habits *habits, double rate_hz);
+double air_rates_read_back(const struct air_profile *profile, double rate_hz);
 
 #endif

@@ -40,14 +40,14 @@ static void drop_queue_before_overflow(struct air_device *device, uint64_t mark_
 static bool pass_marks(struct air_device *device, uint64_t mark_head)
 {
     struct air_reader *reader = &device->reader;
-    if (air_has(device->habits, AIR_DROPS_QUEUE))
+    if (air_has(device->profile, AIR_DROPS_QUEUE))
         drop_queue_before_overflow(device, mark_head);
     while (reader->marks < mark_head &&
            mark_at(device, reader->marks)->position <= reader->position) {
         reader->mark = *mark_at(device, reader->marks);
         device->port->mark_tail = ++reader->marks;
         reader->new_channel |= reader->mark.flags & AIR_MARK_NEW_CHANNEL;
-        if (reader->mark.flags & AIR_MARK_OVERFLOW && !air_has(device->habits, AIR_HIDES_GAPS))
+        if (reader->mark.flags & AIR_MARK_OVERFLOW && !air_has(device->profile, AIR_HIDES_GAPS))
             return true;
     }
     return false;
@@ -58,7 +58,7 @@ static size_t up_to_next_mark(const struct air_device *device, uint64_t mark_hea
 {
     for (uint64_t i = device->reader.marks; i < mark_head; i++) {
         const struct air_mark *mark = mark_at(device, i);
-        if (mark->flags & AIR_MARK_NEW_CHANNEL || !air_has(device->habits, AIR_HIDES_GAPS)) {
+        if (mark->flags & AIR_MARK_NEW_CHANNEL || !air_has(device->profile, AIR_HIDES_GAPS)) {
             const uint64_t ahead = mark->position - device->reader.position;
             return ahead < count ? ahead : count;
         }
@@ -71,11 +71,11 @@ static int hand_over(struct air_device *device, char *samples, size_t count, int
 {
     const struct air_stream *stream = &device->streams[AIR_RX];
     struct air_reader *reader = &device->reader;
-    if (air_has(device->habits, AIR_STAMPED)) {
-        const int64_t stamp =
-            reader->mark.stamp + (int64_t)(reader->position - reader->mark.position);
-        const int speed = air_has(device->habits, AIR_STAMPS_TWICE_TOO_FAST) ? 2 : 1;
-        *time_ns = speed * SoapySDR_ticksToTimeNs(stamp, stream->rate_hz);
+    if (air_has(device->profile, AIR_TIMESTAMPED)) {
+        const int64_t timestamp =
+            reader->mark.timestamp + (int64_t)(reader->position - reader->mark.position);
+        const int speed = air_has(device->profile, AIR_TIMESTAMPS_TWICE_TOO_FAST) ? 2 : 1;
+        *time_ns = speed * SoapySDR_ticksToTimeNs(timestamp, stream->rate_hz);
         *flags |= SOAPY_SDR_HAS_TIME;
     }
     if (reader->new_channel)
@@ -89,7 +89,7 @@ static int hand_over(struct air_device *device, char *samples, size_t count, int
         done += run;
     }
     move_to(device, reader->position + count);
-    if (air_has(device->habits, AIR_FORGETS_PARTS))
+    if (air_has(device->profile, AIR_FORGETS_PARTS))
         reader->in_buffer += count;
     if (reader->in_buffer >= stream->mtu)
         reader->in_buffer -= stream->mtu;
@@ -98,14 +98,15 @@ static int hand_over(struct air_device *device, char *samples, size_t count, int
 
 static int failure(const struct air_device *device)
 {
-    return air_has(device->habits, AIR_HIDES_FAILURES) ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_STREAM_ERROR;
+    return air_has(device->profile, AIR_HIDES_FAILURES) ? SOAPY_SDR_TIMEOUT
+                                                        : SOAPY_SDR_STREAM_ERROR;
 }
 
 static int read_samples(struct air_device *device, void *samples, size_t count, int *flags,
                         long long *time_ns, struct air_wait *wait)
 {
     /* Drivers that hand out their own buffers do not wait for a second one. */
-    const enum air_buffer_argument argument = device->habits->buffer_argument;
+    const enum air_buffer_argument argument = device->profile->buffer_argument;
     const bool takes_any = argument == AIR_BUFFLEN_SAMPLES || argument == AIR_BUFFLEN_BYTES;
     for (enum air_wait_end end = AIR_LOOK_AGAIN; end != AIR_NOT_YET;) {
         if (air_device_is_gone(device))
@@ -117,7 +118,7 @@ static int read_samples(struct air_device *device, void *samples, size_t count, 
         const uint64_t position = device->reader.position;
         const size_t wanted = up_to_next_mark(device, mark_head, count);
         const size_t ready = head > position ? head - position : 0;
-        if (ready < wanted && end == AIR_TIMED_OUT && air_has(device->habits, AIR_FORGETS_PARTS)) {
+        if (ready < wanted && end == AIR_TIMED_OUT && air_has(device->profile, AIR_FORGETS_PARTS)) {
             move_to(device, position + ready);
             device->reader.in_buffer = 0;
             return SOAPY_SDR_TIMEOUT;
@@ -135,7 +136,7 @@ static int read_while_inactive(const struct air_device *device, long timeout_us)
 {
     if (air_device_is_gone(device))
         return failure(device);
-    if (air_has(device->habits, AIR_IGNORES_TIMEOUTS))
+    if (air_has(device->profile, AIR_IGNORES_TIMEOUTS))
         return 0;
     nanosleep(&(struct timespec){timeout_us / 1000000, timeout_us % 1000000 * 1000}, NULL);
     return SOAPY_SDR_TIMEOUT;
@@ -145,7 +146,7 @@ int air_stream_read(struct air_device *device, void *samples, size_t count, int 
                     long long *time_ns, long timeout_us)
 {
     struct air_stream *stream = &device->streams[AIR_RX];
-    if (!air_has(device->habits, AIR_LEAVES_FLAGS))
+    if (!air_has(device->profile, AIR_LEAVES_FLAGS))
         *flags = 0;
     if (!stream->active)
         return read_while_inactive(device, timeout_us);
@@ -158,7 +159,7 @@ int air_stream_read(struct air_device *device, void *samples, size_t count, int 
     device->reader.thread = pthread_self();
 
     const int64_t asked_ns = timeout_us < LONG_MAX / 1000 ? timeout_us * (int64_t)1000 : INT64_MAX;
-    const bool ignored = air_has(device->habits, AIR_IGNORES_TIMEOUTS);
+    const bool ignored = air_has(device->profile, AIR_IGNORES_TIMEOUTS);
     struct air_wait wait = {AIR_RX, ignored ? LIBRARY_TIMEOUT_NS : asked_ns, asked_ns,
                             .yields = true};
     if (!air_wait_resume(device, &wait) || !air_wait_catch_up(device, &wait))

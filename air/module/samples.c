@@ -2,18 +2,18 @@
 
 #include <math.h>
 
-struct air_coding air_coding_of(const struct air_habits *habits, enum air_direction way,
+struct air_coding air_coding_of(const struct air_profile *profile, enum air_direction way,
                                 enum air_format format)
 {
-    const bool low_bits = format == AIR_CS16 && habits->path[way].full_scale == 2048;
+    const bool low_bits = format == AIR_CS16 && profile->path[way].full_scale == 2048;
     return (struct air_coding){
         .isa = cocast_best_isa(),
         .format = format,
-        .bits = habits->bits,
+        .bits = profile->bits,
         .format_bits = format == AIR_CS8 ? 8
                        : low_bits        ? 12
                                          : 16,
-        .wraps = air_has(habits, AIR_WRAPS),
+        .wraps = air_has(profile, AIR_WRAPS),
     };
 }
 

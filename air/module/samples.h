@@ -13,7 +13,7 @@ struct air_coding {
     bool wraps;
 };
 
-struct air_coding air_coding_of(const struct air_habits *habits, enum air_direction way,
+struct air_coding air_coding_of(const struct air_profile *profile, enum air_direction way,
                                 enum air_format format);
 
 size_t air_sample_size(const struct air_coding *coding);

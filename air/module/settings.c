@@ -3,10 +3,10 @@
 
 #include <math.h>
 
-struct air_tuning air_tuning_begin(struct air_device *device)
+struct air_radio_settings air_radio_settings_begin(struct air_device *device)
 {
     pthread_mutex_lock(&device->lock);
-    return device->tuning;
+    return device->radio_settings;
 }
 
 static json_t *describe_path(const struct air_path *path)
@@ -17,32 +17,35 @@ static json_t *describe_path(const struct air_path *path)
                      path->open, "active", path->active);
 }
 
-bool air_tuning_send(struct air_device *device, const struct air_tuning *tuning,
-                     struct cocast_error *error)
+bool air_radio_settings_send(struct air_device *device,
+                             const struct air_radio_settings *radio_settings,
+                             struct cocast_error *error)
 {
     json_t *request =
-        json_pack("{ss sf so so si sb sb sb sb}", "do", "tune", "rate_hz", tuning->rate_hz, "rx",
-                  describe_path(&tuning->path[AIR_RX]), "tx", describe_path(&tuning->path[AIR_TX]),
-                  "transfer", tuning->transfer, "drops_late_bursts", tuning->drops_late_bursts,
-                  "amplifier_on", tuning->amplifier_on, "external_clock", tuning->external_clock,
-                  "external_time", tuning->external_time);
+        json_pack("{ss sf so so si sb sb sb sb}", "do", "tune", "rate_hz", radio_settings->rate_hz,
+                  "rx", describe_path(&radio_settings->path[AIR_RX]), "tx",
+                  describe_path(&radio_settings->path[AIR_TX]), "transfer",
+                  radio_settings->transfer, "drops_late_bursts", radio_settings->drops_late_bursts,
+                  "amplifier_on", radio_settings->amplifier_on, "external_clock",
+                  radio_settings->external_clock, "external_time", radio_settings->external_time);
     if (!air_device_tell(device, request, error))
         return false;
-    device->tuning = *tuning;
+    device->radio_settings = *radio_settings;
     return true;
 }
 
-bool air_tuning_finish(struct air_device *device, const struct air_tuning *tuning,
-                       struct cocast_error *error)
+bool air_radio_settings_finish(struct air_device *device,
+                               const struct air_radio_settings *radio_settings,
+                               struct cocast_error *error)
 {
-    const bool done = air_tuning_send(device, tuning, error);
+    const bool done = air_radio_settings_send(device, radio_settings, error);
     pthread_mutex_unlock(&device->lock);
     return done;
 }
 
-void air_device_tuning(struct air_device *device, struct air_tuning *tuning)
+void air_device_radio_settings(struct air_device *device, struct air_radio_settings *radio_settings)
 {
-    *tuning = air_tuning_begin(device);
+    *radio_settings = air_radio_settings_begin(device);
     pthread_mutex_unlock(&device->lock);
 }
 
@@ -59,66 +62,67 @@ double air_device_clock_hz(struct air_device *device)
 /* One clock serves both directions. Received samples stop meanwhile, as their stamps change. */
 bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error)
 {
-    if (!air_rates_pick(device->habits, &rate_hz, error))
+    if (!air_rates_pick(device->profile, &rate_hz, error))
         return false;
-    struct air_tuning tuning = air_tuning_begin(device);
-    device->clock_hz = air_rates_clock_hz(device->habits, rate_hz);
-    if (rate_hz != tuning.rate_hz) {
-        const bool receiving = tuning.path[AIR_RX].active;
-        tuning.rate_hz = rate_hz;
-        tuning.transfer = air_stream_transfer(device, rate_hz);
-        tuning.path[AIR_RX].active = false;
-        air_tuning_send(device, &tuning, NULL);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    device->clock_hz = air_rates_clock_hz(device->profile, rate_hz);
+    if (rate_hz != radio_settings.rate_hz) {
+        const bool receiving = radio_settings.path[AIR_RX].active;
+        radio_settings.rate_hz = rate_hz;
+        radio_settings.transfer = air_stream_transfer(device, rate_hz);
+        radio_settings.path[AIR_RX].active = false;
+        air_radio_settings_send(device, &radio_settings, NULL);
         air_reader_discard(device);
         air_stream_fit(device, AIR_RX);
         air_stream_fit(device, AIR_TX);
-        tuning.path[AIR_RX].active = receiving;
+        radio_settings.path[AIR_RX].active = receiving;
     }
-    return air_tuning_finish(device, &tuning, error);
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_set_frequency(struct air_device *device, enum air_direction way,
                               double frequency_hz, struct cocast_error *error)
 {
-    const double hz = air_within(frequency_hz, device->habits->frequency_hz);
-    struct air_tuning tuning = air_tuning_begin(device);
-    tuning.path[way].frequency_hz = air_has(device->habits, AIR_WHOLE_HERTZ) ? round(hz) : hz;
-    return air_tuning_finish(device, &tuning, error);
+    const double hz = air_within(frequency_hz, device->profile->frequency_hz);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    radio_settings.path[way].frequency_hz =
+        air_has(device->profile, AIR_WHOLE_HERTZ) ? round(hz) : hz;
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_set_bandwidth(struct air_device *device, enum air_direction way,
                               double bandwidth_hz, struct cocast_error *error)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
-    tuning.path[way].bandwidth_hz =
-        bandwidth_hz <= 0 ? 0 : air_within(bandwidth_hz, air_bandwidths_hz(device->habits));
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    radio_settings.path[way].bandwidth_hz =
+        bandwidth_hz <= 0 ? 0 : air_within(bandwidth_hz, air_bandwidths_hz(device->profile));
     device->calibration_due[way] |= bandwidth_hz > 0;
-    return air_tuning_finish(device, &tuning, error);
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_calibrate(struct air_device *device, enum air_direction way,
                           struct cocast_error *error)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
-    tuning.path[way].calibrations++;
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    radio_settings.path[way].calibrations++;
     device->calibration_due[way] = false;
-    return air_tuning_finish(device, &tuning, error);
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_use_external_clock(struct air_device *device, bool external,
                                    struct cocast_error *error)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
-    tuning.external_clock = external;
-    return air_tuning_finish(device, &tuning, error);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    radio_settings.external_clock = external;
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_use_external_time(struct air_device *device, bool external,
                                   struct cocast_error *error)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
-    tuning.external_time = external;
-    return air_tuning_finish(device, &tuning, error);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    radio_settings.external_time = external;
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 /* ---- What each channel has to itself ---- */
@@ -132,10 +136,11 @@ struct air_front_end air_device_front_end(struct air_device *device, enum air_di
     return front_end;
 }
 
-void air_tuning_follow_channel(const struct air_device *device, struct air_tuning *tuning,
-                               enum air_direction way)
+void air_radio_settings_follow_channel(const struct air_device *device,
+                                       struct air_radio_settings *radio_settings,
+                                       enum air_direction way)
 {
-    struct air_path *path = &tuning->path[way];
+    struct air_path *path = &radio_settings->path[way];
     path->gain_db = device->front_ends[way][path->channel].gain_db;
     path->antenna = device->front_ends[way][path->channel].antenna;
 }
@@ -143,24 +148,24 @@ void air_tuning_follow_channel(const struct air_device *device, struct air_tunin
 bool air_device_set_gain(struct air_device *device, enum air_direction way, int channel,
                          double gain_db, struct cocast_error *error)
 {
-    const struct air_path_habits *path = &device->habits->path[way];
+    const struct air_path_profile *path = &device->profile->path[way];
     if (isnan(gain_db))
         return cocast_fail(error, "", "the gain is not finite");
     const double steps_each_db = 1 / path->gain_step_db, steps = gain_db * steps_each_db;
-    const double whole = device->habits->truncates_gains ? trunc(steps) : round(steps);
-    struct air_tuning tuning = air_tuning_begin(device);
+    const double whole = device->profile->truncates_gains ? trunc(steps) : round(steps);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
     device->front_ends[way][channel].gain_db = air_within(whole / steps_each_db, path->gain_db);
-    air_tuning_follow_channel(device, &tuning, way);
-    tuning.amplifier_on = air_gain_is_amplified(path, tuning.path[way].gain_db);
-    return air_tuning_finish(device, &tuning, error);
+    air_radio_settings_follow_channel(device, &radio_settings, way);
+    radio_settings.amplifier_on = air_gain_is_amplified(path, radio_settings.path[way].gain_db);
+    return air_radio_settings_finish(device, &radio_settings, error);
 }
 
 bool air_device_set_antenna(struct air_device *device, enum air_direction way, int channel,
                             int antenna, struct cocast_error *error)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
     device->front_ends[way][channel].antenna = antenna;
     device->calibration_due[way] = true;
-    air_tuning_follow_channel(device, &tuning, way);
-    return air_tuning_finish(device, &tuning, error);
+    air_radio_settings_follow_channel(device, &radio_settings, way);
+    return air_radio_settings_finish(device, &radio_settings, error);
 }

@@ -77,24 +77,24 @@ class Radio : public SoapySDR::Device
   public:
     Radio(const std::string &path, int node, bool with_settings)
         : owner(call(air_device_open, path.c_str(), node), air_device_close), device(owner.get()),
-          habits(air_device_identity(device)->habits), lists_settings(with_settings)
+          profile(air_device_identity(device)->profile), lists_settings(with_settings)
     {
     }
 
     std::string getDriverKey() const override
     {
-        return habits->driver_key;
+        return profile->driver_key;
     }
     std::string getHardwareKey() const override
     {
-        return habits->hardware_key;
+        return profile->hardware_key;
     }
 
     Kwargs getHardwareInfo() const override
     {
         const air_identity *identity = air_device_identity(device);
         Kwargs info = {{"node", std::to_string(identity->node)}, {"serial", identity->serial}};
-        if (habits->found_by_usb_address)
+        if (profile->found_by_usb_address)
             info.insert({{"uri", identity->uri}, {"hw_serial", identity->serial}});
         return info;
     }
@@ -102,39 +102,39 @@ class Radio : public SoapySDR::Device
     size_t getNumChannels(int direction) const override
     {
         const bool present = (direction == SOAPY_SDR_RX || direction == SOAPY_SDR_TX) &&
-                             habits->path[direction].antennas[0];
-        return present ? 1 + habits->has_second_channel : 0;
+                             profile->path[direction].antennas[0];
+        return present ? 1 + profile->has_second_channel : 0;
     }
 
     bool getFullDuplex(int, size_t) const override
     {
-        return getNumChannels(SOAPY_SDR_TX) && !air_has(habits, AIR_HALF_DUPLEX);
+        return getNumChannels(SOAPY_SDR_TX) && !air_has(profile, AIR_HALF_DUPLEX);
     }
 
     // ---- Streams ----
 
     Names getStreamFormats(int, size_t) const override
     {
-        return {FORMAT_NAMES, FORMAT_NAMES + (habits->has_cs8 ? AIR_FORMATS : AIR_CS8)};
+        return {FORMAT_NAMES, FORMAT_NAMES + (profile->has_cs8 ? AIR_FORMATS : AIR_CS8)};
     }
 
     std::string getNativeStreamFormat(int direction, size_t channel, double &scale) const override
     {
-        scale = habits->path[way(direction, channel)].full_scale;
-        return FORMAT_NAMES[habits->native];
+        scale = profile->path[way(direction, channel)].full_scale;
+        return FORMAT_NAMES[profile->native];
     }
 
     SoapySDR::ArgInfoList getStreamArgsInfo(int direction, size_t) const override
     {
-        if (habits->buffer_argument == AIR_BUFLEN)
+        if (profile->buffer_argument == AIR_BUFLEN)
             return {describe("buflen", "Samples in a buffer, in whole 1024s.")};
-        if (direction == SOAPY_SDR_RX && habits->buffer_argument == AIR_BUFFLEN_SAMPLES)
+        if (direction == SOAPY_SDR_RX && profile->buffer_argument == AIR_BUFFLEN_SAMPLES)
             return {describe("bufflen", "Samples in a buffer.")};
-        if (direction == SOAPY_SDR_RX && habits->buffer_argument == AIR_BUFFLEN_BYTES)
+        if (direction == SOAPY_SDR_RX && profile->buffer_argument == AIR_BUFFLEN_BYTES)
             return {describe("bufflen", "Bytes in a buffer.")};
-        if (direction == SOAPY_SDR_TX && air_has(habits, AIR_SENDS_REST_OF_LATE))
+        if (direction == SOAPY_SDR_TX && air_has(profile, AIR_SENDS_REST_OF_LATE))
             return {describe("underflow_policy", "next_burst drops the rest of a late burst.")};
-        if (habits->calibrates)
+        if (profile->calibrates)
             return {describe("skipCal", "true puts off the calibration at activation.")};
         return {};
     }
@@ -146,13 +146,13 @@ class Radio : public SoapySDR::Device
         const bool paired = channels == std::vector<size_t>{0, 1};
         const air_direction chosen = way(direction, channel);
         if (!paired &&
-            (channels.size() > 1 || (channel > 0 && habits->streams_second_only_in_pair)))
+            (channels.size() > 1 || (channel > 0 && profile->streams_second_only_in_pair)))
             throw std::runtime_error("setupStream invalid channel selection");
         const air_stream_setup setup = {
             air_format(choose("stream format", format, getStreamFormats(direction, 0))),
             int(channel),
             paired,
-            number(argument(args, habits->buffer_argument == AIR_BUFLEN ? "buflen" : "bufflen")),
+            number(argument(args, profile->buffer_argument == AIR_BUFLEN ? "buflen" : "bufflen")),
             argument(args, "skipCal") == "true",
             argument(args, "underflow_policy") == "next_burst"};
         call(air_stream_open, device, chosen, &setup);
@@ -213,7 +213,7 @@ class Radio : public SoapySDR::Device
 
     Names listAntennas(int direction, size_t channel) const override
     {
-        const auto &names = habits->path[way(direction, channel)].antennas;
+        const auto &names = profile->path[way(direction, channel)].antennas;
         return {std::begin(names), std::find(std::begin(names), std::end(names), nullptr)};
     }
 
@@ -230,7 +230,7 @@ class Radio : public SoapySDR::Device
 
     Names listGains(int direction, size_t channel) const override
     {
-        return {habits->path[way(direction, channel)].gain_name};
+        return {profile->path[way(direction, channel)].gain_name};
     }
 
     void setGain(int direction, size_t channel, double gain) override
@@ -256,9 +256,9 @@ class Radio : public SoapySDR::Device
 
     Range getGainRange(int direction, size_t channel) const override
     {
-        const air_path_habits &path = habits->path[way(direction, channel)];
+        const air_path_profile &path = profile->path[way(direction, channel)];
         return {path.gain_db.min, path.gain_db.max,
-                habits->truncates_gains ? 0 : path.gain_step_db};
+                profile->truncates_gains ? 0 : path.gain_step_db};
     }
 
     Range getGainRange(int direction, size_t channel, const std::string &) const override
@@ -287,7 +287,7 @@ class Radio : public SoapySDR::Device
 
     double getFrequency(int direction, size_t channel) const override
     {
-        return tuning().path[way(direction, channel)].frequency_hz;
+        return radio_settings().path[way(direction, channel)].frequency_hz;
     }
 
     double getFrequency(int direction, size_t channel, const std::string &) const override
@@ -297,7 +297,7 @@ class Radio : public SoapySDR::Device
 
     RangeList getFrequencyRange(int, size_t) const override
     {
-        return {{habits->frequency_hz.min, habits->frequency_hz.max}};
+        return {{profile->frequency_hz.min, profile->frequency_hz.max}};
     }
 
     RangeList getFrequencyRange(int direction, size_t channel, const std::string &) const override
@@ -311,13 +311,13 @@ class Radio : public SoapySDR::Device
     }
     double getSampleRate(int, size_t) const override
     {
-        return air_rates_read_back(habits, tuning().rate_hz);
+        return air_rates_read_back(profile, radio_settings().rate_hz);
     }
 
     RangeList getSampleRateRange(int, size_t) const override
     {
         air_rate_range listed[AIR_MAX_RATE_RANGES];
-        const int count = air_rates_list(habits, getMasterClockRate(), listed);
+        const int count = air_rates_list(profile, getMasterClockRate(), listed);
         RangeList ranges;
         for (int i = 0; i < count; i++)
             ranges.emplace_back(listed[i].min, listed[i].max, listed[i].step);
@@ -331,14 +331,14 @@ class Radio : public SoapySDR::Device
 
     double getBandwidth(int direction, size_t channel) const override
     {
-        const air_tuning now = tuning();
+        const air_radio_settings now = radio_settings();
         const double hz = now.path[way(direction, channel)].bandwidth_hz;
         return hz > 0 ? hz : now.rate_hz;
     }
 
     RangeList getBandwidthRange(int, size_t) const override
     {
-        return {{air_bandwidths_hz(habits).min, air_bandwidths_hz(habits).max}};
+        return {{air_bandwidths_hz(profile).min, air_bandwidths_hz(profile).max}};
     }
 
     // ---- Clocks ----
@@ -358,11 +358,11 @@ class Radio : public SoapySDR::Device
     }
     std::string getClockSource() const override
     {
-        return source(tuning().external_clock);
+        return source(radio_settings().external_clock);
     }
     std::string getTimeSource() const override
     {
-        return source(tuning().external_time);
+        return source(radio_settings().external_time);
     }
 
     void setClockSource(const std::string &name) override
@@ -379,20 +379,20 @@ class Radio : public SoapySDR::Device
 
     bool hasHardwareTime(const std::string &what) const override
     {
-        return air_has(habits, AIR_STAMPED) && what.empty();
+        return air_has(profile, AIR_TIMESTAMPED) && what.empty();
     }
 
     long long getHardwareTime(const std::string &) const override
     {
         long long timeNs = 0;
-        if (air_has(habits, AIR_STAMPED))
+        if (air_has(profile, AIR_TIMESTAMPED))
             call(air_device_time, device, &timeNs);
         return timeNs;
     }
 
     void setHardwareTime(long long timeNs, const std::string &what) override
     {
-        if (air_has(habits, AIR_STAMPED))
+        if (air_has(profile, AIR_TIMESTAMPED))
             call(air_device_set_time, device, timeNs, what == "PPS" || what == "UNKNOWN_PPS");
     }
 
@@ -414,7 +414,7 @@ class Radio : public SoapySDR::Device
     void writeSetting(int direction, size_t channel, const std::string &key,
                       const std::string &) override
     {
-        if (habits->calibrates && key == "CALIBRATE")
+        if (profile->calibrates && key == "CALIBRATE")
             call(air_device_calibrate, device, way(direction, channel));
     }
 
@@ -450,7 +450,7 @@ class Radio : public SoapySDR::Device
 
     Names sources(unsigned input) const
     {
-        return air_has(habits, input) ? Names{source(false), source(true)} : Names{source(false)};
+        return air_has(profile, input) ? Names{source(false), source(true)} : Names{source(false)};
     }
 
     air_front_end front_end(int direction, size_t channel) const
@@ -458,16 +458,16 @@ class Radio : public SoapySDR::Device
         return air_device_front_end(device, way(direction, channel), channel);
     }
 
-    air_tuning tuning() const
+    air_radio_settings radio_settings() const
     {
-        air_tuning now;
-        air_device_tuning(device, &now);
+        air_radio_settings now;
+        air_device_radio_settings(device, &now);
         return now;
     }
 
     const std::unique_ptr<air_device, void (*)(air_device *)> owner;
     air_device *const device;
-    const air_habits *const habits;
+    const air_profile *const profile;
     const bool lists_settings;
     Handle handles[AIR_DIRECTIONS] = {};
 };
@@ -502,8 +502,8 @@ SoapySDR::KwargsList find(const Kwargs &args)
         Kwargs entry = {{"socket", path},
                         {"node", node},
                         {"serial", radio.serial},
-                        {"label", "cocast air, node " + node + ": " + radio.habits->hardware_key}};
-        if (radio.habits->found_by_usb_address) {
+                        {"label", "cocast air, node " + node + ": " + radio.profile->hardware_key}};
+        if (radio.profile->found_by_usb_address) {
             entry["uri"] = radio.uri;
             if (uri == radio.uri)
                 remembered[search] = entry;
@@ -522,7 +522,7 @@ void check_usb_address(const Kwargs &args)
     if (uri.rfind("usb:", 0) != 0 || uri == "usb:")
         return;
     for (const air_identity &radio : plugged_in(args))
-        if (radio.habits->found_by_usb_address && uri != radio.uri)
+        if (radio.profile->found_by_usb_address && uri != radio.uri)
             throw std::runtime_error("no device context found");
 }
 

@@ -35,7 +35,7 @@ struct air_writer {
     size_t filling;  /* samples in a buffer that has not gone out yet */
     size_t in_burst; /* samples written since the last burst ended */
     size_t capacity;
-    int64_t next_stamp;
+    int64_t next_timestamp;
     uint32_t timeouts_given;
     bool lost_burst;
     bool ends_by_deactivating;
@@ -43,14 +43,14 @@ struct air_writer {
 
 struct air_device {
     struct air_identity identity;
-    const struct air_habits *habits;
+    const struct air_profile *profile;
     int socket, doorbell;
     struct air_port *port;
     struct air_bell *bell;
     _Atomic bool air_has_gone;
 
     pthread_mutex_t lock; /* of the socket and the tuning */
-    struct air_tuning tuning;
+    struct air_radio_settings radio_settings;
     struct air_front_end front_ends[AIR_DIRECTIONS][AIR_MAX_CHANNELS];
     double clock_hz;
     bool calibration_due[AIR_DIRECTIONS];
@@ -72,15 +72,18 @@ bool air_device_tell(const struct air_device *device, json_t *request, struct co
 
 /* To change the tuning: begin, which locks, change the copy, and finish, which sends it and
  * unlocks. */
-struct air_tuning air_tuning_begin(struct air_device *device);
-bool air_tuning_send(struct air_device *device, const struct air_tuning *tuning,
-                     struct cocast_error *error);
-bool air_tuning_finish(struct air_device *device, const struct air_tuning *tuning,
-                       struct cocast_error *error);
+struct air_radio_settings air_radio_settings_begin(struct air_device *device);
+bool air_radio_settings_send(struct air_device *device,
+                             const struct air_radio_settings *radio_settings,
+                             struct cocast_error *error);
+bool air_radio_settings_finish(struct air_device *device,
+                               const struct air_radio_settings *radio_settings,
+                               struct cocast_error *error);
 
 /* Takes the gain and the antenna of the path's channel. */
-void air_tuning_follow_channel(const struct air_device *device, struct air_tuning *tuning,
-                               enum air_direction way);
+void air_radio_settings_follow_channel(const struct air_device *device,
+                                       struct air_radio_settings *radio_settings,
+                                       enum air_direction way);
 
 /* How many received samples reach the host at a time. */
 int air_stream_transfer(const struct air_device *device, double rate_hz);

@@ -9,7 +9,7 @@ enum { BUFLEN_UNIT = 1024, MOST_BUFLEN = 16 * BUFLEN_UNIT };
 /* The size that the stream's argument gives its buffers; 0 if it gives none. */
 static int asked_buffer(const struct air_device *device, enum air_direction way)
 {
-    const enum air_buffer_argument argument = device->habits->buffer_argument;
+    const enum air_buffer_argument argument = device->profile->buffer_argument;
     const double asked = device->streams[way].buffer;
     if (argument == AIR_BUFLEN)
         return fmin(BUFLEN_UNIT * ceil(asked / BUFLEN_UNIT), MOST_BUFLEN);
@@ -22,8 +22,8 @@ static int asked_buffer(const struct air_device *device, enum air_direction way)
 int air_stream_transfer(const struct air_device *device, double rate_hz)
 {
     const int asked = asked_buffer(device, AIR_RX);
-    if (asked || device->habits->transfer)
-        return asked ? asked : device->habits->transfer;
+    if (asked || device->profile->transfer)
+        return asked ? asked : device->profile->transfer;
     /* A driver with no size of its own aims at 60 reads a second. */
     int transfer = 1;
     while (transfer < rate_hz / 60 && transfer < AIR_MAX_TRANSFER)
@@ -33,22 +33,23 @@ int air_stream_transfer(const struct air_device *device, double rate_hz)
 
 void air_stream_fit(struct air_device *device, enum air_direction way)
 {
-    const struct air_habits *habits = device->habits;
-    const struct air_tuning *tuning = &device->tuning;
+    const struct air_profile *profile = device->profile;
+    const struct air_radio_settings *radio_settings = &device->radio_settings;
     struct air_stream *stream = &device->streams[way];
-    const int mtu = habits->path[way].mtu, asked = asked_buffer(device, way);
-    stream->rate_hz = tuning->rate_hz;
-    stream->mtu = asked ? asked : mtu ? mtu : tuning->transfer;
-    stream->ring_length = air_ring_length(tuning->rate_hz, way == AIR_RX ? tuning->transfer : mtu);
+    const int mtu = profile->path[way].mtu, asked = asked_buffer(device, way);
+    stream->rate_hz = radio_settings->rate_hz;
+    stream->mtu = asked ? asked : mtu ? mtu : radio_settings->transfer;
+    stream->ring_length =
+        air_ring_length(radio_settings->rate_hz, way == AIR_RX ? radio_settings->transfer : mtu);
     stream->waiting = false;
     if (way == AIR_RX)
         return;
     /* A shallow queue must still bridge the air's steps, which hardware does not have. */
-    const double bridge = 3e-9 * AIR_LOCKSTEP_STEP_NS * tuning->rate_hz + 2 * mtu;
-    const double depth = habits->tx_buffers ? fmax(habits->tx_buffers * mtu, bridge) : INFINITY;
+    const double bridge = 3e-9 * AIR_LOCKSTEP_STEP_NS * radio_settings->rate_hz + 2 * mtu;
+    const double depth = profile->tx_buffers ? fmax(profile->tx_buffers * mtu, bridge) : INFINITY;
     device->writer.capacity = fmin(depth, stream->ring_length);
     device->writer.filling = device->writer.in_burst = 0;
-    device->writer.next_stamp = INT64_MIN;
+    device->writer.next_timestamp = INT64_MIN;
     device->writer.lost_burst = false;
 }
 
@@ -56,23 +57,23 @@ bool air_stream_open(struct air_device *device, enum air_direction way,
                      const struct air_stream_setup *setup, struct cocast_error *error)
 {
     struct air_stream *stream = &device->streams[way];
-    struct air_tuning tuning = air_tuning_begin(device);
-    bool done = !tuning.path[way].open ||
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    bool done = !radio_settings.path[way].open ||
                 cocast_fail(error, "", "the stream in that direction is set up already");
     if (done) {
         stream->buffer = setup->buffer;
         stream->paired = setup->paired;
         stream->skips_calibration = setup->skips_calibration;
-        stream->coding = air_coding_of(device->habits, way, setup->format);
+        stream->coding = air_coding_of(device->profile, way, setup->format);
         device->calibration_due[way] = true;
-        tuning.path[way].open = true;
-        tuning.path[way].channel = setup->channel;
-        air_tuning_follow_channel(device, &tuning, way);
+        radio_settings.path[way].open = true;
+        radio_settings.path[way].channel = setup->channel;
+        air_radio_settings_follow_channel(device, &radio_settings, way);
         if (way == AIR_TX)
-            tuning.drops_late_bursts =
-                setup->drops_late_bursts && !device->habits->ignores_underflow_policy;
-        tuning.transfer = air_stream_transfer(device, tuning.rate_hz);
-        done = air_tuning_send(device, &tuning, error);
+            radio_settings.drops_late_bursts =
+                setup->drops_late_bursts && !device->profile->ignores_underflow_policy;
+        radio_settings.transfer = air_stream_transfer(device, radio_settings.rate_hz);
+        done = air_radio_settings_send(device, &radio_settings, error);
         air_stream_fit(device, way);
     }
     if (done && way == AIR_TX)
@@ -83,25 +84,26 @@ bool air_stream_open(struct air_device *device, enum air_direction way,
 
 void air_stream_close(struct air_device *device, enum air_direction way)
 {
-    struct air_tuning tuning = air_tuning_begin(device);
-    device->streams[way].active = tuning.path[way].open = tuning.path[way].active = false;
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    device->streams[way].active = radio_settings.path[way].open = radio_settings.path[way].active =
+        false;
     if (way == AIR_TX)
         device->port->sending = false;
     else
         device->reader.in_buffer = 0;
-    air_tuning_finish(device, &tuning, NULL);
+    air_radio_settings_finish(device, &radio_settings, NULL);
 }
 
 size_t air_stream_mtu(const struct air_device *device, enum air_direction way)
 {
-    const size_t claimed = device->habits->mtu_with_bufflen;
+    const size_t claimed = device->profile->mtu_with_bufflen;
     return claimed && asked_buffer(device, way) ? claimed : device->streams[way].mtu;
 }
 
-static void calibrate(struct air_device *device, struct air_tuning *tuning)
+static void calibrate(struct air_device *device, struct air_radio_settings *radio_settings)
 {
     for (int way = 0; way < AIR_DIRECTIONS; way++) {
-        tuning->path[way].calibrations += device->calibration_due[way];
+        radio_settings->path[way].calibrations += device->calibration_due[way];
         device->calibration_due[way] = false;
     }
 }
@@ -112,22 +114,22 @@ int air_stream_activate(struct air_device *device, enum air_direction way, bool 
         air_writer_push(device);
     /* To a bladeRF's transmitter these calls mean no more, so a program may make them for each
      * burst. */
-    if (way == AIR_TX && device->streams[way].active && air_has(device->habits, AIR_TIMED) &&
-        air_has(device->habits, AIR_PADS_BURSTS))
+    if (way == AIR_TX && device->streams[way].active && air_has(device->profile, AIR_TIMED) &&
+        air_has(device->profile, AIR_PADS_BURSTS))
         return 0;
-    struct air_tuning tuning = air_tuning_begin(device);
-    if (active && device->habits->calibrates && !device->streams[way].skips_calibration)
-        calibrate(device, &tuning);
-    if (way == AIR_RX && active && !tuning.path[way].active) {
+    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    if (active && device->profile->calibrates && !device->streams[way].skips_calibration)
+        calibrate(device, &radio_settings);
+    if (way == AIR_RX && active && !radio_settings.path[way].active) {
         air_reader_discard(device);
         device->reader.thread = pthread_self();
     }
     /* Turning round restores the amplifier; starting from rest does not. */
-    if (active && air_has(device->habits, AIR_HALF_DUPLEX) && tuning.path[!way].active)
-        tuning.amplifier_on =
-            air_gain_is_amplified(&device->habits->path[way], tuning.path[way].gain_db);
-    if (air_has(device->habits, AIR_HALF_DUPLEX) && (active || way == AIR_TX))
+    if (active && air_has(device->profile, AIR_HALF_DUPLEX) && radio_settings.path[!way].active)
+        radio_settings.amplifier_on =
+            air_gain_is_amplified(&device->profile->path[way], radio_settings.path[way].gain_db);
+    if (air_has(device->profile, AIR_HALF_DUPLEX) && (active || way == AIR_TX))
         device->port->sending = active && way == AIR_TX;
-    device->streams[way].active = tuning.path[way].active = active;
-    return air_tuning_finish(device, &tuning, NULL) ? 0 : SOAPY_SDR_STREAM_ERROR;
+    device->streams[way].active = radio_settings.path[way].active = active;
+    return air_radio_settings_finish(device, &radio_settings, NULL) ? 0 : SOAPY_SDR_STREAM_ERROR;
 }

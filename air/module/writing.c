@@ -15,12 +15,12 @@ enum {
     MESSAGE_HEADER = 4, /* of which these hold the stamp */
 };
 
-static void queue_chunk(struct air_device *device, size_t count, uint32_t flags, int64_t stamp)
+static void queue_chunk(struct air_device *device, size_t count, uint32_t flags, int64_t timestamp)
 {
     struct air_writer *writer = &device->writer;
     device->port->chunks[writer->chunks % AIR_CHUNKS] = (struct air_chunk){
         .position = writer->position,
-        .stamp = stamp,
+        .timestamp = timestamp,
         .written_ns = air_device_now_ns(device),
         .count = count,
         .flags = flags | (writer->lost_burst ? AIR_CHUNK_RESTARTS : 0),
@@ -60,7 +60,7 @@ static void send_padded(struct air_device *device, uint32_t flags)
 
 static void push_buffer(struct air_device *device)
 {
-    if (device->writer.filling > 0 && air_has(device->habits, AIR_PADS_BURSTS))
+    if (device->writer.filling > 0 && air_has(device->profile, AIR_PADS_BURSTS))
         send_padded(device, AIR_CHUNK_ENDS);
 }
 
@@ -76,12 +76,13 @@ static void fill_buffer(struct air_device *device, const char *samples, size_t c
 
 static struct air_wait wait_of_write(const struct air_device *device, long timeout_us)
 {
-    const struct air_habits *habits = device->habits;
+    const struct air_profile *profile = device->profile;
     const int64_t asked_ns = timeout_us < LONG_MAX / 1000 ? timeout_us * (int64_t)1000 : INT64_MAX;
-    const bool endless = air_has(habits, AIR_IGNORES_TIMEOUTS) ||
-                         (air_has(habits, AIR_SHORT_WAIT_IS_ENDLESS) && timeout_us < SHORT_WAIT_US);
+    const bool endless =
+        air_has(profile, AIR_IGNORES_TIMEOUTS) ||
+        (air_has(profile, AIR_SHORT_WAIT_IS_ENDLESS) && timeout_us < SHORT_WAIT_US);
     /* If another thread reads, time must wait for that one. */
-    const bool yields = !device->streams[AIR_RX].active || air_has(habits, AIR_HALF_DUPLEX) ||
+    const bool yields = !device->streams[AIR_RX].active || air_has(profile, AIR_HALF_DUPLEX) ||
                         pthread_equal(device->reader.thread, pthread_self());
     return (struct air_wait){AIR_TX, endless ? INT64_MAX : asked_ns, asked_ns, .yields = yields};
 }
@@ -111,7 +112,7 @@ static int wait_for_room(struct air_device *device, size_t count, long timeout_u
 static bool gives_timeout(struct air_device *device, bool ends)
 {
     struct air_writer *writer = &device->writer;
-    const bool timed = air_has(device->habits, AIR_TIMED);
+    const bool timed = air_has(device->profile, AIR_TIMED);
     if (writer->timeouts_given == device->port->write_timeouts ||
         (timed && !ends && !writer->ends_by_deactivating))
         return false;
@@ -133,12 +134,12 @@ static int write_to_buffers(struct air_device *device, const char *samples, size
 {
     const struct air_stream *stream = &device->streams[AIR_TX];
     const size_t left = stream->mtu - device->writer.filling;
-    const size_t most = air_has(device->habits, AIR_FORGETS_PARTS) ? stream->mtu : left;
+    const size_t most = air_has(device->profile, AIR_FORGETS_PARTS) ? stream->mtu : left;
     const size_t taken = count < most ? count : most;
     const bool ends = flags & SOAPY_SDR_END_BURST && taken == count, crosses = taken > left;
 
     const int room = wait_for_room(device, (1 + crosses) * stream->mtu, timeout_us);
-    if (air_has(device->habits, AIR_HIDES_FAILURES)) {
+    if (air_has(device->profile, AIR_HIDES_FAILURES)) {
         const bool pushes = taken == left || ends;
         if (room < 0 || (room == 1 && pushes && gives_timeout(device, ends)))
             return write_in_vain(device, taken, pushes);
@@ -160,49 +161,50 @@ static size_t padding_after(const struct air_device *device, size_t count)
     const struct air_stream *stream = &device->streams[AIR_TX];
     const size_t payload =
         stream->mtu / MESSAGE * (MESSAGE - MESSAGE_HEADER) / (1 + stream->paired);
-    if (!air_has(device->habits, AIR_PADS_BURSTS))
+    if (!air_has(device->profile, AIR_PADS_BURSTS))
         return 0;
     return (payload - (device->writer.in_burst + count) % payload) % payload;
 }
 
 /* Queues the samples that have been put in the ring, and the padding up to `length`. */
 static void queue_write(struct air_device *device, size_t count, size_t length, uint32_t flags,
-                        int64_t stamp)
+                        int64_t timestamp)
 {
     struct air_writer *writer = &device->writer;
     put_padding(device, count, length);
-    queue_chunk(device, length, flags, stamp);
+    queue_chunk(device, length, flags, timestamp);
     writer->in_burst = flags & AIR_CHUNK_ENDS ? 0 : writer->in_burst + count;
     /* libbladeRF counts the padding of both channels of a pair as time. */
     const size_t counted = length + (device->streams[AIR_TX].paired ? length - count : 0);
-    writer->next_stamp = (flags & AIR_CHUNK_TIMED ? stamp : writer->next_stamp) + (int64_t)counted;
+    writer->next_timestamp =
+        (flags & AIR_CHUNK_TIMED ? timestamp : writer->next_timestamp) + (int64_t)counted;
 }
 
 static int write_to_queue(struct air_device *device, const char *samples, size_t count, int flags,
                           long long time_ns, long timeout_us)
 {
-    const struct air_habits *habits = device->habits;
+    const struct air_profile *profile = device->profile;
     const struct air_stream *stream = &device->streams[AIR_TX];
     struct air_writer *writer = &device->writer;
-    const size_t most = air_has(habits, AIR_WRITES_WHOLE) ? writer->capacity / 2 : stream->mtu;
+    const size_t most = air_has(profile, AIR_WRITES_WHOLE) ? writer->capacity / 2 : stream->mtu;
     const size_t taken = count < most ? count : most;
     const bool timed = flags & SOAPY_SDR_HAS_TIME;
     const bool ends = flags & SOAPY_SDR_END_BURST && taken == count;
-    const int64_t stamp = timed ? SoapySDR_timeNsToTicks(time_ns, stream->rate_hz) : 0;
+    const int64_t timestamp = timed ? SoapySDR_timeNsToTicks(time_ns, stream->rate_hz) : 0;
     const size_t length = taken + (ends ? padding_after(device, taken) : 0);
 
     const int room = wait_for_room(device, length, timeout_us);
     if (room != 1)
         return room;
-    if (timed && stamp < writer->next_stamp && air_has(habits, AIR_REFUSES_PAST_WRITES))
+    if (timed && timestamp < writer->next_timestamp && air_has(profile, AIR_REFUSES_PAST_WRITES))
         return SOAPY_SDR_TIME_ERROR;
     if (gives_timeout(device, ends))
         return SOAPY_SDR_TIMEOUT;
     put_samples(device, samples, taken);
     if (taken > 0 || ends)
         queue_write(device, taken, length,
-                    (timed ? AIR_CHUNK_TIMED : 0) | (ends ? AIR_CHUNK_ENDS : 0), stamp);
-    return taken == 0 && air_has(habits, AIR_WRITES_WHOLE) ? SOAPY_SDR_TIMEOUT : (int)taken;
+                    (timed ? AIR_CHUNK_TIMED : 0) | (ends ? AIR_CHUNK_ENDS : 0), timestamp);
+    return taken == 0 && air_has(profile, AIR_WRITES_WHOLE) ? SOAPY_SDR_TIMEOUT : (int)taken;
 }
 
 /* A bladeRF ends an open burst with one zero, and the padding. */
@@ -221,9 +223,9 @@ static void end_burst(struct air_device *device)
 
 void air_writer_push(struct air_device *device)
 {
-    if (air_has(device->habits, AIR_FILLS_BUFFERS))
+    if (air_has(device->profile, AIR_FILLS_BUFFERS))
         push_buffer(device);
-    else if (device->writer.in_burst > 0 && air_has(device->habits, AIR_PADS_BURSTS))
+    else if (device->writer.in_burst > 0 && air_has(device->profile, AIR_PADS_BURSTS))
         end_burst(device);
 }
 
@@ -231,11 +233,11 @@ int air_stream_write(struct air_device *device, const void *samples, size_t coun
                      long long time_ns, long timeout_us)
 {
     const int given = *flags;
-    if (air_has(device->habits, AIR_WRITES_WHOLE))
+    if (air_has(device->profile, AIR_WRITES_WHOLE))
         *flags = 0;
-    if (air_has(device->habits, AIR_HALF_DUPLEX))
+    if (air_has(device->profile, AIR_HALF_DUPLEX))
         device->port->sending = true;
-    return air_has(device->habits, AIR_FILLS_BUFFERS)
+    return air_has(device->profile, AIR_FILLS_BUFFERS)
                ? write_to_buffers(device, samples, count, given, timeout_us)
                : write_to_queue(device, samples, count, given, time_ns, timeout_us);
 }
@@ -258,21 +260,22 @@ static int take_status(struct air_device *device, enum air_direction way, int *f
     port->event_tail = ++device->writer.events;
     *flags = event.flags;
     const bool stale =
-        air_has(device->habits, AIR_TIME_IS_LAST_STAMP) && device->writer.next_stamp >= 0;
+        air_has(device->profile, AIR_TIME_IS_LAST_STAMP) && device->writer.next_timestamp >= 0;
     if (event.flags & SOAPY_SDR_HAS_TIME)
-        *time_ns = SoapySDR_ticksToTimeNs(stale ? device->writer.next_stamp - 1 : event.stamp,
-                                          device->streams[AIR_TX].rate_hz);
+        *time_ns =
+            SoapySDR_ticksToTimeNs(stale ? device->writer.next_timestamp - 1 : event.timestamp,
+                                   device->streams[AIR_TX].rate_hz);
     return event.code;
 }
 
 int air_stream_status(struct air_device *device, enum air_direction way, int *flags,
                       long long *time_ns, long timeout_us)
 {
-    if (!air_has(device->habits, way == AIR_TX ? AIR_HAS_STATUS : AIR_REPORTS_OVERFLOW))
+    if (!air_has(device->profile, way == AIR_TX ? AIR_HAS_STATUS : AIR_REPORTS_OVERFLOW))
         return SOAPY_SDR_NOT_SUPPORTED;
     int status = take_status(device, way, flags, time_ns);
     /* It reads the clock to see what is due, and again to see whether its timeout has passed. */
-    if (air_has(device->habits, AIR_STATUS_READS_CLOCK))
+    if (air_has(device->profile, AIR_STATUS_READS_CLOCK))
         for (int reads = status == SOAPY_SDR_TIMEOUT ? 2 : 1; reads > 0; reads--)
             air_wait_for_time_query(device);
     const int64_t began_ns = timeout_us > 0 ? air_monotonic_ns() : 0;

@@ -194,7 +194,7 @@ static int start_campaign(struct ctl *ctl, const struct action *action)
     struct cocast_error error;
     json_t *request = strpbrk(name, "./") || strcmp(name, "-") == 0
                           ? cocast_json_read_file(name, &error)
-                          : json_pack("{so}", "from", cocast_json_words(name));
+                          : json_pack("{so}", "from", cocast_json_string(name));
     if (!request)
         return cocast_report(name, &error, COCAST_EXIT_BAD_INPUT);
     ctl->operands++;

@@ -27,7 +27,7 @@ __attribute__((format(printf, 4, 5))) static void find(struct visit *visit, cons
     va_end(arguments);
     json_array_append_new(visit->findings,
                           json_pack("{ss ss sb so}", "node", visit->id, "check", check, "ok", ok,
-                                    "detail", cocast_json_words(detail)));
+                                    "detail", cocast_json_string(detail)));
 }
 
 /* The answer, or NULL. A failure is a finding under `check`, unless that is NULL. */

@@ -172,7 +172,7 @@ void ctl_try(struct ctl *ctl, struct cocast_call *call)
     call->url = call->url ? call->url : ctl->url;
     cocast_client_call(
         ctl->client, call, 1,
-        (struct cocast_patience){call->download ? DOWNLOAD_TIMEOUT_S : ctl->timeout_s, 0});
+        (struct cocast_timeouts){call->download ? DOWNLOAD_TIMEOUT_S : ctl->timeout_s, 0});
     call->path = given;
 }
 

@@ -172,7 +172,7 @@ static void flatten(const char *path, const json_t *value, json_t *lines)
     }
     if (!json_is_object(value))
         json_array_append_new(lines,
-                              json_pack("[oo]", cocast_json_words(path), cell(value, AS_IS)));
+                              json_pack("[oo]", cocast_json_string(path), cell(value, AS_IS)));
 }
 
 void ctl_view_settings(const json_t *document)

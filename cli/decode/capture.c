@@ -73,7 +73,7 @@ struct player {
     struct cocast_station *station;
     struct cocast_radio_counters *radio;
     size_t next_segment, next_report;
-    int64_t position, stamp;
+    int64_t position, timestamp;
 };
 
 /* Returns how many samples may be read before the next gap. */
@@ -86,11 +86,12 @@ static size_t enter_segments(struct player *player)
             return ahead < BLOCK_SAMPLES ? ahead : BLOCK_SAMPLES;
         if (segment->clock_broke)
             cocast_station_restart(player->station);
-        if (player->position > 0 && (segment->clock_broke || segment->stamp != player->stamp))
+        if (player->position > 0 &&
+            (segment->clock_broke || segment->timestamp != player->timestamp))
             player->radio->overflows++;
-        if (player->position > 0 && segment->stamp > player->stamp)
-            player->radio->lost_samples += segment->stamp - player->stamp;
-        player->stamp = segment->stamp;
+        if (player->position > 0 && segment->timestamp > player->timestamp)
+            player->radio->lost_samples += segment->timestamp - player->timestamp;
+        player->timestamp = segment->timestamp;
     }
     return BLOCK_SAMPLES;
 }
@@ -127,10 +128,10 @@ bool decode_capture_play(const struct decode_capture *capture, struct cocast_sta
         if (count == 0)
             break;
         cocast_decode_samples(&encoding, raw, count, samples, &level);
-        cocast_station_hear(station, samples, count, player.stamp);
+        cocast_station_hear(station, samples, count, player.timestamp);
         cocast_station_take_report(station, &unwanted);
         player.position += count;
-        player.stamp += count;
+        player.timestamp += count;
     }
     const bool read =
         !ferror(file) || cocast_fail(error, "", "cannot read it: %s", strerror(errno));

@@ -52,15 +52,15 @@ static bool choose_network(struct job *job)
 static bool take_idle_time(struct job *job, struct cocast_error *error)
 {
     const struct cocast_network *network = &job->scenario.network;
-    struct cocast_radio_facts *facts = &job->setup.facts;
+    struct cocast_network_radios *radios = &job->setup.radios;
     if (job->idle_s == 0)
         return true;
     if (job->frame_s == 0)
         return cocast_fail(error, "--idle", "it needs --frame too");
-    facts->idle_symbols =
+    radios->idle_symbols =
         (int)fmin(round(job->idle_s * network->symbol_rate_hz), COCAST_MAX_IDLE_SYMBOLS);
     static struct cocast_schedule schedule;
-    if (!cocast_schedule_lay_out(network, facts, &schedule, error))
+    if (!cocast_schedule_lay_out(network, radios, &schedule, error))
         return false;
     const double rounds =
         (job->frame_s * network->symbol_rate_hz - schedule.rounds_start) / schedule.round_symbols;
@@ -69,7 +69,7 @@ static bool take_idle_time(struct job *job, struct cocast_error *error)
                            "%g s would hold %.4f rounds of this scenario; copy frame_s and idle_s "
                            "with all their digits",
                            job->frame_s, rounds);
-    facts->rounds_per_frame = (int)round(rounds);
+    radios->rounds_per_frame = (int)round(rounds);
     return true;
 }
 
@@ -77,13 +77,14 @@ static bool make_setup(struct job *job, struct cocast_error *error)
 {
     const struct cocast_sigmf *about = &job->capture.about;
     const struct cocast_network *network = &job->scenario.network;
-    const struct cocast_radio_traits usual = cocast_guess_traits(&(struct cocast_radio_config){0});
+    const struct cocast_radio_capabilities usual =
+        cocast_guess_capabilities(&(struct cocast_radio_config){0});
     struct cocast_station_setup *setup = &job->setup;
     *setup = about->setup;
     if (!about->network) {
         setup->any_network = true;
-        setup->facts =
-            (struct cocast_radio_facts){.lead_s = usual.lead_s, .latency_s = usual.latency_s};
+        setup->radios =
+            (struct cocast_network_radios){.lead_s = usual.lead_s, .latency_s = usual.latency_s};
     }
     if (job->node)
         setup->node = (int)job->node;
@@ -91,7 +92,7 @@ static bool make_setup(struct job *job, struct cocast_error *error)
         setup->node = job->scenario.plan.destination;
     setup->network = network;
     setup->round_limit = job->rounds;
-    setup->lead_s = setup->facts.lead_s;
+    setup->lead_s = setup->radios.lead_s;
     setup->sample_rate_hz = about->sample_rate_hz;
     setup->channel_offset_hz =
         isnan(about->frequency_hz) ? 0 : network->frequency_hz - about->frequency_hz;

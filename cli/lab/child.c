@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { STOP_PATIENCE_S = 5, CANNOT_RUN = 127 };
+enum { STOP_TIMEOUT_S = 5, CANNOT_RUN = 127 };
 
 static sigset_t awaited;
 static bool asked_to_stop;
@@ -92,7 +92,7 @@ void cocast_children_stop(struct cocast_child *children, int count)
     for (int i = 0; i < count; i++)
         if (children[i].pid)
             kill(children[i].pid, SIGTERM);
-    const double deadline_s = cocast_now_s() + STOP_PATIENCE_S;
+    const double deadline_s = cocast_now_s() + STOP_TIMEOUT_S;
     for (int i = 0; i < count; i++)
         while (children[i].pid && !cocast_child_just_ended(&children[i])) {
             if (cocast_now_s() > deadline_s)

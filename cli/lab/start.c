@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 enum {
-    START_PATIENCE_S = 60,
+    START_TIMEOUT_S = 60,
     /* Free ports are picked below those that the kernel gives to outgoing connections. */
     FIRST_FREE_PORT = 20000,
     FREE_PORT_BLOCKS = 300,
@@ -86,7 +86,7 @@ static bool is_starting(struct cocast_child *child, const char *name, double dea
         return cocast_fail(error, "", "stopped while starting");
     if (!cocast_child_just_ended(child))
         return cocast_now_s() < deadline_s ||
-               cocast_fail(error, "", "%s did not start in %d s", name, START_PATIENCE_S);
+               cocast_fail(error, "", "%s did not start in %d s", name, START_TIMEOUT_S);
     char end[80];
     cocast_child_describe_end(child, end, sizeof end);
     return cocast_fail(error, "", "%s %s", name, end);
@@ -112,7 +112,7 @@ static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
         !cocast_lab_write(cocast_lab_path(&lab->folder, "air.pid"), json_integer(lab->air.pid),
                           error))
         return false;
-    const double deadline_s = cocast_now_s() + START_PATIENCE_S;
+    const double deadline_s = cocast_now_s() + START_TIMEOUT_S;
     while (access(socket.text, F_OK) != 0)
         if (!is_starting(&lab->air, "the air", deadline_s, error))
             return false;
@@ -184,7 +184,7 @@ static bool start_daemon(struct cocast_lab *lab, int node, struct cocast_error *
 json_t *cocast_lab_get(struct cocast_lab *lab, int node, const char *path)
 {
     struct cocast_call call = {.method = "GET", .url = lab->urls[node], .path = path};
-    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){.timeout_s = 2});
+    cocast_client_call(lab->client, &call, 1, (struct cocast_timeouts){.timeout_s = 2});
     json_t *answer = cocast_call_succeeded(&call) ? json_incref(call.answer) : NULL;
     cocast_calls_clear(&call, 1);
     return answer;
@@ -207,7 +207,7 @@ static bool await_daemon(struct cocast_lab *lab, int node, struct cocast_error *
 {
     char name[24];
     snprintf(name, sizeof name, "node %d", node);
-    const double deadline_s = cocast_now_s() + START_PATIENCE_S;
+    const double deadline_s = cocast_now_s() + START_TIMEOUT_S;
     json_t *status;
     while (!(status = cocast_lab_get(lab, node, "/api/v1/status")))
         if (!is_starting(&lab->daemons[node], name, deadline_s, error)) {
@@ -255,7 +255,7 @@ static void show_warnings(struct cocast_lab *lab)
                                .url = lab->urls[lab->scenario.plan.destination],
                                .path = "/api/v1/network/check",
                                .body = unchanged};
-    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){START_PATIENCE_S, 0});
+    cocast_client_call(lab->client, &call, 1, (struct cocast_timeouts){START_TIMEOUT_S, 0});
     size_t index;
     json_array_foreach (json_object_get(call.answer, "warnings"), index, warning)
         fprintf(stderr, "cocast lab: warning: %s\n", json_string_value(warning));
@@ -274,7 +274,7 @@ static int put_network(struct cocast_lab *lab, struct cocast_error *error)
                                .url = lab->urls[lab->scenario.plan.destination],
                                .path = "/api/v1/network",
                                .body = network};
-    cocast_client_call(lab->client, &call, 1, (struct cocast_patience){START_PATIENCE_S, 0});
+    cocast_client_call(lab->client, &call, 1, (struct cocast_timeouts){START_TIMEOUT_S, 0});
     int status = COCAST_EXIT_OK;
     if (cocast_call_succeeded(&call)) {
         show_warnings(lab);

@@ -20,8 +20,8 @@ struct request {
 
 struct finding {
     const struct probe_address *address;
-    struct cocast_abilities radio; /* if `radio.info.open` */
-    struct cocast_error error;     /* otherwise */
+    struct cocast_device_description radio; /* if `radio.info.open` */
+    struct cocast_error error;              /* otherwise */
 };
 
 /* Opening a radio sets its receiver. No stream starts, and the transmitter is not tuned. */
@@ -36,14 +36,14 @@ static void examine(const struct request *request, struct finding *finding)
     cocast_radio_close(radio);
 }
 
-static const char *timing_in_words(const struct cocast_radio_traits *traits)
+static const char *timing_in_words(const struct cocast_radio_capabilities *capabilities)
 {
-    if (!traits->can_transmit)
+    if (!capabilities->can_transmit)
         return "receives only";
-    if (traits->half_duplex)
+    if (capabilities->half_duplex)
         return "half duplex; too slow to turn round between slots";
-    return traits->timed ? "timed bursts; preferred as timekeeper"
-                         : "no timed bursts: it streams, and the destination ranges it";
+    return capabilities->timed ? "timed bursts; preferred as timekeeper"
+                               : "no timed bursts: it streams, and the destination ranges it";
 }
 
 static void print_path(const char *name, const struct cocast_radio_path *path)
@@ -68,8 +68,8 @@ static void print_finding(const struct finding *finding)
         return;
     }
     printf("  %-10s%s (%s)\n", "radio", info->hardware, info->driver);
-    printf("  %-10s%s\n", "roles", cocast_roles_in_words(&info->traits));
-    printf("  %-10s%s\n", "timing", timing_in_words(&info->traits));
+    printf("  %-10s%s\n", "roles", cocast_roles_in_words(&info->capabilities));
+    printf("  %-10s%s\n", "timing", timing_in_words(&info->capabilities));
     if (info->channel_count > 1)
         printf("  %-10s0 to %d; this is channel %d\n", "channels", info->channel_count - 1,
                info->channel);
@@ -116,7 +116,7 @@ static int write_file(const json_t *document, const char *path)
     return COCAST_EXIT_OK;
 }
 
-static bool can_receive(const struct cocast_abilities *radio, double frequency_hz,
+static bool can_receive(const struct cocast_device_description *radio, double frequency_hz,
                         struct cocast_error *error)
 {
     return cocast_ranges_nearest(&radio->frequencies[SOAPY_SDR_RX], frequency_hz) == frequency_hz ||

@@ -10,13 +10,13 @@
 static const double first_tx_backoff_db = 40, limit_backoff_db = 20;
 
 /* The virtual air's links are stated at its radios' default gains, so those stay. */
-static json_t *first_gain(const struct cocast_abilities *radio,
+static json_t *first_gain(const struct cocast_device_description *radio,
                           const struct cocast_radio_path *path, double gain_db, double limit_db)
 {
     return cocast_json_number(fmin(radio->emulated ? path->gain_db : gain_db, limit_db));
 }
 
-static void set_receiver(json_t *settings, const struct cocast_abilities *radio)
+static void set_receiver(json_t *settings, const struct cocast_device_description *radio)
 {
     const struct cocast_radio_path *rx = &radio->info.rx;
     const double known_db = radio->quirks.first_rx_gain_db;
@@ -29,7 +29,8 @@ static double below_top(const struct cocast_radio_path *tx, double backoff_db)
     return fmax(floor(tx->max_gain_db - backoff_db), fmin(ceil(tx->min_gain_db), tx->max_gain_db));
 }
 
-static void set_transmitter(json_t *settings, json_t *limits, const struct cocast_abilities *radio)
+static void set_transmitter(json_t *settings, json_t *limits,
+                            const struct cocast_device_description *radio)
 {
     const struct cocast_radio_path *tx = &radio->info.tx;
     const double known_db = radio->quirks.first_max_tx_gain_db;
@@ -45,8 +46,8 @@ static void set_port(json_t *settings, const char *key, const char *port)
         json_object_set_new(settings, key, json_string(port));
 }
 
-json_t *probe_starting_file(int node, const char *device, const struct cocast_abilities *radio,
-                            double frequency_hz)
+json_t *probe_starting_file(int node, const char *device,
+                            const struct cocast_device_description *radio, double frequency_hz)
 {
     const struct cocast_radio_info *info = &radio->info;
     json_t *settings = json_pack("{ss}", "device", device);

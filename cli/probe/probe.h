@@ -20,7 +20,7 @@ struct probe_address *probe_addresses(const SoapySDRKwargs *asked, const SoapySD
                                       size_t found_count, size_t *count);
 
 /* The daemon's file for a first run at this frequency. */
-json_t *probe_starting_file(int node, const char *device, const struct cocast_abilities *radio,
-                            double frequency_hz);
+json_t *probe_starting_file(int node, const char *device,
+                            const struct cocast_device_description *radio, double frequency_hz);
 
 #endif

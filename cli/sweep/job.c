@@ -33,7 +33,7 @@ const char *sweep_job_point(const struct sweep_job *job, size_t index,
         return NULL;
     if (snr_db)
         scenario->channel.snr_db = json_number_value(snr_db);
-    if (!cocast_settle_split(&scenario->network, &scenario->channel, &scenario->plan, error))
+    if (!cocast_resolve_split(&scenario->network, &scenario->channel, &scenario->plan, error))
         return NULL;
     return name_of(series);
 }

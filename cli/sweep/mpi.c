@@ -62,18 +62,18 @@ static void begin_point(void *context, const struct cocast_simulation *simulatio
     leader->still_working = leader->followers;
 }
 
-static void answer_follower(struct leader *leader, struct sweep_ledger *ledger, int rank)
+static void answer_follower(struct leader *leader, struct sweep_work_queue *queue, int rank)
 {
     struct sweep_result result;
     struct answer answer = {0};
     receive_bytes(&result, sizeof result, rank, TAG_RESULT);
     receive_bytes(leader->outcomes, sizeof leader->outcomes, rank, TAG_OUTCOMES);
     result.outcomes = leader->outcomes;
-    answer.goes_on = sweep_ledger_exchange(ledger, &result, &answer.range);
+    answer.goes_on = sweep_work_queue_exchange(queue, &result, &answer.range);
     send_bytes(&answer, sizeof answer, rank, TAG_ANSWER);
 }
 
-static bool serve(void *context, struct sweep_ledger *ledger, double seconds)
+static bool serve(void *context, struct sweep_work_queue *queue, double seconds)
 {
     struct leader *leader = context;
     const double until_s = cocast_now_s() + seconds;
@@ -89,7 +89,7 @@ static bool serve(void *context, struct sweep_ledger *ledger, double seconds)
             receive_bytes(NULL, 0, status.MPI_SOURCE, TAG_LEAVING);
             leader->still_working--;
         } else {
-            answer_follower(leader, ledger, status.MPI_SOURCE);
+            answer_follower(leader, queue, status.MPI_SOURCE);
         }
     }
     return !leader->still_working;

@@ -53,12 +53,13 @@ static bool save(struct sweep *sweep, struct cocast_error *error)
 }
 
 /* Watches the ledger until the point ends. */
-static bool supervise(struct sweep *sweep, struct sweep_ledger *ledger, struct cocast_error *error)
+static bool supervise(struct sweep *sweep, struct sweep_work_queue *queue,
+                      struct cocast_error *error)
 {
     const struct sweep_cluster *cluster = sweep->cluster;
     for (;;) {
-        const bool alone = !cluster || cluster->serve(cluster->context, ledger, progress_period_s);
-        if (sweep_ledger_wait(ledger, alone ? progress_period_s : 0, &sweep->point))
+        const bool alone = !cluster || cluster->serve(cluster->context, queue, progress_period_s);
+        if (sweep_work_queue_wait(queue, alone ? progress_period_s : 0, &sweep->point))
             return cocast_point_done(&sweep->point) || cocast_fail(error, "", "out of memory");
         if (sweep->shows_progress)
             show_progress(sweep);
@@ -71,18 +72,18 @@ static bool supervise(struct sweep *sweep, struct sweep_ledger *ledger, struct c
 }
 
 static bool share_out(struct sweep *sweep, const struct cocast_simulation *simulation,
-                      struct sweep_workers *workers, struct sweep_ledger *ledger,
+                      struct sweep_workers *workers, struct sweep_work_queue *queue,
                       struct cocast_error *error)
 {
     const struct sweep_cluster *cluster = sweep->cluster;
-    const struct sweep_source source = {sweep_ledger_exchange, ledger, local_range_s};
+    const struct sweep_source source = {sweep_work_queue_exchange, queue, local_range_s};
     if (!sweep_workers_start(workers, source))
         return cocast_fail(error, "", "cannot start a thread");
     if (cluster)
         cluster->begin(cluster->context, simulation, (int)sweep->job.threads);
-    const bool done = supervise(sweep, ledger, error);
-    sweep_ledger_abandon(ledger);
-    while (cluster && !cluster->serve(cluster->context, ledger, progress_period_s))
+    const bool done = supervise(sweep, queue, error);
+    sweep_work_queue_abandon(queue);
+    while (cluster && !cluster->serve(cluster->context, queue, progress_period_s))
         continue;
     if (sweep->shows_progress)
         fputs("\r\033[K", stderr);
@@ -99,11 +100,11 @@ static bool simulate(struct sweep *sweep, struct cocast_error *error)
         return false;
     cocast_point_begin(&sweep->point, sweep_workers_simulator(workers), job->rule, job->rare);
     const bool resumed = sweep_checkpoint_resume(&sweep->checkpoint, &sweep->point, error);
-    struct sweep_ledger ledger;
-    sweep_ledger_open(&ledger, &sweep->point);
-    const bool done = resumed && share_out(sweep, &simulation, workers, &ledger, error);
+    struct sweep_work_queue queue;
+    sweep_work_queue_open(&queue, &sweep->point);
+    const bool done = resumed && share_out(sweep, &simulation, workers, &queue, error);
     sweep_workers_destroy(workers);
-    sweep_ledger_close(&ledger);
+    sweep_work_queue_close(&queue);
     return done;
 }
 

@@ -8,7 +8,7 @@
 struct sweep_cluster {
     void (*begin)(void *context, const struct cocast_simulation *simulation, int threads);
     /* Answers their calls for about `seconds`, or until it has dismissed them all: then true. */
-    bool (*serve)(void *context, struct sweep_ledger *ledger, double seconds);
+    bool (*serve)(void *context, struct sweep_work_queue *queue, double seconds);
     void *context;
 };
 

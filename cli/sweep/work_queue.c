@@ -15,102 +15,103 @@ struct sweep_early_result {
     struct cocast_outcome outcomes[];
 };
 
-void sweep_ledger_open(struct sweep_ledger *ledger, const struct cocast_point *point)
+void sweep_work_queue_open(struct sweep_work_queue *queue, const struct cocast_point *point)
 {
-    *ledger = (struct sweep_ledger){.point = *point, .next_round = point->tally.rounds};
-    pthread_mutex_init(&ledger->lock, NULL);
-    pthread_cond_init(&ledger->ended, NULL);
+    *queue = (struct sweep_work_queue){.point = *point, .next_round = point->tally.rounds};
+    pthread_mutex_init(&queue->lock, NULL);
+    pthread_cond_init(&queue->ended, NULL);
 }
 
-static void drop_first(struct sweep_ledger *ledger)
+static void drop_first(struct sweep_work_queue *queue)
 {
-    struct sweep_early_result *first = ledger->early;
-    ledger->early = first->next;
-    ledger->early_bytes -= first->bytes;
+    struct sweep_early_result *first = queue->early;
+    queue->early = first->next;
+    queue->early_bytes -= first->bytes;
     free(first);
 }
 
-void sweep_ledger_close(struct sweep_ledger *ledger)
+void sweep_work_queue_close(struct sweep_work_queue *queue)
 {
-    while (ledger->early)
-        drop_first(ledger);
-    pthread_cond_destroy(&ledger->ended);
-    pthread_mutex_destroy(&ledger->lock);
+    while (queue->early)
+        drop_first(queue);
+    pthread_cond_destroy(&queue->ended);
+    pthread_mutex_destroy(&queue->lock);
 }
 
-static bool has_ended(const struct sweep_ledger *ledger)
+static bool has_ended(const struct sweep_work_queue *queue)
 {
-    return ledger->abandoned || cocast_point_done(&ledger->point);
+    return queue->abandoned || cocast_point_done(&queue->point);
 }
 
-static void keep_for_later(struct sweep_ledger *ledger, const struct sweep_result *result)
+static void keep_for_later(struct sweep_work_queue *queue, const struct sweep_result *result)
 {
     const size_t bytes = result->count * sizeof *result->outcomes;
     struct sweep_early_result *early = malloc(sizeof *early + bytes);
     if (!early) {
-        ledger->abandoned = true;
+        queue->abandoned = true;
         return;
     }
-    struct sweep_early_result **place = &ledger->early;
+    struct sweep_early_result **place = &queue->early;
     while (*place && (*place)->range.first < result->range.first)
         place = &(*place)->next;
     *early =
         (struct sweep_early_result){*place, result->range, result->count, sizeof *early + bytes};
     memcpy(early->outcomes, result->outcomes, bytes);
     *place = early;
-    ledger->early_bytes += early->bytes;
+    queue->early_bytes += early->bytes;
 }
 
-static void take_result(struct sweep_ledger *ledger, const struct sweep_result *result)
+static void take_result(struct sweep_work_queue *queue, const struct sweep_result *result)
 {
-    struct cocast_point *point = &ledger->point;
+    struct cocast_point *point = &queue->point;
     if (result->range.first != point->tally.rounds) {
-        keep_for_later(ledger, result);
+        keep_for_later(queue, result);
         return;
     }
     cocast_point_count(point, result->outcomes, result->count,
                        result->range.first + result->range.rounds);
-    while (ledger->early && ledger->early->range.first == point->tally.rounds) {
-        const struct sweep_early_result *early = ledger->early;
+    while (queue->early && queue->early->range.first == point->tally.rounds) {
+        const struct sweep_early_result *early = queue->early;
         cocast_point_count(point, early->outcomes, early->count,
                            early->range.first + early->range.rounds);
-        drop_first(ledger);
+        drop_first(queue);
     }
 }
 
-bool sweep_ledger_exchange(void *context, const struct sweep_result *result,
-                           struct sweep_range *next)
+bool sweep_work_queue_exchange(void *context, const struct sweep_result *result,
+                               struct sweep_range *next)
 {
-    struct sweep_ledger *ledger = context;
-    pthread_mutex_lock(&ledger->lock);
-    if (result->range.rounds && !has_ended(ledger))
-        take_result(ledger, result);
+    struct sweep_work_queue *queue = context;
+    pthread_mutex_lock(&queue->lock);
+    if (result->range.rounds && !has_ended(queue))
+        take_result(queue, result);
     const uint64_t left =
-        ledger->early_bytes < MAX_EARLY_BYTES ? ledger->point.max_rounds - ledger->next_round : 0;
-    *next = (struct sweep_range){ledger->next_round, result->wanted < left ? result->wanted : left};
-    ledger->next_round += next->rounds;
-    const bool ended = has_ended(ledger);
+        queue->early_bytes < MAX_EARLY_BYTES ? queue->point.max_rounds - queue->next_round : 0;
+    *next = (struct sweep_range){queue->next_round, result->wanted < left ? result->wanted : left};
+    queue->next_round += next->rounds;
+    const bool ended = has_ended(queue);
     if (ended)
-        pthread_cond_broadcast(&ledger->ended);
-    pthread_mutex_unlock(&ledger->lock);
+        pthread_cond_broadcast(&queue->ended);
+    pthread_mutex_unlock(&queue->lock);
     return !ended;
 }
 
-bool sweep_ledger_wait(struct sweep_ledger *ledger, double seconds, struct cocast_point *point)
+bool sweep_work_queue_wait(struct sweep_work_queue *queue, double seconds,
+                           struct cocast_point *point)
 {
     const struct timespec until = cocast_timespec(cocast_now_s() + seconds);
-    pthread_mutex_lock(&ledger->lock);
-    if (!has_ended(ledger))
-        pthread_cond_clockwait(&ledger->ended, &ledger->lock, CLOCK_MONOTONIC, &until);
-    *point = ledger->point;
-    const bool ended = has_ended(ledger);
-    pthread_mutex_unlock(&ledger->lock);
+    pthread_mutex_lock(&queue->lock);
+    if (!has_ended(queue))
+        pthread_cond_clockwait(&queue->ended, &queue->lock, CLOCK_MONOTONIC, &until);
+    *point = queue->point;
+    const bool ended = has_ended(queue);
+    pthread_mutex_unlock(&queue->lock);
     return ended;
 }
 
-void sweep_ledger_abandon(struct sweep_ledger *ledger)
+void sweep_work_queue_abandon(struct sweep_work_queue *queue)
 {
-    pthread_mutex_lock(&ledger->lock);
-    ledger->abandoned = true;
-    pthread_mutex_unlock(&ledger->lock);
+    pthread_mutex_lock(&queue->lock);
+    queue->abandoned = true;
+    pthread_mutex_unlock(&queue->lock);
 }

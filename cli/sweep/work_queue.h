@@ -10,7 +10,7 @@
 
 struct sweep_early_result;
 
-struct sweep_ledger {
+struct sweep_work_queue {
     pthread_mutex_t lock;
     pthread_cond_t ended;
     struct cocast_point point;
@@ -21,17 +21,18 @@ struct sweep_ledger {
 };
 
 /* Goes on from wherever `point` has got to. */
-void sweep_ledger_open(struct sweep_ledger *ledger, const struct cocast_point *point);
-void sweep_ledger_close(struct sweep_ledger *ledger);
+void sweep_work_queue_open(struct sweep_work_queue *queue, const struct cocast_point *point);
+void sweep_work_queue_close(struct sweep_work_queue *queue);
 
 /* The `exchange` of a struct sweep_source. */
-bool sweep_ledger_exchange(void *context, const struct sweep_result *result,
-                           struct sweep_range *next);
+bool sweep_work_queue_exchange(void *context, const struct sweep_result *result,
+                               struct sweep_range *next);
 
 /* Waits up to `seconds` for the end, and copies the point. True once no more rounds are handed
  * out: the point is then done, unless it was abandoned or memory ran out. */
-bool sweep_ledger_wait(struct sweep_ledger *ledger, double seconds, struct cocast_point *point);
+bool sweep_work_queue_wait(struct sweep_work_queue *queue, double seconds,
+                           struct cocast_point *point);
 
-void sweep_ledger_abandon(struct sweep_ledger *ledger);
+void sweep_work_queue_abandon(struct sweep_work_queue *queue);
 
 #endif

@@ -12,7 +12,7 @@
 
 #define ORIGIN "a campaign"
 
-static const struct cocast_patience PATIENCE = {.timeout_s = 10};
+static const struct cocast_timeouts TIMEOUT = {.timeout_s = 10};
 static const double GAIN_TOLERANCE_DB = 0.3;
 
 cocast_nodeset cocast_document_nodes(const json_t *network, const char *role)
@@ -40,9 +40,9 @@ bool cocast_document_follows_links(const json_t *network)
            !cocast_json_given(network, "bench_channel");
 }
 
-json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *problem)
+json_t *cocast_target_capture(const struct cocast_target *target, struct cocast_problem *problem)
 {
-    struct cocast_node *node = rig->node;
+    struct cocast_node *node = target->node;
     uint64_t generation;
     json_t *network = cocast_node_network(node, &generation, problem);
     if (!network)
@@ -61,12 +61,12 @@ json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *
 }
 
 /* A node's radio, after `patch` if that is not NULL. */
-static json_t *ask_radio(const struct cocast_rig *rig, int node, const json_t *patch,
+static json_t *ask_radio(const struct cocast_target *target, int node, const json_t *patch,
                          struct cocast_error *error)
 {
-    if (node == rig->node->id) {
+    if (node == target->node->id) {
         struct cocast_problem problem = {0};
-        json_t *radio = cocast_node_radio(rig->node, patch, ORIGIN, &problem);
+        json_t *radio = cocast_node_radio(target->node, patch, ORIGIN, &problem);
         if (!radio)
             cocast_fail(error, "", "node %d's radio: %s", node, problem.error.message);
         return radio;
@@ -74,11 +74,10 @@ static json_t *ask_radio(const struct cocast_rig *rig, int node, const json_t *p
     const cocast_nodeset only = cocast_node_bit(node);
     struct cocast_answers *answers = calloc(1, sizeof *answers);
     json_t *body = patch ? json_deep_copy(patch) : json_object(), *radio = NULL;
-    const struct cocast_question question = {COCAST_CAMPAIGN_RADIO_PATH, body, only, only,
-                                             PATIENCE};
+    const struct cocast_question question = {COCAST_CAMPAIGN_RADIO_PATH, body, only, only, TIMEOUT};
     cocast_fail(error, "", "node %d is not among this node's peers", node);
     if (answers) {
-        cocast_peers_ask(rig->node->peers, &question, answers);
+        cocast_peers_ask(target->node->peers, &question, answers);
         if (answers->accepted)
             radio = json_incref(answers->calls[0].answer);
         else if (answers->asked)
@@ -112,12 +111,12 @@ static json_t *describe_radio(const json_t *radio, int node, double attenuation_
                      json_object_get(radio, "tx_antenna"));
 }
 
-json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, double attenuation_db,
-                          struct cocast_problem *problem)
+json_t *cocast_target_radios(const struct cocast_target *target, cocast_nodeset nodes,
+                             double attenuation_db, struct cocast_problem *problem)
 {
     json_t *radios = json_object();
     COCAST_EACH_NODE (node, nodes) {
-        json_t *radio = ask_radio(rig, node, NULL, &problem->error);
+        json_t *radio = ask_radio(target, node, NULL, &problem->error);
         json_t *entry = radio ? describe_radio(radio, node, attenuation_db, problem)
                               : cocast_problem_is(problem, 502);
         json_decref(radio);
@@ -130,7 +129,7 @@ json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, do
     return radios;
 }
 
-json_t *cocast_rig_gains(const json_t *radios, const double *attenuations_db, size_t count)
+json_t *cocast_target_gains(const json_t *radios, const double *attenuations_db, size_t count)
 {
     json_t *gains = json_object();
     COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
@@ -156,7 +155,7 @@ static bool is_lowered(const json_t *gain, int node, struct cocast_error *error)
     return !isnan(lowered_db);
 }
 
-bool cocast_rig_gains_are_ours(const json_t *gains, struct cocast_error *error)
+bool cocast_target_gains_are_ours(const json_t *gains, struct cocast_error *error)
 {
     COCAST_EACH_NODE (node, COCAST_ALL_NODES)
         if (is_lowered(cocast_node_member(gains, node), node, error))
@@ -166,10 +165,10 @@ bool cocast_rig_gains_are_ours(const json_t *gains, struct cocast_error *error)
 
 /* A gain can be lowered by a limit, by the daemon's file, or by hand while the campaign's own
  * daemon is down. The campaign must not raise it again. */
-static bool look_at_gain(const struct cocast_rig *rig, int node, json_t *gain,
+static bool look_at_gain(const struct cocast_target *target, int node, json_t *gain,
                          struct cocast_error *error)
 {
-    json_t *radio = ask_radio(rig, node, NULL, error), *ours;
+    json_t *radio = ask_radio(target, node, NULL, error), *ours;
     const double now_db = cocast_number_at(radio, "tx_gain_db");
     if (radio && isnan(now_db))
         cocast_fail(error, "", "node %d's radio is not open", node);
@@ -186,12 +185,12 @@ static bool look_at_gain(const struct cocast_rig *rig, int node, json_t *gain,
 }
 
 /* A radio that rounds the gain would put the point at the wrong place on its axis. */
-static bool set_gain(const struct cocast_rig *rig, int node, json_t *gain, double attenuation_db,
-                     struct cocast_error *error)
+static bool set_gain(const struct cocast_target *target, int node, json_t *gain,
+                     double attenuation_db, struct cocast_error *error)
 {
     const double gain_db = cocast_number_at(gain, "full_db") - attenuation_db;
     json_t *patch = json_pack("{sf}", "tx_gain_db", gain_db);
-    json_t *radio = ask_radio(rig, node, patch, error);
+    json_t *radio = ask_radio(target, node, patch, error);
     const double taken_db = cocast_number_at(radio, "tx_gain_db");
     const bool taken = fabs(taken_db - gain_db) <= GAIN_TOLERANCE_DB;
     if (radio && !taken)
@@ -208,8 +207,8 @@ static bool set_gain(const struct cocast_rig *rig, int node, json_t *gain, doubl
 
 /* One radio that is away must not keep the others from their gains. Without an attenuation they
  * are being put back, and one that is no longer the campaign's is passed over. */
-static bool set_gains(const struct cocast_rig *rig, const json_t *gains, const json_t *attenuation,
-                      struct cocast_error *error)
+static bool set_gains(const struct cocast_target *target, const json_t *gains,
+                      const json_t *attenuation, struct cocast_error *error)
 {
     bool all = true;
     COCAST_EACH_NODE (node, COCAST_ALL_NODES) {
@@ -217,12 +216,12 @@ static bool set_gains(const struct cocast_rig *rig, const json_t *gains, const j
         struct cocast_error *first = all ? error : NULL;
         if (!gain)
             continue;
-        if (!is_lowered(gain, node, NULL) && !look_at_gain(rig, node, gain, first))
+        if (!is_lowered(gain, node, NULL) && !look_at_gain(target, node, gain, first))
             all = false;
         else if (is_lowered(gain, node, attenuation ? first : NULL))
             all &= !attenuation;
         else
-            all &= set_gain(rig, node, gain, json_number_value(attenuation), first);
+            all &= set_gain(target, node, gain, json_number_value(attenuation), first);
     }
     return all;
 }
@@ -263,23 +262,23 @@ static bool set_network(struct cocast_node *node, const json_t *network, struct 
     return succeeded(present, &problem, error);
 }
 
-bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, json_t *gains,
-                      struct cocast_error *error)
+bool cocast_target_apply(const struct cocast_target *target, const json_t *settings, json_t *gains,
+                         struct cocast_error *error)
 {
     const json_t *channel = cocast_json_given(settings, "channel");
     const json_t *attenuation = json_object_get(settings, COCAST_ATTENUATION_AXIS);
     /* Each part is tried, so that as much as can be is put back while a node is away. */
-    const bool radios = set_gains(rig, gains, attenuation, error);
-    const bool air = !channel || set_channel(rig->node, channel, error);
-    return set_network(rig->node, json_object_get(settings, "network"), error) && radios && air;
+    const bool radios = set_gains(target, gains, attenuation, error);
+    const bool air = !channel || set_channel(target->node, channel, error);
+    return set_network(target->node, json_object_get(settings, "network"), error) && radios && air;
 }
 
-bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset needed,
-                                 json_int_t round_limit, struct cocast_error *error)
+bool cocast_target_restart_counters(const struct cocast_target *target, cocast_nodeset needed,
+                                    json_int_t round_limit, struct cocast_error *error)
 {
     struct cocast_problem problem = {0};
     json_t *body = json_pack("{sI}", "rounds", round_limit);
-    json_t *answer = cocast_node_reset_counters(rig->node, body, ORIGIN, &problem);
+    json_t *answer = cocast_node_reset_counters(target->node, body, ORIGIN, &problem);
     bool all = true;
     COCAST_EACH_NODE (node, needed) {
         const json_t *outcome = cocast_node_member(json_object_get(answer, "nodes"), node);

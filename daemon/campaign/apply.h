@@ -7,32 +7,32 @@
 /* Like PATCH /radio, but let through during a campaign. */
 #define COCAST_CAMPAIGN_RADIO_PATH COCAST_PEER "/campaign/radio"
 
-struct cocast_rig {
+struct cocast_target {
     struct cocast_node *node;
 };
 
 /* The present {network, channel, round_limit}. `channel` is null on hardware. */
-json_t *cocast_rig_capture(const struct cocast_rig *rig, struct cocast_problem *problem);
+json_t *cocast_target_capture(const struct cocast_target *target, struct cocast_problem *problem);
 
 /* {id: {rx_gain_db, tx_gain_db, ...}}. Refuses an attenuation that a radio cannot reach. */
-json_t *cocast_rig_radios(const struct cocast_rig *rig, cocast_nodeset nodes, double attenuation_db,
-                          struct cocast_problem *problem);
+json_t *cocast_target_radios(const struct cocast_target *target, cocast_nodeset nodes,
+                             double attenuation_db, struct cocast_problem *problem);
 
 /* What the campaign knows of the transmit gains of `radios`: each one's full value, and where the
  * campaign may have left it, which at first is any of these attenuations below that. */
-json_t *cocast_rig_gains(const json_t *radios, const double *attenuations_db, size_t count);
+json_t *cocast_target_gains(const json_t *radios, const double *attenuations_db, size_t count);
 
 /* False if one was found lowered from outside the campaign, which then no longer touches it. */
-bool cocast_rig_gains_are_ours(const json_t *gains, struct cocast_error *error);
+bool cocast_target_gains_are_ours(const json_t *gains, struct cocast_error *error);
 
 /* Makes the network and the channel those of `settings`, leaving alone what already is. With
  * `gains`, also sets each to its full value less the settings' attenuation. */
-bool cocast_rig_apply(const struct cocast_rig *rig, const json_t *settings, json_t *gains,
-                      struct cocast_error *error);
+bool cocast_target_apply(const struct cocast_target *target, const json_t *settings, json_t *gains,
+                         struct cocast_error *error);
 
 /* Starts the counters again on `needed` at least. A limit of 0 is none. */
-bool cocast_rig_restart_counters(const struct cocast_rig *rig, cocast_nodeset needed,
-                                 json_int_t round_limit, struct cocast_error *error);
+bool cocast_target_restart_counters(const struct cocast_target *target, cocast_nodeset needed,
+                                    json_int_t round_limit, struct cocast_error *error);
 
 /* The nodes to which a network document gives `role`; with NULL, any role but idle. */
 cocast_nodeset cocast_document_nodes(const json_t *network, const char *role);

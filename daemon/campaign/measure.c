@@ -24,7 +24,7 @@ struct watch {
 
 static void look(struct watch *watch)
 {
-    struct cocast_node *node = watch->measurement->rig->node;
+    struct cocast_node *node = watch->measurement->target->node;
     json_decref(watch->nodes);
     watch->nodes = cocast_node_nodes(node, 0);
 }
@@ -153,8 +153,8 @@ static bool count(struct watch *watch, double generation, struct cocast_error *e
     const struct cocast_measurement *measurement = watch->measurement;
     const struct cocast_campaign_request *request = measurement->request;
     const double needed = cocast_errors_needed(request, measurement->settings);
-    if (!cocast_rig_restart_counters(measurement->rig, cocast_node_bit(watch->destination),
-                                     request->max_rounds, error))
+    if (!cocast_target_restart_counters(measurement->target, cocast_node_bit(watch->destination),
+                                        request->max_rounds, error))
         return false;
     look(watch);
     watch->counting = true;
@@ -178,21 +178,21 @@ static enum cocast_attempt set_and_lock(struct watch *watch, double *generation,
                                         struct cocast_error *error)
 {
     const struct cocast_measurement *measurement = watch->measurement;
-    const struct cocast_rig *rig = measurement->rig;
+    const struct cocast_target *target = measurement->target;
     look(watch);
     if (!all_present(watch, error))
         return COCAST_ATTEMPT_INTERRUPTED;
-    if (!cocast_rig_apply(rig, measurement->settings, measurement->gains, error))
+    if (!cocast_target_apply(target, measurement->settings, measurement->gains, error))
         return COCAST_ATTEMPT_REFUSED;
     look(watch);
     *generation =
-        cocast_number_at(cocast_node_part(watch->nodes, rig->node->id, "status"), "generation");
+        cocast_number_at(cocast_node_part(watch->nodes, target->node->id, "status"), "generation");
     return await_lock(watch, *generation, error);
 }
 
 static bool measure_links(struct watch *watch, struct cocast_error *error)
 {
-    if (!cocast_rig_restart_counters(watch->measurement->rig, watch->members, 0, error))
+    if (!cocast_target_restart_counters(watch->measurement->target, watch->members, 0, error))
         return false;
     while (look_again(watch, "surveying", error) && undisturbed(watch, error)) {
         const json_t *counters = cocast_node_part(watch->nodes, watch->destination, "counters");

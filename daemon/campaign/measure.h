@@ -13,10 +13,10 @@ enum cocast_attempt {
 };
 
 struct cocast_measurement {
-    const struct cocast_rig *rig;
+    const struct cocast_target *target;
     const struct cocast_campaign_request *request;
     const json_t *settings;
-    json_t *gains; /* from cocast_rig_gains(); NULL leaves them alone */
+    json_t *gains; /* from cocast_target_gains(); NULL leaves them alone */
 
     /* Told several times a second what is going on; `counters` is NULL until counting starts.
      * It returns false to end the attempt as interrupted. */

@@ -11,15 +11,16 @@
 /* How long the answer to a cancellation waits for the settings to be back. */
 static const double ENDING_S = 20, POLL_S = 0.05;
 
-static void list(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void list(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
     (void)request;
-    reply->json = cocast_book_list(book);
+    reply->json = cocast_campaign_store_list(store);
 }
 
-static void start(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void start(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
-    reply->json = cocast_book_start(book, request->body, request->origin, &reply->problem);
+    reply->json =
+        cocast_campaign_store_start(store, request->body, request->origin, &reply->problem);
     if (!reply->json)
         return;
     reply->status = 202;
@@ -27,14 +28,14 @@ static void start(void *book, const struct cocast_request *request, struct cocas
              cocast_text_at(reply->json, "id"));
 }
 
-static void get(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void get(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
-    reply->json = cocast_book_get(book, request->id, &reply->problem);
+    reply->json = cocast_campaign_store_get(store, request->id, &reply->problem);
 }
 
-static void get_csv(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void get_csv(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
-    json_t *campaign = cocast_book_get(book, request->id, &reply->problem);
+    json_t *campaign = cocast_campaign_store_get(store, request->id, &reply->problem);
     if (!campaign)
         return;
     reply->text = cocast_campaign_csv(campaign);
@@ -43,28 +44,28 @@ static void get_csv(void *book, const struct cocast_request *request, struct coc
     json_decref(campaign);
 }
 
-static void cancel(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void cancel(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
     const double deadline_s = cocast_now_s() + ENDING_S;
-    while (cocast_book_cancel(book, request->id) && cocast_now_s() < deadline_s)
+    while (cocast_campaign_store_cancel(store, request->id) && cocast_now_s() < deadline_s)
         cocast_sleep_s(POLL_S);
-    get(book, request, reply);
+    get(store, request, reply);
 }
 
-static void cancel_or_remove(void *book, const struct cocast_request *request,
+static void cancel_or_remove(void *store, const struct cocast_request *request,
                              struct cocast_reply *reply)
 {
-    if (cocast_book_cancel(book, request->id))
-        cancel(book, request, reply);
-    else if (cocast_book_remove(book, request->id, &reply->problem))
+    if (cocast_campaign_store_cancel(store, request->id))
+        cancel(store, request, reply);
+    else if (cocast_campaign_store_remove(store, request->id, &reply->problem))
         reply->status = 204;
 }
 
-static void set_radio(void *book, const struct cocast_request *request, struct cocast_reply *reply)
+static void set_radio(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
     const json_t *patch = json_object_size(request->body) ? request->body : NULL;
-    reply->json =
-        cocast_node_set_radio(cocast_book_node(book), patch, "a campaign", &reply->problem);
+    reply->json = cocast_node_set_radio(cocast_campaign_store_node(store), patch, "a campaign",
+                                        &reply->problem);
 }
 
 static const struct cocast_route routes[] = {
@@ -77,7 +78,7 @@ static const struct cocast_route routes[] = {
     {"POST", COCAST_CAMPAIGN_RADIO_PATH, set_radio, .flags = COCAST_ROUTE_BODY},
 };
 
-struct cocast_routes cocast_campaign_routes(struct cocast_book *book)
+struct cocast_routes cocast_campaign_routes(struct cocast_campaign_store *store)
 {
-    return (struct cocast_routes){routes, COCAST_COUNT(routes), book};
+    return (struct cocast_routes){routes, COCAST_COUNT(routes), store};
 }

@@ -4,6 +4,6 @@
 
 #include "daemon/campaign/store.h"
 
-struct cocast_routes cocast_campaign_routes(struct cocast_book *book);
+struct cocast_routes cocast_campaign_routes(struct cocast_campaign_store *store);
 
 #endif

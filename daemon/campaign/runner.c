@@ -21,7 +21,7 @@ enum { MOST_REFUSALS = 3, PREDICTOR_NICENESS = 5 };
 static const double RETRY_S = 0.5;
 
 struct cocast_runner {
-    const struct cocast_rig *rig;
+    const struct cocast_target *target;
     const struct cocast_store *store;
     char file[NAME_MAX];
     json_t *plan; /* the document at the start; never changed, so read without the lock */
@@ -58,7 +58,7 @@ static void amend(struct cocast_runner *runner, ptrdiff_t index, json_t *changes
 
 static void set_state(struct cocast_runner *runner, const char *state, const char *reason)
 {
-    amend(runner, -1, json_pack("{ss so}", "state", state, "reason", cocast_json_words(reason)));
+    amend(runner, -1, json_pack("{ss so}", "state", state, "reason", cocast_json_string(reason)));
 }
 
 static bool save(struct cocast_runner *runner, struct cocast_error *error)
@@ -146,7 +146,7 @@ static double equivalent_snr_db(const json_t *channel, int destination)
 static double use_measured_links(struct cocast_runner *runner, size_t index, const json_t *nodes,
                                  int destination)
 {
-    struct cocast_record *record = cocast_node_record(runner->rig->node);
+    struct cocast_record *record = cocast_node_record(runner->target->node);
     json_t *channel = record ? cocast_measured_channel(record, nodes) : NULL;
     const double snr_db = equivalent_snr_db(channel, destination);
     if (isfinite(snr_db))
@@ -185,15 +185,15 @@ static json_t *take_gains(const struct cocast_runner *runner)
         if (pending)
             break;
     }
-    return cocast_rig_gains(json_object_get(runner->plan, "radios"), attenuations_db,
-                            COCAST_COUNT(attenuations_db));
+    return cocast_target_gains(json_object_get(runner->plan, "radios"), attenuations_db,
+                               COCAST_COUNT(attenuations_db));
 }
 
 /* The point's results, or why it has none. NULL if the campaign ends first. */
 static json_t *settle_point(struct cocast_runner *runner, size_t index)
 {
     const struct cocast_measurement measurement = {
-        runner->rig,
+        runner->target,
         &runner->request,
         json_object_get(point_at(runner->plan, index), "settings"),
         runner->gains,
@@ -212,7 +212,7 @@ static json_t *settle_point(struct cocast_runner *runner, size_t index)
         refusals = outcome == COCAST_ATTEMPT_REFUSED ? refusals + 1 : 0;
         if (!runner->leaving && (outcome == COCAST_ATTEMPT_NO_LOCK || refusals == MOST_REFUSALS))
             return json_pack("{ss so}", "state", "failed", "reason",
-                             cocast_json_words(error.message));
+                             cocast_json_string(error.message));
         begin(runner, index, "setting");
         wait_because(runner, &error);
     }
@@ -243,10 +243,11 @@ static bool restore(struct cocast_runner *runner, struct cocast_error *error)
     const json_int_t limit = json_integer_value(json_object_get(before, "round_limit"));
     for (int refusals = 0; !runner->quitting && refusals < MOST_REFUSALS;) {
         /* An automatic power split must not be chosen from the last point's links. */
-        cocast_rig_restart_counters(runner->rig, 0, limit, NULL);
-        const bool applied = cocast_rig_apply(runner->rig, before, runner->gains, error);
-        if (cocast_rig_restart_counters(runner->rig, 0, limit, applied ? error : NULL) && applied)
-            return cocast_rig_gains_are_ours(runner->gains, error);
+        cocast_target_restart_counters(runner->target, 0, limit, NULL);
+        const bool applied = cocast_target_apply(runner->target, before, runner->gains, error);
+        if (cocast_target_restart_counters(runner->target, 0, limit, applied ? error : NULL) &&
+            applied)
+            return cocast_target_gains_are_ours(runner->gains, error);
         wait_because(runner, error);
         if (runner->leaving && ++refusals < MOST_REFUSALS)
             cocast_sleep_s(RETRY_S);
@@ -266,7 +267,7 @@ static void finish(struct cocast_runner *runner, bool restored, const struct coc
     json_t *ended = json_deep_copy(runner->document);
     pthread_mutex_unlock(&runner->lock);
     json_object_update_new(ended, json_pack("{ss so sb so}", "state", state, "reason",
-                                            cocast_json_words(reason), "restored", restored,
+                                            cocast_json_string(reason), "restored", restored,
                                             "finished", cocast_json_now()));
     json_object_del(ended, "cancelling");
 
@@ -277,7 +278,7 @@ static void finish(struct cocast_runner *runner, bool restored, const struct coc
         const bool stored = cocast_store_write(runner->store, runner->file, ended, &error);
         last_try = stored || runner->leaving;
         if (last_try) {
-            cocast_node_reserve(runner->rig->node, NULL);
+            cocast_node_reserve(runner->target->node, NULL);
             json_object_update_new(runner->document, ended);
             json_object_del(runner->document, "cancelling");
         }
@@ -296,7 +297,7 @@ static void reserve(struct cocast_runner *runner)
     char why[96];
     snprintf(why, sizeof why, "campaign %s is running; cancel it, or wait until it ends",
              cocast_text_at(runner->plan, "id"));
-    cocast_node_reserve(runner->rig->node, why);
+    cocast_node_reserve(runner->target->node, why);
     sem_post(&runner->reserved);
 }
 
@@ -318,7 +319,7 @@ static void *run(void *context)
     else
         predict_all(runner);
     if (runner->quitting)
-        cocast_node_reserve(runner->rig->node, NULL);
+        cocast_node_reserve(runner->target->node, NULL);
     else
         finish(runner, restored, &error);
     return NULL;
@@ -335,7 +336,7 @@ static void free_runner(struct cocast_runner *runner)
     free(runner);
 }
 
-struct cocast_runner *cocast_runner_start(const struct cocast_rig *rig,
+struct cocast_runner *cocast_runner_start(const struct cocast_target *target,
                                           const struct cocast_store *store, const char *file,
                                           const json_t *document, struct cocast_error *error)
 {
@@ -344,7 +345,7 @@ struct cocast_runner *cocast_runner_start(const struct cocast_rig *rig,
     if (!runner)
         return NULL;
     *runner =
-        (struct cocast_runner){rig,
+        (struct cocast_runner){target,
                                store,
                                .plan = json_deep_copy(document),
                                .leaving = json_is_true(json_object_get(document, "cancelling")),

@@ -9,7 +9,7 @@
 struct cocast_runner;
 
 /* Copies the document, which is already stored as `file`. */
-struct cocast_runner *cocast_runner_start(const struct cocast_rig *rig,
+struct cocast_runner *cocast_runner_start(const struct cocast_target *target,
                                           const struct cocast_store *store, const char *file,
                                           const json_t *document, struct cocast_error *error);
 

@@ -16,8 +16,8 @@ enum { MOST_KEPT = 500, MOST_ID_DIGITS = 9 };
 /* What a point's results add to the stored file, at most. */
 enum { POINT_BYTES = 2600, POINT_BYTES_PER_NODE = 320 };
 
-struct cocast_book {
-    struct cocast_rig rig;
+struct cocast_campaign_store {
+    struct cocast_target target;
     struct cocast_store store;
     pthread_mutex_t starting; /* one campaign at a time is being made */
 
@@ -40,44 +40,45 @@ static struct file_name file_of(const char *id)
     return name;
 }
 
-struct cocast_node *cocast_book_node(const struct cocast_book *book)
+struct cocast_node *cocast_campaign_store_node(const struct cocast_campaign_store *store)
 {
-    return book->rig.node;
+    return store->target.node;
 }
 
-static bool start_runner(struct cocast_book *book, const json_t *document,
+static bool start_runner(struct cocast_campaign_store *store, const json_t *document,
                          struct cocast_error *error)
 {
     const char *id = cocast_text_at(document, "id");
-    book->runner = cocast_runner_start(&book->rig, &book->store, file_of(id).text, document, error);
-    snprintf(book->runner_id, sizeof book->runner_id, "%s", book->runner ? id : "");
-    return book->runner != NULL;
+    store->runner =
+        cocast_runner_start(&store->target, &store->store, file_of(id).text, document, error);
+    snprintf(store->runner_id, sizeof store->runner_id, "%s", store->runner ? id : "");
+    return store->runner != NULL;
 }
 
 /* Brings the running campaign's summary up to date, and lets go of one that has ended. */
-static void refresh(struct cocast_book *book)
+static void refresh(struct cocast_campaign_store *store)
 {
-    if (!book->runner)
+    if (!store->runner)
         return;
-    json_t *summary = cocast_runner_summary(book->runner);
+    json_t *summary = cocast_runner_summary(store->runner);
     const bool ended = cocast_campaign_has_ended(summary);
-    json_object_set_new(book->summaries, book->runner_id, summary);
+    json_object_set_new(store->summaries, store->runner_id, summary);
     if (!ended)
         return;
-    cocast_runner_destroy(book->runner);
-    book->runner = NULL;
-    book->runner_id[0] = '\0';
+    cocast_runner_destroy(store->runner);
+    store->runner = NULL;
+    store->runner_id[0] = '\0';
 }
 
-static void enter(struct cocast_book *book)
+static void enter(struct cocast_campaign_store *store)
 {
-    pthread_mutex_lock(&book->lock);
-    refresh(book);
+    pthread_mutex_lock(&store->lock);
+    refresh(store);
 }
 
-static bool is_running(const struct cocast_book *book, const char *id)
+static bool is_running(const struct cocast_campaign_store *store, const char *id)
 {
-    return book->runner && strcmp(book->runner_id, id) == 0;
+    return store->runner && strcmp(store->runner_id, id) == 0;
 }
 
 static bool is_whole(const json_t *document, const char *name, struct cocast_error *error)
@@ -95,23 +96,23 @@ static bool is_whole(const json_t *document, const char *name, struct cocast_err
     return whole || cocast_fail(error, "", "its id, its settings or its points are missing");
 }
 
-static void load(struct cocast_book *book, const char *name)
+static void load(struct cocast_campaign_store *store, const char *name)
 {
     struct cocast_error error;
     json_t *document;
-    book->last_id = strtol(name, NULL, 10);
+    store->last_id = strtol(name, NULL, 10);
     if (strcmp(strchr(name, '.'), ".json") != 0)
         return;
-    if (!cocast_store_read(&book->store, name, &document, &error)) {
+    if (!cocast_store_read(&store->store, name, &document, &error)) {
         cocast_log(LOG_WARNING, "%s", error.message);
     } else if (document && !is_whole(document, name, &error)) {
-        cocast_store_set_aside(&book->store, name, error.message);
+        cocast_store_set_aside(&store->store, name, error.message);
     } else if (document) {
         const char *id = cocast_text_at(document, "id");
-        json_object_set_new(book->summaries, id, cocast_campaign_summary(document));
-        if (!cocast_campaign_has_ended(document) && !book->runner)
+        json_object_set_new(store->summaries, id, cocast_campaign_summary(document));
+        if (!cocast_campaign_has_ended(document) && !store->runner)
             cocast_log(LOG_NOTICE, "campaign %s %s", id,
-                       start_runner(book, document, &error) ? "resumes" : error.message);
+                       start_runner(store, document, &error) ? "resumes" : error.message);
     }
     json_decref(document);
 }
@@ -123,66 +124,67 @@ static int is_numbered(const struct dirent *entry)
     return digits > 0 && digits < MOST_ID_DIGITS && entry->d_name[digits] == '.';
 }
 
-struct cocast_book *cocast_book_open(struct cocast_node *node, struct cocast_error *error)
+struct cocast_campaign_store *cocast_campaign_store_open(struct cocast_node *node,
+                                                         struct cocast_error *error)
 {
-    struct cocast_book *book = malloc(sizeof *book);
-    if (!book) {
+    struct cocast_campaign_store *store = malloc(sizeof *store);
+    if (!store) {
         cocast_fail(error, "", "out of memory");
         return NULL;
     }
-    *book = (struct cocast_book){{node},
-                                 .starting = PTHREAD_MUTEX_INITIALIZER,
-                                 .lock = PTHREAD_MUTEX_INITIALIZER,
-                                 .summaries = json_object()};
+    *store = (struct cocast_campaign_store){{node},
+                                            .starting = PTHREAD_MUTEX_INITIALIZER,
+                                            .lock = PTHREAD_MUTEX_INITIALIZER,
+                                            .summaries = json_object()};
     char folder[PATH_MAX + sizeof "/campaigns"];
     snprintf(folder, sizeof folder, "%s/campaigns", node->store.path);
-    if (!cocast_store_open(&book->store, folder, error)) {
-        cocast_book_close(book);
+    if (!cocast_store_open(&store->store, folder, error)) {
+        cocast_campaign_store_close(store);
         return NULL;
     }
     struct dirent **entries = NULL;
     const int count = scandir(folder, &entries, is_numbered, versionsort);
     if (count < 0) {
         cocast_fail(error, "state_dir", "%s: %s", folder, strerror(errno));
-        cocast_book_close(book);
+        cocast_campaign_store_close(store);
         return NULL;
     }
     for (int i = 0; i < count; i++) {
-        load(book, entries[i]->d_name);
+        load(store, entries[i]->d_name);
         free(entries[i]);
     }
     free(entries);
-    return book;
+    return store;
 }
 
-void cocast_book_suspend(struct cocast_book *book)
+void cocast_campaign_store_suspend(struct cocast_campaign_store *store)
 {
-    if (!book)
+    if (!store)
         return;
-    pthread_mutex_lock(&book->lock);
-    book->suspended = true;
-    cocast_runner_suspend(book->runner);
-    pthread_mutex_unlock(&book->lock);
+    pthread_mutex_lock(&store->lock);
+    store->suspended = true;
+    cocast_runner_suspend(store->runner);
+    pthread_mutex_unlock(&store->lock);
 }
 
-void cocast_book_close(struct cocast_book *book)
+void cocast_campaign_store_close(struct cocast_campaign_store *store)
 {
-    if (!book)
+    if (!store)
         return;
-    cocast_runner_destroy(book->runner);
-    cocast_store_close(&book->store);
-    json_decref(book->summaries);
-    free(book);
+    cocast_runner_destroy(store->runner);
+    cocast_store_close(&store->store);
+    json_decref(store->summaries);
+    free(store);
 }
 
-json_t *cocast_book_list(struct cocast_book *book)
+json_t *cocast_campaign_store_list(struct cocast_campaign_store *store)
 {
     json_t *list = json_array(), *summary;
     const char *id;
-    enter(book);
-    json_object_foreach (book->summaries, id, summary)
+    enter(store);
+    json_object_foreach (store->summaries, id, summary)
         json_array_insert_new(list, 0, json_deep_copy(summary));
-    pthread_mutex_unlock(&book->lock);
+    pthread_mutex_unlock(&store->lock);
     return json_pack("{so so}", "campaigns", list, "shipped", cocast_campaigns_shipped());
 }
 
@@ -192,16 +194,17 @@ static json_t *refuse_unknown(const char *id, struct cocast_problem *problem)
                          "this node has no campaign %.40s; each is kept where it was started", id);
 }
 
-json_t *cocast_book_get(struct cocast_book *book, const char *id, struct cocast_problem *problem)
+json_t *cocast_campaign_store_get(struct cocast_campaign_store *store, const char *id,
+                                  struct cocast_problem *problem)
 {
     json_t *document = NULL;
-    enter(book);
-    if (is_running(book, id))
-        document = cocast_runner_document(book->runner);
-    else if (json_object_get(book->summaries, id) &&
-             !cocast_store_read(&book->store, file_of(id).text, &document, &problem->error))
+    enter(store);
+    if (is_running(store, id))
+        document = cocast_runner_document(store->runner);
+    else if (json_object_get(store->summaries, id) &&
+             !cocast_store_read(&store->store, file_of(id).text, &document, &problem->error))
         cocast_problem_is(problem, 507);
-    pthread_mutex_unlock(&book->lock);
+    pthread_mutex_unlock(&store->lock);
     if (!document)
         return problem->status ? NULL : refuse_unknown(id, problem);
     json_object_del(document, "cancelling");
@@ -210,46 +213,49 @@ json_t *cocast_book_get(struct cocast_book *book, const char *id, struct cocast_
     return document;
 }
 
-bool cocast_book_cancel(struct cocast_book *book, const char *id)
+bool cocast_campaign_store_cancel(struct cocast_campaign_store *store, const char *id)
 {
-    enter(book);
-    const bool running = is_running(book, id) && !book->suspended;
+    enter(store);
+    const bool running = is_running(store, id) && !store->suspended;
     if (running)
-        cocast_runner_cancel(book->runner);
-    pthread_mutex_unlock(&book->lock);
+        cocast_runner_cancel(store->runner);
+    pthread_mutex_unlock(&store->lock);
     return running;
 }
 
 /* The last id's file stays under another name, which a full disk cannot prevent, and is emptied. */
-static bool remove_file(const struct cocast_book *book, const char *id, struct cocast_error *error)
+static bool remove_file(const struct cocast_campaign_store *store, const char *id,
+                        struct cocast_error *error)
 {
-    if (strtol(id, NULL, 10) != book->last_id || !cocast_store_has(&book->store, file_of(id).text))
-        return cocast_store_remove(&book->store, file_of(id).text, error);
+    if (strtol(id, NULL, 10) != store->last_id ||
+        !cocast_store_has(&store->store, file_of(id).text))
+        return cocast_store_remove(&store->store, file_of(id).text, error);
     char marker[MOST_ID_DIGITS + sizeof ".deleted"];
     snprintf(marker, sizeof marker, "%.*s.deleted", MOST_ID_DIGITS, id);
-    if (!cocast_store_rename(&book->store, file_of(id).text, marker, error))
+    if (!cocast_store_rename(&store->store, file_of(id).text, marker, error))
         return false;
     json_t *empty = json_object();
-    cocast_store_write(&book->store, marker, empty, NULL);
+    cocast_store_write(&store->store, marker, empty, NULL);
     json_decref(empty);
     return true;
 }
 
-bool cocast_book_remove(struct cocast_book *book, const char *id, struct cocast_problem *problem)
+bool cocast_campaign_store_remove(struct cocast_campaign_store *store, const char *id,
+                                  struct cocast_problem *problem)
 {
-    enter(book);
-    if (!json_object_get(book->summaries, id) || is_running(book, id))
+    enter(store);
+    if (!json_object_get(store->summaries, id) || is_running(store, id))
         refuse_unknown(id, problem);
-    else if (!remove_file(book, id, &problem->error))
+    else if (!remove_file(store, id, &problem->error))
         cocast_problem_is(problem, 507);
     else
-        json_object_del(book->summaries, id);
-    pthread_mutex_unlock(&book->lock);
+        json_object_del(store->summaries, id);
+    pthread_mutex_unlock(&store->lock);
     return !problem->status;
 }
 
 /* The radios of every node that some point uses, if the results are sure to fit in their file. */
-static json_t *survey(const struct cocast_book *book, const json_t *points,
+static json_t *survey(const struct cocast_campaign_store *store, const json_t *points,
                       struct cocast_problem *problem)
 {
     cocast_nodeset nodes = 0;
@@ -268,20 +274,20 @@ static json_t *survey(const struct cocast_book *book, const json_t *points,
         return cocast_refuse(problem, 422, "axis.values",
                              "a campaign on this network can keep %zu points, not %zu; split it",
                              i * room / bytes, i);
-    return cocast_rig_radios(&book->rig, nodes, attenuation_db, problem);
+    return cocast_target_radios(&store->target, nodes, attenuation_db, problem);
 }
 
 /* A new campaign's document, but for its id. */
-static json_t *draw_up(const struct cocast_book *book,
+static json_t *draw_up(const struct cocast_campaign_store *store,
                        const struct cocast_campaign_request *request,
                        struct cocast_problem *problem)
 {
-    json_t *before = cocast_rig_capture(&book->rig, problem);
+    json_t *before = cocast_target_capture(&store->target, problem);
     if (!before)
         return NULL;
     json_t *points = cocast_campaign_points(request, json_object_get(before, "network"),
                                             cocast_json_given(before, "channel"), &problem->error);
-    json_t *radios = points ? survey(book, points, problem) : cocast_problem_is(problem, 422);
+    json_t *radios = points ? survey(store, points, problem) : cocast_problem_is(problem, 422);
     if (!radios) {
         json_decref(points);
         json_decref(before);
@@ -289,7 +295,7 @@ static json_t *draw_up(const struct cocast_book *book,
     }
     /* clang-format off */
     return json_pack("{ss ss si ss ss so sn sb ss so so so so}",
-        "id", "", "name", request->name, "node", book->rig.node->id,
+        "id", "", "name", request->name, "node", store->target.node->id,
         "state", "running", "reason", "", "created", cocast_json_now(), "finished",
         "restored", false, "version", cocast_program_version(),
         "request", cocast_campaign_request_write(request),
@@ -297,46 +303,47 @@ static json_t *draw_up(const struct cocast_book *book,
     /* clang-format on */
 }
 
-static bool file_and_run(struct cocast_book *book, json_t *document, struct cocast_problem *problem)
+static bool file_and_run(struct cocast_campaign_store *store, json_t *document,
+                         struct cocast_problem *problem)
 {
-    enter(book);
-    json_object_set_new(document, "id", json_sprintf("%ld", book->last_id + 1));
+    enter(store);
+    json_object_set_new(document, "id", json_sprintf("%ld", store->last_id + 1));
     const struct file_name file = file_of(cocast_text_at(document, "id"));
-    if (book->suspended) {
+    if (store->suspended) {
         cocast_refuse(problem, 503, "", "the daemon is stopping");
-    } else if (book->runner) {
-        cocast_refuse(problem, 409, "", "campaign %s has not ended yet", book->runner_id);
-    } else if (json_object_size(book->summaries) >= MOST_KEPT) {
+    } else if (store->runner) {
+        cocast_refuse(problem, 409, "", "campaign %s has not ended yet", store->runner_id);
+    } else if (json_object_size(store->summaries) >= MOST_KEPT) {
         cocast_refuse(problem, 507, "", "this node keeps %d campaigns; delete some", MOST_KEPT);
-    } else if (!cocast_store_write(&book->store, file.text, document, &problem->error)) {
+    } else if (!cocast_store_write(&store->store, file.text, document, &problem->error)) {
         cocast_problem_is(problem, 507);
-    } else if (!start_runner(book, document, &problem->error)) {
-        cocast_store_remove(&book->store, file.text, NULL);
+    } else if (!start_runner(store, document, &problem->error)) {
+        cocast_store_remove(&store->store, file.text, NULL);
         cocast_problem_is(problem, 503);
     } else {
-        book->last_id++;
+        store->last_id++;
     }
-    pthread_mutex_unlock(&book->lock);
+    pthread_mutex_unlock(&store->lock);
     return !problem->status;
 }
 
-json_t *cocast_book_start(struct cocast_book *book, const json_t *body, const char *origin,
-                          struct cocast_problem *problem)
+json_t *cocast_campaign_store_start(struct cocast_campaign_store *store, const json_t *body,
+                                    const char *origin, struct cocast_problem *problem)
 {
     struct cocast_campaign_request request;
     json_t *asked = cocast_campaign_request_resolve(body, &problem->error);
     json_t *document = NULL, *started = NULL;
-    pthread_mutex_lock(&book->starting);
+    pthread_mutex_lock(&store->starting);
     if (!asked || !cocast_campaign_request_read(asked, &request, &problem->error))
         cocast_problem_is(problem, 422);
-    else if (cocast_sync_network_is_free(book->rig.node, problem))
-        document = draw_up(book, &request, problem);
-    if (document && file_and_run(book, document, problem)) {
+    else if (cocast_heartbeat_network_is_free(store->target.node, problem))
+        document = draw_up(store, &request, problem);
+    if (document && file_and_run(store, document, problem)) {
         const char *id = cocast_text_at(document, "id");
         cocast_log(LOG_NOTICE, "%s started campaign %s, \"%s\"", origin, id, request.name);
-        started = cocast_book_get(book, id, problem);
+        started = cocast_campaign_store_get(store, id, problem);
     }
-    pthread_mutex_unlock(&book->starting);
+    pthread_mutex_unlock(&store->starting);
     json_decref(document);
     json_decref(asked);
     return started;

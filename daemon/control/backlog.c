@@ -45,6 +45,6 @@ void cocast_backlog_warn(struct cocast_backlog *backlog, json_t *warnings)
             continue;
         char sentence[sizeof cause.message + 128];
         snprintf(sentence, sizeof sentence, WARNING, names[what], cause.message);
-        json_array_append_new(warnings, cocast_json_words(sentence));
+        json_array_append_new(warnings, cocast_json_string(sentence));
     }
 }

@@ -15,8 +15,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const struct cocast_patience asking = {.timeout_s = 4, .grace_s = 0.2};
-static const struct cocast_patience binding = {.timeout_s = 8, .grace_s = 0.2};
+static const struct cocast_timeouts asking = {.timeout_s = 4, .grace_s = 0.2};
+static const struct cocast_timeouts binding = {.timeout_s = 8, .grace_s = 0.2};
 static const double longest_queue_s = 10, longest_contest_s = 2;
 
 struct attempt {
@@ -30,7 +30,7 @@ struct attempt {
     struct cocast_network network;
     cocast_nodeset needed, voters; /* active in the new document, and in the old */
     uint64_t highest_generation;
-    struct cocast_radios radios;
+    struct cocast_gathered_radios gathered;
     struct cocast_answers answers;
 };
 
@@ -60,7 +60,7 @@ static bool draft(struct attempt *attempt)
     const struct cocast_change *change = attempt->change;
     struct cocast_problem *problem = attempt->problem;
     const struct cocast_record *base = attempt->base = cocast_node_record(attempt->node);
-    const uint64_t generation = attempt->highest_generation = cocast_stamp_of(base).generation;
+    const uint64_t generation = attempt->highest_generation = cocast_version_id_of(base).generation;
     if (change->conditional && change->if_tag != generation)
         return cocast_refuse(problem, 412, "",
                              "the network is at generation %" PRIu64 ", not %" PRIu64
@@ -157,9 +157,9 @@ static bool is_agreed(struct attempt *attempt)
 
 /* A forced change must outrank a prepared one. Any other waits for that one's outcome, and so
  * skips no number if it is called off. */
-static void note_generation(struct attempt *attempt, const json_t *stamp)
+static void note_generation(struct attempt *attempt, const json_t *version_id)
 {
-    const uint64_t generation = cocast_stamp_read(stamp).generation;
+    const uint64_t generation = cocast_version_id_read(version_id).generation;
     if (attempt->change->force && generation > attempt->highest_generation)
         attempt->highest_generation = generation;
 }
@@ -168,22 +168,23 @@ static void note_generation(struct attempt *attempt, const json_t *stamp)
 static bool take_answer(struct attempt *attempt, int peer)
 {
     const json_t *answer = cocast_answer_of(&attempt->answers, peer)->answer;
-    const struct cocast_stamp theirs = cocast_stamp_read(answer);
-    const struct cocast_stamp own = cocast_stamp_of(attempt->base);
-    if (cocast_stamp_compare(&theirs, &own) > 0) {
-        cocast_sync_now(attempt->node);
+    const struct cocast_version_id theirs = cocast_version_id_read(answer);
+    const struct cocast_version_id own = cocast_version_id_of(attempt->base);
+    if (cocast_version_id_compare(&theirs, &own) > 0) {
+        cocast_heartbeat_now(attempt->node);
         attempt->contested = true;
         return cocast_refuse(attempt->problem, 409, "",
                              "node %d has a newer generation, %" PRIu64 "; try again", peer,
                              theirs.generation);
     }
     note_generation(attempt, json_object_get(answer, "prepared"));
-    struct cocast_radio_traits traits;
+    struct cocast_radio_capabilities capabilities;
     struct cocast_error error;
-    if (cocast_traits_read(json_object_get(answer, "traits"), &traits, &error) &&
+    if (cocast_capabilities_read(json_object_get(answer, "traits"), &capabilities, &error) &&
         cocast_duty_limit_read(json_object_get(answer, "duty_limit"),
-                               &attempt->radios.duty_limits[peer], &error))
-        cocast_facts_add(&attempt->radios.facts, &attempt->network, peer, &traits);
+                               &attempt->gathered.duty_limits[peer], &error))
+        cocast_network_radios_add(&attempt->gathered.radios, &attempt->network, peer,
+                                  &capabilities);
     else
         cocast_answer_reject(&attempt->answers, peer, "%s: %s", error.field, error.message);
     return true;
@@ -197,17 +198,17 @@ static bool passed_here(struct attempt *attempt, bool passed)
 
 /* The peers that run a release without the network's newest feature. */
 static cocast_nodeset outdated_peers(struct cocast_node *node, const struct cocast_network *network,
-                                     const struct cocast_radio_facts *facts)
+                                     const struct cocast_network_radios *radios)
 {
-    return cocast_peers_older_than(node->peers, cocast_air_version(network, facts));
+    return cocast_peers_older_than(node->peers, cocast_air_version(network, radios));
 }
 
 static bool all_have_features(struct cocast_node *node, const struct cocast_network *network,
-                              const struct cocast_radio_facts *facts,
+                              const struct cocast_network_radios *radios,
                               struct cocast_problem *problem)
 {
-    const struct cocast_feature *feature = cocast_newest_feature(network, facts);
-    const cocast_nodeset old = outdated_peers(node, network, facts) & cocast_active_nodes(network);
+    const struct cocast_feature *feature = cocast_newest_feature(network, radios);
+    const cocast_nodeset old = outdated_peers(node, network, radios) & cocast_active_nodes(network);
     const bool one = cocast_nodeset_size(old) == 1;
     return !old || cocast_refuse(problem, 422, feature->field,
                                  "%s needs a newer cocast than 0.1.0, which %s %s; upgrade %s, or "
@@ -220,16 +221,16 @@ static bool all_have_features(struct cocast_node *node, const struct cocast_netw
  * when it sees a generation that it cannot take. */
 static bool leave_out_outdated(struct attempt *attempt, const struct cocast_record *record)
 {
-    const struct cocast_radio_facts *facts = &record->schedule.facts;
-    if (!all_have_features(attempt->node, &record->network, facts, attempt->problem))
+    const struct cocast_network_radios *radios = &record->schedule.radios;
+    if (!all_have_features(attempt->node, &record->network, radios, attempt->problem))
         return false;
-    const cocast_nodeset old = outdated_peers(attempt->node, &record->network, facts);
+    const cocast_nodeset old = outdated_peers(attempt->node, &record->network, radios);
     COCAST_EACH_NODE (peer, old & attempt->answers.accepted)
         cocast_answer_reject(&attempt->answers, peer, "it runs cocast 0.1.0");
     if (is_agreed(attempt))
         return true;
     return cocast_refuse(attempt->problem, 502,
-                         cocast_newest_feature(&record->network, facts)->field,
+                         cocast_newest_feature(&record->network, radios)->field,
                          "a change needs a majority of the nodes that are now active, and cocast "
                          "0.1.0 on %s cannot take part in this one; upgrade, or add ?force=true",
                          cocast_node_list(old & attempt->voters).text);
@@ -240,60 +241,64 @@ static bool propose(struct attempt *attempt)
     struct cocast_node *node = attempt->node;
     struct cocast_consent consent;
     if (!passed_here(attempt,
-                     cocast_promise_consider(node, &attempt->network, attempt->change->force,
-                                             &consent, attempt->problem)))
+                     cocast_participant_consider(node, &attempt->network, attempt->change->force,
+                                                 &consent, attempt->problem)))
         return false;
-    cocast_facts_add(&attempt->radios.facts, &attempt->network, node->id, &consent.traits);
-    attempt->radios.duty_limits[node->id] = consent.duty_limit;
-    attempt->radios.facts.peers = cocast_peers_listed(node->peers) | cocast_node_bit(node->id);
+    cocast_network_radios_add(&attempt->gathered.radios, &attempt->network, node->id,
+                              &consent.capabilities);
+    attempt->gathered.duty_limits[node->id] = consent.duty_limit;
+    attempt->gathered.radios.peers = cocast_peers_listed(node->peers) | cocast_node_bit(node->id);
     json_t *view = cocast_message_view(node);
     note_generation(attempt, json_object_get(view, "prepared"));
     json_decref(view);
 
     const struct cocast_question question = {
         COCAST_PEER "/propose", .to = COCAST_ALL_NODES,
-        .needed = attempt->needed | ~cocast_peers_hung(node->peers), .patience = asking};
+        .needed = attempt->needed | ~cocast_peers_hung(node->peers), .timeout = asking};
     send_step(attempt, question, json_pack("{sO}", "network", attempt->document));
     COCAST_EACH_NODE (peer, attempt->answers.accepted)
         if (!take_answer(attempt, peer))
             return false;
     /* First, since 0.1.0 refuses a setting that it does not know with no word of its version. */
-    return all_have_features(node, &attempt->network, &attempt->radios.facts, attempt->problem) &&
+    return all_have_features(node, &attempt->network, &attempt->gathered.radios,
+                             attempt->problem) &&
            is_agreed(attempt);
 }
 
-static void announce(struct attempt *attempt, const char *path, const struct cocast_stamp *stamp,
-                     cocast_nodeset to)
+static void announce(struct attempt *attempt, const char *path,
+                     const struct cocast_version_id *version_id, cocast_nodeset to)
 {
     const struct cocast_question question = {path, .to = to, .needed = attempt->answers.accepted,
-                                             .patience = binding};
-    send_step(attempt, question, json_pack("{so}", "outcome_of", cocast_stamp_write(stamp)));
+                                             .timeout = binding};
+    send_step(attempt, question,
+              json_pack("{so}", "outcome_of", cocast_version_id_write(version_id)));
 }
 
 /* The coordinator's own commit is the decision. A peer that misses the word asks for it. */
 static bool decide(struct attempt *attempt, struct cocast_record *record)
 {
     struct cocast_node *node = attempt->node;
-    const struct cocast_stamp base = cocast_stamp_of(attempt->base);
-    if (!passed_here(attempt, cocast_promise_prepare(node, record, &base, attempt->change->force,
-                                                     attempt->problem)))
+    const struct cocast_version_id base = cocast_version_id_of(attempt->base);
+    if (!passed_here(attempt, cocast_participant_prepare(node, record, &base,
+                                                         attempt->change->force, attempt->problem)))
         return false;
     const cocast_nodeset willing = attempt->answers.accepted;
     const struct cocast_question question = {COCAST_PEER "/prepare", .to = willing,
-                                             .needed = willing, .patience = binding};
+                                             .needed = willing, .timeout = binding};
     send_step(attempt, question,
               json_pack("{so so}", "record", json_deep_copy(record->stored), "base",
-                        cocast_stamp_write(&base)));
+                        cocast_version_id_write(&base)));
     if (!is_agreed(attempt) ||
-        !passed_here(attempt, cocast_promise_commit(node, &record->stamp, attempt->problem))) {
-        announce(attempt, COCAST_PEER "/abort", &record->stamp, willing);
-        cocast_promise_abort(node, &record->stamp);
+        !passed_here(attempt,
+                     cocast_participant_commit(node, &record->version_id, attempt->problem))) {
+        announce(attempt, COCAST_PEER "/abort", &record->version_id, willing);
+        cocast_participant_abort(node, &record->version_id);
         return false;
     }
     const cocast_nodeset prepared = attempt->answers.accepted;
-    announce(attempt, COCAST_PEER "/commit", &record->stamp, prepared);
+    announce(attempt, COCAST_PEER "/commit", &record->version_id, prepared);
     if (cocast_peers_listed(node->peers) & ~prepared) /* one may have come back meanwhile */
-        cocast_sync_soon(node->sync);
+        cocast_heartbeat_soon(node->heartbeat);
     COCAST_EACH_NODE (peer, attempt->answers.asked & ~attempt->answers.accepted)
         cocast_log(LOG_WARNING,
                    "node %d missed the commit, and is silent until it learns of it: %s", peer,
@@ -301,10 +306,10 @@ static bool decide(struct attempt *attempt, struct cocast_record *record)
     return true;
 }
 
-static void set_deciding(struct cocast_node *node, struct cocast_stamp stamp)
+static void set_deciding(struct cocast_node *node, struct cocast_version_id version_id)
 {
     pthread_mutex_lock(&node->lock);
-    node->standing.deciding = stamp;
+    node->control_state.deciding = version_id;
     pthread_mutex_unlock(&node->lock);
 }
 
@@ -312,11 +317,12 @@ static void set_deciding(struct cocast_node *node, struct cocast_stamp stamp)
 static struct cocast_record *settle(struct attempt *attempt)
 {
     struct cocast_node *node = attempt->node;
-    const struct cocast_stamp stamp = cocast_stamp_new(attempt->highest_generation + 1);
+    const struct cocast_version_id version_id =
+        cocast_version_id_new(attempt->highest_generation + 1);
     struct cocast_record *record =
-        cocast_record_make(&stamp, node->id, attempt->document,
+        cocast_record_make(&version_id, node->id, attempt->document,
                            cocast_split_choose(node, attempt->base, &attempt->network),
-                           &attempt->radios, &attempt->problem->error);
+                           &attempt->gathered, &attempt->problem->error);
     if (!record) {
         cocast_problem_is(attempt->problem, 422);
         return NULL;
@@ -325,11 +331,11 @@ static struct cocast_record *settle(struct attempt *attempt)
         cocast_record_release(record);
         return NULL;
     }
-    set_deciding(node, stamp);
+    set_deciding(node, version_id);
     cocast_engine_hold(node->engine);
     const bool committed = decide(attempt, record);
     cocast_engine_release(node->engine);
-    set_deciding(node, cocast_stamp_of(NULL));
+    set_deciding(node, cocast_version_id_of(NULL));
     if (committed)
         return record;
     cocast_record_release(record);
@@ -364,7 +370,7 @@ static void log_outcome(const struct cocast_change *change, const struct cocast_
     const char *verb = change->replace ? "set" : "patched", *how = change->force ? " by force" : "";
     if (record)
         cocast_log(LOG_NOTICE, "generation %" PRIu64 ": %s %s the network%s: %s",
-                   record->stamp.generation, change->origin, verb, how, body ? body : "");
+                   record->version_id.generation, change->origin, verb, how, body ? body : "");
     else if (problem->status >= 500)
         cocast_log(LOG_WARNING, "a change from %s failed: %s", change->origin,
                    problem->error.message);
@@ -381,11 +387,11 @@ struct cocast_record *cocast_change_run(struct cocast_node *node,
         cocast_refuse(problem, 409, "", "other changes are under way at this node; try again");
         return NULL;
     }
-    struct cocast_standing standing;
-    cocast_node_standing(node, &standing);
-    cocast_standing_release(&standing);
-    if (!standing.confirmed && !change->replace) /* a patch applies to the newest there is */
-        cocast_sync_now(node);
+    struct cocast_control_state control_state;
+    cocast_node_control_state(node, &control_state);
+    cocast_control_state_release(&control_state);
+    if (!control_state.confirmed && !change->replace) /* a patch applies to the newest there is */
+        cocast_heartbeat_now(node);
     struct cocast_record *record = contend(node, change, problem);
     pthread_mutex_unlock(&node->coordinating);
     log_outcome(change, record, problem);
@@ -399,15 +405,16 @@ static struct cocast_record *try_record(struct cocast_node *node, const struct c
     struct cocast_network network;
     if (!cocast_network_read(document, &network, NULL, error))
         return NULL;
-    struct cocast_radios radios = {0};
+    struct cocast_gathered_radios gathered = {0};
     if (base) {
-        radios.facts = base->schedule.facts;
-        memcpy(radios.duty_limits, base->duty_limits, sizeof radios.duty_limits);
+        gathered.radios = base->schedule.radios;
+        memcpy(gathered.duty_limits, base->duty_limits, sizeof gathered.duty_limits);
     }
-    radios.duty_limits[node->id] = cocast_engine_duty_limit(node->engine, &network, &radios.facts);
-    const struct cocast_stamp stamp = cocast_stamp_new(1);
-    return cocast_record_make(&stamp, node->id, document, cocast_split_guess(base, &network),
-                              &radios, error);
+    gathered.duty_limits[node->id] =
+        cocast_engine_duty_limit(node->engine, &network, &gathered.radios);
+    const struct cocast_version_id version_id = cocast_version_id_new(1);
+    return cocast_record_make(&version_id, node->id, document, cocast_split_guess(base, &network),
+                              &gathered, error);
 }
 
 struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *patch,
@@ -422,8 +429,8 @@ struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *
     json_decref(nothing);
     cocast_record_release(base);
     if (record && all_have_addresses(node, &record->network, problem) &&
-        all_have_features(node, &record->network, &record->schedule.facts, problem) &&
-        cocast_engine_check(node->engine, &record->network, &record->schedule.facts, NULL,
+        all_have_features(node, &record->network, &record->schedule.radios, problem) &&
+        cocast_engine_check(node->engine, &record->network, &record->schedule.radios, NULL,
                             &problem->error))
         return record;
     cocast_record_release(record);

@@ -15,7 +15,7 @@ void cocast_report_deliver(void *context, const struct cocast_report *report)
     json_object_set_new(message, "report", cocast_report_write(report));
     const struct cocast_question question = {COCAST_PEER "/report", message, .to = members,
                                              .needed = ~cocast_peers_hung(node->peers),
-                                             .patience = {.timeout_s = 2, .grace_s = 0.05}};
+                                             .timeout = {.timeout_s = 2, .grace_s = 0.05}};
     struct cocast_answers answers = {0};
     cocast_peers_ask(node->peers, &question, &answers);
     cocast_answers_clear(&answers);

@@ -6,21 +6,21 @@
 
 #include "daemon/control/node.h"
 
-struct cocast_sync *cocast_sync_create(struct cocast_node *node);
-bool cocast_sync_start(struct cocast_sync *sync, struct cocast_error *error);
-void cocast_sync_destroy(struct cocast_sync *sync);
+struct cocast_heartbeat *cocast_heartbeat_create(struct cocast_node *node);
+bool cocast_heartbeat_start(struct cocast_heartbeat *heartbeat, struct cocast_error *error);
+void cocast_heartbeat_destroy(struct cocast_heartbeat *heartbeat);
 
 /* Brings the next roll call forward. */
-void cocast_sync_soon(struct cocast_sync *sync);
+void cocast_heartbeat_soon(struct cocast_heartbeat *heartbeat);
 
 /* A whole roll call, in the calling thread. */
-void cocast_sync_now(struct cocast_node *node);
+void cocast_heartbeat_now(struct cocast_node *node);
 
 /* Acts on nothing but the latch. A peer that is known to hang gets no more than the grace. */
-void cocast_sync_trade_views(struct cocast_node *node, struct cocast_patience waiting,
-                             struct cocast_answers *answers);
+void cocast_heartbeat_exchange_views(struct cocast_node *node, struct cocast_timeouts waiting,
+                                     struct cocast_answers *answers);
 
 /* Like cocast_node_is_free(), for every node that answers. */
-bool cocast_sync_network_is_free(struct cocast_node *node, struct cocast_problem *problem);
+bool cocast_heartbeat_network_is_free(struct cocast_node *node, struct cocast_problem *problem);
 
 #endif

@@ -26,7 +26,7 @@ bool cocast_latch_file_load(struct cocast_node *node, const char **doubt,
         node->stored_latch = (struct cocast_latch){0};
     }
     json_decref(stored);
-    node->standing.latch = node->stored_latch;
+    node->control_state.latch = node->stored_latch;
 
     *doubt = NULL;
     if (cocast_store_has(store, UNSTORED_FILE))
@@ -42,7 +42,7 @@ bool cocast_latch_file_load(struct cocast_node *node, const char **doubt,
 static bool get_unstored(struct cocast_node *node, struct cocast_latch *latch)
 {
     pthread_mutex_lock(&node->lock);
-    *latch = node->standing.latch;
+    *latch = node->control_state.latch;
     const bool differs = memcmp(latch, &node->stored_latch, sizeof *latch) != 0;
     pthread_mutex_unlock(&node->lock);
     return differs;
@@ -92,10 +92,10 @@ void cocast_latch_file_retry(struct cocast_node *node)
     pthread_mutex_unlock(&node->latch_file);
 }
 
-bool cocast_latch_file_is_current(struct cocast_node *node, double patience_s,
+bool cocast_latch_file_is_current(struct cocast_node *node, double timeout_s,
                                   struct cocast_error *cause)
 {
-    const double deadline_s = cocast_now_s() + patience_s;
+    const double deadline_s = cocast_now_s() + timeout_s;
     struct cocast_latch latch;
     while (get_unstored(node, &latch)) {
         if (cocast_backlog_has(&node->backlog, COCAST_SAVED_LATCH, cause))

@@ -15,7 +15,7 @@ void cocast_latch_file_store(struct cocast_node *node);
 void cocast_latch_file_retry(struct cocast_node *node);
 
 /* Whether the disk has the node's latch. It waits this long for a write that is under way. */
-bool cocast_latch_file_is_current(struct cocast_node *node, double patience_s,
+bool cocast_latch_file_is_current(struct cocast_node *node, double timeout_s,
                                   struct cocast_error *cause);
 
 #endif

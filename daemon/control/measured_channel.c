@@ -50,7 +50,7 @@ json_t *cocast_measured_channel(const struct cocast_record *record, const json_t
         const json_t *counters =
             json_object_get(json_object_get(json_object_get(nodes, "nodes"), id), "counters");
         if (json_integer_value(json_object_get(counters, "generation")) !=
-            (json_int_t)record->stamp.generation)
+            (json_int_t)record->version_id.generation)
             continue;
         COCAST_EACH_NODE (from, record->schedule.members) {
             const struct cocast_link_key key = cocast_link_key(from, to);

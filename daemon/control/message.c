@@ -6,17 +6,18 @@
 
 json_t *cocast_message_view(struct cocast_node *node)
 {
-    struct cocast_standing standing;
-    cocast_node_standing(node, &standing);
-    const struct cocast_stamp committed = cocast_stamp_of(standing.record);
-    const struct cocast_stamp prepared = cocast_stamp_of(standing.prepared);
-    json_t *view = json_pack(
-        "{si si so so so so}", "protocol", COCAST_PEER_PROTOCOL, "node", node->id, "latch",
-        cocast_latch_write(&standing.latch), "prepared", cocast_stamp_write(&prepared), "deciding",
-        cocast_stamp_write(&standing.deciding), "reserved", cocast_json_words(standing.reserved));
+    struct cocast_control_state control_state;
+    cocast_node_control_state(node, &control_state);
+    const struct cocast_version_id committed = cocast_version_id_of(control_state.record);
+    const struct cocast_version_id prepared = cocast_version_id_of(control_state.prepared);
+    json_t *view = json_pack("{si si so so so so}", "protocol", COCAST_PEER_PROTOCOL, "node",
+                             node->id, "latch", cocast_latch_write(&control_state.latch),
+                             "prepared", cocast_version_id_write(&prepared), "deciding",
+                             cocast_version_id_write(&control_state.deciding), "reserved",
+                             cocast_json_string(control_state.reserved));
     json_object_set_new(view, "air_protocol", json_integer(COCAST_AIR_VERSION));
-    json_object_update_new(view, cocast_stamp_write(&committed));
-    cocast_standing_release(&standing);
+    json_object_update_new(view, cocast_version_id_write(&committed));
+    cocast_control_state_release(&control_state);
     return view;
 }
 

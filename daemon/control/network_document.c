@@ -42,7 +42,7 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
         "lag_rounds", schedule->lag_rounds,
         "round_s", cocast_json_number(cocast_record_round_s(record)),
         "frame_s", cocast_json_number((double)schedule->frame_symbols / schedule->symbol_rate_hz),
-        "idle_s", cocast_json_number(schedule->facts.idle_symbols / schedule->symbol_rate_hz),
+        "idle_s", cocast_json_number(schedule->radios.idle_symbols / schedule->symbol_rate_hz),
         "payload_share", cocast_json_number(schedule->payload_share),
         "air_protocol", schedule->air_version));
     /* clang-format on */
@@ -70,7 +70,7 @@ static json_t *verdict_of(const struct cocast_record *record)
 /* Releases the record, which may be NULL. */
 static json_t *network_of(struct cocast_record *record, uint64_t *generation)
 {
-    *generation = cocast_stamp_of(record).generation;
+    *generation = cocast_version_id_of(record).generation;
     json_t *network = record ? cocast_record_network(record) : NULL;
     cocast_record_release(record);
     return network;

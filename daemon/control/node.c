@@ -18,41 +18,42 @@
 
 static const double longest_wind_down_s = 3;
 
-void cocast_node_standing(struct cocast_node *node, struct cocast_standing *standing)
+void cocast_node_control_state(struct cocast_node *node, struct cocast_control_state *control_state)
 {
     pthread_mutex_lock(&node->lock);
-    *standing = node->standing;
-    cocast_record_share(standing->record);
-    cocast_record_share(standing->prepared);
+    *control_state = node->control_state;
+    cocast_record_share(control_state->record);
+    cocast_record_share(control_state->prepared);
     pthread_mutex_unlock(&node->lock);
 }
 
-void cocast_standing_release(struct cocast_standing *standing)
+void cocast_control_state_release(struct cocast_control_state *control_state)
 {
-    cocast_record_release(standing->record);
-    cocast_record_release(standing->prepared);
-    standing->record = standing->prepared = NULL;
+    cocast_record_release(control_state->record);
+    cocast_record_release(control_state->prepared);
+    control_state->record = control_state->prepared = NULL;
 }
 
 struct cocast_record *cocast_node_record(struct cocast_node *node)
 {
     pthread_mutex_lock(&node->lock);
-    struct cocast_record *record = cocast_record_share(node->standing.record);
+    struct cocast_record *record = cocast_record_share(node->control_state.record);
     pthread_mutex_unlock(&node->lock);
     return record;
 }
 
-static bool must_be_silent(const struct cocast_standing *standing)
+static bool must_be_silent(const struct cocast_control_state *control_state)
 {
-    return cocast_latch_holders(&standing->latch) || standing->prepared || !standing->confirmed ||
-           standing->closing;
+    return cocast_latch_holders(&control_state->latch) || control_state->prepared ||
+           !control_state->confirmed || control_state->closing;
 }
 
 void cocast_node_update_gate(struct cocast_node *node)
 {
     pthread_mutex_lock(&node->gate);
     pthread_mutex_lock(&node->lock);
-    const bool silent = must_be_silent(&node->standing), has_network = node->standing.record;
+    const bool silent = must_be_silent(&node->control_state),
+               has_network = node->control_state.record;
     pthread_mutex_unlock(&node->lock);
     if (has_network && silent != node->silent)
         (silent ? cocast_engine_silence : cocast_engine_resume)(node->engine);
@@ -60,17 +61,18 @@ void cocast_node_update_gate(struct cocast_node *node)
     pthread_mutex_unlock(&node->gate);
 }
 
-static void replace_record(struct cocast_standing *standing, struct cocast_record *record,
+static void replace_record(struct cocast_control_state *control_state, struct cocast_record *record,
                            bool fresh)
 {
-    cocast_record_release(standing->record);
-    standing->record = cocast_record_share(record);
-    if (standing->prepared && standing->prepared->stamp.generation <= record->stamp.generation) {
-        cocast_record_release(standing->prepared);
-        standing->prepared = NULL;
+    cocast_record_release(control_state->record);
+    control_state->record = cocast_record_share(record);
+    if (control_state->prepared &&
+        control_state->prepared->version_id.generation <= record->version_id.generation) {
+        cocast_record_release(control_state->prepared);
+        control_state->prepared = NULL;
     }
-    standing->confirmed = fresh;
-    standing->doubt[0] = '\0';
+    control_state->confirmed = fresh;
+    control_state->doubt[0] = '\0';
 }
 
 /* The gate is taken first, or another thread could resume the old generation in between. */
@@ -78,17 +80,17 @@ void cocast_node_install(struct cocast_node *node, struct cocast_record *record,
 {
     pthread_mutex_lock(&node->gate);
     pthread_mutex_lock(&node->lock);
-    replace_record(&node->standing, record, fresh);
+    replace_record(&node->control_state, record, fresh);
     const struct cocast_generation generation = {
-        .number = record->stamp.generation,
+        .number = record->version_id.generation,
         .document = record->text,
         .network = &record->network,
-        .facts = record->schedule.facts,
+        .radios = record->schedule.radios,
         .hash = record->hash,
         .fresh = fresh,
-        .last_term = node->term_generation == record->stamp.generation ? node->term : 0,
+        .last_term = node->term_generation == record->version_id.generation ? node->term : 0,
         .round_limit = node->round_limit,
-        .stopped = must_be_silent(&node->standing),
+        .stopped = must_be_silent(&node->control_state),
     };
     pthread_mutex_unlock(&node->lock);
     node->silent = generation.stopped;
@@ -101,9 +103,9 @@ void cocast_node_install(struct cocast_node *node, struct cocast_record *record,
 }
 
 /* It polls, because ThreadSanitizer does not know pthread_mutex_clocklock(). */
-bool cocast_node_begin_coordinating(struct cocast_node *node, double patience_s)
+bool cocast_node_begin_coordinating(struct cocast_node *node, double timeout_s)
 {
-    const double deadline_s = cocast_now_s() + patience_s;
+    const double deadline_s = cocast_now_s() + timeout_s;
     while (pthread_mutex_trylock(&node->coordinating) != 0) {
         if (cocast_now_s() > deadline_s)
             return false;
@@ -115,7 +117,8 @@ bool cocast_node_begin_coordinating(struct cocast_node *node, double patience_s)
 void cocast_node_reserve(struct cocast_node *node, const char *why)
 {
     pthread_mutex_lock(&node->lock);
-    snprintf(node->standing.reserved, sizeof node->standing.reserved, "%s", why ? why : "");
+    snprintf(node->control_state.reserved, sizeof node->control_state.reserved, "%s",
+             why ? why : "");
     node->reserver = pthread_self();
     pthread_mutex_unlock(&node->lock);
 }
@@ -124,9 +127,9 @@ bool cocast_node_is_free(struct cocast_node *node, struct cocast_problem *proble
 {
     pthread_mutex_lock(&node->lock);
     const bool available =
-        !node->standing.reserved[0] || pthread_equal(node->reserver, pthread_self());
+        !node->control_state.reserved[0] || pthread_equal(node->reserver, pthread_self());
     if (!available)
-        cocast_refuse(problem, 409, "", "%s", node->standing.reserved);
+        cocast_refuse(problem, 409, "", "%s", node->control_state.reserved);
     pthread_mutex_unlock(&node->lock);
     return available;
 }
@@ -175,12 +178,12 @@ bool cocast_node_store_network(struct cocast_node *node, const struct cocast_rec
 static void retry_network(struct cocast_node *node)
 {
     if (!cocast_backlog_has(&node->backlog, COCAST_SAVED_NETWORK, NULL) ||
-        pthread_mutex_trylock(&node->turn) != 0)
+        pthread_mutex_trylock(&node->change_lock) != 0)
         return;
     struct cocast_record *record = cocast_node_record(node);
     cocast_node_store_network(node, record);
     cocast_record_release(record);
-    pthread_mutex_unlock(&node->turn);
+    pthread_mutex_unlock(&node->change_lock);
 }
 
 static bool load_term(struct cocast_node *node, struct cocast_error *error)
@@ -227,18 +230,19 @@ static bool load_record(struct cocast_node *node, const char *name, struct cocas
 }
 
 /* A change that this node coordinated and did not commit before it died never will be. */
-static bool load_standing(struct cocast_node *node, struct cocast_error *error)
+static bool load_control_state(struct cocast_node *node, struct cocast_error *error)
 {
-    struct cocast_standing *standing = &node->standing;
-    if (!load_record(node, COCAST_NETWORK_FILE, &standing->record, error) ||
-        !load_record(node, COCAST_PREPARED_FILE, &standing->prepared, error))
+    struct cocast_control_state *control_state = &node->control_state;
+    if (!load_record(node, COCAST_NETWORK_FILE, &control_state->record, error) ||
+        !load_record(node, COCAST_PREPARED_FILE, &control_state->prepared, error))
         return false;
-    const struct cocast_record *prepared = standing->prepared;
+    const struct cocast_record *prepared = control_state->prepared;
     if (prepared && (prepared->coordinator == node->id ||
-                     prepared->stamp.generation <= cocast_stamp_of(standing->record).generation)) {
+                     prepared->version_id.generation <=
+                         cocast_version_id_of(control_state->record).generation)) {
         cocast_store_remove(&node->store, COCAST_PREPARED_FILE, NULL);
-        cocast_record_release(standing->prepared);
-        standing->prepared = NULL;
+        cocast_record_release(control_state->prepared);
+        control_state->prepared = NULL;
     }
     return cocast_stop_load(node, error);
 }
@@ -293,21 +297,21 @@ void cocast_node_configure(struct cocast_node *node, const struct cocast_config 
     take_settings(node, config);
     cocast_peers_configure(node->peers, config);
     cocast_radio_file_set_limits(node, &config->limits);
-    cocast_sync_soon(node->sync);
+    cocast_heartbeat_soon(node->heartbeat);
 }
 
 static bool create_parts(struct cocast_node *node, const struct cocast_config *config,
                          struct cocast_error *error)
 {
-    pthread_mutex_t *const locks[] = {&node->coordinating, &node->turn, &node->tuning,
-                                      &node->latch_file,   &node->gate, &node->lock,
+    pthread_mutex_t *const locks[] = {&node->coordinating, &node->change_lock, &node->radio_lock,
+                                      &node->latch_file,   &node->gate,        &node->lock,
                                       &node->backlog.lock};
     for (size_t i = 0; i < COCAST_COUNT(locks); i++)
         pthread_mutex_init(locks[i], NULL);
     take_settings(node, config);
     node->peers = cocast_peers_create(config);
-    node->sync = cocast_sync_create(node);
-    return (node->peers && node->sync) || cocast_fail(error, "", "out of memory");
+    node->heartbeat = cocast_heartbeat_create(node);
+    return (node->peers && node->heartbeat) || cocast_fail(error, "", "out of memory");
 }
 
 struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_t round_limit,
@@ -323,9 +327,10 @@ struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_
     node->started_s = cocast_now_s();
     node->round_limit = node->default_round_limit = round_limit;
     if (create_parts(node, config, error) &&
-        cocast_store_open(&node->store, config->state_dir, error) && load_standing(node, error) &&
-        load_term(node, error) && cocast_gateway_open(&config->traffic, &node->gateway, error) &&
-        open_engine(node, config, error) && cocast_sync_start(node->sync, error))
+        cocast_store_open(&node->store, config->state_dir, error) &&
+        load_control_state(node, error) && load_term(node, error) &&
+        cocast_gateway_open(&config->traffic, &node->gateway, error) &&
+        open_engine(node, config, error) && cocast_heartbeat_start(node->heartbeat, error))
         return node;
     cocast_node_close(node);
     return NULL;
@@ -334,7 +339,7 @@ struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_
 void cocast_node_wind_down(struct cocast_node *node)
 {
     pthread_mutex_lock(&node->lock);
-    node->standing.closing = true;
+    node->control_state.closing = true;
     pthread_mutex_unlock(&node->lock);
     cocast_node_update_gate(node);
 
@@ -347,7 +352,7 @@ void cocast_node_close(struct cocast_node *node)
 {
     if (!node)
         return;
-    cocast_sync_destroy(node->sync);
+    cocast_heartbeat_destroy(node->heartbeat);
     if (node->engine) {
         cocast_node_tick(node);
         cocast_engine_close(node->engine);
@@ -356,7 +361,7 @@ void cocast_node_close(struct cocast_node *node)
     cocast_peers_destroy(node->peers);
     cocast_delays_close(&node->delays);
     cocast_store_close(&node->store);
-    cocast_standing_release(&node->standing);
+    cocast_control_state_release(&node->control_state);
     json_decref(node->radio_in_file);
     json_decref(node->radio_changes);
     free(node);

@@ -32,13 +32,13 @@ typedef json_t *cocast_changer(struct cocast_node *node, const struct cocast_cha
                                uint64_t *tag, struct cocast_problem *problem);
 
 /* What the node knows of the network at one moment. */
-struct cocast_standing {
-    struct cocast_record *record;     /* committed; NULL before the first */
-    struct cocast_record *prepared;   /* promised, and its outcome not yet known; or NULL */
-    bool orphaned;                    /* the coordinator of `prepared` does not answer */
-    struct cocast_stamp deciding;     /* the change that this node coordinates */
-    bool confirmed;                   /* enough peers have shown that `record` is the newest */
-    char doubt[COCAST_REASON_LENGTH]; /* why it is not */
+struct cocast_control_state {
+    struct cocast_record *record;      /* committed; NULL before the first */
+    struct cocast_record *prepared;    /* promised, and its outcome not yet known; or NULL */
+    bool orphaned;                     /* the coordinator of `prepared` does not answer */
+    struct cocast_version_id deciding; /* the change that this node coordinates */
+    bool confirmed;                    /* enough peers have shown that `record` is the newest */
+    char doubt[COCAST_REASON_LENGTH];  /* why it is not */
     struct cocast_latch latch;
     char reserved[128]; /* why changes by hand are refused; "" if they are not */
     bool closing;
@@ -53,16 +53,16 @@ struct cocast_node {
     struct cocast_peers *peers;
     struct cocast_engine *engine;
     struct cocast_gateway *gateway; /* NULL without traffic */
-    struct cocast_sync *sync;
-    struct cocast_history *history; /* these two are telemetry's */
+    struct cocast_heartbeat *heartbeat;
+    struct cocast_counter_history *history; /* these two are telemetry's */
     struct cocast_baseline *baseline;
     double started_s;
     uint64_t default_round_limit;
     _Atomic uint64_t round_limit;
 
     pthread_mutex_t coordinating; /* one change at a time starts here */
-    pthread_mutex_t turn;         /* one step of a change at a time, with its files */
-    pthread_mutex_t tuning;       /* one change of the radio or the channel at a time */
+    pthread_mutex_t change_lock;  /* one step of a change at a time, with its files */
+    pthread_mutex_t radio_lock;   /* one change of the radio or the channel at a time */
     json_t *radio_in_file, *radio_changes;
     _Atomic double tx_gain_ceiling_db; /* see radio_file.h; INFINITY for none */
     pthread_mutex_t latch_file;
@@ -71,7 +71,7 @@ struct cocast_node {
     bool silent;
 
     pthread_mutex_t lock; /* for the rest; never held across I/O */
-    struct cocast_standing standing;
+    struct cocast_control_state control_state;
     struct cocast_latch stored_latch; /* as the disk has it */
     pthread_t reserver;
     struct cocast_limits limits;
@@ -96,12 +96,13 @@ void cocast_node_tick(struct cocast_node *node);
 /* Appends a sentence for each thing that the operator should mend. */
 void cocast_node_warn(struct cocast_node *node, json_t *warnings);
 
-/* Writes the network that is in effect; a failure goes to the backlog. Hold `turn`. */
+/* Writes the network that is in effect; a failure goes to the backlog. Hold `change_lock`. */
 bool cocast_node_store_network(struct cocast_node *node, const struct cocast_record *record);
 
 /* A copy, which holds its records until it is released. */
-void cocast_node_standing(struct cocast_node *node, struct cocast_standing *standing);
-void cocast_standing_release(struct cocast_standing *standing);
+void cocast_node_control_state(struct cocast_node *node,
+                               struct cocast_control_state *control_state);
+void cocast_control_state_release(struct cocast_control_state *control_state);
 
 /* The committed record, to be released; or NULL. */
 struct cocast_record *cocast_node_record(struct cocast_node *node);
@@ -110,11 +111,11 @@ struct cocast_record *cocast_node_record(struct cocast_node *node);
 void cocast_node_update_gate(struct cocast_node *node);
 
 /* Makes `record` the one that runs, and ends a promise that it settles. It is `fresh` when it
- * comes straight from its commit; otherwise peers must confirm it first. Hold `turn`. */
+ * comes straight from its commit; otherwise peers must confirm it first. Hold `change_lock`. */
 void cocast_node_install(struct cocast_node *node, struct cocast_record *record, bool fresh);
 
 /* Takes `coordinating`, unless that takes too long. */
-bool cocast_node_begin_coordinating(struct cocast_node *node, double patience_s);
+bool cocast_node_begin_coordinating(struct cocast_node *node, double timeout_s);
 
 /* Keeps the network for the calling thread, as for a campaign: others' changes, on any node, are
  * refused with `why`. NULL ends that. A stop is never refused. */

@@ -22,14 +22,14 @@ static json_t *fit(struct cocast_node *node, const struct cocast_record *record,
         cocast_json_patch_between(json_object_get(record->document, "options"), options);
     json_decref(options);
     return json_pack("{si sI s{so}}", "node", node->id, "generation",
-                     (json_int_t)record->stamp.generation, "patch", "options", patch);
+                     (json_int_t)record->version_id.generation, "patch", "options", patch);
 }
 
 static json_t *ask(struct cocast_node *node, int destination, struct cocast_problem *problem)
 {
     const struct cocast_question question = {
         COCAST_PEER "/offer", .to = cocast_node_bit(destination), .needed = COCAST_ALL_NODES,
-        .patience = {.timeout_s = 4}};
+        .timeout = {.timeout_s = 4}};
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     const struct cocast_call *call = &answers.calls[0];

@@ -12,23 +12,23 @@
 
 /* What a node tells the coordinator when it has considered a change. */
 struct cocast_consent {
-    struct cocast_radio_traits traits;
+    struct cocast_radio_capabilities capabilities;
     struct cocast_duty_limit duty_limit;
 };
 
 /* With `force`, a promise to a coordinator that no longer answers may be broken. `base` is the
  * record that the change was drafted from. */
-bool cocast_promise_consider(struct cocast_node *node, const struct cocast_network *network,
-                             bool force, struct cocast_consent *consent,
-                             struct cocast_problem *problem);
-bool cocast_promise_prepare(struct cocast_node *node, struct cocast_record *record,
-                            const struct cocast_stamp *base, bool force,
-                            struct cocast_problem *problem);
-bool cocast_promise_commit(struct cocast_node *node, const struct cocast_stamp *stamp,
-                           struct cocast_problem *problem);
-void cocast_promise_abort(struct cocast_node *node, const struct cocast_stamp *stamp);
+bool cocast_participant_consider(struct cocast_node *node, const struct cocast_network *network,
+                                 bool force, struct cocast_consent *consent,
+                                 struct cocast_problem *problem);
+bool cocast_participant_prepare(struct cocast_node *node, struct cocast_record *record,
+                                const struct cocast_version_id *base, bool force,
+                                struct cocast_problem *problem);
+bool cocast_participant_commit(struct cocast_node *node, const struct cocast_version_id *version_id,
+                               struct cocast_problem *problem);
+void cocast_participant_abort(struct cocast_node *node, const struct cocast_version_id *version_id);
 
 /* Takes a record that was committed without this node, if it is newer than its own. */
-void cocast_promise_adopt(struct cocast_node *node, struct cocast_record *record, int from);
+void cocast_participant_adopt(struct cocast_node *node, struct cocast_record *record, int from);
 
 #endif

@@ -41,7 +41,7 @@ void cocast_peers_destroy(struct cocast_peers *peers)
 
 void cocast_peers_configure(struct cocast_peers *peers, const struct cocast_config *config)
 {
-    cocast_client_set_token(peers->client, config->guard.tokens.full[0]);
+    cocast_client_set_token(peers->client, config->authorisation.tokens.full[0]);
     pthread_mutex_lock(&peers->lock);
     peers->addresses = config->peers;
     peers->listed = 0;
@@ -139,7 +139,7 @@ void cocast_peers_ask(struct cocast_peers *peers, const struct cocast_question *
             .body = question->body,
             .optional = !cocast_nodeset_has(question->needed, node),
         };
-    cocast_client_call(peers->client, answers->calls, answers->count, question->patience);
+    cocast_client_call(peers->client, answers->calls, answers->count, question->timeout);
     COCAST_EACH_NODE (node, answers->asked) {
         if (!cocast_call_succeeded(cocast_answer_of(answers, node)))
             continue;
@@ -154,7 +154,7 @@ void cocast_peers_ask(struct cocast_peers *peers, const struct cocast_question *
 json_t *cocast_outcome_describe(const char *failure)
 {
     return json_pack("{sb so*}", "ok", !failure[0], "detail",
-                     failure[0] ? cocast_json_words(failure) : NULL);
+                     failure[0] ? cocast_json_string(failure) : NULL);
 }
 
 json_t *cocast_answers_describe(struct cocast_answers *answers)
@@ -203,7 +203,7 @@ void cocast_peers_warn(struct cocast_peers *peers, json_t *warnings)
         char sentence[FAILURE_SIZE + 24];
         snprintf(sentence, sizeof sentence, "node %d: %s", node, peers->failure[node]);
         if (peers->failure[node][0])
-            json_array_append_new(warnings, cocast_json_words(sentence));
+            json_array_append_new(warnings, cocast_json_string(sentence));
     }
     pthread_mutex_unlock(&peers->lock);
 }

@@ -18,7 +18,7 @@ struct cocast_question {
     const json_t *body; /* POST if there is one, otherwise GET */
     cocast_nodeset to;  /* those that are not peers are left out */
     cocast_nodeset needed;
-    struct cocast_patience patience;
+    struct cocast_timeouts timeout;
 };
 
 struct cocast_peers;

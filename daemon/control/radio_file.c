@@ -87,7 +87,7 @@ static bool write_file(struct cocast_node *node, json_t *changes, double ceiling
     return stored;
 }
 
-/* Stores what is in effect. Hold `tuning`. */
+/* Stores what is in effect. Hold `radio_lock`. */
 static void keep(struct cocast_node *node)
 {
     struct cocast_error error;
@@ -102,7 +102,7 @@ bool cocast_radio_file_load(struct cocast_node *node, struct cocast_radio_config
     memcpy(settings.rx_antenna, radio->rx_antenna, sizeof settings.rx_antenna);
     memcpy(settings.tx_antenna, radio->tx_antenna, sizeof settings.tx_antenna);
     node->radio_in_file = cocast_settings_write(&cocast_radio_change_settings, &settings);
-    json_object_set_new(node->radio_in_file, "device", cocast_json_words(radio->device));
+    json_object_set_new(node->radio_in_file, "device", cocast_json_string(radio->device));
     node->radio_changes = json_object();
 
     json_t *stored = NULL;
@@ -135,21 +135,21 @@ bool cocast_radio_file_load(struct cocast_node *node, struct cocast_radio_config
 void cocast_radio_file_set_limits(struct cocast_node *node, const struct cocast_limits *limits)
 {
     cocast_engine_set_limits(node->engine, limits); /* first, since the disk may be slow */
-    pthread_mutex_lock(&node->tuning);
+    pthread_mutex_lock(&node->radio_lock);
     if (limits->max_tx_gain_db < node->tx_gain_ceiling_db) {
         node->tx_gain_ceiling_db = limits->max_tx_gain_db;
         keep(node);
     }
-    pthread_mutex_unlock(&node->tuning);
+    pthread_mutex_unlock(&node->radio_lock);
 }
 
 void cocast_radio_file_retry(struct cocast_node *node)
 {
     if (!cocast_backlog_has(&node->backlog, COCAST_SAVED_RADIO, NULL) ||
-        pthread_mutex_trylock(&node->tuning) != 0)
+        pthread_mutex_trylock(&node->radio_lock) != 0)
         return;
     keep(node);
-    pthread_mutex_unlock(&node->tuning);
+    pthread_mutex_unlock(&node->radio_lock);
 }
 
 void cocast_radio_file_warn(struct cocast_node *node, json_t *warnings)

@@ -26,7 +26,7 @@ void cocast_radio_file_retry(struct cocast_node *node);
 void cocast_radio_file_warn(struct cocast_node *node, json_t *warnings);
 
 /* Stores the change and then gives it to the radio, so that no setting is live but unsaved. It is
- * taken back if `*effect` is not COCAST_DONE. False if it cannot be stored. Hold `tuning`. */
+ * taken back if `*effect` is not COCAST_DONE. False if it cannot be stored. Hold `radio_lock`. */
 bool cocast_radio_file_change(struct cocast_node *node, const struct cocast_radio_change *change,
                               enum cocast_effect *effect, struct cocast_error *error);
 

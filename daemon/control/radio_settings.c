@@ -13,7 +13,7 @@
 
 static bool is_done(enum cocast_effect outcome, struct cocast_problem *problem)
 {
-    if (outcome == COCAST_NOT_ON_AIR)
+    if (outcome == COCAST_NOT_EMULATED)
         return cocast_refuse(problem, 404, "",
                              "this node's radio is hardware; only the virtual air has a channel "
                              "to set");
@@ -87,11 +87,11 @@ static bool patch_radio(struct cocast_node *node, const struct cocast_change *ch
                         struct cocast_problem *problem)
 {
     struct cocast_radio_change settings;
-    pthread_mutex_lock(&node->tuning);
+    pthread_mutex_lock(&node->radio_lock);
     const bool changed = meets_condition(change, "radio", radio_tag(node), problem) &&
                          read_patch(node, change->body, &settings, problem) &&
                          change_radio(node, &settings, problem);
-    pthread_mutex_unlock(&node->tuning);
+    pthread_mutex_unlock(&node->radio_lock);
     if (changed)
         log_patch("radio", change->body, change->origin);
     return changed;
@@ -101,7 +101,7 @@ static json_t *describe_antennas(const struct cocast_radio_path *path)
 {
     json_t *names = json_array();
     for (int i = 0; i < path->antenna_count; i++)
-        json_array_append_new(names, cocast_json_words(path->antennas[i]));
+        json_array_append_new(names, cocast_json_string(path->antennas[i]));
     return names;
 }
 
@@ -118,14 +118,14 @@ static json_t *describe_device(const struct cocast_radio_info *info)
         return json_null();
     /* clang-format off */
     return json_pack("{so so si si sb sb sb so so so so so so so}",
-        "driver", cocast_json_words(info->driver),
-        "hardware", cocast_json_words(info->hardware),
+        "driver", cocast_json_string(info->driver),
+        "hardware", cocast_json_string(info->hardware),
         "channel", info->channel,
         "channels", info->channel_count,
-        "can_transmit", info->traits.can_transmit,
-        "timed_transmit", info->traits.timed,
-        "full_duplex", info->traits.can_transmit && !info->traits.half_duplex,
-        "clock_source", cocast_json_words(info->clock_source),
+        "can_transmit", info->capabilities.can_transmit,
+        "timed_transmit", info->capabilities.timed,
+        "full_duplex", info->capabilities.can_transmit && !info->capabilities.half_duplex,
+        "clock_source", cocast_json_string(info->clock_source),
         "frequency_range_hz", describe_range(rx, rx->min_frequency_hz, rx->max_frequency_hz),
         "sample_rate_range_hz", describe_range(rx, rx->min_sample_rate_hz, rx->max_sample_rate_hz),
         "rx_gain_range_db", describe_range(rx, rx->min_gain_db, rx->max_gain_db),
@@ -151,8 +151,8 @@ static json_t *describe_radio(struct cocast_node *node)
         "node", node->id,
         "rx_gain_db", cocast_json_number(hears ? info.rx.gain_db : NAN),
         "tx_gain_db", cocast_json_number(sends ? info.tx.gain_db : NAN),
-        "rx_antenna", hears ? cocast_json_words(info.rx.antenna) : json_null(),
-        "tx_antenna", sends ? cocast_json_words(info.tx.antenna) : json_null(),
+        "rx_antenna", hears ? cocast_json_string(info.rx.antenna) : json_null(),
+        "tx_antenna", sends ? cocast_json_string(info.tx.antenna) : json_null(),
         "sample_rate_hz", cocast_json_number(hears ? info.rx.sample_rate_hz : NAN),
         "level_dbfs", cocast_json_number(snapshot.rx_level_dbfs),
         "peak_dbfs", cocast_json_number(snapshot.rx_peak_dbfs),
@@ -172,7 +172,7 @@ json_t *cocast_node_change_radio(struct cocast_node *node, const struct cocast_c
                                  uint64_t *tag, struct cocast_problem *problem)
 {
     if (change->body &&
-        !(cocast_sync_network_is_free(node, problem) && patch_radio(node, change, problem)))
+        !(cocast_heartbeat_network_is_free(node, problem) && patch_radio(node, change, problem)))
         return NULL;
     *tag = radio_tag(node); /* first, so that it is never newer than the document */
     return describe_radio(node);
@@ -242,11 +242,11 @@ json_t *cocast_node_change_channel(struct cocast_node *node, const struct cocast
 {
     if (!change->body)
         return read_channel(node, tag, problem);
-    if (!cocast_sync_network_is_free(node, problem))
+    if (!cocast_heartbeat_network_is_free(node, problem))
         return NULL;
-    pthread_mutex_lock(&node->tuning);
+    pthread_mutex_lock(&node->radio_lock);
     json_t *channel = patch_channel(node, change, tag, problem);
-    pthread_mutex_unlock(&node->tuning);
+    pthread_mutex_unlock(&node->radio_lock);
     if (channel)
         log_patch("channel", change->body, change->origin);
     return channel;

@@ -15,45 +15,45 @@
 
 enum { LONGEST_DELAY_S = 60 };
 
-struct cocast_stamp cocast_stamp_new(uint64_t generation)
+struct cocast_version_id cocast_version_id_new(uint64_t generation)
 {
     uint64_t id;
     if (getrandom(&id, sizeof id, GRND_NONBLOCK) != sizeof id)
         id = cocast_key(getpid(), (uint64_t)(1e9 * cocast_now_s()));
-    struct cocast_stamp stamp = {.generation = generation};
-    snprintf(stamp.change, sizeof stamp.change, "%016" PRIx64, id);
-    return stamp;
+    struct cocast_version_id version_id = {.generation = generation};
+    snprintf(version_id.change, sizeof version_id.change, "%016" PRIx64, id);
+    return version_id;
 }
 
-int cocast_stamp_compare(const struct cocast_stamp *a, const struct cocast_stamp *b)
+int cocast_version_id_compare(const struct cocast_version_id *a, const struct cocast_version_id *b)
 {
     if (a->generation != b->generation)
         return a->generation < b->generation ? -1 : 1;
     return strcmp(a->change, b->change);
 }
 
-struct cocast_stamp cocast_stamp_of(const struct cocast_record *record)
+struct cocast_version_id cocast_version_id_of(const struct cocast_record *record)
 {
-    return record ? record->stamp : (struct cocast_stamp){0};
+    return record ? record->version_id : (struct cocast_version_id){0};
 }
 
-json_t *cocast_stamp_write(const struct cocast_stamp *stamp)
+json_t *cocast_version_id_write(const struct cocast_version_id *version_id)
 {
-    return json_pack("{sI ss}", "generation", (json_int_t)stamp->generation, "change",
-                     stamp->change);
+    return json_pack("{sI ss}", "generation", (json_int_t)version_id->generation, "change",
+                     version_id->change);
 }
 
-struct cocast_stamp cocast_stamp_read(const json_t *object)
+struct cocast_version_id cocast_version_id_read(const json_t *object)
 {
-    struct cocast_stamp stamp = {0};
+    struct cocast_version_id version_id = {0};
     const json_int_t generation = json_integer_value(json_object_get(object, "generation"));
     const char *change = json_string_value(json_object_get(object, "change"));
-    const size_t length = sizeof stamp.change - 1;
+    const size_t length = sizeof version_id.change - 1;
     if (generation > 0 && change && strspn(change, "0123456789abcdef") == length) {
-        stamp.generation = generation;
-        memcpy(stamp.change, change, length);
+        version_id.generation = generation;
+        memcpy(version_id.change, change, length);
     }
-    return stamp;
+    return version_id;
 }
 
 static bool read_nodes(const json_t *value, const char *field, void *member,
@@ -90,32 +90,32 @@ static bool read_air_version(const json_t *value, const char *field, void *unuse
                         version));
 }
 
-#define FACTS(member) COCAST_MEMBER(struct cocast_radio_facts, member)
+#define RADIOS(member) COCAST_MEMBER(struct cocast_network_radios, member)
 
-static const struct cocast_setting facts_rows[] = {
-    {"untimed", COCAST_SETTING_CUSTOM, FACTS(untimed), .read = read_nodes, .write = write_nodes},
-    {"deaf_sending", COCAST_SETTING_CUSTOM, FACTS(deaf_sending), .read = read_nodes,
+static const struct cocast_setting radios_rows[] = {
+    {"untimed", COCAST_SETTING_CUSTOM, RADIOS(untimed), .read = read_nodes, .write = write_nodes},
+    {"deaf_sending", COCAST_SETTING_CUSTOM, RADIOS(deaf_sending), .read = read_nodes,
      .write = write_nodes},
-    {"lead_s", COCAST_SETTING_NUMBER, FACTS(lead_s), .max = LONGEST_DELAY_S},
-    {"latency_s", COCAST_SETTING_NUMBER, FACTS(latency_s), .max = LONGEST_DELAY_S},
+    {"lead_s", COCAST_SETTING_NUMBER, RADIOS(lead_s), .max = LONGEST_DELAY_S},
+    {"latency_s", COCAST_SETTING_NUMBER, RADIOS(latency_s), .max = LONGEST_DELAY_S},
 
     /* 0.1.0 refuses a record with any of these, and so never runs a network that needs more. */
     {"air_protocol", COCAST_SETTING_CUSTOM, .read = read_air_version},
-    {"peers", COCAST_SETTING_CUSTOM, FACTS(peers), .read = read_nodes, .write = write_nodes},
-    {"idle_symbols", COCAST_SETTING_INTEGER, FACTS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
-    {"rounds_per_frame", COCAST_SETTING_INTEGER, FACTS(rounds_per_frame),
+    {"peers", COCAST_SETTING_CUSTOM, RADIOS(peers), .read = read_nodes, .write = write_nodes},
+    {"idle_symbols", COCAST_SETTING_INTEGER, RADIOS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
+    {"rounds_per_frame", COCAST_SETTING_INTEGER, RADIOS(rounds_per_frame),
      .max = COCAST_MAX_ROUNDS_PER_FRAME},
 };
-enum { FIRST_VERSION_FACTS = 4 };
-static const struct cocast_settings facts_settings = {facts_rows, COCAST_COUNT(facts_rows)};
+enum { FIRST_VERSION_RADIOS = 4 };
+static const struct cocast_settings radios_settings = {radios_rows, COCAST_COUNT(radios_rows)};
 
-static json_t *write_facts(const struct cocast_radio_facts *facts, int air_version)
+static json_t *write_radios(const struct cocast_network_radios *radios, int air_version)
 {
     if (air_version == COCAST_FIRST_AIR_VERSION)
-        return cocast_settings_write(&(struct cocast_settings){facts_rows, FIRST_VERSION_FACTS},
-                                     facts);
+        return cocast_settings_write(&(struct cocast_settings){radios_rows, FIRST_VERSION_RADIOS},
+                                     radios);
     json_t *object = json_pack("{si}", "air_protocol", air_version);
-    json_object_update_new(object, cocast_settings_write(&facts_settings, facts));
+    json_object_update_new(object, cocast_settings_write(&radios_settings, radios));
     return object;
 }
 
@@ -159,42 +159,46 @@ static bool read_duty_limits(const json_t *object, struct cocast_duty_limit *lim
     return true;
 }
 
-#define TRAITS(member) COCAST_MEMBER(struct cocast_radio_traits, member)
+#define CAPABILITIES(member) COCAST_MEMBER(struct cocast_radio_capabilities, member)
 
-static const struct cocast_setting traits_rows[] = {
-    {"can_transmit", COCAST_SETTING_FLAG, TRAITS(can_transmit)},
-    {"timed", COCAST_SETTING_FLAG, TRAITS(timed)},
-    {"half_duplex", COCAST_SETTING_FLAG, TRAITS(half_duplex)},
-    {"lead_s", COCAST_SETTING_NUMBER, TRAITS(lead_s), .max = LONGEST_DELAY_S, .required = true},
-    {"latency_s", COCAST_SETTING_NUMBER, TRAITS(latency_s), .max = LONGEST_DELAY_S},
+static const struct cocast_setting capabilities_rows[] = {
+    {"can_transmit", COCAST_SETTING_FLAG, CAPABILITIES(can_transmit)},
+    {"timed", COCAST_SETTING_FLAG, CAPABILITIES(timed)},
+    {"half_duplex", COCAST_SETTING_FLAG, CAPABILITIES(half_duplex)},
+    {"lead_s", COCAST_SETTING_NUMBER, CAPABILITIES(lead_s), .max = LONGEST_DELAY_S,
+     .required = true},
+    {"latency_s", COCAST_SETTING_NUMBER, CAPABILITIES(latency_s), .max = LONGEST_DELAY_S},
 };
-static const struct cocast_settings traits_settings = {traits_rows, COCAST_COUNT(traits_rows)};
+static const struct cocast_settings capabilities_settings = {capabilities_rows,
+                                                             COCAST_COUNT(capabilities_rows)};
 
-json_t *cocast_traits_write(const struct cocast_radio_traits *traits)
+json_t *cocast_capabilities_write(const struct cocast_radio_capabilities *capabilities)
 {
-    return cocast_settings_write(&traits_settings, traits);
+    return cocast_settings_write(&capabilities_settings, capabilities);
 }
 
-bool cocast_traits_read(const json_t *object, struct cocast_radio_traits *traits,
-                        struct cocast_error *error)
+bool cocast_capabilities_read(const json_t *object, struct cocast_radio_capabilities *capabilities,
+                              struct cocast_error *error)
 {
-    return cocast_settings_read(&traits_settings, object, "traits", traits, error);
+    return cocast_settings_read(&capabilities_settings, object, "traits", capabilities, error);
 }
 
-void cocast_facts_add(struct cocast_radio_facts *facts, const struct cocast_network *network,
-                      int node, const struct cocast_radio_traits *traits)
+void cocast_network_radios_add(struct cocast_network_radios *radios,
+                               const struct cocast_network *network, int node,
+                               const struct cocast_radio_capabilities *capabilities)
 {
     const enum cocast_role role = network->roles[node];
     if (role == COCAST_ROLE_IDLE)
         return;
-    if (!traits->timed)
-        facts->untimed |= cocast_node_bit(node);
-    if (traits->half_duplex)
-        facts->deaf_sending |= cocast_node_bit(node);
-    if (role == COCAST_ROLE_DESTINATION && (!traits->can_transmit || traits->half_duplex))
+    if (!capabilities->timed)
+        radios->untimed |= cocast_node_bit(node);
+    if (capabilities->half_duplex)
+        radios->deaf_sending |= cocast_node_bit(node);
+    if (role == COCAST_ROLE_DESTINATION &&
+        (!capabilities->can_transmit || capabilities->half_duplex))
         return;
-    facts->lead_s = fmax(facts->lead_s, traits->lead_s);
-    facts->latency_s = fmax(facts->latency_s, traits->latency_s);
+    radios->lead_s = fmax(radios->lead_s, capabilities->lead_s);
+    radios->latency_s = fmax(radios->latency_s, capabilities->latency_s);
 }
 
 cocast_nodeset cocast_active_nodes(const struct cocast_network *network)
@@ -203,13 +207,13 @@ cocast_nodeset cocast_active_nodes(const struct cocast_network *network)
 }
 
 /* The radios' facts shape the schedule too, so nodes that differ in them must not mix. */
-static uint32_t hash_of(const char *text, const struct cocast_radio_facts *facts)
+static uint32_t hash_of(const char *text, const struct cocast_network_radios *radios)
 {
-    uint64_t hash = cocast_key(facts->untimed, facts->deaf_sending);
-    hash =
-        cocast_key(cocast_key(hash, llround(1e9 * facts->lead_s)), llround(1e9 * facts->latency_s));
-    if (facts->idle_symbols)
-        hash = cocast_key(cocast_key(hash, facts->idle_symbols), facts->rounds_per_frame);
+    uint64_t hash = cocast_key(radios->untimed, radios->deaf_sending);
+    hash = cocast_key(cocast_key(hash, llround(1e9 * radios->lead_s)),
+                      llround(1e9 * radios->latency_s));
+    if (radios->idle_symbols)
+        hash = cocast_key(cocast_key(hash, radios->idle_symbols), radios->rounds_per_frame);
     for (const char *c = text; *c; c++)
         hash = cocast_key(hash, (unsigned char)*c);
     return (uint32_t)hash;
@@ -218,18 +222,18 @@ static uint32_t hash_of(const char *text, const struct cocast_radio_facts *facts
 static bool fill(struct cocast_record *record, struct cocast_error *error)
 {
     const json_t *stored = record->stored;
-    struct cocast_radio_facts facts = {0};
-    record->stamp = cocast_stamp_read(stored);
+    struct cocast_network_radios radios = {0};
+    record->version_id = cocast_version_id_read(stored);
     record->text = json_string_value(json_object_get(stored, "network"));
-    if (!record->stamp.generation || !record->text)
+    if (!record->version_id.generation || !record->text)
         return cocast_fail(error, "", "the record lacks its generation or its network");
     if (!cocast_read_integer(json_object_get(stored, "coordinator"), "coordinator", 1,
                              COCAST_MAX_NODES, &record->coordinator, error) ||
-        !cocast_settings_read(&facts_settings, json_object_get(stored, "radios"), "radios", &facts,
-                              error) ||
+        !cocast_settings_read(&radios_settings, json_object_get(stored, "radios"), "radios",
+                              &radios, error) ||
         !read_duty_limits(json_object_get(stored, "duty_limits"), record->duty_limits, error))
         return false;
-    record->hash = hash_of(record->text, &facts);
+    record->hash = hash_of(record->text, &radios);
     record->document = cocast_json_parse(record->text, strlen(record->text), error);
     if (!record->document || !cocast_network_read(record->document, &record->network, NULL, error))
         return false;
@@ -238,7 +242,7 @@ static bool fill(struct cocast_record *record, struct cocast_error *error)
     record->network.auto_split = auto_split != NULL;
     if (auto_split)
         json_object_set_new(record->document, "power_split", json_string("auto"));
-    return cocast_schedule_make(&record->network, &facts, &record->schedule, error);
+    return cocast_schedule_make(&record->network, &radios, &record->schedule, error);
 }
 
 static void destroy(struct cocast_record *record)
@@ -263,26 +267,27 @@ struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_err
     return NULL;
 }
 
-static bool add_radios(json_t *stored, const json_t *document, const struct cocast_radios *radios,
-                       struct cocast_error *error)
+static bool add_radios(json_t *stored, const json_t *document,
+                       const struct cocast_gathered_radios *gathered, struct cocast_error *error)
 {
     struct cocast_network network;
-    struct cocast_radio_facts facts = radios->facts;
+    struct cocast_network_radios radios = gathered->radios;
     if (!cocast_network_read(document, &network, NULL, error) ||
-        !cocast_duty_choose_idle(&network, radios->duty_limits, &facts, error))
+        !cocast_duty_choose_idle(&network, gathered->duty_limits, &radios, error))
         return false;
     json_object_set_new(stored, "radios",
-                        write_facts(&facts, cocast_air_version(&network, &facts)));
-    json_object_set_new(stored, "duty_limits", write_duty_limits(radios->duty_limits));
+                        write_radios(&radios, cocast_air_version(&network, &radios)));
+    json_object_set_new(stored, "duty_limits", write_duty_limits(gathered->duty_limits));
     return true;
 }
 
-struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
-                                         const json_t *document, struct cocast_split_choice split,
-                                         const struct cocast_radios *radios,
+struct cocast_record *cocast_record_make(const struct cocast_version_id *version_id,
+                                         int coordinator, const json_t *document,
+                                         struct cocast_split_choice split,
+                                         const struct cocast_gathered_radios *gathered,
                                          struct cocast_error *error)
 {
-    json_t *stored = cocast_stamp_write(stamp), *running = json_deep_copy(document);
+    json_t *stored = cocast_version_id_write(version_id), *running = json_deep_copy(document);
     if (json_is_string(json_object_get(document, "power_split"))) {
         json_object_set_new(stored, "auto_split",
                             json_pack("{sb}", "provisional", split.provisional));
@@ -293,7 +298,7 @@ struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int c
     json_object_set_new(stored, "coordinator", json_integer(coordinator));
     json_object_set_new(stored, "network", json_string(text));
     struct cocast_record *record =
-        add_radios(stored, running, radios, error) ? cocast_record_read(stored, error) : NULL;
+        add_radios(stored, running, gathered, error) ? cocast_record_read(stored, error) : NULL;
     json_decref(running);
     json_decref(stored);
     free(text);

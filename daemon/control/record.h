@@ -13,7 +13,7 @@
 enum { COCAST_CHANGE_ID_SIZE = 17 };
 
 /* Names a change. Only a forced one can share its generation with another; the id then decides. */
-struct cocast_stamp {
+struct cocast_version_id {
     uint64_t generation; /* 0 for none */
     char change[COCAST_CHANGE_ID_SIZE];
 };
@@ -26,7 +26,7 @@ struct cocast_split_choice {
 
 struct cocast_record {
     atomic_int references;
-    struct cocast_stamp stamp;
+    struct cocast_version_id version_id;
     int coordinator;
     json_t *stored;   /* all of it, as it is stored and sent */
     const char *text; /* the network document, byte for byte the same on every node */
@@ -39,28 +39,29 @@ struct cocast_record {
 };
 
 /* A stamp with an id that no other change has. */
-struct cocast_stamp cocast_stamp_new(uint64_t generation);
+struct cocast_version_id cocast_version_id_new(uint64_t generation);
 
 /* Below, at or above 0 as `a` is older than `b`, the same, or newer. */
-int cocast_stamp_compare(const struct cocast_stamp *a, const struct cocast_stamp *b);
+int cocast_version_id_compare(const struct cocast_version_id *a, const struct cocast_version_id *b);
 
 /* The stamp of a record that may be NULL. */
-struct cocast_stamp cocast_stamp_of(const struct cocast_record *record);
+struct cocast_version_id cocast_version_id_of(const struct cocast_record *record);
 
-json_t *cocast_stamp_write(const struct cocast_stamp *stamp);
+json_t *cocast_version_id_write(const struct cocast_version_id *version_id);
 /* From the keys "generation" and "change". Anything else gives the stamp for none. */
-struct cocast_stamp cocast_stamp_read(const json_t *object);
+struct cocast_version_id cocast_version_id_read(const json_t *object);
 
 /* What the coordinator of a change has learnt from the nodes. Starts as {0}. */
-struct cocast_radios {
-    struct cocast_radio_facts facts;
+struct cocast_gathered_radios {
+    struct cocast_network_radios radios;
     struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE];
 };
 
 /* Both check the network and its schedule. Making a record chooses its idle time. */
-struct cocast_record *cocast_record_make(const struct cocast_stamp *stamp, int coordinator,
-                                         const json_t *document, struct cocast_split_choice split,
-                                         const struct cocast_radios *radios,
+struct cocast_record *cocast_record_make(const struct cocast_version_id *version_id,
+                                         int coordinator, const json_t *document,
+                                         struct cocast_split_choice split,
+                                         const struct cocast_gathered_radios *gathered,
                                          struct cocast_error *error);
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error);
 
@@ -71,9 +72,9 @@ void cocast_record_release(struct cocast_record *record);
 /* The nodes that are not idle. */
 cocast_nodeset cocast_active_nodes(const struct cocast_network *network);
 
-json_t *cocast_traits_write(const struct cocast_radio_traits *traits);
-bool cocast_traits_read(const json_t *object, struct cocast_radio_traits *traits,
-                        struct cocast_error *error);
+json_t *cocast_capabilities_write(const struct cocast_radio_capabilities *capabilities);
+bool cocast_capabilities_read(const json_t *object, struct cocast_radio_capabilities *capabilities,
+                              struct cocast_error *error);
 
 /* NULL stands for no limit, in both. */
 json_t *cocast_duty_limit_write(const struct cocast_duty_limit *limit);
@@ -81,7 +82,8 @@ bool cocast_duty_limit_read(const json_t *object, struct cocast_duty_limit *limi
                             struct cocast_error *error);
 
 /* Adds one node's radio to what the schedule must allow for. */
-void cocast_facts_add(struct cocast_radio_facts *facts, const struct cocast_network *network,
-                      int node, const struct cocast_radio_traits *traits);
+void cocast_network_radios_add(struct cocast_network_radios *radios,
+                               const struct cocast_network *network, int node,
+                               const struct cocast_radio_capabilities *capabilities);
 
 #endif

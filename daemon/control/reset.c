@@ -30,7 +30,7 @@ static json_t *reset_peers(struct cocast_node *node, const json_t *body)
     json_t *members = json_pack("{sO*}", "reset", body);
     const struct cocast_question question = {COCAST_PEER "/reset", members, .to = COCAST_ALL_NODES,
                                              .needed = ~cocast_peers_hung(node->peers),
-                                             .patience = {.timeout_s = 4, .grace_s = 0.2}};
+                                             .timeout = {.timeout_s = 4, .grace_s = 0.2}};
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     json_decref(members);
@@ -44,7 +44,7 @@ static json_t *reset_peers(struct cocast_node *node, const json_t *body)
 json_t *cocast_node_reset_counters(struct cocast_node *node, const json_t *body, const char *origin,
                                    struct cocast_problem *problem)
 {
-    if (!cocast_sync_network_is_free(node, problem))
+    if (!cocast_heartbeat_network_is_free(node, problem))
         return NULL;
     cocast_engine_hold(node->engine);
     json_t *outcome = cocast_reset_here(node, body, problem) ? reset_peers(node, body) : NULL;

@@ -3,30 +3,30 @@
 #include "daemon/control/message.h"
 #include "util/json_build.h"
 
-static const struct cocast_patience patience = {.timeout_s = 1.5};
+static const struct cocast_timeouts timeout = {.timeout_s = 1.5};
 
 /* A change that is under way may have been committed elsewhere, so its nodes count too. */
-static cocast_nodeset active_here(struct cocast_node *node, struct cocast_stamp *stamp)
+static cocast_nodeset active_here(struct cocast_node *node, struct cocast_version_id *version_id)
 {
-    struct cocast_standing standing;
-    cocast_node_standing(node, &standing);
+    struct cocast_control_state control_state;
+    cocast_node_control_state(node, &control_state);
     const cocast_nodeset active =
-        (standing.record ? cocast_active_nodes(&standing.record->network) : 0) |
-        (standing.prepared ? cocast_active_nodes(&standing.prepared->network) : 0);
-    *stamp = cocast_stamp_of(standing.record);
-    cocast_standing_release(&standing);
+        (control_state.record ? cocast_active_nodes(&control_state.record->network) : 0) |
+        (control_state.prepared ? cocast_active_nodes(&control_state.prepared->network) : 0);
+    *version_id = cocast_version_id_of(control_state.record);
+    cocast_control_state_release(&control_state);
     return active;
 }
 
-/* The peer with the newest generation, if that is newer than `stamp`; otherwise 0. */
-static int peer_ahead(struct cocast_answers *answers, struct cocast_stamp stamp)
+/* The peer with the newest generation, if that is newer than `version_id`; otherwise 0. */
+static int peer_ahead(struct cocast_answers *answers, struct cocast_version_id version_id)
 {
     int ahead = 0;
     COCAST_EACH_NODE (peer, answers->accepted) {
-        const struct cocast_stamp theirs =
-            cocast_stamp_read(cocast_answer_of(answers, peer)->answer);
-        if (cocast_stamp_compare(&theirs, &stamp) > 0) {
-            stamp = theirs;
+        const struct cocast_version_id theirs =
+            cocast_version_id_read(cocast_answer_of(answers, peer)->answer);
+        if (cocast_version_id_compare(&theirs, &version_id) > 0) {
+            version_id = theirs;
             ahead = peer;
         }
     }
@@ -37,7 +37,7 @@ static int peer_ahead(struct cocast_answers *answers, struct cocast_stamp stamp)
 static cocast_nodeset active_at(struct cocast_node *node, int peer)
 {
     const struct cocast_question question = {COCAST_PEER "/record", .to = cocast_node_bit(peer),
-                                             .needed = COCAST_ALL_NODES, .patience = patience};
+                                             .needed = COCAST_ALL_NODES, .timeout = timeout};
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     struct cocast_error error;
@@ -59,9 +59,9 @@ static bool is_ok(const json_t *outcome)
 json_t *cocast_roster_account(struct cocast_node *node, struct cocast_answers *answers,
                               json_t *outcomes)
 {
-    struct cocast_stamp stamp;
-    const cocast_nodeset here = active_here(node, &stamp);
-    const int ahead = peer_ahead(answers, stamp);
+    struct cocast_version_id version_id;
+    const cocast_nodeset here = active_here(node, &version_id);
+    const int ahead = peer_ahead(answers, version_id);
     const cocast_nodeset there = ahead ? active_at(node, ahead) : 0;
     char unlisted[128];
     snprintf(unlisted, sizeof unlisted,
@@ -92,7 +92,7 @@ json_t *cocast_roster_account(struct cocast_node *node, struct cocast_answers *a
 
 void cocast_roster_warn(struct cocast_node *node, json_t *warnings)
 {
-    const cocast_nodeset unlisted = active_here(node, &(struct cocast_stamp){0}) &
+    const cocast_nodeset unlisted = active_here(node, &(struct cocast_version_id){0}) &
                                     ~cocast_peers_listed(node->peers) & ~cocast_node_bit(node->id);
     if (unlisted)
         json_array_append_new(

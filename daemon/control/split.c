@@ -30,7 +30,7 @@ static json_t *own_counters(struct cocast_node *node)
 static bool has_counted_enough(const json_t *counters, const struct cocast_record *record)
 {
     return json_integer_value(json_object_get(counters, "generation")) ==
-               (json_int_t)record->stamp.generation &&
+               (json_int_t)record->version_id.generation &&
            json_integer_value(json_object_get(counters, "rounds")) >= COCAST_SPLIT_ROUNDS;
 }
 
@@ -119,7 +119,7 @@ static bool is_worth_a_change(struct cocast_node *node, const struct cocast_reco
     struct cocast_problem problem = {0};
     double split;
     const bool worth = has_counted_enough(counters, record) &&
-                       cocast_sync_network_is_free(node, &problem) &&
+                       cocast_heartbeat_network_is_free(node, &problem) &&
                        choose(node, record, &record->network, &split);
     json_decref(counters);
     return worth;
@@ -133,7 +133,7 @@ void cocast_split_review(struct cocast_node *node)
         json_t *patch = json_pack("{ss}", "power_split", "auto");
         const struct cocast_change change = {.body = patch,
                                              .conditional = true,
-                                             .if_tag = record->stamp.generation,
+                                             .if_tag = record->version_id.generation,
                                              .origin = "the measurement of the links"};
         cocast_record_release(cocast_change_run(node, &change, &problem));
         json_decref(patch);

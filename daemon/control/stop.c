@@ -10,14 +10,14 @@
 #include <time.h>
 
 /* Each peer stores the latch before it answers, and its disk may be slow. */
-static const struct cocast_patience patience = {.timeout_s = 3, .grace_s = 1};
+static const struct cocast_timeouts timeout = {.timeout_s = 3, .grace_s = 1};
 /* For a write that another message began. It is shorter than a roll call waits. */
-static const double write_patience_s = 1;
+static const double write_timeout_s = 1;
 
 static struct cocast_latch latch_of(struct cocast_node *node)
 {
     pthread_mutex_lock(&node->lock);
-    const struct cocast_latch latch = node->standing.latch;
+    const struct cocast_latch latch = node->control_state.latch;
     pthread_mutex_unlock(&node->lock);
     return latch;
 }
@@ -28,7 +28,7 @@ static int64_t set_latch(struct cocast_node *node, bool stopped)
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
     pthread_mutex_lock(&node->lock);
-    struct cocast_latch *latch = &node->standing.latch;
+    struct cocast_latch *latch = &node->control_state.latch;
     if (stopped)
         cocast_latch_stop(latch, node->id, 1000 * (int64_t)now.tv_sec + now.tv_nsec / 1000000);
     else
@@ -65,9 +65,9 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message)
     if (!cocast_latch_read(json_object_get(message, "latch"), &heard, NULL))
         return;
     pthread_mutex_lock(&node->lock);
-    const bool was_stopped = cocast_latch_holders(&node->standing.latch);
-    const bool changed = cocast_latch_merge(&node->standing.latch, node->id, &heard);
-    const bool stopped = cocast_latch_holders(&node->standing.latch);
+    const bool was_stopped = cocast_latch_holders(&node->control_state.latch);
+    const bool changed = cocast_latch_merge(&node->control_state.latch, node->id, &heard);
+    const bool stopped = cocast_latch_holders(&node->control_state.latch);
     pthread_mutex_unlock(&node->lock);
 
     if (changed)
@@ -82,8 +82,8 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message)
 void cocast_stop_vouch(struct cocast_node *node, json_t *answer)
 {
     struct cocast_error cause;
-    if (!cocast_latch_file_is_current(node, write_patience_s, &cause))
-        json_object_set_new(answer, "latch_unstored", cocast_json_words(cause.message));
+    if (!cocast_latch_file_is_current(node, write_timeout_s, &cause))
+        json_object_set_new(answer, "latch_unstored", cocast_json_string(cause.message));
 }
 
 /* Of a node that answered. Its latch is judged by itself, since that is understood in any protocol.
@@ -134,7 +134,7 @@ struct errand {
 static void *trade_latches(void *context)
 {
     struct errand *errand = context;
-    cocast_sync_trade_views(errand->node, patience, &errand->answers);
+    cocast_heartbeat_exchange_views(errand->node, timeout, &errand->answers);
     return NULL;
 }
 
@@ -161,12 +161,12 @@ json_t *cocast_node_set_stopped(struct cocast_node *node, bool stopped, const ch
         trade_latches(&errand);
     const int64_t number = set_latch(node, stopped);
 
-    pthread_t courier;
-    const bool sent = pthread_create(&courier, NULL, trade_latches, &errand) == 0;
+    pthread_t sender;
+    const bool sent = pthread_create(&sender, NULL, trade_latches, &errand) == 0;
     obey_and_store(node);
     cocast_log(LOG_NOTICE, "transmission %s by %s", stopped ? "stopped" : "started", origin);
     if (sent)
-        pthread_join(courier, NULL);
+        pthread_join(sender, NULL);
     if (!sent || latch_of(node).last_stop[node->id] != number)
         trade_latches(&errand);
 

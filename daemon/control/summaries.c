@@ -10,8 +10,8 @@ static json_t *summary_of_peer(struct cocast_answers *answers, int peer)
     json_t *summary =
         cocast_nodeset_has(answers->accepted, peer) && json_is_object(given)
             ? json_incref(given)
-            : json_pack("{sb so}", "reachable", false, "detail", cocast_json_words(call->failure));
-    json_object_set_new(summary, "url", cocast_json_words(call->url));
+            : json_pack("{sb so}", "reachable", false, "detail", cocast_json_string(call->failure));
+    json_object_set_new(summary, "url", cocast_json_string(call->url));
     return summary;
 }
 
@@ -20,7 +20,7 @@ json_t *cocast_gather_summaries(struct cocast_node *node, double window_s, json_
     json_t *members = json_pack("{sf}", "window_s", window_s);
     const struct cocast_question question = {
         COCAST_PEER "/summary", members, .to = COCAST_ALL_NODES,
-        .needed = ~cocast_peers_hung(node->peers), .patience = {.timeout_s = 1.5, .grace_s = 0.05}};
+        .needed = ~cocast_peers_hung(node->peers), .timeout = {.timeout_s = 1.5, .grace_s = 0.05}};
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     json_decref(members);

@@ -8,7 +8,7 @@
 void cocast_engine_radio(struct cocast_engine *engine, struct cocast_radio_info *info)
 {
     pthread_mutex_lock(&engine->lock);
-    *info = engine->abilities.info;
+    *info = engine->description.info;
     pthread_mutex_unlock(&engine->lock);
 }
 
@@ -109,7 +109,7 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
     const bool applied = apply(engine, change, error);
     if (!applied)
         apply(engine, &undo, NULL);
-    cocast_engine_note_abilities(engine);
+    cocast_engine_note_device(engine);
     cocast_loop_call(&engine->loop, set_gate, engine);
     if (!isnan(change->rx_gain_db) || *change->rx_antenna)
         cocast_loop_call(&engine->loop, forget_noise, NULL);
@@ -122,24 +122,24 @@ enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,
                                            const struct cocast_radio_change *change,
                                            struct cocast_error *error)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     const enum cocast_effect outcome = set_radio(engine, change, error);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
     return outcome;
 }
 
 /* Whether the new limits leave the node as it is, but for its gain. */
 static bool runs_on(struct cocast_engine *engine)
 {
-    if (!engine->radio || !engine->loop.station || engine->standing.troubled)
+    if (!engine->radio || !engine->loop.station || engine->condition.troubled)
         return false;
     const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
-                                               &engine->abilities};
-    struct cocast_fit fit;
-    cocast_fit_role(&candidate, &engine->network, &engine->generation.facts, &fit, NULL);
+                                               &engine->description};
+    struct cocast_role_setup role_setup;
+    cocast_check_role(&candidate, &engine->network, &engine->generation.radios, &role_setup, NULL);
     if (!engine->setup.can_transmit)
-        return !fit.transmits;
-    if (!fit.transmits || !cocast_engine_limit_gain(engine, NULL))
+        return !role_setup.transmits;
+    if (!role_setup.transmits || !cocast_engine_limit_gain(engine, NULL))
         return false;
     struct cocast_footprint footprint = engine->loop.tx.footprint;
     footprint.gain_db = engine->radio->is.info.tx.gain_db;
@@ -152,20 +152,20 @@ static void cap_gain(struct cocast_engine *engine, double ceiling_db)
     engine->gain_ceiling_db = fmin(engine->gain_ceiling_db, ceiling_db);
     pthread_mutex_unlock(&engine->lock);
     cocast_engine_lower_gain(engine);
-    cocast_engine_note_abilities(engine);
+    cocast_engine_note_device(engine);
 }
 
 void cocast_engine_cap_gain(struct cocast_engine *engine, double ceiling_db)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     cap_gain(engine, ceiling_db);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 bool cocast_engine_gain_is_capped(struct cocast_engine *engine)
 {
     pthread_mutex_lock(&engine->lock);
-    const struct cocast_radio_info *info = &engine->abilities.info;
+    const struct cocast_radio_info *info = &engine->description.info;
     const double wanted_db =
         isnan(engine->config.tx_gain_db) ? engine->drivers_gain_db : engine->config.tx_gain_db;
     const bool capped = info->open && info->tx.present &&
@@ -176,27 +176,27 @@ bool cocast_engine_gain_is_capped(struct cocast_engine *engine)
 
 void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_limits *limits)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     pthread_mutex_lock(&engine->lock);
     engine->limits = *limits;
     pthread_mutex_unlock(&engine->lock);
     cap_gain(engine, limits->max_tx_gain_db);
     if (runs_on(engine)) {
-        cocast_engine_note_abilities(engine);
+        cocast_engine_note_device(engine);
         cocast_loop_call(&engine->loop, set_gate, engine);
     } else {
-        cocast_engine_settle(engine, false, NULL);
+        cocast_engine_reconfigure(engine, false, NULL);
     }
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 /* ---- The air's channel ---- */
 
 static enum cocast_effect reach_air(const struct cocast_engine *engine, struct cocast_error *error)
 {
-    if (engine->abilities.info.traits.known && !engine->abilities.emulated) {
+    if (engine->description.info.capabilities.known && !engine->description.emulated) {
         cocast_fail(error, "", "this radio is not on the virtual air, so it has no channel to set");
-        return COCAST_NOT_ON_AIR;
+        return COCAST_NOT_EMULATED;
     }
     return engine->radio ? COCAST_DONE : cocast_engine_unavailable(engine, error);
 }
@@ -205,21 +205,21 @@ enum cocast_effect cocast_engine_channel(struct cocast_engine *engine, char **do
                                          struct cocast_error *error)
 {
     *document = NULL;
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     enum cocast_effect outcome = reach_air(engine, error);
     if (outcome == COCAST_DONE)
         outcome = cocast_emulator_channel(engine->radio->device, document, error);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
     return outcome;
 }
 
 enum cocast_effect cocast_engine_set_channel(struct cocast_engine *engine, const char *document,
                                              struct cocast_error *error)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     enum cocast_effect outcome = reach_air(engine, error);
     if (outcome == COCAST_DONE)
         outcome = cocast_emulator_set_channel(engine->radio->device, document, error);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
     return outcome;
 }

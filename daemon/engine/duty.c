@@ -5,30 +5,30 @@
 #include <math.h>
 
 static struct cocast_duty_limit limit_of(const struct cocast_candidate *candidate,
-                                         const struct cocast_fit *fit)
+                                         const struct cocast_role_setup *role_setup)
 {
     const size_t padding = cocast_expected_padding(candidate->radio, candidate->config);
     return (struct cocast_duty_limit){.max_duty_cycle = candidate->limits->max_duty_cycle,
-                                      .padding_s = (double)padding / fit->sample_rate_hz};
+                                      .padding_s = (double)padding / role_setup->sample_rate_hz};
 }
 
 bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
                            const struct cocast_network *network,
-                           const struct cocast_radio_facts *facts, const struct cocast_fit *fit,
-                           struct cocast_error *error)
+                           const struct cocast_network_radios *radios,
+                           const struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
-    const struct cocast_duty_limit limit = limit_of(candidate, fit);
+    const struct cocast_duty_limit limit = limit_of(candidate, role_setup);
     const int node = candidate->node;
     if (!cocast_duty_is_limited(&limit))
         return true;
-    if (!candidate->radio->info.traits.timed)
+    if (!candidate->radio->info.capabilities.timed)
         return cocast_fail(error, "limits.max_duty_cycle",
                            "node %d's radio (%s) has no timed transmission, so it stays keyed "
                            "between bursts and cannot meet a limit of %g; make it the destination, "
                            "or use a radio with timestamps",
                            node, candidate->radio->info.hardware, limit.max_duty_cycle);
     struct cocast_schedule schedule;
-    return cocast_schedule_lay_out(network, facts, &schedule, error) &&
+    return cocast_schedule_lay_out(network, radios, &schedule, error) &&
            (cocast_duty_is_met(&schedule, node, &limit) ||
             cocast_fail(error, "limits.max_duty_cycle",
                         "these frames would key node %d for %.3g of the time, and its limit is %g; "
@@ -39,20 +39,21 @@ bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
 
 struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
                                                   const struct cocast_network *network,
-                                                  const struct cocast_radio_facts *facts)
+                                                  const struct cocast_network_radios *radios)
 {
     pthread_mutex_lock(&engine->lock);
     struct cocast_limits other_limits = engine->limits;
     other_limits.max_duty_cycle = 1;
     struct cocast_candidate candidate = {engine->node, &engine->config, &other_limits,
-                                         &engine->abilities};
-    struct cocast_fit fit;
-    const bool sends_bursts =
-        network->roles[engine->node] != COCAST_ROLE_IDLE && engine->abilities.info.traits.timed &&
-        cocast_fit_role(&candidate, network, facts, &fit, NULL) && fit.transmits;
+                                         &engine->description};
+    struct cocast_role_setup role_setup;
+    const bool sends_bursts = network->roles[engine->node] != COCAST_ROLE_IDLE &&
+                              engine->description.info.capabilities.timed &&
+                              cocast_check_role(&candidate, network, radios, &role_setup, NULL) &&
+                              role_setup.transmits;
     candidate.limits = &engine->limits;
     const struct cocast_duty_limit limit =
-        sends_bursts ? limit_of(&candidate, &fit) : (struct cocast_duty_limit){0};
+        sends_bursts ? limit_of(&candidate, &role_setup) : (struct cocast_duty_limit){0};
     pthread_mutex_unlock(&engine->lock);
     return limit;
 }

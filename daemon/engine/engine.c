@@ -43,8 +43,8 @@ static bool start(struct cocast_engine *engine)
     logging_engine = engine;
     SoapySDR_registerLogHandler(log_for_driver);
     cocast_engine_find_device(engine);
-    return start_thread(engine, &engine->keeper, cocast_keep_device, "cocast-keeper") &&
-           start_thread(engine, &engine->courier, cocast_carry_parcels, "cocast-courier");
+    return start_thread(engine, &engine->monitor, cocast_monitor_device, "cocast-keeper") &&
+           start_thread(engine, &engine->sender, cocast_send_messages, "cocast-courier");
 }
 
 struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_config *config,
@@ -64,8 +64,8 @@ struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_con
     if (hooks)
         engine->hooks = *hooks;
     engine->loop.traffic = engine->hooks.traffic;
-    engine->abilities.info.traits = cocast_guess_traits(config);
-    pthread_mutex_init(&engine->turn, NULL);
+    engine->description.info.capabilities = cocast_guess_capabilities(config);
+    pthread_mutex_init(&engine->change_lock, NULL);
     pthread_mutex_init(&engine->lock, NULL);
     pthread_mutex_init(&engine->peeking, NULL);
 
@@ -91,44 +91,45 @@ void cocast_engine_close(struct cocast_engine *engine)
         cocast_engine_silence(engine);
     engine->closing = true;
     sem_post(&engine->loop.alarm);
-    sem_post(&engine->loop.parcel_ready);
+    sem_post(&engine->loop.message_ready);
     if (engine->threads > 0)
-        pthread_join(engine->keeper, NULL);
+        pthread_join(engine->monitor, NULL);
     if (engine->threads > 1)
-        pthread_join(engine->courier, NULL);
+        pthread_join(engine->sender, NULL);
     cocast_loop_stop(&engine->loop);
     cocast_radio_close(engine->radio);
     logging_engine = NULL;
     if (engine->loop.station)
         cocast_station_destroy(engine->loop.station);
-    pthread_mutex_destroy(&engine->turn);
+    pthread_mutex_destroy(&engine->change_lock);
     pthread_mutex_destroy(&engine->lock);
     pthread_mutex_destroy(&engine->peeking);
     free(engine->document);
     free(engine);
 }
 
-void cocast_engine_traits(struct cocast_engine *engine, struct cocast_radio_traits *traits)
+void cocast_engine_capabilities(struct cocast_engine *engine,
+                                struct cocast_radio_capabilities *capabilities)
 {
     pthread_mutex_lock(&engine->lock);
-    *traits = engine->abilities.info.traits;
+    *capabilities = engine->description.info.capabilities;
     pthread_mutex_unlock(&engine->lock);
 }
 
 bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_network *network,
-                         const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
-                         struct cocast_error *error)
+                         const struct cocast_network_radios *radios,
+                         struct cocast_schedule *schedule, struct cocast_error *error)
 {
     const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
-                                               &engine->abilities};
-    struct cocast_fit fit;
+                                               &engine->description};
+    struct cocast_role_setup role_setup;
     pthread_mutex_lock(&engine->lock);
     const bool fits = network->roles[engine->node] == COCAST_ROLE_IDLE ||
-                      cocast_fit_role(&candidate, network, facts, &fit, error);
+                      cocast_check_role(&candidate, network, radios, &role_setup, error);
     pthread_mutex_unlock(&engine->lock);
 
     struct cocast_schedule unwanted;
-    return fits && cocast_schedule_make(network, facts, schedule ? schedule : &unwanted, error);
+    return fits && cocast_schedule_make(network, radios, schedule ? schedule : &unwanted, error);
 }
 
 bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generation *generation,
@@ -139,7 +140,7 @@ bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generat
         cocast_engine_silence(engine);
         return cocast_fail(error, "", "out of memory");
     }
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     free(engine->document);
     engine->document = document;
     engine->network = *generation->network;
@@ -148,34 +149,34 @@ bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generat
     engine->generation.network = &engine->network;
     engine->generation.fresh = generation->fresh && !generation->stopped;
     engine->silent = generation->stopped;
-    const bool running = cocast_engine_settle(engine, true, error);
-    pthread_mutex_unlock(&engine->turn);
+    const bool running = cocast_engine_reconfigure(engine, true, error);
+    pthread_mutex_unlock(&engine->change_lock);
     return running;
 }
 
 void cocast_engine_silence(struct cocast_engine *engine)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     cocast_engine_set_silence(engine, true);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 void cocast_engine_resume(struct cocast_engine *engine)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     cocast_engine_set_silence(engine, false);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 static void change_holds(struct cocast_engine *engine, int by)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     if (engine->holds + by >= 0) {
         engine->holds += by;
         if (engine->radio && engine->radio->is.emulated)
             cocast_emulator_hold(engine->radio->device, by > 0);
     }
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 void cocast_engine_hold(struct cocast_engine *engine)
@@ -200,29 +201,29 @@ void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_s
 {
     struct cocast_symptoms symptoms;
     pthread_mutex_lock(&engine->lock);
-    const struct cocast_engine_standing standing = engine->standing;
-    snapshot->on_air = engine->abilities.emulated;
-    cocast_bulletin_read(&engine->loop.bulletin, snapshot, &symptoms);
+    const struct cocast_engine_condition condition = engine->condition;
+    snapshot->emulated = engine->description.emulated;
+    cocast_snapshot_buffer_read(&engine->loop.snapshot_buffer, snapshot, &symptoms);
     pthread_mutex_unlock(&engine->lock);
 
-    snapshot->generation = standing.generation;
-    snapshot->role = standing.role;
-    snapshot->resolved = standing.resolved;
+    snapshot->generation = condition.generation;
+    snapshot->role = condition.role;
+    snapshot->resolved = condition.resolved;
     snapshot->realtime = engine->loop.realtime;
     const struct cocast_traffic_hooks *traffic = &engine->hooks.traffic;
     snapshot->traffic.configured = traffic->count;
     if (traffic->count)
         snapshot->traffic.queued_bytes =
             traffic->count(traffic->port.context, &snapshot->traffic.now.totals);
-    cocast_explain(snapshot, &standing, &symptoms);
+    cocast_explain(snapshot, &condition, &symptoms);
 }
 
 void cocast_engine_call(struct cocast_engine *engine,
                         void (*function)(struct cocast_loop *, void *), void *argument)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     cocast_loop_call(&engine->loop, function, argument);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
 static void reset_on_loop(struct cocast_loop *loop, void *round_limit)
@@ -236,7 +237,7 @@ void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_l
     cocast_engine_call(engine, reset_on_loop, &round_limit);
 }
 
-uint64_t cocast_engine_heartbeat(struct cocast_engine *engine)
+uint64_t cocast_engine_progress(struct cocast_engine *engine)
 {
-    return engine->loop.heartbeat;
+    return engine->loop.progress;
 }

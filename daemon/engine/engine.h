@@ -43,7 +43,8 @@ struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_con
 /* Lets the bursts in the device go out, and leaves no carrier. */
 void cocast_engine_close(struct cocast_engine *engine);
 
-void cocast_engine_traits(struct cocast_engine *engine, struct cocast_radio_traits *traits);
+void cocast_engine_capabilities(struct cocast_engine *engine,
+                                struct cocast_radio_capabilities *capabilities);
 
 /* Takes new limits, as on a reload. A node that they now forbid falls silent. */
 void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_limits *limits);
@@ -60,21 +61,21 @@ bool cocast_engine_gain_is_capped(struct cocast_engine *engine);
 /* Whether this node could play its part: limits, role against the radio, rates, schedule.
  * Changes nothing. `schedule` may be NULL. */
 bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_network *network,
-                         const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
-                         struct cocast_error *error);
+                         const struct cocast_network_radios *radios,
+                         struct cocast_schedule *schedule, struct cocast_error *error);
 
 /* What this node would ask of the network's schedule. No limit where it would send no timed
  * bursts, or could not play its part for another reason. */
 struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
                                                   const struct cocast_network *network,
-                                                  const struct cocast_radio_facts *facts);
+                                                  const struct cocast_network_radios *radios);
 
 /* Everything is copied. */
 struct cocast_generation {
     uint64_t number;
     const char *document; /* the network's JSON */
     const struct cocast_network *network;
-    struct cocast_radio_facts facts;
+    struct cocast_network_radios radios;
     uint32_t hash;
     bool fresh;           /* as in cocast_station_setup */
     uint64_t last_term;   /* likewise */
@@ -136,7 +137,7 @@ struct cocast_engine_snapshot {
     char warning[COCAST_REASON_LENGTH]; /* lately clipping, late or losing samples; else empty */
     uint64_t generation;                /* 0 before the first */
     enum cocast_role role;
-    bool on_air; /* the device is the emulator */
+    bool emulated; /* the device is the emulator */
     struct cocast_resolved resolved;
     struct cocast_station_status station;
 
@@ -173,7 +174,7 @@ void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_l
 
 /* Goes up several times a second unless the loop hangs, whatever the state: feed the watchdog
  * only when it has moved. */
-uint64_t cocast_engine_heartbeat(struct cocast_engine *engine);
+uint64_t cocast_engine_progress(struct cocast_engine *engine);
 
 /* The next `count` received samples that have no gap among them, and the stamp of the first.
  * Returns `count`, or 0 if they did not come within half a second. */

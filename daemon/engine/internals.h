@@ -11,7 +11,7 @@ struct cocast_engine {
     struct cocast_loop loop;
 
     /* Held through each change, which may wait for the device and the loop. */
-    pthread_mutex_t turn;
+    pthread_mutex_t change_lock;
     struct cocast_radio *radio; /* NULL while it is lost */
     struct cocast_error device_error;
     struct cocast_generation generation; /* points into this struct */
@@ -29,11 +29,11 @@ struct cocast_engine {
     struct cocast_limits limits;
     double gain_ceiling_db; /* never above the limit; see cocast_engine_cap_gain() */
     double drivers_gain_db; /* the transmit gain with which the device opened */
-    struct cocast_abilities abilities;
-    struct cocast_engine_standing standing;
+    struct cocast_device_description description;
+    struct cocast_engine_condition condition;
 
     pthread_mutex_t peeking; /* one peek at a time; taken before the turn */
-    pthread_t keeper, courier;
+    pthread_t monitor, sender;
     int threads;
     atomic_bool closing;
 };
@@ -50,7 +50,8 @@ enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
 
 /* Parks the loop, brings the device and the station into line with the generation, the limits and
  * the silence, and lets the loop go on. `renewed` says that the generation is a new one. */
-bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct cocast_error *error);
+bool cocast_engine_reconfigure(struct cocast_engine *engine, bool renewed,
+                               struct cocast_error *error);
 
 void cocast_engine_set_silence(struct cocast_engine *engine, bool silent);
 
@@ -61,15 +62,15 @@ bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error 
  * gain above the one that it would use. */
 void cocast_engine_lower_gain(struct cocast_engine *engine);
 
-/* Makes `abilities` what the device now is. */
-void cocast_engine_note_abilities(struct cocast_engine *engine);
+/* Makes `description` what the device now is. */
+void cocast_engine_note_device(struct cocast_engine *engine);
 
 /* ---- keeper.c ---- */
 
 /* Tries once to open the device. Without the turn. */
 bool cocast_engine_find_device(struct cocast_engine *engine);
-void *cocast_keep_device(void *engine);
-void *cocast_carry_parcels(void *engine);
+void *cocast_monitor_device(void *engine);
+void *cocast_send_messages(void *engine);
 
 /* Releases a hold that the loop took, unless that device has gone. Without the turn. */
 void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t opening);

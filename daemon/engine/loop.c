@@ -8,7 +8,7 @@
 #include <time.h>
 
 enum request { NO_REQUEST, CALL, PARK };
-enum { INBOX_REPORTS = 2 * COCAST_MAX_NODES, OUTBOX_PARCELS = 8 };
+enum { INBOX_REPORTS = 2 * COCAST_MAX_NODES, OUTBOX_MESSAGES = 8 };
 
 static const double window_s = 0.25;
 static const double rest_s = 0.1;
@@ -40,8 +40,8 @@ void cocast_loop_post(struct cocast_loop *loop)
     else
         loop->figures.station = (struct cocast_station_status){.round = -1, .noise_dbfs = NAN};
     loop->figures.duty_cycle = cocast_duty_measured(loop);
-    cocast_bulletin_post(&loop->bulletin, &loop->figures,
-                         loop->station ? cocast_station_counters(loop->station) : NULL);
+    cocast_snapshot_buffer_post(&loop->snapshot_buffer, &loop->figures,
+                                loop->station ? cocast_station_counters(loop->station) : NULL);
 }
 
 void cocast_loop_close_counts(struct cocast_loop *loop)
@@ -50,7 +50,7 @@ void cocast_loop_close_counts(struct cocast_loop *loop)
     if (loop->traffic.count)
         loop->traffic.count(loop->traffic.port.context, &loop->figures.traffic_start.totals);
     cocast_loop_post(loop);
-    cocast_bulletin_start_again(&loop->bulletin);
+    cocast_snapshot_buffer_start_again(&loop->snapshot_buffer);
     loop->figures.radio = (struct cocast_radio_counters){0};
     loop->window.skipped_before = 0;
 }
@@ -107,7 +107,7 @@ static void pass_time(struct cocast_loop *loop, size_t samples)
 static void take_reports_in(struct cocast_loop *loop)
 {
     struct cocast_report report;
-    while (cocast_ring_take(&loop->inbox, &report, sizeof report)) {
+    while (cocast_ring_get(&loop->inbox, &report, sizeof report)) {
         if (!loop->listening || report.generation != loop->generation)
             continue;
         cocast_station_give_report(loop->station, &report);
@@ -119,27 +119,27 @@ static void take_reports_in(struct cocast_loop *loop)
 
 static bool outbox_has_room(struct cocast_loop *loop)
 {
-    return cocast_ring_room(&loop->outbox) >= sizeof(struct cocast_parcel);
+    return cocast_ring_room(&loop->outbox) >= sizeof(struct cocast_loop_message);
 }
 
-bool cocast_loop_send(struct cocast_loop *loop, struct cocast_parcel *parcel)
+bool cocast_loop_send(struct cocast_loop *loop, struct cocast_loop_message *message)
 {
     if (!outbox_has_room(loop))
         return false;
-    parcel->held_opening = loop->radio->is.emulated ? loop->opening : 0;
-    if (parcel->held_opening)
+    message->held_opening = loop->radio->is.emulated ? loop->opening : 0;
+    if (message->held_opening)
         cocast_emulator_hold(loop->radio->device, true);
-    cocast_ring_put(&loop->outbox, parcel, sizeof *parcel, NULL, 0);
-    sem_post(&loop->parcel_ready);
+    cocast_ring_put(&loop->outbox, message, sizeof *message, NULL, 0);
+    sem_post(&loop->message_ready);
     return true;
 }
 
 static void send_reports_out(struct cocast_loop *loop)
 {
-    struct cocast_parcel parcel;
-    parcel.is_anchor = false;
-    while (outbox_has_room(loop) && cocast_station_take_report(loop->station, &parcel.report))
-        cocast_loop_send(loop, &parcel);
+    struct cocast_loop_message message;
+    message.is_anchor = false;
+    while (outbox_has_room(loop) && cocast_station_take_report(loop->station, &message.report))
+        cocast_loop_send(loop, &message);
 }
 
 static void record(struct cocast_loop *loop, const struct cocast_block *block)
@@ -203,7 +203,7 @@ void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind
 /* A half-duplex radio that has begun to send hears nothing, and its writes set the pace. */
 static bool is_deaf(const struct cocast_loop *loop)
 {
-    return loop->tx.streaming && loop->radio->is.info.traits.half_duplex;
+    return loop->tx.streaming && loop->radio->is.info.capabilities.half_duplex;
 }
 
 static enum cocast_intake hear_nothing(struct cocast_loop *loop, struct cocast_block *block)
@@ -264,7 +264,7 @@ static void drain(struct cocast_loop *loop)
 
 bool cocast_loop_stay_awake(struct cocast_loop *loop)
 {
-    atomic_fetch_add_explicit(&loop->heartbeat, 1, memory_order_relaxed);
+    atomic_fetch_add_explicit(&loop->progress, 1, memory_order_relaxed);
     const enum request request = loop->request;
     if (request == CALL) {
         loop->call(loop, loop->call_argument);
@@ -332,24 +332,24 @@ void cocast_loop_go_on(struct cocast_loop *loop)
 
 bool cocast_loop_start(struct cocast_loop *loop, int realtime_priority)
 {
-    sem_t *const semaphores[] = {&loop->parcel_ready, &loop->alarm, &loop->wake, &loop->answered,
+    sem_t *const semaphores[] = {&loop->message_ready, &loop->alarm, &loop->wake, &loop->answered,
                                  &loop->go_on};
     for (size_t k = 0; k < COCAST_COUNT(semaphores); k++)
         sem_init(semaphores[k], 0, 0);
     loop->figures.rx_level_dbfs = loop->figures.rx_peak_dbfs = NAN;
     loop->figures.symptoms =
         (struct cocast_symptoms){-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
-    cocast_bulletin_init(&loop->bulletin);
+    cocast_snapshot_buffer_init(&loop->snapshot_buffer);
     cocast_loop_post(loop);
 
-    loop->samples = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
-    loop->raw_in = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
-    loop->raw_out = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
-    loop->unused_in = COCAST_TAKE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
+    loop->samples = COCAST_ALLOCATE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
+    loop->raw_in = COCAST_ALLOCATE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
+    loop->raw_out = COCAST_ALLOCATE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
+    loop->unused_in = COCAST_ALLOCATE(&loop->arena, cocast_cf, COCAST_BLOCK_CAPACITY);
     loop->started =
         !loop->arena.failed &&
         cocast_ring_init(&loop->inbox, INBOX_REPORTS * sizeof(struct cocast_report)) &&
-        cocast_ring_init(&loop->outbox, OUTBOX_PARCELS * sizeof(struct cocast_parcel)) &&
+        cocast_ring_init(&loop->outbox, OUTBOX_MESSAGES * sizeof(struct cocast_loop_message)) &&
         pthread_create(&loop->thread, NULL, run, loop) == 0;
     if (!loop->started)
         return false;

@@ -38,13 +38,13 @@ struct cocast_block {
 };
 
 struct cocast_rx {
-    bool stamped;    /* the device's stamps are the clock; otherwise samples are counted */
-    bool flowing;    /* samples have come since the stream was set going */
-    bool overflowed; /* the driver said so, and the gap has yet to show */
-    int64_t next;    /* the stamp that follows the last block: the loop's "now" */
+    bool timestamped; /* the device's stamps are the clock; otherwise samples are counted */
+    bool flowing;     /* samples have come since the stream was set going */
+    bool overflowed;  /* the driver said so, and the gap has yet to show */
+    int64_t next;     /* the stamp that follows the last block: the loop's "now" */
     int64_t last_first;
     int64_t stale_until; /* what piled up while the loop was parked is passed over */
-    int64_t unstamped;
+    int64_t untimestamped;
     long long offset_ns; /* the device's time, less what the sample count and the rate give */
     double waited_s;
     size_t block_samples;
@@ -87,7 +87,7 @@ struct cocast_window {
 };
 
 /* What the loop may not deliver itself: a report to the peers, or an anchor to the air. */
-struct cocast_parcel {
+struct cocast_loop_message {
     bool is_anchor;
     union {
         struct cocast_report report;
@@ -127,10 +127,10 @@ struct cocast_loop {
     struct cocast_arena arena;
 
     /* Shared with other threads. */
-    struct cocast_bulletin bulletin;
-    struct cocast_ring inbox, outbox; /* of cocast_report, and of cocast_parcel */
-    sem_t parcel_ready, alarm;        /* the loop posts these */
-    atomic_uint_fast64_t heartbeat;
+    struct cocast_snapshot_buffer snapshot_buffer;
+    struct cocast_ring inbox, outbox; /* of cocast_report, and of cocast_loop_message */
+    sem_t message_ready, alarm;       /* the loop posts these */
+    atomic_uint_fast64_t progress;
     _Atomic enum cocast_breakdown breakdown;
     const char *breakdown_cause; /* with the stream's code, or 0 */
     int breakdown_code;
@@ -164,7 +164,7 @@ void cocast_loop_reset_counters(struct cocast_loop *loop);
 void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind, const char *cause,
                             int code);
 /* Hands a parcel to the courier, and holds lockstep time for it. False if there is no room. */
-bool cocast_loop_send(struct cocast_loop *loop, struct cocast_parcel *parcel);
+bool cocast_loop_send(struct cocast_loop *loop, struct cocast_loop_message *message);
 /* For a wait on the device. False if the wait should be given up. */
 bool cocast_loop_stay_awake(struct cocast_loop *loop);
 

@@ -39,7 +39,7 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
     struct cocast_error error;
     struct cocast_radio *radio = config.no_device ? NULL : cocast_radio_open(&config, &error);
 
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     if (radio) {
         engine->radio = radio;
         engine->loop.opening++;
@@ -48,7 +48,7 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         engine->drivers_gain_db = radio->is.info.tx.gain_db;
         pthread_mutex_unlock(&engine->lock);
         cocast_engine_lower_gain(engine);
-        cocast_engine_note_abilities(engine);
+        cocast_engine_note_device(engine);
         for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);
     } else if (config.no_device) {
@@ -59,8 +59,8 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         cocast_fail(&engine->device_error, error.field,
                     "%s. `cocast probe` shows what radios there are", error.message);
     }
-    cocast_engine_settle(engine, false, NULL);
-    pthread_mutex_unlock(&engine->turn);
+    cocast_engine_reconfigure(engine, false, NULL);
+    pthread_mutex_unlock(&engine->change_lock);
     return radio;
 }
 
@@ -78,7 +78,7 @@ static void describe_loss(const struct cocast_loop *loop, struct cocast_error *e
 static void mend(struct cocast_engine *engine)
 {
     struct cocast_radio *lost = NULL;
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     const enum cocast_breakdown breakdown = engine->loop.breakdown;
     const char *cause = engine->loop.breakdown_cause;
     if (breakdown == COCAST_DEVICE_LOST) {
@@ -87,8 +87,8 @@ static void mend(struct cocast_engine *engine)
         engine->radio = NULL;
     }
     if (breakdown != COCAST_WORKING)
-        cocast_engine_settle(engine, false, NULL);
-    pthread_mutex_unlock(&engine->turn);
+        cocast_engine_reconfigure(engine, false, NULL);
+    pthread_mutex_unlock(&engine->change_lock);
 
     cocast_radio_close(lost);
     if (breakdown != COCAST_WORKING)
@@ -134,7 +134,7 @@ static void tell_device(struct cocast_engine *engine, struct told *told)
     cocast_engine_radio(engine, &info);
     if (info.open && !told->open)
         cocast_engine_log(engine, LOG_INFO, "opened the radio: %s (%s), which can be a %s",
-                          info.hardware, info.driver, cocast_roles_in_words(&info.traits));
+                          info.hardware, info.driver, cocast_roles_in_words(&info.capabilities));
     told->open = info.open;
 }
 
@@ -145,7 +145,7 @@ static double retry_wait_s(int tries, bool searches_lan)
     return tries < QUICK_RETRIES ? quick_retry_s : slow_retry_s;
 }
 
-void *cocast_keep_device(void *argument)
+void *cocast_monitor_device(void *argument)
 {
     struct cocast_engine *engine = argument;
     const bool searches_lan = cocast_address_searches_lan(engine->config.device, NULL);
@@ -177,33 +177,33 @@ void *cocast_keep_device(void *argument)
 
 void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t opening)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     if (engine->radio && opening == engine->loop.opening)
         cocast_emulator_hold(engine->radio->device, false);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
-static void deliver_anchor(struct cocast_engine *engine, const struct cocast_parcel *parcel)
+static void deliver_anchor(struct cocast_engine *engine, const struct cocast_loop_message *message)
 {
-    pthread_mutex_lock(&engine->turn);
-    if (engine->radio && parcel->held_opening == engine->loop.opening)
-        cocast_emulator_anchor(engine->radio->device, &parcel->anchor);
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
+    if (engine->radio && message->held_opening == engine->loop.opening)
+        cocast_emulator_anchor(engine->radio->device, &message->anchor);
+    pthread_mutex_unlock(&engine->change_lock);
 }
 
-void *cocast_carry_parcels(void *argument)
+void *cocast_send_messages(void *argument)
 {
     struct cocast_engine *engine = argument;
-    struct cocast_parcel parcel;
+    struct cocast_loop_message message;
     while (true) {
-        cocast_wait(&engine->loop.parcel_ready);
-        if (engine->closing || !cocast_ring_take(&engine->loop.outbox, &parcel, sizeof parcel))
+        cocast_wait(&engine->loop.message_ready);
+        if (engine->closing || !cocast_ring_get(&engine->loop.outbox, &message, sizeof message))
             return NULL;
-        if (parcel.is_anchor)
-            deliver_anchor(engine, &parcel);
+        if (message.is_anchor)
+            deliver_anchor(engine, &message);
         else if (engine->hooks.deliver_report)
-            engine->hooks.deliver_report(engine->hooks.context, &parcel.report);
-        if (parcel.held_opening)
-            cocast_engine_release_for_loop(engine, parcel.held_opening);
+            engine->hooks.deliver_report(engine->hooks.context, &message.report);
+        if (message.held_opening)
+            cocast_engine_release_for_loop(engine, message.held_opening);
     }
 }

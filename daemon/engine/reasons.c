@@ -98,20 +98,20 @@ static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptom
 }
 
 void cocast_explain(struct cocast_engine_snapshot *now,
-                    const struct cocast_engine_standing *standing,
+                    const struct cocast_engine_condition *condition,
                     const struct cocast_symptoms *symptoms)
 {
-    const struct cocast_error *trouble = &standing->trouble;
+    const struct cocast_error *trouble = &condition->trouble;
     warn(now, symptoms);
     now->reason[0] = '\0';
-    if (standing->troubled) {
+    if (condition->troubled) {
         now->state = COCAST_ENGINE_FAULT;
         say(now->reason, "%s%s%s", trouble->field, *trouble->field ? ": " : "", trouble->message);
-    } else if (standing->silent) {
+    } else if (condition->silent) {
         now->state = COCAST_ENGINE_SILENT;
-    } else if (standing->role == COCAST_ROLE_IDLE) {
+    } else if (condition->role == COCAST_ROLE_IDLE) {
         now->state = COCAST_ENGINE_IDLE;
-        say(now->reason, standing->generation
+        say(now->reason, condition->generation
                              ? "this node has no role in the network"
                              : "there is no network yet: give it one with `cocast ctl apply`");
     } else if (symptoms->mostly_late_for_s >= hopelessly_late_s) {

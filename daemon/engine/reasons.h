@@ -5,7 +5,7 @@
 #include "daemon/engine/snapshot.h"
 
 /* What a snapshot needs besides the loop's bulletin. */
-struct cocast_engine_standing {
+struct cocast_engine_condition {
     uint64_t generation;
     enum cocast_role role;
     bool silent;
@@ -16,7 +16,7 @@ struct cocast_engine_standing {
 
 /* Fills the snapshot's state, reason and warning. */
 void cocast_explain(struct cocast_engine_snapshot *now,
-                    const struct cocast_engine_standing *standing,
+                    const struct cocast_engine_condition *condition,
                     const struct cocast_symptoms *symptoms);
 
 /* For a station that is not locked. `text` holds COCAST_REASON_LENGTH bytes. */

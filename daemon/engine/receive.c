@@ -9,7 +9,7 @@
 /* Bounds how long a request to the loop waits. */
 static const double read_timeout_s = 0.02;
 /* A device that gives nothing for this long, beyond its buffering, has hung. */
-static const double patience_s = 0.4, starting_patience_s = 3;
+static const double timeout_s = 0.4, starting_timeout_s = 3;
 /* A longer gap is more likely a clock that was set than samples that were lost. */
 static const double longest_gap_s = 5;
 /* A burst is in the receiver until this long after its last stamp. */
@@ -20,12 +20,12 @@ void cocast_rx_start(struct cocast_loop *loop)
     SoapySDRDevice *device = loop->radio->device;
     const double block_samples = round(COCAST_BLOCK_S * loop->rate_hz);
     loop->rx = (struct cocast_rx){
-        .stamped = loop->radio->is.info.traits.timed,
+        .timestamped = loop->radio->is.info.capabilities.timed,
         .next = loop->rx.next,
         .stale_until = INT64_MIN,
         .block_samples = (size_t)fmin(fmax(block_samples, 1), COCAST_BLOCK_CAPACITY),
     };
-    if (!loop->rx.stamped)
+    if (!loop->rx.timestamped)
         return;
     const long long now_ns = SoapySDRDevice_getHardwareTime(device, "");
     if (SoapySDRDevice_lastStatus() == 0)
@@ -36,8 +36,8 @@ static enum cocast_intake wait_longer(struct cocast_loop *loop, double waited_s)
 {
     struct cocast_rx *rx = &loop->rx;
     rx->waited_s += waited_s;
-    if (rx->waited_s > (rx->flowing ? patience_s : starting_patience_s) +
-                           2 * loop->radio->is.info.traits.latency_s)
+    if (rx->waited_s > (rx->flowing ? timeout_s : starting_timeout_s) +
+                           2 * loop->radio->is.info.capabilities.latency_s)
         cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it stopped giving samples", 0);
     return COCAST_GOT_NOTHING;
 }
@@ -66,7 +66,7 @@ static void note_overflow(struct cocast_loop *loop)
         return;
     rx->overflowed = true;
     count_overflow(loop);
-    if (!rx->stamped)
+    if (!rx->timestamped)
         search_again(loop);
 }
 
@@ -89,10 +89,10 @@ static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
     return COCAST_GOT_NOTHING;
 }
 
-static void skip_gap(struct cocast_loop *loop, int64_t stamp)
+static void skip_gap(struct cocast_loop *loop, int64_t timestamp)
 {
     struct cocast_rx *rx = &loop->rx;
-    const int64_t lost = stamp - rx->next;
+    const int64_t lost = timestamp - rx->next;
     /* Lime drops samples without an error code, even inside the previous read. But its clock also
      * jumps with nothing lost, and the two look the same. */
     if (!rx->overflowed) {
@@ -101,50 +101,50 @@ static void skip_gap(struct cocast_loop *loop, int64_t stamp)
     }
     loop->figures.radio.lost_samples += lost;
     loop->figures.radio_time_s += lost / loop->rate_hz;
-    rx->next = stamp;
+    rx->next = timestamp;
 }
 
 /* A driver may convert its count to time at a slightly other rate than it reads back, as Lime does,
  * or add part of a sample. Following that keeps both RX and TX on the device's own samples. */
-static void follow_offset(struct cocast_loop *loop, int64_t stamp, long long time_ns)
+static void follow_offset(struct cocast_loop *loop, int64_t timestamp, long long time_ns)
 {
     const long long rounding_ns = 1;
-    const long long error_ns = time_ns - cocast_loop_time_of(loop, stamp);
+    const long long error_ns = time_ns - cocast_loop_time_of(loop, timestamp);
     if (llabs(error_ns) > rounding_ns)
         loop->rx.offset_ns += error_ns;
 }
 
 /* Moves `rx.next` to the first sample of a read. False if the read is of no use. */
-static bool follow_stamp(struct cocast_loop *loop, int flags, long long time_ns, int count)
+static bool follow_timestamp(struct cocast_loop *loop, int flags, long long time_ns, int count)
 {
     struct cocast_rx *rx = &loop->rx;
     const int64_t longest_gap = llround(longest_gap_s * loop->rate_hz);
     if (!(flags & SOAPY_SDR_HAS_TIME)) {
-        rx->unstamped += count;
-        if (rx->unstamped > loop->rate_hz)
+        rx->untimestamped += count;
+        if (rx->untimestamped > loop->rate_hz)
             cocast_loop_break_down(loop, COCAST_DEVICE_LOST,
                                    "it claims hardware time, but does not stamp its samples", 0);
         return rx->flowing;
     }
-    rx->unstamped = 0;
+    rx->untimestamped = 0;
 
-    const int64_t stamp = cocast_loop_sample_at(loop, time_ns);
-    follow_offset(loop, stamp, time_ns);
+    const int64_t timestamp = cocast_loop_sample_at(loop, time_ns);
+    follow_offset(loop, timestamp, time_ns);
     if (!rx->flowing) {
-        const bool stale = stamp >= rx->next && stamp + count <= rx->stale_until &&
-                           rx->stale_until - stamp < longest_gap;
-        rx->next = stamp;
+        const bool stale = timestamp >= rx->next && timestamp + count <= rx->stale_until &&
+                           rx->stale_until - timestamp < longest_gap;
+        rx->next = timestamp;
         return !stale;
     }
     /* Nanoseconds round to the wrong sample now and then. */
-    const int64_t jump = stamp - rx->next;
+    const int64_t jump = timestamp - rx->next;
     if (jump < -1 || jump > longest_gap) {
         cocast_loop_break_down(loop, COCAST_CLOCK_BROKE,
                                jump < 0 ? "its clock ran backwards" : "its clock jumped ahead", 0);
         return false;
     }
     if (jump > 1)
-        skip_gap(loop, stamp);
+        skip_gap(loop, timestamp);
     return true;
 }
 
@@ -208,7 +208,7 @@ enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block 
     rx->waited_s = 0;
 
     const bool new_channel = loop->radio->is.emulated && (flags & COCAST_READ_NEW_CHANNEL);
-    if (rx->stamped && !follow_stamp(loop, flags, time_ns, count)) {
+    if (rx->timestamped && !follow_timestamp(loop, flags, time_ns, count)) {
         if (new_channel)
             cocast_loop_reset_counters(loop);
         return COCAST_GOT_NOTHING;

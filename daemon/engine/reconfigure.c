@@ -9,13 +9,13 @@ static const double tuning_tolerance = 0.05;
 /* The station has one offset for both directions, so they must agree more closely. */
 static const double tuning_mismatch = 0.001;
 
-void cocast_engine_note_abilities(struct cocast_engine *engine)
+void cocast_engine_note_device(struct cocast_engine *engine)
 {
     pthread_mutex_lock(&engine->lock);
     if (engine->radio)
-        engine->abilities = engine->radio->is;
+        engine->description = engine->radio->is;
     else
-        engine->abilities.info.open = false;
+        engine->description.info.open = false;
     pthread_mutex_unlock(&engine->lock);
 }
 
@@ -72,14 +72,14 @@ static bool set_rate(struct cocast_engine *engine, double rate_hz, struct cocast
 }
 
 /* A retune can change a gain and its range, so the gain is set again after it. */
-static bool set_receiver(struct cocast_engine *engine, const struct cocast_fit *fit,
+static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_setup *role_setup,
                          struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
     const struct cocast_radio_path *rx = &radio->is.info.rx;
     const double gain_db = engine->config.rx_gain_db;
-    if (!set_rate(engine, fit->sample_rate_hz, error) ||
-        !cocast_radio_tune(radio, SOAPY_SDR_RX, fit->tuned_hz,
+    if (!set_rate(engine, role_setup->sample_rate_hz, error) ||
+        !cocast_radio_tune(radio, SOAPY_SDR_RX, role_setup->tuned_hz,
                            tuning_tolerance * engine->network.symbol_rate_hz, error) ||
         !cocast_radio_set_gain(
             radio, SOAPY_SDR_RX,
@@ -90,17 +90,17 @@ static bool set_receiver(struct cocast_engine *engine, const struct cocast_fit *
 }
 
 /* The limits are checked again here, on what the device says that it did. */
-static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fit *fit,
-                            struct cocast_error *error)
+static bool set_transmitter(struct cocast_engine *engine,
+                            const struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
     const struct cocast_radio_info *info = &engine->radio->is.info;
     const struct cocast_network *network = &engine->network;
     struct cocast_tx *tx = &engine->loop.tx;
-    const double miss_hz = fabs(info->rx.frequency_hz - fit->tuned_hz);
+    const double miss_hz = fabs(info->rx.frequency_hz - role_setup->tuned_hz);
     const double mismatch_hz = tuning_mismatch * network->symbol_rate_hz;
     if (!cocast_engine_limit_gain(engine, error) ||
         !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
-                           miss_hz < mismatch_hz / 2 ? fit->tuned_hz : info->rx.frequency_hz,
+                           miss_hz < mismatch_hz / 2 ? role_setup->tuned_hz : info->rx.frequency_hz,
                            mismatch_hz, error) ||
         !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, engine->config.bandwidth_hz,
                                     error) ||
@@ -110,7 +110,7 @@ static bool set_transmitter(struct cocast_engine *engine, const struct cocast_fi
     tx->footprint =
         cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - info->rx.frequency_hz,
                             network->symbol_rate_hz, info->tx.gain_db);
-    tx->footprint.always_keyed = !info->traits.timed;
+    tx->footprint.always_keyed = !info->capabilities.timed;
     return cocast_limits_permit(&tx->limits, &tx->footprint, error);
 }
 
@@ -135,7 +135,7 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
     struct cocast_loop *loop = &engine->loop;
     struct cocast_station_setup setup = {
         .network = &engine->network,
-        .facts = generation->facts,
+        .radios = generation->radios,
         .node = engine->node,
         .generation = generation->number,
         .network_hash = generation->hash,
@@ -173,10 +173,10 @@ static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *
 {
     struct cocast_radio *radio = engine->radio;
     /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
-    engine->loop.tx.enabled =
-        open_receiver(engine, error) &&
-        cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
-        (radio->is.info.traits.half_duplex || cocast_stream_activate(radio, SOAPY_SDR_TX, error));
+    engine->loop.tx.enabled = open_receiver(engine, error) &&
+                              cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
+                              (radio->is.info.capabilities.half_duplex ||
+                               cocast_stream_activate(radio, SOAPY_SDR_TX, error));
     if (!engine->loop.tx.enabled)
         cocast_stream_close(radio, SOAPY_SDR_TX);
     return engine->loop.tx.enabled;
@@ -185,21 +185,21 @@ static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *
 static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
 {
     const struct cocast_network *network = &engine->network;
-    const struct cocast_radio_facts *facts = &engine->generation.facts;
+    const struct cocast_network_radios *radios = &engine->generation.radios;
     const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
-                                               &engine->abilities};
+                                               &engine->description};
     const enum cocast_role role = network->roles[engine->node];
-    struct cocast_fit fit;
+    struct cocast_role_setup role_setup;
     if (role == COCAST_ROLE_IDLE) {
         /* It listens along if it can, so that it shows a level and can record. */
-        if (cocast_fit_receiver(&candidate, network, &fit, NULL))
-            set_receiver(engine, &fit, NULL);
+        if (cocast_check_receiver(&candidate, network, &role_setup, NULL))
+            set_receiver(engine, &role_setup, NULL);
         return true;
     }
-    if (!cocast_fit_role(&candidate, network, facts, &fit, error) ||
-        !set_receiver(engine, &fit, error))
+    if (!cocast_check_role(&candidate, network, radios, &role_setup, error) ||
+        !set_receiver(engine, &role_setup, error))
         return false;
-    const bool transmits = fit.transmits && set_transmitter(engine, &fit, error);
+    const bool transmits = role_setup.transmits && set_transmitter(engine, &role_setup, error);
     return (transmits || role == COCAST_ROLE_DESTINATION) &&
            provide_station(engine, transmits, error) &&
            (!transmits || engine->silent || open_transmitter(engine, error));
@@ -232,7 +232,7 @@ static bool set_device(struct cocast_engine *engine, bool scheduled, struct coca
 
 static struct cocast_resolved resolve(const struct cocast_engine *engine)
 {
-    const struct cocast_radio_info *info = &engine->abilities.info;
+    const struct cocast_radio_info *info = &engine->description.info;
     return (struct cocast_resolved){
         .sample_rate_hz = info->rx.sample_rate_hz,
         .tuned_hz = info->rx.frequency_hz,
@@ -280,25 +280,26 @@ static void begin_generation(struct cocast_engine *engine)
     loop->figures.stage =
         role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
     cocast_loop_post(loop);
-    engine->standing.generation = engine->generation.number;
-    engine->standing.role = role;
+    engine->condition.generation = engine->generation.number;
+    engine->condition.role = role;
     pthread_mutex_unlock(&engine->lock);
 }
 
 static void take_stand(struct cocast_engine *engine, bool scheduled,
                        const struct cocast_error *trouble)
 {
-    cocast_engine_note_abilities(engine);
+    cocast_engine_note_device(engine);
     pthread_mutex_lock(&engine->lock);
-    engine->standing.silent = engine->silent;
-    engine->standing.troubled = trouble;
+    engine->condition.silent = engine->silent;
+    engine->condition.troubled = trouble;
     if (trouble)
-        engine->standing.trouble = *trouble;
-    engine->standing.resolved = scheduled ? resolve(engine) : (struct cocast_resolved){0};
+        engine->condition.trouble = *trouble;
+    engine->condition.resolved = scheduled ? resolve(engine) : (struct cocast_resolved){0};
     pthread_mutex_unlock(&engine->lock);
 }
 
-bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct cocast_error *error)
+bool cocast_engine_reconfigure(struct cocast_engine *engine, bool renewed,
+                               struct cocast_error *error)
 {
     struct cocast_loop *loop = &engine->loop;
     cocast_loop_park(loop);
@@ -312,7 +313,7 @@ bool cocast_engine_settle(struct cocast_engine *engine, bool renewed, struct coc
 
     struct cocast_error trouble = engine->device_error;
     const bool scheduled =
-        engine->document && cocast_schedule_make(&engine->network, &engine->generation.facts,
+        engine->document && cocast_schedule_make(&engine->network, &engine->generation.radios,
                                                  &engine->schedule, &trouble);
     const bool ready =
         engine->radio && (!engine->document || set_device(engine, scheduled, &trouble));
@@ -336,5 +337,5 @@ void cocast_engine_set_silence(struct cocast_engine *engine, bool silent)
     if (engine->silent == silent)
         return;
     engine->silent = silent;
-    cocast_engine_settle(engine, false, NULL);
+    cocast_engine_reconfigure(engine, false, NULL);
 }

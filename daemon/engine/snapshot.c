@@ -22,17 +22,18 @@ void cocast_count_early(struct cocast_figures *figures, double early_s)
 
 enum { UNSEEN = 4 };
 
-void cocast_bulletin_init(struct cocast_bulletin *bulletin)
+void cocast_snapshot_buffer_init(struct cocast_snapshot_buffer *snapshot_buffer)
 {
-    memset(bulletin, 0, sizeof *bulletin);
-    bulletin->reading = bulletin->latest = 1;
-    bulletin->spare = 2;
+    memset(snapshot_buffer, 0, sizeof *snapshot_buffer);
+    snapshot_buffer->reading = snapshot_buffer->latest = 1;
+    snapshot_buffer->spare = 2;
 }
 
-static void publish(struct cocast_bulletin *bulletin)
+static void publish(struct cocast_snapshot_buffer *snapshot_buffer)
 {
-    bulletin->latest = bulletin->writing;
-    bulletin->writing = atomic_exchange(&bulletin->spare, bulletin->writing | UNSEEN) & ~UNSEEN;
+    snapshot_buffer->latest = snapshot_buffer->writing;
+    snapshot_buffer->writing =
+        atomic_exchange(&snapshot_buffer->spare, snapshot_buffer->writing | UNSEEN) & ~UNSEEN;
 }
 
 /* Most of the struct is the tallies of nodes that are not sources. */
@@ -46,11 +47,13 @@ static void copy_counters(struct cocast_counters *to, const struct cocast_counte
         to->by_source[source] = from->by_source[source];
 }
 
-void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
-                          const struct cocast_counters *counters)
+void cocast_snapshot_buffer_post(struct cocast_snapshot_buffer *snapshot_buffer,
+                                 const struct cocast_figures *figures,
+                                 const struct cocast_counters *counters)
 {
-    const struct cocast_bulletin_page *latest = &bulletin->pages[bulletin->latest];
-    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
+    const struct cocast_snapshot_buffer_page *latest =
+        &snapshot_buffer->pages[snapshot_buffer->latest];
+    struct cocast_snapshot_buffer_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
     if (page->starts != latest->starts)
         *page = *latest;
     page->figures = *figures;
@@ -61,7 +64,7 @@ void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_
         page->figures.radio.searches_cut = counters->searches_cut;
     }
     page->radio = latest->counters.frozen ? latest->radio : page->figures.radio;
-    publish(bulletin);
+    publish(snapshot_buffer);
 }
 
 static void add_radio_counters(struct cocast_radio_counters *sum,
@@ -83,23 +86,26 @@ static void add_to_totals(struct cocast_engine_totals *totals, const struct coca
     add_radio_counters(&totals->radio, &figures->radio);
 }
 
-void cocast_bulletin_start_again(struct cocast_bulletin *bulletin)
+void cocast_snapshot_buffer_start_again(struct cocast_snapshot_buffer *snapshot_buffer)
 {
-    struct cocast_bulletin_page *page = &bulletin->pages[bulletin->writing];
-    *page = bulletin->pages[bulletin->latest];
+    struct cocast_snapshot_buffer_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
+    *page = snapshot_buffer->pages[snapshot_buffer->latest];
     add_to_totals(&page->earlier, &page->figures, &page->counters);
     memset(&page->counters, 0, sizeof page->counters);
     page->radio = page->figures.radio = (struct cocast_radio_counters){0};
     page->starts++;
-    publish(bulletin);
+    publish(snapshot_buffer);
 }
 
-void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
-                          struct cocast_symptoms *symptoms)
+void cocast_snapshot_buffer_read(struct cocast_snapshot_buffer *snapshot_buffer,
+                                 struct cocast_engine_snapshot *snapshot,
+                                 struct cocast_symptoms *symptoms)
 {
-    if (bulletin->spare & UNSEEN)
-        bulletin->reading = atomic_exchange(&bulletin->spare, bulletin->reading) & ~UNSEEN;
-    const struct cocast_bulletin_page *page = &bulletin->pages[bulletin->reading];
+    if (snapshot_buffer->spare & UNSEEN)
+        snapshot_buffer->reading =
+            atomic_exchange(&snapshot_buffer->spare, snapshot_buffer->reading) & ~UNSEEN;
+    const struct cocast_snapshot_buffer_page *page =
+        &snapshot_buffer->pages[snapshot_buffer->reading];
     const struct cocast_figures figures = page->figures;
 
     snapshot->counters = page->counters;

@@ -26,7 +26,7 @@ struct cocast_figures {
     struct cocast_symptoms symptoms;
 };
 
-struct cocast_bulletin_page {
+struct cocast_snapshot_buffer_page {
     struct cocast_figures figures;
     struct cocast_counters counters;
     struct cocast_radio_counters radio; /* as in `figures`, but frozen with the counters */
@@ -34,25 +34,27 @@ struct cocast_bulletin_page {
     struct cocast_engine_totals earlier; /* before the counters last started */
 };
 
-struct cocast_bulletin {
-    struct cocast_bulletin_page pages[3];
+struct cocast_snapshot_buffer {
+    struct cocast_snapshot_buffer_page pages[3];
     int writing, latest; /* the writer's; it only reads the latest */
     int reading;
     atomic_int spare; /* with a flag if the reader has yet to see it */
 };
 
-void cocast_bulletin_init(struct cocast_bulletin *bulletin);
+void cocast_snapshot_buffer_init(struct cocast_snapshot_buffer *snapshot_buffer);
 
 /* `counters` is NULL without a station. */
-void cocast_bulletin_post(struct cocast_bulletin *bulletin, const struct cocast_figures *figures,
-                          const struct cocast_counters *counters);
+void cocast_snapshot_buffer_post(struct cocast_snapshot_buffer *snapshot_buffer,
+                                 const struct cocast_figures *figures,
+                                 const struct cocast_counters *counters);
 
 /* Moves what was last posted into the totals, and zeroes it. */
-void cocast_bulletin_start_again(struct cocast_bulletin *bulletin);
+void cocast_snapshot_buffer_start_again(struct cocast_snapshot_buffer *snapshot_buffer);
 
 /* Fills the snapshot's station status, counters, totals, time and levels. */
-void cocast_bulletin_read(struct cocast_bulletin *bulletin, struct cocast_engine_snapshot *snapshot,
-                          struct cocast_symptoms *symptoms);
+void cocast_snapshot_buffer_read(struct cocast_snapshot_buffer *snapshot_buffer,
+                                 struct cocast_engine_snapshot *snapshot,
+                                 struct cocast_symptoms *symptoms);
 
 void cocast_count_early(struct cocast_figures *figures, double early_s);
 

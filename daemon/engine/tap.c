@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-static const double peek_patience_s = 0.5;
+static const double peek_timeout_s = 0.5;
 
 /* ---- A look, for the dashboard ---- */
 
@@ -20,7 +20,7 @@ size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size
     sem_init(&peek.done, 0, 0);
     pthread_mutex_lock(&engine->peeking);
     cocast_engine_call(engine, set_peek, &peek);
-    const bool done = cocast_wait_for(&peek.done, peek_patience_s);
+    const bool done = cocast_wait_for(&peek.done, peek_timeout_s);
     /* Even when it is done: the loop may still be inside sem_post(). */
     cocast_engine_call(engine, set_peek, NULL);
     pthread_mutex_unlock(&engine->peeking);
@@ -82,9 +82,9 @@ static enum cocast_effect describe_source(struct cocast_engine *engine,
     const char *obstacle = NULL;
     if (!engine->document)
         obstacle = "the radio is not tuned until there is a network; PUT /network first";
-    else if (engine->standing.troubled)
-        obstacle = engine->standing.trouble.message;
-    else if (info->traits.half_duplex && engine->loop.tx.enabled)
+    else if (engine->condition.troubled)
+        obstacle = engine->condition.trouble.message;
+    else if (info->capabilities.half_duplex && engine->loop.tx.enabled)
         obstacle = "this radio is half duplex, and hears nothing while it is the source";
     else if (!(source->document = strdup(engine->document)))
         obstacle = "out of memory";
@@ -98,13 +98,13 @@ static enum cocast_effect describe_source(struct cocast_engine *engine,
     source->setup = engine->loop.station ? engine->setup : (struct cocast_station_setup){0};
     source->setup.network = NULL;
     source->setup.node = engine->node;
-    source->setup.facts = engine->generation.facts;
+    source->setup.radios = engine->generation.radios;
     source->setup.generation = engine->generation.number;
     source->setup.network_hash = engine->generation.hash;
     source->setup.round_limit = engine->loop.round_limit;
     source->encoding = engine->radio->streams[SOAPY_SDR_RX].encoding;
     source->radio = *info;
-    source->on_air = engine->radio->is.emulated;
+    source->emulated = engine->radio->is.emulated;
     return COCAST_DONE;
 }
 
@@ -112,14 +112,14 @@ enum cocast_effect cocast_engine_tap(struct cocast_engine *engine, struct cocast
                                      double seconds, struct cocast_tap_source *source,
                                      struct cocast_error *error)
 {
-    pthread_mutex_lock(&engine->turn);
+    pthread_mutex_lock(&engine->change_lock);
     const enum cocast_effect outcome = describe_source(engine, source, error);
     if (outcome == COCAST_DONE) {
         tap->samples_left = (uint64_t)fmax(1, round(seconds * source->radio.rx.sample_rate_hz));
         tap->opening = engine->loop.opening;
         cocast_loop_call(&engine->loop, attach_tap, tap);
     }
-    pthread_mutex_unlock(&engine->turn);
+    pthread_mutex_unlock(&engine->change_lock);
     return outcome;
 }
 

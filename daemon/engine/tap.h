@@ -38,7 +38,7 @@ struct cocast_tap_source {
     struct cocast_station_setup setup; /* its network is NULL */
     struct cocast_encoding encoding;
     struct cocast_radio_info radio;
-    bool on_air;
+    bool emulated;
 };
 
 /* Taps up to `seconds` of samples; one tap at a time. It ends early if the network changes or the

@@ -40,8 +40,8 @@ size_t cocast_tx_stage(struct cocast_loop *loop, const cocast_cf *samples, size_
 }
 
 /* `flags` is by value, as drivers overwrite it. */
-int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int flags, int64_t stamp,
-                    double timeout_s)
+int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int flags,
+                    int64_t timestamp, double timeout_s)
 {
     if (!cocast_limits_permit(&loop->tx.limits, &loop->tx.footprint, NULL)) {
         cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it was set outside the limits", 0);
@@ -49,7 +49,7 @@ int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int f
     }
     struct cocast_radio *radio = loop->radio;
     const void *from = (char *)loop->raw_out + offset * sample_bytes(loop);
-    const long long time_ns = flags & SOAPY_SDR_HAS_TIME ? cocast_loop_time_of(loop, stamp) : 0;
+    const long long time_ns = flags & SOAPY_SDR_HAS_TIME ? cocast_loop_time_of(loop, timestamp) : 0;
     count = cocast_stream_room(radio, SOAPY_SDR_TX, count);
     int code = SoapySDRDevice_writeStream(radio->device, stream_of(loop)->handle, &from, count,
                                           &flags, time_ns, lround(timeout_s * 1e6));
@@ -88,7 +88,7 @@ void cocast_tx_tell_anchor(struct cocast_loop *loop)
         .samples_per_frame = now.samples_per_frame,
         .streamed = loop->tx.streaming,
     };
-    if (cocast_loop_send(loop, &(struct cocast_parcel){.is_anchor = true, .anchor = anchor}))
+    if (cocast_loop_send(loop, &(struct cocast_loop_message){.is_anchor = true, .anchor = anchor}))
         *told = now;
 }
 
@@ -100,7 +100,7 @@ bool cocast_tx_next_burst(struct cocast_loop *loop, struct cocast_tx_burst *burs
 
 void cocast_transmit(struct cocast_loop *loop)
 {
-    if (loop->radio->is.info.traits.timed)
+    if (loop->radio->is.info.capabilities.timed)
         cocast_transmit_timed(loop);
     else
         cocast_transmit_streaming(loop);

@@ -13,8 +13,8 @@ bool cocast_tx_next_burst(struct cocast_loop *loop, struct cocast_tx_burst *burs
 /* Fills `raw_out` with as many as fit, or with zeros for NULL. Returns how many. */
 size_t cocast_tx_stage(struct cocast_loop *loop, const cocast_cf *samples, size_t count);
 /* Every sample that the daemon sends passes here. Returns how many were taken, or a code. */
-int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int flags, int64_t stamp,
-                    double timeout_s);
+int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int flags,
+                    int64_t timestamp, double timeout_s);
 /* Whether a write's code means that the emulator is holding lockstep time. */
 bool cocast_tx_time_is_held(const struct cocast_loop *loop, int code);
 /* Tells the emulator where the frames are, if this node keeps the time and they have moved. */

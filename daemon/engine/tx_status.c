@@ -49,11 +49,11 @@ void cocast_tx_note_underflow(struct cocast_loop *loop, int64_t first, int64_t l
     cocast_loop_spoil(loop, COCAST_FAULT_UNDERFLOW, first, last);
 }
 
-/* The number of the last burst that begins by `stamp`, plus 1; 0 if none is remembered. */
-static uint64_t bursts_begun_by(struct cocast_tx *tx, int64_t stamp)
+/* The number of the last burst that begins by `timestamp`, plus 1; 0 if none is remembered. */
+static uint64_t bursts_begun_by(struct cocast_tx *tx, int64_t timestamp)
 {
     for (uint64_t number = tx->sent; number > cocast_tx_oldest(tx); number--)
-        if (cocast_tx_recent(tx, number - 1)->first <= stamp)
+        if (cocast_tx_recent(tx, number - 1)->first <= timestamp)
             return number;
     return 0;
 }
@@ -65,10 +65,10 @@ static void blame_bursts(struct cocast_loop *loop, int code, int flags, long lon
     const int64_t now = tx->device_now > loop->rx.next ? tx->device_now : loop->rx.next;
     const int64_t earliest = loop->rx.last_first - llround(status_delay_s * loop->rate_hz);
     const bool dated = (flags & SOAPY_SDR_HAS_TIME) && !loop->radio->is.quirks.status_time_is_wrong;
-    const int64_t stamp = dated ? cocast_loop_sample_at(loop, time_ns) + 1 : now;
-    const uint64_t begun = bursts_begun_by(tx, stamp);
+    const int64_t timestamp = dated ? cocast_loop_sample_at(loop, time_ns) + 1 : now;
+    const uint64_t begun = bursts_begun_by(tx, timestamp);
     struct cocast_sent_burst *burst = begun ? cocast_tx_recent(tx, begun - 1) : NULL;
-    const bool exact = dated && burst && stamp <= burst->end;
+    const bool exact = dated && burst && timestamp <= burst->end;
 
     if (code == SOAPY_SDR_UNDERFLOW) {
         if (burst && !burst->faulted && (exact || burst->end >= earliest))

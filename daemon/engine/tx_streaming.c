@@ -85,7 +85,7 @@ static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst
 void cocast_transmit_streaming(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
-    if (!tx->streaming && !loop->radio->is.info.traits.half_duplex && !begin_stream(loop))
+    if (!tx->streaming && !loop->radio->is.info.capabilities.half_duplex && !begin_stream(loop))
         return;
     struct cocast_tx_burst burst;
     while (cocast_tx_next_burst(loop, &burst)) {

@@ -17,7 +17,7 @@ struct cocast_file_name {
 };
 struct cocast_file_name cocast_recording_file(const char *id, const char *ending);
 
-struct cocast_take {
+struct cocast_recorder {
     struct cocast_engine *engine;
     const struct cocast_store *store;
     char id[COCAST_RECORDING_ID_SIZE], started[32], description[COCAST_DESCRIPTION_SIZE];
@@ -34,17 +34,18 @@ struct cocast_take {
 };
 
 /* Starts the tap. The caller has set the members above it. Free the take whatever the outcome. */
-enum cocast_effect cocast_take_tap(struct cocast_take *take, struct cocast_error *error);
+enum cocast_effect cocast_recorder_tap(struct cocast_recorder *recorder,
+                                       struct cocast_error *error);
 /* What its files will take, at most. */
-double cocast_take_size_bound(const struct cocast_take *take);
+double cocast_recorder_size_bound(const struct cocast_recorder *recorder);
 /* Makes the files. They are a valid recording from now on, even after a crash. */
-bool cocast_take_begin(struct cocast_take *take, struct cocast_error *error);
+bool cocast_recorder_begin(struct cocast_recorder *recorder, struct cocast_error *error);
 /* Writes until the tap ends or the take is cancelled. */
-void cocast_take_run(struct cocast_take *take);
-void cocast_take_cancel(struct cocast_take *take);
-void cocast_take_free(struct cocast_take *take);
+void cocast_recorder_run(struct cocast_recorder *recorder);
+void cocast_recorder_cancel(struct cocast_recorder *recorder);
+void cocast_recorder_free(struct cocast_recorder *recorder);
 
 /* What the API says of it, with the state given. */
-json_t *cocast_take_summary(const struct cocast_take *take, const char *state);
+json_t *cocast_recorder_summary(const struct cocast_recorder *recorder, const char *state);
 
 #endif

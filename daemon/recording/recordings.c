@@ -30,8 +30,8 @@ struct cocast_recordings {
     pthread_mutex_t lock;
     pthread_cond_t finished;
     double quota_bytes;
-    json_t *summaries;        /* by id, oldest first */
-    struct cocast_take *take; /* under way, or NULL */
+    json_t *summaries;                /* by id, oldest first */
+    struct cocast_recorder *recorder; /* under way, or NULL */
 };
 
 /* ---- The folder; with the lock held ---- */
@@ -84,14 +84,14 @@ static bool keep_summary(struct cocast_recordings *recordings, const char *id, j
 
 static bool is_under_way(const struct cocast_recordings *recordings, const char *id)
 {
-    return recordings->take && strcmp(recordings->take->id, id) == 0;
+    return recordings->recorder && strcmp(recordings->recorder->id, id) == 0;
 }
 
 static json_t *describe(const struct cocast_recordings *recordings, const char *id)
 {
     json_t *summary = json_deep_copy(json_object_get(recordings->summaries, id));
     if (is_under_way(recordings, id))
-        json_object_set_new(summary, "samples", json_integer(recordings->take->samples));
+        json_object_set_new(summary, "samples", json_integer(recordings->recorder->samples));
     json_object_set_new(summary, "bytes", cocast_json_number(recording_bytes(recordings, id)));
     return summary;
 }
@@ -138,47 +138,49 @@ static void load(struct cocast_recordings *recordings, const char *name)
 static void *record(void *argument)
 {
     struct cocast_recordings *recordings = argument;
-    struct cocast_take *take = recordings->take;
-    cocast_take_run(take);
-    json_t *summary = cocast_take_summary(take, take->failed ? "failed" : "done");
-    json_object_set_new(summary, "detail", json_string(take->detail));
-    if (take->failed)
-        cocast_log(LOG_ERR, "recording %s: %s", take->id, take->detail);
+    struct cocast_recorder *recorder = recordings->recorder;
+    cocast_recorder_run(recorder);
+    json_t *summary = cocast_recorder_summary(recorder, recorder->failed ? "failed" : "done");
+    json_object_set_new(summary, "detail", json_string(recorder->detail));
+    if (recorder->failed)
+        cocast_log(LOG_ERR, "recording %s: %s", recorder->id, recorder->detail);
 
     pthread_mutex_lock(&recordings->lock);
     struct cocast_error error;
-    if (!keep_summary(recordings, take->id, summary, &error))
-        cocast_log(LOG_ERR, "recording %s: %s", take->id, error.message);
-    cocast_take_free(take);
-    recordings->take = NULL;
+    if (!keep_summary(recordings, recorder->id, summary, &error))
+        cocast_log(LOG_ERR, "recording %s: %s", recorder->id, error.message);
+    cocast_recorder_free(recorder);
+    recordings->recorder = NULL;
     pthread_cond_broadcast(&recordings->finished);
     pthread_mutex_unlock(&recordings->lock);
     return NULL;
 }
 
-static void name_take(const struct cocast_recordings *recordings, struct cocast_take *take)
+static void name_recording(const struct cocast_recordings *recordings,
+                           struct cocast_recorder *recorder)
 {
     char compact[20];
     struct tm utc;
     const time_t now = time(NULL);
     gmtime_r(&now, &utc);
-    strftime(take->started, sizeof take->started, "%Y-%m-%dT%H:%M:%SZ", &utc);
+    strftime(recorder->started, sizeof recorder->started, "%Y-%m-%dT%H:%M:%SZ", &utc);
     strftime(compact, sizeof compact, "%Y%m%dT%H%M%SZ", &utc);
-    snprintf(take->id, sizeof take->id, "node%d-%s", recordings->node, compact);
-    for (int number = 2; recording_bytes(recordings, take->id) > 0; number++)
-        snprintf(take->id, sizeof take->id, "node%d-%s-%d", recordings->node, compact, number);
+    snprintf(recorder->id, sizeof recorder->id, "node%d-%s", recordings->node, compact);
+    for (int number = 2; recording_bytes(recordings, recorder->id) > 0; number++)
+        snprintf(recorder->id, sizeof recorder->id, "node%d-%s-%d", recordings->node, compact,
+                 number);
 }
 
-static bool has_room(const struct cocast_recordings *recordings, const struct cocast_take *take,
-                     struct cocast_problem *problem)
+static bool has_room(const struct cocast_recordings *recordings,
+                     const struct cocast_recorder *recorder, struct cocast_problem *problem)
 {
-    const double needed = cocast_take_size_bound(take);
+    const double needed = cocast_recorder_size_bound(recorder);
     const double used = used_bytes(recordings);
     if (used + needed > recordings->quota_bytes)
         return cocast_refuse(problem, 507, "duration_s",
                              "%g s needs %.1f MB, and %.1f MB of the %.1f MB that "
                              "recordings_quota_bytes allows are in use; record less, or delete one",
-                             take->duration_s, needed / 1e6, used / 1e6,
+                             recorder->duration_s, needed / 1e6, used / 1e6,
                              recordings->quota_bytes / 1e6);
     struct statvfs disk;
     if (fstatvfs(recordings->store.folder, &disk) != 0)
@@ -188,20 +190,21 @@ static bool has_room(const struct cocast_recordings *recordings, const struct co
            cocast_refuse(problem, 507, "duration_s",
                          "%g s needs %.1f MB, and the disk has only %.1f MB, of which %.0f MB are "
                          "kept spare",
-                         take->duration_s, needed / 1e6, available / 1e6, spare_disk_bytes / 1e6);
+                         recorder->duration_s, needed / 1e6, available / 1e6,
+                         spare_disk_bytes / 1e6);
 }
 
-static bool launch(struct cocast_recordings *recordings, struct cocast_take *take,
+static bool launch(struct cocast_recordings *recordings, struct cocast_recorder *recorder,
                    struct cocast_problem *problem)
 {
     pthread_t thread;
-    if (!cocast_take_begin(take, &problem->error) ||
-        !keep_summary(recordings, take->id, cocast_take_summary(take, "recording"),
+    if (!cocast_recorder_begin(recorder, &problem->error) ||
+        !keep_summary(recordings, recorder->id, cocast_recorder_summary(recorder, "recording"),
                       &problem->error))
         return cocast_problem_is(problem, 507);
-    recordings->take = take;
+    recordings->recorder = recorder;
     if (pthread_create(&thread, NULL, record, recordings) != 0) {
-        recordings->take = NULL;
+        recordings->recorder = NULL;
         return cocast_refuse(problem, 503, "", "cannot start a thread");
     }
     pthread_detach(thread);
@@ -209,34 +212,34 @@ static bool launch(struct cocast_recordings *recordings, struct cocast_take *tak
 }
 
 static const struct cocast_setting request_rows[] = {
-    {"duration_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_take, duration_s),
+    {"duration_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_recorder, duration_s),
      .min = 0.001, .max = 86400, .fallback = 1, .help = "How much radio time to record."},
-    {"description", COCAST_SETTING_TEXT, COCAST_MEMBER(struct cocast_take, description),
+    {"description", COCAST_SETTING_TEXT, COCAST_MEMBER(struct cocast_recorder, description),
      .fallback_text = "", .help = "Goes into the metadata."},
 };
 static const struct cocast_settings request_settings = {request_rows, COCAST_COUNT(request_rows)};
 
-static bool start(struct cocast_recordings *recordings, struct cocast_take *take,
+static bool start(struct cocast_recordings *recordings, struct cocast_recorder *recorder,
                   const json_t *body, struct cocast_problem *problem)
 {
-    if (!cocast_settings_read(&request_settings, body, "", take, &problem->error))
+    if (!cocast_settings_read(&request_settings, body, "", recorder, &problem->error))
         return cocast_problem_is(problem, 422);
-    if (recordings->take)
+    if (recordings->recorder)
         return cocast_refuse(problem, 409, "", "recording %s is under way; wait, or delete it",
-                             recordings->take->id);
+                             recordings->recorder->id);
     if (json_object_size(recordings->summaries) >= MAX_RECORDINGS)
         return cocast_refuse(problem, 507, "", "there are %d recordings; delete one",
                              MAX_RECORDINGS);
-    if (cocast_take_tap(take, &problem->error) != COCAST_DONE)
+    if (cocast_recorder_tap(recorder, &problem->error) != COCAST_DONE)
         return cocast_problem_is(problem, 503);
-    if (!has_room(recordings, take, problem))
+    if (!has_room(recordings, recorder, problem))
         return false;
 
-    name_take(recordings, take);
-    if (launch(recordings, take, problem))
+    name_recording(recordings, recorder);
+    if (launch(recordings, recorder, problem))
         return true;
-    remove_files(recordings, take->id, NULL);
-    json_object_del(recordings->summaries, take->id);
+    remove_files(recordings, recorder->id, NULL);
+    json_object_del(recordings->summaries, recorder->id);
     return false;
 }
 
@@ -246,23 +249,24 @@ static void post_recording(void *context, const struct cocast_request *request,
                            struct cocast_reply *reply)
 {
     struct cocast_recordings *recordings = context;
-    struct cocast_take *take = calloc(1, sizeof *take);
-    if (!take) {
+    struct cocast_recorder *recorder = calloc(1, sizeof *recorder);
+    if (!recorder) {
         cocast_refuse(&reply->problem, 503, "", "out of memory");
         return;
     }
-    take->engine = recordings->engine;
-    take->store = &recordings->store;
+    recorder->engine = recordings->engine;
+    recorder->store = &recordings->store;
 
     pthread_mutex_lock(&recordings->lock);
-    if (start(recordings, take, request->body, &reply->problem)) {
-        cocast_log(LOG_INFO, "recording %s for %g s, asked by %s", take->id, take->duration_s,
-                   request->origin);
+    if (start(recordings, recorder, request->body, &reply->problem)) {
+        cocast_log(LOG_INFO, "recording %s for %g s, asked by %s", recorder->id,
+                   recorder->duration_s, request->origin);
         reply->status = 202;
-        reply->json = describe(recordings, take->id);
-        snprintf(reply->location, sizeof reply->location, COCAST_API "/recordings/%s", take->id);
+        reply->json = describe(recordings, recorder->id);
+        snprintf(reply->location, sizeof reply->location, COCAST_API "/recordings/%s",
+                 recorder->id);
     } else {
-        cocast_take_free(take);
+        cocast_recorder_free(recorder);
     }
     pthread_mutex_unlock(&recordings->lock);
 }
@@ -334,8 +338,8 @@ static void get_meta(void *context, const struct cocast_request *request,
 
 static void finish(struct cocast_recordings *recordings, const char *id)
 {
-    while (recordings->take && (!id || is_under_way(recordings, id))) {
-        cocast_take_cancel(recordings->take);
+    while (recordings->recorder && (!id || is_under_way(recordings, id))) {
+        cocast_recorder_cancel(recordings->recorder);
         pthread_cond_wait(&recordings->finished, &recordings->lock);
     }
 }

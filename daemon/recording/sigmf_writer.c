@@ -38,22 +38,22 @@ static json_t *global_of(const struct cocast_tap_source *source, const char *des
                   "version", "1.0.0", "optional", true, "cocast:format", 1);
     json_object_set_new(global, "core:hw", json_string(hardware));
     json_object_update_new(
-        global,
-        json_pack("{si ss so so sI sI s{so so sf sf} so}", "cocast:node", setup->node,
-                  "cocast:origin", source->on_air ? "air" : "hardware", "cocast:full_scale",
-                  cocast_json_number(source->encoding.full_scale), "cocast:rx_gain_db",
-                  cocast_json_number(radio->rx.gain_db), "cocast:generation",
-                  (json_int_t)setup->generation, "cocast:network_hash",
-                  (json_int_t)setup->network_hash, "cocast:radios", "untimed",
-                  node_list(setup->facts.untimed), "deaf_sending",
-                  node_list(setup->facts.deaf_sending), "lead_s", setup->facts.lead_s, "latency_s",
-                  setup->facts.latency_s, "cocast:network", json_loads(source->document, 0, NULL)));
+        global, json_pack("{si ss so so sI sI s{so so sf sf} so}", "cocast:node", setup->node,
+                          "cocast:origin", source->emulated ? "air" : "hardware",
+                          "cocast:full_scale", cocast_json_number(source->encoding.full_scale),
+                          "cocast:rx_gain_db", cocast_json_number(radio->rx.gain_db),
+                          "cocast:generation", (json_int_t)setup->generation, "cocast:network_hash",
+                          (json_int_t)setup->network_hash, "cocast:radios", "untimed",
+                          node_list(setup->radios.untimed), "deaf_sending",
+                          node_list(setup->radios.deaf_sending), "lead_s", setup->radios.lead_s,
+                          "latency_s", setup->radios.latency_s, "cocast:network",
+                          json_loads(source->document, 0, NULL)));
     if (source->schedule.air_version == COCAST_FIRST_AIR_VERSION)
         return global;
     json_object_update_new(json_object_get(global, "cocast:radios"),
-                           json_pack("{so si si}", "peers", node_list(setup->facts.peers),
-                                     "idle_symbols", setup->facts.idle_symbols, "rounds_per_frame",
-                                     setup->facts.rounds_per_frame));
+                           json_pack("{so si si}", "peers", node_list(setup->radios.peers),
+                                     "idle_symbols", setup->radios.idle_symbols, "rounds_per_frame",
+                                     setup->radios.rounds_per_frame));
     return global;
 }
 
@@ -154,14 +154,14 @@ void cocast_sigmf_add(struct cocast_sigmf_writer *writer, const struct cocast_ta
 {
     if (writer->samples > 0 && block->clock_broke) {
         json_object_set_new(add_capture(writer), "cocast:clock_broke", json_true());
-    } else if (writer->samples > 0 && block->first > writer->next_stamp) {
-        writer->skipped += block->first - writer->next_stamp;
+    } else if (writer->samples > 0 && block->first > writer->next_timestamp) {
+        writer->skipped += block->first - writer->next_timestamp;
         add_capture(writer);
     }
     if (block->station.round >= 0 && block->station.samples_per_frame > 0)
         annotate_block(writer, block);
     writer->samples += block->count;
-    writer->next_stamp = block->first + (int64_t)block->count;
+    writer->next_timestamp = block->first + (int64_t)block->count;
 }
 
 void cocast_sigmf_add_report(struct cocast_sigmf_writer *writer, const struct cocast_report *report)

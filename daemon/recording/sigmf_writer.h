@@ -12,7 +12,7 @@ struct cocast_sigmf_writer {
     json_t *captures;
     bool failed;
     uint64_t samples, annotations;
-    int64_t next_stamp;
+    int64_t next_timestamp;
     int64_t skipped;         /* samples lost in gaps so far */
     int64_t reported_at;     /* the sample of the last report's annotation */
     int64_t annotated_until; /* the sample at which the last burst's annotation begins */

@@ -28,16 +28,16 @@ static bool greet(struct cocast_node *node, const json_t *message, json_t *answe
 {
     (void)problem;
     cocast_stop_vouch(node, answer);
-    struct cocast_standing standing;
-    cocast_node_standing(node, &standing);
-    const struct cocast_stamp own = cocast_stamp_of(standing.record);
-    const struct cocast_stamp theirs = cocast_stamp_read(message);
-    cocast_standing_release(&standing);
+    struct cocast_control_state control_state;
+    cocast_node_control_state(node, &control_state);
+    const struct cocast_version_id own = cocast_version_id_of(control_state.record);
+    const struct cocast_version_id theirs = cocast_version_id_read(message);
+    cocast_control_state_release(&control_state);
     const cocast_nodeset missed =
         cocast_peers_listed(node->peers) & ~cocast_peers_present(node->peers);
-    if (cocast_stamp_compare(&theirs, &own) > 0 ||
+    if (cocast_version_id_compare(&theirs, &own) > 0 ||
         cocast_nodeset_has(missed, cocast_message_sender(message)))
-        cocast_sync_soon(node->sync);
+        cocast_heartbeat_soon(node->heartbeat);
     return true;
 }
 
@@ -60,9 +60,9 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
     struct cocast_consent consent;
     if (!cocast_network_read(json_object_get(message, "network"), &network, NULL, &problem->error))
         return cocast_problem_is(problem, 422);
-    if (!cocast_promise_consider(node, &network, is_forced(message), &consent, problem))
+    if (!cocast_participant_consider(node, &network, is_forced(message), &consent, problem))
         return false;
-    json_object_set_new(answer, "traits", cocast_traits_write(&consent.traits));
+    json_object_set_new(answer, "traits", cocast_capabilities_write(&consent.capabilities));
     /* Not among the traits, where 0.1.0 would refuse it. */
     json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
     return true;
@@ -76,10 +76,10 @@ static bool prepare(struct cocast_node *node, const json_t *message, json_t *ans
         cocast_record_read(json_object_get(message, "record"), &problem->error);
     if (!record)
         return cocast_problem_is(problem, 422);
-    const struct cocast_stamp base = cocast_stamp_read(json_object_get(message, "base"));
+    const struct cocast_version_id base = cocast_version_id_read(json_object_get(message, "base"));
     const bool promised =
         record->coordinator != node->id
-            ? cocast_promise_prepare(node, record, &base, is_forced(message), problem)
+            ? cocast_participant_prepare(node, record, &base, is_forced(message), problem)
             : cocast_refuse(problem, 422, "", "two nodes have the id %d", node->id) != NULL;
     cocast_record_release(record);
     return promised;
@@ -89,8 +89,9 @@ static bool commit(struct cocast_node *node, const json_t *message, json_t *answ
                    struct cocast_problem *problem)
 {
     (void)answer;
-    const struct cocast_stamp stamp = cocast_stamp_read(json_object_get(message, "outcome_of"));
-    return cocast_promise_commit(node, &stamp, problem);
+    const struct cocast_version_id version_id =
+        cocast_version_id_read(json_object_get(message, "outcome_of"));
+    return cocast_participant_commit(node, &version_id, problem);
 }
 
 static bool call_off(struct cocast_node *node, const json_t *message, json_t *answer,
@@ -98,8 +99,9 @@ static bool call_off(struct cocast_node *node, const json_t *message, json_t *an
 {
     (void)answer;
     (void)problem;
-    const struct cocast_stamp stamp = cocast_stamp_read(json_object_get(message, "outcome_of"));
-    cocast_promise_abort(node, &stamp);
+    const struct cocast_version_id version_id =
+        cocast_version_id_read(json_object_get(message, "outcome_of"));
+    cocast_participant_abort(node, &version_id);
     return true;
 }
 

@@ -29,7 +29,7 @@ static bool read_window(const struct cocast_request *request, double *window_s,
     *window_s = 0;
     if (!text)
         return true;
-    json_t *value = cocast_json_words(text);
+    json_t *value = cocast_json_string(text);
     const bool valid =
         cocast_read_number(value, "window_s", 0.1, COCAST_MAX_WINDOW_S, window_s, &problem->error);
     json_decref(value);

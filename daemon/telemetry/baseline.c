@@ -103,7 +103,7 @@ static json_t *recall_or_simulate(struct cocast_baseline *baseline,
                                   const struct cocast_record *record, json_t *channel,
                                   bool measured, struct cocast_problem *problem)
 {
-    json_t *question = json_pack("[sO]", record->stamp.change, channel);
+    json_t *question = json_pack("[sO]", record->version_id.change, channel);
     pthread_mutex_lock(&baseline->lock);
     if (!baseline->answer || !json_equal(question, baseline->question)) {
         json_decref(baseline->question);

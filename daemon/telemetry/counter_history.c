@@ -33,7 +33,7 @@ struct reading {
     struct link_reading links[COCAST_NODE_TABLE];
 };
 
-struct cocast_history {
+struct cocast_counter_history {
     pthread_mutex_t lock;
     uint64_t counter_starts;
     int count;
@@ -41,9 +41,9 @@ struct cocast_history {
     struct reading readings[READINGS];
 };
 
-struct cocast_history *cocast_history_create(void)
+struct cocast_counter_history *cocast_counter_history_create(void)
 {
-    struct cocast_history *history = calloc(1, sizeof *history);
+    struct cocast_counter_history *history = calloc(1, sizeof *history);
     if (!history)
         return NULL;
     pthread_mutex_init(&history->lock, NULL);
@@ -52,7 +52,7 @@ struct cocast_history *cocast_history_create(void)
     return history;
 }
 
-void cocast_history_destroy(struct cocast_history *history)
+void cocast_counter_history_destroy(struct cocast_counter_history *history)
 {
     free(history);
 }
@@ -82,7 +82,7 @@ static void take_reading(const struct cocast_engine_snapshot *snapshot, struct r
 }
 
 /* The one whose loss leaves the smallest gap for its age. */
-static int least_needed(const struct cocast_history *history, double now_s)
+static int least_needed(const struct cocast_counter_history *history, double now_s)
 {
     struct reading *const *order = history->order;
     if (now_s - order[1]->time_s >= COCAST_MAX_WINDOW_S)
@@ -100,7 +100,7 @@ static int least_needed(const struct cocast_history *history, double now_s)
     return least;
 }
 
-static void drop(struct cocast_history *history, int index)
+static void drop(struct cocast_counter_history *history, int index)
 {
     struct reading *spare = history->order[index];
     history->count--;
@@ -109,8 +109,8 @@ static void drop(struct cocast_history *history, int index)
     history->order[history->count] = spare;
 }
 
-void cocast_history_add(struct cocast_history *history,
-                        const struct cocast_engine_snapshot *snapshot)
+void cocast_counter_history_add(struct cocast_counter_history *history,
+                                const struct cocast_engine_snapshot *snapshot)
 {
     pthread_mutex_lock(&history->lock);
     if (history->counter_starts != snapshot->counter_starts)
@@ -187,7 +187,7 @@ static bool can_start_at(const struct reading *first, const struct cocast_counte
 }
 
 /* How many readings were taken no later than `time_s`. */
-static int count_until(const struct cocast_history *history, double time_s)
+static int count_until(const struct cocast_counter_history *history, double time_s)
 {
     int count = history->count;
     while (count > 0 && history->order[count - 1]->time_s > time_s)
@@ -195,8 +195,8 @@ static int count_until(const struct cocast_history *history, double time_s)
     return count;
 }
 
-void cocast_history_window(struct cocast_history *history, double window_s,
-                           struct cocast_engine_snapshot *snapshot)
+void cocast_counter_history_window(struct cocast_counter_history *history, double window_s,
+                                   struct cocast_engine_snapshot *snapshot)
 {
     pthread_mutex_lock(&history->lock);
     int first = count_until(history, snapshot->radio_time_s - window_s) - 1;

@@ -7,15 +7,15 @@
 
 enum { COCAST_MAX_WINDOW_S = 600 };
 
-struct cocast_history *cocast_history_create(void);
-void cocast_history_destroy(struct cocast_history *history);
+struct cocast_counter_history *cocast_counter_history_create(void);
+void cocast_counter_history_destroy(struct cocast_counter_history *history);
 
 /* From one thread, several times a second. */
-void cocast_history_add(struct cocast_history *history,
-                        const struct cocast_engine_snapshot *snapshot);
+void cocast_counter_history_add(struct cocast_counter_history *history,
+                                const struct cocast_engine_snapshot *snapshot);
 
 /* Cuts the snapshot's counters down to those since the last reading that is `window_s` old. */
-void cocast_history_window(struct cocast_history *history, double window_s,
-                           struct cocast_engine_snapshot *snapshot);
+void cocast_counter_history_window(struct cocast_counter_history *history, double window_s,
+                                   struct cocast_engine_snapshot *snapshot);
 
 #endif

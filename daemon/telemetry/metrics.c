@@ -122,8 +122,8 @@ static void write_levels(struct page *page, const struct cocast_engine_snapshot 
            snapshot->load);
 }
 
-static void write_standing(struct page *page, struct cocast_node *node,
-                           const struct cocast_engine_snapshot *snapshot)
+static void write_control_state(struct page *page, struct cocast_node *node,
+                                const struct cocast_engine_snapshot *snapshot)
 {
     struct cocast_record *record = cocast_node_record(node);
     const char *origin = cocast_node_origin(node, record, snapshot);
@@ -132,7 +132,7 @@ static void write_standing(struct page *page, struct cocast_node *node,
            cocast_program_version(), record ? record->network.scheme->name : "",
            cocast_role_names[snapshot->role], origin ? origin : "");
     single(page, "gauge", "generation", "The generation of the network document.",
-           (double)cocast_stamp_of(record).generation);
+           (double)cocast_version_id_of(record).generation);
     cocast_record_release(record);
 
     const enum cocast_state now = cocast_node_condition(node, snapshot).state;
@@ -161,7 +161,7 @@ char *cocast_node_metrics(struct cocast_node *node)
         return NULL;
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
-    write_standing(&page, node, &snapshot);
+    write_control_state(&page, node, &snapshot);
     write_errors(&page, &snapshot);
     write_faults(&page, &snapshot.totals);
     write_traffic(&page, &snapshot.traffic);

@@ -68,7 +68,7 @@ static json_t *describe_round(const struct cocast_schedule *schedule)
             "duration_s", schedule->slot_length[i] * symbol_s));
         /* clang-format on */
     }
-    const int busy_symbols = schedule->round_symbols - schedule->facts.idle_symbols;
+    const int busy_symbols = schedule->round_symbols - schedule->radios.idle_symbols;
     return json_pack("{sf si sf so}", "duration_s", busy_symbols * symbol_s, "lag_rounds",
                      schedule->lag_rounds, "payload_share", schedule->payload_share, "slots",
                      slots);
@@ -99,7 +99,7 @@ static json_t *describe_signal(struct cocast_node *node, const struct cocast_rec
     /* clang-format off */
     return json_pack("{si sI so so so so so so? so so}",
         "node", node->id,
-        "generation", (json_int_t)record->stamp.generation,
+        "generation", (json_int_t)record->version_id.generation,
         "frequency_hz", cocast_json_number(record->network.frequency_hz),
         "bandwidth_hz",
         cocast_json_number(COCAST_OCCUPIED_BANDWIDTH * record->network.symbol_rate_hz),

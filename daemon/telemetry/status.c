@@ -29,39 +29,41 @@ because(enum cocast_state state, const char *format, ...)
     return condition;
 }
 
-static struct cocast_condition judge(int id, const struct cocast_standing *standing,
+static struct cocast_condition judge(int id, const struct cocast_control_state *control_state,
                                      const struct cocast_engine_snapshot *snapshot)
 {
-    const struct cocast_record *record = standing->record;
-    const cocast_nodeset stoppers = cocast_latch_holders(&standing->latch);
+    const struct cocast_record *record = control_state->record;
+    const cocast_nodeset stoppers = cocast_latch_holders(&control_state->latch);
     if (snapshot->state == COCAST_ENGINE_FAULT)
         return because(COCAST_STATE_FAULT, "%s", snapshot->reason);
     if (stoppers)
         return because(COCAST_STATE_STOPPED,
                        "transmission was stopped at %s; POST /start resumes it",
                        cocast_node_list(stoppers).text);
-    if (standing->prepared && standing->orphaned)
+    if (control_state->prepared && control_state->orphaned)
         return because(COCAST_STATE_SEARCHING,
                        "silent until it learns how a change ended: node %d began it, and does not "
                        "answer. Start that node, or make a change with ?force=true",
-                       standing->prepared->coordinator);
-    if (standing->prepared)
+                       control_state->prepared->coordinator);
+    if (control_state->prepared)
         return because(COCAST_STATE_SEARCHING, "a change from node %d is under way",
-                       standing->prepared->coordinator);
+                       control_state->prepared->coordinator);
     if (!record)
         return because(COCAST_STATE_IDLE, "%s",
-                       standing->doubt[0] ? standing->doubt
-                                          : "there is no network yet; PUT one to /network, or run "
-                                            "`cocast ctl apply SCENARIO`");
+                       control_state->doubt[0]
+                           ? control_state->doubt
+                           : "there is no network yet; PUT one to /network, or run "
+                             "`cocast ctl apply SCENARIO`");
     if (record->network.roles[id] == COCAST_ROLE_IDLE)
         return because(COCAST_STATE_IDLE, "node %d has no part in this network", id);
-    if (!standing->confirmed)
+    if (!control_state->confirmed)
         return because(COCAST_STATE_SEARCHING, "%s",
-                       standing->doubt[0] ? standing->doubt
-                                          : "asking its peers for the newest generation");
-    if (snapshot->generation != record->stamp.generation || snapshot->state == COCAST_ENGINE_SILENT)
+                       control_state->doubt[0] ? control_state->doubt
+                                               : "asking its peers for the newest generation");
+    if (snapshot->generation != record->version_id.generation ||
+        snapshot->state == COCAST_ENGINE_SILENT)
         return because(COCAST_STATE_SEARCHING, "starting generation %" PRIu64,
-                       record->stamp.generation);
+                       record->version_id.generation);
     return because(snapshot->state == COCAST_ENGINE_RUNNING ? COCAST_STATE_RUNNING
                                                             : COCAST_STATE_SEARCHING,
                    "%s", snapshot->reason);
@@ -70,27 +72,27 @@ static struct cocast_condition judge(int id, const struct cocast_standing *stand
 struct cocast_condition cocast_node_condition(struct cocast_node *node,
                                               const struct cocast_engine_snapshot *snapshot)
 {
-    struct cocast_standing standing;
-    cocast_node_standing(node, &standing);
-    const struct cocast_condition condition = judge(node->id, &standing, snapshot);
-    cocast_standing_release(&standing);
+    struct cocast_control_state control_state;
+    cocast_node_control_state(node, &control_state);
+    const struct cocast_condition condition = judge(node->id, &control_state, snapshot);
+    cocast_control_state_release(&control_state);
     return condition;
 }
 
 static void warn(json_t *warnings, const char *sentence)
 {
     if (sentence[0])
-        json_array_append_new(warnings, cocast_json_words(sentence));
+        json_array_append_new(warnings, cocast_json_string(sentence));
 }
 
 const char *cocast_node_origin(struct cocast_node *node, const struct cocast_record *record,
                                const struct cocast_engine_snapshot *snapshot)
 {
-    struct cocast_radio_traits traits;
-    cocast_engine_traits(node->engine, &traits);
-    if (!traits.known)
+    struct cocast_radio_capabilities capabilities;
+    cocast_engine_capabilities(node->engine, &capabilities);
+    if (!capabilities.known)
         return NULL;
-    if (snapshot->on_air)
+    if (snapshot->emulated)
         return "air";
     return record && record->network.has_bench_channel ? "hardware+bench" : "hardware";
 }
@@ -140,11 +142,11 @@ double cocast_node_max_duty_cycle(struct cocast_node *node)
 json_t *cocast_node_status(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
-    struct cocast_standing standing;
+    struct cocast_control_state control_state;
     cocast_engine_snapshot(node->engine, &snapshot);
-    cocast_node_standing(node, &standing);
-    const struct cocast_record *record = standing.record;
-    const struct cocast_condition condition = judge(node->id, &standing, &snapshot);
+    cocast_node_control_state(node, &control_state);
+    const struct cocast_record *record = control_state.record;
+    const struct cocast_condition condition = judge(node->id, &control_state, &snapshot);
 
     json_t *warnings = json_array();
     warn(warnings, record ? record->schedule.plan.warning : "");
@@ -162,13 +164,13 @@ json_t *cocast_node_status(struct cocast_node *node)
         "node", node->id,
         "role", cocast_role_names[record ? record->network.roles[node->id] : COCAST_ROLE_IDLE],
         "state", cocast_state_names[condition.state],
-        "reason", cocast_json_words(condition.reason),
-        "generation", (json_int_t)cocast_stamp_of(record).generation,
+        "reason", cocast_json_string(condition.reason),
+        "generation", (json_int_t)cocast_version_id_of(record).generation,
         "version", cocast_program_version(),
         "peer_protocol", COCAST_PEER_PROTOCOL,
         "origin", cocast_node_origin(node, record, &snapshot),
         "scheme", record ? record->network.scheme->name : NULL,
-        "stopped", cocast_latch_holders(&standing.latch) != 0,
+        "stopped", cocast_latch_holders(&control_state.latch) != 0,
         "counting", snapshot.station.counting && snapshot.state != COCAST_ENGINE_SILENT,
         "epoch", write_epoch(&snapshot, condition.state),
         "radio_time_s", cocast_json_number(snapshot.radio_time_s),
@@ -176,11 +178,11 @@ json_t *cocast_node_status(struct cocast_node *node)
         "duty_cycle", cocast_json_number(snapshot.duty_cycle),
         "max_duty_cycle", cocast_json_number(cocast_node_max_duty_cycle(node)),
         "realtime", snapshot.realtime,
-        "reserved", cocast_json_words(standing.reserved),
+        "reserved", cocast_json_string(control_state.reserved),
         "resolved", record ? cocast_record_resolved(record) : json_null(),
         "warnings", warnings);
     /* clang-format on */
-    cocast_standing_release(&standing);
+    cocast_control_state_release(&control_state);
     return status;
 }
 
@@ -189,7 +191,7 @@ json_t *cocast_node_counters(struct cocast_node *node, double window_s)
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
     if (window_s > 0)
-        cocast_history_window(node->history, window_s, &snapshot);
+        cocast_counter_history_window(node->history, window_s, &snapshot);
     struct cocast_record *record = cocast_node_record(node);
     const struct cocast_counts counts = cocast_snapshot_counts(&snapshot);
     json_t *counters =
@@ -206,7 +208,7 @@ json_t *cocast_node_counters(struct cocast_node *node, double window_s)
 json_t *cocast_node_summary(struct cocast_node *node, double window_s)
 {
     pthread_mutex_lock(&node->lock);
-    json_t *url = cocast_json_words(node->url);
+    json_t *url = cocast_json_string(node->url);
     pthread_mutex_unlock(&node->lock);
     return json_pack("{sb so so so so*}", "reachable", true, "url", url, "status",
                      cocast_node_status(node), "counters", cocast_node_counters(node, 0), "window",

@@ -200,8 +200,8 @@ static json_t *describe(struct survey *survey)
         level_at_destination(survey, senders);
     COCAST_EACH_NODE (node, members)
         cocast_json_set_node(nodes, node, describe_node(survey, node));
-    return json_pack("{sI so so so}", "generation", (json_int_t)record->stamp.generation, "links",
-                     links, "nodes", nodes, "advice", survey->advice);
+    return json_pack("{sI so so so}", "generation", (json_int_t)record->version_id.generation,
+                     "links", links, "nodes", nodes, "advice", survey->advice);
 }
 
 json_t *cocast_node_survey(struct cocast_node *node, struct cocast_problem *problem)
@@ -212,7 +212,7 @@ json_t *cocast_node_survey(struct cocast_node *node, struct cocast_problem *prob
                              "a survey listens to a network's beacons; PUT one first");
     const struct cocast_question question = {COCAST_PEER "/survey", .to = record->schedule.members,
                                              .needed = COCAST_ALL_NODES,
-                                             .patience = {.timeout_s = 4}};
+                                             .timeout = {.timeout_s = 4}};
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     struct survey survey = {.record = record};

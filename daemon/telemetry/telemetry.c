@@ -5,7 +5,7 @@
 
 bool cocast_telemetry_open(struct cocast_node *node, struct cocast_error *error)
 {
-    node->history = cocast_history_create();
+    node->history = cocast_counter_history_create();
     node->baseline = cocast_baseline_create();
     return (node->history && node->baseline) || cocast_fail(error, "", "out of memory");
 }
@@ -14,7 +14,7 @@ void cocast_telemetry_tick(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
-    cocast_history_add(node->history, &snapshot);
+    cocast_counter_history_add(node->history, &snapshot);
 }
 
 void cocast_telemetry_close(struct cocast_node *node)
@@ -22,5 +22,5 @@ void cocast_telemetry_close(struct cocast_node *node)
     if (!node)
         return;
     cocast_baseline_destroy(node->baseline);
-    cocast_history_destroy(node->history);
+    cocast_counter_history_destroy(node->history);
 }

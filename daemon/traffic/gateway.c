@@ -63,7 +63,7 @@ static size_t take(void *context, uint8_t *bytes, size_t capacity)
 {
     struct cocast_gateway *gateway = context;
     const size_t queued = waiting(gateway), count = queued < capacity ? queued : capacity;
-    return cocast_ring_take(&gateway->queue, bytes, count) ? count : 0;
+    return cocast_ring_get(&gateway->queue, bytes, count) ? count : 0;
 }
 
 /* Bytes that do not fit are missing from their frame, which then counts as lost. */
@@ -145,8 +145,8 @@ static void deliver(struct cocast_gateway *gateway, int source,
 static void deliver_what_was_heard(struct cocast_gateway *gateway)
 {
     struct piece piece;
-    while (cocast_ring_take(&gateway->heard, &piece, sizeof piece) &&
-           cocast_ring_take(&gateway->heard, gateway->buffer, piece.size)) {
+    while (cocast_ring_get(&gateway->heard, &piece, sizeof piece) &&
+           cocast_ring_get(&gateway->heard, gateway->buffer, piece.size)) {
         /* What went to another destination meanwhile was not lost. */
         if (atomic_exchange(&gateway->newly_destination, false))
             COCAST_EACH_NODE (source, COCAST_ALL_NODES)

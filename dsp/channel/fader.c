@@ -41,7 +41,7 @@ bool cocast_fader_init(struct cocast_fader *fader, const struct cocast_channel *
         .latency = spread > 0 ? INTERPOLATOR_REACH : 0,
         .tail = spread > 0 ? 2 * INTERPOLATOR_REACH + (int)spread : 0,
     };
-    fader->response = COCAST_TAKE(arena, cocast_cf, fader->tail + 1);
+    fader->response = COCAST_ALLOCATE(arena, cocast_cf, fader->tail + 1);
     return fader->response != NULL;
 }
 

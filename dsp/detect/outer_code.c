@@ -32,7 +32,7 @@ static void shuffle(int *places, int count, uint64_t key)
 struct cocast_outer_code *cocast_outer_create(enum cocast_modulation modulation, int count,
                                               cocast_nodeset sources, struct cocast_arena *arena)
 {
-    struct cocast_outer_code *code = COCAST_TAKE(arena, struct cocast_outer_code, 1);
+    struct cocast_outer_code *code = COCAST_ALLOCATE(arena, struct cocast_outer_code, 1);
     if (!code)
         return NULL;
     code->bits = (int)modulation;
@@ -41,10 +41,10 @@ struct cocast_outer_code *cocast_outer_create(enum cocast_modulation modulation,
     code->inputs = count * code->bits;
     code->coded_bits = cocast_coded_bits(code->inputs);
     code->trellis = cocast_trellis_create(code->inputs, arena);
-    code->coded = COCAST_TAKE(arena, uint8_t, code->coded_bits);
-    code->llrs = COCAST_TAKE(arena, float, code->coded_bits);
+    code->coded = COCAST_ALLOCATE(arena, uint8_t, code->coded_bits);
+    code->llrs = COCAST_ALLOCATE(arena, float, code->coded_bits);
     COCAST_EACH_NODE (source, sources) {
-        code->places[source] = COCAST_TAKE(arena, int, code->coded_bits);
+        code->places[source] = COCAST_ALLOCATE(arena, int, code->coded_bits);
         if (code->places[source])
             shuffle(code->places[source], code->coded_bits, source);
     }

@@ -35,9 +35,9 @@ void cocast_trellis_encode(uint8_t *coded, int inputs)
 
 struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_arena *arena)
 {
-    struct cocast_trellis *trellis = COCAST_TAKE(arena, struct cocast_trellis, 1);
+    struct cocast_trellis *trellis = COCAST_ALLOCATE(arena, struct cocast_trellis, 1);
     if (trellis)
-        trellis->forward = COCAST_TAKE(arena, by_state, most_inputs + COCAST_TAIL_STEPS);
+        trellis->forward = COCAST_ALLOCATE(arena, by_state, most_inputs + COCAST_TAIL_STEPS);
     return arena->failed ? NULL : trellis;
 }
 

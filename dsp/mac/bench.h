@@ -13,7 +13,7 @@
 #include "dsp/mac/station_state.h"
 
 struct cocast_bench {
-    struct cocast_station *scout;
+    struct cocast_station *reference_receiver;
     struct cocast_fader fader;
     double snr;
     uint64_t noise_key;
@@ -27,7 +27,8 @@ struct cocast_bench {
 
 /* Takes over the scout. `longest_burst` is in samples. NULL if memory runs out. */
 struct cocast_bench *cocast_bench_create(struct cocast_station *station,
-                                         struct cocast_station *scout, size_t longest_burst);
+                                         struct cocast_station *reference_receiver,
+                                         size_t longest_burst);
 
 /* The emulated form of the `count` samples that the scout has just heard. */
 const cocast_cf *cocast_bench_receive(struct cocast_bench *bench, size_t count);

@@ -37,7 +37,7 @@ void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t ai
         if (!spell->rounds) {
             spell->first_round = air_round;
             spell->coherence_rounds =
-                fmax(1, station->ledger.counters.total.tally.coherence_rounds);
+                fmax(1, station->error_counter.counters.total.tally.coherence_rounds);
         }
         spell->rounds += !spell->rounds || air_round != spell->last_round;
         spell->last_round = air_round;

@@ -128,11 +128,11 @@ static double needed_frame(const struct cocast_schedule *usual,
 
 bool cocast_duty_choose_idle(const struct cocast_network *network,
                              const struct cocast_duty_limit *limits,
-                             struct cocast_radio_facts *facts, struct cocast_error *error)
+                             struct cocast_network_radios *radios, struct cocast_error *error)
 {
     struct cocast_schedule usual;
-    facts->idle_symbols = facts->rounds_per_frame = 0;
-    if (!cocast_schedule_lay_out(network, facts, &usual, error))
+    radios->idle_symbols = radios->rounds_per_frame = 0;
+    if (!cocast_schedule_lay_out(network, radios, &usual, error))
         return false;
     int rounds = usual.rounds_per_frame;
     double frame = needed_frame(&usual, limits, rounds);
@@ -146,8 +146,8 @@ bool cocast_duty_choose_idle(const struct cocast_network *network,
     if (frame > longest)
         return refuse_limits(&usual, limits, longest, error);
 
-    facts->rounds_per_frame = rounds;
-    facts->idle_symbols =
+    radios->rounds_per_frame = rounds;
+    radios->idle_symbols =
         (int)fmax(1, ceil((frame - usual.rounds_start) / rounds) - usual.round_symbols);
     return true;
 }

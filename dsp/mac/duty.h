@@ -21,10 +21,10 @@ double cocast_duty_cycle(const struct cocast_schedule *schedule, int node, doubl
 bool cocast_duty_is_met(const struct cocast_schedule *schedule, int node,
                         const struct cocast_duty_limit *limit);
 
-/* Sets the idle time in `facts` to suit the strictest of `limits`, which is indexed by node. There
+/* Sets the idle time in `radios` to suit the strictest of `limits`, which is indexed by node. There
  * is none where the usual frames meet them all. A limit too low to keep lock is refused. */
 bool cocast_duty_choose_idle(const struct cocast_network *network,
                              const struct cocast_duty_limit *limits,
-                             struct cocast_radio_facts *facts, struct cocast_error *error);
+                             struct cocast_network_radios *radios, struct cocast_error *error);
 
 #endif

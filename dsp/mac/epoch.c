@@ -57,7 +57,7 @@ enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station,
 {
     const struct cocast_epoch *epoch = &station->epoch;
     const enum cocast_lock lock = cocast_epoch_lock(station);
-    const int64_t patience = symbols_in(station, STALE);
+    const int64_t timeout = symbols_in(station, STALE);
     *node = 0;
     if (!station->hearing)
         return COCAST_OBSTACLE_LISTENING;
@@ -78,7 +78,7 @@ enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station,
     }
     if (station_keeps_time(station))
         return COCAST_OBSTACLE_NONE;
-    return has_passed(station, station->receiver.listening_since, patience)
+    return has_passed(station, station->receiver.listening_since, timeout)
                ? COCAST_OBSTACLE_NOTHING_HEARD
                : COCAST_OBSTACLE_LISTENING;
 }
@@ -108,7 +108,7 @@ bool cocast_epoch_wants_scanning(const struct cocast_station *station)
     cocast_nodeset watched = cocast_node_bit(station->epoch.timekeeper);
     if (station_is_destination(station))
         watched = station_peers(station);
-    COCAST_EACH_NODE (node, watched & schedule->facts.untimed)
+    COCAST_EACH_NODE (node, watched & schedule->radios.untimed)
         if (cocast_link_is_absent(&station->links[node]))
             return true;
     return cocast_links_all_absent(station) ||
@@ -122,10 +122,11 @@ void cocast_epoch_leave(struct cocast_station *station)
     cocast_links_forget(station);
 }
 
-void cocast_epoch_enter(struct cocast_station *station, int lineage, struct cocast_grid grid)
+void cocast_epoch_enter(struct cocast_station *station, int lineage,
+                        struct cocast_frame_clock frame_clock)
 {
     struct cocast_epoch *epoch = &station->epoch;
-    const bool keeps_time = grid.parent == 0;
+    const bool keeps_time = frame_clock.parent == 0;
     cocast_epoch_leave(station);
     epoch->joined = true;
     epoch->lineage = lineage;
@@ -134,7 +135,7 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage, struct coca
     epoch->settled = keeps_time;
     epoch->ranged = keeps_time || !station->setup.can_transmit ||
                     !station_is_untimed(station, station->setup.node);
-    station->grid = grid;
+    station->frame_clock = frame_clock;
     cocast_transmitter_enter(station);
 }
 
@@ -152,7 +153,7 @@ static int64_t listening_time(const struct cocast_station *station)
         return symbols_in(station, LISTEN_FIRST) + symbols_in(station, LISTEN_FOR_TIMEKEEPER) +
                rank * symbols_in(station, EACH_RANK);
     const bool cannot_listen =
-        cocast_nodeset_has(schedule->facts.deaf_sending, station->setup.node);
+        cocast_nodeset_has(schedule->radios.deaf_sending, station->setup.node);
     if (!station->epoch.fresh && !cannot_listen)
         return symbols_in(station, LISTEN_FIRST);
     return (int64_t)(FRESH_START_S * schedule->symbol_rate_hz) +
@@ -174,12 +175,12 @@ void cocast_epoch_start_if_due(struct cocast_station *station)
     const int64_t start =
         station_now(station) +
         (int64_t)(station->lead_samples + COCAST_SCAN_MARGIN * station->samples_per_symbol);
-    cocast_epoch_enter(station,
-                       (int)cocast_low_bits(cocast_key(node, 0) + term, COCAST_LINEAGE_BITS),
-                       (struct cocast_grid){.clock = {frame * station->schedule.frame_symbols,
-                                                      {start, 0},
-                                                      station->samples_per_symbol},
-                                            .carrier = station->channel_carrier});
+    cocast_epoch_enter(
+        station, (int)cocast_low_bits(cocast_key(node, 0) + term, COCAST_LINEAGE_BITS),
+        (struct cocast_frame_clock){.clock = {frame * station->schedule.frame_symbols,
+                                              {start, 0},
+                                              station->samples_per_symbol},
+                                    .carrier = station->channel_carrier});
     set_term(epoch, term, node);
     station->receiver.numbered = false;
     cocast_receiver_jump(station, cocast_frame_start(&station->schedule, frame));
@@ -200,14 +201,14 @@ static void choose_parent(struct cocast_station *station, int64_t time)
         const struct cocast_link *link = &station->links[node];
         const bool fit =
             link->known && link->beacon_time > recent && link->timekeeper_heard_time > recent;
-        if (fit &&
-            (link->hops < fewest || (link->hops == fewest && node == station->grid.parent))) {
+        if (fit && (link->hops < fewest ||
+                    (link->hops == fewest && node == station->frame_clock.parent))) {
             best = node;
             fewest = link->hops;
         }
     }
-    if (best && best != station->grid.parent)
-        cocast_grid_follow(station, best);
+    if (best && best != station->frame_clock.parent)
+        cocast_frame_clock_follow(station, best);
 }
 
 static bool is_takeover_due(const struct cocast_station *station)
@@ -239,7 +240,7 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
 
     const bool was_adrift = epoch->adrift;
     epoch->adrift =
-        3 * cocast_grid_uncertainty(station, event->time) > schedule->guard_symbols / 2.0;
+        3 * cocast_frame_clock_uncertainty(station, event->time) > schedule->guard_symbols / 2.0;
     if (epoch->adrift && !was_adrift)
         epoch->searching_since = station_now(station);
     /* With no word from the timekeeper, there is no new place to wait for. */
@@ -249,15 +250,16 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
     if (!epoch->settled) {
         epoch->rounds_listened +=
             !cocast_air_round_is_quiet(schedule, epoch->lineage, event->air_round);
-        epoch->settled = epoch->rounds_listened >= schedule->rounds_per_frame &&
-                         cocast_grid_uncertainty(station, event->time + schedule->frame_symbols) <
-                             SETTLED_SYMBOLS + station->echo_symbols / 8;
+        epoch->settled =
+            epoch->rounds_listened >= schedule->rounds_per_frame &&
+            cocast_frame_clock_uncertainty(station, event->time + schedule->frame_symbols) <
+                SETTLED_SYMBOLS + station->echo_symbols / 8;
         if (epoch->settled)
-            cocast_grid_align_to_earliest(station);
+            cocast_frame_clock_align_to_earliest(station);
     }
     if (is_takeover_due(station)) {
         set_term(epoch, epoch->highest_term + 1, station->setup.node);
-        station->grid.parent = 0;
+        station->frame_clock.parent = 0;
     }
 }
 
@@ -280,7 +282,7 @@ struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
     if (!station_keeps_time(station)) {
         /* Rounded up, so that word of the timekeeper gets no fresher by being passed around. */
         const int64_t age = (event->time - epoch->timekeeper_heard_time) / age_unit(station) + 1;
-        const int parent = station->grid.parent;
+        const int parent = station->frame_clock.parent;
         const int hops = parent == epoch->timekeeper ? 1 : station->links[parent].hops + 1;
         beacon.age = age < COCAST_AGE_UNKNOWN ? (int)(age > 0 ? age : 0) : COCAST_AGE_UNKNOWN;
         beacon.hops = hops < COCAST_HOPS_ADRIFT ? hops : COCAST_HOPS_ADRIFT;

@@ -41,7 +41,8 @@ static inline void set_term(struct cocast_epoch *epoch, uint64_t term, int timek
         epoch->highest_term = term;
 }
 
-void cocast_epoch_enter(struct cocast_station *station, int lineage, struct cocast_grid grid);
+void cocast_epoch_enter(struct cocast_station *station, int lineage,
+                        struct cocast_frame_clock frame_clock);
 void cocast_epoch_note_obstacle(struct cocast_station *station, enum cocast_obstacle obstacle,
                                 int node);
 

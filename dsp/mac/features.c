@@ -3,10 +3,10 @@
 #include "dsp/phy/beacon.h"
 
 static bool has_idle_time(const struct cocast_network *network,
-                          const struct cocast_radio_facts *facts)
+                          const struct cocast_network_radios *radios)
 {
     (void)network;
-    return facts->idle_symbols > 0;
+    return radios->idle_symbols > 0;
 }
 
 /* A row for all that a release before it would send or hear differently. */
@@ -15,18 +15,19 @@ static const struct cocast_feature features[] = {
 };
 
 const struct cocast_feature *cocast_newest_feature(const struct cocast_network *network,
-                                                   const struct cocast_radio_facts *facts)
+                                                   const struct cocast_network_radios *radios)
 {
     const struct cocast_feature *newest = NULL;
     for (size_t i = 0; i < sizeof features / sizeof *features; i++)
-        if (features[i].is_used(network, facts) &&
+        if (features[i].is_used(network, radios) &&
             (!newest || features[i].air_version > newest->air_version))
             newest = &features[i];
     return newest;
 }
 
-int cocast_air_version(const struct cocast_network *network, const struct cocast_radio_facts *facts)
+int cocast_air_version(const struct cocast_network *network,
+                       const struct cocast_network_radios *radios)
 {
-    const struct cocast_feature *newest = cocast_newest_feature(network, facts);
+    const struct cocast_feature *newest = cocast_newest_feature(network, radios);
     return newest ? newest->air_version : COCAST_FIRST_AIR_VERSION;
 }

@@ -8,14 +8,15 @@ struct cocast_feature {
     int air_version;
     const char *field; /* the setting that asks for it */
     const char *name;  /* reads well before "needs" */
-    bool (*is_used)(const struct cocast_network *network, const struct cocast_radio_facts *facts);
+    bool (*is_used)(const struct cocast_network *network,
+                    const struct cocast_network_radios *radios);
 };
 
 /* Of the features in use, the one that needs the highest version; NULL if version 1 will do. */
 const struct cocast_feature *cocast_newest_feature(const struct cocast_network *network,
-                                                   const struct cocast_radio_facts *facts);
+                                                   const struct cocast_network_radios *radios);
 
 int cocast_air_version(const struct cocast_network *network,
-                       const struct cocast_radio_facts *facts);
+                       const struct cocast_network_radios *radios);
 
 #endif

@@ -20,9 +20,10 @@ void cocast_feedback_forget(struct cocast_station *station)
 static void spoil_here(struct cocast_station *station, const struct cocast_spoilt_span *span)
 {
     const int lag = station->schedule.lag_rounds;
-    cocast_ledger_spoil(&station->ledger, span->first_round - lag, span->last_round - lag,
-                        span->cause);
-    cocast_ledger_spoil(&station->ledger, span->first_round, span->last_round, span->cause);
+    cocast_error_counter_spoil(&station->error_counter, span->first_round - lag,
+                               span->last_round - lag, span->cause);
+    cocast_error_counter_spoil(&station->error_counter, span->first_round, span->last_round,
+                               span->cause);
 }
 
 void cocast_feedback_spoil(struct cocast_station *station, int64_t first_air_round,
@@ -78,8 +79,8 @@ static void follow_outage(struct cocast_station *station, int64_t air_round)
 static int64_t frame_for_orders(const struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
-    const double ahead_s = schedule->facts.lead_s + schedule->facts.latency_s + DELIVERY_S;
-    const int64_t time = cocast_clock_time(&station->grid.clock, station_now(station)) +
+    const double ahead_s = schedule->radios.lead_s + schedule->radios.latency_s + DELIVERY_S;
+    const int64_t time = cocast_clock_time(&station->frame_clock.clock, station_now(station)) +
                          (int64_t)(ahead_s * schedule->symbol_rate_hz);
     /* In the idle time at a frame's end, the trackers have been readied for the next already. */
     const int64_t frame = time / schedule->frame_symbols;
@@ -155,14 +156,15 @@ void cocast_feedback_take_stray(struct cocast_station *station,
         /* While the timekeeper is away, the grid here may be the one that is wrong. */
         const bool sure = !cocast_link_is_absent(&station->links[station->epoch.timekeeper]);
         if (station_is_untimed(station, beacon->sender) && (sure || beacon->ranging))
-            order_move(station, beacon->sender,
-                       cocast_instant_minus(heard->at, cocast_clock_at(&station->grid.clock, time)),
-                       beacon->placement);
+            order_move(
+                station, beacon->sender,
+                cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time)),
+                beacon->placement);
         return;
     }
 
     /* An unreadable beacon where none belongs, and an untimed sender that has gone missing. */
-    const int64_t time = cocast_clock_time(&station->grid.clock, heard->at.sample);
+    const int64_t time = cocast_clock_time(&station->frame_clock.clock, heard->at.sample);
     if (time < 0 || is_in_a_beacon_slot(station, time) ||
         cocast_frame_is_quiet(schedule, station->epoch.lineage, time / schedule->frame_symbols))
         return;
@@ -179,7 +181,7 @@ static void calibrate(struct cocast_station *station)
     if (!reference)
         return;
     const struct cocast_tracker *base = &station->links[reference].tracker;
-    const cocast_nodeset movable = (schedule->aligned | schedule->facts.untimed) &
+    const cocast_nodeset movable = (schedule->aligned | schedule->radios.untimed) &
                                    station_peers(station) & ~cocast_node_bit(reference) &
                                    ~cocast_node_bit(station->epoch.timekeeper);
     COCAST_EACH_NODE (node, movable) {
@@ -356,7 +358,7 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
     report->from_round = frame_for_orders(station) * station->schedule.rounds_per_frame;
     take_orders(station, report);
     if (station->bench)
-        cocast_station_give_report(station->bench->scout, report);
+        cocast_station_give_report(station->bench->reference_receiver, report);
     memset(&feedback->outgoing, 0, sizeof feedback->outgoing);
     feedback->urgent = false;
     feedback->sent_sample = station_now(station);
@@ -367,7 +369,7 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
 {
     const struct cocast_receiver *receiver = &station->receiver;
     if (station->bench)
-        cocast_station_give_report(station->bench->scout, report);
+        cocast_station_give_report(station->bench->reference_receiver, report);
     if (report->generation != station->setup.generation || !receiver->numbered ||
         report->lineage != receiver->numbered_lineage)
         return;
@@ -378,8 +380,8 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
             spoil_here(station, span);
     }
     if (cocast_nodeset_has(station->schedule.plan.sources, report->from))
-        cocast_ledger_claim(&station->ledger, report->from, report->first_data_round,
-                            report->data_rounds);
+        cocast_error_counter_claim(&station->error_counter, report->from, report->first_data_round,
+                                   report->data_rounds);
     if (station->epoch.joined && report->from == station->schedule.plan.destination)
         take_orders(station, report);
 }

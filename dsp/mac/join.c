@@ -45,7 +45,7 @@ bool cocast_epoch_expects(const struct cocast_station *station,
     if (!station->epoch.joined || !is_own_network(station, beacon) || beacon->ranging ||
         beacon->lineage != station->epoch.lineage)
         return false;
-    const struct cocast_clock *clock = &station->grid.clock;
+    const struct cocast_clock *clock = &station->frame_clock.clock;
     const int64_t time = cocast_beacon_time(&station->schedule, beacon->frame, beacon->sender);
     const double late =
         (double)(heard->at.sample - clock->at.sample) / clock->step - (double)(time - clock->time);
@@ -64,7 +64,7 @@ void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
         adopt(epoch, beacon);
     cocast_link_take_beacon(station, time, heard);
     if (taken_over)
-        cocast_grid_follow(station, beacon->sender);
+        cocast_frame_clock_follow(station, beacon->sender);
 
     link->placement = beacon->placement;
     link->beacon_time = time;
@@ -90,10 +90,11 @@ static void join(struct cocast_station *station, const struct cocast_heard_beaco
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const int64_t time = cocast_beacon_time(&station->schedule, beacon->frame, beacon->sender);
-    cocast_epoch_enter(station, beacon->lineage,
-                       (struct cocast_grid){.clock = {time, heard->at, station->samples_per_symbol},
-                                            .carrier = heard->find.at.carrier,
-                                            .parent = beacon->sender});
+    cocast_epoch_enter(
+        station, beacon->lineage,
+        (struct cocast_frame_clock){.clock = {time, heard->at, station->samples_per_symbol},
+                                    .carrier = heard->find.at.carrier,
+                                    .parent = beacon->sender});
     adopt(&station->epoch, beacon);
     cocast_receiver_jump(station, event_after_beacon(&station->schedule, beacon));
     cocast_transmitter_jump(station, beacon->frame);
@@ -102,18 +103,19 @@ static void join(struct cocast_station *station, const struct cocast_heard_beaco
 
 /* An untimed timekeeper's bursts are the grid, but only its followers can show it where that
  * lies in what it receives. Its stamps stay as they are. */
-static void find_own_grid(struct cocast_station *station, const struct cocast_heard_beacon *heard)
+static void find_own_frame_clock(struct cocast_station *station,
+                                 const struct cocast_heard_beacon *heard)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const int64_t time = cocast_beacon_time(schedule, beacon->frame, beacon->sender);
     const int64_t heard_time = cocast_links_heard_time(station);
     const double late =
-        cocast_instant_minus(heard->at, cocast_clock_at(&station->grid.clock, time));
+        cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time));
     if (heard_time != COCAST_NEVER)
         cocast_feedback_begin_outage(station, cocast_air_round_at(schedule, heard_time),
                                      COCAST_FAULT_UNDERFLOW);
-    cocast_clock_shift(&station->grid.clock, late);
+    cocast_clock_shift(&station->frame_clock.clock, late);
     station->transmitter.advance += late;
     cocast_links_forget(station);
     cocast_receiver_jump(station, event_after_beacon(schedule, beacon));
@@ -129,7 +131,7 @@ static void take_slipped(struct cocast_station *station, const struct cocast_hea
     const bool from_timekeeper = beacon->sender == epoch->timekeeper;
     if (station_keeps_time(station) && !is_higher_epoch(epoch, beacon)) {
         if (alone && station_is_untimed(station, station->setup.node))
-            find_own_grid(station, heard);
+            find_own_frame_clock(station, heard);
         return;
     }
     if (!alone && !from_timekeeper && !is_higher_epoch(epoch, beacon)) {
@@ -167,7 +169,7 @@ static void take_foreign(struct cocast_station *station, const struct cocast_bea
         note_rival(station, &station->epoch.newer_generation, beacon->sender);
     /* An older release ignores this network's beacons, so it would never give way. */
     if (beacon->version < schedule->air_version &&
-        cocast_nodeset_has(schedule->members | schedule->facts.peers, beacon->sender))
+        cocast_nodeset_has(schedule->members | schedule->radios.peers, beacon->sender))
         note_rival(station, &station->epoch.older_peer, beacon->sender);
 }
 

@@ -74,7 +74,7 @@ static const struct cocast_wander *wander_of(const struct cocast_station *statio
 static double lateness_at(const struct cocast_station *station, int sender, int64_t time)
 {
     return cocast_instant_minus(cocast_clock_at(&station->links[sender].tracker.clock, time),
-                                cocast_clock_at(&station->grid.clock, time));
+                                cocast_clock_at(&station->frame_clock.clock, time));
 }
 
 double cocast_link_lateness(const struct cocast_station *station, int sender)
@@ -90,36 +90,36 @@ double cocast_link_first_lateness(const struct cocast_station *station, int send
 
 static void set_bias(struct cocast_station *station, double bias)
 {
-    struct cocast_grid *grid = &station->grid;
-    const struct cocast_tracker *parent = &station->links[grid->parent].tracker;
+    struct cocast_frame_clock *frame_clock = &station->frame_clock;
+    const struct cocast_tracker *parent = &station->links[frame_clock->parent].tracker;
     const double limit = (station->schedule.search_symbols - 1) * parent->clock.step;
-    grid->bias = fmax(-limit, fmin(limit, bias));
-    grid->clock = parent->clock;
-    grid->carrier = parent->carrier;
-    cocast_clock_shift(&grid->clock, grid->bias);
+    frame_clock->bias = fmax(-limit, fmin(limit, bias));
+    frame_clock->clock = parent->clock;
+    frame_clock->carrier = parent->carrier;
+    cocast_clock_shift(&frame_clock->clock, frame_clock->bias);
 }
 
-void cocast_grid_follow(struct cocast_station *station, int parent)
+void cocast_frame_clock_follow(struct cocast_station *station, int parent)
 {
     const double bias = -cocast_link_lateness(station, parent);
-    station->grid.parent = parent;
+    station->frame_clock.parent = parent;
     set_bias(station, bias);
 }
 
 /* Every radio sends late by its own delay, which the guard covers. A node that took a late
  * sender for the grid would add its delay to that one's. */
-void cocast_grid_align_to_earliest(struct cocast_station *station)
+void cocast_frame_clock_align_to_earliest(struct cocast_station *station)
 {
     double earliest = 0;
     COCAST_EACH_NODE (node, station_peers(station))
         if (station->links[node].known)
             earliest = fmin(earliest, cocast_link_lateness(station, node));
-    set_bias(station, station->grid.bias + earliest);
+    set_bias(station, station->frame_clock.bias + earliest);
 }
 
-double cocast_grid_uncertainty(const struct cocast_station *station, int64_t time)
+double cocast_frame_clock_uncertainty(const struct cocast_station *station, int64_t time)
 {
-    const int parent = station->grid.parent;
+    const int parent = station->frame_clock.parent;
     return parent ? sqrt(cocast_tracker_timing_variance(&station->links[parent].tracker,
                                                         wander_of(station, parent), time))
                   : 0;
@@ -146,10 +146,10 @@ static void restrain(const struct cocast_station *station, struct cocast_tracker
 static void propagate(struct cocast_station *station, int sender, double step_samples)
 {
     restrain(station, &station->links[sender].tracker);
-    if (sender != station->grid.parent)
+    if (sender != station->frame_clock.parent)
         return;
     const bool slipped = sender == station->epoch.timekeeper && station_is_untimed(station, sender);
-    set_bias(station, station->grid.bias - (slipped ? 0 : step_samples));
+    set_bias(station, station->frame_clock.bias - (slipped ? 0 : step_samples));
 }
 
 void cocast_link_shift(struct cocast_station *station, int sender, double samples)
@@ -162,15 +162,15 @@ void cocast_link_shift(struct cocast_station *station, int sender, double sample
 static void start_link(struct cocast_station *station, int sender, int64_t time, double late,
                        double timing_variance)
 {
-    const struct cocast_link *parent = &station->links[station->grid.parent];
+    const struct cocast_link *parent = &station->links[station->frame_clock.parent];
     struct cocast_tracker tracker = {
-        .clock = station->grid.clock,
-        .carrier = station->grid.carrier,
+        .clock = station->frame_clock.clock,
+        .carrier = station->frame_clock.carrier,
         .timing_variance = timing_variance,
         .rate_variance = square(STEERED_RATE_PPM * 1e-6),
         .carrier_variance = square(STEERED_CARRIER_ERROR),
     };
-    if (station->grid.parent)
+    if (station->frame_clock.parent)
         tracker.rate_variance +=
             parent->known ? parent->tracker.rate_variance : square(FIRST_RATE_PPM * 1e-6);
     cocast_clock_rebase(&tracker.clock, time);
@@ -209,7 +209,8 @@ static void note_missed(struct cocast_link *link, int misses)
 
 static struct cocast_link_counters *open_counters(struct cocast_station *station, int sender)
 {
-    return station->ledger.counters.frozen ? NULL : &station->ledger.counters.links[sender];
+    return station->error_counter.counters.frozen ? NULL
+                                                  : &station->error_counter.counters.links[sender];
 }
 
 static void note_snr(struct cocast_station *station, int sender, int64_t time, double snr)
@@ -218,7 +219,7 @@ static void note_snr(struct cocast_station *station, int sender, int64_t time, d
     struct cocast_link_counters *counters = open_counters(station, sender);
     const struct cocast_schedule *schedule = &station->schedule;
     const double memory = fmax(RECENT_SNR_S * schedule->symbol_rate_hz,
-                               RECENT_SNR_ROUNDS * schedule->facts.idle_symbols);
+                               RECENT_SNR_ROUNDS * schedule->radios.idle_symbols);
     const double share = (double)(time - link->snr_time) / memory;
     link->snr_time = time;
     link->snrs_averaged += link->snrs_averaged < GAIN_MEMORY_BURSTS;
@@ -253,7 +254,7 @@ static bool is_elsewhere(const struct cocast_station *station, const struct coca
 static bool is_lost_in_idle_time(const struct cocast_station *station,
                                  const struct cocast_tracker *tracker)
 {
-    return station->schedule.facts.idle_symbols > 0 &&
+    return station->schedule.radios.idle_symbols > 0 &&
            sqrt(tracker->timing_variance) > PULL_IN_SYMBOLS + station->echo_symbols / 2;
 }
 
@@ -297,8 +298,8 @@ void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
     }
     if (anew) {
         const double late =
-            cocast_instant_minus(heard->at, cocast_clock_at(&station->grid.clock, time));
-        start_link(station, sender, time, late / station->grid.clock.step, variance);
+            cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time));
+        start_link(station, sender, time, late / station->frame_clock.clock.step, variance);
         tracker->carrier = find->at.carrier;
         tracker->carrier_variance = carrier_variance;
     }
@@ -325,13 +326,14 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
     struct cocast_link *link = &station->links[sender];
     const struct cocast_tracker *tracker = &link->tracker;
     /* One that has coasted out of the guard is no longer worth following. */
-    if (link->known && sender != station->grid.parent &&
+    if (link->known && sender != station->frame_clock.parent &&
         !(fabs(lateness_at(station, sender, time)) <=
           (station->schedule.search_symbols + 1) * tracker->clock.step))
         link->known = false;
     if (!link->known)
-        return (struct cocast_expectation){
-            .at = station_placement(&station->grid.clock, station->grid.carrier, time, first)};
+        return (struct cocast_expectation){.at = station_placement(&station->frame_clock.clock,
+                                                                   station->frame_clock.carrier,
+                                                                   time, first)};
 
     const double offset = (tracker->carrier - station->channel_carrier) * tracker->clock.step;
     return (struct cocast_expectation){
@@ -356,8 +358,8 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         return;
 
     const struct cocast_placement at = station_placement(
-        &station->grid.clock, link->known ? tracker->carrier : station->grid.carrier, event->time,
-        first);
+        &station->frame_clock.clock, link->known ? tracker->carrier : station->frame_clock.carrier,
+        event->time, first);
     struct cocast_sighting seen;
     if (!cocast_burst_search(station->modem, event->index, sender, samples, station->receiver.noise,
                              at, station->schedule.search_symbols, &seen))
@@ -461,14 +463,15 @@ void cocast_links_publish(struct cocast_station *station)
     const int reference = cocast_links_reference(station);
     const double reference_late = reference ? cocast_link_first_lateness(station, reference) : 0;
     const double reference_carrier =
-        reference ? station->links[reference].tracker.carrier : station->grid.carrier;
-    const struct cocast_station *clean = station->bench ? station->bench->scout : station;
+        reference ? station->links[reference].tracker.carrier : station->frame_clock.carrier;
+    const struct cocast_station *clean =
+        station->bench ? station->bench->reference_receiver : station;
     double coherence_rounds = 1;
     COCAST_EACH_NODE (node, station_peers(station)) {
         coherence_rounds =
             fmax(coherence_rounds, cocast_fade_meter_rounds(&station->links[node].fades));
         const struct cocast_tracker *tracker = &station->links[node].tracker;
-        struct cocast_link_counters *counters = &station->ledger.counters.links[node];
+        struct cocast_link_counters *counters = &station->error_counter.counters.links[node];
         counters->level = clean->links[node].level;
         counters->clean_snr = counters->level > 0 ? counters->level / clean->receiver.noise : 0;
         counters->bench_margin = station->bench ? cocast_bench_margin(station->bench, node) : 0;
@@ -481,5 +484,5 @@ void cocast_links_publish(struct cocast_station *station)
             (cocast_link_first_lateness(station, node) - reference_late) / sample_rate;
         counters->carrier_error_hz = (tracker->carrier - reference_carrier) * sample_rate;
     }
-    cocast_ledger_set_coherence(&station->ledger, coherence_rounds);
+    cocast_error_counter_set_coherence(&station->error_counter, coherence_rounds);
 }

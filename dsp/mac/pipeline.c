@@ -12,15 +12,15 @@ bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_
         if (plan->slots[slot].symbols > longest)
             longest = plan->slots[slot].symbols;
     }
-    pipeline->symbols = COCAST_TAKE(arena, cocast_cf, longest);
-    pipeline->rounds = COCAST_TAKE(arena, struct cocast_open_round, depth);
+    pipeline->symbols = COCAST_ALLOCATE(arena, cocast_cf, longest);
+    pipeline->rounds = COCAST_ALLOCATE(arena, struct cocast_open_round, depth);
     pipeline->scheme = scheme->create(&pipeline->setup, arena);
     for (int index = 0; index < depth && !arena->failed; index++) {
         struct cocast_open_round *round = &pipeline->rounds[index];
         round->number = -1;
         round->state = scheme->create_round(pipeline->scheme, arena);
         if (cocast_nodeset_has(plan->sources, setup->node))
-            round->packet = COCAST_TAKE(arena, uint8_t, setup->network->packet_symbols);
+            round->packet = COCAST_ALLOCATE(arena, uint8_t, setup->network->packet_symbols);
     }
     return !arena->failed;
 }

@@ -21,26 +21,29 @@ struct window {
 static struct window window_of(const struct cocast_station *station,
                                const struct cocast_event *event)
 {
-    const struct cocast_clock *clock = &station->grid.clock;
+    const struct cocast_clock *clock = &station->frame_clock.clock;
     const int reach = station->schedule.search_symbols + COCAST_BURST_MARGIN + 2;
     const int64_t start = cocast_clock_at(clock, event->time).sample;
     struct window window = {.first = start - (int64_t)(reach * clock->step),
                             .end = start + (int64_t)((event->length + reach) * clock->step)};
-    window.samples = cocast_history_window(&station->receiver.history, window.first, window.end);
+    window.samples =
+        cocast_counter_history_window(&station->receiver.buffer, window.first, window.end);
     return window;
 }
 
-static struct cocast_placement grid_placement(const struct cocast_station *station, int64_t time,
-                                              int64_t first)
+static struct cocast_placement frame_clock_placement(const struct cocast_station *station,
+                                                     int64_t time, int64_t first)
 {
-    return station_placement(&station->grid.clock, station->grid.carrier, time, first);
+    return station_placement(&station->frame_clock.clock, station->frame_clock.carrier, time,
+                             first);
 }
 
 static bool find_beacon(struct cocast_station *station, const cocast_cf *samples, int64_t first,
                         struct cocast_placement from, int span, double range,
                         struct cocast_heard_beacon *heard)
 {
-    if (!cocast_scanner_find(station->receiver.scanner, samples, from, span, range, &heard->find))
+    if (!cocast_acquisition_find(station->receiver.acquisition, samples, from, span, range,
+                                 &heard->find))
         return false;
     heard->at = cocast_instant_plus((struct cocast_instant){first, 0}, heard->find.at.start);
     if (!station->receiver.noises_averaged)
@@ -53,7 +56,8 @@ static void take_beacon(struct cocast_station *station, const struct cocast_even
 {
     const int search = station->schedule.search_symbols;
     const struct cocast_link *link = &station->links[event->index];
-    struct cocast_placement from = grid_placement(station, event->time - search, window.first);
+    struct cocast_placement from =
+        frame_clock_placement(station, event->time - search, window.first);
     double range = COCAST_SCAN_PASS_RANGE;
     if (station->network.leave_carrier_offset) {
         const bool absent = cocast_link_is_absent(link);
@@ -96,7 +100,8 @@ static void take_noise(struct cocast_station *station, const struct cocast_event
     struct cocast_receiver *receiver = &station->receiver;
     cocast_cf matched[COCAST_NOISE_SYMBOLS];
     cocast_pulse_match(station->pulse, window.samples,
-                       grid_placement(station, event->time, window.first), event->length, matched);
+                       frame_clock_placement(station, event->time, window.first), event->length,
+                       matched);
     float power = 0;
     for (int k = 0; k < COCAST_NOISE_SYMBOLS; k++)
         power += cocast_power(matched[k]) / COCAST_NOISE_SYMBOLS;
@@ -178,9 +183,9 @@ static void close_round(struct cocast_station *station, int64_t round)
     if (round < station->receiver.next_round)
         return;
     station->receiver.next_round = round + 1;
-    const bool counts = is_counted(station, round) && !station->ledger.counters.frozen;
+    const bool counts = is_counted(station, round) && !station->error_counter.counters.frozen;
     const bool delivers = station_is_destination(station) && station->setup.port.give &&
-                          cocast_ledger_data_sources(&station->ledger, round);
+                          cocast_error_counter_data_sources(&station->error_counter, round);
     if (!counts && !delivers)
         return;
     struct cocast_decisions decisions;
@@ -188,8 +193,8 @@ static void close_round(struct cocast_station *station, int64_t round)
     if (delivers)
         cocast_traffic_deliver(station, round, &decisions);
     if (counts)
-        cocast_ledger_count(&station->ledger, round, &decisions,
-                            cocast_epoch_lock(station) != COCAST_SEARCHING);
+        cocast_error_counter_count(&station->error_counter, round, &decisions,
+                                   cocast_epoch_lock(station) != COCAST_SEARCHING);
 }
 
 /* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
@@ -210,7 +215,7 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
     receiver->numbered_lineage = station->epoch.lineage;
     station->traffic.claimed_until = station->traffic.filled_until =
         station->traffic.next_claim_round = 0;
-    cocast_ledger_forget_rounds(&station->ledger);
+    cocast_error_counter_forget_rounds(&station->error_counter);
     cocast_feedback_forget(station);
 }
 
@@ -223,9 +228,10 @@ static void miss_one_by_one(struct cocast_station *station, int64_t end)
         const int64_t round = receiver->next_round;
         if (!is_counted(station, round))
             continue;
-        cocast_ledger_count(&station->ledger, round, NULL, false);
+        cocast_error_counter_count(&station->error_counter, round, NULL, false);
         if (feedback->in_outage && round + station->schedule.lag_rounds >= feedback->outage_round)
-            cocast_ledger_spoil(&station->ledger, round, round, feedback->outage_cause);
+            cocast_error_counter_spoil(&station->error_counter, round, round,
+                                       feedback->outage_cause);
     }
 }
 
@@ -259,8 +265,8 @@ static void miss_at_once(struct cocast_station *station, int64_t end,
     struct cocast_receiver *receiver = &station->receiver;
     if (end <= receiver->next_round)
         return;
-    cocast_ledger_count_missed(&station->ledger,
-                               count_scheduled(station, receiver->next_round, end), cause);
+    cocast_error_counter_count_missed(&station->error_counter,
+                                      count_scheduled(station, receiver->next_round, end), cause);
     receiver->next_round = end;
 }
 
@@ -279,10 +285,10 @@ static void miss_rounds(struct cocast_station *station, int64_t end)
     if (receiver->next_round < first)
         receiver->next_round = first;
 
-    const int64_t last_part = end - COCAST_LEDGER_ROUNDS;
+    const int64_t last_part = end - COCAST_ERROR_COUNTER_ROUNDS;
     const int64_t spoilt_from =
         feedback->in_outage ? feedback->outage_round - station->schedule.lag_rounds : end;
-    miss_one_by_one(station, earlier(receiver->next_round + COCAST_LEDGER_ROUNDS, end));
+    miss_one_by_one(station, earlier(receiver->next_round + COCAST_ERROR_COUNTER_ROUNDS, end));
     miss_at_once(station, earlier(spoilt_from, last_part), NULL);
     miss_at_once(station, last_part, &feedback->outage_cause);
     miss_one_by_one(station, end);
@@ -352,7 +358,7 @@ static bool take_event(struct cocast_station *station)
             break;
         cocast_feedback_end_round(station, &event);
         cocast_traffic_claim(station);
-        if (!station->ledger.counters.frozen)
+        if (!station->error_counter.counters.frozen)
             cocast_links_publish(station);
         close_round(station, event.air_round - schedule->lag_rounds);
         break;
@@ -374,10 +380,11 @@ static bool scan(struct cocast_station *station)
     const double step = station->samples_per_symbol;
     const int64_t margin = (int64_t)(COCAST_SCAN_MARGIN * step);
     const int64_t span = (int64_t)(COCAST_SCAN_SPAN * step);
-    if (receiver->scan_sample < receiver->history.first + margin)
-        receiver->scan_sample = receiver->history.first + margin;
+    if (receiver->scan_sample < receiver->buffer.first + margin)
+        receiver->scan_sample = receiver->buffer.first + margin;
     const int64_t first = receiver->scan_sample - margin;
-    const cocast_cf *samples = cocast_history_window(&receiver->history, first, scan_end(station));
+    const cocast_cf *samples =
+        cocast_counter_history_window(&receiver->buffer, first, scan_end(station));
     if (!samples)
         return false;
 

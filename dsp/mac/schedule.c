@@ -46,7 +46,7 @@ int cocast_schedule_rank(const struct cocast_schedule *schedule, int source)
     if (source == schedule->timekeeper)
         return 0;
     const cocast_nodeset rest = schedule->plan.sources & ~cocast_node_bit(schedule->timekeeper);
-    const cocast_nodeset timed = rest & ~schedule->facts.untimed;
+    const cocast_nodeset timed = rest & ~schedule->radios.untimed;
     if (cocast_nodeset_has(timed, source))
         return 1 + cocast_nodeset_rank(timed, source);
     return 1 + cocast_nodeset_size(timed) + cocast_nodeset_rank(rest & ~timed, source);
@@ -57,13 +57,13 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
 {
     const struct cocast_plan *plan = &schedule->plan;
     const cocast_nodeset senders = plan->sources | plan->relays;
-    const cocast_nodeset untimed = senders & schedule->facts.untimed;
+    const cocast_nodeset untimed = senders & schedule->radios.untimed;
     for (int slot = 0; slot < plan->slot_count; slot++)
         if (cocast_nodeset_size(plan->slots[slot].senders) > 1)
             schedule->aligned |= plan->slots[slot].senders;
     schedule->members = senders | cocast_node_bit(plan->destination);
     schedule->simultaneous = schedule->aligned != 0;
-    const cocast_nodeset deaf = senders & schedule->facts.deaf_sending;
+    const cocast_nodeset deaf = senders & schedule->radios.deaf_sending;
     schedule->ranging = (untimed & ~deaf) && cocast_nodeset_size(senders) > 1;
 
     if (schedule->simultaneous && untimed)
@@ -149,10 +149,10 @@ static void lay_out_frame(struct cocast_schedule *schedule)
         length = RANGING_FRAME_S * rate;
     length = fmax(length, (schedule->ranging ? 4.0 : 2.0) * schedule->rounds_start);
     schedule->rounds_per_frame = (int)fmax(1, length / schedule->round_symbols);
-    const int idle = schedule->facts.idle_symbols;
+    const int idle = schedule->radios.idle_symbols;
     schedule->round_symbols += idle;
-    if (schedule->facts.rounds_per_frame > 0)
-        schedule->rounds_per_frame = schedule->facts.rounds_per_frame;
+    if (schedule->radios.rounds_per_frame > 0)
+        schedule->rounds_per_frame = schedule->radios.rounds_per_frame;
     schedule->frame_symbols =
         schedule->rounds_start + (int64_t)schedule->rounds_per_frame * schedule->round_symbols;
 
@@ -169,7 +169,8 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
     const struct cocast_plan *plan = &schedule->plan;
     if (plan->slots[plan->slot_count - 1].phase == 1)
         return true;
-    const double wait_s = schedule->facts.lead_s + schedule->facts.latency_s + DECODING_ALLOWANCE_S;
+    const double wait_s =
+        schedule->radios.lead_s + schedule->radios.latency_s + DECODING_ALLOWANCE_S;
     const double wait =
         wait_s * schedule->symbol_rate_hz + schedule->search_symbols + 2 * COCAST_BURST_MARGIN;
     const double needed = ceil(wait / schedule->round_symbols);
@@ -198,7 +199,7 @@ static void choose_first_counted_round(const struct cocast_network *network,
     if (schedule->ranging)
         start = cocast_schedule_span(schedule, 0, 4 * schedule->quiet_period + 2);
     /* Idle time leaves few bursts in a frame from which to learn the SFO. */
-    if (schedule->facts.idle_symbols > 0 && schedule->rounds_per_frame < 8)
+    if (schedule->radios.idle_symbols > 0 && schedule->rounds_per_frame < 8)
         start += 2 * schedule->frame_symbols;
     /* At each hop, the clean samples have to be acquired before the faded ones. */
     if (network->has_bench_channel)
@@ -253,12 +254,12 @@ static void doubt_subcarriers(const struct cocast_network *network, struct cocas
 }
 
 bool cocast_schedule_lay_out(const struct cocast_network *network,
-                             const struct cocast_radio_facts *facts,
+                             const struct cocast_network_radios *radios,
                              struct cocast_schedule *schedule, struct cocast_error *error)
 {
     memset(schedule, 0, sizeof *schedule);
-    schedule->facts = *facts;
-    schedule->air_version = cocast_air_version(network, facts);
+    schedule->radios = *radios;
+    schedule->air_version = cocast_air_version(network, radios);
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
         !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
@@ -269,10 +270,10 @@ bool cocast_schedule_lay_out(const struct cocast_network *network,
 }
 
 bool cocast_schedule_make(const struct cocast_network *network,
-                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
-                          struct cocast_error *error)
+                          const struct cocast_network_radios *radios,
+                          struct cocast_schedule *schedule, struct cocast_error *error)
 {
-    if (!cocast_schedule_lay_out(network, facts, schedule, error))
+    if (!cocast_schedule_lay_out(network, radios, schedule, error))
         return false;
     choose_first_counted_round(network, schedule);
     choose_levels(schedule);

@@ -17,7 +17,7 @@
 enum { COCAST_MAX_IDLE_SYMBOLS = 100000000, COCAST_MAX_ROUNDS_PER_FRAME = 65536 };
 
 /* What the nodes tell one another about their radios. It is agreed with each generation. */
-struct cocast_radio_facts {
+struct cocast_network_radios {
     cocast_nodeset untimed;      /* cannot time a burst: streams, and must be ranged */
     cocast_nodeset deaf_sending; /* too slow to turn round: never listens if it sends */
     double lead_s;               /* the longest of any sender, from queueing to the antenna */
@@ -33,7 +33,7 @@ struct cocast_radio_facts {
 
 struct cocast_schedule {
     struct cocast_plan plan;
-    struct cocast_radio_facts facts;
+    struct cocast_network_radios radios;
     cocast_nodeset members; /* every node that is not idle */
     int timekeeper;         /* the first choice */
     int air_version;
@@ -65,12 +65,12 @@ struct cocast_schedule {
 };
 
 bool cocast_schedule_make(const struct cocast_network *network,
-                          const struct cocast_radio_facts *facts, struct cocast_schedule *schedule,
-                          struct cocast_error *error);
+                          const struct cocast_network_radios *radios,
+                          struct cocast_schedule *schedule, struct cocast_error *error);
 
 /* Only the first steps of that: the plan, and the places in a frame. */
 bool cocast_schedule_lay_out(const struct cocast_network *network,
-                             const struct cocast_radio_facts *facts,
+                             const struct cocast_network_radios *radios,
                              struct cocast_schedule *schedule, struct cocast_error *error);
 
 /* Whole frames that last at least `seconds`, and no fewer than `frames`, in symbols. */

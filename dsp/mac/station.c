@@ -75,15 +75,15 @@ static bool build_parts(struct cocast_station *station)
                                                station->setup.node, .real_time = true};
 
     station->pulse = cocast_pulse_create(station->samples_per_symbol, 2 * COCAST_SCAN_SPAN, arena);
-    station->receiver.scanner = cocast_scanner_create(station->pulse, arena);
+    station->receiver.acquisition = cocast_acquisition_create(station->pulse, arena);
     station->modem =
         cocast_burst_modem_create(&station->overheard_plan, station->setup.node,
                                   schedule->symbol_rate_hz, station->samples_per_symbol, arena);
-    station->transmitter.samples = COCAST_TAKE(arena, cocast_cf, burst_capacity(station));
-    station->traffic.bytes = COCAST_TAKE(arena, uint8_t, station->network.packet_symbols);
-    station->traffic.labels = COCAST_TAKE(arena, uint8_t, station->network.packet_symbols);
+    station->transmitter.samples = COCAST_ALLOCATE(arena, cocast_cf, burst_capacity(station));
+    station->traffic.bytes = COCAST_ALLOCATE(arena, uint8_t, station->network.packet_symbols);
+    station->traffic.labels = COCAST_ALLOCATE(arena, uint8_t, station->network.packet_symbols);
     if (arena->failed || !station->modem ||
-        !cocast_history_init(&station->receiver.history, (size_t)(kept * step), arena) ||
+        !cocast_sample_buffer_init(&station->receiver.buffer, (size_t)(kept * step), arena) ||
         !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena))
         return false;
 
@@ -93,14 +93,14 @@ static bool build_parts(struct cocast_station *station)
     /* An empty round shows whose packets the scheme decodes here. */
     struct cocast_decisions decisions;
     cocast_pipeline_decide(&station->pipeline, 0, &decisions);
-    return cocast_ledger_init(&station->ledger, &station->network, &schedule->plan,
-                              decisions.sources, arena);
+    return cocast_error_counter_init(&station->error_counter, &station->network, &schedule->plan,
+                                     decisions.sources, arena);
 }
 
 static bool build(struct cocast_station *station, struct cocast_error *error)
 {
     struct cocast_station_setup *setup = &station->setup;
-    if (!cocast_schedule_make(&station->network, &setup->facts, &station->schedule, error))
+    if (!cocast_schedule_make(&station->network, &setup->radios, &station->schedule, error))
         return false;
     if (setup->node < 1 || setup->node > COCAST_MAX_NODES ||
         !cocast_nodeset_has(station->schedule.members, setup->node))
@@ -118,7 +118,7 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
     if (!build_parts(station))
         return cocast_fail(error, "", "out of memory");
     cocast_beacon_preamble(station->transmitter.beacon);
-    station->ledger.round_limit = setup->round_limit;
+    station->error_counter.round_limit = setup->round_limit;
     station->epoch.highest_term = setup->last_term;
     cocast_station_pause(station);
     station->epoch.fresh = setup->fresh;
@@ -152,10 +152,10 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
     struct cocast_station_setup listener = *setup;
     listener.can_transmit = false;
     listener.port = (struct cocast_byte_port){0};
-    struct cocast_station *scout = create(&listener, error);
-    if (scout) {
-        scout->scouting = true;
-        station->bench = cocast_bench_create(station, scout, burst_capacity(station));
+    struct cocast_station *reference_receiver = create(&listener, error);
+    if (reference_receiver) {
+        reference_receiver->scouting = true;
+        station->bench = cocast_bench_create(station, reference_receiver, burst_capacity(station));
     }
     if (station->bench)
         return station;
@@ -169,7 +169,7 @@ void cocast_station_destroy(struct cocast_station *station)
     if (!station)
         return;
     if (station->bench)
-        cocast_station_destroy(station->bench->scout);
+        cocast_station_destroy(station->bench->reference_receiver);
     cocast_burst_modem_destroy(station->modem);
     cocast_arena_free(&station->arena);
     free(station);
@@ -183,7 +183,7 @@ const struct cocast_schedule *cocast_station_schedule(const struct cocast_statio
 void cocast_station_restart(struct cocast_station *station)
 {
     if (station->bench)
-        cocast_station_restart(station->bench->scout);
+        cocast_station_restart(station->bench->reference_receiver);
     if (station->epoch.joined)
         cocast_feedback_begin_outage(station, station->receiver.event.air_round,
                                      COCAST_FAULT_DEVICE);
@@ -194,14 +194,14 @@ void cocast_station_restart(struct cocast_station *station)
 void cocast_station_forget_noise(struct cocast_station *station)
 {
     /* Emulated noise stays as it is. */
-    struct cocast_station *clean = station->bench ? station->bench->scout : station;
+    struct cocast_station *clean = station->bench ? station->bench->reference_receiver : station;
     clean->receiver.noises_averaged = 0;
 }
 
 void cocast_station_pause(struct cocast_station *station)
 {
     if (station->bench)
-        cocast_station_pause(station->bench->scout);
+        cocast_station_pause(station->bench->reference_receiver);
     cocast_epoch_leave(station);
     cocast_feedback_forget(station);
     station->receiver.numbered = false;
@@ -211,7 +211,7 @@ void cocast_station_pause(struct cocast_station *station)
 static void start_hearing(struct cocast_station *station, int64_t sample)
 {
     station->hearing = true;
-    cocast_history_restart(&station->receiver.history, sample);
+    cocast_sample_buffer_restart(&station->receiver.buffer, sample);
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
     station->epoch.newer_generation = station->epoch.older_peer =
@@ -223,7 +223,7 @@ static void start_hearing(struct cocast_station *station, int64_t sample)
 static void cross_gap(struct cocast_station *station, int64_t sample)
 {
     cocast_station_note_fault(station, COCAST_FAULT_OVERFLOW, station_now(station), sample);
-    cocast_history_restart(&station->receiver.history, sample);
+    cocast_sample_buffer_restart(&station->receiver.buffer, sample);
 }
 
 void cocast_station_hear(struct cocast_station *station, const cocast_cf *samples, size_t count,
@@ -239,13 +239,15 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
         cross_gap(station, first_sample);
 
     while (count > 0 && station->hearing) {
-        const size_t block = count < COCAST_HISTORY_BLOCK ? count : COCAST_HISTORY_BLOCK;
+        const size_t block =
+            count < COCAST_SAMPLE_BUFFER_BLOCK ? count : COCAST_SAMPLE_BUFFER_BLOCK;
         const cocast_cf *heard = samples;
         if (station->bench) {
-            cocast_station_hear(station->bench->scout, samples, block, station_now(station));
+            cocast_station_hear(station->bench->reference_receiver, samples, block,
+                                station_now(station));
             heard = cocast_bench_receive(station->bench, block);
         }
-        cocast_history_append(&station->receiver.history, heard, block);
+        cocast_sample_buffer_append(&station->receiver.buffer, heard, block);
         cocast_receiver_run(station);
         samples += block;
         count -= block;
@@ -275,7 +277,8 @@ void cocast_station_status(const struct cocast_station *station,
 {
     const struct cocast_epoch *epoch = &station->epoch;
     const struct cocast_receiver *receiver = &station->receiver;
-    const struct cocast_station *clean = station->bench ? station->bench->scout : station;
+    const struct cocast_station *clean =
+        station->bench ? station->bench->reference_receiver : station;
     *status = (struct cocast_station_status){
         .lock = cocast_epoch_lock(station),
         .term = epoch->joined ? epoch->term : epoch->highest_term,
@@ -293,24 +296,25 @@ void cocast_station_status(const struct cocast_station *station,
 
     status->calibrated = station->transmitter.calibrated;
     status->timekeeper = epoch->timekeeper;
-    status->parent = station->grid.parent;
+    status->parent = station->frame_clock.parent;
     status->round = receiver->event.air_round;
     status->counting =
-        receiver->next_round > receiver->count_from && !station->ledger.counters.frozen;
+        receiver->next_round > receiver->count_from && !station->error_counter.counters.frozen;
     status->anchor_frame = receiver->event.frame;
     const struct cocast_instant anchor =
-        cocast_instant_plus(cocast_clock_at(&station->grid.clock,
+        cocast_instant_plus(cocast_clock_at(&station->frame_clock.clock,
                                             status->anchor_frame * station->schedule.frame_symbols),
                             -station->transmitter.advance);
     status->lineage = epoch->lineage;
     status->anchor_sample = anchor.sample;
     status->anchor_fraction = anchor.fraction;
-    status->samples_per_frame = station->grid.clock.step * (double)station->schedule.frame_symbols;
+    status->samples_per_frame =
+        station->frame_clock.clock.step * (double)station->schedule.frame_symbols;
 }
 
 const struct cocast_counters *cocast_station_counters(const struct cocast_station *station)
 {
-    return &station->ledger.counters;
+    return &station->error_counter.counters;
 }
 
 const struct cocast_scope *cocast_station_scope(const struct cocast_station *station)
@@ -325,7 +329,7 @@ int cocast_station_differences(struct cocast_station *station, double *differenc
 
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit)
 {
-    cocast_ledger_reset(&station->ledger, round_limit);
+    cocast_error_counter_reset(&station->error_counter, round_limit);
     /* The usual reason is another channel, of which the old averages say nothing. */
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
         station->links[node].gains_averaged = station->links[node].snrs_averaged = 0;
@@ -338,7 +342,7 @@ void cocast_station_reset_counters(struct cocast_station *station, uint64_t roun
         return;
     }
     const int64_t ahead =
-        (int64_t)(station->schedule.facts.latency_s * station->setup.sample_rate_hz);
+        (int64_t)(station->schedule.radios.latency_s * station->setup.sample_rate_hz);
     const int64_t next = station_round_at(station, station_now(station) + ahead) + 1;
     if (next > station->receiver.count_from)
         station->receiver.count_from = next;

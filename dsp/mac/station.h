@@ -32,7 +32,7 @@ struct cocast_byte_port {
 
 struct cocast_station_setup {
     const struct cocast_network *network; /* copied */
-    struct cocast_radio_facts facts;
+    struct cocast_network_radios radios;
     int node; /* not idle */
     uint64_t generation;
     uint32_t network_hash;

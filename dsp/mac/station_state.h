@@ -54,7 +54,7 @@ struct cocast_link {
 };
 
 /* Where the schedule falls in this node's received samples. */
-struct cocast_grid {
+struct cocast_frame_clock {
     struct cocast_clock clock;
     double carrier; /* cycles a sample */
     int parent;     /* the link that it follows; 0 for the timekeeper */
@@ -89,8 +89,8 @@ struct cocast_epoch {
 };
 
 struct cocast_receiver {
-    struct cocast_history history;
-    struct cocast_scanner *scanner;
+    struct cocast_sample_buffer buffer;
+    struct cocast_acquisition *acquisition;
     struct cocast_event event; /* the next to be taken */
     int64_t scan_sample;       /* beacons that start before it have been looked for */
     int64_t listening_since;
@@ -169,14 +169,14 @@ struct cocast_station {
     struct cocast_pulse *pulse;
     struct cocast_burst_modem *modem;
     struct cocast_pipeline pipeline;
-    struct cocast_ledger ledger;
+    struct cocast_error_counter error_counter;
 
     struct cocast_bench *bench; /* NULL without a bench channel */
     bool scouting;              /* it tracks, and neither demodulates nor counts */
     struct cocast_scope scope;
 
     bool hearing; /* false until the first samples after a start, a pause or a restart */
-    struct cocast_grid grid;
+    struct cocast_frame_clock frame_clock;
     struct cocast_link links[COCAST_NODE_TABLE];
     struct cocast_epoch epoch;
     struct cocast_receiver receiver;
@@ -188,22 +188,23 @@ struct cocast_station {
 
 static inline int64_t station_now(const struct cocast_station *station)
 {
-    return station->receiver.history.end;
+    return station->receiver.buffer.end;
 }
 
 static inline int64_t station_round_at(const struct cocast_station *station, int64_t sample)
 {
-    return cocast_air_round_at(&station->schedule, cocast_clock_time(&station->grid.clock, sample));
+    return cocast_air_round_at(&station->schedule,
+                               cocast_clock_time(&station->frame_clock.clock, sample));
 }
 
 static inline bool station_keeps_time(const struct cocast_station *station)
 {
-    return station->epoch.joined && station->grid.parent == 0;
+    return station->epoch.joined && station->frame_clock.parent == 0;
 }
 
 static inline bool station_is_untimed(const struct cocast_station *station, int node)
 {
-    return cocast_nodeset_has(station->schedule.facts.untimed, node);
+    return cocast_nodeset_has(station->schedule.radios.untimed, node);
 }
 
 static inline bool station_is_destination(const struct cocast_station *station)
@@ -266,11 +267,11 @@ double cocast_link_first_lateness(const struct cocast_station *station, int send
 int cocast_links_reference(const struct cocast_station *station);
 void cocast_links_publish(struct cocast_station *station);
 /* Follows another link from now on, without a jump. */
-void cocast_grid_follow(struct cocast_station *station, int parent);
+void cocast_frame_clock_follow(struct cocast_station *station, int parent);
 /* Moves the grid back to the earliest sender that is heard. */
-void cocast_grid_align_to_earliest(struct cocast_station *station);
+void cocast_frame_clock_align_to_earliest(struct cocast_station *station);
 /* The standard deviation, in symbols, of the grid's prediction for `time`. */
-double cocast_grid_uncertainty(const struct cocast_station *station, int64_t time);
+double cocast_frame_clock_uncertainty(const struct cocast_station *station, int64_t time);
 
 /* epoch.c */
 void cocast_epoch_leave(struct cocast_station *station);

@@ -56,7 +56,7 @@ static void become(const struct cocast_schedule *schedule, struct cocast_event *
         event->length = schedule->slot_length[index];
         break;
     case COCAST_EVENT_ROUND_END:
-        event->time = round_time + schedule->round_symbols - schedule->facts.idle_symbols -
+        event->time = round_time + schedule->round_symbols - schedule->radios.idle_symbols -
                       schedule->guard_symbols;
         event->length = 0;
         break;

@@ -55,9 +55,10 @@ void cocast_traffic_claim(struct cocast_station *station)
                                packet_bytes(station));
     for (int64_t round = traffic->filled_until > queued ? traffic->filled_until : queued;
          round < traffic->claimed_until; round++)
-        wanted -= is_scheduled(station, round) &&
-                  cocast_nodeset_has(cocast_ledger_data_sources(&station->ledger, round),
-                                     station->setup.node);
+        wanted -=
+            is_scheduled(station, round) &&
+            cocast_nodeset_has(cocast_error_counter_data_sources(&station->error_counter, round),
+                               station->setup.node);
     if (wanted <= 0)
         return;
 
@@ -65,7 +66,8 @@ void cocast_traffic_claim(struct cocast_station *station)
     int64_t end = first;
     for (; wanted > 0 && end < first + rounds_in(station, LONGEST_CLAIM_S); end++)
         wanted -= is_scheduled(station, end);
-    cocast_ledger_claim(&station->ledger, station->setup.node, first, (int)(end - first));
+    cocast_error_counter_claim(&station->error_counter, station->setup.node, first,
+                               (int)(end - first));
     traffic->claimed_until = end;
     traffic->next_claim_round = queued + rounds_in(station, SHORTEST_INTERVAL_S);
     station->feedback.outgoing.first_data_round = first;
@@ -81,7 +83,8 @@ void cocast_traffic_fill(void *context, int64_t round, uint8_t *labels)
     const int node = station->setup.node;
     /* Rounds are only claimed ahead of this. */
     if (round < station->traffic.filled_until || round >= station->traffic.claimed_until ||
-        !cocast_nodeset_has(cocast_ledger_data_sources(&station->ledger, round), node)) {
+        !cocast_nodeset_has(cocast_error_counter_data_sources(&station->error_counter, round),
+                            node)) {
         cocast_test_packet(node, round, network->modulation, network->packet_symbols, labels);
         return;
     }
@@ -103,7 +106,7 @@ void cocast_traffic_deliver(struct cocast_station *station, int64_t round,
     const unsigned bits = station->network.modulation;
     uint8_t *bytes = station->traffic.bytes;
     uint8_t *whitening = station->traffic.labels;
-    COCAST_EACH_NODE (source, cocast_ledger_data_sources(&station->ledger, round)) {
+    COCAST_EACH_NODE (source, cocast_error_counter_data_sources(&station->error_counter, round)) {
         const uint8_t *labels = decisions->labels[source];
         if (!labels)
             continue;

@@ -57,7 +57,7 @@ static bool is_own_ranging_spot(const struct cocast_station *station,
     const unsigned half = COCAST_RANGING_SPOTS / 2;
     const unsigned spot = event->index;
     const unsigned rank = cocast_nodeset_rank(
-        station->schedule.facts.untimed & station->schedule.members, station->setup.node);
+        station->schedule.radios.untimed & station->schedule.members, station->setup.node);
     const uint64_t shuffle = cocast_key(cocast_key(event->frame, spot / half), rank / half);
     return (rank ^ shuffle) % half == spot % half;
 }
@@ -109,10 +109,10 @@ static void shape(struct cocast_station *station, const struct cocast_event *eve
 static void make_burst(struct cocast_station *station, const struct cocast_event *event,
                        struct cocast_instant start, struct cocast_tx_burst *burst)
 {
-    const struct cocast_grid *grid = &station->grid;
+    const struct cocast_frame_clock *frame_clock = &station->frame_clock;
     const struct cocast_placement at = {
-        (double)(start.sample - burst->first_sample) + start.fraction, grid->clock.step,
-        station->network.leave_carrier_offset ? station->channel_carrier : grid->carrier};
+        (double)(start.sample - burst->first_sample) + start.fraction, frame_clock->clock.step,
+        station->network.leave_carrier_offset ? station->channel_carrier : frame_clock->carrier};
     /* The last two symbols' time is zeros: some radios hold a burst's last sample. */
     burst->count = (size_t)(at.start + (event->length + COCAST_PULSE_REACH + 2) * at.step);
     burst->samples = station->transmitter.samples;
@@ -132,12 +132,12 @@ static bool is_passed_over(const struct cocast_station *station, const struct co
 bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_burst *burst)
 {
     struct cocast_transmitter *transmitter = &station->transmitter;
-    struct cocast_counters *counters = &station->ledger.counters;
+    struct cocast_counters *counters = &station->error_counter.counters;
     while (station->epoch.joined) {
         const struct cocast_event event = transmitter->event;
         cocast_feedback_obey(station, event.frame);
         const int64_t now = sending_now(station);
-        const struct cocast_clock *clock = &station->grid.clock;
+        const struct cocast_clock *clock = &station->frame_clock.clock;
         const struct cocast_instant start =
             cocast_instant_plus(cocast_clock_at(clock, event.time), -transmitter->advance);
         burst->first_sample = start.sample - (int64_t)((COCAST_PULSE_REACH + 1) * clock->step);

@@ -17,7 +17,7 @@ enum {
     POINTS = 2 * (COCAST_SCAN_SPAN + COCAST_BEACON_PREAMBLE + SLACK) + 2 * COCAST_LANES,
 };
 
-struct cocast_scanner {
+struct cocast_acquisition {
     struct cocast_pulse *pulse;
     enum cocast_isa isa;
     cocast_cf preamble[COCAST_BEACON_PREAMBLE];
@@ -31,15 +31,16 @@ struct candidate {
     struct cocast_placement at;
 };
 
-struct cocast_scanner *cocast_scanner_create(struct cocast_pulse *pulse, struct cocast_arena *arena)
+struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
+                                                     struct cocast_arena *arena)
 {
-    struct cocast_scanner *scanner = COCAST_TAKE(arena, struct cocast_scanner, 1);
-    if (!scanner)
+    struct cocast_acquisition *acquisition = COCAST_ALLOCATE(arena, struct cocast_acquisition, 1);
+    if (!acquisition)
         return NULL;
-    scanner->pulse = pulse;
-    scanner->isa = cocast_best_isa();
-    cocast_beacon_preamble(scanner->preamble);
-    return scanner;
+    acquisition->pulse = pulse;
+    acquisition->isa = cocast_best_isa();
+    cocast_beacon_preamble(acquisition->preamble);
+    return acquisition;
 }
 
 /* The chirps are conjugates, so four real sums give both correlations. */
@@ -95,23 +96,24 @@ static int highest(const float *values, int first, int last)
 }
 
 /* Looks for the pair of peaks at one carrier, and keeps it if it beats `best`. */
-static void scan_pass(struct cocast_scanner *scanner, const cocast_cf *samples,
+static void scan_pass(struct cocast_acquisition *acquisition, const cocast_cf *samples,
                       struct cocast_placement from, int span, struct candidate *best)
 {
     const double half = from.step / 2;
     const struct cocast_placement first = {from.start - SLACK * half, half, from.carrier};
     const int starts = 2 * (span + SLACK);
     const int points = starts + 2 * COCAST_BEACON_PREAMBLE;
-    cocast_pulse_match(scanner->pulse, samples, first, points, scanner->matched);
+    cocast_pulse_match(acquisition->pulse, samples, first, points, acquisition->matched);
     for (int n = 0; n < points; n++) {
-        scanner->real[n] = crealf(scanner->matched[n]);
-        scanner->imaginary[n] = cimagf(scanner->matched[n]);
+        acquisition->real[n] = crealf(acquisition->matched[n]);
+        acquisition->imaginary[n] = cimagf(acquisition->matched[n]);
     }
-    cocast_correlate_chirps(scanner->isa, scanner->real, scanner->imaginary, scanner->preamble,
-                            starts + 2 * COCAST_CHIRP_SYMBOLS, scanner->rising, scanner->falling);
+    cocast_correlate_chirps(acquisition->isa, acquisition->real, acquisition->imaginary,
+                            acquisition->preamble, starts + 2 * COCAST_CHIRP_SYMBOLS,
+                            acquisition->rising, acquisition->falling);
 
-    const float *rising = scanner->rising;
-    const float *falling = scanner->falling + 2 * COCAST_CHIRP_SYMBOLS;
+    const float *rising = acquisition->rising;
+    const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
     for (int n = 1; n < starts - 1; n++) {
         if (!(rising[n] > ONE_CHIRP_THRESHOLD) || rising[n] < rising[n - 1] ||
             rising[n] < rising[n + 1])
@@ -131,52 +133,53 @@ static void scan_pass(struct cocast_scanner *scanner, const cocast_cf *samples,
 }
 
 /* The correlation of matched symbols with the preamble, `offset` cycles a symbol off tune. */
-static float preamble_magnitude(const struct cocast_scanner *scanner, double offset)
+static float preamble_magnitude(const struct cocast_acquisition *acquisition, double offset)
 {
     const cocast_cf turn = cexpf(-2 * I * COCAST_PI * offset);
     cocast_cf sum = 0;
     for (int k = COCAST_BEACON_PREAMBLE - 1; k >= 0; k--)
-        sum = sum * turn + scanner->matched[k] * conjf(scanner->preamble[k]);
+        sum = sum * turn + acquisition->matched[k] * conjf(acquisition->preamble[k]);
     return cabsf(sum);
 }
 
-static void match_preamble(struct cocast_scanner *scanner, const cocast_cf *samples,
+static void match_preamble(struct cocast_acquisition *acquisition, const cocast_cf *samples,
                            struct cocast_placement at, double shift_symbols)
 {
     at.start += shift_symbols * at.step;
-    cocast_pulse_match(scanner->pulse, samples, at, COCAST_BEACON_PREAMBLE, scanner->matched);
+    cocast_pulse_match(acquisition->pulse, samples, at, COCAST_BEACON_PREAMBLE,
+                       acquisition->matched);
 }
 
-static void refine(struct cocast_scanner *scanner, const cocast_cf *samples,
+static void refine(struct cocast_acquisition *acquisition, const cocast_cf *samples,
                    struct cocast_placement *at)
 {
     const double carrier_step = 0.25 / COCAST_BEACON_PREAMBLE;
     const double timing_step = 0.25;
     for (int pass = 0; pass < 2; pass++) {
-        match_preamble(scanner, samples, *at, 0);
-        const float middle = preamble_magnitude(scanner, 0);
+        match_preamble(acquisition, samples, *at, 0);
+        const float middle = preamble_magnitude(acquisition, 0);
         const double offset =
-            carrier_step * vertex(preamble_magnitude(scanner, -carrier_step), middle,
-                                  preamble_magnitude(scanner, carrier_step));
-        const float on_time = preamble_magnitude(scanner, offset);
+            carrier_step * vertex(preamble_magnitude(acquisition, -carrier_step), middle,
+                                  preamble_magnitude(acquisition, carrier_step));
+        const float on_time = preamble_magnitude(acquisition, offset);
         at->carrier += offset / at->step;
 
-        match_preamble(scanner, samples, *at, -timing_step);
-        const float early = preamble_magnitude(scanner, 0);
-        match_preamble(scanner, samples, *at, timing_step);
-        const float late = preamble_magnitude(scanner, 0);
+        match_preamble(acquisition, samples, *at, -timing_step);
+        const float early = preamble_magnitude(acquisition, 0);
+        match_preamble(acquisition, samples, *at, timing_step);
+        const float late = preamble_magnitude(acquisition, 0);
         at->start += timing_step * vertex(early, on_time, late) * at->step;
     }
 }
 
 /* Judges the preamble in `matched`. The variances are the Cramer-Rao bounds, with a floor. */
-static bool appraise(const struct cocast_scanner *scanner, struct cocast_find *find)
+static bool appraise(const struct cocast_acquisition *acquisition, struct cocast_find *find)
 {
     const float count = COCAST_BEACON_PREAMBLE;
     float energy = 0;
     for (int k = 0; k < COCAST_BEACON_PREAMBLE; k++)
-        energy += cocast_power(scanner->matched[k]) / count;
-    const float amplitude = preamble_magnitude(scanner, 0) / count;
+        energy += cocast_power(acquisition->matched[k]) / count;
+    const float amplitude = preamble_magnitude(acquisition, 0) / count;
     if (!(amplitude * amplitude > PREAMBLE_THRESHOLD * energy))
         return false;
     find->power = amplitude * amplitude;
@@ -190,25 +193,26 @@ static bool appraise(const struct cocast_scanner *scanner, struct cocast_find *f
     return true;
 }
 
-bool cocast_scanner_find(struct cocast_scanner *scanner, const cocast_cf *samples,
-                         struct cocast_placement from, int span, double range,
-                         struct cocast_find *find)
+bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
+                             struct cocast_placement from, int span, double range,
+                             struct cocast_find *find)
 {
     const int side_passes = (int)ceil(range / (2 * COCAST_SCAN_PASS_RANGE) - 0.5 - 1e-9);
     struct candidate best = {.score = BOTH_CHIRPS_THRESHOLD};
     for (int pass = -side_passes; pass <= side_passes; pass++) {
         struct cocast_placement tuned = from;
         tuned.carrier += pass * 2 * COCAST_SCAN_PASS_RANGE / from.step;
-        scan_pass(scanner, samples, tuned, span, &best);
+        scan_pass(acquisition, samples, tuned, span, &best);
     }
     if (best.score <= BOTH_CHIRPS_THRESHOLD)
         return false;
 
     find->at = best.at;
-    refine(scanner, samples, &find->at);
-    cocast_pulse_match(scanner->pulse, samples, find->at, COCAST_BEACON_SYMBOLS, scanner->matched);
-    if (!appraise(scanner, find))
+    refine(acquisition, samples, &find->at);
+    cocast_pulse_match(acquisition->pulse, samples, find->at, COCAST_BEACON_SYMBOLS,
+                       acquisition->matched);
+    if (!appraise(acquisition, find))
         return false;
-    find->decoded = cocast_beacon_decode(scanner->matched, &find->beacon);
+    find->decoded = cocast_beacon_decode(acquisition->matched, &find->beacon);
     return true;
 }

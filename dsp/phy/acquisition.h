@@ -24,16 +24,16 @@ struct cocast_find {
     struct cocast_beacon beacon;
 };
 
-struct cocast_scanner;
+struct cocast_acquisition;
 
-struct cocast_scanner *cocast_scanner_create(struct cocast_pulse *pulse,
-                                             struct cocast_arena *arena);
+struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
+                                                     struct cocast_arena *arena);
 
 /* The clearest beacon that starts within `span` symbols after `from.start`, on a carrier within
  * `range` cycles a symbol of `from.carrier`. */
-bool cocast_scanner_find(struct cocast_scanner *scanner, const cocast_cf *samples,
-                         struct cocast_placement from, int span, double range,
-                         struct cocast_find *find);
+bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
+                             struct cocast_placement from, int span, double range,
+                             struct cocast_find *find);
 
 /* rising[n] and falling[n]: the squared correlation of `x[n + 2 k]` with each chirp, as a share
  * of what those samples' energy allows. `count` is rounded up to whole vectors. */

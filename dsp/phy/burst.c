@@ -65,7 +65,7 @@ struct cocast_burst_modem *cocast_burst_modem_create(const struct cocast_plan *p
                                                      double samples_per_symbol,
                                                      struct cocast_arena *arena)
 {
-    struct cocast_burst_modem *modem = COCAST_TAKE(arena, struct cocast_burst_modem, 1);
+    struct cocast_burst_modem *modem = COCAST_ALLOCATE(arena, struct cocast_burst_modem, 1);
     struct cocast_pulse *pulse = cocast_pulse_create(samples_per_symbol, PULSE_SPAN_SYMBOLS, arena);
     if (!modem || !pulse)
         return NULL;

@@ -20,12 +20,12 @@ void cocast_capture_match(const struct cocast_slot_capture *capture, struct coca
 void cocast_spin(cocast_cf *values, int count, double cycles, double cycles_each)
 {
     enum { BLOCK = 8 };
-    double complex stride = cocast_turn(cycles_each);
+    double complex stride = cocast_phasor(cycles_each);
     cocast_cf within[BLOCK] = {1};
     for (int done = 1; done < BLOCK; done *= 2, stride *= stride)
         for (int n = 0; n < done; n++)
             within[done + n] = within[n] * (cocast_cf)stride;
-    double complex phasor = cocast_turn(cycles);
+    double complex phasor = cocast_phasor(cycles);
     for (int first = 0; first < count; first += BLOCK, phasor *= stride) {
         const int size = count - first < BLOCK ? count - first : BLOCK;
         for (int n = 0; n < size; n++)

@@ -31,11 +31,11 @@ struct cocast_smoother {
 
 struct cocast_smoother *cocast_smoother_create(int max_glimpses, struct cocast_arena *arena)
 {
-    struct cocast_smoother *smoother = COCAST_TAKE(arena, struct cocast_smoother, 1);
+    struct cocast_smoother *smoother = COCAST_ALLOCATE(arena, struct cocast_smoother, 1);
     if (!smoother)
         return NULL;
-    smoother->forecasts = COCAST_TAKE(arena, struct forecast, max_glimpses);
-    smoother->knots = COCAST_TAKE(arena, struct cocast_knot, max_glimpses);
+    smoother->forecasts = COCAST_ALLOCATE(arena, struct forecast, max_glimpses);
+    smoother->knots = COCAST_ALLOCATE(arena, struct cocast_knot, max_glimpses);
     return smoother->forecasts && smoother->knots ? smoother : NULL;
 }
 

@@ -25,7 +25,7 @@ bool cocast_paths_open(struct cocast_paths *paths, int bins, int prefix, struct 
     *paths = (struct cocast_paths){
         .bins = bins,
         .reach = reach < room ? reach : (room > 0 ? room : 0),
-        .power = COCAST_TAKE(arena, float, bins),
+        .power = COCAST_ALLOCATE(arena, float, bins),
     };
     return paths->power != NULL;
 }

@@ -40,10 +40,10 @@ struct ofdm {
     int subcarriers, prefix;
     bool surveys;
     struct cocast_pulse *pulse;
-    struct cocast_transform transform;
+    struct cocast_fft fft;
     struct link links[COCAST_NODE_TABLE];
     struct cocast_paths blank_paths; /* for a search to copy */
-    struct cocast_survey survey;
+    struct cocast_selectivity selectivity;
     cocast_cf *scrambler;
     float *scales; /* make each subcarrier's way in, and its way out, unitary */
     float *taper;  /* of unit energy */
@@ -117,14 +117,14 @@ static void take_buffers(struct ofdm *self, const struct cocast_waveform_setup *
         burst = cocast_larger(burst, length(setup->slots[i], setup->symbol_rate_hz));
         payload = cocast_larger(payload, setup->slots[i]->symbols);
     }
-    self->burst = COCAST_TAKE(arena, cocast_cf, 2 * burst);
-    self->payload = COCAST_TAKE(arena, cocast_cf, payload);
-    self->scrambler = COCAST_TAKE(arena, cocast_cf, n);
-    self->scales = COCAST_TAKE(arena, float, n);
-    self->taper = COCAST_TAKE(arena, float, n);
-    self->first = COCAST_TAKE(arena, cocast_cf, n);
-    self->second = COCAST_TAKE(arena, cocast_cf, n);
-    self->response = COCAST_TAKE(arena, float, 2 * n);
+    self->burst = COCAST_ALLOCATE(arena, cocast_cf, 2 * burst);
+    self->payload = COCAST_ALLOCATE(arena, cocast_cf, payload);
+    self->scrambler = COCAST_ALLOCATE(arena, cocast_cf, n);
+    self->scales = COCAST_ALLOCATE(arena, float, n);
+    self->taper = COCAST_ALLOCATE(arena, float, n);
+    self->first = COCAST_ALLOCATE(arena, cocast_cf, n);
+    self->second = COCAST_ALLOCATE(arena, cocast_cf, n);
+    self->response = COCAST_ALLOCATE(arena, float, 2 * n);
 }
 
 static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_arena *arena)
@@ -132,7 +132,7 @@ static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_
     const int cells = turn_length(self->subcarriers, COCAST_MAX_SIDE_BITS) * self->subcarriers;
     COCAST_EACH_NODE (sender, senders) {
         struct link *link = &self->links[sender];
-        link->training = COCAST_TAKE(arena, cocast_cf, cells);
+        link->training = COCAST_ALLOCATE(arena, cocast_cf, cells);
         if (!link->training ||
             !cocast_paths_open(&link->paths, 2 * self->subcarriers, self->prefix, arena))
             return false;
@@ -144,7 +144,7 @@ static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_
 static void destroy(void *context)
 {
     struct ofdm *self = context;
-    cocast_transform_close(&self->transform);
+    cocast_fft_close(&self->fft);
 }
 
 static void *create(const struct cocast_waveform_setup *setup, struct cocast_arena *arena)
@@ -152,7 +152,7 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     for (int i = 0; i < setup->slot_count; i++)
         if (setup->slots[i]->pilots)
             return NULL;
-    struct ofdm *self = COCAST_TAKE(arena, struct ofdm, 1);
+    struct ofdm *self = COCAST_ALLOCATE(arena, struct ofdm, 1);
     if (!self)
         return NULL;
     self->node = setup->node;
@@ -162,8 +162,8 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     self->pulse = setup->pulse;
     take_buffers(self, setup, arena);
     if (arena->failed || !open_links(self, setup->senders, arena) ||
-        !cocast_transform_open(&self->transform, 2 * self->subcarriers, arena) ||
-        !cocast_survey_open(&self->survey, &self->transform, arena)) {
+        !cocast_fft_open(&self->fft, 2 * self->subcarriers, arena) ||
+        !cocast_selectivity_open(&self->selectivity, &self->fft, arena)) {
         destroy(self);
         return NULL;
     }
@@ -176,13 +176,13 @@ static void synthesise(struct ofdm *self, const cocast_cf *values, const cocast_
 {
     const int n = self->subcarriers;
     const int middle = n / 2;
-    cocast_cf *bins = self->transform.in;
+    cocast_cf *bins = self->fft.in;
     memset(bins + n - middle, 0, n * sizeof *bins);
     for (int q = 0; q < middle; q++)
         bins[2 * n - middle + q] = self->scales[q] * turns[q] * values[q];
     for (int q = middle; q < n; q++)
         bins[q - middle] = self->scales[q] * turns[q] * values[q];
-    cocast_transform_backward(&self->transform);
+    cocast_fft_backward(&self->fft);
 }
 
 static void write_symbol(struct ofdm *self, int index, const cocast_cf *values,
@@ -192,8 +192,8 @@ static void write_symbol(struct ofdm *self, int index, const cocast_cf *values,
     const int prefix = 2 * self->prefix;
     cocast_cf *out = self->burst + index * (prefix + body);
     synthesise(self, values, turns);
-    memcpy(out, self->transform.out + body - prefix, prefix * sizeof *out);
-    memcpy(out + prefix, self->transform.out, body * sizeof *out);
+    memcpy(out, self->fft.out + body - prefix, prefix * sizeof *out);
+    memcpy(out + prefix, self->fft.out, body * sizeof *out);
 }
 
 static void write_turn(struct ofdm *self, const struct cocast_slot *slot, uint32_t side)
@@ -258,11 +258,11 @@ static void read_symbol(struct ofdm *self, const struct view *view, int index,
     const int n = self->subcarriers;
     const int middle = n / 2;
     const double begin = (double)index * (n + self->prefix) + self->prefix + view->window;
-    cocast_capture_match(view->capture, view->at, begin, 0.5, 2 * n, self->transform.in);
+    cocast_capture_match(view->capture, view->at, begin, 0.5, 2 * n, self->fft.in);
     if (view->offset != 0)
-        cocast_spin(self->transform.in, 2 * n, view->offset * begin, view->offset / 2);
-    cocast_transform_forward(&self->transform);
-    const cocast_cf *bins = self->transform.out;
+        cocast_spin(self->fft.in, 2 * n, view->offset * begin, view->offset / 2);
+    cocast_fft_forward(&self->fft);
+    const cocast_cf *bins = self->fft.out;
     for (int q = 0; q < middle; q++)
         values[q] = self->scales[q] * conjf(turns[q]) * bins[2 * n - middle + q];
     for (int q = middle; q < n; q++)
@@ -276,14 +276,14 @@ static void read_symbol(struct ofdm *self, const struct view *view, int index,
 static float find_response(struct ofdm *self, const struct cocast_paths *paths, double earlier)
 {
     const int n = self->subcarriers;
-    cocast_cf *bins = self->transform.in;
+    cocast_cf *bins = self->fft.in;
     for (int q = 0; q < n; q++)
         bins[q] = self->taper[q] * self->first[q];
     memset(bins + n, 0, n * sizeof *bins);
     cocast_spin(bins, n, 0, earlier / n + 0.5); /* the half turn puts no delay in the middle */
-    cocast_transform_backward(&self->transform);
+    cocast_fft_backward(&self->fft);
     for (int i = 0; i < 2 * n; i++)
-        self->response[i] = cocast_power(self->transform.out[i]);
+        self->response[i] = cocast_power(self->fft.out[i]);
     return cocast_paths_whiten(paths, self->response);
 }
 
@@ -378,7 +378,7 @@ static bool search(void *context, const struct cocast_slot *slot, int sender,
         self->first[q] = 1 / self->scales[q];
     synthesise(self, self->first, self->links[sender].training);
     for (int k = 0; k < count; k++)
-        known[k] = self->transform.out[2 * ((k + n - lead) % n)] / sqrtf(n);
+        known[k] = self->fft.out[2 * ((k + n - lead) % n)] / sqrtf(n);
     const struct cocast_placement from = cocast_moved(
         at, (double)turn_start(slot, sender) * (n + self->prefix) + self->prefix - lead, 0);
     double late;
@@ -431,7 +431,7 @@ static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int se
     if (self->surveys && paths->shape.top > 0) {
         cocast_spin(self->first, self->subcarriers, 0,
                     (double)(paths->shape.first + shift) / self->subcarriers);
-        cocast_survey_add(&self->survey, self->first);
+        cocast_selectivity_add(&self->selectivity, self->first);
     }
     return shift;
 }
@@ -467,7 +467,7 @@ static void demodulate(void *context, const struct cocast_slot *slot,
 static int differences(void *context, double *difference, int capacity)
 {
     const struct ofdm *self = context;
-    return capacity >= self->subcarriers && cocast_survey_read(&self->survey, difference)
+    return capacity >= self->subcarriers && cocast_selectivity_read(&self->selectivity, difference)
                ? self->subcarriers
                : 0;
 }

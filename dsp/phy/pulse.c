@@ -216,7 +216,7 @@ static void fill_bank(struct cocast_pulse *pulse)
 struct cocast_pulse *cocast_pulse_create(double samples_per_symbol, int max_symbols,
                                          struct cocast_arena *arena)
 {
-    struct cocast_pulse *pulse = COCAST_TAKE(arena, struct cocast_pulse, 1);
+    struct cocast_pulse *pulse = COCAST_ALLOCATE(arena, struct cocast_pulse, 1);
     if (!pulse)
         return NULL;
     pulse->isa = cocast_best_isa();
@@ -229,9 +229,9 @@ struct cocast_pulse *cocast_pulse_create(double samples_per_symbol, int max_symb
     const int taps = (int)lround(2 * COCAST_PULSE_REACH * samples_per_symbol);
     bank->taps = (taps + BLOCK - 1) / BLOCK * BLOCK;
     const size_t row_taps = (((size_t)bank->taps + BLOCK) << bank->phase_bits) + BLOCK;
-    bank->rows = COCAST_TAKE(arena, float, 2 * row_taps);
+    bank->rows = COCAST_ALLOCATE(arena, float, 2 * row_taps);
     const size_t span = (size_t)ceil(pulse->piece_symbols * samples_per_symbol);
-    pulse->baseband = COCAST_TAKE(arena, cocast_cf, span + bank->taps + 2 * BLOCK);
+    pulse->baseband = COCAST_ALLOCATE(arena, cocast_cf, span + bank->taps + 2 * BLOCK);
     if (!bank->rows || !pulse->baseband)
         return NULL;
     design(pulse);
@@ -246,8 +246,8 @@ void cocast_pulse_use(struct cocast_pulse *pulse, enum cocast_isa isa)
 
 double cocast_pulse_response(const struct cocast_pulse *pulse, double frequency)
 {
-    const double complex step = cocast_turn(frequency / DESIGN_STEPS);
-    double complex phasor = cocast_turn(-frequency * COCAST_PULSE_REACH);
+    const double complex step = cocast_phasor(frequency / DESIGN_STEPS);
+    double complex phasor = cocast_phasor(-frequency * COCAST_PULSE_REACH);
     double sum = 0;
     for (int i = 0; i < DESIGN_POINTS; i++, phasor *= step)
         sum += pulse->prototype[i] * creal(phasor);
@@ -257,7 +257,7 @@ double cocast_pulse_response(const struct cocast_pulse *pulse, double frequency)
 static void tune(struct oscillator *oscillator, double cycles_per_sample)
 {
     cocast_cf *within = (cocast_cf *)oscillator->within;
-    double complex stride = cocast_turn(cycles_per_sample);
+    double complex stride = cocast_phasor(cycles_per_sample);
     within[0] = 1;
     for (int done = 1; done < TURN_BLOCK; done *= 2, stride *= stride)
         for (int n = 0; n < done; n++)
@@ -281,7 +281,7 @@ static void lay_piece(const struct cocast_pulse *pulse, struct cocast_placement 
     piece->comb.step = (int64_t)(at.step * ONE_SAMPLE + 0.5);
     piece->sample_count =
         sample_at(piece->comb.first + (piece->pulse_count - 1) * piece->comb.step) + taps;
-    piece->carrier.phasor = gain * cocast_turn(at.carrier * (piece->first_sample - at.start));
+    piece->carrier.phasor = gain * cocast_phasor(at.carrier * (piece->first_sample - at.start));
 }
 
 void cocast_pulse_shape(struct cocast_pulse *pulse, const cocast_cf *symbols, int count, float gain,

@@ -7,19 +7,21 @@
 /* Far beyond full scale, and far from where squares overflow. */
 #define ABSURD_POWER 1e4F
 
-bool cocast_history_init(struct cocast_history *history, size_t keep, struct cocast_arena *arena)
+bool cocast_sample_buffer_init(struct cocast_sample_buffer *buffer, size_t keep,
+                               struct cocast_arena *arena)
 {
-    keep = keep > COCAST_HISTORY_BLOCK ? keep : COCAST_HISTORY_BLOCK;
-    *history = (struct cocast_history){
-        .isa = cocast_best_isa(), .keep = keep, .capacity = 4 * (keep + COCAST_HISTORY_BLOCK)};
-    history->samples = COCAST_TAKE(arena, cocast_cf, history->capacity);
-    return history->samples != NULL;
+    keep = keep > COCAST_SAMPLE_BUFFER_BLOCK ? keep : COCAST_SAMPLE_BUFFER_BLOCK;
+    *buffer = (struct cocast_sample_buffer){.isa = cocast_best_isa(),
+                                            .keep = keep,
+                                            .capacity = 4 * (keep + COCAST_SAMPLE_BUFFER_BLOCK)};
+    buffer->samples = COCAST_ALLOCATE(arena, cocast_cf, buffer->capacity);
+    return buffer->samples != NULL;
 }
 
-void cocast_history_restart(struct cocast_history *history, int64_t sample)
+void cocast_sample_buffer_restart(struct cocast_sample_buffer *buffer, int64_t sample)
 {
-    history->first = history->end = sample;
-    history->in_period = 0;
+    buffer->first = buffer->end = sample;
+    buffer->in_period = 0;
 }
 
 COCAST_KERNEL(cocast_remove_dc,
@@ -52,12 +54,12 @@ COCAST_KERNEL(cocast_remove_dc,
 
 /* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
  * variance is a driver's filling, not the air. */
-static void weigh_period(struct cocast_history *history, cocast_cf dc, cocast_cf *period)
+static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, cocast_cf *period)
 {
-    const double count = COCAST_HISTORY_BLOCK;
+    const double count = COCAST_SAMPLE_BUFFER_BLOCK;
     cocast_cf sum;
     float energy;
-    cocast_remove_dc(history->isa, period, COCAST_HISTORY_BLOCK, 0, period, &sum, &energy);
+    cocast_remove_dc(buffer->isa, period, COCAST_SAMPLE_BUFFER_BLOCK, 0, period, &sum, &energy);
     const double complex mean = sum / count;
     const double power = energy / count;
     const double variance = power - creal(mean * conj(mean));
@@ -65,39 +67,40 @@ static void weigh_period(struct cocast_history *history, cocast_cf dc, cocast_cf
         return;
     const double kept = 1 - count / DC_MEMORY_SAMPLES;
     const double weight = count / variance;
-    history->dc_sum = kept * history->dc_sum + weight * (dc + mean);
-    history->dc_weight = kept * history->dc_weight + weight;
+    buffer->dc_sum = kept * buffer->dc_sum + weight * (dc + mean);
+    buffer->dc_weight = kept * buffer->dc_weight + weight;
 }
 
-static void take_piece(struct cocast_history *history, const cocast_cf *samples, size_t count,
+static void take_piece(struct cocast_sample_buffer *buffer, const cocast_cf *samples, size_t count,
                        cocast_cf *out)
 {
-    const cocast_cf dc = history->dc_weight > 0 ? history->dc_sum / history->dc_weight : 0;
+    const cocast_cf dc = buffer->dc_weight > 0 ? buffer->dc_sum / buffer->dc_weight : 0;
     cocast_cf sum;
     float energy;
-    cocast_remove_dc(history->isa, samples, count, dc, out, &sum, &energy);
+    cocast_remove_dc(buffer->isa, samples, count, dc, out, &sum, &energy);
     if (!(energy < ABSURD_POWER * count))
         memset(out, 0, count * sizeof *out);
-    history->in_period = (history->in_period + count) % COCAST_HISTORY_BLOCK;
-    if (history->in_period == 0)
-        weigh_period(history, dc, out + count - COCAST_HISTORY_BLOCK);
+    buffer->in_period = (buffer->in_period + count) % COCAST_SAMPLE_BUFFER_BLOCK;
+    if (buffer->in_period == 0)
+        weigh_period(buffer, dc, out + count - COCAST_SAMPLE_BUFFER_BLOCK);
 }
 
-void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count)
+void cocast_sample_buffer_append(struct cocast_sample_buffer *buffer, const cocast_cf *samples,
+                                 size_t count)
 {
-    size_t held = (size_t)(history->end - history->first);
-    if (held + count > history->capacity) {
-        memmove(history->samples, history->samples + held - history->keep,
-                history->keep * sizeof *samples);
-        held = history->keep;
-        history->first = history->end - (int64_t)held;
+    size_t held = (size_t)(buffer->end - buffer->first);
+    if (held + count > buffer->capacity) {
+        memmove(buffer->samples, buffer->samples + held - buffer->keep,
+                buffer->keep * sizeof *samples);
+        held = buffer->keep;
+        buffer->first = buffer->end - (int64_t)held;
     }
-    history->end += (int64_t)count;
+    buffer->end += (int64_t)count;
 
     for (size_t done = 0; done < count;) {
-        const size_t room = COCAST_HISTORY_BLOCK - history->in_period;
+        const size_t room = COCAST_SAMPLE_BUFFER_BLOCK - buffer->in_period;
         const size_t piece = count - done < room ? count - done : room;
-        take_piece(history, samples + done, piece, history->samples + held + done);
+        take_piece(buffer, samples + done, piece, buffer->samples + held + done);
         done += piece;
     }
 }

@@ -6,9 +6,9 @@
 #include "dsp/detect/simd.h"
 #include "util/types.h"
 
-enum { COCAST_HISTORY_BLOCK = 1024 };
+enum { COCAST_SAMPLE_BUFFER_BLOCK = 1024 };
 
-struct cocast_history {
+struct cocast_sample_buffer {
     enum cocast_isa isa;
     cocast_cf *samples;
     size_t keep, capacity;
@@ -20,20 +20,22 @@ struct cocast_history {
 };
 
 /* At least `keep` samples stay readable behind each new block. False if memory runs out. */
-bool cocast_history_init(struct cocast_history *history, size_t keep, struct cocast_arena *arena);
+bool cocast_sample_buffer_init(struct cocast_sample_buffer *buffer, size_t keep,
+                               struct cocast_arena *arena);
 
 /* Forgets every sample. The next to come is `sample`. */
-void cocast_history_restart(struct cocast_history *history, int64_t sample);
+void cocast_sample_buffer_restart(struct cocast_sample_buffer *buffer, int64_t sample);
 
-/* Takes up to COCAST_HISTORY_BLOCK samples. A block that is not finite becomes zeros. */
-void cocast_history_append(struct cocast_history *history, const cocast_cf *samples, size_t count);
+/* Takes up to COCAST_SAMPLE_BUFFER_BLOCK samples. A block that is not finite becomes zeros. */
+void cocast_sample_buffer_append(struct cocast_sample_buffer *buffer, const cocast_cf *samples,
+                                 size_t count);
 
 /* Sample `first`, if all from there up to `end` are held; otherwise NULL. */
-static inline const cocast_cf *cocast_history_window(const struct cocast_history *history,
-                                                     int64_t first, int64_t end)
+static inline const cocast_cf *
+cocast_counter_history_window(const struct cocast_sample_buffer *buffer, int64_t first, int64_t end)
 {
-    const bool held = first >= history->first && end <= history->end;
-    return held ? history->samples + (first - history->first) : NULL;
+    const bool held = first >= buffer->first && end <= buffer->end;
+    return held ? buffer->samples + (first - buffer->first) : NULL;
 }
 
 /* out = in - dc, with the sum of `out` and of its squares. */

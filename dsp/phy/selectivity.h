@@ -4,22 +4,22 @@
 
 #include "dsp/fft.h"
 
-struct cocast_survey {
+struct cocast_selectivity {
     int subcarriers;
     int bursts;
-    struct cocast_transform *transform; /* of twice the subcarriers; borrowed */
-    float *powers;                      /* mean |H(q)|^2 */
-    float *spectrum;                    /* the transform of the mean of H(q + d) conj(H(q)) */
+    struct cocast_fft *fft; /* of twice the subcarriers; borrowed */
+    float *powers;          /* mean |H(q)|^2 */
+    float *spectrum;        /* the transform of the mean of H(q + d) conj(H(q)) */
 };
 
 /* False if memory runs out. */
-bool cocast_survey_open(struct cocast_survey *survey, struct cocast_transform *transform,
-                        struct cocast_arena *arena);
+bool cocast_selectivity_open(struct cocast_selectivity *selectivity, struct cocast_fft *fft,
+                             struct cocast_arena *arena);
 
 /* `channel` is H at each subcarrier, with noise of variance 1. */
-void cocast_survey_add(struct cocast_survey *survey, const cocast_cf *channel);
+void cocast_selectivity_add(struct cocast_selectivity *selectivity, const cocast_cf *channel);
 
 /* As cocast_burst_differences. False while too little has been heard. */
-bool cocast_survey_read(const struct cocast_survey *survey, double *difference);
+bool cocast_selectivity_read(const struct cocast_selectivity *selectivity, double *difference);
 
 #endif

@@ -149,16 +149,16 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
             channels = cocast_larger(channels, cocast_nodeset_size(slot->senders) * slot->symbols);
         }
     }
-    struct single *self = COCAST_TAKE(arena, struct single, 1);
+    struct single *self = COCAST_ALLOCATE(arena, struct single, 1);
     if (!self)
         return NULL;
     self->node = setup->node;
     self->pulse = setup->pulse;
     self->smoother = cocast_smoother_create(PREAMBLE_GLIMPSES + blocks, arena);
-    self->glimpses = COCAST_TAKE(arena, struct cocast_glimpse, PREAMBLE_GLIMPSES + blocks);
-    self->burst = COCAST_TAKE(arena, cocast_cf, burst);
-    self->payload = COCAST_TAKE(arena, cocast_cf, payload);
-    self->channels = COCAST_TAKE(arena, cocast_cf, channels);
+    self->glimpses = COCAST_ALLOCATE(arena, struct cocast_glimpse, PREAMBLE_GLIMPSES + blocks);
+    self->burst = COCAST_ALLOCATE(arena, cocast_cf, burst);
+    self->payload = COCAST_ALLOCATE(arena, cocast_cf, payload);
+    self->channels = COCAST_ALLOCATE(arena, cocast_cf, channels);
     cocast_quarter_turns(SCRAMBLER_KEY, SCRAMBLER_PERIOD, self->scrambler);
     if (arena->failed || !cocast_preambles_prepare(self->preambles, setup->senders, setup->pulse,
                                                    setup->samples_per_symbol))

@@ -156,8 +156,8 @@ void *cocast_block_create(const struct cocast_block_code *code,
         self->sphere = cocast_sphere_create(&self->base.constellation, code->size * code->size,
                                             self->codeword_symbols, setup->real_time, arena);
         for (int n = 0; n < self->codeword_symbols; n++)
-            self->found[n] = COCAST_TAKE(arena, uint8_t, self->codewords);
-        self->whitening = COCAST_TAKE(arena, float, plan->slots[0].symbols);
+            self->found[n] = COCAST_ALLOCATE(arena, uint8_t, self->codewords);
+        self->whitening = COCAST_ALLOCATE(arena, float, plan->slots[0].symbols);
     }
     return arena->failed ? NULL : self;
 }
@@ -172,22 +172,22 @@ static void create_observation(const struct block *self, int slot, struct observ
                                struct cocast_arena *arena)
 {
     for (int column = 0; column < self->code.size; column++) {
-        seen->y[column] = COCAST_TAKE(arena, cocast_cf, self->codewords);
+        seen->y[column] = COCAST_ALLOCATE(arena, cocast_cf, self->codewords);
         for (int row = 0; row < self->code.size; row++)
             if (slot_has_row(self, slot, row))
-                seen->h[row][column] = COCAST_TAKE(arena, cocast_cf, self->codewords);
+                seen->h[row][column] = COCAST_ALLOCATE(arena, cocast_cf, self->codewords);
     }
 }
 
 void *cocast_block_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct block *self = instance;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (!round)
         return NULL;
-    round->labels = COCAST_TAKE(arena, uint8_t, self->codewords * self->codeword_symbols);
+    round->labels = COCAST_ALLOCATE(arena, uint8_t, self->codewords * self->codeword_symbols);
     if (self->row && !self->decodes)
-        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->base.plan->slots[0].symbols);
+        round->forwarded = COCAST_ALLOCATE(arena, cocast_cf, self->base.plan->slots[0].symbols);
     for (int slot = 0; detects(self) && slot < self->code.size; slot++)
         if (cocast_nodeset_has(self->base.plan->slots[slot].listeners, self->base.node))
             create_observation(self, slot, &round->slots[slot], arena);

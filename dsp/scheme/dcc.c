@@ -119,14 +119,14 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
         const struct cocast_group group = cocast_group_holding(plan, self->group_size, sender);
         self->shares[slot] = share_of_node(setup->network, &group, sender, plan->slots[slot].phase);
     }
-    self->coded = COCAST_TAKE(arena, uint8_t, self->group_bits);
+    self->coded = COCAST_ALLOCATE(arena, uint8_t, self->group_bits);
     if (self->base.is_destination) {
         self->trellis = cocast_trellis_create(self->group_size * self->length, arena);
         self->labels =
-            COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
+            COCAST_ALLOCATE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
     } else {
         self->group = cocast_group_holding(plan, self->group_size, setup->node);
-        self->labels = COCAST_TAKE(arena, uint8_t, self->length + 2 * COCAST_TAIL_STEPS);
+        self->labels = COCAST_ALLOCATE(arena, uint8_t, self->length + 2 * COCAST_TAIL_STEPS);
     }
     return arena->failed ? NULL : self;
 }
@@ -139,11 +139,11 @@ static size_t llr_count(const struct dcc *self)
 static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct dcc *self = instance;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (!round)
         return NULL;
     if (self->base.is_destination)
-        round->llrs = COCAST_TAKE(arena, float, llr_count(self));
+        round->llrs = COCAST_ALLOCATE(arena, float, llr_count(self));
     else
         cocast_inbox_init(&round->inbox, self->base.network, &self->group, self->base.node, arena);
     return arena->failed ? NULL : round;

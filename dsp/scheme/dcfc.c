@@ -229,8 +229,8 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     if (rules.passes)
         self->outer = cocast_outer_create(network->modulation, cocast_checked_length(network),
                                           decoded, arena);
-    self->coded = COCAST_TAKE(arena, uint8_t, rules.group_size * rules.symbols[1]);
-    self->u = COCAST_TAKE(arena, cocast_cf, rules.symbols[1]);
+    self->coded = COCAST_ALLOCATE(arena, uint8_t, rules.group_size * rules.symbols[1]);
+    self->u = COCAST_ALLOCATE(arena, cocast_cf, rules.symbols[1]);
     self->receiver = cocast_dcfc_receiver_create(self, setup->real_time, arena);
     return arena->failed ? NULL : self;
 }

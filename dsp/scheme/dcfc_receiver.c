@@ -30,8 +30,8 @@ static void take_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hear
     const int senders = rules->spreading == COCAST_SPREAD_NONE ? 1 : rules->group_count;
     const int chips = rules->joint ? rules->chips : 1;
     hearing->y =
-        COCAST_TAKE(arena, cocast_cf, (rules->joint ? chips : senders) * rules->symbols[1]);
-    hearing->h = COCAST_TAKE(arena, cocast_cf, senders * chips * rules->symbols[1]);
+        COCAST_ALLOCATE(arena, cocast_cf, (rules->joint ? chips : senders) * rules->symbols[1]);
+    hearing->h = COCAST_ALLOCATE(arena, cocast_cf, senders * chips * rules->symbols[1]);
 }
 
 struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcfc *self,
@@ -39,7 +39,7 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
     const struct cocast_plan *plan = self->base.plan;
-    struct cocast_dcfc_receiver *receiver = COCAST_TAKE(arena, struct cocast_dcfc_receiver, 1);
+    struct cocast_dcfc_receiver *receiver = COCAST_ALLOCATE(arena, struct cocast_dcfc_receiver, 1);
     if (!receiver)
         return NULL;
     const int clusters = rules->joint ? rules->group_count : 1;
@@ -49,19 +49,19 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     const int unknowns = (int)fmin(clusters * per_cluster, cocast_nodeset_size(plan->sources));
     receiver->sphere =
         cocast_sphere_create(&self->base.constellation, rows, unknowns, real_time, arena);
-    receiver->rows = COCAST_TAKE(arena, const cocast_cf *, rows);
-    receiver->terms = COCAST_TAKE(arena, struct cocast_term, rows * unknowns);
+    receiver->rows = COCAST_ALLOCATE(arena, const cocast_cf *, rows);
+    receiver->terms = COCAST_ALLOCATE(arena, struct cocast_term, rows * unknowns);
     if (!self->base.is_destination)
         take_hearing(self, &receiver->overheard, arena);
     if (rules->linear && self->base.is_destination) {
-        receiver->filtered_y = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
-        receiver->filtered_h = COCAST_TAKE(arena, cocast_cf, unknowns * rules->symbols[2]);
+        receiver->filtered_y = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
+        receiver->filtered_h = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
     }
     COCAST_EACH_NODE (source, plan->sources) {
-        receiver->labels[source] = COCAST_TAKE(arena, uint8_t, rules->symbols[1]);
+        receiver->labels[source] = COCAST_ALLOCATE(arena, uint8_t, rules->symbols[1]);
         if (rules->passes)
             receiver->llrs[source] =
-                COCAST_TAKE(arena, float, rules->symbols[1] * self->base.constellation.bits);
+                COCAST_ALLOCATE(arena, float, rules->symbols[1] * self->base.constellation.bits);
     }
     return arena->failed ? NULL : receiver;
 }
@@ -70,11 +70,11 @@ void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct cocast_dcfc *self = instance;
     const int node = self->base.node, slots = self->base.plan->slot_count;
-    struct cocast_dcfc_round *round = COCAST_TAKE(arena, struct cocast_dcfc_round, 1);
+    struct cocast_dcfc_round *round = COCAST_ALLOCATE(arena, struct cocast_dcfc_round, 1);
     if (!round)
         return NULL;
     if (self->base.is_destination)
-        round->hearings = COCAST_TAKE(arena, struct cocast_dcfc_hearing, slots);
+        round->hearings = COCAST_ALLOCATE(arena, struct cocast_dcfc_hearing, slots);
     else
         cocast_inbox_init(&round->inbox, self->base.network, cocast_dcfc_group(self, node), node,
                           arena);

@@ -46,11 +46,11 @@ void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct cocast_ddd *self = instance;
     const int length = cocast_checked_length(self->base.network);
-    struct cocast_ddd_round *round = COCAST_TAKE(arena, struct cocast_ddd_round, 1);
+    struct cocast_ddd_round *round = COCAST_ALLOCATE(arena, struct cocast_ddd_round, 1);
     if (!round)
         return NULL;
-    round->labels = COCAST_TAKE(arena, uint8_t, length);
-    round->products = COCAST_TAKE(arena, cocast_cf, length);
+    round->labels = COCAST_ALLOCATE(arena, uint8_t, length);
+    round->products = COCAST_ALLOCATE(arena, cocast_cf, length);
     return arena->failed ? NULL : round;
 }
 

@@ -69,9 +69,9 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct direct *self = instance;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (round && self->base.is_destination)
-        round->labels = COCAST_TAKE(arena, uint8_t, self->base.plan->slot_count * self->length);
+        round->labels = COCAST_ALLOCATE(arena, uint8_t, self->base.plan->slot_count * self->length);
     return arena->failed ? NULL : round;
 }
 

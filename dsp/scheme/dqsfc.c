@@ -158,11 +158,11 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct dqsfc *self = instance;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (round && self->base.is_destination)
-        round->labels = COCAST_TAKE(arena, uint8_t, self->shape.packet_symbols);
+        round->labels = COCAST_ALLOCATE(arena, uint8_t, self->shape.packet_symbols);
     else if (round && self->base.node != self->source)
-        round->forwarded = COCAST_TAKE(arena, cocast_cf, self->base.plan->slots[1].symbols);
+        round->forwarded = COCAST_ALLOCATE(arena, cocast_cf, self->base.plan->slots[1].symbols);
     return arena->failed ? NULL : round;
 }
 

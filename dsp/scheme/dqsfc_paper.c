@@ -51,7 +51,7 @@ static struct cocast_dqsfc_size size(const struct cocast_dqsfc_shape *shape)
 
 static void *create(const struct cocast_dqsfc_shape *shape, struct cocast_arena *arena)
 {
-    struct coder *self = COCAST_TAKE(arena, struct coder, 1);
+    struct coder *self = COCAST_ALLOCATE(arena, struct coder, 1);
     if (!self)
         return NULL;
     const struct cocast_constellation *constellation = &shape->constellation;

@@ -74,9 +74,9 @@ static struct cocast_dqsfc_size size(const struct cocast_dqsfc_shape *shape)
 static void *create(const struct cocast_dqsfc_shape *shape, struct cocast_arena *arena)
 {
     const int count = shape->subcarriers, blocks = count_blocks(shape);
-    struct coder *self = COCAST_TAKE(arena, struct coder, 1);
-    int *subcarrier = COCAST_TAKE(arena, int, count);
-    cocast_cf *reference = COCAST_TAKE(arena, cocast_cf, 2 * count);
+    struct coder *self = COCAST_ALLOCATE(arena, struct coder, 1);
+    int *subcarrier = COCAST_ALLOCATE(arena, int, count);
+    cocast_cf *reference = COCAST_ALLOCATE(arena, cocast_cf, 2 * count);
     if (arena->failed)
         return NULL;
     *self = (struct coder){.shape = shape,

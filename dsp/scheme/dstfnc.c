@@ -176,7 +176,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     const int mapping = (int)setup->plan->option_values[OPTION_MAPPING];
     struct cocast_dstnc_layout layout = layout_of(setup->plan);
     const int entries = layout.subcarriers / layout.copies;
-    uint16_t *map = COCAST_TAKE(arena, uint16_t, layout.subcarriers);
+    uint16_t *map = COCAST_ALLOCATE(arena, uint16_t, layout.subcarriers);
     if (!map)
         return NULL;
     if (mapping == GREEDY)

@@ -149,9 +149,9 @@ static void create_source(struct dstnc *self, struct cocast_arena *arena)
     const struct cocast_plan *plan = self->base.plan;
     const int count = cocast_checked_length(network), length = chain_length(self->layout, count);
     self->group = cocast_group_holding(plan, self->group_size, self->base.node);
-    self->u = COCAST_TAKE(arena, cocast_cf, count + length);
-    self->x = COCAST_TAKE(arena, cocast_cf, length + 1);
-    self->unmapped = COCAST_TAKE(arena, cocast_cf, unmapped_symbols(self->layout, count));
+    self->u = COCAST_ALLOCATE(arena, cocast_cf, count + length);
+    self->x = COCAST_ALLOCATE(arena, cocast_cf, length + 1);
+    self->unmapped = COCAST_ALLOCATE(arena, cocast_cf, unmapped_symbols(self->layout, count));
 
     struct cocast_chain_shape shape = shape_of(network, plan, self->layout, 1);
     shape.survivors &= network->modulation == COCAST_16QAM;
@@ -163,7 +163,7 @@ static void create_destination(struct dstnc *self, bool real_time, struct cocast
     const struct cocast_network *network = self->base.network;
     const struct cocast_plan *plan = self->base.plan;
     const int sources = cocast_nodeset_size(plan->sources), rest = sources % self->group_size;
-    self->decided = COCAST_TAKE(arena, uint8_t, sources * network->packet_symbols);
+    self->decided = COCAST_ALLOCATE(arena, uint8_t, sources * network->packet_symbols);
     struct cocast_chain_shape shape = shape_of(network, plan, self->layout, self->group_size);
     shape.real_time = real_time;
     self->chain = cocast_chain_create(&self->base.constellation, shape, arena);
@@ -192,13 +192,14 @@ void *cocast_dstnc_create_round(void *instance, struct cocast_arena *arena)
 {
     const struct dstnc *self = instance;
     const struct cocast_network *network = self->base.network;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (!round)
         return NULL;
     if (self->base.is_destination)
-        round->chains = COCAST_TAKE(arena, cocast_cf,
-                                    cocast_nodeset_size(self->base.plan->sources) *
-                                        unmapped_symbols(self->layout, network->packet_symbols));
+        round->chains =
+            COCAST_ALLOCATE(arena, cocast_cf,
+                            cocast_nodeset_size(self->base.plan->sources) *
+                                unmapped_symbols(self->layout, network->packet_symbols));
     else
         cocast_inbox_init(&round->inbox, network, &self->group, self->base.node, arena);
     return arena->failed ? NULL : round;

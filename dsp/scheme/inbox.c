@@ -7,7 +7,7 @@ void cocast_inbox_init(struct cocast_inbox *inbox, const struct cocast_network *
                                    .group = group,
                                    .own = cocast_group_place(group, node),
                                    .length = cocast_checked_length(network)};
-    inbox->labels = COCAST_TAKE(arena, uint8_t, group->source_count * inbox->length);
+    inbox->labels = COCAST_ALLOCATE(arena, uint8_t, group->source_count * inbox->length);
 }
 
 void cocast_inbox_begin(struct cocast_inbox *inbox, const uint8_t *packet)

@@ -3,7 +3,7 @@
 void *cocast_instance_create(const struct cocast_scheme_setup *setup, size_t size,
                              struct cocast_arena *arena)
 {
-    struct cocast_instance *instance = cocast_arena_take(arena, 1, size);
+    struct cocast_instance *instance = cocast_arena_allocate(arena, 1, size);
     if (!instance)
         return NULL;
     instance->network = setup->network;

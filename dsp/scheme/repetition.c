@@ -209,8 +209,8 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
         if (cocast_nodeset_has(plan->slots[slot].listeners, setup->node))
             self->decodes |= cocast_node_bit(self->errands[slot].source);
     if (self->base.is_destination)
-        self->decided =
-            COCAST_TAKE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->rules.length);
+        self->decided = COCAST_ALLOCATE(arena, uint8_t,
+                                        cocast_nodeset_size(plan->sources) * self->rules.length);
     else
         self->group = cocast_group_holding(plan, self->rules.group_size, setup->node);
     return arena->failed ? NULL : self;
@@ -220,7 +220,7 @@ static void *create_round(void *instance, struct cocast_arena *arena)
 {
     const struct repetition *self = instance;
     const struct cocast_plan *plan = self->base.plan;
-    struct round *round = COCAST_TAKE(arena, struct round, 1);
+    struct round *round = COCAST_ALLOCATE(arena, struct round, 1);
     if (!round)
         return NULL;
     int rows = self->rules.forwarding == AMPLIFY ? self->group.source_count : 0;
@@ -228,9 +228,9 @@ static void *create_round(void *instance, struct cocast_arena *arena)
         rows = self->rules.coherent ? cocast_nodeset_size(plan->sources) : plan->slot_count;
     else
         cocast_inbox_init(&round->inbox, self->base.network, &self->group, self->base.node, arena);
-    round->symbols = COCAST_TAKE(arena, cocast_cf, rows * self->rules.symbols);
+    round->symbols = COCAST_ALLOCATE(arena, cocast_cf, rows * self->rules.symbols);
     if (self->base.is_destination && self->rules.coherent)
-        round->gains = COCAST_TAKE(arena, float, rows * self->rules.symbols);
+        round->gains = COCAST_ALLOCATE(arena, float, rows * self->rules.symbols);
     return arena->failed ? NULL : round;
 }
 

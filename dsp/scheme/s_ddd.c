@@ -85,7 +85,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     for (int n = 0; n < self->ddd.relay_count; n++)
         self->turns[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->ddd.relay_count);
     if (self->ddd.base.is_destination)
-        self->rows = COCAST_TAKE(arena, cocast_cf, setup->plan->slots[1].symbols);
+        self->rows = COCAST_ALLOCATE(arena, cocast_cf, setup->plan->slots[1].symbols);
     return arena->failed ? NULL : self;
 }
 

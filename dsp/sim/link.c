@@ -12,7 +12,7 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
                                                int from, int to, int destination,
                                                struct cocast_arena *arena)
 {
-    struct cocast_sim_link *link = COCAST_TAKE(arena, struct cocast_sim_link, 1);
+    struct cocast_sim_link *link = COCAST_ALLOCATE(arena, struct cocast_sim_link, 1);
     if (!link)
         return NULL;
     struct cocast_link_model *model = &link->model;
@@ -25,13 +25,13 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
     link->offset_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x0ff5e7);
     link->moves = model->fading == COCAST_FADING_JAKES || link->max_offset > 0;
     link->first_drawn = UINT64_MAX;
-    link->taps = COCAST_TAKE(arena, struct cocast_sim_tap, model->taps.count);
+    link->taps = COCAST_ALLOCATE(arena, struct cocast_sim_tap, model->taps.count);
     for (int i = 0; link->taps && i < model->taps.count; i++) {
         struct cocast_sim_tap *tap = &link->taps[i];
         tap->key = cocast_fade_key(seed, channel->reciprocal, from, to, i);
         tap->amplitude = (float)sqrt(link->mean_gain * model->taps.power[i]);
         tap->gain = tap->amplitude;
-        tap->to_come = COCAST_TAKE(arena, cocast_cf, FADES_AT_ONCE);
+        tap->to_come = COCAST_ALLOCATE(arena, cocast_cf, FADES_AT_ONCE);
     }
     return arena->failed ? NULL : link;
 }

@@ -21,7 +21,7 @@ enum { PULSE_TAIL_SYMBOLS = 6, MAX_ECHO_SYMBOLS = 256 };
 /* A list, with one entry for each size in use. */
 struct cocast_sim_transforms {
     struct cocast_sim_transforms *next;
-    struct cocast_transform tap, sum; /* one tap's subcarriers to time, and all taps back */
+    struct cocast_fft tap, sum; /* one tap's subcarriers to time, and all taps back */
 };
 
 struct cocast_sim_path {
@@ -119,7 +119,7 @@ static void carry_ofdm_symbol(struct cocast_sim_path *path, double start, const 
         const cocast_cf *shape = path->shapes + tap * size;
         clear(fft->tap.in, size);
         cocast_sim_add_products(link->isa, shape, sent, fft->tap.in, size);
-        cocast_transform_backward(&fft->tap);
+        cocast_fft_backward(&fft->tap);
         cocast_sim_link_gains(link, tap, start, path->gains, size);
         cocast_sim_add_products(link->isa, path->gains, fft->tap.out, fft->sum.in, size);
         cocast_cf total = 0;
@@ -127,7 +127,7 @@ static void carry_ofdm_symbol(struct cocast_sim_path *path, double start, const 
             total += path->gains[k];
         cocast_sim_add_scaled(link->isa, total / (float)size, shape, channel, size);
     }
-    cocast_transform_forward(&fft->sum);
+    cocast_fft_forward(&fft->sum);
     cocast_sim_add_scaled(link->isa, 1.0F / (float)size, fft->sum.out, heard, size);
 }
 
@@ -161,21 +161,21 @@ static struct cocast_sim_transforms *find_transforms(struct cocast_sim_transform
     for (struct cocast_sim_transforms *fft = *list; fft; fft = fft->next)
         if (fft->tap.size == size)
             return fft;
-    struct cocast_sim_transforms *fft = COCAST_TAKE(arena, struct cocast_sim_transforms, 1);
+    struct cocast_sim_transforms *fft = COCAST_ALLOCATE(arena, struct cocast_sim_transforms, 1);
     if (!fft)
         return NULL;
     fft->next = *list;
     *list = fft;
-    const bool open = cocast_transform_open(&fft->tap, size, arena) &&
-                      cocast_transform_open(&fft->sum, size, arena);
+    const bool open =
+        cocast_fft_open(&fft->tap, size, arena) && cocast_fft_open(&fft->sum, size, arena);
     return open ? fft : NULL;
 }
 
 void cocast_sim_transforms_destroy(struct cocast_sim_transforms *transforms)
 {
     for (; transforms; transforms = transforms->next) {
-        cocast_transform_close(&transforms->tap);
-        cocast_transform_close(&transforms->sum);
+        cocast_fft_close(&transforms->tap);
+        cocast_fft_close(&transforms->sum);
     }
 }
 
@@ -185,7 +185,7 @@ static bool shape_subcarriers(struct cocast_sim_path *path, double symbol_rate_h
     const struct cocast_taps *taps = &path->link->model.taps;
     const int size = path->slot->subcarriers, centre = size / 2;
     path->width = size;
-    path->shapes = COCAST_TAKE(arena, cocast_cf, taps->count * size);
+    path->shapes = COCAST_ALLOCATE(arena, cocast_cf, taps->count * size);
     for (int tap = 0; path->shapes && tap < taps->count; tap++) {
         if (taps->delay_s[tap] > path->slot->prefix_s * (1 + 1e-9))
             return cocast_fail(error, "channel.taps",
@@ -226,13 +226,13 @@ static bool shape_echoes(struct cocast_sim_path *path, double symbol_rate_hz,
                            farthest, MAX_ECHO_SYMBOLS);
     const int half = (int)ceil(farthest) + PULSE_TAIL_SYMBOLS;
     path->width = 2 * half + 1;
-    path->shapes = COCAST_TAKE(arena, cocast_cf, taps->count * path->width);
+    path->shapes = COCAST_ALLOCATE(arena, cocast_cf, taps->count * path->width);
     for (int tap = 0; path->shapes && tap < taps->count; tap++)
         for (int i = 0; i < path->width; i++)
             path->shapes[tap * path->width + i] =
                 (float)raised_cosine(i - half - (taps->delay_s[tap] - mean_s) * symbol_rate_hz);
-    path->response = COCAST_TAKE(arena, cocast_cf, path->width);
-    path->echo = path->link->moves ? COCAST_TAKE(arena, cocast_cf, path->slot->symbols) : NULL;
+    path->response = COCAST_ALLOCATE(arena, cocast_cf, path->width);
+    path->echo = path->link->moves ? COCAST_ALLOCATE(arena, cocast_cf, path->slot->symbols) : NULL;
     return true;
 }
 
@@ -243,7 +243,7 @@ struct cocast_sim_path *cocast_sim_path_create(const struct cocast_sim_link *lin
                                                struct cocast_arena *arena,
                                                struct cocast_error *error)
 {
-    struct cocast_sim_path *path = COCAST_TAKE(arena, struct cocast_sim_path, 1);
+    struct cocast_sim_path *path = COCAST_ALLOCATE(arena, struct cocast_sim_path, 1);
     if (!path)
         return NULL;
     *path = (struct cocast_sim_path){.link = link, .slot = slot, .start = start};
@@ -263,8 +263,8 @@ struct cocast_sim_path *cocast_sim_path_create(const struct cocast_sim_link *lin
     } else {
         path->carry = link->moves ? carry_flat_moving : carry_flat;
     }
-    path->channel = COCAST_TAKE(arena, cocast_cf, path->stride ? slot->symbols : 1);
+    path->channel = COCAST_ALLOCATE(arena, cocast_cf, path->stride ? slot->symbols : 1);
     if (link->moves && path->shapes)
-        path->gains = COCAST_TAKE(arena, cocast_cf, slot->symbols);
+        path->gains = COCAST_ALLOCATE(arena, cocast_cf, slot->symbols);
     return arena->failed ? NULL : path;
 }

@@ -190,8 +190,8 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
                                        struct cocast_arena *arena, struct cocast_error *error)
 {
     const int senders = cocast_nodeset_size(plan->sources | plan->relays);
-    struct cocast_rare *rare = COCAST_TAKE(arena, struct cocast_rare, 1);
-    struct fade *fades = COCAST_TAKE(arena, struct fade, senders * senders);
+    struct cocast_rare *rare = COCAST_ALLOCATE(arena, struct cocast_rare, 1);
+    struct fade *fades = COCAST_ALLOCATE(arena, struct fade, senders * senders);
     if (arena->failed)
         return NULL;
     rare->key = key;
@@ -201,7 +201,7 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
         return NULL;
     COCAST_EACH_NODE (id, plan->sources) {
         struct source *source = &rare->sources[rare->source_count++];
-        source->routes = COCAST_TAKE(arena, struct route, senders);
+        source->routes = COCAST_ALLOCATE(arena, struct route, senders);
         if (!source->routes)
             return NULL;
         find_routes(rare, plan, links, id, source);

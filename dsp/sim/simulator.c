@@ -53,7 +53,7 @@ static bool create_node(struct cocast_simulator *sim, const struct cocast_channe
     node->self = scheme->create(&node->setup, &sim->arena);
     node->round = node->self ? scheme->create_round(node->self, &sim->arena) : NULL;
     if (cocast_nodeset_has(sim->plan.sources, id))
-        node->packet = COCAST_TAKE(&sim->arena, uint8_t, sim->network.packet_symbols);
+        node->packet = COCAST_ALLOCATE(&sim->arena, uint8_t, sim->network.packet_symbols);
     if (sim->plan.needs_report) {
         struct cocast_link_model link;
         cocast_channel_link(channel, id, sim->plan.destination, sim->plan.destination, &link);
@@ -81,12 +81,12 @@ static bool create_slot(struct cocast_simulator *sim, const struct cocast_channe
     struct slot *slot = &sim->slots[index];
     const int senders = cocast_nodeset_size(planned->senders);
     const int listeners = cocast_nodeset_size(planned->listeners);
-    slot->emissions = COCAST_TAKE(&sim->arena, struct cocast_emission, senders);
-    slot->paths = COCAST_TAKE(&sim->arena, struct cocast_sim_path *, senders * listeners);
+    slot->emissions = COCAST_ALLOCATE(&sim->arena, struct cocast_emission, senders);
+    slot->paths = COCAST_ALLOCATE(&sim->arena, struct cocast_sim_path *, senders * listeners);
     if (sim->arena.failed)
         return false;
     for (int i = 0; i < senders; i++)
-        slot->emissions[i].symbols = COCAST_TAKE(&sim->arena, cocast_cf, planned->symbols);
+        slot->emissions[i].symbols = COCAST_ALLOCATE(&sim->arena, cocast_cf, planned->symbols);
 
     struct cocast_sim_path **path = slot->paths;
     COCAST_EACH_NODE (listener, planned->listeners) {
@@ -123,7 +123,7 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
             return false;
         longest = plan->slots[i].symbols > longest ? plan->slots[i].symbols : longest;
     }
-    sim->heard = COCAST_TAKE(&sim->arena, cocast_cf, longest);
+    sim->heard = COCAST_ALLOCATE(&sim->arena, cocast_cf, longest);
     if (simulation->rare)
         sim->rare = cocast_rare_create(&sim->network, plan, simulation->channel, &sim->link_table,
                                        cocast_key(sim->seed, 3), &sim->arena, error);

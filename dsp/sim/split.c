@@ -144,8 +144,8 @@ bool cocast_choose_split(struct cocast_network *network, const struct cocast_cha
     return found;
 }
 
-bool cocast_settle_split(struct cocast_network *network, const struct cocast_channel *channel,
-                         struct cocast_plan *plan, struct cocast_error *error)
+bool cocast_resolve_split(struct cocast_network *network, const struct cocast_channel *channel,
+                          struct cocast_plan *plan, struct cocast_error *error)
 {
     return !cocast_split_is_open(network) || (cocast_choose_split(network, channel, error) &&
                                               cocast_plan_round(network, plan, error));

@@ -16,7 +16,7 @@ bool cocast_choose_split(struct cocast_network *network, const struct cocast_cha
                          struct cocast_error *error);
 
 /* The same for a network that has been planned, whose plan then follows the split. */
-bool cocast_settle_split(struct cocast_network *network, const struct cocast_channel *channel,
-                         struct cocast_plan *plan, struct cocast_error *error);
+bool cocast_resolve_split(struct cocast_network *network, const struct cocast_channel *channel,
+                          struct cocast_plan *plan, struct cocast_error *error);
 
 #endif

@@ -56,7 +56,7 @@ static struct cocast_station *start_station(int node, int packet_symbols)
         network.roles[id] = id <= SOURCES ? COCAST_ROLE_SOURCE : COCAST_ROLE_DESTINATION;
     const struct cocast_station_setup setup = {
         .network = &network,
-        .facts = {.lead_s = 0.01, .latency_s = BLOCK / SAMPLE_RATE_HZ},
+        .radios = {.lead_s = 0.01, .latency_s = BLOCK / SAMPLE_RATE_HZ},
         .node = node,
         .generation = 1,
         .fresh = true,

@@ -41,7 +41,7 @@ static void our_mixing(void)
 
 static void rotate(int count)
 {
-    const cocast_cf step = (cocast_cf)cocast_turn(CARRIER);
+    const cocast_cf step = (cocast_cf)cocast_phasor(CARRIER);
 #if VOLK_VERSION_MAJOR * 100 + VOLK_VERSION_MINOR >= 301
     volk_32fc_s32fc_x2_rotator2_32fc(out, in, &step, &(cocast_cf){1}, count);
 #else

@@ -53,7 +53,7 @@ static void start(struct network *world, struct input *input)
     for (int index = 0; index < world->count; index++) {
         const struct cocast_station_setup setup = {
             .network = &network,
-            .facts = {.untimed = untimed, .lead_s = 0.03, .latency_s = 0.02},
+            .radios = {.untimed = untimed, .lead_s = 0.03, .latency_s = 0.02},
             .node = index + 1,
             .fresh = true,
             .sample_rate_hz = STEP * network.symbol_rate_hz,

@@ -20,7 +20,7 @@
 
 static struct cocast_config config;
 static struct cocast_node *node;
-static struct cocast_book *campaigns;
+static struct cocast_campaign_store *campaigns;
 static struct cocast_recordings *recordings;
 static struct cocast_server *server;
 
@@ -49,7 +49,7 @@ static void serve(void)
                    cocast_recording_routes(recordings), cocast_campaign_routes(campaigns),
                    cocast_signal_routes(node)},
         .log = cocast_log};
-    server = cocast_server_start(&setup, &config.guard, NULL);
+    server = cocast_server_start(&setup, &config.authorisation, NULL);
     REQUIRE(server);
 }
 
@@ -63,7 +63,7 @@ struct cocast_node *whole_node_start(void)
     if (!node)
         return NULL;
     REQUIRE(cocast_telemetry_open(node, NULL));
-    campaigns = cocast_book_open(node, NULL);
+    campaigns = cocast_campaign_store_open(node, NULL);
     recordings = cocast_recordings_open(node->engine, config.node, config.state_dir,
                                         config.recordings_quota_bytes, NULL);
     REQUIRE(campaigns && recordings);
@@ -73,10 +73,10 @@ struct cocast_node *whole_node_start(void)
 
 void whole_node_stop(void)
 {
-    cocast_book_suspend(campaigns);
+    cocast_campaign_store_suspend(campaigns);
     cocast_node_wind_down(node);
     cocast_server_stop(server);
-    cocast_book_close(campaigns);
+    cocast_campaign_store_close(campaigns);
     cocast_recordings_close(recordings);
     cocast_telemetry_close(node);
     cocast_node_close(node);

@@ -34,7 +34,7 @@ struct rig *rig_create(struct cocast_slot slot, double samples_per_symbol, int r
                                                       samples_per_symbol, &rig->arena);
         if (!rig->modems[node])
             abort();
-        rig->links[node].sent = COCAST_TAKE(&rig->arena, cocast_cf, slot.symbols);
+        rig->links[node].sent = COCAST_ALLOCATE(&rig->arena, cocast_cf, slot.symbols);
         rig->expected[node].known = true;
         rig->expected[node].at =
             (struct cocast_placement){(COCAST_BURST_MARGIN + room) * samples_per_symbol + 0.3,
@@ -46,7 +46,7 @@ struct rig *rig_create(struct cocast_slot slot, double samples_per_symbol, int r
     /* Not from the arena, whose spare bytes would hide an overrun from a sanitiser. */
     rig->samples = calloc(rig->sample_count, sizeof *rig->samples);
     rig->one_path = calloc(rig->sample_count, sizeof *rig->one_path);
-    rig->fades = COCAST_TAKE(&rig->arena, cocast_cf, rig->sample_count);
+    rig->fades = COCAST_ALLOCATE(&rig->arena, cocast_cf, rig->sample_count);
     if (!rig->samples || !rig->one_path || rig->arena.failed)
         abort();
     return rig;

@@ -27,7 +27,7 @@ static const struct cocast_beacon SENT = {.version = COCAST_AIR_VERSION,
 struct bench {
     struct cocast_arena arena;
     struct cocast_pulse *pulse;
-    struct cocast_scanner *scanner;
+    struct cocast_acquisition *acquisition;
     cocast_cf symbols[COCAST_BEACON_SYMBOLS];
     cocast_cf samples[SAMPLES];
 };
@@ -37,7 +37,7 @@ static struct bench bench;
 static void set_up(void)
 {
     bench.pulse = cocast_pulse_create(STEP, 1024, &bench.arena);
-    bench.scanner = cocast_scanner_create(bench.pulse, &bench.arena);
+    bench.acquisition = cocast_acquisition_create(bench.pulse, &bench.arena);
     cocast_beacon_preamble(bench.symbols);
     cocast_beacon_encode(&SENT, bench.symbols);
 }
@@ -63,7 +63,8 @@ static struct cocast_placement send(uint64_t trial, double amplitude, double ran
 static bool look(double range, struct cocast_find *find)
 {
     const struct cocast_placement from = {STEP * COCAST_SCAN_MARGIN, STEP, CHANNEL_CARRIER};
-    return cocast_scanner_find(bench.scanner, bench.samples, from, COCAST_SCAN_SPAN, range, find);
+    return cocast_acquisition_find(bench.acquisition, bench.samples, from, COCAST_SCAN_SPAN, range,
+                                   find);
 }
 
 START_TEST(a_beacon_keeps_every_field)

@@ -100,10 +100,10 @@ static int transmit(const struct cocast_plan *plan, int slot, struct cocast_plac
 {
     const int length = at.start + at.step * (cocast_burst_length(&plan->slots[slot], 250e3) + 200);
     struct cocast_burst_modem *modem = cocast_burst_modem_create(plan, 2, 250e3, at.step, arena);
-    cocast_cf *symbols = COCAST_TAKE(arena, cocast_cf, plan->slots[slot].symbols);
-    cocast_cf *samples = COCAST_TAKE(arena, cocast_cf, length);
-    *sent =
-        (struct air_signal){COCAST_TAKE(arena, float, length), COCAST_TAKE(arena, float, length)};
+    cocast_cf *symbols = COCAST_ALLOCATE(arena, cocast_cf, plan->slots[slot].symbols);
+    cocast_cf *samples = COCAST_ALLOCATE(arena, cocast_cf, length);
+    *sent = (struct air_signal){COCAST_ALLOCATE(arena, float, length),
+                                COCAST_ALLOCATE(arena, float, length)};
     cocast_noise_fill(COCAST_ISA_PLAIN, 9, 0, 0.5F, symbols, plan->slots[slot].symbols);
     const uint32_t side = plan->slots[slot].side_bits > 0;
     cocast_burst_modulate(modem, slot, &(struct cocast_emission){.symbols = symbols, .side = side},

@@ -18,9 +18,9 @@ END_TEST
 START_TEST(an_arena_refuses_a_size_that_overflows)
 {
     struct cocast_arena arena = {0};
-    ck_assert_uint_eq((uintptr_t)COCAST_TAKE(&arena, char, 3) % 64, 0);
+    ck_assert_uint_eq((uintptr_t)COCAST_ALLOCATE(&arena, char, 3) % 64, 0);
     ck_assert(!arena.failed);
-    ck_assert_ptr_null(COCAST_TAKE(&arena, double, SIZE_MAX / 4));
+    ck_assert_ptr_null(COCAST_ALLOCATE(&arena, double, SIZE_MAX / 4));
     ck_assert(arena.failed);
     cocast_arena_free(&arena);
 }

@@ -29,7 +29,7 @@ static double overlap(const cocast_cf *a, const cocast_cf *b, int lag, double cy
 {
     double complex sum = 0;
     for (int k = lag < 0 ? -lag : 0; k < PREAMBLE && k + lag < PREAMBLE; k++)
-        sum += conjf(a[k]) * b[k + lag] * (cycles ? cocast_turn(cycles * k) : 1);
+        sum += conjf(a[k]) * b[k + lag] * (cycles ? cocast_phasor(cycles * k) : 1);
     return cabs(sum);
 }
 
@@ -277,7 +277,7 @@ START_TEST(a_payload_offset_is_left_on_each_senders_payload)
     COCAST_EACH_NODE (sender, rig->slot->senders) {
         cocast_cf *sent = rig->links[sender].sent;
         for (int k = 0; k < 400; k++)
-            sent[k] *= (cocast_cf)cocast_turn(offsets[sender - 1] * k);
+            sent[k] *= (cocast_cf)cocast_phasor(offsets[sender - 1] * k);
         const float level = cabsf(cocast_correlate(sent, rig->reception.symbols, 1, 400)) / 200;
         ck_assert_double_eq_tol(level, 1, _i ? 0.12 : 0.005);
     }

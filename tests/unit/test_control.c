@@ -100,19 +100,19 @@ START_TEST(a_windows_interval_covers_the_true_ber)
     const int hold_rounds = _i % 2 ? 50 : 1, ticks_a_reading = (int[]){1, 18, 99}[_i / 2];
     int covered = 0;
     for (uint64_t seed = 0; seed < 100; seed++) {
-        struct cocast_history *history = cocast_history_create();
+        struct cocast_counter_history *history = cocast_counter_history_create();
         struct cocast_engine_snapshot snapshot = {0};
         for (int i = 0; i < 400; i++) {
             tick(&snapshot, seed, hold_rounds);
             if (i % ticks_a_reading == 0)
-                cocast_history_add(history, &snapshot);
+                cocast_counter_history_add(history, &snapshot);
         }
-        cocast_history_window(history, 30, &snapshot);
+        cocast_counter_history_window(history, 30, &snapshot);
         const struct cocast_interval interval =
             cocast_tally_interval(&snapshot.counters.total.tally);
         covered += interval.low <= 1.0 / 22 && 1.0 / 22 <= interval.high;
         ck_assert(_i > 0 || interval.high < 1.4 * interval.low);
-        cocast_history_destroy(history);
+        cocast_counter_history_destroy(history);
     }
     ck_assert_int_ge(covered, 90);
 }
@@ -120,31 +120,31 @@ END_TEST
 
 START_TEST(a_window_is_within_a_tenth_of_its_length_after_hours)
 {
-    struct cocast_history *history = cocast_history_create();
+    struct cocast_counter_history *history = cocast_counter_history_create();
     struct cocast_engine_snapshot snapshot = {0}, window;
     for (int i = 0; i < 72000; i++) {
         tick(&snapshot, 1, 1);
-        cocast_history_add(history, &snapshot);
+        cocast_counter_history_add(history, &snapshot);
     }
     static const double lengths_s[] = {1, 10, 60, 599};
     for (size_t i = 0; i < COCAST_COUNT(lengths_s); i++) {
         window = snapshot;
-        cocast_history_window(history, lengths_s[i] - 0.01, &window);
+        cocast_counter_history_window(history, lengths_s[i] - 0.01, &window);
         const double covered_s = (double)window.counters.rounds / (10 * ROUNDS_A_TICK);
         ck_assert(covered_s >= lengths_s[i] && covered_s <= 1.1 * lengths_s[i]);
         ck_assert_uint_eq(window.counters.total.tally.sum.bits, window.counters.rounds * BITS);
     }
     snapshot.counter_starts++;
     window = snapshot;
-    cocast_history_window(history, 1, &window);
+    cocast_counter_history_window(history, 1, &window);
     ck_assert_uint_eq(window.counters.rounds, snapshot.counters.rounds);
-    cocast_history_destroy(history);
+    cocast_counter_history_destroy(history);
 }
 END_TEST
 
 START_TEST(a_window_reaches_back_to_rounds_that_a_late_report_spoilt)
 {
-    struct cocast_history *history = cocast_history_create();
+    struct cocast_counter_history *history = cocast_counter_history_create();
     struct cocast_engine_snapshot snapshot = {0};
     struct cocast_packet_counters *total = &snapshot.counters.total;
     for (int second = 1; second <= 10; second++) {
@@ -152,18 +152,18 @@ START_TEST(a_window_reaches_back_to_rounds_that_a_late_report_spoilt)
         cocast_tally_add_round(&total->tally, &errors);
         snapshot.counters.rounds++;
         snapshot.radio_time_s = second;
-        cocast_history_add(history, &snapshot);
+        cocast_counter_history_add(history, &snapshot);
     }
     total->spoilt_bits = 100;
     total->spoilt_bit_errors = 50;
-    cocast_history_window(history, 2, &snapshot);
+    cocast_counter_history_window(history, 2, &snapshot);
     const struct cocast_counts counts = cocast_snapshot_counts(&snapshot);
     json_t *counters = cocast_counters_write(1, &counts, 1);
     const json_t *ber = json_object_get(json_object_get(counters, "total"), "ber_excluding_faults");
     ck_assert_uint_eq(snapshot.counters.rounds, 6);
     ck_assert_double_eq(json_number_value(ber), 0.01);
     json_decref(counters);
-    cocast_history_destroy(history);
+    cocast_counter_history_destroy(history);
 }
 END_TEST
 
@@ -172,9 +172,10 @@ START_TEST(a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show)
 {
     json_t *document = json_pack("{ss sf s{ss ss ss}}", "scheme", "dstnc", "power_split", 0.5,
                                  "roles", "1", "source", "2", "source", "3", "destination");
-    const struct cocast_stamp stamp = cocast_stamp_new(1);
-    struct cocast_record *record = cocast_record_make(
-        &stamp, 1, document, (struct cocast_split_choice){0}, &(struct cocast_radios){0}, NULL);
+    const struct cocast_version_id version_id = cocast_version_id_new(1);
+    struct cocast_record *record =
+        cocast_record_make(&version_id, 1, document, (struct cocast_split_choice){0},
+                           &(struct cocast_gathered_radios){0}, NULL);
     struct cocast_engine_snapshot snapshot = {.generation = 1};
     /* SNRs of mean 50: steady, and exponential, whose mean square is twice the squared mean. */
     snapshot.counters.links[1] =

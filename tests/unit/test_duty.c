@@ -99,7 +99,7 @@ END_TEST
 /* ---- The schedule ---- */
 
 static struct cocast_network network;
-static struct cocast_radio_facts facts;
+static struct cocast_network_radios radios;
 static struct cocast_duty_limit limits[COCAST_NODE_TABLE];
 static struct cocast_schedule schedule;
 static struct cocast_error error;
@@ -107,7 +107,7 @@ static struct cocast_error error;
 static void set_up_demo(double limit)
 {
     cocast_network_init(&network, cocast_scheme_find("dstnc"));
-    facts = (struct cocast_radio_facts){.lead_s = 0.02, .latency_s = 0.004};
+    radios = (struct cocast_network_radios){.lead_s = 0.02, .latency_s = 0.004};
     for (int node = 1; node <= 4; node++) {
         network.roles[node] = node < 4 ? COCAST_ROLE_SOURCE : COCAST_ROLE_DESTINATION;
         limits[node] = (struct cocast_duty_limit){.max_duty_cycle = limit};
@@ -116,8 +116,8 @@ static void set_up_demo(double limit)
 
 static bool agree(void)
 {
-    return cocast_duty_choose_idle(&network, limits, &facts, &error) &&
-           cocast_schedule_make(&network, &facts, &schedule, &error);
+    return cocast_duty_choose_idle(&network, limits, &radios, &error) &&
+           cocast_schedule_make(&network, &radios, &schedule, &error);
 }
 
 /* By walking a frame's events, each with its pulse's tails. */

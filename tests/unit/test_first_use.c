@@ -133,9 +133,9 @@ static const struct cocast_radio_info radios[] = {
     [RTL] = {.driver = "RTLSDR", .hardware = "R820T", .rx = PATH(0, 49.6, "RX")},
 };
 
-static struct cocast_abilities *opened(int radio)
+static struct cocast_device_description *opened(int radio)
 {
-    static struct cocast_abilities is;
+    static struct cocast_device_description is;
     is.info = radios[radio];
     is.quirks = cocast_quirks_of(is.info.driver, is.info.hardware, false);
     memcpy(is.info.rx.antenna, is.info.rx.antennas[0], COCAST_NAME_LENGTH);

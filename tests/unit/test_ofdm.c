@@ -29,7 +29,7 @@ static cocast_cf ideal(const struct rig *rig, int sender, int k)
         const double delay = path ? link->echo_delays[path - 1] : 0;
         const double carrier = rig->expected[sender].at.carrier * rig->expected[sender].at.step;
         h += link->paths[path] *
-             (cocast_cf)cocast_turn(-delay * from_middle / n - carrier * (link->late + delay));
+             (cocast_cf)cocast_phasor(-delay * from_middle / n - carrier * (link->late + delay));
     }
     return h * link->sent[k];
 }
@@ -54,19 +54,19 @@ START_TEST(a_transform_of_any_size_is_the_plain_sum)
     const int sizes[] = {16, 400, 2 * 127, 2 * 17 * 19};
     const int size = sizes[_i];
     struct cocast_arena arena = {0};
-    struct cocast_transform transform;
-    ck_assert(cocast_transform_open(&transform, size, &arena));
-    cocast_quarter_turns(5, size, transform.in);
+    struct cocast_fft fft;
+    ck_assert(cocast_fft_open(&fft, size, &arena));
+    cocast_quarter_turns(5, size, fft.in);
     for (int sign = -1; sign <= 1; sign += 2) {
-        (sign < 0 ? cocast_transform_forward : cocast_transform_backward)(&transform);
+        (sign < 0 ? cocast_fft_forward : cocast_fft_backward)(&fft);
         for (int k = 0; k < size; k++) {
             double complex sum = 0;
             for (int n = 0; n < size; n++)
-                sum += transform.in[n] * cocast_turn((double)sign * k * n / size);
-            ck_assert_double_lt(cabs(transform.out[k] - sum), 1e-4);
+                sum += fft.in[n] * cocast_phasor((double)sign * k * n / size);
+            ck_assert_double_lt(cabs(fft.out[k] - sum), 1e-4);
         }
     }
-    cocast_transform_close(&transform);
+    cocast_fft_close(&fft);
     cocast_arena_free(&arena);
 }
 END_TEST

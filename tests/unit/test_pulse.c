@@ -22,7 +22,7 @@ static void open_bench(struct bench *bench, double ratio)
         .count = (int)((SYMBOLS + 2 * ROOM) * ratio),
     };
     bench->pulse = cocast_pulse_create(ratio, SYMBOLS, &bench->arena);
-    bench->samples = COCAST_TAKE(&bench->arena, cocast_cf, bench->count);
+    bench->samples = COCAST_ALLOCATE(&bench->arena, cocast_cf, bench->count);
     ck_assert(!bench->arena.failed);
     cocast_quarter_turns(7, SYMBOLS, bench->sent);
 }
@@ -122,7 +122,7 @@ START_TEST(the_response_is_what_a_tone_gets)
     open_bench(&bench, 4);
     const double frequency = 0.1 * _i;
     for (int n = 0; n < bench.count; n++)
-        bench.samples[n] = (cocast_cf)cocast_turn((0.85 + frequency) / 4 * n);
+        bench.samples[n] = (cocast_cf)cocast_phasor((0.85 + frequency) / 4 * n);
     ck_assert_double_eq_tol(sqrt(match(&bench)), cocast_pulse_response(bench.pulse, frequency),
                             2e-3);
     cocast_arena_free(&bench.arena);

@@ -102,8 +102,8 @@ START_TEST(a_ring_keeps_order_across_its_end_and_refuses_what_does_not_fit)
     for (int lap = 0; lap < 10; lap++) {
         ck_assert(cocast_ring_put(&ring, "abc", 3, "defg", 4));
         ck_assert(!cocast_ring_put(&ring, "xy", 2, "zz", 2));
-        ck_assert(!cocast_ring_take(&ring, out, 8));
-        ck_assert(cocast_ring_take(&ring, out, 7));
+        ck_assert(!cocast_ring_get(&ring, out, 8));
+        ck_assert(cocast_ring_get(&ring, out, 7));
         ck_assert_str_eq(out, "abcdefg");
     }
     cocast_ring_free(&ring);
@@ -148,10 +148,10 @@ START_TEST(no_gain_is_asked_for_that_a_driver_would_round_up_past_the_limit)
 
 static struct cocast_radio_config config;
 static struct cocast_limits limits;
-static struct cocast_abilities radio;
+static struct cocast_device_description radio;
 static struct cocast_network network;
-static struct cocast_radio_facts facts;
-static struct cocast_fit fit;
+static struct cocast_network_radios radios;
+static struct cocast_role_setup role_setup;
 static struct cocast_error error;
 
 /* Node 1 has a timed radio with an RTL-SDR's rates, and is one of two sources. */
@@ -159,13 +159,13 @@ static void set_up_node(void)
 {
     config = (struct cocast_radio_config){0};
     limits = ism;
-    facts = (struct cocast_radio_facts){0};
-    radio = (struct cocast_abilities){
-        .info = {.traits = cocast_guess_traits(&config), .tx.present = true},
+    radios = (struct cocast_network_radios){0};
+    radio = (struct cocast_device_description){
+        .info = {.capabilities = cocast_guess_capabilities(&config), .tx.present = true},
         .rates = {2, {{225e3, 300e3, 0}, {900e3, 3.2e6, 0}}},
         .rx_mtu = 100,
     };
-    radio.info.traits.known = true;
+    radio.info.capabilities.known = true;
     network = (struct cocast_network){
         .roles = {[1] = COCAST_ROLE_SOURCE, COCAST_ROLE_SOURCE, COCAST_ROLE_DESTINATION},
         .frequency_hz = 910e6,
@@ -176,7 +176,7 @@ static void set_up_node(void)
 static bool fits(void)
 {
     const struct cocast_candidate candidate = {1, &config, &limits, &radio};
-    return cocast_fit_role(&candidate, &network, &facts, &fit, &error);
+    return cocast_check_role(&candidate, &network, &radios, &role_setup, &error);
 }
 
 START_TEST(the_rate_is_the_lowest_that_the_radio_has_with_four_samples_a_symbol)
@@ -186,7 +186,7 @@ START_TEST(the_rate_is_the_lowest_that_the_radio_has_with_four_samples_a_symbol)
         set_up_node();
         network.symbol_rate_hz = cases[k][0];
         ck_assert_msg(fits(), "%s", error.message);
-        ck_assert_double_eq(fit.sample_rate_hz, cases[k][1]);
+        ck_assert_double_eq(role_setup.sample_rate_hz, cases[k][1]);
     }
     network.symbol_rate_hz = 1e6;
     ck_assert(!fits());
@@ -200,7 +200,7 @@ START_TEST(a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time)
     radio.rx_mtu = 4000;
     network.symbol_rate_hz = 60e3;
     ck_assert(fits());
-    ck_assert_double_eq_tol(fit.sample_rate_hz, 4000 / COCAST_BLOCK_S, 1);
+    ck_assert_double_eq_tol(role_setup.sample_rate_hz, 4000 / COCAST_BLOCK_S, 1);
 }
 
 START_TEST(a_step_of_the_rates_is_a_hint_until_the_driver_insists)
@@ -208,10 +208,10 @@ START_TEST(a_step_of_the_rates_is_a_hint_until_the_driver_insists)
     set_up_node();
     radio.rates = (struct cocast_ranges){1, {{520834, 15.36e6, 3.84e6}}};
     ck_assert(fits());
-    ck_assert_double_eq(fit.sample_rate_hz, 1e6);
+    ck_assert_double_eq(role_setup.sample_rate_hz, 1e6);
     config.sample_rate_hz = 2e6;
     ck_assert(fits());
-    ck_assert_double_eq(fit.sample_rate_hz, 2e6);
+    ck_assert_double_eq(role_setup.sample_rate_hz, 2e6);
 
     const struct cocast_ranges whole_megahertz = {1, {{1e6, 20e6, 1e6}}};
     ck_assert_double_eq(cocast_ranges_step_from(&whole_megahertz, 2.2e6), 3e6);
@@ -225,7 +225,7 @@ static void list_decimations(double clock_hz, int most)
     ck_assert_ptr_nonnull(list);
     for (int k = 0; k < most; k++)
         list[k] = (SoapySDRRange){clock_hz / (k + 1), clock_hz / (k + 1), 0};
-    cocast_ranges_take(&radio.rates, list, most);
+    cocast_ranges_fill(&radio.rates, list, most);
 }
 
 START_TEST(a_list_of_any_length_keeps_its_whole_span)
@@ -254,7 +254,7 @@ START_TEST(a_fixed_clock_usrp_decimates_by_a_multiple_of_four)
         network.symbol_rate_hz = cases[k][0];
         network.roles[1] = COCAST_ROLE_DESTINATION;
         ck_assert_msg(fits(), "%s", error.message);
-        ck_assert_double_eq(fit.sample_rate_hz, 100e6 / cases[k][1]);
+        ck_assert_double_eq(role_setup.sample_rate_hz, 100e6 / cases[k][1]);
     }
 }
 
@@ -271,25 +271,25 @@ static void assert_only_a_silent_destination(const char *words)
     ASSERT_SAYS(error.message, words);
     network.roles[1] = COCAST_ROLE_DESTINATION;
     ck_assert(fits());
-    ck_assert(!fit.transmits);
+    ck_assert(!role_setup.transmits);
     set_up_node();
 }
 
 START_TEST(a_node_that_may_not_or_cannot_send_is_only_a_silent_destination)
 {
     set_up_node();
-    ck_assert(fits() && fit.transmits);
+    ck_assert(fits() && role_setup.transmits);
     limits.allow_transmit = false;
     assert_only_a_silent_destination("limits.allow_transmit");
     limits.band_count = 0;
     assert_only_a_silent_destination("limits.bands_hz");
     radio.info.tx.min_gain_db = 61;
     assert_only_a_silent_destination("does not go below 61 dB");
-    radio.info.traits.can_transmit = false;
+    radio.info.capabilities.can_transmit = false;
     assert_only_a_silent_destination("only receives");
-    radio.info.traits.half_duplex = true;
+    radio.info.capabilities.half_duplex = true;
     assert_only_a_silent_destination("the only source");
-    radio.info.traits.timed = false;
+    radio.info.capabilities.timed = false;
     assert_only_a_silent_destination("send the network again");
     radio.frequencies[SOAPY_SDR_TX] = (struct cocast_ranges){1, {{2.4e9, 2.5e9, 0}}};
     assert_only_a_silent_destination("cannot tune");
@@ -301,19 +301,19 @@ static struct cocast_engine_snapshot snapshot;
 
 START_TEST(totals_go_on_when_the_counters_start_again)
 {
-    static struct cocast_bulletin bulletin;
+    static struct cocast_snapshot_buffer snapshot_buffer;
     static struct cocast_counters counters = {.rounds = 5, .sources = 1 << 1, .bursts_skipped = 2};
     struct cocast_figures figures = {.stage = COCAST_STAGE_RELAY, .radio.late_bursts = 1};
     struct cocast_symptoms symptoms;
     counters.by_source[2].tally.sum.bits = 640;
-    cocast_bulletin_init(&bulletin);
-    cocast_bulletin_post(&bulletin, &figures, &counters);
-    cocast_bulletin_start_again(&bulletin);
+    cocast_snapshot_buffer_init(&snapshot_buffer);
+    cocast_snapshot_buffer_post(&snapshot_buffer, &figures, &counters);
+    cocast_snapshot_buffer_start_again(&snapshot_buffer);
     figures.stage = COCAST_STAGE_DESTINATION;
     counters.by_source[2].tally.sum.bits = 128;
-    cocast_bulletin_post(&bulletin, &figures, &counters);
+    cocast_snapshot_buffer_post(&snapshot_buffer, &figures, &counters);
 
-    cocast_bulletin_read(&bulletin, &snapshot, &symptoms);
+    cocast_snapshot_buffer_read(&snapshot_buffer, &snapshot, &symptoms);
     ck_assert_uint_eq(snapshot.counters.by_source[2].tally.sum.bits, 128);
     ck_assert_uint_eq(snapshot.radio.late_bursts, 3);
     ck_assert_uint_eq(snapshot.totals.errors[COCAST_STAGE_RELAY][2].bits, 640);
@@ -333,18 +333,18 @@ START_TEST(each_obstacle_has_its_own_advice_and_clipping_comes_before_them)
         [COCAST_OBSTACLE_NOT_RANGED] = "over HTTP",
         [COCAST_OBSTACLE_OLDER_PEER] = "node 7 still sends beacons of an older air protocol",
     };
-    const struct cocast_engine_standing standing = {.generation = 1, .role = COCAST_ROLE_SOURCE};
+    const struct cocast_engine_condition condition = {.generation = 1, .role = COCAST_ROLE_SOURCE};
     struct cocast_symptoms symptoms = {-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
     snapshot.station =
         (struct cocast_station_status){.obstacle_node = 7, .carrier_range_hz = 119e3};
     for (size_t k = COCAST_OBSTACLE_LISTENING; k < COCAST_COUNT(words); k++) {
         snapshot.station.obstacle = k;
-        cocast_explain(&snapshot, &standing, &symptoms);
+        cocast_explain(&snapshot, &condition, &symptoms);
         ck_assert_int_eq(snapshot.state, COCAST_ENGINE_SEARCHING);
         ASSERT_SAYS(snapshot.reason, words[k]);
     }
     symptoms.clipped_s = snapshot.radio_time_s;
-    cocast_explain(&snapshot, &standing, &symptoms);
+    cocast_explain(&snapshot, &condition, &symptoms);
     ASSERT_SAYS(snapshot.reason, "clipping");
 }
 

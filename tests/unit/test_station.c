@@ -511,19 +511,19 @@ START_TEST(a_schedule_refuses_what_the_radios_cannot_do)
     static struct cocast_schedule schedule;
     struct cocast_error error;
     world->network.lag_rounds = 1;
-    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert(!cocast_schedule_make(&world->network, &world->radios, &schedule, &error));
     ck_assert_str_eq(error.field, "network.lag_rounds");
     world->network.lag_rounds = 0;
     world->network.guard_s = 1e-6;
-    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    ck_assert(!cocast_schedule_make(&world->network, &world->radios, &schedule, &error));
     ck_assert_str_eq(error.field, "network.guard_s");
     world->network.guard_s = 0;
-    world->facts.deaf_sending = cocast_node_bit(2);
-    ck_assert(!cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    world->radios.deaf_sending = cocast_node_bit(2);
+    ck_assert(!cocast_schedule_make(&world->network, &world->radios, &schedule, &error));
     ck_assert_str_eq(error.field, "network.roles");
 
-    world->facts = (struct cocast_radio_facts){.untimed = cocast_node_bit(1)};
-    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, &error));
+    world->radios = (struct cocast_network_radios){.untimed = cocast_node_bit(1)};
+    ck_assert(cocast_schedule_make(&world->network, &world->radios, &schedule, &error));
     ck_assert_int_eq(schedule.timekeeper, 2);
     world_destroy(world);
 }
@@ -534,11 +534,11 @@ START_TEST(a_schedule_warns_of_subcarriers_that_wander_would_blur)
     struct world *world = world_create("dqsfc", 3, 0);
     world->network.roles[2] = world->network.roles[3] = COCAST_ROLE_RELAY;
     static struct cocast_schedule schedule;
-    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, NULL));
+    ck_assert(cocast_schedule_make(&world->network, &world->radios, &schedule, NULL));
     ck_assert(!strstr(schedule.plan.warning, "wander"));
     world->network.frequency_hz = 5.8e9;
     world->network.symbol_rate_hz = 100e3;
-    ck_assert(cocast_schedule_make(&world->network, &world->facts, &schedule, NULL));
+    ck_assert(cocast_schedule_make(&world->network, &world->radios, &schedule, NULL));
     ck_assert_msg(strstr(schedule.plan.warning, "use at most 43,"), "%s", schedule.plan.warning);
     world_destroy(world);
 }

@@ -17,7 +17,7 @@ struct world *world_create(const char *scheme, int sources, cocast_nodeset untim
 {
     struct world *world = calloc(1, sizeof *world);
     cocast_network_init(&world->network, cocast_scheme_find(scheme));
-    world->facts = (struct cocast_radio_facts){
+    world->radios = (struct cocast_network_radios){
         .untimed = untimed, .lead_s = untimed ? 0.03 : 0.01, .latency_s = BLOCK / WORLD_RATE_HZ};
     world->snr_db = 30;
     for (int id = 1; id <= sources + 1; id++) {
@@ -28,7 +28,7 @@ struct world *world_create(const char *scheme, int sources, cocast_nodeset untim
         node->offset = OFFSETS_HZ[id] / WORLD_RATE_HZ;
         node->sent = calloc(WORLD_RING, sizeof *node->sent);
         node->setup = (struct cocast_station_setup){.network = &world->network,
-                                                    .facts = world->facts,
+                                                    .radios = world->radios,
                                                     .node = id,
                                                     .generation = 7,
                                                     .network_hash = 0x12345678,

@@ -21,7 +21,7 @@ struct world_node {
 
 struct world {
     struct cocast_network network;
-    struct cocast_radio_facts facts;
+    struct cocast_network_radios radios;
     struct world_node nodes[WORLD_NODES + 1];
     int64_t now;
     double snr_db;

@@ -91,9 +91,10 @@ static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape 
     chain->turns = cocast_chain_turns(constellation->modulation);
     const int class_count = (1 << shape.sources * constellation->bits) / chain->turns;
     chain->block_count = (class_count + COCAST_WIDTH - 1) / COCAST_WIDTH;
-    chain->blocks = COCAST_TAKE(arena, struct block, chain->block_count);
-    chain->block_rows = COCAST_TAKE(arena, struct block_row, chain->block_count * shape.sources);
-    chain->offers = COCAST_TAKE(arena, struct offers, chain->block_count * chain->turns);
+    chain->blocks = COCAST_ALLOCATE(arena, struct block, chain->block_count);
+    chain->block_rows =
+        COCAST_ALLOCATE(arena, struct block_row, chain->block_count * shape.sources);
+    chain->offers = COCAST_ALLOCATE(arena, struct offers, chain->block_count * chain->turns);
     if (!arena->failed)
         list_classes(chain, class_count);
     return !arena->failed;
@@ -103,7 +104,7 @@ struct cocast_chain *cocast_chain_create(const struct cocast_constellation *cons
                                          struct cocast_chain_shape shape,
                                          struct cocast_arena *arena)
 {
-    struct cocast_chain *chain = COCAST_TAKE(arena, struct cocast_chain, 1);
+    struct cocast_chain *chain = COCAST_ALLOCATE(arena, struct cocast_chain, 1);
     if (!chain)
         return NULL;
     chain->code.constellation = *constellation;
@@ -112,10 +113,10 @@ struct cocast_chain *cocast_chain_create(const struct cocast_constellation *cons
     for (int side = 0; side < 2; side++)
         for (int path = 0; path < chain->path_count; path++)
             chain->paths[side][path].references =
-                COCAST_TAKE(arena, struct cocast_complex_by_row, shape.copies);
-    chain->samples = COCAST_TAKE(arena, struct cocast_complex_by_row, CHUNK * shape.copies);
-    chain->choices = COCAST_TAKE(arena, struct cocast_choice, shape.length * chain->path_count);
-    chain->products = COCAST_TAKE(arena, cocast_cf, shape.length);
+                COCAST_ALLOCATE(arena, struct cocast_complex_by_row, shape.copies);
+    chain->samples = COCAST_ALLOCATE(arena, struct cocast_complex_by_row, CHUNK * shape.copies);
+    chain->choices = COCAST_ALLOCATE(arena, struct cocast_choice, shape.length * chain->path_count);
+    chain->products = COCAST_ALLOCATE(arena, cocast_cf, shape.length);
     if (!create_search(chain, shape, arena))
         return NULL;
     const cocast_cf plain_row[COCAST_MAX_GROUP] = {1};

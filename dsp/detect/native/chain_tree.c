@@ -59,7 +59,7 @@ struct cocast_chain_tree *cocast_chain_tree_create(const struct cocast_chain_cod
                                                    bool real_time, struct cocast_arena *arena)
 {
     const struct cocast_constellation *constellation = &code->constellation;
-    struct cocast_chain_tree *tree = COCAST_TAKE(arena, struct cocast_chain_tree, 1);
+    struct cocast_chain_tree *tree = COCAST_ALLOCATE(arena, struct cocast_chain_tree, 1);
     if (!tree)
         return NULL;
     tree->code = code;

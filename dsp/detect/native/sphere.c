@@ -6,14 +6,14 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
                                            int rows, int unknowns, bool real_time,
                                            struct cocast_arena *arena)
 {
-    struct cocast_sphere *sphere = COCAST_TAKE(arena, struct cocast_sphere, 1);
+    struct cocast_sphere *sphere = COCAST_ALLOCATE(arena, struct cocast_sphere, 1);
     if (!sphere)
         return NULL;
     sphere->constellation = *constellation;
     sphere->most_nodes = real_time ? COCAST_SPHERE_NODES_PER_LEVEL * unknowns : COCAST_MOST_NODES;
-    sphere->columns = COCAST_TAKE(arena, struct cocast_complexes, (rows + unknowns) * unknowns);
-    sphere->residual = COCAST_TAKE(arena, struct cocast_complexes, rows + unknowns);
-    sphere->levels = COCAST_TAKE(arena, struct cocast_level, unknowns);
+    sphere->columns = COCAST_ALLOCATE(arena, struct cocast_complexes, (rows + unknowns) * unknowns);
+    sphere->residual = COCAST_ALLOCATE(arena, struct cocast_complexes, rows + unknowns);
+    sphere->levels = COCAST_ALLOCATE(arena, struct cocast_level, unknowns);
     return arena->failed ? NULL : sphere;
 }
 
