@@ -2,6 +2,7 @@
 #ifndef COCAST_RADIO_ROLE_CHECK_H
 #define COCAST_RADIO_ROLE_CHECK_H
 
+#include "dsp/mac/duty.h"
 #include "dsp/mac/station.h"
 #include "radio/device.h"
 
@@ -44,11 +45,9 @@ bool cocast_check_role(const struct cocast_candidate *candidate,
                        const struct cocast_network_radios *radios,
                        struct cocast_role_setup *role_setup, struct cocast_error *error);
 
-/* Part of that, in duty.c: whether the node's bursts in these frames meet its limit. */
-bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
-                           const struct cocast_network *network,
-                           const struct cocast_network_radios *radios,
-                           const struct cocast_role_setup *role_setup, struct cocast_error *error);
+/* What the node's duty cycle asks of a schedule. */
+struct cocast_duty_limit cocast_duty_limit_of(const struct cocast_candidate *candidate,
+                                              const struct cocast_role_setup *role_setup);
 
 /* The roles that a radio can fill, in words. */
 const char *cocast_roles_in_words(const struct cocast_radio_capabilities *capabilities);

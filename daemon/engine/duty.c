@@ -4,39 +4,6 @@
 
 #include <math.h>
 
-static struct cocast_duty_limit limit_of(const struct cocast_candidate *candidate,
-                                         const struct cocast_role_setup *role_setup)
-{
-    const size_t padding = cocast_expected_padding(candidate->radio, candidate->config);
-    return (struct cocast_duty_limit){.max_duty_cycle = candidate->limits->max_duty_cycle,
-                                      .padding_s = (double)padding / role_setup->sample_rate_hz};
-}
-
-bool cocast_fit_duty_cycle(const struct cocast_candidate *candidate,
-                           const struct cocast_network *network,
-                           const struct cocast_network_radios *radios,
-                           const struct cocast_role_setup *role_setup, struct cocast_error *error)
-{
-    const struct cocast_duty_limit limit = limit_of(candidate, role_setup);
-    const int node = candidate->node;
-    if (!cocast_duty_is_limited(&limit))
-        return true;
-    if (!candidate->radio->info.capabilities.timed)
-        return cocast_fail(error, "limits.max_duty_cycle",
-                           "node %d's radio (%s) has no timed transmission, so it stays keyed "
-                           "between bursts and cannot meet a limit of %g; make it the destination, "
-                           "or use a radio with timestamps",
-                           node, candidate->radio->info.hardware, limit.max_duty_cycle);
-    struct cocast_schedule schedule;
-    return cocast_schedule_lay_out(network, radios, &schedule, error) &&
-           (cocast_duty_is_met(&schedule, node, &limit) ||
-            cocast_fail(error, "limits.max_duty_cycle",
-                        "these frames would key node %d for %.3g of the time, and its limit is %g; "
-                        "send the network again (PATCH /network with {}) to lengthen them",
-                        node, cocast_duty_cycle(&schedule, node, limit.padding_s),
-                        limit.max_duty_cycle));
-}
-
 struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
                                                   const struct cocast_network *network,
                                                   const struct cocast_network_radios *radios)
@@ -52,8 +19,9 @@ struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
                               cocast_check_role(&candidate, network, radios, &role_setup, NULL) &&
                               role_setup.transmits;
     candidate.limits = &engine->limits;
-    const struct cocast_duty_limit limit =
-        sends_bursts ? limit_of(&candidate, &role_setup) : (struct cocast_duty_limit){0};
+    const struct cocast_duty_limit limit = sends_bursts
+                                               ? cocast_duty_limit_of(&candidate, &role_setup)
+                                               : (struct cocast_duty_limit){0};
     pthread_mutex_unlock(&engine->lock);
     return limit;
 }
