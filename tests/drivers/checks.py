@@ -26,7 +26,8 @@ def check_count(network, seconds=SHORT_S, most_spoilt=SHORT_MOST_SPOILT, most_be
     count = network.count(seconds, most_spoilt, most_ber)
     story = f"{count}\n{network.describe()}"
     assert not count.faults(), story
-    assert count.counters["elapsed_s"] > seconds - 1, story
+    # No rounds are scheduled in the quiet frames, which with their edges take 4.4% of the time.
+    assert count.counters["elapsed_s"] > 0.95 * seconds - 0.9, story
     assert count.spoilt < most_spoilt, story
     assert count.ber <= most_ber, story
     return count
