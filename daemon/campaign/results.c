@@ -2,6 +2,7 @@
 
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/request.h"
+#include "scenario/channel.h"
 #include "scenario/network.h"
 #include "scenario/results_csv.h"
 
@@ -184,10 +185,36 @@ struct planned {
     struct cocast_plan plan;
 };
 
-static bool plan_point(const json_t *point, struct planned *planned)
+static bool plan_settings(const json_t *settings, struct planned *planned)
 {
-    const json_t *network = json_object_get(json_object_get(point, "settings"), "network");
+    const json_t *network = json_object_get(settings, "network");
     return planned && cocast_network_read(network, &planned->network, &planned->plan, NULL);
+}
+
+/* Plans again with the value that "auto" stood for at this point. */
+static bool resolve_split(const json_t *results, struct planned *planned)
+{
+    if (!planned->network.auto_split)
+        return true;
+    const double split = cocast_number_at(json_object_get(results, "resolved"), "power_split");
+    planned->network.power_split = split;
+    return split > 0 && split <= 1 && cocast_plan_round(&planned->network, &planned->plan, NULL);
+}
+
+double cocast_point_union_bound(const json_t *settings, const json_t *results)
+{
+    struct planned *planned = malloc(sizeof *planned);
+    struct cocast_channel *channel = malloc(sizeof *channel);
+    json_t *document = cocast_point_channel(settings);
+    double bound = NAN;
+    if (channel && document && plan_settings(settings, planned) &&
+        planned->network.scheme->union_bound && resolve_split(results, planned) &&
+        cocast_channel_read(document, "", channel, NULL))
+        bound = planned->network.scheme->union_bound(&planned->network, &planned->plan, channel);
+    json_decref(document);
+    free(channel);
+    free(planned);
+    return bound;
 }
 
 json_t *cocast_campaign_series(const json_t *campaign)
@@ -252,9 +279,18 @@ static void write_flags(FILE *out, const json_t *flags)
     cocast_csv_text(out, text);
 }
 
+/* The bound of a large code takes a second, so a point stores it. Those of 0.1.0 have none. */
+static double union_bound_of(const json_t *point)
+{
+    return json_object_get(point, "union_bound")
+               ? cocast_number_at(point, "union_bound")
+               : cocast_point_union_bound(json_object_get(point, "settings"), point);
+}
+
+/* New columns go last, for programs that read by position. */
 #define OWN_COLUMNS                                                                   \
     ",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db," \
-    "ber_excluding_faults,elapsed_s,flags,finished\n"
+    "ber_excluding_faults,elapsed_s,flags,finished,union_bound,power_split\n"
 
 static void write_own_columns(FILE *out, const json_t *campaign, const json_t *point)
 {
@@ -269,6 +305,8 @@ static void write_own_columns(FILE *out, const json_t *campaign, const json_t *p
     cocast_csv_number(out, cocast_number_at(point, "elapsed_s"));
     write_flags(out, json_object_get(point, "flags"));
     cocast_csv_text(out, cocast_text_at(point, "finished"));
+    cocast_csv_number(out, union_bound_of(point));
+    cocast_csv_number(out, cocast_number_at(json_object_get(point, "resolved"), "power_split"));
     fputc('\n', out);
 }
 
@@ -288,7 +326,7 @@ char *cocast_campaign_csv(const json_t *campaign)
     json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s, series)
         json_array_foreach (json_object_get(campaign, "points"), i, point)
             if (belongs(point, series) && cocast_state_is(point, "done") &&
-                plan_point(point, planned)) {
+                plan_settings(json_object_get(point, "settings"), planned)) {
                 write_shared_columns(out, point, planned);
                 write_own_columns(out, campaign, point);
             }

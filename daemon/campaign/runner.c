@@ -164,8 +164,10 @@ static json_t *describe_count(struct cocast_runner *runner, size_t index, const 
     const double snr_db = channel ? cocast_number_at(channel, "snr_db")
                                   : use_measured_links(runner, index, nodes, destination);
     json_t *results = cocast_point_results(nodes, destination);
-    json_object_update_new(
-        results, json_pack("{ss so}", "state", "done", "snr_db", cocast_json_number(snr_db)));
+    const double bound = cocast_point_union_bound(settings, results);
+    json_object_update_new(results, json_pack("{ss so so}", "state", "done", "snr_db",
+                                              cocast_json_number(snr_db), "union_bound",
+                                              cocast_json_number(bound)));
     json_decref(channel);
     return results;
 }

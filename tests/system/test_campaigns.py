@@ -5,6 +5,7 @@ import json
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -109,6 +110,39 @@ def test_compare_interleaves_its_series_and_puts_the_settings_back(bed, cocast):
         assert int(row["bit_errors"]) == point["bit_errors"]
         assert float(row["predicted_ber"]) == pytest.approx(point["prediction"]["ber"], rel=1e-5)
         assert row["origin"] == "air"
+
+
+def test_the_csv_ends_with_the_sweeps_bound_and_power_split(bed, cocast, tmp_path):
+    network = bed(TRIO)
+    node = network[1]
+    series = [{"name": "fixed"}, {"name": "auto", "network": {"power_split": "auto"}},
+              {"name": "direct", "network": {"scheme": "direct"}}]
+    path = start(node, request([20], 5, series))
+    splits = [point["resolved"]["power_split"]
+              for point in run_till(network, node, path, ended)["points"]]
+    assert splits[0] == 0.3 and splits[2] == 1
+
+    text = node.get(path + "/csv")
+    released = (ROOT / "tests/released/0.1.0/campaign.csv").read_text()
+    assert text.splitlines()[0] == released.splitlines()[0] + ",union_bound,power_split"
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [float(row["power_split"]) for row in rows] == pytest.approx(splits)
+    (tmp_path / "trio.json").write_text(json.dumps(TRIO))
+    sweep = cocast("sweep", tmp_path / "trio.json", "--snr", 20, "--error-rounds", 1,
+                   "--vary", f"network.power_split={splits[0]},{splits[1]}").stdout
+    assert [float(row["union_bound"]) for row in rows[:2]] == pytest.approx(
+        [float(row["union_bound"]) for row in csv.DictReader(io.StringIO(sweep))], rel=1e-5)
+    assert rows[2]["union_bound"] == ""
+
+    # 0.1.0 stored no bound.
+    file = Path(node.config["state_dir"], "campaigns/1.json")
+    stored = json.loads(file.read_text())
+    for point in stored["points"]:
+        del point["union_bound"]
+    file.write_text(json.dumps(stored))
+    node.restart()
+    assert "union_bound" not in node.get(path)["points"][0]
+    assert node.get(path + "/csv") == text
 
 
 def test_a_killed_campaign_resumes_and_keeps_its_finished_points(bed):
