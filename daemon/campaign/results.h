@@ -7,8 +7,8 @@
 /* What a point keeps of the document of GET /nodes, with its flags. */
 json_t *cocast_point_results(const json_t *nodes, int destination);
 
-/* The sweep's union bound for a point's settings, at the power split in its `results`. NAN where the
- * scheme has none, or no channel is emulated. */
+/* The sweep's union bound for a point's settings, at the power split in its `results`. NAN where
+ * the scheme has none, or no channel is emulated. */
 double cocast_point_union_bound(const json_t *settings, const json_t *results);
 
 /* [{name, fit: {diversity, margin, predicted, from, to}}, ...] */
