@@ -3,9 +3,11 @@
 
     papers.py FOLDER [FIGURE]...
 
-Each figure is one campaign on a lockstep lab. It leaves FIGURE.csv and FIGURE.svg in FOLDER.
+Each figure is one campaign on a lockstep lab, except ddd-crossing: its errors are too rare to
+count, so it is the sweep alone. The script writes FIGURE.csv and FIGURE.svg to FOLDER.
 COCAST names the command, if it is not on the PATH.
 """
+import csv
 import json
 import os
 import subprocess
@@ -23,6 +25,7 @@ class Figure(NamedTuple):
     channel: Document
     snrs_db: list[float]
     series: dict[str, Document]  # the first has the most nodes
+    sweep_only: bool = False
 
 
 def network(scheme: str, sources: int, relays: int = 0, **settings: Any) -> Document:
@@ -41,6 +44,9 @@ def space_frequency(relays: int, copies: int) -> Document:
                    options={"copies": copies})
 
 
+FORWARDING_RULES = {f"{rule}, {n} relays": double_differential("tdm-ddd", n, forwarding=rule)
+                    for n in (3, 2) for rule in ("adaptive", "selective")}
+
 FIGURES = {
     "dstnc": Figure(
         "DSTNC: diversity grows with the number of sources",
@@ -54,9 +60,11 @@ FIGURES = {
          for scheme, n in (("dcfc", 5), ("dcfc", 3), ("dcc", 3), ("repetition", 3))}),
     "ddd": Figure(
         "Double-differential relaying: forwarding rules",
-        {"inter_node_gain_db": 3}, [10, 15, 20, 25],
-        {f"{rule}, {n} relays": double_differential("tdm-ddd", n, forwarding=rule)
-         for n in (3, 2) for rule in ("adaptive", "selective")}),
+        {"inter_node_gain_db": 3}, [10, 15, 20, 25], FORWARDING_RULES),
+    "ddd-crossing": Figure(
+        "Selective relays overtake adaptive ones (simulated)",
+        {"inter_node_gain_db": 3}, [20, 22.5, 25, 27.5, 30, 32.5, 35, 37.5, 40], FORWARDING_RULES,
+        sweep_only=True),
     "dqsfc": Figure(
         "DQSFC on four paths: relays and copies",
         {"inter_node_gain_db": 0, "taps": "four-tap"}, [12, 16, 20],
@@ -79,7 +87,7 @@ def campaign_request(name: str, figure: Figure) -> Document:
             "axis": {"setting": "channel.snr_db", "values": figure.snrs_db}}
 
 
-def measure(name: str, figure: Figure, csv: Path) -> None:
+def measure(name: str, figure: Figure, output: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         scenario, request = Path(folder, "scenario.json"), Path(folder, "campaign.json")
         scenario.write_text(json.dumps({"network": next(iter(figure.series.values())),
@@ -95,20 +103,39 @@ def measure(name: str, figure: Figure, csv: Path) -> None:
                         break
                 else:
                     sys.exit(said)
-                csv.write_bytes(subprocess.check_output(
+                output.write_bytes(subprocess.check_output(
                     [sys.executable, Path(__file__).with_name("campaign.py"),
                      line.split()[1].rstrip("/"), request]))
             finally:
                 lab.terminate()
 
 
+def simulate(figure: Figure, output: Path) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder, "scenario.json")
+        for label, settings in figure.series.items():
+            scenario.write_text(json.dumps({"network": settings, "channel": figure.channel}))
+            text = subprocess.check_output(
+                [COCAST, "sweep", scenario, "--snr", ",".join(map(str, figure.snrs_db)), "--rare",
+                 "--error-rounds", "3000"], text=True)
+            rows += [{**row, "series": label} for row in csv.DictReader(text.splitlines())]
+    with output.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def main(folder: Path, names: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in names:
-        csv = folder / f"{name}.csv"
-        measure(name, FIGURES[name], csv)
-        subprocess.check_call([COCAST, "plot", csv, "--x", "ebn0_db", "--title",
-                               FIGURES[name].title, "--output", folder / f"{name}.svg"])
+        figure, table = FIGURES[name], folder / f"{name}.csv"
+        if figure.sweep_only:
+            simulate(figure, table)
+        else:
+            measure(name, figure, table)
+        subprocess.check_call([COCAST, "plot", table, "--x", "ebn0_db", "--title",
+                               figure.title, "--output", folder / f"{name}.svg"])
 
 
 if __name__ == "__main__":
