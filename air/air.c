@@ -67,7 +67,7 @@ static cocast_nodeset nodes_named_in(const json_t *network)
     return nodes;
 }
 
-static bool take_scenario(struct air *air, const json_t *scenario, struct cocast_error *error)
+static bool load_scenario(struct air *air, const json_t *scenario, struct cocast_error *error)
 {
     const json_t *network = cocast_json_member(scenario, "network");
     struct cocast_air_part part;
@@ -99,7 +99,7 @@ struct air *air_create(const json_t *scenario, const struct air_options *options
     air->started = !options->lockstep;
     air->last_collision_s = NAN;
     air->bell->lockstep = options->lockstep;
-    if (take_scenario(air, scenario, error))
+    if (load_scenario(air, scenario, error))
         return air;
     air_destroy(air);
     return NULL;
@@ -178,7 +178,7 @@ cocast_nodeset air_awake(const struct air *air)
         if (!air_radio_waits(&air->radios[node]))
             awake |= cocast_node_bit(node);
     COCAST_EACH_NODE (node, air->owed)
-        if (!air_in_trouble(air, &air->radios[node], COCAST_AIR_UNPLUG))
+        if (!air_fault_is_active(air, &air->radios[node], COCAST_AIR_UNPLUG))
             awake |= cocast_node_bit(node);
     return awake;
 }

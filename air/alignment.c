@@ -32,16 +32,16 @@ void air_alignment_free(struct air_alignment *alignment)
     json_decref(alignment->slots);
 }
 
-json_t *air_alignment_take(struct air *air)
+json_t *air_alignment_report(struct air *air)
 {
     struct air_alignment *alignment = &air->alignment;
     air->links.stale |= !alignment->slots;
-    json_t *taken =
+    json_t *report =
         json_pack("{so si}", "slots", alignment->slots ? alignment->slots : json_array(),
                   "unfitted", alignment->unfitted);
     alignment->slots = json_array();
     alignment->unfitted = 0;
-    return taken;
+    return report;
 }
 
 static double spread(const double *values, cocast_nodeset nodes)
@@ -54,37 +54,37 @@ static double spread(const double *values, cocast_nodeset nodes)
     return most - least;
 }
 
-static void record(struct air *air, const struct air_meeting *meeting,
+static void record(struct air *air, const struct air_joint_slot *joint,
                    const struct air_place *place)
 {
     const double rate_hz = air->frame_map.schedule.symbol_rate_hz;
-    const double first_s = meeting->after_first_s[cocast_nodeset_next(meeting->measured, 0)];
+    const double first_s = joint->after_first_s[cocast_nodeset_next(joint->measured, 0)];
     json_t *senders = json_object();
-    COCAST_EACH_NODE (node, meeting->measured) {
+    COCAST_EACH_NODE (node, joint->measured) {
         char key[12];
         snprintf(key, sizeof key, "%d", node);
         json_object_set_new(senders, key,
                             json_pack("{sf sf}", "late_symbols",
-                                      (meeting->after_first_s[node] - first_s) * rate_hz,
-                                      "offset_hz", meeting->offset_hz[node]));
+                                      (joint->after_first_s[node] - first_s) * rate_hz, "offset_hz",
+                                      joint->offset_hz[node]));
     }
     json_array_append_new(
         air->alignment.slots,
         json_pack("{sI si sf sf so}", "round", (json_int_t)place->round, "slot", place->slot,
-                  "timing_symbols", spread(meeting->after_first_s, meeting->measured) * rate_hz,
-                  "carrier_hz", spread(meeting->offset_hz, meeting->measured), "senders", senders));
+                  "timing_symbols", spread(joint->after_first_s, joint->measured) * rate_hz,
+                  "carrier_hz", spread(joint->offset_hz, joint->measured), "senders", senders));
 }
 
-static struct air_meeting *meeting_of(struct air *air, const struct air_place *place)
+static struct air_joint_slot *joint_slot_of(struct air *air, const struct air_place *place)
 {
     struct air_alignment *alignment = &air->alignment;
-    for (int i = 0; i < AIR_OPEN_TURNS; i++)
-        if (alignment->meetings[i].measured && alignment->meetings[i].draw == place->draw)
-            return &alignment->meetings[i];
-    struct air_meeting *meeting = &alignment->meetings[alignment->next_meeting];
-    alignment->next_meeting = (alignment->next_meeting + 1) % AIR_OPEN_TURNS;
-    *meeting = (struct air_meeting){.draw = place->draw, .first_ns = air->now_ns};
-    return meeting;
+    for (int i = 0; i < AIR_PENDING_SLOTS; i++)
+        if (alignment->joint_slots[i].measured && alignment->joint_slots[i].draw == place->draw)
+            return &alignment->joint_slots[i];
+    struct air_joint_slot *joint = &alignment->joint_slots[alignment->next_joint_slot];
+    alignment->next_joint_slot = (alignment->next_joint_slot + 1) % AIR_PENDING_SLOTS;
+    *joint = (struct air_joint_slot){.draw = place->draw, .first_ns = air->now_ns};
+    return joint;
 }
 
 static void measure(struct air *air, const struct air_radio *radio, const struct air_piece *piece)
@@ -103,16 +103,16 @@ static void measure(struct air *air, const struct air_radio *radio, const struct
     }
     struct cocast_link_model link;
     cocast_channel_link(&air->channel, node, air->plan.destination, air->plan.destination, &link);
-    struct air_meeting *meeting = meeting_of(air, &piece->place);
+    struct air_joint_slot *joint = joint_slot_of(air, &piece->place);
     const double rate_hz = air_radio_rate_hz(radio);
-    meeting->after_first_s[node] = (air->now_ns - meeting->first_ns) * 1e-9 + link.delay_s +
-                                   air_radio_antenna_in_s(radio, piece->first) + at.start / rate_hz;
-    meeting->offset_hz[node] =
+    joint->after_first_s[node] = (air->now_ns - joint->first_ns) * 1e-9 + link.delay_s +
+                                 air_radio_antenna_in_s(radio, piece->first) + at.start / rate_hz;
+    joint->offset_hz[node] =
         air_radio_carrier_hz(radio, AIR_TX) + at.carrier * rate_hz - air->network.frequency_hz;
-    meeting->measured |= cocast_node_bit(node);
-    if (meeting->measured == air->plan.slots[piece->place.slot].senders) {
-        record(air, meeting, &piece->place);
-        meeting->measured = 0;
+    joint->measured |= cocast_node_bit(node);
+    if (joint->measured == air->plan.slots[piece->place.slot].senders) {
+        record(air, joint, &piece->place);
+        joint->measured = 0;
     }
 }
 

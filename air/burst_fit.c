@@ -17,7 +17,7 @@ struct air_burst_fit {
     double step; /* samples a symbol */
     int before, window;
     size_t room;
-    int lead[COCAST_MAX_SLOTS];  /* samples of silence in which other senders' heads go */
+    int lead[COCAST_MAX_SLOTS];  /* samples of silence in which other senders' preambles go */
     int known[COCAST_MAX_SLOTS]; /* samples after those that no data reaches; 0 at first */
     cocast_cf *symbols, *seen, *model, *other;
 };
@@ -105,7 +105,8 @@ static int known_samples(struct air_burst_fit *fit, int slot)
     return same - fit->before;
 }
 
-/* To a sample, by a correlation that no carrier offset upsets, and whose angle gives that. */
+/* To a sample, by a differential correlation. CFO does not weaken it, and its angle gives the CFO.
+ */
 static struct cocast_placement find_roughly(struct air_burst_fit *fit, int slot)
 {
     const int lag = lround(LAG_SYMBOLS * fit->step);
@@ -121,7 +122,7 @@ static struct cocast_placement find_roughly(struct air_burst_fit *fit, int slot)
         if (cocast_power(sum) > most) {
             most = cocast_power(sum);
             best.start = start;
-            /* Of the carriers that give this angle, take the one near the usual tuning. */
+            /* Of the frequencies that give this angle, choose the one near the usual LO offset. */
             const double usual = COCAST_TUNING_OFFSET / fit->step;
             best.carrier = usual + remainder(cargf(sum) / (2 * COCAST_PI) - usual * lag, 1) / lag;
         }
@@ -129,7 +130,7 @@ static struct cocast_placement find_roughly(struct air_burst_fit *fit, int slot)
     return best;
 }
 
-/* One step of Gauss and Newton in time and carrier, with the gain projected out. Gives the share
+/* One Gauss-Newton step in time and frequency, with the gain projected out. Gives the share
  * of the power that was unexplained before it. */
 static double refine(struct air_burst_fit *fit, int slot, struct cocast_placement *at)
 {

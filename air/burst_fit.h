@@ -6,7 +6,8 @@
 #include "air/kernels.h"
 #include "dsp/phy/burst.h"
 
-/* The fit reads this many symbols before a burst's first sound, and this many from there on. */
+/* The fit reads this many symbols before a burst's first non-zero sample, and this many from there
+ * on. */
 enum { AIR_FIT_BEFORE = 16, AIR_FIT_AFTER = 144 };
 
 struct air_burst_fit;
@@ -16,7 +17,8 @@ struct air_burst_fit *air_burst_fit_create(const struct cocast_plan *plan, int n
                                            double symbol_rate_hz, double sample_rate_hz);
 void air_burst_fit_destroy(struct air_burst_fit *fit);
 
-/* `sent` points at the first sound, from which `found` counts. False if it is no such burst. */
+/* `sent` points at the first non-zero sample, from which `found` counts. False if it is no such
+ * burst. */
 bool air_burst_fit(struct air_burst_fit *fit, int slot, struct air_signal sent,
                    struct cocast_placement *found);
 

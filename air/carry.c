@@ -1,4 +1,4 @@
-/* Carries transmissions over a link: delay and resampling, then fading and the carrier offset. */
+/* Carries transmissions over a link: delay and resampling, then fading and the CFO. */
 #include "air/air.h"
 
 #include "dsp/channel/fading.h"
@@ -19,7 +19,7 @@ struct passage {
     int tap;
     struct air_signal history;
     double position, step; /* in the history: of the block's first sample, and of each next */
-    double phase, cycles;  /* of the carrier offset, likewise */
+    double phase, cycles;  /* of the CFO, likewise */
     double time, tick;     /* in symbols, likewise */
     struct air_signal sum;
 };

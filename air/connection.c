@@ -36,7 +36,7 @@ static bool send_some(struct air_connection *connection, const int *fds)
     return true;
 }
 
-/* Takes over `answer`. */
+/* Takes ownership of `answer`. */
 static bool send_answer(struct air_connection *connection, json_t *answer, const int *fds)
 {
     connection->out = json_dumps(answer, JSON_COMPACT);

@@ -15,15 +15,15 @@ static const double default_duration_s[COCAST_AIR_FAULT_KINDS] = {
     [COCAST_AIR_BURST_GAP] = 0.0003,
 };
 
-bool air_in_trouble(const struct air *air, const struct air_radio *radio,
-                    enum cocast_air_fault_kind kind)
+bool air_fault_is_active(const struct air *air, const struct air_radio *radio,
+                         enum cocast_air_fault_kind kind)
 {
-    return air->now_ns < radio->trouble.until_ns[kind];
+    return air->now_ns < radio->fault_state.until_ns[kind];
 }
 
-bool air_trouble_excuses_leaving(const struct air *air, const struct air_radio *radio)
+bool air_fault_explains_close(const struct air *air, const struct air_radio *radio)
 {
-    return radio->trouble.hung || air->now_ns < radio->trouble.excused_until_ns;
+    return radio->fault_state.hung || air->now_ns < radio->fault_state.excused_until_ns;
 }
 
 static void upset_open_device(struct air *air, struct air_radio *radio,
@@ -35,7 +35,7 @@ static void upset_open_device(struct air *air, struct air_radio *radio,
         air_radio_cut_off(air, radio);
         break;
     case COCAST_AIR_HANG:
-        radio->trouble.hung = true;
+        radio->fault_state.hung = true;
         air_receiver_overflow(radio);
         break;
     case COCAST_AIR_STAMP_JUMP:
@@ -59,19 +59,19 @@ static void upset_open_device(struct air *air, struct air_radio *radio,
 static void inject(struct air *air, const struct cocast_air_fault *fault)
 {
     struct air_radio *radio = &air->radios[fault->node];
-    struct air_trouble *trouble = &radio->trouble;
+    struct air_fault_state *fault_state = &radio->fault_state;
     const enum cocast_air_fault_kind kind = fault->kind;
     const double duration_s =
         isnan(fault->duration_s) ? default_duration_s[kind] : fault->duration_s;
-    trouble->until_ns[kind] = air->now_ns + llround(duration_s * 1e9);
-    trouble->excused_until_ns = trouble->until_ns[kind] + TIME_TO_GIVE_UP_NS;
-    trouble->unplugs += kind == COCAST_AIR_UNPLUG;
+    fault_state->until_ns[kind] = air->now_ns + llround(duration_s * 1e9);
+    fault_state->excused_until_ns = fault_state->until_ns[kind] + TIME_TO_GIVE_UP_NS;
+    fault_state->unplugs += kind == COCAST_AIR_UNPLUG;
     if (kind == COCAST_AIR_FALSE_LATE)
-        trouble->false_late = true;
+        fault_state->false_late = true;
     if (kind == COCAST_AIR_BURST_GAP)
-        trouble->gap_s = duration_s;
+        fault_state->gap_s = duration_s;
     if (kind == COCAST_AIR_LARGE_EPOCH)
-        trouble->epoch_ns = LARGE_EPOCH_NS;
+        fault_state->epoch_ns = LARGE_EPOCH_NS;
     if (radio->port)
         upset_open_device(air, radio, kind, duration_s);
 }

@@ -80,7 +80,7 @@ static bool locate(struct air *air, double from_now_s, int64_t *frame, double *s
 }
 
 /* A place in a frame at which a burst may start. */
-struct turn {
+struct burst_start {
     double error; /* symbols from its start to the transmission's */
     int frames_on;
     int round; /* in the frame */
@@ -88,25 +88,25 @@ struct turn {
     int beacon;
 };
 
-static void keep_nearer(struct turn *nearest, struct turn turn)
+static void keep_nearer(struct burst_start *nearest, struct burst_start start)
 {
-    if (fabs(turn.error) < fabs(nearest->error))
-        *nearest = turn;
+    if (fabs(start.error) < fabs(nearest->error))
+        *nearest = start;
 }
 
-static struct turn nearest_turn(const struct air_schedule *schedule, double symbols)
+static struct burst_start nearest_start(const struct air_schedule *schedule, double symbols)
 {
-    struct turn nearest = {symbols - schedule->frame_symbols, .frames_on = 1, .slot = -1};
+    struct burst_start nearest = {symbols - schedule->frame_symbols, .frames_on = 1, .slot = -1};
     const int last_beacon = air_later(schedule->rounds_start / schedule->beacon_pitch - 1, 0);
     const int beacon = fmin(round(symbols / schedule->beacon_pitch), last_beacon);
-    keep_nearer(&nearest, (struct turn){symbols - (double)beacon * schedule->beacon_pitch,
-                                        .slot = -1, .beacon = beacon});
+    keep_nearer(&nearest, (struct burst_start){symbols - (double)beacon * schedule->beacon_pitch,
+                                               .slot = -1, .beacon = beacon});
     for (int slot = 0; slot < schedule->slot_count; slot++) {
         const double since = symbols - schedule->rounds_start - schedule->slots[slot].start;
         const int rounds =
             fmin(fmax(round(since / schedule->round_symbols), 0), schedule->rounds_per_frame - 1);
-        keep_nearer(&nearest, (struct turn){since - (double)rounds * schedule->round_symbols,
-                                            .round = rounds, .slot = slot});
+        keep_nearer(&nearest, (struct burst_start){since - (double)rounds * schedule->round_symbols,
+                                                   .round = rounds, .slot = slot});
     }
     return nearest;
 }
@@ -118,14 +118,14 @@ bool air_is_shared_slot(const struct air *air, int node, int slot)
     return cocast_nodeset_size(senders) > 1 && cocast_nodeset_has(senders, node);
 }
 
-static bool is_stray(const struct air *air, int node, const struct turn *turn)
+static bool is_stray(const struct air *air, int node, const struct burst_start *start)
 {
     const struct air_schedule *schedule = &air->frame_map.schedule;
-    if (turn->slot < 0 || turn->slot >= air->plan.slot_count ||
+    if (start->slot < 0 || start->slot >= air->plan.slot_count ||
         schedule->generation != air->generation)
         return false;
-    return !cocast_nodeset_has(air->plan.slots[turn->slot].senders, node) ||
-           fabs(turn->error) > schedule->guard_symbols + 2 * COCAST_PULSE_REACH;
+    return !cocast_nodeset_has(air->plan.slots[start->slot].senders, node) ||
+           fabs(start->error) > schedule->guard_symbols + 2 * COCAST_PULSE_REACH;
 }
 
 void air_frame_map_place(struct air *air, int node, double from_now_s, struct air_place *place)
@@ -136,19 +136,20 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
     *place = (struct air_place){.own_draw = true, .slot = -1};
     if (!locate(air, from_now_s, &frame, &symbols))
         return;
-    const struct turn turn = nearest_turn(schedule, symbols);
-    const bool beacon = turn.slot < 0;
-    const int64_t emulated = (frame + turn.frames_on) * schedule->rounds_per_frame + turn.round;
-    const bool lags = !beacon && schedule->slots[turn.slot].phase == 2;
+    const struct burst_start start = nearest_start(schedule, symbols);
+    const bool beacon = start.slot < 0;
+    const int64_t current_round =
+        (frame + start.frames_on) * schedule->rounds_per_frame + start.round;
+    const bool lags = !beacon && schedule->slots[start.slot].phase == 2;
     const double length = beacon ? schedule->beacon_pitch - schedule->guard_symbols
-                                 : schedule->slots[turn.slot].length;
+                                 : schedule->slots[start.slot].length;
     *place = (struct air_place){
         .known = true,
         .own_draw = beacon,
-        .stray = is_stray(air, node, &turn),
-        .slot = turn.slot,
-        .round = emulated - (lags ? schedule->lag_rounds : 0),
-        .draw = cocast_key(emulated, beacon ? -1 - turn.beacon : turn.slot),
+        .stray = is_stray(air, node, &start),
+        .slot = start.slot,
+        .round = current_round - (lags ? schedule->lag_rounds : 0),
+        .draw = cocast_key(current_round, beacon ? -1 - start.beacon : start.slot),
         /* Until just before the next slot's burst would begin. */
         .span_s = fmax(length + schedule->guard_symbols - COCAST_PULSE_REACH, 1) /
                   schedule->symbol_rate_hz,

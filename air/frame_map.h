@@ -46,7 +46,7 @@ struct air_place {
     bool stray;    /* it is not where its sender may be */
     int slot;      /* -1 for a beacon */
     int64_t round; /* the logical one */
-    uint64_t draw; /* names this slot's turn, or this beacon's */
+    uint64_t draw; /* identifies this occurrence of the slot or beacon */
     double span_s; /* the longest that it can last */
 };
 
@@ -66,7 +66,7 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
 /* Whether the node sends in that slot at once with others. */
 bool air_is_shared_slot(const struct air *air, int node, int slot);
 
-/* The round whose phase I is on the air, or -1. */
+/* The round whose phase I is being transmitted, or -1. */
 int64_t air_frame_map_round(struct air *air);
 
 #endif

@@ -62,23 +62,23 @@ COCAST_KERNEL(air_resample,
     }
 }
 
-enum { TURNS = 128 };
+enum { PHASORS = 128 };
 
 /* The rotation over TURNS samples, by doubling. Returns that of the sample after them. */
 COCAST_INLINE double complex tabulate(double cycles, float *restrict re, float *restrict im)
 {
-    double complex turn = cexp(2 * COCAST_PI * I * cycles);
+    double complex phasor = cexp(2 * COCAST_PI * I * cycles);
     re[0] = 1;
     im[0] = 0;
 #pragma GCC unroll 7
-    for (int have = 1; have < TURNS; have *= 2, turn *= turn) {
-        const float turn_re = creal(turn), turn_im = cimag(turn);
+    for (int have = 1; have < PHASORS; have *= 2, phasor *= phasor) {
+        const float phasor_re = creal(phasor), phasor_im = cimag(phasor);
         for (int n = 0; n < have; n++) {
-            re[have + n] = re[n] * turn_re - im[n] * turn_im;
-            im[have + n] = re[n] * turn_im + im[n] * turn_re;
+            re[have + n] = re[n] * phasor_re - im[n] * phasor_im;
+            im[have + n] = re[n] * phasor_im + im[n] * phasor_re;
         }
     }
-    return turn;
+    return phasor;
 }
 
 COCAST_KERNEL(air_mix,
@@ -86,19 +86,19 @@ COCAST_KERNEL(air_mix,
                int count),
               (rotation, in, sum, count))
 {
-    _Alignas(64) float turn_re[TURNS], turn_im[TURNS];
-    const double complex stride = tabulate(rotation->cycles, turn_re, turn_im);
+    _Alignas(64) float phasor_re[PHASORS], phasor_im[PHASORS];
+    const double complex stride = tabulate(rotation->cycles, phasor_re, phasor_im);
     double complex phasor = 1;
-    for (int done = 0; done < count; done += TURNS, phasor *= stride) {
+    for (int done = 0; done < count; done += PHASORS, phasor *= stride) {
         const cocast_cf gain = phasor * (rotation->gain + (float)done * rotation->slope);
         const cocast_cf slope = phasor * rotation->slope;
         const struct air_signal x = air_signal_at(in, done), y = air_signal_at(sum, done);
-        const int length = count - done < TURNS ? count - done : TURNS;
+        const int length = count - done < PHASORS ? count - done : PHASORS;
         for (int n = 0; n < length; n++) {
             const float gain_re = crealf(gain) + crealf(slope) * n;
             const float gain_im = cimagf(gain) + cimagf(slope) * n;
-            const float by_re = gain_re * turn_re[n] - gain_im * turn_im[n];
-            const float by_im = gain_re * turn_im[n] + gain_im * turn_re[n];
+            const float by_re = gain_re * phasor_re[n] - gain_im * phasor_im[n];
+            const float by_im = gain_re * phasor_im[n] + gain_im * phasor_re[n];
             y.re[n] += by_re * x.re[n] - by_im * x.im[n];
             y.im[n] += by_re * x.im[n] + by_im * x.re[n];
         }

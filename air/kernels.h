@@ -46,8 +46,8 @@ void air_resample(enum cocast_isa isa, const struct air_filter *filter, struct a
 void air_mix(enum cocast_isa isa, const struct air_rotation *rotation, struct air_signal in,
              struct air_signal sum, int count);
 
-/* Rounds signal + noise + dc to steps within `scale`, and adds to `*clipped` the samples that did
- * not fit. */
+/* Rounds signal + noise + dc to steps within `scale`, and adds to `*clipped` the samples that
+ * clipped. */
 void air_quantise(enum cocast_isa isa, struct air_signal in, const cocast_cf *noise, cocast_cf dc,
                   int scale, struct air_sample *out, int count, uint64_t *clipped);
 

@@ -98,7 +98,7 @@ static bool shared_band(const struct air_radio *from, const struct air_radio *to
     const double rate_hz = from->radio_settings.rate_hz;
     double apart_hz = to->radio_settings.path[AIR_RX].frequency_hz -
                       from->radio_settings.path[AIR_TX].frequency_hz;
-    /* Tunings that differ only by rounding share the short, real filter. */
+    /* LO frequencies that differ only by rounding share the short, real filter. */
     if (fabs(apart_hz) < 1e-3 * fmin(rate_hz, to->radio_settings.rate_hz))
         apart_hz = 0;
     const double sent_hz = width_hz(from, AIR_TX), heard_hz = width_hz(to, AIR_RX);
@@ -163,7 +163,9 @@ static void update_links_from(struct air *air, struct air_radio *from)
             continue;
         link->filter = filter_for(&air->links, band);
         if (!link->filter) {
-            air_warn(air, "link %d-%d is cut: the radios have too many rates and tunings",
+            air_warn(air,
+                     "link %d-%d is cut: the radios have too many different sample rates and "
+                     "frequencies",
                      from->node, node);
             continue;
         }

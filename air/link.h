@@ -39,7 +39,7 @@ void air_links_free(struct air_links *links);
 void air_link_carry(const struct air *air, const struct air_radio *from, const struct air_radio *to,
                     int64_t first, int count, struct air_signal sum);
 
-/* Warns if the network's bursts would not fit some listener's converter. */
+/* Warns if the network's bursts would clip some listener's ADC. */
 void air_links_check_levels(struct air *air);
 
 #endif

@@ -35,7 +35,7 @@ struct air_sample {
 
 enum { AIR_MARK_OVERFLOW = 1, AIR_MARK_NEW_CHANNEL = 2 };
 
-/* The received sample at `position` has this stamp, and those after it follow on. */
+/* The received sample at `position` has this timestamp, and those after it follow on. */
 struct air_mark {
     uint64_t position;
     int64_t timestamp;
@@ -80,7 +80,7 @@ struct air_port {
     _Alignas(64) _Atomic uint64_t rx_tail;
     _Atomic uint64_t mark_tail, chunk_head, event_tail;
     _Atomic uint32_t holds;   /* on lockstep time */
-    _Atomic uint32_t sending; /* which way a half-duplex radio faces */
+    _Atomic uint32_t sending; /* the direction that a half-duplex radio is switched to */
     _Atomic uint64_t time_queries;
 
     _Alignas(64) struct air_ticket tickets[AIR_DIRECTIONS];

@@ -72,7 +72,7 @@ static const struct air_profile profile[COCAST_AIR_DRIVERS] =
                 .driver_key = "FX3",
                 .hardware_key = "LimeSDR-USB",
                 .quirks = AIR_TIMESTAMPED | AIR_TIMED | AIR_RATE_ZEROES_TIME |
-                          AIR_TIME_IS_LAST_STAMP | AIR_HIDES_GAPS | AIR_REPORTS_OVERFLOW |
+                          AIR_TIME_IS_LAST_TIMESTAMP | AIR_HIDES_GAPS | AIR_REPORTS_OVERFLOW |
                           AIR_WRAPS | AIR_REPORTS_LATE | AIR_REPORTS_UNDERFLOW | AIR_REPORTS_IDLE,
                 .bits = 12,
                 .native = AIR_CS16,

@@ -12,14 +12,14 @@ enum air_format { AIR_CF32, AIR_CS16, AIR_CS8, AIR_FORMATS };
 
 enum air_quirk {
     AIR_TIMESTAMPED = 1 << 0,   /* reads carry the device's time */
-    AIR_TIMED = 1 << 1,         /* a burst goes out at its stamp */
+    AIR_TIMED = 1 << 1,         /* a burst goes out at its timestamp */
     AIR_HALF_DUPLEX = 1 << 2,   /* a read or a write switches direction */
     AIR_SHARES_CLOCK = 1 << 3,  /* has a 10 MHz input */
     AIR_SHARES_TIME = 1 << 4,   /* has a PPS input */
-    AIR_WHOLE_HERTZ = 1 << 5,   /* rates and tunings are integers */
+    AIR_WHOLE_HERTZ = 1 << 5,   /* rates and frequencies are integers */
     AIR_REFUSES_RATES = 1 << 6, /* throws, where others take the nearest rate */
     AIR_RATE_ZEROES_TIME = 1 << 7,
-    AIR_TIME_IS_LAST_STAMP = 1 << 8, /* read, or in a status, written */
+    AIR_TIME_IS_LAST_TIMESTAMP = 1 << 8, /* read, or in a status, written */
     AIR_TIMESTAMPS_TWICE_TOO_FAST = 1 << 9,
     AIR_IGNORES_TIMEOUTS = 1 << 10,
     AIR_LEAVES_FLAGS = 1 << 11, /* a read does not touch them */
@@ -97,7 +97,7 @@ struct air_profile {
     enum air_rate_list rate_list;
     double clock_hz; /* the master clock, as it is opened */
     int most_decimation;
-    bool reads_back_pll_rate; /* while its stamps go by the rate that was asked for */
+    bool reads_back_pll_rate; /* while its timestamps go by the rate that was asked for */
 
     struct air_range frequency_hz;
     double first_frequency_hz; /* 0: the network's */

@@ -147,7 +147,7 @@ static void start_clock(struct air *air, struct air_radio *radio, int64_t time_n
 bool air_radio_open(struct air *air, struct air_radio *radio, int *port_fd,
                     struct cocast_error *error)
 {
-    if (air_in_trouble(air, radio, COCAST_AIR_UNPLUG))
+    if (air_fault_is_active(air, radio, COCAST_AIR_UNPLUG))
         return cocast_fail(error, "node", "the radio of node %d is unplugged", radio->node);
     if (radio->port)
         return cocast_fail(error, "node", "another program has the radio of node %d open",
@@ -165,7 +165,7 @@ bool air_radio_open(struct air *air, struct air_radio *radio, int *port_fd,
     radio->tx_lo_on = radio->profile->tx_lo != AIR_LO_WITH_STREAM;
     air_radio_follow_channel(air, radio);
     const double origin_s = LATEST_ORIGIN_S * draw(air, AIR_DRAW_ORIGIN, radio->node, 0);
-    start_clock(air, radio, radio->trouble.epoch_ns + (int64_t)(origin_s * SECOND_NS));
+    start_clock(air, radio, radio->fault_state.epoch_ns + (int64_t)(origin_s * SECOND_NS));
     radio->counts.opens++;
     air->open |= cocast_node_bit(radio->node);
     air->links.stale = true;
@@ -177,7 +177,7 @@ void air_radio_close(struct air *air, struct air_radio *radio)
     if (!radio->port)
         return;
     const cocast_nodeset bit = cocast_node_bit(radio->node);
-    if (air->attached & bit && air_trouble_excuses_leaving(air, radio))
+    if (air->attached & bit && air_fault_explains_close(air, radio))
         air->owed |= bit;
     air->open &= ~bit;
     air->attached &= ~bit;
@@ -187,7 +187,7 @@ void air_radio_close(struct air *air, struct air_radio *radio)
     munmap(radio->port, sizeof *radio->port);
     radio->port = NULL;
     radio->rx = (struct air_receiver){0};
-    radio->trouble.hung = false;
+    radio->fault_state.hung = false;
     for (int way = 0; way < AIR_DIRECTIONS; way++)
         radio->radio_settings.path[way].open = radio->radio_settings.path[way].active = false;
 }

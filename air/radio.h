@@ -35,7 +35,7 @@ struct air_radio {
     struct cocast_air_radio given;
     const struct air_profile *profile;
     struct air_oscillator oscillator;
-    struct air_trouble trouble;
+    struct air_fault_state fault_state;
     struct air_radio_counts counts;
     struct air_on_time keyed, signal;                              /* the second leaves out zeros */
     struct air_calibration tx_calibrations[AIR_KEPT_CALIBRATIONS]; /* a ring */
@@ -45,12 +45,12 @@ struct air_radio {
     struct air_radio_settings radio_settings;
     int64_t counter; /* of the sample clock, now; it never jumps */
     double fraction;
-    int64_t timestamp_shift;              /* a stamp minus the counter */
+    int64_t timestamp_shift;              /* a timestamp minus the counter */
     double phase[AIR_DIRECTIONS];         /* of the carriers, in cycles */
     double calibrated_hz[AIR_DIRECTIONS]; /* NAN if it has not been */
     bool tx_lo_on;
     double tx_delay_samples;
-    int64_t pps_at_ns, pps_time_ns; /* the time to take at a coming pulse; 0 if none */
+    int64_t pps_at_ns, pps_time_ns; /* the time to set at the next PPS pulse; 0 if none */
     struct air_transmitter tx;
     struct air_receiver rx;
 };
@@ -109,7 +109,7 @@ static inline bool air_radio_has_antenna(const struct air_radio *radio, enum air
              1);
 }
 
-/* A half-duplex radio that is turned the other way does nothing in this one. */
+/* A half-duplex radio that is switched to the other direction does nothing in this one. */
 bool air_radio_faces(const struct air_radio *radio, enum air_direction way);
 
 #endif

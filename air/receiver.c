@@ -24,7 +24,7 @@ void air_receiver_restart(const struct air *air, struct air_radio *radio)
         .ring_length =
             air_ring_length(radio->radio_settings.rate_hz, radio->radio_settings.transfer),
         .needs_mark = true,
-        .turned_away = rx->turned_away,
+        .switched_to_tx = rx->switched_to_tx,
         .channel_revision = air->channel_revision,
         /* The counter starts again with each opening and rate, and the noise must not. */
         .noise_key = cocast_key(air_key(air, AIR_DRAW_NOISE, radio->node), air->now_ns),
@@ -90,14 +90,14 @@ static bool is_listening(struct air_radio *radio)
 {
     struct air_receiver *rx = &radio->rx;
     if (!air_radio_faces(radio, AIR_RX)) {
-        rx->turned_away = true;
+        rx->switched_to_tx = true;
         rx->written = rx->transfers_from = rx->published;
         return false;
     }
-    if (rx->turned_away)
-        rx->deaf_until = air_radio_counter_in(radio, TURNAROUND_S);
-    rx->turned_away = false;
-    return radio->radio_settings.path[AIR_RX].active && !radio->trouble.hung;
+    if (rx->switched_to_tx)
+        rx->muted_until = air_radio_counter_in(radio, TURNAROUND_S);
+    rx->switched_to_tx = false;
+    return radio->radio_settings.path[AIR_RX].active && !radio->fault_state.hung;
 }
 
 /* While a radio sends, its own leak is all that it hears. */
@@ -121,8 +121,8 @@ static void hear_itself(const struct air_radio *radio, int64_t first, int count,
     }
 }
 
-static void take_block(struct air *air, struct air_radio *radio, int64_t first, int count,
-                       float noise_rms)
+static void receive_block(struct air *air, struct air_radio *radio, int64_t first, int count,
+                          float noise_rms)
 {
     struct air_receiver *rx = &radio->rx;
     _Alignas(64) float re[AIR_BLOCK], im[AIR_BLOCK];
@@ -130,7 +130,7 @@ static void take_block(struct air *air, struct air_radio *radio, int64_t first, 
     const struct air_signal sum = {re, im};
     memset(re, 0, count * sizeof *re);
     memset(im, 0, count * sizeof *im);
-    if (first > rx->deaf_until && !air_in_trouble(air, radio, COCAST_AIR_DEAF)) {
+    if (first > rx->muted_until && !air_fault_is_active(air, radio, COCAST_AIR_DEAF)) {
         COCAST_EACH_NODE (from, air->open & ~cocast_node_bit(radio->node))
             air_link_carry(air, &air->radios[from], radio, first, count, sum);
         hear_itself(radio, first, count, sum);
@@ -142,7 +142,7 @@ static void take_block(struct air *air, struct air_radio *radio, int64_t first, 
     rx->written += count;
 }
 
-static void take_samples(struct air *air, struct air_radio *radio, int count)
+static void receive_samples(struct air *air, struct air_radio *radio, int count)
 {
     struct air_receiver *rx = &radio->rx;
     const bool new_channel = rx->channel_revision != air->channel_revision;
@@ -156,7 +156,7 @@ static void take_samples(struct air *air, struct air_radio *radio, int count)
     for (int done = 0; done < count;) {
         const int block =
             air_ring_run(rx->ring_length, rx->written, air_earlier(count - done, AIR_BLOCK));
-        take_block(air, radio, radio->counter + 1 + done, block, noise_rms);
+        receive_block(air, radio, radio->counter + 1 + done, block, noise_rms);
         done += block;
     }
     if (never_clipped && radio->counts.clipped_samples > 0)
@@ -168,15 +168,15 @@ void air_receiver_step(struct air *air, struct air_radio *radio)
 {
     struct air_receiver *rx = &radio->rx;
     const int count = air_radio_counter_in(radio, air->step_ns * 1e-9) - radio->counter;
-    if (!is_listening(radio) || air_in_trouble(air, radio, COCAST_AIR_LOST_SAMPLES))
+    if (!is_listening(radio) || air_fault_is_active(air, radio, COCAST_AIR_LOST_SAMPLES))
         rx->needs_mark = true;
-    else if (air_in_trouble(air, radio, COCAST_AIR_OVERFLOW) || !has_room(radio, count))
+    else if (air_fault_is_active(air, radio, COCAST_AIR_OVERFLOW) || !has_room(radio, count))
         air_receiver_overflow(radio);
     else
-        take_samples(air, radio, count);
+        receive_samples(air, radio, count);
 
-    if (!air_in_trouble(air, radio, COCAST_AIR_STALL) &&
-        !air_in_trouble(air, radio, COCAST_AIR_UNREPORTED_LATE))
+    if (!air_fault_is_active(air, radio, COCAST_AIR_STALL) &&
+        !air_fault_is_active(air, radio, COCAST_AIR_UNREPORTED_LATE))
         publish(radio,
                 rx->written - (rx->written - rx->transfers_from) % radio->radio_settings.transfer);
 }

@@ -17,8 +17,8 @@ struct air_receiver {
     uint32_t ring_length;
     bool needs_mark;  /* the next sample does not follow from the last mark */
     bool overflowing; /* and has said so */
-    bool turned_away;
-    int64_t deaf_until; /* on the counter */
+    bool switched_to_tx;
+    int64_t muted_until; /* on the counter */
     uint32_t channel_revision;
     uint64_t noise_key;
     cocast_cf dc;
@@ -26,12 +26,12 @@ struct air_receiver {
 
 void air_receiver_restart(const struct air *air, struct air_radio *radio);
 
-/* The stamps have jumped. */
+/* The timestamps have jumped. */
 void air_receiver_restamp(struct air_radio *radio);
 
 void air_receiver_overflow(struct air_radio *radio);
 
-/* Takes this step's samples. */
+/* Receives this step's samples. */
 void air_receiver_step(struct air *air, struct air_radio *radio);
 
 #endif

@@ -46,7 +46,7 @@ static json_t *describe(const struct air *air, int node)
     const struct air_radio *radio = &air->radios[node];
     const double given_s = radio->given.time_query_s;
     return json_pack("{si si ss si sf sf}", "node", node, "driver", radio->given.driver, "serial",
-                     serial, "replugs", radio->trouble.unplugs, "time_query_s",
+                     serial, "replugs", radio->fault_state.unplugs, "time_query_s",
                      isnan(given_s) ? radio->profile->time_query_s : given_s, "frequency_hz",
                      air->network.frequency_hz);
 }
@@ -55,7 +55,7 @@ static json_t *list_radios(const struct request *request)
 {
     json_t *radios = json_array();
     COCAST_EACH_NODE (node, request->air->cast)
-        if (!air_in_trouble(request->air, &request->air->radios[node], COCAST_AIR_UNPLUG))
+        if (!air_fault_is_active(request->air, &request->air->radios[node], COCAST_AIR_UNPLUG))
             json_array_append_new(radios, describe(request->air, node));
     return json_pack("{so}", "radios", radios);
 }
@@ -244,9 +244,9 @@ static json_t *inject_fault(const struct request *request)
                : NULL;
 }
 
-static json_t *take_alignment(const struct request *request)
+static json_t *report_alignment(const struct request *request)
 {
-    return air_alignment_take(request->air);
+    return air_alignment_report(request->air);
 }
 
 struct duty_query {
@@ -277,18 +277,18 @@ static json_t *tell_duty(const struct request *request)
                      air_on_time_describe(&radio->signal, query.period, query.window_s));
 }
 
-#define EACH_REQUEST(X)            \
-    X("truth", tell_truth)         \
-    X("run", run_air)              \
-    X("fault", inject_fault)       \
-    X("alignment", take_alignment) \
-    X("duty", tell_duty)           \
-    X("read", read_setting)        \
-    X("write", write_setting)      \
-    X("list", list_radios)         \
-    X("open", open_radio)          \
-    X("close", close_radio)        \
-    X("tune", tune_radio)          \
+#define EACH_REQUEST(X)              \
+    X("truth", tell_truth)           \
+    X("run", run_air)                \
+    X("fault", inject_fault)         \
+    X("alignment", report_alignment) \
+    X("duty", tell_duty)             \
+    X("read", read_setting)          \
+    X("write", write_setting)        \
+    X("list", list_radios)           \
+    X("open", open_radio)            \
+    X("close", close_radio)          \
+    X("tune", tune_radio)            \
     X("time", set_time)
 #define NAME(name, handler) name,
 #define HANDLER(name, handler) handler,

@@ -12,7 +12,7 @@ json_t *air_read_setting(struct air *air, const char *key, struct cocast_error *
 /* `document` may be NULL, for all defaults. */
 bool air_set_channel(struct air *air, const json_t *document, struct cocast_error *error);
 
-/* Drops the schedule and the anchor, and takes the next network whatever its generation. */
+/* Drops the schedule and the anchor, and accepts the next network whatever its generation. */
 void air_forget_generations(struct air *air);
 
 /* A row's reader for an int64_t, which a double could not hold. */

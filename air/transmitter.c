@@ -9,7 +9,7 @@
 #include <string.h>
 
 enum {
-    SCAN = 64,              /* samples searched for sound at a time */
+    SCAN = 64,              /* samples searched for a signal at a time */
     SILENCE = 2 * SCAN,     /* with no schedule, this many zeros end a transmission */
     GAP_AFTER = 200,        /* an injected gap opens this far into a burst */
     RESTART_SAMPLES = 1024, /* a stream takes up to this long to get going */
@@ -121,8 +121,8 @@ static void place_from(struct air *air, const struct air_radio *radio, int64_t s
     }
 }
 
-/* In a shared slot the senders' preambles take turns, so a burst may begin with a long silence.
- * Such slots need timed radios, whose stamp shows where it really began. */
+/* In a shared slot the senders' preambles are sent one after another, so a burst may begin with a
+ * long silence. Such slots need timed radios, whose timestamp shows where it really began. */
 static void place(struct air *air, const struct air_radio *radio, struct air_piece *piece)
 {
     if (radio->tx.fresh_burst) {
@@ -259,7 +259,7 @@ static void drop_chunk(struct air_radio *radio)
 static void drop_late_chunk(const struct air *air, struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
-    const int64_t hidden_until_ns = radio->trouble.until_ns[COCAST_AIR_UNREPORTED_LATE];
+    const int64_t hidden_until_ns = radio->fault_state.until_ns[COCAST_AIR_UNREPORTED_LATE];
     /* The writes that a stall makes late come just after it ends. */
     const bool hidden = hidden_until_ns && air->now_ns < hidden_until_ns + 500000000;
     radio->counts.late_bursts++;
@@ -300,8 +300,8 @@ static void begin_chunk(struct air_radio *radio)
         tx->fresh_burst = true;
         tx->burst_start = tx->cursor;
     }
-    if (!tx->in_burst && radio->trouble.false_late) {
-        radio->trouble.false_late = false;
+    if (!tx->in_burst && radio->fault_state.false_late) {
+        radio->fault_state.false_late = false;
         report_now(radio, AIR_REPORTS_LATE, SOAPY_SDR_TIME_ERROR, 0);
     }
     tx->in_burst = true;
@@ -327,7 +327,7 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         report_now(radio, AIR_REPORTS_IDLE, SOAPY_SDR_UNDERFLOW, 0);
     }
     const bool holds =
-        air_in_trouble(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im);
+        air_fault_is_active(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im);
     if (holds) {
         const float scale = air_converter_scale(radio->profile);
         for (int64_t n = tx->cursor - tx->history_first; n < until - tx->history_first; n++) {
@@ -341,16 +341,16 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
     tx->cursor = until;
 }
 
-/* A gap that lies in wait opens once a burst is under way. */
+/* A pending gap opens once a burst is under way. */
 static void arm_gap(struct air_radio *radio, const struct air_sample *samples, int count)
 {
-    for (int n = 0; n < count && radio->trouble.gap_s > 0; n++)
+    for (int n = 0; n < count && radio->fault_state.gap_s > 0; n++)
         if (samples[n].re || samples[n].im) {
             struct air_transmitter *tx = &radio->tx;
             tx->gap_from = tx->cursor + n + GAP_AFTER;
-            tx->gap_to =
-                tx->gap_from + 1 + (int64_t)(radio->trouble.gap_s * radio->radio_settings.rate_hz);
-            radio->trouble.gap_s = 0;
+            tx->gap_to = tx->gap_from + 1 +
+                         (int64_t)(radio->fault_state.gap_s * radio->radio_settings.rate_hz);
+            radio->fault_state.gap_s = 0;
         }
 }
 
@@ -436,7 +436,7 @@ void air_transmitter_step(struct air *air, struct air_radio *radio)
     forget_the_past(radio);
     if (!air_radio_faces(radio, AIR_TX))
         air_transmitter_flush(radio);
-    const bool stuck = air_in_trouble(air, radio, COCAST_AIR_STUCK_BURST);
+    const bool stuck = air_fault_is_active(air, radio, COCAST_AIR_STUCK_BURST);
     const int64_t horizon = air_radio_counter_in(radio, air->step_ns * 1e-9) + tx->ahead;
     /* A radio without timed bursts has nothing to switch it off between them. */
     if (!air_has(radio->profile, AIR_TIMED) && radio->radio_settings.path[AIR_TX].open &&

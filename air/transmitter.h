@@ -32,7 +32,7 @@ struct air_transmitter {
     int64_t burst_start; /* of the latest */
     int64_t idle_from;   /* the end of the last samples that it had */
     bool in_burst;       /* more samples are to follow at once */
-    bool fresh_burst;    /* the next sound begins a piece */
+    bool fresh_burst;    /* the next non-zero sample begins a piece */
     bool dropping;       /* the rest of a late burst */
     bool starved;        /* and has counted that */
     bool reported_idle;

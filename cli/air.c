@@ -28,7 +28,8 @@ static bool options_agree(const char *path, bool lockstep, double until_s,
                           struct cocast_error *error)
 {
     if (!path)
-        return cocast_fail(error, "--socket", "is needed: the path at which devices find the air");
+        return cocast_fail(error, "--socket",
+                           "is needed: the path of the socket that devices connect to");
     if (!isnan(until_s) && !lockstep)
         return cocast_fail(error, "--until", "needs --lockstep, as the wall clock cannot stop");
     return true;
@@ -42,9 +43,10 @@ int cocast_air_command(int argc, char **argv)
     double until_s = NAN;
     int64_t seed = 1;
     const struct cocast_flag flags[] = {
-        {"socket", "PATH", "where devices find the air; required", .text = &path},
-        {"lockstep", NULL, "move time only when every device waits", .on = &options.lockstep},
-        {"until", "SECONDS", "pause lockstep time there, for a test to step on from",
+        {"socket", "PATH", "the socket that devices connect to; required", .text = &path},
+        {"lockstep", NULL, "advance time only when every device waits for samples",
+         .on = &options.lockstep},
+        {"until", "SECONDS", "pause at this lockstep time, until a test continues it",
          .number = &until_s, .max = 1e9},
         COCAST_SEED_FLAG(&seed),
         COCAST_SET_FLAG(&sets),

@@ -115,7 +115,7 @@ int cocast_vectors_command(int argc, char **argv)
         {"vectors", "SET", "auto, paper, {\"phase_deg\": 20} or rows such as [[1,1],[1,[0,1]]]",
          .text = &request.vectors},
         COCAST_SET_FLAG(&request.sets),
-        {"json", NULL, "print JSON, whose rows fit a scenario", .on = &request.json},
+        {"json", NULL, "print JSON, with rows to paste into a scenario", .on = &request.json},
         {"check", NULL, "exit with 1 unless full diversity is proven", .on = &request.check},
     };
     const struct cocast_usage usage = {

@@ -27,7 +27,7 @@ extern "C" {
 /* Such as "0.1.0". */
 const char *cocast_library_version(void);
 
-/* The name of each scheme in turn, from 0; NULL past the end. */
+/* The name of each scheme, by index from 0; NULL past the end. */
 const char *cocast_library_scheme(int index);
 
 /* ---- Models ---- */
@@ -102,7 +102,7 @@ struct cocast_slot_shape {
     int symbols;
     int side_bits; /* of each sender's side information */
     bool pilots;   /* listeners need each sender's channel */
-    /* 0 for a single carrier. Otherwise the symbols fill OFDM symbols in turn, and entry q of each
+    /* 0 for a single carrier. Otherwise the symbols fill OFDM symbols in order, and entry q of each
      * is q - subcarriers / 2 spacings from the centre. */
     int subcarriers;
     double prefix_s;

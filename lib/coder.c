@@ -1,4 +1,4 @@
-/* The library's coders: one node's part in a scheme, guarded against calls that do not fit. */
+/* The library's coders: one node's part in a scheme, guarded against invalid calls. */
 #include "lib/model.h"
 
 #include <math.h>
@@ -100,8 +100,8 @@ bool cocast_coder_begin(struct cocast_coder *coder, uint64_t round, const uint8_
     return true;
 }
 
-static bool check_turn(const struct cocast_coder *coder, int index, bool sends,
-                       char error[COCAST_ERROR_SIZE])
+static bool check_slot_order(const struct cocast_coder *coder, int index, bool sends,
+                             char error[COCAST_ERROR_SIZE])
 {
     if (!cocast_expect_pointer(coder, "coder", error))
         return false;
@@ -143,7 +143,8 @@ static void skip_to(struct cocast_coder *coder, int index)
 bool cocast_coder_transmit(struct cocast_coder *coder, int index, float mean_gain, float *symbols,
                            uint32_t *side, char error[COCAST_ERROR_SIZE])
 {
-    if (!check_turn(coder, index, true, error) || !check_gain(mean_gain, "mean_gain", error) ||
+    if (!check_slot_order(coder, index, true, error) ||
+        !check_gain(mean_gain, "mean_gain", error) ||
         !cocast_expect_pointer(symbols, "symbols", error) ||
         !cocast_expect_pointer(side, "side", error))
         return false;
@@ -168,7 +169,7 @@ static bool check_sender(const struct cocast_slot *slot, const struct cocast_sen
                                 "senders.reserved", error);
 }
 
-static bool take_senders(struct cocast_coder *coder, const struct cocast_slot *slot,
+static bool read_senders(struct cocast_coder *coder, const struct cocast_slot *slot,
                          const struct cocast_sender *sender, struct cocast_reception *reception,
                          char error[COCAST_ERROR_SIZE])
 {
@@ -194,10 +195,10 @@ bool cocast_coder_receive(struct cocast_coder *coder, int index, const float *sy
                           const struct cocast_sender *senders, char error[COCAST_ERROR_SIZE])
 {
     struct cocast_reception reception = {0};
-    if (!check_turn(coder, index, false, error) ||
+    if (!check_slot_order(coder, index, false, error) ||
         !cocast_expect_pointer(symbols, "symbols", error) ||
         !cocast_expect_pointer(senders, "senders", error) ||
-        !take_senders(coder, &coder->plan.slots[index], senders, &reception, error))
+        !read_senders(coder, &coder->plan.slots[index], senders, &reception, error))
         return false;
     skip_to(coder, index);
     reception.symbols =

@@ -129,7 +129,7 @@ bool air_device_time(struct air_device *device, long long *time_ns, struct cocas
     if (air_device_is_gone(device))
         return cocast_fail(error, "", "the device is gone: open it again");
     air_wait_for_time_query(device);
-    const bool stale = air_has(device->profile, AIR_TIME_IS_LAST_STAMP);
+    const bool stale = air_has(device->profile, AIR_TIME_IS_LAST_TIMESTAMP);
     *time_ns =
         device->port->clock_offset_ns + (stale ? device->port->now_ns : air_device_now_ns(device));
     if (air_has(device->profile, AIR_TIMESTAMPS_TWICE_TOO_FAST))

@@ -32,7 +32,7 @@ const struct air_identity *air_device_identity(const struct air_device *device);
 void air_device_radio_settings(struct air_device *device,
                                struct air_radio_settings *radio_settings);
 
-/* What each channel has to itself. The channels share their tuning and their rate. */
+/* What each channel has to itself. The channels share their LO and their sample rate. */
 struct air_front_end {
     double gain_db;
     int antenna;

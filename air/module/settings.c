@@ -59,7 +59,7 @@ double air_device_clock_hz(struct air_device *device)
     return clock_hz;
 }
 
-/* One clock serves both directions. Received samples stop meanwhile, as their stamps change. */
+/* One clock serves both directions. Received samples stop meanwhile, as their timestamps change. */
 bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error)
 {
     if (!air_rates_pick(device->profile, &rate_hz, error))
@@ -73,8 +73,8 @@ bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocas
         radio_settings.path[AIR_RX].active = false;
         air_radio_settings_send(device, &radio_settings, NULL);
         air_reader_discard(device);
-        air_stream_fit(device, AIR_RX);
-        air_stream_fit(device, AIR_TX);
+        air_stream_resize(device, AIR_RX);
+        air_stream_resize(device, AIR_TX);
         radio_settings.path[AIR_RX].active = receiving;
     }
     return air_radio_settings_finish(device, &radio_settings, error);

@@ -49,7 +49,7 @@ struct air_device {
     struct air_bell *bell;
     _Atomic bool air_has_gone;
 
-    pthread_mutex_t lock; /* of the socket and the tuning */
+    pthread_mutex_t lock; /* of the socket and the radio settings */
     struct air_radio_settings radio_settings;
     struct air_front_end front_ends[AIR_DIRECTIONS][AIR_MAX_CHANNELS];
     double clock_hz;
@@ -67,10 +67,10 @@ static inline bool air_device_is_gone(const struct air_device *device)
     return device->port->gone || device->air_has_gone;
 }
 
-/* With the lock. Takes over `request`. */
+/* With the lock. Takes ownership of `request`. */
 bool air_device_tell(const struct air_device *device, json_t *request, struct cocast_error *error);
 
-/* To change the tuning: begin, which locks, change the copy, and finish, which sends it and
+/* To change the radio settings: begin, which locks, change the copy, and finish, which sends it and
  * unlocks. */
 struct air_radio_settings air_radio_settings_begin(struct air_device *device);
 bool air_radio_settings_send(struct air_device *device,
@@ -80,7 +80,7 @@ bool air_radio_settings_finish(struct air_device *device,
                                const struct air_radio_settings *radio_settings,
                                struct cocast_error *error);
 
-/* Takes the gain and the antenna of the path's channel. */
+/* Copies the gain and the antenna of the path's channel. */
 void air_radio_settings_follow_channel(const struct air_device *device,
                                        struct air_radio_settings *radio_settings,
                                        enum air_direction way);
@@ -88,8 +88,8 @@ void air_radio_settings_follow_channel(const struct air_device *device,
 /* How many received samples reach the host at a time. */
 int air_stream_transfer(const struct air_device *device, double rate_hz);
 
-/* Sizes a stream for the device's tuning. */
-void air_stream_fit(struct air_device *device, enum air_direction way);
+/* Sizes a stream for the device's sample rate. */
+void air_stream_resize(struct air_device *device, enum air_direction way);
 
 int64_t air_device_now_ns(const struct air_device *device);
 

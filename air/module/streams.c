@@ -31,7 +31,7 @@ int air_stream_transfer(const struct air_device *device, double rate_hz)
     return transfer;
 }
 
-void air_stream_fit(struct air_device *device, enum air_direction way)
+void air_stream_resize(struct air_device *device, enum air_direction way)
 {
     const struct air_profile *profile = device->profile;
     const struct air_radio_settings *radio_settings = &device->radio_settings;
@@ -74,7 +74,7 @@ bool air_stream_open(struct air_device *device, enum air_direction way,
                 setup->drops_late_bursts && !device->profile->ignores_underflow_policy;
         radio_settings.transfer = air_stream_transfer(device, radio_settings.rate_hz);
         done = air_radio_settings_send(device, &radio_settings, error);
-        air_stream_fit(device, way);
+        air_stream_resize(device, way);
     }
     if (done && way == AIR_TX)
         device->port->event_tail = device->writer.events = device->port->event_head;
@@ -124,7 +124,7 @@ int air_stream_activate(struct air_device *device, enum air_direction way, bool 
         air_reader_discard(device);
         device->reader.thread = pthread_self();
     }
-    /* Turning round restores the amplifier; starting from rest does not. */
+    /* An RX/TX switch restores the amplifier; starting from idle does not. */
     if (active && air_has(device->profile, AIR_HALF_DUPLEX) && radio_settings.path[!way].active)
         radio_settings.amplifier_on =
             air_gain_is_amplified(&device->profile->path[way], radio_settings.path[way].gain_db);

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 static const int64_t SECOND_NS = 1000000000;
-static const int64_t CHECK_ON_AIR_NS = 100000000, SHORTEST_LOCKSTEP_WAIT_NS = 1000000;
+static const int64_t LIVENESS_PERIOD_NS = 100000000, SHORTEST_LOCKSTEP_WAIT_NS = 1000000;
 
 int64_t air_device_now_ns(const struct air_device *device)
 {
@@ -30,7 +30,7 @@ static uint32_t node_bit(const struct air_device *device)
     return 1U << (device->identity.node - 1);
 }
 
-static void check_on_air(struct air_device *device)
+static void check_air_is_alive(struct air_device *device)
 {
     struct pollfd polled = {.fd = device->socket};
     if (poll(&polled, 1, 0) > 0 && polled.revents & (POLLHUP | POLLERR))
@@ -49,12 +49,12 @@ static bool sleep_until_granted(struct air_device *device, enum air_direction wa
         if (now_ns >= until_ns)
             return false;
         const int64_t wake_ns =
-            until_ns - now_ns < CHECK_ON_AIR_NS ? until_ns : now_ns + CHECK_ON_AIR_NS;
+            until_ns - now_ns < LIVENESS_PERIOD_NS ? until_ns : now_ns + LIVENESS_PERIOD_NS;
         const struct timespec wake = {wake_ns / SECOND_NS, wake_ns % SECOND_NS};
         if (syscall(SYS_futex, &device->bell->tick, FUTEX_WAIT_BITSET, tick, &wake, NULL,
                     node_bit(device)) != 0 &&
             errno == ETIMEDOUT)
-            check_on_air(device);
+            check_air_is_alive(device);
     }
 }
 

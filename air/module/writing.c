@@ -12,7 +12,7 @@ enum {
     STATUS_POLL_NS = 500000,
     FAILED_PUSH = 3,    /* SoapyPlutoSDR returns the log level SOAPY_SDR_ERROR */
     MESSAGE = 512,      /* samples of a bladeRF's buffer, */
-    MESSAGE_HEADER = 4, /* of which these hold the stamp */
+    MESSAGE_HEADER = 4, /* of which these hold the timestamp */
 };
 
 static void queue_chunk(struct air_device *device, size_t count, uint32_t flags, int64_t timestamp)
@@ -242,8 +242,8 @@ int air_stream_write(struct air_device *device, const void *samples, size_t coun
                : write_to_queue(device, samples, count, given, time_ns, timeout_us);
 }
 
-static int take_status(struct air_device *device, enum air_direction way, int *flags,
-                       long long *time_ns)
+static int pop_status(struct air_device *device, enum air_direction way, int *flags,
+                      long long *time_ns)
 {
     struct air_port *port = device->port;
     *flags = 0;
@@ -260,7 +260,7 @@ static int take_status(struct air_device *device, enum air_direction way, int *f
     port->event_tail = ++device->writer.events;
     *flags = event.flags;
     const bool stale =
-        air_has(device->profile, AIR_TIME_IS_LAST_STAMP) && device->writer.next_timestamp >= 0;
+        air_has(device->profile, AIR_TIME_IS_LAST_TIMESTAMP) && device->writer.next_timestamp >= 0;
     if (event.flags & SOAPY_SDR_HAS_TIME)
         *time_ns =
             SoapySDR_ticksToTimeNs(stale ? device->writer.next_timestamp - 1 : event.timestamp,
@@ -273,7 +273,7 @@ int air_stream_status(struct air_device *device, enum air_direction way, int *fl
 {
     if (!air_has(device->profile, way == AIR_TX ? AIR_HAS_STATUS : AIR_REPORTS_OVERFLOW))
         return SOAPY_SDR_NOT_SUPPORTED;
-    int status = take_status(device, way, flags, time_ns);
+    int status = pop_status(device, way, flags, time_ns);
     /* It reads the clock to see what is due, and again to see whether its timeout has passed. */
     if (air_has(device->profile, AIR_STATUS_READS_CLOCK))
         for (int reads = status == SOAPY_SDR_TIMEOUT ? 2 : 1; reads > 0; reads--)
@@ -282,7 +282,7 @@ int air_stream_status(struct air_device *device, enum air_direction way, int *fl
     while (status == SOAPY_SDR_TIMEOUT && timeout_us > 0 &&
            (air_monotonic_ns() - began_ns) / 1000 < timeout_us) {
         nanosleep(&(struct timespec){.tv_nsec = STATUS_POLL_NS}, NULL);
-        status = take_status(device, way, flags, time_ns);
+        status = pop_status(device, way, flags, time_ns);
     }
     return status;
 }

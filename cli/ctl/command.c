@@ -264,14 +264,14 @@ static int call_any(struct ctl *ctl, const struct action *action)
 /* clang-format off */
 static const struct action actions[] = {
     {"status", NOTHING, plain, "GET", "status", ctl_view_settings, 0,
-     "what the node does, and why"},
-    {"nodes", NOTHING, plain, "GET", "nodes", ctl_view_nodes, 0, "every node, a line each"},
+     "the node's state, and the reason"},
+    {"nodes", NOTHING, plain, "GET", "nodes", ctl_view_nodes, 0, "one line for each node"},
     {"watch", NOTHING, watch, "GET", "nodes", ctl_view_watch, WINDOW | COUNT,
      "the nodes and the BER, each second"},
     {"counters", NOTHING, plain, "GET", "counters", ctl_view_counters, WINDOW,
      "the node's error counts and links"},
     {"reset", "[rounds=N]", 0, 1, with_settings, "POST", "counters/reset", ctl_view_outcomes, 0,
-     "start all counters again"},
+     "reset all counters"},
     {"baseline", NOTHING, plain, "GET", "baseline", ctl_view_settings, 0,
      "the BER without cooperation"},
     {"apply", "SCENARIO", 1, 1, apply, "PUT", "network", ctl_view_settings, FORCE | SETS,
@@ -279,26 +279,26 @@ static const struct action actions[] = {
     {"network", SETTINGS, "PATCH", "network", ctl_view_settings, FORCE,
      "show or change the network"},
     {"check", SETTINGS, "POST", "network/check", ctl_view_check, 0,
-     "what such a change would give"},
+     "check a change, without applying it"},
     {"offer", NOTHING, plain, "GET", "network/offer", ctl_view_settings, 0,
      "options fitted to the channel"},
     {"offer apply", NOTHING, plain, "POST", "network/offer", ctl_view_settings, 0, "apply them"},
     {"channel", SETTINGS, "PATCH", "channel", ctl_view_settings, 0,
-     "show or change the air's channel"},
+     "show or change the emulated channel"},
     {"radio", SETTINGS, "PATCH", "radio", ctl_view_settings, 0,
      "show or change gains and antennas"},
     {"survey", NOTHING, plain, "POST", "survey", ctl_view_survey, 0,
-     "each link's level, and gains to try"},
+     "link levels, and suggested gains"},
     {"signal", NOTHING, plain, "GET", "signal", NULL, 0, "spectrum, slots and symbols, as JSON"},
     {"stop", NOTHING, stop, "POST", "stop", ctl_view_outcomes, 0, "stop all transmission"},
-    {"start", NOTHING, plain, "POST", "start", ctl_view_outcomes, 0, "let it resume"},
+    {"start", NOTHING, plain, "POST", "start", ctl_view_outcomes, 0, "allow transmission again"},
     {"doctor", "[SCENARIO]", 0, 1, doctor, NULL, NULL, NULL, SETS,
      "check reach, tokens, versions, limits"},
     {"schemes", NOTHING, plain, "GET", "schemes", ctl_view_schemes, 0,
      "the schemes and their options"},
     {"campaigns", NOTHING, plain, "GET", "campaigns", ctl_view_campaigns, 0, "list the campaigns"},
     {"campaign start", "NAME|FILE [K=V]...", 1, ANY_NUMBER, start_campaign, "POST", "campaigns",
-     ctl_view_campaign, 0, "start a shipped one, or your own"},
+     ctl_view_campaign, 0, "start a shipped or your own campaign"},
     {"campaign show", ONE_ID, plain, "GET", "campaigns/ID", ctl_view_campaign, 0,
      "its progress and points"},
     {"campaign csv", ONE_ID, plain, "GET", "campaigns/ID/csv", NULL, 0, "its results, as CSV"},
@@ -326,9 +326,10 @@ static char *describe_actions(void)
     FILE *out = open_memstream(&text, &length);
     if (!out)
         return NULL;
-    fputs("Reads and steers a running network through one node's API. By default that is the node "
-          "in this host's daemon's file, with that file's token. COCAST_URL and COCAST_TOKEN stand "
-          "in for --url and --token-file.\n\nActions:\n",
+    fputs("Monitors and controls a running network through one node's API. By default that is the "
+          "node "
+          "in this host's cocastd.json, with that file's token. COCAST_URL and COCAST_TOKEN can "
+          "replace --url and --token-file.\n\nActions:\n",
           out);
     for (const struct action *action = actions; action < actions + COCAST_COUNT(actions);
          action++) {
@@ -415,7 +416,7 @@ int cocast_ctl_command(int argc, char **argv)
     const struct cocast_flag flags[] = {
         {"url", "URL", "the node: a port on this host, HOST:PORT, or a whole address",
          .text = &ctl.given_url},
-        {"config", "FILE", "the daemon's file (default /etc/cocast/cocastd.json)",
+        {"config", "FILE", "the daemon's settings file (default /etc/cocast/cocastd.json)",
          .text = &ctl.config_path},
         {"token-file", "FILE", "send the first token in this file", .text = &ctl.token_file},
         {"ca-file", "FILE", "the certificates to trust for https", .text = &ctl.ca_file},

@@ -79,7 +79,7 @@ static void check_peers(struct visit *visit, const json_t *nodes)
     if (json_array_size(visit->findings) == before)
         check_warnings(visit, own_status(nodes), "peers", "* lacks active node*");
     if (json_array_size(visit->findings) == before)
-        find(visit, "peers", true, "every peer answers it, and takes its token");
+        find(visit, "peers", true, "every peer answers it, and accepts its token");
 }
 
 static void check_status(struct visit *visit, const json_t *status)
@@ -106,7 +106,7 @@ static void check_against_network(struct visit *visit, const json_t *current)
         visit->network ? cocast_json_patch_between(current, visit->network) : json_object();
     json_t *verdict = ask(visit, "limits", "network/check", patch);
     if (verdict)
-        find(visit, "limits", true, "its radio and limits allow its part in the %s",
+        find(visit, "limits", true, "its radio and limits allow its role in the %s",
              visit->network ? "scenario" : "network");
     json_decref(verdict);
     json_decref(patch);

@@ -221,7 +221,7 @@ void ctl_view_counters(const json_t *counters)
                                           {"BURSTS", "bursts", AS_IS},
                                           {"SNR dB", "rx_snr_db", AS_TENTHS},
                                           {"NOW dB", "recent_snr_db", AS_TENTHS},
-                                          {"OFFSET Hz", "carrier_offset_hz", AS_TENTHS},
+                                          {"CFO Hz", "carrier_offset_hz", AS_TENTHS},
                                           {0}};
     char heading[256];
     snprintf(heading, sizeof heading,

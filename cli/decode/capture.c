@@ -57,14 +57,14 @@ bool decode_capture_describe(const char *path, const struct decode_capture_hints
     const char *dot = strrchr(path, '.');
     if (hints->format ? !find_format(hints->format, &about->format)
                       : !*capture->meta_path && !(dot && find_format(dot + 1, &about->format)))
-        return cocast_fail(error, "--format",
-                           "say how the samples are stored: cf32, ci16, ci8 or cu8");
+        return cocast_fail(error, "--format", "give the IQ sample format: cf32, ci16, ci8 or cu8");
     if (hints->sample_rate_hz > 0)
         about->sample_rate_hz = hints->sample_rate_hz;
     if (hints->frequency_hz > 0)
         about->frequency_hz = hints->frequency_hz;
     if (isnan(about->sample_rate_hz))
-        return cocast_fail(error, "--sample-rate", "the file does not say, so give it, as in 2.4M");
+        return cocast_fail(error, "--sample-rate",
+                           "the file does not state it; give it, as in 2.4M");
     return true;
 }
 

@@ -20,7 +20,7 @@ struct job {
     struct decode_playback playback;
 };
 
-static bool take_recorded_network(struct job *job, struct cocast_error *error)
+static bool load_recorded_network(struct job *job, struct cocast_error *error)
 {
     if (!job->capture.about.network)
         return cocast_fail(error, "",
@@ -45,11 +45,11 @@ static bool choose_network(struct job *job)
         json_decref(document);
         return opened;
     }
-    return take_recorded_network(job, &error) || cocast_report(job->path, &error, 0);
+    return load_recorded_network(job, &error) || cocast_report(job->path, &error, 0);
 }
 
 /* The limits that led to the idle time are in the nodes' files, and not in the scenario. */
-static bool take_idle_time(struct job *job, struct cocast_error *error)
+static bool apply_idle_time(struct job *job, struct cocast_error *error)
 {
     const struct cocast_network *network = &job->scenario.network;
     struct cocast_network_radios *radios = &job->setup.radios;
@@ -102,7 +102,7 @@ static bool make_setup(struct job *job, struct cocast_error *error)
         return cocast_fail(error, "--node", "node %d has no role in the network", setup->node);
     if (ratio < COCAST_MIN_OVERSAMPLING || ratio > COCAST_MAX_OVERSAMPLING)
         return cocast_fail(error, "--sample-rate",
-                           "%g Hz is %.3g samples a symbol; resample it to between %g and %g",
+                           "%g Hz is %.3g samples per symbol; resample it to between %g and %g",
                            about->sample_rate_hz, ratio, COCAST_MIN_OVERSAMPLING,
                            COCAST_MAX_OVERSAMPLING);
     if (fabs(setup->channel_offset_hz) >
@@ -111,7 +111,7 @@ static bool make_setup(struct job *job, struct cocast_error *error)
             error, "--frequency",
             "a capture at %.4f MHz, %g MHz wide, does not hold the network's channel at %.4f MHz",
             about->frequency_hz / 1e6, about->sample_rate_hz / 1e6, network->frequency_hz / 1e6);
-    return take_idle_time(job, error);
+    return apply_idle_time(job, error);
 }
 
 static const char *why_nothing(const struct cocast_station_status *station)
@@ -187,13 +187,13 @@ int cocast_decode_command(int argc, char **argv)
 {
     static struct job job;
     const struct cocast_flag flags[] = {
-        {"format", "NAME", "cf32, ci16, ci8 or cu8 (default: by the file's ending)",
+        {"format", "NAME", "cf32, ci16, ci8 or cu8 (default: from the file's extension)",
          .text = &job.hints.format},
         {"sample-rate", "HZ", "the capture's sample rate, as in 2.4M",
          .number = &job.hints.sample_rate_hz, .min = 1, .max = 1e12},
-        {"frequency", "HZ", "the capture's centre (default: the network's frequency)",
+        {"frequency", "HZ", "the capture's centre frequency (default: the network's)",
          .number = &job.hints.frequency_hz, .min = 1, .max = 1e12},
-        {"node", "K", "whose part to play (default: the recorder, or the destination)",
+        {"node", "K", "decode as this node (default: the recording node, or the destination)",
          .integer = &job.node, .min = 1, .max = COCAST_MAX_NODES},
         {"rounds", "N", "stop after this many counted rounds", .integer = &job.rounds, .min = 1,
          .max = 9e15},
@@ -210,7 +210,7 @@ int cocast_decode_command(int argc, char **argv)
         .max_operands = 2,
         .about = "Runs the daemon's receiver on a recording, and prints its counters as JSON. A "
                  "recording from /recordings holds its network. Any other SigMF file needs the "
-                 "scenario, and bare samples need their rate too.",
+                 "scenario, and raw IQ samples also need their sample rate.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };

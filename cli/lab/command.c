@@ -55,7 +55,7 @@ int cocast_lab_command(int argc, char **argv)
          .integer = &options->rounds, .min = 1, .max = 1e15},
         COCAST_SEED_FLAG(&options->seed),
         COCAST_SET_FLAG(&sets),
-        {"until", "SECONDS", "pause lockstep time there, for a test to step on from",
+        {"until", "SECONDS", "pause at this lockstep time, until a test continues it",
          .number = &options->until_s, .max = 1e9},
         {"dir", "FOLDER", "keep the socket, settings, state and logs in this new folder",
          .text = &options->folder},

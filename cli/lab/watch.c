@@ -20,7 +20,7 @@ enum progress { GOING, FINISHED, FAILED };
 struct watch {
     struct cocast_lab *lab;
     int destination;
-    bool lock_settled; /* it has locked, or we have said that it did not */
+    bool lock_checked; /* it has locked, or we have said that it did not */
     double radio_time_s, moved_at_s;
     bool line_shown;
 };
@@ -62,7 +62,7 @@ static void report_lost_node(const struct cocast_lab *lab, int node)
     fprintf(stderr, "cocast lab: node %d %s\n", node, end);
     cocast_lab_show_log(lab, node);
     if (cocast_locate(COCAST_PLACE_DAEMON, daemon, NULL))
-        fprintf(stderr, "To bring it back: SOAPY_SDR_PLUGIN_PATH='%s' '%s' --config '%s'\n",
+        fprintf(stderr, "To restart it: SOAPY_SDR_PLUGIN_PATH='%s' '%s' --config '%s'\n",
                 getenv("SOAPY_SDR_PLUGIN_PATH"), daemon,
                 cocast_lab_path(&lab->folder, "node%d.json", node).text);
 }
@@ -100,9 +100,9 @@ static bool check_lock(struct watch *watch, const json_t *status, struct cocast_
 {
     const double round_s = number_at(json_object_get(status, "resolved"), "round_s");
     const double limit_s = fmax(LOCK_LIMIT_S, LOCK_LIMIT_ROUNDS * round_s);
-    if (watch->lock_settled || watch->radio_time_s < limit_s)
+    if (watch->lock_checked || watch->radio_time_s < limit_s)
         return true;
-    watch->lock_settled = true;
+    watch->lock_checked = true;
     show_reasons(watch->lab);
     cocast_fail(error, "", "the destination found no lock in %.3g s of radio time", limit_s);
     if (!watch->lab->options.rounds)
@@ -122,7 +122,7 @@ static bool check_time(struct watch *watch, const json_t *status, struct cocast_
     if (!options->rounds || cocast_now_s() < watch->moved_at_s + STALL_LIMIT_S)
         return true;
     show_reasons(watch->lab);
-    return cocast_fail(error, "", "radio time has stood still for %d s", STALL_LIMIT_S);
+    return cocast_fail(error, "", "radio time has not advanced for %d s", STALL_LIMIT_S);
 }
 
 static enum progress look(struct watch *watch, struct cocast_error *error)
@@ -131,7 +131,7 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
     /* In this order, so that a lock that came before the status's time is always seen. */
     json_t *status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
     json_t *counters = cocast_lab_get(lab, watch->destination, "/api/v1/counters");
-    watch->lock_settled |=
+    watch->lock_checked |=
         number_at(counters, "rounds") > 0 || strcmp(text_at(status, "state"), "running") == 0;
     enum progress progress = GOING;
     if (status && strcmp(text_at(status, "role"), "destination") != 0) {

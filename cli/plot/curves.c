@@ -11,9 +11,10 @@ struct source {
     const char *name;
 };
 
-static void set_trait(struct cocast_curve *curve, enum cocast_trait trait, const char *text)
+static void set_attribute(struct cocast_curve *curve, enum cocast_attribute attribute,
+                          const char *text)
 {
-    snprintf(curve->traits[trait], COCAST_TRAIT_SIZE, "%s", text);
+    snprintf(curve->attributes[attribute], COCAST_ATTRIBUTE_SIZE, "%s", text);
 }
 
 static bool fail_missing(const struct cocast_table_row *row, const char *column,
@@ -23,39 +24,44 @@ static bool fail_missing(const struct cocast_table_row *row, const char *column,
                        cocast_table_has(row, column) ? "is empty" : "there is no such column");
 }
 
-static bool read_traits(const struct cocast_table_row *row, const char *name,
-                        struct cocast_curve *curve, struct cocast_error *error)
+static bool read_attributes(const struct cocast_table_row *row, const char *name,
+                            struct cocast_curve *curve, struct cocast_error *error)
 {
-    static const char *const columns[COCAST_TRAITS] = {
-        [COCAST_TRAIT_SERIES] = "series",         [COCAST_TRAIT_SCHEME] = "scheme",
-        [COCAST_TRAIT_MODULATION] = "modulation", [COCAST_TRAIT_KNOWLEDGE] = "channel_knowledge",
-        [COCAST_TRAIT_ORIGIN] = "origin",         [COCAST_TRAIT_SEED] = "seed",
+    static const char *const columns[COCAST_ATTRIBUTES] = {
+        [COCAST_ATTRIBUTE_SERIES] = "series",
+        [COCAST_ATTRIBUTE_SCHEME] = "scheme",
+        [COCAST_ATTRIBUTE_MODULATION] = "modulation",
+        [COCAST_ATTRIBUTE_KNOWLEDGE] = "channel_knowledge",
+        [COCAST_ATTRIBUTE_ORIGIN] = "origin",
+        [COCAST_ATTRIBUTE_SEED] = "seed",
     };
     *curve = (struct cocast_curve){0};
-    for (int trait = 0; trait < COCAST_TRAITS; trait++)
-        if (columns[trait])
-            set_trait(curve, trait, cocast_table_text(row, columns[trait]));
+    for (int attribute = 0; attribute < COCAST_ATTRIBUTES; attribute++)
+        if (columns[attribute])
+            set_attribute(curve, attribute, cocast_table_text(row, columns[attribute]));
     /* A spreadsheet capitalises words. Only a user's own name for a series keeps its case. */
-    const char *series = curve->traits[COCAST_TRAIT_SERIES];
+    const char *series = curve->attributes[COCAST_ATTRIBUTE_SERIES];
     const bool is_setting =
         !strncasecmp(series, "network.", 8) || !strncasecmp(series, "channel.", 8);
-    for (int trait = is_setting ? COCAST_TRAIT_SERIES : COCAST_TRAIT_SCHEME; trait < COCAST_TRAITS;
-         trait++)
-        for (char *c = curve->traits[trait]; *c; c++)
+    for (int attribute = is_setting ? COCAST_ATTRIBUTE_SERIES : COCAST_ATTRIBUTE_SCHEME;
+         attribute < COCAST_ATTRIBUTES; attribute++)
+        for (char *c = curve->attributes[attribute]; *c; c++)
             *c = (char)tolower((unsigned char)*c);
-    set_trait(curve, COCAST_TRAIT_FILE, name);
+    set_attribute(curve, COCAST_ATTRIBUTE_FILE, name);
     double rate;
     if (!cocast_table_number(row, "bits_per_channel_use", &rate, error))
         return false;
     if (!isnan(rate))
-        snprintf(curve->traits[COCAST_TRAIT_RATE], COCAST_TRAIT_SIZE, "%.3g bit/use", rate);
+        snprintf(curve->attributes[COCAST_ATTRIBUTE_RATE], COCAST_ATTRIBUTE_SIZE, "%.3g bit/use",
+                 rate);
     return true;
 }
 
 /* Along a campaign's axis, the settings that follow the series may change within one curve. */
-static bool may_vary(int trait, bool is_campaign)
+static bool may_vary(int attribute, bool is_campaign)
 {
-    return is_campaign && trait > COCAST_TRAIT_SERIES && trait < COCAST_TRAIT_ORIGIN;
+    return is_campaign && attribute > COCAST_ATTRIBUTE_SERIES &&
+           attribute < COCAST_ATTRIBUTE_ORIGIN;
 }
 
 static bool find_curve(struct cocast_figure *figure, const struct cocast_curve *wanted,
@@ -63,14 +69,15 @@ static bool find_curve(struct cocast_figure *figure, const struct cocast_curve *
 {
     for (*index = 0; *index < figure->curve_count; ++*index) {
         struct cocast_curve *curve = &figure->curves[*index];
-        bool differs[COCAST_TRAITS], same = true;
-        for (int trait = 0; trait < COCAST_TRAITS; trait++) {
-            differs[trait] = strcmp(curve->traits[trait], wanted->traits[trait]) != 0;
-            same &= !differs[trait] || may_vary(trait, is_campaign);
+        bool differs[COCAST_ATTRIBUTES], same = true;
+        for (int attribute = 0; attribute < COCAST_ATTRIBUTES; attribute++) {
+            differs[attribute] =
+                strcmp(curve->attributes[attribute], wanted->attributes[attribute]) != 0;
+            same &= !differs[attribute] || may_vary(attribute, is_campaign);
         }
-        for (int trait = 0; same && trait < COCAST_TRAITS; trait++)
-            if (differs[trait])
-                set_trait(curve, trait, "");
+        for (int attribute = 0; same && attribute < COCAST_ATTRIBUTES; attribute++)
+            if (differs[attribute])
+                set_attribute(curve, attribute, "");
         if (same)
             return true;
     }
@@ -89,13 +96,13 @@ static bool read_category(struct cocast_figure *figure, const char *name, double
     if (index == COCAST_MAX_CATEGORIES)
         return cocast_fail(error, "value", "an axis holds at most %d names", COCAST_MAX_CATEGORIES);
     figure->category_count += index == figure->category_count;
-    snprintf(figure->categories[index], COCAST_TRAIT_SIZE, "%s", name);
+    snprintf(figure->categories[index], COCAST_ATTRIBUTE_SIZE, "%s", name);
     *x = index;
     return true;
 }
 
 /* An axis of numbers has come to a name, as in 0.1, 0.3, auto. */
-static bool turn_into_categories(struct cocast_figure *figure, struct cocast_error *error)
+static bool convert_to_categories(struct cocast_figure *figure, struct cocast_error *error)
 {
     for (int i = 0; i < figure->point_count; i++) {
         char name[32];
@@ -106,7 +113,7 @@ static bool turn_into_categories(struct cocast_figure *figure, struct cocast_err
     return true;
 }
 
-/* "8psk" is a name. "1,500" and "07-May" are numbers that a spreadsheet has spoilt. */
+/* "8psk" is a name. "1,500" and "07-May" are numbers that a spreadsheet has reformatted. */
 static bool is_name(const char *text)
 {
     const char *rest = text + strspn(text, "0123456789");
@@ -122,13 +129,13 @@ static bool read_x(struct cocast_figure *figure, const struct cocast_table_row *
     if (!own_axis)
         axis = column;
     if (*figure->axis && strcasecmp(figure->axis, axis) != 0)
-        return cocast_fail(error, "", "this runs along %s, and the curves before it along %s", axis,
-                           figure->axis);
+        return cocast_fail(error, "", "its x axis is %s, but that of the curves before it is %s",
+                           axis, figure->axis);
     snprintf(figure->axis, sizeof figure->axis, "%s", axis);
     const bool is_number = cocast_table_number(row, column, x, error);
     const char *text = cocast_table_text(row, column);
     if (own_axis && !is_number && is_name(text))
-        return (figure->category_count || turn_into_categories(figure, error)) &&
+        return (figure->category_count || convert_to_categories(figure, error)) &&
                read_category(figure, text, x, error);
     if (is_number && *text && figure->category_count)
         return read_category(figure, text, x, error);
@@ -155,11 +162,11 @@ static bool check_rounding(const struct cocast_table_row *row,
     if ((counted && fabs(point->y * bits - errors) > 0.05 * errors) ||
         (point->y == 0 && errors > 0))
         return cocast_fail(error, "ber",
-                           "%g does not fit %.0f errors in %.0f bits; was it rounded in a "
+                           "%g does not match %.0f errors in %.0f bits; was it rounded in a "
                            "spreadsheet?",
                            point->y, errors, bits);
     if (point->high == 0 || point->low > 1.05 * point->y || point->high < 0.95 * point->y)
-        return cocast_fail(error, "ber", "%g does not fit its interval, %g to %g", point->y,
+        return cocast_fail(error, "ber", "%g is outside its interval, %g to %g", point->y,
                            point->low, point->high);
     return true;
 }
@@ -180,7 +187,7 @@ static bool read_y(const char *column, const struct cocast_table_row *row,
             check_rounding(row, point, error));
 }
 
-static bool take_row(const struct cocast_table_row *row, void *context, struct cocast_error *error)
+static bool add_row(const struct cocast_table_row *row, void *context, struct cocast_error *error)
 {
     const struct source *source = context;
     struct cocast_figure *figure = source->figure;
@@ -194,7 +201,7 @@ static bool take_row(const struct cocast_table_row *row, void *context, struct c
         return true;
     }
     struct cocast_curve curve;
-    if (!read_traits(row, source->name, &curve, error) ||
+    if (!read_attributes(row, source->name, &curve, error) ||
         !find_curve(figure, &curve, cocast_table_has(row, "axis"), &point.curve, error))
         return false;
     figure->points[figure->point_count++] = point;
@@ -206,6 +213,6 @@ bool cocast_figure_add(struct cocast_figure *figure, const char *name, const cha
 {
     const int before = figure->point_count;
     struct source source = {figure, name};
-    return cocast_table_read(bytes, length, take_row, &source, error) &&
+    return cocast_table_read(bytes, length, add_row, &source, error) &&
            (figure->point_count > before || cocast_fail(error, "", "has no point to draw"));
 }

@@ -10,24 +10,24 @@ enum {
     COCAST_MAX_CURVES = 64,
     COCAST_MAX_PLOT_POINTS = 20000,
     COCAST_MAX_CATEGORIES = 32,
-    COCAST_TRAIT_SIZE = 256,
+    COCAST_ATTRIBUTE_SIZE = 256,
 };
 
 /* What tells curves apart, in the order in which a legend gives it. */
-enum cocast_trait {
-    COCAST_TRAIT_SERIES,
-    COCAST_TRAIT_SCHEME,
-    COCAST_TRAIT_MODULATION,
-    COCAST_TRAIT_RATE,
-    COCAST_TRAIT_KNOWLEDGE,
-    COCAST_TRAIT_ORIGIN,
-    COCAST_TRAIT_FILE,
-    COCAST_TRAIT_SEED,
-    COCAST_TRAITS,
+enum cocast_attribute {
+    COCAST_ATTRIBUTE_SERIES,
+    COCAST_ATTRIBUTE_SCHEME,
+    COCAST_ATTRIBUTE_MODULATION,
+    COCAST_ATTRIBUTE_RATE,
+    COCAST_ATTRIBUTE_KNOWLEDGE,
+    COCAST_ATTRIBUTE_ORIGIN,
+    COCAST_ATTRIBUTE_FILE,
+    COCAST_ATTRIBUTE_SEED,
+    COCAST_ATTRIBUTES,
 };
 
 struct cocast_curve {
-    char traits[COCAST_TRAITS][COCAST_TRAIT_SIZE];
+    char attributes[COCAST_ATTRIBUTES][COCAST_ATTRIBUTE_SIZE];
 };
 
 /* What is not known is NAN. */
@@ -44,9 +44,9 @@ struct cocast_figure {
     const char *title;
     const char *script_output; /* the file that the script is to write; NULL for its output */
 
-    char axis[COCAST_TRAIT_SIZE];
+    char axis[COCAST_ATTRIBUTE_SIZE];
     int category_count; /* where x is a name and not a number */
-    char categories[COCAST_MAX_CATEGORIES][COCAST_TRAIT_SIZE];
+    char categories[COCAST_MAX_CATEGORIES][COCAST_ATTRIBUTE_SIZE];
     int curve_count, point_count;
     int undrawn_count; /* points with no errors, and no bound either */
     struct cocast_curve curves[COCAST_MAX_CURVES];

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { LABEL_SIZE = COCAST_TRAITS * (COCAST_TRAIT_SIZE + 32), LEGEND_ROW_PX = 17 };
+enum { LABEL_SIZE = COCAST_ATTRIBUTES * (COCAST_ATTRIBUTE_SIZE + 32), LEGEND_ROW_PX = 17 };
 
 /* Okabe and Ito's colours, which stay apart for colour-blind readers, and marks that do in grey. */
 static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
@@ -56,7 +56,7 @@ static void write_string(FILE *out, const char *text)
 /* A tick's label is a format for its number. */
 static void write_tick_label(FILE *out, const char *text)
 {
-    char label[2 * COCAST_TRAIT_SIZE], *end = label;
+    char label[2 * COCAST_ATTRIBUTE_SIZE], *end = label;
     for (; *text; *end++ = *text++)
         if (*text == '%')
             *end++ = '%';
@@ -64,31 +64,32 @@ static void write_tick_label(FILE *out, const char *text)
     write_string(out, label);
 }
 
-static bool all_share(const struct cocast_figure *figure, int trait)
+static bool all_share(const struct cocast_figure *figure, int attribute)
 {
     for (int i = 1; i < figure->curve_count; i++)
-        if (strcmp(figure->curves[i].traits[trait], figure->curves[0].traits[trait]) != 0)
+        if (strcmp(figure->curves[i].attributes[attribute],
+                   figure->curves[0].attributes[attribute]) != 0)
             return false;
     return true;
 }
 
 static bool agree_before(const struct cocast_curve *a, const struct cocast_curve *b, int end)
 {
-    for (int trait = 0; trait < end; trait++)
-        if (strcmp(a->traits[trait], b->traits[trait]) != 0)
+    for (int attribute = 0; attribute < end; attribute++)
+        if (strcmp(a->attributes[attribute], b->attributes[attribute]) != 0)
             return false;
     return true;
 }
 
 /* The file and the seed are named only where nothing else tells two curves apart. */
 static bool is_worth_naming(const struct cocast_figure *figure, const struct cocast_curve *curve,
-                            int trait)
+                            int attribute)
 {
-    if (trait < COCAST_TRAIT_FILE)
-        return !all_share(figure, trait);
+    if (attribute < COCAST_ATTRIBUTE_FILE)
+        return !all_share(figure, attribute);
     for (const struct cocast_curve *other = figure->curves;
          other < figure->curves + figure->curve_count; other++)
-        if (agree_before(curve, other, trait) && !agree_before(curve, other, trait + 1))
+        if (agree_before(curve, other, attribute) && !agree_before(curve, other, attribute + 1))
             return true;
     return false;
 }
@@ -111,16 +112,17 @@ static int write_short_name(const char *name, char label[LABEL_SIZE])
 static void make_label(const struct cocast_figure *figure, const struct cocast_curve *curve,
                        char label[LABEL_SIZE])
 {
-    const char *series = curve->traits[COCAST_TRAIT_SERIES];
-    const char *name = *series ? series : curve->traits[COCAST_TRAIT_SCHEME];
-    name = *name ? name : curve->traits[COCAST_TRAIT_FILE];
+    const char *series = curve->attributes[COCAST_ATTRIBUTE_SERIES];
+    const char *name = *series ? series : curve->attributes[COCAST_ATTRIBUTE_SCHEME];
+    name = *name ? name : curve->attributes[COCAST_ATTRIBUTE_FILE];
     int used = write_short_name(name, label), notes = 0;
-    for (int trait = COCAST_TRAIT_SCHEME; trait < COCAST_TRAITS; trait++) {
-        const char *text = curve->traits[trait];
-        const bool said = text == name || (trait <= COCAST_TRAIT_MODULATION && strstr(name, text));
-        if (*text && !said && is_worth_naming(figure, curve, trait))
+    for (int attribute = COCAST_ATTRIBUTE_SCHEME; attribute < COCAST_ATTRIBUTES; attribute++) {
+        const char *text = curve->attributes[attribute];
+        const bool said =
+            text == name || (attribute <= COCAST_ATTRIBUTE_MODULATION && strstr(name, text));
+        if (*text && !said && is_worth_naming(figure, curve, attribute))
             used += snprintf(label + used, LABEL_SIZE - used, "%s%s%s", notes++ ? ", " : " (",
-                             trait == COCAST_TRAIT_SEED ? "seed " : "", in_words(text));
+                             attribute == COCAST_ATTRIBUTE_SEED ? "seed " : "", in_words(text));
     }
     snprintf(label + used, LABEL_SIZE - used, "%s", notes ? ")" : "");
 }
@@ -244,8 +246,8 @@ static void write_axes(const struct cocast_figure *figure, const struct extent *
     write_text(out, "ylabel", in_words(figure->y_column));
     if (figure->title)
         write_text(out, "title", figure->title);
-    const char *origin = figure->curves[0].traits[COCAST_TRAIT_ORIGIN];
-    if (*origin && all_share(figure, COCAST_TRAIT_ORIGIN)) {
+    const char *origin = figure->curves[0].attributes[COCAST_ATTRIBUTE_ORIGIN];
+    if (*origin && all_share(figure, COCAST_ATTRIBUTE_ORIGIN)) {
         fputs("set label ", out);
         write_string(out, in_words(origin));
         fputs("at graph 0.98, 0.95 right textcolor \"#555555\" noenhanced\n", out);
@@ -264,8 +266,8 @@ static int style_of(const struct cocast_figure *figure, int curve)
     int styles[COCAST_MAX_CURVES] = {0}, count = 0;
     for (int i = 0; i <= curve; i++) {
         int twin = 0;
-        while (twin < i && !(agree_before(&curves[i], &curves[twin], COCAST_TRAIT_ORIGIN) &&
-                             !agree_before(&curves[i], &curves[twin], COCAST_TRAIT_ORIGIN + 1)))
+        while (twin < i && !(agree_before(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN) &&
+                             !agree_before(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN + 1)))
             twin++;
         styles[i] = twin < i ? styles[twin] : count++;
     }
@@ -278,11 +280,11 @@ static void write_curve(const struct cocast_figure *figure, const struct extent 
     const int style = style_of(figure, curve);
     const char *colour = colours[style % COCAST_COUNT(colours)];
     const bool simulated =
-        strcmp(figure->curves[curve].traits[COCAST_TRAIT_ORIGIN], "simulated") == 0;
+        strcmp(figure->curves[curve].attributes[COCAST_ATTRIBUTE_ORIGIN], "simulated") == 0;
     char look[64], label[LABEL_SIZE];
     snprintf(look, sizeof look, "pointtype %d dashtype %s",
              filled_marks[style % COCAST_COUNT(filled_marks)] - simulated,
-             simulated && !all_share(figure, COCAST_TRAIT_ORIGIN) ? "2" : "solid");
+             simulated && !all_share(figure, COCAST_ATTRIBUTE_ORIGIN) ? "2" : "solid");
     for (int layer = 0; layer < LAYERS; layer++)
         if (extent->used[curve][layer])
             fprintf(out, ", \\\n  $curve%d_%d with %s %s linecolor \"%s\" notitle", curve, layer,

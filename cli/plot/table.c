@@ -26,7 +26,7 @@ struct cocast_table_row {
 
 struct reader {
     struct cocast_table_row row;
-    bool (*take)(const struct cocast_table_row *, void *, struct cocast_error *);
+    bool (*on_row)(const struct cocast_table_row *, void *, struct cocast_error *);
     void *context;
     struct cocast_error *error;
     bool failed;
@@ -143,7 +143,7 @@ static void end_cell(void *bytes, size_t length, void *context)
         reader->filled = cells->count;
 }
 
-static bool take_header(struct reader *reader)
+static bool read_header(struct reader *reader)
 {
     struct cells *header = &reader->row.header;
     *header = reader->row.cells;
@@ -171,25 +171,25 @@ static bool is_comment(const struct reader *reader)
 }
 
 /* A row that is too long or too short may have its cells under the wrong names. */
-static bool take_row(struct reader *reader)
+static bool read_row(struct reader *reader)
 {
     const struct cocast_table_row *row = &reader->row;
     const int key = find_column(&row->cells, KEY_COLUMN);
     if (key >= 0 && (row->header.count == 0 || cocast_table_has(row, row->cells.text[0])))
-        return take_header(reader);
+        return read_header(reader);
     if (row->header.count == 0 || reader->filled == 0 || is_comment(reader))
         return true;
     if (reader->filled > row->header.count || row->cells.count < row->header.count)
         return cocast_fail(reader->error, "", "the header has %d cells, but this row has %d",
                            row->header.count, row->cells.count);
-    return reader->take(row, reader->context, reader->error);
+    return reader->on_row(row, reader->context, reader->error);
 }
 
 static void end_row(int terminator, void *context)
 {
     (void)terminator;
     struct reader *reader = context;
-    reader->failed = reader->failed || !take_row(reader);
+    reader->failed = reader->failed || !read_row(reader);
     reader->row.cells.count = reader->filled = 0;
     reader->row_line = reader->line + 1;
 }
@@ -243,11 +243,12 @@ static bool read_lines(const char *text, struct reader *reader)
 }
 
 bool cocast_table_read(const char *bytes, size_t length,
-                       bool (*take)(const struct cocast_table_row *, void *, struct cocast_error *),
+                       bool (*on_row)(const struct cocast_table_row *, void *,
+                                      struct cocast_error *),
                        void *context, struct cocast_error *error)
 {
     char *text = cocast_decode_text(bytes, &length, "CP1252", error);
-    struct reader reader = {.take = take, .context = context, .error = error, .row_line = 1};
+    struct reader reader = {.on_row = on_row, .context = context, .error = error, .row_line = 1};
     const bool read = text && (strlen(text) == length
                                    ? read_lines(text, &reader)
                                    : cocast_fail(error, "", "this is not text; save it as CSV"));

@@ -9,10 +9,10 @@
 
 struct cocast_table_row;
 
-/* Calls `take` for each row under the header, which is the first row with a `ber` column. */
+/* Calls `on_row` for each row under the header, which is the first row with a `ber` column. */
 bool cocast_table_read(const char *bytes, size_t length,
-                       bool (*take)(const struct cocast_table_row *row, void *context,
-                                    struct cocast_error *error),
+                       bool (*on_row)(const struct cocast_table_row *row, void *context,
+                                      struct cocast_error *error),
                        void *context, struct cocast_error *error);
 
 bool cocast_table_has(const struct cocast_table_row *row, const char *column);

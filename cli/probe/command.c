@@ -41,9 +41,10 @@ static const char *timing_in_words(const struct cocast_radio_capabilities *capab
     if (!capabilities->can_transmit)
         return "receives only";
     if (capabilities->half_duplex)
-        return "half duplex; too slow to turn round between slots";
-    return capabilities->timed ? "timed bursts; preferred as timekeeper"
-                               : "no timed bursts: it streams, and the destination ranges it";
+        return "half duplex; its RX/TX switch is too slow for the slots";
+    return capabilities->timed
+               ? "timed bursts; preferred as timekeeper"
+               : "no timed bursts: it streams, with a timing advance from the destination";
 }
 
 static void print_path(const char *name, const struct cocast_radio_path *path)
@@ -216,7 +217,7 @@ int cocast_probe_command(int argc, char **argv)
 {
     struct request request = {.node = 1};
     const struct cocast_flag flags[] = {
-        {"write", "FILE", "write a starting file for cocastd, or print it with -",
+        {"write", "FILE", "write a first settings file for cocastd, or print it with -",
          .text = &request.path},
         {"node", "K", "the node's id in that file (default 1)", .integer = &request.node, .min = 1,
          .max = COCAST_MAX_NODES},
@@ -230,9 +231,10 @@ int cocast_probe_command(int argc, char **argv)
         .command = command,
         .operands = "[DEVICE]",
         .max_operands = 1,
-        .about = "Lists the radios that SoapySDR finds, with the roles that each can fill. DEVICE "
-                 "narrows the search, as in driver=uhd; without it every installed driver looks, "
-                 "and some ask the local network. Nothing is transmitted.",
+        .about =
+            "Lists the radios that SoapySDR finds, with the roles that each can fill. DEVICE "
+            "narrows the search, as in driver=uhd; without it every installed driver searches, "
+            "and some search the local network. Nothing is transmitted.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };

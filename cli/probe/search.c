@@ -53,7 +53,8 @@ static void name_radio(const SoapySDRKwargs *asked, const SoapySDRKwargs *found,
 {
     SoapySDRKwargs arguments = lasting_arguments(asked, found);
     if (is_on_usb(found) && on_usb > 1)
-        address->caveat = "this USB address changes at a replug. For several Plutos on one host, "
+        address->caveat = "this USB address changes when the radio is reconnected. For several "
+                          "Plutos on one host, "
                           "give each its own IP address, and probe with uri=ip:ADDRESS";
     else if (is_on_usb(found))
         SoapySDRKwargs_set(&arguments, "uri", only_usb_device);

@@ -1,7 +1,7 @@
 #include "cli/sweep/job.h"
 
 #include "cli/commands.h"
-#include "cli/sweep/grid.h"
+#include "cli/sweep/axes.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
 
@@ -43,10 +43,10 @@ static bool check_memory(const struct sweep_job *job, size_t thread_bytes,
                          struct cocast_error *error)
 {
     const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    const double fit = memory / (double)thread_bytes;
-    return memory <= 0 || (double)job->threads <= fit ||
+    const double max_threads = memory / (double)thread_bytes;
+    return memory <= 0 || (double)job->threads <= max_threads ||
            cocast_fail(error, "--threads", "each takes %.0f MB, so this machine holds %d, not %d",
-                       (double)thread_bytes / 1e6, (int)fit, (int)job->threads);
+                       (double)thread_bytes / 1e6, (int)max_threads, (int)job->threads);
 }
 
 static void warn(const char *series, const char *text)
@@ -140,9 +140,9 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
     job->rule = (struct cocast_stop_rule){(uint64_t)error_rounds, (double)max_bits};
     job->snr_db = json_array();
     struct cocast_error error = {0};
-    if (!snr || sweep_grid_snrs(snr, job->snr_db, &error))
-        job->series =
-            sweep_grid_series(job->scenario, &sets, &varied, json_array_size(job->snr_db), &error);
+    if (!snr || sweep_parse_snrs(snr, job->snr_db, &error))
+        job->series = sweep_expand_series(job->scenario, &sets, &varied,
+                                          json_array_size(job->snr_db), &error);
     if (job->series && check_every_series(job, &error))
         return true;
     const bool of_an_option = strncmp(error.field, "--", 2) == 0;

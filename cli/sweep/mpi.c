@@ -1,5 +1,5 @@
 /* The `cocast-mpi` command. Rank 0 is an ordinary sweep, which also lets the threads of the other
- * ranks at its ledger. Messages are plain structs, so every rank must run the same build. */
+ * ranks at its work queue. Messages are plain structs, so every rank must run the same build. */
 #include "cli/sweep/sweep.h"
 #include "util/clock.h"
 #include "util/command_line.h"

@@ -52,7 +52,7 @@ static bool save(struct sweep *sweep, struct cocast_error *error)
     return sweep_checkpoint_save(&sweep->checkpoint, error);
 }
 
-/* Watches the ledger until the point ends. */
+/* Watches the work queue until the point ends. */
 static bool supervise(struct sweep *sweep, struct sweep_work_queue *queue,
                       struct cocast_error *error)
 {

@@ -61,7 +61,7 @@ static void keep_for_later(struct sweep_work_queue *queue, const struct sweep_re
     queue->early_bytes += early->bytes;
 }
 
-static void take_result(struct sweep_work_queue *queue, const struct sweep_result *result)
+static void add_result(struct sweep_work_queue *queue, const struct sweep_result *result)
 {
     struct cocast_point *point = &queue->point;
     if (result->range.first != point->tally.rounds) {
@@ -84,7 +84,7 @@ bool sweep_work_queue_exchange(void *context, const struct sweep_result *result,
     struct sweep_work_queue *queue = context;
     pthread_mutex_lock(&queue->lock);
     if (result->range.rounds && !has_ended(queue))
-        take_result(queue, result);
+        add_result(queue, result);
     const uint64_t left =
         queue->early_bytes < MAX_EARLY_BYTES ? queue->point.max_rounds - queue->next_round : 0;
     *next = (struct sweep_range){queue->next_round, result->wanted < left ? result->wanted : left};

@@ -29,7 +29,7 @@ groups:
         annotations:
           summary: "Node {{ $labels.node }} cannot use node {{ $labels.peer }}; run `cocast ctl doctor`."
 
-      # A campaign changes the generation between two scrapes, so only a node that stands still counts.
+      # A campaign changes the generation between two scrapes, so only a node with no change counts.
       - alert: CocastGenerationBehind
         expr: >
           cocast_generation < on (job) group_left max by (job) (cocast_generation)

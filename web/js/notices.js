@@ -95,7 +95,7 @@ function troubleNotices() {
   }
   if (reservingNode() && !location.hash.startsWith('#campaigns')) {
     notices.push({id: 'campaign', tone: 'info',
-      title: `A campaign on node ${reservingNode()} has the settings until it ends.`,
+      title: `A campaign on node ${reservingNode()} controls the settings until it ends.`,
       action: ['Show it', () => location.assign('#campaigns')]});
   }
   if (store.network === null) {

@@ -12,7 +12,7 @@ const error = el('p', {id: 'token-error', class: 'error', role: 'alert'});
 const form = el('form', {method: 'dialog'},
   el('h2', {id: 'token-title'}, 'This node needs a token'),
   el('p', {class: 'help'},
-    'It is in the file that token_file names in the daemon’s settings, as a rule ' +
+    'It is in the file that token_file names in the daemon’s settings, usually ' +
     '/etc/cocast/token. This tab keeps it until it is closed.'),
   el('label', {for: 'token'}, 'Token'), input, error,
   el('button', {class: 'primary'}, 'Connect'));

@@ -85,7 +85,7 @@ export function createEditor(start) {
   const name = entry('Name', 'name', {placeholder: 'campaign'});
   const axis = menu('Axis', 'axis');
   const values = entry('Values', 'values', {value: '5:25:5'});
-  const errors = entry('Rounds in error', 'error_rounds', {value: 200});
+  const errors = entry('Rounds with errors', 'error_rounds', {value: 200});
   const time = entry('or at most (s)', 'max_time_s', {value: 60});
   /** @type {ReturnType<seriesRow>[]} */
   let rows = [];

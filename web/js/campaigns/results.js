@@ -27,7 +27,7 @@ const FIT_COLUMNS = [
   {head: 'Diversity', help: 'Fitted to the measured points', cell: ({fit}) => (
     fit ? `${format.fixed(fit.diversity, 2)} ± ${format.fixed(fit.margin, 2)}` : format.UNKNOWN)},
   {head: 'Simulated', cell: ({fit}) => format.fixed(fit?.predicted, 2)},
-  {head: 'Over', cell: ({fit}) => (fit ? `${fit.from} to ${fit.to} dB` : format.UNKNOWN)},
+  {head: 'SNR range', cell: ({fit}) => (fit ? `${fit.from} to ${fit.to} dB` : format.UNKNOWN)},
 ];
 
 /** @type {import('../table.js').Column<CampaignPoint>[]} */
@@ -105,8 +105,8 @@ export function createResults(changed) {
   const width = watchWidth(plot);
   const fits = createTable('Fitted diversity of each series', FIT_COLUMNS);
   const fitPart = el('div', {}, fits.root, el('p', {class: 'help'},
-    'The decades that the BER falls in 10 dB, fitted to the last three points with errors and ' +
-    'no flag. It reaches the scheme’s order only at high SNR; compare it with the simulation’s.'));
+    'The BER’s slope in decades per 10 dB, fitted to the last three points with errors and ' +
+    'no flag. It reaches the diversity order only at high SNR, so compare it with the simulation.'));
   const points = createTable('Each point', POINT_COLUMNS);
   const root = panel({title: '', id: 'campaign', tools: [
     exporter('csv', (path) => fetchFile(`${path}/csv`)), exporter('svg', () => svgFile(shown)),

@@ -98,7 +98,7 @@ function standstill(peer) {
   if (peer?.counters?.frozen) return 'The counts have reached their round limit.';
   if (peer?.status?.counting) return '';
   const reason = store.nodes[id].status?.reason;
-  return reason ? `Not counting: ${reason}` : 'Counting starts when the network has settled.';
+  return reason ? `Not counting: ${reason}` : 'Counting starts when the nodes have locked.';
 }
 
 /** @param {Counters | undefined} counters */
@@ -110,7 +110,7 @@ function footnote(counters) {
   }
   if (counters?.total.spoilt_bit_errors) {
     notes.push(`${format.count(counters.total.spoilt_bit_errors)} of the errors were in rounds ` +
-      'that a host or a radio spoilt; without those rounds the BER is ' +
+      'spoilt by a host or radio fault; without those rounds the BER is ' +
       `${format.scientific(counters.total.ber_excluding_faults)}.`);
   }
   if (baseline.value) notes.push(`The dashed line is ${baseline.value.note}.`);

@@ -31,12 +31,13 @@ const NODE_COLUMNS = [
     inputs: stateOf(id), build: () => [el('span', {class: `state ${stateOf(id)}`}, stateOf(id))],
   })},
   {head: 'Packets', cell: (id) => format.count(tallyOf(id)?.packets)},
-  {head: 'In error', cell: (id) => format.count(tallyOf(id)?.packet_errors)},
+  {head: 'In error', help: 'Packets with errors',
+    cell: (id) => format.count(tallyOf(id)?.packet_errors)},
   {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
   faultColumn('late_bursts', 'Late', 'Bursts that reached the radio too late'),
-  faultColumn('overflows', 'Over', 'Overflows: received samples were lost'),
-  faultColumn('underflows', 'Under', 'Underflows: the transmit stream ran dry'),
-  faultColumn('clipped_samples', 'Clipped', 'Received samples at full scale'),
+  faultColumn('overflows', 'Over', 'RX overflows: received samples were lost'),
+  faultColumn('underflows', 'Under', 'TX underflows: the radio had no samples to send'),
+  faultColumn('clipped_samples', 'Clipped', 'Received samples at the ADC’s full scale'),
   faultColumn('rounds_unlocked', 'Unlocked', 'Rounds that passed without lock'),
 ];
 
@@ -45,24 +46,26 @@ const LINK_COLUMNS = [
   {head: 'Link', class: 'text', cell: ([key]) => key.replace('-', ' → ')},
   {head: 'Bursts', cell: ([, link]) => format.count(link.bursts)},
   {head: 'Mean SNR', cell: ([, link]) => format.fixed(link.rx_snr_db, 1, 'dB')},
-  {head: 'Carrier offset', cell: ([, link]) => format.fixed(link.carrier_offset_hz, 0, 'Hz')},
-  {head: 'Clock offset', cell: ([, link]) => format.fixed(link.clock_offset_ppm, 2, 'ppm')},
+  {head: 'CFO', help: 'Carrier frequency offset',
+    cell: ([, link]) => format.fixed(link.carrier_offset_hz, 0, 'Hz')},
+  {head: 'SFO', help: 'Sampling frequency offset',
+    cell: ([, link]) => format.fixed(link.clock_offset_ppm, 2, 'ppm')},
 ];
 
 /** Each reason or warning once, with the nodes that give it. */
 function remarks() {
   /** @type {Map<string, string[]>} */
-  const nodesBySaying = new Map();
+  const nodesByRemark = new Map();
   for (const id of nodeIds()) {
     const {status, detail} = store.nodes[id] ?? {detail: 'not among this node’s peers'};
     const reason = roleOf(id) !== 'idle' && status?.reason;
-    const sayings = status ? [reason, ...status.warnings] : [detail];
-    for (const saying of sayings) {
-      if (saying) nodesBySaying.set(saying, [...nodesBySaying.get(saying) ?? [], id]);
+    const texts = status ? [reason, ...status.warnings] : [detail];
+    for (const text of texts) {
+      if (text) nodesByRemark.set(text, [...nodesByRemark.get(text) ?? [], id]);
     }
   }
-  return [...nodesBySaying].map(([saying, ids]) => (
-    `${format.sentence(format.nodeList(ids))}: ${saying}`));
+  return [...nodesByRemark].map(([text, ids]) => (
+    `${format.sentence(format.nodeList(ids))}: ${text}`));
 }
 
 /** A line for each node that is set up for traffic, and is one of its ends or has dropped some. */

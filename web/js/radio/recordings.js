@@ -65,7 +65,7 @@ export function createRecordings() {
   }
 
   const root = panel({title: 'Recordings', id: 'recordings'},
-    el('p', {class: 'help'}, 'The received samples as SigMF, with the slots marked. ' +
+    el('p', {class: 'help'}, 'The received IQ samples as SigMF, with the slots marked. ' +
       'cocast decode runs the receiver on them.'),
     el('form', {onsubmit: record}, ...fields.map(([, field]) => field.root),
       el('div', {class: 'form-footer'}, error, el('div', {class: 'actions'},

@@ -14,7 +14,7 @@ const PERIOD_MS = 500;
 const bandText = (band) => band.map((hz) => format.prefixed(hz, 'Hz', 7)).join(' to ');
 
 /** @param {Radio} radio @returns {[string, string][]} */
-function facts({device, limits, sample_rate_hz: rateHz}) {
+function deviceDetails({device, limits, sample_rate_hz: rateHz}) {
   const sending = [device?.timed_transmit ? 'timed bursts' : 'untimed stream',
     device?.full_duplex ? 'full duplex' : 'half duplex'].join(', ');
   return [
@@ -40,12 +40,12 @@ export function createRadioSettings() {
     apply: async (patch) => polled.renew(await request('PATCH', '/radio', patch)),
   });
   const levels = createLevels([['peak_dbfs', 'Peak'], ['level_dbfs', 'Mean']]);
-  const list = el('dl', {class: 'facts'});
+  const list = el('dl', {class: 'device-details'});
   const problem = el('p', {class: 'error', role: 'alert'});
   const root = el('div', {class: 'column'},
     panel({title: 'Radio settings', id: 'radio-settings'}, problem, levels.root, form.root),
     panel({title: 'Device and limits', id: 'device'}, list,
-      el('p', {class: 'help'}, 'These are set in the daemon’s file alone.')));
+      el('p', {class: 'help'}, 'These can be changed only in the daemon’s settings file.')));
 
   /** @param {'rx' | 'tx'} way @param {ById<Json>} device @param {number | null} limitDb */
   function fields(way, device, limitDb) {
@@ -67,7 +67,7 @@ export function createRadioSettings() {
     setText(problem, polled.problem);
     if (!polled.value) return;
     const {device, limits} = polled.value;
-    const rows = facts(polled.value);
+    const rows = deviceDetails(polled.value);
     rebuild(form.root, [device, limits], () => (device ?
       [...fields('rx', device, null), ...fields('tx', device, limits.max_tx_gain_db), form.footer] :
       [el('p', {class: 'warning'}, 'The radio is not open.')]));

@@ -22,7 +22,7 @@ const fallback = (key) => settings().find((setting) => setting.key === key)?.def
 
 function benchNote() {
   if (onBench()) return 'The daemons add this fading and noise to their own samples.';
-  return store.channel ? '' : 'Radios on a bench do not fade, so they show no diversity. ' +
+  return store.channel ? '' : 'A bench has no fading, so it shows no diversity gain. ' +
     'The daemons can add fading and noise to their own samples.';
 }
 

@@ -13,12 +13,12 @@ export function createOffer() {
   let offer = new Polled();
   let generation = 0;
   const error = el('p', {class: 'error', role: 'alert'});
-  const take = () => request('POST', '/network/offer').then(
+  const apply = () => request('POST', '/network/offer').then(
     (network) => publish({network}), (problem) => setText(error, asProblem(problem).message));
   const root = el('div', {},
     el('div', {class: 'offer'},
       el('p', {class: 'help'}, 'The destination has measured the channel.'),
-      button('Fit options', take, {id: 'fit-options'})),
+      button('Fit options', apply, {id: 'fit-options'})),
     error);
 
   function update() {

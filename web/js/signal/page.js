@@ -19,7 +19,7 @@ const PERIOD_MS = 200;
 function roundNote({slots, lag_rounds: lag, payload_share: share}) {
   const pipelined = slots.some(({phase}) => phase > 1) ?
     ` Phase II carries the packets of ${lag} rounds before.` : '';
-  return `A thick bar sends and a thin one listens.${pipelined} ` +
+  return `A thick bar is TX and a thin bar is RX.${pipelined} ` +
     `Payload fills ${Math.round(100 * share)}% of the airtime.`;
 }
 
@@ -80,7 +80,7 @@ export function createSignalPage() {
     spectrum.show(signal);
     setText(spectrumNote, signal.spectrum ?
       `The shaded band is the channel, at ${format.prefixed(signal.frequency_hz, 'Hz', 10)}. ` +
-      'The radio is tuned below it, to keep its DC offset out.' : 'The radio gives no samples.');
+      'The LO is below it, to keep the DC offset out.' : 'The radio delivers no samples.');
     symbols.show(signal);
     levels.show(signal);
     rebuild(timeline, [signal.round, symbols.chosen(), width()], () => (

@@ -7,22 +7,22 @@ const NEWEST_SHARE = 0.3;
 
 export function createSpectrum() {
   const {root, draw} = createChart('Received power against frequency', () => ({
-    x: axis('kHz from the channel’s centre', {ticks: {maxTicksLimit: 9, includeBounds: false}}),
+    x: axis('Offset from the channel’s centre (kHz)', {ticks: {maxTicksLimit: 9, includeBounds: false}}),
     y: axis('dBFS/Hz', {ticks: {maxTicksLimit: 8}}),
   }));
   /** @type {number[]} */
   let power = [];
-  let tuning = '';
+  let averagedFor = '';
   /** @type {Signal['spectrum']} */
   let latest = null;
 
   /** @param {NonNullable<Signal['spectrum']>} spectrum @param {number} generation */
   function average(spectrum, generation) {
     const now = [spectrum.first_hz, spectrum.step_hz, generation].join();
-    const share = now === tuning ? NEWEST_SHARE : 1;
+    const share = now === averagedFor ? NEWEST_SHARE : 1;
     power = spectrum.dbfs_per_hz.map((db, k) => (
       share * 10 ** (db / 10) + (1 - share) * (power[k] ?? 0)));
-    tuning = now;
+    averagedFor = now;
     latest = spectrum;
   }
 

@@ -1,4 +1,4 @@
-#include "cli/sweep/grid.h"
+#include "cli/sweep/axes.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -54,7 +54,7 @@ static bool add_snr(json_t *list, double snr_db, struct cocast_error *error)
     return valid || cocast_fail(error, "--snr", "%s", document ? error->message : "out of range");
 }
 
-bool sweep_grid_snrs(const char *text, json_t *list, struct cocast_error *error)
+bool sweep_parse_snrs(const char *text, json_t *list, struct cocast_error *error)
 {
     for (const char *item = text;; item++) {
         const size_t length = item_length(item);
@@ -207,9 +207,9 @@ static json_t *series_at(json_t *base, const struct cocast_words *sets, const js
     return json_pack("{so so}", "name", name, "scenario", apply(base, sets, &chosen, error));
 }
 
-json_t *sweep_grid_series(const char *scenario, const struct cocast_words *sets,
-                          const struct cocast_words *varied, size_t snr_count,
-                          struct cocast_error *error)
+json_t *sweep_expand_series(const char *scenario, const struct cocast_words *sets,
+                            const struct cocast_words *varied, size_t snr_count,
+                            struct cocast_error *error)
 {
     json_t *axes = json_array();
     const size_t count = list_axes(sets, varied, snr_count, axes, error);
