@@ -73,7 +73,7 @@ def test_the_legend_says_where_curves_differ(plot):
 def test_a_campaign_is_drawn_along_its_own_axis_with_its_predictions(plot):
     assert {"network.modulation", "bpsk", "qpsk", "mine", "hardware", "predicted by simulation",
             "flagged point"} <= set(texts(plot(CAMPAIGN)))
-    assert "runs along" in plot(SWEEP, CAMPAIGN, status=2)
+    assert "its x axis is" in plot(SWEEP, CAMPAIGN, status=2)
 
 
 def test_an_axis_may_mix_numbers_and_names_but_not_with_a_spoilt_number(plot):
@@ -131,7 +131,7 @@ def test_a_file_from_a_spreadsheet_gives_the_same_figure(plot, form):
 
 
 @pytest.mark.parametrize("old, new, message", [
-    ("0.0001,", "0.00,", "line 4: ber: 0 does not fit 100 errors"),
+    ("0.0001,", "0.00,", "line 4: ber: 0 does not match 100 errors"),
     ("7.5", "7,5", "line 3: the header has 10 cells, but this row has 11"),
     ("7.5", '"7,500"', "line 3: snr_db: \"7,500\" can be read in two ways"),
     ("7.5", "07-May", "line 3: snr_db: must be a number"),

@@ -21,7 +21,7 @@ function suggestion(id, node) {
 export function createSurvey() {
   const table = createTable('Level and headroom of each link', [
     {head: 'Link', class: 'text', cell: (link) => link.name},
-    decibels('Hardware SNR', 'snr_db'), decibels('Level', 'level_dbfs'),
+    decibels('Real SNR', 'snr_db'), decibels('Level', 'level_dbfs'),
     decibels('Headroom', 'headroom_db'), decibels('Bench margin', 'bench_margin_db'),
   ]);
   const advice = el('div');
