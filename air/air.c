@@ -74,7 +74,7 @@ static bool load_scenario(struct air *air, const json_t *scenario, struct cocast
     if (!cocast_network_read(network, &air->network, &air->plan, error) ||
         !cocast_air_part_parse(cocast_json_member(scenario, "air"), &part, error))
         return false;
-    air->cast = nodes_named_in(network);
+    air->scenario_nodes = nodes_named_in(network);
     air_forget_generations(air);
     for (int node = 1; node <= COCAST_MAX_NODES; node++)
         air_radio_init(air, node, &part.radios[node]);
@@ -168,7 +168,7 @@ bool air_is_held(const struct air *air)
 bool air_may_run(const struct air *air)
 {
     return air->started && !air_is_held(air) && air->now_ns < air->limit_ns &&
-           (air->attached || air->owed);
+           (air->attached || air->reopening);
 }
 
 cocast_nodeset air_awake(const struct air *air)
@@ -177,7 +177,7 @@ cocast_nodeset air_awake(const struct air *air)
     COCAST_EACH_NODE (node, air->attached)
         if (!air_radio_waits(&air->radios[node]))
             awake |= cocast_node_bit(node);
-    COCAST_EACH_NODE (node, air->owed)
+    COCAST_EACH_NODE (node, air->reopening)
         if (!air_fault_is_active(air, &air->radios[node], COCAST_AIR_UNPLUG))
             awake |= cocast_node_bit(node);
     return awake;
@@ -194,5 +194,5 @@ void air_give_up_on(struct air *air, cocast_nodeset nodes)
         air_radio_cut_off(air, radio);
     }
     air->attached &= ~nodes;
-    air->owed &= ~nodes;
+    air->reopening &= ~nodes;
 }

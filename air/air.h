@@ -29,9 +29,9 @@ struct air {
     int64_t now_ns, step_ns;
     int64_t limit_ns; /* lockstep stops here */
     bool started;
-    cocast_nodeset cast; /* lockstep starts once these have attached */
+    cocast_nodeset scenario_nodes; /* lockstep starts once these have attached */
     cocast_nodeset open, attached;
-    cocast_nodeset owed; /* a fault sent them away, and lockstep waits for their return */
+    cocast_nodeset reopening; /* closed after a fault; lockstep waits for them to reopen */
     struct air_radio radios[COCAST_NODE_TABLE];
 
     int64_t generation; /* of the network */

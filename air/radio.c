@@ -178,7 +178,7 @@ void air_radio_close(struct air *air, struct air_radio *radio)
         return;
     const cocast_nodeset bit = cocast_node_bit(radio->node);
     if (air->attached & bit && air_fault_explains_close(air, radio))
-        air->owed |= bit;
+        air->reopening |= bit;
     air->open &= ~bit;
     air->attached &= ~bit;
     air->links.stale = true;
@@ -207,8 +207,8 @@ static void attach_if_streaming(struct air *air, const struct air_radio *radio)
     if (!rx->active && !(tx->active && (!rx->open || air_has(radio->profile, AIR_HALF_DUPLEX))))
         return;
     air->attached |= cocast_node_bit(radio->node);
-    air->owed &= ~cocast_node_bit(radio->node);
-    air->started |= (air->attached & air->cast) == air->cast;
+    air->reopening &= ~cocast_node_bit(radio->node);
+    air->started |= (air->attached & air->scenario_nodes) == air->scenario_nodes;
 }
 
 /* A stream that starts or stops has no use for what it asked before. */

@@ -54,7 +54,7 @@ static json_t *describe(const struct air *air, int node)
 static json_t *list_radios(const struct request *request)
 {
     json_t *radios = json_array();
-    COCAST_EACH_NODE (node, request->air->cast)
+    COCAST_EACH_NODE (node, request->air->scenario_nodes)
         if (!air_fault_is_active(request->air, &request->air->radios[node], COCAST_AIR_UNPLUG))
             json_array_append_new(radios, describe(request->air, node));
     return json_pack("{so}", "radios", radios);
@@ -342,6 +342,6 @@ void air_session_end(struct air *air, struct air_session *session)
     if (!radio)
         return;
     air_radio_close(air, radio);
-    if (!air->open && !air->owed)
+    if (!air->open && !air->reopening)
         air_forget_generations(air);
 }

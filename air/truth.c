@@ -87,7 +87,7 @@ json_t *air_truth(struct air *air)
         const struct air_radio *radio = &air->radios[node];
         char key[12];
         snprintf(key, sizeof key, "%d", node);
-        if (cocast_nodeset_has(air->cast, node) || radio->counts.opens)
+        if (cocast_nodeset_has(air->scenario_nodes, node) || radio->counts.opens)
             json_object_set_new(nodes, key, describe_radio(air, radio));
         late_bursts += radio->counts.late_bursts;
         stray_bursts += radio->counts.stray_bursts;
