@@ -50,8 +50,8 @@ export function createCampaignPage() {
   const list = el('ul', {class: 'choices'});
   const history = panel({title: 'On this node', id: 'campaign-list'}, list);
   const empty = panel({title: 'No campaigns yet', id: 'no-campaign'}, el('p', {class: 'help'},
-    'A campaign measures BER curves on the running network, point by point, and plots them with the ' +
-    'simulation. It restores the settings when it ends.'));
+    'A campaign measures BER curves on the running network, point by point, and plots them ' +
+    'with the simulation. It restores the settings when it ends.'));
   const root = el('div', {id: 'campaigns', class: 'page with-side'},
     el('div', {class: 'column'}, problem, results.root, empty),
     el('div', {class: 'column'},

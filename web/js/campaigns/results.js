@@ -106,7 +106,7 @@ export function createResults(changed) {
   const fits = createTable('Fitted diversity of each series', FIT_COLUMNS);
   const fitPart = el('div', {}, fits.root, el('p', {class: 'help'},
     'The BER’s slope in decades per 10 dB, fitted to the last three points with errors and ' +
-    'no flag. It reaches the diversity order only at high SNR, so compare it with the simulation.'));
+    'no flag. It reaches the diversity order only at high SNR; compare it with the simulation.'));
   const points = createTable('Each point', POINT_COLUMNS);
   const root = panel({title: '', id: 'campaign', tools: [
     exporter('csv', (path) => fetchFile(`${path}/csv`)), exporter('svg', () => svgFile(shown)),

@@ -7,7 +7,7 @@ const NEWEST_SHARE = 0.3;
 
 export function createSpectrum() {
   const {root, draw} = createChart('Received power against frequency', () => ({
-    x: axis('Offset from the channel’s centre (kHz)', {ticks: {maxTicksLimit: 9, includeBounds: false}}),
+    x: axis('kHz from the channel’s centre', {ticks: {maxTicksLimit: 9, includeBounds: false}}),
     y: axis('dBFS/Hz', {ticks: {maxTicksLimit: 8}}),
   }));
   /** @type {number[]} */
