@@ -39,8 +39,8 @@ static bool check_site(const struct cocast_authorisation *authorisation,
     cocast_host_of(authority ? authority : "", host);
     if (authority && !is_own_host(authorisation, host))
         return cocast_refuse(problem, 403, "Host",
-                             "this node does not go by \"%.100s\"; use its address, or add the "
-                             "name to host_names in the daemon's file",
+                             "this node is not called \"%.100s\"; use its address, or add the name "
+                             "to host_names in the daemon's file",
                              host);
     if (origin && (!authority || strcasecmp(without_scheme(origin), authority) != 0))
         return cocast_refuse(problem, 403, "Origin",

@@ -67,7 +67,7 @@ void cocast_client_cancel(struct cocast_client *client)
     client->cancelled = true;
 }
 
-static CURLM *take_session(struct cocast_client *client)
+static CURLM *acquire_session(struct cocast_client *client)
 {
     pthread_mutex_lock(&client->lock);
     CURLM *session = client->spare_count ? client->spare[--client->spare_count] : NULL;
@@ -88,7 +88,7 @@ static void return_session(struct cocast_client *client, CURLM *session)
         curl_multi_cleanup(session);
 }
 
-static size_t take_answer(char *data, size_t size, size_t count, void *context)
+static size_t append_answer(char *data, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
     struct cocast_call *call = transfer->call;
@@ -146,7 +146,7 @@ static bool start(struct cocast_client *client, CURLM *session, struct transfer 
         curl_easy_setopt(easy, CURLOPT_POSTFIELDS, transfer->body ? transfer->body : "");
     curl_easy_setopt(easy, CURLOPT_CUSTOMREQUEST, call->method);
     curl_easy_setopt(easy, CURLOPT_HTTPHEADER, transfer->headers);
-    curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_answer);
+    curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, append_answer);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->reason);
@@ -243,7 +243,7 @@ void cocast_client_call(struct cocast_client *client, struct cocast_call *calls,
 {
     if (count == 0)
         return;
-    CURLM *session = take_session(client);
+    CURLM *session = acquire_session(client);
     struct transfer *transfers = calloc(count, sizeof *transfers);
     if (session && transfers) {
         for (int i = 0; i < count; i++) {

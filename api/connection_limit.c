@@ -39,9 +39,9 @@ static void make_room(struct cocast_connections *connections)
     if (waiting < LEAST_WAITING ||
         waiting + count_in_state(connections, COCAST_CONNECTION_SERVED) < COCAST_MAX_CONNECTIONS)
         return;
-    struct cocast_connection *laggard = oldest_in_state(connections, COCAST_CONNECTION_WAITING);
-    laggard->state = COCAST_CONNECTION_LEAVING;
-    shutdown(laggard->socket, SHUT_RDWR);
+    struct cocast_connection *oldest = oldest_in_state(connections, COCAST_CONNECTION_WAITING);
+    oldest->state = COCAST_CONNECTION_LEAVING;
+    shutdown(oldest->socket, SHUT_RDWR);
 }
 
 struct cocast_connection *cocast_connection_open(struct cocast_connections *connections, int socket)
@@ -56,7 +56,7 @@ struct cocast_connection *cocast_connection_open(struct cocast_connections *conn
         COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) >= CROWD;
     const int backlog = count_in_state(connections, COCAST_CONNECTION_LEAVING) - MOST_LEAVING;
     pthread_mutex_unlock(&connections->lock);
-    /* Newcomers wait in the kernel meanwhile. With no seat free, they would be turned away. */
+    /* Newcomers wait in the kernel meanwhile. At the limit, they would be refused. */
     if (backlog > 0)
         cocast_sleep_s(0.001 * backlog);
     return entry;
@@ -73,7 +73,7 @@ void cocast_connection_close(struct cocast_connections *connections,
         COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) <= CROWD / 2;
     connections->crowded &= !cleared;
     pthread_mutex_unlock(&connections->lock);
-    if (cleared) /* or the heap would keep what the crowd used */
+    if (cleared) /* or the heap would keep what the many connections used */
         malloc_trim(0);
 }
 

@@ -21,7 +21,7 @@ struct cocast_connection {
         COCAST_CONNECTION_LEAVING
     } state;
     int socket;
-    unsigned long since; /* by the seats' own count */
+    unsigned long since; /* by the connection limit's own counter */
 };
 
 struct cocast_connections {
@@ -40,7 +40,7 @@ void cocast_connection_close(struct cocast_connections *connections,
 /* The server works for this connection, which is safe meanwhile. False if that makes too many. */
 bool cocast_connection_serve(struct cocast_connections *connections,
                              struct cocast_connection *entry);
-/* It is the client's turn again. */
+/* The server waits for the client again. */
 void cocast_connection_wait(struct cocast_connections *connections,
                             struct cocast_connection *entry);
 

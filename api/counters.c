@@ -21,17 +21,17 @@ const struct cocast_counter_table cocast_error_table = {error_rows, COCAST_COUNT
 #define RADIO(member) #member, offsetof(struct cocast_radio_counters, member)
 
 static const struct cocast_counter radio_rows[] = {
-    {RADIO(overflows), "Times that received samples were lost."},
+    {RADIO(overflows), "RX overflows: times that received samples were lost."},
     {RADIO(lost_samples), "Received samples that were lost."},
-    {RADIO(underflows), "Times that the transmit stream ran dry."},
+    {RADIO(underflows), "TX underflows: times that the TX stream ran out of samples."},
     {"bursts_sent", offsetof(struct cocast_radio_counters, bursts), "Bursts handed to the radio."},
     {RADIO(late_bursts), "Bursts that were not ready in time."},
-    {RADIO(withheld_bursts), "Bursts that would have passed limits.max_duty_cycle."},
-    {RADIO(clipped_samples), "Received samples at the converter's full scale."},
+    {RADIO(withheld_bursts), "Bursts that would have exceeded limits.max_duty_cycle."},
+    {RADIO(clipped_samples), "Received samples at the ADC's full scale."},
     {RADIO(clock_jumps), "Times that the radio's clock ran backwards."},
-    {RADIO(device_faults), "Times that the radio vanished or hung, and was reopened."},
+    {RADIO(device_faults), "Times that the radio disappeared or hung, and was reopened."},
     {RADIO(rounds_unlocked), "Rounds that passed while the node had no lock."},
-    {RADIO(searches_cut), "Detector searches that hit their bound."},
+    {RADIO(searches_cut), "Detector searches that reached their limit."},
 };
 const struct cocast_counter_table cocast_radio_table = {radio_rows, COCAST_COUNT(radio_rows)};
 _Static_assert(sizeof(struct cocast_radio_counters) == COCAST_COUNT(radio_rows) * sizeof(uint64_t),
@@ -48,15 +48,15 @@ const struct cocast_counter_table cocast_fault_table = {fault_rows, COCAST_COUNT
 #define TRAFFIC(member) #member, offsetof(struct cocast_traffic_counters, member)
 
 static const struct cocast_counter traffic_rows[] = {
-    {TRAFFIC(datagrams_taken), "Datagrams that this source queued for the air."},
-    {TRAFFIC(bytes_taken), "The payload of the datagrams taken."},
+    {TRAFFIC(datagrams_taken), "Datagrams that this source queued for transmission."},
+    {TRAFFIC(bytes_taken), "The payload of the datagrams queued."},
     {TRAFFIC(queue_drops), "Datagrams that did not fit in the queue."},
     {TRAFFIC(socket_drops), "Datagrams that the kernel dropped before the daemon read them."},
     {TRAFFIC(role_drops), "Datagrams that came while the node was not a source."},
     {TRAFFIC(datagrams_delivered), "Datagrams that this destination sent on, whole and checked."},
     {TRAFFIC(bytes_delivered), "The payload of the datagrams delivered."},
     {TRAFFIC(datagrams_lost), "Datagrams that are missing from a source's sequence."},
-    {TRAFFIC(delivery_drops), "Sound datagrams that had no address, or could not be sent."},
+    {TRAFFIC(delivery_drops), "Intact datagrams that had no address, or could not be sent."},
 };
 const struct cocast_counter_table cocast_traffic_table = {traffic_rows, COCAST_COUNT(traffic_rows)};
 _Static_assert(sizeof(struct cocast_traffic_counters) ==

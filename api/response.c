@@ -20,7 +20,7 @@ static const struct {
     {"Cache-Control", "no-store"},
 };
 
-struct outflow {
+struct stream_body {
     struct cocast_stream stream;
     char *piece;
     size_t length, sent;
@@ -28,51 +28,51 @@ struct outflow {
 
 static atomic_int open_streams;
 
-static ssize_t read_outflow(void *context, uint64_t position, char *buffer, size_t size)
+static ssize_t read_stream_body(void *context, uint64_t position, char *buffer, size_t size)
 {
     (void)position;
-    struct outflow *outflow = context;
-    while (outflow->sent == outflow->length) {
-        free(outflow->piece);
-        outflow->piece = outflow->stream.next(outflow->stream.state);
-        if (!outflow->piece)
+    struct stream_body *stream_body = context;
+    while (stream_body->sent == stream_body->length) {
+        free(stream_body->piece);
+        stream_body->piece = stream_body->stream.next(stream_body->stream.state);
+        if (!stream_body->piece)
             return MHD_CONTENT_READER_END_OF_STREAM;
-        outflow->length = strlen(outflow->piece);
-        outflow->sent = 0;
+        stream_body->length = strlen(stream_body->piece);
+        stream_body->sent = 0;
     }
-    const size_t left = outflow->length - outflow->sent, count = left < size ? left : size;
-    memcpy(buffer, outflow->piece + outflow->sent, count);
-    outflow->sent += count;
+    const size_t left = stream_body->length - stream_body->sent, count = left < size ? left : size;
+    memcpy(buffer, stream_body->piece + stream_body->sent, count);
+    stream_body->sent += count;
     return (ssize_t)count;
 }
 
-static void close_outflow(void *context)
+static void close_stream_body(void *context)
 {
-    struct outflow *outflow = context;
-    outflow->stream.close(outflow->stream.state);
-    free(outflow->piece);
-    free(outflow);
+    struct stream_body *stream_body = context;
+    stream_body->stream.close(stream_body->stream.state);
+    free(stream_body->piece);
+    free(stream_body);
     open_streams--;
 }
 
 static struct MHD_Response *from_stream(struct cocast_reply *reply)
 {
-    struct outflow *outflow = calloc(1, sizeof *outflow);
-    if (!outflow) {
+    struct stream_body *stream_body = calloc(1, sizeof *stream_body);
+    if (!stream_body) {
         reply->stream.close(reply->stream.state);
         return NULL;
     }
-    outflow->stream = reply->stream;
+    stream_body->stream = reply->stream;
     struct MHD_Response *response = NULL;
     if (++open_streams > COCAST_MAX_STREAMS)
         cocast_refuse(&reply->problem, 503, "",
                       "%d event streams are open, which is the limit; close one, or poll /nodes",
                       COCAST_MAX_STREAMS);
     else
-        response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 8192, read_outflow, outflow,
-                                                     close_outflow);
+        response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 8192, read_stream_body,
+                                                     stream_body, close_stream_body);
     if (!response)
-        close_outflow(outflow);
+        close_stream_body(stream_body);
     return response;
 }
 

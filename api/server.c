@@ -152,7 +152,7 @@ static void check_length(struct exchange *exchange, unsigned long long length)
                       limit / 1024);
 }
 
-static bool take_body(struct exchange *exchange, const char *data, size_t length)
+static bool append_body(struct exchange *exchange, const char *data, size_t length)
 {
     check_length(exchange, exchange->length + length);
     if (reads_body(exchange)) {
@@ -207,8 +207,8 @@ static enum MHD_Result answer(struct cocast_server *server, struct exchange *exc
     struct cocast_request *request = &exchange->request;
     struct cocast_reply *reply = &exchange->reply;
     struct cocast_connection *entry = entry_of(request->connection);
-    const bool seated = cocast_connection_serve(&server->connections, entry);
-    if (!reply->problem.status && !seated && !(exchange->route->flags & COCAST_ROUTE_URGENT))
+    const bool admitted = cocast_connection_serve(&server->connections, entry);
+    if (!reply->problem.status && !admitted && !(exchange->route->flags & COCAST_ROUTE_URGENT))
         cocast_refuse(&reply->problem, 503, "", "%d connections are busy, which is the limit",
                       COCAST_MAX_CONNECTIONS);
     if (!reply->problem.status && (!reads_body(exchange) || parse_body(exchange)))
@@ -259,7 +259,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     }
     if (*length == 0)
         return answer(context, exchange);
-    const bool taken = take_body(exchange, data, *length);
+    const bool taken = append_body(exchange, data, *length);
     *length = 0;
     return taken ? MHD_YES : MHD_NO;
 }

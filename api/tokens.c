@@ -18,7 +18,7 @@ static bool is_sendable(const char *token)
 }
 
 /* NULL, or what is wrong with the line. */
-static const char *take_line(char *line, struct cocast_tokens *tokens)
+static const char *parse_line(char *line, struct cocast_tokens *tokens)
 {
     char *rest = NULL;
     const char *token = strtok_r(line, SPACES, &rest);
@@ -42,8 +42,8 @@ static const char *take_line(char *line, struct cocast_tokens *tokens)
     return NULL;
 }
 
-/* As take_line(). A line ends with LF, CR or both; `*number` is left at the last one read. */
-static const char *take_lines(char *text, size_t length, struct cocast_tokens *tokens, int *number)
+/* As parse_line(). A line ends with LF, CR or both; `*number` is left at the last one read. */
+static const char *parse_lines(char *text, size_t length, struct cocast_tokens *tokens, int *number)
 {
     for (char *line = text, *end = text + length; line < end;) {
         char *stop = line + strcspn(line, "\r\n");
@@ -52,7 +52,7 @@ static const char *take_lines(char *text, size_t length, struct cocast_tokens *t
         if (!*stop && stop < end)
             return "this is not text; save it as UTF-8";
         *stop = '\0';
-        const char *fault = take_line(line, tokens);
+        const char *fault = parse_line(line, tokens);
         if (fault)
             return fault;
         line = next;
@@ -71,7 +71,7 @@ bool cocast_tokens_read(const char *path, struct cocast_tokens *tokens, struct c
         return cocast_fail(error, "", "%s: %s", path, cause.message);
     *tokens = (struct cocast_tokens){0};
     int number = 0;
-    const char *fault = take_lines(text, length, tokens, &number);
+    const char *fault = parse_lines(text, length, tokens, &number);
     free(text);
     if (fault)
         return cocast_fail(error, "", "%s: line %d: %s", path, number, fault);

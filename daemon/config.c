@@ -204,7 +204,8 @@ static const struct cocast_setting radio_rows[] = {
     {"tx_stream_args", COCAST_SETTING_TEXT, RADIO(tx_stream_args),
      .help = "SoapySDR's arguments for the transmit stream."},
     {"lead_s", COCAST_SETTING_NUMBER, RADIO(lead_s), .min = 1e-4, .max = 2,
-     .derived = "what suits the radio", .help = "From queueing a burst to its going out."},
+     .derived = "what suits the radio",
+     .help = "The TX lead time: how long before its timestamp a burst is queued."},
     {"realtime_priority", COCAST_SETTING_INTEGER, RADIO(realtime_priority), .max = 99,
      .help = "The real-time loop's SCHED_FIFO priority, where that is allowed; 0 for none."},
 };
@@ -239,12 +240,12 @@ static const struct cocast_settings tls_settings = {tls_rows, COCAST_COUNT(tls_r
 
 static const struct cocast_setting traffic_rows[] = {
     {"listen", COCAST_SETTING_TEXT, TRAFFIC(listen.text),
-     .help = "The UDP address and port at which a source takes datagrams."},
+     .help = "The UDP address and port at which a source receives datagrams."},
     {"deliver_to", COCAST_SETTING_CUSTOM, .read = read_outlets, .write = write_outlets,
      .help = "Where the destination sends them: one address and port, or one for each source, as "
              "in {\"1\": \"127.0.0.1:9000\"}."},
     {"queue_bytes", COCAST_SETTING_INTEGER, TRAFFIC(queue_bytes), .min = 1024, .max = 1 << 28,
-     .fallback = 1 << 21, .help = "How much may wait at a source for the air."},
+     .fallback = 1 << 21, .help = "How many bytes may wait at a source to be transmitted."},
 };
 static const struct cocast_settings traffic_settings = {traffic_rows, COCAST_COUNT(traffic_rows)};
 
@@ -271,9 +272,9 @@ static const struct cocast_setting config_rows[] = {
      .derived = "systemd's StateDirectory, or /var/lib/cocast",
      .help = "Where the node keeps its network, stop latch and results."},
     {"recordings_quota_bytes", COCAST_SETTING_NUMBER, CONFIG(recordings_quota_bytes), .max = 1e15,
-     .fallback = 1e9, .help = "The most disk space that recordings may take."},
+     .fallback = 1e9, .help = "The most disk space that recordings may use."},
     {"log_level", COCAST_SETTING_CHOICE, CONFIG(log_level), .choices = log_levels, .min = LOG_ERR,
-     .fallback = LOG_INFO, .help = "The least urgent lines to log."},
+     .fallback = LOG_INFO, .help = "The lowest priority that is logged."},
     {"radio", COCAST_SETTING_OBJECT, CONFIG(radio), .table = &radio_settings,
      .help = "The device and its settings; `cocast probe --write` gives them."},
     {"limits", COCAST_SETTING_OBJECT, CONFIG(limits), .table = &cocast_limits_settings,

@@ -46,7 +46,7 @@ static void warn_of_exposure(const struct cocast_config *config)
                    config->token_file);
     if (!config->authorisation.tokens.full[0][0])
         cocast_log(LOG_WARNING,
-                   "%s holds only a read-only token, so nothing can steer this node, or stop it",
+                   "%s holds only a read-only token, so nothing can control this node, or stop it",
                    config->token_file);
     else if (strlen(config->authorisation.tokens.full[0]) < 16)
         cocast_log(LOG_WARNING, "the token is short enough to guess; `openssl rand -hex 24` "
@@ -169,8 +169,8 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
     cocast_log(LOG_INFO, "stopping");
 }
 
-/* Each connection may call every peer. At the usual 1,024 files a crowd of them would leave none
- * for passing on a stop, or for storing it. */
+/* Each connection may call every peer. At the usual 1,024 files many of them would leave none for
+ * passing on a stop, or for storing it. */
 static void allow_enough_files(void)
 {
     const rlim_t wanted = (rlim_t)COCAST_CONNECTION_SLOTS * (COCAST_MAX_NODES + 4);

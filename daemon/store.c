@@ -77,7 +77,7 @@ bool cocast_store_rename(const struct cocast_store *store, const char *from, con
     if (renameat(store->folder, from, store->folder, to) != 0)
         return fail_to_store(store, to, errno, error);
     if (fsync(store->folder) != 0)
-        cocast_log(LOG_WARNING, "%s/%s may not outlast a loss of power: %s", store->path, to,
+        cocast_log(LOG_WARNING, "%s/%s may not survive a loss of power: %s", store->path, to,
                    strerror(errno));
     return true;
 }

@@ -34,14 +34,14 @@ bool cocast_driver_failed(struct cocast_error *error, const char *field, const c
                        drivers_reason(line, sizeof line));
 }
 
-static void take_name(char *name, char *given)
+static void move_name(char *name, char *given)
 {
     snprintf(name, COCAST_NAME_LENGTH, "%s", given ? given : "");
     SoapySDR_free(given);
 }
 
 /* A driver that throws is reported as `true`. */
-static bool affirmed(bool answer)
+static bool answered_yes(bool answer)
 {
     return answer && SoapySDRDevice_lastStatus() == 0;
 }
@@ -49,8 +49,8 @@ static bool affirmed(bool answer)
 static void describe_path(struct cocast_radio *radio, int direction)
 {
     SoapySDRDevice *device = radio->device;
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
-    const size_t channel = radio->is.info.channel;
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
+    const size_t channel = radio->description.info.channel;
     path->present = true;
 
     cocast_radio_read_gain_range(radio, direction);
@@ -62,13 +62,14 @@ static void describe_path(struct cocast_radio *radio, int direction)
         snprintf(path->antennas[path->antenna_count++], COCAST_NAME_LENGTH, "%s", antennas[k]);
     path->more_antennas = count > COCAST_MAX_ANTENNAS;
     SoapySDRStrings_clear(&antennas, count);
-    take_name(path->antenna, SoapySDRDevice_getAntenna(device, direction, channel));
+    move_name(path->antenna, SoapySDRDevice_getAntenna(device, direction, channel));
 
-    struct cocast_ranges *frequencies = &radio->is.frequencies[direction];
+    struct cocast_ranges *frequencies = &radio->description.frequencies[direction];
     SoapySDRRange *list = SoapySDRDevice_getFrequencyRange(device, direction, channel, &count);
     cocast_ranges_fill(frequencies, list, count);
     cocast_ranges_span(frequencies, &path->min_frequency_hz, &path->max_frequency_hz);
-    cocast_ranges_span(&radio->is.rates, &path->min_sample_rate_hz, &path->max_sample_rate_hz);
+    cocast_ranges_span(&radio->description.rates, &path->min_sample_rate_hz,
+                       &path->max_sample_rate_hz);
     path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, channel);
 }
 
@@ -80,31 +81,31 @@ static int count_channels(SoapySDRDevice *device, int direction)
 
 static void describe_rates(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
-    struct cocast_device_description *is = &radio->is;
+    struct cocast_device_description *description = &radio->description;
     size_t count = 0;
     SoapySDRRange *list =
         SoapySDRDevice_getSampleRateRange(radio->device, SOAPY_SDR_RX, config->channel, &count);
-    cocast_ranges_fill(&is->rates, list, count);
-    if (is->quirks.any_rate_up_to_hz > 0 && is->rates.count &&
+    cocast_ranges_fill(&description->rates, list, count);
+    if (description->quirks.any_rate_up_to_hz > 0 && description->rates.count &&
         !cocast_arguments_have(config->device, "master_clock_rate", NULL)) {
-        is->rates.count = 1;
-        is->rates.range[0].maximum = is->quirks.any_rate_up_to_hz;
+        description->rates.count = 1;
+        description->rates.range[0].maximum = description->quirks.any_rate_up_to_hz;
     }
-    if (is->quirks.decimation_multiple)
-        is->master_clock_hz = fmax(SoapySDRDevice_getMasterClockRate(radio->device), 0);
+    if (description->quirks.decimation_multiple)
+        description->master_clock_hz = fmax(SoapySDRDevice_getMasterClockRate(radio->device), 0);
 }
 
 static bool describe(struct cocast_radio *radio, const struct cocast_radio_config *config,
                      struct cocast_error *error)
 {
     SoapySDRDevice *device = radio->device;
-    struct cocast_radio_info *info = &radio->is.info;
+    struct cocast_radio_info *info = &radio->description.info;
     info->open = true;
-    take_name(info->driver, SoapySDRDevice_getDriverKey(device));
-    take_name(info->hardware, SoapySDRDevice_getHardwareKey(device));
-    radio->is.quirks =
+    move_name(info->driver, SoapySDRDevice_getDriverKey(device));
+    move_name(info->hardware, SoapySDRDevice_getHardwareKey(device));
+    radio->description.quirks =
         cocast_quirks_of(info->driver, info->hardware, cocast_address_is_remote(config->device));
-    radio->is.emulated = cocast_emulator_present(device);
+    radio->description.emulated = cocast_emulator_present(device);
 
     info->channel = config->channel;
     info->channel_count = count_channels(device, SOAPY_SDR_RX);
@@ -135,25 +136,26 @@ struct cocast_radio_capabilities cocast_guess_capabilities(const struct cocast_r
 static void judge(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
     SoapySDRDevice *device = radio->device;
-    struct cocast_radio_info *info = &radio->is.info;
+    struct cocast_radio_info *info = &radio->description.info;
     struct cocast_radio_capabilities capabilities = cocast_guess_capabilities(config);
     capabilities.known = true;
     capabilities.can_transmit = info->tx.present;
     capabilities.half_duplex =
         capabilities.can_transmit &&
-        !affirmed(SoapySDRDevice_getFullDuplex(device, SOAPY_SDR_TX, info->channel));
-    /* An RTL-SDR claims hardware time too, but its stamps are a count kept in software. */
+        !answered_yes(SoapySDRDevice_getFullDuplex(device, SOAPY_SDR_TX, info->channel));
+    /* An RTL-SDR claims hardware time too, but its timestamps are a count kept in software. */
     capabilities.timed = capabilities.can_transmit && !capabilities.half_duplex &&
-                         affirmed(SoapySDRDevice_hasHardwareTime(device, ""));
+                         answered_yes(SoapySDRDevice_hasHardwareTime(device, ""));
     info->capabilities = capabilities;
 }
 
 /* A driver hands over whole buffers, so the loop is that far behind the antenna. */
 static void judge_delays(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
-    struct cocast_radio_info *info = &radio->is.info;
+    struct cocast_radio_info *info = &radio->description.info;
     struct cocast_radio_capabilities *capabilities = &info->capabilities;
-    capabilities->latency_s = fmax(COCAST_BLOCK_S, radio->is.rx_mtu / info->rx.sample_rate_hz);
+    capabilities->latency_s =
+        fmax(COCAST_BLOCK_S, radio->description.rx_mtu / info->rx.sample_rate_hz);
     if (!(config->lead_s > 0) && capabilities->timed)
         capabilities->lead_s += capabilities->latency_s - COCAST_BLOCK_S;
 }
@@ -186,7 +188,7 @@ static bool set_source(SoapySDRDevice *device, const struct source_calls *calls,
                        char *read_back, struct cocast_error *error)
 {
     const bool accepted = !*name || calls->set(device, name) == 0;
-    take_name(read_back, calls->get(device));
+    move_name(read_back, calls->get(device));
     if (!*name || (accepted && strcmp(read_back, name) == 0))
         return true;
 
@@ -196,7 +198,7 @@ static bool set_source(SoapySDRDevice *device, const struct source_calls *calls,
     for (size_t k = 0, used = 0; k < count && used < sizeof choices; k++)
         used += snprintf(choices + used, sizeof choices - used, "%s%s", k ? ", " : "", names[k]);
     SoapySDRStrings_clear(&names, count);
-    return cocast_fail(error, calls->field, "the radio did not take \"%s\"; it offers %s", name,
+    return cocast_fail(error, calls->field, "the radio did not accept \"%s\"; it offers %s", name,
                        count ? choices : "no choice");
 }
 
@@ -211,8 +213,8 @@ static bool in_radio_part(struct cocast_error *error)
 static bool set_front_end(struct cocast_radio *radio, const struct cocast_radio_config *config,
                           struct cocast_error *error)
 {
-    const struct cocast_radio_info *info = &radio->is.info;
-    if (affirmed(SoapySDRDevice_hasGainMode(radio->device, SOAPY_SDR_RX, info->channel)))
+    const struct cocast_radio_info *info = &radio->description.info;
+    if (answered_yes(SoapySDRDevice_hasGainMode(radio->device, SOAPY_SDR_RX, info->channel)))
         SoapySDRDevice_setGainMode(radio->device, SOAPY_SDR_RX, info->channel, false);
 
     const bool receiver =
@@ -230,7 +232,7 @@ static bool set_front_end(struct cocast_radio *radio, const struct cocast_radio_
 /* The LO runs while the stream is set up, so the gain is at its lowest meanwhile. */
 static void power_down_tx_lo(struct cocast_radio *radio, const struct cocast_radio_config *config)
 {
-    const struct cocast_radio_path *tx = &radio->is.info.tx;
+    const struct cocast_radio_path *tx = &radio->description.info.tx;
     const double gain_db = tx->gain_db;
     if (cocast_radio_set_gain(radio, SOAPY_SDR_TX, tx->min_gain_db, NULL) &&
         cocast_stream_open(radio, SOAPY_SDR_TX, config, NULL))
@@ -241,20 +243,21 @@ static void power_down_tx_lo(struct cocast_radio *radio, const struct cocast_rad
 static bool set_up(struct cocast_radio *radio, const struct cocast_radio_config *config,
                    struct cocast_error *error)
 {
-    struct cocast_radio_info *info = &radio->is.info;
+    struct cocast_radio_info *info = &radio->description.info;
     if (!describe(radio, config, error))
         return false;
     judge(radio, config);
 
-    const double rate_hz = cocast_ranges_nearest(
-        &radio->is.rates, config->sample_rate_hz > 0 ? config->sample_rate_hz : usual_rate_hz);
+    const double rate_hz =
+        cocast_ranges_nearest(&radio->description.rates,
+                              config->sample_rate_hz > 0 ? config->sample_rate_hz : usual_rate_hz);
     if (!set_source(radio->device, &clock_calls, config->clock_source, info->clock_source, error) ||
         !set_source(radio->device, &time_calls, config->time_source, info->time_source, error) ||
         !set_front_end(radio, config, error) ||
         !cocast_radio_set_rate(radio, config, rate_hz, error) ||
         !cocast_stream_open(radio, SOAPY_SDR_RX, config, error))
         return false;
-    if (radio->is.quirks.tx_lo_starts_on && info->tx.present)
+    if (radio->description.quirks.tx_lo_starts_on && info->tx.present)
         power_down_tx_lo(radio, config);
     judge_delays(radio, config);
     return true;

@@ -23,7 +23,7 @@ struct cocast_device_description {
     bool rx_paired;                      /* channel 0 is received too, and not used */
     size_t rx_mtu;
     size_t tx_padding_samples; /* the most zeros that the driver adds to a burst */
-    bool emulated;             /* it lists the air's settings */
+    bool emulated;             /* it lists the emulator's settings */
 };
 
 struct cocast_radio_stream {
@@ -36,7 +36,7 @@ struct cocast_radio_stream {
 
 struct cocast_radio {
     SoapySDRDevice *device;
-    struct cocast_device_description is;
+    struct cocast_device_description description;
     struct cocast_radio_stream streams[2]; /* by direction */
     double asked_rate_hz, asked_hz[2], asked_tx_gain_db;
     bool calibrated[2]; /* for the present settings */
@@ -55,7 +55,8 @@ struct cocast_radio *cocast_radio_open(const struct cocast_radio_config *config,
                                        struct cocast_error *error);
 void cocast_radio_close(struct cocast_radio *radio);
 
-/* The lead at the present rate: a streaming radio's queue may be too short for `traits.lead_s`. */
+/* The lead at the present rate: a streaming radio's queue may be too short for
+ * `capabilities.lead_s`. */
 double cocast_radio_lead_s(const struct cocast_radio_info *info);
 
 /* What is assumed of a radio that has never been open. */
@@ -65,7 +66,7 @@ cocast_guess_capabilities(const struct cocast_radio_config *config);
 /* Fills `error` with what the driver said about its last call on this thread. Returns false. */
 bool cocast_driver_failed(struct cocast_error *error, const char *field, const char *doing);
 
-/* ---- settings.c: each reads its value back into `radio->is.info` ---- */
+/* ---- settings.c: each reads its value back into `radio->description.info` ---- */
 
 /* A new rate closes both streams. */
 bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
@@ -106,7 +107,7 @@ bool cocast_antenna_fits(const struct cocast_radio_path *path, int direction, co
 bool cocast_stream_open(struct cocast_radio *radio, int direction,
                         const struct cocast_radio_config *config, struct cocast_error *error);
 bool cocast_stream_activate(struct cocast_radio *radio, int direction, struct cocast_error *error);
-/* Drops what is queued. A Pluto's transmit oscillator runs until this. */
+/* Drops what is queued. A Pluto's TX LO runs until this. */
 void cocast_stream_close(struct cocast_radio *radio, int direction);
 
 /* `tx_padding_samples`, also before the TX stream has been opened. */

@@ -88,7 +88,7 @@ enum cocast_effect cocast_emulator_channel(SoapySDRDevice *device, char **docume
     json_t *answer = text ? json_loads(text, 0, NULL) : NULL;
     *document = json_object_get(answer, "channel") ? cocast_json_text(answer, false) : NULL;
     if (!*document)
-        cocast_driver_failed(error, "", "give the air's channel");
+        cocast_driver_failed(error, "", "give the emulator's channel");
     json_decref(answer);
     SoapySDR_free(text);
     return *document ? COCAST_DONE : COCAST_UNAVAILABLE;

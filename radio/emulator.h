@@ -1,4 +1,4 @@
-/* The settings through which a device that lists them, the air, learns what it must know to
+/* The settings through which a device that lists them, the emulator, learns what it must know to
  * emulate a channel. docs/air.md defines them. */
 #ifndef COCAST_RADIO_EMULATOR_H
 #define COCAST_RADIO_EMULATOR_H
@@ -22,7 +22,7 @@ struct cocast_anchor {
     uint64_t generation, term;
     int64_t frame, sample;
     double fraction, samples_per_frame;
-    bool streamed; /* `sample` counts from the stream's first, and is no stamp */
+    bool streamed; /* `sample` counts from the stream's first, and is no timestamp */
 };
 
 void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *anchor);

@@ -5,7 +5,7 @@
 #include <SoapySDR/Constants.h>
 #include <string.h>
 
-/* A matching network has no sharp edge, so a port is blamed only this far outside its band. */
+/* A matching network has no sharp edge, so a port is reported only this far outside its band. */
 static const double band_margin = 1.2;
 
 static const struct cocast_radio_path *path_of(const struct cocast_radio_info *info, int direction)

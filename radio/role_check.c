@@ -150,10 +150,11 @@ static bool radio_can_send(const struct cocast_candidate *candidate,
     const bool sole_source =
         cocast_nodes_with_role(network, COCAST_ROLE_SOURCE) == cocast_node_bit(candidate->node);
     if (info->capabilities.half_duplex && !sole_source)
-        return cocast_fail(error, "network.roles",
-                           "node %d's radio (%s) is half duplex and too slow to turn round between "
-                           "slots, so it can only be the destination, or the only source",
-                           candidate->node, info->hardware);
+        return cocast_fail(
+            error, "network.roles",
+            "node %d's radio (%s) is half duplex and too slow to switch between RX and TX from "
+            "slot to slot, so it can only be the destination, or the only source",
+            candidate->node, info->hardware);
     return true;
 }
 
@@ -169,8 +170,9 @@ static bool radio_is_as_agreed(const struct cocast_candidate *candidate,
          (!capabilities->half_duplex || cocast_nodeset_has(radios->deaf_sending, node))))
         return true;
     return cocast_fail(error, "network.roles",
-                       "the network was set up for a radio with timed transmission at node %d, "
-                       "and this one has none; send the network again (PATCH /network with {})",
+                       "the network was set up for a radio with timed transmission at node %d, and "
+                       "this one has none; apply the network again (`cocast ctl api PATCH network "
+                       "'{}'`), or change any of its settings",
                        node);
 }
 
@@ -202,7 +204,8 @@ static bool meets_duty_cycle(const struct cocast_candidate *candidate,
            (cocast_duty_is_met(&schedule, node, &limit) ||
             cocast_fail(error, "limits.max_duty_cycle",
                         "these frames would key node %d for %.3g of the time, and its limit is %g; "
-                        "send the network again (PATCH /network with {}) to lengthen them",
+                        "to lengthen them, apply the network again (`cocast ctl api PATCH network "
+                        "'{}'`), or change any of its settings",
                         node, cocast_duty_cycle(&schedule, node, limit.padding_s),
                         limit.max_duty_cycle));
 }

@@ -13,7 +13,7 @@ struct cocast_footprint {
     bool always_keyed; /* between bursts too */
 };
 
-/* The band includes the oscillator's leak, at `tuned_hz`. */
+/* The band includes the LO leakage, at `tuned_hz`. */
 struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offset_hz,
                                             double symbol_rate_hz, double gain_db);
 
@@ -21,7 +21,8 @@ struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offs
 bool cocast_limits_permit(const struct cocast_limits *limits,
                           const struct cocast_footprint *footprint, struct cocast_error *error);
 
-/* A node as it stands. `radio->info.traits.known` is false if its device has never been open. */
+/* A node as it is now. `radio->info.capabilities.known` is false if its device has never been open.
+ */
 struct cocast_candidate {
     int node;
     const struct cocast_radio_config *config;

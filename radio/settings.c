@@ -17,13 +17,13 @@ static const double least_calibration_bandwidth_hz = 2.5e6;
 
 static size_t channel_of(const struct cocast_radio *radio)
 {
-    return radio->is.info.channel;
+    return radio->description.info.channel;
 }
 
 bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, double asked_hz,
                                 struct cocast_error *error)
 {
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     struct cocast_ranges filters;
     size_t count = 0;
     SoapySDRRange *list =
@@ -47,7 +47,7 @@ bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, doubl
 
 static bool read_rates_back(struct cocast_radio *radio, struct cocast_error *error)
 {
-    struct cocast_radio_info *info = &radio->is.info;
+    struct cocast_radio_info *info = &radio->description.info;
     const double rate_hz =
         SoapySDRDevice_getSampleRate(radio->device, SOAPY_SDR_RX, channel_of(radio));
     if (!(rate_hz > 0 && isfinite(rate_hz)))
@@ -75,7 +75,7 @@ bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio
     cocast_stream_close(radio, SOAPY_SDR_TX);
     cocast_stream_close(radio, SOAPY_SDR_RX);
 
-    const bool both = radio->is.info.tx.present;
+    const bool both = radio->description.info.tx.present;
     if (SoapySDRDevice_setSampleRate(radio->device, SOAPY_SDR_RX, channel_of(radio), rate_hz) !=
             0 ||
         (both && SoapySDRDevice_setSampleRate(radio->device, SOAPY_SDR_TX, channel_of(radio),
@@ -90,7 +90,7 @@ bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio
 
 void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction)
 {
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     const SoapySDRRange gains =
         SoapySDRDevice_getGainRange(radio->device, direction, channel_of(radio));
     path->min_gain_db = gains.minimum;
@@ -100,7 +100,7 @@ void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction)
 
 static void read_antenna(struct cocast_radio *radio, int direction)
 {
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     char *now = SoapySDRDevice_getAntenna(radio->device, direction, channel_of(radio));
     snprintf(path->antenna, sizeof path->antenna, "%s", now ? now : "");
     SoapySDR_free(now);
@@ -110,7 +110,7 @@ bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequen
                        double tolerance_hz, struct cocast_error *error)
 {
     static const SoapySDRKwargs no_arguments;
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     if (frequency_hz != radio->asked_hz[direction]) {
         /* That drops the old channel's samples. Deactivating would leave a HackRF half a buffer. */
         cocast_stream_close(radio, direction);
@@ -136,12 +136,12 @@ void cocast_radio_calibrate(struct cocast_radio *radio, int direction,
                             const struct cocast_radio_config *config)
 {
     const bool receiving = direction == SOAPY_SDR_RX;
-    if (!radio->is.quirks.needs_calibration || radio->calibrated[direction] ||
+    if (!radio->description.quirks.needs_calibration || radio->calibrated[direction] ||
         cocast_arguments_have(receiving ? config->rx_stream_args : config->tx_stream_args,
                               "skipCal", "true"))
         return;
     radio->calibrated[direction] = true;
-    const struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    const struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     char bandwidth[32];
     snprintf(bandwidth, sizeof bandwidth, "%.0f",
              fmax(path->bandwidth_hz, least_calibration_bandwidth_hz));
@@ -173,8 +173,8 @@ bool cocast_gain_fits(const struct cocast_radio_path *path, int direction, doubl
 
 void cocast_radio_mute_tx(struct cocast_radio *radio, bool muted)
 {
-    const struct cocast_radio_path *tx = &radio->is.info.tx;
-    if (radio->is.quirks.tx_stays_powered)
+    const struct cocast_radio_path *tx = &radio->description.info.tx;
+    if (radio->description.quirks.tx_stays_powered)
         SoapySDRDevice_setGain(radio->device, SOAPY_SDR_TX, channel_of(radio),
                                muted ? tx->min_gain_db : radio->asked_tx_gain_db);
 }
@@ -182,7 +182,7 @@ void cocast_radio_mute_tx(struct cocast_radio *radio, bool muted)
 bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gain_db,
                            struct cocast_error *error)
 {
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     if (!cocast_gain_fits(path, direction, gain_db, error))
         return false;
     if (!isnan(gain_db) &&
@@ -198,10 +198,10 @@ bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gai
         cocast_radio_mute_tx(radio, true);
 
     /* The driver sets the TX amplifier again when it switches to TX. */
-    if (radio->is.quirks.shares_amplifier && direction == SOAPY_SDR_TX &&
+    if (radio->description.quirks.shares_amplifier && direction == SOAPY_SDR_TX &&
         !radio->streams[SOAPY_SDR_TX].active)
         SoapySDRDevice_setGain(radio->device, SOAPY_SDR_RX, channel_of(radio),
-                               radio->is.info.rx.gain_db);
+                               radio->description.info.rx.gain_db);
     return true;
 }
 
@@ -224,7 +224,7 @@ bool cocast_antenna_fits(const struct cocast_radio_path *path, int direction, co
 bool cocast_radio_set_antenna(struct cocast_radio *radio, int direction, const char *name,
                               struct cocast_error *error)
 {
-    struct cocast_radio_path *path = cocast_radio_path(&radio->is.info, direction);
+    struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
     if (!*name)
         return true;
     if (!cocast_antenna_fits(path, direction, name, error))

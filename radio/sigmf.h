@@ -32,7 +32,7 @@ struct cocast_sigmf {
     size_t report_count;
     struct cocast_sigmf_report *reports;
     const char *origin;
-    struct cocast_station_setup setup; /* node, generation, hash and facts */
+    struct cocast_station_setup setup; /* node, generation, hash and capabilities */
 };
 
 /* Free it whatever the outcome. */

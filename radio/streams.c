@@ -9,8 +9,8 @@
 static struct cocast_encoding choose_encoding(const struct cocast_radio *radio, int direction)
 {
     double full_scale = 0;
-    char *native = SoapySDRDevice_getNativeStreamFormat(radio->device, direction,
-                                                        radio->is.info.channel, &full_scale);
+    char *native = SoapySDRDevice_getNativeStreamFormat(
+        radio->device, direction, radio->description.info.channel, &full_scale);
     struct cocast_encoding encoding = cocast_encoding_of(COCAST_CF32, 1);
     for (enum cocast_format format = COCAST_CS16; native && format <= COCAST_CS8; format++)
         if (strcmp(native, cocast_formats[format].soapy) == 0)
@@ -50,42 +50,43 @@ size_t cocast_expected_padding(const struct cocast_device_description *radio,
 static void measure_buffers(struct cocast_radio *radio, int direction,
                             const SoapySDRKwargs *arguments)
 {
-    struct cocast_device_description *is = &radio->is;
+    struct cocast_device_description *description = &radio->description;
     struct cocast_radio_stream *stream = &radio->streams[direction];
     const size_t mtu = SoapySDRDevice_getStreamMTU(radio->device, stream->handle);
     stream->mtu = SoapySDRDevice_lastStatus() == 0 ? mtu : 0;
     stream->position = 0;
     if (direction == SOAPY_SDR_TX) {
-        is->tx_padding_samples = is->quirks.pads_bursts ? stream->mtu : 0;
-        is->info.capabilities.padding_s = is->tx_padding_samples / is->info.tx.sample_rate_hz;
+        description->tx_padding_samples = description->quirks.pads_bursts ? stream->mtu : 0;
+        description->info.capabilities.padding_s =
+            description->tx_padding_samples / description->info.tx.sample_rate_hz;
         return;
     }
     const char *bufflen = SoapySDRKwargs_get(arguments, "bufflen");
     const long samples = bufflen ? strtol(bufflen, NULL, 10) : 0;
-    if (is->quirks.bufflen_is_rx_mtu && samples > 0)
+    if (description->quirks.bufflen_is_rx_mtu && samples > 0)
         stream->mtu = samples;
-    is->rx_mtu = stream->mtu;
+    description->rx_mtu = stream->mtu;
 }
 
 bool cocast_stream_open(struct cocast_radio *radio, int direction,
                         const struct cocast_radio_config *config, struct cocast_error *error)
 {
-    const size_t channel = radio->is.info.channel;
+    const size_t channel = radio->description.info.channel;
     struct cocast_radio_stream *stream = &radio->streams[direction];
     stream->encoding = choose_encoding(radio, direction);
     const char *format = cocast_formats[stream->encoding.format].soapy;
-    snprintf(cocast_radio_path(&radio->is.info, direction)->format, sizeof radio->is.info.rx.format,
-             "%s", format);
+    snprintf(cocast_radio_path(&radio->description.info, direction)->format,
+             sizeof radio->description.info.rx.format, "%s", format);
 
-    SoapySDRKwargs arguments = stream_arguments(&radio->is.quirks, direction, config);
+    SoapySDRKwargs arguments = stream_arguments(&radio->description.quirks, direction, config);
     stream->handle =
         SoapySDRDevice_setupStream(radio->device, direction, format, &channel, 1, &arguments);
     if (!stream->handle && direction == SOAPY_SDR_RX && channel == 1 &&
-        radio->is.quirks.pairs_channels) {
+        radio->description.quirks.pairs_channels) {
         static const size_t both[] = {0, 1};
         stream->handle =
             SoapySDRDevice_setupStream(radio->device, direction, format, both, 2, &arguments);
-        radio->is.rx_paired = stream->handle;
+        radio->description.rx_paired = stream->handle;
     }
     if (stream->handle)
         measure_buffers(radio, direction, &arguments);
@@ -129,10 +130,10 @@ static void close_stream(struct cocast_radio *radio, int direction)
 void cocast_stream_close(struct cocast_radio *radio, int direction)
 {
     /* Sending has stopped a half-duplex radio's receiver, and left old samples in its buffers. */
-    const bool was_deaf = direction == SOAPY_SDR_TX && radio->streams[direction].active &&
-                          radio->is.info.capabilities.half_duplex;
+    const bool rx_was_off = direction == SOAPY_SDR_TX && radio->streams[direction].active &&
+                            radio->description.info.capabilities.half_duplex;
     close_stream(radio, direction);
-    if (was_deaf)
+    if (rx_was_off)
         close_stream(radio, SOAPY_SDR_RX);
 }
 
@@ -140,7 +141,8 @@ size_t cocast_stream_room(const struct cocast_radio *radio, int direction, size_
 {
     const struct cocast_radio_stream *stream = &radio->streams[direction];
     const size_t room = stream->mtu - stream->position;
-    return radio->is.quirks.calls.stays_within_buffers && room > 0 && room < count ? room : count;
+    return radio->description.quirks.calls.stays_within_buffers && room > 0 && room < count ? room
+                                                                                            : count;
 }
 
 void cocast_stream_advance(struct cocast_radio *radio, int direction, int code)

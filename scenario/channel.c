@@ -3,7 +3,6 @@
 #include "dsp/channel/profiles.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { MAX_PROFILES = 32 };
@@ -98,7 +97,7 @@ json_t *cocast_taps_tidy(const json_t *value, const void *member)
      .max = 0.5, .fallback = NO_DOPPLER,                                                           \
      .help = "The largest Doppler shift over the symbol rate; jakes fading needs it."},            \
     {"delay_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.delay_s), .max = 1e-3,            \
-     .help = "The propagation delay; the air only."},                                              \
+     .help = "The propagation delay; emulator only."},                                              \
     {"taps", COCAST_SETTING_CUSTOM, COCAST_MEMBER(type, model.taps), COCAST_TAPS_SETTING,          \
      .help = "A delay profile, by name or as a list; without one the channel is flat."}
 /* NOLINTEND(bugprone-macro-parentheses) */
@@ -128,8 +127,8 @@ bool cocast_read_link_key(const char *key, const char *field, int *from, int *to
            cocast_fail(error, cocast_field(field, key).text, "a link needs two different nodes");
 }
 
-static bool settle_doppler(struct cocast_link_model *model, const char *field,
-                           struct cocast_error *error)
+static bool check_doppler(struct cocast_link_model *model, const char *field,
+                          struct cocast_error *error)
 {
     if (model->doppler_per_symbol != NO_DOPPLER)
         return true;
@@ -146,7 +145,7 @@ static bool read_link(const char *key, const json_t *entry, const char *field,
     struct cocast_link_override link = {.model = channel->common};
     if (!cocast_read_link_key(key, field, &link.from, &link.to, error) ||
         !cocast_settings_apply(&link_settings, entry, path.text, &link, error) ||
-        !settle_doppler(&link.model, path.text, error))
+        !check_doppler(&link.model, path.text, error))
         return false;
     link.has_gain = cocast_json_given(entry, "gain_db") != NULL;
     channel->overrides[channel->override_count++] = link;
@@ -198,13 +197,15 @@ static const struct cocast_setting channel_rows[] = {
     {"reciprocal", COCAST_SETTING_FLAG, CHANNEL(reciprocal),
      .help = "Whether a link's two directions share one fade."},
     {"carrier_offset_ppm", COCAST_SETTING_NUMBER, CHANNEL(carrier_offset_ppm), .max = 200,
-     .fallback = 2, .help = "Each node's carrier error is drawn from +/- this; the air only."},
+     .fallback = 2,
+     .help = "Each node's carrier frequency offset (CFO) is drawn from +/- this; emulator only."},
     {"clock_offset_ppm", COCAST_SETTING_NUMBER, CHANNEL(clock_offset_ppm), .max = 200,
-     .fallback = 2, .help = "Each node's clock error is drawn from +/- this; the air only."},
+     .fallback = 2,
+     .help = "Each node's sampling frequency offset (SFO) is drawn from +/- this; emulator only."},
     {"residual_offset_per_symbol", COCAST_SETTING_NUMBER, CHANNEL(residual_offset_per_symbol),
      .max = 0.5,
-     .help = "Each link's carrier offset, in cycles, is drawn for each round from +/- this; the "
-             "sweep only."},
+     .help = "Each link's residual CFO, in cycles per symbol, is drawn for each round from +/- "
+             "this; sweep only."},
 };
 const struct cocast_settings cocast_channel_settings = {channel_rows, COCAST_COUNT(channel_rows)};
 
@@ -213,7 +214,7 @@ bool cocast_channel_read(const json_t *document, const char *field, struct cocas
 {
     memset(channel, 0, sizeof *channel);
     return cocast_settings_read(&cocast_channel_settings, document, field, channel, error) &&
-           settle_doppler(&channel->common, field, error);
+           check_doppler(&channel->common, field, error);
 }
 
 json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error)

@@ -50,7 +50,8 @@ static const struct cocast_setting scenario_rows[] = {
      .shape = "object", .table = &cocast_channel_settings, .read = read_channel,
      .help = "The emulated or simulated channel."},
     {"air", COCAST_SETTING_CUSTOM, COCAST_MEMBER(struct cocast_scenario, air), .shape = "object",
-     .table = &cocast_air_part_settings, .read = read_air, .help = "The air's radios and faults."},
+     .table = &cocast_air_part_settings, .read = read_air,
+     .help = "The emulator's radios and faults."},
 };
 const struct cocast_settings cocast_scenario_settings = {scenario_rows,
                                                          COCAST_COUNT(scenario_rows)};
@@ -244,8 +245,8 @@ static bool assigns(const char *assignment, const char *key)
 }
 
 /* A whole network goes first, and then the scheme, or they would undo what is set beside them. */
-enum { TURNS = 3 };
-static int turn_of(const char *assignment)
+enum { PASSES = 3 };
+static int pass_of(const char *assignment)
 {
     return assigns(assignment, "network") ? 0 : assigns(assignment, "network.scheme") ? 1 : 2;
 }
@@ -260,9 +261,9 @@ json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, 
         return NULL;
     }
     document = name_parts(document);
-    for (int turn = 0; turn < TURNS; turn++)
+    for (int pass = 0; pass < PASSES; pass++)
         for (int i = 0; i < set_count && document; i++)
-            if (turn_of(sets[i]) == turn) {
+            if (pass_of(sets[i]) == pass) {
                 json_t *changed = cocast_scenario_set(document, sets[i], error);
                 json_decref(document);
                 document = changed;

@@ -1,4 +1,4 @@
-/* A scenario: a network, a channel and, for the air, its radios and faults. */
+/* A scenario: a network, a channel and, for the emulator, its radios and faults. */
 #ifndef COCAST_SCENARIO_SCENARIO_H
 #define COCAST_SCENARIO_SCENARIO_H
 
@@ -15,9 +15,9 @@ struct cocast_scenario {
 
 extern const struct cocast_settings cocast_scenario_settings;
 
-/* The document of a file, or else of the shipped scenario of that name, with each of the
- * `sets` ("network.modulation=qpsk") applied in turn. Its keys "network", "channel" and "air" are
- * in lower case. Its values are not yet checked. */
+/* The document of a file, or else of the shipped scenario of that name, with each of the `sets`
+ * ("network.modulation=qpsk") applied in order. Its keys "network", "channel" and "air" are in
+ * lower case. Its values are not yet checked. */
 json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
                              struct cocast_error *error);
 

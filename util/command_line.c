@@ -116,8 +116,8 @@ static const struct cocast_flag *find_flag(const struct cocast_usage *usage, con
 
 /* Takes the option at argv[*at], and its value. getopt is not used because it takes any prefix of
  * a name, and then adding an option could break a user's script. */
-static bool take_flag(const struct cocast_usage *usage, int argc, char **argv, int *at,
-                      struct cocast_error *error)
+static bool parse_flag(const struct cocast_usage *usage, int argc, char **argv, int *at,
+                       struct cocast_error *error)
 {
     const char *equals = strchr(argv[*at], '=');
     char name[MAX_FLAG_NAME];
@@ -139,14 +139,14 @@ static bool is_flag(const char *word)
     return word[0] == '-' && word[1] && !strchr("0123456789.", word[1]);
 }
 
-static bool take_all(const struct cocast_usage *usage, int argc, char **argv,
-                     struct cocast_words *operands, struct cocast_error *error)
+static bool parse_all(const struct cocast_usage *usage, int argc, char **argv,
+                      struct cocast_words *operands, struct cocast_error *error)
 {
     bool flags_ended = false;
     for (int at = 1; at < argc; at++) {
         if (!flags_ended && strcmp(argv[at], "--") == 0)
             flags_ended = true;
-        else if (!flags_ended && is_flag(argv[at]) ? !take_flag(usage, argc, argv, &at, error)
+        else if (!flags_ended && is_flag(argv[at]) ? !parse_flag(usage, argc, argv, &at, error)
                                                    : !add_word(operands, argv[at], "", error))
             return false;
     }
@@ -181,7 +181,7 @@ bool cocast_parse_command_line(const struct cocast_usage *usage, int argc, char 
         return false;
     struct cocast_words found = {0};
     struct cocast_error error;
-    if (!take_all(usage, argc, argv, &found, &error)) {
+    if (!parse_all(usage, argc, argv, &found, &error)) {
         *status = cocast_report(usage->command, &error, COCAST_EXIT_BAD_INPUT);
         return false;
     }

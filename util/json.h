@@ -1,6 +1,6 @@
 /* JSON text, as people type and save it, to and from jansson's values.
  *
- * Throughout api/, a function that returns a json_t * returns a new reference, or NULL with
+ * Throughout the project, a function that returns a json_t * returns a new reference, or NULL with
  * `error` filled in, and leaves its arguments unchanged.
  */
 #ifndef COCAST_UTIL_JSON_H

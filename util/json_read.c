@@ -239,8 +239,8 @@ static json_t *load(struct text text, json_error_t *fault)
     return json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, fault);
 }
 
-/* Keys match in any case, so two that differ only in case are one key given twice. It spoils the
- * text, which is valid JSON. */
+/* Keys match in any case, so two that differ only in case are one key given twice. It overwrites
+ * the text, which is valid JSON. */
 static bool check_keys_differ(struct text text, struct cocast_error *error)
 {
     bool changed = false;

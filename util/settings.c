@@ -1,6 +1,5 @@
 #include "util/settings.h"
 
-#include <math.h>
 #include <string.h>
 
 enum { MAX_ROWS = 63 };

@@ -113,11 +113,11 @@ static size_t control_length(const unsigned char *text)
         return 1;
     if (text[0] == 0xc2 && text[1] >= 0x80 && text[1] <= 0x9f) /* U+009B is an escape sequence */
         return 2;
-    /* U+202A to U+202E and U+2066 to U+2069 would turn the rest of a table's row round. */
-    const bool turns =
+    /* U+202A to U+202E and U+2066 to U+2069 would reverse the rest of a table's row. */
+    const bool overrides_direction =
         text[0] == 0xe2 && ((text[1] == 0x80 && text[2] >= 0xaa && text[2] <= 0xae) ||
                             (text[1] == 0x81 && text[2] >= 0xa6 && text[2] <= 0xa9));
-    return turns ? 3 : 0;
+    return overrides_direction ? 3 : 0;
 }
 
 void cocast_print_plain(FILE *out, const char *text, const char *kept)

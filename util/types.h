@@ -1,4 +1,4 @@
-/* The limits and small types that all of the signal processing shares. */
+/* The limits and small types that all folders share. */
 #ifndef COCAST_UTIL_TYPES_H
 #define COCAST_UTIL_TYPES_H
 

@@ -32,7 +32,7 @@ static void examine(const struct request *request, struct finding *finding)
     memcpy(config.device, finding->address->device, sizeof config.device);
     struct cocast_radio *radio = cocast_radio_open(&config, &finding->error);
     if (radio)
-        finding->radio = radio->is;
+        finding->radio = radio->description;
     cocast_radio_close(radio);
 }
 

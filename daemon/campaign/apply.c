@@ -46,7 +46,9 @@ json_t *cocast_target_capture(const struct cocast_target *target, struct cocast_
     uint64_t generation;
     json_t *network = cocast_node_network(node, &generation, problem);
     if (!network)
-        return cocast_refuse(problem, 409, "", "there is no network yet; PUT one first");
+        return cocast_refuse(
+            problem, 409, "",
+            "there is no network yet; apply one first (`cocast ctl apply SCENARIO`)");
     struct cocast_problem absence = {0};
     json_t *channel = cocast_node_channel(node, NULL, ORIGIN, &absence);
     if (!channel && absence.status != 404) {
@@ -101,8 +103,8 @@ static json_t *describe_radio(const json_t *radio, int node, double attenuation_
         return cocast_refuse(problem, 503, "", "node %d's radio is not open", node);
     if (gain_db - attenuation_db < least_db)
         return cocast_refuse(problem, 422, "axis.values",
-                             "node %d transmits at a gain of %g dB and its radio's least is %g dB, "
-                             "so it cannot attenuate by %g dB",
+                             "node %d transmits at a gain of %g dB and its radio's minimum is %g "
+                             "dB, so it cannot attenuate by %g dB",
                              node, gain_db, least_db, attenuation_db);
     return json_pack("{sO? sO? so sO? sO?}", "driver", json_object_get(device, "driver"),
                      "rx_gain_db", json_object_get(radio, "rx_gain_db"), "tx_gain_db",
@@ -194,7 +196,9 @@ static bool set_gain(const struct cocast_target *target, int node, json_t *gain,
     const double taken_db = cocast_number_at(radio, "tx_gain_db");
     const bool taken = fabs(taken_db - gain_db) <= GAIN_TOLERANCE_DB;
     if (radio && !taken)
-        cocast_fail(error, "", "node %d's radio took a gain of %g dB for %g dB; use its own steps",
+        cocast_fail(error, "",
+                    "node %d's radio set a gain of %g dB when asked for %g dB; use values on its "
+                    "gain steps",
                     node, taken_db, gain_db);
     if (isnan(taken_db)) /* it may have acted all the same */
         json_array_append_new(json_object_get(gain, "ours"), json_real(gain_db));

@@ -1,4 +1,5 @@
-/* Members of the documents that campaigns read. Each takes NULL, and a member of the wrong type. */
+/* Members of the documents that campaigns read. Each accepts NULL, and a member of the wrong type.
+ */
 #ifndef COCAST_DAEMON_CAMPAIGN_FIELDS_H
 #define COCAST_DAEMON_CAMPAIGN_FIELDS_H
 

@@ -74,7 +74,7 @@ static bool went_back(const struct watch *watch, int node, const char *part, con
 }
 
 /* A node that has lost lock is not among the disturbances: the channel did that, and leaving such
- * spells out would flatter the scheme. */
+ * spells out would make the scheme look better. */
 static bool undisturbed(const struct watch *watch, struct cocast_error *error)
 {
     if (!all_present(watch, error))

@@ -7,7 +7,6 @@
 
 #include <ctype.h>
 #include <glob.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define BENCH_KEY "bench_channel"
@@ -173,7 +172,7 @@ bool cocast_campaign_request_read(const json_t *document, struct cocast_campaign
         return false;
     const size_t points = json_array_size(request->series) * json_array_size(request->axis.values);
     return points <= COCAST_MAX_POINTS ||
-           cocast_fail(error, "axis.values", "%zu series make %zu points, but the most is %d",
+           cocast_fail(error, "axis.values", "%zu series make %zu points, but the limit is %d",
                        json_array_size(request->series), points, COCAST_MAX_POINTS);
 }
 
@@ -303,8 +302,8 @@ static json_t *make_settings(struct draft draft, const json_t *network, const js
 }
 
 /* Names the series if it fails by itself in the same way, and otherwise the axis's value. */
-static void blame(struct draft draft, size_t series, size_t value, const json_t *network,
-                  const json_t *channel, struct cocast_error *error)
+static void locate_error(struct draft draft, size_t series, size_t value, const json_t *network,
+                         const json_t *channel, struct cocast_error *error)
 {
     const struct cocast_error cause = *error;
     draft.value = NULL;
@@ -341,7 +340,7 @@ json_t *cocast_campaign_points(const struct cocast_campaign_request *request, co
         for (size_t s = 0; read_one_series(request->series, s, &draft.series, NULL); s++) {
             json_t *settings = make_settings(draft, network, channel, error);
             if (!settings) {
-                blame(draft, s, v, network, channel, error);
+                locate_error(draft, s, v, network, channel, error);
                 json_decref(points);
                 return NULL;
             }

@@ -39,12 +39,12 @@ json_t *cocast_campaigns_shipped(void);
 json_t *cocast_campaign_request_resolve(const json_t *body, struct cocast_error *error);
 
 /* [{series, value, state, settings: {network, channel, tx_attenuation_db}}, ...] in the order of
- * measurement, each checked. `channel` is the air's, or NULL on hardware. */
+ * measurement, each checked. `channel` is the emulator's, or NULL on hardware. */
 json_t *cocast_campaign_points(const struct cocast_campaign_request *request, const json_t *network,
                                const json_t *channel, struct cocast_error *error);
 
-/* The channel that a point's settings emulate, the bench's before the air's, with the point's
- * attenuation taken off its SNR. NULL if there is none. */
+/* The channel that a point's settings emulate, the bench channel before the emulator's, with the
+ * point's attenuation taken off its SNR. NULL if there is none. */
 json_t *cocast_point_channel(const json_t *settings);
 
 #endif

@@ -47,7 +47,7 @@ static json_t *point_at(const json_t *document, size_t index)
 }
 
 /* Merges `changes`, which it takes, into a point, or into the document if `index` is negative. */
-static void amend(struct cocast_runner *runner, ptrdiff_t index, json_t *changes)
+static void update_document(struct cocast_runner *runner, ptrdiff_t index, json_t *changes)
 {
     pthread_mutex_lock(&runner->lock);
     json_object_update(index < 0 ? runner->document : point_at(runner->document, (size_t)index),
@@ -58,7 +58,8 @@ static void amend(struct cocast_runner *runner, ptrdiff_t index, json_t *changes
 
 static void set_state(struct cocast_runner *runner, const char *state, const char *reason)
 {
-    amend(runner, -1, json_pack("{ss so}", "state", state, "reason", cocast_json_string(reason)));
+    update_document(runner, -1,
+                    json_pack("{ss so}", "state", state, "reason", cocast_json_string(reason)));
 }
 
 static bool save(struct cocast_runner *runner, struct cocast_error *error)
@@ -107,7 +108,7 @@ static void predict_point(struct cocast_runner *runner, size_t index,
         prediction =
             cocast_predict(json_object_get(settings, "network"), channel, &runner->leaving);
     if (prediction)
-        amend(runner, (ptrdiff_t)index, json_pack("{so}", "prediction", prediction));
+        update_document(runner, (ptrdiff_t)index, json_pack("{so}", "prediction", prediction));
     free(channel);
 }
 
@@ -174,7 +175,7 @@ static json_t *describe_count(struct cocast_runner *runner, size_t index, const 
 
 /* The gains are touched only where the axis is theirs. A campaign that resumes had left them at its
  * last finished point, or the next. */
-static json_t *take_gains(const struct cocast_runner *runner)
+static json_t *read_gains(const struct cocast_runner *runner)
 {
     if (strcmp(runner->request.axis.setting, COCAST_ATTENUATION_AXIS) != 0)
         return NULL;
@@ -192,7 +193,7 @@ static json_t *take_gains(const struct cocast_runner *runner)
 }
 
 /* The point's results, or why it has none. NULL if the campaign ends first. */
-static json_t *settle_point(struct cocast_runner *runner, size_t index)
+static json_t *finish_point(struct cocast_runner *runner, size_t index)
 {
     const struct cocast_measurement measurement = {
         runner->target,
@@ -225,11 +226,11 @@ static void measure_all(struct cocast_runner *runner)
 {
     const json_t *point;
     for (size_t i = 0; (point = point_at(runner->plan, i)); i++) {
-        json_t *results = cocast_state_is(point, "pending") ? settle_point(runner, i) : NULL;
+        json_t *results = cocast_state_is(point, "pending") ? finish_point(runner, i) : NULL;
         if (!results)
             continue;
         json_object_set_new(results, "finished", cocast_json_now());
-        amend(runner, (ptrdiff_t)i, results);
+        update_document(runner, (ptrdiff_t)i, results);
         /* Measuring on with a full disk would pile up what a restart then loses. */
         struct cocast_error error = {0};
         while (!save(runner, &error) && !runner->leaving)
@@ -263,7 +264,7 @@ static void finish(struct cocast_runner *runner, bool restored, const struct coc
 {
     char reason[sizeof cause->message + 48] = "";
     if (!restored)
-        snprintf(reason, sizeof reason, "the settings were not all put back: %s", cause->message);
+        snprintf(reason, sizeof reason, "the settings were not all restored: %s", cause->message);
     const char *state = runner->leaving ? "cancelled" : "done";
     pthread_mutex_lock(&runner->lock);
     json_t *ended = json_deep_copy(runner->document);
@@ -308,7 +309,7 @@ static void *run(void *context)
     struct cocast_runner *runner = context;
     const size_t end = json_array_size(json_object_get(runner->plan, "points"));
     reserve(runner);
-    runner->gains = take_gains(runner);
+    runner->gains = read_gains(runner);
     pthread_t predictor;
     const bool beside = pthread_create(&predictor, NULL, predict_all, runner) == 0;
     measure_all(runner);

@@ -14,14 +14,14 @@ struct cocast_runner *cocast_runner_start(const struct cocast_target *target,
                                           const json_t *document, struct cocast_error *error);
 
 /* Both leave an unfinished campaign as it is stored, to be resumed; the second waits for the
- * thread. Both take NULL. */
+ * thread. Both accept NULL. */
 void cocast_runner_suspend(struct cocast_runner *runner);
 void cocast_runner_destroy(struct cocast_runner *runner);
 
 /* Returns at once. The runner puts the settings back, and ends. */
 void cocast_runner_cancel(struct cocast_runner *runner);
 
-/* A copy of the document as it stands, with `progress` until it has ended. */
+/* A copy of the document as it is now, with `progress` until it has ended. */
 json_t *cocast_runner_document(struct cocast_runner *runner);
 
 /* The same without the request, the settings and the points. */

@@ -10,8 +10,8 @@ struct cocast_campaign_store;
 struct cocast_campaign_store *cocast_campaign_store_open(struct cocast_node *node,
                                                          struct cocast_error *error);
 
-/* Tells a running campaign to leave off as it is stored, so that it does not take the daemon's
- * ending for a failure of its point. Both take NULL. */
+/* Suspends a running campaign in its stored state, so that it does not take the daemon's ending for
+ * a failure of its point. Both accept NULL. */
 void cocast_campaign_store_suspend(struct cocast_campaign_store *store);
 void cocast_campaign_store_close(struct cocast_campaign_store *store);
 

@@ -17,13 +17,13 @@
 
 static const struct cocast_timeouts asking = {.timeout_s = 4, .grace_s = 0.2};
 static const struct cocast_timeouts binding = {.timeout_s = 8, .grace_s = 0.2};
-static const double longest_queue_s = 10, longest_contest_s = 2;
+static const double longest_queue_s = 10, longest_retry_s = 2;
 
 struct attempt {
     struct cocast_node *node;
     const struct cocast_change *change;
     struct cocast_problem *problem;
-    bool contested; /* it failed through another change, and may work a moment later */
+    bool conflicted; /* it failed through another change, and may work a moment later */
 
     struct cocast_record *base; /* may be NULL */
     json_t *document;
@@ -47,12 +47,12 @@ static json_t *new_document(const struct cocast_record *base, const json_t *body
 static bool all_have_addresses(struct cocast_node *node, const struct cocast_network *network,
                                struct cocast_problem *problem)
 {
-    const cocast_nodeset strangers = cocast_active_nodes(network) &
-                                     ~cocast_peers_listed(node->peers) & ~cocast_node_bit(node->id);
-    return !strangers ||
+    const cocast_nodeset unlisted = cocast_active_nodes(network) &
+                                    ~cocast_peers_listed(node->peers) & ~cocast_node_bit(node->id);
+    return !unlisted ||
            cocast_refuse(problem, 422, "network.roles",
                          "node %d has no address for %s; add to `peers` in the daemon's file",
-                         node->id, cocast_node_list(strangers).text);
+                         node->id, cocast_node_list(unlisted).text);
 }
 
 static bool draft(struct attempt *attempt)
@@ -68,8 +68,8 @@ static bool draft(struct attempt *attempt)
                              generation, change->if_tag);
     if (!base && !change->replace)
         return cocast_refuse(problem, 409, "",
-                             "there is no network to patch yet; PUT one, or run `cocast ctl "
-                             "apply SCENARIO`");
+                             "there is no network to patch yet; apply a whole one first (`cocast "
+                             "ctl apply SCENARIO`)");
     attempt->document = new_document(base, change->body, change->replace, problem);
     if (!attempt->document)
         return false;
@@ -139,7 +139,7 @@ static bool is_agreed(struct attempt *attempt)
     struct cocast_answers *answers = &attempt->answers;
     COCAST_EACH_NODE (peer, answers->asked)
         if (cocast_answer_of(answers, peer)->status == 409) {
-            attempt->contested = true;
+            attempt->conflicted = true;
             return refuse_for(attempt, 409, cocast_node_bit(peer));
         }
     const cocast_nodeset absent = ~(answers->accepted | cocast_node_bit(attempt->node->id));
@@ -149,14 +149,15 @@ static bool is_agreed(struct attempt *attempt)
     if (!lacking || 2 * cocast_nodeset_size(lacking) < cocast_nodeset_size(attempt->voters))
         return true;
     refuse_for(attempt, 502, lacking);
-    return cocast_refuse(attempt->problem, 502, "",
-                         "a change needs a majority of the %d nodes that are now active, and %s "
-                         "did not accept; if they are off for good, add ?force=true",
-                         cocast_nodeset_size(attempt->voters), cocast_node_list(lacking).text);
+    return cocast_refuse(
+        attempt->problem, 502, "",
+        "a change needs a majority of the %d nodes that are now active, and %s did not accept; if "
+        "they are switched off, force the change (`cocast ctl` with --force, or ?force=true)",
+        cocast_nodeset_size(attempt->voters), cocast_node_list(lacking).text);
 }
 
-/* A forced change must outrank a prepared one. Any other waits for that one's outcome, and so
- * skips no number if it is called off. */
+/* A forced change must outrank a prepared one. Any other waits for that one's outcome, and so skips
+ * no number if it is aborted. */
 static void note_generation(struct attempt *attempt, const json_t *version_id)
 {
     const uint64_t generation = cocast_version_id_read(version_id).generation;
@@ -165,14 +166,14 @@ static void note_generation(struct attempt *attempt, const json_t *version_id)
 }
 
 /* False if this node is behind the peer. */
-static bool take_answer(struct attempt *attempt, int peer)
+static bool read_answer(struct attempt *attempt, int peer)
 {
     const json_t *answer = cocast_answer_of(&attempt->answers, peer)->answer;
     const struct cocast_version_id theirs = cocast_version_id_read(answer);
     const struct cocast_version_id own = cocast_version_id_of(attempt->base);
     if (cocast_version_id_compare(&theirs, &own) > 0) {
         cocast_heartbeat_now(attempt->node);
-        attempt->contested = true;
+        attempt->conflicted = true;
         return cocast_refuse(attempt->problem, 409, "",
                              "node %d has a newer generation, %" PRIu64 "; try again", peer,
                              theirs.generation);
@@ -192,7 +193,7 @@ static bool take_answer(struct attempt *attempt, int peer)
 
 static bool passed_here(struct attempt *attempt, bool passed)
 {
-    attempt->contested = !passed && attempt->problem->status == 409;
+    attempt->conflicted = !passed && attempt->problem->status == 409;
     return passed;
 }
 
@@ -232,7 +233,8 @@ static bool leave_out_outdated(struct attempt *attempt, const struct cocast_reco
     return cocast_refuse(attempt->problem, 502,
                          cocast_newest_feature(&record->network, radios)->field,
                          "a change needs a majority of the nodes that are now active, and cocast "
-                         "0.1.0 on %s cannot take part in this one; upgrade, or add ?force=true",
+                         "0.1.0 on %s cannot take part in this one; upgrade, or force the change "
+                         "(`cocast ctl` with --force, or ?force=true)",
                          cocast_node_list(old & attempt->voters).text);
 }
 
@@ -257,7 +259,7 @@ static bool propose(struct attempt *attempt)
         .needed = attempt->needed | ~cocast_peers_hung(node->peers), .timeout = asking};
     send_step(attempt, question, json_pack("{sO}", "network", attempt->document));
     COCAST_EACH_NODE (peer, attempt->answers.accepted)
-        if (!take_answer(attempt, peer))
+        if (!read_answer(attempt, peer))
             return false;
     /* First, since 0.1.0 refuses a setting that it does not know with no word of its version. */
     return all_have_features(node, &attempt->network, &attempt->gathered.radios,
@@ -274,7 +276,8 @@ static void announce(struct attempt *attempt, const char *path,
               json_pack("{so}", "outcome_of", cocast_version_id_write(version_id)));
 }
 
-/* The coordinator's own commit is the decision. A peer that misses the word asks for it. */
+/* The coordinator's own commit is the decision. A peer that misses the commit asks for the outcome.
+ */
 static bool decide(struct attempt *attempt, struct cocast_record *record)
 {
     struct cocast_node *node = attempt->node;
@@ -314,7 +317,7 @@ static void set_deciding(struct cocast_node *node, struct cocast_version_id vers
 }
 
 /* Lockstep time stands still until every node runs, so that a seed gives the same counters. */
-static struct cocast_record *settle(struct attempt *attempt)
+static struct cocast_record *prepare_and_commit(struct attempt *attempt)
 {
     struct cocast_node *node = attempt->node;
     const struct cocast_version_id version_id =
@@ -342,19 +345,19 @@ static struct cocast_record *settle(struct attempt *attempt)
     return NULL;
 }
 
-/* Two changes that meet both give way, and try again after waits that differ. */
+/* Two changes that conflict both abort, and retry after different delays. */
 static struct cocast_record *contend(struct cocast_node *node, const struct cocast_change *change,
                                      struct cocast_problem *problem)
 {
-    const double deadline_s = cocast_now_s() + longest_contest_s;
+    const double deadline_s = cocast_now_s() + longest_retry_s;
     for (;;) {
         struct attempt attempt = {.node = node, .change = change, .problem = problem};
         struct cocast_record *record =
-            draft(&attempt) && propose(&attempt) ? settle(&attempt) : NULL;
+            draft(&attempt) && propose(&attempt) ? prepare_and_commit(&attempt) : NULL;
         cocast_answers_clear(&attempt.answers);
         cocast_record_release(attempt.base);
         json_decref(attempt.document);
-        if (record || !attempt.contested || cocast_now_s() > deadline_s)
+        if (record || !attempt.conflicted || cocast_now_s() > deadline_s)
             return record;
         json_decref(problem->nodes);
         *problem = (struct cocast_problem){0};

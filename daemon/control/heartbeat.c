@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const double settled_period_s = 1, unsettled_period_s = 0.2, shortest_gap_s = 0.05;
+static const double stable_period_s = 1, unstable_period_s = 0.2, shortest_gap_s = 0.05;
 static const struct cocast_timeouts timeout = {.timeout_s = 1.5, .grace_s = 0.2};
 
 struct cocast_heartbeat {
@@ -54,7 +54,7 @@ bool cocast_heartbeat_network_is_free(struct cocast_node *node, struct cocast_pr
     return !problem->status;
 }
 
-/* The peer with the newest record, if that is newer than `*stamp`, which then becomes it. */
+/* The peer with the newest record, if that is newer than `*version_id`, which then becomes it. */
 static int find_newer(struct cocast_answers *answers, struct cocast_version_id *version_id)
 {
     int newest = 0;
@@ -102,7 +102,7 @@ static void fetch_record(struct cocast_node *node, int peer, uint64_t generation
     if (cocast_version_id_of(node->control_state.record).generation <= generation) {
         node->control_state.confirmed = false;
         snprintf(node->control_state.doubt, sizeof node->control_state.doubt,
-                 "node %d has generation %" PRIu64 ", which this node cannot take: %.60s %.240s",
+                 "node %d has generation %" PRIu64 ", which this node cannot run: %.60s %.240s",
                  peer, generation, error.field, error.message);
     }
     pthread_mutex_unlock(&node->lock);
@@ -115,16 +115,16 @@ static bool catch_up(struct cocast_node *node, const struct cocast_control_state
 {
     struct cocast_control_state now;
     cocast_node_control_state(node, &now);
-    const struct cocast_version_id promised = cocast_version_id_of(now.prepared);
-    const bool promised_meanwhile = now.prepared && now.prepared != before->prepared;
+    const struct cocast_version_id prepared_id = cocast_version_id_of(now.prepared);
+    const bool prepared_meanwhile = now.prepared && now.prepared != before->prepared;
     struct cocast_version_id newest = cocast_version_id_of(now.record);
     cocast_control_state_release(&now);
 
     const int peer = find_newer(answers, &newest);
     if (!peer)
         return true;
-    if (cocast_version_id_compare(&newest, &promised) != 0 ||
-        !(promised_meanwhile || is_being_decided(answers, &promised)))
+    if (cocast_version_id_compare(&newest, &prepared_id) != 0 ||
+        !(prepared_meanwhile || is_being_decided(answers, &prepared_id)))
         fetch_record(node, peer, newest.generation);
     cocast_node_control_state(node, &now);
     const struct cocast_version_id own = cocast_version_id_of(now.record);
@@ -132,8 +132,8 @@ static bool catch_up(struct cocast_node *node, const struct cocast_control_state
     return cocast_version_id_compare(&own, &newest) >= 0;
 }
 
-/* `prepared` was promised before the views were asked for. So a coordinator that neither works on
- * it nor has committed it has given it up. */
+/* `prepared` was stored before the views were asked for. So a coordinator that neither works on it
+ * nor has committed it has given it up. */
 static void learn_outcome(struct cocast_node *node, const struct cocast_record *prepared,
                           struct cocast_answers *answers)
 {
@@ -154,18 +154,18 @@ static void learn_outcome(struct cocast_node *node, const struct cocast_record *
 }
 
 /* Those that know of nothing after `record`, and are not in the middle of a change. */
-static cocast_nodeset witnesses_of(const struct cocast_record *record,
-                                   struct cocast_answers *answers)
+static cocast_nodeset confirming_peers(const struct cocast_record *record,
+                                       struct cocast_answers *answers)
 {
-    cocast_nodeset witnesses = 0;
+    cocast_nodeset confirming = 0;
     COCAST_EACH_NODE (peer, answers->accepted) {
         const json_t *view = view_of(answers, peer);
         const struct cocast_version_id theirs = cocast_version_id_read(view);
         if (cocast_version_id_compare(&theirs, &record->version_id) <= 0 &&
             !cocast_version_id_read(json_object_get(view, "prepared")).generation)
-            witnesses |= cocast_node_bit(peer);
+            confirming |= cocast_node_bit(peer);
     }
-    return witnesses;
+    return confirming;
 }
 
 /* A change needs a majority of the active nodes, so any half of them holds one that knows of it.
@@ -176,20 +176,20 @@ static void confirm(struct cocast_node *node, struct cocast_answers *answers)
     pthread_mutex_lock(&node->lock);
     if (control_state->record && !control_state->confirmed) {
         const cocast_nodeset active = cocast_active_nodes(&control_state->record->network);
-        const cocast_nodeset witnesses = witnesses_of(control_state->record, answers);
-        const cocast_nodeset missing = active & ~witnesses & ~cocast_node_bit(node->id);
+        const cocast_nodeset confirming = confirming_peers(control_state->record, answers);
+        const cocast_nodeset missing = active & ~confirming & ~cocast_node_bit(node->id);
         control_state->confirmed =
-            witnesses && 2 * cocast_nodeset_size(missing) <= cocast_nodeset_size(active);
+            confirming && 2 * cocast_nodeset_size(missing) <= cocast_nodeset_size(active);
         snprintf(control_state->doubt, sizeof control_state->doubt,
                  "silent until enough peers confirm that generation %" PRIu64
-                 " is the newest; no word yet from %s",
+                 " is the newest; no answer yet from %s",
                  control_state->record->version_id.generation, cocast_node_list(missing).text);
     }
     pthread_mutex_unlock(&node->lock);
 }
 
-/* Whether the node is settled: nothing promised, and nothing to confirm. */
-static bool call_roll(struct cocast_node *node, bool hurried)
+/* Whether the node is stable: no change is prepared, and none needs confirming. */
+static bool run_heartbeat(struct cocast_node *node, bool hurried)
 {
     struct cocast_control_state control_state;
     struct cocast_answers answers = {0};
@@ -208,22 +208,23 @@ static bool call_roll(struct cocast_node *node, bool hurried)
     cocast_control_state_release(&control_state);
 
     cocast_node_control_state(node, &control_state);
-    const bool settled =
+    const bool stable =
         !control_state.prepared && (control_state.confirmed || !control_state.record);
     cocast_control_state_release(&control_state);
-    return settled;
+    return stable;
 }
 
 void cocast_heartbeat_now(struct cocast_node *node)
 {
-    call_roll(node, true);
+    run_heartbeat(node, true);
 }
 
 /* False when the thread is to end. */
 static bool rest(struct cocast_heartbeat *heartbeat, double period_s, bool *woken)
 {
     const struct timespec deadline = cocast_timespec(cocast_now_s() + period_s);
-    cocast_sleep_s(shortest_gap_s); /* two unsettled nodes would wake each other without end */
+    cocast_sleep_s(
+        shortest_gap_s); /* two nodes that are not stable would wake each other without end */
     pthread_mutex_lock(&heartbeat->lock);
     while (!heartbeat->wanted && !heartbeat->ending &&
            pthread_cond_timedwait(&heartbeat->wake, &heartbeat->lock, &deadline) == 0)
@@ -240,10 +241,10 @@ static void *run(void *context)
     struct cocast_heartbeat *heartbeat = context;
     bool woken = false;
     for (;;) {
-        const bool settled = call_roll(heartbeat->node, woken);
-        if (settled)
+        const bool stable = run_heartbeat(heartbeat->node, woken);
+        if (stable)
             cocast_split_review(heartbeat->node);
-        if (!rest(heartbeat, settled ? settled_period_s : unsettled_period_s, &woken))
+        if (!rest(heartbeat, stable ? stable_period_s : unstable_period_s, &woken))
             return NULL;
     }
 }

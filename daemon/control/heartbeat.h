@@ -1,6 +1,6 @@
-/* The roll call. About once a second the node trades views with every peer. That spreads the
- * stop latch, brings a node that was away up to date, and tells one that is prepared how its
- * change ended. */
+/* The heartbeat. About once a second the node exchanges views with every peer. That spreads the
+ * stop latch, brings a node that was away up to date, and tells one that is prepared how its change
+ * ended. */
 #ifndef COCAST_DAEMON_CONTROL_HEARTBEAT_H
 #define COCAST_DAEMON_CONTROL_HEARTBEAT_H
 
@@ -10,10 +10,10 @@ struct cocast_heartbeat *cocast_heartbeat_create(struct cocast_node *node);
 bool cocast_heartbeat_start(struct cocast_heartbeat *heartbeat, struct cocast_error *error);
 void cocast_heartbeat_destroy(struct cocast_heartbeat *heartbeat);
 
-/* Brings the next roll call forward. */
+/* Brings the next heartbeat forward. */
 void cocast_heartbeat_soon(struct cocast_heartbeat *heartbeat);
 
-/* A whole roll call, in the calling thread. */
+/* A whole heartbeat, in the calling thread. */
 void cocast_heartbeat_now(struct cocast_node *node);
 
 /* Acts on nothing but the latch. A peer that is known to hang gets no more than the grace. */

@@ -1,7 +1,7 @@
-/* What peers say to one another. Every message and every answer carries the speaker's view:
+/* What peers say to one another. Every message and every answer carries the sender's view:
  *
  *     {"protocol": 1, "node": 2, "generation": 3, "change": "...", "latch": {...},
- *      "prepared": stamp, "deciding": stamp, "reserved": "", "air_protocol": 2}
+ *      "prepared": VERSION_ID, "deciding": VERSION_ID, "reserved": "", "air_protocol": 2}
  *
  * "protocol", "node" and "latch" keep their meaning in every version, so that a stop reaches a
  * half-upgraded network.
@@ -24,10 +24,10 @@ void cocast_message_send(struct cocast_node *node, const struct cocast_question 
 
 bool cocast_message_is_understood(const json_t *message);
 
-/* The newest version of the air protocol that the speaker has. */
+/* The newest version of the air protocol that the sender has. */
 int cocast_message_air_version(const json_t *message);
 
-/* The speaker, or 0. */
+/* The sender, or 0. */
 int cocast_message_sender(const json_t *message);
 
 #endif

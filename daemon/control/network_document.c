@@ -3,7 +3,7 @@
 #include "daemon/control/change.h"
 #include "scenario/network.h"
 #include "scenario/schemes.h"
-#include "util/json_build.h"
+#include "util/json.h"
 
 /* Beacons and the silence of each frame included. */
 double cocast_record_round_s(const struct cocast_record *record)
@@ -82,7 +82,7 @@ json_t *cocast_node_network(struct cocast_node *node, uint64_t *generation,
     struct cocast_record *record = cocast_node_record(node);
     if (!record)
         cocast_refuse(problem, 404, "",
-                      "there is no network yet; PUT one, or run `cocast ctl apply SCENARIO`");
+                      "there is no network yet; apply one first (`cocast ctl apply SCENARIO`)");
     return network_of(record, generation);
 }
 

@@ -281,7 +281,7 @@ static bool open_engine(struct cocast_node *node, const struct cocast_config *co
     return true;
 }
 
-static void take_settings(struct cocast_node *node, const struct cocast_config *config)
+static void copy_settings(struct cocast_node *node, const struct cocast_config *config)
 {
     const char *listed = config->peers.url[node->id];
     const char *scheme = config->tls.certificate_file[0] ? "https://" : "http://";
@@ -294,7 +294,7 @@ static void take_settings(struct cocast_node *node, const struct cocast_config *
 
 void cocast_node_configure(struct cocast_node *node, const struct cocast_config *config)
 {
-    take_settings(node, config);
+    copy_settings(node, config);
     cocast_peers_configure(node->peers, config);
     cocast_radio_file_set_limits(node, &config->limits);
     cocast_heartbeat_soon(node->heartbeat);
@@ -308,7 +308,7 @@ static bool create_parts(struct cocast_node *node, const struct cocast_config *c
                                       &node->backlog.lock};
     for (size_t i = 0; i < COCAST_COUNT(locks); i++)
         pthread_mutex_init(locks[i], NULL);
-    take_settings(node, config);
+    copy_settings(node, config);
     node->peers = cocast_peers_create(config);
     node->heartbeat = cocast_heartbeat_create(node);
     return (node->peers && node->heartbeat) || cocast_fail(error, "", "out of memory");

@@ -34,7 +34,7 @@ typedef json_t *cocast_changer(struct cocast_node *node, const struct cocast_cha
 /* What the node knows of the network at one moment. */
 struct cocast_control_state {
     struct cocast_record *record;      /* committed; NULL before the first */
-    struct cocast_record *prepared;    /* promised, and its outcome not yet known; or NULL */
+    struct cocast_record *prepared;    /* prepared, and its outcome not yet known; or NULL */
     bool orphaned;                     /* the coordinator of `prepared` does not answer */
     struct cocast_version_id deciding; /* the change that this node coordinates */
     bool confirmed;                    /* enough peers have shown that `record` is the newest */
@@ -93,7 +93,7 @@ void cocast_node_configure(struct cocast_node *node, const struct cocast_config 
 /* Call several times a second. */
 void cocast_node_tick(struct cocast_node *node);
 
-/* Appends a sentence for each thing that the operator should mend. */
+/* Appends a sentence for each thing that the operator should correct. */
 void cocast_node_warn(struct cocast_node *node, json_t *warnings);
 
 /* Writes the network that is in effect; a failure goes to the backlog. Hold `change_lock`. */
@@ -107,11 +107,12 @@ void cocast_control_state_release(struct cocast_control_state *control_state);
 /* The committed record, to be released; or NULL. */
 struct cocast_record *cocast_node_record(struct cocast_node *node);
 
-/* Silences or resumes the engine, to match the standing. */
+/* Silences or resumes the engine, to match the control state. */
 void cocast_node_update_gate(struct cocast_node *node);
 
-/* Makes `record` the one that runs, and ends a promise that it settles. It is `fresh` when it
- * comes straight from its commit; otherwise peers must confirm it first. Hold `change_lock`. */
+/* Makes `record` the one that runs, and drops a prepared change that it supersedes. It is `fresh`
+ * when it comes straight from its commit; otherwise peers must confirm it first. Hold
+ * `change_lock`. */
 void cocast_node_install(struct cocast_node *node, struct cocast_record *record, bool fresh);
 
 /* Takes `coordinating`, unless that takes too long. */

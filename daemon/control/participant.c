@@ -21,10 +21,11 @@ static bool is_unbound(struct cocast_node *node, bool force, struct cocast_probl
         return cocast_refuse(problem, 409, "", "a change from node %d is under way; try again",
                              coordinator);
     if (coordinator && !force)
-        return cocast_refuse(problem, 409, "",
-                             "node %d began a change and no longer answers, so its outcome is not "
-                             "known; start that node, or overrule its change with ?force=true",
-                             coordinator);
+        return cocast_refuse(
+            problem, 409, "",
+            "node %d began a change and no longer answers, so its outcome is not known; start that "
+            "node, or force a new change (`cocast ctl` with --force, or ?force=true)",
+            coordinator);
     return cocast_node_is_free(node, problem);
 }
 
@@ -82,7 +83,7 @@ static bool knows_of_duty_limit(struct cocast_node *node, const struct cocast_re
                          node->id, limit.max_duty_cycle, record->coordinator);
 }
 
-/* `record` may be NULL. Breaking a promise leaves doubt about what is newest. */
+/* `record` may be NULL. Dropping a prepared change leaves doubt about what is newest. */
 static void set_prepared(struct cocast_node *node, struct cocast_record *record)
 {
     pthread_mutex_lock(&node->lock);
@@ -117,16 +118,16 @@ bool cocast_participant_prepare(struct cocast_node *node, struct cocast_record *
                                 struct cocast_problem *problem)
 {
     pthread_mutex_lock(&node->change_lock);
-    const bool promised =
+    const bool stored =
         is_unbound(node, force, problem) && is_next(node, record, base, problem) &&
         knows_of_duty_limit(node, record, problem) &&
         can_play(node, &record->network, &record->schedule.radios, problem) &&
         (cocast_store_write(&node->store, COCAST_PREPARED_FILE, record->stored, &problem->error) ||
          cocast_problem_is(problem, 507));
-    if (promised)
+    if (stored)
         set_prepared(node, record);
     pthread_mutex_unlock(&node->change_lock);
-    return promised;
+    return stored;
 }
 
 static bool has_version_id(const struct cocast_record *record,
@@ -172,8 +173,7 @@ void cocast_participant_abort(struct cocast_node *node, const struct cocast_vers
     if (has_version_id(control_state.prepared, version_id)) {
         cocast_store_remove(&node->store, COCAST_PREPARED_FILE, NULL);
         set_prepared(node, NULL);
-        cocast_log(LOG_INFO, "node %d's change was called off",
-                   control_state.prepared->coordinator);
+        cocast_log(LOG_INFO, "node %d's change was aborted", control_state.prepared->coordinator);
     }
     cocast_control_state_release(&control_state);
     pthread_mutex_unlock(&node->change_lock);

@@ -16,8 +16,8 @@ struct cocast_consent {
     struct cocast_duty_limit duty_limit;
 };
 
-/* With `force`, a promise to a coordinator that no longer answers may be broken. `base` is the
- * record that the change was drafted from. */
+/* With `force`, a change prepared for a coordinator that no longer answers may be dropped. `base`
+ * is the record that the change was drafted from. */
 bool cocast_participant_consider(struct cocast_node *node, const struct cocast_network *network,
                                  bool force, struct cocast_consent *consent,
                                  struct cocast_problem *problem);

@@ -52,11 +52,11 @@ json_t *cocast_outcome_describe(const char *failure);
 
 void cocast_answers_clear(struct cocast_answers *answers);
 
-/* Remembers how a roll call went, and logs who came or went. */
+/* Remembers how a heartbeat went, and logs who came or went. */
 void cocast_peers_note(struct cocast_peers *peers, struct cocast_answers *answers);
 
-/* Those that answered the last roll call; and those that kept it waiting in vain, and have answered
- * nothing since. */
+/* Those that answered the last heartbeat; and those that let it time out, and have answered nothing
+ * since. */
 cocast_nodeset cocast_peers_present(struct cocast_peers *peers);
 cocast_nodeset cocast_peers_hung(struct cocast_peers *peers);
 
@@ -66,7 +66,7 @@ void cocast_peers_note_air_version(struct cocast_peers *peers, int node, int ver
 /* Those that lacked this version when they last answered. */
 cocast_nodeset cocast_peers_older_than(struct cocast_peers *peers, int air_version);
 
-/* Appends a sentence for each peer that failed the last roll call. */
+/* Appends a sentence for each peer that failed the last heartbeat. */
 void cocast_peers_warn(struct cocast_peers *peers, json_t *warnings);
 
 /* "node 3", or "nodes 1, 2 and 4". */

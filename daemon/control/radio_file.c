@@ -168,7 +168,7 @@ void cocast_radio_file_warn(struct cocast_node *node, json_t *warnings)
                                info.tx.gain_db,
                                ceiling_db > LEAST_GAIN_DB
                                    ? "where an earlier limit or setting left it"
-                                   : "this radio's least, since " RADIO_FILE " was damaged"));
+                                   : "this radio's minimum, since " RADIO_FILE " was damaged"));
 }
 
 bool cocast_radio_file_change(struct cocast_node *node, const struct cocast_radio_change *change,

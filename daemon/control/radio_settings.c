@@ -15,8 +15,8 @@ static bool is_done(enum cocast_effect outcome, struct cocast_problem *problem)
 {
     if (outcome == COCAST_NOT_EMULATED)
         return cocast_refuse(problem, 404, "",
-                             "this node's radio is hardware; only the virtual air has a channel "
-                             "to set");
+                             "this node's radio is hardware; only the emulator (the virtual air) "
+                             "has a channel to set");
     return outcome == COCAST_DONE ||
            cocast_problem_is(problem, outcome == COCAST_REFUSED ? 422 : 503);
 }

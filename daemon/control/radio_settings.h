@@ -1,4 +1,4 @@
-/* Settings outside the network document: this node's radio, and the air's channel. */
+/* Settings outside the network document: this node's radio, and the emulator's channel. */
 #ifndef COCAST_DAEMON_CONTROL_RADIO_SETTINGS_H
 #define COCAST_DAEMON_CONTROL_RADIO_SETTINGS_H
 

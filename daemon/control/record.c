@@ -206,7 +206,7 @@ cocast_nodeset cocast_active_nodes(const struct cocast_network *network)
     return ~cocast_nodes_with_role(network, COCAST_ROLE_IDLE);
 }
 
-/* The radios' facts shape the schedule too, so nodes that differ in them must not mix. */
+/* The radios' capabilities shape the schedule too, so nodes that differ in them must not mix. */
 static uint32_t hash_of(const char *text, const struct cocast_network_radios *radios)
 {
     uint64_t hash = cocast_key(radios->untimed, radios->deaf_sending);

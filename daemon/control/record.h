@@ -38,17 +38,17 @@ struct cocast_record {
     struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE]; /* that the schedule was made for */
 };
 
-/* A stamp with an id that no other change has. */
+/* A version id that no other change has. */
 struct cocast_version_id cocast_version_id_new(uint64_t generation);
 
 /* Below, at or above 0 as `a` is older than `b`, the same, or newer. */
 int cocast_version_id_compare(const struct cocast_version_id *a, const struct cocast_version_id *b);
 
-/* The stamp of a record that may be NULL. */
+/* The version id of a record that may be NULL. */
 struct cocast_version_id cocast_version_id_of(const struct cocast_record *record);
 
 json_t *cocast_version_id_write(const struct cocast_version_id *version_id);
-/* From the keys "generation" and "change". Anything else gives the stamp for none. */
+/* From the keys "generation" and "change". Anything else gives the version id for none. */
 struct cocast_version_id cocast_version_id_read(const json_t *object);
 
 /* What the coordinator of a change has learnt from the nodes. Starts as {0}. */
@@ -65,7 +65,7 @@ struct cocast_record *cocast_record_make(const struct cocast_version_id *version
                                          struct cocast_error *error);
 struct cocast_record *cocast_record_read(const json_t *stored, struct cocast_error *error);
 
-/* Both take NULL. */
+/* Both accept NULL. */
 struct cocast_record *cocast_record_share(struct cocast_record *record);
 void cocast_record_release(struct cocast_record *record);
 

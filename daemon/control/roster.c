@@ -1,7 +1,6 @@
 #include "daemon/control/roster.h"
 
 #include "daemon/control/message.h"
-#include "util/json_build.h"
 
 static const struct cocast_timeouts timeout = {.timeout_s = 1.5};
 
@@ -80,7 +79,7 @@ json_t *cocast_roster_account(struct cocast_node *node, struct cocast_answers *a
             outcome = cocast_outcome_describe(unlisted);
         else if (id == ahead && !there && is_ok(outcome))
             outcome = cocast_outcome_describe(
-                "it obeyed, but did not give its newer network, which may have other nodes");
+                "it obeyed, but did not send its newer network, which may have other nodes");
         else
             json_incref(outcome);
         complete &= is_ok(outcome);

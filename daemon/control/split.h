@@ -18,7 +18,7 @@ struct cocast_split_choice cocast_split_choose(struct cocast_node *node,
 struct cocast_split_choice cocast_split_guess(const struct cocast_record *base,
                                               const struct cocast_network *network);
 
-/* Call it now and then, while the node is settled. */
+/* Call it now and then, while the node is stable (see heartbeat.c). */
 void cocast_split_review(struct cocast_node *node);
 
 #endif

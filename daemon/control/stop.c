@@ -11,7 +11,7 @@
 
 /* Each peer stores the latch before it answers, and its disk may be slow. */
 static const struct cocast_timeouts timeout = {.timeout_s = 3, .grace_s = 1};
-/* For a write that another message began. It is shorter than a roll call waits. */
+/* For a write that another message began. It is shorter than a heartbeat waits. */
 static const double write_timeout_s = 1;
 
 static struct cocast_latch latch_of(struct cocast_node *node)
@@ -44,8 +44,10 @@ bool cocast_stop_load(struct cocast_node *node, struct cocast_error *error)
     if (!cocast_latch_file_load(node, &doubt, error))
         return false;
     if (doubt) {
-        cocast_log(LOG_WARNING, "transmission stopped, since %s; `cocast ctl start` resumes it",
-                   doubt);
+        cocast_log(
+            LOG_WARNING,
+            "transmission stopped, since %s; start the network to resume it (`cocast ctl start`)",
+            doubt);
         set_latch(node, true);
         cocast_latch_file_store(node);
     }
@@ -79,7 +81,7 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message)
                    stopped ? "stopped" : "started", cocast_message_sender(message));
 }
 
-void cocast_stop_vouch(struct cocast_node *node, json_t *answer)
+void cocast_stop_add_latch_status(struct cocast_node *node, json_t *answer)
 {
     struct cocast_error cause;
     if (!cocast_latch_file_is_current(node, write_timeout_s, &cause))
@@ -109,7 +111,7 @@ static json_t *judge(const json_t *answer, const struct cocast_latch *latch, boo
 static json_t *own_outcome(struct cocast_node *node, bool stopped)
 {
     json_t *answer = json_object();
-    cocast_stop_vouch(node, answer);
+    cocast_stop_add_latch_status(node, answer);
     const struct cocast_latch latch = latch_of(node);
     json_t *outcome = judge(answer, &latch, stopped);
     json_decref(answer);
@@ -126,15 +128,15 @@ static json_t *peer_outcome(struct cocast_answers *answers, int peer, bool stopp
     return judge(call->answer, &latch, stopped);
 }
 
-struct errand {
+struct latch_exchange {
     struct cocast_node *node;
     struct cocast_answers answers;
 };
 
-static void *trade_latches(void *context)
+static void *exchange_latches(void *context)
 {
-    struct errand *errand = context;
-    cocast_heartbeat_exchange_views(errand->node, timeout, &errand->answers);
+    struct latch_exchange *latch_exchange = context;
+    cocast_heartbeat_exchange_views(latch_exchange->node, timeout, &latch_exchange->answers);
     return NULL;
 }
 
@@ -156,21 +158,21 @@ static json_t *describe(struct cocast_node *node, struct cocast_answers *answers
  * can hold up the other. */
 json_t *cocast_node_set_stopped(struct cocast_node *node, bool stopped, const char *origin)
 {
-    struct errand errand = {.node = node};
+    struct latch_exchange latch_exchange = {.node = node};
     if (!stopped) /* a start clears only the stops that it knows of */
-        trade_latches(&errand);
+        exchange_latches(&latch_exchange);
     const int64_t number = set_latch(node, stopped);
 
     pthread_t sender;
-    const bool sent = pthread_create(&sender, NULL, trade_latches, &errand) == 0;
+    const bool sent = pthread_create(&sender, NULL, exchange_latches, &latch_exchange) == 0;
     obey_and_store(node);
     cocast_log(LOG_NOTICE, "transmission %s by %s", stopped ? "stopped" : "started", origin);
     if (sent)
         pthread_join(sender, NULL);
     if (!sent || latch_of(node).last_stop[node->id] != number)
-        trade_latches(&errand);
+        exchange_latches(&latch_exchange);
 
-    json_t *outcome = describe(node, &errand.answers, stopped);
-    cocast_answers_clear(&errand.answers);
+    json_t *outcome = describe(node, &latch_exchange.answers, stopped);
+    cocast_answers_clear(&latch_exchange.answers);
     return outcome;
 }

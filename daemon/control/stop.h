@@ -11,7 +11,7 @@ void cocast_stop_hear(struct cocast_node *node, const json_t *message);
 
 /* Adds "latch_unstored", with the cause, to an answer of this node's if its disk lacks the latch.
  */
-void cocast_stop_vouch(struct cocast_node *node, json_t *answer);
+void cocast_stop_add_latch_status(struct cocast_node *node, json_t *answer);
 
 /* Here, and on every peer that answers. Gives the outcome of each peer and active node. */
 json_t *cocast_node_set_stopped(struct cocast_node *node, bool stopped, const char *origin);

@@ -1,4 +1,5 @@
-/* What can be changed while the loop runs on: gains, antennas, limits and the air's channel. */
+/* What can be changed while the loop runs on: gains, antennas, limits and the emulator's channel.
+ */
 #include "daemon/engine/internals.h"
 #include "radio/emulator.h"
 
@@ -25,7 +26,7 @@ static void set_gate(struct cocast_loop *loop, void *argument)
 {
     const struct cocast_engine *engine = argument;
     loop->tx.limits = engine->limits;
-    loop->tx.footprint.gain_db = engine->radio->is.info.tx.gain_db;
+    loop->tx.footprint.gain_db = engine->radio->description.info.tx.gain_db;
 }
 
 static void forget_noise(struct cocast_loop *loop, void *unused)
@@ -38,7 +39,7 @@ static void forget_noise(struct cocast_loop *loop, void *unused)
 static bool change_fits(const struct cocast_engine *engine,
                         const struct cocast_radio_change *change, struct cocast_error *error)
 {
-    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_radio_info *info = &engine->radio->description.info;
     if (change->tx_gain_db > engine->limits.max_tx_gain_db)
         return cocast_fail(error, "tx_gain_db",
                            "%g dB is above limits.max_tx_gain_db in this node's file, %g dB",
@@ -101,11 +102,11 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
         return COCAST_REFUSED;
 
     /* Otherwise a new RX gain could switch the amplifier on in the middle of a burst. */
-    const bool pause = engine->radio->is.quirks.shares_amplifier && engine->loop.tx.enabled &&
-                       !isnan(change->rx_gain_db);
+    const bool pause = engine->radio->description.quirks.shares_amplifier &&
+                       engine->loop.tx.enabled && !isnan(change->rx_gain_db);
     if (pause)
         cocast_engine_set_silence(engine, true);
-    const struct cocast_radio_change undo = undoing(change, &engine->radio->is.info);
+    const struct cocast_radio_change undo = undoing(change, &engine->radio->description.info);
     const bool applied = apply(engine, change, error);
     if (!applied)
         apply(engine, &undo, NULL);
@@ -142,7 +143,7 @@ static bool runs_on(struct cocast_engine *engine)
     if (!role_setup.transmits || !cocast_engine_limit_gain(engine, NULL))
         return false;
     struct cocast_footprint footprint = engine->loop.tx.footprint;
-    footprint.gain_db = engine->radio->is.info.tx.gain_db;
+    footprint.gain_db = engine->radio->description.info.tx.gain_db;
     return cocast_limits_permit(&engine->limits, &footprint, NULL);
 }
 
@@ -190,12 +191,14 @@ void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_
     pthread_mutex_unlock(&engine->change_lock);
 }
 
-/* ---- The air's channel ---- */
+/* ---- The emulator's channel ---- */
 
 static enum cocast_effect reach_air(const struct cocast_engine *engine, struct cocast_error *error)
 {
     if (engine->description.info.capabilities.known && !engine->description.emulated) {
-        cocast_fail(error, "", "this radio is not on the virtual air, so it has no channel to set");
+        cocast_fail(
+            error, "",
+            "this radio is not on the emulator (the virtual air), so it has no channel to set");
         return COCAST_NOT_EMULATED;
     }
     return engine->radio ? COCAST_DONE : cocast_engine_unavailable(engine, error);

@@ -41,9 +41,9 @@ bool cocast_duty_admit(struct cocast_loop *loop, const struct cocast_tx_burst *b
 {
     const int64_t first = burst->first_sample, count = (int64_t)burst->count;
     if (cocast_limiter_admit(&loop->tx.limiter, loop->tx.limits.max_duty_cycle, first,
-                             count + (int64_t)loop->radio->is.tx_padding_samples))
+                             count + (int64_t)loop->radio->description.tx_padding_samples))
         return true;
-    loop->figures.radio.withheld_bursts++;
+    loop->stats.radio.withheld_bursts++;
     cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, first, first + count - 1);
     return false;
 }

@@ -1,4 +1,4 @@
-/* The engine's life, its generations, and what it shows. */
+/* The engine's lifecycle, its generations, and what it shows. */
 #include "daemon/engine/internals.h"
 #include "radio/emulator.h"
 
@@ -43,8 +43,8 @@ static bool start(struct cocast_engine *engine)
     logging_engine = engine;
     SoapySDR_registerLogHandler(log_for_driver);
     cocast_engine_find_device(engine);
-    return start_thread(engine, &engine->monitor, cocast_monitor_device, "cocast-keeper") &&
-           start_thread(engine, &engine->sender, cocast_send_messages, "cocast-courier");
+    return start_thread(engine, &engine->monitor, cocast_monitor_device, "cocast-monitor") &&
+           start_thread(engine, &engine->sender, cocast_send_messages, "cocast-sender");
 }
 
 struct cocast_engine *cocast_engine_open(int node, const struct cocast_radio_config *config,
@@ -173,7 +173,7 @@ static void change_holds(struct cocast_engine *engine, int by)
     pthread_mutex_lock(&engine->change_lock);
     if (engine->holds + by >= 0) {
         engine->holds += by;
-        if (engine->radio && engine->radio->is.emulated)
+        if (engine->radio && engine->radio->description.emulated)
             cocast_emulator_hold(engine->radio->device, by > 0);
     }
     pthread_mutex_unlock(&engine->change_lock);

@@ -1,6 +1,6 @@
 /* A node's data plane: its radio, and the real-time loop that feeds the station.
  *
- * Any thread may call any function but close. Calls that change something take turns, and
+ * Any thread may call any function but close. Calls that change something are serialised, and
  * return once the loop has acted. The loop never waits for a caller.
  */
 #ifndef COCAST_DAEMON_ENGINE_ENGINE_H
@@ -176,7 +176,7 @@ void cocast_engine_reset_counters(struct cocast_engine *engine, uint64_t round_l
  * only when it has moved. */
 uint64_t cocast_engine_progress(struct cocast_engine *engine);
 
-/* The next `count` received samples that have no gap among them, and the stamp of the first.
+/* The next `count` received samples that have no gap among them, and the timestamp of the first.
  * Returns `count`, or 0 if they did not come within half a second. */
 size_t cocast_engine_peek(struct cocast_engine *engine, cocast_cf *samples, size_t count,
                           int64_t *first_sample);
@@ -196,8 +196,9 @@ enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,
                                            const struct cocast_radio_change *change,
                                            struct cocast_error *error);
 
-/* The air's channel, as {"revision": N, "channel": {...}}. The caller frees `*document`. Setting it
- * starts the counters again on every node, or fails on "revision" if that is no longer N. */
+/* The emulator's channel, as {"revision": N, "channel": {...}}. The caller frees `*document`.
+ * Setting it starts the counters again on every node, or fails on "revision" if that is no longer
+ * N. */
 enum cocast_effect cocast_engine_channel(struct cocast_engine *engine, char **document,
                                          struct cocast_error *error);
 enum cocast_effect cocast_engine_set_channel(struct cocast_engine *engine, const char *document,

@@ -32,21 +32,21 @@ struct cocast_engine {
     struct cocast_device_description description;
     struct cocast_engine_condition condition;
 
-    pthread_mutex_t peeking; /* one peek at a time; taken before the turn */
+    pthread_mutex_t peeking; /* one peek at a time; taken before `change_lock` */
     pthread_t monitor, sender;
     int threads;
     atomic_bool closing;
 };
 
-/* Takes the turn, and has the loop run a function between two blocks. */
+/* Takes `change_lock`, and has the loop run a function between two blocks. */
 void cocast_engine_call(struct cocast_engine *engine,
                         void (*function)(struct cocast_loop *, void *), void *argument);
 
-/* Says why the device is not open. With the turn held. */
+/* Says why the device is not open. Hold `change_lock`. */
 enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
                                              struct cocast_error *error);
 
-/* ---- settle.c: with the turn held ---- */
+/* ---- reconfigure.c: hold `change_lock` ---- */
 
 /* Parks the loop, brings the device and the station into line with the generation, the limits and
  * the silence, and lets the loop go on. `renewed` says that the generation is a new one. */
@@ -65,14 +65,14 @@ void cocast_engine_lower_gain(struct cocast_engine *engine);
 /* Makes `description` what the device now is. */
 void cocast_engine_note_device(struct cocast_engine *engine);
 
-/* ---- keeper.c ---- */
+/* ---- monitor.c ---- */
 
-/* Tries once to open the device. Without the turn. */
+/* Tries once to open the device. Do not hold `change_lock`. */
 bool cocast_engine_find_device(struct cocast_engine *engine);
 void *cocast_monitor_device(void *engine);
 void *cocast_send_messages(void *engine);
 
-/* Releases a hold that the loop took, unless that device has gone. Without the turn. */
+/* Releases a hold that the loop took, unless that device has gone. Do not hold `change_lock`. */
 void cocast_engine_release_for_loop(struct cocast_engine *engine, uint64_t opening);
 
 void cocast_engine_log(struct cocast_engine *engine, int priority, const char *format, ...)

@@ -36,22 +36,22 @@ bool cocast_wait_for(sem_t *semaphore, double seconds)
 void cocast_loop_post(struct cocast_loop *loop)
 {
     if (loop->station)
-        cocast_station_status(loop->station, &loop->figures.station);
+        cocast_station_status(loop->station, &loop->stats.station);
     else
-        loop->figures.station = (struct cocast_station_status){.round = -1, .noise_dbfs = NAN};
-    loop->figures.duty_cycle = cocast_duty_measured(loop);
-    cocast_snapshot_buffer_post(&loop->snapshot_buffer, &loop->figures,
+        loop->stats.station = (struct cocast_station_status){.round = -1, .noise_dbfs = NAN};
+    loop->stats.duty_cycle = cocast_duty_measured(loop);
+    cocast_snapshot_buffer_post(&loop->snapshot_buffer, &loop->stats,
                                 loop->station ? cocast_station_counters(loop->station) : NULL);
 }
 
 void cocast_loop_close_counts(struct cocast_loop *loop)
 {
-    loop->figures.traffic_start.time_s = loop->figures.radio_time_s;
+    loop->stats.traffic_start.time_s = loop->stats.radio_time_s;
     if (loop->traffic.count)
-        loop->traffic.count(loop->traffic.port.context, &loop->figures.traffic_start.totals);
+        loop->traffic.count(loop->traffic.port.context, &loop->stats.traffic_start.totals);
     cocast_loop_post(loop);
     cocast_snapshot_buffer_start_again(&loop->snapshot_buffer);
-    loop->figures.radio = (struct cocast_radio_counters){0};
+    loop->stats.radio = (struct cocast_radio_counters){0};
     loop->window.skipped_before = 0;
 }
 
@@ -73,30 +73,29 @@ static double cpu_time_s(void)
 static void close_window(struct cocast_loop *loop)
 {
     const struct cocast_window *window = &loop->window;
-    struct cocast_figures *figures = &loop->figures;
+    struct cocast_loop_stats *stats = &loop->stats;
     const double span_s = window->samples / loop->rate_hz;
     const double cpu_s = cpu_time_s();
-    figures->load = (cpu_s - window->cpu_before_s) / span_s;
-    figures->rx_level_dbfs = 10 * log10(window->level.energy / window->level.samples);
-    figures->rx_peak_dbfs = window->level.samples ? 20 * log10f(window->level.peak) : NAN;
+    stats->load = (cpu_s - window->cpu_before_s) / span_s;
+    stats->rx_level_dbfs = 10 * log10(window->level.energy / window->level.samples);
+    stats->rx_peak_dbfs = window->level.samples ? 20 * log10f(window->level.peak) : NAN;
 
     const uint64_t skipped_now =
         loop->station ? cocast_station_counters(loop->station)->bursts_skipped : 0;
     const uint64_t skipped = skipped_now - window->skipped_before;
     const uint64_t late = window->late_bursts + skipped;
     if (late)
-        figures->symptoms.late_s = figures->radio_time_s;
+        stats->symptoms.late_s = stats->radio_time_s;
     if (2 * late > window->bursts + skipped)
-        figures->symptoms.mostly_late_for_s += span_s;
-    else if (window->bursts > 0 ||
-             figures->radio_time_s - figures->symptoms.late_s > longest_idle_s)
-        figures->symptoms.mostly_late_for_s = 0;
+        stats->symptoms.mostly_late_for_s += span_s;
+    else if (window->bursts > 0 || stats->radio_time_s - stats->symptoms.late_s > longest_idle_s)
+        stats->symptoms.mostly_late_for_s = 0;
     loop->window = (struct cocast_window){.skipped_before = skipped_now, .cpu_before_s = cpu_s};
 }
 
 static void pass_time(struct cocast_loop *loop, size_t samples)
 {
-    loop->figures.radio_time_s += samples / loop->rate_hz;
+    loop->stats.radio_time_s += samples / loop->rate_hz;
     loop->window.samples += samples;
     if (loop->window.samples >= window_s * loop->rate_hz)
         close_window(loop);
@@ -104,7 +103,7 @@ static void pass_time(struct cocast_loop *loop, size_t samples)
 
 /* ---- Reports and recordings ---- */
 
-static void take_reports_in(struct cocast_loop *loop)
+static void read_inbox(struct cocast_loop *loop)
 {
     struct cocast_report report;
     while (cocast_ring_get(&loop->inbox, &report, sizeof report)) {
@@ -126,7 +125,7 @@ bool cocast_loop_send(struct cocast_loop *loop, struct cocast_loop_message *mess
 {
     if (!outbox_has_room(loop))
         return false;
-    message->held_opening = loop->radio->is.emulated ? loop->opening : 0;
+    message->held_opening = loop->radio->description.emulated ? loop->opening : 0;
     if (message->held_opening)
         cocast_emulator_hold(loop->radio->device, true);
     cocast_ring_put(&loop->outbox, message, sizeof *message, NULL, 0);
@@ -149,7 +148,7 @@ static void record(struct cocast_loop *loop, const struct cocast_block *block)
         .first = block->first,
         .count = block->count < tap->samples_left ? block->count : tap->samples_left,
         .clock_broke = tap->clock_broke,
-        .station = loop->figures.station,
+        .station = loop->stats.station,
     };
     const size_t bytes = cocast_formats[loop->radio->streams[SOAPY_SDR_RX].encoding.format].bytes;
     if (cocast_ring_put(&tap->ring, &head, sizeof head, loop->raw_in, head.count * bytes))
@@ -163,7 +162,7 @@ static void record(struct cocast_loop *loop, const struct cocast_block *block)
         tap->ended = true;
     } else if (cocast_ring_room(&tap->ring) > tap->ring.size / 2) {
         return;
-    } else if (loop->radio->is.emulated && !tap->holding) {
+    } else if (loop->radio->description.emulated && !tap->holding) {
         cocast_emulator_hold(loop->radio->device, true);
         tap->holding = true;
     }
@@ -189,21 +188,21 @@ static void show(struct cocast_loop *loop, const struct cocast_block *block)
 
 /* ---- One block ---- */
 
-void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind, const char *cause,
-                            int code)
+void cocast_loop_fail(struct cocast_loop *loop, enum cocast_loop_failure kind, const char *cause,
+                      int code)
 {
-    if (loop->breakdown >= kind)
+    if (loop->failure >= kind)
         return;
-    loop->breakdown_cause = cause;
-    loop->breakdown_code = code;
-    loop->breakdown = kind;
+    loop->failure_cause = cause;
+    loop->failure_code = code;
+    loop->failure = kind;
     sem_post(&loop->alarm);
 }
 
 /* A half-duplex radio that has begun to send hears nothing, and its writes set the pace. */
-static bool is_deaf(const struct cocast_loop *loop)
+static bool rx_is_off(const struct cocast_loop *loop)
 {
-    return loop->tx.streaming && loop->radio->is.info.capabilities.half_duplex;
+    return loop->tx.streaming && loop->radio->description.info.capabilities.half_duplex;
 }
 
 static enum cocast_intake hear_nothing(struct cocast_loop *loop, struct cocast_block *block)
@@ -217,10 +216,10 @@ static enum cocast_intake hear_nothing(struct cocast_loop *loop, struct cocast_b
 static enum cocast_intake step(struct cocast_loop *loop)
 {
     struct cocast_block block;
-    const bool deaf = is_deaf(loop);
+    const bool rx_off = rx_is_off(loop);
     const enum cocast_intake intake =
-        deaf ? hear_nothing(loop, &block) : cocast_receive(loop, &block);
-    take_reports_in(loop);
+        rx_off ? hear_nothing(loop, &block) : cocast_receive(loop, &block);
+    read_inbox(loop);
     if (intake != COCAST_GOT_SAMPLES)
         return intake;
 
@@ -234,9 +233,9 @@ static enum cocast_intake step(struct cocast_loop *loop)
         cocast_loop_reset_counters(loop);
     pass_time(loop, block.count);
     cocast_loop_post(loop);
-    if (loop->tap && !deaf)
+    if (loop->tap && !rx_off)
         record(loop, &block);
-    if (loop->peek && !deaf)
+    if (loop->peek && !rx_off)
         show(loop, &block);
     return intake;
 }
@@ -245,17 +244,17 @@ static enum cocast_intake step(struct cocast_loop *loop)
 
 static bool is_working(const struct cocast_loop *loop)
 {
-    return loop->radio && loop->breakdown == COCAST_WORKING;
+    return loop->radio && loop->failure == COCAST_NO_FAILURE;
 }
 
-/* A burst that is cut short can leave a carrier, so the last one is seen out. */
+/* A burst that is cut short can leave a carrier, so the last one is sent to its end. */
 static void drain(struct cocast_loop *loop)
 {
     if (!loop->tx.enabled || loop->tx.sent == 0)
         return;
     const int64_t end = loop->tx.recent[(loop->tx.sent - 1) % COCAST_RECENT_BURSTS].end;
     loop->draining = true;
-    while (is_working(loop) && !is_deaf(loop) &&
+    while (is_working(loop) && !rx_is_off(loop) &&
            loop->rx.next < end + (int64_t)loop->rx.block_samples)
         if (step(loop) == COCAST_TIME_HELD)
             break;
@@ -320,11 +319,11 @@ void cocast_loop_park(struct cocast_loop *loop)
 void cocast_loop_go_on(struct cocast_loop *loop)
 {
     if (loop->radio) {
-        loop->rate_hz = loop->radio->is.info.rx.sample_rate_hz;
+        loop->rate_hz = loop->radio->description.info.rx.sample_rate_hz;
         cocast_rx_start(loop);
         cocast_tx_start(loop);
     }
-    loop->figures.symptoms.mostly_late_for_s = 0;
+    loop->stats.symptoms.mostly_late_for_s = 0;
     cocast_loop_post(loop);
     sem_post(&loop->go_on);
     cocast_wait(&loop->answered);
@@ -336,9 +335,8 @@ bool cocast_loop_start(struct cocast_loop *loop, int realtime_priority)
                                  &loop->go_on};
     for (size_t k = 0; k < COCAST_COUNT(semaphores); k++)
         sem_init(semaphores[k], 0, 0);
-    loop->figures.rx_level_dbfs = loop->figures.rx_peak_dbfs = NAN;
-    loop->figures.symptoms =
-        (struct cocast_symptoms){-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
+    loop->stats.rx_level_dbfs = loop->stats.rx_peak_dbfs = NAN;
+    loop->stats.symptoms = (struct cocast_symptoms){-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
     cocast_snapshot_buffer_init(&loop->snapshot_buffer);
     cocast_loop_post(loop);
 

@@ -23,10 +23,10 @@ enum {
     COCAST_RECENT_BURSTS = 256,
 };
 
-/* Why the loop has left the device alone until it is parked and set going again. */
-enum cocast_breakdown {
-    COCAST_WORKING,
-    COCAST_CLOCK_BROKE, /* bursts in the device have stale stamps, and must be thrown away */
+/* Why the loop has stopped using the device, until it is parked and restarted. */
+enum cocast_loop_failure {
+    COCAST_NO_FAILURE,
+    COCAST_CLOCK_JUMPED, /* bursts in the device have stale timestamps, and must be thrown away */
     COCAST_DEVICE_LOST,
 };
 
@@ -38,13 +38,13 @@ struct cocast_block {
 };
 
 struct cocast_rx {
-    bool timestamped; /* the device's stamps are the clock; otherwise samples are counted */
+    bool timestamped; /* the device's timestamps are the clock; otherwise samples are counted */
     bool flowing;     /* samples have come since the stream was set going */
     bool overflowed;  /* the driver said so, and the gap has yet to show */
-    int64_t next;     /* the stamp that follows the last block: the loop's "now" */
+    int64_t next;     /* the timestamp that follows the last block: the loop's "now" */
     int64_t last_first;
     int64_t stale_until; /* what piled up while the loop was parked is passed over */
-    int64_t untimestamped;
+    int64_t without_timestamp;
     long long offset_ns; /* the device's time, less what the sample count and the rate give */
     double waited_s;
     size_t block_samples;
@@ -69,12 +69,12 @@ struct cocast_tx {
     bool no_status;        /* the driver has no readStreamStatus */
 
     bool streaming; /* an untimed radio's stream has begun */
-    int64_t origin; /* the stamp that its first sample stands for */
+    int64_t origin; /* the timestamp that its first sample stands for */
 
     struct cocast_sent_burst recent[COCAST_RECENT_BURSTS];
     uint64_t sent, passed; /* positions in `recent`: the next free, and the oldest not yet heard */
 
-    struct cocast_station_status anchor; /* as last told to the air; term 0 if it was not */
+    struct cocast_station_status anchor; /* as last told to the emulator; term 0 if it was not */
 };
 
 /* Sums over the present quarter second. */
@@ -86,7 +86,7 @@ struct cocast_window {
     double cpu_before_s;
 };
 
-/* What the loop may not deliver itself: a report to the peers, or an anchor to the air. */
+/* What the loop may not deliver itself: a report to the peers, or an anchor to the emulator. */
 struct cocast_loop_message {
     bool is_anchor;
     union {
@@ -119,7 +119,7 @@ struct cocast_loop {
     struct cocast_rx rx;
     struct cocast_tx tx;
     struct cocast_window window;
-    struct cocast_figures figures;
+    struct cocast_loop_stats stats;
     bool draining;
     void *raw_in, *raw_out;
     void *unused_in; /* for channel 0 of a paired stream */
@@ -131,9 +131,9 @@ struct cocast_loop {
     struct cocast_ring inbox, outbox; /* of cocast_report, and of cocast_loop_message */
     sem_t message_ready, alarm;       /* the loop posts these */
     atomic_uint_fast64_t progress;
-    _Atomic enum cocast_breakdown breakdown;
-    const char *breakdown_cause; /* with the stream's code, or 0 */
-    int breakdown_code;
+    _Atomic enum cocast_loop_failure failure;
+    const char *failure_cause; /* with the stream's code, or 0 */
+    int failure_code;
     bool realtime;
 
     pthread_t thread;
@@ -161,9 +161,10 @@ void cocast_loop_post(struct cocast_loop *loop);
 /* Closes the counts so far. The station's own must be reset, or the station dropped, next. */
 void cocast_loop_close_counts(struct cocast_loop *loop);
 void cocast_loop_reset_counters(struct cocast_loop *loop);
-void cocast_loop_break_down(struct cocast_loop *loop, enum cocast_breakdown kind, const char *cause,
-                            int code);
-/* Hands a parcel to the courier, and holds lockstep time for it. False if there is no room. */
+void cocast_loop_fail(struct cocast_loop *loop, enum cocast_loop_failure kind, const char *cause,
+                      int code);
+/* Hands a message to the report sender, and holds lockstep time for it. False if there is no room.
+ */
 bool cocast_loop_send(struct cocast_loop *loop, struct cocast_loop_message *message);
 /* For a wait on the device. False if the wait should be given up. */
 bool cocast_loop_stay_awake(struct cocast_loop *loop);
@@ -203,7 +204,7 @@ static inline bool cocast_loop_feeds_station(const struct cocast_loop *loop)
     return loop->listening && !loop->draining;
 }
 
-/* Blames a host or radio fault for the rounds between two stamps. */
+/* Marks the rounds between two timestamps as spoilt by a host or radio fault. */
 static inline void cocast_loop_spoil(struct cocast_loop *loop, enum cocast_fault cause,
                                      int64_t first, int64_t last)
 {

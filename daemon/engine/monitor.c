@@ -10,7 +10,7 @@
 #include <syslog.h>
 
 static const double watch_period_s = 0.25;
-/* A device that was only reset is back at once; one that is unplugged is looked for calmly. */
+/* A device that was only reset is back at once; one that is unplugged is looked for less often. */
 static const double quick_retry_s = 0.05, slow_retry_s = 1;
 enum { QUICK_RETRIES = 60 };
 /* Where each attempt searches the LAN, the wait doubles up to this. */
@@ -35,7 +35,7 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
     const struct cocast_radio_config config = engine->config;
     pthread_mutex_unlock(&engine->lock);
 
-    /* This can take many seconds, so it is done out of turn. */
+    /* This can take many seconds, so it is done without `change_lock`. */
     struct cocast_error error;
     struct cocast_radio *radio = config.no_device ? NULL : cocast_radio_open(&config, &error);
 
@@ -45,11 +45,11 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
         engine->loop.opening++;
         pthread_mutex_lock(&engine->lock);
         memcpy(engine->config.serial, radio->serial, sizeof radio->serial);
-        engine->drivers_gain_db = radio->is.info.tx.gain_db;
+        engine->drivers_gain_db = radio->description.info.tx.gain_db;
         pthread_mutex_unlock(&engine->lock);
         cocast_engine_lower_gain(engine);
         cocast_engine_note_device(engine);
-        for (int hold = 0; radio->is.emulated && hold < engine->holds; hold++)
+        for (int hold = 0; radio->description.emulated && hold < engine->holds; hold++)
             cocast_emulator_hold(radio->device, true);
     } else if (config.no_device) {
         cocast_fail(&engine->device_error, "radio.device",
@@ -67,31 +67,31 @@ bool cocast_engine_find_device(struct cocast_engine *engine)
 static void describe_loss(const struct cocast_loop *loop, struct cocast_error *error)
 {
     char code[40] = "";
-    if (loop->breakdown_code)
-        snprintf(code, sizeof code, " (%s)", SoapySDR_errToStr(loop->breakdown_code));
+    if (loop->failure_code)
+        snprintf(code, sizeof code, " (%s)", SoapySDR_errToStr(loop->failure_code));
     cocast_fail(error, "radio.device",
                 "the radio was lost: %s%s. It is being opened again; if this recurs, check its "
                 "cable and power",
-                loop->breakdown_cause, code);
+                loop->failure_cause, code);
 }
 
-static void mend(struct cocast_engine *engine)
+static void recover(struct cocast_engine *engine)
 {
     struct cocast_radio *lost = NULL;
     pthread_mutex_lock(&engine->change_lock);
-    const enum cocast_breakdown breakdown = engine->loop.breakdown;
-    const char *cause = engine->loop.breakdown_cause;
-    if (breakdown == COCAST_DEVICE_LOST) {
+    const enum cocast_loop_failure failure = engine->loop.failure;
+    const char *cause = engine->loop.failure_cause;
+    if (failure == COCAST_DEVICE_LOST) {
         describe_loss(&engine->loop, &engine->device_error);
         lost = engine->radio;
         engine->radio = NULL;
     }
-    if (breakdown != COCAST_WORKING)
+    if (failure != COCAST_NO_FAILURE)
         cocast_engine_reconfigure(engine, false, NULL);
     pthread_mutex_unlock(&engine->change_lock);
 
     cocast_radio_close(lost);
-    if (breakdown != COCAST_WORKING)
+    if (failure != COCAST_NO_FAILURE)
         cocast_engine_log(engine, LOG_WARNING, "radio fault: %s; %s", cause,
                           lost ? "opening it again" : "searching for the network again");
 }
@@ -154,8 +154,8 @@ void *cocast_monitor_device(void *argument)
     int tries = 0;
     double opened_s = 0;
     while (!engine->closing) {
-        if (engine->loop.breakdown != COCAST_WORKING)
-            mend(engine);
+        if (engine->loop.failure != COCAST_NO_FAILURE)
+            recover(engine);
         cocast_engine_snapshot(engine, &now);
         tell_device(engine, &told);
         tell_changes(engine, &now, &told);

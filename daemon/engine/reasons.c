@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 /* In radio time. */
-static const double lately_s = 5, hopelessly_late_s = 1;
+static const double recent_s = 5, late_fault_s = 1;
 
 __attribute__((format(printf, 2, 3))) static void say(char *text, const char *format, ...)
 {
@@ -35,13 +35,13 @@ void cocast_explain_obstacle(const struct cocast_station_status *station, char *
     case COCAST_OBSTACLE_NOTHING_HEARD:
         say(text,
             "nothing heard: check that a source is running and may transmit, then the antennas or "
-            "cables and the gains. A radio more than %.0f kHz off tune is not heard either",
+            "cables and the gains. A radio with a CFO of more than %.0f kHz is not heard either",
             station->carrier_range_hz / 1e3);
         break;
     case COCAST_OBSTACLE_UNREADABLE:
         say(text,
-            "beacons are heard but do not decode: raise the gains, or, if the carrier offset may "
-            "be out of range (%.0f kHz either way), share a reference clock or use a lower "
+            "beacons are heard but do not decode: raise the gains, or, if the carrier offset (CFO) "
+            "may be out of range (%.0f kHz either way), share a reference clock or use a lower "
             "frequency",
             station->carrier_range_hz / 1e3);
         break;
@@ -60,30 +60,30 @@ void cocast_explain_obstacle(const struct cocast_station_status *station, char *
     case COCAST_OBSTACLE_OLDER_PEER:
         say(text,
             "silent, because node %d still sends beacons of an older air protocol, as cocast 0.1.0 "
-            "does, and would not give way to this network: stop that node, upgrade it, or let it "
+            "does, and would interfere with this network: stop that node, upgrade it, or let it "
             "reach its peers",
             node);
         break;
     case COCAST_OBSTACLE_NOT_RANGED:
-        say(text, "this radio cannot time its bursts, and waits for a peer to report where they "
-                  "arrive: check that a peer hears it and can reach this node over HTTP");
+        say(text, "this radio has no timed TX, and waits for a peer to report its timing error: "
+                  "check that a peer hears it and can reach this node over HTTP");
         break;
     default:
-        say(text, station->lock == COCAST_SETTLING ? "following the timekeeper's clock"
+        say(text, station->lock == COCAST_SETTLING ? "synchronising to the timekeeper's clock"
                                                    : "listening for the network's beacons");
     }
 }
 
 static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptoms *symptoms)
 {
-    const double since_s = now->radio_time_s - lately_s;
+    const double since_s = now->radio_time_s - recent_s;
     now->warning[0] = '\0';
     if (symptoms->clipped_s > since_s)
         say_clipping(now->warning);
     else if (symptoms->overflow_s > since_s)
         say(now->warning,
-            "received samples are being lost (the loop uses %.0f%% of a core): lower the symbol "
-            "rate, give the radio a USB port of its own, or allow real-time priority",
+            "RX overflow: received samples are being lost (the loop uses %.0f%% of a core): lower "
+            "the symbol rate, give the radio a USB port of its own, or allow real-time priority",
             100 * now->load);
     else if (symptoms->late_s > since_s)
         say_late(now->warning, "some", now);
@@ -92,8 +92,8 @@ static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptom
         cocast_explain_obstacle(&now->station, now->warning);
     else if (symptoms->underflow_s > since_s)
         say(now->warning,
-            "the radio ran out of samples to send: raise radio.lead_s (now %g s), or allow "
-            "real-time priority",
+            "TX underflow: the radio ran out of samples to send: raise radio.lead_s (now %g s), or "
+            "allow real-time priority",
             now->resolved.lead_s);
 }
 
@@ -111,17 +111,18 @@ void cocast_explain(struct cocast_engine_snapshot *now,
         now->state = COCAST_ENGINE_SILENT;
     } else if (condition->role == COCAST_ROLE_IDLE) {
         now->state = COCAST_ENGINE_IDLE;
-        say(now->reason, condition->generation
-                             ? "this node has no role in the network"
-                             : "there is no network yet: give it one with `cocast ctl apply`");
-    } else if (symptoms->mostly_late_for_s >= hopelessly_late_s) {
+        say(now->reason,
+            condition->generation
+                ? "this node has no role in the network"
+                : "there is no network yet; apply one first (`cocast ctl apply SCENARIO`)");
+    } else if (symptoms->mostly_late_for_s >= late_fault_s) {
         now->state = COCAST_ENGINE_FAULT;
         say_late(now->reason, "most", now);
     } else if (now->station.lock == COCAST_LOCKED) {
         now->state = COCAST_ENGINE_RUNNING;
     } else {
         now->state = COCAST_ENGINE_SEARCHING;
-        if (symptoms->clipped_s > now->radio_time_s - lately_s)
+        if (symptoms->clipped_s > now->radio_time_s - recent_s)
             say_clipping(now->reason);
         else
             cocast_explain_obstacle(&now->station, now->reason);

@@ -4,7 +4,7 @@
 
 #include "daemon/engine/snapshot.h"
 
-/* What a snapshot needs besides the loop's bulletin. */
+/* What a snapshot needs besides what the loop posts. */
 struct cocast_engine_condition {
     uint64_t generation;
     enum cocast_role role;

@@ -1,4 +1,4 @@
-/* From a driver's reads to blocks on an unbroken clock. */
+/* From a driver's reads to blocks on a continuous sample clock. */
 #include "daemon/engine/loop.h"
 #include "radio/emulator.h"
 
@@ -12,7 +12,7 @@ static const double read_timeout_s = 0.02;
 static const double timeout_s = 0.4, starting_timeout_s = 3;
 /* A longer gap is more likely a clock that was set than samples that were lost. */
 static const double longest_gap_s = 5;
-/* A burst is in the receiver until this long after its last stamp. */
+/* A burst is in the receiver until this long after its last timestamp. */
 static const double echo_s = 250e-6;
 
 void cocast_rx_start(struct cocast_loop *loop)
@@ -20,7 +20,7 @@ void cocast_rx_start(struct cocast_loop *loop)
     SoapySDRDevice *device = loop->radio->device;
     const double block_samples = round(COCAST_BLOCK_S * loop->rate_hz);
     loop->rx = (struct cocast_rx){
-        .timestamped = loop->radio->is.info.capabilities.timed,
+        .timestamped = loop->radio->description.info.capabilities.timed,
         .next = loop->rx.next,
         .stale_until = INT64_MIN,
         .block_samples = (size_t)fmin(fmax(block_samples, 1), COCAST_BLOCK_CAPACITY),
@@ -37,15 +37,15 @@ static enum cocast_intake wait_longer(struct cocast_loop *loop, double waited_s)
     struct cocast_rx *rx = &loop->rx;
     rx->waited_s += waited_s;
     if (rx->waited_s > (rx->flowing ? timeout_s : starting_timeout_s) +
-                           2 * loop->radio->is.info.capabilities.latency_s)
-        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it stopped giving samples", 0);
+                           2 * loop->radio->description.info.capabilities.latency_s)
+        cocast_loop_fail(loop, COCAST_DEVICE_LOST, "it stopped delivering samples", 0);
     return COCAST_GOT_NOTHING;
 }
 
 static void count_overflow(struct cocast_loop *loop)
 {
-    loop->figures.radio.overflows++;
-    loop->figures.symptoms.overflow_s = loop->figures.radio_time_s;
+    loop->stats.radio.overflows++;
+    loop->stats.symptoms.overflow_s = loop->stats.radio_time_s;
     cocast_loop_post(loop);
 }
 
@@ -72,7 +72,7 @@ static void note_overflow(struct cocast_loop *loop)
 
 static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
 {
-    if (code == 0 && loop->radio->is.emulated)
+    if (code == 0 && loop->radio->description.emulated)
         return COCAST_TIME_HELD;
     if (code == SOAPY_SDR_TIMEOUT)
         return wait_longer(loop, read_timeout_s);
@@ -85,7 +85,7 @@ static enum cocast_intake read_failed(struct cocast_loop *loop, int code)
             note_overflow(loop);
         return wait_longer(loop, pause_s);
     }
-    cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "a read failed", code);
+    cocast_loop_fail(loop, COCAST_DEVICE_LOST, "a read failed", code);
     return COCAST_GOT_NOTHING;
 }
 
@@ -99,8 +99,8 @@ static void skip_gap(struct cocast_loop *loop, int64_t timestamp)
         count_overflow(loop);
         search_again(loop);
     }
-    loop->figures.radio.lost_samples += lost;
-    loop->figures.radio_time_s += lost / loop->rate_hz;
+    loop->stats.radio.lost_samples += lost;
+    loop->stats.radio_time_s += lost / loop->rate_hz;
     rx->next = timestamp;
 }
 
@@ -120,13 +120,13 @@ static bool follow_timestamp(struct cocast_loop *loop, int flags, long long time
     struct cocast_rx *rx = &loop->rx;
     const int64_t longest_gap = llround(longest_gap_s * loop->rate_hz);
     if (!(flags & SOAPY_SDR_HAS_TIME)) {
-        rx->untimestamped += count;
-        if (rx->untimestamped > loop->rate_hz)
-            cocast_loop_break_down(loop, COCAST_DEVICE_LOST,
-                                   "it claims hardware time, but does not stamp its samples", 0);
+        rx->without_timestamp += count;
+        if (rx->without_timestamp > loop->rate_hz)
+            cocast_loop_fail(loop, COCAST_DEVICE_LOST,
+                             "it claims hardware time, but its samples have no timestamps", 0);
         return rx->flowing;
     }
-    rx->untimestamped = 0;
+    rx->without_timestamp = 0;
 
     const int64_t timestamp = cocast_loop_sample_at(loop, time_ns);
     follow_offset(loop, timestamp, time_ns);
@@ -139,8 +139,8 @@ static bool follow_timestamp(struct cocast_loop *loop, int flags, long long time
     /* Nanoseconds round to the wrong sample now and then. */
     const int64_t jump = timestamp - rx->next;
     if (jump < -1 || jump > longest_gap) {
-        cocast_loop_break_down(loop, COCAST_CLOCK_BROKE,
-                               jump < 0 ? "its clock ran backwards" : "its clock jumped ahead", 0);
+        cocast_loop_fail(loop, COCAST_CLOCK_JUMPED,
+                         jump < 0 ? "its clock ran backwards" : "its clock jumped ahead", 0);
         return false;
     }
     if (jump > 1)
@@ -172,7 +172,7 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
     const int64_t end = block->first + block->count;
     const int64_t echo = llround(echo_s * loop->rate_hz);
     /* How long a streaming radio takes, only the station knows. */
-    const int64_t delay = tx->streaming ? llround(loop->figures.station.advance_samples) : 0;
+    const int64_t delay = tx->streaming ? llround(loop->stats.station.advance_samples) : 0;
     int64_t done = block->first;
     for (; tx->passed < tx->sent; tx->passed++) {
         const struct cocast_sent_burst *burst = &tx->recent[tx->passed % COCAST_RECENT_BURSTS];
@@ -186,9 +186,9 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
     }
     decode_part(loop, block, done, end, level);
 
-    loop->figures.radio.clipped_samples += level->clipped - clipped_before;
+    loop->stats.radio.clipped_samples += level->clipped - clipped_before;
     if (level->clipped != clipped_before)
-        loop->figures.symptoms.clipped_s = loop->figures.radio_time_s;
+        loop->stats.symptoms.clipped_s = loop->stats.radio_time_s;
 }
 
 enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block *block)
@@ -199,15 +199,16 @@ enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block 
     const struct cocast_radio_stream *stream = &loop->radio->streams[SOAPY_SDR_RX];
     void *const buffers[] = {loop->unused_in, loop->raw_in};
     const size_t wanted = cocast_stream_room(loop->radio, SOAPY_SDR_RX, rx->block_samples);
-    const int count = SoapySDRDevice_readStream(
-        loop->radio->device, stream->handle, loop->radio->is.rx_paired ? buffers : buffers + 1,
-        wanted, &flags, &time_ns, lround(read_timeout_s * 1e6));
+    const int count =
+        SoapySDRDevice_readStream(loop->radio->device, stream->handle,
+                                  loop->radio->description.rx_paired ? buffers : buffers + 1,
+                                  wanted, &flags, &time_ns, lround(read_timeout_s * 1e6));
     if (count <= 0 || (size_t)count > wanted)
         return read_failed(loop, count > 0 ? SOAPY_SDR_STREAM_ERROR : count);
     cocast_stream_advance(loop->radio, SOAPY_SDR_RX, count);
     rx->waited_s = 0;
 
-    const bool new_channel = loop->radio->is.emulated && (flags & COCAST_READ_NEW_CHANNEL);
+    const bool new_channel = loop->radio->description.emulated && (flags & COCAST_READ_NEW_CHANNEL);
     if (rx->timestamped && !follow_timestamp(loop, flags, time_ns, count)) {
         if (new_channel)
             cocast_loop_reset_counters(loop);

@@ -4,16 +4,16 @@
 
 #include <math.h>
 
-/* Tuning may miss by this many symbol rates, which the station is told and makes up for. */
-static const double tuning_tolerance = 0.05;
+/* The LO may be off by this many symbol rates. The station is told, and corrects for it. */
+static const double lo_tolerance = 0.05;
 /* The station has one offset for both directions, so they must agree more closely. */
-static const double tuning_mismatch = 0.001;
+static const double lo_mismatch = 0.001;
 
 void cocast_engine_note_device(struct cocast_engine *engine)
 {
     pthread_mutex_lock(&engine->lock);
     if (engine->radio)
-        engine->description = engine->radio->is;
+        engine->description = engine->radio->description;
     else
         engine->description.info.open = false;
     pthread_mutex_unlock(&engine->lock);
@@ -21,7 +21,7 @@ void cocast_engine_note_device(struct cocast_engine *engine)
 
 bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error *error)
 {
-    const struct cocast_radio_path *tx = &engine->radio->is.info.tx;
+    const struct cocast_radio_path *tx = &engine->radio->description.info.tx;
     const double limit_db = fmax(engine->gain_ceiling_db, tx->min_gain_db);
     const double wanted_db =
         isnan(engine->config.tx_gain_db) ? tx->gain_db : engine->config.tx_gain_db;
@@ -40,14 +40,14 @@ bool cocast_engine_limit_gain(struct cocast_engine *engine, struct cocast_error 
 
 void cocast_engine_lower_gain(struct cocast_engine *engine)
 {
-    const struct cocast_radio_path *tx = engine->radio ? &engine->radio->is.info.tx : NULL;
+    const struct cocast_radio_path *tx = engine->radio ? &engine->radio->description.info.tx : NULL;
     if (tx && tx->present && tx->gain_db > fmin(engine->config.tx_gain_db, engine->gain_ceiling_db))
         cocast_engine_limit_gain(engine, NULL);
 }
 
 static bool rate_suits(const struct cocast_engine *engine)
 {
-    return engine->radio->is.info.rx.sample_rate_hz >=
+    return engine->radio->description.info.rx.sample_rate_hz >=
            COCAST_MIN_OVERSAMPLING * engine->network.symbol_rate_hz;
 }
 
@@ -58,17 +58,19 @@ static bool set_rate(struct cocast_engine *engine, double rate_hz, struct cocast
     struct cocast_radio *radio = engine->radio;
     bool set = cocast_radio_set_rate(radio, &engine->config, rate_hz, error);
     for (size_t k = 0; k < COCAST_COUNT(raises) && !(set && rate_suits(engine)); k++) {
-        const double higher_hz = cocast_ranges_step_from(&radio->is.rates, raises[k] * rate_hz);
+        const double higher_hz =
+            cocast_ranges_step_from(&radio->description.rates, raises[k] * rate_hz);
         if (engine->config.sample_rate_hz > 0 || isnan(higher_hz))
             break;
         set = cocast_radio_set_rate(radio, &engine->config, higher_hz, error);
     }
-    return set && (rate_suits(engine) ||
-                   cocast_fail(error, "network.symbol_rate_hz",
-                               "asked for %.10g samples a second, the radio gives %.10g, which "
-                               "suits symbol rates up to %.0f Hz",
-                               rate_hz, radio->is.info.rx.sample_rate_hz,
-                               floor(radio->is.info.rx.sample_rate_hz / COCAST_MIN_OVERSAMPLING)));
+    return set &&
+           (rate_suits(engine) || cocast_fail(error, "network.symbol_rate_hz",
+                                              "asked for %.10g samples per second, the radio gives "
+                                              "%.10g, which suits symbol rates up to %.0f Hz",
+                                              rate_hz, radio->description.info.rx.sample_rate_hz,
+                                              floor(radio->description.info.rx.sample_rate_hz /
+                                                    COCAST_MIN_OVERSAMPLING)));
 }
 
 /* A retune can change a gain and its range, so the gain is set again after it. */
@@ -76,11 +78,11 @@ static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_
                          struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
-    const struct cocast_radio_path *rx = &radio->is.info.rx;
+    const struct cocast_radio_path *rx = &radio->description.info.rx;
     const double gain_db = engine->config.rx_gain_db;
     if (!set_rate(engine, role_setup->sample_rate_hz, error) ||
         !cocast_radio_tune(radio, SOAPY_SDR_RX, role_setup->tuned_hz,
-                           tuning_tolerance * engine->network.symbol_rate_hz, error) ||
+                           lo_tolerance * engine->network.symbol_rate_hz, error) ||
         !cocast_radio_set_gain(
             radio, SOAPY_SDR_RX,
             isnan(gain_db) ? NAN : fmin(fmax(gain_db, rx->min_gain_db), rx->max_gain_db), error))
@@ -93,11 +95,11 @@ static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_
 static bool set_transmitter(struct cocast_engine *engine,
                             const struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
-    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_radio_info *info = &engine->radio->description.info;
     const struct cocast_network *network = &engine->network;
     struct cocast_tx *tx = &engine->loop.tx;
     const double miss_hz = fabs(info->rx.frequency_hz - role_setup->tuned_hz);
-    const double mismatch_hz = tuning_mismatch * network->symbol_rate_hz;
+    const double mismatch_hz = lo_mismatch * network->symbol_rate_hz;
     if (!cocast_engine_limit_gain(engine, error) ||
         !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
                            miss_hz < mismatch_hz / 2 ? role_setup->tuned_hz : info->rx.frequency_hz,
@@ -118,8 +120,8 @@ static void retire_station(struct cocast_engine *engine)
 {
     struct cocast_loop *loop = &engine->loop;
     cocast_loop_close_counts(loop);
-    if (loop->figures.station.term > engine->generation.last_term)
-        engine->generation.last_term = loop->figures.station.term;
+    if (loop->stats.station.term > engine->generation.last_term)
+        engine->generation.last_term = loop->stats.station.term;
     if (loop->station)
         cocast_station_destroy(loop->station);
     loop->station = NULL;
@@ -129,7 +131,7 @@ static void retire_station(struct cocast_engine *engine)
 static bool provide_station(struct cocast_engine *engine, bool transmits,
                             struct cocast_error *error)
 {
-    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_radio_info *info = &engine->radio->description.info;
     const struct cocast_generation *generation = &engine->generation;
     const struct cocast_station_setup *old = &engine->setup;
     struct cocast_loop *loop = &engine->loop;
@@ -172,10 +174,10 @@ static bool open_receiver(struct cocast_engine *engine, struct cocast_error *err
 static bool open_transmitter(struct cocast_engine *engine, struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
-    /* Activating would turn a half-duplex radio round, so that waits for its first burst. */
+    /* Activating would switch a half-duplex radio to TX, so that waits for its first burst. */
     engine->loop.tx.enabled = open_receiver(engine, error) &&
                               cocast_stream_open(radio, SOAPY_SDR_TX, &engine->config, error) &&
-                              (radio->is.info.capabilities.half_duplex ||
+                              (radio->description.info.capabilities.half_duplex ||
                                cocast_stream_activate(radio, SOAPY_SDR_TX, error));
     if (!engine->loop.tx.enabled)
         cocast_stream_close(radio, SOAPY_SDR_TX);
@@ -191,7 +193,7 @@ static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
     const enum cocast_role role = network->roles[engine->node];
     struct cocast_role_setup role_setup;
     if (role == COCAST_ROLE_IDLE) {
-        /* It listens along if it can, so that it shows a level and can record. */
+        /* It still receives if it can, so that it shows a level and can record. */
         if (cocast_check_receiver(&candidate, network, &role_setup, NULL))
             set_receiver(engine, &role_setup, NULL);
         return true;
@@ -216,7 +218,7 @@ static bool set_device(struct cocast_engine *engine, bool scheduled, struct coca
 {
     struct cocast_radio *radio = engine->radio;
     bool ready = scheduled &&
-                 (!radio->is.emulated ||
+                 (!radio->description.emulated ||
                   cocast_emulator_announce(radio->device, engine->generation.number,
                                            engine->document, &engine->schedule, error)) &&
                  play_part(engine, error);
@@ -224,8 +226,7 @@ static bool set_device(struct cocast_engine *engine, bool scheduled, struct coca
         engine->loop.radio = radio;
     } else {
         ready = false;
-        cocast_loop_break_down(&engine->loop, COCAST_DEVICE_LOST, "it would not start receiving",
-                               0);
+        cocast_loop_fail(&engine->loop, COCAST_DEVICE_LOST, "it would not start receiving", 0);
     }
     return ready;
 }
@@ -244,11 +245,11 @@ static struct cocast_resolved resolve(const struct cocast_engine *engine)
 static void mark_break(struct cocast_engine *engine, bool renewed)
 {
     struct cocast_loop *loop = &engine->loop;
-    const enum cocast_breakdown breakdown = loop->breakdown;
-    loop->figures.radio.clock_jumps += breakdown == COCAST_CLOCK_BROKE;
-    loop->figures.radio.device_faults += breakdown == COCAST_DEVICE_LOST && !engine->radio;
-    if (breakdown == COCAST_CLOCK_BROKE || !engine->radio)
-        loop->breakdown = COCAST_WORKING;
+    const enum cocast_loop_failure failure = loop->failure;
+    loop->stats.radio.clock_jumps += failure == COCAST_CLOCK_JUMPED;
+    loop->stats.radio.device_faults += failure == COCAST_DEVICE_LOST && !engine->radio;
+    if (failure == COCAST_CLOCK_JUMPED || !engine->radio)
+        loop->failure = COCAST_NO_FAILURE;
 
     if (loop->listening && engine->silent) {
         cocast_station_pause(loop->station);
@@ -277,7 +278,7 @@ static void begin_generation(struct cocast_engine *engine)
     engine->generation.last_term = last_term;
     loop->generation = engine->generation.number;
     loop->round_limit = engine->generation.round_limit;
-    loop->figures.stage =
+    loop->stats.stage =
         role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
     cocast_loop_post(loop);
     engine->condition.generation = engine->generation.number;
@@ -285,8 +286,8 @@ static void begin_generation(struct cocast_engine *engine)
     pthread_mutex_unlock(&engine->lock);
 }
 
-static void take_stand(struct cocast_engine *engine, bool scheduled,
-                       const struct cocast_error *trouble)
+static void publish_condition(struct cocast_engine *engine, bool scheduled,
+                              const struct cocast_error *trouble)
 {
     cocast_engine_note_device(engine);
     pthread_mutex_lock(&engine->lock);
@@ -325,7 +326,7 @@ bool cocast_engine_reconfigure(struct cocast_engine *engine, bool renewed,
     loop->listening = loop->station && !engine->silent;
 
     cocast_loop_post(loop);
-    take_stand(engine, scheduled, ready ? NULL : &trouble);
+    publish_condition(engine, scheduled, ready ? NULL : &trouble);
     cocast_loop_go_on(loop);
     if (!ready && error)
         *error = trouble;

@@ -11,13 +11,13 @@ double cocast_early_bound_s(int bucket)
     return early_bounds_s[bucket];
 }
 
-void cocast_count_early(struct cocast_figures *figures, double early_s)
+void cocast_count_early(struct cocast_loop_stats *stats, double early_s)
 {
     int bucket = 0;
     while (early_s > early_bounds_s[bucket])
         bucket++;
-    figures->early[bucket]++;
-    figures->early_sum_s += early_s;
+    stats->early[bucket]++;
+    stats->early_sum_s += early_s;
 }
 
 enum { UNSEEN = 4 };
@@ -48,22 +48,21 @@ static void copy_counters(struct cocast_counters *to, const struct cocast_counte
 }
 
 void cocast_snapshot_buffer_post(struct cocast_snapshot_buffer *snapshot_buffer,
-                                 const struct cocast_figures *figures,
+                                 const struct cocast_loop_stats *stats,
                                  const struct cocast_counters *counters)
 {
-    const struct cocast_snapshot_buffer_page *latest =
-        &snapshot_buffer->pages[snapshot_buffer->latest];
-    struct cocast_snapshot_buffer_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
+    const struct cocast_snapshot_page *latest = &snapshot_buffer->pages[snapshot_buffer->latest];
+    struct cocast_snapshot_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
     if (page->starts != latest->starts)
         *page = *latest;
-    page->figures = *figures;
+    page->stats = *stats;
     if (counters) {
         copy_counters(&page->counters, counters);
-        page->figures.radio.late_bursts += counters->bursts_skipped;
-        page->figures.radio.rounds_unlocked = counters->rounds_unlocked;
-        page->figures.radio.searches_cut = counters->searches_cut;
+        page->stats.radio.late_bursts += counters->bursts_skipped;
+        page->stats.radio.rounds_unlocked = counters->rounds_unlocked;
+        page->stats.radio.searches_cut = counters->searches_cut;
     }
-    page->radio = latest->counters.frozen ? latest->radio : page->figures.radio;
+    page->radio = latest->counters.frozen ? latest->radio : page->stats.radio;
     publish(snapshot_buffer);
 }
 
@@ -74,25 +73,26 @@ static void add_radio_counters(struct cocast_radio_counters *sum,
         *(uint64_t *)((char *)sum + at) += *(const uint64_t *)((const char *)more + at);
 }
 
-static void add_to_totals(struct cocast_engine_totals *totals, const struct cocast_figures *figures,
+static void add_to_totals(struct cocast_engine_totals *totals,
+                          const struct cocast_loop_stats *stats,
                           const struct cocast_counters *counters)
 {
     totals->rounds += counters->rounds;
     COCAST_EACH_NODE (source, counters->sources)
-        cocast_errors_add(&totals->errors[figures->stage][source],
+        cocast_errors_add(&totals->errors[stats->stage][source],
                           &counters->by_source[source].tally.sum);
     for (int cause = 0; cause < COCAST_FAULT_KINDS; cause++)
         totals->rounds_spoilt[cause] += counters->rounds_spoilt[cause];
-    add_radio_counters(&totals->radio, &figures->radio);
+    add_radio_counters(&totals->radio, &stats->radio);
 }
 
 void cocast_snapshot_buffer_start_again(struct cocast_snapshot_buffer *snapshot_buffer)
 {
-    struct cocast_snapshot_buffer_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
+    struct cocast_snapshot_page *page = &snapshot_buffer->pages[snapshot_buffer->writing];
     *page = snapshot_buffer->pages[snapshot_buffer->latest];
-    add_to_totals(&page->earlier, &page->figures, &page->counters);
+    add_to_totals(&page->earlier, &page->stats, &page->counters);
     memset(&page->counters, 0, sizeof page->counters);
-    page->radio = page->figures.radio = (struct cocast_radio_counters){0};
+    page->radio = page->stats.radio = (struct cocast_radio_counters){0};
     page->starts++;
     publish(snapshot_buffer);
 }
@@ -104,25 +104,24 @@ void cocast_snapshot_buffer_read(struct cocast_snapshot_buffer *snapshot_buffer,
     if (snapshot_buffer->spare & UNSEEN)
         snapshot_buffer->reading =
             atomic_exchange(&snapshot_buffer->spare, snapshot_buffer->reading) & ~UNSEEN;
-    const struct cocast_snapshot_buffer_page *page =
-        &snapshot_buffer->pages[snapshot_buffer->reading];
-    const struct cocast_figures figures = page->figures;
+    const struct cocast_snapshot_page *page = &snapshot_buffer->pages[snapshot_buffer->reading];
+    const struct cocast_loop_stats stats = page->stats;
 
     snapshot->counters = page->counters;
     snapshot->radio = page->radio;
     snapshot->counter_starts = page->starts;
     snapshot->totals = page->earlier;
-    add_to_totals(&snapshot->totals, &figures, &page->counters);
-    memcpy(snapshot->totals.early, figures.early, sizeof figures.early);
-    snapshot->totals.early_sum_s = figures.early_sum_s;
-    snapshot->station = figures.station;
-    snapshot->traffic = (struct cocast_traffic_status){.start = figures.traffic_start,
-                                                       .now.time_s = figures.radio_time_s};
-    snapshot->stage = figures.stage;
-    snapshot->radio_time_s = figures.radio_time_s;
-    snapshot->rx_level_dbfs = figures.rx_level_dbfs;
-    snapshot->rx_peak_dbfs = figures.rx_peak_dbfs;
-    snapshot->load = figures.load;
-    snapshot->duty_cycle = figures.duty_cycle;
-    *symptoms = figures.symptoms;
+    add_to_totals(&snapshot->totals, &stats, &page->counters);
+    memcpy(snapshot->totals.early, stats.early, sizeof stats.early);
+    snapshot->totals.early_sum_s = stats.early_sum_s;
+    snapshot->station = stats.station;
+    snapshot->traffic = (struct cocast_traffic_status){.start = stats.traffic_start,
+                                                       .now.time_s = stats.radio_time_s};
+    snapshot->stage = stats.stage;
+    snapshot->radio_time_s = stats.radio_time_s;
+    snapshot->rx_level_dbfs = stats.rx_level_dbfs;
+    snapshot->rx_peak_dbfs = stats.rx_peak_dbfs;
+    snapshot->load = stats.load;
+    snapshot->duty_cycle = stats.duty_cycle;
+    *symptoms = stats.symptoms;
 }

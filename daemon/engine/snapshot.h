@@ -14,7 +14,7 @@ struct cocast_symptoms {
 };
 
 /* What the loop keeps besides the station's counters. */
-struct cocast_figures {
+struct cocast_loop_stats {
     struct cocast_station_status station;
     enum cocast_stage stage;
     struct cocast_radio_counters radio; /* since the counters last started */
@@ -26,16 +26,16 @@ struct cocast_figures {
     struct cocast_symptoms symptoms;
 };
 
-struct cocast_snapshot_buffer_page {
-    struct cocast_figures figures;
+struct cocast_snapshot_page {
+    struct cocast_loop_stats stats;
     struct cocast_counters counters;
-    struct cocast_radio_counters radio; /* as in `figures`, but frozen with the counters */
+    struct cocast_radio_counters radio; /* as in `stats`, but frozen with the counters */
     uint64_t starts;
     struct cocast_engine_totals earlier; /* before the counters last started */
 };
 
 struct cocast_snapshot_buffer {
-    struct cocast_snapshot_buffer_page pages[3];
+    struct cocast_snapshot_page pages[3];
     int writing, latest; /* the writer's; it only reads the latest */
     int reading;
     atomic_int spare; /* with a flag if the reader has yet to see it */
@@ -45,7 +45,7 @@ void cocast_snapshot_buffer_init(struct cocast_snapshot_buffer *snapshot_buffer)
 
 /* `counters` is NULL without a station. */
 void cocast_snapshot_buffer_post(struct cocast_snapshot_buffer *snapshot_buffer,
-                                 const struct cocast_figures *figures,
+                                 const struct cocast_loop_stats *stats,
                                  const struct cocast_counters *counters);
 
 /* Moves what was last posted into the totals, and zeroes it. */
@@ -56,6 +56,6 @@ void cocast_snapshot_buffer_read(struct cocast_snapshot_buffer *snapshot_buffer,
                                  struct cocast_engine_snapshot *snapshot,
                                  struct cocast_symptoms *symptoms);
 
-void cocast_count_early(struct cocast_figures *figures, double early_s);
+void cocast_count_early(struct cocast_loop_stats *stats, double early_s);
 
 #endif

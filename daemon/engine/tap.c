@@ -78,10 +78,11 @@ static enum cocast_effect describe_source(struct cocast_engine *engine,
 {
     if (!engine->radio)
         return cocast_engine_unavailable(engine, error);
-    const struct cocast_radio_info *info = &engine->radio->is.info;
+    const struct cocast_radio_info *info = &engine->radio->description.info;
     const char *obstacle = NULL;
     if (!engine->document)
-        obstacle = "the radio is not tuned until there is a network; PUT /network first";
+        obstacle = "the radio is not tuned until there is a network; apply one first (`cocast ctl "
+                   "apply SCENARIO`)";
     else if (engine->condition.troubled)
         obstacle = engine->condition.trouble.message;
     else if (info->capabilities.half_duplex && engine->loop.tx.enabled)
@@ -104,7 +105,7 @@ static enum cocast_effect describe_source(struct cocast_engine *engine,
     source->setup.round_limit = engine->loop.round_limit;
     source->encoding = engine->radio->streams[SOAPY_SDR_RX].encoding;
     source->radio = *info;
-    source->emulated = engine->radio->is.emulated;
+    source->emulated = engine->radio->description.emulated;
     return COCAST_DONE;
 }
 

@@ -10,7 +10,7 @@
 
 /* In the ring, before each block's samples, which are in the stream's format. */
 struct cocast_tap_block {
-    int64_t first; /* its stamp */
+    int64_t first; /* its timestamp */
     size_t count;
     bool is_report;   /* a peer's cocast_report follows instead, and the rest is 0 */
     bool clock_broke; /* the station started its search again before it */

@@ -9,10 +9,10 @@
 void cocast_tx_start(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
-    tx->lead_samples = llround(cocast_radio_lead_s(&loop->radio->is.info) * loop->rate_hz);
+    tx->lead_samples = llround(cocast_radio_lead_s(&loop->radio->description.info) * loop->rate_hz);
     tx->device_now = tx->queued_until = tx->polled_at = tx->served_at = INT64_MIN / 2;
     tx->stalled_since = 0;
-    tx->no_status = loop->radio->is.quirks.calls.ends_burst_by_deactivating;
+    tx->no_status = loop->radio->description.quirks.calls.ends_burst_by_deactivating;
     tx->streaming = tx->burst_open = false;
     tx->sent = tx->passed = 0;
     tx->anchor.term = 0;
@@ -44,7 +44,7 @@ int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int f
                     int64_t timestamp, double timeout_s)
 {
     if (!cocast_limits_permit(&loop->tx.limits, &loop->tx.footprint, NULL)) {
-        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it was set outside the limits", 0);
+        cocast_loop_fail(loop, COCAST_DEVICE_LOST, "it was set outside the limits", 0);
         return SOAPY_SDR_STREAM_ERROR;
     }
     struct cocast_radio *radio = loop->radio;
@@ -54,18 +54,18 @@ int cocast_tx_write(struct cocast_loop *loop, size_t offset, size_t count, int f
     int code = SoapySDRDevice_writeStream(radio->device, stream_of(loop)->handle, &from, count,
                                           &flags, time_ns, lround(timeout_s * 1e6));
     if (code > (int)count ||
-        (code > 0 && code < (int)count && radio->is.quirks.calls.short_write_is_failure))
+        (code > 0 && code < (int)count && radio->description.quirks.calls.short_write_is_failure))
         code = SOAPY_SDR_STREAM_ERROR;
     cocast_stream_advance(radio, SOAPY_SDR_TX, code);
     if (code < 0 && code != SOAPY_SDR_TIMEOUT && code != SOAPY_SDR_TIME_ERROR &&
         code != SOAPY_SDR_UNDERFLOW)
-        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "a write failed", code);
+        cocast_loop_fail(loop, COCAST_DEVICE_LOST, "a write failed", code);
     return code;
 }
 
 bool cocast_tx_time_is_held(const struct cocast_loop *loop, int code)
 {
-    return code == 0 && loop->radio->is.emulated;
+    return code == 0 && loop->radio->description.emulated;
 }
 
 void cocast_tx_tell_anchor(struct cocast_loop *loop)
@@ -94,16 +94,16 @@ void cocast_tx_tell_anchor(struct cocast_loop *loop)
 
 bool cocast_tx_next_burst(struct cocast_loop *loop, struct cocast_tx_burst *burst)
 {
-    return cocast_loop_feeds_station(loop) && loop->breakdown == COCAST_WORKING &&
+    return cocast_loop_feeds_station(loop) && loop->failure == COCAST_NO_FAILURE &&
            cocast_station_next_burst(loop->station, burst);
 }
 
 void cocast_transmit(struct cocast_loop *loop)
 {
-    if (loop->radio->is.info.capabilities.timed)
+    if (loop->radio->description.info.capabilities.timed)
         cocast_transmit_timed(loop);
     else
         cocast_transmit_streaming(loop);
-    if (stream_of(loop)->active && loop->breakdown == COCAST_WORKING)
+    if (stream_of(loop)->active && loop->failure == COCAST_NO_FAILURE)
         cocast_tx_poll_status(loop);
 }

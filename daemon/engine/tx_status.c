@@ -37,15 +37,15 @@ void cocast_tx_note_late(struct cocast_loop *loop, struct cocast_sent_burst *bur
     if (burst->faulted)
         return;
     burst->faulted = true;
-    loop->figures.radio.late_bursts++;
+    loop->stats.radio.late_bursts++;
     loop->window.late_bursts++;
     cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, burst->first, burst->end - 1);
 }
 
 void cocast_tx_note_underflow(struct cocast_loop *loop, int64_t first, int64_t last)
 {
-    loop->figures.radio.underflows++;
-    loop->figures.symptoms.underflow_s = loop->figures.radio_time_s;
+    loop->stats.radio.underflows++;
+    loop->stats.symptoms.underflow_s = loop->stats.radio_time_s;
     cocast_loop_spoil(loop, COCAST_FAULT_UNDERFLOW, first, last);
 }
 
@@ -64,7 +64,8 @@ static void blame_bursts(struct cocast_loop *loop, int code, int flags, long lon
     struct cocast_tx *tx = &loop->tx;
     const int64_t now = tx->device_now > loop->rx.next ? tx->device_now : loop->rx.next;
     const int64_t earliest = loop->rx.last_first - llround(status_delay_s * loop->rate_hz);
-    const bool dated = (flags & SOAPY_SDR_HAS_TIME) && !loop->radio->is.quirks.status_time_is_wrong;
+    const bool dated =
+        (flags & SOAPY_SDR_HAS_TIME) && !loop->radio->description.quirks.status_time_is_wrong;
     const int64_t timestamp = dated ? cocast_loop_sample_at(loop, time_ns) + 1 : now;
     const uint64_t begun = bursts_begun_by(tx, timestamp);
     struct cocast_sent_burst *burst = begun ? cocast_tx_recent(tx, begun - 1) : NULL;
@@ -82,7 +83,7 @@ static void blame_bursts(struct cocast_loop *loop, int code, int flags, long lon
     for (uint64_t number = tx->sent; number > cocast_tx_oldest(tx); number--)
         if (cocast_tx_recent(tx, number - 1)->faulted &&
             cocast_tx_recent(tx, number - 1)->end >= earliest)
-            return; /* the stamps had shown it already */
+            return; /* the timestamps had shown it already */
     if (tx->sent) {
         cocast_tx_note_late(loop, burst ? burst : cocast_tx_recent(tx, tx->sent - 1));
         cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, now - tx->lead_samples, tx->queued_until);

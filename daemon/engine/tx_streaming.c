@@ -1,4 +1,4 @@
-/* A radio without timed TX is fed an unbroken stream, zeros with the bursts among them, in which
+/* A radio without timed TX is fed a continuous stream, zeros with the bursts among them, in which
  * sample k stands for timestamp `origin` + k. The station learns from its peers how much later that
  * is at the antenna. */
 #include "daemon/engine/transmit.h"
@@ -25,8 +25,8 @@ static bool stream_staged(struct cocast_loop *loop, size_t count)
         if (!cocast_tx_time_is_held(loop, code))
             waited_s += stream_timeout_s;
         if (waited_s > COCAST_TX_HANG_S)
-            cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it stopped taking samples", 0);
-        if (loop->breakdown != COCAST_WORKING || !cocast_loop_stay_awake(loop))
+            cocast_loop_fail(loop, COCAST_DEVICE_LOST, "it stopped accepting samples", 0);
+        if (loop->failure != COCAST_NO_FAILURE || !cocast_loop_stay_awake(loop))
             return false;
     }
     return true;
@@ -44,7 +44,7 @@ static bool stream(struct cocast_loop *loop, const cocast_cf *samples, int64_t c
     return true;
 }
 
-/* The stamp that is leaving the antenna, as far as the station has learnt. */
+/* The timestamp that is leaving the antenna, as far as the station has learnt. */
 static int64_t sending_now(const struct cocast_loop *loop)
 {
     struct cocast_station_status status;
@@ -56,7 +56,7 @@ static bool begin_stream(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
     if (!cocast_stream_activate(loop->radio, SOAPY_SDR_TX, NULL)) {
-        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it would not start sending", 0);
+        cocast_loop_fail(loop, COCAST_DEVICE_LOST, "it would not start sending", 0);
         return false;
     }
     /* libhackrf asks for its first buffers before any can be written, and calls that an underflow.
@@ -71,12 +71,12 @@ static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst
 {
     struct cocast_tx *tx = &loop->tx;
     struct cocast_sent_burst *sent = cocast_tx_remember(loop, burst);
-    cocast_count_early(&loop->figures, (sent->first - sending_now(loop)) / loop->rate_hz);
+    cocast_count_early(&loop->stats, (sent->first - sending_now(loop)) / loop->rate_hz);
     if (sent->first < tx->queued_until) {
         cocast_tx_note_late(loop, sent);
         return true;
     }
-    loop->figures.radio.bursts++;
+    loop->stats.radio.bursts++;
     return stream(loop, NULL, sent->first - tx->queued_until) &&
            stream(loop, burst->samples, burst->count);
 }
@@ -85,13 +85,14 @@ static bool send_streamed(struct cocast_loop *loop, const struct cocast_tx_burst
 void cocast_transmit_streaming(struct cocast_loop *loop)
 {
     struct cocast_tx *tx = &loop->tx;
-    if (!tx->streaming && !loop->radio->is.info.capabilities.half_duplex && !begin_stream(loop))
+    if (!tx->streaming && !loop->radio->description.info.capabilities.half_duplex &&
+        !begin_stream(loop))
         return;
     struct cocast_tx_burst burst;
     while (cocast_tx_next_burst(loop, &burst)) {
         if (!tx->streaming && !begin_stream(loop))
             return;
-        if (loop->radio->is.emulated)
+        if (loop->radio->description.emulated)
             cocast_tx_tell_anchor(loop);
         if (!send_streamed(loop, &burst))
             return;

@@ -13,7 +13,7 @@ enum { CLOSING_ZEROS = 16 };
 
 static int64_t padding_of(const struct cocast_loop *loop)
 {
-    return (int64_t)loop->radio->is.tx_padding_samples;
+    return (int64_t)loop->radio->description.tx_padding_samples;
 }
 
 /* Zeros for NULL. `flags` has HAS_TIME to begin a burst and END_BURST to end it. Returns how many
@@ -21,7 +21,7 @@ static int64_t padding_of(const struct cocast_loop *loop)
 static size_t write_part(struct cocast_loop *loop, const cocast_cf *samples, size_t count,
                          int64_t first, int flags)
 {
-    const bool always_timed = loop->radio->is.quirks.times_every_write;
+    const bool always_timed = loop->radio->description.quirks.times_every_write;
     size_t done = 0, staged_from = 0, staged_to = 0;
     while (done < count) {
         if (done == staged_to) {
@@ -47,7 +47,7 @@ static void end_burst(struct cocast_loop *loop)
     struct cocast_tx *tx = &loop->tx;
     struct cocast_radio *radio = loop->radio;
     tx->burst_open = false;
-    if (radio->is.quirks.calls.ends_burst_by_deactivating) {
+    if (radio->description.quirks.calls.ends_burst_by_deactivating) {
         SoapySDRStream *stream = radio->streams[SOAPY_SDR_TX].handle;
         SoapySDRDevice_deactivateStream(radio->device, stream, 0, 0);
         SoapySDRDevice_activateStream(radio->device, stream, 0, 0, 0);
@@ -94,7 +94,7 @@ static void send_timed(struct cocast_loop *loop, const struct cocast_tx_burst *b
         return;
     }
     const size_t taken = write_burst(loop, burst);
-    loop->figures.radio.bursts += taken > 0;
+    loop->stats.radio.bursts += taken > 0;
     if (taken == burst->count) {
         tx->stalled_since = 0;
         return;
@@ -107,11 +107,11 @@ static void send_timed(struct cocast_loop *loop, const struct cocast_tx_burst *b
     if (!tx->stalled_since)
         tx->stalled_since = sent->first;
     else if (sent->first - tx->stalled_since > COCAST_TX_HANG_S * loop->rate_hz)
-        cocast_loop_break_down(loop, COCAST_DEVICE_LOST, "it stopped taking bursts", 0);
+        cocast_loop_fail(loop, COCAST_DEVICE_LOST, "it stopped accepting bursts", 0);
 }
 
 /* After a stall the samples just read are old, and Lime may never report a late burst. So the
- * device's own time, which on a Lime is its newest RX timestamp, has the last word. */
+ * device's own time, which on a Lime is its newest RX timestamp, decides. */
 static void read_device_time(struct cocast_loop *loop)
 {
     const long long now_ns = SoapySDRDevice_getHardwareTime(loop->radio->device, "");
@@ -125,7 +125,7 @@ static void note_too_late(struct cocast_loop *loop, struct cocast_sent_burst *bu
 {
     const struct cocast_tx *tx = &loop->tx;
     /* It has then hit other slots, and has delayed the bursts behind it. */
-    if (loop->radio->is.quirks.sends_late_bursts && !burst->faulted)
+    if (loop->radio->description.quirks.sends_late_bursts && !burst->faulted)
         cocast_loop_spoil(loop, COCAST_FAULT_LATE_BURST, burst->first,
                           tx->device_now + tx->queued_until - burst->first);
     cocast_tx_note_late(loop, burst);
@@ -144,7 +144,7 @@ static void judge_lateness(struct cocast_loop *loop, uint64_t from, bool was_ope
     for (uint64_t number = from > cocast_tx_oldest(tx) ? from : cocast_tx_oldest(tx);
          number < tx->sent; number++) {
         struct cocast_sent_burst *burst = cocast_tx_recent(tx, number);
-        cocast_count_early(&loop->figures, (burst->first - tx->device_now) / loop->rate_hz);
+        cocast_count_early(&loop->stats, (burst->first - tx->device_now) / loop->rate_hz);
         if (burst->first <= tx->device_now)
             note_too_late(loop, burst);
     }
@@ -169,16 +169,16 @@ void cocast_transmit_timed(struct cocast_loop *loop)
     const bool was_open = tx->burst_open;
     struct cocast_tx_burst burst;
     while (cocast_tx_next_burst(loop, &burst)) {
-        if (loop->radio->is.emulated && tx->sent == first)
+        if (loop->radio->description.emulated && tx->sent == first)
             cocast_tx_tell_anchor(loop);
-        if (loop->radio->is.quirks.sends_late_bursts && tx->sent == first)
+        if (loop->radio->description.quirks.sends_late_bursts && tx->sent == first)
             read_device_time(loop);
         if (cocast_duty_admit(loop, &burst))
             send_timed(loop, &burst);
     }
     /* Every burst that starts within the lead has now been given. */
     const bool none_joins = tx->queued_until + padding_of(loop) < loop->rx.next + tx->lead_samples;
-    if (tx->burst_open && none_joins && loop->breakdown == COCAST_WORKING)
+    if (tx->burst_open && none_joins && loop->failure == COCAST_NO_FAILURE)
         end_burst(loop);
     if (tx->sent > first || (was_open && !tx->burst_open))
         judge_lateness(loop, first, was_open);

@@ -33,14 +33,15 @@ struct cocast_recorder {
     bool failed;
 };
 
-/* Starts the tap. The caller has set the members above it. Free the take whatever the outcome. */
+/* Starts the tap. The caller has set the members above it. Free the recorder whatever the outcome.
+ */
 enum cocast_effect cocast_recorder_tap(struct cocast_recorder *recorder,
                                        struct cocast_error *error);
 /* What its files will take, at most. */
 double cocast_recorder_size_bound(const struct cocast_recorder *recorder);
 /* Makes the files. They are a valid recording from now on, even after a crash. */
 bool cocast_recorder_begin(struct cocast_recorder *recorder, struct cocast_error *error);
-/* Writes until the tap ends or the take is cancelled. */
+/* Writes until the tap ends or the recording is cancelled. */
 void cocast_recorder_run(struct cocast_recorder *recorder);
 void cocast_recorder_cancel(struct cocast_recorder *recorder);
 void cocast_recorder_free(struct cocast_recorder *recorder);

@@ -123,7 +123,7 @@ static void load(struct cocast_recordings *recordings, const char *name)
     json_t *summary = NULL;
     struct cocast_error error;
     if (!cocast_store_read(&recordings->store, name, &summary, &error))
-        cocast_log(LOG_WARNING, "recording %s is left alone: %s", id, error.message);
+        cocast_log(LOG_WARNING, "recording %s is ignored: %s", id, error.message);
     const char *state = json_string_value(json_object_get(summary, "state"));
     if (state && strcmp(state, "recording") == 0)
         mark_interrupted(recordings, id, summary);
@@ -292,8 +292,9 @@ static bool exists(const struct cocast_recordings *recordings, const char *id,
                    struct cocast_problem *problem)
 {
     return json_object_get(recordings->summaries, id) ||
-           cocast_refuse(problem, 404, "",
-                         "there is no such recording; GET /recordings lists them");
+           cocast_refuse(
+               problem, 404, "",
+               "there is no such recording; see the list of recordings (`cocast ctl recordings`)");
 }
 
 static void get_recording(void *context, const struct cocast_request *request,
@@ -374,7 +375,7 @@ struct cocast_routes cocast_recording_routes(struct cocast_recordings *recording
     return (struct cocast_routes){routes, COCAST_COUNT(routes), recordings};
 }
 
-/* ---- Life ---- */
+/* ---- Opening and closing ---- */
 
 struct cocast_recordings *cocast_recordings_open(struct cocast_engine *engine, int node,
                                                  const char *state_dir, double quota_bytes,

@@ -22,12 +22,12 @@ static bool is_forced(const json_t *message)
     return json_is_true(json_object_get(message, "force"));
 }
 
-/* A peer that is ahead, or one that this node has been waiting for, is worth a roll call now. */
-static bool greet(struct cocast_node *node, const json_t *message, json_t *answer,
-                  struct cocast_problem *problem)
+/* A peer that is ahead, or one that this node has been waiting for, is worth a heartbeat now. */
+static bool sync_views(struct cocast_node *node, const json_t *message, json_t *answer,
+                       struct cocast_problem *problem)
 {
     (void)problem;
-    cocast_stop_vouch(node, answer);
+    cocast_stop_add_latch_status(node, answer);
     struct cocast_control_state control_state;
     cocast_node_control_state(node, &control_state);
     const struct cocast_version_id own = cocast_version_id_of(control_state.record);
@@ -41,7 +41,7 @@ static bool greet(struct cocast_node *node, const json_t *message, json_t *answe
     return true;
 }
 
-static bool hand_record(struct cocast_node *node, const json_t *message, json_t *answer,
+static bool send_record(struct cocast_node *node, const json_t *message, json_t *answer,
                         struct cocast_problem *problem)
 {
     (void)message;
@@ -63,7 +63,7 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
     if (!cocast_participant_consider(node, &network, is_forced(message), &consent, problem))
         return false;
     json_object_set_new(answer, "traits", cocast_capabilities_write(&consent.capabilities));
-    /* Not among the traits, where 0.1.0 would refuse it. */
+    /* Not inside "traits", where 0.1.0 would refuse it. */
     json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
     return true;
 }
@@ -77,12 +77,12 @@ static bool prepare(struct cocast_node *node, const json_t *message, json_t *ans
     if (!record)
         return cocast_problem_is(problem, 422);
     const struct cocast_version_id base = cocast_version_id_read(json_object_get(message, "base"));
-    const bool promised =
+    const bool prepared =
         record->coordinator != node->id
             ? cocast_participant_prepare(node, record, &base, is_forced(message), problem)
             : cocast_refuse(problem, 422, "", "two nodes have the id %d", node->id) != NULL;
     cocast_record_release(record);
-    return promised;
+    return prepared;
 }
 
 static bool commit(struct cocast_node *node, const json_t *message, json_t *answer,
@@ -94,8 +94,8 @@ static bool commit(struct cocast_node *node, const json_t *message, json_t *answ
     return cocast_participant_commit(node, &version_id, problem);
 }
 
-static bool call_off(struct cocast_node *node, const json_t *message, json_t *answer,
-                     struct cocast_problem *problem)
+static bool abort_change(struct cocast_node *node, const json_t *message, json_t *answer,
+                         struct cocast_problem *problem)
 {
     (void)answer;
     (void)problem;
@@ -105,8 +105,8 @@ static bool call_off(struct cocast_node *node, const json_t *message, json_t *an
     return true;
 }
 
-static bool take_report(struct cocast_node *node, const json_t *message, json_t *answer,
-                        struct cocast_problem *problem)
+static bool receive_report(struct cocast_node *node, const json_t *message, json_t *answer,
+                           struct cocast_problem *problem)
 {
     (void)answer;
     struct cocast_report report;
@@ -150,19 +150,20 @@ static bool survey(struct cocast_node *node, const json_t *message, json_t *answ
 
 static const struct {
     const char *name;
-    step *take;
+    step *handle;
 } steps[] = {
-    {"sync", greet},        {"record", hand_record}, {"propose", propose},    {"prepare", prepare},
-    {"commit", commit},     {"abort", call_off},     {"report", take_report}, {"reset", reset},
-    {"summary", summarise}, {"offer", offer},        {"survey", survey},
+    {"sync", sync_views},       {"record", send_record}, {"propose", propose},
+    {"prepare", prepare},       {"commit", commit},      {"abort", abort_change},
+    {"report", receive_report}, {"reset", reset},        {"summary", summarise},
+    {"offer", offer},           {"survey", survey},
 };
 
-static bool take_step(struct cocast_node *node, const char *name, const json_t *message,
-                      json_t *answer, struct cocast_problem *problem)
+static bool run_step(struct cocast_node *node, const char *name, const json_t *message,
+                     json_t *answer, struct cocast_problem *problem)
 {
     for (size_t i = 0; i < COCAST_COUNT(steps); i++)
         if (strcmp(steps[i].name, name) == 0)
-            return steps[i].take(node, message, answer, problem);
+            return steps[i].handle(node, message, answer, problem);
     return cocast_refuse(problem, 404, "", "the peer protocol has no step \"%s\"", name);
 }
 
@@ -175,8 +176,8 @@ static void handle(void *context, const struct cocast_request *request, struct c
     json_t *answer = json_object();
     const bool understood = cocast_message_is_understood(message);
     if (!understood)
-        cocast_stop_vouch(node, answer);
-    if (!understood || take_step(node, request->id, message, answer, &reply->problem)) {
+        cocast_stop_add_latch_status(node, answer);
+    if (!understood || run_step(node, request->id, message, answer, &reply->problem)) {
         reply->json = cocast_message_view(node);
         json_object_update(reply->json, answer);
     }

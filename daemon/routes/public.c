@@ -124,8 +124,8 @@ static void get_offer(void *context, const struct cocast_request *request,
 }
 
 /* An offer fits only the generation under which it was measured. */
-static void take_offer(void *context, const struct cocast_request *request,
-                       struct cocast_reply *reply)
+static void apply_offer(void *context, const struct cocast_request *request,
+                        struct cocast_reply *reply)
 {
     struct cocast_node *node = context;
     json_t *offer = cocast_node_offer(node, true, &reply->problem);
@@ -165,8 +165,8 @@ static void radio(void *context, const struct cocast_request *request, struct co
     apply(cocast_node_change_radio, node, request, reply);
 }
 
-/* Pollers take turns, and all that were waiting when an answer was begun share it. So a crowd of
- * them costs little and cannot crowd out the real-time loop, yet none gets older counts than it
+/* One answer is made at a time, and all pollers that were waiting when it was begun share it. So
+ * many pollers cost little and cannot starve the real-time loop, yet none gets older counts than it
  * would alone. */
 static char *shared_counters(struct cocast_node *node, double window_s)
 {
@@ -295,7 +295,7 @@ static const struct cocast_route routes[] = {
     {"POST", COCAST_API "/network/check", check_network,
      .flags = COCAST_ROUTE_OPTIONAL_BODY | COCAST_ROUTE_READS},
     {"GET", COCAST_API "/network/offer", .handle = get_offer},
-    {"POST", COCAST_API "/network/offer", .handle = take_offer},
+    {"POST", COCAST_API "/network/offer", .handle = apply_offer},
     {"POST", COCAST_API "/stop", stop, .flags = COCAST_ROUTE_URGENT},
     {"POST", COCAST_API "/start", .handle = start},
     {"GET", COCAST_API "/channel", .handle = channel},

@@ -47,7 +47,8 @@ static void leave_out_cooperation(struct cocast_network *network)
             network->roles[node] = COCAST_ROLE_IDLE;
 }
 
-/* Whether there was any. The baseline has no equaliser, so multipath would flatter the others. */
+/* Whether there was any. The baseline has no equaliser, so multipath would make the others look
+ * better. */
 static bool flatten(struct cocast_channel *channel)
 {
     bool had_multipath = channel->common.taps.count > 1;

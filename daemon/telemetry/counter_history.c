@@ -64,7 +64,7 @@ static struct packet_reading read_packets(const struct cocast_packet_counters *p
                                    packets->spoilt_bit_errors,  packets->tally.error_squares};
 }
 
-static void take_reading(const struct cocast_engine_snapshot *snapshot, struct reading *reading)
+static void store_reading(const struct cocast_engine_snapshot *snapshot, struct reading *reading)
 {
     const struct cocast_counters *counters = &snapshot->counters;
     reading->time_s = snapshot->radio_time_s;
@@ -119,7 +119,7 @@ void cocast_counter_history_add(struct cocast_counter_history *history,
     if (!history->count || snapshot->radio_time_s > history->order[history->count - 1]->time_s) {
         if (history->count == READINGS)
             drop(history, least_needed(history, snapshot->radio_time_s));
-        take_reading(snapshot, history->order[history->count++]);
+        store_reading(snapshot, history->order[history->count++]);
     }
     pthread_mutex_unlock(&history->lock);
 }

@@ -2,10 +2,8 @@
 
 #include "api/counters.h"
 #include "daemon/telemetry/status.h"
-#include "scenario/network.h"
 #include "util/command_line.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 
@@ -61,7 +59,7 @@ static void write_errors(struct page *page, const struct cocast_engine_snapshot 
 static void write_faults(struct page *page, const struct cocast_engine_totals *totals)
 {
     single(page, "counter", "rounds", "Rounds that were counted.", (double)totals->rounds);
-    begin(page, "counter", "rounds_spoilt", "Rounds that a host or a radio spoilt.");
+    begin(page, "counter", "rounds_spoilt", "Rounds spoilt by a host or radio fault.");
     for (int i = 0; i < cocast_fault_table.count; i++) {
         const struct cocast_counter *row = &cocast_fault_table.rows[i];
         sample(page, (double)cocast_counter_value(row, totals->rounds_spoilt), ",cause=\"%s\"",
@@ -85,7 +83,7 @@ static void write_traffic(struct page *page, const struct cocast_traffic_status 
         single(page, "counter", key, row->help,
                (double)cocast_counter_value(row, &traffic->now.totals));
     }
-    single(page, "gauge", "traffic_queued_bytes", "Framed bytes that wait for the air.",
+    single(page, "gauge", "traffic_queued_bytes", "Framed bytes that wait to be transmitted.",
            (double)traffic->queued_bytes);
 }
 
@@ -113,7 +111,8 @@ static void write_levels(struct page *page, const struct cocast_engine_snapshot 
     begin(page, "gauge", "link_snr_db", "Es/N0 of a sender's bursts, over the last half second.");
     for (int from = 1; from <= COCAST_MAX_NODES; from++)
         sample(page, 10 * log10(links[from].recent_snr), ",from=\"%d\"", from);
-    begin(page, "gauge", "link_carrier_offset_hertz", "A sender's carrier against this node's.");
+    begin(page, "gauge", "link_carrier_offset_hertz",
+          "A sender's carrier frequency offset (CFO) from this node.");
     for (int from = 1; from <= COCAST_MAX_NODES; from++)
         sample(page, links[from].tracked ? links[from].carrier_offset_hz : NAN, ",from=\"%d\"",
                from);

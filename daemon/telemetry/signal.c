@@ -39,17 +39,18 @@ static json_t *estimate_density(cocast_cf *samples, double sample_rate_hz)
     return bins;
 }
 
-static json_t *describe_spectrum(struct cocast_engine *engine, const struct cocast_resolved *tuning)
+static json_t *describe_spectrum(struct cocast_engine *engine,
+                                 const struct cocast_resolved *resolved)
 {
     cocast_cf *samples = malloc(SAMPLES * sizeof *samples);
     int64_t first;
     json_t *spectrum = NULL;
-    if (samples && tuning->sample_rate_hz > 0 &&
+    if (samples && resolved->sample_rate_hz > 0 &&
         cocast_engine_peek(engine, samples, SAMPLES, &first))
         spectrum = json_pack("{so so so}", "first_hz",
-                             cocast_json_number(tuning->tuned_hz - tuning->sample_rate_hz / 2),
-                             "step_hz", cocast_json_number(tuning->sample_rate_hz / BINS),
-                             "dbfs_per_hz", estimate_density(samples, tuning->sample_rate_hz));
+                             cocast_json_number(resolved->tuned_hz - resolved->sample_rate_hz / 2),
+                             "step_hz", cocast_json_number(resolved->sample_rate_hz / BINS),
+                             "dbfs_per_hz", estimate_density(samples, resolved->sample_rate_hz));
     free(samples);
     return spectrum;
 }

@@ -33,29 +33,31 @@ static struct cocast_condition judge(int id, const struct cocast_control_state *
                                      const struct cocast_engine_snapshot *snapshot)
 {
     const struct cocast_record *record = control_state->record;
-    const cocast_nodeset stoppers = cocast_latch_holders(&control_state->latch);
+    const cocast_nodeset stopped_at = cocast_latch_holders(&control_state->latch);
     if (snapshot->state == COCAST_ENGINE_FAULT)
         return because(COCAST_STATE_FAULT, "%s", snapshot->reason);
-    if (stoppers)
-        return because(COCAST_STATE_STOPPED,
-                       "transmission was stopped at %s; POST /start resumes it",
-                       cocast_node_list(stoppers).text);
+    if (stopped_at)
+        return because(
+            COCAST_STATE_STOPPED,
+            "transmission was stopped at %s; start the network to resume it (`cocast ctl start`)",
+            cocast_node_list(stopped_at).text);
     if (control_state->prepared && control_state->orphaned)
-        return because(COCAST_STATE_SEARCHING,
-                       "silent until it learns how a change ended: node %d began it, and does not "
-                       "answer. Start that node, or make a change with ?force=true",
-                       control_state->prepared->coordinator);
+        return because(
+            COCAST_STATE_SEARCHING,
+            "silent until it learns how a change ended: node %d began it, and does not answer. "
+            "Start that node, or force a new change (`cocast ctl` with --force, or ?force=true)",
+            control_state->prepared->coordinator);
     if (control_state->prepared)
         return because(COCAST_STATE_SEARCHING, "a change from node %d is under way",
                        control_state->prepared->coordinator);
     if (!record)
-        return because(COCAST_STATE_IDLE, "%s",
-                       control_state->doubt[0]
-                           ? control_state->doubt
-                           : "there is no network yet; PUT one to /network, or run "
-                             "`cocast ctl apply SCENARIO`");
+        return because(
+            COCAST_STATE_IDLE, "%s",
+            control_state->doubt[0]
+                ? control_state->doubt
+                : "there is no network yet; apply one first (`cocast ctl apply SCENARIO`)");
     if (record->network.roles[id] == COCAST_ROLE_IDLE)
-        return because(COCAST_STATE_IDLE, "node %d has no part in this network", id);
+        return because(COCAST_STATE_IDLE, "node %d has no role in this network", id);
     if (!control_state->confirmed)
         return because(COCAST_STATE_SEARCHING, "%s",
                        control_state->doubt[0] ? control_state->doubt

@@ -115,8 +115,8 @@ static void raise_over_real_noise(struct survey *survey, int from)
     const double short_db = wanted_margin_db - margin_db - survey->tx_step_db[from];
     if (short_db >= worth_changing_db)
         advise(survey,
-               "node %d is %.0f dB too weak for the bench channel even at its highest gain; take "
-               "out attenuation, or lower bench_channel's snr_db or inter_node_gain_db",
+               "node %d is %.0f dB too weak for the bench channel even at its highest gain; remove "
+               "attenuation, or lower bench_channel's snr_db or inter_node_gain_db",
                from, short_db);
 }
 
@@ -209,7 +209,8 @@ json_t *cocast_node_survey(struct cocast_node *node, struct cocast_problem *prob
     struct cocast_record *record = cocast_node_record(node);
     if (!record)
         return cocast_refuse(problem, 409, "",
-                             "a survey listens to a network's beacons; PUT one first");
+                             "a survey listens to a network's beacons; apply a network first "
+                             "(`cocast ctl apply SCENARIO`)");
     const struct cocast_question question = {COCAST_PEER "/survey", .to = record->schedule.members,
                                              .needed = COCAST_ALL_NODES,
                                              .timeout = {.timeout_s = 4}};

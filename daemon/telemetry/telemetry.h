@@ -7,7 +7,7 @@
 bool cocast_telemetry_open(struct cocast_node *node, struct cocast_error *error);
 /* Call several times a second. */
 void cocast_telemetry_tick(struct cocast_node *node);
-/* Before the node is closed. Takes NULL. */
+/* Before the node is closed. Accepts NULL. */
 void cocast_telemetry_close(struct cocast_node *node);
 
 #endif

@@ -16,7 +16,7 @@
 
 enum {
     HEARD_BYTES = 1 << 20,
-    BATCH = 64, /* datagrams in one turn, so that a flood cannot hold up the rest */
+    BATCH = 64, /* datagrams in one pass, so that a flood cannot hold up the rest */
     COUNTERS = sizeof(struct cocast_traffic_counters) / sizeof(uint64_t),
 };
 
@@ -42,7 +42,7 @@ struct cocast_gateway {
     bool started;
 
     /* The thread's own. */
-    int inlet;
+    int listen_socket;
     uint32_t run, sequence, socket_drops;
     uint8_t buffer[COCAST_MAX_DATAGRAM], frame[COCAST_MAX_FRAME];
     struct outlet outlets[COCAST_NODE_TABLE]; /* by source */
@@ -105,21 +105,22 @@ static void enqueue(struct cocast_gateway *gateway, size_t size)
     TOTAL(gateway, datagrams_taken)++;
 }
 
-/* The kernel drops only while datagrams wait, so there is always a turn after a drop. */
+/* The kernel drops only while datagrams wait, so there is always a pass after a drop. */
 static void count_socket_drops(struct cocast_gateway *gateway)
 {
     uint32_t memory[SK_MEMINFO_VARS] = {0};
     socklen_t size = sizeof memory;
-    if (getsockopt(gateway->inlet, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0)
+    if (getsockopt(gateway->listen_socket, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0)
         return;
     TOTAL(gateway, socket_drops) += memory[SK_MEMINFO_DROPS] - gateway->socket_drops;
     gateway->socket_drops = memory[SK_MEMINFO_DROPS];
 }
 
-static void take_datagrams(struct cocast_gateway *gateway)
+static void receive_datagrams(struct cocast_gateway *gateway)
 {
     for (int i = 0; i < BATCH; i++) {
-        const ssize_t size = recv(gateway->inlet, gateway->buffer, sizeof gateway->buffer, 0);
+        const ssize_t size =
+            recv(gateway->listen_socket, gateway->buffer, sizeof gateway->buffer, 0);
         if (size < 0)
             break;
         enqueue(gateway, (size_t)size);
@@ -162,13 +163,13 @@ static void deliver_what_was_heard(struct cocast_gateway *gateway)
 static void *serve(void *context)
 {
     struct cocast_gateway *gateway = context;
-    struct pollfd watched[] = {{.fd = gateway->inlet, .events = POLLIN},
+    struct pollfd watched[] = {{.fd = gateway->listen_socket, .events = POLLIN},
                                {.fd = gateway->wake, .events = POLLIN}};
     while (!gateway->closing) {
         if (poll(watched, COCAST_COUNT(watched), -1) < 0)
             continue;
         if (watched[0].revents)
-            take_datagrams(gateway);
+            receive_datagrams(gateway);
         eventfd_t wakes;
         if (watched[1].revents && eventfd_read(gateway->wake, &wakes) == 0)
             deliver_what_was_heard(gateway);
@@ -183,21 +184,22 @@ static int open_socket(const struct cocast_endpoint *endpoint)
     return socket(endpoint->address.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 }
 
-static int buffer_bytes(int inlet)
+static int buffer_bytes(int listen_socket)
 {
     int doubled = 0; /* Linux adds as much again, for its own bookkeeping */
     socklen_t size = sizeof doubled;
-    getsockopt(inlet, SOL_SOCKET, SO_RCVBUF, &doubled, &size);
+    getsockopt(listen_socket, SOL_SOCKET, SO_RCVBUF, &doubled, &size);
     return doubled / 2;
 }
 
 /* A burst that the queue could hold must be able to wait in the kernel for the thread. */
-static void enlarge_buffer(int inlet, int wanted_bytes)
+static void enlarge_buffer(int listen_socket, int wanted_bytes)
 {
-    if (buffer_bytes(inlet) < wanted_bytes &&
-        setsockopt(inlet, SOL_SOCKET, SO_RCVBUFFORCE, &wanted_bytes, sizeof wanted_bytes) != 0)
-        setsockopt(inlet, SOL_SOCKET, SO_RCVBUF, &wanted_bytes, sizeof wanted_bytes);
-    const int granted_bytes = buffer_bytes(inlet);
+    if (buffer_bytes(listen_socket) < wanted_bytes &&
+        setsockopt(listen_socket, SOL_SOCKET, SO_RCVBUFFORCE, &wanted_bytes, sizeof wanted_bytes) !=
+            0)
+        setsockopt(listen_socket, SOL_SOCKET, SO_RCVBUF, &wanted_bytes, sizeof wanted_bytes);
+    const int granted_bytes = buffer_bytes(listen_socket);
     if (granted_bytes < wanted_bytes)
         cocast_log(LOG_NOTICE,
                    "traffic.listen has a buffer of only %d bytes, so an unpaced sender may lose "
@@ -215,15 +217,15 @@ static bool open_inlet(struct cocast_gateway *gateway, struct cocast_error *erro
         return cocast_fail(error, "traffic.queue_bytes", "out of memory");
     if (getrandom(&gateway->run, sizeof gateway->run, 0) < 0)
         return cocast_fail(error, "traffic", "no random numbers: %s", strerror(errno));
-    gateway->inlet = open_socket(at);
-    if (gateway->inlet < 0 ||
-        bind(gateway->inlet, (const struct sockaddr *)&at->address, at->size) != 0)
-        return cocast_fail(error, "traffic.listen", "cannot take UDP at %s: %s", at->text,
+    gateway->listen_socket = open_socket(at);
+    if (gateway->listen_socket < 0 ||
+        bind(gateway->listen_socket, (const struct sockaddr *)&at->address, at->size) != 0)
+        return cocast_fail(error, "traffic.listen", "cannot listen for UDP at %s: %s", at->text,
                            strerror(errno));
-    enlarge_buffer(gateway->inlet, config->queue_bytes);
+    enlarge_buffer(gateway->listen_socket, config->queue_bytes);
     if (!at->loopback)
         cocast_log(LOG_WARNING,
-                   "whoever can reach UDP %s can put data on the air; no token is asked for",
+                   "whoever can reach UDP %s can have its data transmitted; no token is asked for",
                    at->text);
     return true;
 }
@@ -264,7 +266,7 @@ bool cocast_gateway_open(const struct cocast_traffic_config *config, struct coca
         return cocast_fail(error, "traffic", "out of memory");
     gateway->config = *config;
     gateway->role = COCAST_ROLE_IDLE;
-    gateway->inlet = gateway->wake = -1;
+    gateway->listen_socket = gateway->wake = -1;
     COCAST_EACH_NODE (source, COCAST_ALL_NODES)
         gateway->outlets[source].socket = -1;
     if (!open_inlet(gateway, error) || !open_outlets(gateway, error) || !start(gateway, error)) {
@@ -291,7 +293,7 @@ void cocast_gateway_close(struct cocast_gateway *gateway)
         pthread_join(gateway->thread, NULL);
     }
     close_if_open(gateway->wake);
-    close_if_open(gateway->inlet);
+    close_if_open(gateway->listen_socket);
     COCAST_EACH_NODE (source, COCAST_ALL_NODES)
         close_if_open(gateway->outlets[source].socket);
     cocast_ring_free(&gateway->queue);

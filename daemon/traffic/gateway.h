@@ -11,7 +11,7 @@ struct cocast_gateway;
 bool cocast_gateway_open(const struct cocast_traffic_config *config, struct cocast_gateway **opened,
                          struct cocast_error *error);
 
-/* Each of these takes NULL too. Close the engine before the gateway. */
+/* Each of these accepts NULL too. Close the engine before the gateway. */
 void cocast_gateway_close(struct cocast_gateway *gateway);
 struct cocast_traffic_hooks cocast_gateway_hooks(struct cocast_gateway *gateway);
 void cocast_gateway_set_role(struct cocast_gateway *gateway, enum cocast_role role);

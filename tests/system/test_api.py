@@ -78,7 +78,7 @@ def test_a_new_node_has_no_network_until_one_is_put(bed):
     assert network[1].counters()["total"]["ber"] is None
     for path in "network", "network/offer", "baseline", "signal":
         assert "no network yet" in refusal(network[1].request("GET", path), 404)
-    assert "PUT" in refusal(network[1].request("PATCH", "network", {}), 409)
+    assert "cocast ctl apply" in refusal(network[1].request("PATCH", "network", {}), 409)
     assert network[1].post("network/check", SMALL["network"])["diversity"] == 2
 
 

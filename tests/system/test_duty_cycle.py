@@ -195,10 +195,10 @@ def test_a_reload_silences_a_node_until_the_frames_suit_its_new_limit(bed):
 
     reload(network[2], 0.1)
     status = network[2].status()
-    assert status["state"] == "fault" and "PATCH /network with {}" in status["reason"]
+    assert status["state"] == "fault" and "`cocast ctl api PATCH network '{}'`" in status["reason"]
     assert senders(network) == {1, 3} and network[2].status()["duty_cycle"] == 0
     since_s = network.air.truth()["time_s"]
-    network[3].patch("network", {})
+    harness.cocast("ctl", "--config", network[3].config_path, "api", "PATCH", "network", "{}")
     check_counting(network)
     assert 0.09 < keyed_share(network, 2, from_s=since_s) <= 0.1
 

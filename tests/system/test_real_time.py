@@ -46,7 +46,7 @@ def test_the_loop_allocates_nothing(bed, spy, scenario, sets):
     network.run_for(1)
 
     assert allocations("loop") == dict.fromkeys(network.nodes, 0)
-    assert sum(allocations("courier").values()) > 0, "the spy sees nothing"
+    assert sum(allocations("sender").values()) > 0, "the spy sees nothing"
 
 
 def test_only_the_loop_gets_real_time_priority_and_only_where_that_is_allowed(bed):

@@ -290,7 +290,7 @@ START_TEST(a_node_that_may_not_or_cannot_send_is_only_a_silent_destination)
     radio.info.capabilities.half_duplex = true;
     assert_only_a_silent_destination("the only source");
     radio.info.capabilities.timed = false;
-    assert_only_a_silent_destination("send the network again");
+    assert_only_a_silent_destination("apply the network again");
     radio.frequencies[SOAPY_SDR_TX] = (struct cocast_ranges){1, {{2.4e9, 2.5e9, 0}}};
     assert_only_a_silent_destination("cannot tune");
 }
@@ -303,15 +303,15 @@ START_TEST(totals_go_on_when_the_counters_start_again)
 {
     static struct cocast_snapshot_buffer snapshot_buffer;
     static struct cocast_counters counters = {.rounds = 5, .sources = 1 << 1, .bursts_skipped = 2};
-    struct cocast_figures figures = {.stage = COCAST_STAGE_RELAY, .radio.late_bursts = 1};
+    struct cocast_loop_stats stats = {.stage = COCAST_STAGE_RELAY, .radio.late_bursts = 1};
     struct cocast_symptoms symptoms;
     counters.by_source[2].tally.sum.bits = 640;
     cocast_snapshot_buffer_init(&snapshot_buffer);
-    cocast_snapshot_buffer_post(&snapshot_buffer, &figures, &counters);
+    cocast_snapshot_buffer_post(&snapshot_buffer, &stats, &counters);
     cocast_snapshot_buffer_start_again(&snapshot_buffer);
-    figures.stage = COCAST_STAGE_DESTINATION;
+    stats.stage = COCAST_STAGE_DESTINATION;
     counters.by_source[2].tally.sum.bits = 128;
-    cocast_snapshot_buffer_post(&snapshot_buffer, &figures, &counters);
+    cocast_snapshot_buffer_post(&snapshot_buffer, &stats, &counters);
 
     cocast_snapshot_buffer_read(&snapshot_buffer, &snapshot, &symptoms);
     ck_assert_uint_eq(snapshot.counters.by_source[2].tally.sum.bits, 128);
