@@ -3,6 +3,7 @@
 #define COCAST_DSP_NETWORK_H
 
 #include "dsp/channel/channel.h"
+#include "dsp/detect/modulation.h"
 #include "util/types.h"
 
 struct cocast_scheme;
@@ -13,9 +14,6 @@ enum cocast_role {
     COCAST_ROLE_RELAY,
     COCAST_ROLE_DESTINATION,
 };
-
-/* The value is the number of bits in a symbol. */
-enum cocast_modulation { COCAST_BPSK = 1, COCAST_QPSK = 2, COCAST_8PSK = 3, COCAST_16QAM = 4 };
 
 enum cocast_vector_rule {
     COCAST_VECTORS_AUTO,

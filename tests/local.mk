@@ -8,6 +8,7 @@ tests_unit_libmain_la_SOURCES = tests/unit/main.c tests/unit/unit.h
 tests_unit_libmain_la_LIBADD = $(CHECK_LIBS)
 
 check_PROGRAMS += tests/unit/test_acquisition
+check_PROGRAMS += tests/unit/test_sync_state
 check_PROGRAMS += tests/unit/test_station
 tests_unit_test_station_SOURCES = tests/unit/test_station.c tests/unit/world.c tests/unit/world.h
 check_PROGRAMS += tests/unit/test_air

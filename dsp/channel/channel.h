@@ -1,4 +1,4 @@
-/* A scenario's `channel`, as the sweep and the air read it. */
+/* A scenario's `channel`, as the sweep and the emulator read it. */
 #ifndef COCAST_DSP_CHANNEL_CHANNEL_H
 #define COCAST_DSP_CHANNEL_CHANNEL_H
 
@@ -21,7 +21,7 @@ struct cocast_link_model {
     enum cocast_fading fading;
     int hold_rounds;
     double doppler_per_symbol;
-    double delay_s; /* propagation; the air only */
+    double delay_s; /* propagation; the emulator only */
     struct cocast_taps taps;
 };
 
@@ -37,7 +37,7 @@ struct cocast_channel {
     double inter_node_gain_db;
     struct cocast_link_model common; /* its gain_db is 0 */
     bool reciprocal;
-    double carrier_offset_ppm, clock_offset_ppm; /* the air only */
+    double carrier_offset_ppm, clock_offset_ppm; /* the emulator only */
     double residual_offset_per_symbol;           /* the sweep only */
     int override_count;
     struct cocast_link_override overrides[COCAST_MAX_LINK_OVERRIDES];

@@ -54,11 +54,11 @@ COCAST_INLINE cocast_cf knot_value(uint64_t key, int64_t knot, struct amplitudes
 #pragma GCC unroll 1
     for (int n = 0; n < PATHS; n++) {
         const uint32_t advance = (int32_t)(path_shift[n] * (0x1p32F / KNOTS_PER_PERIOD));
-        const struct cocast_float_pair turn = cocast_phasor(advance * (uint32_t)knot);
+        const struct cocast_float_pair phasor = cocast_phasor(advance * (uint32_t)knot);
         const float a = glide.re * paths->re[n] + glide.im * paths->re[PATHS + n];
         const float b = glide.re * paths->im[n] + glide.im * paths->im[PATHS + n];
-        re[n] = a * turn.re - b * turn.im;
-        im[n] = a * turn.im + b * turn.re;
+        re[n] = a * phasor.re - b * phasor.im;
+        im[n] = a * phasor.im + b * phasor.re;
     }
     cocast_cf sum = 0;
     for (int n = 0; n < PATHS; n++)

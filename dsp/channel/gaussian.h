@@ -74,8 +74,8 @@ COCAST_INLINE struct cocast_float_pair cocast_gaussian_direction(struct cocast_w
 COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair x)
 {
     const float radius = cocast_gaussian_radius(x);
-    const struct cocast_float_pair turn = cocast_gaussian_direction(x);
-    return (struct cocast_float_pair){radius * turn.re, radius * turn.im};
+    const struct cocast_float_pair phasor = cocast_gaussian_direction(x);
+    return (struct cocast_float_pair){radius * phasor.re, radius * phasor.im};
 }
 
 COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t index)

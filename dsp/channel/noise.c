@@ -21,10 +21,10 @@ COCAST_INLINE void make_block(uint64_t key, uint64_t first, float rms, unsigned 
     for (size_t k = 0; k < count; k++)
         radius[k] = rms * cocast_gaussian_radius((struct cocast_word_pair){a[k], b[k]});
     for (size_t k = 0; k < count; k++) {
-        const struct cocast_float_pair turn =
+        const struct cocast_float_pair phasor =
             cocast_gaussian_direction((struct cocast_word_pair){a[k], b[k]});
-        parts[2 * k] = radius[k] * turn.re;
-        parts[2 * k + 1] = radius[k] * turn.im;
+        parts[2 * k] = radius[k] * phasor.re;
+        parts[2 * k + 1] = radius[k] * phasor.im;
     }
 }
 

@@ -56,7 +56,7 @@ COCAST_INLINE int slice(enum cocast_modulation modulation, float re, float im, f
     case COCAST_QPSK:
         return (re < im) | (re + im < 0) << 1;
     case COCAST_8PSK: {
-        /* Turned by half a step, the boundaries lie on the axes and the diagonals. */
+        /* Rotated by half a step, the boundaries lie on the axes and the diagonals. */
         const float x = 0.92387953F * re - 0.38268343F * im;
         const float y = 0.38268343F * re + 0.92387953F * im;
         return (fabsf(x) < fabsf(y)) | (x < 0) << 1 | (y < 0) << 2;

@@ -2,8 +2,9 @@
 #ifndef COCAST_DSP_DETECT_CONSTELLATION_H
 #define COCAST_DSP_DETECT_CONSTELLATION_H
 
+#include "dsp/detect/modulation.h"
 #include "dsp/detect/simd.h"
-#include "dsp/network.h"
+#include "util/types.h"
 
 enum {
     COCAST_MAX_POINTS = 16,

@@ -14,7 +14,7 @@ double cocast_chain_cost(enum cocast_modulation modulation, struct cocast_chain_
     if (shape.sources == 1 && !shape.survivors && modulation != COCAST_16QAM)
         return COCAST_SLICE_COST * shape.copies;
     const double n = shape.sources, size = 1 << modulation;
-    const double classes = fmax(pow(size, n) / cocast_chain_turns(modulation), COCAST_LANES);
+    const double classes = fmax(pow(size, n) / cocast_chain_rotations(modulation), COCAST_LANES);
     const double search =
         cocast_chain_has_tree(modulation, shape)
             ? 40 * n * n +

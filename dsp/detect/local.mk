@@ -4,6 +4,7 @@ dsp_libdsp_la_SOURCES += \
 	dsp/detect/constellation.c dsp/detect/constellation.h \
 	dsp/detect/cost.c \
 	dsp/detect/dispatch.c \
+	dsp/detect/modulation.h \
 	dsp/detect/outer_code.c dsp/detect/outer_code.h \
 	dsp/detect/simd.h \
 	dsp/detect/sphere.h \

@@ -3,7 +3,8 @@
 #define COCAST_DSP_DETECT_OUTER_CODE_H
 
 #include "dsp/arena.h"
-#include "dsp/network.h"
+#include "dsp/detect/modulation.h"
+#include "util/types.h"
 
 /* The labels that `count` labels become. */
 int cocast_outer_length(enum cocast_modulation modulation, int count);

@@ -122,13 +122,13 @@ const cocast_cf *cocast_bench_receive(struct cocast_bench *bench, size_t count)
     const int64_t end = station_now(reference_receiver);
     const int64_t first = end - (int64_t)count;
     const cocast_cf *clean =
-        cocast_counter_history_window(&reference_receiver->receiver.buffer, first, end);
+        cocast_sample_buffer_window(&reference_receiver->receiver.buffer, first, end);
     const size_t tail = bench->fader.tail;
     cocast_cf *carried = bench->faded + COCAST_SAMPLE_BUFFER_BLOCK + tail;
     memset(bench->faded, 0, (count + tail) * sizeof *bench->faded);
     memcpy(bench->faded, carried, tail * sizeof *carried);
 
-    for (int64_t sample = first; reference_receiver->epoch.joined && sample < end;) {
+    for (int64_t sample = first; station_in_epoch(reference_receiver) && sample < end;) {
         const struct cocast_clock *clock = &reference_receiver->frame_clock.clock;
         const double time =
             (double)clock->time +

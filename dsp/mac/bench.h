@@ -1,8 +1,8 @@
 /* Fading and noise for radios on a bench, whose real links are strong and still.
  *
- * A second station, the scout, hears the clean samples and only listens. It tells the fader where
- * each sender's bursts lie and how strong they are. The station proper gets the faded samples,
- * and nothing else, so it has to acquire and track through the fades like any other.
+ * A second station, the reference receiver, hears the clean samples and only listens. It tells the
+ * fader where each sender's bursts lie and how strong they are. The station proper gets the faded
+ * samples, and nothing else, so it has to acquire and track through the fades like any other.
  *
  * Bursts that arrive together cannot be faded apart, so their senders fade them.
  */
@@ -25,12 +25,12 @@ struct cocast_bench {
     cocast_cf *sent;
 };
 
-/* Takes over the scout. `longest_burst` is in samples. NULL if memory runs out. */
+/* Owns the reference receiver. `longest_burst` is in samples. NULL if memory runs out. */
 struct cocast_bench *cocast_bench_create(struct cocast_station *station,
                                          struct cocast_station *reference_receiver,
                                          size_t longest_burst);
 
-/* The emulated form of the `count` samples that the scout has just heard. */
+/* The emulated form of the `count` samples that the reference receiver has just heard. */
 const cocast_cf *cocast_bench_receive(struct cocast_bench *bench, size_t count);
 
 /* Fades a burst, if its slot is shared. */

@@ -47,7 +47,7 @@ struct cocast_counters {
     uint64_t rounds_unlocked;
     uint64_t rounds_spoilt[COCAST_FAULT_KINDS];
     uint64_t bursts_sent;
-    uint64_t bursts_skipped; /* already too late when their turn came */
+    uint64_t bursts_skipped; /* already too late when they were due */
     uint64_t searches_cut;
 };
 

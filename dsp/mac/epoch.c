@@ -5,12 +5,12 @@
 
 /* After a commit, for the other daemons to start listening. */
 #define FRESH_START_S 0.02
-#define SETTLED_SYMBOLS 0.15
+#define CONVERGED_SYMBOLS 0.15
 
 static const struct cocast_wait LISTEN_FIRST = {0.3, 4}; /* for an epoch that is already running */
 static const struct cocast_wait LISTEN_FOR_TIMEKEEPER = {0.4, 4};
 static const struct cocast_wait EACH_RANK = {0.4, 4};
-static const struct cocast_wait RECENT = {0.5, 4}; /* a node is fit to follow */
+static const struct cocast_wait RECENT = {0.5, 4}; /* a node may be followed */
 static const struct cocast_wait REMEMBER_OBSTACLE = {5.0, 50};
 
 static bool has_passed(const struct cocast_station *station, int64_t since_sample, int64_t symbols)
@@ -35,7 +35,7 @@ static bool must_give_way(const struct cocast_station *station)
             !has_passed(station, station->epoch.newer_generation.samples[1], memory));
 }
 
-/* After one beacon of a rival, its own bursts would keep a node from hearing another. */
+/* After one conflicting beacon, its own bursts would keep a node from hearing another. */
 static bool awaits_second_beacon(const struct cocast_station *station)
 {
     const int64_t recent = symbols_in(station, RECENT);
@@ -45,12 +45,10 @@ static bool awaits_second_beacon(const struct cocast_station *station)
 
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station)
 {
-    const struct cocast_epoch *epoch = &station->epoch;
-    if (!epoch->joined || epoch->adrift || must_give_way(station))
+    const enum cocast_lock lock = cocast_sync_lock(&station->sync);
+    if (lock == COCAST_SEARCHING || must_give_way(station))
         return COCAST_SEARCHING;
-    return epoch->settled && epoch->ranged && !epoch->doubtful && !awaits_second_beacon(station)
-               ? COCAST_LOCKED
-               : COCAST_SETTLING;
+    return awaits_second_beacon(station) ? COCAST_SETTLING : lock;
 }
 
 enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station, int *node)
@@ -66,7 +64,8 @@ enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station,
         return COCAST_OBSTACLE_OLDER_PEER;
     }
     if (lock == COCAST_SETTLING)
-        return epoch->ranged ? COCAST_OBSTACLE_LISTENING : COCAST_OBSTACLE_NOT_RANGED;
+        return cocast_sync_is(&station->sync, COCAST_SYNC_RANGED) ? COCAST_OBSTACLE_LISTENING
+                                                                  : COCAST_OBSTACLE_NOT_RANGED;
     /* A timekeeper may rightly hear nobody: a destination need not transmit. */
     const bool alone = station->receiver.event.time - cocast_links_heard_time(station) >
                        symbols_in(station, TAKEOVER);
@@ -117,8 +116,7 @@ bool cocast_epoch_wants_scanning(const struct cocast_station *station)
 
 void cocast_epoch_leave(struct cocast_station *station)
 {
-    station->epoch.joined = false;
-    station->epoch.fresh = false;
+    cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_LEAVE);
     cocast_links_forget(station);
 }
 
@@ -128,13 +126,13 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage,
     struct cocast_epoch *epoch = &station->epoch;
     const bool keeps_time = frame_clock.parent == 0;
     cocast_epoch_leave(station);
-    epoch->joined = true;
     epoch->lineage = lineage;
     epoch->rounds_listened = 0;
-    epoch->adrift = epoch->doubtful = false;
-    epoch->settled = keeps_time;
-    epoch->ranged = keeps_time || !station->setup.can_transmit ||
-                    !station_is_untimed(station, station->setup.node);
+    cocast_sync_dispatch(&station->sync,
+                         keeps_time ? COCAST_SYNC_ON_START_EPOCH : COCAST_SYNC_ON_JOIN);
+    if (!keeps_time && station->setup.can_transmit &&
+        station_is_untimed(station, station->setup.node))
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TX_OFFSET_UNKNOWN);
     station->frame_clock = frame_clock;
     cocast_transmitter_enter(station);
 }
@@ -154,7 +152,7 @@ static int64_t listening_time(const struct cocast_station *station)
                rank * symbols_in(station, EACH_RANK);
     const bool cannot_listen =
         cocast_nodeset_has(schedule->radios.deaf_sending, station->setup.node);
-    if (!station->epoch.fresh && !cannot_listen)
+    if (!cocast_sync_is(&station->sync, COCAST_SYNC_NEW_GENERATION) && !cannot_listen)
         return symbols_in(station, LISTEN_FIRST);
     return (int64_t)(FRESH_START_S * schedule->symbol_rate_hz) +
            (station->setup.duty_limited ? schedule->frame_symbols : 0);
@@ -196,13 +194,13 @@ static void choose_parent(struct cocast_station *station, int64_t time)
     if (station->links[timekeeper].known &&
         time - station->links[timekeeper].heard_time < symbols_in(station, STALE))
         best = timekeeper;
-    int fewest = best ? 0 : COCAST_HOPS_ADRIFT - 1;
+    int fewest = best ? 0 : COCAST_HOPS_UNKNOWN - 1;
     COCAST_EACH_NODE (node, station_peers(station)) {
         const struct cocast_link *link = &station->links[node];
-        const bool fit =
+        const bool usable =
             link->known && link->beacon_time > recent && link->timekeeper_heard_time > recent;
-        if (fit && (link->hops < fewest ||
-                    (link->hops == fewest && node == station->frame_clock.parent))) {
+        if (usable && (link->hops < fewest ||
+                       (link->hops == fewest && node == station->frame_clock.parent))) {
             best = node;
             fewest = link->hops;
         }
@@ -217,7 +215,7 @@ static bool is_takeover_due(const struct cocast_station *station)
     const int node = station->setup.node;
     if (!may_keep_time(station) || cocast_epoch_lock(station) != COCAST_LOCKED)
         return false;
-    /* The others are coasting on what this node kept before it was restarted. */
+    /* The others are in holdover on the timing that this node kept before it was restarted. */
     if (station->epoch.timekeeper == node)
         return true;
     int rank = cocast_schedule_rank(schedule, node);
@@ -226,9 +224,32 @@ static bool is_takeover_due(const struct cocast_station *station)
                                                rank * symbols_in(station, EACH_RANK));
 }
 
-void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event)
+static void check_holdover(struct cocast_station *station, int64_t time)
+{
+    const bool lost =
+        3 * cocast_frame_clock_uncertainty(station, time) > station->schedule.guard_symbols / 2.0;
+    if (!lost)
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMING_REGAINED);
+    else if (cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMING_LOST))
+        station->epoch.searching_since = station_now(station);
+}
+
+static void check_convergence(struct cocast_station *station, const struct cocast_event *event)
 {
     const struct cocast_schedule *schedule = &station->schedule;
+    struct cocast_epoch *epoch = &station->epoch;
+    epoch->rounds_listened +=
+        !cocast_air_round_is_quiet(schedule, epoch->lineage, event->air_round);
+    if (epoch->rounds_listened >= schedule->rounds_per_frame &&
+        cocast_frame_clock_uncertainty(station, event->time + schedule->frame_symbols) <
+            CONVERGED_SYMBOLS + station->echo_symbols / 8) {
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_CONVERGED);
+        cocast_frame_clock_align_to_earliest(station);
+    }
+}
+
+void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event)
+{
     struct cocast_epoch *epoch = &station->epoch;
     if (event->frame >= COCAST_FINAL_FRAME) {
         cocast_station_pause(station);
@@ -238,25 +259,12 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
         return;
     choose_parent(station, event->time);
 
-    const bool was_adrift = epoch->adrift;
-    epoch->adrift =
-        3 * cocast_frame_clock_uncertainty(station, event->time) > schedule->guard_symbols / 2.0;
-    if (epoch->adrift && !was_adrift)
-        epoch->searching_since = station_now(station);
-    /* With no word from the timekeeper, there is no new place to wait for. */
+    check_holdover(station, event->time);
+    /* Without the timekeeper, there is no new timing to wait for. */
     if (timekeeper_unheard_for(station, symbols_in(station, TAKEOVER)))
-        epoch->doubtful = false;
-
-    if (!epoch->settled) {
-        epoch->rounds_listened +=
-            !cocast_air_round_is_quiet(schedule, epoch->lineage, event->air_round);
-        epoch->settled =
-            epoch->rounds_listened >= schedule->rounds_per_frame &&
-            cocast_frame_clock_uncertainty(station, event->time + schedule->frame_symbols) <
-                SETTLED_SYMBOLS + station->echo_symbols / 8;
-        if (epoch->settled)
-            cocast_frame_clock_align_to_earliest(station);
-    }
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMEKEEPER_TIMEOUT);
+    if (cocast_sync_is_acquiring(&station->sync))
+        check_convergence(station, event);
     if (is_takeover_due(station)) {
         set_term(epoch, epoch->highest_term + 1, station->setup.node);
         station->frame_clock.parent = 0;
@@ -285,7 +293,7 @@ struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
         const int parent = station->frame_clock.parent;
         const int hops = parent == epoch->timekeeper ? 1 : station->links[parent].hops + 1;
         beacon.age = age < COCAST_AGE_UNKNOWN ? (int)(age > 0 ? age : 0) : COCAST_AGE_UNKNOWN;
-        beacon.hops = hops < COCAST_HOPS_ADRIFT ? hops : COCAST_HOPS_ADRIFT;
+        beacon.hops = hops < COCAST_HOPS_UNKNOWN ? hops : COCAST_HOPS_UNKNOWN;
     }
     if (beacon.ranging)
         beacon.hops = event->index;

@@ -16,7 +16,7 @@ void cocast_feedback_forget(struct cocast_station *station)
     station->feedback = (struct cocast_feedback){.sent_sample = COCAST_NEVER};
 }
 
-/* Each round on the air carries phase I of itself and phase II of an earlier one. */
+/* Each transmitted round carries phase I of itself and phase II of an earlier one. */
 static void spoil_here(struct cocast_station *station, const struct cocast_spoilt_span *span)
 {
     const int lag = station->schedule.lag_rounds;
@@ -62,7 +62,7 @@ void cocast_feedback_begin_outage(struct cocast_station *station, int64_t air_ro
     feedback->in_outage = true;
 }
 
-/* An outage is marked as it goes, and ends once the node's next bursts are on the air. */
+/* An outage is marked as it goes, and ends once the node's next bursts are transmitted. */
 static void follow_outage(struct cocast_station *station, int64_t air_round)
 {
     struct cocast_feedback *feedback = &station->feedback;
@@ -76,7 +76,7 @@ static void follow_outage(struct cocast_station *station, int64_t air_round)
     feedback->in_outage = lock == COCAST_SETTLING;
 }
 
-static int64_t frame_for_orders(const struct cocast_station *station)
+static int64_t frame_for_commands(const struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const double ahead_s = schedule->radios.lead_s + schedule->radios.latency_s + DELIVERY_S;
@@ -87,12 +87,12 @@ static int64_t frame_for_orders(const struct cocast_station *station)
     return (frame > station->receiver.event.frame ? frame : station->receiver.event.frame) + 1;
 }
 
-/* The entry for a node in the next report, or NULL while an earlier order stands. */
+/* The entry for a node in the next report, or NULL while an earlier command stands. */
 static struct cocast_link_report *report_about(struct cocast_station *station, int node)
 {
     struct cocast_feedback *feedback = &station->feedback;
     struct cocast_link_report *link = &feedback->outgoing.links[node];
-    if (feedback->orders[node].pending)
+    if (feedback->commands[node].pending)
         return NULL;
     if (!cocast_nodeset_has(feedback->outgoing.about, node)) {
         const int64_t heard_time = station->links[node].heard_time;
@@ -107,7 +107,8 @@ static struct cocast_link_report *report_about(struct cocast_station *station, i
     return link;
 }
 
-static void order_move(struct cocast_station *station, int node, double late_samples, int placement)
+static void command_timing_advance(struct cocast_station *station, int node, double late_samples,
+                                   int placement)
 {
     struct cocast_link_report *link = report_about(station, node);
     if (!link)
@@ -120,8 +121,8 @@ static void order_move(struct cocast_station *station, int node, double late_sam
 
 static bool ranges_others(const struct cocast_station *station)
 {
-    return station->schedule.ranging && station_is_destination(station) && !station->scouting &&
-           cocast_epoch_lock(station) != COCAST_SEARCHING;
+    return station->schedule.ranging && station_is_destination(station) &&
+           !station->is_reference_receiver && cocast_epoch_lock(station) != COCAST_SEARCHING;
 }
 
 void cocast_feedback_report_lost(struct cocast_station *station, int node)
@@ -141,8 +142,8 @@ static bool is_in_a_beacon_slot(const struct cocast_station *station, int64_t ti
            into_frame % schedule->beacon_pitch <= 2 * schedule->search_symbols;
 }
 
-void cocast_feedback_take_stray(struct cocast_station *station,
-                                const struct cocast_heard_beacon *heard)
+void cocast_feedback_handle_misplaced(struct cocast_station *station,
+                                      const struct cocast_heard_beacon *heard)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_beacon *beacon = &heard->find.beacon;
@@ -153,10 +154,10 @@ void cocast_feedback_take_stray(struct cocast_station *station,
         const int64_t time = beacon->ranging
                                  ? cocast_ranging_time(schedule, beacon->frame, beacon->hops)
                                  : cocast_beacon_time(schedule, beacon->frame, beacon->sender);
-        /* While the timekeeper is away, the grid here may be the one that is wrong. */
+        /* While the timekeeper is away, the frame clock here may be the one that is wrong. */
         const bool sure = !cocast_link_is_absent(&station->links[station->epoch.timekeeper]);
         if (station_is_untimed(station, beacon->sender) && (sure || beacon->ranging))
-            order_move(
+            command_timing_advance(
                 station, beacon->sender,
                 cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time)),
                 beacon->placement);
@@ -198,7 +199,7 @@ static void calibrate(struct cocast_station *station)
                      ALIGNED_SIGMAS * sqrt(link->tracker.timing_variance + base->timing_variance));
         }
         if (fabs(late) > tolerance * station->samples_per_symbol)
-            order_move(station, node, late, link->placement);
+            command_timing_advance(station, node, late, link->placement);
     }
 }
 
@@ -226,32 +227,32 @@ static void report_bench_gains(struct cocast_station *station)
 }
 
 /* What the others are told to do, this node's trackers expect of them. */
-static void expect_orders(struct cocast_station *station, int64_t frame)
+static void expect_commands(struct cocast_station *station, int64_t frame)
 {
     const double guard = station->schedule.search_symbols * station->samples_per_symbol;
     COCAST_EACH_NODE (node, station_peers(station)) {
-        struct cocast_order *order = &station->feedback.orders[node];
+        struct cocast_link_command *command = &station->feedback.commands[node];
         struct cocast_link *link = &station->links[node];
-        if (!order->pending || order->frame > frame)
+        if (!command->pending || command->frame > frame)
             continue;
-        order->pending = false;
-        const double late = order->link.late_s * station->setup.sample_rate_hz;
-        if (order->link.placed)
+        command->pending = false;
+        const double late = command->link.late_s * station->setup.sample_rate_hz;
+        if (command->link.placed)
             link->placement =
-                (int)cocast_low_bits(order->link.placement + 1U, COCAST_PLACEMENT_BITS);
-        if (order->link.placed && link->known && fabs(late) <= 2 * guard)
+                (int)cocast_low_bits(command->link.placement + 1U, COCAST_PLACEMENT_BITS);
+        if (command->link.placed && link->known && fabs(late) <= 2 * guard)
             cocast_link_shift(station, node, -late);
     }
 }
 
-/* Followers that go on by the old grid would drown the beacons that show the new one. */
-static void doubt_timekeeper(struct cocast_station *station,
-                             const struct cocast_link_report *report)
+/* Followers that keep the old frame clock would mask the beacons that show the new one. */
+static void suspect_timekeeper(struct cocast_station *station,
+                               const struct cocast_link_report *report)
 {
     if (station_is_destination(station) || station_keeps_time(station) ||
         !cocast_link_is_absent(&station->links[station->epoch.timekeeper]))
         return;
-    station->epoch.doubtful = true;
+    cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMEKEEPER_SLIPPED);
     if (report->heard_round >= 0)
         cocast_feedback_begin_outage(station, report->heard_round, COCAST_FAULT_UNDERFLOW);
 }
@@ -260,17 +261,17 @@ void cocast_feedback_end_round(struct cocast_station *station, const struct coca
 {
     const struct cocast_schedule *schedule = &station->schedule;
     follow_outage(station, event->air_round);
-    const struct cocast_order *about_timekeeper =
-        &station->feedback.orders[station->epoch.timekeeper];
+    const struct cocast_link_command *about_timekeeper =
+        &station->feedback.commands[station->epoch.timekeeper];
     if (about_timekeeper->pending && about_timekeeper->link.lost &&
         about_timekeeper->frame <= station->transmitter.event.frame)
-        doubt_timekeeper(station, &about_timekeeper->link);
+        suspect_timekeeper(station, &about_timekeeper->link);
 
     const int64_t next_frame = station->receiver.event.frame;
     if (next_frame != event->frame)
-        expect_orders(station, next_frame);
+        expect_commands(station, next_frame);
     /* Early in a frame, its beacons are in and the next frame is not queued yet. */
-    if (!station_is_destination(station) || station->scouting ||
+    if (!station_is_destination(station) || station->is_reference_receiver ||
         event->air_round % schedule->rounds_per_frame != 0)
         return;
     calibrate(station);
@@ -281,14 +282,14 @@ void cocast_feedback_end_round(struct cocast_station *station, const struct coca
         report_bench_gains(station);
 }
 
-void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
+void cocast_feedback_apply_command(struct cocast_station *station, int64_t frame)
 {
-    struct cocast_order *order = &station->feedback.orders[station->setup.node];
+    struct cocast_link_command *command = &station->feedback.commands[station->setup.node];
     struct cocast_transmitter *transmitter = &station->transmitter;
-    const struct cocast_link_report *link = &order->link;
-    if (!order->pending || order->frame > frame)
+    const struct cocast_link_report *link = &command->link;
+    if (!command->pending || command->frame > frame)
         return;
-    order->pending = false;
+    command->pending = false;
     if (link->mean_gain > 0)
         transmitter->reported_gain = (float)link->mean_gain;
     if (station->bench && link->bench_gain > 0)
@@ -302,20 +303,22 @@ void cocast_feedback_obey(struct cocast_station *station, int64_t frame)
                        fabs(late) > station->schedule.search_symbols * station->samples_per_symbol);
     if (slipped && !station_is_untimed(station, station->setup.node))
         return;
-    /* Never heard on the destination's grid, and no timekeeper on its own: the grid has moved. */
-    if (slipped && station->epoch.ranged && link->heard_round < 0 &&
+    const bool ranged = cocast_sync_is(&station->sync, COCAST_SYNC_RANGED);
+    /* Never heard on the destination's frame clock, and no timekeeper on its own: the frame clock
+     * has moved. */
+    if (slipped && ranged && link->heard_round < 0 &&
         cocast_link_is_absent(&station->links[station->epoch.timekeeper])) {
-        doubt_timekeeper(station, link);
+        suspect_timekeeper(station, link);
         return;
     }
-    if (slipped && station->epoch.ranged && link->heard_round >= 0)
+    if (slipped && ranged && link->heard_round >= 0)
         cocast_feedback_begin_outage(station, link->heard_round, COCAST_FAULT_UNDERFLOW);
     if (link->lost)
-        station->epoch.ranged = false;
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TX_OFFSET_UNKNOWN);
     if (link->placed) {
         cocast_transmitter_move(station, late);
         transmitter->placement = (int)cocast_low_bits(link->placement + 1, COCAST_PLACEMENT_BITS);
-        station->epoch.ranged = true;
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMING_ADVANCE);
     }
 }
 
@@ -324,19 +327,19 @@ static bool is_plausible_round(int64_t round)
     return round > COCAST_NEVER && round < -COCAST_NEVER;
 }
 
-static void take_orders(struct cocast_station *station, const struct cocast_report *report)
+static void store_commands(struct cocast_station *station, const struct cocast_report *report)
 {
     COCAST_EACH_NODE (node, report->about & station->schedule.members) {
         const struct cocast_link_report *link = &report->links[node];
         /* A stream that slipped runs behind, and may not have reached the frame of its last move.
-         * Later orders were measured on its stray bursts, and must not take that one's place. */
-        const struct cocast_order *waiting = &station->feedback.orders[node];
+         * Later commands were measured on its misplaced bursts, and must not replace that one. */
+        const struct cocast_link_command *waiting = &station->feedback.commands[node];
         const bool overtakes = node == station->setup.node && waiting->pending &&
                                waiting->link.placed &&
                                waiting->link.placement == station->transmitter.placement;
         if (!overtakes && fabs(link->late_s) < 10 && fabs(link->mean_gain) < 1e30 &&
             is_plausible_round(link->heard_round))
-            station->feedback.orders[node] = (struct cocast_order){
+            station->feedback.commands[node] = (struct cocast_link_command){
                 true, report->from_round / station->schedule.rounds_per_frame, *link};
     }
 }
@@ -347,7 +350,7 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
     const bool waited = (double)(station_now(station) - feedback->sent_sample) >
                         SPOILT_REPORT_INTERVAL_S * station->setup.sample_rate_hz;
     const int spans = feedback->outgoing.span_count;
-    if (!station->epoch.joined ||
+    if (!station_in_epoch(station) ||
         !(feedback->urgent || spans > COCAST_REPORT_SPANS / 2 || (spans > 0 && waited)))
         return false;
 
@@ -355,8 +358,8 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
     report->generation = station->setup.generation;
     report->from = station->setup.node;
     report->lineage = station->epoch.lineage;
-    report->from_round = frame_for_orders(station) * station->schedule.rounds_per_frame;
-    take_orders(station, report);
+    report->from_round = frame_for_commands(station) * station->schedule.rounds_per_frame;
+    store_commands(station, report);
     if (station->bench)
         cocast_station_give_report(station->bench->reference_receiver, report);
     memset(&feedback->outgoing, 0, sizeof feedback->outgoing);
@@ -382,6 +385,6 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
     if (cocast_nodeset_has(station->schedule.plan.sources, report->from))
         cocast_error_counter_claim(&station->error_counter, report->from, report->first_data_round,
                                    report->data_rounds);
-    if (station->epoch.joined && report->from == station->schedule.plan.destination)
-        take_orders(station, report);
+    if (station_in_epoch(station) && report->from == station->schedule.plan.destination)
+        store_commands(station, report);
 }

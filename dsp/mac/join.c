@@ -2,7 +2,7 @@
  * out of its place, or another network's. */
 #include "dsp/mac/epoch.h"
 
-/* Takes a beacon's epoch. Its term has only the low bits, so the nearest that fits is meant. */
+/* Adopts a beacon's epoch. Its term has only the low bits, so the nearest match is meant. */
 static void adopt(struct cocast_epoch *epoch, const struct cocast_beacon *beacon)
 {
     const uint32_t wrap = 1U << COCAST_TERM_BITS;
@@ -42,7 +42,7 @@ bool cocast_epoch_expects(const struct cocast_station *station,
                           const struct cocast_heard_beacon *heard)
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
-    if (!station->epoch.joined || !is_own_network(station, beacon) || beacon->ranging ||
+    if (!station_in_epoch(station) || !is_own_network(station, beacon) || beacon->ranging ||
         beacon->lineage != station->epoch.lineage)
         return false;
     const struct cocast_clock *clock = &station->frame_clock.clock;
@@ -52,8 +52,8 @@ bool cocast_epoch_expects(const struct cocast_station *station,
     return fabs(late) <= station->schedule.search_symbols;
 }
 
-void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
-                              const struct cocast_heard_beacon *heard)
+void cocast_epoch_handle_beacon(struct cocast_station *station, int64_t time,
+                                const struct cocast_heard_beacon *heard)
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
     struct cocast_epoch *epoch = &station->epoch;
@@ -62,13 +62,13 @@ void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
     const bool taken_over = is_higher_epoch(epoch, beacon);
     if (taken_over)
         adopt(epoch, beacon);
-    cocast_link_take_beacon(station, time, heard);
+    cocast_link_handle_beacon(station, time, heard);
     if (taken_over)
         cocast_frame_clock_follow(station, beacon->sender);
 
     link->placement = beacon->placement;
     link->beacon_time = time;
-    link->hops = COCAST_HOPS_ADRIFT;
+    link->hops = COCAST_HOPS_UNKNOWN;
     if (!is_same_epoch(epoch, beacon) || beacon->age == COCAST_AGE_UNKNOWN)
         return;
     link->hops = beacon->hops;
@@ -98,11 +98,11 @@ static void join(struct cocast_station *station, const struct cocast_heard_beaco
     adopt(&station->epoch, beacon);
     cocast_receiver_jump(station, event_after_beacon(&station->schedule, beacon));
     cocast_transmitter_jump(station, beacon->frame);
-    cocast_epoch_take_beacon(station, time, heard);
+    cocast_epoch_handle_beacon(station, time, heard);
 }
 
-/* An untimed timekeeper's bursts are the grid, but only its followers can show it where that
- * lies in what it receives. Its stamps stay as they are. */
+/* An untimed timekeeper's bursts are the frame clock, but only its followers can show it where that
+ * lies in what it receives. Its timestamps stay as they are. */
 static void find_own_frame_clock(struct cocast_station *station,
                                  const struct cocast_heard_beacon *heard)
 {
@@ -119,11 +119,11 @@ static void find_own_frame_clock(struct cocast_station *station,
     station->transmitter.advance += late;
     cocast_links_forget(station);
     cocast_receiver_jump(station, event_after_beacon(schedule, beacon));
-    cocast_epoch_take_beacon(station, time, heard);
+    cocast_epoch_handle_beacon(station, time, heard);
 }
 
 /* A beacon with this node's own round count, at the wrong time: someone's samples slipped. */
-static void take_slipped(struct cocast_station *station, const struct cocast_heard_beacon *heard)
+static void handle_slip(struct cocast_station *station, const struct cocast_heard_beacon *heard)
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const struct cocast_epoch *epoch = &station->epoch;
@@ -135,14 +135,14 @@ static void take_slipped(struct cocast_station *station, const struct cocast_hea
         return;
     }
     if (!alone && !from_timekeeper && !is_higher_epoch(epoch, beacon)) {
-        cocast_feedback_take_stray(station, heard);
+        cocast_feedback_handle_misplaced(station, heard);
         return;
     }
     const int64_t heard_time =
         alone ? cocast_links_heard_time(station) : station->links[epoch->timekeeper].heard_time;
     const int64_t since = heard_time != COCAST_NEVER ? heard_time : station->receiver.event.time;
-    /* A clock that has merely coasted too long is the channel's doing, not a fault. */
-    if (!epoch->adrift)
+    /* An expired holdover is caused by the channel, and is not a fault. */
+    if (!cocast_sync_has_expired(&station->sync))
         cocast_feedback_begin_outage(station, cocast_air_round_at(&station->schedule, since) - 1,
                                      station_is_untimed(station, epoch->timekeeper)
                                          ? COCAST_FAULT_UNDERFLOW
@@ -152,12 +152,13 @@ static void take_slipped(struct cocast_station *station, const struct cocast_hea
     join(station, heard);
 }
 
-static void note_rival(const struct cocast_station *station, struct cocast_rival *rival, int node)
+static void note_conflict(const struct cocast_station *station, struct cocast_conflict *conflict,
+                          int node)
 {
-    *rival = (struct cocast_rival){{station_now(station), rival->samples[0]}, node};
+    *conflict = (struct cocast_conflict){{station_now(station), conflict->samples[0]}, node};
 }
 
-static void take_foreign(struct cocast_station *station, const struct cocast_beacon *beacon)
+static void handle_other_network(struct cocast_station *station, const struct cocast_beacon *beacon)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const bool readable = beacon->version <= COCAST_AIR_VERSION;
@@ -166,15 +167,15 @@ static void take_foreign(struct cocast_station *station, const struct cocast_bea
         beacon->sender);
     if (readable &&
         cocast_is_later(beacon->generation, station->setup.generation, COCAST_GENERATION_BITS))
-        note_rival(station, &station->epoch.newer_generation, beacon->sender);
+        note_conflict(station, &station->epoch.newer_generation, beacon->sender);
     /* An older release ignores this network's beacons, so it would never give way. */
     if (beacon->version < schedule->air_version &&
         cocast_nodeset_has(schedule->members | schedule->radios.peers, beacon->sender))
-        note_rival(station, &station->epoch.older_peer, beacon->sender);
+        note_conflict(station, &station->epoch.older_peer, beacon->sender);
 }
 
 /* Nobody ranges a network's only sender, so if it is untimed it can send only in an epoch that it
- * started. The destination may still be coasting on the one from before its restart. */
+ * started. The destination may still be in holdover on the one from before its restart. */
 static bool must_start_own_epoch(const struct cocast_station *station)
 {
     const int node = station->setup.node;
@@ -193,8 +194,8 @@ static void spoil_timekeepers_absence(struct cocast_station *station)
                               station->receiver.event.air_round, COCAST_FAULT_DEVICE);
 }
 
-void cocast_epoch_take_stranger(struct cocast_station *station,
-                                const struct cocast_heard_beacon *heard)
+void cocast_epoch_handle_unexpected(struct cocast_station *station,
+                                    const struct cocast_heard_beacon *heard)
 {
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const struct cocast_epoch *epoch = &station->epoch;
@@ -205,24 +206,25 @@ void cocast_epoch_take_stranger(struct cocast_station *station,
     if (!heard->find.decoded) {
         if (!station_keeps_time(station))
             cocast_epoch_note_obstacle(station, COCAST_OBSTACLE_UNREADABLE, 0);
-        cocast_feedback_take_stray(station, heard);
+        cocast_feedback_handle_misplaced(station, heard);
     } else if (!is_own_network(station, beacon)) {
-        take_foreign(station, beacon);
+        handle_other_network(station, beacon);
     } else if (beacon->sender == station->setup.node || beacon->frame >= COCAST_FINAL_FRAME) {
         /* Its own, leaking into its receiver; or the last of an epoch that has ended. */
-    } else if (epoch->joined && beacon->lineage == epoch->lineage) {
+    } else if (station_in_epoch(station) && beacon->lineage == epoch->lineage) {
         if (beacon->ranging)
-            cocast_feedback_take_stray(station, heard);
+            cocast_feedback_handle_misplaced(station, heard);
         else
-            take_slipped(station, heard);
+            handle_slip(station, heard);
     } else if (must_start_own_epoch(station)) {
         /* So that its own term will be the higher. */
-        if (!epoch->joined)
+        if (!station_in_epoch(station))
             adopt(&station->epoch, beacon);
     } else if (!beacon->ranging &&
-               (!epoch->joined || epoch->adrift || is_higher_epoch(epoch, beacon) ||
+               (!station_in_epoch(station) || cocast_sync_has_expired(&station->sync) ||
+                is_higher_epoch(epoch, beacon) ||
                 timekeeper_unheard_for(station, symbols_in(station, STALE)))) {
-        if (epoch->joined && beacon->sender == epoch->timekeeper)
+        if (station_in_epoch(station) && beacon->sender == epoch->timekeeper)
             spoil_timekeepers_absence(station);
         join(station, heard);
     }

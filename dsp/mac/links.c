@@ -10,7 +10,7 @@
 #define PULL_IN_SYMBOLS 0.4
 
 #define FIRST_RATE_PPM 70.0  /* between free clocks */
-#define STEERED_RATE_PPM 2.0 /* between a sender and the grid that it follows too */
+#define STEERED_RATE_PPM 2.0 /* between a sender and the frame clock that it follows too */
 #define STEERED_CARRIER_ERROR 1e-3
 
 /* Cycles a symbol by which a beacon can be found outside the range that is searched. */
@@ -35,7 +35,7 @@ void cocast_links_forget(struct cocast_station *station)
             .misses = MISSES_TO_BE_ABSENT,
             .heard_time = COCAST_NEVER,
             .beacon_time = COCAST_NEVER,
-            .hops = COCAST_HOPS_ADRIFT,
+            .hops = COCAST_HOPS_UNKNOWN,
             .mean_gain = link->mean_gain,
             .gains_averaged = link->gains_averaged,
             .fades = link->fades,
@@ -70,7 +70,7 @@ static const struct cocast_wander *wander_of(const struct cocast_station *statio
     return sender == station->epoch.timekeeper ? &station->free_wander : &station->steered_wander;
 }
 
-/* Samples from the grid to a sender's bursts at a time. */
+/* Samples from the frame clock to a sender's bursts at a time. */
 static double lateness_at(const struct cocast_station *station, int sender, int64_t time)
 {
     return cocast_instant_minus(cocast_clock_at(&station->links[sender].tracker.clock, time),
@@ -106,8 +106,8 @@ void cocast_frame_clock_follow(struct cocast_station *station, int parent)
     set_bias(station, bias);
 }
 
-/* Every radio sends late by its own delay, which the guard covers. A node that took a late
- * sender for the grid would add its delay to that one's. */
+/* Every radio sends late by its own delay, which the guard covers. A node that set its frame clock
+ * by a late sender would add its delay to that one's. */
 void cocast_frame_clock_align_to_earliest(struct cocast_station *station)
 {
     double earliest = 0;
@@ -132,7 +132,7 @@ static double within(double value, double centre, double reach)
 
 /* A node sends on the clock and the carrier that it follows. Whatever it hears, they must not
  * creep out of its buffers or its channel. */
-static void restrain(const struct cocast_station *station, struct cocast_tracker *tracker)
+static void clamp_tracker(const struct cocast_station *station, struct cocast_tracker *tracker)
 {
     const double step = station->samples_per_symbol;
     tracker->clock.step = within(tracker->clock.step, step, step * COCAST_CLOCK_TOLERANCE);
@@ -140,12 +140,12 @@ static void restrain(const struct cocast_station *station, struct cocast_tracker
                               (station->carrier_range + CARRIER_OVERREACH) / step);
 }
 
-/* Brings the grid up to date with a link that has just been corrected, or has stepped. A step
- * is the sender's own move or another path, so the grid stays; only an untimed timekeeper that
- * slips takes the grid along. */
+/* Brings the frame clock up to date with a link that has just been corrected, or has stepped. A
+ * step is the sender's own move or another path, so the frame clock stays; only an untimed
+ * timekeeper that slips moves the frame clock too. */
 static void propagate(struct cocast_station *station, int sender, double step_samples)
 {
-    restrain(station, &station->links[sender].tracker);
+    clamp_tracker(station, &station->links[sender].tracker);
     if (sender != station->frame_clock.parent)
         return;
     const bool slipped = sender == station->epoch.timekeeper && station_is_untimed(station, sender);
@@ -158,7 +158,7 @@ void cocast_link_shift(struct cocast_station *station, int sender, double sample
     propagate(station, sender, samples);
 }
 
-/* Starts a tracker on the grid, `late` symbols behind it. */
+/* Starts a tracker on the frame clock, `late` symbols behind it. */
 static void start_link(struct cocast_station *station, int sender, int64_t time, double late,
                        double timing_variance)
 {
@@ -197,7 +197,7 @@ static void note_heard(struct cocast_station *station, int sender, int64_t time)
     station->links[sender].heard_time = time;
     if (sender == station->epoch.timekeeper) {
         station->epoch.timekeeper_heard_time = time;
-        station->epoch.doubtful = false;
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMEKEEPER_HEARD);
     }
 }
 
@@ -234,13 +234,13 @@ static void note_level(struct cocast_station *station, const struct cocast_find 
     const double level = find->power;
     /* A bench is still, so there a sudden change is a gain that somebody has set. */
     const double spread = sqrtf(2 * find->disturbance / (COCAST_BEACON_PREAMBLE * find->power));
-    if (station->scouting && fabs(level - link->level) > (0.02 + 5 * spread) * level)
+    if (station->is_reference_receiver && fabs(level - link->level) > (0.02 + 5 * spread) * level)
         link->levels_averaged = 0;
     link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
     link->level += (level - link->level) / link->levels_averaged;
 }
 
-/* Whether a sighting this far from the prediction is of another place altogether. */
+/* Whether a measurement this far from the prediction is of another place altogether. */
 static bool is_elsewhere(const struct cocast_station *station, const struct cocast_tracker *tracker,
                          double error, double variance)
 {
@@ -249,7 +249,7 @@ static bool is_elsewhere(const struct cocast_station *station, const struct coca
                4 * sqrt(tracker->timing_variance + tracker->timing_gate.scatter + variance);
 }
 
-/* Until the SFO is known, idle time can take a sender further from its predicted place than a
+/* Until the SFO is known, idle time can move a sender further from its predicted place than a
  * preamble is measured. What is measured there is noise, and would confirm a wrong SFO. */
 static bool is_lost_in_idle_time(const struct cocast_station *station,
                                  const struct cocast_tracker *tracker)
@@ -259,8 +259,8 @@ static bool is_lost_in_idle_time(const struct cocast_station *station,
 }
 
 /* For a beacon, or a preamble that a search found. Returns as cocast_tracker_correct_timing. */
-static double take_found_timing(const struct cocast_station *station,
-                                struct cocast_tracker *tracker, double error, double variance)
+static double correct_found_timing(const struct cocast_station *station,
+                                   struct cocast_tracker *tracker, double error, double variance)
 {
     if (!is_lost_in_idle_time(station, tracker) || is_elsewhere(station, tracker, error, variance))
         return cocast_tracker_correct_timing(tracker, error, variance);
@@ -268,8 +268,8 @@ static double take_found_timing(const struct cocast_station *station,
     return 0;
 }
 
-void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
-                             const struct cocast_heard_beacon *heard)
+void cocast_link_handle_beacon(struct cocast_station *station, int64_t time,
+                               const struct cocast_heard_beacon *heard)
 {
     const struct cocast_find *find = &heard->find;
     const int sender = find->beacon.sender;
@@ -292,7 +292,7 @@ void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
         if (anew) {
             note_step(station, sender, time);
         } else {
-            error = take_found_timing(station, tracker, error, variance);
+            error = correct_found_timing(station, tracker, error, variance);
             cocast_tracker_correct_carrier(tracker, carrier_error, carrier_variance);
         }
     }
@@ -325,7 +325,7 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
 {
     struct cocast_link *link = &station->links[sender];
     const struct cocast_tracker *tracker = &link->tracker;
-    /* One that has coasted out of the guard is no longer worth following. */
+    /* One that has drifted out of the guard is no longer worth following. */
     if (link->known && sender != station->frame_clock.parent &&
         !(fabs(lateness_at(station, sender, time)) <=
           (station->schedule.search_symbols + 1) * tracker->clock.step))
@@ -360,7 +360,7 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
     const struct cocast_placement at = station_placement(
         &station->frame_clock.clock, link->known ? tracker->carrier : station->frame_clock.carrier,
         event->time, first);
-    struct cocast_sighting seen;
+    struct cocast_burst_measurement seen;
     if (!cocast_burst_search(station->modem, event->index, sender, samples, station->receiver.noise,
                              at, station->schedule.search_symbols, &seen))
         return;
@@ -376,12 +376,13 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         cocast_tracker_step(tracker, error, variance);
         propagate(station, sender, error * at.step);
     } else if (vague) {
-        propagate(station, sender, take_found_timing(station, tracker, error, variance) * at.step);
+        propagate(station, sender,
+                  correct_found_timing(station, tracker, error, variance) * at.step);
     }
 }
 
-static void take_sighting(struct cocast_station *station, const struct cocast_event *event,
-                          int sender, const struct cocast_sighting *seen)
+static void update_link(struct cocast_station *station, const struct cocast_event *event,
+                        int sender, const struct cocast_burst_measurement *seen)
 {
     struct cocast_link *link = &station->links[sender];
     struct cocast_tracker *tracker = &link->tracker;
@@ -433,13 +434,13 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
     if (!known)
         return false;
 
-    struct cocast_sighting seen[COCAST_NODE_TABLE];
+    struct cocast_burst_measurement seen[COCAST_NODE_TABLE];
     cocast_burst_measure(station->modem, event->index, samples, station->receiver.noise, expected,
                          seen);
     COCAST_EACH_NODE (sender, known) {
         if (is_lost_in_idle_time(station, &station->links[sender].tracker))
             seen[sender].timing_variance = seen[sender].carrier_variance = INFINITY;
-        take_sighting(station, event, sender, &seen[sender]);
+        update_link(station, event, sender, &seen[sender]);
         expected[sender] = expect(station, sender, event->time, first);
     }
     return true;

@@ -14,6 +14,7 @@ dsp_libdsp_la_SOURCES += dsp/mac/report.h
 dsp_libdsp_la_SOURCES += dsp/mac/schedule.c dsp/mac/schedule.h
 dsp_libdsp_la_SOURCES += dsp/mac/station.c dsp/mac/station.h
 dsp_libdsp_la_SOURCES += dsp/mac/station_state.h
+dsp_libdsp_la_SOURCES += dsp/mac/sync_state.c dsp/mac/sync_state.h
 dsp_libdsp_la_SOURCES += dsp/mac/timeline.c dsp/mac/timeline.h
 dsp_libdsp_la_SOURCES += dsp/mac/traffic.c
 dsp_libdsp_la_SOURCES += dsp/mac/transmitter.c

@@ -27,7 +27,7 @@ static struct window window_of(const struct cocast_station *station,
     struct window window = {.first = start - (int64_t)(reach * clock->step),
                             .end = start + (int64_t)((event->length + reach) * clock->step)};
     window.samples =
-        cocast_counter_history_window(&station->receiver.buffer, window.first, window.end);
+        cocast_sample_buffer_window(&station->receiver.buffer, window.first, window.end);
     return window;
 }
 
@@ -51,8 +51,8 @@ static bool find_beacon(struct cocast_station *station, const cocast_cf *samples
     return true;
 }
 
-static void take_beacon(struct cocast_station *station, const struct cocast_event *event,
-                        struct window window)
+static void handle_beacon(struct cocast_station *station, const struct cocast_event *event,
+                          struct window window)
 {
     const int search = station->schedule.search_symbols;
     const struct cocast_link *link = &station->links[event->index];
@@ -71,9 +71,9 @@ static void take_beacon(struct cocast_station *station, const struct cocast_even
         if (find_beacon(station, window.samples, window.first, from, span, range, &heard) &&
             heard.find.decoded) {
             if (!cocast_epoch_expects(station, &heard)) {
-                cocast_epoch_take_stranger(station, &heard);
+                cocast_epoch_handle_unexpected(station, &heard);
             } else if (heard.find.beacon.sender == event->index) {
-                cocast_epoch_take_beacon(station, event->time, &heard);
+                cocast_epoch_handle_beacon(station, event->time, &heard);
                 return;
             }
             break;
@@ -83,7 +83,7 @@ static void take_beacon(struct cocast_station *station, const struct cocast_even
     cocast_link_miss_beacon(station, event->index);
 }
 
-/* Some drivers put zeros in the place of lost samples. The air never holds so still. */
+/* Some drivers put zeros in the place of lost samples. A real signal is never constant. */
 static bool is_filling(struct window window)
 {
     enum { RUN = 64 };
@@ -94,8 +94,8 @@ static bool is_filling(struct window window)
     return true;
 }
 
-static void take_noise(struct cocast_station *station, const struct cocast_event *event,
-                       struct window window)
+static void measure_noise(struct cocast_station *station, const struct cocast_event *event,
+                          struct window window)
 {
     struct cocast_receiver *receiver = &station->receiver;
     cocast_cf matched[COCAST_NOISE_SYMBOLS];
@@ -137,8 +137,8 @@ static void show_on_scope(struct cocast_station *station, const struct cocast_ev
     memcpy(shown->symbols, symbols, shown->count * sizeof *symbols);
 }
 
-static void take_slot(struct cocast_station *station, const struct cocast_event *event,
-                      struct window window)
+static void handle_slot(struct cocast_station *station, const struct cocast_event *event,
+                        struct window window)
 {
     const struct cocast_slot *slot = &station->overheard_plan.slots[event->index];
     const int node = station->setup.node;
@@ -163,7 +163,7 @@ static void take_slot(struct cocast_station *station, const struct cocast_event 
     struct cocast_expectation expected[COCAST_NODE_TABLE];
     if (station->receiver.noise <= 0 ||
         !cocast_links_track_slot(station, event, window.samples, window.first, expected) ||
-        !listens || station->scouting)
+        !listens || station->is_reference_receiver)
         return;
     struct cocast_reception reception;
     cocast_burst_demodulate(station->modem, event->index, window.samples, station->receiver.noise,
@@ -174,7 +174,7 @@ static void take_slot(struct cocast_station *station, const struct cocast_event 
 
 static bool is_counted(const struct cocast_station *station, int64_t round)
 {
-    return !station->scouting && round >= station->receiver.count_from &&
+    return !station->is_reference_receiver && round >= station->receiver.count_from &&
            cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round);
 }
 
@@ -219,7 +219,8 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
     cocast_feedback_forget(station);
 }
 
-/* Each is spoilt as it is counted, since an outage can be longer than the ledger remembers. */
+/* Each is spoilt as it is counted, since an outage can be longer than the error counter remembers.
+ */
 static void miss_one_by_one(struct cocast_station *station, int64_t end)
 {
     struct cocast_receiver *receiver = &station->receiver;
@@ -275,13 +276,13 @@ static int64_t earlier(int64_t a, int64_t b)
     return a < b ? a : b;
 }
 
-/* The work does not grow with the absence. Only its ends go through the ledger's memory: peers may
- * have reported on its first rounds, and may yet report on its last. */
+/* The work does not grow with the absence. Only its ends go through the error counter's memory:
+ * peers may have reported on its first rounds, and may yet report on its last. */
 static void miss_rounds(struct cocast_station *station, int64_t end)
 {
     struct cocast_receiver *receiver = &station->receiver;
     const struct cocast_feedback *feedback = &station->feedback;
-    const int64_t first = station->scouting ? end : earlier(receiver->count_from, end);
+    const int64_t first = station->is_reference_receiver ? end : earlier(receiver->count_from, end);
     if (receiver->next_round < first)
         receiver->next_round = first;
 
@@ -326,7 +327,7 @@ static int64_t scan_end(const struct cocast_station *station)
 
 /* Events and scans go in the order in which their samples end, however those were handed over,
  * so that a recording decodes as it did live. False if the event's samples are not all in yet. */
-static bool take_event(struct cocast_station *station)
+static bool handle_event(struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_event event = station->receiver.event;
@@ -341,20 +342,20 @@ static bool take_event(struct cocast_station *station)
     case COCAST_EVENT_BEACON:
         if (window.samples && event.index != station->setup.node &&
             !cocast_frame_is_quiet(schedule, station->epoch.lineage, event.frame))
-            take_beacon(station, &event, window);
+            handle_beacon(station, &event, window);
         break;
     case COCAST_EVENT_NOISE:
         if (window.samples && !is_filling(window))
-            take_noise(station, &event, window);
+            measure_noise(station, &event, window);
         break;
     case COCAST_EVENT_RANGING:
         break;
     case COCAST_EVENT_SLOT:
-        take_slot(station, &event, window);
+        handle_slot(station, &event, window);
         break;
     case COCAST_EVENT_ROUND_END:
         cocast_epoch_end_round(station, &event);
-        if (!station->epoch.joined)
+        if (!station_in_epoch(station))
             break;
         cocast_feedback_end_round(station, &event);
         cocast_traffic_claim(station);
@@ -384,7 +385,7 @@ static bool scan(struct cocast_station *station)
         receiver->scan_sample = receiver->buffer.first + margin;
     const int64_t first = receiver->scan_sample - margin;
     const cocast_cf *samples =
-        cocast_counter_history_window(&receiver->buffer, first, scan_end(station));
+        cocast_sample_buffer_window(&receiver->buffer, first, scan_end(station));
     if (!samples)
         return false;
 
@@ -402,14 +403,14 @@ static bool scan(struct cocast_station *station)
     if (receiver->scan_sample < past)
         receiver->scan_sample = past;
     if (!heard.find.decoded || !cocast_epoch_expects(station, &heard))
-        cocast_epoch_take_stranger(station, &heard);
+        cocast_epoch_handle_unexpected(station, &heard);
     return true;
 }
 
 void cocast_receiver_run(struct cocast_station *station)
 {
     do {
-        while (station->epoch.joined && take_event(station))
+        while (station_in_epoch(station) && handle_event(station))
             continue;
     } while (scan(station));
 }

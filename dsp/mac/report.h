@@ -6,7 +6,7 @@
 
 enum { COCAST_REPORT_SPANS = 8 };
 
-/* Rounds on the air, both ends included. */
+/* Transmitted rounds, both ends included. */
 struct cocast_spoilt_span {
     int64_t first_round, last_round;
     enum cocast_fault cause;

@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-/* A burst leaves its radio up to 180 samples and a few microseconds after its stamp. */
+/* TX latency after the timestamp is up to 180 samples and a few microseconds. */
 #define DEFAULT_GUARD_SYMBOLS 50
 #define DEFAULT_GUARD_EXTRA_S 20e-6
 #define MIN_GUARD_SYMBOLS (2 * COCAST_PULSE_REACH + 6)
@@ -20,7 +20,7 @@
 #define DECODING_ALLOWANCE_S 1e-3
 #define MAX_LAG_ROUNDS 4096
 
-/* Sixteen rounds of three sources, so that beacons take about 7% of the air. */
+/* Sixteen rounds of three sources, so that beacons take about 7% of the time. */
 #define FRAME_SYMBOLS 23500.0
 #define LONGEST_FRAME_S 0.1
 /* A ranging beacon aims at the middle of a quiet frame, and may be tens of milliseconds off. */
@@ -52,8 +52,8 @@ int cocast_schedule_rank(const struct cocast_schedule *schedule, int source)
     return 1 + cocast_nodeset_size(timed) + cocast_nodeset_rank(rest & ~timed, source);
 }
 
-static bool fit_radios(const struct cocast_network *network, struct cocast_schedule *schedule,
-                       struct cocast_error *error)
+static bool adapt_to_radios(const struct cocast_network *network, struct cocast_schedule *schedule,
+                            struct cocast_error *error)
 {
     const struct cocast_plan *plan = &schedule->plan;
     const cocast_nodeset senders = plan->sources | plan->relays;
@@ -73,8 +73,8 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
                            cocast_nodeset_next(untimed, 0));
     if (deaf && (deaf != plan->sources || cocast_nodeset_size(deaf) > 1))
         return cocast_fail(error, "network.roles",
-                           "node %d's radio is too slow between sending and listening to take "
-                           "turns; it can be the destination, or the only source",
+                           "node %d's radio switches between TX and RX too slowly for "
+                           "TDMA; it can be the destination, or the only source",
                            cocast_nodeset_next(deaf, 0));
 
     const cocast_nodeset timed = plan->sources & ~untimed;
@@ -84,8 +84,8 @@ static bool fit_radios(const struct cocast_network *network, struct cocast_sched
     return true;
 }
 
-static bool fit_bench(const struct cocast_network *network, struct cocast_schedule *schedule,
-                      struct cocast_error *error)
+static bool adapt_to_bench(const struct cocast_network *network, struct cocast_schedule *schedule,
+                           struct cocast_error *error)
 {
     if (!network->has_bench_channel)
         return true;
@@ -240,7 +240,8 @@ static bool afford_detector(const struct cocast_schedule *schedule, struct cocas
                        schedule->symbol_rate_hz, 0.99 * MULTIPLY_ADDS_PER_S / cost_per_symbol);
 }
 
-static void doubt_subcarriers(const struct cocast_network *network, struct cocast_plan *plan)
+static void warn_of_close_subcarriers(const struct cocast_network *network,
+                                      struct cocast_plan *plan)
 {
     const double most = network->symbol_rate_hz / (CLOSEST_SUBCARRIERS * network->frequency_hz);
     for (int slot = 0; slot < plan->slot_count; slot++)
@@ -262,8 +263,8 @@ bool cocast_schedule_lay_out(const struct cocast_network *network,
     schedule->air_version = cocast_air_version(network, radios);
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
-        !fit_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
-        !fit_bench(network, schedule, error))
+        !adapt_to_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
+        !adapt_to_bench(network, schedule, error))
         return false;
     lay_out_frame(schedule);
     return true;
@@ -277,7 +278,7 @@ bool cocast_schedule_make(const struct cocast_network *network,
         return false;
     choose_first_counted_round(network, schedule);
     choose_levels(schedule);
-    doubt_subcarriers(network, &schedule->plan);
+    warn_of_close_subcarriers(network, &schedule->plan);
     return choose_lag(network, schedule, error) && measure_payload_share(schedule, error) &&
            afford_detector(schedule, error);
 }

@@ -1,4 +1,4 @@
-/* When everything goes on the air. Every node derives the same schedule from the network and
+/* When everything is transmitted. Every node derives the same schedule from the network and
  * the facts about its radios. Times are in symbols of the timekeeper's clock.
  *
  *     frame:  | a beacon from each node | silence | round | round | ... |
@@ -19,7 +19,7 @@ enum { COCAST_MAX_IDLE_SYMBOLS = 100000000, COCAST_MAX_ROUNDS_PER_FRAME = 65536 
 /* What the nodes tell one another about their radios. It is agreed with each generation. */
 struct cocast_network_radios {
     cocast_nodeset untimed;      /* cannot time a burst: streams, and must be ranged */
-    cocast_nodeset deaf_sending; /* too slow to turn round: never listens if it sends */
+    cocast_nodeset deaf_sending; /* slow to switch between TX and RX: never listens if it sends */
     double lead_s;               /* the longest of any sender, from queueing to the antenna */
     double latency_s;            /* the longest of any sender, from the antenna to a read */
 
@@ -44,7 +44,7 @@ struct cocast_schedule {
     int bench_echo_symbols; /* the delay spread of the bench channel */
     bool simultaneous;      /* some slot has several senders */
     cocast_nodeset aligned; /* the senders of such slots */
-    bool ranging;           /* an untimed radio has to fit in among other senders */
+    bool ranging;           /* an untimed radio must find its slots among other senders */
 
     int beacon_pitch; /* the member of rank k sends its beacon at k * beacon_pitch */
     int noise_start;  /* in the frame: the silence in which noise is measured */

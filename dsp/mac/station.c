@@ -7,9 +7,9 @@
 #define CARRIER_RANGE_PPM 130.0
 #define WIDEST_CARRIER_RANGE 0.5
 
-/* A longer gap is taken for a broken clock. */
+/* A longer gap counts as a broken clock. */
 #define LONGEST_GAP_S 5.0
-/* How far from its stamp an untimed radio's burst may leave. */
+/* How far from its timestamp an untimed radio's burst may leave. */
 #define UNTIMED_OFFSET_S 0.05
 
 static int longest_burst(const struct cocast_schedule *schedule)
@@ -120,8 +120,10 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
     cocast_beacon_preamble(station->transmitter.beacon);
     station->error_counter.round_limit = setup->round_limit;
     station->epoch.highest_term = setup->last_term;
+    cocast_sync_init(&station->sync);
     cocast_station_pause(station);
-    station->epoch.fresh = setup->fresh;
+    if (setup->fresh)
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_COMMIT);
     return true;
 }
 
@@ -154,7 +156,7 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
     listener.port = (struct cocast_byte_port){0};
     struct cocast_station *reference_receiver = create(&listener, error);
     if (reference_receiver) {
-        reference_receiver->scouting = true;
+        reference_receiver->is_reference_receiver = true;
         station->bench = cocast_bench_create(station, reference_receiver, burst_capacity(station));
     }
     if (station->bench)
@@ -184,7 +186,7 @@ void cocast_station_restart(struct cocast_station *station)
 {
     if (station->bench)
         cocast_station_restart(station->bench->reference_receiver);
-    if (station->epoch.joined)
+    if (station_in_epoch(station))
         cocast_feedback_begin_outage(station, station->receiver.event.air_round,
                                      COCAST_FAULT_DEVICE);
     cocast_epoch_leave(station);
@@ -215,7 +217,7 @@ static void start_hearing(struct cocast_station *station, int64_t sample)
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
     station->epoch.newer_generation = station->epoch.older_peer =
-        (struct cocast_rival){.samples = {COCAST_NEVER, COCAST_NEVER}};
+        (struct cocast_conflict){.samples = {COCAST_NEVER, COCAST_NEVER}};
     station->epoch.obstacle_sample = station->feedback.sent_sample = COCAST_NEVER;
     station->transmitter.busy_until = COCAST_NEVER;
 }
@@ -258,17 +260,17 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
 void cocast_station_note_fault(struct cocast_station *station, enum cocast_fault cause,
                                int64_t first_sample, int64_t last_sample)
 {
-    if (!station->epoch.joined)
+    if (!station_in_epoch(station))
         return;
     const int64_t first = station_round_at(station, first_sample);
-    /* A fault of the transmitter is given in stamps, which are ahead of the grid. */
+    /* A fault of the transmitter is given in timestamps, which are ahead of the frame clock. */
     const double advance = cause == COCAST_FAULT_OVERFLOW ? 0 : station->transmitter.advance;
     cocast_feedback_spoil(station, station_round_at(station, first_sample + (int64_t)advance),
                           station_round_at(station, last_sample + (int64_t)advance), cause);
     if (cause == COCAST_FAULT_UNDERFLOW && station_is_untimed(station, station->setup.node) &&
         !station_keeps_time(station)) {
         cocast_feedback_begin_outage(station, first, cause);
-        station->epoch.ranged = false;
+        cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TX_OFFSET_UNKNOWN);
     }
 }
 
@@ -281,7 +283,7 @@ void cocast_station_status(const struct cocast_station *station,
         station->bench ? station->bench->reference_receiver : station;
     *status = (struct cocast_station_status){
         .lock = cocast_epoch_lock(station),
-        .term = epoch->joined ? epoch->term : epoch->highest_term,
+        .term = station_in_epoch(station) ? epoch->term : epoch->highest_term,
         .round = -1,
         .advance_samples = station->transmitter.advance,
         .carrier_range_hz = station->carrier_range * station->schedule.symbol_rate_hz,
@@ -289,9 +291,9 @@ void cocast_station_status(const struct cocast_station *station,
             clean->receiver.noises_averaged ? 10 * log10((double)clean->receiver.noise) : NAN,
     };
     status->obstacle = cocast_epoch_obstacle(station, &status->obstacle_node);
-    if (status->obstacle == COCAST_OBSTACLE_NOTHING_HEARD && !clean->epoch.joined)
+    if (status->obstacle == COCAST_OBSTACLE_NOTHING_HEARD && !station_in_epoch(clean))
         status->obstacle = cocast_epoch_obstacle(clean, &status->obstacle_node);
-    if (!epoch->joined)
+    if (!station_in_epoch(station))
         return;
 
     status->calibrated = station->transmitter.calibrated;
@@ -336,7 +338,7 @@ void cocast_station_reset_counters(struct cocast_station *station, uint64_t roun
         station->links[node].fades = (struct cocast_fade_meter){0};
         station->links[node].bursts_due = station->links[node].bursts_missed = 0;
     }
-    if (!station->epoch.joined) {
+    if (!station_in_epoch(station)) {
         station->receiver.listening_since = station_now(station);
         station->receiver.reset_while_away = true;
         return;

@@ -1,4 +1,4 @@
-/* One node on the air: samples in, bursts and counts out. It acquires, keeps or follows the
+/* One node's MAC: samples in, bursts and counts out. It acquires, keeps or follows the
  * time, tracks every transmitter, runs the scheme and counts errors.
  *
  * Its only clock is the number of the samples that it is given. After create, no call
@@ -53,7 +53,7 @@ struct cocast_station_setup {
 
 enum cocast_lock {
     COCAST_SEARCHING, /* no epoch, and silent */
-    COCAST_SETTLING,  /* in an epoch, and silent until its clock is sure or it is ranged */
+    COCAST_SETTLING,  /* in an epoch, and silent until its clock converges or it is ranged */
     COCAST_LOCKED,
 };
 
@@ -76,11 +76,11 @@ struct cocast_station_status {
     uint64_t term;
     int timekeeper;
     int parent;    /* whose bursts this node's clock follows; 0 if it keeps the time */
-    int64_t round; /* now on the air; -1 without an epoch */
+    int64_t round; /* now being transmitted; -1 without an epoch */
     bool counting;
     double carrier_range_hz; /* the search covers this either way */
     double noise_dbfs;       /* in the symbol rate's bandwidth; NAN until measured */
-    /* Frame `anchor_frame` begins at stamp `anchor_sample` + `anchor_fraction`, for sending. */
+    /* Frame `anchor_frame` begins at timestamp `anchor_sample` + `anchor_fraction`, for sending. */
     int64_t anchor_frame, anchor_sample;
     double anchor_fraction, samples_per_frame;
     bool calibrated;        /* the destination has moved it to meet the others in a shared slot */
@@ -89,7 +89,7 @@ struct cocast_station_status {
 };
 
 struct cocast_tx_burst {
-    int64_t first_sample; /* its stamp, on the clock of the received samples */
+    int64_t first_sample; /* its timestamp, on the clock of the received samples */
     size_t count;
     const cocast_cf *samples; /* peaks under 0.7, ends in zeros; holds until the next call */
 };
@@ -108,10 +108,10 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
                          int64_t first_sample);
 
 /* The next burst that is due within the lead, in time order. Call until false after each hear.
- * An untimed radio's is due when its stamp plus `advance_samples` is. */
+ * An untimed radio's is due when its timestamp plus `advance_samples` is. */
 bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_burst *burst);
 
-/* Marks the rounds on the air between two samples as spoilt. After COCAST_FAULT_UNDERFLOW an
+/* Marks the rounds transmitted between two samples as spoilt. After COCAST_FAULT_UNDERFLOW an
  * untimed radio falls silent until it is ranged again. */
 void cocast_station_note_fault(struct cocast_station *station, enum cocast_fault cause,
                                int64_t first_sample, int64_t last_sample);
@@ -123,7 +123,7 @@ void cocast_station_restart(struct cocast_station *station);
 void cocast_station_forget_noise(struct cocast_station *station);
 
 /* For a stop: leaves the epoch, and drops the rounds in flight uncounted. The next samples, at any
- * stamp, start a new search, and the counts go on from where they were. */
+ * timestamp, start a new search, and the counts go on from where they were. */
 void cocast_station_pause(struct cocast_station *station);
 
 /* A report to send to every other member, if one is ready. Ask after each hear. */
@@ -138,7 +138,7 @@ const struct cocast_counters *cocast_station_counters(const struct cocast_statio
  * variance 1. */
 enum { COCAST_SCOPE_SLOTS = 16, COCAST_SCOPE_SYMBOLS = 256 };
 struct cocast_scope {
-    int64_t round; /* on the air when the last was heard */
+    int64_t round; /* being transmitted when the last was heard */
     int slot_count;
     struct cocast_scope_slot {
         int slot, count;
@@ -151,7 +151,7 @@ const struct cocast_scope *cocast_station_scope(const struct cocast_station *sta
  * number of subcarriers, or 0 while too few bursts have been heard. */
 int cocast_station_differences(struct cocast_station *station, double *differences, int capacity);
 
-/* Starts the counters again, leaving out the rounds that are already on the air. A node without an
+/* Starts the counters again, leaving out the rounds that are already transmitted. A node without an
  * epoch gets as long to find one as at its start. */
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit);
 

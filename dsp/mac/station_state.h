@@ -1,8 +1,9 @@
 /* The inside of a station, shared by the files that make it up:
  *
- *     receiver.c      takes each event of the schedule once its samples are in
+ *     receiver.c      handles each event of the schedule once its samples are in
  *     transmitter.c   makes each burst once it is within the lead
  *     links.c         what is known of each sender, and the node's own clock
+ *     sync_state.c    the synchronisation state machine
  *     epoch.c         which epoch the node is in, and who keeps the time
  *     join.c          what it makes of each beacon that it hears
  *     dropout.c       tells a deaf receiver from a fade
@@ -18,6 +19,7 @@
 #include "dsp/mac/error_counter.h"
 #include "dsp/mac/pipeline.h"
 #include "dsp/mac/station.h"
+#include "dsp/mac/sync_state.h"
 #include "dsp/mac/timeline.h"
 #include "dsp/phy/acquisition.h"
 #include "dsp/phy/burst.h"
@@ -27,7 +29,7 @@
 /* A time or a sample long ago, from which differences still do not overflow. */
 #define COCAST_NEVER (INT64_MIN / 4)
 
-/* No sender's clock is taken to be further off than this, and buffers allow for it. */
+/* No sender's clock is assumed to be further off than this, and buffers allow for it. */
 #define COCAST_CLOCK_TOLERANCE 0.002
 
 struct cocast_link {
@@ -62,27 +64,21 @@ struct cocast_frame_clock {
 };
 
 /* A kind of beacon to which the node gives way. */
-struct cocast_rival {
+struct cocast_conflict {
     int64_t samples[2]; /* the last two that were heard, the latest first */
     int node;
 };
 
 struct cocast_epoch {
-    bool joined; /* stays so through a lost lock, for the rounds must still be counted */
     uint64_t term, highest_term;
     int timekeeper, lineage;
     int64_t timekeeper_heard_time; /* by any node, as far as this one knows */
 
     int rounds_listened; /* since joining */
-    bool settled;        /* the clock is good enough to send by */
-    bool adrift;         /* it has coasted too long */
-    bool ranged;         /* the node knows when its bursts leave */
-    bool doubtful;       /* the timekeeper is reported to have slipped */
-    bool fresh;
     int64_t searching_since;
 
     /* Beacons of a newer generation, and of a peer that could not read this network's. */
-    struct cocast_rival newer_generation, older_peer;
+    struct cocast_conflict newer_generation, older_peer;
     enum cocast_obstacle obstacle;
     int obstacle_node;
     int64_t obstacle_sample;
@@ -91,7 +87,7 @@ struct cocast_epoch {
 struct cocast_receiver {
     struct cocast_sample_buffer buffer;
     struct cocast_acquisition *acquisition;
-    struct cocast_event event; /* the next to be taken */
+    struct cocast_event event; /* the next to be handled */
     int64_t scan_sample;       /* beacons that start before it have been looked for */
     int64_t listening_since;
     cocast_nodeset heard_senders; /* of the slots in which the scheme listens */
@@ -107,7 +103,7 @@ struct cocast_receiver {
 
 struct cocast_transmitter {
     struct cocast_event event;
-    double advance; /* samples by which bursts are stamped before their place on the grid */
+    double advance; /* samples by which timestamps precede the frame clock */
     bool calibrated;
     int placement;
     int64_t resume_sample; /* what would have started earlier was never due */
@@ -117,8 +113,8 @@ struct cocast_transmitter {
     cocast_cf *samples;
 };
 
-/* A report's word on one node, waiting for the frame in which it takes effect. */
-struct cocast_order {
+/* A report's timing advance and gains for one node, until the frame in which it takes effect. */
+struct cocast_link_command {
     bool pending;
     int64_t frame;
     struct cocast_link_report link;
@@ -128,7 +124,7 @@ struct cocast_feedback {
     struct cocast_report outgoing;
     bool urgent;
     int64_t sent_sample;
-    struct cocast_order orders[COCAST_NODE_TABLE];
+    struct cocast_link_command commands[COCAST_NODE_TABLE];
 
     /* A fault whose end is not known until the node is back. */
     bool in_outage;
@@ -136,7 +132,7 @@ struct cocast_feedback {
     enum cocast_fault outage_cause;
 };
 
-/* A spell in which no sender has been heard. */
+/* A time in which no sender has been heard. */
 struct cocast_dropout {
     int64_t first_round, last_round, rounds;
     double coherence_rounds;
@@ -172,12 +168,13 @@ struct cocast_station {
     struct cocast_error_counter error_counter;
 
     struct cocast_bench *bench; /* NULL without a bench channel */
-    bool scouting;              /* it tracks, and neither demodulates nor counts */
+    bool is_reference_receiver; /* it tracks, and neither demodulates nor counts */
     struct cocast_scope scope;
 
     bool hearing; /* false until the first samples after a start, a pause or a restart */
     struct cocast_frame_clock frame_clock;
     struct cocast_link links[COCAST_NODE_TABLE];
+    struct cocast_sync sync;
     struct cocast_epoch epoch;
     struct cocast_receiver receiver;
     struct cocast_transmitter transmitter;
@@ -197,9 +194,14 @@ static inline int64_t station_round_at(const struct cocast_station *station, int
                                cocast_clock_time(&station->frame_clock.clock, sample));
 }
 
+static inline bool station_in_epoch(const struct cocast_station *station)
+{
+    return cocast_sync_in_epoch(&station->sync);
+}
+
 static inline bool station_keeps_time(const struct cocast_station *station)
 {
-    return station->epoch.joined && station->frame_clock.parent == 0;
+    return station_in_epoch(station) && station->frame_clock.parent == 0;
 }
 
 static inline bool station_is_untimed(const struct cocast_station *station, int node)
@@ -234,14 +236,15 @@ struct cocast_heard_beacon {
 
 /* receiver.c */
 void cocast_receiver_run(struct cocast_station *station);
-/* Goes on from `event` after the grid has moved, and counts the rounds that were passed over. */
+/* Goes on from `event` after the frame clock has moved, and counts the rounds that were passed
+ * over. */
 void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event);
 
 /* transmitter.c */
-/* Starts from what is known of the radio's delay, on a new grid. */
+/* Starts from what is known of the radio's delay, on a new frame clock. */
 void cocast_transmitter_enter(struct cocast_station *station);
 void cocast_transmitter_jump(struct cocast_station *station, int64_t frame);
-/* Stamps bursts this many samples earlier from now on. */
+/* Advances the timestamps by this many samples from now on. */
 void cocast_transmitter_move(struct cocast_station *station, double samples);
 
 /* links.c */
@@ -249,8 +252,8 @@ void cocast_links_forget(struct cocast_station *station);
 bool cocast_link_is_absent(const struct cocast_link *link);
 bool cocast_links_all_absent(const struct cocast_station *station);
 int64_t cocast_links_heard_time(const struct cocast_station *station);
-void cocast_link_take_beacon(struct cocast_station *station, int64_t time,
-                             const struct cocast_heard_beacon *heard);
+void cocast_link_handle_beacon(struct cocast_station *station, int64_t time,
+                               const struct cocast_heard_beacon *heard);
 void cocast_link_miss_beacon(struct cocast_station *station, int sender);
 /* Measures the senders of a slot, whose samples start at sample `first`, and says where they are
  * now believed to be. False if none of them has ever been found. */
@@ -259,18 +262,19 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
                              struct cocast_expectation *expected);
 /* A sender that is about to move its bursts this many samples later. */
 void cocast_link_shift(struct cocast_station *station, int sender, double samples);
-/* Samples by which a sender's bursts come after the grid. */
+/* Samples by which a sender's bursts come after the frame clock. */
 double cocast_link_lateness(const struct cocast_station *station, int sender);
 /* Likewise to their first path, which is what senders of one slot align. */
 double cocast_link_first_lateness(const struct cocast_station *station, int sender);
-/* The sender against which the others' timing and carrier errors are stated; 0 for the grid. */
+/* The sender against which the others' timing and carrier errors are stated; 0 for the frame clock.
+ */
 int cocast_links_reference(const struct cocast_station *station);
 void cocast_links_publish(struct cocast_station *station);
 /* Follows another link from now on, without a jump. */
 void cocast_frame_clock_follow(struct cocast_station *station, int parent);
-/* Moves the grid back to the earliest sender that is heard. */
+/* Moves the frame clock back to the earliest sender that is heard. */
 void cocast_frame_clock_align_to_earliest(struct cocast_station *station);
-/* The standard deviation, in symbols, of the grid's prediction for `time`. */
+/* The standard deviation, in symbols, of the frame clock's prediction for `time`. */
 double cocast_frame_clock_uncertainty(const struct cocast_station *station, int64_t time);
 
 /* epoch.c */
@@ -287,10 +291,10 @@ struct cocast_beacon cocast_epoch_beacon(const struct cocast_station *station,
 /* Whether a beacon is of this epoch's lineage and within the guard of its place. */
 bool cocast_epoch_expects(const struct cocast_station *station,
                           const struct cocast_heard_beacon *heard);
-void cocast_epoch_take_beacon(struct cocast_station *station, int64_t time,
-                              const struct cocast_heard_beacon *heard);
-void cocast_epoch_take_stranger(struct cocast_station *station,
+void cocast_epoch_handle_beacon(struct cocast_station *station, int64_t time,
                                 const struct cocast_heard_beacon *heard);
+void cocast_epoch_handle_unexpected(struct cocast_station *station,
+                                    const struct cocast_heard_beacon *heard);
 
 /* dropout.c */
 void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,
@@ -310,12 +314,12 @@ void cocast_feedback_spoil(struct cocast_station *station, int64_t first_air_rou
 void cocast_feedback_begin_outage(struct cocast_station *station, int64_t air_round,
                                   enum cocast_fault cause);
 /* The destination's part: a beacon of this lineage out of its place, or only a preamble. */
-void cocast_feedback_take_stray(struct cocast_station *station,
-                                const struct cocast_heard_beacon *heard);
-/* The destination's word that an untimed sender has left its place. */
+void cocast_feedback_handle_misplaced(struct cocast_station *station,
+                                      const struct cocast_heard_beacon *heard);
+/* The destination reports that an untimed sender has left its place. */
 void cocast_feedback_report_lost(struct cocast_station *station, int node);
 void cocast_feedback_end_round(struct cocast_station *station, const struct cocast_event *event);
-/* Carries out the node's own order, once the transmitter has reached its frame. */
-void cocast_feedback_obey(struct cocast_station *station, int64_t frame);
+/* Carries out the node's own command, once the transmitter has reached its frame. */
+void cocast_feedback_apply_command(struct cocast_station *station, int64_t frame);
 
 #endif

@@ -18,7 +18,7 @@ struct cocast_event {
     enum cocast_event_kind kind;
     int index; /* the beacon's sender, the ranging spot or the slot */
     int64_t frame;
-    int64_t air_round; /* the round that is on the air; the frame's first before that starts */
+    int64_t air_round; /* the round being transmitted; the frame's first before that starts */
     int64_t time;
     int length;
 };
@@ -30,7 +30,7 @@ void cocast_event_advance(const struct cocast_schedule *schedule, struct cocast_
 int64_t cocast_beacon_time(const struct cocast_schedule *schedule, int64_t frame, int sender);
 int64_t cocast_ranging_time(const struct cocast_schedule *schedule, int64_t frame, int spot);
 
-/* The round on the air at a time, which may be before the epoch began. */
+/* The round being transmitted at a time, which may be before the epoch began. */
 int64_t cocast_air_round_at(const struct cocast_schedule *schedule, int64_t time);
 
 /* The round whose packets a slot carries. */

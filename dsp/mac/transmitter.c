@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-/* The stamp that is leaving the antenna. Each slip of a stream puts it further behind, and a lead
- * that took no account of that would outgrow the radio's queue and the lag. */
+/* The timestamp that is leaving the antenna. Each slip of a stream puts it further behind, and a
+ * lead that took no account of that would outgrow the radio's queue and the lag. */
 static int64_t sending_now(const struct cocast_station *station)
 {
     const bool streams = station_is_untimed(station, station->setup.node);
@@ -23,7 +23,8 @@ void cocast_transmitter_enter(struct cocast_station *station)
 {
     struct cocast_transmitter *transmitter = &station->transmitter;
     const int node = station->setup.node;
-    /* An order that is still on its way was measured against the grid that this node has left. */
+    /* A timing advance that is still on its way was measured against the frame clock that this node
+     * has left. */
     transmitter->placement =
         (int)cocast_low_bits(transmitter->placement + 2, COCAST_PLACEMENT_BITS);
     transmitter->calibrated = false;
@@ -32,10 +33,11 @@ void cocast_transmitter_enter(struct cocast_station *station)
     if (station_is_untimed(station, node) && !station_keeps_time(station))
         return;
     const double known = station->setup.advance_s * station->setup.sample_rate_hz;
-    const bool fits = fabs(known) < station->schedule.search_symbols * station->samples_per_symbol;
+    const bool in_guard =
+        fabs(known) < station->schedule.search_symbols * station->samples_per_symbol;
     const bool aligns =
         cocast_nodeset_has(station->schedule.aligned, node) && !station_keeps_time(station);
-    transmitter->advance = fits && aligns ? known : 0;
+    transmitter->advance = in_guard && aligns ? known : 0;
 }
 
 void cocast_transmitter_move(struct cocast_station *station, double samples)
@@ -73,7 +75,8 @@ static bool sends_in(const struct cocast_station *station, const struct cocast_e
         return lock == COCAST_LOCKED && event->index == node &&
                !cocast_frame_is_quiet(schedule, epoch->lineage, event->frame);
     case COCAST_EVENT_RANGING:
-        return lock == COCAST_SETTLING && !epoch->ranged && !epoch->doubtful &&
+        return lock == COCAST_SETTLING && cocast_sync_is(&station->sync, COCAST_SYNC_UNRANGED) &&
+               cocast_sync_is(&station->sync, COCAST_SYNC_TIMEKEEPER_TRUSTED) &&
                is_own_ranging_spot(station, event);
     case COCAST_EVENT_SLOT:
         return lock == COCAST_LOCKED &&
@@ -133,9 +136,9 @@ bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_
 {
     struct cocast_transmitter *transmitter = &station->transmitter;
     struct cocast_counters *counters = &station->error_counter.counters;
-    while (station->epoch.joined) {
+    while (station_in_epoch(station)) {
         const struct cocast_event event = transmitter->event;
-        cocast_feedback_obey(station, event.frame);
+        cocast_feedback_apply_command(station, event.frame);
         const int64_t now = sending_now(station);
         const struct cocast_clock *clock = &station->frame_clock.clock;
         const struct cocast_instant start =

@@ -135,10 +135,10 @@ static void scan_pass(struct cocast_acquisition *acquisition, const cocast_cf *s
 /* The correlation of matched symbols with the preamble, `offset` cycles a symbol off tune. */
 static float preamble_magnitude(const struct cocast_acquisition *acquisition, double offset)
 {
-    const cocast_cf turn = cexpf(-2 * I * COCAST_PI * offset);
+    const cocast_cf rotation = cexpf(-2 * I * COCAST_PI * offset);
     cocast_cf sum = 0;
     for (int k = COCAST_BEACON_PREAMBLE - 1; k >= 0; k--)
-        sum = sum * turn + acquisition->matched[k] * conjf(acquisition->preamble[k]);
+        sum = sum * rotation + acquisition->matched[k] * conjf(acquisition->preamble[k]);
     return cabsf(sum);
 }
 
@@ -186,10 +186,10 @@ static bool appraise(const struct cocast_acquisition *acquisition, struct cocast
     find->disturbance = fmaxf(energy - find->power, 1e-5F * energy);
 
     const float snr = find->power / find->disturbance;
-    const float turn = 2 * COCAST_PI;
-    const float spread = turn * turn * COCAST_CHIRP_SWEEP * COCAST_CHIRP_SWEEP / 12;
+    const float two_pi = 2 * COCAST_PI;
+    const float spread = two_pi * two_pi * COCAST_CHIRP_SWEEP * COCAST_CHIRP_SWEEP / 12;
     find->timing_variance = 1 / (2 * count * snr * spread) + 1e-4F;
-    find->carrier_variance = 6 / (turn * turn * count * count * count * snr) + 1e-9F;
+    find->carrier_variance = 6 / (two_pi * two_pi * count * count * count * snr) + 1e-9F;
     return true;
 }
 

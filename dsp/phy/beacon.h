@@ -30,7 +30,7 @@ enum {
     /* An epoch ends before this field would wrap, which takes years. */
     COCAST_FRAME_BITS = 36,
 
-    COCAST_HOPS_ADRIFT = 7,
+    COCAST_HOPS_UNKNOWN = 7,
     COCAST_AGE_UNKNOWN = 127,
 };
 

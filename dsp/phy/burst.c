@@ -114,7 +114,7 @@ static struct cocast_slot_capture capture_of(const struct cocast_burst_modem *mo
 
 void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
                           float noise, const struct cocast_expectation *expected,
-                          struct cocast_sighting *seen)
+                          struct cocast_burst_measurement *seen)
 {
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
@@ -126,12 +126,12 @@ void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const coca
 
 bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,
                          const cocast_cf *samples, float noise, struct cocast_placement at,
-                         int range, struct cocast_sighting *seen)
+                         int range, struct cocast_burst_measurement *seen)
 {
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
     const struct cocast_slot_capture capture = capture_of(modem, samples, noise);
-    *seen = cocast_nothing_seen;
+    *seen = cocast_no_measurement;
     return engine->waveform->search(engine->self, format, sender, &capture, at, range, seen) &&
            isfinite(seen->timing_variance);
 }

@@ -21,7 +21,7 @@ int cocast_burst_length(const struct cocast_slot *slot, double symbol_rate_hz);
 float cocast_burst_peak(const struct cocast_slot *slot);
 
 /* What a preamble says about one sender. */
-struct cocast_sighting {
+struct cocast_burst_measurement {
     float gain;         /* |h|^2 / noise, unbiased, so it can be below 0 in a deep fade */
     float significance; /* the correlation's power over what noise and interference would give */
     /* Seen minus expected, in symbols and in cycles a symbol. The variances grow in a fade,
@@ -66,14 +66,14 @@ void cocast_burst_modulate(struct cocast_burst_modem *modem, int slot,
  * before demodulating, since it also learns about the links. */
 void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
                           float noise, const struct cocast_expectation *expected,
-                          struct cocast_sighting *seen);
+                          struct cocast_burst_measurement *seen);
 
 /* Looks for one sender's preamble up to `range` symbols either side of `at`, at that carrier.
  * True only if it is there beyond doubt: noise and other nodes' bursts, however strong, pass
  * less than once in 1e6 calls. `range` is at most 4096. */
 bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,
                          const cocast_cf *samples, float noise, struct cocast_placement at,
-                         int range, struct cocast_sighting *seen);
+                         int range, struct cocast_burst_measurement *seen);
 
 /* Demodulates the slot however weak it is. `reception` points into the modem, until its next
  * call. */

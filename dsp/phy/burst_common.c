@@ -42,16 +42,16 @@ void cocast_limit(cocast_cf *values, int count, float limit)
     }
 }
 
-void cocast_quarter_turns(uint64_t key, int count, cocast_cf *out)
+void cocast_qpsk_sequence(uint64_t key, int count, cocast_cf *out)
 {
     for (int n = 0; n < count; n++)
-        out[n] = cocast_quarter_turn(cocast_key(key, (uint64_t)n));
+        out[n] = cocast_qpsk_phasor(cocast_key(key, (uint64_t)n));
 }
 
 float cocast_excess_add(struct cocast_excess *excess, float squared, float explained)
 {
-    enum { MEMORY = 64, SETTLED = 4, WILD = 25 };
-    if (excess->count >= SETTLED)
+    enum { MEMORY = 64, ENOUGH = 4, WILD = 25 };
+    if (excess->count >= ENOUGH)
         squared = fminf(squared, WILD * (explained + fmaxf(excess->mean, 0)));
     excess->count += excess->count < MEMORY;
     excess->mean += (squared - explained - excess->mean) / excess->count;

@@ -26,14 +26,14 @@ void cocast_spin(cocast_cf *values, int count, double cycles, double cycles_each
 void cocast_limit(cocast_cf *values, int count, float limit);
 
 /* j to the power of the low two bits. */
-static inline cocast_cf cocast_quarter_turn(uint64_t bits)
+static inline cocast_cf cocast_qpsk_phasor(uint64_t bits)
 {
     const float sign = bits & 2 ? -1.0F : 1.0F;
     return bits & 1 ? CMPLXF(0, sign) : CMPLXF(sign, 0);
 }
 
-/* Pseudo-random quarter turns, the same at every node. */
-void cocast_quarter_turns(uint64_t key, int count, cocast_cf *out);
+/* Pseudo-random multiples of 90 degrees, the same at every node. */
+void cocast_qpsk_sequence(uint64_t key, int count, cocast_cf *out);
 
 /* The sum of conj(a[n]) b[n stride]. */
 static inline cocast_cf cocast_correlate(const cocast_cf *a, const cocast_cf *b, int stride,
@@ -87,7 +87,7 @@ struct cocast_excess {
  * negative. One wild value moves it little. */
 float cocast_excess_add(struct cocast_excess *excess, float squared, float explained);
 
-static const struct cocast_sighting cocast_nothing_seen = {
+static const struct cocast_burst_measurement cocast_no_measurement = {
     .timing_variance = INFINITY,
     .carrier_variance = INFINITY,
 };

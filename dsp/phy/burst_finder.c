@@ -1,5 +1,5 @@
 /* The statistic is the share of a window's power that the known symbols explain. It does not
- * depend on the level, so a strong stranger passes no more often than noise does: for m
+ * depend on the level, so another strong burst passes no more often than noise does: for m
  * independent Gaussian values, P(share > t) = (1 - t)^(m - 1).
  */
 #include "dsp/phy/burst_finder.h"

@@ -17,10 +17,10 @@ struct beliefs {
     lanes level_variance, covariance, slope_variance, drift;
 };
 
-/* What was believed just before a glimpse. */
+/* What was believed just before an observation. */
 struct forecast {
     struct beliefs beliefs;
-    lanes precision; /* of the glimpse's departure from it */
+    lanes precision; /* of the observation's departure from it */
 };
 
 struct cocast_smoother {
@@ -29,29 +29,29 @@ struct cocast_smoother {
     int count, model;
 };
 
-struct cocast_smoother *cocast_smoother_create(int max_glimpses, struct cocast_arena *arena)
+struct cocast_smoother *cocast_smoother_create(int max_observations, struct cocast_arena *arena)
 {
     struct cocast_smoother *smoother = COCAST_ALLOCATE(arena, struct cocast_smoother, 1);
     if (!smoother)
         return NULL;
-    smoother->forecasts = COCAST_ALLOCATE(arena, struct forecast, max_glimpses);
-    smoother->knots = COCAST_ALLOCATE(arena, struct cocast_knot, max_glimpses);
+    smoother->forecasts = COCAST_ALLOCATE(arena, struct forecast, max_observations);
+    smoother->knots = COCAST_ALLOCATE(arena, struct cocast_knot, max_observations);
     return smoother->forecasts && smoother->knots ? smoother : NULL;
 }
 
-static float present_power(const struct cocast_glimpse *glimpses, int count)
+static float present_power(const struct cocast_observation *observations, int count)
 {
     float excess = 0;
     float symbols = 0;
     for (int i = 0; i < count; i++) {
-        excess += glimpses[i].symbols * cocast_power(glimpses[i].value) - 1;
-        symbols += glimpses[i].symbols;
+        excess += observations[i].symbols * cocast_power(observations[i].value) - 1;
+        symbols += observations[i].symbols;
     }
     return fmaxf(excess, 1) / symbols;
 }
 
 /* The drift that bends as much as a rotation of this mean square rate does: over the burst, or
- * over the time that the rotation takes to turn away, whichever is less. */
+ * over the time that the rotation needs to decorrelate it, whichever is less. */
 static float drift_of(float squared_rate, float span)
 {
     return squared_rate * squared_rate * span / (1 + 0.25F * span * sqrtf(squared_rate));
@@ -65,21 +65,21 @@ static struct beliefs first_beliefs(const struct cocast_channel_prior *prior, fl
     const float two_pi_squared = (float)(4 * COCAST_PI * COCAST_PI);
     const float mean = prior->mean_power > 0 ? fmaxf(prior->mean_power, power / 8) : power;
     const float bounded_mean = fminf(mean, 1 / SELF_NOISE + 100 * power);
-    const float turning = two_pi_squared * fminf(fmaxf(prior->carrier_variance, 0), 1e-3F);
-    const float turning_drift = power * drift_of(turning, span);
+    const float cfo_spread = two_pi_squared * fminf(fmaxf(prior->carrier_variance, 0), 1e-3F);
+    const float cfo_drift = power * drift_of(cfo_spread, span);
     struct beliefs beliefs = {0};
     for (int m = 0; m < MODELS; m++) {
         const float fading = two_pi_squared / 2 * dopplers[m] * dopplers[m];
         beliefs.level_variance[m] = bounded_mean;
-        beliefs.slope_variance[m] = bounded_mean * fading + power * turning;
-        beliefs.drift[m] = bounded_mean * drift_of(fading, span) + turning_drift;
+        beliefs.slope_variance[m] = bounded_mean * fading + power * cfo_spread;
+        beliefs.drift[m] = bounded_mean * drift_of(fading, span) + cfo_drift;
     }
     return beliefs;
 }
 
 static int choose_model(const float scores[MODELS], const struct cocast_channel_prior *prior)
 {
-    /* The bound lets a few bursts overturn a long history, and one burst not. */
+    /* The bound lets a few bursts outweigh a long average, and one burst not. */
     const float bound = 8;
     const float keep = 0.95F;
     float *memory = prior->memory->scores;
@@ -115,29 +115,29 @@ static void multiply(struct product *product, lanes factors)
 }
 
 struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoother,
-                                                    const struct cocast_glimpse *glimpses,
+                                                    const struct cocast_observation *observations,
                                                     int count,
                                                     const struct cocast_channel_prior *prior)
 {
-    const float power = present_power(glimpses, count);
+    const float power = present_power(observations, count);
     const float noise = 1 + SELF_NOISE * power;
-    float time = glimpses[0].time;
-    struct beliefs b = first_beliefs(prior, power, glimpses[count - 1].time - time);
+    float time = observations[0].time;
+    struct beliefs b = first_beliefs(prior, power, observations[count - 1].time - time);
     struct product precisions = {.mantissas = {1, 1, 1, 1, 1, 1, 1, 1}};
     lanes misfit = {0};
     for (int i = 0; i < count; i++) {
-        const float dt = glimpses[i].time - time;
-        time = glimpses[i].time;
+        const float dt = observations[i].time - time;
+        time = observations[i].time;
         b.level_re += dt * b.slope_re;
         b.level_im += dt * b.slope_im;
         COCAST_BELIEF_AGE(b, dt);
-        const float own_noise = noise / glimpses[i].symbols;
+        const float own_noise = noise / observations[i].symbols;
         const lanes precision = 1 / (b.level_variance + own_noise);
         smoother->forecasts[i] = (struct forecast){b, precision};
-        smoother->knots[i] = (struct cocast_knot){.time = time, .level = glimpses[i].value};
+        smoother->knots[i] = (struct cocast_knot){.time = time, .level = observations[i].value};
 
-        const lanes surprise_re = crealf(glimpses[i].value) - b.level_re;
-        const lanes surprise_im = cimagf(glimpses[i].value) - b.level_im;
+        const lanes surprise_re = crealf(observations[i].value) - b.level_re;
+        const lanes surprise_im = cimagf(observations[i].value) - b.level_im;
         misfit += (surprise_re * surprise_re + surprise_im * surprise_im) * precision;
         multiply(&precisions, precision);
         b.level_re += b.level_variance * precision * surprise_re;
@@ -164,7 +164,7 @@ struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoo
     };
 }
 
-/* Bryson and Frazier's form, which inverts no matrix. The pulls are what the later glimpses
+/* Bryson and Frazier's form, which inverts no matrix. The pulls are what the later observations
  * say against the forecast. */
 const struct cocast_knot *cocast_smoother_smooth(struct cocast_smoother *smoother)
 {

@@ -1,4 +1,4 @@
-/* Follows one link's channel through a burst, from noisy glimpses of it.
+/* Follows one link's channel through a burst, from noisy observations of it.
  *
  * The channel is a level and a slope, and the slope takes a random walk. A Kalman filter runs for
  * each of several Doppler spreads at once, from none to fast. The likeliest, over this burst and
@@ -18,14 +18,14 @@ struct cocast_doppler_memory {
 };
 
 /* The mean of some known symbols, with their modulation taken off. Each had noise of variance 1. */
-struct cocast_glimpse {
+struct cocast_observation {
     float time; /* of their centre, in symbols */
     float symbols;
     cocast_cf value;
 };
 
 struct cocast_channel_prior {
-    float mean_power;       /* of a glimpse without its noise; 0 if unknown */
+    float mean_power;       /* of an observation without its noise; 0 if unknown */
     float carrier_variance; /* (cycles a symbol)^2 */
     struct cocast_doppler_memory *memory;
     bool learn; /* add this burst to the memory */
@@ -43,21 +43,21 @@ struct cocast_channel_belief {
 struct cocast_smoother;
 
 /* NULL if memory runs out. */
-struct cocast_smoother *cocast_smoother_create(int max_glimpses, struct cocast_arena *arena);
+struct cocast_smoother *cocast_smoother_create(int max_observations, struct cocast_arena *arena);
 
-/* Takes one or more glimpses in time order. Returns the belief at the last. */
+/* Takes one or more observations in time order. Returns the belief at the last. */
 struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoother,
-                                                    const struct cocast_glimpse *glimpses,
+                                                    const struct cocast_observation *observations,
                                                     int count,
                                                     const struct cocast_channel_prior *prior);
 
-/* The channel at a glimpse's time, given all of them. */
+/* The channel at an observation's time, given all of them. */
 struct cocast_knot {
     float time;
     cocast_cf level, slope;
 };
 
-/* One knot for each glimpse of the last filter call. They hold until the next. */
+/* One knot for each observation of the last filter call. They hold until the next. */
 const struct cocast_knot *cocast_smoother_smooth(struct cocast_smoother *smoother);
 
 /* The cubic through two neighbouring knots, times `scale`, at `count` symbols from `first`. */
@@ -65,8 +65,8 @@ void cocast_knots_interpolate(const struct cocast_knot pair[2], float first, int
                               cocast_cf *out);
 
 /* The covariance's part of a Kalman step, for floats or for vectors of them: `dt` symbols pass,
- * and then a glimpse arrives with an error of variance 1 / `precision`, of which `noise` is its
- * own. */
+ * and then an observation arrives with an error of variance 1 / `precision`, of which `noise` is
+ * its own. */
 #define COCAST_BELIEF_AGE(b, dt)                                                              \
     do {                                                                                      \
         (b).level_variance +=                                                                 \

@@ -121,8 +121,8 @@ static struct cocast_path_shape find_shape(const struct cocast_paths *paths)
     if (centre[nearest] > faint)
         shape.anchor = delay_of_peak(centre, nearest);
     else if (shape.bound < 1 + 10 * FAINT_SHARE * shape.top)
-        shape.adrift = true;
-    if (shape.adrift)
+        shape.off_path = true;
+    if (shape.off_path)
         shape.anchor = shape.first;
     return shape;
 }
@@ -215,7 +215,7 @@ struct cocast_alignment cocast_paths_align(const struct cocast_paths *paths, con
  * not the cause where the error has just been corrected. */
 float cocast_paths_judge(struct cocast_paths *paths, struct cocast_alignment alignment)
 {
-    if (alignment.variance < 0.02F && !paths->shape.adrift) {
+    if (alignment.variance < 0.02F && !paths->shape.off_path) {
         const float change = alignment.lateness - paths->last_lateness;
         if (paths->last_variance > 0)
             cocast_excess_add(
@@ -232,7 +232,7 @@ float cocast_paths_judge(struct cocast_paths *paths, struct cocast_alignment ali
 }
 
 /* A Kalman filter that averages small errors over bursts, and takes a plain one at once. */
-float cocast_paths_settle(struct cocast_paths *paths, struct cocast_alignment alignment)
+float cocast_paths_update(struct cocast_paths *paths, struct cocast_alignment alignment)
 {
     paths->offset_variance += OFFSET_WANDER * OFFSET_WANDER;
     if (isfinite(alignment.variance)) {

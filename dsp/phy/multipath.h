@@ -14,10 +14,10 @@
 
 /* Delays in symbols. */
 struct cocast_path_shape {
-    float top;    /* the strongest bin, less the noise; 0 if no bin stands out */
-    float bound;  /* noise stays under this */
-    bool adrift;  /* there are paths, and none where the placement is */
-    bool crowded; /* some paths are too close to tell apart */
+    float top;     /* the strongest bin, less the noise; 0 if no bin stands out */
+    float bound;   /* noise stays under this */
+    bool off_path; /* there are paths, and none where the placement is */
+    bool crowded;  /* some paths are too close to tell apart */
     float anchor, first;
     float earliest, latest; /* all that matters lies between these */
 };
@@ -65,6 +65,6 @@ float cocast_paths_judge(struct cocast_paths *paths, struct cocast_alignment ali
 void cocast_paths_add(struct cocast_paths *paths, const float *response);
 
 /* What to add to the shape's delays to make them delays from the placement. Once for each burst. */
-float cocast_paths_settle(struct cocast_paths *paths, struct cocast_alignment alignment);
+float cocast_paths_update(struct cocast_paths *paths, struct cocast_alignment alignment);
 
 #endif

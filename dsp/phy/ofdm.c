@@ -2,14 +2,14 @@
  *
  *     | training | side | payload | payload | ...
  *
- * With several senders, each has a turn at the first two, and all share the payload. The side
- * symbol's even subcarriers are known, and their turn since the training gives the carrier; the
- * odd ones carry the side information.
+ * With several senders, each sends the first two alone, as its head, and all share the payload. The
+ * side symbol's even subcarriers are known, and their rotation since the training gives the CFO;
+ * the odd ones carry the side information.
  *
  * Symbols are made and read at two samples a symbol, so that no subcarrier has an alias inside
  * the pulse's band. The pulse is then only an interpolator, and its droop is taken out at each
- * subcarrier. Every subcarrier is turned by a known quarter turn, which keeps repetitive data
- * from making peaks.
+ * subcarrier. Every subcarrier is rotated by a known multiple of 90 degrees, which keeps repetitive
+ * data from making peaks.
  */
 #include "dsp/phy/burst_finder.h"
 #include "dsp/phy/multipath.h"
@@ -30,7 +30,7 @@ enum {
 #define CARRIER_FLOOR 1e-7F
 
 struct link {
-    cocast_cf *training; /* the known quarter turns of its training and side symbols */
+    cocast_cf *training; /* the known QPSK symbols of its training and side symbols */
     struct cocast_paths paths;
     struct cocast_excess churn; /* fading from the training to the side symbol, over the noise */
 };
@@ -38,7 +38,7 @@ struct link {
 struct ofdm {
     int node;
     int subcarriers, prefix;
-    bool surveys;
+    bool measures_selectivity;
     struct cocast_pulse *pulse;
     struct cocast_fft fft;
     struct link links[COCAST_NODE_TABLE];
@@ -59,22 +59,22 @@ static int prefix_of(const struct cocast_slot *slot, double symbol_rate_hz)
     return (int)fmin(ceil(slot->prefix_s * symbol_rate_hz - 1e-6), slot->subcarriers);
 }
 
-/* OFDM symbols in each sender's turn. */
-static int turn_length(int subcarriers, int side_bits)
+/* OFDM symbols in each sender's head. */
+static int head_length(int subcarriers, int side_bits)
 {
     const int side = (2 * cocast_side_chip_count(side_bits) + subcarriers - 1) / subcarriers;
     return 1 + (side > 1 ? side : 1);
 }
 
-static int turn_start(const struct cocast_slot *slot, int sender)
+static int head_start(const struct cocast_slot *slot, int sender)
 {
     return cocast_nodeset_rank(slot->senders, sender) *
-           turn_length(slot->subcarriers, slot->side_bits);
+           head_length(slot->subcarriers, slot->side_bits);
 }
 
 static int payload_start(const struct cocast_slot *slot)
 {
-    return cocast_nodeset_size(slot->senders) * turn_length(slot->subcarriers, slot->side_bits);
+    return cocast_nodeset_size(slot->senders) * head_length(slot->subcarriers, slot->side_bits);
 }
 
 static int length(const struct cocast_slot *slot, double symbol_rate_hz)
@@ -99,7 +99,7 @@ static void fill_tables(struct ofdm *self)
 {
     const int n = self->subcarriers;
     const int middle = n / 2;
-    cocast_quarter_turns(PAYLOAD_KEY, n, self->scrambler);
+    cocast_qpsk_sequence(PAYLOAD_KEY, n, self->scrambler);
     for (int q = 0; q < n; q++) {
         const double droop = cocast_pulse_response(self->pulse, (double)(q - middle) / n);
         self->scales[q] = (float)(1 / (2 * sqrt(n) * droop));
@@ -107,8 +107,8 @@ static void fill_tables(struct ofdm *self)
     }
 }
 
-static void take_buffers(struct ofdm *self, const struct cocast_waveform_setup *setup,
-                         struct cocast_arena *arena)
+static void allocate_buffers(struct ofdm *self, const struct cocast_waveform_setup *setup,
+                             struct cocast_arena *arena)
 {
     const int n = self->subcarriers;
     int burst = 0;
@@ -129,14 +129,14 @@ static void take_buffers(struct ofdm *self, const struct cocast_waveform_setup *
 
 static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_arena *arena)
 {
-    const int cells = turn_length(self->subcarriers, COCAST_MAX_SIDE_BITS) * self->subcarriers;
+    const int cells = head_length(self->subcarriers, COCAST_MAX_SIDE_BITS) * self->subcarriers;
     COCAST_EACH_NODE (sender, senders) {
         struct link *link = &self->links[sender];
         link->training = COCAST_ALLOCATE(arena, cocast_cf, cells);
         if (!link->training ||
             !cocast_paths_open(&link->paths, 2 * self->subcarriers, self->prefix, arena))
             return false;
-        cocast_quarter_turns((uint64_t)sender, cells, link->training);
+        cocast_qpsk_sequence((uint64_t)sender, cells, link->training);
     }
     return cocast_paths_open(&self->blank_paths, 2 * self->subcarriers, self->prefix, arena);
 }
@@ -158,9 +158,9 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     self->node = setup->node;
     self->subcarriers = setup->slots[0]->subcarriers;
     self->prefix = prefix_of(setup->slots[0], setup->symbol_rate_hz);
-    self->surveys = setup->destination;
+    self->measures_selectivity = setup->destination;
     self->pulse = setup->pulse;
-    take_buffers(self, setup, arena);
+    allocate_buffers(self, setup, arena);
     if (arena->failed || !open_links(self, setup->senders, arena) ||
         !cocast_fft_open(&self->fft, 2 * self->subcarriers, arena) ||
         !cocast_selectivity_open(&self->selectivity, &self->fft, arena)) {
@@ -172,44 +172,44 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
 }
 
 /* Leaves one symbol's samples in the transform's output. */
-static void synthesise(struct ofdm *self, const cocast_cf *values, const cocast_cf *turns)
+static void synthesise(struct ofdm *self, const cocast_cf *values, const cocast_cf *scrambling)
 {
     const int n = self->subcarriers;
     const int middle = n / 2;
     cocast_cf *bins = self->fft.in;
     memset(bins + n - middle, 0, n * sizeof *bins);
     for (int q = 0; q < middle; q++)
-        bins[2 * n - middle + q] = self->scales[q] * turns[q] * values[q];
+        bins[2 * n - middle + q] = self->scales[q] * scrambling[q] * values[q];
     for (int q = middle; q < n; q++)
-        bins[q - middle] = self->scales[q] * turns[q] * values[q];
+        bins[q - middle] = self->scales[q] * scrambling[q] * values[q];
     cocast_fft_backward(&self->fft);
 }
 
 static void write_symbol(struct ofdm *self, int index, const cocast_cf *values,
-                         const cocast_cf *turns)
+                         const cocast_cf *scrambling)
 {
     const int body = 2 * self->subcarriers;
     const int prefix = 2 * self->prefix;
     cocast_cf *out = self->burst + index * (prefix + body);
-    synthesise(self, values, turns);
+    synthesise(self, values, scrambling);
     memcpy(out, self->fft.out + body - prefix, prefix * sizeof *out);
     memcpy(out + prefix, self->fft.out, body * sizeof *out);
 }
 
-static void write_turn(struct ofdm *self, const struct cocast_slot *slot, uint32_t side)
+static void write_head(struct ofdm *self, const struct cocast_slot *slot, uint32_t side)
 {
     const int n = self->subcarriers;
     const float amplitude = sqrtf(cocast_overhead_energy(slot, self->node));
     const int chip_count = cocast_side_chip_count(slot->side_bits);
     float chips[COCAST_MAX_SIDE_CHIPS];
     cocast_side_encode(side, slot->side_bits, chips);
-    for (int symbol = 0; symbol < turn_length(n, slot->side_bits); symbol++) {
+    for (int symbol = 0; symbol < head_length(n, slot->side_bits); symbol++) {
         for (int q = 0; q < n; q++) {
             const int cell = (symbol - 1) * n + q;
             const bool known = !symbol || !chip_count || cell % 2 == 0;
             self->first[q] = known ? amplitude : amplitude * chips[cell / 2 % chip_count];
         }
-        write_symbol(self, turn_start(slot, self->node) + symbol, self->first,
+        write_symbol(self, head_start(slot, self->node) + symbol, self->first,
                      self->links[self->node].training + symbol * n);
     }
 }
@@ -223,7 +223,7 @@ static void modulate(void *context, const struct cocast_slot *slot,
     const int pitch = 2 * (n + self->prefix);
     int symbol = payload_start(slot);
     memset(self->burst, 0, symbol * pitch * sizeof *self->burst);
-    write_turn(self, slot, emission->side);
+    write_head(self, slot, emission->side);
     for (int done = 0; done < slot->symbols; done += n) {
         memcpy(self->first, emission->symbols + done, n * sizeof *self->first);
         cocast_limit(self->first, n, 1e3F * peak(slot));
@@ -253,7 +253,7 @@ static double window_for(const struct ofdm *self, double earliest, double latest
 }
 
 static void read_symbol(struct ofdm *self, const struct view *view, int index,
-                        const cocast_cf *turns, cocast_cf *values)
+                        const cocast_cf *scrambling, cocast_cf *values)
 {
     const int n = self->subcarriers;
     const int middle = n / 2;
@@ -264,9 +264,9 @@ static void read_symbol(struct ofdm *self, const struct view *view, int index,
     cocast_fft_forward(&self->fft);
     const cocast_cf *bins = self->fft.out;
     for (int q = 0; q < middle; q++)
-        values[q] = self->scales[q] * conjf(turns[q]) * bins[2 * n - middle + q];
+        values[q] = self->scales[q] * conjf(scrambling[q]) * bins[2 * n - middle + q];
     for (int q = middle; q < n; q++)
-        values[q] = self->scales[q] * conjf(turns[q]) * bins[q - middle];
+        values[q] = self->scales[q] * conjf(scrambling[q]) * bins[q - middle];
     const double slope = (view->reference - view->window) / n;
     cocast_spin(values, n, -slope * middle - view->at.carrier * view->at.step * begin, slope);
 }
@@ -280,7 +280,7 @@ static float find_response(struct ofdm *self, const struct cocast_paths *paths, 
     for (int q = 0; q < n; q++)
         bins[q] = self->taper[q] * self->first[q];
     memset(bins + n, 0, n * sizeof *bins);
-    cocast_spin(bins, n, 0, earlier / n + 0.5); /* the half turn puts no delay in the middle */
+    cocast_spin(bins, n, 0, earlier / n + 0.5); /* half a cycle puts zero delay in the middle */
     cocast_fft_backward(&self->fft);
     for (int i = 0; i < 2 * n; i++)
         self->response[i] = cocast_power(self->fft.out[i]);
@@ -300,16 +300,16 @@ static struct view read_training(struct ofdm *self, const struct link *link, int
 
 /* From the known subcarriers of `second`, against `first`. */
 static void measure_carrier(struct ofdm *self, struct link *link, int stride, float energy,
-                            float noise, struct cocast_sighting *seen)
+                            float noise, struct cocast_burst_measurement *seen)
 {
     const int count = (self->subcarriers + stride - 1) / stride;
-    cocast_cf turn = 0;
+    cocast_cf rotation = 0;
     for (int q = 0; q < self->subcarriers; q += stride)
-        turn += conjf(self->first[q]) * self->second[q];
-    const float size = cabsf(turn);
+        rotation += conjf(self->first[q]) * self->second[q];
+    const float size = cabsf(rotation);
     const float before = cocast_total_power(self->first, stride, count);
     const float after = cocast_total_power(self->second, stride, count);
-    /* A weak turn that passes the test is likelier to be lifted by noise than not. */
+    /* A weak rotation that passes the test is likelier to be lifted by noise than not. */
     const float signal = fminf(size, (before + after) / 2 - count * noise);
     if (!(size > 3 * noise * sqrtf(count) && signal > 0))
         return;
@@ -319,46 +319,47 @@ static void measure_carrier(struct ofdm *self, struct link *link, int stride, fl
     const float churn =
         energy * cocast_excess_add(&link->churn, growth / spread * growth / energy, 1 / energy);
     const float per_cycle = 2 * (float)COCAST_PI * (self->subcarriers + self->prefix);
-    seen->carrier_error = cargf(turn) / per_cycle;
+    seen->carrier_error = cargf(rotation) / per_cycle;
     seen->carrier_variance = spread / size * (1 + churn) / (signal * per_cycle * per_cycle) +
                              CARRIER_FLOOR * CARRIER_FLOOR;
 }
 
-static struct cocast_sighting measure_link(struct ofdm *self, struct link *link,
-                                           const struct cocast_slot *slot, int sender,
-                                           const struct cocast_slot_capture *capture,
-                                           struct cocast_placement at)
+static struct cocast_burst_measurement measure_link(struct ofdm *self, struct link *link,
+                                                    const struct cocast_slot *slot, int sender,
+                                                    const struct cocast_slot_capture *capture,
+                                                    struct cocast_placement at)
 {
     struct cocast_paths *paths = &link->paths;
     const int n = self->subcarriers;
     const float energy = cocast_overhead_energy(slot, sender);
-    const struct view view = read_training(self, link, turn_start(slot, sender), capture, at);
+    const struct view view = read_training(self, link, head_start(slot, sender), capture, at);
     const float noise = find_response(self, paths, 0);
     const bool added = cocast_paths_restart(paths, self->response);
     const struct cocast_alignment alignment = cocast_paths_align(paths, self->response);
 
-    struct cocast_sighting seen = cocast_nothing_seen;
+    struct cocast_burst_measurement seen = cocast_no_measurement;
     seen.gain = (cocast_total_power(self->first, 1, n) / n - 1) / energy;
     seen.significance = alignment.significance;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
     if (!added) {
         /* Taking out a plain error keeps the average sharp, and draws its anchor to the middle. */
-        if (!paths->shape.adrift && powf(seen.timing_error, 2) > 9 * alignment.variance)
+        if (!paths->shape.off_path && powf(seen.timing_error, 2) > 9 * alignment.variance)
             find_response(self, paths, seen.timing_error);
         cocast_paths_add(paths, self->response);
     }
     seen.first_path_lead = paths->lead;
     if (isfinite(seen.timing_variance)) {
-        read_symbol(self, &view, turn_start(slot, sender) + 1, link->training + n, self->second);
+        read_symbol(self, &view, head_start(slot, sender) + 1, link->training + n, self->second);
         measure_carrier(self, link, slot->side_bits ? 2 : 1, energy, noise, &seen);
     }
     return seen;
 }
 
-static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_slot_capture *capture,
-                                      const struct cocast_expectation *expected)
+static struct cocast_burst_measurement measure(void *context, const struct cocast_slot *slot,
+                                               int sender,
+                                               const struct cocast_slot_capture *capture,
+                                               const struct cocast_expectation *expected)
 {
     struct ofdm *self = context;
     return measure_link(self, &self->links[sender], slot, sender, capture, expected->at);
@@ -366,7 +367,7 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
                    const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
-                   struct cocast_sighting *seen)
+                   struct cocast_burst_measurement *seen)
 {
     struct ofdm *self = context;
     const int n = self->subcarriers;
@@ -380,7 +381,7 @@ static bool search(void *context, const struct cocast_slot *slot, int sender,
     for (int k = 0; k < count; k++)
         known[k] = self->fft.out[2 * ((k + n - lead) % n)] / sqrtf(n);
     const struct cocast_placement from = cocast_moved(
-        at, (double)turn_start(slot, sender) * (n + self->prefix) + self->prefix - lead, 0);
+        at, (double)head_start(slot, sender) * (n + self->prefix) + self->prefix - lead, 0);
     double late;
     /* A path where it is expected comes before a stronger one elsewhere. */
     if (!(range > 1 && cocast_find_symbols(capture, from, known, count, 1, &late)) &&
@@ -399,9 +400,9 @@ static uint32_t read_side(struct ofdm *self, const struct cocast_slot *slot, int
     const int n = self->subcarriers;
     const int chip_count = cocast_side_chip_count(slot->side_bits);
     cocast_cf sums[COCAST_MAX_SIDE_CHIPS] = {0};
-    cocast_cf known = sqrtf(2.0F * n); /* in a fade, trust the carrier: no turn */
-    for (int symbol = 1; symbol < turn_length(n, slot->side_bits); symbol++) {
-        read_symbol(self, view, turn_start(slot, sender) + symbol,
+    cocast_cf known = sqrtf(2.0F * n); /* in a fade, trust the CFO: no rotation */
+    for (int symbol = 1; symbol < head_length(n, slot->side_bits); symbol++) {
+        read_symbol(self, view, head_start(slot, sender) + symbol,
                     self->links[sender].training + symbol * n, self->second);
         for (int q = 0; q < n; q++) {
             const int cell = (symbol - 1) * n + q;
@@ -416,19 +417,19 @@ static uint32_t read_side(struct ofdm *self, const struct cocast_slot *slot, int
     return cocast_side_decide(chips, slot->side_bits);
 }
 
-/* Reads a sender's turn. Returns what to add to its paths' delays, as cocast_paths_settle. */
-static float read_turn(struct ofdm *self, const struct cocast_slot *slot, int sender,
+/* Reads a sender's head. Returns what to add to its paths' delays, as cocast_paths_update. */
+static float read_head(struct ofdm *self, const struct cocast_slot *slot, int sender,
                        const struct cocast_slot_capture *capture, struct cocast_placement at,
                        struct cocast_arrival *arrival)
 {
     struct cocast_paths *paths = &self->links[sender].paths;
     const struct view view =
-        read_training(self, &self->links[sender], turn_start(slot, sender), capture, at);
+        read_training(self, &self->links[sender], head_start(slot, sender), capture, at);
     find_response(self, paths, 0);
-    const float shift = cocast_paths_settle(paths, cocast_paths_align(paths, self->response));
+    const float shift = cocast_paths_update(paths, cocast_paths_align(paths, self->response));
     if (slot->side_bits)
         arrival->side = read_side(self, slot, sender, &view);
-    if (self->surveys && paths->shape.top > 0) {
+    if (self->measures_selectivity && paths->shape.top > 0) {
         cocast_spin(self->first, self->subcarriers, 0,
                     (double)(paths->shape.first + shift) / self->subcarriers);
         cocast_selectivity_add(&self->selectivity, self->first);
@@ -448,7 +449,7 @@ static void demodulate(void *context, const struct cocast_slot *slot,
     double latest = -INFINITY;
     COCAST_EACH_NODE (sender, slot->senders) {
         const struct cocast_placement at = expected[sender].at;
-        const double shift = read_turn(self, slot, sender, capture, at, &reception->from[sender]) +
+        const double shift = read_head(self, slot, sender, capture, at, &reception->from[sender]) +
                              (at.start - view.at.start) / view.at.step;
         const struct cocast_path_shape *shape = &self->links[sender].paths.shape;
         if (compromise->weights[sender] > 1e-4F) {

@@ -21,7 +21,7 @@ enum { N = COCAST_PREAMBLE_SYMBOLS, MAX_MOVES = 3 };
 #define TIMING_FLOOR 2.5e-3F
 #define CARRIER_FLOOR 3e-6F
 
-/* Quarter turns, two bits each, from a random search. No autocorrelation sidelobe exceeds 5.1 of
+/* QPSK symbols, two bits each, from a random search. No autocorrelation sidelobe exceeds 5.1 of
  * 32. No cross-correlation exceeds 13.1 at any lag, or about 15 at any offset up to 0.05 cycle a
  * symbol. Sum p^2 is near 0, so BPSK data cannot imitate one; and a timing error does not look
  * like a carrier error. */
@@ -50,7 +50,7 @@ struct errors {
 void cocast_preamble_symbols(int node, cocast_cf symbols[N])
 {
     for (int k = 0; k < N; k++)
-        symbols[k] = cocast_quarter_turn(sequences[node - 1] >> (2 * k));
+        symbols[k] = cocast_qpsk_phasor(sequences[node - 1] >> (2 * k));
 }
 
 static struct look look_at(const struct cocast_preamble *preamble,
@@ -122,16 +122,16 @@ bool cocast_preambles_prepare(struct cocast_preamble table[COCAST_NODE_TABLE], c
 
 /* The equations at the top, with A = share * level. `churn` is what fading adds to the noise of
  * the tilt. */
-static struct cocast_sighting solve(const struct cocast_preamble *preamble, const struct look *look,
-                                    float share, float churn)
+static struct cocast_burst_measurement solve(const struct cocast_preamble *preamble,
+                                             const struct look *look, float share, float churn)
 {
     const float power = share * share * cocast_power(look->level);
     if (!(power > 1e-6F))
-        return cocast_nothing_seen;
+        return cocast_no_measurement;
     const cocast_cf inverse = share * conjf(look->level) / power;
     const float per_symbol = preamble->edge_slope;
     const float per_cycle = 2 * (float)COCAST_PI * SPREAD;
-    return (struct cocast_sighting){
+    return (struct cocast_burst_measurement){
         .timing_error = crealf(look->edge * inverse) / per_symbol,
         .timing_variance =
             look->noise / (2 * power * per_symbol * per_symbol) + TIMING_FLOOR * TIMING_FLOOR,
@@ -150,7 +150,7 @@ static struct errors step_to_peak(const struct cocast_preamble *preamble, const 
         cocast_power(look->level) + cocast_power(look->edge) + cocast_power(look->tilt);
     if (power < 20 * look->noise)
         return step;
-    const struct cocast_sighting seen = solve(preamble, look, 1, churn);
+    const struct cocast_burst_measurement seen = solve(preamble, look, 1, churn);
     const float late = seen.timing_error;
     const float high = seen.carrier_error;
     /* Both ratios grow like a tangent. A strong burst's misfit shows even a small error. */
@@ -180,10 +180,10 @@ static float learn_churn(struct cocast_preamble *preamble, const struct look *lo
     return energy * cocast_excess_add(&preamble->churn, squared / energy, look->noise / energy);
 }
 
-struct cocast_sighting cocast_preamble_measure(struct cocast_preamble *preamble,
-                                               const struct cocast_slot_capture *capture,
-                                               struct cocast_placement at, float energy,
-                                               float mean_gain)
+struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *preamble,
+                                                        const struct cocast_slot_capture *capture,
+                                                        struct cocast_placement at, float energy,
+                                                        float mean_gain)
 {
     struct errors moved = {0};
     struct look look = look_at(preamble, capture, at);
@@ -197,7 +197,7 @@ struct cocast_sighting cocast_preamble_measure(struct cocast_preamble *preamble,
         look = look_at(preamble, capture, cocast_moved(at, moved.timing, moved.carrier));
     }
     const float churn = learn_churn(preamble, &look, energy);
-    struct cocast_sighting seen =
+    struct cocast_burst_measurement seen =
         solve(preamble, &look, believable_share(&look, N * energy * mean_gain), churn);
     seen.timing_error += moved.timing;
     seen.carrier_error += moved.carrier;

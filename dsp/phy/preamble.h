@@ -26,9 +26,9 @@ bool cocast_preambles_prepare(struct cocast_preamble table[COCAST_NODE_TABLE], c
                               struct cocast_pulse *pulse, double samples_per_symbol);
 
 /* `at` is the preamble's own start, and `energy` that of each of its symbols. */
-struct cocast_sighting cocast_preamble_measure(struct cocast_preamble *preamble,
-                                               const struct cocast_slot_capture *capture,
-                                               struct cocast_placement at, float energy,
-                                               float mean_gain);
+struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *preamble,
+                                                        const struct cocast_slot_capture *capture,
+                                                        struct cocast_placement at, float energy,
+                                                        float mean_gain);
 
 #endif

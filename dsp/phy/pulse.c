@@ -2,7 +2,7 @@
  * intersymbol interference and passes -55 dB beyond 0.78 symbol rates, where a device's DC lies.
  * A truncated root raised cosine passes -39 dB there.
  *
- * Both directions work in pieces that fit the first-level cache: the carrier is turned in one
+ * Both directions work in pieces that fit the first-level cache: the carrier is mixed in one
  * pass, and a polyphase filter runs in another.
  */
 #include "dsp/phy/pulse.h"
@@ -15,7 +15,7 @@ enum {
     DESIGN_POINTS = 2 * COCAST_PULSE_REACH * DESIGN_STEPS + 1,
     TIME_STEPS = 1024, /* rows are at most one of these parts of a symbol apart */
     BLOCK = COCAST_LANES / 2,
-    TURN_BLOCK = 32,
+    MIX_BLOCK = 32,
     PIECE_SYMBOLS = 256,
     FRACTION_BITS = 32,
 };
@@ -44,9 +44,9 @@ struct comb {
     int64_t first, step;
 };
 
-/* A carrier: `within` is its turn inside a block of samples, `stride` from block to block. */
+/* A carrier: `within` is its rotation inside a block of samples, `stride` from block to block. */
 struct oscillator {
-    float within[2 * TURN_BLOCK];
+    float within[2 * MIX_BLOCK];
     double complex phasor, stride;
 };
 
@@ -61,16 +61,16 @@ COCAST_INLINE int sample_at(int64_t position)
     return (int)(position >> FRACTION_BITS);
 }
 
-COCAST_INLINE void turn_block(const float *restrict in, const float *restrict within,
-                              cocast_cf phasor, int count, bool add, float *restrict out)
+COCAST_INLINE void mix_block(const float *restrict in, const float *restrict within,
+                             cocast_cf phasor, int count, bool add, float *restrict out)
 {
     for (int n = 0; n < 2 * count; n += 2) {
         const float re = within[n] * crealf(phasor) - within[n + 1] * cimagf(phasor);
         const float im = within[n + 1] * crealf(phasor) + within[n] * cimagf(phasor);
-        const float turned_re = in[n] * re - in[n + 1] * im;
-        const float turned_im = in[n + 1] * re + in[n] * im;
-        out[n] = add ? out[n] + turned_re : turned_re;
-        out[n + 1] = add ? out[n + 1] + turned_im : turned_im;
+        const float mixed_re = in[n] * re - in[n + 1] * im;
+        const float mixed_im = in[n + 1] * re + in[n] * im;
+        out[n] = add ? out[n] + mixed_re : mixed_re;
+        out[n + 1] = add ? out[n + 1] + mixed_im : mixed_im;
     }
 }
 
@@ -101,18 +101,18 @@ void cocast_match_piece(enum cocast_isa isa, const struct cocast_pulse *pulse,
 void cocast_shape_piece(enum cocast_isa isa, const struct cocast_pulse *pulse,
                         const struct piece *piece, const cocast_cf *symbols, cocast_cf *samples);
 
-COCAST_INLINE void turn(const cocast_cf *in, const struct oscillator *carrier, int count, bool add,
-                        cocast_cf *out)
+COCAST_INLINE void mix(const cocast_cf *in, const struct oscillator *carrier, int count, bool add,
+                       cocast_cf *out)
 {
     double complex phasor = carrier->phasor;
     int n = 0;
-    for (; n + TURN_BLOCK <= count; n += TURN_BLOCK) {
-        turn_block((const float *)(in + n), carrier->within, (cocast_cf)phasor, TURN_BLOCK, add,
-                   (float *)(out + n));
+    for (; n + MIX_BLOCK <= count; n += MIX_BLOCK) {
+        mix_block((const float *)(in + n), carrier->within, (cocast_cf)phasor, MIX_BLOCK, add,
+                  (float *)(out + n));
         phasor *= carrier->stride;
     }
-    turn_block((const float *)(in + n), carrier->within, (cocast_cf)phasor, count - n, add,
-               (float *)(out + n));
+    mix_block((const float *)(in + n), carrier->within, (cocast_cf)phasor, count - n, add,
+              (float *)(out + n));
 }
 
 COCAST_INLINE void filter(const struct filter_bank *bank, int taps, const cocast_cf *baseband,
@@ -130,8 +130,8 @@ COCAST_KERNEL(cocast_match_piece,
 {
     enum { USUAL_TAPS = 2 * COCAST_PULSE_REACH * 4 }; /* a constant lets the loop unroll */
     const struct filter_bank bank = pulse->bank;
-    turn(samples + piece->first_sample, &piece->carrier, piece->sample_count, false,
-         pulse->baseband);
+    mix(samples + piece->first_sample, &piece->carrier, piece->sample_count, false,
+        pulse->baseband);
     if (bank.taps == USUAL_TAPS)
         filter(&bank, USUAL_TAPS, pulse->baseband, piece->comb, piece->pulse_count, out);
     else
@@ -173,8 +173,7 @@ COCAST_KERNEL(cocast_shape_piece,
         for (int lane = 0; lane < COCAST_LANES; lane++)
             block[lane] = lane & 1 ? imaginary[lane] : real[lane];
     }
-    turn(pulse->baseband, &piece->carrier, piece->sample_count, true,
-         samples + piece->first_sample);
+    mix(pulse->baseband, &piece->carrier, piece->sample_count, true, samples + piece->first_sample);
 }
 
 static double prototype_at(const struct cocast_pulse *pulse, double symbols)
@@ -259,13 +258,13 @@ static void tune(struct oscillator *oscillator, double cycles_per_sample)
     cocast_cf *within = (cocast_cf *)oscillator->within;
     double complex stride = cocast_phasor(cycles_per_sample);
     within[0] = 1;
-    for (int done = 1; done < TURN_BLOCK; done *= 2, stride *= stride)
+    for (int done = 1; done < MIX_BLOCK; done *= 2, stride *= stride)
         for (int n = 0; n < done; n++)
             within[done + n] = within[n] * (cocast_cf)stride;
     oscillator->stride = stride;
 }
 
-/* Lays out as many of pulses `done` to `count` as one piece holds. `at.carrier` is the turn to
+/* Lays out as many of pulses `done` to `count` as one piece holds. `at.carrier` is the rotation to
  * apply, and `taps` how many of a row's taps are used. */
 static void lay_piece(const struct cocast_pulse *pulse, struct cocast_placement at, int done,
                       int count, int taps, double gain, struct piece *piece)

@@ -53,7 +53,7 @@ COCAST_KERNEL(cocast_remove_dc,
 }
 
 /* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
- * variance is a driver's filling, not the air. */
+ * variance is a driver's filling, not a signal. */
 static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, cocast_cf *period)
 {
     const double count = COCAST_SAMPLE_BUFFER_BLOCK;
@@ -71,8 +71,8 @@ static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, coca
     buffer->dc_weight = kept * buffer->dc_weight + weight;
 }
 
-static void take_piece(struct cocast_sample_buffer *buffer, const cocast_cf *samples, size_t count,
-                       cocast_cf *out)
+static void append_piece(struct cocast_sample_buffer *buffer, const cocast_cf *samples,
+                         size_t count, cocast_cf *out)
 {
     const cocast_cf dc = buffer->dc_weight > 0 ? buffer->dc_sum / buffer->dc_weight : 0;
     cocast_cf sum;
@@ -100,7 +100,7 @@ void cocast_sample_buffer_append(struct cocast_sample_buffer *buffer, const coca
     for (size_t done = 0; done < count;) {
         const size_t room = COCAST_SAMPLE_BUFFER_BLOCK - buffer->in_period;
         const size_t piece = count - done < room ? count - done : room;
-        take_piece(buffer, samples + done, piece, buffer->samples + held + done);
+        append_piece(buffer, samples + done, piece, buffer->samples + held + done);
         done += piece;
     }
 }

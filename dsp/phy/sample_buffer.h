@@ -32,7 +32,7 @@ void cocast_sample_buffer_append(struct cocast_sample_buffer *buffer, const coca
 
 /* Sample `first`, if all from there up to `end` are held; otherwise NULL. */
 static inline const cocast_cf *
-cocast_counter_history_window(const struct cocast_sample_buffer *buffer, int64_t first, int64_t end)
+cocast_sample_buffer_window(const struct cocast_sample_buffer *buffer, int64_t first, int64_t end)
 {
     const bool held = first >= buffer->first && end <= buffer->end;
     return held ? buffer->samples + (first - buffer->first) : NULL;

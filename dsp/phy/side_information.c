@@ -72,7 +72,7 @@ struct trials {
 };
 
 static void try_chip(struct trials *restrict trials, struct cocast_channel_belief *restrict belief,
-                     struct cocast_glimpse chip, const float *restrict chip_signs)
+                     struct cocast_observation chip, const float *restrict chip_signs)
 {
     const float dt = chip.time - belief->time;
     belief->time = chip.time;
@@ -95,7 +95,7 @@ static void try_chip(struct trials *restrict trials, struct cocast_channel_belie
     COCAST_BELIEF_SHARPEN(*belief, precision, noise);
 }
 
-static int follow_word(const struct cocast_glimpse *chips, int count,
+static int follow_word(const struct cocast_observation *chips, int count,
                        struct cocast_channel_belief *belief)
 {
     struct trials trials;
@@ -114,7 +114,7 @@ static int follow_word(const struct cocast_glimpse *chips, int count,
     return best;
 }
 
-uint32_t cocast_side_follow(const struct cocast_glimpse *chips, int bits,
+uint32_t cocast_side_follow(const struct cocast_observation *chips, int bits,
                             struct cocast_channel_belief belief)
 {
     uint32_t side = 0;

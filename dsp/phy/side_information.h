@@ -19,8 +19,8 @@ void cocast_side_encode(uint32_t side, int bits, float *chips);
 uint32_t cocast_side_decide(const float *chips, int bits);
 
 /* The likeliest on a channel that may move under the words. Each word in turn is tried as
- * further glimpses after `belief`, which comes from the preamble. */
-uint32_t cocast_side_follow(const struct cocast_glimpse *chips, int bits,
+ * further observations after `belief`, which comes from the preamble. */
+uint32_t cocast_side_follow(const struct cocast_observation *chips, int bits,
                             struct cocast_channel_belief belief);
 
 #endif

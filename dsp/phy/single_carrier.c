@@ -4,9 +4,9 @@
  *     with pilots:  | preamble | side | payload | pilots | payload | pilots | ... | pilots |
  *     several:      | head of the first | gap | head of the second | gap | body of all |
  *
- * A head is a preamble and its side information. Heads take turns, so a weak sender is measured
- * as if it were alone. A shared body begins with pilots too, on which each sender puts its own
- * Walsh row.
+ * A head is a preamble and its side information. Heads are sent one after another, so a weak sender
+ * is measured as if it were alone. A shared body begins with pilots too, on which each sender puts
+ * its own Walsh row.
  */
 #include "dsp/phy/burst_finder.h"
 #include "dsp/phy/preamble.h"
@@ -17,7 +17,7 @@
 
 enum {
     PREAMBLE = COCAST_PREAMBLE_SYMBOLS,
-    PREAMBLE_GLIMPSES = 8,
+    PREAMBLE_OBSERVATIONS = 8,
     HEAD_GAP = 4,
     PAYLOAD_PER_PILOT = 4, /* at most; pairs of pilots then follow a Doppler of 0.03 */
     MAX_EFFORT = 32,
@@ -44,7 +44,7 @@ struct single {
     struct cocast_doppler_memory dopplers[COCAST_NODE_TABLE];
     cocast_cf scrambler[SCRAMBLER_PERIOD];
     struct cocast_smoother *smoother;
-    struct cocast_glimpse *glimpses;
+    struct cocast_observation *observations;
     cocast_cf *burst;    /* all of its symbols, sent or heard */
     cocast_cf *payload;  /* without the pilots */
     cocast_cf *channels; /* for each sender in turn, h at each symbol of the payload */
@@ -154,12 +154,13 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
         return NULL;
     self->node = setup->node;
     self->pulse = setup->pulse;
-    self->smoother = cocast_smoother_create(PREAMBLE_GLIMPSES + blocks, arena);
-    self->glimpses = COCAST_ALLOCATE(arena, struct cocast_glimpse, PREAMBLE_GLIMPSES + blocks);
+    self->smoother = cocast_smoother_create(PREAMBLE_OBSERVATIONS + blocks, arena);
+    self->observations =
+        COCAST_ALLOCATE(arena, struct cocast_observation, PREAMBLE_OBSERVATIONS + blocks);
     self->burst = COCAST_ALLOCATE(arena, cocast_cf, burst);
     self->payload = COCAST_ALLOCATE(arena, cocast_cf, payload);
     self->channels = COCAST_ALLOCATE(arena, cocast_cf, channels);
-    cocast_quarter_turns(SCRAMBLER_KEY, SCRAMBLER_PERIOD, self->scrambler);
+    cocast_qpsk_sequence(SCRAMBLER_KEY, SCRAMBLER_PERIOD, self->scrambler);
     if (arena->failed || !cocast_preambles_prepare(self->preambles, setup->senders, setup->pulse,
                                                    setup->samples_per_symbol))
         return NULL;
@@ -210,9 +211,10 @@ static void modulate(void *context, const struct cocast_slot *slot,
                        samples);
 }
 
-static struct cocast_sighting measure(void *context, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_slot_capture *capture,
-                                      const struct cocast_expectation *expected)
+static struct cocast_burst_measurement measure(void *context, const struct cocast_slot *slot,
+                                               int sender,
+                                               const struct cocast_slot_capture *capture,
+                                               const struct cocast_expectation *expected)
 {
     struct single *self = context;
     const struct layout layout = lay_out(slot);
@@ -223,7 +225,7 @@ static struct cocast_sighting measure(void *context, const struct cocast_slot *s
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
                    const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
-                   struct cocast_sighting *seen)
+                   struct cocast_burst_measurement *seen)
 {
     const struct single *self = context;
     const struct layout layout = lay_out(slot);
@@ -246,35 +248,36 @@ struct link {
     struct cocast_channel_prior prior;
 };
 
-static struct cocast_glimpse glimpse_at(const struct single *self, int start, int count, int row)
+static struct cocast_observation observe(const struct single *self, int start, int count, int row)
 {
     cocast_cf sum = 0;
     for (int k = 0; k < count; k++)
         sum += cocast_walsh(row, k) * conjf(scrambler_at(self, start + k)) * self->burst[start + k];
-    return (struct cocast_glimpse){start + (count - 1) / 2.0F, count, sum * (1.0F / count)};
+    return (struct cocast_observation){start + (count - 1) / 2.0F, count, sum * (1.0F / count)};
 }
 
-static int glimpse_preamble(struct single *self, const struct link *link)
+static int observe_preamble(struct single *self, const struct link *link)
 {
-    enum { EACH = PREAMBLE / PREAMBLE_GLIMPSES };
-    for (int i = 0; i < PREAMBLE_GLIMPSES; i++) {
+    enum { EACH = PREAMBLE / PREAMBLE_OBSERVATIONS };
+    for (int i = 0; i < PREAMBLE_OBSERVATIONS; i++) {
         const int start = link->head_start + i * EACH;
         const cocast_cf sum =
             cocast_correlate(link->preamble + i * EACH, self->burst + start, 1, EACH);
-        self->glimpses[i] = (struct cocast_glimpse){start + (EACH - 1) / 2.0F, EACH, sum / EACH};
+        self->observations[i] =
+            (struct cocast_observation){start + (EACH - 1) / 2.0F, EACH, sum / EACH};
     }
-    return PREAMBLE_GLIMPSES;
+    return PREAMBLE_OBSERVATIONS;
 }
 
 static uint32_t read_side(struct single *self, const struct layout *layout, const struct link *link,
                           int bits)
 {
     const struct cocast_channel_belief belief = cocast_smoother_filter(
-        self->smoother, self->glimpses, glimpse_preamble(self, link), &link->prior);
-    struct cocast_glimpse chips[COCAST_MAX_SIDE_CHIPS];
+        self->smoother, self->observations, observe_preamble(self, link), &link->prior);
+    struct cocast_observation chips[COCAST_MAX_SIDE_CHIPS];
     for (int k = 0; k < cocast_side_chip_count(bits); k++)
         chips[k] =
-            glimpse_at(self, link->head_start + PREAMBLE + k * layout->effort, layout->effort, 0);
+            observe(self, link->head_start + PREAMBLE + k * layout->effort, layout->effort, 0);
     return cocast_side_follow(chips, bits, belief);
 }
 
@@ -294,12 +297,12 @@ static bool is_still(const struct cocast_knot *knots, int count, int effort, coc
 static void estimate_channel(struct single *self, const struct layout *layout,
                              const struct link *link, struct cocast_arrival *arrival)
 {
-    /* A head that takes its turn is sampled apart from the body, so its phase is of no use. */
-    int count = layout->shared ? 0 : glimpse_preamble(self, link);
+    /* A head in a shared slot is sampled apart from the body, so its phase is of no use. */
+    int count = layout->shared ? 0 : observe_preamble(self, link);
     for (int block = 0; block < layout->blocks; block++)
-        self->glimpses[count++] =
-            glimpse_at(self, block_start(layout, block), layout->block, link->rank);
-    cocast_smoother_filter(self->smoother, self->glimpses, count, &link->prior);
+        self->observations[count++] =
+            observe(self, block_start(layout, block), layout->block, link->rank);
+    cocast_smoother_filter(self->smoother, self->observations, count, &link->prior);
     const struct cocast_knot *knots =
         cocast_smoother_smooth(self->smoother) + count - (layout->runs + 1);
 

@@ -34,13 +34,14 @@ struct cocast_waveform {
     void (*modulate)(void *self, const struct cocast_slot *slot,
                      const struct cocast_emission *emission, float gain, struct cocast_placement at,
                      cocast_cf *samples);
-    struct cocast_sighting (*measure)(void *self, const struct cocast_slot *slot, int sender,
-                                      const struct cocast_slot_capture *capture,
-                                      const struct cocast_expectation *expected);
+    struct cocast_burst_measurement (*measure)(void *self, const struct cocast_slot *slot,
+                                               int sender,
+                                               const struct cocast_slot_capture *capture,
+                                               const struct cocast_expectation *expected);
     /* Leaves what has been learnt of the link alone: the caller may not move to what it finds. */
     bool (*search)(void *self, const struct cocast_slot *slot, int sender,
                    const struct cocast_slot_capture *capture, struct cocast_placement at, int range,
-                   struct cocast_sighting *seen);
+                   struct cocast_burst_measurement *seen);
     void (*demodulate)(void *self, const struct cocast_slot *slot,
                        const struct cocast_slot_capture *capture,
                        const struct cocast_expectation *expected,

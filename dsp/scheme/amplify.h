@@ -23,7 +23,7 @@ struct cocast_amplified cocast_amplified_shares(uint32_t side);
 /* The crest to plan for a burst of cocast_amplify(), given that of the source's symbols. */
 double cocast_amplified_crest(double crest);
 
-/* Turns a whole burst down until its mean |x|^2 and its largest |x| are within these bounds, which
+/* Attenuates a whole burst until its mean |x|^2 and its largest |x| are within these bounds, which
  * distorts nothing. A burst that is not finite becomes silence. */
 void cocast_limit_burst(cocast_cf *symbols, int count, float most_energy, float peak);
 

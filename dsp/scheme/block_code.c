@@ -281,7 +281,7 @@ static void weigh(const struct block *self, int slot, const struct cocast_recept
 }
 
 /* Takes one column of `words` codewords out of a slot's symbols or channel. */
-static void take_column(const struct block *self, const struct observation *seen,
+static void load_column(const struct block *self, const struct observation *seen,
                         const cocast_cf *values, int stride, int column, int words, cocast_cf *out)
 {
     const int size = self->code.size;
@@ -298,11 +298,11 @@ static void observe(const struct block *self, int slot, const struct cocast_rece
     const struct cocast_slot *planned = &self->base.plan->slots[slot];
     weigh(self, slot, reception, seen);
     for (int column = 0; column < self->code.size; column++) {
-        take_column(self, seen, reception->symbols, 1, column, self->codewords, seen->y[column]);
+        load_column(self, seen, reception->symbols, 1, column, self->codewords, seen->y[column]);
         COCAST_EACH_NODE (sender, planned->senders) {
             const struct cocast_arrival *from = &reception->from[sender];
             const int row = planned->phase == 1 ? slot + 1 : row_of(self->base.plan, sender);
-            take_column(self, seen, from->channel, from->stride, column,
+            load_column(self, seen, from->channel, from->stride, column,
                         seen->stride ? self->codewords : 1, seen->h[row][column]);
         }
     }

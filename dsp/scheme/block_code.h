@@ -35,7 +35,7 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
 void *cocast_block_create(const struct cocast_block_code *code,
                           const struct cocast_scheme_setup *setup, struct cocast_arena *arena);
 
-/* These fit the scheme's descriptor. */
+/* These go in the scheme's descriptor. */
 void *cocast_block_create_round(void *instance, struct cocast_arena *arena);
 void cocast_block_begin(void *instance, void *state, uint64_t number, const uint8_t *packet);
 void cocast_block_transmit(void *instance, void *state, int slot, struct cocast_emission *emission);

@@ -11,8 +11,8 @@
 
 static double complex generator(int size, int i, int k)
 {
-    const double turns = size == 2 ? (1 + 4 * i) / 12.0 : (1 + 3 * i) / 9.0;
-    return cexp(2 * COCAST_PI * I * turns * (k + 1));
+    const double cycles = size == 2 ? (1 + 4 * i) / 12.0 : (1 + 3 * i) / 9.0;
+    return cexp(2 * COCAST_PI * I * cycles * (k + 1));
 }
 
 static double complex layer_weight(int size, int layer)

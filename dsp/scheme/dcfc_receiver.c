@@ -23,8 +23,8 @@ struct cocast_dcfc_receiver {
     float *llrs[COCAST_NODE_TABLE];
 };
 
-static void take_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
-                         struct cocast_arena *arena)
+static void allocate_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
+                             struct cocast_arena *arena)
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
     const int senders = rules->spreading == COCAST_SPREAD_NONE ? 1 : rules->group_count;
@@ -52,7 +52,7 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     receiver->rows = COCAST_ALLOCATE(arena, const cocast_cf *, rows);
     receiver->terms = COCAST_ALLOCATE(arena, struct cocast_term, rows * unknowns);
     if (!self->base.is_destination)
-        take_hearing(self, &receiver->overheard, arena);
+        allocate_hearing(self, &receiver->overheard, arena);
     if (rules->linear && self->base.is_destination) {
         receiver->filtered_y = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
         receiver->filtered_h = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
@@ -79,7 +79,7 @@ void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
         cocast_inbox_init(&round->inbox, self->base.network, cocast_dcfc_group(self, node), node,
                           arena);
     for (int slot = 0; round->hearings && slot < slots; slot++)
-        take_hearing(self, &round->hearings[slot], arena);
+        allocate_hearing(self, &round->hearings[slot], arena);
     return arena->failed ? NULL : round;
 }
 

@@ -124,7 +124,7 @@ void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_rou
     round->heard = true;
 }
 
-/* A relay that hears the source worse than the destination hears the relay turns itself down by
+/* A relay that hears the source worse than the destination hears the relay lowers its power by
  * that ratio, so that its errors cannot outvote a better relay. */
 static float power_share(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
                          float reported_gain)

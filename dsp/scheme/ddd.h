@@ -43,7 +43,7 @@ double cocast_ddd_plan_source(const struct cocast_network *network, struct cocas
 void *cocast_ddd_create(const struct cocast_scheme_setup *setup, size_t size,
                         struct cocast_arena *arena);
 
-/* These three fit the scheme's descriptor. The destination decides from its round's products. */
+/* These three go in the scheme's descriptor. The destination decides from its round's products. */
 void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena);
 void cocast_ddd_begin(void *instance, void *state, uint64_t number, const uint8_t *packet);
 void cocast_ddd_decide(void *instance, void *state, struct cocast_decisions *decisions);

@@ -1,6 +1,6 @@
 /* The diversity order and minimum product distance of a code.
  *
- * Algebra settles what it can. The rest is a search over difference vectors, of which it visits
+ * Algebra decides what it can. The rest is a search over difference vectors, of which it visits
  * only one from each set that differs by a rotation of the constellation. Where even that is too
  * long, it searches the short and the sparse differences, and calls the result a bound.
  */
@@ -233,10 +233,10 @@ static bool roots_prove_diversity(const struct cocast_code *code, int symmetry)
     if (isnan(code->phase_deg))
         return false;
     for (int n = 0; n < code->rows; n++) {
-        const double turns = code->phase_deg / 360 + (double)n / code->rows;
+        const double cycles = code->phase_deg / 360 + (double)n / code->rows;
         for (int order = 1; order <= LAST_ORDER_OF_LOW_DEGREE; order++)
-            if (is_whole(turns * order) && totient(order / gcd(order, symmetry) * symmetry) <
-                                               code->columns * totient(symmetry))
+            if (is_whole(cycles * order) && totient(order / gcd(order, symmetry) * symmetry) <
+                                                code->columns * totient(symmetry))
                 return false;
     }
     return true;

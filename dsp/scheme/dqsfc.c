@@ -53,11 +53,11 @@ static const struct cocast_option options[] = {
     [OPTION_ROTATION] = {.key = "rotation",
                          .type = COCAST_OPTION_FLAG,
                          .fallback = 1,
-                         .help = "Turn half of the symbols, as the paper's variant needs."},
+                         .help = "Rotate half of the symbols, as the paper's variant needs."},
     [OPTION_PREFIX] = COCAST_PREFIX_OPTION,
 };
 
-/* At a fixed gain, a relay's power follows its fade. It is turned down above these multiples of
+/* At a fixed gain, a relay's power follows its fade. It is attenuated above these multiples of
  * its mean, over the burst and on any one subcarrier: only fades too strong to need it lose. */
 static const float most_burst_power = 4, most_subcarrier_power = 16;
 

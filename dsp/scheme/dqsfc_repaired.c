@@ -28,7 +28,7 @@ struct coder {
     int blocks, values, pairs; /* B, Q, and pairs of OFDM symbols after the reference */
     int *subcarrier;           /* of block b of codeword j, at j * B + b */
     cocast_cf *reference;      /* the first pair */
-    cocast_cf turns[MAX_VALUES][MAX_BLOCKS]; /* exp(j 2 pi c_b m / Q), by m's Gray label */
+    cocast_cf phasors[MAX_VALUES][MAX_BLOCKS]; /* exp(j 2 pi c_b m / Q), by m's Gray label */
 };
 
 static int count_blocks(const struct cocast_dqsfc_shape *shape)
@@ -97,7 +97,7 @@ static void *create(const struct cocast_dqsfc_shape *shape, struct cocast_arena 
     const int *c = multipliers[shape->constellation.modulation][blocks];
     for (int m = 0; m < self->values; m++)
         for (int b = 0; b < blocks; b++)
-            self->turns[cocast_gray(m)][b] =
+            self->phasors[cocast_gray(m)][b] =
                 (cocast_cf)cexp(2 * COCAST_PI * I * c[b] * m / self->values);
     return self;
 }
@@ -121,8 +121,8 @@ static void encode(const void *coder, const uint8_t *packet, float amplitude, co
         cocast_cf *x = burst + 2 * count * pair;
         for (int first = 0; first < count; first += self->blocks) {
             const int label = 2 * (count * pair + first);
-            const cocast_cf *u1 = self->turns[integer_at(self, packet, label)];
-            const cocast_cf *u2 = self->turns[integer_at(self, packet, label + self->blocks)];
+            const cocast_cf *u1 = self->phasors[integer_at(self, packet, label)];
+            const cocast_cf *u2 = self->phasors[integer_at(self, packet, label + self->blocks)];
             for (int b = 0; b < self->blocks; b++) {
                 const int q = self->subcarrier[first + b];
                 const cocast_cf x1 = x[q] * sqrtf(0.5F), x2 = x[count + q] * sqrtf(0.5F);
@@ -166,11 +166,11 @@ COCAST_INLINE void search_blocks(const struct coder *self, int blocks, struct ba
         z->best[lane] = 0;
     }
     for (int label = 0; label < self->values; label++) {
-        const cocast_cf *turn = self->turns[label];
+        const cocast_cf *phasor = self->phasors[label];
         for (int lane = 0; lane < BATCH; lane++) {
             float score = 0;
             for (int b = 0; b < blocks; b++)
-                score += z->re[b][lane] * crealf(turn[b]) + z->im[b][lane] * cimagf(turn[b]);
+                score += z->re[b][lane] * crealf(phasor[b]) + z->im[b][lane] * cimagf(phasor[b]);
             /* A choice here would become a conditional store, which NEON lacks. */
             const int better = -(score > most[lane]);
             z->best[lane] = (better & label) | (~better & z->best[lane]);

@@ -7,9 +7,9 @@
  *
  * predictor  The channel e[k] = y[k] conj(x[k]) is a sum of R tones, so it can be predicted from
  *            its last 2R values. x[k] is detected against that, and differenced twice.
- * grid       Relay r turns row q by exp(j 2 pi r q / R), and a DFT across the rows parts them.
+ * grid       Relay r rotates row q by exp(j 2 pi r q / R), and a DFT across the rows parts them.
  *            The label is the angle of the sum over bins of Y[k] conj(Y[k-1]^2 / Y[k-2]).
- * paper      That detector with no turning.
+ * paper      That detector with no rotation.
  */
 #include "dsp/scheme/ddd.h"
 
@@ -34,8 +34,8 @@ static const struct cocast_option options[] = {
 struct s_ddd {
     struct cocast_ddd ddd;
     int detector, known, row_length;
-    cocast_cf turns[COCAST_MAX_GROUP]; /* exp(j 2 pi n / R) */
-    cocast_cf *rows;                   /* the channel e, or the bins Y */
+    cocast_cf phasors[COCAST_MAX_GROUP]; /* exp(j 2 pi n / R) */
+    cocast_cf *rows;                     /* the channel e, or the bins Y */
 };
 
 static int known_symbols(const struct cocast_plan *plan)
@@ -83,7 +83,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     self->known = known_symbols(setup->plan);
     self->row_length = self->known + setup->network->packet_symbols;
     for (int n = 0; n < self->ddd.relay_count; n++)
-        self->turns[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->ddd.relay_count);
+        self->phasors[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->ddd.relay_count);
     if (self->ddd.base.is_destination)
         self->rows = COCAST_ALLOCATE(arena, cocast_cf, setup->plan->slots[1].symbols);
     return arena->failed ? NULL : self;
@@ -103,9 +103,9 @@ static void transmit(void *instance, void *round, int slot, struct cocast_emissi
                          emission->reported_gain, rows);
     const int r = self->detector == GRID ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
     for (int q = 1; q < self->ddd.relay_count; q++) {
-        const cocast_cf turn = self->turns[r * q % self->ddd.relay_count];
+        const cocast_cf phasor = self->phasors[r * q % self->ddd.relay_count];
         for (int k = 0; k < self->row_length; k++)
-            rows[q * self->row_length + k] = turn * rows[k];
+            rows[q * self->row_length + k] = phasor * rows[k];
     }
 }
 
@@ -116,9 +116,9 @@ static void detect_on_grid(const struct s_ddd *self, const cocast_cf *y, cocast_
     for (int r = 0; r < count; r++) {
         memcpy(bin, y, length * sizeof *bin);
         for (int q = 1; q < count; q++) {
-            const cocast_cf turn = conjf(self->turns[r * q % count]);
+            const cocast_cf phasor = conjf(self->phasors[r * q % count]);
             for (int k = 0; k < length; k++)
-                bin[k] += turn * y[q * length + k];
+                bin[k] += phasor * y[q * length + k];
         }
         for (int k = 0; k + COCAST_DDD_REFERENCES < length; k++) {
             const cocast_cf middle = conjf(bin[k + 1]);

@@ -6,7 +6,7 @@
  *     for each slot in order:   transmit if the node is a sender, receive if it is a listener
  *     decide
  *
- * On the air, phase II of a round goes out several rounds after its phase I, so many rounds are
+ * With radios, phase II of a round goes out several rounds after its phase I, so many rounds are
  * open at once. All that a node remembers about a round is therefore in the round's own state.
  *
  * Scale. A transmitter spends E = 1 for each information symbol; it does not know the SNR. A

@@ -62,7 +62,8 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
 const struct cocast_scheme cocast_tdm_ddd = {
     .name = "tdm-ddd",
     .title = "Time-division double-differential relaying",
-    .summary = "Relays decode one source and take turns; nobody needs the channel or the carrier.",
+    .summary =
+        "Relays decode one source and send by TDMA; nobody needs the channel or the carrier.",
     .min_sources = 1,
     .max_sources = 1,
     .min_relays = 1,

@@ -40,7 +40,7 @@ static double phase_for(const struct cocast_network *network, int rows)
     return cocast_auto_phase_deg(network->modulation, rows);
 }
 
-static bool take_row(const struct cocast_vector_choice *choice, int row, int columns, bool grouped,
+static bool load_row(const struct cocast_vector_choice *choice, int row, int columns, bool grouped,
                      double complex *unit, struct cocast_error *error)
 {
     const int length = choice->row_length[row];
@@ -83,7 +83,7 @@ static bool code_of_group(const struct cocast_network *network, const struct coc
                            choice->row_count, choice->row_count == 1 ? "" : "s", needed);
     *code = (struct cocast_code){.rows = rows, .columns = columns, .phase_deg = NAN};
     for (int n = 0; n < rows; n++)
-        if (!take_row(choice, cocast_nodeset_rank(senders, group->members[n]), columns,
+        if (!load_row(choice, cocast_nodeset_rank(senders, group->members[n]), columns,
                       group->sources != plan->sources, code->a[n], error))
             return false;
     return true;

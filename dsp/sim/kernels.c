@@ -24,12 +24,12 @@ COCAST_KERNEL(cocast_sim_add_products,
         y[k] += gains[k] * x[k];
 }
 
-COCAST_KERNEL(cocast_sim_turn,
+COCAST_KERNEL(cocast_sim_rotate,
               (cocast_cf gain, uint32_t phase, uint32_t step, cocast_cf *x, int count),
               (gain, phase, step, x, count))
 {
     for (int k = 0; k < count; k++) {
-        const struct cocast_float_pair turn = cocast_phasor(phase + (uint32_t)k * step);
-        x[k] *= gain * __builtin_complex(turn.re, turn.im);
+        const struct cocast_float_pair phasor = cocast_phasor(phase + (uint32_t)k * step);
+        x[k] *= gain * __builtin_complex(phasor.re, phasor.im);
     }
 }

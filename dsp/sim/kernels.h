@@ -14,7 +14,7 @@ void cocast_sim_add_products(enum cocast_isa isa, const cocast_cf *gains, const 
                              cocast_cf *y, int count);
 
 /* x[k] *= gain * exp(j 2 pi (phase + k * step) / 2^32) */
-void cocast_sim_turn(enum cocast_isa isa, cocast_cf gain, uint32_t phase, uint32_t step,
-                     cocast_cf *x, int count);
+void cocast_sim_rotate(enum cocast_isa isa, cocast_cf gain, uint32_t phase, uint32_t step,
+                       cocast_cf *x, int count);
 
 #endif

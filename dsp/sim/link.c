@@ -74,6 +74,6 @@ void cocast_sim_link_gains(const struct cocast_sim_link *link, int tap, double s
     else
         for (int k = 0; k < count; k++)
             gains[k] = 1;
-    cocast_sim_turn(link->isa, link->taps[tap].gain, phase_of(link->offset * start),
-                    phase_of(link->offset), gains, count);
+    cocast_sim_rotate(link->isa, link->taps[tap].gain, phase_of(link->offset * start),
+                      phase_of(link->offset), gains, count);
 }

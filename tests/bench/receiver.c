@@ -20,8 +20,8 @@ enum {
     SOURCES = 4,
     DESTINATION = SOURCES + 1,
     BLOCK = 4096,
-    SETTLING = 1500 * BLOCK, /* acquisition, which is not timed */
-    SAMPLES = SETTLING + 500 * BLOCK,
+    WARM_UP = 1500 * BLOCK, /* acquisition, which is not timed */
+    SAMPLES = WARM_UP + 500 * BLOCK,
     AHEAD = 16 * BLOCK, /* bursts are queued this far ahead at most */
     PEER_SAMPLES = 100 * BLOCK,
     PEER_OVERSAMPLING = 2, /* the only one that flexframesync takes */
@@ -38,7 +38,7 @@ static void fail(const char *why)
     exit(EXIT_FAILURE);
 }
 
-static cocast_cf *take_samples(size_t count)
+static cocast_cf *allocate_samples(size_t count)
 {
     cocast_cf *samples = calloc(count, sizeof *samples);
     if (!samples)
@@ -90,8 +90,8 @@ static void broadcast(struct cocast_station *source, cocast_cf *at_sources,
 /* What the destination hears while the sources run. */
 static cocast_cf *record(int packet_symbols)
 {
-    cocast_cf *at_sources = take_samples(SAMPLES + AHEAD);
-    cocast_cf *at_destination = take_samples(SAMPLES + AHEAD);
+    cocast_cf *at_sources = allocate_samples(SAMPLES + AHEAD);
+    cocast_cf *at_destination = allocate_samples(SAMPLES + AHEAD);
     cocast_noise_fill(cocast_best_isa(), 1, 0, NOISE_RMS, at_sources, SAMPLES);
     cocast_noise_fill(cocast_best_isa(), 2, 0, NOISE_RMS, at_destination, SAMPLES);
     struct cocast_station *sources[SOURCES];
@@ -120,20 +120,20 @@ static double our_symbols_per_s(const cocast_cf *samples, int packet_symbols)
     struct cocast_station *station = start_station(DESTINATION, packet_symbols);
     const struct cocast_schedule *schedule = cocast_station_schedule(station);
     const struct cocast_counters *counters = cocast_station_counters(station);
-    replay(station, samples, 0, SETTLING);
-    const uint64_t settled_rounds = counters->rounds;
+    replay(station, samples, 0, WARM_UP);
+    const uint64_t warm_up_rounds = counters->rounds;
     const double start_s = cpu_s();
-    replay(station, samples, SETTLING, SAMPLES);
+    replay(station, samples, WARM_UP, SAMPLES);
     const double taken_s = cpu_s() - start_s;
 
     const struct cocast_errors *errors = &counters->total.tally.sum;
-    if (!settled_rounds || errors->bit_errors > errors->bits / 200)
+    if (!warm_up_rounds || errors->bit_errors > errors->bits / 200)
         fail("the destination did not decode the recording");
     int round_symbols = 0;
     for (int slot = 0; slot < schedule->plan.slot_count; slot++)
         if (cocast_nodeset_has(schedule->plan.slots[slot].listeners, DESTINATION))
             round_symbols += schedule->slot_length[slot];
-    const double symbols = (double)(counters->rounds - settled_rounds) * round_symbols;
+    const double symbols = (double)(counters->rounds - warm_up_rounds) * round_symbols;
     cocast_station_destroy(station);
     return symbols / taken_s;
 }
@@ -169,7 +169,7 @@ static unsigned make_frames(unsigned payload_bytes, cocast_cf *samples, unsigned
 /* Doubles the frames' sample rate, which a front end then has to halve again. */
 static cocast_cf *double_rate(const cocast_cf *samples)
 {
-    cocast_cf *doubled = take_samples(2 * (size_t)PEER_SAMPLES);
+    cocast_cf *doubled = allocate_samples(2 * (size_t)PEER_SAMPLES);
     resamp2_crcf filter = resamp2_crcf_create(4, 0, 60);
     for (int n = 0; n < PEER_SAMPLES; n++)
         resamp2_crcf_interp_execute(filter, samples[n], doubled + 2 * n);
@@ -179,7 +179,7 @@ static cocast_cf *double_rate(const cocast_cf *samples)
 
 static double peer_symbols_per_s(int packet_symbols, bool same_oversampling)
 {
-    cocast_cf *samples = take_samples(PEER_SAMPLES);
+    cocast_cf *samples = allocate_samples(PEER_SAMPLES);
     unsigned filled;
     const unsigned frames = make_frames(packet_symbols / 4, samples, &filled);
     cocast_cf *doubled = double_rate(samples);

@@ -177,7 +177,7 @@ static void finish_errors(struct rig_errors *errors)
 struct rig_summary rig_run(struct rig *rig, int sender, int bursts)
 {
     const struct rig_link *link = &rig->links[sender];
-    const struct cocast_sighting *seen = &rig->seen[sender];
+    const struct cocast_burst_measurement *seen = &rig->seen[sender];
     struct rig_summary summary = {0};
     for (int i = 0; i < bursts; i++) {
         rig_send(rig);

@@ -35,7 +35,7 @@ struct rig {
     uint64_t bursts;
     int sample_count;
     cocast_cf *samples, *one_path, *fades;
-    struct cocast_sighting seen[COCAST_NODE_TABLE];
+    struct cocast_burst_measurement seen[COCAST_NODE_TABLE];
     struct cocast_reception reception;
 };
 

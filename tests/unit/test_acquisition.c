@@ -175,7 +175,7 @@ static double chase_one(struct chase *chase, double spread, double claimed)
     return error;
 }
 
-START_TEST(a_tracker_coasts_through_a_fade_of_200_rounds)
+START_TEST(a_tracker_holds_over_through_a_fade_of_200_rounds)
 {
     struct chase chase = start_chase();
     for (int round = 0; round < 400; round++)
@@ -216,7 +216,7 @@ void unit_tests(TCase *tests)
                         COCAST_COUNT(SNRS_DB));
     tcase_add_test(tests, noise_and_data_are_not_taken_for_a_beacon);
     tcase_add_test(tests, every_instruction_set_agrees_with_the_plain_one);
-    tcase_add_test(tests, a_tracker_coasts_through_a_fade_of_200_rounds);
+    tcase_add_test(tests, a_tracker_holds_over_through_a_fade_of_200_rounds);
     tcase_add_test(tests, a_tracker_follows_a_real_step_within_a_few_bursts);
     tcase_add_test(tests, a_tracker_averages_scatter_that_measurements_do_not_own_up_to);
 }

@@ -344,7 +344,7 @@ START_TEST(a_sender_that_is_lost_does_not_move_the_payloads_sampling)
 }
 END_TEST
 
-static bool search(struct rig *rig, int sender, int range, struct cocast_sighting *seen)
+static bool search(struct rig *rig, int sender, int range, struct cocast_burst_measurement *seen)
 {
     return cocast_burst_search(rig->modems[RIG_LISTENER], 0, sender, rig->samples, RIG_NOISE,
                                rig->expected[sender].at, range, seen);
@@ -361,7 +361,7 @@ START_TEST(a_search_finds_a_burst_anywhere_in_its_range)
         COCAST_EACH_NODE (node, rig->slot->senders)
             rig->links[node].late = places[i];
         rig_send(rig);
-        struct cocast_sighting seen;
+        struct cocast_burst_measurement seen;
         ck_assert(search(rig, sender, 4096, &seen));
         ck_assert_double_eq_tol(seen.timing_error, places[i], 0.15);
     }
@@ -387,7 +387,7 @@ START_TEST(a_search_passes_over_noise_and_strong_strangers)
             /* Its turn in the shared slot is laid over the stranger's burst. */
             const struct cocast_placement at =
                 cocast_moved(rig->expected[sought].at, -36.0 * (sought - 1), 0);
-            struct cocast_sighting seen;
+            struct cocast_burst_measurement seen;
             ck_assert(!cocast_burst_search(rig->modems[RIG_LISTENER], 0, sought, other->samples,
                                            RIG_NOISE, at, sought % 2 ? 140 : 1, &seen));
         }
@@ -402,7 +402,7 @@ static void check_sane(const struct rig *rig)
     for (int k = 0; k < rig->slot->symbols; k++)
         ck_assert(isfinite(cocast_power(rig->reception.symbols[k])));
     COCAST_EACH_NODE (sender, rig->slot->senders) {
-        const struct cocast_sighting *seen = &rig->seen[sender];
+        const struct cocast_burst_measurement *seen = &rig->seen[sender];
         ck_assert(isfinite(seen->gain + seen->significance));
         ck_assert(isfinite(seen->timing_error + seen->carrier_error));
         ck_assert(seen->timing_variance > 0 && seen->carrier_variance > 0);

@@ -50,9 +50,10 @@ static struct path extended(struct path path, int hypothesis, int k, double memo
     path.cost = cost_after(&path, hypothesis, k);
     path.hypotheses[k] = hypothesis;
     for (int n = 0; n < rig.shape.sources; n++) {
-        const double complex u = code_of(hypothesis, n), turn = squared(u) < 1e-6 ? 1 : u / cabs(u);
+        const double complex u = code_of(hypothesis, n),
+                             phasor = squared(u) < 1e-6 ? 1 : u / cabs(u);
         for (int i = n * rig.shape.copies; i < (n + 1) * rig.shape.copies; i++)
-            path.r[i] = (memory * path.r[i] + conj(u) * rig.y[i][k + 1]) * turn;
+            path.r[i] = (memory * path.r[i] + conj(u) * rig.y[i][k + 1]) * phasor;
         path.e[n] = fmax(memory * path.e[n] + squared(u), 1e-6);
     }
     return path;

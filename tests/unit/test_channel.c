@@ -91,7 +91,7 @@ static void run_kernels(enum cocast_isa isa, cocast_cf *y, int count)
     cocast_noise_fill(isa, 1, 5, 1, x, count);
     cocast_noise_fill(isa, 2, 9, 1, y, count);
     cocast_jakes_fades(isa, 3, 0.01, -40.5, 1, gains, count);
-    cocast_sim_turn(isa, 0.5F - I, 123456789, 987654321, gains, count);
+    cocast_sim_rotate(isa, 0.5F - I, 123456789, 987654321, gains, count);
     cocast_sim_add_products(isa, gains, x, y, count);
     cocast_sim_add_scaled(isa, 2 + I, x, y, count);
 }

@@ -29,11 +29,11 @@ static double squared(double complex z)
     return creal(z) * creal(z) + cimag(z) * cimag(z);
 }
 
-static struct cocast_constellation constellation_for(int modulation, int turn)
+static struct cocast_constellation constellation_for(int modulation, int trial)
 {
     struct cocast_constellation constellation;
     cocast_constellation_init(&constellation, modulation);
-    constellation.isa = turn % (constellation.isa + 1);
+    constellation.isa = trial % (constellation.isa + 1);
     return constellation;
 }
 
@@ -57,9 +57,9 @@ END_TEST
 START_TEST(the_slicer_picks_the_nearest_point)
 {
     enum { COUNT = 333 };
-    for (int turn = 0; turn < 6; turn++) {
-        const struct cocast_constellation c = constellation_for(_i, turn / 2);
-        const int stride = turn % 2;
+    for (int trial = 0; trial < 6; trial++) {
+        const struct cocast_constellation c = constellation_for(_i, trial / 2);
+        const int stride = trial % 2;
         cocast_cf y[COUNT], h[COUNT];
         uint8_t labels[COUNT];
         for (int k = 0; k < COUNT; k++)
@@ -217,11 +217,11 @@ static double extrinsic_by_brute_force(const struct problems *p, int k, float pr
 START_TEST(the_demapper_gives_max_log_extrinsic_llrs)
 {
     static struct problems p;
-    for (int turn = 0; turn < 3 * FLAW_COUNT; turn++) {
+    for (int trial = 0; trial < 3 * FLAW_COUNT; trial++) {
         struct cocast_arena arena = {0};
         float priors[MOST][RUN * 4], llrs[MOST][RUN * 4], *rows[MOST];
-        p.constellation = constellation_for(_i, turn);
-        draw_problems(&p, 4, 8 / _i, turn % FLAW_COUNT, 3);
+        p.constellation = constellation_for(_i, trial);
+        draw_problems(&p, 4, 8 / _i, trial % FLAW_COUNT, 3);
         for (int j = 0; j < MOST; j++) {
             rows[j] = llrs[j];
             for (int i = 0; i < RUN * 4; i++)

@@ -85,7 +85,7 @@ START_TEST(copies_are_combined_in_maximum_ratio)
 }
 END_TEST
 
-START_TEST(a_chain_turns_each_symbol_by_the_phase_of_the_last)
+START_TEST(a_chain_rotates_each_symbol_by_the_phase_of_the_last)
 {
     cocast_chain_encode(_i, x, COUNT, 3, out);
     assert_near(out[0], 3);
@@ -256,7 +256,7 @@ void unit_tests(TCase *tests)
         noise_from_six_to_seven_and_a_half_sigma_is_the_exact_box_muller_value,
         a_scaled_signal_is_added,
         copies_are_combined_in_maximum_ratio,
-        a_chain_turns_each_symbol_by_the_phase_of_the_last,
+        a_chain_rotates_each_symbol_by_the_phase_of_the_last,
         packets_are_coded_by_their_row,
         double_differential_products_are_weighted_by_their_noise,
         the_air_unpacks_steps_into_scaled_parts,

@@ -56,7 +56,7 @@ START_TEST(a_transform_of_any_size_is_the_plain_sum)
     struct cocast_arena arena = {0};
     struct cocast_fft fft;
     ck_assert(cocast_fft_open(&fft, size, &arena));
-    cocast_quarter_turns(5, size, fft.in);
+    cocast_qpsk_sequence(5, size, fft.in);
     for (int sign = -1; sign <= 1; sign += 2) {
         (sign < 0 ? cocast_fft_forward : cocast_fft_backward)(&fft);
         for (int k = 0; k < size; k++) {
@@ -135,7 +135,7 @@ START_TEST(a_search_that_finds_another_path_leaves_the_first_path_known)
     int elsewhere = 0;
     for (int i = 0; i < 300; i++) {
         rig_send(rig);
-        struct cocast_sighting found;
+        struct cocast_burst_measurement found;
         elsewhere += cocast_burst_search(rig->modems[RIG_LISTENER], 0, 1, rig->samples, RIG_NOISE,
                                          rig->expected[1].at, ECHO, &found) &&
                      found.timing_error < -1;

@@ -24,7 +24,7 @@ static void open_bench(struct bench *bench, double ratio)
     bench->pulse = cocast_pulse_create(ratio, SYMBOLS, &bench->arena);
     bench->samples = COCAST_ALLOCATE(&bench->arena, cocast_cf, bench->count);
     ck_assert(!bench->arena.failed);
-    cocast_quarter_turns(7, SYMBOLS, bench->sent);
+    cocast_qpsk_sequence(7, SYMBOLS, bench->sent);
 }
 
 static void shape(struct bench *bench, float gain)

@@ -83,7 +83,7 @@ struct cocast_station_status world_status(const struct world *world, int node)
     return status;
 }
 
-static void turn(cocast_cf *samples, size_t count, int64_t first, double offset)
+static void rotate(cocast_cf *samples, size_t count, int64_t first, double offset)
 {
     double complex phasor = cexp(2 * I * COCAST_PI * offset * (double)first);
     const double complex each = cexp(2 * I * COCAST_PI * offset);
@@ -107,7 +107,7 @@ static void hear(struct world *world, int id)
         for (int n = 0; sent && from != id && !world->cut[from][id] && n < BLOCK; n++)
             heard[n] += gain * sent[n];
     }
-    turn(heard, BLOCK, world->now, -node->offset);
+    rotate(heard, BLOCK, world->now, -node->offset);
     for (int n = 0; n < BLOCK; n++)
         heard[n] = (block_sent(world, id)[n] == 0 ? heard[n] : 0) + 0.01F;
     cocast_noise_add(cocast_best_isa(), id, world->now, NOISE_RMS, heard, BLOCK);
@@ -124,7 +124,7 @@ static void send(struct world *world, struct world_node *node)
         ck_assert(first >= world->now + BLOCK && burst.samples[burst.count - 1] == 0);
         cocast_cf samples[BLOCK];
         memcpy(samples, burst.samples, burst.count * sizeof *samples);
-        turn(samples, burst.count, first, node->offset);
+        rotate(samples, burst.count, first, node->offset);
         for (size_t n = 0; n < burst.count; n++)
             node->sent[(first + n) % WORLD_RING] = samples[n];
         node->bursts++;

@@ -12,7 +12,7 @@ struct world_node {
     struct cocast_station *station; /* NULL while it is off */
     struct cocast_station_setup setup;
     int64_t origin;  /* its sample count at the world's time 0 */
-    int delay;       /* samples from stamp to antenna */
+    int delay;       /* samples from timestamp to antenna */
     double offset;   /* of its carrier, in cycles a sample */
     cocast_cf *sent; /* a ring, by the world's time */
     bool blank;      /* its driver gives zeros */

@@ -3,15 +3,15 @@
 
 #include <math.h>
 
-enum { MOST_TURNS = 4, CHUNK = 64 };
+enum { MOST_ROTATIONS = 4, CHUNK = 64 };
 
 static const float survivor_memory = 0.5F;
 
-/* Turning every source's symbol by a half or a quarter turn keeps each |u|, which is the costly
+/* Rotating every source's symbol by 180 or 90 degrees keeps each |u|, which is the costly
  * part of the metric. So the table holds one hypothesis of each such class, one in each lane of a
  * block. */
 struct block {
-    cocast_ints hypotheses[MOST_TURNS]; /* turned by 1, -1, j and -j */
+    cocast_ints hypotheses[MOST_ROTATIONS]; /* rotated by 1, -1, j and -j */
     struct cocast_complexes symbols[COCAST_MAX_GROUP];
 };
 
@@ -38,12 +38,12 @@ struct cocast_chain {
     unsigned cut; /* searches, in this call */
 
     struct cocast_chain_tree *tree; /* NULL if the search is exhaustive */
-    int turns, block_count;
+    int rotations, block_count;
     struct block *blocks;
     struct block_row *block_rows;
 
     struct offers *offers;
-    struct path paths[2][COCAST_CHAIN_PATHS]; /* before and after a step, in turn */
+    struct path paths[2][COCAST_CHAIN_PATHS]; /* before and after a step, alternately */
     struct cocast_complex_by_row *samples;    /* [k][copy], a chunk at a time */
     struct cocast_choice *choices;            /* [k][path] */
     cocast_cf *products;
@@ -61,9 +61,9 @@ static int nth_leader(const struct cocast_constellation *constellation, int n)
 
 static void list_classes(struct cocast_chain *chain, int class_count)
 {
-    static const cocast_cf turns[MOST_TURNS] = {1, -1, I, -I};
+    static const cocast_cf rotations[MOST_ROTATIONS] = {1, -1, I, -I};
     const struct cocast_constellation *constellation = &chain->code.constellation;
-    const int leader_count = constellation->size / chain->turns;
+    const int leader_count = constellation->size / chain->rotations;
     for (int entry = 0; entry < chain->block_count * COCAST_WIDTH; entry++) {
         struct block *block = &chain->blocks[entry / COCAST_WIDTH];
         const int lane = entry % COCAST_WIDTH, index = entry % class_count;
@@ -73,9 +73,10 @@ static void list_classes(struct cocast_chain *chain, int class_count)
             const cocast_cf s = constellation->points[labels % constellation->size];
             block->symbols[m].re[lane] = crealf(s);
             block->symbols[m].im[lane] = cimagf(s);
-            for (int turn = 0; turn < chain->turns; turn++)
-                block->hypotheses[turn][lane] |= cocast_slice(constellation, s * turns[turn], 1)
-                                                 << m * constellation->bits;
+            for (int rotation = 0; rotation < chain->rotations; rotation++)
+                block->hypotheses[rotation][lane] |=
+                    cocast_slice(constellation, s * rotations[rotation], 1)
+                    << m * constellation->bits;
         }
     }
 }
@@ -88,13 +89,13 @@ static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape 
         chain->tree = cocast_chain_tree_create(&chain->code, shape.real_time, arena);
         return !arena->failed;
     }
-    chain->turns = cocast_chain_turns(constellation->modulation);
-    const int class_count = (1 << shape.sources * constellation->bits) / chain->turns;
+    chain->rotations = cocast_chain_rotations(constellation->modulation);
+    const int class_count = (1 << shape.sources * constellation->bits) / chain->rotations;
     chain->block_count = (class_count + COCAST_WIDTH - 1) / COCAST_WIDTH;
     chain->blocks = COCAST_ALLOCATE(arena, struct block, chain->block_count);
     chain->block_rows =
         COCAST_ALLOCATE(arena, struct block_row, chain->block_count * shape.sources);
-    chain->offers = COCAST_ALLOCATE(arena, struct offers, chain->block_count * chain->turns);
+    chain->offers = COCAST_ALLOCATE(arena, struct offers, chain->block_count * chain->rotations);
     if (!arena->failed)
         list_classes(chain, class_count);
     return !arena->failed;
@@ -175,7 +176,7 @@ COCAST_INLINE void multiply_out(const struct path *path, const struct cocast_com
                                           pull, path->cost};
 }
 
-/* A class's costs are level - 2 Re(turn * swing). */
+/* A class's costs are level - 2 Re(rotation * swing). */
 struct class_costs {
     cocast_floats level;
     struct cocast_complexes swing;
@@ -198,10 +199,10 @@ COCAST_INLINE struct class_costs price_block(const struct block_row *rows, int r
     return costs;
 }
 
-COCAST_INLINE cocast_floats turned_cost(struct class_costs costs, int turn)
+COCAST_INLINE cocast_floats rotated_cost(struct class_costs costs, int rotation)
 {
-    const cocast_floats swing = turn < 2 ? costs.swing.re : -costs.swing.im;
-    return turn % 2 ? costs.level + 2 * swing : costs.level - 2 * swing;
+    const cocast_floats swing = rotation < 2 ? costs.swing.re : -costs.swing.im;
+    return rotation % 2 ? costs.level + 2 * swing : costs.level - 2 * swing;
 }
 
 COCAST_INLINE cocast_ints offer_key(cocast_floats cost, int path)
@@ -216,22 +217,23 @@ COCAST_INLINE void keep_cheaper(struct offers *kept, struct offers offer)
 }
 
 /* With one path only the winner matters, so each lane keeps just its best. */
-COCAST_INLINE struct offers offer_best(const struct cocast_chain *chain, int turns,
+COCAST_INLINE struct offers offer_best(const struct cocast_chain *chain, int rotations,
                                        const struct cocast_step_metric *metric)
 {
     const int rows = chain->code.rows;
     struct offers best = {.keys = cocast_spread_int(INT32_MAX)};
     for (int b = 0; b < chain->block_count; b++) {
         const struct class_costs costs = price_block(chain->block_rows + b * rows, rows, metric);
-        const cocast_ints *turned = chain->blocks[b].hypotheses;
+        const cocast_ints *rotated = chain->blocks[b].hypotheses;
         cocast_ints swing = cocast_key_of(costs.swing.re);
         cocast_ints hypotheses =
-            cocast_select((cocast_ints)costs.swing.re >> 31, turned[1], turned[0]);
-        if (turns == MOST_TURNS) {
+            cocast_select((cocast_ints)costs.swing.re >> 31, rotated[1], rotated[0]);
+        if (rotations == MOST_ROTATIONS) {
             const cocast_ints across = cocast_key_of(costs.swing.im);
             hypotheses = cocast_select(
                 swing < across,
-                cocast_select((cocast_ints)costs.swing.im >> 31, turned[2], turned[3]), hypotheses);
+                cocast_select((cocast_ints)costs.swing.im >> 31, rotated[2], rotated[3]),
+                hypotheses);
             swing = cocast_max_int(swing, across);
         }
         const cocast_floats cost = costs.level - 2 * (cocast_floats)swing;
@@ -241,23 +243,23 @@ COCAST_INLINE struct offers offer_best(const struct cocast_chain *chain, int tur
 }
 
 /* Offers every hypothesis once, with the path that suits it best. */
-COCAST_INLINE void offer_all(struct cocast_chain *chain, int turns,
+COCAST_INLINE void offer_all(struct cocast_chain *chain, int rotations,
                              const struct cocast_step_metric *metrics)
 {
     const int rows = chain->code.rows;
     for (int b = 0; b < chain->block_count; b++) {
-        cocast_ints keys[MOST_TURNS];
+        cocast_ints keys[MOST_ROTATIONS];
         for (int path = 0; path < COCAST_CHAIN_PATHS; path++) {
             const struct class_costs costs =
                 price_block(chain->block_rows + b * rows, rows, &metrics[path]);
-            for (int turn = 0; turn < turns; turn++) {
-                const cocast_ints key = offer_key(turned_cost(costs, turn), path);
-                keys[turn] = path ? cocast_min_int(keys[turn], key) : key;
+            for (int rotation = 0; rotation < rotations; rotation++) {
+                const cocast_ints key = offer_key(rotated_cost(costs, rotation), path);
+                keys[rotation] = path ? cocast_min_int(keys[rotation], key) : key;
             }
         }
-        for (int turn = 0; turn < turns; turn++)
-            chain->offers[b * turns + turn] =
-                (struct offers){keys[turn], chain->blocks[b].hypotheses[turn]};
+        for (int rotation = 0; rotation < rotations; rotation++)
+            chain->offers[b * rotations + rotation] =
+                (struct offers){keys[rotation], chain->blocks[b].hypotheses[rotation]};
     }
 }
 
@@ -289,18 +291,18 @@ COCAST_INLINE void choose_survivors(struct offers *offers, int count, struct coc
 COCAST_INLINE void choose(struct cocast_chain *chain, int path_count,
                           const struct cocast_step_metric *metrics, struct cocast_choice *chosen)
 {
-    const bool quarter_turns = chain->turns == MOST_TURNS;
+    const bool fourfold = chain->rotations == MOST_ROTATIONS;
     if (chain->tree) {
         chain->cut += !cocast_chain_tree_search(chain->tree, metrics, path_count, chosen);
     } else if (path_count == 1) {
-        *chosen = cheapest(quarter_turns ? offer_best(chain, MOST_TURNS, metrics)
-                                         : offer_best(chain, 2, metrics));
+        *chosen = cheapest(fourfold ? offer_best(chain, MOST_ROTATIONS, metrics)
+                                    : offer_best(chain, 2, metrics));
     } else {
-        if (quarter_turns)
-            offer_all(chain, MOST_TURNS, metrics);
+        if (fourfold)
+            offer_all(chain, MOST_ROTATIONS, metrics);
         else
             offer_all(chain, 2, metrics);
-        choose_survivors(chain->offers, chain->block_count * chain->turns, chosen);
+        choose_survivors(chain->offers, chain->block_count * chain->rotations, chosen);
     }
 }
 
@@ -325,15 +327,15 @@ COCAST_INLINE void advance(const struct path *parent, struct cocast_complex_by_r
 
     const cocast_row_mask hold = (cocast_row_mask)(power - floor) >> 31;
     const cocast_by_row scale = memory / size;
-    const cocast_by_row turn_re = (cocast_by_row)((hold & (cocast_row_mask)(zero + memory)) |
-                                                  (~hold & (cocast_row_mask)(u.re * scale)));
-    const cocast_by_row turn_im = (cocast_by_row)(~hold & (cocast_row_mask)(u.im * scale));
+    const cocast_by_row phasor_re = (cocast_by_row)((hold & (cocast_row_mask)(zero + memory)) |
+                                                    (~hold & (cocast_row_mask)(u.re * scale)));
+    const cocast_by_row phasor_im = (cocast_by_row)(~hold & (cocast_row_mask)(u.im * scale));
     for (int copy = 0; copy < copies; copy++) {
         const struct cocast_complex_by_row old = parent->references[copy];
         struct cocast_complex_by_row r = {size * y[copy].re, size * y[copy].im};
         if (memory != 0) {
-            r.re += old.re * turn_re - old.im * turn_im;
-            r.im += old.re * turn_im + old.im * turn_re;
+            r.re += old.re * phasor_re - old.im * phasor_im;
+            r.im += old.re * phasor_im + old.im * phasor_re;
         }
         child->references[copy] = r;
     }
@@ -359,7 +361,7 @@ COCAST_INLINE void step(struct cocast_chain *chain, int path_count, int k,
     }
 }
 
-/* Turns y[row][copy][first + k] into samples[k][copy][row]. */
+/* Transposes y[row][copy][first + k] into samples[k][copy][row]. */
 static void gather(const cocast_cf *const *y, int rows, int copies, int first, int count,
                    struct cocast_complex_by_row *samples)
 {

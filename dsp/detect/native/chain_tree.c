@@ -362,7 +362,7 @@ COCAST_INLINE uint32_t slice_sources(const struct cocast_chain_code *code, int s
     return hypothesis;
 }
 
-/* For a unitary code, the MMSE estimate is that of each row's u, turned back through the code. */
+/* For a unitary code, the MMSE estimate is that of each row's u, mapped back through the code. */
 COCAST_INLINE uint32_t linear_guess(const struct search *search, int size)
 {
     const struct cocast_chain_tree *tree = search->tree;

@@ -14,7 +14,7 @@ struct soft_level {
     int label;
 };
 
-COCAST_INLINE void take_priors(struct soft_level *level, const float *llrs, int bits, int lanes)
+COCAST_INLINE void load_priors(struct soft_level *level, const float *llrs, int bits, int lanes)
 {
     for (int bit = 0; bit < bits; bit++) {
         level->priors[bit] = cocast_spread(0);
@@ -89,7 +89,7 @@ static void demap_lanes(struct cocast_sphere *sphere, int first, int lanes, floa
     const int bits = sphere->constellation.bits;
     struct soft_level soft[COCAST_MAX_SOFT_BITS];
     for (int i = 0; i < sphere->level_count; i++)
-        take_priors(&soft[i], llrs[sphere->levels[i].unknown] + first * bits, bits, lanes);
+        load_priors(&soft[i], llrs[sphere->levels[i].unknown] + first * bits, bits, lanes);
     walk_whole_tree(sphere, soft);
     for (int i = 0; i < sphere->level_count; i++)
         give_extrinsics(&soft[i], llrs[sphere->levels[i].unknown] + first * bits, bits, lanes);

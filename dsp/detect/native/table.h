@@ -30,8 +30,8 @@ struct cocast_native {
 
 extern const struct cocast_native cocast_native_plain, cocast_native_avx2, cocast_native_avx512;
 
-/* Turning every symbol by a half turn, or past BPSK by a quarter, keeps the constellation. */
-static inline int cocast_chain_turns(enum cocast_modulation modulation)
+/* Rotating every symbol by 180 degrees, or past BPSK by 90, keeps the constellation. */
+static inline int cocast_chain_rotations(enum cocast_modulation modulation)
 {
     return modulation == COCAST_BPSK ? 2 : 4;
 }

@@ -47,9 +47,9 @@ COCAST_INLINE cocast_floats norm_of(const struct cocast_complexes *column, int h
 }
 
 /* Takes the part along `unit` out of `column`, and returns it. */
-COCAST_INLINE struct cocast_complexes take_out(const struct cocast_complexes *restrict unit,
-                                               struct cocast_complexes *restrict column, int height,
-                                               bool real)
+COCAST_INLINE struct cocast_complexes project_out(const struct cocast_complexes *restrict unit,
+                                                  struct cocast_complexes *restrict column,
+                                                  int height, bool real)
 {
     struct cocast_complexes by_re = {0}, by_im = {0};
     for (int row = 0; row < height; row++) {
@@ -66,7 +66,8 @@ COCAST_INLINE struct cocast_complexes take_out(const struct cocast_complexes *re
     return part;
 }
 
-/* Each level's `diagonal` holds its remaining squared norm until its turn. Lane 0 sets the order.
+/* Each level's `diagonal` holds its remaining squared norm until it is chosen. Lane 0 sets the
+ * order.
  */
 COCAST_INLINE void bring_weakest(struct cocast_sphere *sphere, int i)
 {
@@ -90,7 +91,7 @@ COCAST_INLINE void bring_weakest(struct cocast_sphere *sphere, int i)
     }
 }
 
-/* Each column's 1 of the identity goes into the next free row when its turn comes. */
+/* Each column's 1 of the identity goes into the next free row when it is chosen. */
 COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
 {
     for (int i = 0; i < sphere->level_count; i++)
@@ -106,7 +107,7 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
             level->column[row] = cocast_scaled(level->column[row], scale);
         for (int j = i + 1; j < sphere->level_count; j++) {
             struct cocast_level *later = &sphere->levels[j];
-            later->above[i] = take_out(level->column, later->column, height, real);
+            later->above[i] = project_out(level->column, later->column, height, real);
             later->diagonal -= cocast_lane_power(later->above[i]);
         }
     }
@@ -124,6 +125,6 @@ void cocast_sphere_triangulate(struct cocast_sphere *sphere,
     for (int i = 0; i < sphere->level_count; i++) {
         struct cocast_level *level = &sphere->levels[i];
         sphere->residual[model->rows + i] = cocast_spread_complex(0);
-        level->centre = take_out(level->column, sphere->residual, model->rows + i + 1, real);
+        level->centre = project_out(level->column, sphere->residual, model->rows + i + 1, real);
     }
 }
