@@ -26,7 +26,7 @@ def radios(*drivers):
 def test_each_driver_is_within_1_5_db_of_the_reference(drivers, snr_db, rounds):
     counters = live.count("dstnc-3", snr_db, rounds, radios(*drivers))
     assert counters["total"]["spoilt_bits"] == 0
-    assert -0.5 < live.loss_db(live.reference_curve("dstnc-3"), snr_db, counters) < 1.5
+    assert -0.5 < live.loss_db(live.reference_curve("dstnc-3"), snr_db, counters) < 0.5
 
 
 def assert_counts_cleanly(network):

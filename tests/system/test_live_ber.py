@@ -13,7 +13,7 @@ LONG = pytest.mark.long
 def assert_matches_reference(case, snr_db, rounds):
     counters = live.count(case, snr_db, rounds)
     assert counters["radio"]["rounds_unlocked"] == 0
-    assert -0.5 < live.loss_db(live.reference_curve(case), snr_db, counters) < 1
+    assert -0.5 < live.loss_db(live.reference_curve(case), snr_db, counters) < 0.5
 
 
 @pytest.mark.statistical

@@ -12,6 +12,7 @@ TAKING_TURNS = ["direct-coherent", "dstfnc-short", "dstfnc-rooftop", "dstfnc-lon
                 "dcfc-3-outer-code", "tdm-ddd-2-hybrid", "tdm-ddd-3-adaptive"]
 AT_ONCE = ["alamouti", "cyclotomic-1", "cyclotomic-2", "dqsfc-2", "dqsfc-4", "s-ddd-2-grid",
            "dcfc-walsh-4", "dcfc-pn-8"]
+MOST_LOSS_DB = 0.5  # as the README claims
 ROUNDS = {1e-2: 4000, 1e-3: 12000}
 # With fewer sources or less diversity, a loss takes more rounds to show.
 ROUND_FACTORS = {"direct-coherent": 20, "alamouti": 4, "cyclotomic-1": 4, "cyclotomic-2": 2,
@@ -37,22 +38,22 @@ def on_uhd(case):
     return {"air.radios": dict.fromkeys(fitted_to_the_air(case)[1], "uhd")}
 
 
-def check_loss(case, ber, limit_db, air_sets=None, rounds=None):
-    """Near `ber`, the air needs under `limit_db` more than the sweep, and does not beat it."""
+def check_loss(case, ber, air_sets=None, rounds=None):
+    """Near `ber`, the air needs under MOST_LOSS_DB more than the sweep, and does not beat it."""
     sets = fitted_to_the_air(case)[0]
     snr_db = round(live.snr_at(live.reference_curve(case), ber))
     rounds = rounds or round(ROUNDS[ber] * ROUND_FACTORS.get(case, 1))
     counters = live.count(case, snr_db, rounds, {**sets, **(air_sets or {})})
     curve = live.sweep_curve(case, snr_db, sets)
     print(f"\n{case} ", end="")
-    assert live.loss_db(curve, snr_db, counters) < limit_db
+    assert live.loss_db(curve, snr_db, counters) < MOST_LOSS_DB
     assert live.snr_at(curve, counters["total"]["ber_high"]) < snr_db + 0.3
     return counters
 
 
 @pytest.mark.parametrize("case", ["dstfnc-long-greedy", "repetition-3", "dcc-3", "dcfc-3"])
 def test_each_scheme_that_takes_turns_works_on_the_air(case):
-    check_loss(case, 1e-2, 1.5, rounds=1500)
+    check_loss(case, 1e-2, rounds=1500)
 
 
 @pytest.mark.statistical
@@ -60,28 +61,28 @@ def test_each_scheme_that_takes_turns_works_on_the_air(case):
                                           ("s-ddd-2-grid", 4000), ("dqsfc-2", 600),
                                           ("dcfc-pn-8", 300)])
 def test_each_scheme_that_sends_at_once_works_on_uhd_radios(case, rounds):
-    check_loss(case, 1e-2, 2.5, on_uhd(case), rounds)
+    check_loss(case, 1e-2, on_uhd(case), rounds)
 
 
 @LONG
 @pytest.mark.parametrize("ber", ROUNDS)
 @pytest.mark.parametrize("case", TAKING_TURNS)
 def test_taking_turns_on_free_running_radios(case, ber):
-    check_loss(case, ber, 3 if case == "dstfnc-long-greedy" else 1.5)
+    check_loss(case, ber)
 
 
 @LONG
 @pytest.mark.parametrize("ber", ROUNDS)
 @pytest.mark.parametrize("case", AT_ONCE)
 def test_sending_at_once_with_perfect_oscillators(case, ber):
-    check_loss(case, ber, 1.5, PERFECT_OSCILLATORS)
+    check_loss(case, ber, PERFECT_OSCILLATORS)
 
 
 @LONG
 @pytest.mark.parametrize("ber", ROUNDS)
 @pytest.mark.parametrize("case", AT_ONCE)
 def test_sending_at_once_on_free_running_uhd_radios(case, ber):
-    check_loss(case, ber, 2.5, on_uhd(case))
+    check_loss(case, ber, on_uhd(case))
 
 
 def offsets_left_on(ppms):
@@ -97,7 +98,7 @@ PPM_FOR_A_TENTH_OF_A_CYCLE = 0.1 * 250e3 / 915e6 * 1e6
 @pytest.mark.parametrize("ber", [1e-2, pytest.param(1e-3, marks=LONG)])
 def test_tdm_ddd_survives_a_tenth_of_a_cycle_a_symbol_on_every_link(ber):
     ppm = PPM_FOR_A_TENTH_OF_A_CYCLE
-    counters = check_loss("tdm-ddd-2-hybrid", ber, 2, offsets_left_on([0, ppm, -ppm, 0]),
+    counters = check_loss("tdm-ddd-2-hybrid", ber, offsets_left_on([0, ppm, -ppm, 0]),
                           rounds=8000 if ber == 1e-2 else None)
     for link in ("2-4", "3-4"):
         assert abs(counters["links"][link]["carrier_offset_hz"]) == pytest.approx(25e3, rel=0.01)
