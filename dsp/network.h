@@ -56,6 +56,8 @@ struct cocast_network {
     int timekeeper;            /* 0: the first source whose radio suits */
     double guard_s;            /* 0: what the radios need */
     int lag_rounds;            /* 0: what the radios need */
+    double lead_in_s;          /* the transmitter is keyed this long before a first symbol */
+    bool equaliser;            /* single-carrier receivers undo echoes */
     bool leave_carrier_offset; /* no node steers its carrier, and payloads keep their offset */
     bool has_bench_channel;
     struct cocast_channel bench_channel; /* for the nodes themselves to emulate */
