@@ -12,6 +12,7 @@
 #define FIRST_RATE_PPM 70.0  /* between free clocks */
 #define STEERED_RATE_PPM 2.0 /* between a sender and the frame clock that it follows too */
 #define STEERED_CARRIER_ERROR 1e-3
+#define LARGEST_STEP_PPM 0.3 /* of a digitally compensated TCXO */
 
 /* Cycles a symbol by which a beacon can be found outside the range that is searched. */
 #define CARRIER_OVERREACH 0.25
@@ -340,6 +341,7 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
         .known = true,
         .at = station_placement(&tracker->clock, tracker->carrier, time, first),
         .carrier_variance = (float)tracker->carrier_variance,
+        .carrier_wander = (float)wander_of(station, sender)->carrier,
         .payload_offset = station->network.leave_carrier_offset ? (float)offset : 0,
         .mean_gain = (float)fmax(0, link->mean_gain),
     };
@@ -381,14 +383,32 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
     }
 }
 
+/* Subcarriers and shared slots cannot wait for a step of the carrier to be seen several times. A
+ * lone sender on a single carrier can, and is then safer from a wild measurement. */
+static void correct_carrier(const struct cocast_station *station, const struct cocast_slot *slot,
+                            struct cocast_tracker *tracker,
+                            const struct cocast_burst_measurement *seen)
+{
+    if (!slot->subcarriers && !station->schedule.simultaneous) {
+        cocast_tracker_correct_carrier(tracker, seen->carrier_error, seen->carrier_variance);
+        return;
+    }
+    const double step =
+        cocast_tracker_follow_carrier(tracker, seen->carrier_error, seen->carrier_variance);
+    /* The oscillator that stepped may drive a sample clock too. */
+    const double share = step * station->schedule.symbol_rate_hz / station->network.frequency_hz;
+    tracker->rate_variance += square(fmin(fabs(share), LARGEST_STEP_PPM * 1e-6));
+}
+
 static void update_link(struct cocast_station *station, const struct cocast_event *event,
                         int sender, const struct cocast_burst_measurement *seen)
 {
     struct cocast_link *link = &station->links[sender];
     struct cocast_tracker *tracker = &link->tracker;
+    const struct cocast_slot *slot = &station->schedule.plan.slots[event->index];
     const double step =
         cocast_tracker_correct_timing(tracker, seen->timing_error, seen->timing_variance);
-    cocast_tracker_correct_carrier(tracker, seen->carrier_error, seen->carrier_variance);
+    correct_carrier(station, slot, tracker, seen);
     propagate(station, sender, step * tracker->clock.step);
     link->first_path_lead = seen->first_path_lead;
     const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
@@ -398,7 +418,6 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     else
         note_missed(link, 1);
 
-    const struct cocast_slot *slot = &station->schedule.plan.slots[event->index];
     if (!cocast_nodeset_has(slot->listeners, station->setup.node) || !isfinite(seen->gain))
         return;
     link->gains_averaged += link->gains_averaged < GAIN_MEMORY_BURSTS;

@@ -38,6 +38,7 @@ struct cocast_expectation {
     bool known; /* false: never found, so `at` is only the schedule's guess */
     struct cocast_placement at;
     float carrier_variance; /* (cycles a symbol)^2 */
+    float carrier_wander;   /* what that variance gains in each symbol */
     float payload_offset;   /* cycles a symbol to leave on the payload; normally 0 */
     float mean_gain;        /* |h|^2 / noise over many fades; 0 if unknown */
 };

@@ -8,6 +8,7 @@ dsp_libdsp_la_SOURCES += dsp/phy/clock.h
 dsp_libdsp_la_SOURCES += dsp/phy/multipath.c dsp/phy/multipath.h
 dsp_libdsp_la_SOURCES += dsp/phy/ofdm.c
 dsp_libdsp_la_SOURCES += dsp/phy/preamble.c dsp/phy/preamble.h
+dsp_libdsp_la_SOURCES += dsp/phy/prefix_tracker.c dsp/phy/prefix_tracker.h
 dsp_libdsp_la_SOURCES += dsp/phy/pulse.c dsp/phy/pulse.h
 dsp_libdsp_la_SOURCES += dsp/phy/sample_buffer.c dsp/phy/sample_buffer.h
 dsp_libdsp_la_SOURCES += dsp/phy/selectivity.c dsp/phy/selectivity.h

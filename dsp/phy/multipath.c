@@ -30,13 +30,18 @@ bool cocast_paths_open(struct cocast_paths *paths, int bins, int prefix, struct 
     return paths->power != NULL;
 }
 
-float cocast_paths_whiten(const struct cocast_paths *paths, float *response)
+float cocast_paths_floor(const struct cocast_paths *paths, const float *response)
 {
     const int far = (paths->bins + 7) / 8;
     float sum = 0;
     for (int i = 0; i < far; i++)
         sum += response[i] + response[paths->bins - 1 - i];
-    const float level = sum / (2 * far);
+    return sum / (2 * far);
+}
+
+float cocast_paths_whiten(const struct cocast_paths *paths, float *response)
+{
+    const float level = cocast_paths_floor(paths, response);
     if (level < 1 + 14 / sqrtf(paths->bins))
         return 1;
     for (int i = 0; i < paths->bins; i++)
@@ -67,6 +72,12 @@ static int strongest_bin(const float *centre, int reach)
     for (int bin = -reach; bin <= reach; bin++)
         best = centre[bin] > centre[best] ? bin : best;
     return best;
+}
+
+float cocast_paths_strongest(const struct cocast_paths *paths, const float *response)
+{
+    const float *centre = response + paths->bins / 2;
+    return centre[strongest_bin(centre, paths->reach)];
 }
 
 static float delay_of_peak(const float *centre, int bin)

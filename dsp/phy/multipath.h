@@ -49,6 +49,10 @@ struct cocast_alignment {
 bool cocast_paths_open(struct cocast_paths *paths, int bins, int prefix,
                        struct cocast_arena *arena);
 
+/* A response's mean power far from its paths, and its highest where paths are looked for. */
+float cocast_paths_floor(const struct cocast_paths *paths, const float *response);
+float cocast_paths_strongest(const struct cocast_paths *paths, const float *response);
+
 /* Scales a response down if there is plainly more than noise between its paths, and returns the
  * factor, or 1. */
 float cocast_paths_whiten(const struct cocast_paths *paths, float *response);

@@ -4,7 +4,9 @@
  *
  * With several senders, each sends the first two alone, as its head, and all share the payload. The
  * side symbol's even subcarriers are known, and their rotation since the training gives the CFO;
- * the odd ones carry the side information.
+ * the odd ones carry the side information. That rotation is ambiguous beyond about 0.4 subcarrier,
+ * so a training that shows ICI is searched for in frequency first. Through the payload, the cyclic
+ * prefixes give the CFO.
  *
  * Symbols are made and read at two samples a symbol, so that no subcarrier has an alias inside
  * the pulse's band. The pulse is then only an interpolator, and its droop is taken out at each
@@ -13,6 +15,7 @@
  */
 #include "dsp/phy/burst_finder.h"
 #include "dsp/phy/multipath.h"
+#include "dsp/phy/prefix_tracker.h"
 #include "dsp/phy/selectivity.h"
 #include "dsp/phy/side_information.h"
 #include "dsp/phy/waveform.h"
@@ -28,6 +31,8 @@ enum {
 /* Over the rms. Gaussian samples clipped here are distorted by -55 dB. */
 #define CREST 3.2F
 #define CARRIER_FLOOR 1e-7F
+/* In cycles a symbol: 4 kHz at 250 ksym/s. Beacons find a carrier that is further off. */
+#define CARRIER_SEARCH_RANGE 0.016
 
 struct link {
     cocast_cf *training; /* the known QPSK symbols of its training and side symbols */
@@ -49,6 +54,7 @@ struct ofdm {
     float *taper;  /* of unit energy */
 
     cocast_cf *burst; /* to send, at two samples a symbol */
+    cocast_cf *heard; /* one symbol with its prefix, likewise */
     cocast_cf *payload;
     cocast_cf *first, *second; /* subcarriers of two symbols */
     float *response;
@@ -118,6 +124,7 @@ static void allocate_buffers(struct ofdm *self, const struct cocast_waveform_set
         payload = cocast_larger(payload, setup->slots[i]->symbols);
     }
     self->burst = COCAST_ALLOCATE(arena, cocast_cf, 2 * burst);
+    self->heard = COCAST_ALLOCATE(arena, cocast_cf, 2 * (n + self->prefix));
     self->payload = COCAST_ALLOCATE(arena, cocast_cf, payload);
     self->scrambler = COCAST_ALLOCATE(arena, cocast_cf, n);
     self->scales = COCAST_ALLOCATE(arena, float, n);
@@ -242,7 +249,6 @@ struct view {
     struct cocast_placement at;
     double window;    /* where the transform's input begins */
     double reference; /* the delay that gets no slope of phase across the subcarriers */
-    double offset;    /* cycles a symbol to leave on */
 };
 
 /* Leaves as much prefix to spare before the earliest path as after the latest. */
@@ -252,15 +258,18 @@ static double window_for(const struct ofdm *self, double earliest, double latest
     return fmin(fmax(window, -self->prefix - MAX_OVERHANG), MAX_OVERHANG);
 }
 
-static void read_symbol(struct ofdm *self, const struct view *view, int index,
-                        const cocast_cf *scrambling, cocast_cf *values)
+static double window_start(const struct ofdm *self, const struct view *view, int index)
+{
+    return (double)index * (self->subcarriers + self->prefix) + self->prefix + view->window;
+}
+
+/* Turns the window's samples, which are in the transform's input, into subcarriers. They are
+ * rotated by `cycles`. */
+static void analyse(struct ofdm *self, const struct view *view, double cycles,
+                    const cocast_cf *scrambling, cocast_cf *values)
 {
     const int n = self->subcarriers;
     const int middle = n / 2;
-    const double begin = (double)index * (n + self->prefix) + self->prefix + view->window;
-    cocast_capture_match(view->capture, view->at, begin, 0.5, 2 * n, self->fft.in);
-    if (view->offset != 0)
-        cocast_spin(self->fft.in, 2 * n, view->offset * begin, view->offset / 2);
     cocast_fft_forward(&self->fft);
     const cocast_cf *bins = self->fft.out;
     for (int q = 0; q < middle; q++)
@@ -268,22 +277,35 @@ static void read_symbol(struct ofdm *self, const struct view *view, int index,
     for (int q = middle; q < n; q++)
         values[q] = self->scales[q] * conjf(scrambling[q]) * bins[q - middle];
     const double slope = (view->reference - view->window) / n;
-    cocast_spin(values, n, -slope * middle - view->at.carrier * view->at.step * begin, slope);
+    cocast_spin(values, n, cycles - slope * middle, slope);
 }
 
-/* Fills `response` from the training in `first`, as if that had come `earlier` symbols sooner.
- * Returns the noise that it shows. */
-static float find_response(struct ofdm *self, const struct cocast_paths *paths, double earlier)
+static void read_symbol(struct ofdm *self, const struct view *view, int index,
+                        const cocast_cf *scrambling, cocast_cf *values)
+{
+    const double begin = window_start(self, view, index);
+    cocast_capture_match(view->capture, view->at, begin, 0.5, 2 * self->subcarriers, self->fft.in);
+    analyse(self, view, -view->at.carrier * view->at.step * begin, scrambling, values);
+}
+
+/* Fills `response` from a training's subcarriers, as if that had come `earlier` symbols sooner. */
+static void find_raw_response(struct ofdm *self, const cocast_cf *training, double earlier)
 {
     const int n = self->subcarriers;
     cocast_cf *bins = self->fft.in;
     for (int q = 0; q < n; q++)
-        bins[q] = self->taper[q] * self->first[q];
+        bins[q] = self->taper[q] * training[q];
     memset(bins + n, 0, n * sizeof *bins);
     cocast_spin(bins, n, 0, earlier / n + 0.5); /* half a cycle puts zero delay in the middle */
     cocast_fft_backward(&self->fft);
     for (int i = 0; i < 2 * n; i++)
         self->response[i] = cocast_power(self->fft.out[i]);
+}
+
+/* Likewise from the training in `first`, and whitened. Returns the noise that it shows. */
+static float find_response(struct ofdm *self, const struct cocast_paths *paths, double earlier)
+{
+    find_raw_response(self, self->first, earlier);
     return cocast_paths_whiten(paths, self->response);
 }
 
@@ -293,33 +315,137 @@ static struct view read_training(struct ofdm *self, const struct link *link, int
                                  struct cocast_placement at)
 {
     const struct cocast_path_shape *shape = &link->paths.shape;
-    const struct view view = {capture, at, window_for(self, shape->earliest, shape->latest), 0, 0};
+    const struct view view = {capture, at, window_for(self, shape->earliest, shape->latest), 0};
     read_symbol(self, &view, index, link->training, self->first);
     return view;
 }
 
-/* From the known subcarriers of `second`, against `first`. */
-static void measure_carrier(struct ofdm *self, struct link *link, int stride, float energy,
-                            float noise, struct cocast_burst_measurement *seen)
+/* What a sender's head shows at one placement. */
+struct look {
+    struct view view;
+    float power, floor; /* of the training: on a subcarrier, and far from its paths */
+    float noise;        /* as cocast_paths_whiten */
+    /* Summed over the known subcarriers of the side symbol: */
+    int count;
+    cocast_cf rotation;
+    float before, after;
+};
+
+/* Leaves the training in `first`, and its whitened response in `response`. */
+static struct look look_at_head(struct ofdm *self, const struct link *link,
+                                const struct cocast_slot *slot, int sender,
+                                const struct cocast_slot_capture *capture,
+                                struct cocast_placement at)
 {
-    const int count = (self->subcarriers + stride - 1) / stride;
-    cocast_cf rotation = 0;
-    for (int q = 0; q < self->subcarriers; q += stride)
-        rotation += conjf(self->first[q]) * self->second[q];
-    const float size = cabsf(rotation);
-    const float before = cocast_total_power(self->first, stride, count);
-    const float after = cocast_total_power(self->second, stride, count);
+    const int n = self->subcarriers;
+    const int stride = slot->side_bits ? 2 : 1;
+    struct look look = {.view = read_training(self, link, head_start(slot, sender), capture, at),
+                        .count = (n + stride - 1) / stride};
+    look.power = cocast_total_power(self->first, 1, n) / n;
+    find_raw_response(self, self->first, 0);
+    look.floor = cocast_paths_floor(&link->paths, self->response);
+    look.noise = cocast_paths_whiten(&link->paths, self->response);
+    read_symbol(self, &look.view, head_start(slot, sender) + 1, link->training + n, self->second);
+    for (int q = 0; q < n; q += stride)
+        look.rotation += conjf(self->first[q]) * self->second[q];
+    look.before = cocast_total_power(self->first, stride, look.count);
+    look.after = cocast_total_power(self->second, stride, look.count);
+    return look;
+}
+
+static bool shows_rotation(const struct look *look)
+{
+    return cabsf(look->rotation) > 3 * look->noise * sqrtf(look->count);
+}
+
+/* ICI spreads a training's power evenly over all delays. */
+static bool may_be_ambiguous(const struct ofdm *self, const struct look *look)
+{
+    const float scatter = 1 / sqrtf(self->subcarriers);
+    return (shows_rotation(look) && crealf(look->rotation) < 0) ||
+           (look->power - 1 > 4 * scatter &&
+            look->floor - 1 > fmaxf(4 * scatter, 0.15F * (look->power - 1)));
+}
+
+/* The strongest path of the training in `heard`, if that is `offset` cycles a symbol high. */
+static float strongest_path_at(struct ofdm *self, const struct link *link, const struct view *view,
+                               double offset)
+{
+    memcpy(self->fft.in, self->heard, 2 * self->subcarriers * sizeof *self->heard);
+    cocast_spin(self->fft.in, 2 * self->subcarriers, 0, -offset / 2);
+    analyse(self, view, 0, link->training, self->second);
+    find_raw_response(self, self->second, 0);
+    return cocast_paths_strongest(&link->paths, self->response);
+}
+
+/* The CFO at which the training's paths stand out most, in steps of half a subcarrier and then
+ * interpolated. 0 if they stand out at none. */
+static double search_carrier(struct ofdm *self, const struct link *link, int index,
+                             const struct look *look)
+{
+    const int n = self->subcarriers;
+    const struct view *view = &look->view;
+    const double pitch = 0.5 / n;
+    const int reach = cocast_larger(3, (int)(CARRIER_SEARCH_RANGE / pitch));
+    cocast_capture_match(view->capture, view->at, window_start(self, view, index), 0.5, 2 * n,
+                         self->heard);
+    int best = 0;
+    float top = 0;
+    for (int k = -reach; k <= reach; k++) {
+        const float power = strongest_path_at(self, link, view, k * pitch);
+        best = power > top ? k : best;
+        top = fmaxf(top, power);
+    }
+    /* A path's share of the power is tested as in burst_finder.c. */
+    const double false_alarm = 1e-4 / ((2 * reach + 1) * (2 * link->paths.reach + 1));
+    if (!(top > look->power * n * (1 - pow(false_alarm, 1.0 / (n - 1)))))
+        return 0;
+    const float rise = top - strongest_path_at(self, link, view, (best - 1) * pitch);
+    const float fall = top - strongest_path_at(self, link, view, (best + 1) * pitch);
+    return pitch * (best + (rise > 0 && fall > 0 ? (rise - fall) / (2 * (rise + fall)) : 0));
+}
+
+/* Radians from the training to the side symbol, for a CFO of one cycle a symbol. */
+static float rotation_per_cycle(const struct ofdm *self)
+{
+    return 2 * (float)COCAST_PI * (self->subcarriers + self->prefix);
+}
+
+/* As look_at_head, but moves to the head's own carrier if ICI would spoil the measurements. */
+static struct look look_on_carrier(struct ofdm *self, const struct link *link,
+                                   const struct cocast_slot *slot, int sender,
+                                   const struct cocast_slot_capture *capture,
+                                   struct cocast_placement at)
+{
+    struct look look = look_at_head(self, link, slot, sender, capture, at);
+    if (may_be_ambiguous(self, &look)) {
+        at = cocast_moved(at, 0, search_carrier(self, link, head_start(slot, sender), &look));
+        look = look_at_head(self, link, slot, sender, capture, at);
+    }
+    const float offset = cargf(look.rotation) / rotation_per_cycle(self);
+    const float ici = powf((float)COCAST_PI * offset * self->subcarriers, 2) / 3;
+    if (shows_rotation(&look) && ici * (look.power - 1) > 0.2F)
+        look = look_at_head(self, link, slot, sender, capture, cocast_moved(at, 0, offset));
+    return look;
+}
+
+static void measure_carrier(const struct ofdm *self, struct link *link, const struct look *look,
+                            float energy, struct cocast_burst_measurement *seen)
+{
+    const int count = look->count;
+    const float noise = look->noise;
+    const float size = cabsf(look->rotation);
     /* A weak rotation that passes the test is likelier to be lifted by noise than not. */
-    const float signal = fminf(size, (before + after) / 2 - count * noise);
-    if (!(size > 3 * noise * sqrtf(count) && signal > 0))
+    const float signal = fminf(size, (look->before + look->after) / 2 - count * noise);
+    if (!(shows_rotation(look) && signal > 0))
         return;
     /* Fading changes the power as much as the phase; a carrier error, the phase alone. */
     const float spread = noise * (size + count * noise / 2);
-    const float growth = (after - before) / 2;
+    const float growth = (look->after - look->before) / 2;
     const float churn =
         energy * cocast_excess_add(&link->churn, growth / spread * growth / energy, 1 / energy);
-    const float per_cycle = 2 * (float)COCAST_PI * (self->subcarriers + self->prefix);
-    seen->carrier_error = cargf(rotation) / per_cycle;
+    const float per_cycle = rotation_per_cycle(self);
+    seen->carrier_error = cargf(look->rotation) / per_cycle;
     seen->carrier_variance = spread / size * (1 + churn) / (signal * per_cycle * per_cycle) +
                              CARRIER_FLOOR * CARRIER_FLOOR;
 }
@@ -330,15 +456,13 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
                                                     struct cocast_placement at)
 {
     struct cocast_paths *paths = &link->paths;
-    const int n = self->subcarriers;
     const float energy = cocast_overhead_energy(slot, sender);
-    const struct view view = read_training(self, link, head_start(slot, sender), capture, at);
-    const float noise = find_response(self, paths, 0);
+    const struct look look = look_on_carrier(self, link, slot, sender, capture, at);
     const bool added = cocast_paths_restart(paths, self->response);
     const struct cocast_alignment alignment = cocast_paths_align(paths, self->response);
 
     struct cocast_burst_measurement seen = cocast_no_measurement;
-    seen.gain = (cocast_total_power(self->first, 1, n) / n - 1) / energy;
+    seen.gain = (look.power - 1) / energy;
     seen.significance = alignment.significance;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
@@ -350,8 +474,8 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
     }
     seen.first_path_lead = paths->lead;
     if (isfinite(seen.timing_variance)) {
-        read_symbol(self, &view, head_start(slot, sender) + 1, link->training + n, self->second);
-        measure_carrier(self, link, slot->side_bits ? 2 : 1, energy, noise, &seen);
+        measure_carrier(self, link, &look, energy, &seen);
+        seen.carrier_error += (float)((look.view.at.carrier - at.carrier) * at.step);
     }
     return seen;
 }
@@ -437,6 +561,48 @@ static float read_head(struct ofdm *self, const struct cocast_slot *slot, int se
     return shift;
 }
 
+/* The payload's CFO is that of the senders that are strongest in this burst. */
+static struct cocast_prefix_tracker start_tracker(const struct ofdm *self,
+                                                  const struct cocast_slot *slot,
+                                                  const struct cocast_expectation *expected,
+                                                  const struct cocast_compromise *compromise)
+{
+    struct cocast_prefix_tracker tracker = {0};
+    COCAST_EACH_NODE (sender, slot->senders) {
+        const struct cocast_expectation *own = &expected[sender];
+        const double weight = compromise->weights[sender];
+        const double apart = (own->at.carrier - compromise->at.carrier) * own->at.step;
+        tracker.variance += weight * (own->carrier_variance + apart * apart);
+        tracker.wander += weight * own->carrier_wander * (self->subcarriers + self->prefix);
+    }
+    return tracker;
+}
+
+/* Takes each symbol's own CFO off it, but for `left_on`, and keeps the phase continuous. `spread`
+ * is the time from the earliest path to the latest. */
+static void read_payload(struct ofdm *self, const struct cocast_slot *slot, const struct view *view,
+                         double spread, double left_on, struct cocast_prefix_tracker tracker)
+{
+    const int n = self->subcarriers;
+    /* The symbols that every path repeats lie on both sides of the window's start. */
+    const double clean = fmax(self->prefix - spread, self->prefix / 2.0);
+    const int half = (int)fmin(clean / 2, MAX_OVERHANG - view->window);
+    double phase = 0; /* in cycles, half a prefix before the window */
+    for (int symbol = 0; symbol < slot->symbols / n; symbol++) {
+        const double begin = window_start(self, view, payload_start(slot) + symbol);
+        cocast_capture_match(view->capture, view->at, begin - half, 0.5, 2 * (n + 2 * half),
+                             self->heard);
+        cocast_prefix_tracker_add(&tracker, self->heard, 2 * half, n);
+        memcpy(self->fft.in, self->heard + 2 * half, 2 * n * sizeof *self->heard);
+        cocast_spin(self->fft.in, 2 * n,
+                    left_on * begin - phase - tracker.offset * self->prefix / 2,
+                    (left_on - tracker.offset) / 2);
+        analyse(self, view, -view->at.carrier * view->at.step * (begin - half), self->scrambler,
+                self->payload + symbol * n);
+        phase += tracker.offset * (n + self->prefix);
+    }
+}
+
 static void demodulate(void *context, const struct cocast_slot *slot,
                        const struct cocast_slot_capture *capture,
                        const struct cocast_expectation *expected,
@@ -444,7 +610,7 @@ static void demodulate(void *context, const struct cocast_slot *slot,
                        struct cocast_reception *reception)
 {
     struct ofdm *self = context;
-    struct view view = {capture, compromise->at, 0, 0, compromise->payload_offset};
+    struct view view = {capture, compromise->at, 0, 0};
     double earliest = INFINITY;
     double latest = -INFINITY;
     COCAST_EACH_NODE (sender, slot->senders) {
@@ -459,9 +625,8 @@ static void demodulate(void *context, const struct cocast_slot *slot,
         }
     }
     view.window = window_for(self, earliest, latest);
-    for (int symbol = 0; symbol < slot->symbols / self->subcarriers; symbol++)
-        read_symbol(self, &view, payload_start(slot) + symbol, self->scrambler,
-                    self->payload + symbol * self->subcarriers);
+    read_payload(self, slot, &view, latest - earliest, compromise->payload_offset,
+                 start_tracker(self, slot, expected, compromise));
     reception->symbols = self->payload;
 }
 

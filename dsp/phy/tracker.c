@@ -1,6 +1,7 @@
 #include "dsp/phy/tracker.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* For each square root of a second. Two cheap oscillators wander by 14 ppb between them; the
  * rest is room for a radio that is still warming up. */
@@ -11,6 +12,7 @@
 
 #define OUTLIER_SIGMAS 4.0
 #define OUTLIERS_FOR_A_STEP 4
+#define CARRIER_STEP_SIGMAS 5.5
 #define SCATTER_MEMORY 64.0
 
 enum verdict { USE, IGNORE, STEP };
@@ -49,6 +51,8 @@ void cocast_tracker_predict(struct cocast_tracker *tracker, const struct cocast_
     tracker->covariance += elapsed * (tracker->rate_variance + elapsed * wander->rate / 2);
     tracker->rate_variance += elapsed * wander->rate;
     tracker->carrier_variance += elapsed * wander->carrier;
+    for (int i = 0; i < tracker->onset_count; i++)
+        tracker->onsets[i].variance += elapsed * wander->carrier;
     cocast_clock_rebase(&tracker->clock, time);
 }
 
@@ -70,9 +74,14 @@ static void learn_scatter(struct cocast_gate *gate, double error, double varianc
     gate->last_variance = variance;
 }
 
+static bool is_usable(double error, double variance)
+{
+    return isfinite(error) && isfinite(variance) && variance > 0;
+}
+
 static enum verdict judge(struct cocast_gate *gate, double error, double variance, double prior)
 {
-    if (!isfinite(error) || !isfinite(variance) || variance <= 0)
+    if (!is_usable(error, variance))
         return IGNORE;
     const double expected = prior + variance + gate->scatter;
     /* A measurement far vaguer than the last says nothing about either scatter or steps. */
@@ -147,6 +156,7 @@ void cocast_tracker_correct_carrier(struct cocast_tracker *tracker, double error
         return;
     case STEP:
         tracker->carrier_variance += square(error);
+        tracker->onset_count = 0;
         forget_errors(gate);
         break;
     case USE:
@@ -156,4 +166,54 @@ void cocast_tracker_correct_carrier(struct cocast_tracker *tracker, double error
         tracker->carrier_variance / (tracker->carrier_variance + variance + gate->scatter);
     tracker->carrier += gain * error / tracker->clock.step;
     tracker->carrier_variance *= 1 - gain;
+}
+
+/* A generalised likelihood ratio test. Returns the likeliest onset of a step, or NULL. */
+static const struct cocast_onset *find_onset(struct cocast_tracker *tracker, double error,
+                                             double variance)
+{
+    struct cocast_onset *onsets = tracker->onsets;
+    const double scatter = tracker->carrier_gate.scatter;
+    memmove(onsets + 1, onsets, (COCAST_ONSETS - 1) * sizeof *onsets);
+    onsets[0] = (struct cocast_onset){tracker->carrier, tracker->carrier_variance, scatter, 0, 0};
+    tracker->onset_count += tracker->onset_count < COCAST_ONSETS;
+
+    const struct cocast_onset *likeliest = NULL;
+    double highest = square(CARRIER_STEP_SIGMAS);
+    for (struct cocast_onset *onset = onsets; onset < onsets + tracker->onset_count; onset++) {
+        const double weight = 1 / (variance + onset->scatter);
+        onset->weight += weight;
+        onset->sum += weight * (error + (tracker->carrier - onset->carrier) * tracker->clock.step);
+        /* Doppler's scatter lasts for many bursts, so averaging does not reduce it. */
+        const double score = square(onset->sum / onset->weight) /
+                             (onset->variance + fmax(1 / onset->weight, onset->scatter));
+        if (score > highest) {
+            highest = score;
+            likeliest = onset;
+        }
+    }
+    return likeliest;
+}
+
+double cocast_tracker_follow_carrier(struct cocast_tracker *tracker, double error, double variance)
+{
+    if (!is_usable(error, variance))
+        return 0;
+    struct cocast_gate *gate = &tracker->carrier_gate;
+    const struct cocast_onset *onset = find_onset(tracker, error, variance);
+    if (!onset) {
+        tracker->stepped = false;
+        cocast_tracker_correct_carrier(tracker, error, variance);
+        return 0;
+    }
+    /* One step is no scatter, but steps in a row may be. */
+    gate->scatter = onset->scatter + (tracker->stepped ? 0.5 * (onset->scatter + variance) : 0);
+    forget_errors(gate);
+    const double size = onset->sum / onset->weight;
+    tracker->carrier = onset->carrier + size / tracker->clock.step;
+    /* The next burst outweighs these, which may hold only a part of the step, or none. */
+    tracker->carrier_variance = 4 / onset->weight;
+    tracker->onset_count = 0;
+    tracker->stepped = true;
+    return size;
 }

@@ -29,12 +29,23 @@ struct cocast_gate {
     int outliers; /* in a row and on one side, which is the sign */
 };
 
+enum { COCAST_ONSETS = 8 };
+
+/* The hypothesis that the carrier stepped just before one of the last measurements. */
+struct cocast_onset {
+    double carrier, variance, scatter; /* the tracker's until then */
+    double weight, sum; /* of the measurements since, and of their distances from that carrier */
+};
+
 struct cocast_tracker {
     struct cocast_clock clock;
     double carrier;                                    /* cycles a sample */
     double timing_variance, covariance, rate_variance; /* in symbols, at the clock's time */
     double carrier_variance;                           /* (cycles a symbol)^2 */
     struct cocast_gate timing_gate, carrier_gate;
+    struct cocast_onset onsets[COCAST_ONSETS]; /* the latest first */
+    int onset_count;
+    bool stepped; /* at the last measurement of the carrier */
 };
 
 void cocast_tracker_predict(struct cocast_tracker *tracker, const struct cocast_wander *wander,
@@ -53,6 +64,10 @@ void cocast_tracker_acquire_timing(struct cocast_tracker *tracker, double error,
 
 /* As cocast_tracker_correct_timing, in cycles a symbol. */
 void cocast_tracker_correct_carrier(struct cocast_tracker *tracker, double error, double variance);
+
+/* Likewise, but takes a step as soon as the last few measurements prove it, which one strong burst
+ * can. Returns its size, or 0. */
+double cocast_tracker_follow_carrier(struct cocast_tracker *tracker, double error, double variance);
 
 /* Drops what was believed about the timing, but not the rate, for one measurement. */
 void cocast_tracker_step(struct cocast_tracker *tracker, double error, double variance);
