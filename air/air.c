@@ -146,7 +146,7 @@ void air_step(struct air *air)
     COCAST_EACH_NODE (node, air->open)
         air_radio_advance(air, &air->radios[node]);
     for (int node = 1; node <= COCAST_MAX_NODES; node++)
-        air_radio_wander(air, &air->radios[node]);
+        air_radio_drift(air, &air->radios[node]);
 
     /* Last, since a stream that is granted runs at once and must find the step complete. */
     cocast_nodeset granted = 0;

@@ -91,6 +91,8 @@ enum air_draw {
     AIR_DRAW_START,
     AIR_DRAW_FRESH_FADE,
     AIR_DRAW_SERIAL,
+    AIR_DRAW_IMPAIRMENT,
+    AIR_DRAW_INTERFERER,
 };
 uint64_t air_key(const struct air *air, enum air_draw draw, int node);
 

@@ -107,8 +107,9 @@ static void measure(struct air *air, const struct air_radio *radio, const struct
     const double rate_hz = air_radio_rate_hz(radio);
     joint->after_first_s[node] = (air->now_ns - joint->first_ns) * 1e-9 + link.delay_s +
                                  air_radio_antenna_in_s(radio, piece->first) + at.start / rate_hz;
+    const double shift_hz = (radio->given.impairments.tx_swap_iq ? -1 : 1) * at.carrier * rate_hz;
     joint->offset_hz[node] =
-        air_radio_carrier_hz(radio, AIR_TX) + at.carrier * rate_hz - air->network.frequency_hz;
+        air_radio_carrier_hz(radio, AIR_TX) + shift_hz - air->network.frequency_hz;
     joint->measured |= cocast_node_bit(node);
     if (joint->measured == air->plan.slots[piece->place.slot].senders) {
         record(air, joint, &piece->place);

@@ -109,10 +109,15 @@ static int sample_at(const struct passage *passage, const struct air_transmitter
 }
 
 /* A piece rings for the filter's reach on both sides. Where two pieces lie nearer than that, they
- * part halfway, so that no sample is carried twice. */
-static void carry_pieces(const struct passage *passage, const struct air_transmitter *tx, int count)
+ * part halfway, so that no sample is carried twice. LO leakage fills the time between the pieces,
+ * and fades as the nearest one does. */
+static void carry_pieces(const struct passage *passage, const struct air_radio *radio, int count)
 {
-    const int reach = passage->link->filter->taps / 2;
+    const struct air_transmitter *tx = &radio->tx;
+    const bool leaks = air_leaks(&radio->impairments);
+    const int64_t reach = leaks ? INT64_MAX / 4 : passage->link->filter->taps / 2;
+    if (leaks && tx->piece_count == 0)
+        carry_piece(passage, &(struct air_place){0}, 0, count);
     for (int i = 0; i < tx->piece_count; i++) {
         const struct air_piece *piece = &tx->pieces[i];
         int64_t from = piece->first - reach, to = piece->end + reach;
@@ -134,7 +139,7 @@ void air_link_carry(const struct air *air, const struct air_radio *from, const s
 {
     const struct air_link *link = &air->links.link[from->node][to->node];
     const struct air_transmitter *tx = &from->tx;
-    if (!link->filter || tx->history_silent)
+    if (!link->filter || (tx->history_silent && !air_leaks(&from->impairments)))
         return;
     const double sample_s = 1 / air_radio_rate_hz(to), tx_rate_hz = air_radio_rate_hz(from);
     const double from_now_s = ((double)(first - to->counter) - to->fraction) * sample_s;
@@ -143,7 +148,7 @@ void air_link_carry(const struct air *air, const struct air_radio *from, const s
     struct passage passage = {
         .air = air,
         .link = link,
-        .history = tx->history,
+        .history = tx->output,
         .step = tx_rate_hz * sample_s,
         .phase = from->phase[AIR_TX] - to->phase[AIR_RX] + offset_hz * from_now_s,
         .cycles = offset_hz * sample_s,
@@ -155,6 +160,6 @@ void air_link_carry(const struct air *air, const struct air_radio *from, const s
     for (; passage.tap < link->model.taps.count; passage.tap++) {
         const double delay_s = link->model.delay_s + link->model.taps.delay_s[passage.tap];
         passage.position = (sent_s - delay_s) * tx_rate_hz;
-        carry_pieces(&passage, tx, count);
+        carry_pieces(&passage, from, count);
     }
 }

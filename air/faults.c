@@ -6,6 +6,8 @@
 static const int64_t LARGE_EPOCH_NS = 1700000000 * (int64_t)1000000000;
 static const int64_t TIME_TO_GIVE_UP_NS = 2 * (int64_t)1000000000;
 
+static const double DEFAULT_STEP_PPB = 300;
+
 static const double default_duration_s[COCAST_AIR_FAULT_KINDS] = {
     [COCAST_AIR_OVERFLOW] = 0.02,     [COCAST_AIR_UNPLUG] = 0.5,
     [COCAST_AIR_STALL] = 0.05,        [COCAST_AIR_UNREPORTED_LATE] = 0.05,
@@ -61,6 +63,11 @@ static void inject(struct air *air, const struct cocast_air_fault *fault)
     struct air_radio *radio = &air->radios[fault->node];
     struct air_fault_state *fault_state = &radio->fault_state;
     const enum cocast_air_fault_kind kind = fault->kind;
+    if (kind == COCAST_AIR_CARRIER_STEP) {
+        air_radio_step_carrier(air, radio,
+                               isnan(fault->step_ppb) ? DEFAULT_STEP_PPB : fault->step_ppb);
+        return;
+    }
     const double duration_s =
         isnan(fault->duration_s) ? default_duration_s[kind] : fault->duration_s;
     fault_state->until_ns[kind] = air->now_ns + llround(duration_s * 1e9);

@@ -128,8 +128,11 @@ static void set_gains(const struct air *air, const struct air_radio *from,
     const double power =
         unit_power(air, &link->model, to->radio_settings.rate_hz / schedule->symbol_rate_hz);
     const bool connected = air_radio_has_antenna(from, AIR_TX) && air_radio_has_antenna(to, AIR_RX);
-    const double amplitude = connected * sqrt(power) / schedule->unit_amplitude *
-                             air_radio_gain(from, AIR_TX) * air_radio_gain(to, AIR_RX);
+    const double nominal =
+        from == to ? air_converter_scale(to->profile) * pow(10, link->model.gain_db / 20)
+                   : sqrt(power) / schedule->unit_amplitude;
+    const double amplitude =
+        connected * nominal * air_radio_gain(from, AIR_TX) * air_radio_gain(to, AIR_RX);
     /* A tap's phase is that at the network's frequency, wherever the radio is tuned. */
     const double off_tune_hz =
         air->network.frequency_hz - from->radio_settings.path[AIR_TX].frequency_hz;
@@ -153,13 +156,15 @@ static void update_links_from(struct air *air, struct air_radio *from)
 {
     int reach = AIR_SHORT_TAPS / 2;
     double delay_s = 0;
-    COCAST_EACH_NODE (node, air->open & ~cocast_node_bit(from->node)) {
+    const bool emits =
+        from->radio_settings.path[AIR_TX].open || (from->tx_lo_on && air_leaks(&from->impairments));
+    COCAST_EACH_NODE (node, air->open) {
         const struct air_radio *to = &air->radios[node];
         struct air_link *link = &air->links.link[from->node][node];
         struct air_band band;
         link->filter = NULL;
-        if (!from->radio_settings.path[AIR_TX].open || !to->radio_settings.path[AIR_RX].active ||
-            !shared_band(from, to, &band))
+        if (!emits || (to == from && !air_radio_has_loopback(from)) ||
+            !to->radio_settings.path[AIR_RX].active || !shared_band(from, to, &band))
             continue;
         link->filter = filter_for(&air->links, band);
         if (!link->filter) {
@@ -169,7 +174,12 @@ static void update_links_from(struct air *air, struct air_radio *from)
                      from->node, node);
             continue;
         }
-        cocast_channel_link(&air->channel, from->node, node, air->plan.destination, &link->model);
+        if (to == from)
+            link->model = (struct cocast_link_model){.fading = COCAST_FADING_NONE,
+                                                     .gain_db = -from->given.loopback_db};
+        else
+            cocast_channel_link(&air->channel, from->node, node, air->plan.destination,
+                                &link->model);
         set_gains(air, from, to, link);
         reach = air_later(reach, link->filter->taps / 2);
         delay_s = fmax(delay_s, longest_delay_s(&link->model));

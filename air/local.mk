@@ -9,6 +9,7 @@ air_libair_la_SOURCES = \
 	air/connection.c air/connection.h \
 	air/faults.c air/faults.h \
 	air/frame_map.c air/frame_map.h \
+	air/impairments.c air/impairments.h \
 	air/profile.c air/profile.h \
 	air/kernels.c air/kernels.h \
 	air/link.c air/link.h \

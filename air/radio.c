@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 
 static const double WANDER_PER_ROOT_S = 10e-9;
+static const double MOST_STEPPED = 1e-3;
 static const double AMPLIFIER_DB = 14;
 static const double LATEST_ORIGIN_S = 1000;
 enum { WANDER_PERIOD_NS = 10000000, SECOND_NS = 1000000000 };
@@ -26,8 +27,10 @@ void air_radio_init(struct air *air, int node, const struct cocast_air_radio *gi
         .given = *given,
         .profile = air_profile_of(given->driver),
         .oscillator.draw = 2 * draw(air, AIR_DRAW_OSCILLATOR, node, 0) - 1,
-        .counts.last_sent_s = NAN,
+        .counts = {.last_sent_s = NAN, .last_carrier_step_s = NAN},
     };
+    air_impairments_init(&radio->impairments, &given->impairments,
+                         air_key(air, AIR_DRAW_IMPAIRMENT, node));
     air_radio_follow_channel(air, radio);
 }
 
@@ -36,12 +39,13 @@ static double oscillator_error(const struct air_radio *radio, double channel_ppm
 {
     if (radio->radio_settings.external_clock)
         return 0;
+    const double impairment = radio->oscillator.stepped + radio->oscillator.warmed;
     if (!isnan(radio->given.oscillator_ppm))
-        return radio->given.oscillator_ppm * 1e-6;
+        return radio->given.oscillator_ppm * 1e-6 + impairment;
     if (channel_ppm == 0)
-        return 0;
+        return impairment;
     const double tolerance_ppm = fmax(channel_ppm, radio->profile->oscillator_ppm);
-    return radio->oscillator.draw * tolerance_ppm * 1e-6 + radio->oscillator.wander;
+    return radio->oscillator.draw * tolerance_ppm * 1e-6 + radio->oscillator.wander + impairment;
 }
 
 void air_radio_follow_channel(const struct air *air, struct air_radio *radio)
@@ -50,10 +54,28 @@ void air_radio_follow_channel(const struct air *air, struct air_radio *radio)
     radio->oscillator.clock_error = oscillator_error(radio, air->channel.clock_offset_ppm);
 }
 
-void air_radio_wander(const struct air *air, struct air_radio *radio)
+void air_radio_step_carrier(const struct air *air, struct air_radio *radio, double step_ppb)
 {
+    /* Buffers have room for a clock that is 1% fast, so repeated steps must stop short of that. */
+    radio->oscillator.stepped = air_within(radio->oscillator.stepped + step_ppb * 1e-9,
+                                           (struct air_range){-MOST_STEPPED, MOST_STEPPED});
+    radio->counts.carrier_steps++;
+    radio->counts.last_carrier_step_s = air_now_s(air);
+    air_radio_follow_channel(air, radio);
+}
+
+void air_radio_drift(const struct air *air, struct air_radio *radio)
+{
+    const struct cocast_air_impairments *given = &radio->given.impairments;
+    int64_t *steps = &radio->oscillator.periodic_steps;
+    if (given->carrier_step_ppb != 0 &&
+        air->now_ns / llround(given->carrier_step_period_s * SECOND_NS) > *steps)
+        air_radio_step_carrier(air, radio, (++*steps % 2 ? 1 : -1) * given->carrier_step_ppb);
     if (air->now_ns % WANDER_PERIOD_NS != 0)
         return;
+    if (given->warm_up_ppm != 0)
+        radio->oscillator.warmed =
+            given->warm_up_ppm * 1e-6 * -expm1(-air_now_s(air) / given->warm_up_s);
     const uint64_t key = air_key(air, AIR_DRAW_WANDER, radio->node);
     const double normal = sqrt(2) * crealf(cocast_noise_at(key, air->now_ns / WANDER_PERIOD_NS));
     radio->oscillator.wander += normal * WANDER_PER_ROOT_S * sqrt(WANDER_PERIOD_NS * 1e-9);

@@ -3,16 +3,21 @@
 #define COCAST_AIR_RADIO_H
 
 #include "air/faults.h"
+#include "air/impairments.h"
 #include "air/on_time.h"
 #include "air/radio_settings.h"
 #include "air/receiver.h"
 #include "air/transmitter.h"
 
+#include <math.h>
+
 struct air;
 
 struct air_oscillator {
-    double draw;   /* from -1 to 1: its place within the tolerance */
-    double wander; /* a share, like the errors */
+    double draw;            /* from -1 to 1: its place within the tolerance */
+    double wander;          /* a share, like the errors */
+    double stepped, warmed; /* shares too: the sum of the steps, and the warm-up drift */
+    int64_t periodic_steps;
     double carrier_error, clock_error;
 };
 
@@ -26,8 +31,8 @@ struct air_calibration {
 /* Since the air started. */
 struct air_radio_counts {
     uint64_t bursts, sent_samples, late_bursts, stray_bursts, collisions;
-    uint64_t underflows, overflows, clipped_samples, opens, tx_calibrations;
-    double last_sent_s;
+    uint64_t underflows, overflows, clipped_samples, opens, tx_calibrations, carrier_steps;
+    double last_sent_s, last_carrier_step_s;
 };
 
 struct air_radio {
@@ -35,6 +40,7 @@ struct air_radio {
     struct cocast_air_radio given;
     const struct air_profile *profile;
     struct air_oscillator oscillator;
+    struct air_impairments impairments;
     struct air_fault_state fault_state;
     struct air_radio_counts counts;
     struct air_on_time keyed, signal;                              /* the second leaves out zeros */
@@ -74,7 +80,8 @@ void air_radio_shift_time(struct air *air, struct air_radio *radio, int64_t samp
 
 /* Works out the oscillator's errors afresh. */
 void air_radio_follow_channel(const struct air *air, struct air_radio *radio);
-void air_radio_wander(const struct air *air, struct air_radio *radio);
+void air_radio_drift(const struct air *air, struct air_radio *radio);
+void air_radio_step_carrier(const struct air *air, struct air_radio *radio, double step_ppb);
 
 /* Moves an open radio's clocks on by the step that has just ended. */
 void air_radio_advance(struct air *air, struct air_radio *radio);
@@ -107,6 +114,11 @@ static inline bool air_radio_has_antenna(const struct air_radio *radio, enum air
 {
     return !(radio->profile->path[way].dead_antennas >> radio->radio_settings.path[way].antenna &
              1);
+}
+
+static inline bool air_radio_has_loopback(const struct air_radio *radio)
+{
+    return !isnan(radio->given.loopback_db);
 }
 
 /* A half-duplex radio that is switched to the other direction does nothing in this one. */

@@ -112,7 +112,7 @@ static void hear_itself(const struct air_radio *radio, int64_t first, int count,
         const int64_t to = air_earlier(tx->pieces[i].end + delay, first + count);
         if (from >= to)
             continue;
-        const struct air_signal in = air_signal_at(tx->history, from - delay - tx->history_first);
+        const struct air_signal in = air_signal_at(tx->output, from - delay - tx->history_first);
         const struct air_signal out = air_signal_at(sum, from - first);
         for (int n = 0; n < to - from; n++) {
             out.re[n] = gain * in.re[n];
@@ -131,9 +131,11 @@ static void receive_block(struct air *air, struct air_radio *radio, int64_t firs
     memset(re, 0, count * sizeof *re);
     memset(im, 0, count * sizeof *im);
     if (first > rx->muted_until && !air_fault_is_active(air, radio, COCAST_AIR_DEAF)) {
-        COCAST_EACH_NODE (from, air->open & ~cocast_node_bit(radio->node))
+        COCAST_EACH_NODE (from, air->open)
             air_link_carry(air, &air->radios[from], radio, first, count, sum);
-        hear_itself(radio, first, count, sum);
+        if (!air_radio_has_loopback(radio))
+            hear_itself(radio, first, count, sum);
+        air_impair_rx(&radio->impairments, radio->radio_settings.rate_hz, sum, count);
     }
     cocast_noise_fill(air->isa, rx->noise_key, first, noise_rms, noise, count);
     air_quantise(air->isa, sum, noise, rx->dc, air_converter_scale(radio->profile),

@@ -35,7 +35,8 @@ bool air_transmitter_reserve(const struct air *air, struct air_radio *radio, int
     /* The spare hundredth is for an oscillator that runs fast. */
     const int step = 1.01 * air->step_ns * 1e-9 * radio->radio_settings.rate_hz + 2;
     const int length = past + step + ahead + AIR_SPARE;
-    float *memory = calloc(2 * (size_t)length, sizeof *memory);
+    const int arrays = radio->impairments.path[AIR_TX].any ? 4 : 2;
+    float *memory = calloc(arrays * (size_t)length, sizeof *memory);
     if (!tx->pieces)
         tx->pieces = calloc(AIR_MAX_PIECES, sizeof *tx->pieces);
     if (!memory || !tx->pieces) {
@@ -43,16 +44,15 @@ bool air_transmitter_reserve(const struct air *air, struct air_radio *radio, int
         air_transmitter_restart(radio);
         return false;
     }
-    const struct air_signal history = {memory, memory + length};
     const int64_t first = radio->counter - past;
     const int64_t from = air_later(first, tx->history_first);
-    if (tx->history.re && from < tx->cursor) {
-        const struct air_signal old = air_signal_at(tx->history, from - tx->history_first);
-        memcpy(history.re + (from - first), old.re, (tx->cursor - from) * sizeof *memory);
-        memcpy(history.im + (from - first), old.im, (tx->cursor - from) * sizeof *memory);
-    }
+    for (ptrdiff_t i = 0; i < arrays && tx->history.re && from < tx->cursor; i++)
+        memcpy(memory + i * length + (from - first),
+               tx->history.re + i * tx->history_length + (from - tx->history_first),
+               (tx->cursor - from) * sizeof *memory);
     free(tx->history.re);
-    tx->history = history;
+    tx->history = (struct air_signal){memory, memory + length};
+    tx->output = air_signal_at(tx->history, (ptrdiff_t)(arrays - 2) * length);
     tx->history_first = first;
     tx->history_length = length;
     tx->past = past;
@@ -70,8 +70,12 @@ static void forget_the_past(struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
     const int64_t first = radio->counter - tx->past;
+    const int by = air_earlier(first - tx->history_first, tx->history_length);
+    if (radio->impairments.path[AIR_TX].any) {
+        slide(tx->output.re, tx->history_length, by);
+        slide(tx->output.im, tx->history_length, by);
+    }
     if (!tx->history_silent) {
-        const int by = air_earlier(first - tx->history_first, tx->history_length);
         slide(tx->history.re, tx->history_length, by);
         slide(tx->history.im, tx->history_length, by);
     }
@@ -314,6 +318,17 @@ static void count_underflow(struct air_radio *radio)
     report_now(radio, AIR_REPORTS_UNDERFLOW, SOAPY_SDR_UNDERFLOW, 0);
 }
 
+static bool holds_sample(const struct air *air, const struct air_radio *radio)
+{
+    return air_fault_is_active(air, radio, COCAST_AIR_HELD_SAMPLE) &&
+           (radio->tx.last.re || radio->tx.last.im);
+}
+
+static bool is_keyed_while_idle(const struct air *air, const struct air_radio *radio)
+{
+    return holds_sample(air, radio) || (radio->tx.in_burst && air_has(radio->profile, AIR_TIMED));
+}
+
 static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
 {
     struct air_transmitter *tx = &radio->tx;
@@ -326,9 +341,7 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         tx->reported_idle = true;
         report_now(radio, AIR_REPORTS_IDLE, SOAPY_SDR_UNDERFLOW, 0);
     }
-    const bool holds =
-        air_fault_is_active(air, radio, COCAST_AIR_HELD_SAMPLE) && (tx->last.re || tx->last.im);
-    if (holds) {
+    if (holds_sample(air, radio)) {
         const float scale = air_converter_scale(radio->profile);
         for (int64_t n = tx->cursor - tx->history_first; n < until - tx->history_first; n++) {
             tx->history.re[n] = tx->last.re / scale;
@@ -336,7 +349,7 @@ static void stay_idle(struct air *air, struct air_radio *radio, int64_t until)
         }
         find_pieces(air, radio, tx->cursor, until);
     }
-    if (holds || (tx->in_burst && air_has(radio->profile, AIR_TIMED)))
+    if (is_keyed_while_idle(air, radio))
         count_on_time(air, radio, &radio->keyed, tx->cursor, until);
     tx->cursor = until;
 }
@@ -428,6 +441,22 @@ static void await_chunk(struct air *air, struct air_radio *radio, int64_t horizo
     }
 }
 
+/* Makes the output from `from` up to the cursor. */
+static void impair(struct air_radio *radio, int64_t from, bool keyed)
+{
+    struct air_transmitter *tx = &radio->tx;
+    if (!radio->impairments.path[AIR_TX].any || from == tx->cursor)
+        return;
+    const struct air_tx_state state = {
+        .keyed = keyed,
+        .lo_on = radio->tx_lo_on && air_radio_faces(radio, AIR_TX),
+        .into_burst = from - tx->burst_start,
+        .rate_hz = radio->radio_settings.rate_hz,
+    };
+    air_impair_tx(&radio->impairments, &state, air_signal_at(tx->history, from - tx->history_first),
+                  air_signal_at(tx->output, from - tx->history_first), tx->cursor - from);
+}
+
 void air_transmitter_step(struct air *air, struct air_radio *radio)
 {
     struct air_transmitter *tx = &radio->tx;
@@ -439,17 +468,22 @@ void air_transmitter_step(struct air *air, struct air_radio *radio)
     const bool stuck = air_fault_is_active(air, radio, COCAST_AIR_STUCK_BURST);
     const int64_t horizon = air_radio_counter_in(radio, air->step_ns * 1e-9) + tx->ahead;
     /* A radio without timed bursts has nothing to switch it off between them. */
-    if (!air_has(radio->profile, AIR_TIMED) && radio->radio_settings.path[AIR_TX].open &&
-        air_radio_faces(radio, AIR_TX))
+    const bool always_keyed = !air_has(radio->profile, AIR_TIMED) &&
+                              radio->radio_settings.path[AIR_TX].open &&
+                              air_radio_faces(radio, AIR_TX);
+    if (always_keyed)
         count_on_time(air, radio, &radio->keyed, tx->cursor, horizon);
     /* A writer that keeps pace with empty chunks must not keep the air here. */
     const uint64_t last_chunk = tx->chunks_done + AIR_CHUNKS;
     while (tx->cursor < horizon) {
-        if (tx->loaded && tx->begun)
+        const int64_t from = tx->cursor;
+        const bool playing = tx->loaded && tx->begun;
+        if (playing)
             play_chunk(air, radio, horizon);
         else if (!stuck && tx->chunks_done < last_chunk && (tx->loaded || load_chunk(radio)))
             await_chunk(air, radio, horizon);
         else
             stay_idle(air, radio, horizon);
+        impair(radio, from, always_keyed || playing || is_keyed_while_idle(air, radio));
     }
 }

@@ -45,7 +45,8 @@ struct air_transmitter {
 
     /* The links set `past` and `ahead`: how far from now their filters read. */
     int past, ahead;
-    struct air_signal history;
+    struct air_signal history; /* as written: the truth is taken from it */
+    struct air_signal output;  /* with the impairments; the same memory if there are none */
     int64_t history_first;
     int history_length;
     bool history_silent;

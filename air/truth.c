@@ -12,9 +12,9 @@ static const struct {
     const char *key;
     size_t offset;
 } counts[] = {
-    COUNT(opens),       COUNT(bursts),       COUNT(sent_samples),
-    COUNT(late_bursts), COUNT(stray_bursts), COUNT(collisions),
-    COUNT(underflows),  COUNT(overflows),    COUNT(clipped_samples),
+    COUNT(opens),           COUNT(bursts),        COUNT(sent_samples), COUNT(late_bursts),
+    COUNT(stray_bursts),    COUNT(collisions),    COUNT(underflows),   COUNT(overflows),
+    COUNT(clipped_samples), COUNT(carrier_steps),
 };
 
 static void put(json_t *object, const char *key, double number)
@@ -63,6 +63,7 @@ static json_t *describe_radio(const struct air *air, const struct air_radio *rad
             *(const uint64_t *)((const char *)&radio->counts + counts[i].offset));
     put(node, "keyed_s", radio->keyed.total_s);
     put(node, "last_sent_s", radio->counts.last_sent_s);
+    put(node, "last_carrier_step_s", radio->counts.last_carrier_step_s);
     put(node, "carrier_error_ppm", radio->oscillator.carrier_error * 1e6);
     put(node, "clock_error_ppm", radio->oscillator.clock_error * 1e6);
     const bool open = radio->port;

@@ -27,8 +27,13 @@ const char *const cocast_air_fault_names[] = {
     [COCAST_AIR_STUCK_BURST] = "stuck_burst",
     [COCAST_AIR_DEAF] = "deaf",
     [COCAST_AIR_BURST_GAP] = "burst_gap",
+    [COCAST_AIR_CARRIER_STEP] = "carrier_step",
     [COCAST_AIR_FAULT_KINDS] = NULL,
 };
+
+#define IMPAIRMENT(type, name) #name, type, COCAST_MEMBER(struct cocast_air_radio, impairments.name)
+#define AMOUNT(name) IMPAIRMENT(COCAST_SETTING_NUMBER, name)
+#define LEVEL(name) AMOUNT(name), .min = -200, .fallback = -INFINITY
 
 static const struct cocast_setting radio_rows[] = {
     {"driver", COCAST_SETTING_CHOICE, COCAST_MEMBER(struct cocast_air_radio, driver),
@@ -43,6 +48,34 @@ static const struct cocast_setting radio_rows[] = {
     {"time_query_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_radio, time_query_s),
      .max = 0.01, .fallback = NAN, .derived = "depends on the driver",
      .help = "How long a read of the radio's clock takes."},
+    {"loopback_db", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_radio, loopback_db),
+     .max = 200, .fallback = NAN, .help = "The attenuation of a cable from its TX to its own RX."},
+    {"typical", COCAST_SETTING_FLAG, COCAST_MEMBER(struct cocast_air_radio, typical),
+     .help = "Gives the driver's usual impairments. The settings below override them."},
+    {AMOUNT(tx_mute_s), .max = 0.1, .help = "How much of the start of each burst is lost."},
+    {AMOUNT(tx_settle_s), .min = 1e-7, .max = 0.1, .fallback = 20e-6,
+     .help = "The time constant with which the transmitter then settles."},
+    {AMOUNT(tx_settle_deg), .min = -180, .max = 180, .help = "The phase error that settles."},
+    {AMOUNT(tx_settle_db), .min = -60, .max = 20, .help = "The gain error that settles."},
+    {AMOUNT(phase_noise_deg), .max = 90, .help = "The rms phase noise of each LO."},
+    {AMOUNT(phase_noise_bandwidth_hz), .min = 1, .max = 1e7, .fallback = 10e3,
+     .help = "The offset at which the phase noise is 3 dB down."},
+    {LEVEL(tx_image_db), .help = "The image from TX IQ imbalance, relative to the signal."},
+    {LEVEL(rx_image_db), .help = "The image from RX IQ imbalance, relative to the signal."},
+    {LEVEL(lo_leakage_dbfs), .help = "The TX LO leakage during a burst."},
+    {LEVEL(idle_leakage_dbfs), .help = "The TX LO leakage between bursts."},
+    {AMOUNT(pa_saturation_dbfs), .min = -60, .max = 60, .fallback = INFINITY,
+     .help = "The output level at which the PA saturates."},
+    {AMOUNT(carrier_step_ppb), .min = -1e4, .max = 1e4,
+     .help = "The oscillator steps by this much, and back, in turn."},
+    {AMOUNT(carrier_step_period_s), .min = 0.01, .max = 1e6, .fallback = 1,
+     .help = "The time between those steps."},
+    {AMOUNT(warm_up_ppm), .min = -100, .max = 100,
+     .help = "How far the oscillator drifts as it warms up."},
+    {AMOUNT(warm_up_s), .min = 0.1, .max = 1e6, .fallback = 60,
+     .help = "The time constant of that drift."},
+    {IMPAIRMENT(COCAST_SETTING_FLAG, tx_swap_iq), .help = "The transmitter swaps I and Q."},
+    {IMPAIRMENT(COCAST_SETTING_FLAG, rx_swap_iq), .help = "The receiver swaps I and Q."},
 };
 static const struct cocast_settings radio_settings = {radio_rows, COCAST_COUNT(radio_rows)};
 
@@ -56,14 +89,66 @@ static const struct cocast_setting fault_rows[] = {
     {"duration_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_fault, duration_s),
      .min = 1e-6, .max = 1e6, .fallback = NAN, .derived = "depends on the kind",
      .help = "For how long, or how far the clock jumps."},
+    {"step_ppb", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_air_fault, step_ppb),
+     .min = -1e4, .max = 1e4, .fallback = NAN, .derived = "300",
+     .help = "The size of a carrier_step."},
 };
 static const struct cocast_settings fault_settings = {fault_rows, COCAST_COUNT(fault_rows)};
 
 bool cocast_air_fault_read(const json_t *document, const char *field,
                            struct cocast_air_fault *fault, struct cocast_error *error)
 {
-    return cocast_expect_object(document, field, error) &&
-           cocast_settings_read(&fault_settings, document, field, fault, error);
+    if (!cocast_expect_object(document, field, error) ||
+        !cocast_settings_read(&fault_settings, document, field, fault, error))
+        return false;
+    const bool step = fault->kind == COCAST_AIR_CARRIER_STEP;
+    if (step && !isnan(fault->duration_s))
+        return cocast_fail(error, cocast_field(field, "duration_s").text,
+                           "does not apply: a carrier_step is permanent");
+    return step || isnan(fault->step_ppb) ||
+           cocast_fail(error, cocast_field(field, "step_ppb").text,
+                       "applies only to the kind carrier_step");
+}
+
+/* docs/impairments.md gives the source of each figure. */
+static void make_typical(enum cocast_air_driver driver, struct cocast_air_impairments *impairments)
+{
+    static const struct typical {
+        double mute_s, settle_s, settle_deg, phase_noise_deg, image_db;
+        double leakage_dbfs, idle_leakage_dbfs, saturation_dbfs, warm_up_ppm;
+    } by_driver[COCAST_AIR_DRIVERS] = {
+        [COCAST_AIR_GENERIC] = {0, 20e-6, 0, 1, -35, -50, -70, 0, 0.5},
+        [COCAST_AIR_UHD] = {150e-6, 20e-6, 45, 1, -35, -50, -70, 0, 0.5},
+        [COCAST_AIR_LIME] = {100e-6, 20e-6, 45, 1, -35, -45, -55, -3, 0.5},
+        [COCAST_AIR_BLADERF] = {50e-6, 10e-6, 45, 1, -40, -50, -55, 0, 0.5},
+        [COCAST_AIR_PLUTOSDR] = {0, 20e-6, 0, 1, -40, -50, -55, 0, 5},
+        [COCAST_AIR_HACKRF] = {0, 20e-6, 0, 1.5, -30, -40, -55, -3, 5},
+        [COCAST_AIR_RTLSDR] = {0, 20e-6, 0, 1.5, -INFINITY, -INFINITY, -INFINITY, INFINITY, 5},
+    };
+    const bool usrp = driver == COCAST_AIR_UHD_B210 || driver == COCAST_AIR_UHD_N210 ||
+                      driver == COCAST_AIR_UHD_X310;
+    const struct typical *typical = &by_driver[usrp ? COCAST_AIR_UHD : driver];
+    impairments->tx_mute_s = typical->mute_s;
+    impairments->tx_settle_s = typical->settle_s;
+    impairments->tx_settle_deg = typical->settle_deg;
+    impairments->phase_noise_deg = typical->phase_noise_deg;
+    impairments->tx_image_db = impairments->rx_image_db = typical->image_db;
+    impairments->lo_leakage_dbfs = typical->leakage_dbfs;
+    impairments->idle_leakage_dbfs = typical->idle_leakage_dbfs;
+    impairments->pa_saturation_dbfs = typical->saturation_dbfs;
+    impairments->warm_up_ppm = typical->warm_up_ppm;
+}
+
+static bool read_radio_settings(const json_t *value, const char *field,
+                                struct cocast_air_radio *radio, struct cocast_error *error)
+{
+    if (!cocast_settings_apply(&radio_settings, value, field, radio, error))
+        return false;
+    if (!radio->typical)
+        return true;
+    /* The driver is known now. Values that were given go over its typical ones. */
+    make_typical(radio->driver, &radio->impairments);
+    return cocast_settings_apply(&radio_settings, value, field, radio, error);
 }
 
 /* A driver's name is short for {"driver": name}. */
@@ -71,7 +156,7 @@ static bool read_radio(const json_t *value, const char *field, struct cocast_air
                        struct cocast_error *error)
 {
     if (json_is_object(value))
-        return cocast_settings_apply(&radio_settings, value, field, radio, error);
+        return read_radio_settings(value, field, radio, error);
     int driver = COCAST_AIR_GENERIC;
     if (!json_is_null(value) &&
         !cocast_read_choice(value, field, cocast_air_driver_names, &driver, error))

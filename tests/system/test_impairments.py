@@ -1,0 +1,206 @@
+"""The air's impairments, measured by stock software against closed forms."""
+import numpy as np
+import pytest
+
+import harness
+from stock_radio import (FREQUENCY_HZ, NOISE_POWER, QUIET, RX, TX, UNIT_AMPLITUDE, Radio, db,
+                         expected_power, power, start_time, tone)
+
+SNR_DB = 50
+# From the transmitter's full scale to the receiver's.
+LINK_GAIN = np.sqrt(expected_power(SNR_DB)) / UNIT_AMPLITUDE
+LEAD = 5000
+
+
+@pytest.fixture
+def pair(air):
+    """A transmitter at node 1 and a receiver at node 2, each with its impairments."""
+    def make(tx=None, rx=None, sets=None, seed=1):
+        radios = {"1": {"tx_delay_s": 0, **(tx or {})}, "2": rx or {}}
+        emulator = start_time(air(QUIET, {"channel.snr_db": SNR_DB, "air.radios": radios,
+                                          **(sets or {})}, seed=seed))
+        return Radio(emulator, 1).talk(), Radio(emulator, 2).listen()
+    return make
+
+
+def exchange(sender, receiver, samples):
+    """What arrives, on the sender's scale and to the nearest sample, less the level before it."""
+    receiver.read(20000)
+    shift = receiver.truth()["stamp"] - sender.truth()["stamp"]
+    stamp = sender.now() + LEAD
+    sender.send(samples, stamp)
+    heard = receiver.read(len(samples) + 3 * LEAD)
+    start = round(stamp + shift - receiver.first)
+    return (heard[start:start + len(samples)] - heard[:start - 100].mean()) / LINK_GAIN
+
+
+def line(samples, cycles):
+    """The complex amplitude at one frequency, in cycles a sample."""
+    window = np.hanning(len(samples))
+    return np.vdot(tone(cycles, len(samples), 1), window * samples) / window.sum()
+
+
+def level_db(samples, cycles):
+    return db(abs(line(samples, cycles)) ** 2)
+
+
+@pytest.mark.parametrize("zeros", [0, 100, 400])
+def test_the_muted_start_counts_from_the_first_sample_even_if_that_is_zero(pair, zeros):
+    radios = pair({"tx_mute_s": 300e-6})
+    for _ in range(2):
+        heard = exchange(*radios, np.concatenate([np.zeros(zeros, "F"), tone(0.01, 3000)]))
+        assert np.argmax(abs(heard) > 0.05) == pytest.approx(max(300, zeros), abs=1)
+        assert db(power(heard[500:-50]) / 0.01) == pytest.approx(0, abs=0.03)
+    assert radios[0].truth()["keyed_s"] == pytest.approx(2 * (zeros + 3000) * 1e-6, abs=3e-6)
+
+
+def test_phase_and_gain_settle_exponentially_after_the_muted_start(pair):
+    heard = exchange(*pair({"tx_mute_s": 100e-6, "tx_settle_s": 200e-6, "tx_settle_deg": 45,
+                            "tx_settle_db": -6}), tone(0, 5000))
+    error = heard[130:1500] / heard[4000:4900].mean()
+    decay = np.exp(-np.arange(30, 1400) / 200)
+    assert np.degrees(np.angle(error)) @ decay / (decay @ decay) == pytest.approx(45, rel=0.01)
+    assert db(abs(error) ** 2) @ decay / (decay @ decay) == pytest.approx(-6, rel=0.01)
+
+
+@pytest.mark.parametrize("end", ["tx", "rx"])
+def test_phase_noise_has_its_rms_and_bandwidth(pair, end):
+    heard = exchange(*pair(**{end: {"phase_noise_deg": 5, "phase_noise_bandwidth_hz": 8e3}}),
+                     tone(0, 200000))[50:-50]
+    phase = np.degrees(np.angle(heard / heard.mean()))
+    assert phase.std() == pytest.approx(5, rel=0.03)
+    assert np.mean(phase[20:] * phase[:-20]) / phase.var() == pytest.approx(
+        np.exp(-2 * np.pi * 8e3 * 20e-6), abs=0.03)
+    assert abs(heard).std() < 0.01 * UNIT_AMPLITUDE
+
+
+@pytest.mark.parametrize("end", ["tx", "rx"])
+def test_iq_imbalance_makes_an_image(pair, end):
+    cycles = 0.1037  # a short period would gather the DAC's rounding at the image
+    heard = exchange(*pair(**{end: {f"{end}_image_db": -27}}), tone(cycles, 20000))
+    assert level_db(heard, -cycles) - level_db(heard, cycles) == pytest.approx(-27, abs=0.05)
+
+
+@pytest.mark.parametrize("tx, rx, cycles", [(True, False, -0.1), (False, True, -0.1),
+                                            (True, True, 0.1)])
+def test_swapped_i_and_q_mirror_the_spectrum(pair, tx, rx, cycles):
+    heard = exchange(*pair({"tx_swap_iq": tx}, {"rx_swap_iq": rx}), tone(0.1, 5000))
+    assert level_db(heard, cycles) == pytest.approx(-20, abs=0.03)
+    assert level_db(heard, -cycles) < -70
+
+
+def test_lo_leakage_has_one_level_in_a_burst_and_another_while_idle(pair):
+    sender, receiver = pair({"lo_leakage_dbfs": -45, "idle_leakage_dbfs": -60})
+    sender.device.setFrequency(TX, 0, FREQUENCY_HZ + 50e3)
+    heard = exchange(sender, receiver, tone(0.1, 20000))
+    assert level_db(heard, 0.05) - level_db(heard, 0.15) == pytest.approx(-25, abs=0.1)  # dBc
+    zeros = exchange(sender, receiver, np.zeros(20000, "F"))
+    assert level_db(zeros, 0.05) == pytest.approx(-45, abs=0.1)
+    assert level_db(receiver.read(50000) / LINK_GAIN, 0.05) == pytest.approx(-60, abs=0.2)
+    truth = sender.truth()
+    assert (truth["bursts"], truth["sent_samples"]) == (1, 20000)
+    assert truth["keyed_s"] == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize("driver, leaks", [("uhd", False), ("lime", True)])
+def test_idle_leakage_lasts_as_long_as_the_lo_runs(pair, driver, leaks):
+    sender, receiver = pair({"driver": driver, "idle_leakage_dbfs": -50})
+    sender.device.setFrequency(TX, 0, FREQUENCY_HZ + 50e3)
+    sender.device.closeStream(sender.tx)
+    found_db = level_db(receiver.read(50000)[10000:] / LINK_GAIN, 0.05)
+    assert found_db == pytest.approx(-50, abs=0.2) if leaks else found_db < -80
+
+
+def test_the_pa_follows_rapps_curve(pair):
+    amplitudes = np.array([0.02, 0.1, 0.2, 0.4, 0.9])
+    heard = exchange(*pair({"pa_saturation_dbfs": -14}),
+                     np.concatenate([tone(0.05, 2000, each) for each in amplitudes]))
+    found = [np.sqrt(power(part[100:-100])) for part in np.split(heard, len(amplitudes))]
+    assert found == pytest.approx(amplitudes / (1 + (amplitudes / 10 ** -0.7) ** 4) ** 0.25,
+                                  rel=0.003)
+
+
+def offset_hz(sender, receiver):
+    heard = exchange(sender, receiver, tone(0, 20000))[50:-50]
+    return np.polyfit(np.arange(len(heard)), np.unwrap(np.angle(heard)), 1)[0] / (2e-6 * np.pi)
+
+
+def wait_until_s(receiver, time_s):
+    receiver.read(round((time_s - receiver.air.truth()["time_s"]) * 1e6))
+
+
+def test_periodic_carrier_steps_go_up_and_down(pair):
+    sender, receiver = pair({"carrier_step_ppb": 300, "carrier_step_period_s": 0.1})
+    for steps, expected_hz in enumerate([0, 274.5, 0, 274.5]):
+        wait_until_s(receiver, 0.1 * steps + 0.01)
+        assert offset_hz(sender, receiver) == pytest.approx(expected_hz, abs=0.05)
+        assert sender.truth()["carrier_steps"] == steps
+    assert sender.truth()["last_carrier_step_s"] == pytest.approx(0.3)
+    assert sender.truth()["clock_error_ppm"] == pytest.approx(0.3)
+
+
+def test_carrier_steps_on_command_add_up_and_keep_the_phase(pair):
+    sender, receiver = pair()
+    sender.air.fault(1, "carrier_step")
+    assert offset_hz(sender, receiver) == pytest.approx(274.5, abs=0.05)
+    sender.air.fault(1, "carrier_step", step_ppb=-1000,
+                     at_s=sender.air.truth()["time_s"] + 0.035)
+    heard = exchange(sender, receiver, tone(0, 30000))[50:-50]
+    assert abs(np.angle(heard[1:] / heard[:-1])).max() < 0.06
+    assert offset_hz(sender, receiver) == pytest.approx(-640.5, abs=0.05)
+
+
+def test_warm_up_drift_follows_its_exponential(pair):
+    sender, receiver = pair({"warm_up_ppm": 1, "warm_up_s": 0.5})
+    wait_until_s(receiver, 0.465)  # so that the burst's middle is at 0.5 s
+    assert offset_hz(sender, receiver) == pytest.approx(915 * (1 - np.exp(-1)), rel=0.02)
+
+
+def test_a_loopback_has_its_attenuation_gains_delay_and_impairments(air):
+    emulator = start_time(air(QUIET, {"channel.fading": "block", "air.radios.1": {
+        "loopback_db": 30, "tx_delay_s": 80.25e-6, "tx_mute_s": 100e-6, "tx_image_db": -30}}))
+    radio = Radio(emulator, 1).talk().listen()
+    radio.device.setGain(TX, 0, 40 + 26)
+    radio.device.setGain(RX, 0, 30 + 4)
+    stamp = radio.now() + LEAD
+    radio.send(tone(0.1, 10000) + tone(0.2, 10000), stamp)
+    heard = radio.read(4 * LEAD)
+    heard = (heard - heard[:LEAD - 100].mean())[stamp - radio.first:][:10000]
+    assert np.argmax(abs(heard) > 0.05) == pytest.approx(180, abs=1)
+    assert level_db(heard, 0.1) == pytest.approx(-20, abs=0.03)
+    assert level_db(heard, -0.1) == pytest.approx(-50, abs=0.3)
+    turn = line(heard, 0.2) / line(heard, 0.1) * np.exp(2j * np.pi * 0.1 * 80.25)
+    assert np.angle(turn) == pytest.approx(0, abs=0.005)
+
+
+def test_typical_gives_the_drivers_values_and_a_given_one_overrides_it(pair):
+    sender, receiver = pair({"driver": "uhd", "typical": True, "tx_image_db": -20,
+                             "warm_up_ppm": 0})
+    heard = exchange(sender, receiver, tone(0.1, 40000))
+    assert np.argmax(abs(heard) > 0.05) == pytest.approx(150, abs=1)
+    assert level_db(heard, -0.1) - level_db(heard, 0.1) == pytest.approx(-20, abs=0.1)
+    assert abs(line(heard, 0)) == pytest.approx(10 ** -2.5 - 10 ** -3.5, rel=0.03)
+    wait_until_s(receiver, 1.1)
+    assert sender.truth()["carrier_steps"] == 0
+
+
+def test_impairments_follow_the_seed(pair):
+    first, again, other = (exchange(*pair({"typical": True}, {"typical": True}, seed=seed),
+                                    tone(0.1, 2000)) for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert power(abs(first) - abs(other)) > NOISE_POWER
+
+
+@pytest.mark.parametrize("setting, value, words", [
+    ("air.radios.1.tx_image_db", 30, ["air.radios.1.tx_image_db", "-200"]),
+    ("air.radios.1.tx_mute", 1e-4, ["air.radios.1.tx_mute", "tx_mute_s"]),
+    ("air.radios.1.typical", "uhd", ["air.radios.1.typical", "true"]),
+    ("air.faults", [{"node": 1, "kind": "deaf", "step_ppb": 1}],
+     ["air.faults[0].step_ppb", "carrier_step"]),
+    ("air.faults", [{"node": 1, "kind": "carrier_step", "duration_s": 1}],
+     ["air.faults[0].duration_s", "permanent"]),
+])
+def test_a_bad_setting_is_refused_by_name(tmp_path, setting, value, words):
+    done = harness.cocast("air", "dstnc", "--socket", tmp_path / "air.sock",
+                          *harness.set_options({setting: value}), status=2)
+    assert [word for word in words if word not in done.stderr] == []
