@@ -28,7 +28,7 @@ def test_auto_gains_a_decibel_for_four_sources_on_weak_links():
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("scheme, snr_db, splits", [
-    ("dcc", 12, "0.4,0.55,0.7,0.85"),
+    pytest.param("dcc", 12, "0.4,0.55,0.7,0.85", marks=pytest.mark.long),
     ("cyclotomic", 20, "0.15,0.25,0.35,0.45"),
 ])
 def test_auto_is_as_good_as_the_best_of_a_grid(scheme, snr_db, splits):

@@ -107,7 +107,7 @@ def test_a_gain_that_the_driver_would_round_up_stays_under_the_limit(bed):
 @pytest.mark.parametrize("setting, words", [
     ({"rx_antenna": "RX9"}, 'radio.rx_antenna: this radio has no "RX9"; it has RX2, TX/RX'),
     ({"rx_gain_db": 90}, "radio.rx_gain_db: 90 dB is outside this radio's 0 to 76 dB"),
-    ({"clock_source": "sundial"}, 'radio.clock_source: the radio did not take "sundial"'),
+    ({"clock_source": "sundial"}, 'radio.clock_source: the radio did not accept "sundial"'),
 ])
 def test_a_setting_that_the_radio_lacks_is_a_fault_that_names_it(bed, setting, words):
     network = bed(PAIR, radios("uhd", "uhd"), config={"radio": setting}, start=False)

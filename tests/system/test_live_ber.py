@@ -19,13 +19,13 @@ def assert_matches_reference(case, snr_db, rounds):
 @pytest.mark.statistical
 @pytest.mark.parametrize("snr_db", [10, 15])
 @pytest.mark.parametrize("case", CASES)
-def test_the_air_is_within_1_db_of_the_reference(case, snr_db):
+def test_the_air_is_within_half_a_db_of_the_reference(case, snr_db):
     assert_matches_reference(case, snr_db, 20000)
 
 
 @LONG
 @pytest.mark.parametrize("case", CASES)
-def test_the_air_is_within_1_db_of_the_reference_at_20_db(case):
+def test_the_air_is_within_half_a_db_of_the_reference_at_20_db(case):
     assert_matches_reference(case, 20, 200000)
 
 

@@ -83,7 +83,8 @@ def test_a_daemons_file(bed):
         node.spawn([COCASTD, "--config", node.config_path])
         node.wait_for_api()
         assert node.get("radio")["limits"] == {
-            "max_tx_gain_db": 60.5, "allow_transmit": True, "bands_hz": [[902e6, 915e6]]}, form
+            "max_tx_gain_db": 60.5, "allow_transmit": True, "bands_hz": [[902e6, 915e6]],
+            "max_duty_cycle": 1}, form
         node.kill()
 
     narrow = DAEMON.replace("902e6", "902") % rest

@@ -51,7 +51,7 @@ def guarded(bed):
     ({"node": 33}, "node: "),
     ({"peers": {"2": "lab2:8700"}}, "peers.2: "),
     ({"peers": {"2": "http://a:1", "3": "http://a:1/"}}, "same address"),
-    ({"radio": {"device": None}}, "radio.device: is missing"),
+    ({"radio": {"channel": 16}}, "radio.channel: "),
     ({"radio": {"tx_gain_db": 61}, "limits": {"max_tx_gain_db": 60}}, "radio.tx_gain_db: "),
     ({"limits": {"bands_hz": [902e6, 928e6]}}, "limits.bands_hz: each band is a pair"),
     ({"limits": {"bands_hz": [["928M", "902M"]]}}, "lower edge first"),

@@ -224,7 +224,7 @@ def test_the_default_queue_takes_a_megabyte_and_the_kernels_drops_are_counted(ca
     ({"deliver_to": "127.0.0.1:0"}, 'traffic.deliver_to: "127.0.0.1:0" is not an address'),
     ({"deliver_to": {"33": "127.0.0.1:9000"}}, '"33" is not a node'),
     ({"queue_bytes": 5}, "traffic.queue_bytes"),
-    (None, "traffic.listen: cannot take UDP at 127.0.0.1:"),
+    (None, "traffic.listen: cannot listen for UDP at 127.0.0.1:"),
 ])
 def test_a_bad_address_or_a_port_in_use_is_refused(bed, sinks, settings, complaint):
     node = bed(SMALL, config={"traffic": settings or {"listen": address(sinks())}}, start=False)[1]
