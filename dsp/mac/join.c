@@ -122,6 +122,17 @@ static void find_own_frame_clock(struct cocast_station *station,
     cocast_epoch_handle_beacon(station, time, heard);
 }
 
+/* Only a beacon proves the round count: after a slip, a burst can pass for that of another round.
+ */
+static int64_t last_beacon_time(const struct cocast_station *station, cocast_nodeset senders)
+{
+    int64_t time = COCAST_NEVER;
+    COCAST_EACH_NODE (node, senders)
+        if (station->links[node].beacon_time > time)
+            time = station->links[node].beacon_time;
+    return time;
+}
+
 /* A beacon with this node's own round count, at the wrong time: someone's samples slipped. */
 static void handle_slip(struct cocast_station *station, const struct cocast_heard_beacon *heard)
 {
@@ -138,8 +149,8 @@ static void handle_slip(struct cocast_station *station, const struct cocast_hear
         cocast_feedback_handle_misplaced(station, heard);
         return;
     }
-    const int64_t heard_time =
-        alone ? cocast_links_heard_time(station) : station->links[epoch->timekeeper].heard_time;
+    const int64_t heard_time = last_beacon_time(
+        station, alone ? station_peers(station) : cocast_node_bit(epoch->timekeeper));
     const int64_t since = heard_time != COCAST_NEVER ? heard_time : station->receiver.event.time;
     /* An expired holdover is caused by the channel, and is not a fault. */
     if (!cocast_sync_has_expired(&station->sync))

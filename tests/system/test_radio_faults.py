@@ -2,6 +2,7 @@
 import pytest
 
 from control import SMALL
+from test_drivers import PAIR
 
 CLEAR = {"channel.snr_db": 25, "channel.fading": "none"}
 FOLLOWER, TIMEKEEPER, DESTINATION = 2, 1, 4
@@ -105,3 +106,20 @@ def test_a_lost_device_is_a_fault_with_the_api_up_and_comes_back_with_its_gain(b
     network.run_till(lambda: network[2].status()["state"] == "running")
     assert network[2].get("radio")["rx_gain_db"] == 33
     assert network[2].counters()["radio"]["device_faults"] == 1
+
+
+@pytest.mark.parametrize("driver, lost_s", [
+    ("rtlsdr", 0.35), ("hackrf", 0.1237),
+    *[pytest.param(driver, round(0.0371 * steps, 4), marks=pytest.mark.long)
+      for driver in ("rtlsdr", "hackrf", "plutosdr") for steps in range(1, 13, 2)]])
+def test_samples_lost_below_the_driver_leave_no_error_in_the_clean_count(bed, driver, lost_s):
+    """A sole source's bursts are all alike, so after the gap others are taken for them."""
+    network = bed(PAIR, {**CLEAR, "air.radios": {"1": "lime", "2": driver}})
+    network.run_till(lambda: network.destination.counters()["rounds"], step_s=0.5)
+    network.air.fault(2, "lost_samples", duration_s=lost_s)
+    network.run_for(2.5)
+    before = network.destination.counters()["total"]
+    network.run_for(0.3)
+    after = network.destination.counters()["total"]
+    assert after["bits"] > before["bits"] and after["bit_errors"] == before["bit_errors"]
+    assert after["spoilt_bits"] > 0 and after["ber_excluding_faults"] == 0
