@@ -124,7 +124,7 @@ static json_t *write_link(const struct cocast_link_counters *link)
     const double bursts = link->bursts ? (double)link->bursts : NAN, mean = link->snr_sum / bursts;
     const double variance = fmax(0, link->snr_square_sum / bursts - mean * mean);
     /* clang-format off */
-    return json_pack("{so so sb so so so so so so so so so so}",
+    return json_pack("{so so sb so so so so so so so so so so so}",
         "bursts", count(link->bursts),
         "beacons", count(link->beacons),
         "tracked", link->tracked,
@@ -137,7 +137,8 @@ static json_t *write_link(const struct cocast_link_counters *link)
         "carrier_offset_hz", cocast_json_number(known * link->carrier_offset_hz),
         "clock_offset_ppm", cocast_json_number(known * link->clock_offset_ppm),
         "timing_error_s", cocast_json_number(known * link->timing_error_s),
-        "carrier_error_hz", cocast_json_number(known * link->carrier_error_hz));
+        "carrier_error_hz", cocast_json_number(known * link->carrier_error_hz),
+        "damaged_start_s", cocast_json_number(known * link->damaged_start_s));
     /* clang-format on */
 }
 

@@ -35,6 +35,7 @@ struct cocast_link_counters {
     double bench_margin;     /* the emulated noise over the real noise; 0 without a bench channel */
     double timing_error_s;   /* against the timekeeper's bursts */
     double carrier_error_hz; /* likewise */
+    double damaged_start_s;  /* of its bursts, from the first symbol: muted or weak */
 };
 
 struct cocast_counters {

@@ -18,6 +18,7 @@
 #define CARRIER_OVERREACH 0.25
 
 #define LEVEL_MEMORY_BEACONS 16
+#define FEW_BEACONS 3
 #define GAIN_MEMORY_BURSTS 4096
 #define RECENT_SNR_S 0.5
 #define RECENT_SNR_ROUNDS 32.0 /* where idle time makes these last longer */
@@ -239,6 +240,7 @@ static void note_level(struct cocast_station *station, const struct cocast_find 
         link->levels_averaged = 0;
     link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
     link->level += (level - link->level) / link->levels_averaged;
+    link->muted_symbols += (find->muted_symbols - link->muted_symbols) / link->levels_averaged;
 }
 
 /* Whether a measurement this far from the prediction is of another place altogether. */
@@ -344,6 +346,7 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
         .carrier_wander = (float)wander_of(station, sender)->carrier,
         .payload_offset = station->network.leave_carrier_offset ? (float)offset : 0,
         .mean_gain = (float)fmax(0, link->mean_gain),
+        .muted_symbols = link->levels_averaged >= FEW_BEACONS ? (float)link->muted_symbols : 0,
     };
 }
 
@@ -411,6 +414,7 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     correct_carrier(station, slot, tracker, seen);
     propagate(station, sender, step * tracker->clock.step);
     link->first_path_lead = seen->first_path_lead;
+    link->damaged_symbols = seen->damaged_symbols;
     const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
     cocast_dropout_watch(station, sender, event->air_round, heard);
     if (heard)
@@ -495,6 +499,9 @@ void cocast_links_publish(struct cocast_station *station)
         counters->level = clean->links[node].level;
         counters->clean_snr = counters->level > 0 ? counters->level / clean->receiver.noise : 0;
         counters->bench_margin = station->bench ? cocast_bench_margin(station->bench, node) : 0;
+        counters->damaged_start_s =
+            fmax(clean->links[node].damaged_symbols, clean->links[node].muted_symbols) /
+            station->schedule.symbol_rate_hz;
         counters->tracked = station->links[node].known;
         if (!counters->tracked)
             continue;

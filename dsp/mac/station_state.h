@@ -44,9 +44,11 @@ struct cocast_link {
     int64_t timekeeper_heard_time;
     int hops, placement;
 
-    double level; /* of its beacons, for each unit of energy */
+    double level;         /* of its beacons, for each unit of energy */
+    double muted_symbols; /* at the start of its beacons, averaged with the level */
     int levels_averaged;
-    double mean_gain; /* |h|^2 / noise */
+    double damaged_symbols; /* at the start of its other bursts */
+    double mean_gain;       /* |h|^2 / noise */
     int gains_averaged;
     int64_t snr_time; /* of the last SNR that went into the recent one */
     int snrs_averaged;

@@ -1,5 +1,7 @@
 #include "dsp/phy/acquisition.h"
 
+#include "dsp/phy/burst_common.h"
+
 #include <math.h>
 
 /* A carrier offset of one cycle a symbol would move a chirp's peak by this many symbols. */
@@ -193,6 +195,22 @@ static bool appraise(const struct cocast_acquisition *acquisition, struct cocast
     return true;
 }
 
+/* Where the chirps plainly differ, the second has the true level. It is taken if it is the weaker
+ * too, so that fading within the beacon adds no bias. */
+static void compare_chirps(const struct cocast_acquisition *acquisition, struct cocast_find *find)
+{
+    enum { CHIRP = COCAST_CHIRP_SYMBOLS, SIGMAS = 4 };
+    const cocast_cf *known = acquisition->preamble, *heard = acquisition->matched;
+    const float first = cabsf(cocast_correlate(known, heard, 1, CHIRP)) / CHIRP;
+    const float second = cabsf(cocast_correlate(known + CHIRP, heard + CHIRP, 1, CHIRP)) / CHIRP;
+    const float noise = cocast_total_power(heard + CHIRP, 1, CHIRP) / CHIRP - second * second;
+    find->muted_symbols = 0;
+    if (fabsf(second - first) <= 0.02F * second + SIGMAS * sqrtf(fmaxf(noise, 0) / CHIRP))
+        return;
+    find->power = second * second;
+    find->muted_symbols = CHIRP * (second - first) / fmaxf(first, second);
+}
+
 bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
                              struct cocast_placement from, int span, double range,
                              struct cocast_find *find)
@@ -213,6 +231,7 @@ bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocas
                        acquisition->matched);
     if (!appraise(acquisition, find))
         return false;
+    compare_chirps(acquisition, find);
     find->decoded = cocast_beacon_decode(acquisition->matched, &find->beacon);
     return true;
 }

@@ -20,6 +20,7 @@ struct cocast_find {
     float carrier_variance; /* (cycles a symbol)^2 */
     float power;            /* of a symbol, at the matched filter's output */
     float disturbance;      /* noise and interference, likewise */
+    float muted_symbols;    /* what its start lacks; fading can make this negative */
     bool decoded;           /* otherwise only the preamble is certain */
     struct cocast_beacon beacon;
 };

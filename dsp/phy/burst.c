@@ -3,7 +3,7 @@
 
 #include "dsp/phy/waveform.h"
 
-enum { PULSE_SPAN_SYMBOLS = 256 };
+enum { PULSE_SPAN_SYMBOLS = 256, MOST_MUTED_SYMBOLS = 24, END_SYMBOLS = 64 };
 
 struct engine {
     const struct cocast_waveform *waveform;
@@ -13,6 +13,7 @@ struct engine {
 
 struct cocast_burst_modem {
     const struct cocast_plan *plan;
+    double symbol_rate_hz;
     struct cocast_pulse *pulse;
     struct engine engines[COCAST_MAX_SLOTS];
 };
@@ -70,6 +71,7 @@ struct cocast_burst_modem *cocast_burst_modem_create(const struct cocast_plan *p
     if (!modem || !pulse)
         return NULL;
     modem->plan = plan;
+    modem->symbol_rate_hz = symbol_rate_hz;
     modem->pulse = pulse;
     const struct cocast_waveform_setup setup = {
         .node = node,
@@ -112,6 +114,27 @@ static struct cocast_slot_capture capture_of(const struct cocast_burst_modem *mo
     return (struct cocast_slot_capture){modem->pulse, samples, 1 / sqrtf(fmaxf(noise, 1e-30F))};
 }
 
+/* Whether too little is left of the known symbols that open the burst to measure a gain on. */
+static bool loses_head(const struct cocast_slot *slot, int sender, float muted_symbols)
+{
+    return cocast_nodeset_rank(slot->senders, sender) == 0 &&
+           muted_symbols > (slot->subcarriers ? slot->subcarriers : MOST_MUTED_SYMBOLS);
+}
+
+/* From the power of the burst's last symbols; NAN where other senders share those. */
+static float gain_at_end(const struct cocast_burst_modem *modem, const struct cocast_slot *slot,
+                         int sender, const struct cocast_slot_capture *capture,
+                         struct cocast_placement at)
+{
+    if (cocast_nodeset_size(slot->senders) > 1)
+        return NAN;
+    cocast_cf end[END_SYMBOLS];
+    const int count = cocast_smaller(END_SYMBOLS, slot->symbols);
+    cocast_capture_match(capture, at, cocast_burst_length(slot, modem->symbol_rate_hz) - count, 1,
+                         count, end);
+    return (cocast_total_power(end, 1, count) / count - 1) / cocast_overhead_energy(slot, sender);
+}
+
 void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const cocast_cf *samples,
                           float noise, const struct cocast_expectation *expected,
                           struct cocast_burst_measurement *seen)
@@ -119,9 +142,12 @@ void cocast_burst_measure(struct cocast_burst_modem *modem, int slot, const coca
     const struct engine *engine = &modem->engines[slot];
     const struct cocast_slot *format = &modem->plan->slots[slot];
     const struct cocast_slot_capture capture = capture_of(modem, samples, noise);
-    COCAST_EACH_NODE (sender, format->senders)
+    COCAST_EACH_NODE (sender, format->senders) {
         seen[sender] =
             engine->waveform->measure(engine->self, format, sender, &capture, &expected[sender]);
+        if (loses_head(format, sender, expected[sender].muted_symbols))
+            seen[sender].gain = gain_at_end(modem, format, sender, &capture, expected[sender].at);
+    }
 }
 
 bool cocast_burst_search(struct cocast_burst_modem *modem, int slot, int sender,

@@ -31,6 +31,9 @@ struct cocast_burst_measurement {
     /* OFDM's timing refers to the path that the placement is on. The first path is this many
      * symbols before that one, on a long average. */
     float first_path_lead;
+    /* How many of the sender's first symbols are muted or weak, on a long average. The gain is
+     * measured after them. */
+    float damaged_symbols;
 };
 
 /* What the listener believes about one sender. */
@@ -41,6 +44,7 @@ struct cocast_expectation {
     float carrier_wander;   /* what that variance gains in each symbol */
     float payload_offset;   /* cycles a symbol to leave on the payload; normally 0 */
     float mean_gain;        /* |h|^2 / noise over many fades; 0 if unknown */
+    float muted_symbols;    /* at the start of its beacons */
 };
 
 struct cocast_burst_modem;

@@ -3,6 +3,7 @@ dsp_libdsp_la_SOURCES += dsp/phy/beacon.c dsp/phy/beacon.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst.c dsp/phy/burst.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst_common.c dsp/phy/burst_common.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst_finder.c dsp/phy/burst_finder.h
+dsp_libdsp_la_SOURCES += dsp/phy/burst_start.c dsp/phy/burst_start.h
 dsp_libdsp_la_SOURCES += dsp/phy/channel_smoother.c dsp/phy/channel_smoother.h
 dsp_libdsp_la_SOURCES += dsp/phy/clock.h
 dsp_libdsp_la_SOURCES += dsp/phy/multipath.c dsp/phy/multipath.h

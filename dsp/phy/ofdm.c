@@ -38,6 +38,9 @@ struct link {
     cocast_cf *training; /* the known QPSK symbols of its training and side symbols */
     struct cocast_paths paths;
     struct cocast_excess churn; /* fading from the training to the side symbol, over the noise */
+    /* The mean and the mean square of the rise in power between those two, over their sum. */
+    float rise, rise_squared;
+    int rises;
 };
 
 struct ofdm {
@@ -450,6 +453,24 @@ static void measure_carrier(const struct ofdm *self, struct link *link, const st
                              CARRIER_FLOOR * CARRIER_FLOOR;
 }
 
+/* A training that is weaker than the side symbol, burst after burst, was partly muted. */
+static void measure_gain(const struct ofdm *self, struct link *link, const struct look *look,
+                         float energy, struct cocast_burst_measurement *seen)
+{
+    enum { MEMORY = 1024, FEWEST = 8, SIGMAS = 5 };
+    const int n = self->subcarriers;
+    const float training = look->power;
+    const float side = cocast_total_power(self->second, 1, n) / n;
+    const float rise = (side - training) / (side + training + 1e-6F);
+    link->rises += link->rises < MEMORY;
+    link->rise += (rise - link->rise) / link->rises;
+    link->rise_squared += (rise * rise - link->rise_squared) / link->rises;
+    const float variance = fmaxf(link->rise_squared - link->rise * link->rise, 0) / link->rises;
+    const bool muted = link->rises >= FEWEST && link->rise > 0.01F + SIGMAS * sqrtf(variance);
+    seen->gain = ((muted ? side : training) - 1) / energy;
+    seen->damaged_symbols = muted ? self->prefix + n * 2 * link->rise / (1 + link->rise) : 0;
+}
+
 static struct cocast_burst_measurement measure_link(struct ofdm *self, struct link *link,
                                                     const struct cocast_slot *slot, int sender,
                                                     const struct cocast_slot_capture *capture,
@@ -462,7 +483,7 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
     const struct cocast_alignment alignment = cocast_paths_align(paths, self->response);
 
     struct cocast_burst_measurement seen = cocast_no_measurement;
-    seen.gain = (look.power - 1) / energy;
+    measure_gain(self, link, &look, energy, &seen);
     seen.significance = alignment.significance;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);

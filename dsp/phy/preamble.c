@@ -36,7 +36,10 @@ static const uint64_t sequences[COCAST_MAX_NODES] = {
     0x1a10c8de4f115eb6, 0x6e84e366a716de0f, 0x5496733db018384d, 0x0536eb697a225bd9,
 };
 
+_Static_assert((int)COCAST_BURST_START_SYMBOLS == N, "the start that is watched is the preamble");
+
 struct look {
+    cocast_cf symbols[N]; /* without their modulation */
     cocast_cf level, edge, tilt;
     float power; /* of all N symbols */
     float noise; /* 1, unless the symbols plainly fit worse than noise explains */
@@ -61,6 +64,7 @@ static struct look look_at(const struct cocast_preamble *preamble,
     struct look look = {0};
     for (int k = 0; k < N; k++) {
         const cocast_cf z = conjf(preamble->symbols[k]) * y[2 * k + 1];
+        look.symbols[k] = z;
         look.level += z;
         look.tilt += z * (k - (N - 1) / 2.0F);
         look.power += cocast_power(z);
@@ -205,5 +209,9 @@ struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *
     /* Fast fading spreads the power beyond the level. */
     const bool fast = churn > 1 + 0.03F * N * energy * mean_gain;
     seen.gain = (fast ? look.power - N : cocast_power(look.level) - 1) / (N * energy);
+    cocast_burst_start_learn(&preamble->start, look.symbols);
+    seen.damaged_symbols = (float)preamble->start.damaged;
+    if (preamble->start.damaged)
+        seen.gain = cocast_burst_start_power(&preamble->start, look.symbols) / energy;
     return seen;
 }

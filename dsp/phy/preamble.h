@@ -3,6 +3,7 @@
 #define COCAST_DSP_PHY_PREAMBLE_H
 
 #include "dsp/phy/burst_common.h"
+#include "dsp/phy/burst_start.h"
 
 enum {
     COCAST_PREAMBLE_SYMBOLS = 32,
@@ -17,6 +18,7 @@ struct cocast_preamble {
     cocast_cf edge_for_level, edge_for_tilt; /* what the edges show when the timing is right */
     float edge_slope;                        /* and for each symbol of lateness */
     struct cocast_excess churn;              /* the fading's slope, over the noise in it */
+    struct cocast_burst_start start;
 };
 
 void cocast_preamble_symbols(int node, cocast_cf symbols[COCAST_PREAMBLE_SYMBOLS]);
