@@ -141,8 +141,9 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
     const int64_t current_round =
         (frame + start.frames_on) * schedule->rounds_per_frame + start.round;
     const bool lags = !beacon && schedule->slots[start.slot].phase == 2;
-    const double length = beacon ? schedule->beacon_pitch - schedule->guard_symbols
-                                 : schedule->slots[start.slot].length;
+    const double length =
+        beacon ? schedule->beacon_pitch - schedule->guard_symbols - schedule->lead_in_symbols
+               : schedule->slots[start.slot].length;
     *place = (struct air_place){
         .known = true,
         .own_draw = beacon,
@@ -150,7 +151,7 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
         .slot = start.slot,
         .round = current_round - (lags ? schedule->lag_rounds : 0),
         .draw = cocast_key(current_round, beacon ? -1 - start.beacon : start.slot),
-        /* Until just before the next slot's burst would begin. */
+        /* Until just before the next slot's lead-in would begin. */
         .span_s = fmax(length + schedule->guard_symbols - COCAST_PULSE_REACH, 1) /
                   schedule->symbol_rate_hz,
     };

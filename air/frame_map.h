@@ -16,6 +16,7 @@ struct air_schedule {
     double unit_amplitude, symbol_rate_hz;
     double frame_symbols;
     int guard_symbols, beacon_pitch, rounds_start, rounds_per_frame, round_symbols, lag_rounds;
+    int lead_in_symbols;
     int slot_count;
     struct air_slot slots[COCAST_MAX_SLOTS];
 };

@@ -119,6 +119,8 @@ static const struct cocast_setting schedule_rows[] = {
     REAL(struct air_schedule, unit_amplitude, 1e-6, 1e3),
     REAL(struct air_schedule, symbol_rate_hz, 1, 1e9),
     WHOLE(struct air_schedule, guard_symbols, 0, MAX_SYMBOLS),
+    {"lead_in_symbols", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_schedule, lead_in_symbols),
+     .max = MAX_SYMBOLS},
     REAL(struct air_schedule, frame_symbols, 1, 1e12),
     WHOLE(struct air_schedule, beacon_pitch, 1, MAX_SYMBOLS),
     WHOLE(struct air_schedule, rounds_start, 0, MAX_SYMBOLS),

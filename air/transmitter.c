@@ -130,7 +130,12 @@ static void place_from(struct air *air, const struct air_radio *radio, int64_t s
 static void place(struct air *air, const struct air_radio *radio, struct air_piece *piece)
 {
     if (radio->tx.fresh_burst) {
-        place_from(air, radio, radio->tx.burst_start, piece);
+        const struct air_schedule *schedule = &air->frame_map.schedule;
+        const double lead_in_s =
+            schedule->lead_in_symbols ? schedule->lead_in_symbols / schedule->symbol_rate_hz : 0;
+        place_from(air, radio,
+                   radio->tx.burst_start + llround(lead_in_s * radio->radio_settings.rate_hz),
+                   piece);
         if (air_is_shared_slot(air, radio->node, piece->place.slot) && piece->first < piece->limit)
             return;
     }

@@ -146,6 +146,7 @@ static void judge(struct cocast_radio *radio, const struct cocast_radio_config *
     /* An RTL-SDR claims hardware time too, but its timestamps are a count kept in software. */
     capabilities.timed = capabilities.can_transmit && !capabilities.half_duplex &&
                          answered_yes(SoapySDRDevice_hasHardwareTime(device, ""));
+    capabilities.lead_in_s = capabilities.timed ? radio->description.quirks.lead_in_s : 0;
     info->capabilities = capabilities;
 }
 

@@ -46,13 +46,14 @@ static json_t *schedule_json(uint64_t generation, const struct cocast_schedule *
         json_array_append_new(slots, json_pack("{si si si}", "start", schedule->slot_start[k],
                                                "length", schedule->slot_length[k], "phase",
                                                schedule->plan.slots[k].phase));
-    return json_pack("{sI sf sf si sI si si si si si so}", "generation", (json_int_t)generation,
+    return json_pack("{sI sf sf si si sI si si si si si so}", "generation", (json_int_t)generation,
                      "unit_amplitude", (double)schedule->unit_amplitude, "symbol_rate_hz",
                      schedule->symbol_rate_hz, "guard_symbols", schedule->guard_symbols,
-                     "frame_symbols", (json_int_t)schedule->frame_symbols, "beacon_pitch",
-                     schedule->beacon_pitch, "rounds_start", schedule->rounds_start,
-                     "rounds_per_frame", schedule->rounds_per_frame, "round_symbols",
-                     schedule->round_symbols, "lag_rounds", schedule->lag_rounds, "slots", slots);
+                     "lead_in_symbols", schedule->lead_in_symbols, "frame_symbols",
+                     (json_int_t)schedule->frame_symbols, "beacon_pitch", schedule->beacon_pitch,
+                     "rounds_start", schedule->rounds_start, "rounds_per_frame",
+                     schedule->rounds_per_frame, "round_symbols", schedule->round_symbols,
+                     "lag_rounds", schedule->lag_rounds, "slots", slots);
 }
 
 bool cocast_emulator_announce(SoapySDRDevice *device, uint64_t generation, const char *document,

@@ -11,7 +11,13 @@
 /* By default UHD sends the untimed rest of a late burst at once, in another node's slot. */
 #define UHD_TX_ARGS "underflow_policy=next_burst"
 
+/* What srsLTE sends before a burst through UHD, on any USRP. */
+#define UHD_LEAD_IN_S 600e-6
+/* An estimate for a radio with no published figure. gr-ieee802-11 pads by 500 samples. */
+#define ESTIMATED_LEAD_IN_S 200e-6
+
 static const struct cocast_quirks usrp_b2xx = {
+    .lead_in_s = UHD_LEAD_IN_S,
     .stream_args[SOAPY_SDR_TX] = UHD_TX_ARGS,
     .times_every_write = true,
     /* UHD chooses a new master clock for each rate. */
@@ -19,6 +25,7 @@ static const struct cocast_quirks usrp_b2xx = {
 };
 
 static const struct cocast_quirks usrp_fixed_clock = {
+    .lead_in_s = UHD_LEAD_IN_S,
     /* The daughterboards' calibration loops and terminations. */
     .internal_ports = "CAL LOCAL CAL_LOOPBACK TERMINATION",
     .stream_args[SOAPY_SDR_TX] = UHD_TX_ARGS,
@@ -44,6 +51,7 @@ static const struct cocast_port_band lime_bands[] = {
 };
 
 static const struct cocast_quirks lime = {
+    .lead_in_s = ESTIMATED_LEAD_IN_S,
     /* A LimeSDR-USB stays on LNAL and BAND1 at any frequency. */
     .port_bands = lime_bands,
     /* No path, the two loopbacks, and the Mini's unwired input. */
@@ -63,6 +71,7 @@ static const struct cocast_quirks lime = {
 };
 
 static const struct cocast_quirks bladerf = {
+    .lead_in_s = ESTIMATED_LEAD_IN_S,
     /* The shortest buffers give the least padding. The default of 32 would hold less than the lead
      * on TX, and only 32 ms on RX at 4 MS/s. */
     .stream_args[SOAPY_SDR_TX] = "buflen=1024,buffers=1024",

@@ -41,6 +41,8 @@ struct cocast_quirks {
     bool sends_late_bursts;
     /* The timestamp of a status event does not say when the fault was. */
     bool status_time_is_wrong;
+    /* Enough for the transmitter to switch on and settle, at the start of a timed burst. */
+    double lead_in_s;
 
     /* The best first, up to a row with no port. */
     const struct cocast_port_band *port_bands;

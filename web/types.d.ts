@@ -204,7 +204,9 @@ interface Signal {
   peak_dbfs: number | null;
   noise_dbfs: number | null;
   spectrum: {first_hz: number; step_hz: number; dbfs_per_hz: number[]} | null;
-  round: {duration_s: number; lag_rounds: number; payload_share: number; slots: Slot[]};
+  round: {
+    duration_s: number; lead_in_s: number; lag_rounds: number; payload_share: number; slots: Slot[];
+  };
   heard: {slot: number; symbols: number[][]}[];
 }
 

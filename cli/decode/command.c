@@ -42,6 +42,10 @@ static bool choose_network(struct job *job)
     if (job->scenario_name) {
         json_t *document = cocast_open_scenario(job->scenario_name, &job->sets, &job->scenario);
         const bool opened = document;
+        /* The nodes may have taken it from their drivers. */
+        if (!cocast_json_given(cocast_json_given(document, "network"), "lead_in_s"))
+            job->scenario.network.lead_in_s =
+                json_number_value(json_object_get(job->capture.about.network, "lead_in_s"));
         json_decref(document);
         return opened;
     }

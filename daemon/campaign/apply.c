@@ -253,8 +253,12 @@ static bool set_channel(struct cocast_node *node, const json_t *channel, struct 
     return succeeded(present, &problem, error);
 }
 
-static bool set_network(struct cocast_node *node, const json_t *network, struct cocast_error *error)
+static bool set_network(struct cocast_node *node, const json_t *stored, struct cocast_error *error)
 {
+    /* A campaign that 0.1.0 stored has no lead-in, and does not ask for the default. */
+    json_t *network = json_deep_copy(stored);
+    if (!json_object_get(network, "lead_in_s"))
+        json_object_set_new(network, "lead_in_s", json_integer(0));
     struct cocast_problem problem = {0};
     uint64_t generation;
     json_t *present = cocast_node_network(node, &generation, &problem);
@@ -263,6 +267,7 @@ static bool set_network(struct cocast_node *node, const json_t *network, struct 
         json_decref(present);
         present = cocast_node_change_network(node, &change, &generation, &problem);
     }
+    json_decref(network);
     return succeeded(present, &problem, error);
 }
 

@@ -293,6 +293,9 @@ static json_t *make_settings(struct draft draft, const json_t *network, const js
         (!attenuates ||
          cocast_read_number(draft.value, COCAST_ATTENUATION_AXIS, 0, 150, &attenuation_db, error)))
         tidy = cocast_network_tidy(draft.network, error);
+    /* A patch that asks for the default lead-in must not read as a network without one. */
+    if (tidy && json_object_get(network, "lead_in_s") && !json_object_get(tidy, "lead_in_s"))
+        json_object_set_new(tidy, "lead_in_s", json_null());
     if (tidy)
         settings = json_pack("{so sO? so}", "network", tidy, "channel", draft.channel,
                              COCAST_ATTENUATION_AXIS, cocast_json_number(attenuation_db));

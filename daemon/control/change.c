@@ -1,7 +1,9 @@
 #include "daemon/control/change.h"
 
 #include "daemon/control/heartbeat.h"
+#include "daemon/control/lead_in.h"
 #include "daemon/control/message.h"
+#include "daemon/control/network_document.h"
 #include "daemon/control/participant.h"
 #include "daemon/control/split.h"
 #include "daemon/log.h"
@@ -12,6 +14,7 @@
 #include "util/json_build.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -27,6 +30,7 @@ struct attempt {
 
     struct cocast_record *base; /* may be NULL */
     json_t *document;
+    bool default_lead_in; /* it is put in the document once the radios are known */
     struct cocast_network network;
     cocast_nodeset needed, voters; /* active in the new document, and in the old */
     uint64_t highest_generation;
@@ -37,8 +41,9 @@ struct attempt {
 static json_t *new_document(const struct cocast_record *base, const json_t *body, bool replace,
                             struct cocast_problem *problem)
 {
-    json_t *merged =
-        replace || !base ? json_deep_copy(body) : cocast_network_patch(base->document, body);
+    json_t *present = replace || !base ? NULL : cocast_record_document(base);
+    json_t *merged = present ? cocast_network_patch(present, body) : json_deep_copy(body);
+    json_decref(present);
     json_t *document = cocast_network_tidy(merged, &problem->error);
     json_decref(merged);
     return document ? document : cocast_problem_is(problem, 422);
@@ -73,6 +78,7 @@ static bool draft(struct attempt *attempt)
     attempt->document = new_document(base, change->body, change->replace, problem);
     if (!attempt->document)
         return false;
+    attempt->default_lead_in = cocast_lead_in_normalise(attempt->document);
     if (!cocast_network_read(attempt->document, &attempt->network, NULL, &problem->error))
         return cocast_problem_is(problem, 422);
     attempt->needed = cocast_active_nodes(&attempt->network);
@@ -165,6 +171,15 @@ static void note_generation(struct attempt *attempt, const json_t *version_id)
         attempt->highest_generation = generation;
 }
 
+static void add_radio(struct attempt *attempt, int node,
+                      const struct cocast_radio_capabilities *capabilities)
+{
+    struct cocast_gathered_radios *gathered = &attempt->gathered;
+    cocast_network_radios_add(&gathered->radios, &attempt->network, node, capabilities);
+    if (cocast_nodeset_has(attempt->needed, node))
+        gathered->lead_in_needed_s = fmax(gathered->lead_in_needed_s, capabilities->lead_in_s);
+}
+
 /* False if this node is behind the peer. */
 static bool read_answer(struct attempt *attempt, int peer)
 {
@@ -179,13 +194,13 @@ static bool read_answer(struct attempt *attempt, int peer)
                              theirs.generation);
     }
     note_generation(attempt, json_object_get(answer, "prepared"));
-    struct cocast_radio_capabilities capabilities;
+    struct cocast_radio_capabilities capabilities = {
+        .lead_in_s = json_number_value(json_object_get(answer, "lead_in_needed_s"))};
     struct cocast_error error;
     if (cocast_capabilities_read(json_object_get(answer, "traits"), &capabilities, &error) &&
         cocast_duty_limit_read(json_object_get(answer, "duty_limit"),
                                &attempt->gathered.duty_limits[peer], &error))
-        cocast_network_radios_add(&attempt->gathered.radios, &attempt->network, peer,
-                                  &capabilities);
+        add_radio(attempt, peer, &capabilities);
     else
         cocast_answer_reject(&attempt->answers, peer, "%s: %s", error.field, error.message);
     return true;
@@ -246,8 +261,7 @@ static bool propose(struct attempt *attempt)
                      cocast_participant_consider(node, &attempt->network, attempt->change->force,
                                                  &consent, attempt->problem)))
         return false;
-    cocast_network_radios_add(&attempt->gathered.radios, &attempt->network, node->id,
-                              &consent.capabilities);
+    add_radio(attempt, node->id, &consent.capabilities);
     attempt->gathered.duty_limits[node->id] = consent.duty_limit;
     attempt->gathered.radios.peers = cocast_peers_listed(node->peers) | cocast_node_bit(node->id);
     json_t *view = cocast_message_view(node);
@@ -261,6 +275,8 @@ static bool propose(struct attempt *attempt)
     COCAST_EACH_NODE (peer, attempt->answers.accepted)
         if (!read_answer(attempt, peer))
             return false;
+    if (attempt->default_lead_in)
+        cocast_lead_in_set_default(node, attempt->document, attempt->gathered.lead_in_needed_s);
     /* First, since 0.1.0 refuses a setting that it does not know with no word of its version. */
     return all_have_features(node, &attempt->network, &attempt->gathered.radios,
                              attempt->problem) &&
@@ -403,12 +419,18 @@ struct cocast_record *cocast_change_run(struct cocast_node *node,
 
 /* The other nodes are not asked, so they are taken to be as they were at the last change. */
 static struct cocast_record *try_record(struct cocast_node *node, const struct cocast_record *base,
-                                        const json_t *document, struct cocast_error *error)
+                                        json_t *document, struct cocast_error *error)
 {
+    struct cocast_radio_capabilities own;
+    cocast_engine_capabilities(node->engine, &own);
+    struct cocast_gathered_radios gathered = {.lead_in_needed_s = base && base->lead_in_needed_s > 0
+                                                                      ? base->lead_in_needed_s
+                                                                      : own.lead_in_s};
+    if (cocast_lead_in_normalise(document))
+        cocast_lead_in_set_default(node, document, gathered.lead_in_needed_s);
     struct cocast_network network;
     if (!cocast_network_read(document, &network, NULL, error))
         return NULL;
-    struct cocast_gathered_radios gathered = {0};
     if (base) {
         gathered.radios = base->schedule.radios;
         memcpy(gathered.duty_limits, base->duty_limits, sizeof gathered.duty_limits);

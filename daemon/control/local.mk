@@ -5,6 +5,7 @@ daemon_libdaemon_la_SOURCES += daemon/control/delivery.c daemon/control/delivery
 daemon_libdaemon_la_SOURCES += daemon/control/heartbeat.c daemon/control/heartbeat.h
 daemon_libdaemon_la_SOURCES += daemon/control/latch.c daemon/control/latch.h
 daemon_libdaemon_la_SOURCES += daemon/control/latch_file.c daemon/control/latch_file.h
+daemon_libdaemon_la_SOURCES += daemon/control/lead_in.c daemon/control/lead_in.h
 daemon_libdaemon_la_SOURCES += daemon/control/measured_channel.c daemon/control/measured_channel.h
 daemon_libdaemon_la_SOURCES += daemon/control/message.c daemon/control/message.h
 daemon_libdaemon_la_SOURCES += daemon/control/network_document.c daemon/control/network_document.h

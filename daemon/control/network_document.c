@@ -1,6 +1,7 @@
 #include "daemon/control/network_document.h"
 
 #include "daemon/control/change.h"
+#include "daemon/control/lead_in.h"
 #include "scenario/network.h"
 #include "scenario/schemes.h"
 #include "util/json.h"
@@ -35,10 +36,11 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
     json_t *resolved = cocast_plan_describe(&record->network, &schedule->plan);
     json_object_del(resolved, "warnings");
     /* clang-format off */
-    json_object_update_new(resolved, json_pack("{so si so si so so so so si}",
+    json_object_update_new(resolved, json_pack("{so si so so si so so so so si}",
         "coding_vectors", write_vectors(&schedule->plan),
         "timekeeper", schedule->timekeeper,
         "guard_s", cocast_json_number(schedule->guard_symbols / schedule->symbol_rate_hz),
+        "lead_in_s", cocast_json_number(schedule->lead_in_symbols / schedule->symbol_rate_hz),
         "lag_rounds", schedule->lag_rounds,
         "round_s", cocast_json_number(cocast_record_round_s(record)),
         "frame_s", cocast_json_number((double)schedule->frame_symbols / schedule->symbol_rate_hz),
@@ -49,11 +51,18 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
     return resolved;
 }
 
+json_t *cocast_record_document(const struct cocast_record *record)
+{
+    json_t *document = json_deep_copy(record->document);
+    json_object_set_new(document, "lead_in_s", cocast_json_number(record->network.lead_in_s));
+    return document;
+}
+
 json_t *cocast_record_network(const struct cocast_record *record)
 {
     json_t *network = cocast_network_write(&record->network, &record->schedule.plan);
     json_object_set_new(network, "options", json_object());
-    json_object_update_new(network, json_deep_copy(record->document));
+    json_object_update_new(network, cocast_record_document(record));
     return network;
 }
 
@@ -97,6 +106,8 @@ json_t *cocast_node_check_network(struct cocast_node *node, const json_t *patch,
 {
     struct cocast_record *record = cocast_change_try(node, patch, problem);
     json_t *verdict = record ? verdict_of(record) : NULL;
+    if (verdict)
+        cocast_lead_in_warn(node, record, json_object_get(verdict, "warnings"));
     cocast_record_release(record);
     return verdict;
 }

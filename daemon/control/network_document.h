@@ -6,6 +6,9 @@
 
 /* The stored document, with the defaults that do not depend on the radios. */
 json_t *cocast_record_network(const struct cocast_record *record);
+/* Only the settings that were given, and the lead-in, which without its key would be the default.
+ */
+json_t *cocast_record_document(const struct cocast_record *record);
 
 json_t *cocast_node_network(struct cocast_node *node, uint64_t *generation,
                             struct cocast_problem *problem);

@@ -233,6 +233,7 @@ static bool fill(struct cocast_record *record, struct cocast_error *error)
                               &radios, error) ||
         !read_duty_limits(json_object_get(stored, "duty_limits"), record->duty_limits, error))
         return false;
+    record->lead_in_needed_s = json_number_value(json_object_get(stored, "lead_in_needed_s"));
     record->hash = hash_of(record->text, &radios);
     record->document = cocast_json_parse(record->text, strlen(record->text), error);
     if (!record->document || !cocast_network_read(record->document, &record->network, NULL, error))
@@ -278,6 +279,8 @@ static bool add_radios(json_t *stored, const json_t *document,
     json_object_set_new(stored, "radios",
                         write_radios(&radios, cocast_air_version(&network, &radios)));
     json_object_set_new(stored, "duty_limits", write_duty_limits(gathered->duty_limits));
+    if (gathered->lead_in_needed_s > 0)
+        json_object_set_new(stored, "lead_in_needed_s", json_real(gathered->lead_in_needed_s));
     return true;
 }
 

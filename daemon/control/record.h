@@ -36,6 +36,7 @@ struct cocast_record {
     struct cocast_network network;
     struct cocast_schedule schedule;
     struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE]; /* that the schedule was made for */
+    double lead_in_needed_s; /* by the active nodes' radios; 0 if 0.1.0 made the record */
 };
 
 /* A version id that no other change has. */
@@ -55,6 +56,7 @@ struct cocast_version_id cocast_version_id_read(const json_t *object);
 struct cocast_gathered_radios {
     struct cocast_network_radios radios;
     struct cocast_duty_limit duty_limits[COCAST_NODE_TABLE];
+    double lead_in_needed_s;
 };
 
 /* Both check the network and its schedule. Making a record chooses its idle time. */

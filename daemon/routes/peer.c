@@ -63,8 +63,9 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
     if (!cocast_participant_consider(node, &network, is_forced(message), &consent, problem))
         return false;
     json_object_set_new(answer, "traits", cocast_capabilities_write(&consent.capabilities));
-    /* Not inside "traits", where 0.1.0 would refuse it. */
+    /* Not inside "traits", where 0.1.0 would refuse them. */
     json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
+    json_object_set_new(answer, "lead_in_needed_s", json_real(consent.capabilities.lead_in_s));
     return true;
 }
 

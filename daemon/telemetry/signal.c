@@ -65,14 +65,14 @@ static json_t *describe_round(const struct cocast_schedule *schedule)
         json_array_append_new(slots, json_pack("{si so so sf sf}",
             "phase", slot->phase,
             "senders", list_nodes(slot->senders), "listeners", list_nodes(slot->listeners),
-            "start_s", schedule->slot_start[i] * symbol_s,
+            "start_s", (schedule->lead_in_symbols + schedule->slot_start[i]) * symbol_s,
             "duration_s", schedule->slot_length[i] * symbol_s));
         /* clang-format on */
     }
     const int busy_symbols = schedule->round_symbols - schedule->radios.idle_symbols;
-    return json_pack("{sf si sf so}", "duration_s", busy_symbols * symbol_s, "lag_rounds",
-                     schedule->lag_rounds, "payload_share", schedule->payload_share, "slots",
-                     slots);
+    return json_pack("{sf sf si sf so}", "duration_s", busy_symbols * symbol_s, "lead_in_s",
+                     schedule->lead_in_symbols * symbol_s, "lag_rounds", schedule->lag_rounds,
+                     "payload_share", schedule->payload_share, "slots", slots);
 }
 
 static json_t *describe_heard(struct cocast_engine *engine)

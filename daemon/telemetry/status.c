@@ -1,6 +1,7 @@
 #include "daemon/telemetry/status.h"
 
 #include "api/counters.h"
+#include "daemon/control/lead_in.h"
 #include "daemon/control/message.h"
 #include "daemon/control/network_document.h"
 #include "daemon/control/summaries.h"
@@ -155,8 +156,10 @@ json_t *cocast_node_status(struct cocast_node *node)
     if (record && record->split_is_provisional)
         warn(warnings, "power_split \"auto\" has a provisional value until the links are measured");
     warn(warnings, snapshot.warning);
-    if (record)
+    if (record) {
         warn_of_ports(node, &record->network, warnings);
+        cocast_lead_in_warn(node, record, warnings);
+    }
     if (snapshot.radio.withheld_bursts)
         warn(warnings, "bursts were withheld to meet limits.max_duty_cycle, and their rounds are "
                        "spoilt: check that the radios' clocks agree to 100 ppm");

@@ -160,8 +160,9 @@ void cocast_bench_send(struct cocast_bench *bench, const struct cocast_event *ev
                                            .amplitude = (float)sqrt(bench->send_gain)};
     const size_t count = burst->count + bench->fader.tail;
     memset(bench->sent, 0, count * sizeof *bench->sent);
-    cocast_fader_add(&bench->fader, &passage, (double)(event->time - COCAST_PULSE_REACH - 1),
-                     burst->samples, burst->count, bench->sent);
+    const int64_t keyed = event->time - schedule->lead_in_symbols - COCAST_PULSE_REACH - 1;
+    cocast_fader_add(&bench->fader, &passage, (double)keyed, burst->samples, burst->count,
+                     bench->sent);
     cocast_limit(bench->sent, (int)count, COCAST_PEAK_LIMIT);
     *burst =
         (struct cocast_tx_burst){burst->first_sample - bench->fader.latency, count, bench->sent};

@@ -29,7 +29,8 @@
 
 static double padded(const struct cocast_schedule *schedule, double symbols, double padding_s)
 {
-    return symbols + BURST_OVERHEAD_SYMBOLS + padding_s * schedule->symbol_rate_hz;
+    return schedule->lead_in_symbols + symbols + BURST_OVERHEAD_SYMBOLS +
+           padding_s * schedule->symbol_rate_hz;
 }
 
 /* In a frame of so many rounds. */

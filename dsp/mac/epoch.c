@@ -170,9 +170,9 @@ void cocast_epoch_start_if_due(struct cocast_station *station)
     const uint64_t term = epoch->highest_term + 1;
     const int64_t frame = station->setup.first_frame;
     station->setup.first_frame = 0;
-    const int64_t start =
-        station_now(station) +
-        (int64_t)(station->lead_samples + COCAST_SCAN_MARGIN * station->samples_per_symbol);
+    const int margin = COCAST_SCAN_MARGIN + station->schedule.lead_in_symbols;
+    const int64_t start = station_now(station) +
+                          (int64_t)(station->lead_samples + margin * station->samples_per_symbol);
     cocast_epoch_enter(
         station, (int)cocast_low_bits(cocast_key(node, 0) + term, COCAST_LINEAGE_BITS),
         (struct cocast_frame_clock){.clock = {frame * station->schedule.frame_symbols,

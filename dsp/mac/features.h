@@ -4,6 +4,8 @@
 
 #include "dsp/mac/schedule.h"
 
+enum { COCAST_LEAD_IN_AIR_VERSION = 2 };
+
 struct cocast_feature {
     int air_version;
     const char *field; /* the setting that asks for it */

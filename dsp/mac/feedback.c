@@ -81,7 +81,7 @@ static int64_t frame_for_commands(const struct cocast_station *station)
     const struct cocast_schedule *schedule = &station->schedule;
     const double ahead_s = schedule->radios.lead_s + schedule->radios.latency_s + DELIVERY_S;
     const int64_t time = cocast_clock_time(&station->frame_clock.clock, station_now(station)) +
-                         (int64_t)(ahead_s * schedule->symbol_rate_hz);
+                         (int64_t)(ahead_s * schedule->symbol_rate_hz) + schedule->lead_in_symbols;
     /* In the idle time at a frame's end, the trackers have been readied for the next already. */
     const int64_t frame = time / schedule->frame_symbols;
     return (frame > station->receiver.event.frame ? frame : station->receiver.event.frame) + 1;

@@ -15,6 +15,7 @@
 #define DEFAULT_GUARD_EXTRA_S 20e-6
 #define MIN_GUARD_SYMBOLS (2 * COCAST_PULSE_REACH + 6)
 #define MAX_GUARD_SYMBOLS 100000
+#define MAX_LEAD_IN_SYMBOLS 100000
 #define MAX_SEARCH_SYMBOLS 2000
 
 #define DECODING_ALLOWANCE_S 1e-3
@@ -130,17 +131,33 @@ static bool choose_guard(const struct cocast_network *network, struct cocast_sch
     return true;
 }
 
+static bool choose_lead_in(const struct cocast_network *network, struct cocast_schedule *schedule,
+                           struct cocast_error *error)
+{
+    const double rate = network->symbol_rate_hz;
+    const double whole = ceil(network->lead_in_s * rate - 1e-6);
+    if (whole > MAX_LEAD_IN_SYMBOLS)
+        return cocast_fail(error, "network.lead_in_s",
+                           "%g s is %.0f symbols; at this symbol rate it must be at most %g s",
+                           network->lead_in_s, whole, MAX_LEAD_IN_SYMBOLS / rate);
+    schedule->lead_in_symbols = (int)whole;
+    return true;
+}
+
+/* A lead-in takes none of the guard: a keyed transmitter leaks, and its own radio may be deaf. */
 static void lay_out_frame(struct cocast_schedule *schedule)
 {
     const double rate = schedule->symbol_rate_hz;
+    const int gap = schedule->guard_symbols + schedule->lead_in_symbols;
     for (int slot = 0; slot < schedule->plan.slot_count; slot++) {
         schedule->slot_start[slot] = schedule->round_symbols;
         schedule->slot_length[slot] = cocast_burst_length(&schedule->plan.slots[slot], rate);
-        schedule->round_symbols += schedule->slot_length[slot] + schedule->guard_symbols;
+        schedule->round_symbols += schedule->slot_length[slot] + gap;
     }
-    schedule->beacon_pitch = COCAST_BEACON_SYMBOLS + schedule->guard_symbols;
-    schedule->noise_start = cocast_nodeset_size(schedule->members) * schedule->beacon_pitch;
-    schedule->rounds_start = schedule->noise_start + COCAST_NOISE_SYMBOLS + schedule->guard_symbols;
+    schedule->beacon_pitch = COCAST_BEACON_SYMBOLS + gap;
+    schedule->noise_start =
+        cocast_nodeset_size(schedule->members) * schedule->beacon_pitch - schedule->lead_in_symbols;
+    schedule->rounds_start = schedule->noise_start + COCAST_NOISE_SYMBOLS + gap;
 
     double length = fmin(FRAME_SYMBOLS, LONGEST_FRAME_S * rate);
     if (schedule->simultaneous)
@@ -169,8 +186,8 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
     const struct cocast_plan *plan = &schedule->plan;
     if (plan->slots[plan->slot_count - 1].phase == 1)
         return true;
-    const double wait_s =
-        schedule->radios.lead_s + schedule->radios.latency_s + DECODING_ALLOWANCE_S;
+    const double wait_s = schedule->radios.lead_s + schedule->radios.latency_s +
+                          network->lead_in_s + DECODING_ALLOWANCE_S;
     const double wait =
         wait_s * schedule->symbol_rate_hz + schedule->search_symbols + 2 * COCAST_BURST_MARGIN;
     const double needed = ceil(wait / schedule->round_symbols);
@@ -264,7 +281,7 @@ bool cocast_schedule_lay_out(const struct cocast_network *network,
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
         !adapt_to_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
-        !adapt_to_bench(network, schedule, error))
+        !choose_lead_in(network, schedule, error) || !adapt_to_bench(network, schedule, error))
         return false;
     lay_out_frame(schedule);
     return true;

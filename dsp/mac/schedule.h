@@ -4,6 +4,9 @@
  *     frame:  | a beacon from each node | silence | round | round | ... |
  *     round:  | phase I slots of round r | phase II slots of round r - lag_rounds | idle |
  *
+ * After each burst come the guard, and then the lead-in of the next. A burst's time is that of its
+ * first symbol, so the first lead-in of a frame lies at the end of the frame before.
+ *
  * Frame f starts at f * frame_symbols, and holds rounds from f * rounds_per_frame on.
  */
 #ifndef COCAST_DSP_MAC_SCHEDULE_H
@@ -39,6 +42,7 @@ struct cocast_schedule {
     int air_version;
     double symbol_rate_hz;
     int guard_symbols;
+    int lead_in_symbols;
     int search_symbols; /* how far to either side of its place a burst is looked for */
     int lag_rounds;
     int bench_echo_symbols; /* the delay spread of the bench channel */
@@ -53,7 +57,7 @@ struct cocast_schedule {
     int round_symbols; /* with its idle time */
     int64_t frame_symbols;
     int slot_start[COCAST_MAX_SLOTS];  /* in the round */
-    int slot_length[COCAST_MAX_SLOTS]; /* of the burst; the guard follows */
+    int slot_length[COCAST_MAX_SLOTS]; /* of the burst, without its lead-in */
 
     int quiet_period;            /* one frame in this many is silent, to listen for others */
     int quiet_lead_rounds;       /* the silence starts this many rounds before that frame */

@@ -52,7 +52,7 @@ static int pipeline_depth(const struct cocast_station *station)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const double ahead_s =
-        station->setup.lead_s +
+        station->setup.lead_s + station->network.lead_in_s +
         (station_is_untimed(station, station->setup.node) ? UNTIMED_OFFSET_S : 0);
     const double span =
         ahead_s * schedule->symbol_rate_hz + schedule->search_symbols + COCAST_SCAN_SPAN;
@@ -61,7 +61,8 @@ static int pipeline_depth(const struct cocast_station *station)
 
 static size_t burst_capacity(const struct cocast_station *station)
 {
-    return (size_t)((longest_burst(&station->schedule) + 4 * COCAST_PULSE_REACH) *
+    const struct cocast_schedule *schedule = &station->schedule;
+    return (size_t)((schedule->lead_in_symbols + longest_burst(schedule) + 4 * COCAST_PULSE_REACH) *
                     station->samples_per_symbol * (1 + COCAST_CLOCK_TOLERANCE));
 }
 

@@ -18,13 +18,14 @@ int64_t cocast_ranging_time(const struct cocast_schedule *schedule, int64_t fram
 
 int64_t cocast_air_round_at(const struct cocast_schedule *schedule, int64_t time)
 {
+    time += schedule->lead_in_symbols; /* a round begins when its first sender is keyed */
     const int64_t frame = time / schedule->frame_symbols - (time % schedule->frame_symbols < 0);
     const int64_t into_rounds = time - frame * schedule->frame_symbols - schedule->rounds_start;
     return frame * schedule->rounds_per_frame +
            (into_rounds > 0 ? into_rounds / schedule->round_symbols : 0);
 }
 
-/* From the end of the noise's measurement to the first slot. */
+/* From the end of the noise's measurement to the first slot's lead-in. */
 enum { NOISE_CLEARANCE_SYMBOLS = 14 };
 
 static void become(const struct cocast_schedule *schedule, struct cocast_event *event,
@@ -57,7 +58,7 @@ static void become(const struct cocast_schedule *schedule, struct cocast_event *
         break;
     case COCAST_EVENT_ROUND_END:
         event->time = round_time + schedule->round_symbols - schedule->radios.idle_symbols -
-                      schedule->guard_symbols;
+                      schedule->guard_symbols - schedule->lead_in_symbols;
         event->length = 0;
         break;
     }

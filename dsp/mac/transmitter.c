@@ -126,6 +126,14 @@ static void make_burst(struct cocast_station *station, const struct cocast_event
     station->transmitter.busy_until = burst->first_sample + (int64_t)burst->count;
 }
 
+/* From a burst's first sample to its first symbol. The lead-in is zeros, which a radio that streams
+ * is sending anyway. */
+static int symbols_before_first(const struct cocast_station *station)
+{
+    const bool streams = station_is_untimed(station, station->setup.node);
+    return (streams ? 0 : station->schedule.lead_in_symbols) + COCAST_PULSE_REACH + 1;
+}
+
 static bool is_passed_over(const struct cocast_station *station, const struct cocast_event *event)
 {
     return event->kind == COCAST_EVENT_RANGING &&
@@ -143,7 +151,7 @@ bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_
         const struct cocast_clock *clock = &station->frame_clock.clock;
         const struct cocast_instant start =
             cocast_instant_plus(cocast_clock_at(clock, event.time), -transmitter->advance);
-        burst->first_sample = start.sample - (int64_t)((COCAST_PULSE_REACH + 1) * clock->step);
+        burst->first_sample = start.sample - (int64_t)(symbols_before_first(station) * clock->step);
         const bool passed_over = is_passed_over(station, &event);
         if (!passed_over && (double)(burst->first_sample - now) > station->lead_samples)
             return false;

@@ -81,7 +81,8 @@ export const unitOf = (key) => (key.includes('_') && UNITS[key.split('_').pop() 
 export function label(key) {
   const words = key.split('_').slice(0, unitOf(key) ? -1 : undefined).join(' ');
   return sentence(
-    words.replace(CAPITALS, (word) => word.toUpperCase()).replace('inter ', 'inter-'));
+    words.replace(CAPITALS, (word) => word.toUpperCase()).replace('inter ', 'inter-')
+      .replace('lead in', 'lead-in'));
 }
 
 /** @param {string} text */

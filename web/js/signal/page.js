@@ -16,10 +16,11 @@ import {drawTimeline, slotName} from './timeline.js';
 const PERIOD_MS = 200;
 
 /** @param {Signal['round']} round */
-function roundNote({slots, lag_rounds: lag, payload_share: share}) {
+function roundNote({slots, lead_in_s: leadInS, lag_rounds: lag, payload_share: share}) {
   const pipelined = slots.some(({phase}) => phase > 1) ?
     ` Phase II carries the packets of ${lag} rounds before.` : '';
-  return `A thick bar is TX and a thin bar is RX.${pipelined} ` +
+  const leadIn = leadInS > 0 ? ' The pale part is the lead-in.' : '';
+  return `A thick bar is TX and a thin bar is RX.${leadIn}${pipelined} ` +
     `Payload fills ${Math.round(100 * share)}% of the airtime.`;
 }
 

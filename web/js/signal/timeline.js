@@ -13,7 +13,7 @@ export const slotName = ({phase, senders}) => (
   `Phase ${'I'.repeat(phase)}, from ${format.nodeList(senders)}`);
 
 /** @param {Signal['round']} round @param {number} chosen a slot's index @param {number} width */
-export function drawTimeline({slots, duration_s: roundS}, chosen, width) {
+export function drawTimeline({slots, duration_s: roundS, lead_in_s: leadInS}, chosen, width) {
   const nodes = [...new Set(slots.flatMap(({senders, listeners}) => [...senders, ...listeners]))]
     .sort((a, b) => a - b);
   const x = (/** @type {number} */ seconds) => LEFT + (width - LEFT - 1) * seconds / roundS;
@@ -25,14 +25,20 @@ export function drawTimeline({slots, duration_s: roundS}, chosen, width) {
     const span = {x: x(slot.start_s), width: x(slot.duration_s) - LEFT};
     const bar = (/** @type {number} */ node, /** @type {number} */ height, kind = '') => (
       svg('rect', {...span, y: y(node) - height / 2, height, rx: 2, class: kind}));
+    const leadIn = (/** @type {number} */ node) => svg('rect', {
+      x: x(slot.start_s - leadInS), width: x(leadInS) - LEFT, y: y(node) - 7.5, height: 15,
+      class: `lead-in ${seriesName(node)}`,
+    });
     return svg('g', {class: 'slot'},
       svg('title', {}, `${slotName(slot)}: ${format.prefixed(slot.duration_s, 's')}`),
       index === chosen && svg('rect', {...span, y: TOP, height: bottom - TOP, class: 'chosen'}),
+      ...(leadInS > 0 ? slot.senders.map(leadIn) : []),
       ...slot.senders.map((node) => bar(node, 15, seriesName(node))),
       ...slot.listeners.map((node) => bar(node, 4, 'listens')));
   }
 
-  const phaseStarts = slots.filter((slot, index) => slot.phase !== slots[index - 1]?.phase);
+  const phaseStarts = slots.filter((slot, index) => slot.phase !== slots[index - 1]?.phase)
+    .map(({phase, start_s: startS}) => ({phase, left: x(startS - leadInS)}));
   return svg('svg', {
     class: 'timeline', width, height: bottom + 20, role: 'img',
     'aria-label': `The slots of a round: ${slots.map(slotName).join('; ')}`,
@@ -41,9 +47,9 @@ export function drawTimeline({slots, duration_s: roundS}, chosen, width) {
     svg('text', {x: 0, y: y(node) + 4}, `Node ${node}`),
     svg('line', {x1: LEFT, x2: width, y1: y(node), y2: y(node)})]),
   ...slots.map(drawSlot),
-  ...phaseStarts.flatMap((slot) => [
-    svg('line', {x1: x(slot.start_s), x2: x(slot.start_s), y1: 2, y2: bottom, class: 'phase'}),
-    svg('text', {x: x(slot.start_s) + 6, y: 13}, `Phase ${'I'.repeat(slot.phase)}`)]),
+  ...phaseStarts.flatMap(({phase, left}) => [
+    svg('line', {x1: left, x2: left, y1: 2, y2: bottom, class: 'phase'}),
+    svg('text', {x: left + 6, y: 13}, `Phase ${'I'.repeat(phase)}`)]),
   svg('text', {x: LEFT, y: bottom + 16}, '0'),
   svg('text', {x: width, y: bottom + 16, 'text-anchor': 'end'}, format.prefixed(roundS, 's', 3)));
 }
