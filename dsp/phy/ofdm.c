@@ -468,7 +468,8 @@ static void measure_gain(const struct ofdm *self, struct link *link, const struc
     const float variance = fmaxf(link->rise_squared - link->rise * link->rise, 0) / link->rises;
     const bool muted = link->rises >= FEWEST && link->rise > 0.01F + SIGMAS * sqrtf(variance);
     seen->gain = ((muted ? side : training) - 1) / energy;
-    seen->damaged_symbols = muted ? self->prefix + n * 2 * link->rise / (1 + link->rise) : 0;
+    const float window = (float)(self->prefix + look->view.window);
+    seen->damaged_symbols = muted ? window + n * 2 * link->rise / (1 + link->rise) : 0;
 }
 
 static struct cocast_burst_measurement measure_link(struct ofdm *self, struct link *link,

@@ -120,6 +120,7 @@ def test_idle_time_costs_no_sensitivity(bed, case, snr_db):
     pytest.param(limit, seed, marks=LONG) for limit in (0.01, 0.0022) for seed in range(7, 17))])
 def test_every_node_locks_over_weak_fading_links_before_counting_starts(bed, limit, seed):
     network = bed("dstnc", {"channel.snr_db": 10, "channel.inter_node_gain_db": 0,
+                            "network.lead_in_s": 0,
                             **radios("uhd lime uhd rtlsdr")}, seed=seed, config=limited(limit))
     network.run_for(7 * frame_s(network))
     assert not network[4].status()["counting"]
