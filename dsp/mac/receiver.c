@@ -40,12 +40,15 @@ static struct cocast_placement frame_clock_placement(const struct cocast_station
 
 static bool find_beacon(struct cocast_station *station, const cocast_cf *samples, int64_t first,
                         struct cocast_placement from, int span, double range,
-                        struct cocast_heard_beacon *heard)
+                        const struct cocast_instant *expected, struct cocast_heard_beacon *heard)
 {
     if (!cocast_acquisition_find(station->receiver.acquisition, samples, from, span, range,
                                  &heard->find))
         return false;
-    heard->at = cocast_instant_plus((struct cocast_instant){first, 0}, heard->find.at.start);
+    const struct cocast_instant origin = {first, 0};
+    if (expected)
+        cocast_find_prefer_path(&heard->find, cocast_instant_minus(*expected, origin));
+    heard->at = cocast_instant_plus(origin, heard->find.at.start);
     if (!station->receiver.noises_averaged)
         station->receiver.noise = fmaxf(heard->find.disturbance, LEAST_NOISE);
     return true;
@@ -64,11 +67,13 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
         from.carrier = absent ? station->channel_carrier : link->tracker.carrier;
         range = absent ? station->carrier_range : range;
     }
+    const struct cocast_instant tracked = cocast_clock_at(&link->tracker.clock, event->time);
 
     for (int left = 2 * search; left > 0; left -= COCAST_SCAN_SPAN) {
         struct cocast_heard_beacon heard;
         const int span = left < COCAST_SCAN_SPAN ? left : COCAST_SCAN_SPAN;
-        if (find_beacon(station, window.samples, window.first, from, span, range, &heard) &&
+        if (find_beacon(station, window.samples, window.first, from, span, range,
+                        link->known ? &tracked : NULL, &heard) &&
             heard.find.decoded) {
             if (!cocast_epoch_expects(station, &heard)) {
                 cocast_epoch_handle_unexpected(station, &heard);
@@ -395,7 +400,7 @@ static bool scan(struct cocast_station *station)
         return true;
     const struct cocast_placement from = {(double)margin, step, station->channel_carrier};
     struct cocast_heard_beacon heard;
-    if (!find_beacon(station, samples, first, from, COCAST_SCAN_SPAN, station->carrier_range,
+    if (!find_beacon(station, samples, first, from, COCAST_SCAN_SPAN, station->carrier_range, NULL,
                      &heard))
         return true;
     /* So that one at the span's very end is not found twice. */

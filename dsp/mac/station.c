@@ -76,7 +76,8 @@ static bool build_parts(struct cocast_station *station)
                                                station->setup.node, .real_time = true};
 
     station->pulse = cocast_pulse_create(station->samples_per_symbol, 2 * COCAST_SCAN_SPAN, arena);
-    station->receiver.acquisition = cocast_acquisition_create(station->pulse, arena);
+    station->receiver.acquisition =
+        cocast_acquisition_create(station->pulse, station->echo_symbols, arena);
     station->modem =
         cocast_burst_modem_create(&station->overheard_plan, station->setup.node,
                                   schedule->symbol_rate_hz, station->samples_per_symbol, arena);
@@ -173,6 +174,7 @@ void cocast_station_destroy(struct cocast_station *station)
         return;
     if (station->bench)
         cocast_station_destroy(station->bench->reference_receiver);
+    cocast_acquisition_destroy(station->receiver.acquisition);
     cocast_burst_modem_destroy(station->modem);
     cocast_arena_free(&station->arena);
     free(station);

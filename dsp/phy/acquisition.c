@@ -1,5 +1,6 @@
 #include "dsp/phy/acquisition.h"
 
+#include "dsp/phy/beacon_equaliser.h"
 #include "dsp/phy/burst_common.h"
 
 #include <math.h>
@@ -13,6 +14,18 @@
 #define BOTH_CHIRPS_THRESHOLD 0.45F
 #define PREAMBLE_THRESHOLD 0.3F
 
+/* Echoes divide a chirp's share among several peaks. Only what exceeds the floor counts. */
+#define PEAK_FLOOR 0.06F
+#define GROUP_THRESHOLD 0.015F
+#define RIVAL_SHARE 0.4F /* of the best candidate's score */
+/* A preamble that fits one path this well has no echo that matters. */
+#define CLEAN_SNR 100.0F
+
+enum {
+    ECHO_CANDIDATES = 3,
+    USABLE_MARGIN = COCAST_SCAN_MARGIN - 16, /* the rest is the matched filter's */
+};
+
 /* The first pass works in half symbols. */
 enum {
     SLACK = 18, /* the furthest that a pass's offsets move a peak */
@@ -21,6 +34,7 @@ enum {
 
 struct cocast_acquisition {
     struct cocast_pulse *pulse;
+    struct cocast_beacon_equaliser *equaliser;
     enum cocast_isa isa;
     cocast_cf preamble[COCAST_BEACON_PREAMBLE];
     cocast_cf matched[POINTS];
@@ -34,6 +48,7 @@ struct candidate {
 };
 
 struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
+                                                     double echo_symbols,
                                                      struct cocast_arena *arena)
 {
     struct cocast_acquisition *acquisition = COCAST_ALLOCATE(arena, struct cocast_acquisition, 1);
@@ -42,7 +57,14 @@ struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
     acquisition->pulse = pulse;
     acquisition->isa = cocast_best_isa();
     cocast_beacon_preamble(acquisition->preamble);
-    return acquisition;
+    acquisition->equaliser = cocast_beacon_equaliser_create(pulse, echo_symbols, arena);
+    return acquisition->equaliser ? acquisition : NULL;
+}
+
+void cocast_acquisition_destroy(struct cocast_acquisition *acquisition)
+{
+    if (acquisition)
+        cocast_beacon_equaliser_destroy(acquisition->equaliser);
 }
 
 /* The chirps are conjugates, so four real sums give both correlations. */
@@ -76,16 +98,9 @@ COCAST_KERNEL(cocast_correlate_chirps,
     }
 }
 
-/* Where the parabola through three equally spaced values peaks, from -1 to 1. */
-static double vertex(double before, double middle, double after)
-{
-    const double curvature = 2 * middle - before - after;
-    return curvature > 0 ? fmax(-1, fmin(1, (after - before) / (2 * curvature))) : 0;
-}
-
 static double peak_position(const float *values, int index)
 {
-    return index + vertex(values[index - 1], values[index], values[index + 1]);
+    return index + cocast_vertex(values[index - 1], values[index], values[index + 1]);
 }
 
 static int highest(const float *values, int first, int last)
@@ -97,9 +112,9 @@ static int highest(const float *values, int first, int last)
     return best;
 }
 
-/* Looks for the pair of peaks at one carrier, and keeps it if it beats `best`. */
-static void scan_pass(struct cocast_acquisition *acquisition, const cocast_cf *samples,
-                      struct cocast_placement from, int span, struct candidate *best)
+/* Fills `rising` and `falling` at one carrier, from SLACK before the span to SLACK after it. */
+static void correlate_span(struct cocast_acquisition *acquisition, const cocast_cf *samples,
+                           struct cocast_placement from, int span)
 {
     const double half = from.step / 2;
     const struct cocast_placement first = {from.start - SLACK * half, half, from.carrier};
@@ -113,7 +128,28 @@ static void scan_pass(struct cocast_acquisition *acquisition, const cocast_cf *s
     cocast_correlate_chirps(acquisition->isa, acquisition->real, acquisition->imaginary,
                             acquisition->preamble, starts + 2 * COCAST_CHIRP_SYMBOLS,
                             acquisition->rising, acquisition->falling);
+}
 
+static bool is_in_span(double up, double down, int span)
+{
+    const double middle = (up + down) / 2;
+    return middle >= SLACK - 1 && middle <= SLACK + 2 * span + 1;
+}
+
+/* The path whose chirps peak at `up` in `rising` and at `down` in `falling`. */
+static struct cocast_placement place(struct cocast_placement from, double up, double down)
+{
+    const double half = from.step / 2;
+    const double offset = (down - up) / 4 / SHIFT_PER_CARRIER;
+    return (struct cocast_placement){from.start - SLACK * half + (up + down) / 2 * half, from.step,
+                                     from.carrier + offset / from.step};
+}
+
+/* Looks for the two peaks of one path, and keeps them if they beat `best`. */
+static void find_peak_pair(const struct cocast_acquisition *acquisition,
+                           struct cocast_placement from, int span, struct candidate *best)
+{
+    const int starts = 2 * (span + SLACK);
     const float *rising = acquisition->rising;
     const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
     for (int n = 1; n < starts - 1; n++) {
@@ -124,13 +160,53 @@ static void scan_pass(struct cocast_acquisition *acquisition, const cocast_cf *s
             highest(falling, (int)fmax(1, n - 2 * SLACK), (int)fmin(starts - 2, n + 2 * SLACK));
         const double up = peak_position(rising, n);
         const double down = peak_position(falling, m);
-        const double middle = (up + down) / 2;
         const float score = rising[n] + falling[m];
-        if (score > best->score && middle >= SLACK - 1 && middle <= SLACK + 2 * span + 1) {
-            const double offset = (down - up) / 4 / SHIFT_PER_CARRIER;
-            *best = (struct candidate){
-                score, {first.start + middle * half, from.step, from.carrier + offset / from.step}};
+        if (score > best->score && is_in_span(up, down, span))
+            *best = (struct candidate){score, place(from, up, down)};
+    }
+}
+
+static void rank(struct candidate ranking[ECHO_CANDIDATES], struct candidate candidate)
+{
+    for (int i = 0; i < ECHO_CANDIDATES; i++) {
+        if (candidate.score > ranking[i].score) {
+            const struct candidate displaced = ranking[i];
+            ranking[i] = candidate;
+            candidate = displaced;
         }
+    }
+}
+
+/* With echoes, the highest peaks of the two chirps may belong to different paths. But a CFO moves
+ * all paths alike, so it shows as the shift at which the two groups of peaks match. */
+static void find_peak_groups(const struct cocast_acquisition *acquisition,
+                             struct cocast_placement from, int span,
+                             struct candidate ranking[ECHO_CANDIDATES])
+{
+    enum { MOST = 2 * SLACK, SHIFTS = 2 * MOST };
+    const int starts = 2 * (span + SLACK);
+    const float *rising = acquisition->rising;
+    const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
+    float excess[POINTS + SHIFTS] = {0}; /* of `falling`, MOST later */
+    for (int n = 0; n < starts; n++)
+        excess[MOST + n] = falling[n] > PEAK_FLOOR ? falling[n] - PEAK_FLOOR : 0;
+    float match[SHIFTS] = {0};
+    for (int n = 0; n < starts; n++)
+        if (rising[n] > PEAK_FLOOR)
+            for (int shift = 0; shift < SHIFTS; shift++)
+                match[shift] += (rising[n] - PEAK_FLOOR) * excess[n + shift];
+
+    for (int shift = 1; shift < SHIFTS - 1; shift++) {
+        if (!(match[shift] > GROUP_THRESHOLD) || match[shift] < match[shift - 1] ||
+            match[shift] <= match[shift + 1])
+            continue;
+        int up = 0;
+        for (int n = 1; n < starts; n++)
+            if (rising[n] * excess[n + shift] > rising[up] * excess[up + shift])
+                up = n;
+        const double down = up + peak_position(match, shift) - MOST;
+        if (is_in_span(up, down, span))
+            rank(ranking, (struct candidate){match[shift], place(from, up, down)});
     }
 }
 
@@ -161,8 +237,8 @@ static void refine(struct cocast_acquisition *acquisition, const cocast_cf *samp
         match_preamble(acquisition, samples, *at, 0);
         const float middle = preamble_magnitude(acquisition, 0);
         const double offset =
-            carrier_step * vertex(preamble_magnitude(acquisition, -carrier_step), middle,
-                                  preamble_magnitude(acquisition, carrier_step));
+            carrier_step * cocast_vertex(preamble_magnitude(acquisition, -carrier_step), middle,
+                                         preamble_magnitude(acquisition, carrier_step));
         const float on_time = preamble_magnitude(acquisition, offset);
         at->carrier += offset / at->step;
 
@@ -170,7 +246,7 @@ static void refine(struct cocast_acquisition *acquisition, const cocast_cf *samp
         const float early = preamble_magnitude(acquisition, 0);
         match_preamble(acquisition, samples, *at, timing_step);
         const float late = preamble_magnitude(acquisition, 0);
-        at->start += timing_step * vertex(early, on_time, late) * at->step;
+        at->start += timing_step * cocast_vertex(early, on_time, late) * at->step;
     }
 }
 
@@ -191,7 +267,7 @@ static bool appraise(const struct cocast_acquisition *acquisition, struct cocast
     const float two_pi = 2 * COCAST_PI;
     const float spread = two_pi * two_pi * COCAST_CHIRP_SWEEP * COCAST_CHIRP_SWEEP / 12;
     find->timing_variance = 1 / (2 * count * snr * spread) + 1e-4F;
-    find->carrier_variance = 6 / (two_pi * two_pi * count * count * count * snr) + 1e-9F;
+    find->carrier_variance = cocast_carrier_variance_bound(count, snr) + 1e-9F;
     return true;
 }
 
@@ -211,21 +287,11 @@ static void compare_chirps(const struct cocast_acquisition *acquisition, struct 
     find->muted_symbols = CHIRP * (second - first) / fmaxf(first, second);
 }
 
-bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
-                             struct cocast_placement from, int span, double range,
-                             struct cocast_find *find)
+/* Takes the beacon as one path. True if its preamble is certain. */
+static bool read_one_path(struct cocast_acquisition *acquisition, const cocast_cf *samples,
+                          struct cocast_placement at, struct cocast_find *find)
 {
-    const int side_passes = (int)ceil(range / (2 * COCAST_SCAN_PASS_RANGE) - 0.5 - 1e-9);
-    struct candidate best = {.score = BOTH_CHIRPS_THRESHOLD};
-    for (int pass = -side_passes; pass <= side_passes; pass++) {
-        struct cocast_placement tuned = from;
-        tuned.carrier += pass * 2 * COCAST_SCAN_PASS_RANGE / from.step;
-        scan_pass(acquisition, samples, tuned, span, &best);
-    }
-    if (best.score <= BOTH_CHIRPS_THRESHOLD)
-        return false;
-
-    find->at = best.at;
+    *find = (struct cocast_find){.at = at};
     refine(acquisition, samples, &find->at);
     cocast_pulse_match(acquisition->pulse, samples, find->at, COCAST_BEACON_SYMBOLS,
                        acquisition->matched);
@@ -234,4 +300,43 @@ bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocas
     compare_chirps(acquisition, find);
     find->decoded = cocast_beacon_decode(acquisition->matched, &find->beacon);
     return true;
+}
+
+bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
+                             struct cocast_placement from, int span, double range,
+                             struct cocast_find *find)
+{
+    const int side_passes = (int)ceil(range / (2 * COCAST_SCAN_PASS_RANGE) - 0.5 - 1e-9);
+    struct candidate best = {.score = BOTH_CHIRPS_THRESHOLD};
+    struct candidate echoed[ECHO_CANDIDATES] = {0};
+    for (int pass = -side_passes; pass <= side_passes; pass++) {
+        struct cocast_placement tuned = from;
+        tuned.carrier += pass * 2 * COCAST_SCAN_PASS_RANGE / from.step;
+        correlate_span(acquisition, samples, tuned, span);
+        find_peak_pair(acquisition, tuned, span, &best);
+        find_peak_groups(acquisition, tuned, span, echoed);
+    }
+
+    const struct cocast_beacon_capture capture = {
+        samples, from.start - USABLE_MARGIN * from.step,
+        from.start + (span + COCAST_BEACON_SYMBOLS + USABLE_MARGIN) * from.step};
+    const bool found =
+        best.score > BOTH_CHIRPS_THRESHOLD && read_one_path(acquisition, samples, best.at, find);
+    if (found && find->decoded) {
+        if (find->power < CLEAN_SNR * find->disturbance)
+            cocast_beacon_correct_for_echoes(acquisition->equaliser, &capture, acquisition->matched,
+                                             find);
+        return true;
+    }
+    for (int i = 0; i < ECHO_CANDIDATES && echoed[i].score > RIVAL_SHARE * echoed[0].score; i++)
+        if (cocast_beacon_equalise(acquisition->equaliser, &capture, echoed[i].at, find))
+            return true;
+    return found;
+}
+
+void cocast_find_prefer_path(struct cocast_find *find, double start)
+{
+    for (int path = 0; path < find->path_count; path++)
+        if (fabs(find->path_starts[path] - start) < fabs(find->at.start - start))
+            find->at.start = find->path_starts[path];
 }

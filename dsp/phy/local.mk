@@ -1,5 +1,6 @@
 dsp_libdsp_la_SOURCES += dsp/phy/acquisition.c dsp/phy/acquisition.h
 dsp_libdsp_la_SOURCES += dsp/phy/beacon.c dsp/phy/beacon.h
+dsp_libdsp_la_SOURCES += dsp/phy/beacon_equaliser.c dsp/phy/beacon_equaliser.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst.c dsp/phy/burst.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst_common.c dsp/phy/burst_common.h
 dsp_libdsp_la_SOURCES += dsp/phy/burst_finder.c dsp/phy/burst_finder.h

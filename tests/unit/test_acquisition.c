@@ -2,6 +2,7 @@
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
 #include "dsp/phy/acquisition.h"
+#include "dsp/phy/burst_common.h"
 #include "dsp/phy/sample_buffer.h"
 #include "dsp/phy/tracker.h"
 #include "tests/unit/unit.h"
@@ -37,13 +38,14 @@ static struct bench bench;
 static void set_up(void)
 {
     bench.pulse = cocast_pulse_create(STEP, 1024, &bench.arena);
-    bench.acquisition = cocast_acquisition_create(bench.pulse, &bench.arena);
+    bench.acquisition = cocast_acquisition_create(bench.pulse, 0, &bench.arena);
     cocast_beacon_preamble(bench.symbols);
     cocast_beacon_encode(&SENT, bench.symbols);
 }
 
 static void tear_down(void)
 {
+    cocast_acquisition_destroy(bench.acquisition);
     cocast_arena_free(&bench.arena);
 }
 
@@ -100,6 +102,99 @@ START_TEST(a_beacon_is_found_at_any_time_and_carrier_with_honest_variances)
     ck_assert_int_ge(decoded, _i == 0 ? 0.93 * TRIALS : TRIALS);
     ck_assert_double_lt(timing / decoded, 1.4);
     ck_assert_double_lt(carrier / decoded, 1.4);
+}
+END_TEST
+
+struct echoes {
+    int count;
+    double delays[10]; /* symbols */
+    double prefix;
+    int least_decoded; /* of 100 */
+};
+
+static const struct echoes ECHOES[] = {
+    {2, {0, 0.25}, 0, 98},        {2, {0, 1}, 0, 98},
+    {2, {0, 2.5}, 0, 98},         {2, {0, 5}, 0, 98},
+    {3, {0, 1.75, 5.25}, 0, 98},  {4, {0, 1.75, 5.25, 17.5}, 50, 98},
+    {4, {0, 16, 32, 48}, 50, 98}, {10, {0, 0.7, 1.9, 3.1, 4.6, 6, 8.3, 11, 14.2, 19}, 32, 90},
+    {2, {0, 70}, 128, 85},        {3, {0, 50, 125}, 128, 90},
+};
+
+/* Like send, over paths that give `snr_db` together. They are equal in even trials, and Rayleigh in
+ * odd ones. Returns the first path. */
+static struct cocast_placement send_echoes(uint64_t trial, const struct echoes *echoes,
+                                           double snr_db)
+{
+    static cocast_cf clean[SAMPLES];
+    const struct cocast_placement at = send(trial, 0, 0.5);
+    memset(clean, 0, sizeof clean);
+    for (int path = 0; path < echoes->count; path++) {
+        cocast_cf gain = cocast_noise_at(cocast_key(5, trial), path);
+        gain /= trial % 2 ? 1 : cabsf(gain);
+        cocast_cf symbols[COCAST_BEACON_SYMBOLS];
+        for (int k = 0; k < COCAST_BEACON_SYMBOLS; k++)
+            symbols[k] = gain * bench.symbols[k];
+        cocast_pulse_shape(bench.pulse, symbols, COCAST_BEACON_SYMBOLS, 1,
+                           cocast_moved(at, echoes->delays[path], 0), clean);
+    }
+    const float power = cocast_total_power(clean, 1, SAMPLES) / (STEP * COCAST_BEACON_SYMBOLS);
+    const float gain = sqrtf(powf(10, snr_db / 10) / power);
+    for (int n = 0; n < SAMPLES; n++)
+        bench.samples[n] += gain * clean[n];
+    return at;
+}
+
+static double distance_to_a_path(const struct echoes *echoes, double delay)
+{
+    double distance = INFINITY;
+    for (int path = 0; path < echoes->count; path++)
+        distance = fmin(distance, fabs(delay - echoes->delays[path]));
+    return distance;
+}
+
+START_TEST(a_beacon_with_echoes_is_decoded_and_measured)
+{
+    enum { TRIALS = 200 };
+    const struct echoes *echoes = &ECHOES[_i];
+    cocast_acquisition_destroy(bench.acquisition);
+    bench.acquisition = cocast_acquisition_create(bench.pulse, echoes->prefix, &bench.arena);
+    int tried = 0, decoded = 0;
+    double carrier = 0, power = 0;
+    for (int trial = 0; tried < TRIALS; trial++) {
+        const struct cocast_placement at = send_echoes(trial, echoes, 15);
+        /* Otherwise it is the next scan's. */
+        if (at.start / STEP + echoes->delays[echoes->count - 1] >
+            COCAST_SCAN_MARGIN + COCAST_SCAN_SPAN)
+            continue;
+        tried++;
+        struct cocast_find find;
+        if (!look(0.5, &find) || !find.decoded)
+            continue;
+        decoded++;
+        const double carrier_error = (find.at.carrier - at.carrier) * STEP;
+        ck_assert_double_lt(fabs(carrier_error), 3e-4);
+        /* Paths that overlap can peak beside one another. */
+        ck_assert_double_lt(distance_to_a_path(echoes, (find.at.start - at.start) / STEP), 0.7);
+        carrier += carrier_error * carrier_error / find.carrier_variance;
+        power += 10 * log10f(find.power);
+    }
+    ck_assert_int_ge(100 * decoded, echoes->least_decoded * TRIALS);
+    ck_assert_double_lt(carrier / decoded, 1.4);
+    ck_assert_double_eq_tol(power / decoded, 15, 0.2);
+}
+END_TEST
+
+START_TEST(of_equal_paths_the_first_is_taken_unless_a_tracker_is_on_another)
+{
+    const struct echoes echoes = {2, {0, 5}, 0, 0};
+    for (int trial = 0; trial < 40; trial += 2) {
+        const struct cocast_placement at = send_echoes(trial, &echoes, 20);
+        struct cocast_find find;
+        ck_assert(look(0.5, &find) && find.decoded);
+        ck_assert_double_eq_tol((find.at.start - at.start) / STEP, 0, 0.1);
+        cocast_find_prefer_path(&find, at.start + 4 * STEP);
+        ck_assert_double_eq_tol((find.at.start - at.start) / STEP, 5, 0.1);
+    }
 }
 END_TEST
 
@@ -214,6 +309,9 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, a_beacon_keeps_every_field);
     tcase_add_loop_test(tests, a_beacon_is_found_at_any_time_and_carrier_with_honest_variances, 0,
                         COCAST_COUNT(SNRS_DB));
+    tcase_add_loop_test(tests, a_beacon_with_echoes_is_decoded_and_measured, 0,
+                        COCAST_COUNT(ECHOES));
+    tcase_add_test(tests, of_equal_paths_the_first_is_taken_unless_a_tracker_is_on_another);
     tcase_add_test(tests, noise_and_data_are_not_taken_for_a_beacon);
     tcase_add_test(tests, every_instruction_set_agrees_with_the_plain_one);
     tcase_add_test(tests, a_tracker_holds_over_through_a_fade_of_200_rounds);

@@ -1,13 +1,14 @@
 #include "tests/unit/world.h"
 
 #include "dsp/channel/noise.h"
+#include "dsp/phy/burst_common.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { BLOCK = 2048, STEP = 4 };
+enum { BLOCK = 2048, STEP = 4, LONGEST_BURST = 8192, LONGEST_TAIL = 1024 };
 #define NOISE_RMS 1e-3
 
 static const int DELAYS[WORLD_NODES + 1] = {0, 20, 170, 90, 150, 60};
@@ -47,7 +48,34 @@ void world_destroy(struct world *world)
         cocast_station_destroy(world->nodes[id].station);
         free(world->nodes[id].sent);
     }
+    cocast_arena_free(&world->arena);
     free(world);
+}
+
+void world_freeze_channel(struct world *world, const struct cocast_taps *taps,
+                          enum cocast_fading fading, uint64_t seed)
+{
+    world->channel.common =
+        (struct cocast_link_model){.fading = fading, .hold_rounds = 1, .taps = *taps};
+    ck_assert(cocast_fader_init(&world->fader, &world->channel, seed, 0, WORLD_RATE_HZ / STEP,
+                                WORLD_RATE_HZ, &world->arena));
+    ck_assert_int_le(world->fader.tail, LONGEST_TAIL);
+
+    enum { PULSE = 4 * COCAST_PULSE_REACH * STEP };
+    cocast_cf pulse[PULSE] = {0};
+    cocast_pulse_shape(cocast_pulse_create(STEP, 1, &world->arena), &(cocast_cf){1}, 1, 1,
+                       (struct cocast_placement){PULSE / 2.0, STEP, COCAST_TUNING_OFFSET / STEP},
+                       pulse);
+    for (int to = 1; to <= WORLD_NODES && world->nodes[to].sent; to++) {
+        world->nodes[to].echoed = COCAST_ALLOCATE(&world->arena, cocast_cf, WORLD_RING);
+        for (int from = 1; from <= WORLD_NODES; from++) {
+            cocast_cf out[PULSE + LONGEST_TAIL] = {0};
+            const struct cocast_passage passage = {.from = from, .to = to, .amplitude = 1};
+            cocast_fader_add(&world->fader, &passage, 0, pulse, PULSE, out);
+            world->amplitudes[from][to] = sqrtf(cocast_total_power(pulse, 1, PULSE) /
+                                                cocast_total_power(out, 1, COCAST_COUNT(out)));
+        }
+    }
 }
 
 void world_start(struct world *world, int node)
@@ -102,7 +130,10 @@ static void hear(struct world *world, int id)
     const float gain = NOISE_RMS * pow(10, world->snr_db / 20) / sqrt(STEP) /
                        cocast_station_schedule(node->station)->unit_amplitude;
     cocast_cf heard[BLOCK] = {0};
-    for (int from = 1; from <= WORLD_NODES; from++) {
+    if (node->echoed)
+        cocast_add_scaled(cocast_best_isa(), node->echoed + world->now % WORLD_RING, BLOCK, gain,
+                          heard);
+    for (int from = 1; from <= WORLD_NODES && !node->echoed; from++) {
         const cocast_cf *sent = block_sent(world, from);
         for (int n = 0; sent && from != id && !world->cut[from][id] && n < BLOCK; n++)
             heard[n] += gain * sent[n];
@@ -116,17 +147,36 @@ static void hear(struct world *world, int id)
     cocast_station_hear(node->station, heard, BLOCK, node->origin + world->now);
 }
 
+static void echo(struct world *world, int from, const cocast_cf *samples, size_t count,
+                 int64_t first)
+{
+    for (int to = 1; to <= WORLD_NODES && world->nodes[to].echoed; to++) {
+        if (to == from || world->cut[from][to])
+            continue;
+        cocast_cf out[LONGEST_BURST + LONGEST_TAIL];
+        const size_t length = count + world->fader.tail;
+        memset(out, 0, length * sizeof *out);
+        const struct cocast_passage passage = {
+            .from = from, .to = to, .amplitude = world->amplitudes[from][to]};
+        cocast_fader_add(&world->fader, &passage, 0, samples, count, out);
+        for (size_t n = 0; n < length; n++)
+            world->nodes[to].echoed[(first + n) % WORLD_RING] += out[n];
+    }
+}
+
 static void send(struct world *world, struct world_node *node)
 {
     struct cocast_tx_burst burst;
     while (cocast_station_next_burst(node->station, &burst)) {
         const int64_t first = burst.first_sample - node->origin + node->delay;
         ck_assert(first >= world->now + BLOCK && burst.samples[burst.count - 1] == 0);
-        cocast_cf samples[BLOCK];
+        cocast_cf samples[LONGEST_BURST];
+        ck_assert(burst.count <= LONGEST_BURST);
         memcpy(samples, burst.samples, burst.count * sizeof *samples);
         rotate(samples, burst.count, first, node->offset);
         for (size_t n = 0; n < burst.count; n++)
             node->sent[(first + n) % WORLD_RING] = samples[n];
+        echo(world, node->setup.node, samples, burst.count, first);
         node->bursts++;
     }
     struct cocast_report report;
@@ -145,6 +195,8 @@ static void finish_block(struct world *world)
         for (int n = 0; n < BLOCK; n++)
             senders[n] += sent[n] != 0;
         memset(sent, 0, BLOCK * sizeof *sent);
+        if (world->nodes[id].echoed)
+            memset(world->nodes[id].echoed + world->now % WORLD_RING, 0, BLOCK * sizeof *sent);
     }
     for (int n = 0; n < BLOCK; n++) {
         if (senders[n] > 1) {

@@ -3,6 +3,7 @@
 #ifndef COCAST_TESTS_UNIT_WORLD_H
 #define COCAST_TESTS_UNIT_WORLD_H
 
+#include "dsp/channel/fader.h"
 #include "dsp/mac/station.h"
 
 enum { WORLD_NODES = 5, WORLD_RING = 1 << 17 };
@@ -11,11 +12,12 @@ enum { WORLD_NODES = 5, WORLD_RING = 1 << 17 };
 struct world_node {
     struct cocast_station *station; /* NULL while it is off */
     struct cocast_station_setup setup;
-    int64_t origin;  /* its sample count at the world's time 0 */
-    int delay;       /* samples from timestamp to antenna */
-    double offset;   /* of its carrier, in cycles a sample */
-    cocast_cf *sent; /* a ring, by the world's time */
-    bool blank;      /* its driver gives zeros */
+    int64_t origin;    /* its sample count at the world's time 0 */
+    int delay;         /* samples from timestamp to antenna */
+    double offset;     /* of its carrier, in cycles a sample */
+    cocast_cf *sent;   /* a ring, by the world's time */
+    cocast_cf *echoed; /* likewise, what reaches it over a frozen channel */
+    bool blank;        /* its driver gives zeros */
     uint64_t bursts;
 };
 
@@ -26,6 +28,10 @@ struct world {
     int64_t now;
     double snr_db;
     bool cut[WORLD_NODES + 1][WORLD_NODES + 1];
+    struct cocast_channel channel; /* these three are for world_freeze_channel */
+    struct cocast_fader fader;
+    float amplitudes[WORLD_NODES + 1][WORLD_NODES + 1];
+    struct cocast_arena arena;
     uint64_t collided_samples;
     int64_t last_collision;
 };
@@ -33,6 +39,10 @@ struct world {
 /* Sources from 1 up, then the destination. No node is on yet. */
 struct world *world_create(const char *scheme, int sources, cocast_nodeset untimed);
 void world_destroy(struct world *world);
+/* Gives each link echoes that never change: a Rayleigh draw of its own, or the taps as they are
+ * with COCAST_FADING_NONE. Each link is then scaled to `snr_db`, so none is in a deep fade. */
+void world_freeze_channel(struct world *world, const struct cocast_taps *taps,
+                          enum cocast_fading fading, uint64_t seed);
 void world_start(struct world *world, int node);
 void world_start_all(struct world *world);
 void world_kill(struct world *world, int node);
