@@ -109,13 +109,13 @@ void cocast_frame_clock_follow(struct cocast_station *station, int parent)
 }
 
 /* Every radio sends late by its own delay, which the guard covers. A node that set its frame clock
- * by a late sender would add its delay to that one's. */
+ * by a late sender, or by an echo, would add its delay to that one's. */
 void cocast_frame_clock_align_to_earliest(struct cocast_station *station)
 {
     double earliest = 0;
     COCAST_EACH_NODE (node, station_peers(station))
         if (station->links[node].known)
-            earliest = fmin(earliest, cocast_link_lateness(station, node));
+            earliest = fmin(earliest, cocast_link_first_lateness(station, node));
     set_bias(station, station->frame_clock.bias + earliest);
 }
 
