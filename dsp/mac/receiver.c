@@ -42,7 +42,8 @@ static bool find_beacon(struct cocast_station *station, const cocast_cf *samples
                         struct cocast_placement from, int span, double range,
                         const struct cocast_instant *expected, struct cocast_heard_beacon *heard)
 {
-    if (!cocast_acquisition_find(station->receiver.acquisition, samples, from, span, range,
+    const float noise = station->receiver.noises_averaged ? station->receiver.noise : 0;
+    if (!cocast_acquisition_find(station->receiver.acquisition, samples, from, span, range, noise,
                                  &heard->find))
         return false;
     const struct cocast_instant origin = {first, 0};

@@ -18,8 +18,9 @@
 #define PEAK_FLOOR 0.06F
 #define GROUP_THRESHOLD 0.015F
 #define RIVAL_SHARE 0.4F /* of the best candidate's score */
-/* A preamble that fits one path this well has no echo that matters. */
+/* A preamble that fits one path this well, or as well as noise allows, has no echo that matters. */
 #define CLEAN_SNR 100.0F
+#define NOISE_SPREAD 1.3F
 
 enum {
     ECHO_CANDIDATES = 3,
@@ -303,7 +304,7 @@ static bool read_one_path(struct cocast_acquisition *acquisition, const cocast_c
 }
 
 bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
-                             struct cocast_placement from, int span, double range,
+                             struct cocast_placement from, int span, double range, float noise,
                              struct cocast_find *find)
 {
     const int side_passes = (int)ceil(range / (2 * COCAST_SCAN_PASS_RANGE) - 0.5 - 1e-9);
@@ -323,7 +324,7 @@ bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocas
     const bool found =
         best.score > BOTH_CHIRPS_THRESHOLD && read_one_path(acquisition, samples, best.at, find);
     if (found && find->decoded) {
-        if (find->power < CLEAN_SNR * find->disturbance)
+        if (find->disturbance > fmaxf(find->power / CLEAN_SNR, NOISE_SPREAD * noise))
             cocast_beacon_correct_for_echoes(acquisition->equaliser, &capture, acquisition->matched,
                                              find);
         return true;

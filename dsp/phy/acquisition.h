@@ -38,9 +38,10 @@ struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
 void cocast_acquisition_destroy(struct cocast_acquisition *acquisition);
 
 /* The clearest beacon that starts within `span` symbols after `from.start`, on a carrier within
- * `range` cycles a symbol of `from.carrier`. */
+ * `range` cycles a symbol of `from.carrier`. `noise` is at the matched filter's output, or 0 if
+ * it is not known; it only saves looking for echoes where there are none. */
 bool cocast_acquisition_find(struct cocast_acquisition *acquisition, const cocast_cf *samples,
-                             struct cocast_placement from, int span, double range,
+                             struct cocast_placement from, int span, double range, float noise,
                              struct cocast_find *find);
 
 /* Moves `find->at` to the path nearest to `start`, so that a tracker stays on one path. */

@@ -66,7 +66,7 @@ static bool look(double range, struct cocast_find *find)
 {
     const struct cocast_placement from = {STEP * COCAST_SCAN_MARGIN, STEP, CHANNEL_CARRIER};
     return cocast_acquisition_find(bench.acquisition, bench.samples, from, COCAST_SCAN_SPAN, range,
-                                   find);
+                                   1, find);
 }
 
 START_TEST(a_beacon_keeps_every_field)
