@@ -4,6 +4,7 @@ enum {
     MEMORY = 64,   /* bursts */
     MAX_SLIDE = 3, /* bins that a burst is slid either way over the average */
     MAX_CLIMB = 4, /* bins from the placement to its anchor */
+    SIDELOBE_REACH = 12, /* bins beyond which a faint peak is a path of its own */
 };
 
 /* Against the strongest path. */
@@ -118,11 +119,15 @@ static struct cocast_path_shape find_shape(const struct cocast_paths *paths)
     shape.crowded = is_crowded(centre, reach, shape.bound + 0.15F * shape.top);
 
     const float faint = fmaxf(shape.bound, 1 + FAINT_SHARE * shape.top);
-    shape.earliest = first_above(centre, -reach, 1, faint) / 2.0F;
+    const int earliest = first_above(centre, -reach, 1, faint);
+    shape.earliest = earliest / 2.0F;
     shape.latest = first_above(centre, reach, -1, faint) / 2.0F;
 
     int first =
         first_above(centre, -reach, 1, fmaxf(shape.bound, 1 + FIRST_PATH_SHARE * shape.top));
+    /* Senders are aligned by their first paths. One left out would lengthen their joint spread. */
+    if (first - earliest > SIDELOBE_REACH)
+        first = earliest;
     while (first < reach && centre[first + 1] > centre[first])
         first++;
     shape.first = delay_of_peak(centre, first);
