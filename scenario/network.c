@@ -166,6 +166,8 @@ static const struct cocast_setting network_rows[] = {
      .help = "The number of rounds from a round's phase I to its phase II."},
     {"correct_carrier", COCAST_SETTING_FLAG, NETWORK(leave_carrier_offset), .inverted = true,
      .fallback = true, .help = "If false, the CFO is not corrected on payloads."},
+    {"equaliser", COCAST_SETTING_FLAG, NETWORK(equaliser),
+     .help = "Single-carrier receivers equalise echoes of up to 8 symbols. Bursts get longer."},
     {"bench_channel", COCAST_SETTING_CUSTOM, .shape = "channel", .read = read_bench_channel,
      .write = write_bench_channel, .tidy = tidy_bench_channel,
      .help = "A channel for the daemons themselves to emulate, on a bench that does not fade."},
@@ -180,12 +182,21 @@ bool cocast_network_read(const json_t *document, struct cocast_network *network,
            cocast_plan_round(network, plan ? plan : &unused, error);
 }
 
+/* Nodes that run 0.1.0 refuse the key, so it is there only when it matters. */
+static json_t *without_idle_equaliser(json_t *document)
+{
+    if (json_is_false(json_object_get(document, "equaliser")))
+        json_object_del(document, "equaliser");
+    return document;
+}
+
 json_t *cocast_network_tidy(const json_t *document, struct cocast_error *error)
 {
     struct cocast_network network;
     if (!cocast_network_read(document, &network, NULL, error))
         return NULL;
-    return cocast_settings_tidy(&cocast_network_settings, document, &network);
+    return without_idle_equaliser(
+        cocast_settings_tidy(&cocast_network_settings, document, &network));
 }
 
 json_t *cocast_network_patch(const json_t *document, const json_t *patch)
@@ -210,7 +221,7 @@ json_t *cocast_network_write(const struct cocast_network *network, const struct 
     if (!network->scheme->has_coding_vectors)
         json_object_del(object, "coding_vectors");
     json_object_set_new(object, "options", cocast_options_write(network, NULL));
-    return object;
+    return without_idle_equaliser(object);
 }
 
 json_t *cocast_plan_describe(const struct cocast_network *network, const struct cocast_plan *plan)

@@ -47,6 +47,8 @@ static bool read_attributes(const struct cocast_table_row *row, const char *name
          attribute < COCAST_ATTRIBUTES; attribute++)
         for (char *c = curve->attributes[attribute]; *c; c++)
             *c = (char)tolower((unsigned char)*c);
+    if (strcasecmp(cocast_table_text(row, "equaliser"), "mmse") == 0)
+        set_attribute(curve, COCAST_ATTRIBUTE_EQUALISER, "equalised");
     set_attribute(curve, COCAST_ATTRIBUTE_FILE, name);
     double rate;
     if (!cocast_table_number(row, "bits_per_channel_use", &rate, error))

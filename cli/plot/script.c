@@ -85,6 +85,8 @@ static bool agree_before(const struct cocast_curve *a, const struct cocast_curve
 static bool is_worth_naming(const struct cocast_figure *figure, const struct cocast_curve *curve,
                             int attribute)
 {
+    if (attribute == COCAST_ATTRIBUTE_EQUALISER)
+        return true;
     if (attribute < COCAST_ATTRIBUTE_FILE)
         return !all_share(figure, attribute);
     for (const struct cocast_curve *other = figure->curves;

@@ -5,6 +5,7 @@
 #include "scenario/results_csv.h"
 #include "util/clock.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -132,6 +133,7 @@ static void write_row(FILE *out, const struct sweep *sweep)
                  ? scheme->union_bound(&scenario->network, &scenario->plan, &scenario->channel)
                  : NAN);
     cocast_csv_number(out, scenario->plan.power_split);
+    cocast_csv_text(out, cocast_plan_equaliser_name(&scenario->plan));
 }
 
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
@@ -158,13 +160,16 @@ static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 static bool print_rows(struct sweep *sweep, struct cocast_error *error)
 {
     cocast_csv_header(stdout);
-    puts(",union_bound,power_split");
+    puts(",union_bound,power_split,equaliser");
     for (; fflush(stdout) == 0; sweep->index++) {
         if (sweep->index == sweep_job_points(&sweep->job))
             return true;
         if (!sweep_checkpoint_row(&sweep->checkpoint, sweep->index) && !finish_point(sweep, error))
             return false;
-        puts(sweep_checkpoint_row(&sweep->checkpoint, sweep->index));
+        const char *row = sweep_checkpoint_row(&sweep->checkpoint, sweep->index);
+        /* A row that 0.1.0 saved ends one column sooner, with a number. */
+        const bool is_short = *row && isdigit((unsigned char)row[strlen(row) - 1]);
+        printf("%s%s\n", row, is_short ? ",none" : "");
     }
     cocast_fail(error, "", "cannot write the output: %s", strerror(errno));
     clearerr(stdout);

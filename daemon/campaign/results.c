@@ -290,7 +290,7 @@ static double union_bound_of(const json_t *point)
 /* New columns go last, for programs that read by position. */
 #define OWN_COLUMNS                                                                   \
     ",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db," \
-    "ber_excluding_faults,elapsed_s,flags,finished,union_bound,power_split\n"
+    "ber_excluding_faults,elapsed_s,flags,finished,union_bound,power_split,equaliser\n"
 
 static void write_own_columns(FILE *out, const json_t *campaign, const json_t *point)
 {
@@ -307,7 +307,6 @@ static void write_own_columns(FILE *out, const json_t *campaign, const json_t *p
     cocast_csv_text(out, cocast_text_at(point, "finished"));
     cocast_csv_number(out, union_bound_of(point));
     cocast_csv_number(out, cocast_number_at(json_object_get(point, "resolved"), "power_split"));
-    fputc('\n', out);
 }
 
 char *cocast_campaign_csv(const json_t *campaign)
@@ -329,6 +328,8 @@ char *cocast_campaign_csv(const json_t *campaign)
                 plan_settings(json_object_get(point, "settings"), planned)) {
                 write_shared_columns(out, point, planned);
                 write_own_columns(out, campaign, point);
+                cocast_csv_text(out, cocast_plan_equaliser_name(&planned->plan));
+                fputc('\n', out);
             }
     fclose(out);
     free(planned);

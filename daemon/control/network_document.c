@@ -48,6 +48,8 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
         "payload_share", cocast_json_number(schedule->payload_share),
         "air_protocol", schedule->air_version));
     /* clang-format on */
+    json_object_set_new(resolved, "equaliser",
+                        json_string(cocast_plan_equaliser_name(&schedule->plan)));
     return resolved;
 }
 

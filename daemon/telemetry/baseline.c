@@ -47,8 +47,8 @@ static void leave_out_cooperation(struct cocast_network *network)
             network->roles[node] = COCAST_ROLE_IDLE;
 }
 
-/* Whether there was any. The baseline has no equaliser, so multipath would make the others look
- * better. */
+/* Whether there was any. Without an equaliser, multipath in the baseline would make the others
+ * look better. */
 static bool flatten(struct cocast_channel *channel)
 {
     bool had_multipath = channel->common.taps.count > 1;
@@ -93,7 +93,8 @@ static json_t *simulate(struct cocast_baseline *baseline, const struct cocast_re
     leave_out_cooperation(&baseline->network);
     if (!cocast_channel_read(channel, "channel", &baseline->channel, &problem->error))
         return cocast_problem_is(problem, 503);
-    const bool flattened = flatten(&baseline->channel);
+    const bool flattened =
+        !cocast_plan_is_equalised(&record->schedule.plan) && flatten(&baseline->channel);
     const struct cocast_simulation simulation = {&baseline->network, &baseline->channel, .seed = 1};
     if (!cocast_simulate_point(&simulation, budget, &baseline->point, &problem->error))
         return cocast_problem_is(problem, 503);

@@ -16,10 +16,18 @@ static bool has_lead_in(const struct cocast_network *network,
     return network->lead_in_s > 0;
 }
 
+static bool has_equaliser(const struct cocast_network *network,
+                          const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    return network->equaliser;
+}
+
 /* A row for all that a release before it would send or hear differently. */
 static const struct cocast_feature features[] = {
     {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
     {COCAST_LEAD_IN_AIR_VERSION, "network.lead_in_s", "a lead-in", has_lead_in},
+    {2, "network.equaliser", "the equaliser", has_equaliser},
 };
 
 const struct cocast_feature *cocast_newest_feature(const struct cocast_network *network,

@@ -1,5 +1,6 @@
 #include "dsp/mac/bench.h"
 #include "dsp/mac/station_state.h"
+#include "dsp/phy/equaliser.h"
 
 #include <stdlib.h>
 
@@ -44,6 +45,8 @@ static void derive_constants(struct cocast_station *station)
             slot->listeners |= cocast_node_bit(setup->node);
         if (slot->subcarriers)
             station->echo_symbols = fmax(station->echo_symbols, fmax(1, slot->prefix_s * rate));
+        if (slot->equalised)
+            station->echo_symbols = fmax(station->echo_symbols, COCAST_EQUALISER_ECHO_SYMBOLS);
     }
 }
 

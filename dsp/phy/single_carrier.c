@@ -7,10 +7,14 @@
  * A head is a preamble and its side information. Heads are sent one after another, so a weak sender
  * is measured as if it were alone. A shared body begins with pilots too, on which each sender puts
  * its own Walsh row.
+ *
+ * For the equaliser, training.h puts its blocks around a burst of one sender, and takes them off
+ * again. The places here leave them out.
  */
 #include "dsp/phy/burst_finder.h"
 #include "dsp/phy/preamble.h"
 #include "dsp/phy/side_information.h"
+#include "dsp/phy/training.h"
 #include "dsp/phy/waveform.h"
 
 #include <string.h>
@@ -44,6 +48,7 @@ struct single {
     struct cocast_doppler_memory dopplers[COCAST_NODE_TABLE];
     cocast_cf scrambler[SCRAMBLER_PERIOD];
     struct cocast_smoother *smoother;
+    struct cocast_training *training; /* NULL without the equaliser */
     struct cocast_observation *observations;
     cocast_cf *burst;    /* all of its symbols, sent or heard */
     cocast_cf *payload;  /* without the pilots */
@@ -111,11 +116,16 @@ static int head_start(const struct layout *layout, const struct cocast_slot *slo
     return cocast_nodeset_rank(slot->senders, sender) * layout->head_pitch;
 }
 
+static int plain_length(const struct layout *layout)
+{
+    return layout->body_start + layout->body;
+}
+
 static int length(const struct cocast_slot *slot, double symbol_rate_hz)
 {
     (void)symbol_rate_hz;
     const struct layout layout = lay_out(slot);
-    return layout.body_start + layout.body;
+    return slot->equalised ? cocast_trained_length(plain_length(&layout)) : plain_length(&layout);
 }
 
 static float symbol_limit(const struct cocast_slot *slot)
@@ -140,12 +150,15 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     int payload = 0;
     int blocks = 0;
     int channels = 0;
+    int equalised = 0;
     for (int i = 0; i < setup->slot_count; i++) {
         const struct cocast_slot *slot = setup->slots[i];
         burst = cocast_larger(burst, length(slot, setup->symbol_rate_hz));
+        const struct layout layout = lay_out(slot);
+        equalised = cocast_larger(equalised, slot->equalised ? plain_length(&layout) : 0);
         if (slot->pilots && cocast_nodeset_has(slot->listeners, setup->node)) {
             payload = cocast_larger(payload, slot->symbols);
-            blocks = cocast_larger(blocks, lay_out(slot).blocks);
+            blocks = cocast_larger(blocks, layout.blocks);
             channels = cocast_larger(channels, cocast_nodeset_size(slot->senders) * slot->symbols);
         }
     }
@@ -164,7 +177,14 @@ static void *create(const struct cocast_waveform_setup *setup, struct cocast_are
     if (arena->failed || !cocast_preambles_prepare(self->preambles, setup->senders, setup->pulse,
                                                    setup->samples_per_symbol))
         return NULL;
-    return self;
+    self->training = equalised ? cocast_training_create(setup, equalised, arena) : NULL;
+    return self->training || !equalised ? self : NULL;
+}
+
+static void destroy(void *context)
+{
+    const struct single *self = context;
+    cocast_training_destroy(self->training);
 }
 
 /* Keeps a run of equal chips or pilots from being a tone. */
@@ -207,8 +227,9 @@ static void modulate(void *context, const struct cocast_slot *slot,
                 amplitude * cocast_walsh(rank, k) * scrambler_at(self, start + k);
     }
     cocast_limit(self->burst + layout.body_start, layout.body, symbol_limit(slot));
-    cocast_pulse_shape(self->pulse, self->burst, layout.body_start + layout.body, gain, at,
-                       samples);
+    if (slot->equalised)
+        cocast_training_insert(self->training, self->burst, plain_length(&layout), amplitude);
+    cocast_pulse_shape(self->pulse, self->burst, length(slot, 0), gain, at, samples);
 }
 
 static struct cocast_burst_measurement measure(void *context, const struct cocast_slot *slot,
@@ -218,6 +239,9 @@ static struct cocast_burst_measurement measure(void *context, const struct cocas
 {
     struct single *self = context;
     const struct layout layout = lay_out(slot);
+    if (slot->equalised)
+        return cocast_training_measure(self->training, sender, capture, expected->at,
+                                       plain_length(&layout), cocast_overhead_energy(slot, sender));
     return cocast_preamble_measure(&self->preambles[sender], capture,
                                    cocast_moved(expected->at, head_start(&layout, slot, sender), 0),
                                    cocast_overhead_energy(slot, sender), expected->mean_gain);
@@ -230,7 +254,8 @@ static bool search(void *context, const struct cocast_slot *slot, int sender,
     const struct single *self = context;
     const struct layout layout = lay_out(slot);
     struct cocast_preamble preamble = self->preambles[sender];
-    at = cocast_moved(at, head_start(&layout, slot, sender), 0);
+    at = cocast_moved(
+        at, slot->equalised ? COCAST_TRAINING_SYMBOLS : head_start(&layout, slot, sender), 0);
     double late;
     if (!cocast_find_symbols(capture, at, preamble.symbols, PREAMBLE, range, &late))
         return false;
@@ -336,8 +361,12 @@ static void demodulate(void *context, const struct cocast_slot *slot,
     const struct layout layout = lay_out(slot);
     const bool with_head = !layout.shared && (slot->side_bits || slot->pilots);
     const int first = with_head ? 0 : layout.body_start;
-    cocast_capture_match(capture, compromise->at, first, 1, layout.body_start + layout.body - first,
-                         self->burst + first);
+    if (slot->equalised)
+        cocast_training_equalise(self->training, cocast_nodeset_next(slot->senders, 0), capture,
+                                 compromise->at, plain_length(&layout), self->burst);
+    else
+        cocast_capture_match(capture, compromise->at, first, 1, plain_length(&layout) - first,
+                             self->burst + first);
     COCAST_EACH_NODE (sender, slot->senders) {
         const float energy = cocast_overhead_energy(slot, sender);
         const struct cocast_expectation *own = &expected[sender];
@@ -372,6 +401,7 @@ const struct cocast_waveform cocast_single_carrier = {
     .peak = peak,
     .tolerance = tolerance,
     .create = create,
+    .destroy = destroy,
     .modulate = modulate,
     .measure = measure,
     .search = search,

@@ -147,6 +147,25 @@ static bool check_option(const struct cocast_network *network, int index,
     }
 }
 
+static bool plan_equaliser(const struct cocast_scheme *scheme, struct cocast_plan *plan,
+                           struct cocast_error *error)
+{
+    for (struct cocast_slot *slot = plan->slots; slot < plan->slots + plan->slot_count; slot++) {
+        const int first = cocast_nodeset_next(slot->senders, 0);
+        if (cocast_nodeset_size(slot->senders) > 1)
+            return cocast_fail(error, "network.equaliser",
+                               "in this %s network, nodes %d and %d send at the same time. Each "
+                               "has its own echoes, and one filter cannot undo both; set it to "
+                               "false, or let the nodes take turns",
+                               scheme->name, first, cocast_nodeset_next(slot->senders, first));
+        slot->equalised = !slot->subcarriers;
+    }
+    if (!cocast_plan_is_equalised(plan))
+        cocast_plan_warn(plan, "equaliser has no effect on %s, whose OFDM prefix covers the echoes",
+                         scheme->name);
+    return true;
+}
+
 bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan *plan,
                        struct cocast_error *error)
 {
@@ -172,5 +191,6 @@ bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_warn(plan, "%s has one phase, so power_split has no effect", scheme->name);
     if (!scheme->has_coding_vectors && network->coding_vectors.rule != COCAST_VECTORS_AUTO)
         cocast_plan_warn(plan, "coding_vectors has no effect on %s", scheme->name);
-    return scheme->plan(network, plan, error);
+    return scheme->plan(network, plan, error) &&
+           (!network->equaliser || plan_equaliser(scheme, plan, error));
 }

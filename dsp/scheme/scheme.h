@@ -50,6 +50,8 @@ struct cocast_slot {
     int symbols;   /* all that the scheme sends: CRC and reference symbols too */
     int side_bits; /* of each sender's side-information word */
     bool pilots;   /* listeners need each sender's channel */
+    /* Listeners equalise echoes. The network's setting decides it, and no scheme does. */
+    bool equalised;
     /* 0 for a single carrier. Otherwise `symbols` is a whole number of OFDM symbols, one after
      * the other, and entry q of each is at (q - subcarriers / 2) subcarrier spacings. */
     int subcarriers;
@@ -168,6 +170,20 @@ const struct cocast_scheme *cocast_scheme_find(const char *name);
 
 /* The scheme without cooperation, which the others are compared with. */
 const struct cocast_scheme *cocast_scheme_baseline(void);
+
+static inline bool cocast_plan_is_equalised(const struct cocast_plan *plan)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (plan->slots[i].equalised)
+            return true;
+    return false;
+}
+
+/* As results and the status give it. */
+static inline const char *cocast_plan_equaliser_name(const struct cocast_plan *plan)
+{
+    return cocast_plan_is_equalised(plan) ? "mmse" : "none";
+}
 
 /* Checks the network against its scheme and plans a round. */
 bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan *plan,

@@ -23,6 +23,7 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
     link->mean_gain = (float)pow(10, (channel->snr_db + model->gain_db) / 10);
     link->max_offset = channel->residual_offset_per_symbol;
     link->offset_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x0ff5e7);
+    link->noise_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x4015e);
     link->moves = model->fading == COCAST_FADING_JAKES || link->max_offset > 0;
     link->first_drawn = UINT64_MAX;
     link->taps = COCAST_ALLOCATE(arena, struct cocast_sim_tap, model->taps.count);
@@ -53,6 +54,7 @@ static void draw_block_fades(struct cocast_sim_link *link, uint64_t round)
 
 void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double round_symbols)
 {
+    link->round = round;
     link->round_start = (double)round * round_symbols;
     if (link->model.fading == COCAST_FADING_BLOCK)
         draw_block_fades(link, round);

@@ -20,6 +20,8 @@ struct cocast_sim_link {
     struct cocast_sim_tap *taps;
     uint64_t first_drawn; /* the hold that `to_come` starts with */
     uint64_t offset_key;
+    uint64_t noise_key; /* for a path that makes its own noise */
+    uint64_t round;
     double max_offset, offset; /* cycles a symbol */
     double round_start;        /* in symbols */
 };

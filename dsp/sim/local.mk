@@ -1,4 +1,5 @@
 dsp_libdsp_la_SOURCES += \
+	dsp/sim/equalised.c dsp/sim/equalised.h \
 	dsp/sim/interval.c \
 	dsp/sim/kernels.c dsp/sim/kernels.h \
 	dsp/sim/link.c dsp/sim/link.h \

@@ -3,13 +3,15 @@
  * OFDM:            the shape is exp(-j 2 pi f delay) over the subcarriers. Gains that move are
  *                  applied in time, so that subcarriers leak into each other as they would.
  * Single carrier:  the shape is a raised cosine over neighbouring symbols, sampled at the profile's
- *                  mean delay. The modem has no equaliser, so a listener is told the gain of the
- *                  wanted symbol alone, and the others interfere.
+ *                  mean delay. A listener is told the gain of the wanted symbol alone, and the
+ *                  others interfere. For the equaliser, see equalised.c. It does nothing to a flat
+ *                  channel.
  */
 #include "dsp/sim/path.h"
 
 #include "dsp/fft.h"
 #include "dsp/phy/pulse.h"
+#include "dsp/sim/equalised.h"
 #include "dsp/sim/kernels.h"
 
 #include <math.h>
@@ -22,6 +24,8 @@ enum { PULSE_TAIL_SYMBOLS = 6, MAX_ECHO_SYMBOLS = 256 };
 struct cocast_sim_transforms {
     struct cocast_sim_transforms *next;
     struct cocast_fft tap, sum; /* one tap's subcarriers to time, and all taps back */
+    int equalised_symbols;      /* or 0, in an entry for OFDM */
+    struct cocast_equaliser equaliser;
 };
 
 struct cocast_sim_path {
@@ -35,6 +39,7 @@ struct cocast_sim_path {
     cocast_cf *channel;
     int stride;
     struct cocast_sim_transforms *transforms;
+    struct cocast_sim_equalised *equalised;
 };
 
 static void clear(cocast_cf *x, int count)
@@ -95,6 +100,11 @@ static void carry_echoes_moving(struct cocast_sim_path *path, const cocast_cf *s
         cocast_sim_add_products(link->isa, path->gains, path->echo, heard, count);
         cocast_sim_add_scaled(link->isa, shape[path->width / 2], path->gains, path->channel, count);
     }
+}
+
+static void carry_equalised(struct cocast_sim_path *path, const cocast_cf *sent, cocast_cf *heard)
+{
+    cocast_sim_equalised_carry(path->equalised, sent, heard, path->channel);
 }
 
 static void carry_ofdm(struct cocast_sim_path *path, const cocast_cf *sent, cocast_cf *heard)
@@ -171,11 +181,30 @@ static struct cocast_sim_transforms *find_transforms(struct cocast_sim_transform
     return open ? fft : NULL;
 }
 
+static struct cocast_equaliser *find_equaliser(struct cocast_sim_transforms **list, int symbols,
+                                               struct cocast_arena *arena)
+{
+    for (struct cocast_sim_transforms *entry = *list; entry; entry = entry->next)
+        if (entry->equalised_symbols == symbols)
+            return &entry->equaliser;
+    struct cocast_sim_transforms *entry = COCAST_ALLOCATE(arena, struct cocast_sim_transforms, 1);
+    const struct cocast_pulse *pulse = cocast_pulse_create(4, 1, arena);
+    if (!entry || !pulse)
+        return NULL;
+    entry->next = *list;
+    entry->equalised_symbols = symbols;
+    *list = entry;
+    const int window = symbols + 2 * COCAST_SIM_EQUALISER_MARGIN;
+    return cocast_equaliser_open(&entry->equaliser, pulse, window, arena) ? &entry->equaliser
+                                                                          : NULL;
+}
+
 void cocast_sim_transforms_destroy(struct cocast_sim_transforms *transforms)
 {
     for (; transforms; transforms = transforms->next) {
         cocast_fft_close(&transforms->tap);
         cocast_fft_close(&transforms->sum);
+        cocast_equaliser_close(&transforms->equaliser);
     }
 }
 
@@ -256,6 +285,14 @@ struct cocast_sim_path *cocast_sim_path_create(const struct cocast_sim_link *lin
         path->carry = link->moves ? carry_ofdm_moving : carry_ofdm;
         path->transforms = link->moves ? find_transforms(transforms, path->width, arena) : NULL;
         path->stride = 1;
+    } else if (!flat && slot->equalised) {
+        struct cocast_equaliser *equaliser = find_equaliser(transforms, slot->symbols, arena);
+        if (equaliser)
+            path->equalised = cocast_sim_equalised_create(link, slot, start, symbol_rate_hz,
+                                                          equaliser, arena, error);
+        if (!path->equalised)
+            return NULL;
+        path->carry = carry_equalised;
     } else if (!flat) {
         if (!shape_echoes(path, symbol_rate_hz, arena, error))
             return NULL;

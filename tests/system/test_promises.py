@@ -90,7 +90,7 @@ def test_a_sweep_resumes_with_its_rows_and_counts(release, tmp_path):
     saved["point"][marked] = 7  # where a fresh count would find none
     (tmp_path / "saved").write_text(json.dumps(saved))
     printed = cocast(*LONG_SWEEP, "--checkpoint", tmp_path / "saved").stdout
-    assert printed.splitlines()[1] == saved["rows"][0]
+    assert printed.splitlines()[1] == saved["rows"][0] + ",none"
     assert rows(printed)[1]["packet_errors"] == "7"
 
 

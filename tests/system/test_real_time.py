@@ -10,8 +10,9 @@ import harness
 from control import SMALL
 
 SCENARIOS = sorted(path.stem for path in (harness.ROOT / "etc/scenarios").glob("*.json"))
-# Between them: timed and streaming radios, and senders that share a slot.
-QUICK = [("dstnc", {"air.radios": {"2": "plutosdr", "3": "lime"}}), ("s-ddd", {})]
+# Between them: timed and streaming radios, senders that share a slot, and the equaliser.
+QUICK = [("dstnc", {"air.radios": {"2": "plutosdr", "3": "lime"}}), ("s-ddd", {}),
+         ("direct", {"network.equaliser": True, "channel.taps": "two-ray-long"})]
 
 
 @pytest.fixture(scope="module")
