@@ -26,6 +26,12 @@ void cocast_lead_in_set_default(struct cocast_node *node, json_t *document, doub
         json_object_set_new(document, "lead_in_s", json_real(needed_s));
 }
 
+void cocast_lead_in_fit_to_peers(struct cocast_node *node, json_t *document)
+{
+    if (peers_without_lead_in(node))
+        cocast_lead_in_normalise(document);
+}
+
 void cocast_lead_in_warn(struct cocast_node *node, const struct cocast_record *record,
                          json_t *warnings)
 {

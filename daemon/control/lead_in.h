@@ -12,6 +12,10 @@ bool cocast_lead_in_normalise(json_t *document);
 /* Gives the document what its radios need, unless a peer runs a release without lead-ins. */
 void cocast_lead_in_set_default(struct cocast_node *node, json_t *document, double needed_s);
 
+/* Makes a served document one that every peer takes: with 0.1.0 among them the default is 0, and
+ * so need not be stated. `document` may be NULL. */
+void cocast_lead_in_fit_to_peers(struct cocast_node *node, json_t *document);
+
 /* Appends a sentence if the network has no lead-in and its radios need one. */
 void cocast_lead_in_warn(struct cocast_node *node, const struct cocast_record *record,
                          json_t *warnings);

@@ -79,10 +79,12 @@ static json_t *verdict_of(const struct cocast_record *record)
 }
 
 /* Releases the record, which may be NULL. */
-static json_t *network_of(struct cocast_record *record, uint64_t *generation)
+static json_t *network_of(struct cocast_node *node, struct cocast_record *record,
+                          uint64_t *generation)
 {
     *generation = cocast_version_id_of(record).generation;
     json_t *network = record ? cocast_record_network(record) : NULL;
+    cocast_lead_in_fit_to_peers(node, network);
     cocast_record_release(record);
     return network;
 }
@@ -94,13 +96,13 @@ json_t *cocast_node_network(struct cocast_node *node, uint64_t *generation,
     if (!record)
         cocast_refuse(problem, 404, "",
                       "there is no network yet; apply one first (`cocast ctl apply SCENARIO`)");
-    return network_of(record, generation);
+    return network_of(node, record, generation);
 }
 
 json_t *cocast_node_change_network(struct cocast_node *node, const struct cocast_change *change,
                                    uint64_t *generation, struct cocast_problem *problem)
 {
-    return network_of(cocast_change_run(node, change, problem), generation);
+    return network_of(node, cocast_change_run(node, change, problem), generation);
 }
 
 json_t *cocast_node_check_network(struct cocast_node *node, const json_t *patch,

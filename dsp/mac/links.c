@@ -240,7 +240,17 @@ static void note_level(struct cocast_station *station, const struct cocast_find 
         link->levels_averaged = 0;
     link->levels_averaged += link->levels_averaged < LEVEL_MEMORY_BEACONS;
     link->level += (level - link->level) / link->levels_averaged;
-    link->muted_symbols += (find->muted_symbols - link->muted_symbols) / link->levels_averaged;
+    link->muted_mean += (find->muted_symbols - link->muted_mean) / link->levels_averaged;
+    link->muted_square +=
+        (square(find->muted_symbols) - link->muted_square) / link->levels_averaged;
+}
+
+/* A slow transmitter takes the same from each beacon. Fading takes from some and adds to others. */
+static double muted_symbols(const struct cocast_link *link)
+{
+    const double variance = link->muted_square - square(link->muted_mean);
+    const bool steady = link->levels_averaged >= FEW_BEACONS && square(link->muted_mean) > variance;
+    return steady ? fmax(link->muted_mean, 0) : 0;
 }
 
 /* Whether a measurement this far from the prediction is of another place altogether. */
@@ -346,7 +356,7 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
         .carrier_wander = (float)wander_of(station, sender)->carrier,
         .payload_offset = station->network.leave_carrier_offset ? (float)offset : 0,
         .mean_gain = (float)fmax(0, link->mean_gain),
-        .muted_symbols = link->levels_averaged >= FEW_BEACONS ? (float)link->muted_symbols : 0,
+        .muted_symbols = (float)muted_symbols(link),
     };
 }
 
@@ -500,7 +510,7 @@ void cocast_links_publish(struct cocast_station *station)
         counters->clean_snr = counters->level > 0 ? counters->level / clean->receiver.noise : 0;
         counters->bench_margin = station->bench ? cocast_bench_margin(station->bench, node) : 0;
         counters->damaged_start_s =
-            fmax(clean->links[node].damaged_symbols, clean->links[node].muted_symbols) /
+            fmax(clean->links[node].damaged_symbols, muted_symbols(&clean->links[node])) /
             station->schedule.symbol_rate_hz;
         counters->tracked = station->links[node].known;
         if (!counters->tracked)

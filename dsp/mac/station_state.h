@@ -44,8 +44,8 @@ struct cocast_link {
     int64_t timekeeper_heard_time;
     int hops, placement;
 
-    double level;         /* of its beacons, for each unit of energy */
-    double muted_symbols; /* at the start of its beacons, averaged with the level */
+    double level;                    /* of its beacons, for each unit of energy */
+    double muted_mean, muted_square; /* symbols at its beacons' start; averaged with the level */
     int levels_averaged;
     double damaged_symbols; /* at the start of its other bursts */
     double mean_gain;       /* |h|^2 / noise */

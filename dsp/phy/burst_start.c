@@ -57,7 +57,12 @@ static int find_step(const struct cocast_burst_start *start, int first)
             level = (total - before) / late;
         }
     }
-    const bool clear = level > 0 && best_score > SIGMAS * SIGMAS * scatter(start, best, level) &&
+    /* Fast fading leaves a profile that is high at both ends, since each burst is normalised. */
+    const int opening = 1 + (best - first) / 4;
+    const bool opens_weak =
+        sum_of(start->profile, first, first + opening) / opening < level - best_rise / 2;
+    const bool clear = level > 0 && opens_weak &&
+                       best_score > SIGMAS * SIGMAS * scatter(start, best, level) &&
                        best_rise > FADING_DEFICIT / sqrtf(start->count) * level;
     return clear ? best : first;
 }

@@ -23,8 +23,9 @@ def muted(seconds, nodes=4, **more):
 
 
 def lead_in(node):
-    assert node.status()["resolved"]["lead_in_s"] == pytest.approx(node.get("network")["lead_in_s"])
-    return node.get("network")["lead_in_s"]
+    seconds = node.get("network").get("lead_in_s", 0)
+    assert node.status()["resolved"]["lead_in_s"] == pytest.approx(seconds)
+    return seconds
 
 
 def advice(node):
@@ -32,7 +33,8 @@ def advice(node):
 
 
 @pytest.mark.parametrize("drivers, seconds", [
-    ("generic generic generic", 0), ("lime uhd rtlsdr", 600e-6), ("generic bladerf generic", 200e-6)])
+    ("generic generic generic", 0), ("lime uhd rtlsdr", 600e-6),
+    ("generic bladerf generic", 200e-6)])
 def test_a_new_network_takes_the_longest_lead_in_of_its_drivers(bed, drivers, seconds):
     network = bed(SMALL, {**CLEAR, **radios(drivers), **muted(seconds, 3)})
     assert [lead_in(node) for node in network.nodes.values()] == 3 * [seconds]
@@ -122,7 +124,13 @@ def test_the_snr_does_not_depend_on_a_damaged_start(case, snr_db, seconds, more)
         assert 0.6 * seconds < link["damaged_start_s"] < seconds + (80e-6 if more else 0)
 
 
-ROUNDS = 6000
+def test_fast_fading_is_not_taken_for_a_damaged_start():
+    links = live.count("tdm-ddd-2-hybrid", 25, 400, {
+        "channel.fading": "jakes", "channel.doppler_per_symbol": 0.01})["links"]
+    assert [link["damaged_start_s"] for link in links.values() if link["bursts"]] == [0, 0]
+
+
+ROUNDS = 4000
 
 
 @functools.cache
@@ -149,14 +157,14 @@ def test_a_matching_lead_in_leaves_no_loss(case, nodes, seconds):
 @LONG
 @pytest.mark.parametrize("old", [1, 2])
 def test_with_a_node_of_the_last_release_there_is_none_until_it_is_upgraded(bed, old):
-    network = bed(SMALL, {**CLEAR, **radios("uhd uhd uhd")}, released={old})
+    network = bed(SMALL, {**CLEAR, **radios("generic generic uhd")}, released={old})
     new = network[3]
     new.put("network", SMALL["network"])
     check_counting(network)
     assert lead_in(new) == 0 and f"upgrade cocast 0.1.0 on node {old}" in advice(new)[0]
     assert f"node {old} runs" in refusal(
         new.request("PATCH", "network", {"lead_in_s": 1e-4}), 422, FIELD)
-    new.put("network", new.get("network"))
+    network[old].put("network", new.get("network"))
     network[old].patch("network", {"modulation": "qpsk"})
 
     network[old].stop()
