@@ -80,7 +80,8 @@ static bool load_scenario(struct air *air, const json_t *scenario, struct cocast
         air_radio_init(air, node, &part.radios[node]);
     for (int i = 0; i < part.fault_count; i++)
         air_faults_add(air, &part.faults[i], NULL);
-    return air_set_channel(air, cocast_json_member(scenario, "channel"), error);
+    return air_interferers_load(air, &part, error) &&
+           air_set_channel(air, cocast_json_member(scenario, "channel"), error);
 }
 
 struct air *air_create(const json_t *scenario, const struct air_options *options,
@@ -116,6 +117,7 @@ void air_destroy(struct air *air)
         air_on_time_free(&air->radios[node].signal);
     }
     air_links_free(&air->links);
+    air_interferers_free(&air->interferers);
     air_alignment_free(&air->alignment);
     json_decref(air->channel_document);
     munmap(air->bell, sizeof *air->bell);

@@ -8,6 +8,7 @@
 
 #include "air/alignment.h"
 #include "air/frame_map.h"
+#include "air/interferers.h"
 #include "air/link.h"
 #include "air/radio.h"
 #include "scenario/scenario.h"
@@ -42,6 +43,7 @@ struct air {
     uint32_t channel_revision;
     struct air_frame_map frame_map;
     struct air_links links;
+    struct air_interferers interferers;
 
     int fault_count; /* still to come */
     struct cocast_air_fault faults[COCAST_MAX_AIR_FAULTS];

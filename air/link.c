@@ -7,7 +7,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MAX_TAPS = 2048 };
 /* With 32 taps: flat to 0.005 dB up to 0.43 of the band from its centre, and 68 dB down past 0.57.
  */
 static const double KAISER_BETA = 6.5;
@@ -28,7 +27,7 @@ static double bessel_i0(double x)
 static bool design(struct air_filter *filter, struct air_band band)
 {
     const double wanted = COCAST_LANES * ceil(AIR_SHORT_TAPS / band.width / COCAST_LANES - 1e-9);
-    const int taps = fmin(wanted, MAX_TAPS), half = taps / 2;
+    const int taps = fmin(wanted, AIR_MAX_TAPS), half = taps / 2;
     const size_t size = (size_t)(AIR_PHASES + 1) * taps;
     float *memory = aligned_alloc(64, (band.centre != 0 ? 2 : 1) * size * sizeof *memory);
     if (!memory)
@@ -49,7 +48,7 @@ static bool design(struct air_filter *filter, struct air_band band)
     return true;
 }
 
-static const struct air_filter *filter_for(struct air_links *links, struct air_band band)
+const struct air_filter *air_links_filter(struct air_links *links, struct air_band band)
 {
     int spare = -1;
     for (int i = 0; i < AIR_MAX_FILTERS; i++) {
@@ -85,23 +84,14 @@ void air_links_free(struct air_links *links)
     free_unused_filters(links);
 }
 
-static double width_hz(const struct air_radio *radio, enum air_direction way)
+bool air_shared_band(struct air_emission sent, const struct air_radio *to, struct air_band *band)
 {
-    const double bandwidth_hz = radio->radio_settings.path[way].bandwidth_hz;
-    return bandwidth_hz > 0 ? fmin(bandwidth_hz, radio->radio_settings.rate_hz)
-                            : radio->radio_settings.rate_hz;
-}
-
-static bool shared_band(const struct air_radio *from, const struct air_radio *to,
-                        struct air_band *band)
-{
-    const double rate_hz = from->radio_settings.rate_hz;
-    double apart_hz = to->radio_settings.path[AIR_RX].frequency_hz -
-                      from->radio_settings.path[AIR_TX].frequency_hz;
+    const double rate_hz = sent.rate_hz;
+    double apart_hz = to->radio_settings.path[AIR_RX].frequency_hz - sent.frequency_hz;
     /* LO frequencies that differ only by rounding share the short, real filter. */
     if (fabs(apart_hz) < 1e-3 * fmin(rate_hz, to->radio_settings.rate_hz))
         apart_hz = 0;
-    const double sent_hz = width_hz(from, AIR_TX), heard_hz = width_hz(to, AIR_RX);
+    const double sent_hz = sent.width_hz, heard_hz = air_radio_width_hz(to, AIR_RX);
     const double low_hz = fmax(-sent_hz / 2, apart_hz - heard_hz / 2);
     const double high_hz = fmin(sent_hz / 2, apart_hz + heard_hz / 2);
     *band = (struct air_band){(low_hz + high_hz) / 2 / rate_hz, (high_hz - low_hz) / rate_hz};
@@ -156,6 +146,9 @@ static void update_links_from(struct air *air, struct air_radio *from)
 {
     int reach = AIR_SHORT_TAPS / 2;
     double delay_s = 0;
+    const struct air_emission sent = {from->radio_settings.path[AIR_TX].frequency_hz,
+                                      air_radio_width_hz(from, AIR_TX),
+                                      from->radio_settings.rate_hz};
     const bool emits =
         from->radio_settings.path[AIR_TX].open || (from->tx_lo_on && air_leaks(&from->impairments));
     COCAST_EACH_NODE (node, air->open) {
@@ -164,9 +157,9 @@ static void update_links_from(struct air *air, struct air_radio *from)
         struct air_band band;
         link->filter = NULL;
         if (!emits || (to == from && !air_radio_has_loopback(from)) ||
-            !to->radio_settings.path[AIR_RX].active || !shared_band(from, to, &band))
+            !to->radio_settings.path[AIR_RX].active || !air_shared_band(sent, to, &band))
             continue;
-        link->filter = filter_for(&air->links, band);
+        link->filter = air_links_filter(&air->links, band);
         if (!link->filter) {
             air_warn(air,
                      "link %d-%d is cut: the radios have too many different sample rates and "
@@ -197,6 +190,7 @@ void air_links_update(struct air *air)
     air_alignment_refit(&air->alignment);
     COCAST_EACH_NODE (node, air->open)
         update_links_from(air, &air->radios[node]);
+    air_interferers_update(air);
     free_unused_filters(&air->links);
 }
 

@@ -5,7 +5,7 @@
 #include "air/kernels.h"
 #include "dsp/channel/channel.h"
 
-enum { AIR_BLOCK = 1024, AIR_MAX_FILTERS = 64 };
+enum { AIR_BLOCK = 1024, AIR_MAX_FILTERS = 64, AIR_MAX_TAPS = 2048 };
 
 struct air;
 struct air_radio;
@@ -22,6 +22,11 @@ struct air_band {
     double centre, width;
 };
 
+/* What a transmitter or an interferer sends. */
+struct air_emission {
+    double frequency_hz, width_hz, rate_hz;
+};
+
 struct air_links {
     bool stale; /* a radio, the channel or the network has changed */
     struct air_link link[COCAST_NODE_TABLE][COCAST_NODE_TABLE];
@@ -34,6 +39,12 @@ struct air_links {
 
 void air_links_update(struct air *air);
 void air_links_free(struct air_links *links);
+
+/* False if `to` receives none of it. */
+bool air_shared_band(struct air_emission sent, const struct air_radio *to, struct air_band *band);
+
+/* For use during an update, until the next. NULL if there are too many different filters. */
+const struct air_filter *air_links_filter(struct air_links *links, struct air_band band);
 
 /* Adds what `to` hears of `from` in its samples from `first` on; at most AIR_BLOCK. */
 void air_link_carry(const struct air *air, const struct air_radio *from, const struct air_radio *to,

@@ -10,6 +10,7 @@ air_libair_la_SOURCES = \
 	air/faults.c air/faults.h \
 	air/frame_map.c air/frame_map.h \
 	air/impairments.c air/impairments.h \
+	air/interferers.c air/interferers.h \
 	air/profile.c air/profile.h \
 	air/kernels.c air/kernels.h \
 	air/link.c air/link.h \
@@ -17,6 +18,7 @@ air_libair_la_SOURCES = \
 	air/port.h \
 	air/radio.c air/radio.h \
 	air/receiver.c air/receiver.h \
+	air/recording.c air/recording.h \
 	air/requests.c air/requests.h \
 	air/server.c air/server.h \
 	air/setting_keys.h \

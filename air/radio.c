@@ -230,7 +230,8 @@ static void attach_if_streaming(struct air *air, const struct air_radio *radio)
         return;
     air->attached |= cocast_node_bit(radio->node);
     air->reopening &= ~cocast_node_bit(radio->node);
-    air->started |= (air->attached & air->scenario_nodes) == air->scenario_nodes;
+    air->started |= (air->attached & air->scenario_nodes) == air->scenario_nodes ||
+                    air_radio_has_loopback(radio);
 }
 
 /* A stream that starts or stops has no use for what it asked before. */

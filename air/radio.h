@@ -101,6 +101,13 @@ static inline double air_radio_carrier_hz(const struct air_radio *radio, enum ai
     return radio->radio_settings.path[way].frequency_hz * (1 + radio->oscillator.carrier_error);
 }
 
+static inline double air_radio_width_hz(const struct air_radio *radio, enum air_direction way)
+{
+    const double bandwidth_hz = radio->radio_settings.path[way].bandwidth_hz;
+    return bandwidth_hz > 0 ? fmin(bandwidth_hz, radio->radio_settings.rate_hz)
+                            : radio->radio_settings.rate_hz;
+}
+
 /* The counter's whole part, some time from now. */
 int64_t air_radio_counter_in(const struct air_radio *radio, double from_now_s);
 

@@ -133,6 +133,7 @@ static void receive_block(struct air *air, struct air_radio *radio, int64_t firs
     if (first > rx->muted_until && !air_fault_is_active(air, radio, COCAST_AIR_DEAF)) {
         COCAST_EACH_NODE (from, air->open)
             air_link_carry(air, &air->radios[from], radio, first, count, sum);
+        air_interferers_add(air, radio, first, count, sum);
         if (!air_radio_has_loopback(radio))
             hear_itself(radio, first, count, sum);
         air_impair_rx(&radio->impairments, radio->radio_settings.rate_hz, sum, count);

@@ -196,11 +196,92 @@ static bool read_faults(const json_t *value, const char *field, void *target,
     return true;
 }
 
+static bool read_nodes(const json_t *value, const char *field, void *member,
+                       struct cocast_error *error)
+{
+    if (!cocast_expect_array(value, field, COCAST_MAX_NODES, error))
+        return false;
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        int node;
+        if (!cocast_read_integer(json_array_get(value, i), cocast_field_at(field, i).text, 1,
+                                 COCAST_MAX_NODES, &node, error))
+            return false;
+        *(cocast_nodeset *)member |= cocast_node_bit(node);
+    }
+    return json_array_size(value) > 0 ||
+           cocast_fail(error, field, "is empty; leave it out to mean every node");
+}
+
+#define INTERFERER(type, name) #name, type, COCAST_MEMBER(struct cocast_interferer, name)
+
+static const char *const interferer_names[] = {"tone", "bursts", "recording", NULL};
+static const struct cocast_setting interferer_rows[] = {
+    {INTERFERER(COCAST_SETTING_CHOICE, kind), .choices = interferer_names, .required = true,
+     .help = "A tone, bursts of noise, or a recording."},
+    {INTERFERER(COCAST_SETTING_NUMBER, inr_db), .min = -100, .max = 100, .required = true,
+     .help = "Its power at a receiver, on the scale of channel.snr_db."},
+    {INTERFERER(COCAST_SETTING_NUMBER, offset_hz), .min = -1e11, .max = 1e11,
+     .help = "Its centre, from the scenario's frequency."},
+    {INTERFERER(COCAST_SETTING_NUMBER, bandwidth_hz), .min = 100, .max = 1e9, .fallback = NAN,
+     .derived = "the scenario's symbol rate", .help = "The bandwidth of bursts."},
+    {INTERFERER(COCAST_SETTING_NUMBER, at_s), .max = 1e9,
+     .help = "When it starts, on the emulator's clock."},
+    {INTERFERER(COCAST_SETTING_NUMBER, duration_s), .min = 1e-6, .max = 1e9, .fallback = NAN,
+     .derived = "no end, or a recording's length", .help = "How long it is on."},
+    {INTERFERER(COCAST_SETTING_NUMBER, period_s), .min = 1e-5, .max = 1e9, .fallback = NAN,
+     .derived = "no repeat, or a recording's duration", .help = "The time from start to start."},
+    {INTERFERER(COCAST_SETTING_CUSTOM, nodes), .read = read_nodes, .shape = "list",
+     .help = "The nodes that receive it; by default all."},
+    {INTERFERER(COCAST_SETTING_TEXT, path), .help = "A recording's SigMF file."},
+};
+static const struct cocast_settings interferer_settings = {interferer_rows,
+                                                           COCAST_COUNT(interferer_rows)};
+
+static bool check_interferer(const struct cocast_interferer *interferer, const char *field,
+                             struct cocast_error *error)
+{
+    const bool bursts = interferer->kind == COCAST_INTERFERER_BURSTS;
+    const bool recording = interferer->kind == COCAST_INTERFERER_RECORDING;
+    if (recording != (*interferer->path != 0))
+        return cocast_fail(error, cocast_field(field, "path").text, "%s",
+                           recording ? "is missing: a recording needs its SigMF file"
+                                     : "applies only to the kind recording");
+    if (!bursts && !isnan(interferer->bandwidth_hz))
+        return cocast_fail(error, cocast_field(field, "bandwidth_hz").text,
+                           "applies only to the kind bursts");
+    if (isnan(interferer->duration_s) && !recording && (bursts || !isnan(interferer->period_s)))
+        return cocast_fail(error, cocast_field(field, "duration_s").text,
+                           "is missing: give the length of each burst");
+    if (interferer->period_s < interferer->duration_s)
+        return cocast_fail(error, cocast_field(field, "period_s").text,
+                           "is shorter than duration_s, %g s", interferer->duration_s);
+    return true;
+}
+
+static bool read_interferers(const json_t *value, const char *field, void *target,
+                             struct cocast_error *error)
+{
+    struct cocast_air_part *part = target;
+    if (!cocast_expect_array(value, field, COCAST_MAX_INTERFERERS, error))
+        return false;
+    part->interferer_count = json_array_size(value);
+    for (int i = 0; i < part->interferer_count; i++) {
+        const struct cocast_field each = cocast_field_at(field, i);
+        if (!cocast_settings_read(&interferer_settings, json_array_get(value, i), each.text,
+                                  &part->interferers[i], error) ||
+            !check_interferer(&part->interferers[i], each.text, error))
+            return false;
+    }
+    return true;
+}
+
 static const struct cocast_setting part_rows[] = {
     {"radios", COCAST_SETTING_CUSTOM, .read = read_radios, .table = &radio_settings,
      .help = "For each node's id, a driver's name or a radio's settings."},
     {"faults", COCAST_SETTING_CUSTOM, .read = read_faults, .table = &fault_settings,
      .help = "A list of faults to inject."},
+    {"interferers", COCAST_SETTING_CUSTOM, .read = read_interferers, .table = &interferer_settings,
+     .help = "A list of transmitters that are not part of the network."},
 };
 const struct cocast_settings cocast_air_part_settings = {part_rows, COCAST_COUNT(part_rows)};
 

@@ -109,6 +109,17 @@ static bool check_faults(const struct cocast_air_part *air, cocast_nodeset nodes
     return true;
 }
 
+static bool check_interferers(const struct cocast_air_part *air, cocast_nodeset nodes,
+                              struct cocast_error *error)
+{
+    for (int i = 0; i < air->interferer_count; i++)
+        COCAST_EACH_NODE (node, air->interferers[i].nodes & ~nodes)
+            return cocast_fail(
+                error, cocast_field(cocast_field_at("air.interferers", i).text, "nodes").text,
+                "names node %d, which is not in network.roles", node);
+    return true;
+}
+
 bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *error)
 {
@@ -121,7 +132,8 @@ bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenar
            check_links(&scenario->channel, "channel.links", nodes, error) &&
            check_links(&scenario->network.bench_channel, "network.bench_channel.links", nodes,
                        error) &&
-           check_faults(&scenario->air, nodes, error);
+           check_faults(&scenario->air, nodes, error) &&
+           check_interferers(&scenario->air, nodes, error);
 }
 
 /* Takes `document`, and gives its parts their plain names, so that callers can look them up. */

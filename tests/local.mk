@@ -15,7 +15,7 @@ check_PROGRAMS += tests/unit/test_static_echoes
 tests_unit_test_static_echoes_SOURCES = tests/unit/test_static_echoes.c \
 	tests/unit/world.c tests/unit/world.h
 check_PROGRAMS += tests/unit/test_air
-tests_unit_test_air_LDADD = tests/unit/libmain.la air/libair.la $(SCENARIO_LIBS)
+tests_unit_test_air_LDADD = tests/unit/libmain.la air/libair.la $(RADIO_LIBS)
 check_PROGRAMS += tests/unit/test_basics
 check_PROGRAMS += tests/unit/test_documents
 tests_unit_test_documents_LDADD = tests/unit/libmain.la $(SCENARIO_LIBS)

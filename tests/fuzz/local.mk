@@ -8,7 +8,7 @@ tests_fuzz_libfuzz_la_SOURCES = tests/fuzz/fuzz.h tests/fuzz/mutator.c tests/fuz
 whole_node = tests/fuzz/whole_node.c tests/fuzz/whole_node.h
 
 check_PROGRAMS += tests/fuzz/fuzz_air
-tests_fuzz_fuzz_air_LDADD = air/libair.la $(FUZZ_LIBS)
+tests_fuzz_fuzz_air_LDADD = air/libair.la radio/libradio.la api/libapi.la $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_campaign
 tests_fuzz_fuzz_campaign_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)

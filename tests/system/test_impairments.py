@@ -1,4 +1,6 @@
 """The air's impairments, measured by stock software against closed forms."""
+import json
+
 import numpy as np
 import pytest
 
@@ -157,8 +159,8 @@ def test_warm_up_drift_follows_its_exponential(pair):
 
 
 def test_a_loopback_has_its_attenuation_gains_delay_and_impairments(air):
-    emulator = start_time(air(QUIET, {"channel.fading": "block", "air.radios.1": {
-        "loopback_db": 30, "tx_delay_s": 80.25e-6, "tx_mute_s": 100e-6, "tx_image_db": -30}}))
+    emulator = air(QUIET, {"channel.fading": "block", "air.radios.1": {
+        "loopback_db": 30, "tx_delay_s": 80.25e-6, "tx_mute_s": 100e-6, "tx_image_db": -30}})
     radio = Radio(emulator, 1).talk().listen()
     radio.device.setGain(TX, 0, 40 + 26)
     radio.device.setGain(RX, 0, 30 + 4)
@@ -191,6 +193,86 @@ def test_impairments_follow_the_seed(pair):
     assert power(abs(first) - abs(other)) > NOISE_POWER
 
 
+def interfered(air, interferer, node=2, **radio):
+    emulator = start_time(air(QUIET, {"air.interferers": [interferer]}))
+    return Radio(emulator, node, **radio).listen()
+
+
+def inr_db(samples, rate_hz=1e6):
+    return db((power(samples - samples.mean()) - NOISE_POWER) / expected_power(0, rate_hz))
+
+
+def spans_ms(samples):
+    """When an interferer goes on and off, in whole milliseconds."""
+    on = np.var(samples.reshape(-1, 1000), axis=1) > 10 * NOISE_POWER
+    return list(np.flatnonzero(np.diff(on, prepend=False)))
+
+
+@pytest.mark.parametrize("rate_hz, tuned_hz", [(1e6, 0), (2e6, -500e3)])
+def test_a_tone_interferes_at_its_frequency_and_power(air, rate_hz, tuned_hz):
+    receiver = interfered(air, {"kind": "tone", "inr_db": 30, "offset_hz": 123456},
+                          rate_hz=rate_hz, frequency_hz=FREQUENCY_HZ + tuned_hz)
+    heard = receiver.read(50000)
+    assert level_db(heard, (123456 - tuned_hz) / rate_hz) == pytest.approx(
+        db(expected_power(30, rate_hz)), abs=0.02)
+    assert receiver.air.truth()["collisions"] == 0
+
+
+@pytest.mark.parametrize("interferer", [
+    {"kind": "tone", "offset_hz": 600e3}, {"kind": "tone", "nodes": [1]},
+    {"kind": "bursts", "offset_hz": -700e3, "duration_s": 1}])
+def test_an_interferer_out_of_band_or_for_another_node_is_not_received(air, interferer):
+    heard = interfered(air, {"inr_db": 40, **interferer}).read(20000)
+    assert db(heard.var() / NOISE_POWER) < 0.2
+
+
+@pytest.mark.parametrize("bandwidth_hz, share", [(100e3, 1), (10e6, 0.1)])
+def test_bursts_have_their_timing_power_and_bandwidth(air, bandwidth_hz, share):
+    heard = interfered(air, {"kind": "bursts", "inr_db": 35, "offset_hz": 200e3, "at_s": 0.02,
+                             "duration_s": 0.11, "period_s": 0.15,
+                             "bandwidth_hz": bandwidth_hz}).read(300000)
+    assert spans_ms(heard) == pytest.approx([20, 130, 170, 280], abs=1)
+    first, second = heard[21000:129000], heard[171000:279000]
+    assert inr_db(np.concatenate([first, second])) == pytest.approx(35 + db(share), abs=0.25)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.05
+    spectrum = abs(np.fft.fft(first - first.mean())) ** 2
+    inside = abs(np.fft.fftfreq(len(first)) - 0.2) < 0.057
+    assert spectrum[inside].sum() / spectrum.sum() == pytest.approx(
+        1 if share == 1 else 0.118, abs=0.005)
+
+
+def write_recording(folder, samples, rate_hz):
+    (folder / "ism.sigmf-meta").write_text(json.dumps({
+        "global": {"core:datatype": "ci16_le", "core:sample_rate": rate_hz,
+                   "core:version": "1.0.0"},
+        "captures": [{"core:sample_start": 0}], "annotations": []}))
+    np.round(samples.astype("F").view("f") * 32767).astype("<i2").tofile(folder / "ism.sigmf-data")
+    return str(folder / "ism.sigmf-meta")
+
+
+@pytest.mark.parametrize("rate_hz", [250e3, 2.4e6])
+def test_a_recording_is_resampled_scaled_and_repeated(air, tmp_path, rate_hz):
+    count = round(0.01 * rate_hz)
+    path = write_recording(
+        tmp_path, np.concatenate([tone(30e3 / rate_hz, count), np.zeros(3 * count)]), rate_hz)
+    heard = interfered(air, {"kind": "recording", "path": path, "inr_db": 25,
+                             "offset_hz": -100e3}).read(100000)
+    assert spans_ms(heard) == pytest.approx([0, 10, 40, 50, 80, 90], abs=1)
+    on_db = db(4 * expected_power(25))
+    assert level_db(heard[41000:49000], -0.07) == pytest.approx(on_db, abs=0.03)
+
+
+@pytest.mark.parametrize("samples, name, cause", [
+    (np.zeros(100), "ism.sigmf-data", "only zeros"), (np.zeros(0), "ism.sigmf-meta", "no samples"),
+    (np.ones(100), "other.sigmf-meta", "No such file"), (np.ones(100), "ism.wav", "SigMF")])
+def test_a_recording_that_cannot_be_used_is_refused(tmp_path, samples, name, cause):
+    write_recording(tmp_path, samples, 1e6)
+    interferer = {"kind": "recording", "inr_db": 0, "path": str(tmp_path / name)}
+    done = harness.cocast("air", "dstnc", "--socket", tmp_path / "air.sock",
+                          *harness.set_options({"air.interferers": [interferer]}), status=1)
+    assert "air.interferers[0].path" in done.stderr and cause in done.stderr
+
+
 @pytest.mark.parametrize("setting, value, words", [
     ("air.radios.1.tx_image_db", 30, ["air.radios.1.tx_image_db", "-200"]),
     ("air.radios.1.tx_mute", 1e-4, ["air.radios.1.tx_mute", "tx_mute_s"]),
@@ -199,6 +281,12 @@ def test_impairments_follow_the_seed(pair):
      ["air.faults[0].step_ppb", "carrier_step"]),
     ("air.faults", [{"node": 1, "kind": "carrier_step", "duration_s": 1}],
      ["air.faults[0].duration_s", "permanent"]),
+    ("air.interferers", [{"kind": "tone"}], ["air.interferers[0].inr_db", "missing"]),
+    ("air.interferers", [{"kind": "bursts", "inr_db": 0}], ["[0].duration_s", "missing"]),
+    ("air.interferers", [{"kind": "recording", "inr_db": 0}], ["[0].path", "missing"]),
+    ("air.interferers", [{"kind": "tone", "inr_db": 0, "duration_s": 2, "period_s": 1}],
+     ["[0].period_s", "shorter"]),
+    ("air.interferers", [{"kind": "tone", "inr_db": 0, "nodes": [9]}], ["[0].nodes", "roles"]),
 ])
 def test_a_bad_setting_is_refused_by_name(tmp_path, setting, value, words):
     done = harness.cocast("air", "dstnc", "--socket", tmp_path / "air.sock",
