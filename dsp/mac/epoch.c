@@ -102,7 +102,7 @@ bool cocast_epoch_wants_scanning(const struct cocast_station *station)
         return true;
     if (station_keeps_time(station))
         return schedule->ranging && station_is_untimed(station, station->setup.node) &&
-               cocast_links_all_absent(station);
+               followers_are_elsewhere(station);
 
     cocast_nodeset watched = cocast_node_bit(station->epoch.timekeeper);
     if (station_is_destination(station))

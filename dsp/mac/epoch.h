@@ -33,6 +33,27 @@ static inline bool timekeeper_unheard_for(const struct cocast_station *station, 
            station->receiver.event.time - station->epoch.timekeeper_heard_time > symbols;
 }
 
+/* Only a beacon proves the round count: after a slip, a burst can pass for that of another round.
+ */
+static inline int64_t last_beacon_time(const struct cocast_station *station, cocast_nodeset senders)
+{
+    int64_t time = COCAST_NEVER;
+    COCAST_EACH_NODE (node, senders)
+        if (station->links[node].beacon_time > time)
+            time = station->links[node].beacon_time;
+    return time;
+}
+
+/* For an untimed timekeeper, whose RX timing may be wrong. If it is wrong by a whole slot, bursts
+ * still arrive where some are expected, and only the beacons are missing. */
+static inline bool followers_are_elsewhere(const struct cocast_station *station)
+{
+    enum { FRAMES = 3 };
+    return cocast_links_all_absent(station) ||
+           station->receiver.event.time - last_beacon_time(station, station_peers(station)) >
+               FRAMES * station->schedule.frame_symbols;
+}
+
 static inline void set_term(struct cocast_epoch *epoch, uint64_t term, int timekeeper)
 {
     epoch->term = term;

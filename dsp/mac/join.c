@@ -109,7 +109,7 @@ static void find_own_frame_clock(struct cocast_station *station,
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_beacon *beacon = &heard->find.beacon;
     const int64_t time = cocast_beacon_time(schedule, beacon->frame, beacon->sender);
-    const int64_t heard_time = cocast_links_heard_time(station);
+    const int64_t heard_time = last_beacon_time(station, station_peers(station));
     const double late =
         cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time));
     if (heard_time != COCAST_NEVER)
@@ -122,17 +122,6 @@ static void find_own_frame_clock(struct cocast_station *station,
     cocast_epoch_handle_beacon(station, time, heard);
 }
 
-/* Only a beacon proves the round count: after a slip, a burst can pass for that of another round.
- */
-static int64_t last_beacon_time(const struct cocast_station *station, cocast_nodeset senders)
-{
-    int64_t time = COCAST_NEVER;
-    COCAST_EACH_NODE (node, senders)
-        if (station->links[node].beacon_time > time)
-            time = station->links[node].beacon_time;
-    return time;
-}
-
 /* A beacon with this node's own round count, at the wrong time: someone's samples slipped. */
 static void handle_slip(struct cocast_station *station, const struct cocast_heard_beacon *heard)
 {
@@ -141,7 +130,7 @@ static void handle_slip(struct cocast_station *station, const struct cocast_hear
     const bool alone = cocast_links_all_absent(station);
     const bool from_timekeeper = beacon->sender == epoch->timekeeper;
     if (station_keeps_time(station) && !is_higher_epoch(epoch, beacon)) {
-        if (alone && station_is_untimed(station, station->setup.node))
+        if (station_is_untimed(station, station->setup.node) && followers_are_elsewhere(station))
             find_own_frame_clock(station, heard);
         return;
     }
