@@ -31,7 +31,7 @@
 #define UNIT_AMPLITUDE 0.1F
 
 /* As a share of the frequency. Wandering radios that share a slot lose about 0.4 dB here. */
-#define CLOSEST_SUBCARRIERS 0.4e-6
+#define CLOSEST_SUBCARRIERS 0.3e-6
 
 /* What one core of a small host does in a second, with room for the modem. */
 #define MULTIPLY_ADDS_PER_S 4e9

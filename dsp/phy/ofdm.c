@@ -37,6 +37,7 @@ enum {
 struct link {
     cocast_cf *training; /* the known QPSK symbols of its training and side symbols */
     struct cocast_paths paths;
+    float interference;         /* in the last training that was demodulated, over the noise */
     struct cocast_excess churn; /* fading from the training to the side symbol, over the noise */
     /* The mean and the mean square of the rise in power between those two, over their sum. */
     float rise, rise_squared;
@@ -571,7 +572,7 @@ static float read_head(struct ofdm *self, const struct cocast_slot *slot, int se
     struct cocast_paths *paths = &self->links[sender].paths;
     const struct view view =
         read_training(self, &self->links[sender], head_start(slot, sender), capture, at);
-    find_response(self, paths, 0);
+    self->links[sender].interference = find_response(self, paths, 0) - 1;
     const float shift = cocast_paths_update(paths, cocast_paths_align(paths, self->response));
     if (slot->side_bits)
         arrival->side = read_side(self, slot, sender, &view);
@@ -589,11 +590,12 @@ static struct cocast_prefix_tracker start_tracker(const struct ofdm *self,
                                                   const struct cocast_expectation *expected,
                                                   const struct cocast_compromise *compromise)
 {
-    struct cocast_prefix_tracker tracker = {0};
+    struct cocast_prefix_tracker tracker = {.interference = INFINITY};
     COCAST_EACH_NODE (sender, slot->senders) {
         const struct cocast_expectation *own = &expected[sender];
         const double weight = compromise->weights[sender];
         const double apart = (own->at.carrier - compromise->at.carrier) * own->at.step;
+        tracker.interference = fmin(tracker.interference, self->links[sender].interference);
         tracker.variance += weight * (own->carrier_variance + apart * apart);
         tracker.wander += weight * own->carrier_wander * (self->subcarriers + self->prefix);
     }

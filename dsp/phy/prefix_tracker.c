@@ -20,8 +20,11 @@ void cocast_prefix_tracker_add(struct cocast_prefix_tracker *tracker, const coca
         return;
 
     const double per_cycle = 2 * COCAST_PI * period;
+    /* A tone repeats itself too, and turns the sum by up to this angle. */
+    const double bias = tracker->interference / signal;
     const double variance =
-        noise * (signal + noise / 2) / (signal * signal * repeated * per_cycle * per_cycle);
+        (noise * (signal + noise / 2) / (signal * signal * repeated) + bias * bias) /
+        (per_cycle * per_cycle);
     const double error = remainder(cargf(rotation) / per_cycle - tracker->offset, 1.0 / period);
     if (error * error > STEP_SIGMAS * STEP_SIGMAS * (tracker->variance + variance)) {
         /* This symbol shows only the part of the step that came before its end. */

@@ -11,6 +11,7 @@
 struct cocast_prefix_tracker {
     double offset, variance; /* of the CFO that the placement leaves, in cycles a symbol */
     double wander;           /* the variance that it gains in each OFDM symbol */
+    double interference;     /* its power over the noise; it may be a tone */
 };
 
 /* Takes the next OFDM symbol, at two samples a symbol and with noise of variance 1. Its first

@@ -155,7 +155,7 @@ def test_one_running_lab_is_patched_through_every_scheme(lab):
 
 @LONG
 @pytest.mark.parametrize("subcarriers, oscillators, least_db, most_db", [
-    (512, {}, -0.5, 0.5), (1024, {}, 0, 2), (2048, {}, 3, 10),
+    (512, {}, -0.5, 0.5), (1024, {}, -0.5, 1), (2048, {}, 1, 3),
     (2048, PERFECT_OSCILLATORS, -0.5, 1)])
 def test_wander_is_what_close_subcarriers_lose_to(subcarriers, oscillators, least_db, most_db):
     sets = {"network.symbol_rate_hz": 250e3, "network.options.subcarriers": subcarriers,
