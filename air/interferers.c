@@ -25,6 +25,7 @@ bool air_interferers_load(struct air *air, const struct cocast_air_part *part,
         given->duration_s = fmin(given->duration_s, (double)recording->count / recording->rate_hz);
         if (isnan(given->period_s))
             given->period_s = given->duration_s;
+        given->duration_s = fmin(given->duration_s, given->period_s);
     }
     return true;
 }
