@@ -22,18 +22,36 @@ static void make_folders(const char *path)
     }
 }
 
-bool cocast_store_open(struct cocast_store *store, const char *path, struct cocast_error *error)
+static bool open_folder(struct cocast_store *store, const char *path, struct cocast_error *error)
 {
     snprintf(store->path, sizeof store->path, "%s", path);
     make_folders(path);
     store->folder = -1;
     if (mkdir(path, 0750) == 0 || errno == EEXIST)
         store->folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (store->folder < 0 || access(path, W_OK) != 0)
+    if (store->folder < 0 || (!store->borrowed && access(path, W_OK) != 0))
         return cocast_fail(error, "state_dir", "%s: %s", path, strerror(errno));
-    if (flock(store->folder, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-        return cocast_fail(error, "state_dir", "another cocastd uses %s; each needs its own", path);
-    return true;
+    if (flock(store->folder, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return true;
+    if (store->borrowed)
+        return cocast_fail(error, "state_dir",
+                           "the radio is in use: a daemon or another self-test has %s. Stop that "
+                           "first, as with `systemctl stop cocastd`",
+                           path);
+    return cocast_fail(error, "state_dir",
+                       "another cocastd uses %s, or a self-test does; each needs its own", path);
+}
+
+bool cocast_store_open(struct cocast_store *store, const char *path, struct cocast_error *error)
+{
+    store->borrowed = false;
+    return open_folder(store, path, error);
+}
+
+bool cocast_store_borrow(struct cocast_store *store, const char *path, struct cocast_error *error)
+{
+    store->borrowed = true;
+    return open_folder(store, path, error);
 }
 
 void cocast_store_close(struct cocast_store *store)
@@ -84,6 +102,8 @@ bool cocast_store_rename(const struct cocast_store *store, const char *from, con
 
 void cocast_store_touch(const struct cocast_store *store, const char *name)
 {
+    if (store->borrowed)
+        return;
     const int descriptor = openat(store->folder, name, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
     if (descriptor < 0)
         return;
@@ -127,6 +147,8 @@ static int write_file(int folder, const char *name, const json_t *document)
 bool cocast_store_write(const struct cocast_store *store, const char *name, const json_t *object,
                         struct cocast_error *error)
 {
+    if (store->borrowed)
+        return true;
     char draft[NAME_MAX + 1];
     snprintf(draft, sizeof draft, "%s.new", name);
     json_t *document = json_pack("{si}", "format", FORMAT);
@@ -142,6 +164,8 @@ bool cocast_store_write(const struct cocast_store *store, const char *name, cons
 
 void cocast_store_set_aside(const struct cocast_store *store, const char *name, const char *why)
 {
+    if (store->borrowed)
+        return;
     const struct file_name aside = aside_of(name);
     struct cocast_error error;
     if (cocast_store_rename(store, name, aside.text, &error))

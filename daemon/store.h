@@ -10,10 +10,14 @@
 struct cocast_store {
     int folder;
     char path[PATH_MAX];
+    bool borrowed;
 };
 
 /* Makes the folder if need be, and locks it against a second daemon. */
 bool cocast_store_open(struct cocast_store *store, const char *path, struct cocast_error *error);
+/* The same for the self-test, which may run as another user. No file is ever changed: a write, a
+ * touch and a setting aside do nothing. */
+bool cocast_store_borrow(struct cocast_store *store, const char *path, struct cocast_error *error);
 void cocast_store_close(struct cocast_store *store);
 
 /* False only if there is surely no such file. */

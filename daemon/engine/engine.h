@@ -70,6 +70,17 @@ struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,
                                                   const struct cocast_network *network,
                                                   const struct cocast_network_radios *radios);
 
+/* For the self-test; all zero in a daemon. The loop calls these, so they must not block, lock or
+ * allocate. The limits hold for their bursts as for the station's. */
+struct cocast_test_hooks {
+    void *context;
+    void (*hear)(void *context, const cocast_cf *samples, size_t count, int64_t first_sample);
+    bool replaces_station; /* which then neither hears nor sends */
+    /* As cocast_station_next_burst(), at timestamp `now` and with a lead in samples. */
+    bool (*next_burst)(void *context, int64_t now, int64_t lead, struct cocast_tx_burst *burst);
+    double rx_shift_hz; /* moves the RX LO, and not the TX LO */
+};
+
 /* Everything is copied. */
 struct cocast_generation {
     uint64_t number;
@@ -81,6 +92,7 @@ struct cocast_generation {
     uint64_t last_term;   /* likewise */
     uint64_t round_limit; /* likewise */
     bool stopped;         /* start silent, until cocast_engine_resume */
+    struct cocast_test_hooks test;
 };
 
 /* Replaces what was running, also where this node is idle, and ends a silence unless `stopped`.

@@ -227,6 +227,8 @@ static enum cocast_intake step(struct cocast_loop *loop)
         cocast_station_hear(loop->station, loop->samples, block.count, block.first);
     if (loop->tx.enabled)
         cocast_transmit(loop);
+    if (loop->test.hear)
+        loop->test.hear(loop->test.context, loop->samples, block.count, block.first);
     if (cocast_loop_feeds_station(loop))
         send_reports_out(loop);
     if (block.new_channel)

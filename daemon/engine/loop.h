@@ -114,6 +114,7 @@ struct cocast_loop {
     struct cocast_tap *tap;
     struct cocast_peek *peek;
     struct cocast_traffic_hooks traffic;
+    struct cocast_test_hooks test;
 
     double rate_hz;
     struct cocast_rx rx;

@@ -81,7 +81,8 @@ static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_
     const struct cocast_radio_path *rx = &radio->description.info.rx;
     const double gain_db = engine->config.rx_gain_db;
     if (!set_rate(engine, role_setup->sample_rate_hz, error) ||
-        !cocast_radio_tune(radio, SOAPY_SDR_RX, role_setup->tuned_hz,
+        !cocast_radio_tune(radio, SOAPY_SDR_RX,
+                           role_setup->tuned_hz + engine->loop.test.rx_shift_hz,
                            lo_tolerance * engine->network.symbol_rate_hz, error) ||
         !cocast_radio_set_gain(
             radio, SOAPY_SDR_RX,
@@ -98,20 +99,20 @@ static bool set_transmitter(struct cocast_engine *engine,
     const struct cocast_radio_info *info = &engine->radio->description.info;
     const struct cocast_network *network = &engine->network;
     struct cocast_tx *tx = &engine->loop.tx;
-    const double miss_hz = fabs(info->rx.frequency_hz - role_setup->tuned_hz);
+    const double rx_hz = info->rx.frequency_hz - engine->loop.test.rx_shift_hz;
+    const double miss_hz = fabs(rx_hz - role_setup->tuned_hz);
     const double mismatch_hz = lo_mismatch * network->symbol_rate_hz;
     if (!cocast_engine_limit_gain(engine, error) ||
         !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
-                           miss_hz < mismatch_hz / 2 ? role_setup->tuned_hz : info->rx.frequency_hz,
-                           mismatch_hz, error) ||
+                           miss_hz < mismatch_hz / 2 ? role_setup->tuned_hz : rx_hz, mismatch_hz,
+                           error) ||
         !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, engine->config.bandwidth_hz,
                                     error) ||
         !cocast_engine_limit_gain(engine, error))
         return false;
     tx->limits = engine->limits;
-    tx->footprint =
-        cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - info->rx.frequency_hz,
-                            network->symbol_rate_hz, info->tx.gain_db);
+    tx->footprint = cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - rx_hz,
+                                        network->symbol_rate_hz, info->tx.gain_db);
     tx->footprint.always_keyed = !info->capabilities.timed;
     return cocast_limits_permit(&tx->limits, &tx->footprint, error);
 }
@@ -278,6 +279,7 @@ static void begin_generation(struct cocast_engine *engine)
     engine->generation.last_term = last_term;
     loop->generation = engine->generation.number;
     loop->round_limit = engine->generation.round_limit;
+    loop->test = engine->generation.test;
     loop->stats.stage =
         role == COCAST_ROLE_DESTINATION ? COCAST_STAGE_DESTINATION : COCAST_STAGE_RELAY;
     cocast_loop_post(loop);
@@ -323,7 +325,7 @@ bool cocast_engine_reconfigure(struct cocast_engine *engine, bool renewed,
     /* A station waits for a lost device, and counts the rounds that it missed. */
     if (!ready && loop->radio && loop->station)
         retire_station(engine);
-    loop->listening = loop->station && !engine->silent;
+    loop->listening = loop->station && !engine->silent && !loop->test.replaces_station;
 
     cocast_loop_post(loop);
     publish_condition(engine, scheduled, ready ? NULL : &trouble);

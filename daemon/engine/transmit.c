@@ -94,8 +94,12 @@ void cocast_tx_tell_anchor(struct cocast_loop *loop)
 
 bool cocast_tx_next_burst(struct cocast_loop *loop, struct cocast_tx_burst *burst)
 {
-    return cocast_loop_feeds_station(loop) && loop->failure == COCAST_NO_FAILURE &&
-           cocast_station_next_burst(loop->station, burst);
+    if (loop->draining || loop->failure != COCAST_NO_FAILURE)
+        return false;
+    if (loop->test.next_burst)
+        return loop->test.next_burst(loop->test.context, loop->rx.next, loop->tx.lead_samples,
+                                     burst);
+    return loop->listening && cocast_station_next_burst(loop->station, burst);
 }
 
 void cocast_transmit(struct cocast_loop *loop)
