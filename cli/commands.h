@@ -33,6 +33,7 @@ int cocast_probe_command(int argc, char **argv);
 int cocast_air_command(int argc, char **argv);
 int cocast_plot_command(int argc, char **argv);
 int cocast_scenarios_command(int argc, char **argv);
+int cocast_selftest_command(int argc, char **argv);
 int cocast_sweep_command(int argc, char **argv);
 int cocast_vectors_command(int argc, char **argv);
 

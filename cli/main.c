@@ -15,6 +15,7 @@ static const struct command {
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
     {"ctl", cocast_ctl_command, "monitor and control a running network"},
     {"probe", cocast_probe_command, "list the radios and their roles; write a first cocastd.json"},
+    {"selftest", cocast_selftest_command, "measure a radio through an attenuator; it transmits"},
     {"decode", cocast_decode_command, "run the receiver on a recording, and count its errors"},
     {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
     {"plot", cocast_plot_command, "draw the CSV files of sweeps and campaigns"},

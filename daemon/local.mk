@@ -12,6 +12,7 @@ include daemon/control/local.mk
 include daemon/engine/local.mk
 include daemon/recording/local.mk
 include daemon/routes/local.mk
+include daemon/selftest/local.mk
 include daemon/telemetry/local.mk
 include daemon/traffic/local.mk
 

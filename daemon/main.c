@@ -7,6 +7,7 @@
 #include "daemon/recording/recordings.h"
 #include "daemon/routes/peer.h"
 #include "daemon/routes/public.h"
+#include "daemon/selftest/command.h"
 #include "daemon/supervisor.h"
 #include "daemon/telemetry/signal.h"
 #include "daemon/telemetry/telemetry.h"
@@ -220,6 +221,8 @@ static int print_settings(void)
 
 int main(int argc, char **argv)
 {
+    if (argc > 1 && strcmp(argv[1], "selftest") == 0)
+        return cocast_selftest_main(argc - 1, argv + 1);
     static struct daemon daemon = {.path = "/etc/cocast/cocastd.json"};
     bool only_check = false, only_settings = false;
     int64_t round_limit = 0;

@@ -90,6 +90,31 @@ class DriverNode(harness.Node):
                                 env={**os.environ, **self.env}, text=True,
                                 stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
+    def begin_selftest(self, *options):
+        self.config["radio"]["realtime_priority"] = LOOP_PRIORITY
+        self.write_config()
+        program = Path(PREFIX, "bin/cocast") if PREFIX else harness.COCAST
+        process = subprocess.Popen([program, "selftest", "--config", self.config_path, "--report",
+                                    "-", "--attenuation", "40", *options], text=True,
+                                   env={**os.environ, **self.env}, stdout=subprocess.PIPE)
+        with contextlib.suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, NICENESS)
+        return process
+
+    def selftest(self, *options):
+        """The report of a self-test that must pass. It is repeated if the host has stalled."""
+        for attempt in range(1, ATTEMPTS + 1):
+            with self.begin_selftest(*options) as process:
+                report = json.load(process.stdout)
+            checks = report["checks"]
+            stalls = (checks["timestamps"].get("gaps"),
+                      *map(checks["timed_transmission"].get, ("late_bursts", "underflows")))
+            if not any(stalls) or attempt == ATTEMPTS:
+                break
+            warnings.warn(f"testing again after attempt {attempt}: {stalls}")
+        assert process.returncode == 0 and report["result"] == "pass"
+        return report
+
     def adopt(self, probed):
         """Takes the probe's radio and limits. The cables get the attenuation that suits them."""
         for way in ("rx", "tx"):

@@ -21,3 +21,9 @@ def test_a_lime_that_may_not_transmit_is_never_prepared_to(rig):
     assert network.destination.calls("rx_calibration")
     assert not network.destination.calls("tx_calibration") + network.destination.calls("tx_start")
     assert not network.destination.tx_tunings_in_band()
+
+
+def test_the_self_test_passes(rig):
+    network = rig("direct", ["bladerf", "rtlsdr"], {"air.radios.1.loopback_db": 20}, start=False)
+    report = network[1].selftest("--max-symbol-rate", "250kHz")
+    assert report["checks"]["modem"]["verdict"] == "pass"
