@@ -25,9 +25,11 @@ void cocast_response_add(struct cocast_response *sum, cocast_cf factor,
 
 void cocast_response_scale(struct cocast_response *a, cocast_cf factor)
 {
-    struct cocast_response scaled = {0};
-    cocast_response_add(&scaled, factor, a);
-    *a = scaled;
+    for (int k = 0; k < BINS; k++) {
+        const cocast_cf value = factor * CMPLXF(a->re[k], a->im[k]);
+        a->re[k] = crealf(value);
+        a->im[k] = cimagf(value);
+    }
 }
 
 cocast_cf cocast_response_dot(const struct cocast_response *a, const struct cocast_response *b)

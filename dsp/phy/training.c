@@ -45,6 +45,13 @@ struct block {
     float noise; /* of `level`: 1, unless there is plainly more */
 };
 
+/* All of a burst's blocks. */
+struct sounding {
+    int count;
+    float noise;                /* of one block's level */
+    struct cocast_response sum; /* of the levels, turned to one phase, with noise of variance 1 */
+};
+
 struct cocast_training {
     cocast_cf symbols[BLOCK];
     cocast_cf to_level[BINS], to_slope[BINS]; /* take off the sequence, and whiten the noise */
@@ -56,6 +63,10 @@ struct cocast_training {
     struct link *links[COCAST_NODE_TABLE];
     struct block *blocks;
     cocast_cf *samples; /* of the whole burst, from PREFIX symbols before it */
+    struct sounding sounding;
+    /* Of the burst that those three hold, until it is equalised. The sender is 0 after that. */
+    int sender;
+    struct cocast_placement at;
 };
 
 static int segment_count(int symbols)
@@ -264,13 +275,6 @@ static void read_block(const struct cocast_training *self, const cocast_cf *y, s
     block->noise *= 1 + share * share / 3;
 }
 
-/* All of a burst's blocks. */
-struct sounding {
-    int count;
-    float noise;                /* of one block's level */
-    struct cocast_response sum; /* of the levels, turned to one phase, with noise of variance 1 */
-};
-
 /* Also scales each block's level to a noise of 1, and turns it to the phase of the one before. */
 static struct sounding combine(const struct cocast_training *self, const struct link *link,
                                int count)
@@ -293,6 +297,21 @@ static struct sounding combine(const struct cocast_training *self, const struct 
         cocast_response_add(&sounding.sum, 1 / sqrtf(count), &block->level);
     }
     return sounding;
+}
+
+static void read_burst(struct cocast_training *self, int sender,
+                       const struct cocast_slot_capture *capture, struct cocast_placement at,
+                       int symbols)
+{
+    const int count = segment_count(symbols) + 1;
+    cocast_capture_match(capture, at, -PREFIX, 0.5,
+                         2 * (cocast_trained_length(symbols) + 2 * PREFIX), self->samples);
+    for (int i = 0; i < count; i++)
+        read_block(self, self->samples + 2 * (block_start(symbols, i) + 2 * PREFIX),
+                   &self->blocks[i]);
+    self->sounding = combine(self, self->links[sender], count);
+    self->sender = sender;
+    self->at = at;
 }
 
 static void find_delays(const struct cocast_training *self, const struct sounding *sounding,
@@ -347,16 +366,12 @@ struct cocast_burst_measurement cocast_training_measure(struct cocast_training *
 {
     struct link *link = self->links[sender];
     struct cocast_burst_measurement seen = cocast_no_measurement;
-    const int count = segment_count(symbols) + 1;
-    for (int i = 0; i < count; i++) {
-        cocast_cf y[2 * POINTS];
-        cocast_capture_match(capture, at, block_start(symbols, i) + PREFIX, 0.5, 2 * POINTS, y);
-        read_block(self, y, &self->blocks[i]);
-        seen.gain += self->blocks[i].power / (2 * PERIOD * count * energy);
-    }
-    const struct sounding sounding = combine(self, link, count);
-    measure_timing(self, &link->paths, &sounding, &seen);
-    measure_carrier(self, &sounding, &seen);
+    read_burst(self, sender, capture, at, symbols);
+    const struct sounding *sounding = &self->sounding;
+    for (int i = 0; i < sounding->count; i++)
+        seen.gain += self->blocks[i].power / (2 * PERIOD * sounding->count * energy);
+    measure_timing(self, &link->paths, sounding, &seen);
+    measure_carrier(self, sounding, &seen);
     return seen;
 }
 
@@ -435,20 +450,23 @@ static cocast_cf turn_across(const struct cocast_training *self, const cocast_cf
     return size - crealf(back) > 5 * EDGE ? back / size : 1;
 }
 
+/* A measurement usually moves the placement too little to be worth filtering the samples again. */
+static bool is_near(struct cocast_placement a, struct cocast_placement b)
+{
+    return fabs(a.start - b.start) < 0.03 * a.step && fabs(a.carrier - b.carrier) * a.step < 4e-5;
+}
+
 void cocast_training_equalise(struct cocast_training *self, int sender,
                               const struct cocast_slot_capture *capture, struct cocast_placement at,
                               int symbols, cocast_cf *out)
 {
     struct link *link = self->links[sender];
     const int segments = segment_count(symbols);
-    cocast_capture_match(capture, at, -PREFIX, 0.5,
-                         2 * (cocast_trained_length(symbols) + 2 * PREFIX), self->samples);
-    for (int i = 0; i <= segments; i++)
-        read_block(self, self->samples + 2 * (block_start(symbols, i) + 2 * PREFIX),
-                   &self->blocks[i]);
-    const struct sounding sounding = combine(self, link, segments + 1);
-    const bool moves = follow_channel(self, link, &sounding);
-    cocast_subspace_learn(&link->subspace, &sounding.sum);
+    if (self->sender != sender || !is_near(self->at, at))
+        read_burst(self, sender, capture, at, symbols);
+    self->sender = 0;
+    const bool moves = follow_channel(self, link, &self->sounding);
+    cocast_subspace_learn(&link->subspace, &self->sounding.sum);
 
     cocast_cf turn = 1;
     for (int i = 0; i < segments; i++) {

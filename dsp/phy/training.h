@@ -35,7 +35,8 @@ struct cocast_burst_measurement cocast_training_measure(struct cocast_training *
                                                         float energy);
 
 /* Writes `symbols` values, with noise and ISI of variance 1. The channel's own gain and phase
- * stay on them. Once for each burst, since it learns about the link. */
+ * stay on them. Once for each burst, since it learns about the link. It may reuse the samples of
+ * the measurement just before. */
 void cocast_training_equalise(struct cocast_training *training, int sender,
                               const struct cocast_slot_capture *capture, struct cocast_placement at,
                               int symbols, cocast_cf *out);

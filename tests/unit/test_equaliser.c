@@ -4,7 +4,6 @@
 #include "tests/unit/burst_rig.h"
 #include "tests/unit/unit.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { SENDER = 1, LEARNING_BURSTS = 60 };
@@ -45,9 +44,9 @@ static double ideal_sinr(const struct rig *rig)
 }
 
 struct quality {
-    double noise;    /* and ISI, around the best constant gain */
-    double loss_db;  /* of the SINR, on average */
-    double worst_db; /* the same, in the tenth of the bursts that are weakest */
+    double noise;   /* and ISI, around the best constant gain */
+    double loss_db; /* of the SINR, on average */
+    double weak_db; /* the same, in bursts that are 10 dB or more under the mean */
     double gain, side_error_rate;
 };
 
@@ -71,14 +70,14 @@ static struct quality run(struct rig *rig, int bursts)
         const double loss_db = rig_decibels(ideal * noise / (energy * cocast_power(h)));
         const bool is_weak = ideal < 0.1 * energy * pow(10, link->snr_db / 10);
         weak += is_weak;
-        quality.worst_db += is_weak ? loss_db : 0;
+        quality.weak_db += is_weak ? loss_db : 0;
         quality.loss_db += loss_db / bursts;
         quality.noise += noise / bursts;
         quality.gain += (double)rig->seen[SENDER].gain / bursts;
         quality.side_error_rate +=
             (rig->reception.from[SENDER].side != link->side) / (double)bursts;
     }
-    quality.worst_db /= cocast_larger(weak, 1);
+    quality.weak_db /= cocast_larger(weak, 1);
     return quality;
 }
 
@@ -119,11 +118,8 @@ START_TEST(the_sinr_is_nearly_ideal_and_the_noise_has_variance_1)
     struct rig *rig = rig_for(each, false);
     run(rig, LEARNING_BURSTS);
     const struct quality quality = run(rig, 300);
-    printf("case %d: loss %.3f dB, %.3f dB in fades; noise %.3f; SNR %+.2f dB\n", _i,
-           quality.loss_db, quality.worst_db, quality.noise,
-           rig_decibels(quality.gain) - each->snr_db);
     ck_assert_double_lt(quality.loss_db, each->most_loss_db);
-    ck_assert_double_lt(quality.worst_db, each->most_loss_db + 0.2);
+    ck_assert_double_lt(quality.weak_db, each->most_loss_db + 0.2);
     ck_assert_double_eq_tol(quality.noise, 1, 0.12);
     ck_assert_double_eq_tol(rig_decibels(quality.gain), each->snr_db, 0.5);
     ck_assert_double_le(quality.side_error_rate, 0.004 + 0.6 / pow(10, each->snr_db / 10));
@@ -156,7 +152,6 @@ START_TEST(a_coherent_scheme_gets_its_gain_despite_a_cfo_or_moving_echoes)
     rig->expected[SENDER].carrier_variance = (float)(link->high * link->high);
     rig_run(rig, SENDER, LEARNING_BURSTS);
     const double misfit = rig_run(rig, SENDER, 200).misfit;
-    printf("move %d: misfit %.3f\n", _i, misfit);
     ck_assert_double_lt(misfit, moves[_i].most_misfit);
     rig_destroy(rig);
 }
@@ -188,7 +183,6 @@ START_TEST(fast_flat_fading_is_not_taken_for_echoes)
     const int symbols = _i ? 1100 : 300;
     const double with = differential_error_rate(true, symbols);
     const double without = differential_error_rate(false, symbols);
-    printf("%d symbols: %.3g with, %.3g without\n", symbols, with, without);
     ck_assert_double_lt(with, 1.25 * without);
 }
 END_TEST
@@ -204,8 +198,6 @@ START_TEST(timing_and_cfo_are_measured_honestly_under_echoes)
     rig->links[SENDER].late = 0;
     rig_run(rig, SENDER, 5 * LEARNING_BURSTS);
     const struct rig_summary summary = rig_run(rig, SENDER, 400);
-    printf("%g dB: timing %.4f %.2f, carrier %.2g %.2f\n", snrs_db[_i], summary.timing.bias,
-           summary.timing.honesty, summary.carrier.bias, summary.carrier.honesty);
     ck_assert_double_lt(fabs(summary.timing.bias), 0.03);
     ck_assert_double_lt(summary.timing.honesty, 1.5);
     ck_assert_double_lt(fabs(summary.carrier.bias), 1e-5 + 0.2 * sqrt(summary.carrier.variance));
