@@ -156,7 +156,7 @@ static bool plan_equaliser(const struct cocast_scheme *scheme, struct cocast_pla
             return cocast_fail(error, "network.equaliser",
                                "in this %s network, nodes %d and %d send at the same time. Each "
                                "has its own echoes, and one filter cannot undo both; set it to "
-                               "false, or let the nodes take turns",
+                               "false, or use a scheme whose nodes take turns",
                                scheme->name, first, cocast_nodeset_next(slot->senders, first));
         slot->equalised = !slot->subcarriers;
     }
