@@ -31,6 +31,45 @@ static const struct cocast_setting link_rows[] = {
 };
 static const struct cocast_settings link_settings = {link_rows, COCAST_COUNT(link_rows)};
 
+static json_t *write_epoch(const struct cocast_epoch_report *epoch)
+{
+    if (!epoch->heard)
+        return NULL;
+    json_t *heard = json_array();
+    COCAST_EACH_NODE (node, epoch->heard)
+        json_array_append_new(heard, json_integer(node));
+    return json_pack("{so si si sI}", "heard", heard, "timekeeper", epoch->timekeeper, "term",
+                     epoch->term, "timekeeper_heard_time",
+                     (json_int_t)epoch->timekeeper_heard_time);
+}
+
+static bool read_epoch(json_t *object, struct cocast_epoch_report *epoch,
+                       struct cocast_error *error)
+{
+    if (!object)
+        return true;
+    json_t *heard, *timekeeper;
+    json_int_t time;
+    json_error_t cause;
+    if (json_unpack_ex(object, &cause, 0, "{so so si sI}", "heard", &heard, "timekeeper",
+                       &timekeeper, "term", &epoch->term, "timekeeper_heard_time", &time) != 0)
+        return cocast_fail(error, "report.epoch", "%s", cause.text);
+    if (time < 0)
+        return cocast_fail(error, "report.epoch.timekeeper_heard_time", "must not be negative");
+    epoch->timekeeper_heard_time = time;
+    if (!cocast_expect_array(heard, "report.epoch.heard", COCAST_MAX_NODES, error))
+        return false;
+    for (size_t i = 0; i < json_array_size(heard); i++) {
+        int node;
+        if (!cocast_read_integer(json_array_get(heard, i), "report.epoch.heard", 1,
+                                 COCAST_MAX_NODES, &node, error))
+            return false;
+        epoch->heard |= cocast_node_bit(node);
+    }
+    return cocast_read_integer(timekeeper, "report.epoch.timekeeper", 1, COCAST_MAX_NODES,
+                               &epoch->timekeeper, error);
+}
+
 json_t *cocast_report_write(const struct cocast_report *report)
 {
     json_t *spans = json_array(), *links = json_object();
@@ -41,11 +80,11 @@ json_t *cocast_report_write(const struct cocast_report *report)
     COCAST_EACH_NODE (node, report->about)
         cocast_json_set_node(links, node,
                              cocast_settings_write(&link_settings, &report->links[node]));
-    return json_pack("{sI si si sI so so sI si}", "generation", (json_int_t)report->generation,
+    return json_pack("{sI si si sI so so sI si so*}", "generation", (json_int_t)report->generation,
                      "from", report->from, "lineage", report->lineage, "from_round",
                      (json_int_t)report->from_round, "spans", spans, "links", links,
                      "first_data_round", (json_int_t)report->first_data_round, "data_rounds",
-                     report->data_rounds);
+                     report->data_rounds, "epoch", write_epoch(&report->epoch));
 }
 
 static bool read_spans(const json_t *spans, struct cocast_report *report,
@@ -95,5 +134,6 @@ bool cocast_report_read(const json_t *object, struct cocast_report *report,
     report->from_round = from_round;
     report->first_data_round = first_data_round;
     return cocast_read_integer(from, "report.from", 1, COCAST_MAX_NODES, &report->from, error) &&
+           read_epoch(json_object_get(object, "epoch"), &report->epoch, error) &&
            read_spans(spans, report, error) && read_links(links, report, error);
 }

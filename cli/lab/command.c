@@ -81,5 +81,6 @@ int cocast_lab_command(int argc, char **argv)
     lab.nodes = cocast_scenario_nodes(lab.document);
     status = run(&lab);
     json_decref(lab.document);
+    json_decref(lab.warnings_shown);
     return status;
 }

@@ -26,6 +26,7 @@ struct cocast_lab {
     struct cocast_child air, daemons[COCAST_NODE_TABLE];
     char urls[COCAST_NODE_TABLE][32];
     struct cocast_client *client;
+    json_t *warnings_shown; /* as keys */
 };
 
 /* These give an exit status, and fill `error` unless it is 0. */
@@ -36,6 +37,9 @@ int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error);
 
 /* Returns when the rounds are counted and printed, or the user stops the lab, or it fails. */
 int cocast_lab_watch(struct cocast_lab *lab, struct cocast_error *error);
+
+/* Prints those of an answer's warnings that have not been printed yet. */
+void cocast_lab_warn(struct cocast_lab *lab, const json_t *answer);
 
 void cocast_lab_stop(struct cocast_lab *lab);
 

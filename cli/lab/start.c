@@ -247,18 +247,31 @@ static bool fix_split(struct cocast_lab *lab, json_t *document, struct cocast_er
     return true;
 }
 
+void cocast_lab_warn(struct cocast_lab *lab, const json_t *answer)
+{
+    if (!lab->warnings_shown)
+        lab->warnings_shown = json_object();
+    size_t index;
+    json_t *warning;
+    json_array_foreach (json_object_get(answer, "warnings"), index, warning) {
+        const char *text = json_string_value(warning);
+        if (!text || json_object_get(lab->warnings_shown, text))
+            continue;
+        json_object_set_new(lab->warnings_shown, text, json_true());
+        fprintf(stderr, "cocast lab: warning: %s\n", text);
+    }
+}
+
 /* A daemon is asked, since it also knows what the modem doubts. */
 static void show_warnings(struct cocast_lab *lab)
 {
-    json_t *unchanged = json_object(), *warning;
+    json_t *unchanged = json_object();
     struct cocast_call call = {.method = "POST",
                                .url = lab->urls[lab->scenario.plan.destination],
                                .path = "/api/v1/network/check",
                                .body = unchanged};
     cocast_client_call(lab->client, &call, 1, (struct cocast_timeouts){START_TIMEOUT_S, 0});
-    size_t index;
-    json_array_foreach (json_object_get(call.answer, "warnings"), index, warning)
-        fprintf(stderr, "cocast lab: warning: %s\n", json_string_value(warning));
+    cocast_lab_warn(lab, call.answer);
     cocast_calls_clear(&call, 1);
     json_decref(unchanged);
 }

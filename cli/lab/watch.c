@@ -140,6 +140,9 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
         watch->destination = next ? next : cocast_nodeset_next(lab->nodes, 0);
     } else if (lab->options.rounds && json_is_true(json_object_get(counters, "frozen"))) {
         clear_line(watch);
+        json_t *last_status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
+        cocast_lab_warn(lab, last_status);
+        json_decref(last_status);
         cocast_json_print(stdout, counters);
         progress = FINISHED;
     } else if (!check_time(watch, status, error) || !check_lock(watch, status, error)) {

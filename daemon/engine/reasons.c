@@ -64,6 +64,14 @@ void cocast_explain_obstacle(const struct cocast_station_status *station, char *
             "reach its peers",
             node);
         break;
+    case COCAST_OBSTACLE_HIDDEN:
+        say(text,
+            "silent, because it does not hear the network, which the destination reports as "
+            "running with node %d as timekeeper: raise rx_gain_db here or tx_gain_db there, and "
+            "check this radio's RX antenna and that its I and Q are not swapped. If the others "
+            "hear this node, make it network.timekeeper",
+            node);
+        break;
     case COCAST_OBSTACLE_NOT_RANGED:
         say(text, "this radio has no timed TX, and waits for a peer to report its timing error: "
                   "check that a peer hears it and can reach this node over HTTP");

@@ -10,7 +10,6 @@
 static const struct cocast_wait LISTEN_FIRST = {0.3, 4}; /* for an epoch that is already running */
 static const struct cocast_wait LISTEN_FOR_TIMEKEEPER = {0.4, 4};
 static const struct cocast_wait EACH_RANK = {0.4, 4};
-static const struct cocast_wait RECENT = {0.5, 4}; /* a node may be followed */
 static const struct cocast_wait REMEMBER_OBSTACLE = {5.0, 50};
 
 static bool has_passed(const struct cocast_station *station, int64_t since_sample, int64_t symbols)
@@ -25,14 +24,27 @@ static bool hears_older_peer(const struct cocast_station *station)
                                            symbols_in(station, TAKEOVER));
 }
 
+/* Longer than any wait between two quiet frames. */
+static int64_t conflict_memory(const struct cocast_station *station)
+{
+    return symbols_in(station, TAKEOVER) +
+           2 * station->schedule.quiet_period * station->schedule.frame_symbols;
+}
+
 static bool must_give_way(const struct cocast_station *station)
 {
-    /* Longer than any wait between two quiet frames. */
-    const int64_t memory = symbols_in(station, TAKEOVER) +
-                           2 * station->schedule.quiet_period * station->schedule.frame_symbols;
     return hears_older_peer(station) ||
-           (station->hearing &&
-            !has_passed(station, station->epoch.newer_generation.samples[1], memory));
+           (station->hearing && !has_passed(station, station->epoch.newer_generation.samples[1],
+                                            conflict_memory(station)));
+}
+
+int cocast_epoch_other_timekeeper(const struct cocast_station *station)
+{
+    const struct cocast_conflict *other = &station->epoch.other_timekeeper;
+    return other->node == station->epoch.timekeeper ||
+                   has_passed(station, other->samples[0], conflict_memory(station))
+               ? 0
+               : other->node;
 }
 
 /* After one conflicting beacon, its own bursts would keep a node from hearing another. */
@@ -71,7 +83,15 @@ enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station,
                        symbols_in(station, TAKEOVER);
     if (lock == COCAST_LOCKED && !alone)
         return COCAST_OBSTACLE_NONE;
-    if (!has_passed(station, epoch->obstacle_sample, symbols_in(station, REMEMBER_OBSTACLE))) {
+    const bool noted =
+        !has_passed(station, epoch->obstacle_sample, symbols_in(station, REMEMBER_OBSTACLE));
+    if (lock == COCAST_SEARCHING && station_now(station) < cocast_hidden_silent_until(station) &&
+        has_passed(station, station->receiver.listening_since, timeout) &&
+        (!noted || epoch->obstacle == COCAST_OBSTACLE_UNREADABLE)) {
+        *node = epoch->reported.epoch.timekeeper;
+        return COCAST_OBSTACLE_HIDDEN;
+    }
+    if (noted) {
         *node = epoch->obstacle_node;
         return epoch->obstacle;
     }
@@ -118,6 +138,7 @@ void cocast_epoch_leave(struct cocast_station *station)
 {
     cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_LEAVE);
     cocast_links_forget(station);
+    station->feedback.outgoing.epoch.heard = 0;
 }
 
 void cocast_epoch_enter(struct cocast_station *station, int lineage,
@@ -128,6 +149,8 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage,
     cocast_epoch_leave(station);
     epoch->lineage = lineage;
     epoch->rounds_listened = 0;
+    epoch->entered_time = frame_clock.clock.time;
+    epoch->next_report_time = epoch->entered_time + symbols_in(station, REPORT_INTERVAL);
     cocast_sync_dispatch(&station->sync,
                          keeps_time ? COCAST_SYNC_ON_START_EPOCH : COCAST_SYNC_ON_JOIN);
     if (!keeps_time && station->setup.can_transmit &&
@@ -163,7 +186,8 @@ void cocast_epoch_start_if_due(struct cocast_station *station)
     struct cocast_epoch *epoch = &station->epoch;
     if (!station->hearing || cocast_epoch_lock(station) != COCAST_SEARCHING ||
         !may_keep_time(station) ||
-        !has_passed(station, epoch->searching_since, listening_time(station)))
+        !has_passed(station, epoch->searching_since, listening_time(station)) ||
+        !has_passed(station, cocast_hidden_silent_until(station), listening_time(station)))
         return;
 
     const int node = station->setup.node;
@@ -220,8 +244,9 @@ static bool is_takeover_due(const struct cocast_station *station)
         return true;
     int rank = cocast_schedule_rank(schedule, node);
     rank -= cocast_schedule_rank(schedule, station->epoch.timekeeper) < rank;
-    return timekeeper_unheard_for(station, symbols_in(station, TAKEOVER) +
-                                               rank * symbols_in(station, EACH_RANK));
+    const int64_t wait = symbols_in(station, TAKEOVER) + rank * symbols_in(station, EACH_RANK);
+    return timekeeper_unheard_for(station, wait) &&
+           station->receiver.event.time - cocast_hidden_timekeeper_heard_time(station) > wait;
 }
 
 static void check_holdover(struct cocast_station *station, int64_t time)
@@ -255,8 +280,14 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
         cocast_station_pause(station);
         return;
     }
+    if (station->receiver.event.frame != event->frame && cocast_hidden_must_leave(station)) {
+        cocast_epoch_leave(station);
+        epoch->searching_since = station_now(station);
+        return;
+    }
     if (station_keeps_time(station))
         return;
+    cocast_hidden_report_epoch(station, event->time);
     choose_parent(station, event->time);
 
     check_holdover(station, event->time);

@@ -1,4 +1,4 @@
-/* What epoch.c and join.c share. */
+/* What epoch.c, join.c and hidden.c share. */
 #ifndef COCAST_DSP_MAC_EPOCH_H
 #define COCAST_DSP_MAC_EPOCH_H
 
@@ -14,7 +14,10 @@ struct cocast_wait {
 };
 
 static const struct cocast_wait TAKEOVER = {3.0, 12};
-static const struct cocast_wait STALE = {1.0, 8}; /* a parent is given up */
+static const struct cocast_wait STALE = {1.0, 8};  /* a parent is given up */
+static const struct cocast_wait RECENT = {0.5, 4}; /* a node may be followed */
+/* Between the destination's reports of its epoch. A restarted timekeeper listens for longer. */
+static const struct cocast_wait REPORT_INTERVAL = {0.2, 2};
 
 static inline int64_t symbols_in(const struct cocast_station *station, struct cocast_wait wait)
 {
@@ -66,5 +69,17 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage,
                         struct cocast_frame_clock frame_clock);
 void cocast_epoch_note_obstacle(struct cocast_station *station, enum cocast_obstacle obstacle,
                                 int node);
+
+/* hidden.c */
+/* The destination's part, at the end of each round. */
+void cocast_hidden_report_epoch(struct cocast_station *station, int64_t time);
+/* The sample until which the destination is taken to hear another source. */
+int64_t cocast_hidden_silent_until(const struct cocast_station *station);
+/* Whether the node's epoch, or a beacon's, would interfere with the destination's. */
+bool cocast_hidden_must_leave(const struct cocast_station *station);
+bool cocast_hidden_is_rival_beacon(const struct cocast_station *station,
+                                   const struct cocast_beacon *beacon);
+/* As the destination last reported it for this node's lineage, or COCAST_NEVER. */
+int64_t cocast_hidden_timekeeper_heard_time(const struct cocast_station *station);
 
 #endif

@@ -373,6 +373,7 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
     const struct cocast_receiver *receiver = &station->receiver;
     if (station->bench)
         cocast_station_give_report(station->bench->reference_receiver, report);
+    cocast_hidden_handle_report(station, report);
     if (report->generation != station->setup.generation || !receiver->numbered ||
         report->lineage != receiver->numbered_lineage)
         return;

@@ -52,6 +52,12 @@ bool cocast_epoch_expects(const struct cocast_station *station,
     return fabs(late) <= station->schedule.search_symbols;
 }
 
+static void note_conflict(const struct cocast_station *station, struct cocast_conflict *conflict,
+                          int node)
+{
+    *conflict = (struct cocast_conflict){{station_now(station), conflict->samples[0]}, node};
+}
+
 void cocast_epoch_handle_beacon(struct cocast_station *station, int64_t time,
                                 const struct cocast_heard_beacon *heard)
 {
@@ -65,6 +71,11 @@ void cocast_epoch_handle_beacon(struct cocast_station *station, int64_t time,
     cocast_link_handle_beacon(station, time, heard);
     if (taken_over)
         cocast_frame_clock_follow(station, beacon->sender);
+
+    if (beacon->sender == beacon->timekeeper && beacon->sender != epoch->timekeeper)
+        note_conflict(station, &epoch->other_timekeeper, beacon->sender);
+    else if (beacon->sender == epoch->other_timekeeper.node)
+        epoch->other_timekeeper.node = 0;
 
     link->placement = beacon->placement;
     link->beacon_time = time;
@@ -152,12 +163,6 @@ static void handle_slip(struct cocast_station *station, const struct cocast_hear
     join(station, heard);
 }
 
-static void note_conflict(const struct cocast_station *station, struct cocast_conflict *conflict,
-                          int node)
-{
-    *conflict = (struct cocast_conflict){{station_now(station), conflict->samples[0]}, node};
-}
-
 static void handle_other_network(struct cocast_station *station, const struct cocast_beacon *beacon)
 {
     const struct cocast_schedule *schedule = &station->schedule;
@@ -220,12 +225,14 @@ void cocast_epoch_handle_unexpected(struct cocast_station *station,
         /* So that its own term will be the higher. */
         if (!station_in_epoch(station))
             adopt(&station->epoch, beacon);
-    } else if (!beacon->ranging &&
+    } else if (!beacon->ranging && !cocast_hidden_is_rival_beacon(station, beacon) &&
                (!station_in_epoch(station) || cocast_sync_has_expired(&station->sync) ||
                 is_higher_epoch(epoch, beacon) ||
                 timekeeper_unheard_for(station, symbols_in(station, STALE)))) {
         if (station_in_epoch(station) && beacon->sender == epoch->timekeeper)
             spoil_timekeepers_absence(station);
         join(station, heard);
+    } else if (station_in_epoch(station)) {
+        note_conflict(station, &station->epoch.other_timekeeper, beacon->timekeeper);
     }
 }

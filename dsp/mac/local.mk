@@ -6,6 +6,7 @@ dsp_libdsp_la_SOURCES += dsp/mac/epoch.c dsp/mac/epoch.h
 dsp_libdsp_la_SOURCES += dsp/mac/error_counter.c dsp/mac/error_counter.h
 dsp_libdsp_la_SOURCES += dsp/mac/features.c dsp/mac/features.h
 dsp_libdsp_la_SOURCES += dsp/mac/feedback.c
+dsp_libdsp_la_SOURCES += dsp/mac/hidden.c
 dsp_libdsp_la_SOURCES += dsp/mac/join.c
 dsp_libdsp_la_SOURCES += dsp/mac/links.c
 dsp_libdsp_la_SOURCES += dsp/mac/pipeline.c dsp/mac/pipeline.h

@@ -23,6 +23,13 @@ struct cocast_link_report {
     double mean_gain;    /* |h|^2; 0 if unknown */
 };
 
+/* The epoch that the destination is in, for the nodes that do not hear it. */
+struct cocast_epoch_report {
+    cocast_nodeset heard;          /* sources whose beacons it decodes; 0 if there is no report */
+    int timekeeper, term;          /* as in a beacon */
+    int64_t timekeeper_heard_time; /* by any node, in symbols since the epoch began */
+};
+
 struct cocast_report {
     uint64_t generation;
     int from;
@@ -32,6 +39,7 @@ struct cocast_report {
     struct cocast_spoilt_span spans[COCAST_REPORT_SPANS];
     int64_t first_data_round; /* from here, the reporter's packets are not the test pattern */
     int data_rounds;
+    struct cocast_epoch_report epoch;
     cocast_nodeset about;
     struct cocast_link_report links[COCAST_NODE_TABLE];
 };

@@ -222,7 +222,8 @@ static void start_hearing(struct cocast_station *station, int64_t sample)
     cocast_sample_buffer_restart(&station->receiver.buffer, sample);
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
-    station->epoch.newer_generation = station->epoch.older_peer =
+    station->epoch.reported.sample = COCAST_NEVER;
+    station->epoch.newer_generation = station->epoch.older_peer = station->epoch.other_timekeeper =
         (struct cocast_conflict){.samples = {COCAST_NEVER, COCAST_NEVER}};
     station->epoch.obstacle_sample = station->feedback.sent_sample = COCAST_NEVER;
     station->transmitter.busy_until = COCAST_NEVER;
@@ -304,6 +305,8 @@ void cocast_station_status(const struct cocast_station *station,
 
     status->calibrated = station->transmitter.calibrated;
     status->timekeeper = epoch->timekeeper;
+    status->unheard = cocast_hidden_unheard_senders(station);
+    status->other_timekeeper = cocast_epoch_other_timekeeper(station);
     status->parent = station->frame_clock.parent;
     status->round = receiver->event.air_round;
     status->counting =

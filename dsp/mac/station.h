@@ -67,6 +67,7 @@ enum cocast_obstacle {
     COCAST_OBSTACLE_OTHER_VERSION, /* beacons of another air protocol */
     COCAST_OBSTACLE_NOT_RANGED,    /* no peer has reported where this node's bursts arrive */
     COCAST_OBSTACLE_OLDER_PEER,    /* one of its own nodes, on an older air protocol */
+    COCAST_OBSTACLE_HIDDEN,        /* it does not hear the epoch that the destination reports */
 };
 
 struct cocast_station_status {
@@ -86,6 +87,8 @@ struct cocast_station_status {
     bool calibrated;        /* the destination has moved it to meet the others in a shared slot */
     double advance_samples; /* the frame is heard this much later */
     int lineage;            /* says which frames are quiet */
+    cocast_nodeset unheard; /* senders that the destination needs and does not hear */
+    int other_timekeeper;   /* of a second epoch of this network that was heard lately, or 0 */
 };
 
 struct cocast_tx_burst {

@@ -6,6 +6,7 @@
  *     sync_state.c    the synchronisation state machine
  *     epoch.c         which epoch the node is in, and who keeps the time
  *     join.c          what it makes of each beacon that it hears
+ *     hidden.c        keeps a node that does not hear the network from starting another
  *     dropout.c       tells a deaf receiver from a fade
  *     traffic.c       users' bytes in place of test packets
  *     bench.c         emulated fading and noise, ahead of the receiver
@@ -71,6 +72,13 @@ struct cocast_conflict {
     int node;
 };
 
+/* The destination's last report of its epoch. */
+struct cocast_reported_epoch {
+    struct cocast_epoch_report epoch;
+    int lineage;
+    int64_t sample; /* when it came */
+};
+
 struct cocast_epoch {
     uint64_t term, highest_term;
     int timekeeper, lineage;
@@ -78,6 +86,9 @@ struct cocast_epoch {
 
     int rounds_listened; /* since joining */
     int64_t searching_since;
+    int64_t entered_time, next_report_time;
+    struct cocast_reported_epoch reported;
+    struct cocast_conflict other_timekeeper;
 
     /* Beacons of a newer generation, and of a peer that could not read this network's. */
     struct cocast_conflict newer_generation, older_peer;
@@ -283,6 +294,7 @@ double cocast_frame_clock_uncertainty(const struct cocast_station *station, int6
 void cocast_epoch_leave(struct cocast_station *station);
 enum cocast_lock cocast_epoch_lock(const struct cocast_station *station);
 enum cocast_obstacle cocast_epoch_obstacle(const struct cocast_station *station, int *node);
+int cocast_epoch_other_timekeeper(const struct cocast_station *station);
 bool cocast_epoch_wants_scanning(const struct cocast_station *station);
 void cocast_epoch_start_if_due(struct cocast_station *station);
 void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_event *event);
@@ -297,6 +309,11 @@ void cocast_epoch_handle_beacon(struct cocast_station *station, int64_t time,
                                 const struct cocast_heard_beacon *heard);
 void cocast_epoch_handle_unexpected(struct cocast_station *station,
                                     const struct cocast_heard_beacon *heard);
+
+/* hidden.c */
+void cocast_hidden_handle_report(struct cocast_station *station,
+                                 const struct cocast_report *report);
+cocast_nodeset cocast_hidden_unheard_senders(const struct cocast_station *station);
 
 /* dropout.c */
 void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,

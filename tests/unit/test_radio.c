@@ -332,6 +332,7 @@ START_TEST(each_obstacle_has_its_own_advice_and_clipping_comes_before_them)
         [COCAST_OBSTACLE_OTHER_VERSION] = "install the same cocast",
         [COCAST_OBSTACLE_NOT_RANGED] = "over HTTP",
         [COCAST_OBSTACLE_OLDER_PEER] = "node 7 still sends beacons of an older air protocol",
+        [COCAST_OBSTACLE_HIDDEN] = "running with node 7 as timekeeper",
     };
     const struct cocast_engine_condition condition = {.generation = 1, .role = COCAST_ROLE_SOURCE};
     struct cocast_symptoms symptoms = {-INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};

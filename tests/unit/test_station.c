@@ -123,6 +123,7 @@ END_TEST
 START_TEST(two_epochs_become_one_when_a_partition_heals)
 {
     struct world *world = world_create("dstnc", 3, 0);
+    world->reports_lost = true;
     for (int other = 2; other <= DESTINATION; other++)
         world_cut(world, 1, other, true);
     world_start_all(world);
@@ -134,6 +135,32 @@ START_TEST(two_epochs_become_one_when_a_partition_heals)
     world_run(world, 5);
     assert_one_epoch(world, 1);
     assert_clean_second(world);
+    world_destroy(world);
+}
+END_TEST
+
+/* Source 3 is hidden from the start, or from after it has joined. */
+START_TEST(a_second_timekeeper_gives_way_when_reports_reach_it_again)
+{
+    struct world *world = _i ? running_world(0) : world_create("dstnc", 3, 0);
+    world->reports_lost = true;
+    world_cut(world, 1, 3, true);
+    world_cut(world, 2, 3, true);
+    if (!_i)
+        world_start_all(world);
+    world_run(world, 4);
+    ck_assert_int_eq(world_status(world, 1).timekeeper, 1);
+    ck_assert_int_eq(world_status(world, 3).timekeeper, 3);
+    world->reports_lost = false;
+    world_run(world, 1);
+    world->collided_samples = 0;
+    world_run(world, 3);
+    ck_assert_uint_eq(world->collided_samples, 0);
+    const int timekeeper = world_status(world, DESTINATION).timekeeper;
+    ck_assert_int_eq(world_status(world, timekeeper).lock, COCAST_LOCKED);
+    const int other = timekeeper == 1 ? 3 : 1;
+    ck_assert_int_eq(world_status(world, other).obstacle, COCAST_OBSTACLE_HIDDEN);
+    ck_assert(cocast_nodeset_has(world_status(world, DESTINATION).unheard, other));
     world_destroy(world);
 }
 END_TEST
@@ -551,6 +578,7 @@ void unit_tests(TCase *tests)
                         4);
     tcase_add_test(tests, a_timekeeper_that_restarts_at_once_takes_up_its_old_schedule);
     tcase_add_test(tests, two_epochs_become_one_when_a_partition_heals);
+    tcase_add_loop_test(tests, a_second_timekeeper_gives_way_when_reports_reach_it_again, 0, 2);
     tcase_add_test(tests, a_node_that_cannot_hear_the_timekeeper_follows_one_that_can);
     tcase_add_test(tests, rounds_before_a_late_acquisition_count_as_half_wrong);
     tcase_add_loop_test(tests, rounds_missed_before_a_reset_are_not_counted_after_it, 0, 2);

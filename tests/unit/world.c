@@ -180,7 +180,7 @@ static void send(struct world *world, struct world_node *node)
         node->bursts++;
     }
     struct cocast_report report;
-    if (!cocast_station_take_report(node->station, &report))
+    if (!cocast_station_take_report(node->station, &report) || world->reports_lost)
         return;
     for (int id = 1; id <= WORLD_NODES; id++)
         if (world->nodes[id].station && id != report.from)

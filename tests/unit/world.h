@@ -28,6 +28,7 @@ struct world {
     int64_t now;
     double snr_db;
     bool cut[WORLD_NODES + 1][WORLD_NODES + 1];
+    bool reports_lost;             /* the IP network is down */
     struct cocast_channel channel; /* these three are for world_freeze_channel */
     struct cocast_fader fader;
     float amplitudes[WORLD_NODES + 1][WORLD_NODES + 1];
