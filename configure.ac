@@ -29,6 +29,7 @@ PKG_CHECK_MODULES([FFTW], [fftw3f])
 # The lock for its planner is in a library that has no pkg-config file.
 FFTW_LIBS="-lfftw3f_threads $FFTW_LIBS"
 PKG_CHECK_MODULES([ZLIB], [zlib])
+PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3 zlib])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])

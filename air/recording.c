@@ -25,16 +25,16 @@ static bool size_of(const char *path, const char *field, off_t *size, struct coc
 static bool read_samples(FILE *file, const struct cocast_sigmf *about,
                          struct air_recording *recording)
 {
-    const struct cocast_encoding encoding = cocast_encoding_of(about->format, about->full_scale);
     const struct air_signal out = air_signal_at(recording->padded, AIR_RECORDING_MARGIN);
     struct cocast_level level = {0};
     double energy = 0;
     for (int64_t done = 0; done < recording->count; done += BLOCK) {
-        cocast_cf raw[BLOCK], samples[BLOCK];
+        _Alignas(cocast_cf) uint8_t raw[BLOCK * COCAST_MAX_SAMPLE_BYTES];
+        cocast_cf samples[BLOCK];
         const size_t count = recording->count - done < BLOCK ? recording->count - done : BLOCK;
-        if (fread(raw, cocast_formats[about->format].bytes, count, file) != count)
+        if (fread(raw, about->datatype->bytes, count, file) != count)
             return false;
-        cocast_decode_samples(&encoding, raw, count, samples, &level);
+        cocast_datatype_decode(about->datatype, about->full_scale, raw, count, samples, &level);
         for (size_t n = 0; n < count; n++) {
             const double re = out.re[done + n] = crealf(samples[n]);
             const double im = out.im[done + n] = cimagf(samples[n]);
@@ -51,7 +51,7 @@ static bool load_data(const char *path, const char *field, const struct cocast_s
     off_t size = 0;
     if (!size_of(path, field, &size, error))
         return false;
-    recording->count = size / (off_t)cocast_formats[about->format].bytes;
+    recording->count = size / (off_t)about->datatype->bytes;
     recording->rate_hz = about->sample_rate_hz;
     if (!(recording->rate_hz >= LOWEST_RATE_HZ && recording->rate_hz <= HIGHEST_RATE_HZ))
         return cocast_fail(error, field, "the recording needs a core:sample_rate from %g to %g",

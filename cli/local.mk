@@ -1,14 +1,15 @@
 bin_PROGRAMS += cocast
-cocast_LDADD = air/libair.la $(RADIO_LIBS) $(CSV_LIBS) $(SYSTEMD_LIBS)
+cocast_LDADD = air/libair.la $(RADIO_LIBS) $(CSV_LIBS) $(SYSTEMD_LIBS) $(ARCHIVE_LIBS)
 cocast_SOURCES = \
 	cli/main.c cli/commands.c cli/commands.h \
 	cli/air.c cli/scenarios.c cli/selftest.c cli/vectors.c \
 	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
-	cli/decode/capture.c cli/decode/capture.h cli/decode/command.c \
+	$(decode_sources) \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \
 	cli/lab/lab.h cli/lab/start.c cli/lab/watch.c \
 	cli/plot/command.c cli/plot/curves.c cli/plot/figure.h cli/plot/script.c \
 	cli/plot/table.c cli/plot/table.h
 
 include cli/ctl/local.mk
+include cli/decode/local.mk
 include cli/sweep/local.mk

@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += radio/libradio.la
 radio_libradio_la_LIBADD = $(SOAPY_LIBS)
 radio_libradio_la_SOURCES =
 radio_libradio_la_SOURCES += radio/address.c radio/address.h
+radio_libradio_la_SOURCES += radio/datatype.c radio/datatype.h
 radio_libradio_la_SOURCES += radio/device.c radio/device.h
 radio_libradio_la_SOURCES += radio/emulator.c radio/emulator.h
 radio_libradio_la_SOURCES += radio/ports.c radio/ports.h

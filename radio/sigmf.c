@@ -5,9 +5,8 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
-/* About an hour of the demo's annotations. */
-enum { MAX_META_MIB = 1024 };
 static const double largest_whole = 9e18;
 
 /* Leaves `number` as it is if the key is absent. */
@@ -37,21 +36,39 @@ static bool check_count(const json_t *object, const char *parent, const char *ke
            (count <= most || cocast_fail(error, cocast_field(parent, key).text, "%s", why));
 }
 
-static bool read_format(const json_t *global, struct cocast_sigmf *sigmf,
-                        struct cocast_error *error)
+static bool read_datatype(const json_t *global, struct cocast_sigmf *sigmf,
+                          struct cocast_error *error)
 {
-    const char *names[COCAST_FORMATS + 1] = {0};
-    for (int format = 0; format < COCAST_FORMATS; format++)
-        names[format] = cocast_formats[format].sigmf;
+    static const char field[] = "global.core:datatype";
+    const char *names[COCAST_SIGMF_DATATYPES + 1] = {0};
+    for (int k = 0; k < COCAST_SIGMF_DATATYPES; k++)
+        names[k] = cocast_sigmf_datatypes[k].name;
     const json_t *datatype = cocast_json_given(global, "core:datatype");
-    int format = 0;
+    const char *name = json_string_value(datatype);
+    int index = 0;
     if (!datatype)
-        return cocast_fail(error, "global.core:datatype", "is missing; is this SigMF metadata?");
-    if (!cocast_read_choice(datatype, "global.core:datatype", names, &format, error))
+        return cocast_fail(error, field, "is missing; is this SigMF metadata?");
+    if (name && name[0] == 'r' && name[1] && strchr("fiu", name[1]))
+        return cocast_fail(error, field, "the samples are real; record complex ones (I and Q)");
+    if (!cocast_read_choice(datatype, field, names, &index, error))
         return false;
-    sigmf->format = format;
+    sigmf->datatype = &cocast_sigmf_datatypes[index];
     return check_count(global, "global", "core:num_channels", 1, "only one channel can be decoded",
                        error);
+}
+
+/* SDRangel keeps its 24-bit samples in the low bits of 32. */
+static bool read_sdrangel_scale(const json_t *global, struct cocast_sigmf *sigmf,
+                                struct cocast_error *error)
+{
+    const char *recorder = json_string_value(cocast_json_given(global, "core:recorder"));
+    double bits = recorder && strncasecmp(recorder, "SDRangel", 8) == 0 ? 24 : NAN;
+    if (strncmp(sigmf->datatype->name, "ci32", 4) != 0)
+        return true;
+    if (!read_number(global, "global", "sdrangel:rx_bits", 8, 32, &bits, error))
+        return false;
+    sigmf->full_scale = exp2(bits - 1);
+    return true;
 }
 
 static bool read_nodes(const json_t *object, const char *key, cocast_nodeset *nodes,
@@ -119,6 +136,23 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
     return true;
 }
 
+/* SDRangel starts a capture after each pause, and does not say how many samples it left out. */
+static bool read_sdrangel_capture(const json_t *capture, const char *field,
+                                  struct cocast_sigmf *sigmf, struct cocast_error *error)
+{
+    double rate_hz = 0;
+    if (!read_number(capture, field, "sdrangel:sample_rate", 0, 1e12, &rate_hz, error))
+        return false;
+    if (rate_hz < 1)
+        return true;
+    const bool first = sigmf->segment_count == 1;
+    if (!first && rate_hz != sigmf->sample_rate_hz)
+        return cocast_fail(error, field, "the sample rate changed here; split the recording");
+    sigmf->sample_rate_hz = rate_hz;
+    sigmf->segments[sigmf->segment_count - 1].clock_broke = !first;
+    return true;
+}
+
 static bool read_segment(const json_t *capture, const char *field, struct cocast_sigmf *sigmf,
                          struct cocast_error *error)
 {
@@ -133,7 +167,8 @@ static bool read_segment(const json_t *capture, const char *field, struct cocast
         return cocast_fail(error, field, "the radio was retuned here; split the recording");
     sigmf->frequency_hz = frequency_hz;
     const json_t *broke = cocast_json_given(capture, "cocast:clock_broke");
-    if (!check_count(capture, field, "core:header_bytes", 0,
+    if (!read_sdrangel_capture(capture, field, sigmf, error) ||
+        !check_count(capture, field, "core:header_bytes", 0,
                      "headers among the samples are not supported", error) ||
         (broke && !cocast_read_flag(broke, cocast_field(field, "cocast:clock_broke").text,
                                     &segment->clock_broke, error)))
@@ -195,7 +230,7 @@ static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
     const json_t *captures = cocast_json_given(document, "captures");
     if (!check_count(global, "global", "cocast:format", 1, "this recording needs a newer cocast",
                      error) ||
-        !read_format(global, sigmf, error) ||
+        !read_datatype(global, sigmf, error) || !read_sdrangel_scale(global, sigmf, error) ||
         (captures && !cocast_expect_array(captures, "captures", SIZE_MAX, error)) ||
         !read_number(global, "global", "core:sample_rate", 1, 1e12, &sigmf->sample_rate_hz, error))
         return false;
@@ -213,13 +248,25 @@ static bool read_document(const json_t *document, struct cocast_sigmf *sigmf,
            read_reports(cocast_json_given(document, "annotations"), sigmf, error);
 }
 
-bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error)
+/* Takes the document, which is NULL if it could not be parsed. */
+static bool take_document(json_t *document, struct cocast_sigmf *sigmf, struct cocast_error *error)
 {
     *sigmf = (struct cocast_sigmf){.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN};
-    json_t *document = cocast_json_read_large_file(path, MAX_META_MIB, error);
     const bool read = document && read_document(document, sigmf, error);
     json_decref(document);
     return read;
+}
+
+bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error)
+{
+    return take_document(cocast_json_read_large_file(path, COCAST_SIGMF_MAX_META_MIB, error), sigmf,
+                         error);
+}
+
+bool cocast_sigmf_parse(const char *text, size_t length, struct cocast_sigmf *sigmf,
+                        struct cocast_error *error)
+{
+    return take_document(cocast_json_parse(text, length, error), sigmf, error);
 }
 
 void cocast_sigmf_free(struct cocast_sigmf *sigmf)

@@ -3,11 +3,14 @@
 #define COCAST_RADIO_SIGMF_H
 
 #include "dsp/mac/station.h"
-#include "radio/samples.h"
+#include "radio/datatype.h"
 #include "util/json.h"
 
 #define COCAST_SIGMF_META ".sigmf-meta"
 #define COCAST_SIGMF_DATA ".sigmf-data"
+
+/* About an hour of the demo's annotations. */
+enum { COCAST_SIGMF_MAX_META_MIB = 1024 };
 
 /* A stretch of samples without a gap. */
 struct cocast_sigmf_segment {
@@ -23,7 +26,7 @@ struct cocast_sigmf_report {
 
 /* What any program's metadata says, and what ours adds. Numbers that it lacks are NAN. */
 struct cocast_sigmf {
-    enum cocast_format format;
+    const struct cocast_datatype *datatype;
     double full_scale, sample_rate_hz, frequency_hz;
     size_t segment_count;
     struct cocast_sigmf_segment *segments;
@@ -37,6 +40,8 @@ struct cocast_sigmf {
 
 /* Free it whatever the outcome. */
 bool cocast_sigmf_read(const char *path, struct cocast_sigmf *sigmf, struct cocast_error *error);
+bool cocast_sigmf_parse(const char *text, size_t length, struct cocast_sigmf *sigmf,
+                        struct cocast_error *error);
 void cocast_sigmf_free(struct cocast_sigmf *sigmf);
 
 #endif

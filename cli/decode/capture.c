@@ -1,5 +1,7 @@
 #include "cli/decode/capture.h"
 
+#include "cli/decode/wav.h"
+
 #include <errno.h>
 #include <math.h>
 #include <string.h>
@@ -8,64 +10,147 @@
 
 enum { BLOCK_SAMPLES = 8192 };
 
-/* The names that other programs give their files. */
-static const struct {
-    const char *name;
-    enum cocast_format format;
-} format_names[] = {
-    {"cf32", COCAST_CF32}, {"fc32", COCAST_CF32}, {"cfile", COCAST_CF32},
-    {"ci16", COCAST_CS16}, {"cs16", COCAST_CS16}, {"sc16", COCAST_CS16},
-    {"ci8", COCAST_CS8},   {"cs8", COCAST_CS8},   {"cu8", COCAST_CU8},
+/* The names that other programs give their files, and SigMF's for the same. */
+static const char *const format_names[][2] = {
+    {"cf32", "cf32_le"}, {"fc32", "cf32_le"}, {"cfile", "cf32_le"}, {"ci16", "ci16_le"},
+    {"cs16", "ci16_le"}, {"sc16", "ci16_le"}, {"cs8", "ci8"},
 };
 
-static bool find_format(const char *name, enum cocast_format *format)
+static const struct cocast_datatype *find_format(const char *name)
 {
-    for (size_t k = 0; k < COCAST_COUNT(format_names); k++) {
-        if (strcasecmp(name, format_names[k].name) == 0) {
-            *format = format_names[k].format;
-            return true;
-        }
-    }
-    return false;
+    for (size_t k = 0; k < COCAST_COUNT(format_names); k++)
+        if (strcasecmp(name, format_names[k][0]) == 0)
+            return cocast_datatype_named(format_names[k][1]);
+    return cocast_datatype_named(name);
 }
 
-static void find_files(const char *path, struct decode_capture *capture)
+static void find_files(const char *path, char *meta_path, char *data_path)
 {
     const char *dot = strrchr(path, '.');
     const bool named = dot && (!strcmp(dot, COCAST_SIGMF_META) || !strcmp(dot, COCAST_SIGMF_DATA));
     const int stem = (int)(named ? (size_t)(dot - path) : strlen(path));
-    snprintf(capture->meta_path, PATH_MAX, "%.*s" COCAST_SIGMF_META, stem, path);
-    snprintf(capture->data_path, PATH_MAX, "%.*s" COCAST_SIGMF_DATA, stem, path);
-    if (named || (access(path, F_OK) != 0 && access(capture->meta_path, F_OK) == 0))
+    snprintf(meta_path, PATH_MAX, "%.*s" COCAST_SIGMF_META, stem, path);
+    snprintf(data_path, PATH_MAX, "%.*s" COCAST_SIGMF_DATA, stem, path);
+    if (named || (access(path, F_OK) != 0 && access(meta_path, F_OK) == 0))
         return;
-    capture->meta_path[0] = '\0';
-    snprintf(capture->data_path, PATH_MAX, "%s", path);
+    meta_path[0] = '\0';
+    snprintf(data_path, PATH_MAX, "%s", path);
 }
 
-bool decode_capture_describe(const char *path, const struct decode_capture_hints *hints,
-                             struct decode_capture *capture, struct cocast_error *error)
+static bool read_header(const char *path, const char *format, struct decode_capture *capture,
+                        struct cocast_error *error)
 {
-    struct cocast_sigmf *about = &capture->about;
-    *about = (struct cocast_sigmf){.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN};
-    find_files(path, capture);
-    if (strcmp(path, "-") != 0 && access(capture->data_path, R_OK) != 0)
-        return cocast_fail(error, "", "cannot open %.300s: %s", capture->data_path,
-                           strerror(errno));
-    if (*capture->meta_path && !cocast_sigmf_read(capture->meta_path, about, error))
-        return false;
-
+    struct decode_signature *signature = &capture->signature;
     const char *dot = strrchr(path, '.');
-    if (hints->format ? !find_format(hints->format, &about->format)
-                      : !*capture->meta_path && !(dot && find_format(dot + 1, &about->format)))
-        return cocast_fail(error, "--format", "give the IQ sample format: cf32, ci16, ci8 or cu8");
-    if (hints->sample_rate_hz > 0)
-        about->sample_rate_hz = hints->sample_rate_hz;
-    if (hints->frequency_hz > 0)
-        about->frequency_hz = hints->frequency_hz;
-    if (isnan(about->sample_rate_hz))
-        return cocast_fail(error, "--sample-rate",
-                           "the file does not state it; give it, as in 2.4M");
+    *signature = decode_signature_of(&capture->input);
+    /* The oldest tar format has no signature. */
+    if (signature->container == DECODE_RAW && dot && strcmp(dot, ".sigmf") == 0 &&
+        !*capture->meta_path)
+        *signature = (struct decode_signature){DECODE_ARCHIVE, "named as a SigMF archive"};
+
+    if (signature->container == DECODE_RAW)
+        return !*capture->meta_path ||
+               cocast_sigmf_read(capture->meta_path, &capture->about, error);
+    if (*capture->meta_path)
+        return cocast_fail(error, "",
+                           "its " COCAST_SIGMF_DATA " file must hold only samples, but is %s; give "
+                           "that file another extension, and decode it",
+                           signature->name);
+    if (signature->container == DECODE_UNSUPPORTED)
+        return cocast_fail(
+            error, "", "it is %s, which cannot be read; convert it to WAV, SigMF or raw samples",
+            signature->name);
+    if (format)
+        return cocast_fail(error, "--format",
+                           "it is for raw samples, but this is %s, whose header would be read as "
+                           "samples; leave the option out",
+                           signature->name);
+    if (signature->container == DECODE_WAV)
+        return decode_wav_open(&capture->input, &capture->about, error);
+    capture->archive =
+        decode_archive_open(&capture->input, signature->name, &capture->about, error);
+    return capture->archive;
+}
+
+static bool apply_format(const char *path, const char *format, struct cocast_sigmf *about,
+                         struct cocast_error *error)
+{
+    if (about->datatype && !format)
+        return true;
+    const char *dot = strrchr(path, '.');
+    const struct cocast_datatype *type = find_format(format ? format : dot ? dot + 1 : "");
+    if (!type)
+        return cocast_fail(error, "--format",
+                           "give the IQ sample format: cf32, ci16, ci8, cu8, or a SigMF type such "
+                           "as ci32_le");
+    if (about->datatype && about->datatype != type)
+        return cocast_fail(
+            error, "--format",
+            "the metadata says %s, not %s; leave the option out, or correct the file",
+            about->datatype->name, format);
+    about->datatype = type;
     return true;
+}
+
+/* A header may round to whole hertz, and may have lost multiples of `wrap_hz`. */
+static bool apply_hertz(const char *flag, double given_hz, double wrap_hz, double *stated_hz,
+                        struct cocast_error *error)
+{
+    if (given_hz == 0)
+        return true;
+    if (fabs(remainder(given_hz - *stated_hz, wrap_hz)) >= 1)
+        return cocast_fail(error, flag,
+                           "the file says %.12g Hz, not %.12g Hz; leave the option out, or correct "
+                           "the file",
+                           *stated_hz, given_hz);
+    *stated_hz = given_hz;
+    return true;
+}
+
+bool decode_capture_open(const char *path, const struct decode_capture_hints *hints,
+                         struct decode_capture *capture, struct cocast_error *error)
+{
+    *capture = (struct decode_capture){
+        .about = {.full_scale = NAN, .sample_rate_hz = NAN, .frequency_hz = NAN}};
+    struct cocast_sigmf *about = &capture->about;
+    char data_path[PATH_MAX];
+    find_files(path, capture->meta_path, data_path);
+    if (!decode_input_open(&capture->input, data_path, error) ||
+        !read_header(path, hints->format, capture, error) ||
+        !apply_format(path, hints->format, about, error))
+        return false;
+    /* Some programs write 0 for a frequency that they do not know. */
+    if (about->frequency_hz == 0 && hints->frequency_hz > 0)
+        about->frequency_hz = NAN;
+    const double wrap_hz =
+        capture->signature.container == DECODE_WAV ? (double)DECODE_WAV_WRAP : INFINITY;
+    if (!apply_hertz("--sample-rate", hints->sample_rate_hz, INFINITY, &about->sample_rate_hz,
+                     error) ||
+        !apply_hertz("--frequency", hints->frequency_hz, wrap_hz, &about->frequency_hz, error))
+        return false;
+    return !isnan(about->sample_rate_hz) ||
+           cocast_fail(error, "--sample-rate", "the file does not state it; give it, as in 2.4M");
+}
+
+void decode_capture_close(struct decode_capture *capture)
+{
+    decode_archive_close(capture->archive);
+    decode_input_close(&capture->input);
+    cocast_sigmf_free(&capture->about);
+}
+
+/* Lowers `count` only at the end. */
+static bool read_samples(struct decode_capture *capture, void *raw, size_t *count,
+                         struct cocast_error *error)
+{
+    size_t bytes = *count * capture->about.datatype->bytes;
+    if (!capture->archive)
+        bytes = decode_input_read(&capture->input, raw, bytes);
+    else if (!decode_archive_read(capture->archive, raw, &bytes, error))
+        return false;
+    *count = bytes / capture->about.datatype->bytes;
+    return !ferror(capture->input.file) ||
+           cocast_fail(error, "", "cannot read it: %s", strerror(errno));
 }
 
 struct player {
@@ -109,36 +194,29 @@ static size_t give_reports(struct player *player, size_t most)
     return most;
 }
 
-bool decode_capture_play(const struct decode_capture *capture, struct cocast_station *station,
+bool decode_capture_play(struct decode_capture *capture, struct cocast_station *station,
                          struct decode_playback *playback, struct cocast_error *error)
 {
-    static cocast_cf raw[BLOCK_SAMPLES], samples[BLOCK_SAMPLES];
+    static cocast_cf samples[BLOCK_SAMPLES];
+    static _Alignas(cocast_cf) uint8_t raw[BLOCK_SAMPLES * COCAST_MAX_SAMPLE_BYTES];
     const struct cocast_sigmf *about = &capture->about;
-    const struct cocast_encoding encoding = cocast_encoding_of(about->format, about->full_scale);
-    FILE *file = strcmp(capture->data_path, "-") == 0 ? stdin : fopen(capture->data_path, "re");
-    if (!file)
-        return cocast_fail(error, "", "cannot open it: %s", strerror(errno));
-
     struct player player = {.about = about, .station = station, .radio = &playback->radio};
     struct cocast_level level = {0};
     struct cocast_report unwanted;
     while (!cocast_station_counters(station)->frozen) {
-        const size_t wanted = give_reports(&player, enter_segments(&player));
-        const size_t count = fread(raw, cocast_formats[about->format].bytes, wanted, file);
+        size_t count = give_reports(&player, enter_segments(&player));
+        if (!read_samples(capture, raw, &count, error))
+            return false;
         if (count == 0)
             break;
-        cocast_decode_samples(&encoding, raw, count, samples, &level);
+        cocast_datatype_decode(about->datatype, about->full_scale, raw, count, samples, &level);
         cocast_station_hear(station, samples, count, player.timestamp);
         cocast_station_take_report(station, &unwanted);
         player.position += count;
         player.timestamp += count;
     }
-    const bool read =
-        !ferror(file) || cocast_fail(error, "", "cannot read it: %s", strerror(errno));
-    if (file != stdin)
-        fclose(file);
     playback->radio.clipped_samples = level.clipped;
     playback->seconds =
         (double)(player.position + playback->radio.lost_samples) / about->sample_rate_hz;
-    return read;
+    return true;
 }

@@ -3,7 +3,8 @@
 #define COCAST_CLI_DECODE_CAPTURE_H
 
 #include "api/counters.h"
-#include "radio/sigmf.h"
+#include "cli/decode/archive.h"
+#include "cli/decode/signature.h"
 
 #include <limits.h>
 
@@ -14,14 +15,19 @@ struct decode_capture_hints {
 };
 
 struct decode_capture {
-    char data_path[PATH_MAX], meta_path[PATH_MAX]; /* the second is "" for bare samples */
+    char meta_path[PATH_MAX]; /* "" unless it is a SigMF pair */
+    struct decode_input input;
+    struct decode_signature signature;
+    struct archive *archive; /* if the samples are in one */
     struct cocast_sigmf about;
 };
 
-/* `path` is either file of a SigMF pair, their common stem, bare samples, or "-" for those on
- * standard input. The hints override the metadata. Free `about` whatever the outcome. */
-bool decode_capture_describe(const char *path, const struct decode_capture_hints *hints,
-                             struct decode_capture *capture, struct cocast_error *error);
+/* `path` is either file of a SigMF pair, their common stem, a SigMF archive, a WAV file, raw
+ * samples, or "-" for standard input. The hints add to what the file says, and must not contradict
+ * it. Close it whatever the outcome. */
+bool decode_capture_open(const char *path, const struct decode_capture_hints *hints,
+                         struct decode_capture *capture, struct cocast_error *error);
+void decode_capture_close(struct decode_capture *capture);
 
 struct decode_playback {
     struct cocast_radio_counters radio;
@@ -29,7 +35,7 @@ struct decode_playback {
 };
 
 /* It stops early if the counters freeze. */
-bool decode_capture_play(const struct decode_capture *capture, struct cocast_station *station,
+bool decode_capture_play(struct decode_capture *capture, struct cocast_station *station,
                          struct decode_playback *playback, struct cocast_error *error);
 
 #endif

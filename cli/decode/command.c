@@ -171,7 +171,7 @@ static int print_counters(struct job *job, const struct cocast_station *station)
 static int decode(struct job *job)
 {
     struct cocast_error error;
-    if (!decode_capture_describe(job->path, &job->hints, &job->capture, &error))
+    if (!decode_capture_open(job->path, &job->hints, &job->capture, &error))
         return cocast_report(*job->capture.meta_path ? job->capture.meta_path : job->path, &error,
                              COCAST_EXIT_BAD_INPUT);
     if (!choose_network(job))
@@ -191,11 +191,13 @@ int cocast_decode_command(int argc, char **argv)
 {
     static struct job job;
     const struct cocast_flag flags[] = {
-        {"format", "NAME", "cf32, ci16, ci8 or cu8 (default: from the file's extension)",
+        {"format", "NAME",
+         "for raw samples: cf32, ci16, ci8, cu8 or a SigMF type (default: from the extension)",
          .text = &job.hints.format},
         {"sample-rate", "HZ", "the capture's sample rate, as in 2.4M",
          .number = &job.hints.sample_rate_hz, .min = 1, .max = 1e12},
-        {"frequency", "HZ", "the capture's centre frequency (default: the network's)",
+        {"frequency", "HZ",
+         "the capture's centre frequency (default: the file's, or the network's)",
          .number = &job.hints.frequency_hz, .min = 1, .max = 1e12},
         {"node", "K", "decode as this node (default: the recording node, or the destination)",
          .integer = &job.node, .min = 1, .max = COCAST_MAX_NODES},
@@ -212,9 +214,10 @@ int cocast_decode_command(int argc, char **argv)
         .operands = "FILE [SCENARIO]",
         .min_operands = 1,
         .max_operands = 2,
-        .about = "Runs the daemon's receiver on a recording, and prints its counters as JSON. A "
-                 "recording from /recordings holds its network. Any other SigMF file needs the "
-                 "scenario, and raw IQ samples also need their sample rate.",
+        .about =
+            "Runs the daemon's receiver on a recording, and prints its counters as JSON. A "
+            "recording from /recordings holds its network. Any other SigMF file or archive, "
+            "or a WAV file, needs the scenario, and raw IQ samples also need their sample rate.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };
@@ -225,6 +228,6 @@ int cocast_decode_command(int argc, char **argv)
     job.path = operands.word[0];
     job.scenario_name = operands.count > 1 ? operands.word[1] : NULL;
     status = decode(&job);
-    cocast_sigmf_free(&job.capture.about);
+    decode_capture_close(&job.capture);
     return status;
 }

@@ -43,9 +43,8 @@ check_PROGRAMS += tests/fuzz/fuzz_scenario
 tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_sigmf
-tests_fuzz_fuzz_sigmf_SOURCES = tests/fuzz/fuzz_sigmf.c cli/commands.c cli/decode/capture.c \
-	cli/decode/command.c
-tests_fuzz_fuzz_sigmf_LDADD = radio/libradio.la api/libapi.la $(FUZZ_LIBS)
+tests_fuzz_fuzz_sigmf_SOURCES = tests/fuzz/fuzz_sigmf.c cli/commands.c $(decode_sources)
+tests_fuzz_fuzz_sigmf_LDADD = radio/libradio.la api/libapi.la $(FUZZ_LIBS) $(ARCHIVE_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_state
 tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)

@@ -241,20 +241,23 @@ def test_bursts_have_their_timing_power_and_bandwidth(air, bandwidth_hz, share):
         1 if share == 1 else 0.118, abs=0.005)
 
 
-def write_recording(folder, samples, rate_hz):
+def write_recording(folder, samples, rate_hz, datatype="ci16_le"):
     (folder / "ism.sigmf-meta").write_text(json.dumps({
-        "global": {"core:datatype": "ci16_le", "core:sample_rate": rate_hz,
+        "global": {"core:datatype": datatype, "core:sample_rate": rate_hz,
                    "core:version": "1.0.0"},
         "captures": [{"core:sample_start": 0}], "annotations": []}))
-    np.round(samples.astype("F").view("f") * 32767).astype("<i2").tofile(folder / "ism.sigmf-data")
+    parts = samples.astype("F").view("f")
+    stored = parts.astype(">f8") if datatype == "cf64_be" else np.round(parts * 32767).astype("<i2")
+    stored.tofile(folder / "ism.sigmf-data")
     return str(folder / "ism.sigmf-meta")
 
 
-@pytest.mark.parametrize("rate_hz", [250e3, 2.4e6])
-def test_a_recording_is_resampled_scaled_and_repeated(air, tmp_path, rate_hz):
+@pytest.mark.parametrize("rate_hz, datatype", [(250e3, "ci16_le"), (2.4e6, "cf64_be")])
+def test_a_recording_is_resampled_scaled_and_repeated(air, tmp_path, rate_hz, datatype):
     count = round(0.01 * rate_hz)
     path = write_recording(
-        tmp_path, np.concatenate([tone(30e3 / rate_hz, count), np.zeros(3 * count)]), rate_hz)
+        tmp_path, np.concatenate([tone(30e3 / rate_hz, count), np.zeros(3 * count)]), rate_hz,
+        datatype)
     heard = interfered(air, {"kind": "recording", "path": path, "inr_db": 25,
                              "offset_hz": -100e3}).read(100000)
     assert spans_ms(heard) == pytest.approx([0, 10, 40, 50, 80, 90], abs=1)
