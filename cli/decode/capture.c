@@ -84,25 +84,28 @@ static bool apply_format(const char *path, const char *format, struct cocast_sig
                            "give the IQ sample format: cf32, ci16, ci8, cu8, or a SigMF type such "
                            "as ci32_le");
     if (about->datatype && about->datatype != type)
-        return cocast_fail(
-            error, "--format",
-            "the metadata says %s, not %s; leave the option out, or correct the file",
-            about->datatype->name, format);
+        fprintf(stderr, "warning: --format overrides the metadata, which says %s\n",
+                about->datatype->name);
     about->datatype = type;
     return true;
 }
 
-/* A header may round to whole hertz, and may have lost multiples of `wrap_hz`. */
-static bool apply_hertz(const char *flag, double given_hz, double wrap_hz, double *stated_hz,
-                        struct cocast_error *error)
+/* A header may round to whole hertz, and may have lost multiples of `wrap_hz`. Only the metadata
+ * of a SigMF pair can be overridden, as it has been since the first release. */
+static bool apply_hertz(const struct decode_capture *capture, const char *flag, double given_hz,
+                        double wrap_hz, double *stated_hz, struct cocast_error *error)
 {
     if (given_hz == 0)
         return true;
-    if (fabs(remainder(given_hz - *stated_hz, wrap_hz)) >= 1)
+    const bool differs = fabs(remainder(given_hz - *stated_hz, wrap_hz)) >= 1;
+    if (differs && !*capture->meta_path)
         return cocast_fail(error, flag,
                            "the file says %.12g Hz, not %.12g Hz; leave the option out, or correct "
                            "the file",
                            *stated_hz, given_hz);
+    if (differs)
+        fprintf(stderr, "warning: %s overrides the metadata, which says %.12g Hz\n", flag,
+                *stated_hz);
     *stated_hz = given_hz;
     return true;
 }
@@ -124,9 +127,10 @@ bool decode_capture_open(const char *path, const struct decode_capture_hints *hi
         about->frequency_hz = NAN;
     const double wrap_hz =
         capture->signature.container == DECODE_WAV ? (double)DECODE_WAV_WRAP : INFINITY;
-    if (!apply_hertz("--sample-rate", hints->sample_rate_hz, INFINITY, &about->sample_rate_hz,
-                     error) ||
-        !apply_hertz("--frequency", hints->frequency_hz, wrap_hz, &about->frequency_hz, error))
+    if (!apply_hertz(capture, "--sample-rate", hints->sample_rate_hz, INFINITY,
+                     &about->sample_rate_hz, error) ||
+        !apply_hertz(capture, "--frequency", hints->frequency_hz, wrap_hz, &about->frequency_hz,
+                     error))
         return false;
     return !isnan(about->sample_rate_hz) ||
            cocast_fail(error, "--sample-rate", "the file does not state it; give it, as in 2.4M");

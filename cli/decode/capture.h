@@ -24,7 +24,7 @@ struct decode_capture {
 
 /* `path` is either file of a SigMF pair, their common stem, a SigMF archive, a WAV file, raw
  * samples, or "-" for standard input. The hints add to what the file says, and must not contradict
- * it. Close it whatever the outcome. */
+ * a header or an archive. Close it whatever the outcome. */
 bool decode_capture_open(const char *path, const struct decode_capture_hints *hints,
                          struct decode_capture *capture, struct cocast_error *error);
 void decode_capture_close(struct decode_capture *capture);

@@ -193,11 +193,14 @@ def test_every_complex_sigmf_type(folder, kind):
                        gain=gain)
 
 
-def test_options_must_agree_with_sigmf_metadata(folder):
+def test_options_override_the_metadata_of_a_sigmf_pair_with_a_warning(folder):
     gives_known_counts(META, "--format", "cs16", "--sample-rate", "40k", *TUNED)
-    refused("--format: the metadata says ci16_le", META, "--format", "cf32")
-    refused("--sample-rate: the file says", META, "--sample-rate", "40.1k")
-    refused("--frequency: the file says", META, "--frequency", "915M")
+    wrong = sigmf(folder, "cf32_le", np.fromfile(DATA, "<i2"), {"core:sample_rate": 48e3})
+    options = ["--format", "cs16", "--sample-rate", "40k"]
+    gives_known_counts(wrong, *options)
+    warnings = cocast("decode", wrong, "net.json", *options).stderr
+    assert "--format overrides the metadata, which says cf32_le" in warnings
+    assert "--sample-rate overrides the metadata, which says 48000 Hz" in warnings
     refused("the samples are real", sigmf(folder, "rf32_le", np.zeros(9, "f4")))
 
 
