@@ -23,8 +23,8 @@ static void make_room(struct air_on_time *on)
 
 void air_on_time_add(struct air_on_time *on, struct air_span span, double gap_s)
 {
-    struct air_span *last = on->count ? &on->spans[on->count - 1] : NULL;
-    if (last && span.from_s <= last->to_s + gap_s) {
+    if (on->count > 0 && span.from_s <= on->spans[on->count - 1].to_s + gap_s) {
+        struct air_span *last = &on->spans[on->count - 1];
         on->total_s += fmax(span.to_s - last->to_s, 0);
         last->to_s = fmax(span.to_s, last->to_s);
         return;
