@@ -7,10 +7,6 @@
 #define DELIVERY_S 0.015
 #define SPOILT_REPORT_INTERVAL_S 0.1
 
-/* Senders that share a slot are moved when they are further apart than this, in symbols. */
-#define ALIGNED_TOLERANCE 0.008
-#define ALIGNED_SIGMAS 1.0
-
 void cocast_feedback_forget(struct cocast_station *station)
 {
     station->feedback = (struct cocast_feedback){.sent_sample = COCAST_NEVER};
@@ -107,8 +103,8 @@ static struct cocast_link_report *report_about(struct cocast_station *station, i
     return link;
 }
 
-static void command_timing_advance(struct cocast_station *station, int node, double late_samples,
-                                   int placement)
+void cocast_feedback_command_advance(struct cocast_station *station, int node, double late_samples,
+                                     int placement)
 {
     struct cocast_link_report *link = report_about(station, node);
     if (!link)
@@ -117,6 +113,12 @@ static void command_timing_advance(struct cocast_station *station, int node, dou
     link->lost = false;
     link->late_s = late_samples / station->setup.sample_rate_hz;
     link->placement = placement;
+}
+
+int64_t cocast_feedback_request_measurements(struct cocast_station *station)
+{
+    report_about(station, station->setup.node);
+    return frame_for_commands(station);
 }
 
 static bool ranges_others(const struct cocast_station *station)
@@ -157,7 +159,7 @@ void cocast_feedback_handle_misplaced(struct cocast_station *station,
         /* While the timekeeper is away, the frame clock here may be the one that is wrong. */
         const bool sure = !cocast_link_is_absent(&station->links[station->epoch.timekeeper]);
         if (station_is_untimed(station, beacon->sender) && (sure || beacon->ranging))
-            command_timing_advance(
+            cocast_feedback_command_advance(
                 station, beacon->sender,
                 cocast_instant_minus(heard->at, cocast_clock_at(&station->frame_clock.clock, time)),
                 beacon->placement);
@@ -174,32 +176,20 @@ void cocast_feedback_handle_misplaced(struct cocast_station *station,
             cocast_feedback_report_lost(station, node);
 }
 
-/* Senders that share a slot must arrive together. An untimed one must only stay in its guard. */
-static void calibrate(struct cocast_station *station)
+static void keep_untimed_in_guard(struct cocast_station *station)
 {
-    const struct cocast_schedule *schedule = &station->schedule;
-    const int reference = cocast_links_reference(station);
-    if (!reference)
+    const int timekeeper = station->epoch.timekeeper;
+    if (!station->links[timekeeper].known)
         return;
-    const struct cocast_tracker *base = &station->links[reference].tracker;
-    const cocast_nodeset movable = (schedule->aligned | schedule->radios.untimed) &
-                                   station_peers(station) & ~cocast_node_bit(reference) &
-                                   ~cocast_node_bit(station->epoch.timekeeper);
-    COCAST_EACH_NODE (node, movable) {
+    const double tolerance = station->schedule.guard_symbols / 8.0 * station->samples_per_symbol;
+    COCAST_EACH_NODE (node, station->schedule.radios.untimed & station_peers(station) &
+                                ~cocast_node_bit(timekeeper)) {
         const struct cocast_link *link = &station->links[node];
         if (cocast_link_is_absent(link) || link->beacon_time == COCAST_NEVER)
             continue;
-        double late = cocast_link_lateness(station, node);
-        double tolerance = schedule->guard_symbols / 8.0;
-        if (cocast_nodeset_has(schedule->aligned, node)) {
-            late = cocast_link_first_lateness(station, node) -
-                   cocast_link_first_lateness(station, reference);
-            tolerance =
-                fmax(ALIGNED_TOLERANCE,
-                     ALIGNED_SIGMAS * sqrt(link->tracker.timing_variance + base->timing_variance));
-        }
-        if (fabs(late) > tolerance * station->samples_per_symbol)
-            command_timing_advance(station, node, late, link->placement);
+        const double late = cocast_link_lateness(station, node);
+        if (fabs(late) > tolerance)
+            cocast_feedback_command_advance(station, node, late, link->placement);
     }
 }
 
@@ -230,19 +220,26 @@ static void report_bench_gains(struct cocast_station *station)
 static void expect_commands(struct cocast_station *station, int64_t frame)
 {
     const double guard = station->schedule.search_symbols * station->samples_per_symbol;
+    const struct cocast_link_command *request =
+        &station->feedback.commands[station->schedule.plan.destination];
+    const bool asked = request->pending && request->frame <= frame;
     COCAST_EACH_NODE (node, station_peers(station)) {
         struct cocast_link_command *command = &station->feedback.commands[node];
         struct cocast_link *link = &station->links[node];
         if (!command->pending || command->frame > frame)
             continue;
         command->pending = false;
-        const double late = command->link.late_s * station->setup.sample_rate_hz;
-        if (command->link.placed)
-            link->placement =
-                (int)cocast_low_bits(command->link.placement + 1U, COCAST_PLACEMENT_BITS);
-        if (command->link.placed && link->known && fabs(late) <= 2 * guard)
-            cocast_link_shift(station, node, -late);
+        if (!command->link.placed)
+            continue;
+        link->placement = (int)cocast_low_bits(command->link.placement + 1U, COCAST_PLACEMENT_BITS);
+        link->moved_frame = frame;
+        link->move = -command->link.late_s * station->setup.sample_rate_hz;
+        link->reported_late += link->move;
+        if (link->known && fabs(link->move) <= 2 * guard)
+            cocast_link_shift(station, node, link->move);
     }
+    if (asked)
+        cocast_alignment_answer(station);
 }
 
 /* Followers that keep the old frame clock would mask the beacons that show the new one. */
@@ -274,7 +271,10 @@ void cocast_feedback_end_round(struct cocast_station *station, const struct coca
     if (!station_is_destination(station) || station->is_reference_receiver ||
         event->air_round % schedule->rounds_per_frame != 0)
         return;
-    calibrate(station);
+    if (schedule->simultaneous)
+        cocast_alignment_run(station, event);
+    else
+        keep_untimed_in_guard(station);
     if (schedule->plan.needs_report)
         report_mean_gains(station, event->frame);
     if (station->bench &&
@@ -359,7 +359,8 @@ bool cocast_station_take_report(struct cocast_station *station, struct cocast_re
     report->from = station->setup.node;
     report->lineage = station->epoch.lineage;
     report->from_round = frame_for_commands(station) * station->schedule.rounds_per_frame;
-    store_commands(station, report);
+    if (station_is_destination(station))
+        store_commands(station, report);
     if (station->bench)
         cocast_station_give_report(station->bench->reference_receiver, report);
     memset(&feedback->outgoing, 0, sizeof feedback->outgoing);
@@ -388,4 +389,6 @@ void cocast_station_give_report(struct cocast_station *station, const struct coc
                                    report->data_rounds);
     if (station_in_epoch(station) && report->from == station->schedule.plan.destination)
         store_commands(station, report);
+    else if (station_in_epoch(station) && station_is_destination(station))
+        cocast_alignment_store(station, report);
 }

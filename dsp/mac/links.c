@@ -37,6 +37,7 @@ void cocast_links_forget(struct cocast_station *station)
             .misses = MISSES_TO_BE_ABSENT,
             .heard_time = COCAST_NEVER,
             .beacon_time = COCAST_NEVER,
+            .reported_time = COCAST_NEVER,
             .hops = COCAST_HOPS_UNKNOWN,
             .mean_gain = link->mean_gain,
             .gains_averaged = link->gains_averaged,
@@ -179,6 +180,7 @@ static void start_link(struct cocast_station *station, int sender, int64_t time,
     cocast_clock_shift(&tracker.clock, late * tracker.clock.step);
     station->links[sender].tracker = tracker;
     station->links[sender].known = true;
+    station->links[sender].paths_measured = false;
 }
 
 /* The rounds in which an untimed sender was somewhere else were lost to its radio. Where it
@@ -351,6 +353,8 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
     const double offset = (tracker->carrier - station->channel_carrier) * tracker->clock.step;
     return (struct cocast_expectation){
         .known = true,
+        .tracked = true,
+        .restarted = !link->paths_measured,
         .at = station_placement(&tracker->clock, tracker->carrier, time, first),
         .carrier_variance = (float)tracker->carrier_variance,
         .carrier_wander = (float)wander_of(station, sender)->carrier,
@@ -389,6 +393,7 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
     if (is_elsewhere(station, tracker, error, seen.timing_variance)) {
         note_step(station, sender, event->time);
         cocast_tracker_step(tracker, error, variance);
+        link->paths_measured = false;
         propagate(station, sender, error * at.step);
     } else if (vague) {
         propagate(station, sender,
@@ -419,6 +424,9 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     struct cocast_link *link = &station->links[sender];
     struct cocast_tracker *tracker = &link->tracker;
     const struct cocast_slot *slot = &station->schedule.plan.slots[event->index];
+    if (seen->path_step != 0)
+        cocast_link_shift(station, sender, seen->path_step * tracker->clock.step);
+    link->paths_measured = true;
     const double step =
         cocast_tracker_correct_timing(tracker, seen->timing_error, seen->timing_variance);
     correct_carrier(station, slot, tracker, seen);
@@ -479,22 +487,10 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
     return true;
 }
 
-int cocast_links_reference(const struct cocast_station *station)
-{
-    const int timekeeper = station->epoch.timekeeper;
-    const cocast_nodeset aligned = station->schedule.aligned;
-    if (!aligned || cocast_nodeset_has(aligned, timekeeper))
-        return station->links[timekeeper].known ? timekeeper : 0;
-    COCAST_EACH_NODE (node, aligned)
-        if (station->links[node].known)
-            return node;
-    return 0;
-}
-
 void cocast_links_publish(struct cocast_station *station)
 {
     const double sample_rate = station->setup.sample_rate_hz;
-    const int reference = cocast_links_reference(station);
+    const int reference = cocast_alignment_reference(station);
     const double reference_late = reference ? cocast_link_first_lateness(station, reference) : 0;
     const double reference_carrier =
         reference ? station->links[reference].tracker.carrier : station->frame_clock.carrier;

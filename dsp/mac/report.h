@@ -12,7 +12,8 @@ struct cocast_spoilt_span {
     enum cocast_fault cause;
 };
 
-/* How the reporter hears one sender. */
+/* How the reporter hears one sender. Only the destination's are commands. Its entry about itself
+ * asks the senders for theirs, in which `late_s` is after their own frame clocks. */
 struct cocast_link_report {
     bool lost;           /* its bursts are not where the schedule has them */
     bool placed;         /* `late_s` was measured */

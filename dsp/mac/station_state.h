@@ -10,7 +10,8 @@
  *     dropout.c       tells a deaf receiver from a fade
  *     traffic.c       users' bytes in place of test packets
  *     bench.c         emulated fading and noise, ahead of the receiver
- *     feedback.c      reports: ranging, calibration, mean gains, spoilt rounds
+ *     feedback.c      reports: ranging, mean gains, spoilt rounds
+ *     alignment.c     timing advances for senders that share a slot
  *
  * A "time" is in symbols since the epoch began. A "sample" is on the device's clock.
  */
@@ -39,6 +40,16 @@ struct cocast_link {
     int misses;             /* since it was last heard; a beacon counts as several bursts */
     int64_t heard_time;     /* last heard in its place */
     double first_path_lead; /* symbols before the path that is tracked */
+    bool paths_measured;    /* since the tracker was started */
+
+    /* Its last timing advance: in which frame, and how many samples later that put it. */
+    int64_t moved_frame;
+    double move;
+
+    /* From peers' measurements, at the destination. */
+    bool placement_reported;
+    int64_t reported_time;
+    double reported_late; /* samples after the frame clock */
 
     /* From its last beacon. */
     int64_t beacon_time;
@@ -133,11 +144,21 @@ struct cocast_link_command {
     struct cocast_link_report link;
 };
 
+/* What one sender told the destination of itself and the others, until it is used. */
+struct cocast_peer_measurement {
+    int64_t frame, due_frame;    /* in which it was made, and in which it takes effect */
+    cocast_nodeset about, timed; /* who has a placement here, and who a lateness too */
+    uint8_t placements[COCAST_NODE_TABLE];
+    float late[COCAST_NODE_TABLE]; /* samples after that sender's frame clock */
+};
+
 struct cocast_feedback {
     struct cocast_report outgoing;
     bool urgent;
     int64_t sent_sample;
     struct cocast_link_command commands[COCAST_NODE_TABLE];
+    struct cocast_peer_measurement measurements[COCAST_NODE_TABLE];
+    int64_t next_request_frame; /* for those */
 
     /* A fault whose end is not known until the node is back. */
     bool in_outage;
@@ -279,9 +300,6 @@ void cocast_link_shift(struct cocast_station *station, int sender, double sample
 double cocast_link_lateness(const struct cocast_station *station, int sender);
 /* Likewise to their first path, which is what senders of one slot align. */
 double cocast_link_first_lateness(const struct cocast_station *station, int sender);
-/* The sender against which the others' timing and carrier errors are stated; 0 for the frame clock.
- */
-int cocast_links_reference(const struct cocast_station *station);
 void cocast_links_publish(struct cocast_station *station);
 /* Follows another link from now on, without a jump. */
 void cocast_frame_clock_follow(struct cocast_station *station, int parent);
@@ -326,7 +344,21 @@ void cocast_traffic_fill(void *context, int64_t round, uint8_t *labels);
 void cocast_traffic_deliver(struct cocast_station *station, int64_t round,
                             const struct cocast_decisions *decisions);
 
+/* alignment.c */
+/* The sender against which the others' timing and carrier errors are stated; 0 for the frame clock.
+ */
+int cocast_alignment_reference(const struct cocast_station *station);
+/* The destination's part, once in each frame. */
+void cocast_alignment_run(struct cocast_station *station, const struct cocast_event *event);
+/* A sender puts its peer measurement into its next report, and the destination stores it. */
+void cocast_alignment_answer(struct cocast_station *station);
+void cocast_alignment_store(struct cocast_station *station, const struct cocast_report *report);
+
 /* feedback.c */
+/* These two go into the destination's next report. The second returns the frame of the answers. */
+void cocast_feedback_command_advance(struct cocast_station *station, int node, double late_samples,
+                                     int placement);
+int64_t cocast_feedback_request_measurements(struct cocast_station *station);
 void cocast_feedback_forget(struct cocast_station *station);
 void cocast_feedback_spoil(struct cocast_station *station, int64_t first_air_round,
                            int64_t last_air_round, enum cocast_fault cause);

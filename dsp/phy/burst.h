@@ -31,6 +31,9 @@ struct cocast_burst_measurement {
     /* OFDM's timing refers to the path that the placement is on. The first path is this many
      * symbols before that one, on a long average. */
     float first_path_lead;
+    /* The timing now refers to a path this many symbols later, and its error is from there. A
+     * tracked placement must move by exactly this before the burst is demodulated. */
+    float path_step;
     /* How many of the sender's first symbols are muted or weak, on a long average. The gain is
      * measured after them. */
     float damaged_symbols;
@@ -38,7 +41,9 @@ struct cocast_burst_measurement {
 
 /* What the listener believes about one sender. */
 struct cocast_expectation {
-    bool known; /* false: never found, so `at` is only the schedule's guess */
+    bool known;     /* false: never found, so `at` is only the schedule's guess */
+    bool tracked;   /* `at` will follow the measurement's `path_step` */
+    bool restarted; /* `at` may be on another path than at the last burst */
     struct cocast_placement at;
     float carrier_variance; /* (cycles a symbol)^2 */
     float carrier_wander;   /* what that variance gains in each symbol */

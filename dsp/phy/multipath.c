@@ -1,9 +1,12 @@
 #include "dsp/phy/multipath.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 enum {
-    MEMORY = 64,   /* bursts */
-    MAX_SLIDE = 3, /* bins that a burst is slid either way over the average */
-    MAX_CLIMB = 4, /* bins from the placement to its anchor */
+    MEMORY = 64,         /* bursts */
+    MAX_SLIDE = 3,       /* bins that a burst is slid either way over the average */
+    MAX_CLIMB = 4,       /* bins from the placement to its anchor */
     SIDELOBE_REACH = 12, /* bins beyond which a faint peak is a path of its own */
 };
 
@@ -163,6 +166,32 @@ void cocast_paths_add(struct cocast_paths *paths, const float *response)
         paths->power[i] = (1 - weight) * paths->power[i] + weight * response[i];
     paths->shape = find_shape(paths);
     average_lead(paths);
+}
+
+/* An average that stayed behind when the placement moved would show each path twice. */
+float cocast_paths_centre(struct cocast_paths *paths)
+{
+    if (!(fabsf(paths->shape.anchor) > 0.5F))
+        return 0;
+    const int by = (int)lrintf(2 * paths->shape.anchor);
+    const int kept = paths->bins - abs(by);
+    memmove(paths->power + (by < 0 ? -by : 0), paths->power + (by > 0 ? by : 0),
+            kept * sizeof *paths->power);
+    for (int i = 0; i < abs(by); i++)
+        paths->power[by > 0 ? kept + i : i] = 1;
+    const float symbols = by / 2.0F;
+    paths->shape = find_shape(paths);
+    paths->lead = paths->shape.anchor - paths->shape.first;
+    paths->leads_averaged = 0;
+    paths->offset = paths->shape.anchor;
+    paths->last_variance = 0;
+    return symbols;
+}
+
+void cocast_paths_forget(struct cocast_paths *paths)
+{
+    paths->count = 0;
+    paths->shape = (struct cocast_path_shape){0};
 }
 
 /* The power of the burst's paths that lie where the average has them, for each slide. */

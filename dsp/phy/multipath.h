@@ -68,6 +68,12 @@ float cocast_paths_judge(struct cocast_paths *paths, struct cocast_alignment ali
 
 void cocast_paths_add(struct cocast_paths *paths, const float *response);
 
+/* Moves the average by whole bins until its anchor is in the middle, if it is far from there.
+ * Returns how many symbols later the placement must be from now on. */
+float cocast_paths_centre(struct cocast_paths *paths);
+
+void cocast_paths_forget(struct cocast_paths *paths);
+
 /* What to add to the shape's delays to make them delays from the placement. Once for each burst. */
 float cocast_paths_update(struct cocast_paths *paths, struct cocast_alignment alignment);
 

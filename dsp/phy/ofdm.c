@@ -476,7 +476,7 @@ static void measure_gain(const struct ofdm *self, struct link *link, const struc
 static struct cocast_burst_measurement measure_link(struct ofdm *self, struct link *link,
                                                     const struct cocast_slot *slot, int sender,
                                                     const struct cocast_slot_capture *capture,
-                                                    struct cocast_placement at)
+                                                    struct cocast_placement at, bool tracked)
 {
     struct cocast_paths *paths = &link->paths;
     const float energy = cocast_overhead_energy(slot, sender);
@@ -489,12 +489,16 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
     seen.significance = alignment.significance;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
+    const float anchor = paths->shape.anchor;
     if (!added) {
         /* Taking out a plain error keeps the average sharp, and draws its anchor to the middle. */
         if (!paths->shape.off_path && powf(seen.timing_error, 2) > 9 * alignment.variance)
             find_response(self, paths, seen.timing_error);
         cocast_paths_add(paths, self->response);
     }
+    seen.path_step = tracked ? cocast_paths_centre(paths) : 0;
+    if (seen.path_step != 0)
+        seen.timing_error += paths->shape.anchor - anchor;
     seen.first_path_lead = paths->lead;
     if (isfinite(seen.timing_variance)) {
         measure_carrier(self, link, &look, energy, &seen);
@@ -509,7 +513,10 @@ static struct cocast_burst_measurement measure(void *context, const struct cocas
                                                const struct cocast_expectation *expected)
 {
     struct ofdm *self = context;
-    return measure_link(self, &self->links[sender], slot, sender, capture, expected->at);
+    struct link *link = &self->links[sender];
+    if (expected->restarted)
+        cocast_paths_forget(&link->paths);
+    return measure_link(self, link, slot, sender, capture, expected->at, expected->tracked);
 }
 
 static bool search(void *context, const struct cocast_slot *slot, int sender,
@@ -535,7 +542,7 @@ static bool search(void *context, const struct cocast_slot *slot, int sender,
         !cocast_find_symbols(capture, from, known, count, range, &late))
         return false;
     struct link fresh = {.training = self->links[sender].training, .paths = self->blank_paths};
-    *seen = measure_link(self, &fresh, slot, sender, capture, cocast_moved(at, late, 0));
+    *seen = measure_link(self, &fresh, slot, sender, capture, cocast_moved(at, late, 0), false);
     seen->timing_error += (float)late;
     return true;
 }
