@@ -5,6 +5,7 @@
 #include "dsp/mac/timeline.h"
 #include "dsp/phy/beacon.h"
 #include "dsp/phy/burst.h"
+#include "dsp/phy/equaliser.h"
 #include "dsp/scheme/planning.h"
 
 #include <math.h>
@@ -106,13 +107,17 @@ static bool adapt_to_bench(const struct cocast_network *network, struct cocast_s
     return true;
 }
 
-/* Echoes as late as an OFDM prefix must die away before the next slot too. */
+/* Echoes as late as an OFDM prefix or the equaliser allows must die away before the next slot. */
 static double default_guard(const struct cocast_schedule *schedule)
 {
     double extra_s = DEFAULT_GUARD_EXTRA_S;
-    for (int slot = 0; slot < schedule->plan.slot_count; slot++)
+    int symbols = DEFAULT_GUARD_SYMBOLS;
+    for (int slot = 0; slot < schedule->plan.slot_count; slot++) {
         extra_s = fmax(extra_s, DEFAULT_GUARD_EXTRA_S + schedule->plan.slots[slot].prefix_s);
-    return DEFAULT_GUARD_SYMBOLS + extra_s * schedule->symbol_rate_hz;
+        if (schedule->plan.slots[slot].equalised)
+            symbols = DEFAULT_GUARD_SYMBOLS + COCAST_EQUALISER_ECHO_SYMBOLS;
+    }
+    return symbols + extra_s * schedule->symbol_rate_hz;
 }
 
 static bool choose_guard(const struct cocast_network *network, struct cocast_schedule *schedule,

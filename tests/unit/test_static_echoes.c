@@ -34,7 +34,7 @@ static const struct room {
     {&DSTFNC, "rooftop", 20e6},           {&DQSFC, "two-tap", 3.5e6},
     {&DQSFC, "three-tap", 3.5e6},         {&DQSFC, "four-tap", 3.5e6},
     {&EQUALISED, "two-ray-short", 250e3}, {&EQUALISED, "two-ray-long", 250e3},
-    {&EQUALISED, "rooftop", 2e6},
+    {&EQUALISED, "rooftop", 2e6},         {&EQUALISED, "two-ray-long", 400e3},
 };
 
 /* The world has one symbol rate, so the delays are scaled to be the same in symbols. */
@@ -127,8 +127,17 @@ START_TEST(relays_meet_at_the_destination_with_an_echo_nearly_as_long_as_the_pre
 }
 END_TEST
 
+START_TEST(the_guard_time_holds_a_late_radio_that_follows_an_echo_and_is_heard_by_one)
+{
+    const struct room room = {&EQUALISED, "two-ray-long", 400e3};
+    ck_assert_double_eq(run(&room, 30, 5).ber, 0);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
+    tcase_add_test(tests,
+                   the_guard_time_holds_a_late_radio_that_follows_an_echo_and_is_heard_by_one);
     tcase_add_loop_test(tests, a_network_locks_and_counts_on_frozen_echoes_at_15_db, 0,
                         COCAST_COUNT(ROOMS));
     tcase_add_loop_test(tests,
