@@ -3,6 +3,8 @@
 
 #include "dsp/hash.h"
 
+#include <string.h>
+
 /* After a commit, for the other daemons to start listening. */
 #define FRESH_START_S 0.02
 #define CONVERGED_SYMBOLS 0.15
@@ -149,6 +151,8 @@ void cocast_epoch_enter(struct cocast_station *station, int lineage,
     cocast_epoch_leave(station);
     epoch->lineage = lineage;
     epoch->rounds_listened = 0;
+    epoch->resigning = epoch->outranked = false;
+    epoch->holdover = (struct cocast_holdover){.end_time = COCAST_NEVER};
     epoch->entered_time = frame_clock.clock.time;
     epoch->next_report_time = epoch->entered_time + symbols_in(station, REPORT_INTERVAL);
     cocast_sync_dispatch(&station->sync,
@@ -249,11 +253,41 @@ static bool is_takeover_due(const struct cocast_station *station)
            station->receiver.event.time - cocast_hidden_timekeeper_heard_time(station) > wait;
 }
 
+static bool may_leave_guard(const struct cocast_station *station, int64_t time)
+{
+    return 3 * cocast_frame_clock_uncertainty(station, time) >
+           station->schedule.guard_symbols / 2.0;
+}
+
+/* Noise passes for a preamble about once a minute, and makes the tracker sure of its timing again.
+ * So a sender's holdover gets its end when it begins, and only repeated detections cancel that. */
+static bool is_holdover_over(struct cocast_station *station, int64_t time)
+{
+    struct cocast_holdover *holdover = &station->epoch.holdover;
+    int64_t *heard = holdover->heard_times;
+    const int64_t latest = station->links[station->frame_clock.parent].heard_time;
+    if (latest > heard[0]) {
+        memmove(heard + 1, heard, (COCAST_HOLDOVER_DETECTIONS - 1) * sizeof *heard);
+        heard[0] = latest;
+    }
+    const int64_t wait = symbols_in(station, TAKEOVER);
+    if (station_is_destination(station) || time - station->epoch.entered_time < wait ||
+        time - heard[COCAST_HOLDOVER_DETECTIONS - 1] < wait) {
+        holdover->end_time = COCAST_NEVER;
+        return false;
+    }
+    if (holdover->end_time == COCAST_NEVER) {
+        int64_t length = wait;
+        while (length < INT64_MAX / 16 && !may_leave_guard(station, time + length))
+            length += length / 16;
+        holdover->end_time = time + length;
+    }
+    return time > holdover->end_time;
+}
+
 static void check_holdover(struct cocast_station *station, int64_t time)
 {
-    const bool lost =
-        3 * cocast_frame_clock_uncertainty(station, time) > station->schedule.guard_symbols / 2.0;
-    if (!lost)
+    if (!is_holdover_over(station, time) && !may_leave_guard(station, time))
         cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMING_REGAINED);
     else if (cocast_sync_dispatch(&station->sync, COCAST_SYNC_ON_TIMING_LOST))
         station->epoch.searching_since = station_now(station);
@@ -280,11 +314,8 @@ void cocast_epoch_end_round(struct cocast_station *station, const struct cocast_
         cocast_station_pause(station);
         return;
     }
-    if (station->receiver.event.frame != event->frame && cocast_hidden_must_leave(station)) {
-        cocast_epoch_leave(station);
-        epoch->searching_since = station_now(station);
+    if (station->receiver.event.frame != event->frame && cocast_hidden_end_frame(station))
         return;
-    }
     if (station_keeps_time(station))
         return;
     cocast_hidden_report_epoch(station, event->time);

@@ -57,6 +57,15 @@ static inline bool followers_are_elsewhere(const struct cocast_station *station)
                FRAMES * station->schedule.frame_symbols;
 }
 
+/* Beacons and reports have only a term's low bits, so the nearest match is meant. */
+static inline uint64_t whole_term(const struct cocast_epoch *epoch, uint64_t low_bits)
+{
+    const uint32_t wrap = 1U << COCAST_TERM_BITS;
+    const uint64_t term =
+        epoch->highest_term + cocast_low_bits(low_bits - epoch->highest_term, COCAST_TERM_BITS);
+    return term - epoch->highest_term >= wrap / 2 && term >= wrap ? term - wrap : term;
+}
+
 static inline void set_term(struct cocast_epoch *epoch, uint64_t term, int timekeeper)
 {
     epoch->term = term;
@@ -75,8 +84,9 @@ void cocast_epoch_note_obstacle(struct cocast_station *station, enum cocast_obst
 void cocast_hidden_report_epoch(struct cocast_station *station, int64_t time);
 /* The sample until which the destination is taken to hear another source. */
 int64_t cocast_hidden_silent_until(const struct cocast_station *station);
-/* Whether the node's epoch, or a beacon's, would interfere with the destination's. */
-bool cocast_hidden_must_leave(const struct cocast_station *station);
+/* At the end of each frame. True if the node has left an epoch that is not the destination's. */
+bool cocast_hidden_end_frame(struct cocast_station *station);
+/* Whether a beacon's epoch would interfere with the destination's. */
 bool cocast_hidden_is_rival_beacon(const struct cocast_station *station,
                                    const struct cocast_beacon *beacon);
 /* As the destination last reported it for this node's lineage, or COCAST_NEVER. */

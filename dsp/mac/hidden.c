@@ -43,16 +43,24 @@ void cocast_hidden_report_epoch(struct cocast_station *station, int64_t time)
 void cocast_hidden_handle_report(struct cocast_station *station, const struct cocast_report *report)
 {
     const struct cocast_plan *plan = &station->schedule.plan;
-    if (report->generation != station->setup.generation || report->from != plan->destination ||
-        station_is_destination(station) || !station->hearing ||
-        !(report->epoch.heard & plan->sources & station_peers(station)))
+    if (report->generation != station->setup.generation || station_is_destination(station) ||
+        !station->hearing || !(report->epoch.heard & plan->sources & station_peers(station)))
         return;
+    struct cocast_epoch *epoch = &station->epoch;
+    const uint64_t term = whole_term(epoch, (uint64_t)report->epoch.term);
+    if (term > epoch->highest_term)
+        epoch->highest_term = term;
+    if (report->from != plan->destination) {
+        epoch->outranked |=
+            term > epoch->term || (term == epoch->term && report->from < epoch->timekeeper);
+        return;
+    }
     /* A whole number of frames after it began to listen, so that a report which is delivered a
      * little sooner does not move the start of an epoch. */
     const int64_t frame =
         (int64_t)((double)station->schedule.frame_symbols * station->samples_per_symbol);
     const int64_t now = station_now(station);
-    station->epoch.reported = (struct cocast_reported_epoch){
+    epoch->reported = (struct cocast_reported_epoch){
         report->epoch, report->lineage, now - (now - station->receiver.listening_since) % frame};
 }
 
@@ -87,7 +95,7 @@ bool cocast_hidden_is_rival_beacon(const struct cocast_station *station,
     return is_rival(running_epoch(station), beacon->lineage, beacon->timekeeper, beacon->term);
 }
 
-bool cocast_hidden_must_leave(const struct cocast_station *station)
+static bool must_leave(const struct cocast_station *station)
 {
     const struct cocast_epoch *epoch = &station->epoch;
     const struct cocast_reported_epoch *running = running_epoch(station);
@@ -95,6 +103,32 @@ bool cocast_hidden_must_leave(const struct cocast_station *station)
     return is_rival(running, epoch->lineage, epoch->timekeeper, epoch->term) ||
            (running && station_keeps_time(station) &&
             running->epoch.timekeeper != station->setup.node);
+}
+
+/* The epoch that goes on must be the highest, as it is when epochs meet by their beacons. So a
+ * timekeeper reports its term a frame before it leaves, and the other takes a higher one. */
+bool cocast_hidden_end_frame(struct cocast_station *station)
+{
+    struct cocast_epoch *epoch = &station->epoch;
+    const int node = station->setup.node;
+    if (!epoch->resigning && !must_leave(station)) {
+        if (epoch->outranked && station_keeps_time(station))
+            set_term(epoch, epoch->highest_term + 1, node);
+        epoch->outranked = false;
+        return false;
+    }
+    if (!epoch->resigning && station_keeps_time(station)) {
+        epoch->resigning = station->feedback.urgent = true;
+        station->feedback.outgoing.epoch = (struct cocast_epoch_report){
+            .heard = cocast_node_bit(node),
+            .timekeeper = node,
+            .term = (int)cocast_low_bits(epoch->term, COCAST_TERM_BITS),
+        };
+        return false;
+    }
+    cocast_epoch_leave(station);
+    epoch->searching_since = station_now(station);
+    return true;
 }
 
 int64_t cocast_hidden_timekeeper_heard_time(const struct cocast_station *station)

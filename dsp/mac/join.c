@@ -2,15 +2,9 @@
  * out of its place, or another network's. */
 #include "dsp/mac/epoch.h"
 
-/* Adopts a beacon's epoch. Its term has only the low bits, so the nearest match is meant. */
 static void adopt(struct cocast_epoch *epoch, const struct cocast_beacon *beacon)
 {
-    const uint32_t wrap = 1U << COCAST_TERM_BITS;
-    uint64_t term =
-        epoch->highest_term + cocast_low_bits(beacon->term - epoch->highest_term, COCAST_TERM_BITS);
-    if (term - epoch->highest_term >= wrap / 2 && term >= wrap)
-        term -= wrap;
-    set_term(epoch, term, beacon->timekeeper);
+    set_term(epoch, whole_term(epoch, beacon->term), beacon->timekeeper);
     epoch->timekeeper_heard_time = COCAST_NEVER;
 }
 

@@ -24,7 +24,8 @@ struct cocast_link_report {
     double mean_gain;    /* |h|^2; 0 if unknown */
 };
 
-/* The epoch that the destination is in, for the nodes that do not hear it. */
+/* The epoch that the destination is in, for the nodes that do not hear it. From a source: the epoch
+ * that it gives up, with itself as `heard`. */
 struct cocast_epoch_report {
     cocast_nodeset heard;          /* sources whose beacons it decodes; 0 if there is no report */
     int timekeeper, term;          /* as in a beacon */

@@ -90,6 +90,12 @@ struct cocast_reported_epoch {
     int64_t sample; /* when it came */
 };
 
+enum { COCAST_HOLDOVER_DETECTIONS = 3 };
+struct cocast_holdover {
+    int64_t heard_times[COCAST_HOLDOVER_DETECTIONS]; /* of the parent, the latest first */
+    int64_t end_time;                                /* COCAST_NEVER while the parent is heard */
+};
+
 struct cocast_epoch {
     uint64_t term, highest_term;
     int timekeeper, lineage;
@@ -98,7 +104,10 @@ struct cocast_epoch {
     int rounds_listened; /* since joining */
     int64_t searching_since;
     int64_t entered_time, next_report_time;
+    struct cocast_holdover holdover;
     struct cocast_reported_epoch reported;
+    bool resigning; /* it has reported that it gives up its epoch */
+    bool outranked; /* by an epoch that was given up */
     struct cocast_conflict other_timekeeper;
 
     /* Beacons of a newer generation, and of a peer that could not read this network's. */

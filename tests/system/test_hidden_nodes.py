@@ -75,6 +75,16 @@ def test_weak_links_between_the_sources_give_one_timekeeper(bed):
 
 
 @pytest.mark.long
+def test_a_source_whose_holdover_expires_stays_silent(bed):
+    network = bed(TWO_SOURCES, RTLSDR)
+    network.run_till_counting()
+    network[1].patch("channel", {"links": {"1-2": CUT}})
+    network.run_till(lambda: network[2].status()["state"] == "searching", limit_s=200, step_s=5)
+    network.run_for(5)
+    assert_only_node_1_sends(network)
+
+
+@pytest.mark.long
 def test_a_source_that_swaps_i_and_q_in_rx_is_silent_and_can_be_the_timekeeper(bed):
     network = bed(TWO_SOURCES, {"air.radios.2.rx_swap_iq": True})
     network.run_for(4)
@@ -84,12 +94,25 @@ def test_a_source_that_swaps_i_and_q_in_rx_is_silent_and_can_be_the_timekeeper(b
 
 
 @pytest.mark.long
+def test_a_timekeeper_that_swaps_i_and_q_in_tx_gives_way_and_is_named(bed):
+    network = bed(TWO_SOURCES, {"air.radios.1.tx_swap_iq": True})
+    network.run_for(4)
+    network.destination.post("counters/reset")
+    collisions = network.air.truth()["collisions"]
+    assert network.run_for(2)["collisions"] == collisions
+    assert timekeepers(network) == {2}
+    assert errors(network, 2) == 0
+    assert "does not hear node 1" in warnings(network)
+
+
+@pytest.mark.long
 def test_a_hidden_source_starts_an_epoch_when_the_timekeeper_dies_and_keeps_it(bed):
     network = bed(TWO_SOURCES, HIDDEN)
     network.run_for(2)
     network[1].kill()
     network.run_for(5)
     assert timekeepers(network) == {2}
+    assert network[2].status()["epoch"]["term"] == 2
     start(network, 1)
     network.destination.post("counters/reset")
     assert network.run_for(3)["collisions"] == 0
