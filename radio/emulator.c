@@ -77,6 +77,14 @@ void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *
                NULL);
 }
 
+bool cocast_emulator_is_busy(SoapySDRDevice *device)
+{
+    char *text = SoapySDRDevice_readSetting(device, "cocast_busy");
+    const bool busy = text && strcmp(text, "true") == 0;
+    free(text);
+    return busy;
+}
+
 void cocast_emulator_hold(SoapySDRDevice *device, bool held)
 {
     SoapySDRDevice_writeSetting(device, "cocast_hold", held ? "true" : "false");

@@ -27,6 +27,9 @@ struct cocast_anchor {
 
 void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *anchor);
 
+/* Whether a node has yet to finish the current step of lockstep time. */
+bool cocast_emulator_is_busy(SoapySDRDevice *device);
+
 /* This one suits the loop. */
 void cocast_emulator_hold(SoapySDRDevice *device, bool held);
 

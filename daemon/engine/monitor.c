@@ -2,6 +2,7 @@
 #include "daemon/engine/internals.h"
 #include "radio/address.h"
 #include "radio/emulator.h"
+#include "util/clock.h"
 
 #include <math.h>
 #include <stdarg.h>
@@ -191,6 +192,24 @@ static void deliver_anchor(struct cocast_engine *engine, const struct cocast_loo
     pthread_mutex_unlock(&engine->change_lock);
 }
 
+static bool air_is_busy(struct cocast_engine *engine, uint64_t opening)
+{
+    pthread_mutex_lock(&engine->change_lock);
+    const bool busy = engine->radio && opening == engine->loop.opening &&
+                      cocast_emulator_is_busy(engine->radio->device);
+    pthread_mutex_unlock(&engine->change_lock);
+    return busy;
+}
+
+/* A report of an epoch cannot name a frame, as its receivers may have none. In lockstep it must
+ * then not overtake the samples that they are still working on. */
+static void wait_for_step_end(struct cocast_engine *engine, uint64_t opening)
+{
+    const double deadline_s = cocast_now_s() + 1;
+    while (!engine->closing && air_is_busy(engine, opening) && cocast_now_s() < deadline_s)
+        cocast_sleep_s(200e-6);
+}
+
 void *cocast_send_messages(void *argument)
 {
     struct cocast_engine *engine = argument;
@@ -199,6 +218,8 @@ void *cocast_send_messages(void *argument)
         cocast_wait(&engine->loop.message_ready);
         if (engine->closing || !cocast_ring_get(&engine->loop.outbox, &message, sizeof message))
             return NULL;
+        if (!message.is_anchor && message.held_opening && message.report.epoch.heard)
+            wait_for_step_end(engine, message.held_opening);
         if (message.is_anchor)
             deliver_anchor(engine, &message);
         else if (engine->hooks.deliver_report)

@@ -67,8 +67,8 @@ void cocast_explain_obstacle(const struct cocast_station_status *station, char *
     case COCAST_OBSTACLE_HIDDEN:
         say(text,
             "silent, because it does not hear the network, which the destination reports as "
-            "running with node %d as timekeeper: raise rx_gain_db here or tx_gain_db there, and "
-            "check this radio's RX antenna and that its I and Q are not swapped. If the others "
+            "running with node %d as timekeeper: raise tx_gain_db there, and check this radio's "
+            "RX antenna and that its I and Q are not swapped. If the others "
             "hear this node, make it network.timekeeper",
             node);
         break;

@@ -147,11 +147,12 @@ static void warn_of_senders(const struct cocast_station_status *station, json_t 
     if (station->other_timekeeper)
         json_array_append_new(
             warnings,
-            json_sprintf("two timekeepers were heard, nodes %d and %d, and their bursts collide: "
-                         "raise the gains until they hear each other, or stop one. A node gives "
-                         "way by itself if the destination reaches it over HTTP, and both are "
-                         "newer than cocast 0.1.0",
-                         station->timekeeper, station->other_timekeeper));
+            json_sprintf(
+                "two timekeepers were heard, nodes %d and %d, and their bursts collide: "
+                "raise their tx_gain_db until they hear each other, or stop one. A node gives "
+                "way by itself if the destination reaches it over HTTP, and both are "
+                "newer than cocast 0.1.0",
+                station->timekeeper, station->other_timekeeper));
 }
 
 double cocast_node_max_duty_cycle(struct cocast_node *node)

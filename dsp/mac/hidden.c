@@ -55,13 +55,8 @@ void cocast_hidden_handle_report(struct cocast_station *station, const struct co
             term > epoch->term || (term == epoch->term && report->from < epoch->timekeeper);
         return;
     }
-    /* A whole number of frames after it began to listen, so that a report which is delivered a
-     * little sooner does not move the start of an epoch. */
-    const int64_t frame =
-        (int64_t)((double)station->schedule.frame_symbols * station->samples_per_symbol);
-    const int64_t now = station_now(station);
-    epoch->reported = (struct cocast_reported_epoch){
-        report->epoch, report->lineage, now - (now - station->receiver.listening_since) % frame};
+    epoch->reported =
+        (struct cocast_reported_epoch){report->epoch, report->lineage, station_now(station)};
 }
 
 int64_t cocast_hidden_silent_until(const struct cocast_station *station)

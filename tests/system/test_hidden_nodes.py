@@ -121,6 +121,31 @@ def test_a_hidden_source_starts_an_epoch_when_the_timekeeper_dies_and_keeps_it(b
 
 
 @pytest.mark.long
+def test_more_tx_gain_at_the_timekeeper_brings_a_hidden_source_in(bed):
+    network = bed(TWO_SOURCES, {**RTLSDR, "channel.snr_db": 20,
+                                "channel.inter_node_gain_db": -28})
+    network.run_for(3)
+    assert_only_node_1_sends(network)
+    network[1].patch("radio", {"tx_gain_db": network[1].get("radio")["tx_gain_db"] + 14})
+    assert_recovers(network)
+
+
+@pytest.mark.long
+def test_a_seed_repeats_the_time_at_which_reports_end_an_epoch_and_let_one_start(bed):
+    def history():
+        network = bed(TWO_SOURCES, {**RTLSDR, "air.radios.1.tx_swap_iq": True,
+                                    "air.radios.1.rx_swap_iq": True,
+                                    "channel.links": {"1-2": CUT}})
+        network.run_for(3)
+        assert timekeepers(network) == {2}
+        network[1].patch("channel", {"links": {"2-3": CUT}})
+        nodes = network.run_for(4)["nodes"]
+        assert timekeepers(network) == {1, 2}
+        return [(nodes[node]["sent_samples"], nodes[node]["last_sent_s"]) for node in "12"]
+    assert history() == history() == history()
+
+
+@pytest.mark.long
 def test_the_destination_warns_of_a_released_node_that_keeps_its_own_time(bed):
     network = bed(TWO_SOURCES, HIDDEN, released=[2])
     network.run_till(lambda: "two timekeepers" in warnings(network), limit_s=20, step_s=0.5)
