@@ -87,7 +87,11 @@ static bool is_rival(const struct cocast_reported_epoch *running, int lineage, i
 bool cocast_hidden_is_rival_beacon(const struct cocast_station *station,
                                    const struct cocast_beacon *beacon)
 {
-    return is_rival(running_epoch(station), beacon->lineage, beacon->timekeeper, beacon->term);
+    const struct cocast_reported_epoch *running = running_epoch(station);
+    /* A timekeeper that gave way would take over again from its followers, which still name it. */
+    return is_rival(running, beacon->lineage, beacon->timekeeper, beacon->term) ||
+           (running && beacon->timekeeper == station->setup.node &&
+            running->epoch.timekeeper != station->setup.node);
 }
 
 static bool must_leave(const struct cocast_station *station)
