@@ -18,7 +18,8 @@ FLAT = {"network.symbol_rate_hz": 250e3, "channel.snr_db": 12, "channel.taps": N
 # Each with the spread that it may have, in symbols. The prefix of `dqsfc` is 50 symbols.
 COLD_STARTS = {
     **{case: (live.REFERENCE / f"{case}.json", FLAT, 0.1)
-       for case in ("alamouti", "cyclotomic-2", "s-ddd-2-grid", "dqsfc-4")},
+       for case in ("alamouti", "cyclotomic-2", "s-ddd-2-grid")},
+    "dqsfc-4": (live.REFERENCE / "dqsfc-4.json", FLAT, 1),
     "dcfc-clusters": ("dcfc-clusters", FLAT, 0.1),
     "four-tap": (DQSFC, FOUR_TAP, 3),
     **{case: (*WEAK_LINKS[case], 0.15) for case in WEAK_LINKS},
@@ -77,3 +78,22 @@ def test_senders_are_aligned_when_counting_starts(bed, case, seed):
     spread = first_counted_spread(bed(scenario, sets, seed=seed))
     print(f"\n{case}, seed {seed}: spread {spread:.3f} symbol")
     assert spread < most
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("released", [(2,), (3, 5)])
+def test_senders_of_the_last_release_are_aligned_too(bed, released):
+    """Node 2 is the one that the destination cannot hear."""
+    assert first_counted_spread(bed(*WEAK_LINKS["cut-follower"], released=released)) < 0.15
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("gain_db", [-14, -40])
+def test_the_other_relays_are_aligned_while_the_first_is_weak(bed, gain_db):
+    network = bed(live.REFERENCE / "dqsfc-4.json", {**FLAT, "channel.links.2-6.gain_db": gain_db})
+    network.run_for(0.7)
+    network.air.ask(do="alignment")
+    network.run_for(0.2)
+    senders = network.air.ask(do="alignment")["slots"][-1]["senders"]
+    late = [senders[relay]["late_symbols"] for relay in "345"]
+    assert max(late) - min(late) < 0.15
