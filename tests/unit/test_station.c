@@ -566,7 +566,7 @@ START_TEST(a_schedule_warns_of_subcarriers_that_wander_would_blur)
     world->network.frequency_hz = 5.8e9;
     world->network.symbol_rate_hz = 100e3;
     ck_assert(cocast_schedule_make(&world->network, &world->radios, &schedule, NULL));
-    ck_assert_msg(strstr(schedule.plan.warning, "use at most 43,"), "%s", schedule.plan.warning);
+    ck_assert_msg(strstr(schedule.plan.warning, "use at most 57,"), "%s", schedule.plan.warning);
     world_destroy(world);
 }
 END_TEST
