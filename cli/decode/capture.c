@@ -219,6 +219,9 @@ bool decode_capture_play(struct decode_capture *capture, struct cocast_station *
         player.position += count;
         player.timestamp += count;
     }
+    /* Word that the last counted rounds were spoilt comes after them. */
+    for (size_t k = player.next_report; k < about->report_count; k++)
+        cocast_station_give_report(station, &about->reports[k].report);
     playback->radio.clipped_samples = level.clipped;
     playback->seconds =
         (double)(player.position + playback->radio.lost_samples) / about->sample_rate_hz;
