@@ -112,21 +112,32 @@ void cocast_fade_meter_add(struct cocast_fade_meter *meter, double power)
 {
     if (!isfinite(power))
         return;
-    if (meter->count > 0)
-        meter->step_squares += (power - meter->last) * (power - meter->last);
+    const uint64_t round = (uint64_t)meter->count;
+    for (int k = 0; k < COCAST_FADE_METER_LAGS && round % (UINT64_C(1) << k) == 0; k++) {
+        if (round > 0)
+            meter->step_squares[k] += (power - meter->last[k]) * (power - meter->last[k]);
+        meter->last[k] = power;
+    }
     meter->count++;
     meter->sum += power;
     meter->squares += power * power;
-    meter->last = power;
 }
 
-/* A fade that is drawn anew every H rounds has a mean square step of 2 variance / H. */
+/* A fade that is drawn anew every H rounds has a mean square step of 2 variance L / H over a lag of
+ * L rounds, up to H. The lag is the shortest that loses half of the correlation: over a shorter
+ * one, a smooth fade hardly moves, and the steps are mostly noise. */
 double cocast_fade_meter_rounds(const struct cocast_fade_meter *meter)
 {
-    if (meter->step_squares <= 0)
+    if (meter->count < 2)
         return 1;
-    const double steady = meter->sum * meter->sum / meter->count, varying = meter->squares - steady;
-    if (varying < least_fading_variance * steady)
+    const double mean = meter->sum / meter->count;
+    const double variance = meter->squares / meter->count - mean * mean;
+    if (variance <= least_fading_variance * mean * mean)
         return 1;
-    return fmin(fmax(2 * varying / meter->step_squares, 1), meter->count);
+    for (int k = 0; k < COCAST_FADE_METER_LAGS && (1 << k) < meter->count; k++) {
+        const double lag = 1 << k, step = meter->step_squares[k] / floor((meter->count - 1) / lag);
+        if (step >= variance)
+            return fmin(fmax(2 * variance * lag / step, 1), meter->count);
+    }
+    return meter->count;
 }

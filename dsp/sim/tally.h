@@ -62,10 +62,14 @@ struct cocast_interval {
 
 struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally);
 
+enum { COCAST_FADE_METER_LAGS = 20 };
+
 /* Measures `coherence_rounds` for a receiver that is not told it, from one link's power in
  * successive rounds. Starts as {0}. */
 struct cocast_fade_meter {
-    double count, sum, squares, step_squares, last;
+    double count, sum, squares;
+    /* Entry k is for steps of 2^k rounds. */
+    double step_squares[COCAST_FADE_METER_LAGS], last[COCAST_FADE_METER_LAGS];
 };
 
 void cocast_fade_meter_add(struct cocast_fade_meter *meter, double power);

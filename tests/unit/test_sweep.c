@@ -166,6 +166,25 @@ START_TEST(a_live_interval_covers_the_true_ber_with_the_hold_measured)
 }
 END_TEST
 
+/* A smooth fade hardly moves from one round to the next, so those steps show only the noise. */
+START_TEST(the_length_of_a_smooth_fade_is_measured_at_any_snr)
+{
+    const float noise = _i ? 0.1F : 0.001F;
+    const struct cocast_link_model link = {.fading = COCAST_FADING_JAKES,
+                                           .doppler_per_symbol = 1e-6};
+    const double round_symbols = 1000, expected = cocast_coherence_rounds(&link, round_symbols);
+    const uint64_t key = cocast_fade_key(1, false, 1, 2, 0);
+    struct cocast_fade_meter meter = {0};
+    for (int round = 0; round < 50 * expected; round++) {
+        cocast_cf h;
+        cocast_jakes_fades(COCAST_ISA_PLAIN, key, link.doppler_per_symbol, round * round_symbols, 1,
+                           &h, 1);
+        cocast_fade_meter_add(&meter, cocast_power(h + noise * cocast_noise_at(key, round)));
+    }
+    ck_assert_double_eq_tol(cocast_fade_meter_rounds(&meter), expected, expected / 2);
+}
+END_TEST
+
 START_TEST(a_point_ends_at_whichever_limit_comes_first)
 {
     use_direct(10, COCAST_FADING_BLOCK, 1);
@@ -281,6 +300,7 @@ void unit_tests(TCase *tests)
                         COCAST_COUNT(held_fades));
     tcase_add_loop_test(tests, text_in_a_csv_cell_stays_text_and_can_be_read_back, 0,
                         COCAST_COUNT(cells));
+    tcase_add_loop_test(tests, the_length_of_a_smooth_fade_is_measured_at_any_snr, 0, 2);
     tcase_add_test(tests, a_point_ends_at_whichever_limit_comes_first);
     tcase_add_test(tests, without_fading_the_ber_is_that_of_gaussian_noise);
     tcase_add_test(tests, doppler_sets_the_floor_that_the_bessel_correlation_gives);
