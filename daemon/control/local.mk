@@ -16,6 +16,7 @@ daemon_libdaemon_la_SOURCES += daemon/control/peers.c daemon/control/peers.h
 daemon_libdaemon_la_SOURCES += daemon/control/radio_file.c daemon/control/radio_file.h
 daemon_libdaemon_la_SOURCES += daemon/control/radio_settings.c daemon/control/radio_settings.h
 daemon_libdaemon_la_SOURCES += daemon/control/record.c daemon/control/record.h
+daemon_libdaemon_la_SOURCES += daemon/control/report_queue.c daemon/control/report_queue.h
 daemon_libdaemon_la_SOURCES += daemon/control/reset.c daemon/control/reset.h
 daemon_libdaemon_la_SOURCES += daemon/control/roster.c daemon/control/roster.h
 daemon_libdaemon_la_SOURCES += daemon/control/split.c daemon/control/split.h

@@ -213,6 +213,7 @@ void cocast_node_warn(struct cocast_node *node, json_t *warnings)
     cocast_radio_file_warn(node, warnings);
     cocast_roster_warn(node, warnings);
     cocast_peers_warn(node->peers, warnings);
+    cocast_delivery_warn(node->delivery, warnings);
 }
 
 static bool load_record(struct cocast_node *node, const char *name, struct cocast_record **record,
@@ -311,7 +312,9 @@ static bool create_parts(struct cocast_node *node, const struct cocast_config *c
     copy_settings(node, config);
     node->peers = cocast_peers_create(config);
     node->heartbeat = cocast_heartbeat_create(node);
-    return (node->peers && node->heartbeat) || cocast_fail(error, "", "out of memory");
+    node->delivery = cocast_delivery_create(node);
+    return (node->peers && node->heartbeat && node->delivery) ||
+           cocast_fail(error, "", "out of memory");
 }
 
 struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_t round_limit,
@@ -357,6 +360,7 @@ void cocast_node_close(struct cocast_node *node)
         cocast_node_tick(node);
         cocast_engine_close(node->engine);
     }
+    cocast_delivery_destroy(node->delivery);
     cocast_gateway_close(node->gateway);
     cocast_peers_destroy(node->peers);
     cocast_delays_close(&node->delays);

@@ -51,6 +51,7 @@ struct cocast_node {
     struct cocast_backlog backlog;
     struct cocast_delays delays;
     struct cocast_peers *peers;
+    struct cocast_delivery *delivery;
     struct cocast_engine *engine;
     struct cocast_gateway *gateway; /* NULL without traffic */
     struct cocast_heartbeat *heartbeat;

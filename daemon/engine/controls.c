@@ -13,6 +13,14 @@ void cocast_engine_radio(struct cocast_engine *engine, struct cocast_radio_info 
     pthread_mutex_unlock(&engine->lock);
 }
 
+double cocast_engine_default_tx_gain_db(struct cocast_engine *engine)
+{
+    pthread_mutex_lock(&engine->lock);
+    const double gain_db = engine->drivers_gain_db;
+    pthread_mutex_unlock(&engine->lock);
+    return gain_db;
+}
+
 enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
                                              struct cocast_error *error)
 {

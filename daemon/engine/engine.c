@@ -189,12 +189,13 @@ void cocast_engine_release(struct cocast_engine *engine)
     change_holds(engine, -1);
 }
 
-void cocast_engine_give_report(struct cocast_engine *engine, const struct cocast_report *report)
+bool cocast_engine_give_report(struct cocast_engine *engine, const struct cocast_report *report)
 {
     /* The mutex makes the callers one writer. */
     pthread_mutex_lock(&engine->lock);
-    cocast_ring_put(&engine->loop.inbox, report, sizeof *report, NULL, 0);
+    const bool taken = cocast_ring_put(&engine->loop.inbox, report, sizeof *report, NULL, 0);
     pthread_mutex_unlock(&engine->lock);
+    return taken;
 }
 
 void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_snapshot *snapshot)

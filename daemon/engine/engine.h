@@ -110,8 +110,8 @@ void cocast_engine_resume(struct cocast_engine *engine);
 void cocast_engine_hold(struct cocast_engine *engine);
 void cocast_engine_release(struct cocast_engine *engine);
 
-/* A peer's report. One of another generation is dropped. */
-void cocast_engine_give_report(struct cocast_engine *engine, const struct cocast_report *report);
+/* A peer's report. One of another generation is dropped. False if there is no room for it now. */
+bool cocast_engine_give_report(struct cocast_engine *engine, const struct cocast_report *report);
 
 /* ---- Watching ---- */
 
@@ -202,6 +202,9 @@ int cocast_engine_differences(struct cocast_engine *engine, double *differences,
 /* ---- The device ---- */
 
 void cocast_engine_radio(struct cocast_engine *engine, struct cocast_radio_info *info);
+
+/* The transmit gain with which the device opened. The emulator's SNR refers to it. */
+double cocast_engine_default_tx_gain_db(struct cocast_engine *engine);
 
 /* All or nothing. The change outlasts a reopening of the device. */
 enum cocast_effect cocast_engine_set_radio(struct cocast_engine *engine,

@@ -107,8 +107,11 @@ static void read_inbox(struct cocast_loop *loop)
 {
     struct cocast_report report;
     while (cocast_ring_get(&loop->inbox, &report, sizeof report)) {
-        if (!loop->listening || report.generation != loop->generation)
+        if (!loop->station || report.generation != loop->generation)
             continue;
+        /* A silent node takes no commands, but the rounds that it has counted may be spoilt. */
+        if (!loop->listening)
+            report.about = 0;
         cocast_station_give_report(loop->station, &report);
         const struct cocast_tap_block head = {.is_report = true};
         if (loop->tap)
@@ -279,10 +282,13 @@ static void *run(void *argument)
 {
     struct cocast_loop *loop = argument;
     while (true) {
-        if (is_working(loop))
+        if (is_working(loop)) {
             step(loop);
-        else
+        } else {
+            read_inbox(loop);
+            cocast_loop_post(loop);
             cocast_wait_for(&loop->wake, rest_s);
+        }
         if (cocast_loop_stay_awake(loop))
             continue;
 

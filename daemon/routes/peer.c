@@ -113,8 +113,9 @@ static bool receive_report(struct cocast_node *node, const json_t *message, json
     struct cocast_report report;
     if (!cocast_report_read(json_object_get(message, "report"), &report, &problem->error))
         return cocast_problem_is(problem, 422);
-    cocast_engine_give_report(node->engine, &report);
-    return true;
+    return cocast_engine_give_report(node->engine, &report) ||
+           cocast_refuse(problem, 503, "", "node %d has no room for a report; send it again",
+                         node->id);
 }
 
 static bool reset(struct cocast_node *node, const json_t *message, json_t *answer,

@@ -1,6 +1,7 @@
 #include "daemon/telemetry/status.h"
 
 #include "api/counters.h"
+#include "daemon/control/delivery.h"
 #include "daemon/control/lead_in.h"
 #include "daemon/control/message.h"
 #include "daemon/control/network_document.h"
@@ -163,6 +164,24 @@ double cocast_node_max_duty_cycle(struct cocast_node *node)
     return limit;
 }
 
+static json_t *write_tx_gains(struct cocast_node *node)
+{
+    struct cocast_radio_info info;
+    cocast_engine_radio(node->engine, &info);
+    const bool known = info.open && info.tx.present;
+    const double default_db = cocast_engine_default_tx_gain_db(node->engine);
+    return json_pack("{so so}", "tx_gain_db", cocast_json_number(known ? info.tx.gain_db : NAN),
+                     "default_tx_gain_db", cocast_json_number(known ? default_db : NAN));
+}
+
+static json_t *write_reports_owed(struct cocast_node *node)
+{
+    json_t *peers = json_array();
+    COCAST_EACH_NODE (peer, cocast_delivery_owed(node->delivery))
+        json_array_append_new(peers, json_integer(peer));
+    return peers;
+}
+
 json_t *cocast_node_status(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
@@ -210,6 +229,8 @@ json_t *cocast_node_status(struct cocast_node *node)
         "resolved", record ? cocast_record_resolved(record) : json_null(),
         "warnings", warnings);
     /* clang-format on */
+    json_object_update_new(status, write_tx_gains(node));
+    json_object_set_new(status, "reports_owed_to", write_reports_owed(node));
     cocast_control_state_release(&control_state);
     return status;
 }
@@ -218,6 +239,7 @@ json_t *cocast_node_counters(struct cocast_node *node, double window_s)
 {
     struct cocast_engine_snapshot snapshot;
     cocast_engine_snapshot(node->engine, &snapshot);
+    const double coherence_rounds = fmax(round(snapshot.counters.total.tally.coherence_rounds), 1);
     if (window_s > 0)
         cocast_counter_history_window(node->history, window_s, &snapshot);
     struct cocast_record *record = cocast_node_record(node);
@@ -227,6 +249,7 @@ json_t *cocast_node_counters(struct cocast_node *node, double window_s)
     json_object_set_new(counters, "origin",
                         json_pack("s?", cocast_node_origin(node, record, &snapshot)));
     cocast_record_release(record);
+    json_object_set_new(counters, "coherence_rounds", cocast_json_number(coherence_rounds));
     json_object_set_new(counters, "round_limit", json_integer((json_int_t)node->round_limit));
     json_object_set_new(counters, "window_s",
                         window_s > 0 ? cocast_json_number(window_s) : json_null());

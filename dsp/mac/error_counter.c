@@ -170,6 +170,8 @@ void cocast_error_counter_claim(struct cocast_error_counter *error_counter, int 
         if (error_counter->entries[round % COCAST_ERROR_COUNTER_ROUNDS].round > round)
             continue;
         struct cocast_error_counter_entry *entry = entry_of(error_counter, round);
+        if (cocast_nodeset_has(entry->data_sources, source))
+            continue;
         if (entry->counted)
             cocast_error_counter_spoil(error_counter, round, round, COCAST_FAULT_LATE_BURST);
         else

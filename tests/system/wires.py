@@ -50,7 +50,7 @@ class Wires:
         return arrived
 
     def carry(self, node, path, body):
-        message = Message(json.loads(body)["node"], node.id, path.rpartition("/")[2])
+        message = Message(json.loads(body).get("node"), node.id, path.rpartition("/")[2])
         self.before(message)
         if self.lost(message):
             raise Cut

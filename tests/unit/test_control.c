@@ -2,8 +2,10 @@
 #include "api/counters.h"
 #include "daemon/control/latch.h"
 #include "daemon/control/measured_channel.h"
+#include "daemon/control/report_queue.h"
 #include "daemon/telemetry/counter_history.h"
 #include "dsp/hash.h"
+#include "dsp/mac/error_counter.h"
 #include "scenario/report.h"
 #include "tests/unit/unit.h"
 
@@ -194,10 +196,62 @@ START_TEST(a_measured_link_has_the_gain_and_the_fading_that_its_bursts_show)
 }
 END_TEST
 
+START_TEST(a_queue_of_reports_forgets_no_round_however_long_the_peer_is_away)
+{
+    enum { REPORTS = 10 * COCAST_REPORT_QUEUE_ENTRIES };
+    static struct cocast_report_queue queue;
+    static bool told[10 * REPORTS];
+    struct cocast_report report;
+    for (int k = 0; k < REPORTS; k++) {
+        report = (struct cocast_report){.generation = 1,
+                                        .from = 2,
+                                        .span_count = 1,
+                                        .spans = {{10 * k, 10 * k + 1, COCAST_FAULT_DEVICE}},
+                                        .first_data_round = 10 * k + 5,
+                                        .data_rounds = k % 2,
+                                        .about = cocast_node_bit(1)};
+        cocast_report_queue_add(&queue, &report);
+    }
+    while (queue.count) {
+        cocast_report_queue_peek(&queue, &report);
+        ck_assert(report.generation == 1 && report.from == 2 && !report.about);
+        for (int k = 0; k < report.span_count; k++)
+            for (int64_t r = report.spans[k].first_round; r <= report.spans[k].last_round; r++)
+                told[r] = true;
+        ck_assert_int_le(report.data_rounds, 1);
+        told[report.first_data_round] |= report.data_rounds > 0;
+        cocast_report_queue_remove(&queue, &report);
+    }
+    for (int k = 0; k < REPORTS; k++)
+        ck_assert(told[10 * k] && told[10 * k + 1] && (k % 2 == 0 || told[10 * k + 5]));
+    ck_assert(!told[5] && !told[16]);
+}
+END_TEST
+
+START_TEST(a_claim_that_is_repeated_spoils_no_round)
+{
+    static struct cocast_network network = {.modulation = COCAST_BPSK, .packet_symbols = 32};
+    static struct cocast_plan plan = {.codeword_symbols = 1};
+    static struct cocast_error_counter counter;
+    struct cocast_arena arena = {0};
+    ck_assert(cocast_error_counter_init(&counter, &network, &plan,
+                                        cocast_node_bit(1) | cocast_node_bit(2), &arena));
+    cocast_error_counter_claim(&counter, 1, 7, 1);
+    cocast_error_counter_count(&counter, 7, NULL, true);
+    cocast_error_counter_claim(&counter, 1, 7, 1);
+    ck_assert_uint_eq(counter.counters.total.spoilt_bits, 0);
+    cocast_error_counter_claim(&counter, 2, 7, 1);
+    ck_assert_uint_eq(counter.counters.total.spoilt_bits, 32);
+    cocast_arena_free(&arena);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     tcase_add_test(tests, a_stop_holds_until_a_start_that_has_heard_of_it);
     tcase_add_test(tests, a_report_arrives_as_it_was_sent);
+    tcase_add_test(tests, a_queue_of_reports_forgets_no_round_however_long_the_peer_is_away);
+    tcase_add_test(tests, a_claim_that_is_repeated_spoils_no_round);
     tcase_add_loop_test(tests, a_windows_interval_covers_the_true_ber, 0, 6);
     tcase_add_test(tests, a_window_is_within_a_tenth_of_its_length_after_hours);
     tcase_add_test(tests, a_window_reaches_back_to_rounds_that_a_late_report_spoilt);
