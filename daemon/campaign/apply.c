@@ -13,7 +13,6 @@
 #define ORIGIN "a campaign"
 
 static const struct cocast_timeouts TIMEOUT = {.timeout_s = 10};
-static const double GAIN_TOLERANCE_DB = 0.3;
 
 cocast_nodeset cocast_document_nodes(const json_t *network, const char *role)
 {
@@ -175,10 +174,10 @@ static bool look_at_gain(const struct cocast_target *target, int node, json_t *g
     if (radio && isnan(now_db))
         cocast_fail(error, "", "node %d's radio is not open", node);
     json_decref(radio);
-    bool lowered = now_db < cocast_number_at(gain, "full_db") - GAIN_TOLERANCE_DB;
+    bool lowered = now_db < cocast_number_at(gain, "full_db") - COCAST_GAIN_TOLERANCE_DB;
     size_t k;
     json_array_foreach (json_object_get(gain, "ours"), k, ours)
-        lowered &= fabs(now_db - json_number_value(ours)) > GAIN_TOLERANCE_DB;
+        lowered &= fabs(now_db - json_number_value(ours)) > COCAST_GAIN_TOLERANCE_DB;
     if (lowered)
         json_object_set_new(gain, "lowered_db", json_real(now_db));
     else if (!isnan(now_db))
@@ -194,7 +193,7 @@ static bool set_gain(const struct cocast_target *target, int node, json_t *gain,
     json_t *patch = json_pack("{sf}", "tx_gain_db", gain_db);
     json_t *radio = ask_radio(target, node, patch, error);
     const double taken_db = cocast_number_at(radio, "tx_gain_db");
-    const bool taken = fabs(taken_db - gain_db) <= GAIN_TOLERANCE_DB;
+    const bool taken = fabs(taken_db - gain_db) <= COCAST_GAIN_TOLERANCE_DB;
     if (radio && !taken)
         cocast_fail(error, "",
                     "node %d's radio set a gain of %g dB when asked for %g dB; use values on its "

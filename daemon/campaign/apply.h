@@ -7,6 +7,8 @@
 /* Like PATCH /radio, but let through during a campaign. */
 #define COCAST_CAMPAIGN_RADIO_PATH COCAST_PEER "/campaign/radio"
 
+#define COCAST_GAIN_TOLERANCE_DB 0.3
+
 struct cocast_target {
     struct cocast_node *node;
 };

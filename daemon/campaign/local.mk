@@ -7,6 +7,7 @@ daemon_libdaemon_la_SOURCES += daemon/campaign/request.c daemon/campaign/request
 daemon_libdaemon_la_SOURCES += daemon/campaign/results.c daemon/campaign/results.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/routes.c daemon/campaign/routes.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/runner.c daemon/campaign/runner.h
+daemon_libdaemon_la_SOURCES += daemon/campaign/stop_rule.c daemon/campaign/stop_rule.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/store.c daemon/campaign/store.h
 
 campaigndir = $(pkgdatadir)/campaigns

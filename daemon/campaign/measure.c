@@ -1,6 +1,7 @@
 #include "daemon/campaign/measure.h"
 
 #include "daemon/campaign/fields.h"
+#include "daemon/campaign/stop_rule.h"
 #include "daemon/control/split.h"
 #include "daemon/telemetry/status.h"
 #include "util/clock.h"
@@ -10,8 +11,11 @@ static const double POLL_S = 0.1, LONGEST_ABSENCE_S = 3;
 /* Enough for a radio without timestamps to be ranged. */
 static const double LOCK_FRAMES = 40;
 
-/* As in the sweep: errors that all came in one long fade say nothing of the other fades. */
-static const double LEAST_FADES = 50;
+/* A sender reports a fault within 0.1 s of learning of it. A radio without timestamps learns of one
+ * from the destination, which takes some frames. */
+static const double REPORT_DELAY_S = 0.2, REPORT_FRAMES = 4;
+static const double LONGEST_REPORT_WAIT_S = 5, NEGLIGIBLE_SHARE = 0.01;
+enum { MOST_REPORT_WAITS = 3 };
 
 /* Every node's status and counters, as last seen. */
 struct watch {
@@ -67,9 +71,9 @@ static bool all_present(const struct watch *watch, struct cocast_error *error)
     return true;
 }
 
-static bool went_back(const struct watch *watch, int node, const char *part, const char *key)
+static double change_of(const struct watch *watch, int node, const char *part, const char *key)
 {
-    return cocast_number_at(cocast_node_part(watch->nodes, node, part), key) <
+    return cocast_number_at(cocast_node_part(watch->nodes, node, part), key) -
            cocast_number_at(cocast_node_part(watch->previous, node, part), key);
 }
 
@@ -83,7 +87,7 @@ static bool undisturbed(const struct watch *watch, struct cocast_error *error)
         const json_t *status = cocast_node_part(watch->nodes, node, "status");
         if (cocast_state_is(status, "fault"))
             return cocast_fail(error, "", "node %d: %s", node, cocast_text_at(status, "reason"));
-        if (went_back(watch, node, "status", "radio_time_s"))
+        if (change_of(watch, node, "status", "radio_time_s") < 0)
             return cocast_fail(error, "", "node %d was restarted", node);
     }
     return true;
@@ -139,39 +143,133 @@ static enum cocast_attempt await_lock(struct watch *watch, double generation,
     return COCAST_ATTEMPT_INTERRUPTED;
 }
 
-double cocast_errors_needed(const struct cocast_campaign_request *request, const json_t *settings)
+/* A fault can come and go between two looks, and a reload or a limit can change a gain. */
+static bool radios_are_as_before(const struct watch *watch, struct cocast_error *error)
 {
-    json_t *channel = cocast_point_channel(settings);
-    const bool held = strcmp(cocast_text_at(channel, "fading"), "block") == 0;
-    const double hold_rounds = held ? cocast_number_at(channel, "hold_rounds") : 1;
-    json_decref(channel);
-    return fmax(request->error_rounds, fmin(request->error_rounds, LEAST_FADES) * hold_rounds);
+    COCAST_EACH_NODE (node, watch->members) {
+        const json_t *radio =
+            json_object_get(cocast_node_part(watch->nodes, node, "counters"), "radio");
+        const json_t *before =
+            json_object_get(cocast_node_part(watch->previous, node, "counters"), "radio");
+        if (cocast_number_at(radio, "device_faults") > cocast_number_at(before, "device_faults"))
+            return cocast_fail(error, "", "node %d's radio was lost and opened again", node);
+        if (fabs(change_of(watch, node, "status", "tx_gain_db")) > 0)
+            return cocast_fail(error, "", "node %d's transmit gain was changed", node);
+    }
+    return true;
 }
 
-static bool count(struct watch *watch, double generation, struct cocast_error *error)
+static const json_t *counters_in(const struct watch *watch, const json_t *nodes)
+{
+    return cocast_node_part(nodes, watch->destination, "counters");
+}
+
+/* The next look at a point that is being counted. False if the point must be measured again. */
+static bool count_on(struct watch *watch, double generation, struct cocast_error *error)
+{
+    if (!look_again(watch, "counting", error) || !undisturbed(watch, error))
+        return false;
+    if (cocast_number_at(counters_in(watch, watch->nodes), "generation") != generation ||
+        change_of(watch, watch->destination, "counters", "rounds") < 0)
+        return cocast_fail(error, "", "the network or the channel was changed from outside");
+    return radios_are_as_before(watch, error);
+}
+
+static bool owes_reports(const json_t *status, int destination)
+{
+    const json_t *peer;
+    size_t i;
+    json_array_foreach (json_object_get(status, "reports_owed_to"), i, peer)
+        if (json_integer_value(peer) == destination)
+            return true;
+    return false;
+}
+
+/* The senders that have run on for `delay_s` since `end`, and have nothing left to report. One that
+ * is stalled does not know of its fault yet, and one without lock cannot name the rounds. */
+static cocast_nodeset have_reported(const struct watch *watch, const json_t *end, double delay_s)
+{
+    cocast_nodeset nodes = 0;
+    COCAST_EACH_NODE (node, watch->members) {
+        const json_t *status = cocast_node_part(watch->nodes, node, "status");
+        const double end_s =
+            cocast_number_at(cocast_node_part(end, node, "status"), "radio_time_s");
+        if (node == watch->destination ||
+            (cocast_state_is(status, "running") && !owes_reports(status, watch->destination) &&
+             cocast_number_at(status, "radio_time_s") - end_s >= delay_s))
+            nodes |= cocast_node_bit(node);
+    }
+    return nodes;
+}
+
+/* Counts on until the destination has the reports on every round of `end`, or for too long. */
+static bool await_reports(struct watch *watch, double generation, const json_t *end, bool *arrived,
+                          struct cocast_error *error)
+{
+    const json_t *resolved =
+        json_object_get(cocast_node_part(end, watch->destination, "status"), "resolved");
+    const double delay_s =
+        fmax(REPORT_DELAY_S, REPORT_FRAMES * cocast_number_at(resolved, "frame_s"));
+    const double deadline_s = radio_time_s(watch) + delay_s + LONGEST_REPORT_WAIT_S;
+    cocast_nodeset reported = 0;
+    do {
+        if (!count_on(watch, generation, error))
+            return false;
+        reported |= have_reported(watch, end, delay_s);
+    } while (reported != watch->members && radio_time_s(watch) < deadline_s);
+    *arrived = reported == watch->members;
+    /* The destination may have answered before the last report reached it. */
+    return count_on(watch, generation, error);
+}
+
+static double total_in(const struct watch *watch, const json_t *nodes, const char *key)
+{
+    return cocast_number_at(json_object_get(counters_in(watch, nodes), "total"), key);
+}
+
+/* The counts at `end` stand if the reports since then have spoilt next to none of their errors. */
+static bool still_stands(const struct watch *watch, const json_t *end)
+{
+    return total_in(watch, watch->nodes, "spoilt_bit_errors") -
+               total_in(watch, end, "spoilt_bit_errors") <=
+           NEGLIGIBLE_SHARE *
+               (total_in(watch, end, "bit_errors") - total_in(watch, end, "spoilt_bit_errors"));
+}
+
+static bool count_errors(struct watch *watch, double generation, struct cocast_count *count,
+                         struct cocast_error *error)
 {
     const struct cocast_measurement *measurement = watch->measurement;
     const struct cocast_campaign_request *request = measurement->request;
-    const double needed = cocast_errors_needed(request, measurement->settings);
     if (!cocast_target_restart_counters(measurement->target, cocast_node_bit(watch->destination),
                                         request->max_rounds, error))
         return false;
     look(watch);
     watch->counting = true;
-    for (bool first = true; undisturbed(watch, error); first = false) {
-        const json_t *counters = cocast_node_part(watch->nodes, watch->destination, "counters");
-        if (cocast_number_at(counters, "generation") != generation ||
-            (!first && went_back(watch, watch->destination, "counters", "rounds")))
-            return cocast_fail(error, "", "the network or the channel was changed from outside");
-        const bool timed_out = cocast_number_at(counters, "elapsed_s") >= request->max_time_s &&
-                               cocast_number_at(counters, "rounds") > 0;
-        if (timed_out || json_is_true(json_object_get(counters, "frozen")) ||
-            cocast_number_at(json_object_get(counters, "total"), "error_rounds") >= needed)
+    if (!undisturbed(watch, error))
+        return false;
+    for (int tries = 1;; tries++) {
+        while (!cocast_point_is_complete(request, measurement->settings, watch->nodes)) {
+            if (!count_on(watch, generation, error))
+                return false;
+            tries = 1;
+        }
+        json_t *end = json_incref(watch->nodes);
+        bool arrived = false;
+        if (!await_reports(watch, generation, end, &arrived, error)) {
+            json_decref(end);
+            return false;
+        }
+        const bool frozen = json_is_true(json_object_get(counters_in(watch, end), "frozen"));
+        const bool stands = still_stands(watch, end);
+        *count = (struct cocast_count){json_incref(stands && !frozen ? end : watch->nodes),
+                                       .faults_unknown = !arrived || !(stands || frozen)};
+        json_decref(end);
+        if (stands || frozen || tries == MOST_REPORT_WAITS)
             return true;
-        if (!look_again(watch, "counting", error))
-            break;
+        json_decref(count->nodes);
+        count->nodes = NULL;
     }
-    return false;
 }
 
 static enum cocast_attempt set_and_lock(struct watch *watch, double *generation,
@@ -202,7 +300,8 @@ static bool measure_links(struct watch *watch, struct cocast_error *error)
     return false;
 }
 
-static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *error)
+static enum cocast_attempt attempt(struct watch *watch, struct cocast_count *count,
+                                   struct cocast_error *error)
 {
     const json_t *network = json_object_get(watch->measurement->settings, "network");
     double generation = NAN;
@@ -212,17 +311,17 @@ static enum cocast_attempt attempt(struct watch *watch, struct cocast_error *err
                                            : COCAST_ATTEMPT_INTERRUPTED;
     if (lock != COCAST_ATTEMPT_COUNTED)
         return lock;
-    return count(watch, generation, error) ? COCAST_ATTEMPT_COUNTED : COCAST_ATTEMPT_INTERRUPTED;
+    return count_errors(watch, generation, count, error) ? COCAST_ATTEMPT_COUNTED
+                                                         : COCAST_ATTEMPT_INTERRUPTED;
 }
 
-enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement, json_t **nodes,
-                                   struct cocast_error *error)
+enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement,
+                                   struct cocast_count *count, struct cocast_error *error)
 {
     const json_t *network = json_object_get(measurement->settings, "network");
     struct watch watch = {measurement, cocast_document_nodes(network, NULL),
                           .destination = cocast_document_destination(network)};
-    const enum cocast_attempt outcome = attempt(&watch, error);
-    *nodes = outcome == COCAST_ATTEMPT_COUNTED ? json_incref(watch.nodes) : NULL;
+    const enum cocast_attempt outcome = attempt(&watch, count, error);
     json_decref(watch.nodes);
     json_decref(watch.previous);
     return outcome;

@@ -24,11 +24,13 @@ struct cocast_measurement {
     void *context;
 };
 
-/* When counted, `*nodes` is the last document of GET /nodes; otherwise `error` says why not. */
-enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement, json_t **nodes,
-                                   struct cocast_error *error);
+struct cocast_count {
+    json_t *nodes;       /* the document of GET /nodes at the point's end; the caller frees it */
+    bool faults_unknown; /* some peer's reports on its last rounds may be missing */
+};
 
-/* The rounds with errors that a point needs. */
-double cocast_errors_needed(const struct cocast_campaign_request *request, const json_t *settings);
+/* Fills in `count` when counted; otherwise `error` says why not. */
+enum cocast_attempt cocast_measure(const struct cocast_measurement *measurement,
+                                   struct cocast_count *count, struct cocast_error *error);
 
 #endif

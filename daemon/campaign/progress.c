@@ -1,7 +1,8 @@
 #include "daemon/campaign/progress.h"
 
+#include "daemon/campaign/apply.h"
 #include "daemon/campaign/fields.h"
-#include "daemon/campaign/measure.h"
+#include "daemon/campaign/stop_rule.h"
 #include "util/clock.h"
 
 void cocast_progress_begin(struct cocast_progress *progress, size_t point, const char *activity)
@@ -37,11 +38,13 @@ static double counting_left_s(const struct cocast_progress *progress,
     const int sources =
         cocast_nodeset_size(cocast_document_nodes(json_object_get(settings, "network"), "source"));
     const double rounds = fmax(cocast_number_at(counters, "rounds"), 0);
-    const double errors =
-        fmax(cocast_number_at(json_object_get(counters, "total"), "error_rounds"), 0);
+    const double errors = cocast_unspoilt_error_rounds(counters);
+    const double emulated = cocast_emulated_fade_rounds(settings, progress->round_s);
+    const double fade_rounds =
+        isnan(emulated) ? cocast_number_at(counters, "coherence_rounds") : emulated;
     const double per = fmax(cocast_number_at(json_object_get(point, "prediction"), "per"), 0);
     const double rate = errors >= ENOUGH_TO_JUDGE ? errors / rounds : 1 - pow(1 - per, sources);
-    double rounds_left = (cocast_errors_needed(request, settings) - errors) / rate;
+    double rounds_left = (cocast_errors_needed(request, fade_rounds) - errors) / rate;
     if (request->max_rounds)
         rounds_left = fmin(rounds_left, request->max_rounds - rounds);
     const double time_left_s =

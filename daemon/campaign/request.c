@@ -126,7 +126,7 @@ static const struct cocast_setting request_rows[] = {
     {"channel", PATCH_SETTING(struct cocast_campaign_request, channel),
      .help = "A patch to the channel, for every series."},
     {"error_rounds", COCAST_SETTING_INTEGER, MEMBER(error_rounds), .min = 1, .max = 1e9,
-     .fallback = 200, .help = "A point ends after this many rounds with errors."},
+     .fallback = 200, .help = "A point ends after this many unspoilt rounds with errors."},
     {"max_time_s", COCAST_SETTING_NUMBER, MEMBER(max_time_s), .min = 0.1, .max = 1e6,
      .fallback = 60, .help = "A point ends after this much counting, in radio time."},
     {"max_rounds", COCAST_SETTING_INTEGER, MEMBER(max_rounds), .min = 1, .max = 1e9,

@@ -2,13 +2,14 @@
 
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/request.h"
+#include "daemon/campaign/stop_rule.h"
 #include "scenario/channel.h"
 #include "scenario/network.h"
 #include "scenario/results_csv.h"
 
 #include <stdlib.h>
 
-enum { FIT_POINTS = 3, LEAST_BENCH_MARGIN_DB = 10 };
+enum { FIT_POINTS = 3, LEAST_BENCH_MARGIN_DB = 10, LEAST_BURST_ERRORS = 8 };
 
 static void copy_members(json_t *to, const json_t *from, const char *const *keys)
 {
@@ -45,20 +46,26 @@ static double measured_snr_db(const json_t *links)
     return count ? 10 * log10(sum / count) : NAN;
 }
 
-static bool faults_matter(const json_t *nodes, int destination)
+/* A point that has been counted. */
+struct evidence {
+    const struct cocast_campaign_request *request;
+    const json_t *settings;
+    const struct cocast_count *count;
+    const json_t *counters; /* the destination's */
+};
+
+static bool faults_matter(const struct evidence *point)
 {
-    const json_t *total =
-        json_object_get(cocast_node_part(nodes, destination, "counters"), "total");
+    const json_t *total = json_object_get(point->counters, "total");
     return cocast_number_at(total, "spoilt_bit_errors") >
            cocast_number_at(total, "bit_errors") / 10;
 }
 
-static bool real_noise_matters(const json_t *nodes, int destination)
+static bool real_noise_matters(const struct evidence *point)
 {
-    (void)destination;
     const char *id, *name;
     json_t *node, *link;
-    json_object_foreach (json_object_get(nodes, "nodes"), id, node)
+    json_object_foreach (json_object_get(point->count->nodes, "nodes"), id, node)
         json_object_foreach (json_object_get(json_object_get(node, "counters"), "links"), name,
                              link)
             if (cocast_number_at(link, "bursts") > 0 &&
@@ -67,30 +74,82 @@ static bool real_noise_matters(const json_t *nodes, int destination)
     return false;
 }
 
-static bool lock_was_lost(const json_t *nodes, int destination)
+static bool lock_was_lost(const struct evidence *point)
 {
-    const json_t *counters = cocast_node_part(nodes, destination, "counters");
-    return cocast_number_at(json_object_get(counters, "radio"), "rounds_unlocked") > 0;
+    return cocast_number_at(json_object_get(point->counters, "radio"), "rounds_unlocked") > 0;
+}
+
+static bool faults_are_unknown(const struct evidence *point)
+{
+    return point->count->faults_unknown;
+}
+
+static bool fades_are_few(const struct evidence *point)
+{
+    return cocast_point_lacks_fades(point->request, point->settings, point->count->nodes);
+}
+
+/* Of a link's SNR, over its mean; 1 in Rayleigh fading. */
+static const double LEAST_FADING_SPREAD = 0.3;
+
+/* Noise alone does not put most errors in one or two rounds. A fade does, and so does a fault that
+ * no radio reports, such as a gap in one burst. */
+static bool has_error_burst(const struct evidence *point)
+{
+    const json_t *total = json_object_get(point->counters, "total");
+    const char *name;
+    json_t *link;
+    json_object_foreach (json_object_get(point->counters, "links"), name, link)
+        if (cocast_number_at(link, "snr_spread") > LEAST_FADING_SPREAD)
+            return false;
+    return cocast_number_at(total, "ber_low") < cocast_number_at(total, "ber") / 10 &&
+           cocast_number_at(total, "bit_errors") >= LEAST_BURST_ERRORS && !faults_matter(point) &&
+           !fades_are_few(point);
+}
+
+/* The emulator's SNR holds at the default gains. A bench sets its SNR by the levels that it
+ * measures, and with no emulated channel the point's SNR is the measured one. */
+static bool gain_is_off(const struct evidence *point)
+{
+    const json_t *network = json_object_get(point->settings, "network");
+    if (!cocast_json_given(point->settings, "channel") ||
+        cocast_json_given(network, "bench_channel"))
+        return false;
+    const double attenuation_db =
+        json_number_value(json_object_get(point->settings, COCAST_ATTENUATION_AXIS));
+    COCAST_EACH_NODE (node, cocast_document_nodes(network, NULL) &
+                                ~cocast_document_nodes(network, "destination")) {
+        const json_t *status = cocast_node_part(point->count->nodes, node, "status");
+        const double nominal_db = cocast_number_at(status, "default_tx_gain_db") - attenuation_db;
+        if (fabs(cocast_number_at(status, "tx_gain_db") - nominal_db) > COCAST_GAIN_TOLERANCE_DB)
+            return true;
+    }
+    return false;
 }
 
 /* Reasons to doubt a point. */
 static const struct {
     const char *name;
-    bool (*holds)(const json_t *nodes, int destination);
+    bool (*holds)(const struct evidence *point);
 } FLAGS[] = {
-    {"faults", faults_matter},
-    {"bench_noise", real_noise_matters},
-    {"lost_lock", lock_was_lost},
+    {"faults", faults_matter},    {"bench_noise", real_noise_matters},
+    {"lost_lock", lock_was_lost}, {"faults_unknown", faults_are_unknown},
+    {"few_fades", fades_are_few}, {"error_burst", has_error_burst},
+    {"tx_gain", gain_is_off},
 };
 
-json_t *cocast_point_results(const json_t *nodes, int destination)
+json_t *cocast_point_results(const struct cocast_campaign_request *request, const json_t *settings,
+                             const struct cocast_count *count)
 {
     static const char *const counted[] = {"origin", "generation",    "rounds", "elapsed_s",
                                           "radio",  "rounds_spoilt", NULL};
     static const char *const stated[] = {"version", "resolved", NULL};
     static const char *const source[] = {"bits", "bit_errors", "ber", "ber_low", "ber_high", NULL};
     static const char *const link[] = {"rx_snr_db", NULL};
+    const json_t *nodes = count->nodes;
+    const int destination = cocast_document_destination(json_object_get(settings, "network"));
     const json_t *counters = cocast_node_part(nodes, destination, "counters");
+    const struct evidence point = {request, settings, count, counters};
     const json_t *links = json_object_get(counters, "links");
     json_t *results = json_deep_copy(json_object_get(counters, "total")), *flags = json_array();
     copy_members(results, counters, counted);
@@ -98,7 +157,7 @@ json_t *cocast_point_results(const json_t *nodes, int destination)
     /* They follow from the settings, and would be most of the file. */
     json_object_del(json_object_get(results, "resolved"), "coding_vectors");
     for (size_t i = 0; i < COCAST_COUNT(FLAGS); i++)
-        if (FLAGS[i].holds(nodes, destination))
+        if (FLAGS[i].holds(&point))
             json_array_append_new(flags, json_string(FLAGS[i].name));
     json_object_set_new(results, "flags", flags);
     json_object_set_new(results, "measured_snr_db", cocast_json_number(measured_snr_db(links)));

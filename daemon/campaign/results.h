@@ -2,10 +2,11 @@
 #ifndef COCAST_DAEMON_CAMPAIGN_RESULTS_H
 #define COCAST_DAEMON_CAMPAIGN_RESULTS_H
 
-#include <jansson.h>
+#include "daemon/campaign/measure.h"
 
 /* What a point keeps of the document of GET /nodes, with its flags. */
-json_t *cocast_point_results(const json_t *nodes, int destination);
+json_t *cocast_point_results(const struct cocast_campaign_request *request, const json_t *settings,
+                             const struct cocast_count *count);
 
 /* The sweep's union bound for a point's settings, at the power split in its `results`. NAN where
  * the scheme has none, or no channel is emulated. */

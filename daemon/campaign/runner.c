@@ -157,14 +157,15 @@ static double use_measured_links(struct cocast_runner *runner, size_t index, con
     return snr_db;
 }
 
-static json_t *describe_count(struct cocast_runner *runner, size_t index, const json_t *nodes)
+static json_t *describe_count(struct cocast_runner *runner, size_t index,
+                              const struct cocast_count *count)
 {
     const json_t *settings = json_object_get(point_at(runner->plan, index), "settings");
     const int destination = cocast_document_destination(json_object_get(settings, "network"));
     json_t *channel = cocast_point_channel(settings);
     const double snr_db = channel ? cocast_number_at(channel, "snr_db")
-                                  : use_measured_links(runner, index, nodes, destination);
-    json_t *results = cocast_point_results(nodes, destination);
+                                  : use_measured_links(runner, index, count->nodes, destination);
+    json_t *results = cocast_point_results(&runner->request, settings, count);
     const double bound = cocast_point_union_bound(settings, results);
     json_object_update_new(results, json_pack("{ss so so}", "state", "done", "snr_db",
                                               cocast_json_number(snr_db), "union_bound",
@@ -204,12 +205,12 @@ static json_t *finish_point(struct cocast_runner *runner, size_t index)
         runner};
     for (int refusals = 0; !runner->leaving;) {
         struct cocast_error error = {0};
-        json_t *nodes;
+        struct cocast_count count = {0};
         begin(runner, index, "setting");
-        const enum cocast_attempt outcome = cocast_measure(&measurement, &nodes, &error);
+        const enum cocast_attempt outcome = cocast_measure(&measurement, &count, &error);
         if (outcome == COCAST_ATTEMPT_COUNTED) {
-            json_t *results = describe_count(runner, index, nodes);
-            json_decref(nodes);
+            json_t *results = describe_count(runner, index, &count);
+            json_decref(count.nodes);
             return results;
         }
         refusals = outcome == COCAST_ATTEMPT_REFUSED ? refusals + 1 : 0;

@@ -17,6 +17,10 @@ const FLAGS = {
   faults: 'faults caused over a tenth of the errors',
   bench_noise: 'the emulated noise is within 10 dB of the real noise',
   lost_lock: 'the destination lost lock',
+  faults_unknown: 'a sender may not have reported all its faults',
+  few_fades: 'it lasted for too few fades',
+  error_burst: 'most errors came at once, with no fade or known fault',
+  tx_gain: 'a TX gain is not the one that the SNR refers to',
 };
 
 /** @type {import('../table.js').Column<Campaign['series'][0] & {key: string}>[]} */
