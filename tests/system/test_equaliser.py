@@ -7,6 +7,7 @@ import pytest
 
 import harness
 import live
+from control import refusal
 
 ON = {"network.equaliser": True}
 CHANNELS = {
@@ -147,3 +148,12 @@ def test_on_a_flat_channel_it_costs_little(case):
     cost = live.snr_at(curve, off) - live.snr_at(curve, on)
     print(f"\n{case} flat {snr_db} dB: BER {on:.2e} with, {off:.2e} without, {cost:+.2f} dB")
     assert cost < 0.3
+
+
+@pytest.mark.long
+def test_it_is_refused_while_a_node_runs_the_last_release(bed):
+    network = bed("dstnc", released={2})
+    answer = network[4].request("PATCH", "network", {"equaliser": True})
+    assert "node 2 runs" in refusal(answer, 422, "network.equaliser")
+    network[4].patch("network", {"equaliser": False})
+    network.run_till_counting()
