@@ -5,9 +5,9 @@ import math
 
 import pytest
 
+import control
 import harness
 import live
-from control import refusal
 
 ON = {"network.equaliser": True}
 CHANNELS = {
@@ -154,6 +154,6 @@ def test_on_a_flat_channel_it_costs_little(case):
 def test_it_is_refused_while_a_node_runs_the_last_release(bed):
     network = bed("dstnc", released={2})
     answer = network[4].request("PATCH", "network", {"equaliser": True})
-    assert "node 2 runs" in refusal(answer, 422, "network.equaliser")
+    assert "node 2 runs" in control.refusal(answer, 422, "network.equaliser")
     network[4].patch("network", {"equaliser": False})
     network.run_till_counting()
