@@ -18,7 +18,7 @@ def assert_matches_reference(case, snr_db, rounds):
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("snr_db", [10, 15])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", CASES[:2] + [pytest.param(case, marks=LONG) for case in CASES[2:]])
 def test_the_air_is_within_half_a_db_of_the_reference(case, snr_db):
     assert_matches_reference(case, snr_db, 20000)
 
