@@ -124,13 +124,14 @@ static json_t *write_link(const struct cocast_link_counters *link)
     const double bursts = link->bursts ? (double)link->bursts : NAN, mean = link->snr_sum / bursts;
     const double variance = fmax(0, link->snr_square_sum / bursts - mean * mean);
     /* clang-format off */
-    return json_pack("{so so sb so so so so so so so so so so so}",
+    return json_pack("{so so sb so so so so so so so so so so so so}",
         "bursts", count(link->bursts),
         "beacons", count(link->beacons),
         "tracked", link->tracked,
         "rx_snr_db", decibels(mean),
         "snr_spread", cocast_json_number(round(1000 * sqrt(variance) / mean) / 1000),
         "recent_snr_db", decibels(link->recent_snr),
+        "evm_db", decibels(link->recent_error / link->recent_snr),
         "level_dbfs", decibels(link->level),
         "clean_snr_db", decibels(link->clean_snr),
         "bench_margin_db", decibels(link->bench_margin),

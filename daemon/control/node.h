@@ -55,8 +55,9 @@ struct cocast_node {
     struct cocast_engine *engine;
     struct cocast_gateway *gateway; /* NULL without traffic */
     struct cocast_heartbeat *heartbeat;
-    struct cocast_counter_history *history; /* these two are telemetry's */
+    struct cocast_counter_history *history; /* these three are telemetry's */
     struct cocast_baseline *baseline;
+    struct cocast_peer_diagnoses *peer_diagnoses;
     double started_s;
     uint64_t default_round_limit;
     _Atomic uint64_t round_limit;

@@ -6,6 +6,7 @@
 #include "daemon/control/participant.h"
 #include "daemon/control/reset.h"
 #include "daemon/control/stop.h"
+#include "daemon/telemetry/diagnoses.h"
 #include "daemon/telemetry/status.h"
 #include "daemon/telemetry/survey.h"
 #include "scenario/network.h"
@@ -150,6 +151,15 @@ static bool survey(struct cocast_node *node, const json_t *message, json_t *answ
     return true;
 }
 
+static bool diagnose(struct cocast_node *node, const json_t *message, json_t *answer,
+                     struct cocast_problem *problem)
+{
+    (void)message;
+    (void)problem;
+    json_object_set_new(answer, "share", cocast_diagnoses_share(node));
+    return true;
+}
+
 static const struct {
     const char *name;
     step *handle;
@@ -157,7 +167,7 @@ static const struct {
     {"sync", sync_views},       {"record", send_record}, {"propose", propose},
     {"prepare", prepare},       {"commit", commit},      {"abort", abort_change},
     {"report", receive_report}, {"reset", reset},        {"summary", summarise},
-    {"offer", offer},           {"survey", survey},
+    {"offer", offer},           {"survey", survey},      {"diagnoses", diagnose},
 };
 
 static bool run_step(struct cocast_node *node, const char *name, const json_t *message,

@@ -7,6 +7,8 @@
 #include "daemon/control/network_document.h"
 #include "daemon/control/summaries.h"
 #include "daemon/telemetry/counter_history.h"
+#include "daemon/telemetry/diagnoses.h"
+#include "daemon/telemetry/diagnosis.h"
 #include "radio/ports.h"
 #include "scenario/network.h"
 #include "util/command_line.h"
@@ -135,27 +137,6 @@ static void warn_of_ports(struct cocast_node *node, const struct cocast_network 
         warn_of_port(warnings, &info, SOAPY_SDR_TX, network->frequency_hz);
 }
 
-static void warn_of_senders(const struct cocast_station_status *station, json_t *warnings)
-{
-    if (station->unheard)
-        json_array_append_new(
-            warnings,
-            json_sprintf("the destination does not hear %s, so the BER is not that of the whole "
-                         "network: read each one's status (`cocast ctl nodes`). If it is running, "
-                         "raise its tx_gain_db, and check its TX antenna and that its I and Q are "
-                         "not swapped",
-                         cocast_node_list(station->unheard).text));
-    if (station->other_timekeeper)
-        json_array_append_new(
-            warnings,
-            json_sprintf(
-                "two timekeepers were heard, nodes %d and %d, and their bursts collide: "
-                "raise their tx_gain_db until they hear each other, or stop one. A node gives "
-                "way by itself if the destination reaches it over HTTP, and both are "
-                "newer than cocast 0.1.0",
-                station->timekeeper, station->other_timekeeper));
-}
-
 double cocast_node_max_duty_cycle(struct cocast_node *node)
 {
     pthread_mutex_lock(&node->lock);
@@ -196,8 +177,8 @@ json_t *cocast_node_status(struct cocast_node *node)
     if (record && record->split_is_provisional)
         warn(warnings, "power_split \"auto\" has a provisional value until the links are measured");
     warn(warnings, snapshot.warning);
-    if (snapshot.state != COCAST_ENGINE_SILENT)
-        warn_of_senders(&snapshot.station, warnings);
+    json_t *diagnoses = cocast_node_diagnoses(node, record, &snapshot);
+    cocast_diagnoses_warn(diagnoses, warnings);
     if (record) {
         warn_of_ports(node, &record->network, warnings);
         cocast_lead_in_warn(node, record, warnings);
@@ -229,6 +210,7 @@ json_t *cocast_node_status(struct cocast_node *node)
         "resolved", record ? cocast_record_resolved(record) : json_null(),
         "warnings", warnings);
     /* clang-format on */
+    json_object_set_new(status, "diagnoses", diagnoses);
     json_object_update_new(status, write_tx_gains(node));
     json_object_set_new(status, "reports_owed_to", write_reports_owed(node));
     cocast_control_state_release(&control_state);

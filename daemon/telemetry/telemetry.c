@@ -2,12 +2,15 @@
 
 #include "daemon/telemetry/baseline.h"
 #include "daemon/telemetry/counter_history.h"
+#include "daemon/telemetry/diagnoses.h"
 
 bool cocast_telemetry_open(struct cocast_node *node, struct cocast_error *error)
 {
     node->history = cocast_counter_history_create();
     node->baseline = cocast_baseline_create();
-    return (node->history && node->baseline) || cocast_fail(error, "", "out of memory");
+    node->peer_diagnoses = cocast_peer_diagnoses_create();
+    return (node->history && node->baseline && node->peer_diagnoses) ||
+           cocast_fail(error, "", "out of memory");
 }
 
 void cocast_telemetry_tick(struct cocast_node *node)
@@ -21,6 +24,7 @@ void cocast_telemetry_close(struct cocast_node *node)
 {
     if (!node)
         return;
+    cocast_peer_diagnoses_destroy(node->peer_diagnoses);
     cocast_baseline_destroy(node->baseline);
     cocast_counter_history_destroy(node->history);
 }

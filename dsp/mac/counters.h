@@ -27,6 +27,7 @@ struct cocast_link_counters {
     /* The rest describe the present, and outlast a reset. */
     bool tracked;
     double recent_snr;        /* linear, over about half a second; beacons stand in for bursts */
+    double recent_error;      /* the error power of their known symbols over the noise, likewise */
     double carrier_offset_hz; /* against this node's own oscillator */
     double clock_offset_ppm;
     /* From its beacons, before any bench channel: the power at which a symbol of energy E

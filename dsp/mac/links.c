@@ -217,7 +217,8 @@ static struct cocast_link_counters *open_counters(struct cocast_station *station
                                                   : &station->error_counter.counters.links[sender];
 }
 
-static void note_snr(struct cocast_station *station, int sender, int64_t time, double snr)
+static void note_snr(struct cocast_station *station, int sender, int64_t time, double snr,
+                     double error_power)
 {
     struct cocast_link *link = &station->links[sender];
     struct cocast_link_counters *counters = open_counters(station, sender);
@@ -227,9 +228,11 @@ static void note_snr(struct cocast_station *station, int sender, int64_t time, d
     const double share = (double)(time - link->snr_time) / memory;
     link->snr_time = time;
     link->snrs_averaged += link->snrs_averaged < GAIN_MEMORY_BURSTS;
-    if (counters)
-        counters->recent_snr +=
-            fmin(1, fmax(share, 1.0 / link->snrs_averaged)) * (snr - counters->recent_snr);
+    if (!counters)
+        return;
+    const double weight = fmin(1, fmax(share, 1.0 / link->snrs_averaged));
+    counters->recent_snr += weight * (snr - counters->recent_snr);
+    counters->recent_error += weight * (error_power - counters->recent_error);
 }
 
 static void note_level(struct cocast_station *station, const struct cocast_find *find)
@@ -323,7 +326,8 @@ void cocast_link_handle_beacon(struct cocast_station *station, int64_t time,
     note_level(station, find);
 
     if (!cocast_nodeset_has(station->receiver.heard_senders, sender))
-        note_snr(station, sender, time, find->power / station->receiver.noise);
+        note_snr(station, sender, time, find->power / station->receiver.noise,
+                 find->disturbance / station->receiver.noise);
     if (open_counters(station, sender))
         open_counters(station, sender)->beacons++;
 }
@@ -332,7 +336,7 @@ void cocast_link_miss_beacon(struct cocast_station *station, int sender)
 {
     note_missed(&station->links[sender], MISSES_FOR_A_BEACON);
     if (!cocast_nodeset_has(station->receiver.heard_senders, sender))
-        note_snr(station, sender, station->receiver.event.time, 0);
+        note_snr(station, sender, station->receiver.event.time, 0, 1);
 }
 
 static struct cocast_expectation expect(struct cocast_station *station, int sender, int64_t time,
@@ -448,7 +452,7 @@ static void update_link(struct cocast_station *station, const struct cocast_even
         cocast_fade_meter_add(&link->fades, seen->gain);
     link->metered_round = event->air_round;
     const double snr = seen->gain * slot->energy[sender];
-    note_snr(station, sender, event->time, snr);
+    note_snr(station, sender, event->time, snr, seen->error_power);
     struct cocast_link_counters *counters = open_counters(station, sender);
     if (counters &&
         cocast_round_of_slot(&station->schedule, event) >= station->receiver.count_from) {

@@ -37,6 +37,9 @@ struct cocast_burst_measurement {
     /* How many of the sender's first symbols are muted or weak, on a long average. The gain is
      * measured after them. */
     float damaged_symbols;
+    /* The mean error power of its known symbols, over the noise: 1 for noise alone. The EVM is the
+     * root of this over the burst's SNR. */
+    float error_power;
 };
 
 /* What the listener believes about one sender. */

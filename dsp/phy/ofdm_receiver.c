@@ -252,6 +252,7 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
     struct cocast_burst_measurement seen = cocast_no_measurement;
     measure_gain(self, link, &look, energy, &seen);
     seen.significance = alignment.significance;
+    seen.error_power = look.floor;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
     const float anchor = paths->shape.anchor;

@@ -41,8 +41,9 @@ _Static_assert((int)COCAST_BURST_START_SYMBOLS == N, "the start that is watched 
 struct look {
     cocast_cf symbols[N]; /* without their modulation */
     cocast_cf level, edge, tilt;
-    float power; /* of all N symbols */
-    float noise; /* 1, unless the symbols plainly fit worse than noise explains */
+    float power;  /* of all N symbols */
+    float misfit; /* the mean power that `level` and `tilt` leave unexplained */
+    float noise;  /* 1, unless the symbols plainly fit worse than noise explains */
 };
 
 /* In symbols and in cycles a symbol. */
@@ -74,9 +75,8 @@ static struct look look_at(const struct cocast_preamble *preamble,
     look.edge = cocast_correlate(preamble->edges, y, 2, COCAST_PREAMBLE_EDGES) -
                 preamble->edge_for_level * look.level - preamble->edge_for_tilt * look.tilt;
     /* Noise alone passes 1.7 once in 1,500 bursts. */
-    const float misfit =
-        (look.power - cocast_power(look.level) - cocast_power(look.tilt)) / (N - 2);
-    look.noise = misfit > 1.7F ? misfit : 1;
+    look.misfit = (look.power - cocast_power(look.level) - cocast_power(look.tilt)) / (N - 2);
+    look.noise = look.misfit > 1.7F ? look.misfit : 1;
     return look;
 }
 
@@ -206,6 +206,7 @@ struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *
     seen.timing_error += moved.timing;
     seen.carrier_error += moved.carrier;
     seen.significance = cocast_power(look.level) / look.noise;
+    seen.error_power = fmaxf(look.misfit, 0);
     /* Fast fading spreads the power beyond the level. */
     const bool fast = churn > 1 + 0.03F * N * energy * mean_gain;
     seen.gain = (fast ? look.power - N : cocast_power(look.level) - 1) / (N * energy);

@@ -41,8 +41,9 @@ struct block {
     struct cocast_response level; /* at its middle */
     struct cocast_response slope; /* half of the second period less the first */
     struct cocast_response estimate;
-    float power; /* of the signal, over the block */
-    float noise; /* of `level`: 1, unless there is plainly more */
+    float power;  /* of the signal, over the block */
+    float misfit; /* the mean power of a bin that differs between the periods, but for a gain */
+    float noise;  /* of `level`: 1, unless there is plainly more */
 };
 
 /* All of a burst's blocks. */
@@ -257,6 +258,7 @@ static void read_block(const struct cocast_training *self, const cocast_cf *y, s
     const float slope = cocast_response_power(&block->slope);
     block->power = level - self->level_noise;
     block->noise = 1;
+    block->misfit = slope / BINS;
     if (!is_over_noise(slope))
         return;
 
@@ -265,6 +267,7 @@ static void read_block(const struct cocast_training *self, const cocast_cf *y, s
     const float along =
         cocast_power(cocast_response_dot(&block->level, &block->slope)) / fmaxf(level, 1);
     block->noise = is_over_noise(slope - along) ? (slope - along) / BINS : 1;
+    block->misfit = fmaxf(slope - along, 0) / (BINS - 1);
     block->power += slope - BINS;
     /* A gain that changes within a period would look like echoes. So each sample is interpolated
      * between the periods, to the block's middle. */
@@ -368,8 +371,10 @@ struct cocast_burst_measurement cocast_training_measure(struct cocast_training *
     struct cocast_burst_measurement seen = cocast_no_measurement;
     read_burst(self, sender, capture, at, symbols);
     const struct sounding *sounding = &self->sounding;
-    for (int i = 0; i < sounding->count; i++)
+    for (int i = 0; i < sounding->count; i++) {
         seen.gain += self->blocks[i].power / (2 * PERIOD * sounding->count * energy);
+        seen.error_power += self->blocks[i].misfit / sounding->count;
+    }
     measure_timing(self, &link->paths, sounding, &seen);
     measure_carrier(self, sounding, &seen);
     return seen;
