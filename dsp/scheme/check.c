@@ -147,6 +147,37 @@ static bool check_option(const struct cocast_network *network, int index,
     }
 }
 
+/* What is wrong with a slot, or NULL. */
+static const char *fault_of(const struct cocast_scheme *scheme, const struct cocast_slot *slot,
+                            int phase_before)
+{
+    if (slot->phase < 1 || slot->phase > COCAST_MAX_PHASES || slot->phase < phase_before ||
+        slot->phase > phase_before + 1)
+        return "is out of order: phases run from 1 to at most 8, and none is left out";
+    if (slot->candidates && (slot->senders || slot->feedback_bits || slot->phase == 1))
+        return "is assigned, so it has no senders, is not feedback, and comes after phase 1";
+    if (slot->candidates && !scheme->named)
+        return "is assigned, but the scheme has no function that names its sender";
+    if (slot->feedback_bits < 0 || slot->feedback_bits > COCAST_MAX_FEEDBACK_BITS)
+        return "must have from 1 to 32 bits of feedback, or none";
+    if (slot->feedback_bits &&
+        (cocast_nodeset_size(slot->senders) != 1 || slot->side_bits || slot->subcarriers ||
+         !slot->pilots || slot->symbols != cocast_feedback_symbols(slot->feedback_bits)))
+        return "is feedback, so it has one sender and the shape that cocast_plan_feedback gives";
+    return NULL;
+}
+
+bool cocast_plan_check_phases(const struct cocast_scheme *scheme, const struct cocast_plan *plan,
+                              struct cocast_error *error)
+{
+    for (int i = 0; i < plan->slot_count; i++) {
+        const char *fault = fault_of(scheme, &plan->slots[i], i ? plan->slots[i - 1].phase : 0);
+        if (fault)
+            return cocast_fail(error, "network.scheme", "slot %d of %s %s", i, scheme->name, fault);
+    }
+    return true;
+}
+
 static bool plan_equaliser(const struct cocast_scheme *scheme, struct cocast_plan *plan,
                            struct cocast_error *error)
 {
@@ -191,6 +222,6 @@ bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_warn(plan, "%s has one phase, so power_split has no effect", scheme->name);
     if (!scheme->has_coding_vectors && network->coding_vectors.rule != COCAST_VECTORS_AUTO)
         cocast_plan_warn(plan, "coding_vectors has no effect on %s", scheme->name);
-    return scheme->plan(network, plan, error) &&
+    return scheme->plan(network, plan, error) && cocast_plan_check_phases(scheme, plan, error) &&
            (!network->equaliser || plan_equaliser(scheme, plan, error));
 }

@@ -13,10 +13,22 @@ struct cocast_slot *cocast_plan_slot(struct cocast_plan *plan, struct cocast_slo
     struct cocast_slot *slot = &plan->slots[plan->slot_count++];
     *slot = shape;
     slot->listeners &= ~slot->senders;
-    COCAST_EACH_NODE (node, slot->senders)
+    COCAST_EACH_NODE (node, cocast_slot_transmitters(slot))
         slot->energy[node] = energy;
     slot->peak = crest * sqrt(energy);
     return slot;
+}
+
+struct cocast_slot *cocast_plan_feedback(struct cocast_plan *plan, int phase, int sender,
+                                         cocast_nodeset listeners, int bits)
+{
+    const struct cocast_slot shape = {.phase = phase,
+                                      .senders = cocast_node_bit(sender),
+                                      .listeners = listeners,
+                                      .feedback_bits = bits,
+                                      .symbols = cocast_feedback_symbols(bits),
+                                      .pilots = true};
+    return cocast_plan_slot(plan, shape, 1, 1);
 }
 
 double cocast_plan_split(const struct cocast_network *network, struct cocast_plan *plan,

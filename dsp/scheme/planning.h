@@ -17,10 +17,26 @@ static inline bool cocast_option_given(const struct cocast_network *network, int
            network->options.value[index] != network->scheme->options[index].fallback;
 }
 
-/* Appends `shape` as the next slot, with `energy` for each of its senders, and takes the senders
- * out of its listeners. `crest` is the largest |x| at an energy of 1. The plan must have room. */
+/* Appends `shape` as the next slot, with `energy` for each of its senders or candidates, and takes
+ * the senders out of its listeners. `crest` is the largest |x| at an energy of 1. The plan must
+ * have room. */
 struct cocast_slot *cocast_plan_slot(struct cocast_plan *plan, struct cocast_slot shape,
                                      double energy, double crest);
+
+/* The channel symbols of a feedback word: a rate 1/2 code over it, its CRC and the code's tail. */
+enum { COCAST_FEEDBACK_CRC_BITS = 16, COCAST_FEEDBACK_TAIL_BITS = 6 };
+static inline int cocast_feedback_symbols(int bits)
+{
+    return 2 * (bits + COCAST_FEEDBACK_CRC_BITS + COCAST_FEEDBACK_TAIL_BITS);
+}
+
+/* Appends a feedback slot. Like a beacon it has the energy E, and is not charged. */
+struct cocast_slot *cocast_plan_feedback(struct cocast_plan *plan, int phase, int sender,
+                                         cocast_nodeset listeners, int bits);
+
+/* Refuses phases out of order, and feedback or assigned slots that cannot work. */
+bool cocast_plan_check_phases(const struct cocast_scheme *scheme, const struct cocast_plan *plan,
+                              struct cocast_error *error);
 
 /* Resolves and returns the share of the energy that phase I gets. */
 double cocast_plan_split(const struct cocast_network *network, struct cocast_plan *plan,

@@ -6,8 +6,9 @@
  *     for each slot in order:   transmit if the node is a sender, receive if it is a listener
  *     decide
  *
- * With radios, phase II of a round goes out several rounds after its phase I, so many rounds are
- * open at once. All that a node remembers about a round is therefore in the round's own state.
+ * A slot may depend on what its sender heard in earlier phases. With radios, each phase goes out
+ * one lag after the phase before, so many rounds are open at once. All that a node remembers about
+ * a round is therefore in the round's own state.
  *
  * Scale. A transmitter spends E = 1 for each information symbol; it does not know the SNR. A
  * listener gets y = sum of h * x over the senders, plus noise of variance 1. So |h|^2 is E/N0
@@ -22,7 +23,12 @@
 #include "dsp/network.h"
 #include "util/error.h"
 
-enum { COCAST_MAX_SLOTS = 160, COCAST_MAX_SIDE_BITS = 16 };
+enum {
+    COCAST_MAX_SLOTS = 160,
+    COCAST_MAX_PHASES = 8,
+    COCAST_MAX_SIDE_BITS = 16,
+    COCAST_MAX_FEEDBACK_BITS = 32,
+};
 
 enum cocast_option_type {
     COCAST_OPTION_CHOICE,
@@ -45,13 +51,20 @@ struct cocast_option {
 };
 
 struct cocast_slot {
-    int phase; /* 1 or 2; every phase I slot comes before every phase II slot */
+    int phase; /* from 1; that of the slot before, or one more */
     cocast_nodeset senders, listeners;
+    /* An assigned slot has no `senders`. Feedback names one of these, or nobody. */
+    cocast_nodeset candidates;
+    /* Above 0, the slot is feedback: one sender's `side` word of this many bits, and no symbols of
+     * the scheme's. On the air it has a code and a CRC, and a listener has missed the slot unless
+     * that passes. The sweep never loses it. Listeners get the sender's channel too. */
+    int feedback_bits;
     int symbols;   /* all that the scheme sends: CRC and reference symbols too */
     int side_bits; /* of each sender's side-information word */
     bool pilots;   /* listeners need each sender's channel */
     /* Listeners equalise echoes. The network's setting decides it, and no scheme does. */
     bool equalised;
+    int symbols_per_pilot; /* likewise; 0 for the usual number */
     /* 0 for a single carrier. Otherwise `symbols` is a whole number of OFDM symbols, one after
      * the other, and entry q of each is at (q - subcarriers / 2) subcarrier spacings. */
     int subcarriers;
@@ -103,8 +116,9 @@ struct cocast_arrival {
 };
 
 struct cocast_reception {
-    const cocast_cf *symbols;                      /* NULL if the slot was missed */
-    struct cocast_arrival from[COCAST_NODE_TABLE]; /* set for the slot's senders */
+    const cocast_cf *symbols; /* NULL if the slot was missed */
+    struct cocast_arrival
+        from[COCAST_NODE_TABLE]; /* set for the slot's senders, or the one named */
 };
 
 /* The destination's packets, or those that a relaying node decoded in phase I, whether or not
@@ -152,6 +166,15 @@ struct cocast_scheme {
     void (*receive)(void *self, void *round, int slot, const struct cocast_reception *reception);
     void (*decide)(void *self, void *round, struct cocast_decisions *decisions);
 
+    /* NULL without assigned slots. The candidate that sends in one, as this node knows it once it
+     * has had the earlier phases; 0 for nobody, or if it missed the feedback. Only a node that
+     * names itself transmits, and a listener that names nobody misses the slot. */
+    int (*named)(void *self, void *round, int slot);
+
+    /* Optional. At the destination, a source's packet if it has passed its CRC already, so that it
+     * need not wait for `decide`; or NULL. */
+    const uint8_t *(*passed)(void *self, void *round, int source);
+
     /* NULL unless the scheme can fit its subcarrier map to a measured channel. `difference[d]`
      * is the mean of |H(q + d) - H(q)|^2, on any scale, for each d below `subcarriers`. Sets
      * the options that make the network use the new map. */
@@ -170,6 +193,37 @@ const struct cocast_scheme *cocast_scheme_find(const char *name);
 
 /* The scheme without cooperation, which the others are compared with. */
 const struct cocast_scheme *cocast_scheme_baseline(void);
+
+/* Every node that may send in the slot. */
+static inline cocast_nodeset cocast_slot_transmitters(const struct cocast_slot *slot)
+{
+    return slot->senders | slot->candidates;
+}
+
+static inline int cocast_plan_phases(const struct cocast_plan *plan)
+{
+    int phases = 1;
+    for (int i = 0; i < plan->slot_count; i++)
+        phases = plan->slots[i].phase > phases ? plan->slots[i].phase : phases;
+    return phases;
+}
+
+static inline bool cocast_plan_sends(const struct cocast_plan *plan, int node)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (cocast_nodeset_has(cocast_slot_transmitters(&plan->slots[i]), node))
+            return true;
+    return false;
+}
+
+/* Whether the round is more than two fixed phases towards a destination that only listens. */
+static inline bool cocast_plan_has_feedback(const struct cocast_plan *plan)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (plan->slots[i].feedback_bits || plan->slots[i].candidates)
+            return true;
+    return cocast_plan_phases(plan) > 2 || cocast_plan_sends(plan, plan->destination);
+}
 
 static inline bool cocast_plan_is_equalised(const struct cocast_plan *plan)
 {
