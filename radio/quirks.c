@@ -90,6 +90,7 @@ static const struct cocast_quirks bladerf = {
 static const struct cocast_quirks hackrf = {
     /* The RF amplifier, which a strong signal or a bad load destroys, comes on above 51 dB on RX
      * and above 23 dB on TX. 34 dB splits into whole steps of the other two RX stages. */
+    .amplifier_above_db = {[SOAPY_SDR_RX] = 51, [SOAPY_SDR_TX] = 23},
     .first_rx_gain_db = 34,
     .first_max_tx_gain_db = 23,
     /* Setting the gain of one direction can switch the other's 14 dB amplifier. */

@@ -33,6 +33,8 @@ struct cocast_quirks {
     bool tx_stays_powered;
     /* One switch serves the amplifiers of both directions. */
     bool shares_amplifier;
+    /* A gain above this switches on an amplifier that is easily destroyed; 0 if there is none. */
+    double amplifier_above_db[2];
     /* Each write of a burst has the timestamp of its own first sample. */
     bool times_every_write;
     /* A burst is padded with zeros to the end of its last buffer, and they take time. */

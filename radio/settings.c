@@ -20,6 +20,11 @@ static size_t channel_of(const struct cocast_radio *radio)
     return radio->description.info.channel;
 }
 
+static bool takes_bandwidth(struct cocast_radio *radio, int direction, double hz)
+{
+    return SoapySDRDevice_setBandwidth(radio->device, direction, channel_of(radio), hz) == 0;
+}
+
 bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, double asked_hz,
                                 struct cocast_error *error)
 {
@@ -35,11 +40,9 @@ bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, doubl
     if (isnan(bandwidth_hz))
         bandwidth_hz = cocast_ranges_nearest(&filters, wanted_hz);
     /* A driver that refuses it may mean its steps. */
-    if ((filters.count || asked_hz > 0) &&
-        SoapySDRDevice_setBandwidth(radio->device, direction, channel_of(radio), bandwidth_hz) !=
-            0 &&
-        SoapySDRDevice_setBandwidth(radio->device, direction, channel_of(radio),
-                                    cocast_ranges_step_from(&filters, bandwidth_hz)) != 0)
+    const double stepped_hz = cocast_ranges_step_from(&filters, bandwidth_hz);
+    if ((filters.count || asked_hz > 0) && !takes_bandwidth(radio, direction, bandwidth_hz) &&
+        !(islessgreater(stepped_hz, bandwidth_hz) && takes_bandwidth(radio, direction, stepped_hz)))
         return cocast_driver_failed(error, "radio.bandwidth_hz", "set its filters");
     path->bandwidth_hz = SoapySDRDevice_getBandwidth(radio->device, direction, channel_of(radio));
     return true;

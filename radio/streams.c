@@ -57,8 +57,6 @@ static void measure_buffers(struct cocast_radio *radio, int direction,
     stream->position = 0;
     if (direction == SOAPY_SDR_TX) {
         description->tx_padding_samples = description->quirks.pads_bursts ? stream->mtu : 0;
-        description->info.capabilities.padding_s =
-            description->tx_padding_samples / description->info.tx.sample_rate_hz;
         return;
     }
     const char *bufflen = SoapySDRKwargs_get(arguments, "bufflen");

@@ -46,7 +46,6 @@ struct cocast_radio_capabilities {
     bool timed;        /* otherwise it belongs in `untimed` */
     bool half_duplex;  /* it belongs in `deaf_sending` */
     double lead_s, latency_s;
-    double padding_s; /* the transmitter can stay keyed this long after a burst */
     double lead_in_s; /* what its transmitter needs before a burst; 0 if it streams */
 };
 

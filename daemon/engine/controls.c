@@ -30,16 +30,26 @@ enum cocast_effect cocast_engine_unavailable(const struct cocast_engine *engine,
 
 /* ---- Gains, antennas and limits ---- */
 
+static void note_new_tx(struct cocast_loop *loop, void *unused)
+{
+    (void)unused;
+    loop->input_meter.tx_set_s = loop->stats.radio_time_s;
+}
+
 static void set_gate(struct cocast_loop *loop, void *argument)
 {
     const struct cocast_engine *engine = argument;
     loop->tx.limits = engine->limits;
-    loop->tx.footprint.gain_db = engine->radio->description.info.tx.gain_db;
+    const double gain_db = engine->radio->description.info.tx.gain_db;
+    if (islessgreater(gain_db, loop->tx.footprint.gain_db))
+        note_new_tx(loop, NULL);
+    loop->tx.footprint.gain_db = gain_db;
 }
 
-static void forget_noise(struct cocast_loop *loop, void *unused)
+static void note_new_rx(struct cocast_loop *loop, void *unused)
 {
     (void)unused;
+    loop->input_meter.rx_set_s = loop->stats.radio_time_s;
     if (loop->station)
         cocast_station_forget_noise(loop->station);
 }
@@ -121,7 +131,9 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
     cocast_engine_note_device(engine);
     cocast_loop_call(&engine->loop, set_gate, engine);
     if (!isnan(change->rx_gain_db) || *change->rx_antenna)
-        cocast_loop_call(&engine->loop, forget_noise, NULL);
+        cocast_loop_call(&engine->loop, note_new_rx, NULL);
+    if (*change->tx_antenna)
+        cocast_loop_call(&engine->loop, note_new_tx, NULL);
     if (pause)
         cocast_engine_set_silence(engine, false);
     return applied ? COCAST_DONE : COCAST_UNAVAILABLE;

@@ -3,6 +3,7 @@ daemon_libdaemon_la_SOURCES += daemon/engine/duty.c
 daemon_libdaemon_la_SOURCES += daemon/engine/duty_limiter.c daemon/engine/duty_limiter.h
 daemon_libdaemon_la_SOURCES += daemon/engine/engine.c daemon/engine/engine.h
 daemon_libdaemon_la_SOURCES += daemon/engine/internals.h
+daemon_libdaemon_la_SOURCES += daemon/engine/levels.c daemon/engine/levels.h
 daemon_libdaemon_la_SOURCES += daemon/engine/loop.c daemon/engine/loop.h
 daemon_libdaemon_la_SOURCES += daemon/engine/monitor.c
 daemon_libdaemon_la_SOURCES += daemon/engine/reasons.c daemon/engine/reasons.h

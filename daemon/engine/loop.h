@@ -8,6 +8,7 @@
 #define COCAST_DAEMON_ENGINE_LOOP_H
 
 #include "daemon/engine/duty_limiter.h"
+#include "daemon/engine/levels.h"
 #include "daemon/engine/snapshot.h"
 #include "daemon/engine/tap.h"
 #include "radio/emulator.h"
@@ -120,6 +121,7 @@ struct cocast_loop {
     struct cocast_rx rx;
     struct cocast_tx tx;
     struct cocast_window window;
+    struct cocast_input_meter input_meter;
     struct cocast_loop_stats stats;
     bool draining;
     void *raw_in, *raw_out;
@@ -175,6 +177,9 @@ enum cocast_intake { COCAST_GOT_SAMPLES, COCAST_GOT_NOTHING, COCAST_TIME_HELD };
 void cocast_rx_start(struct cocast_loop *loop);
 /* Leaves the samples in `raw_in` and, as floats, in `samples`. */
 enum cocast_intake cocast_receive(struct cocast_loop *loop, struct cocast_block *block);
+/* levels.c. The last two leave out the node's own bursts. */
+void cocast_meter_input(struct cocast_loop *loop, const struct cocast_block *block, float peak,
+                        bool clipped);
 
 void cocast_tx_start(struct cocast_loop *loop);
 /* Queues what is due, and sees what became of earlier bursts. */

@@ -169,6 +169,8 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
     struct cocast_tx *tx = &loop->tx;
     struct cocast_level *level = &loop->window.level, own = {0};
     const uint64_t clipped_before = level->clipped;
+    const float peak_before = level->peak;
+    level->peak = 0;
     const int64_t end = block->first + block->count;
     const int64_t echo = llround(echo_s * loop->rate_hz);
     /* How long a streaming radio takes, only the station knows. */
@@ -186,6 +188,8 @@ static void decode(struct cocast_loop *loop, const struct cocast_block *block)
     }
     decode_part(loop, block, done, end, level);
 
+    cocast_meter_input(loop, block, level->peak, level->clipped != clipped_before);
+    level->peak = fmaxf(level->peak, peak_before);
     loop->stats.radio.clipped_samples += level->clipped - clipped_before;
     if (level->clipped != clipped_before)
         loop->stats.symptoms.clipped_s = loop->stats.radio_time_s;

@@ -1,4 +1,5 @@
 dsp_libdsp_la_SOURCES += dsp/mac/alignment.c
+dsp_libdsp_la_SOURCES += dsp/mac/beacon_log.c dsp/mac/beacon_log.h
 dsp_libdsp_la_SOURCES += dsp/mac/bench.c dsp/mac/bench.h
 dsp_libdsp_la_SOURCES += dsp/mac/counters.h
 dsp_libdsp_la_SOURCES += dsp/mac/dropout.c

@@ -79,6 +79,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
             if (!cocast_epoch_expects(station, &heard)) {
                 cocast_epoch_handle_unexpected(station, &heard);
             } else if (heard.find.beacon.sender == event->index) {
+                cocast_beacon_log_add(station, event->index, heard.find.power);
                 cocast_epoch_handle_beacon(station, event->time, &heard);
                 return;
             }
@@ -86,6 +87,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
         }
         from.start += span * from.step;
     }
+    cocast_beacon_log_add(station, event->index, 0);
     cocast_link_miss_beacon(station, event->index);
 }
 

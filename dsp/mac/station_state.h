@@ -18,6 +18,7 @@
 #ifndef COCAST_DSP_MAC_STATION_STATE_H
 #define COCAST_DSP_MAC_STATION_STATE_H
 
+#include "dsp/mac/beacon_log.h"
 #include "dsp/mac/error_counter.h"
 #include "dsp/mac/pipeline.h"
 #include "dsp/mac/station.h"
@@ -59,6 +60,7 @@ struct cocast_link {
     double level;                    /* of its beacons, for each unit of energy */
     double muted_mean, muted_square; /* symbols at its beacons' start; averaged with the level */
     int levels_averaged;
+    struct cocast_beacon_log beacon_log;
     double damaged_symbols; /* at the start of its other bursts */
     double mean_gain;       /* |h|^2 / noise */
     int gains_averaged;
