@@ -102,7 +102,8 @@ static void measure(struct air *air, const struct air_radio *radio, const struct
         return;
     }
     struct cocast_link_model link;
-    cocast_channel_link(&air->channel, node, air->plan.destination, air->plan.destination, &link);
+    cocast_channel_link(&air->channel, node, air->plan.destination,
+                        cocast_link_context(&air->network), &link);
     struct air_joint_slot *joint = joint_slot_of(air, &piece->place);
     const double rate_hz = air_radio_rate_hz(radio);
     joint->after_first_s[node] = (air->now_ns - joint->first_ns) * 1e-9 + link.delay_s +

@@ -53,8 +53,9 @@ static cocast_cf block_fade(const struct passage *passage, const struct air_plac
     const struct cocast_link_model *model = &passage->link->model;
     const uint64_t key = passage->link->fade_keys[passage->tap];
     if (!place->known || (place->own_draw && model->hold_rounds == 1))
-        return cocast_block_fade(cocast_key(key, AIR_DRAW_FRESH_FADE), place->draw, 1);
-    return cocast_block_fade(key, place->round, model->hold_rounds);
+        return cocast_tap_block_fade(model, passage->tap, cocast_key(key, AIR_DRAW_FRESH_FADE),
+                                     place->draw, 1);
+    return cocast_tap_block_fade(model, passage->tap, key, place->round, model->hold_rounds);
 }
 
 static void add(const struct passage *passage, struct air_signal in, int first, int count,
@@ -75,9 +76,10 @@ static void add_under_jakes(const struct passage *passage, struct air_signal in,
     const int stride = fmax(fmin(DOPPLER_STRIDE / (doppler * passage->tick), count), 1);
     const int strides = (count + stride - 1) / stride;
     cocast_cf fades[AIR_BLOCK + 1];
-    cocast_jakes_fades(passage->air->isa, passage->link->fade_keys[passage->tap], doppler,
-                       passage->time + first * passage->tick, stride * passage->tick, fades,
-                       strides + 1);
+    cocast_tap_jakes_fades(passage->air->isa, &passage->link->model, passage->tap,
+                           passage->link->fade_keys[passage->tap],
+                           passage->time + first * passage->tick, stride * passage->tick, fades,
+                           strides + 1);
     for (int i = 0; i < strides; i++) {
         const int done = i * stride, length = air_earlier(stride, count - done);
         add(passage, air_signal_at(in, done), first + done, length, fades[i],

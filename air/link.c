@@ -12,8 +12,8 @@
 static const double KAISER_BETA = 6.5;
 /* Bands that share less than this of the narrower one do not hear each other. */
 static const double LEAST_OVERLAP = 0.05;
-/* Rayleigh fading exceeds this power one time in a hundred. */
-static const double STRONG_FADE = 4.6;
+/* A fade's power is this many standard deviations above its mean about one time in a hundred. */
+static const double STRONG_FADE_DEVIATIONS = 3.6;
 
 /* By its series, which is exact to rounding up to KAISER_BETA. */
 static double bessel_i0(double x)
@@ -171,7 +171,7 @@ static void update_links_from(struct air *air, struct air_radio *from)
             link->model = (struct cocast_link_model){.fading = COCAST_FADING_NONE,
                                                      .gain_db = -from->given.loopback_db};
         else
-            cocast_channel_link(&air->channel, from->node, node, air->plan.destination,
+            cocast_channel_link(&air->channel, from->node, node, cocast_link_context(&air->network),
                                 &link->model);
         set_gains(air, from, to, link);
         reach = air_later(reach, link->filter->taps / 2);
@@ -199,11 +199,13 @@ static double peak_power(const struct air *air, const struct cocast_slot *slot, 
 {
     const double usual_samples_per_symbol = 4;
     struct cocast_link_model model;
-    cocast_channel_link(&air->channel, from, to, air->plan.destination, &model);
+    cocast_channel_link(&air->channel, from, to, cocast_link_context(&air->network), &model);
     const double peak =
         slot->peak * COCAST_PULSE_CREST / air_converter_scale(air->radios[to].profile);
     return unit_power(air, &model, usual_samples_per_symbol) * peak * peak *
-           (model.fading == COCAST_FADING_NONE ? 1 : STRONG_FADE);
+           (model.fading == COCAST_FADING_NONE
+                ? 1
+                : 1 + STRONG_FADE_DEVIATIONS * sqrt(cocast_fade_power_variance(&model)));
 }
 
 void air_links_check_levels(struct air *air)

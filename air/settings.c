@@ -87,6 +87,9 @@ static bool write_network(struct air *air, const json_t *value, struct cocast_er
             air->warning_count = 0;
         air->generation = setting.generation;
         air_links_check_levels(air);
+        struct cocast_error misfit;
+        if (!cocast_channel_check(&air->channel, &air->network, "channel", &misfit))
+            air_warn(air, "%s: %s", misfit.field, misfit.message);
     }
     free(read);
     return valid;
@@ -97,7 +100,7 @@ static bool write_network(struct air *air, const json_t *value, struct cocast_er
 static const struct cocast_setting slot_rows[] = {
     WHOLE(struct air_slot, start, 0, MAX_SYMBOLS),
     WHOLE(struct air_slot, length, 1, MAX_SYMBOLS),
-    WHOLE(struct air_slot, phase, 1, 2),
+    WHOLE(struct air_slot, phase, 1, 8),
 };
 
 static bool read_slots(const json_t *value, const char *field, void *target,
@@ -173,12 +176,27 @@ static bool write_anchor(struct air *air, const struct air_radio *radio, const j
 
 /* ---- The channel ---- */
 
+/* Those that a change of the network gave about the channel before. */
+static void drop_channel_warnings(struct air *air)
+{
+    int kept = 0;
+    for (int i = 0; i < air->warning_count; i++)
+        if (strncmp(air->warnings[i], "channel.", strlen("channel.")) != 0)
+            memmove(air->warnings[kept++], air->warnings[i], sizeof air->warnings[i]);
+    air->warning_count = kept;
+}
+
 bool air_set_channel(struct air *air, const json_t *document, struct cocast_error *error)
 {
+    struct cocast_channel channel;
+    if (!cocast_channel_read(document, "channel", &channel, error) ||
+        !cocast_channel_check(&channel, &air->network, "channel", error))
+        return false;
     json_t *tidy = cocast_channel_tidy(document, "channel", error);
     if (!tidy)
         return false;
-    cocast_channel_read(document, "channel", &air->channel, NULL);
+    air->channel = channel;
+    drop_channel_warnings(air);
     json_decref(air->channel_document);
     air->channel_document = tidy;
     air->bell->channel_revision = ++air->channel_revision;

@@ -73,6 +73,17 @@ static inline cocast_nodeset cocast_nodes_with_role(const struct cocast_network 
     return set;
 }
 
+static inline struct cocast_link_context cocast_link_context(const struct cocast_network *network)
+{
+    const cocast_nodeset sources = cocast_nodes_with_role(network, COCAST_ROLE_SOURCE);
+    const cocast_nodeset destination = cocast_nodes_with_role(network, COCAST_ROLE_DESTINATION);
+    return (struct cocast_link_context){
+        .destination = cocast_nodeset_next(destination, 0),
+        .sources = sources,
+        .active = sources | destination | cocast_nodes_with_role(network, COCAST_ROLE_RELAY),
+        .symbol_rate_hz = network->symbol_rate_hz};
+}
+
 /* Names in files and messages. Both tables end with NULL. Roles are indexed by their value, and
  * modulations by their value less COCAST_BPSK. */
 extern const char *const cocast_role_names[];

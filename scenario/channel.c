@@ -1,11 +1,12 @@
 #include "scenario/channel.h"
 
+#include "dsp/channel/fading.h"
 #include "dsp/channel/profiles.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { MAX_PROFILES = 32 };
+enum { MAX_PROFILES = 32, DEFAULT_PATH_LOSS_EXPONENT = 3 };
 
 const char *const cocast_fading_names[] = {"none", "block", "jakes", NULL};
 
@@ -90,12 +91,21 @@ json_t *cocast_taps_tidy(const json_t *value, const void *member)
 #define MODEL_ROWS(type, model)                                                                    \
     {"fading", COCAST_SETTING_CHOICE, COCAST_MEMBER(type, model.fading),                           \
      .choices = cocast_fading_names, .fallback = COCAST_FADING_BLOCK,                              \
-     .help = "How a link fades: not at all, in Rayleigh blocks, or smoothly."},                    \
+     .help = "How a link fades: not at all, in blocks, or smoothly."},                             \
     {"hold_rounds", COCAST_SETTING_INTEGER, COCAST_MEMBER(type, model.hold_rounds), .min = 1,      \
-     .max = 1e9, .fallback = 1, .help = "How many rounds a block fade lasts."},                    \
+     .max = 1e9, .fallback = 1,                                                                    \
+     .help = "How many rounds a block fade lasts; in the sweep, a stretch of jakes fading too."},  \
+    {"k_factor_db", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.k_factor_db), .min = -60,     \
+     .max = 60, .fallback = NAN,                                                                   \
+     .help = "Rician fading: the power of the steady part over that of the scattered part."},      \
+    {"nakagami_m", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.nakagami_m), .min = 0.5,       \
+     .max = 1000, .fallback = 1, .help = "Nakagami block fading: the shape m. 1 is Rayleigh."},    \
     {"doppler_per_symbol", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.doppler_per_symbol),   \
-     .max = 0.5, .fallback = NO_DOPPLER,                                                           \
-     .help = "The largest Doppler shift over the symbol rate; jakes fading needs it."},            \
+     .max = COCAST_MOST_DOPPLER_PER_SYMBOL, .fallback = NO_DOPPLER,                                \
+     .help = "The largest Doppler shift over the symbol rate, for jakes fading."},                 \
+    {"doppler_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.doppler_hz), .max = 5e7,       \
+     .fallback = NO_DOPPLER,                                                                       \
+     .help = "The largest Doppler shift, for jakes fading, in place of doppler_per_symbol."},      \
     {"delay_s", COCAST_SETTING_NUMBER, COCAST_MEMBER(type, model.delay_s), .max = 1e-3,            \
      .help = "The propagation delay; emulator only."},                                              \
     {"taps", COCAST_SETTING_CUSTOM, COCAST_MEMBER(type, model.taps), COCAST_TAPS_SETTING,          \
@@ -105,8 +115,8 @@ json_t *cocast_taps_tidy(const json_t *value, const void *member)
 
 static const struct cocast_setting link_rows[] = {
     {"gain_db", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct cocast_link_override, model.gain_db),
-     .min = -300, .max = 150, .fallback = NAN,
-     .derived = "0 to the destination, otherwise inter_node_gain_db",
+     .min = COCAST_LEAST_GAIN_DB, .max = COCAST_MOST_GAIN_DB, .fallback = NAN,
+     .derived = "from positions_m, or else 0 to the destination and inter_node_gain_db elsewhere",
      .help = "The link's mean gain."},
     MODEL_ROWS(struct cocast_link_override, model),
 };
@@ -127,27 +137,65 @@ bool cocast_read_link_key(const char *key, const char *field, int *from, int *to
            cocast_fail(error, cocast_field(field, key).text, "a link needs two different nodes");
 }
 
-static bool check_doppler(struct cocast_link_model *model, const char *field,
+static bool resolve_doppler(struct cocast_link_model *model, const char *field,
+                            struct cocast_error *error)
+{
+    const int given = (model->doppler_per_symbol != NO_DOPPLER) + (model->doppler_hz != NO_DOPPLER);
+    model->doppler_per_symbol = fmax(model->doppler_per_symbol, 0);
+    model->doppler_hz = fmax(model->doppler_hz, 0);
+    if (given == 2)
+        return cocast_fail(error, cocast_field(field, "doppler_hz").text,
+                           "doppler_per_symbol is given too; set one of them to null");
+    return given || model->fading != COCAST_FADING_JAKES ||
+           cocast_fail(error, cocast_field(field, "doppler_per_symbol").text,
+                       "is missing; jakes fading needs it, for example 0.001, or else doppler_hz");
+}
+
+static bool resolve_law(struct cocast_link_model *model, const char *field,
+                        struct cocast_error *error)
+{
+    model->rician = !isnan(model->k_factor_db);
+    if (model->nakagami_m == 1)
+        return true;
+    if (model->rician)
+        return cocast_fail(error, cocast_field(field, "nakagami_m").text,
+                           "k_factor_db is given too, and fading is either Nakagami or Rician; "
+                           "set one of them to null");
+    return model->fading != COCAST_FADING_JAKES ||
+           cocast_fail(error, cocast_field(field, "nakagami_m").text,
+                       "must be 1 under jakes fading; use block fading, or k_factor_db");
+}
+
+/* Checks the keys against each other, and replaces the marks of those that were not given. */
+static bool resolve_model(struct cocast_link_model *model, const char *field,
                           struct cocast_error *error)
 {
-    if (model->doppler_per_symbol != NO_DOPPLER)
-        return true;
-    model->doppler_per_symbol = 0;
-    return model->fading != COCAST_FADING_JAKES ||
-           cocast_fail(error, cocast_field(field, "doppler_per_symbol").text,
-                       "is missing; jakes fading needs it, for example 0.001");
+    return resolve_doppler(model, field, error) && resolve_law(model, field, error);
+}
+
+/* What an entry starts from. One of two keys that exclude each other replaces both. */
+static struct cocast_link_model inherit(struct cocast_link_model model, const json_t *entry)
+{
+    if (cocast_json_given(entry, "doppler_hz") || cocast_json_given(entry, "doppler_per_symbol"))
+        model.doppler_per_symbol = model.doppler_hz = NO_DOPPLER;
+    if (cocast_json_given(entry, "k_factor_db") || cocast_json_given(entry, "nakagami_m")) {
+        model.k_factor_db = NAN;
+        model.nakagami_m = 1;
+    }
+    return model;
 }
 
 static bool read_link(const char *key, const json_t *entry, const char *field,
                       struct cocast_channel *channel, struct cocast_error *error)
 {
     const struct cocast_field path = cocast_field(field, key);
-    struct cocast_link_override link = {.model = channel->common};
+    struct cocast_link_override link = {.model = inherit(channel->common, entry)};
     if (!cocast_read_link_key(key, field, &link.from, &link.to, error) ||
         !cocast_settings_apply(&link_settings, entry, path.text, &link, error) ||
-        !check_doppler(&link.model, path.text, error))
+        !resolve_model(&link.model, path.text, error))
         return false;
     link.has_gain = cocast_json_given(entry, "gain_db") != NULL;
+    link.has_taps = cocast_json_given(entry, "taps") != NULL;
     channel->overrides[channel->override_count++] = link;
     return true;
 }
@@ -155,8 +203,8 @@ static bool read_link(const char *key, const json_t *entry, const char *field,
 static bool read_links(const json_t *value, const char *field, void *member,
                        struct cocast_error *error)
 {
-    const struct cocast_link_model *common = &((struct cocast_channel *)member)->common;
-    if (common->fading == COCAST_FADING_JAKES && common->doppler_per_symbol == NO_DOPPLER)
+    struct cocast_link_model common = ((struct cocast_channel *)member)->common;
+    if (!resolve_model(&common, "", NULL))
         return true; /* the fault is the channel's own, and is reported as such */
     if (!cocast_expect_object(value, field, error))
         return false;
@@ -182,6 +230,52 @@ static json_t *tidy_links(const json_t *value, const void *member)
     return links;
 }
 
+static bool read_position(const json_t *value, const char *field, double position_m[2],
+                          struct cocast_error *error)
+{
+    if (json_array_size(value) != 2)
+        return cocast_fail(error, field, "must be [x, y] in metres, as in [0, 25]");
+    for (size_t i = 0; i < 2; i++)
+        if (!cocast_read_number(json_array_get(value, i), cocast_field_at(field, i).text, -1e9, 1e9,
+                                &position_m[i], error))
+            return false;
+    return true;
+}
+
+static bool read_positions(const json_t *value, const char *field, void *member,
+                           struct cocast_error *error)
+{
+    struct cocast_geometry *geometry = member;
+    if (!cocast_expect_object(value, field, error))
+        return false;
+    const char *key;
+    json_t *entry;
+    json_object_foreach ((json_t *)value, key, entry) {
+        int node;
+        if (json_is_null(entry))
+            continue;
+        if (!cocast_read_node_key(key, field, &node, error) ||
+            !read_position(entry, cocast_field(field, key).text, geometry->position_m[node], error))
+            return false;
+        geometry->placed |= cocast_node_bit(node);
+    }
+    return true;
+}
+
+static json_t *write_positions(const void *member)
+{
+    const struct cocast_geometry *geometry = member;
+    json_t *positions = geometry->placed ? json_object() : NULL;
+    COCAST_EACH_NODE (node, geometry->placed) {
+        char key[12];
+        snprintf(key, sizeof key, "%d", node);
+        json_object_set_new(positions, key,
+                            json_pack("[oo]", cocast_json_number(geometry->position_m[node][0]),
+                                      cocast_json_number(geometry->position_m[node][1])));
+    }
+    return positions;
+}
+
 #define CHANNEL(member) COCAST_MEMBER(struct cocast_channel, member)
 
 /* `links` comes after the model's rows, which its entries start from. */
@@ -190,8 +284,22 @@ static const struct cocast_setting channel_rows[] = {
      .help = "The energy that the whole network spends on one information symbol, over N0."},
     {"inter_node_gain_db", COCAST_SETTING_NUMBER, CHANNEL(inter_node_gain_db), .min = -300,
      .max = 150, .fallback = 14.3,
-     .help = "The mean gain of every link that does not end at the destination."},
+     .help = "The mean gain of every link that does not end at the destination, unless there are "
+             "positions."},
     MODEL_ROWS(struct cocast_channel, common),
+    {"inter_node_taps", COCAST_SETTING_CUSTOM, CHANNEL(inter_node_taps), COCAST_TAPS_SETTING,
+     .derived = "taps",
+     .help = "The delay profile of every link that does not touch the destination."},
+    {"positions_m", COCAST_SETTING_CUSTOM, CHANNEL(geometry), .shape = "positions",
+     .read = read_positions, .write = write_positions,
+     .help = "Each node's position, as in {\"1\": [0, 0], \"2\": [100, 0]}. The links' mean gains "
+             "then follow from their lengths."},
+    {"path_loss_exponent", COCAST_SETTING_NUMBER, CHANNEL(geometry.path_loss_exponent), .max = 10,
+     .fallback = DEFAULT_PATH_LOSS_EXPONENT,
+     .help = "With positions, a link's mean gain falls as this power of its length."},
+    {"reference_distance_m", COCAST_SETTING_NUMBER, CHANNEL(geometry.reference_distance_m),
+     .min = 1e-6, .max = 1e9, .derived = "the sources' mean distance to the destination",
+     .help = "With positions, the length of a link whose mean gain is 0 dB."},
     {"links", COCAST_SETTING_CUSTOM, .shape = "links", .table = &link_settings, .read = read_links,
      .tidy = tidy_links, .help = "Overrides for single links, such as \"1-4\"."},
     {"reciprocal", COCAST_SETTING_FLAG, CHANNEL(reciprocal),
@@ -213,8 +321,18 @@ bool cocast_channel_read(const json_t *document, const char *field, struct cocas
                          struct cocast_error *error)
 {
     memset(channel, 0, sizeof *channel);
+    channel->has_inter_node_taps = cocast_json_given(document, "inter_node_taps") != NULL;
     return cocast_settings_read(&cocast_channel_settings, document, field, channel, error) &&
-           check_doppler(&channel->common, field, error);
+           resolve_model(&channel->common, field, error);
+}
+
+bool cocast_channel_check(const struct cocast_channel *channel,
+                          const struct cocast_network *network, const char *field,
+                          struct cocast_error *error)
+{
+    struct cocast_error misfit;
+    return cocast_channel_fits(channel, cocast_link_context(network), &misfit) ||
+           cocast_fail(error, cocast_field(field, misfit.field).text, "%s", misfit.message);
 }
 
 json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error)
@@ -225,6 +343,9 @@ json_t *cocast_channel_tidy(const json_t *document, const char *field, struct co
     json_t *given = cocast_settings_tidy(&cocast_channel_settings, document, &channel);
     cocast_settings_defaults(&cocast_channel_settings, &channel);
     json_t *tidy = cocast_settings_write(&cocast_channel_settings, &channel);
+    json_object_del(tidy, "nakagami_m");
+    if (!channel.geometry.placed)
+        json_object_del(tidy, "path_loss_exponent");
     json_object_update_new(tidy, given);
     return tidy;
 }
@@ -233,21 +354,39 @@ static json_t *write_model(const struct cocast_settings *table, const void *sour
                            const struct cocast_link_model *model)
 {
     json_t *object = cocast_settings_write(table, source);
-    if (model->fading != COCAST_FADING_JAKES && model->doppler_per_symbol == 0)
+    if (model->doppler_hz > 0 ||
+        (model->fading != COCAST_FADING_JAKES && model->doppler_per_symbol == 0))
         json_object_del(object, "doppler_per_symbol");
+    if (model->doppler_hz == 0)
+        json_object_del(object, "doppler_hz");
+    if (!model->rician)
+        json_object_del(object, "k_factor_db");
+    if (model->nakagami_m == 1)
+        json_object_del(object, "nakagami_m");
     return object;
 }
 
 json_t *cocast_channel_write(const struct cocast_channel *channel)
 {
     json_t *object = write_model(&cocast_channel_settings, channel, &channel->common);
+    if (!channel->geometry.placed) {
+        json_object_del(object, "path_loss_exponent");
+        json_object_del(object, "reference_distance_m");
+    }
+    if (channel->has_inter_node_taps && channel->inter_node_taps.count == 0)
+        json_object_set_new(object, "inter_node_taps", json_array());
     json_t *links = channel->override_count ? json_object() : NULL;
     for (int i = 0; i < channel->override_count; i++) {
         const struct cocast_link_override *link = &channel->overrides[i];
         json_t *entry = write_model(&link_settings, link, &link->model);
         if (!link->has_gain)
             json_object_del(entry, "gain_db");
-        if (link->model.taps.count == 0 && channel->common.taps.count > 0)
+        if (cocast_is_rayleigh(&link->model) && !cocast_is_rayleigh(&channel->common))
+            json_object_set_new(entry, "nakagami_m", json_integer(1));
+        if (channel->has_inter_node_taps && !link->has_taps)
+            json_object_del(entry, "taps");
+        else if (link->model.taps.count == 0 &&
+                 (channel->common.taps.count > 0 || channel->has_inter_node_taps))
             json_object_set_new(entry, "taps", json_array());
         char key[24];
         snprintf(key, sizeof key, "%d-%d", link->from, link->to);

@@ -2,7 +2,7 @@
 #ifndef COCAST_SCENARIO_CHANNEL_H
 #define COCAST_SCENARIO_CHANNEL_H
 
-#include "dsp/channel/channel.h"
+#include "dsp/network.h"
 #include "util/settings.h"
 
 extern const struct cocast_settings cocast_channel_settings;
@@ -12,8 +12,14 @@ extern const char *const cocast_fading_names[]; /* by enum cocast_fading */
 bool cocast_channel_read(const json_t *document, const char *field, struct cocast_channel *channel,
                          struct cocast_error *error);
 
+/* Refuses a channel that does not fit this network's roles or symbol rate. */
+bool cocast_channel_check(const struct cocast_channel *channel,
+                          const struct cocast_network *network, const char *field,
+                          struct cocast_error *error);
+
 /* Checks the document, and gives it with its defaults and plain spelling. An entry of `links`
- * keeps only the keys that it has, so this is the form to serve and to merge a patch into. */
+ * keeps only the keys that it has, and so do the keys that 0.1.0 would refuse. So
+ * this is the form to serve and to merge a patch into. */
 json_t *cocast_channel_tidy(const json_t *document, const char *field, struct cocast_error *error);
 
 /* The whole channel. It reads back. */

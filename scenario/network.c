@@ -179,7 +179,9 @@ bool cocast_network_read(const json_t *document, struct cocast_network *network,
 {
     struct cocast_plan unused;
     return cocast_settings_apply(&cocast_network_settings, document, "network", network, error) &&
-           cocast_plan_round(network, plan ? plan : &unused, error);
+           cocast_plan_round(network, plan ? plan : &unused, error) &&
+           (!network->has_bench_channel ||
+            cocast_channel_check(&network->bench_channel, network, "network.bench_channel", error));
 }
 
 /* Nodes that run 0.1.0 refuse the key, so it is there only when it matters. */

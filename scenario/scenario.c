@@ -98,6 +98,14 @@ static bool check_links(const struct cocast_channel *channel, const char *field,
     return true;
 }
 
+static bool check_positions(const struct cocast_channel *channel, const char *field,
+                            cocast_nodeset nodes, struct cocast_error *error)
+{
+    COCAST_EACH_NODE (node, channel->geometry.placed & ~nodes)
+        return cocast_fail(error, field, "names node %d, which is not in network.roles", node);
+    return true;
+}
+
 /* Likewise a fault that never comes, which would pass for one that was survived. */
 static bool check_faults(const struct cocast_air_part *air, cocast_nodeset nodes,
                          struct cocast_error *error)
@@ -132,6 +140,10 @@ bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenar
            check_links(&scenario->channel, "channel.links", nodes, error) &&
            check_links(&scenario->network.bench_channel, "network.bench_channel.links", nodes,
                        error) &&
+           check_positions(&scenario->channel, "channel.positions_m", nodes, error) &&
+           check_positions(&scenario->network.bench_channel, "network.bench_channel.positions_m",
+                           nodes, error) &&
+           cocast_channel_check(&scenario->channel, &scenario->network, "channel", error) &&
            check_faults(&scenario->air, nodes, error) &&
            check_interferers(&scenario->air, nodes, error);
 }

@@ -18,12 +18,14 @@ static double slowest_link(const struct cocast_channel *channel, const json_t *n
 {
     const cocast_nodeset members = cocast_document_nodes(network, NULL);
     const int destination = cocast_document_destination(network);
-    const double round_symbols = round_s * cocast_number_at(network, "symbol_rate_hz");
+    const struct cocast_link_context context = {
+        .destination = destination, .symbol_rate_hz = cocast_number_at(network, "symbol_rate_hz")};
+    const double round_symbols = round_s * context.symbol_rate_hz;
     double rounds = 1;
     COCAST_EACH_NODE (from, members & ~cocast_node_bit(destination))
         COCAST_EACH_NODE (to, members & ~cocast_node_bit(from)) {
             struct cocast_link_model link;
-            cocast_channel_link(channel, from, to, destination, &link);
+            cocast_channel_link(channel, from, to, context, &link);
             /* Without a Doppler shift the link keeps its first gain, and no wait brings another. */
             if (link.fading != COCAST_FADING_JAKES || link.doppler_per_symbol > 0)
                 rounds = fmax(rounds, cocast_coherence_rounds(&link, round_symbols));

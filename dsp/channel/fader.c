@@ -20,14 +20,15 @@ static double longest_delay_s(const struct cocast_taps *taps)
 
 double cocast_channel_spread_s(const struct cocast_channel *channel)
 {
-    double spread = longest_delay_s(&channel->common.taps);
+    double spread =
+        fmax(longest_delay_s(&channel->common.taps), longest_delay_s(&channel->inter_node_taps));
     for (int index = 0; index < channel->override_count; index++)
         spread = fmax(spread, longest_delay_s(&channel->overrides[index].model.taps));
     return spread;
 }
 
 bool cocast_fader_init(struct cocast_fader *fader, const struct cocast_channel *channel,
-                       uint64_t seed, int destination, double symbol_rate_hz, double sample_rate_hz,
+                       uint64_t seed, struct cocast_link_context context, double sample_rate_hz,
                        struct cocast_arena *arena)
 {
     const double spread = cocast_channel_spread_s(channel) * sample_rate_hz;
@@ -35,9 +36,9 @@ bool cocast_fader_init(struct cocast_fader *fader, const struct cocast_channel *
         .isa = cocast_best_isa(),
         .channel = channel,
         .seed = seed,
-        .destination = destination,
+        .context = context,
         .sample_rate_hz = sample_rate_hz,
-        .step = sample_rate_hz / symbol_rate_hz,
+        .step = sample_rate_hz / context.symbol_rate_hz,
         .latency = spread > 0 ? INTERPOLATOR_REACH : 0,
         .tail = spread > 0 ? 2 * INTERPOLATOR_REACH + (int)spread : 0,
     };
@@ -48,7 +49,7 @@ bool cocast_fader_init(struct cocast_fader *fader, const struct cocast_channel *
 double cocast_fader_gain(const struct cocast_fader *fader, int from, int to)
 {
     struct cocast_link_model model;
-    cocast_channel_link(fader->channel, from, to, fader->destination, &model);
+    cocast_channel_link(fader->channel, from, to, fader->context, &model);
     return pow(10, model.gain_db / 10);
 }
 
@@ -67,11 +68,11 @@ static cocast_cf fade_of(const struct cocast_fader *fader, const struct cocast_p
         cocast_fade_key(fader->seed, fader->channel->reciprocal, passage->from, passage->to, tap);
     cocast_cf fade = 1;
     if (model->fading == COCAST_FADING_JAKES) {
-        cocast_jakes_fades(fader->isa, key, model->doppler_per_symbol, time, 1, &fade, 1);
+        cocast_tap_jakes_fades(fader->isa, model, tap, key, time, 1, &fade, 1);
     } else if (model->fading == COCAST_FADING_BLOCK) {
         if (passage->is_beacon && model->hold_rounds == 1)
             key = cocast_mix(key);
-        fade = cocast_block_fade(key, passage->round, model->hold_rounds);
+        fade = cocast_tap_block_fade(model, tap, key, passage->round, model->hold_rounds);
     }
     return fade;
 }
@@ -108,7 +109,7 @@ void cocast_fader_add(struct cocast_fader *fader, const struct cocast_passage *p
 {
     struct cocast_link_model model = {.fading = COCAST_FADING_NONE};
     if (passage->from)
-        cocast_channel_link(fader->channel, passage->from, passage->to, fader->destination, &model);
+        cocast_channel_link(fader->channel, passage->from, passage->to, fader->context, &model);
     size_t held = count;
     if (model.fading == COCAST_FADING_JAKES)
         held = (size_t)fmax(1, fmin(count, HELD_CYCLES / model.doppler_per_symbol * fader->step));

@@ -9,7 +9,7 @@ struct cocast_fader {
     enum cocast_isa isa;
     const struct cocast_channel *channel;
     uint64_t seed;
-    int destination;
+    struct cocast_link_context context;
     double sample_rate_hz;
     double step; /* samples a symbol */
     int latency; /* samples by which everything comes out late; 0 on a flat channel */
@@ -27,7 +27,7 @@ struct cocast_passage {
 
 /* `channel` outlives it. False if memory runs out. */
 bool cocast_fader_init(struct cocast_fader *fader, const struct cocast_channel *channel,
-                       uint64_t seed, int destination, double symbol_rate_hz, double sample_rate_hz,
+                       uint64_t seed, struct cocast_link_context context, double sample_rate_hz,
                        struct cocast_arena *arena);
 
 /* The link's mean power gain, linear. */

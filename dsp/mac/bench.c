@@ -22,8 +22,9 @@ struct cocast_bench *cocast_bench_create(struct cocast_station *station,
     const struct cocast_channel *channel = &station->network.bench_channel;
     const uint64_t seed = cocast_key(setup->generation, setup->network_hash);
     struct cocast_bench *bench = COCAST_ALLOCATE(arena, struct cocast_bench, 1);
-    if (bench && cocast_fader_init(&bench->fader, channel, seed, station->schedule.plan.destination,
-                                   station->network.symbol_rate_hz, setup->sample_rate_hz, arena)) {
+    if (bench &&
+        cocast_fader_init(&bench->fader, channel, seed, cocast_link_context(&station->network),
+                          setup->sample_rate_hz, arena)) {
         bench->faded =
             COCAST_ALLOCATE(arena, cocast_cf, 2 * (COCAST_SAMPLE_BUFFER_BLOCK + bench->fader.tail));
         bench->sent = COCAST_ALLOCATE(arena, cocast_cf, longest_burst + bench->fader.tail);

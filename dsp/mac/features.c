@@ -1,5 +1,6 @@
 #include "dsp/mac/features.h"
 
+#include "dsp/channel/fading.h"
 #include "dsp/phy/beacon.h"
 
 static bool has_idle_time(const struct cocast_network *network,
@@ -23,11 +24,31 @@ static bool has_equaliser(const struct cocast_network *network,
     return network->equaliser;
 }
 
+static bool is_newer_model(const struct cocast_link_model *model)
+{
+    return !cocast_is_rayleigh(model) || model->doppler_hz > 0;
+}
+
+static bool has_newer_bench_channel(const struct cocast_network *network,
+                                    const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    const struct cocast_channel *channel = &network->bench_channel;
+    if (!network->has_bench_channel)
+        return false;
+    for (int i = 0; i < channel->override_count; i++)
+        if (is_newer_model(&channel->overrides[i].model))
+            return true;
+    return is_newer_model(&channel->common) || channel->geometry.placed ||
+           channel->has_inter_node_taps;
+}
+
 /* A row for all that a release before it would send or hear differently. */
 static const struct cocast_feature features[] = {
     {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
     {COCAST_LEAD_IN_AIR_VERSION, "network.lead_in_s", "a lead-in", has_lead_in},
     {2, "network.equaliser", "the equaliser", has_equaliser},
+    {2, "network.bench_channel", "this kind of bench channel", has_newer_bench_channel},
 };
 
 const struct cocast_feature *cocast_newest_feature(const struct cocast_network *network,

@@ -7,6 +7,7 @@
  * detector over that of a coherent one. In the paper, beta_mn is 0 as often as a symbol is wrong.
  * A node here drops whole packets, so it is 0 as often as a packet is.
  */
+#include "dsp/channel/fading.h"
 #include "dsp/detect/constellation.h"
 #include "dsp/scheme/dstnc.h"
 #include "dsp/scheme/packet.h"
@@ -73,13 +74,14 @@ static double packet_error_rate(const struct cocast_network *network, double mea
 }
 
 /* NAN for a link that the bound does not describe. */
-static double mean_gain(const struct cocast_channel *channel, const struct cocast_plan *plan,
+static double mean_gain(const struct cocast_channel *channel, const struct cocast_network *network,
                         int from, int to)
 {
     struct cocast_link_model link;
-    cocast_channel_link(channel, from, to, plan->destination, &link);
-    const bool is_flat_block = link.fading == COCAST_FADING_BLOCK && link.taps.count <= 1;
-    return is_flat_block ? pow(10, (channel->snr_db + link.gain_db) / 10) : NAN;
+    cocast_channel_link(channel, from, to, cocast_link_context(network), &link);
+    const bool is_flat_rayleigh =
+        link.fading == COCAST_FADING_BLOCK && cocast_is_rayleigh(&link) && link.taps.count <= 1;
+    return is_flat_rayleigh ? pow(10, (channel->snr_db + link.gain_db) / 10) : NAN;
 }
 
 static bool describe_member(const struct cocast_network *network, const struct cocast_plan *plan,
@@ -88,12 +90,13 @@ static bool describe_member(const struct cocast_network *network, const struct c
 {
     const int node = group->members[n];
     const double share = bound->size == 1 ? 1 : 1 - plan->power_split;
-    const double snr = share * mean_gain(channel, plan, node, plan->destination);
+    const double snr = share * mean_gain(channel, network, node, plan->destination);
     double *chance = bound->chance[n];
     chance[0] = 1;
     for (int m = 0; m < bound->size; m++) {
         bound->rows[n][m] = plan->vectors[node][m] * sqrt(snr / 8);
-        const double heard = plan->power_split * mean_gain(channel, plan, group->members[m], node);
+        const double heard =
+            plan->power_split * mean_gain(channel, network, group->members[m], node);
         if (m != n && isnan(heard))
             return false;
         const double dropped = m == n ? 0 : packet_error_rate(network, heard);

@@ -148,8 +148,8 @@ static void hear_fading(const struct cocast_sim_equalised *path, const cocast_cf
     clear(sum, bins);
     for (int tap = 0; tap < link->model.taps.count; tap++) {
         cocast_cf *fades = path->fades + tap * bins;
-        cocast_jakes_fades(link->isa, link->taps[tap].key, link->model.doppler_per_symbol,
-                           link->round_start + path->start - MARGIN, 0.5, fades, bins);
+        cocast_tap_jakes_fades(link->isa, &link->model, tap, link->taps[tap].stretch_key,
+                               link->round_start + path->start - MARGIN, 0.5, fades, bins);
         clear(fft->in, bins);
         cocast_sim_add_products(link->isa, path->shapes + tap * bins, path->sent, fft->in, bins);
         cocast_fft_backward(fft);

@@ -9,14 +9,15 @@
 enum { FADES_AT_ONCE = 64 };
 
 struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *channel, uint64_t seed,
-                                               int from, int to, int destination,
+                                               int from, int to, struct cocast_link_context context,
                                                struct cocast_arena *arena)
 {
     struct cocast_sim_link *link = COCAST_ALLOCATE(arena, struct cocast_sim_link, 1);
     if (!link)
         return NULL;
     struct cocast_link_model *model = &link->model;
-    cocast_channel_link(channel, from, to, destination, model);
+    cocast_channel_link(channel, from, to, context, model);
+    model->hold_rounds = model->hold_rounds > 1 ? model->hold_rounds : 1;
     if (!model->taps.count)
         model->taps = (struct cocast_taps){.count = 1, .power = {1}};
     link->isa = cocast_best_isa();
@@ -37,10 +38,8 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
     return arena->failed ? NULL : link;
 }
 
-static void draw_block_fades(struct cocast_sim_link *link, uint64_t round)
+static void draw_rayleigh_fades(struct cocast_sim_link *link, uint64_t hold)
 {
-    const int hold_rounds = link->model.hold_rounds;
-    const uint64_t hold = hold_rounds > 1 ? round / hold_rounds : round;
     const uint64_t first = hold - hold % FADES_AT_ONCE;
     for (int i = 0; i < link->model.taps.count; i++) {
         struct cocast_sim_tap *tap = &link->taps[i];
@@ -52,14 +51,35 @@ static void draw_block_fades(struct cocast_sim_link *link, uint64_t round)
     link->first_drawn = first;
 }
 
+static void draw_block_fades(struct cocast_sim_link *link, uint64_t hold)
+{
+    if (cocast_is_rayleigh(&link->model)) {
+        draw_rayleigh_fades(link, hold);
+        return;
+    }
+    for (int i = 0; i < link->model.taps.count; i++) {
+        struct cocast_sim_tap *tap = &link->taps[i];
+        tap->gain = tap->amplitude * cocast_tap_block_fade(&link->model, i, tap->key, hold, 1);
+    }
+}
+
 void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double round_symbols)
 {
+    const uint64_t hold_rounds = (uint64_t)link->model.hold_rounds;
+    const uint64_t hold = hold_rounds > 1 ? round / hold_rounds : round;
     link->round = round;
-    link->round_start = (double)round * round_symbols;
+    link->round_start = (double)(round - hold * hold_rounds) * round_symbols;
+    for (int i = 0; link->model.fading == COCAST_FADING_JAKES && i < link->model.taps.count; i++)
+        link->taps[i].stretch_key = cocast_key(link->taps[i].key, hold);
     if (link->model.fading == COCAST_FADING_BLOCK)
-        draw_block_fades(link, round);
+        draw_block_fades(link, hold);
     if (link->max_offset > 0)
         link->offset = link->max_offset * (2 * cocast_uniform_at(link->offset_key, round) - 1);
+}
+
+double cocast_sim_link_coherence_rounds(const struct cocast_sim_link *link, double round_symbols)
+{
+    return fmin(cocast_coherence_rounds(&link->model, round_symbols), link->model.hold_rounds);
 }
 
 static uint32_t phase_of(double cycles)
@@ -71,8 +91,8 @@ void cocast_sim_link_gains(const struct cocast_sim_link *link, int tap, double s
                            cocast_cf *gains, int count)
 {
     if (link->model.fading == COCAST_FADING_JAKES)
-        cocast_jakes_fades(link->isa, link->taps[tap].key, link->model.doppler_per_symbol,
-                           link->round_start + start, 1, gains, count);
+        cocast_tap_jakes_fades(link->isa, &link->model, tap, link->taps[tap].stretch_key,
+                               link->round_start + start, 1, gains, count);
     else
         for (int k = 0; k < count; k++)
             gains[k] = 1;

@@ -6,7 +6,7 @@
 #include "dsp/channel/fading.h"
 
 struct cocast_sim_tap {
-    uint64_t key;
+    uint64_t key, stretch_key; /* the second names this stretch of Jakes's fading */
     float amplitude;
     cocast_cf gain;     /* in this round; without the fade where that is Jakes's */
     cocast_cf *to_come; /* block fades, which are cheaper to draw many at a time */
@@ -23,7 +23,7 @@ struct cocast_sim_link {
     uint64_t noise_key; /* for a path that makes its own noise */
     uint64_t round;
     double max_offset, offset; /* cycles a symbol */
-    double round_start;        /* in symbols */
+    double round_start;        /* in symbols, from the start of its stretch */
 };
 
 /* By sender and listener; NULL where the plan has no use for a link. */
@@ -33,10 +33,15 @@ struct cocast_sim_links {
 
 /* NULL if memory runs out. */
 struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *channel, uint64_t seed,
-                                               int from, int to, int destination,
+                                               int from, int to, struct cocast_link_context context,
                                                struct cocast_arena *arena);
 
+/* One path of slow Jakes's fading would take for ever to visit its deep fades. So it is cut into
+ * independent stretches of `hold_rounds` rounds. */
 void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double round_symbols);
+
+/* How many consecutive rounds share much of a fade. */
+double cocast_sim_link_coherence_rounds(const struct cocast_sim_link *link, double round_symbols);
 
 /* A tap's gain at each of `count` symbols, from `start` symbols into the round. */
 void cocast_sim_link_gains(const struct cocast_sim_link *link, int tap, double start,

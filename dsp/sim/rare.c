@@ -17,7 +17,7 @@
 
 #define CUT_CEILING 3.0
 
-static const double least_natural_share = 0.1;
+static const double least_natural_share = 0.1, least_weight = 1e-100;
 /* The SNR to which a cut brings a link with differential BPSK. */
 static const double cut_snrs[] = {2, 8, 32};
 /* Most schemes need every route cut; those with less diversity than routes need only some. */
@@ -34,10 +34,11 @@ enum { DEPTHS = COCAST_COUNT(cut_snrs), LEVELS = COCAST_COUNT(thoroughness) };
 /* One random fade, which the two directions of a reciprocal link share. */
 struct fade {
     uint64_t key;
+    const struct cocast_link_model *model;
     struct cocast_sim_tap *taps[2];
     double depth[DEPTHS];
     double power;
-    double ratio[DEPTHS]; /* of a cut link's density to Rayleigh's, at `power` */
+    double ratio[DEPTHS]; /* of a cut link's density to the link's own, at `power` */
 };
 
 struct cut {
@@ -87,11 +88,17 @@ static void add_fade(struct cocast_rare *rare, struct cocast_sim_link *link, int
     } else {
         fade = &rare->fades[rare->fade_count++];
         fade->key = link->taps[0].key;
+        fade->model = &link->model;
         fade->taps[0] = &link->taps[0];
         for (int d = 0; d < DEPTHS; d++)
             fade->depth[d] = fmin(cut_snrs[d] / snr, CUT_CEILING);
     }
     rare->fade_of[from][to] = fade;
+}
+
+static bool have_one_law(const struct cocast_link_model *a, const struct cocast_link_model *b)
+{
+    return a->rician == b->rician && cocast_fade_power_variance(a) == cocast_fade_power_variance(b);
 }
 
 static bool find_fades(struct cocast_rare *rare, const struct cocast_network *network,
@@ -108,6 +115,13 @@ static bool find_fades(struct cocast_rare *rare, const struct cocast_network *ne
                     error, link->model.taps.count > 1 ? "channel.taps" : "channel.fading",
                     "importance sampling needs flat block fading, but link %d-%d has %s", from, to,
                     link->model.taps.count > 1 ? "multipath" : "jakes fading");
+            const struct fade *reverse = rare->fade_of[to][from];
+            if (reverse && reverse->key == link->taps[0].key &&
+                !have_one_law(reverse->model, &link->model))
+                return cocast_fail(error, "channel.links",
+                                   "importance sampling needs one law of fading for both "
+                                   "directions of the reciprocal link %d-%d",
+                                   to, from);
             add_fade(rare, link, from, to,
                      symbol_snr(plan, link, from, to) / modulation_factor[network->modulation]);
         }
@@ -191,7 +205,7 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
 {
     const int senders = cocast_nodeset_size(plan->sources | plan->relays);
     struct cocast_rare *rare = COCAST_ALLOCATE(arena, struct cocast_rare, 1);
-    struct fade *fades = COCAST_ALLOCATE(arena, struct fade, senders * senders);
+    struct fade *fades = COCAST_ALLOCATE(arena, struct fade, (senders + 1) * (senders + 1));
     if (arena->failed)
         return NULL;
     rare->key = key;
@@ -228,10 +242,19 @@ static void cut_route(const struct route *route, int depth, struct dice *dice)
     cut->fade->power = a * u / (1 - u);
 }
 
+static double natural_power(const struct fade *fade, struct dice *dice)
+{
+    if (cocast_is_rayleigh(fade->model))
+        return -log(uniform(dice));
+    const cocast_cf h =
+        cocast_tap_block_fade(fade->model, 0, cocast_key(dice->key, dice->thrown++), 0, 1);
+    return (double)crealf(h) * crealf(h) + (double)cimagf(h) * cimagf(h);
+}
+
 static void draw_powers(struct cocast_rare *rare, struct dice *dice)
 {
     for (int i = 0; i < rare->fade_count; i++)
-        rare->fades[i].power = -log(uniform(dice));
+        rare->fades[i].power = natural_power(&rare->fades[i], dice);
     if (uniform(dice) < rare->natural_share)
         return;
     const struct source *source = &rare->sources[(int)(uniform(dice) * rare->source_count)];
@@ -244,17 +267,19 @@ static void draw_powers(struct cocast_rare *rare, struct dice *dice)
 
 static void apply_fade(struct fade *fade, struct dice *dice)
 {
-    const double x = fade->power, over_rayleigh = x < CUT_CEILING ? exp(x) / CUT_CEILING : 0;
+    const double x = fade->power;
+    const double over_natural =
+        x < CUT_CEILING ? exp(-cocast_fade_log_density(fade->model, x)) / CUT_CEILING : 0;
     for (int d = 0; d < DEPTHS; d++) {
         const double a = fade->depth[d];
-        fade->ratio[d] = over_rayleigh * a * (a + CUT_CEILING) / ((a + x) * (a + x));
+        fade->ratio[d] = over_natural * a * (a + CUT_CEILING) / ((a + x) * (a + x));
     }
     const cocast_cf h = sqrtf((float)x) * cexpf((float)(2 * COCAST_PI * uniform(dice)) * I);
     for (int i = 0; i < 2 && fade->taps[i]; i++)
         fade->taps[i]->gain = fade->taps[i]->amplitude * h;
 }
 
-/* The density of one source's parts of the mixture at one depth, over Rayleigh's. */
+/* The density of one source's parts of the mixture at one depth, over the links' own. */
 static double density_ratio(const struct source *source, int depth)
 {
     double products[LEVELS], sum = 0;
@@ -284,5 +309,6 @@ double cocast_rare_draw(struct cocast_rare *rare, uint64_t round)
         for (int depth = 0; depth < DEPTHS; depth++)
             sum += density_ratio(&rare->sources[s], depth);
     const double natural = rare->natural_share;
-    return 1 / (natural + (1 - natural) * sum / (rare->source_count * DEPTHS));
+    /* A fade that a nearly steady link never has overflows the sum, to infinity or NaN. */
+    return fmax(1 / (natural + (1 - natural) * sum / (rare->source_count * DEPTHS)), least_weight);
 }

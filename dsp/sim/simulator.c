@@ -56,7 +56,8 @@ static bool create_node(struct cocast_simulator *sim, const struct cocast_channe
         node->packet = COCAST_ALLOCATE(&sim->arena, uint8_t, sim->network.packet_symbols);
     if (sim->plan.needs_report) {
         struct cocast_link_model link;
-        cocast_channel_link(channel, id, sim->plan.destination, sim->plan.destination, &link);
+        cocast_channel_link(channel, id, sim->plan.destination, cocast_link_context(&sim->network),
+                            &link);
         node->reported_gain = (float)pow(10, (channel->snr_db + link.gain_db) / 10);
     }
     return node->round && !sim->arena.failed;
@@ -67,8 +68,8 @@ use_link(struct cocast_simulator *sim, const struct cocast_channel *channel, int
 {
     struct cocast_sim_link **link = &sim->link_table.link[from][to];
     if (!*link) {
-        *link = cocast_sim_link_create(channel, sim->seed, from, to, sim->plan.destination,
-                                       &sim->arena);
+        *link = cocast_sim_link_create(channel, sim->seed, from, to,
+                                       cocast_link_context(&sim->network), &sim->arena);
         sim->links[sim->link_count++] = *link;
     }
     return *link;
@@ -261,7 +262,7 @@ double cocast_simulator_coherence_rounds(const struct cocast_simulator *sim)
 {
     double rounds = 1;
     for (int i = 0; !sim->rare && i < sim->link_count; i++)
-        rounds = fmax(rounds, cocast_coherence_rounds(&sim->links[i]->model, sim->round_symbols));
+        rounds = fmax(rounds, cocast_sim_link_coherence_rounds(sim->links[i], sim->round_symbols));
     return rounds;
 }
 

@@ -160,10 +160,10 @@ START_TEST(an_override_holds_both_ways_unless_the_other_way_has_its_own)
     static struct cocast_channel channel = {
         .inter_node_gain_db = 10,
         .override_count = 4,
-        .overrides = {{1, 2, true, {.gain_db = -1}},
-                      {3, 1, true, {.gain_db = -2}},
-                      {1, 3, true, {.gain_db = -3}},
-                      {2, 4, false, {.hold_rounds = 7}}},
+        .overrides = {{1, 2, true, {.gain_db = -1}, false},
+                      {3, 1, true, {.gain_db = -2}, false},
+                      {1, 3, true, {.gain_db = -3}, false},
+                      {2, 4, false, {.hold_rounds = 7}, false}},
     };
     const struct {
         int from, to;
@@ -172,7 +172,8 @@ START_TEST(an_override_holds_both_ways_unless_the_other_way_has_its_own)
                  {2, 3, 10}, {1, 4, 0},  {2, 4, 0},  {4, 2, 10}};
     for (size_t i = 0; i < COCAST_COUNT(cases); i++) {
         struct cocast_link_model model;
-        cocast_channel_link(&channel, cases[i].from, cases[i].to, 4, &model);
+        cocast_channel_link(&channel, cases[i].from, cases[i].to,
+                            (struct cocast_link_context){.destination = 4}, &model);
         ck_assert_double_eq(model.gain_db, cases[i].gain_db);
     }
 }

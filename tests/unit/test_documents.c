@@ -75,11 +75,11 @@ START_TEST(a_link_takes_what_it_leaves_out_from_the_channel)
     static struct cocast_channel channel;
     ck_assert(cocast_channel_read(document, "channel", &channel, NULL));
     struct cocast_link_model link;
-    cocast_channel_link(&channel, 1, 4, 4, &link);
+    cocast_channel_link(&channel, 1, 4, (struct cocast_link_context){.destination = 4}, &link);
     ck_assert(link.gain_db == -10 && link.fading == COCAST_FADING_BLOCK && link.hold_rounds == 50);
     ck_assert_double_eq_tol(link.taps.power[0], 10.0 / 11, 1e-12);
     ck_assert_double_eq(link.taps.delay_s[1], 1e-6);
-    cocast_channel_link(&channel, 2, 4, 4, &link);
+    cocast_channel_link(&channel, 2, 4, (struct cocast_link_context){.destination = 4}, &link);
     ck_assert(link.gain_db == 0 && link.fading == COCAST_FADING_NONE);
     ck_assert_double_eq(link.doppler_per_symbol, 0);
     json_decref(document);

@@ -197,7 +197,7 @@ START_TEST(without_fading_the_ber_is_that_of_gaussian_noise)
 {
     use_direct(9, COCAST_FADING_NONE, 1);
     channel.overrides[channel.override_count++] =
-        (struct cocast_link_override){1, 2, true, {.gain_db = -2}};
+        (struct cocast_link_override){1, 2, true, {.gain_db = -2}, false};
     assert_ber_near(0.5 * exp(-pow(10, 0.7)), 10000, 0.04);
 }
 END_TEST
@@ -228,7 +228,8 @@ static void carry_impulse(const struct cocast_slot *slot, double delay_s, double
     use_direct(10 * log10(2), COCAST_FADING_NONE, 1);
     channel.common.taps = (struct cocast_taps){2, {0, delay_s}, {0.5, 0.5}};
     channel.residual_offset_per_symbol = offset;
-    struct cocast_sim_link *link = cocast_sim_link_create(&channel, 1, 1, 2, 2, &arena);
+    struct cocast_sim_link *link =
+        cocast_sim_link_create(&channel, 1, 1, 2, cocast_link_context(&network), &arena);
     struct cocast_sim_path *path =
         cocast_sim_path_create(link, slot, 0, 1, &transforms, &arena, NULL);
     link->offset = offset;

@@ -57,8 +57,10 @@ void world_freeze_channel(struct world *world, const struct cocast_taps *taps,
 {
     world->channel.common =
         (struct cocast_link_model){.fading = fading, .hold_rounds = 1, .taps = *taps};
-    ck_assert(cocast_fader_init(&world->fader, &world->channel, seed, 0, WORLD_RATE_HZ / STEP,
-                                WORLD_RATE_HZ, &world->arena));
+    ck_assert(
+        cocast_fader_init(&world->fader, &world->channel, seed,
+                          (struct cocast_link_context){.symbol_rate_hz = WORLD_RATE_HZ / STEP},
+                          WORLD_RATE_HZ, &world->arena));
     ck_assert_int_le(world->fader.tail, LONGEST_TAIL);
 
     enum { PULSE = 4 * COCAST_PULSE_REACH * STEP };
