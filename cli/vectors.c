@@ -1,4 +1,4 @@
-/* `cocast vectors`: prints or checks a set of coding vectors. */
+/* `cocast vectors`: prints or checks a set of coding vectors, or a block code's determinant. */
 #include "cli/commands.h"
 
 #include <math.h>
@@ -62,7 +62,8 @@ static bool read_request(const char *name, const struct request *request,
     document = with_setting(document, "network.coding_vectors=", request->vectors, error);
     const bool read = document && cocast_scenario_read(document, scenario, error);
     json_decref(document);
-    if (read && !scenario->network.scheme->has_coding_vectors)
+    if (read && !scenario->network.scheme->has_coding_vectors &&
+        !scenario->network.scheme->min_determinant)
         return cocast_fail(error, "network.scheme", "%s has no coding vectors; %s has",
                            scenario->network.scheme->name, coding_scheme());
     return read;
@@ -105,6 +106,26 @@ static void print_json(const struct cocast_plan *plan)
     json_decref(result);
 }
 
+/* Returns whether the code is proven to have full rank. */
+static bool print_determinant(const struct cocast_scenario *scenario, bool json)
+{
+    const struct cocast_network *network = &scenario->network;
+    const struct cocast_plan *plan = &scenario->plan;
+    const struct cocast_determinant found = network->scheme->min_determinant(network, plan);
+    if (json) {
+        json_t *result =
+            json_pack("{sf si sf sb}", "weight", found.weight, "diversity", plan->diversity,
+                      "min_determinant", found.least, "determinant_is_bound", found.is_bound);
+        cocast_json_print(stdout, result);
+        json_decref(result);
+    } else {
+        printf("%s, %s\nweight: %.4g\ndiversity order: %d\nminimum determinant: %s%.4g\n",
+               network->scheme->name, cocast_modulation_name(network->modulation), found.weight,
+               plan->diversity, found.is_bound ? "at most " : "", found.least);
+    }
+    return found.least > 0 && !found.is_bound;
+}
+
 int cocast_vectors_command(int argc, char **argv)
 {
     struct request request = {0};
@@ -123,7 +144,8 @@ int cocast_vectors_command(int argc, char **argv)
         .operands = "[SCENARIO]",
         .max_operands = 1,
         .about = "Prints a network's coding vectors, with their diversity order and minimum "
-                 "product distance. Give a scenario, or --sources.",
+                 "product distance; for a space-time block code, its minimum determinant. Give a "
+                 "scenario, or --sources.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };
@@ -143,11 +165,14 @@ int cocast_vectors_command(int argc, char **argv)
         return cocast_report(name ? name : usage.command, &error, COCAST_EXIT_BAD_INPUT);
 
     const struct cocast_plan *plan = &scenario.plan;
-    if (request.json)
+    bool proven = plan->vectors_proven;
+    if (scenario.network.scheme->min_determinant)
+        proven = print_determinant(&scenario, request.json);
+    else if (request.json)
         print_json(plan);
     else
         print_table(&scenario.network, plan);
     if (plan->warning[0])
         fprintf(stderr, "%s: warning: %s\n", usage.command, plan->warning);
-    return request.check && !plan->vectors_proven ? COCAST_EXIT_FAILED : COCAST_EXIT_OK;
+    return request.check && !proven ? COCAST_EXIT_FAILED : COCAST_EXIT_OK;
 }

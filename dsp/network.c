@@ -4,6 +4,9 @@
 
 #include <string.h>
 
+const char *const cocast_idealisation_names[] = {"error_free_relays",    "noise_free_relays",
+                                                 "symbol_drops",         "exact_variances",
+                                                 "no_error_propagation", NULL};
 const char *const cocast_role_names[] = {"idle", "source", "relay", "destination", NULL};
 const char *const cocast_modulation_names[] = {"bpsk", "qpsk", "8psk", "16qam", NULL};
 

@@ -31,6 +31,15 @@ struct cocast_vector_choice {
     double complex rows[COCAST_MAX_NODES][COCAST_MAX_GROUP];
 };
 
+/* What papers assume and no radio can do. Only the sweep has them. */
+enum cocast_idealisation {
+    COCAST_ERROR_FREE_RELAYS = 1 << 0,
+    COCAST_NOISE_FREE_RELAYS = 1 << 1,
+    COCAST_SYMBOL_DROPS = 1 << 2,
+    COCAST_EXACT_VARIANCES = 1 << 3,
+    COCAST_NO_ERROR_PROPAGATION = 1 << 4,
+};
+
 enum { COCAST_MAX_OPTIONS = 12, COCAST_MAX_OPTION_LIST = 2048 };
 
 /* The scheme's options, indexed like its table. A choice is its index, and a flag 0 or 1. */
@@ -59,6 +68,7 @@ struct cocast_network {
     double lead_in_s;          /* the transmitter is keyed this long before a first symbol */
     bool equaliser;            /* single-carrier receivers undo echoes */
     bool leave_carrier_offset; /* no node steers its carrier, and payloads keep their offset */
+    unsigned idealisations;
     bool has_bench_channel;
     struct cocast_channel bench_channel; /* for the nodes themselves to emulate */
 };
@@ -81,11 +91,14 @@ static inline struct cocast_link_context cocast_link_context(const struct cocast
         .destination = cocast_nodeset_next(destination, 0),
         .sources = sources,
         .active = sources | destination | cocast_nodes_with_role(network, COCAST_ROLE_RELAY),
-        .symbol_rate_hz = network->symbol_rate_hz};
+        .symbol_rate_hz = network->symbol_rate_hz,
+        .error_free_relays = network->idealisations & COCAST_ERROR_FREE_RELAYS,
+        .noise_free_relays = network->idealisations & COCAST_NOISE_FREE_RELAYS};
 }
 
-/* Names in files and messages. Both tables end with NULL. Roles are indexed by their value, and
- * modulations by their value less COCAST_BPSK. */
+/* Names in files and messages. The tables end with NULL. Roles are indexed by their value,
+ * modulations by their value less COCAST_BPSK, and idealisations by their bit. */
+extern const char *const cocast_idealisation_names[];
 extern const char *const cocast_role_names[];
 extern const char *const cocast_modulation_names[];
 

@@ -47,6 +47,10 @@ struct cocast_coder *cocast_coder_create(const struct cocast_model *model, int n
         cocast_refuse(error, "node", "%d is not a source, a relay or the destination", node);
         return NULL;
     }
+    if (network->idealisations) {
+        cocast_refuse(error, "network.idealisations", "only a simulation can have them");
+        return NULL;
+    }
     struct cocast_coder *coder = calloc(1, sizeof *coder);
     if (coder) {
         coder->network = *network;

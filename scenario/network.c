@@ -126,6 +126,34 @@ static json_t *tidy_bench_channel(const json_t *value, const void *member)
     return cocast_settings_tidy(&cocast_channel_settings, value, &network->bench_channel);
 }
 
+static bool read_idealisations(const json_t *value, const char *field, void *member,
+                               struct cocast_error *error)
+{
+    unsigned *idealisations = member;
+    const bool is_one = json_is_string(value);
+    if (!is_one && !json_is_array(value))
+        return cocast_fail(error, field, "must be a list such as [\"error_free_relays\"]");
+    *idealisations = 0;
+    for (size_t i = 0; i < (is_one ? 1 : json_array_size(value)); i++) {
+        int bit;
+        if (!cocast_read_choice(is_one ? value : json_array_get(value, i), field,
+                                cocast_idealisation_names, &bit, error))
+            return false;
+        *idealisations |= 1U << bit;
+    }
+    return true;
+}
+
+static json_t *write_idealisations(const void *member)
+{
+    const unsigned *idealisations = member;
+    json_t *names = *idealisations ? json_array() : NULL;
+    for (int bit = 0; *idealisations >> bit; bit++)
+        if (*idealisations >> bit & 1)
+            json_array_append_new(names, json_string(cocast_idealisation_names[bit]));
+    return names;
+}
+
 #define NETWORK(member) COCAST_MEMBER(struct cocast_network, member)
 
 static const struct cocast_setting network_rows[] = {
@@ -168,6 +196,9 @@ static const struct cocast_setting network_rows[] = {
      .fallback = true, .help = "If false, the CFO is not corrected on payloads."},
     {"equaliser", COCAST_SETTING_FLAG, NETWORK(equaliser),
      .help = "Single-carrier receivers equalise echoes of up to 8 symbols. Bursts get longer."},
+    {"idealisations", COCAST_SETTING_CUSTOM, NETWORK(idealisations), .shape = "idealisations",
+     .choices = cocast_idealisation_names, .read = read_idealisations, .write = write_idealisations,
+     .help = "The sweep only: what a paper assumes and no radio can do, as a list of names."},
     {"bench_channel", COCAST_SETTING_CUSTOM, .shape = "channel", .read = read_bench_channel,
      .write = write_bench_channel, .tidy = tidy_bench_channel,
      .help = "A channel for the daemons themselves to emulate, on a bench that does not fade."},

@@ -134,7 +134,11 @@ json_t *cocast_options_write(const struct cocast_network *network, const struct 
     for (int i = 0; i < table.settings.count; i++)
         if (plan || network->options.given[i])
             table.rows[i].derived = NULL;
-    return cocast_settings_write(&table.settings, &table);
+    json_t *object = cocast_settings_write(&table.settings, &table);
+    for (int i = 0; !plan && i < table.settings.count; i++)
+        if (network->scheme->options[i].added_later && !network->options.given[i])
+            json_object_del(object, table.rows[i].key);
+    return object;
 }
 
 json_t *cocast_options_tidy(const json_t *object, const struct cocast_network *network)

@@ -19,7 +19,7 @@ enum {
     COCAST_MAX_NODES = 32,                    /* ids run from 1 to this */
     COCAST_NODE_TABLE = COCAST_MAX_NODES + 1, /* length of an array indexed by id */
     COCAST_MAX_GROUP = 8,                     /* transmitters in one code group */
-    COCAST_MAX_PACKET_SYMBOLS = 8192,
+    COCAST_MAX_PACKET_SYMBOLS = 16384,
 };
 
 typedef float complex cocast_cf;

@@ -56,6 +56,16 @@ static double default_gain_db(const struct cocast_channel *channel, int from, in
     return to == context.destination || is_uplink_reversed ? 0 : channel->inter_node_gain_db;
 }
 
+/* Schemes take the noise to have a variance of 1, so a link loses its noise by a large gain. An
+ * error-free one still fades, since clusters with equal channels could not be told apart. */
+static void idealise(struct cocast_link_context context, struct cocast_link_model *model)
+{
+    enum { NOISE_FREE_GAIN_DB = 80 };
+    if (context.error_free_relays)
+        *model = (struct cocast_link_model){.fading = COCAST_FADING_BLOCK, .hold_rounds = 1};
+    model->gain_db = NOISE_FREE_GAIN_DB;
+}
+
 void cocast_channel_link(const struct cocast_channel *channel, int from, int to,
                          struct cocast_link_context context, struct cocast_link_model *model)
 {
@@ -69,6 +79,9 @@ void cocast_channel_link(const struct cocast_channel *channel, int from, int to,
     if (model->doppler_hz > 0)
         model->doppler_per_symbol =
             fmin(model->doppler_hz / context.symbol_rate_hz, COCAST_MOST_DOPPLER_PER_SYMBOL);
+    if ((context.error_free_relays || context.noise_free_relays) && to != context.destination &&
+        from != context.destination)
+        idealise(context, model);
 }
 
 static bool check_geometry(const struct cocast_channel *channel, struct cocast_link_context context,

@@ -66,6 +66,7 @@ struct cocast_link_context {
     int destination;
     cocast_nodeset sources, active;
     double symbol_rate_hz;
+    bool error_free_relays, noise_free_relays;
 };
 
 /* The model of the link from -> to. An override "a-b" holds for both directions, unless "b-a"

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-_Static_assert(COCAST_MAX_PACKET_SYMBOLS *COCAST_16QAM <= UINT16_MAX, "a packet's errors fit");
-
 bool cocast_error_counter_init(struct cocast_error_counter *error_counter,
                                const struct cocast_network *network, const struct cocast_plan *plan,
                                cocast_nodeset sources, struct cocast_arena *arena)
@@ -15,7 +13,7 @@ bool cocast_error_counter_init(struct cocast_error_counter *error_counter,
     error_counter->entries =
         COCAST_ALLOCATE(arena, struct cocast_error_counter_entry, COCAST_ERROR_COUNTER_ROUNDS);
     error_counter->bit_errors =
-        COCAST_ALLOCATE(arena, uint16_t, COCAST_ERROR_COUNTER_ROUNDS * error_counter->source_count);
+        COCAST_ALLOCATE(arena, uint32_t, COCAST_ERROR_COUNTER_ROUNDS * error_counter->source_count);
     error_counter->sent = COCAST_ALLOCATE(arena, uint8_t, network->packet_symbols);
     if (arena->failed)
         return false;
@@ -39,7 +37,7 @@ static struct cocast_error_counter_entry *entry_of(struct cocast_error_counter *
     return entry;
 }
 
-static uint16_t *errors_of(struct cocast_error_counter *error_counter, int64_t round)
+static uint32_t *errors_of(struct cocast_error_counter *error_counter, int64_t round)
 {
     return error_counter->bit_errors +
            round % COCAST_ERROR_COUNTER_ROUNDS * error_counter->source_count;
@@ -51,9 +49,9 @@ static void set_apart(struct cocast_error_counter *error_counter,
     struct cocast_counters *counters = &error_counter->counters;
     const int bits =
         error_counter->network->packet_symbols * (int)error_counter->network->modulation;
-    const uint16_t *errors = errors_of(error_counter, entry->round);
+    const uint32_t *errors = errors_of(error_counter, entry->round);
     COCAST_EACH_NODE (source, counters->sources) {
-        const uint16_t wrong = *errors++;
+        const uint32_t wrong = *errors++;
         if (cocast_nodeset_has(entry->data_sources, source))
             continue;
         counters->by_source[source].spoilt_bits += bits;
@@ -74,7 +72,7 @@ void cocast_error_counter_count(struct cocast_error_counter *error_counter, int6
 
     struct cocast_error_counter_entry *entry = entry_of(error_counter, round);
     struct cocast_errors total = {0};
-    uint16_t *remembered = errors_of(error_counter, round);
+    uint32_t *remembered = errors_of(error_counter, round);
     COCAST_EACH_NODE (source, counters->sources & ~entry->data_sources) {
         const uint8_t *decided = decisions ? decisions->labels[source] : NULL;
         if (decided)

@@ -23,7 +23,7 @@ struct cocast_error_counter {
     uint64_t round_limit;
     int source_count;
     struct cocast_error_counter_entry *entries;
-    uint16_t *bit_errors; /* source_count for each entry */
+    uint32_t *bit_errors; /* source_count for each entry */
     uint8_t *sent;
 };
 

@@ -296,6 +296,10 @@ bool cocast_schedule_make(const struct cocast_network *network,
                           const struct cocast_network_radios *radios,
                           struct cocast_schedule *schedule, struct cocast_error *error)
 {
+    if (network->idealisations)
+        return cocast_fail(error, "network.idealisations",
+                           "no radio can do %s, so only `cocast sweep` takes it; leave it out",
+                           cocast_idealisation_names[__builtin_ctz(network->idealisations)]);
     if (!cocast_schedule_lay_out(network, radios, schedule, error))
         return false;
     choose_first_counted_round(network, schedule);

@@ -18,6 +18,12 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     return cocast_block_plan(&code, network, plan, error);
 }
 
+static struct cocast_determinant min_determinant(const struct cocast_network *network,
+                                                 const struct cocast_plan *plan)
+{
+    return cocast_block_determinant(&code, network, plan);
+}
+
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
 {
     return cocast_block_create(&code, setup, arena);
@@ -42,4 +48,5 @@ const struct cocast_scheme cocast_alamouti = {
     .transmit = cocast_block_transmit,
     .receive = cocast_block_receive,
     .decide = cocast_block_decide,
+    .min_determinant = min_determinant,
 };

@@ -8,7 +8,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { OPTION_FORWARDING };
+enum { OPTION_FORWARDING, OPTION_WEIGHT };
 enum { AMPLIFY, DECODE };
 enum { MOST = COCAST_MAX_CODE_SIZE, MOST_SYMBOLS = MOST * MOST };
 
@@ -18,6 +18,14 @@ const struct cocast_option cocast_block_options[COCAST_BLOCK_OPTION_COUNT] = {
                            .choices = (const char *const[]){"amplify", "decode", NULL},
                            .help = "A relay sends the row as it heard it, or a clean one if the "
                                    "packet's CRC passes."},
+    [OPTION_WEIGHT] =
+        {.key = "weight",
+         .type = COCAST_OPTION_NUMBER,
+         .min = 0.01,
+         .max = 20,
+         .derived = "what power_split gives",
+         .help = "The paper's weight of the source's row in phase II, in place of power_split.",
+         .added_later = true},
 };
 
 struct block {
@@ -53,7 +61,7 @@ struct round {
     struct observation slots[MOST];
 };
 
-static double row_energy(const struct cocast_block_code *code)
+double cocast_block_row_energy(const struct cocast_block_code *code)
 {
     double sum = 0;
     for (int column = 0; column < code->size; column++)
@@ -71,7 +79,27 @@ static double code_crest(const struct cocast_block_code *code, enum cocast_modul
             sum += cabsf(code->entries[entry / code->size][entry % code->size].weights[n]);
         largest = fmax(largest, sum);
     }
-    return largest * cocast_modulation_peak(modulation) / sqrt(row_energy(code));
+    return largest * cocast_modulation_peak(modulation) / sqrt(cocast_block_row_energy(code));
+}
+
+static bool plan_weight(const struct cocast_network *network, int relays, struct cocast_plan *plan,
+                        struct cocast_error *error)
+{
+    const bool given = cocast_option_given(network, OPTION_WEIGHT);
+    const double weight = given ? plan->option_values[OPTION_WEIGHT] : 1;
+    if (given && (network->power_split != 0 || network->auto_split))
+        return cocast_fail(error, "network.options.weight",
+                           "it sets the power split, which power_split does too; leave one out");
+    const double split =
+        cocast_plan_split(network, plan, relays / (2.0 * relays + weight * weight));
+    if (split >= 0.5)
+        return cocast_fail(error, "network.power_split",
+                           "%g leaves the source no energy in phase II, where the relays spend as "
+                           "much as phase I did; it must be below 0.5",
+                           split);
+    if (!given)
+        plan->option_values[OPTION_WEIGHT] = sqrt(cocast_block_weight_squared(plan));
+    return true;
 }
 
 bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast_network *network,
@@ -79,12 +107,9 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
 {
     const int relays = code->size - 1, symbols = code->size * code->layer_size;
     const bool decodes = plan->option_values[OPTION_FORWARDING] == DECODE;
-    const double split = cocast_plan_split(network, plan, relays / (2.0 * relays + 1));
-    if (split >= 0.5)
-        return cocast_fail(error, "network.power_split",
-                           "%g leaves the source no energy in phase II, where the relays spend as "
-                           "much as phase I did; it must be below 0.5",
-                           split);
+    if (!plan_weight(network, relays, plan, error))
+        return false;
+    const double split = plan->power_split;
     const int labels = decodes ? cocast_checked_length(network) : network->packet_symbols;
     const int codewords = (labels + symbols - 1) / symbols;
     const double energy = split * code->layer_size / relays;
@@ -103,25 +128,28 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
     shape.side_bits = decodes ? 1 : COCAST_AMPLIFY_SIDE_BITS;
     struct cocast_slot *last =
         cocast_plan_slot(plan, shape, energy, decodes ? crest : cocast_amplified_crest(crest));
-    const double weighted_energy = energy * relays * (1 / split - 2); /* w^2 times as much */
+    const double weighted_energy = energy * cocast_block_weight_squared(plan);
     last->energy[cocast_nodeset_next(plan->sources, 0)] = (float)weighted_energy;
     last->peak = fmaxf(last->peak, (float)(sqrt(weighted_energy) * crest));
 
     plan->channel_uses = (double)network->packet_symbols * code->size / code->layer_size;
     plan->codeword_symbols = symbols;
     plan->senders_stay_apart = true;
+    plan->relays_amplify = !decodes;
     plan->decide_cost =
         codewords * cocast_sphere_cost(network->modulation, code->size * code->size, symbols);
     plan->diversity = decodes ? code->size : 2;
     if (plan->diversity < code->size)
-        cocast_plan_warn(plan, "a relay that amplifies noise drowns the other, so diversity is 2 "
-                               "of 3; forwarding \"decode\" has all 3");
+        cocast_plan_warn(plan,
+                         "a relay that amplifies noise drowns the other%s, so diversity is 2 "
+                         "of %d; forwarding \"decode\" has all %d",
+                         relays > 2 ? "s" : "", code->size, code->size);
     return true;
 }
 
 static void normalise(struct cocast_block_code *code)
 {
-    const float scale = (float)(1 / sqrt(row_energy(code)));
+    const float scale = (float)(1 / sqrt(cocast_block_row_energy(code)));
     for (int row = 0; row < code->size; row++)
         for (int column = 0; column < code->size; column++)
             for (int n = 0; n < code->layer_size; n++)

@@ -10,7 +10,7 @@
 
 #include "dsp/scheme/planning.h"
 
-enum { COCAST_MAX_CODE_SIZE = 3 };
+enum { COCAST_MAX_CODE_SIZE = 4 };
 
 /* Each entry of V is a weighted sum of `layer_size` consecutive symbols, from `first`. Within a
  * row, every symbol is in exactly one entry. */
@@ -26,7 +26,7 @@ struct cocast_block_code {
 };
 
 /* The option table of a scheme that is built on this. */
-enum { COCAST_BLOCK_OPTION_COUNT = 1 };
+enum { COCAST_BLOCK_OPTION_COUNT = 2 };
 extern const struct cocast_option cocast_block_options[COCAST_BLOCK_OPTION_COUNT];
 
 /* The code may be on any scale. */
@@ -34,6 +34,20 @@ bool cocast_block_plan(const struct cocast_block_code *code, const struct cocast
                        struct cocast_plan *plan, struct cocast_error *error);
 void *cocast_block_create(const struct cocast_block_code *code,
                           const struct cocast_scheme_setup *setup, struct cocast_arena *arena);
+
+/* For the descriptor's `min_determinant`. The code must have been planned. */
+struct cocast_determinant cocast_block_determinant(const struct cocast_block_code *code,
+                                                   const struct cocast_network *network,
+                                                   const struct cocast_plan *plan);
+
+/* The mean |x|^2 of a row, which is the same for all. */
+double cocast_block_row_energy(const struct cocast_block_code *code);
+
+/* w^2, from the power split. */
+static inline double cocast_block_weight_squared(const struct cocast_plan *plan)
+{
+    return cocast_nodeset_size(plan->relays) * (1 / plan->power_split - 2);
+}
 
 /* These go in the scheme's descriptor. */
 void *cocast_block_create_round(void *instance, struct cocast_arena *arena);

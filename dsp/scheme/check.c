@@ -197,6 +197,34 @@ static bool plan_equaliser(const struct cocast_scheme *scheme, struct cocast_pla
     return true;
 }
 
+/* Why the plan cannot have an idealisation, or NULL. One with no effect would mislabel results. */
+static const char *objection_to(enum cocast_idealisation idealisation,
+                                const struct cocast_plan *plan)
+{
+    if (idealisation != COCAST_ERROR_FREE_RELAYS && idealisation != COCAST_NOISE_FREE_RELAYS)
+        return plan->idealisations & idealisation ? NULL : "does not have it";
+    if (idealisation == COCAST_ERROR_FREE_RELAYS && plan->relays_amplify)
+        return "has relays that decode nothing here; noise_free_relays would work";
+    for (int i = 0; i < plan->slot_count; i++)
+        if (plan->slots[i].listeners & ~cocast_node_bit(plan->destination) &&
+            plan->slots[i].phase == 1)
+            return NULL;
+    return "has no node that relays";
+}
+
+static bool check_idealisations(const struct cocast_network *network,
+                                const struct cocast_plan *plan, struct cocast_error *error)
+{
+    for (int bit = 0; cocast_idealisation_names[bit]; bit++) {
+        const char *objection =
+            network->idealisations >> bit & 1 ? objection_to(1U << bit, plan) : NULL;
+        if (objection)
+            return cocast_fail(error, "network.idealisations", "it has %s, but %s %s",
+                               cocast_idealisation_names[bit], network->scheme->name, objection);
+    }
+    return true;
+}
+
 bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan *plan,
                        struct cocast_error *error)
 {
@@ -223,5 +251,6 @@ bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan 
     if (!scheme->has_coding_vectors && network->coding_vectors.rule != COCAST_VECTORS_AUTO)
         cocast_plan_warn(plan, "coding_vectors has no effect on %s", scheme->name);
     return scheme->plan(network, plan, error) && cocast_plan_check_phases(scheme, plan, error) &&
+           check_idealisations(network, plan, error) &&
            (!network->equaliser || plan_equaliser(scheme, plan, error));
 }

@@ -1,4 +1,4 @@
-/* Full-rate cyclotomic codes for a source and one or two relays (Wang, Zhang and Amin).
+/* Full-rate cyclotomic codes for a source and one to three relays (Wang, Zhang and Amin).
  *
  * A codeword has M layers of M symbols, each along one diagonal:
  *
@@ -6,12 +6,13 @@
  *
  * M = 2:  G = [[z, z^2], [z^5, z^10]] with z = exp(j pi / 6);  rho = (1, sqrt(1 + j))
  * M = 3:  G[i][k] = exp(j 2 pi (1 + 3 i)(k + 1) / 9);          rho_l = exp(0.5 j l)
+ * M = 4:  G[i][k] = exp(j 2 pi (1 + 4 i)(k + 1) / 16);         rho_l = exp(0.5 j l)
  */
 #include "dsp/scheme/block_code.h"
 
 static double complex generator(int size, int i, int k)
 {
-    const double cycles = size == 2 ? (1 + 4 * i) / 12.0 : (1 + 3 * i) / 9.0;
+    const double cycles = size == 2 ? (1 + 4 * i) / 12.0 : (1.0 + size * i) / (size * size);
     return cexp(2 * COCAST_PI * I * cycles * (k + 1));
 }
 
@@ -41,7 +42,18 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
                        struct cocast_error *error)
 {
     const struct cocast_block_code code = make_code(plan);
+    if (code.size == COCAST_MAX_CODE_SIZE && network->modulation == COCAST_16QAM)
+        return cocast_fail(
+            error, "network.modulation",
+            "with 3 relays, a search over 16 symbols of 16qam is too long; bpsk and qpsk work");
     return cocast_block_plan(&code, network, plan, error);
+}
+
+static struct cocast_determinant min_determinant(const struct cocast_network *network,
+                                                 const struct cocast_plan *plan)
+{
+    const struct cocast_block_code code = make_code(plan);
+    return cocast_block_determinant(&code, network, plan);
 }
 
 static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena *arena)
@@ -53,7 +65,7 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
 const struct cocast_scheme cocast_cyclotomic = {
     .name = "cyclotomic",
     .title = "Cyclotomic space-time code",
-    .summary = "A source and one or two relays send at once, at full rate, with pilots.",
+    .summary = "A source and one to three relays send at once, at full rate, with pilots.",
     .min_sources = 1,
     .max_sources = 1,
     .min_relays = 1,
@@ -70,4 +82,5 @@ const struct cocast_scheme cocast_cyclotomic = {
     .transmit = cocast_block_transmit,
     .receive = cocast_block_receive,
     .decide = cocast_block_decide,
+    .min_determinant = min_determinant,
 };

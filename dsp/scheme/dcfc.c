@@ -28,7 +28,7 @@ enum {
     OPTION_CLUSTER_DETECTOR,
 };
 enum { PARTIAL, COMPLETE };
-enum { ML, MMSE };
+enum { ML, MMSE, DESPREAD };
 
 static const struct cocast_option options[] = {
     [OPTION_FORWARDING] = {.key = "forwarding",
@@ -60,8 +60,9 @@ static const struct cocast_option options[] = {
     [OPTION_CLUSTER_DETECTOR] =
         {.key = "cluster_detector",
          .type = COCAST_OPTION_CHOICE,
-         .choices = (const char *const[]){"ml", "mmse", NULL},
-         .help = "For pn codes at the destination: a joint search, or a linear filter."},
+         .choices = (const char *const[]){"ml", "mmse", "despread", NULL},
+         .help = "For pn codes at the destination: a joint search of the chips, a linear filter, "
+                 "or the paper's joint search of the despread symbols."},
 };
 
 static struct cocast_dcfc_rules rules_of(const struct cocast_network *network,
@@ -79,6 +80,7 @@ static struct cocast_dcfc_rules rules_of(const struct cocast_network *network,
     rules.chips = rules.spreading == COCAST_SPREAD_NONE ? 1 : (int)values[OPTION_CHIPS];
     rules.joint = rules.spreading == COCAST_SPREAD_PN;
     rules.linear = rules.joint && values[OPTION_CLUSTER_DETECTOR] == MMSE;
+    rules.despread = rules.joint && values[OPTION_CLUSTER_DETECTOR] == DESPREAD;
     if (rules.passes)
         rules.symbols[1] = rules.symbols[2] =
             cocast_outer_length(network->modulation, cocast_checked_length(network));
@@ -170,8 +172,11 @@ static double symbol_cost(const struct cocast_network *network, const struct coc
                           struct cocast_dcfc_rules rules)
 {
     const int senders = cocast_nodeset_size(plan->sources | plan->relays);
-    const int sources = cocast_nodeset_size(plan->sources), rows = plan->slot_count * rules.chips;
+    const int sources = cocast_nodeset_size(plan->sources),
+              rows = plan->slot_count * (rules.despread ? rules.group_count : rules.chips);
     double cost = 2.0 * senders * COCAST_SLICE_COST * rules.chips;
+    if (rules.despread)
+        cost += 2.0 * rows * rules.chips * (rules.group_count + 1);
     if (rules.linear)
         return cost + cocast_sphere_linear_cost(rows, sources) +
                sources * search_cost(network, rules, 1, 1);

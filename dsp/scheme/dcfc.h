@@ -16,6 +16,7 @@ struct cocast_dcfc_rules {
     int chips;
     bool joint;     /* clusters are detected together, from their chips */
     bool linear;    /* the destination does that by a linear filter */
+    bool despread;  /* or from each cluster's correlator, as if their noises were independent */
     int symbols[3]; /* by phase, before spreading */
 };
 
@@ -30,8 +31,8 @@ struct cocast_dcfc {
     cocast_cf *u;
 };
 
-/* One slot as a listener keeps it. Where detection is joint, y is [chip][k] and h is
- * [sender][chip][k]; otherwise both are [sender][k]. */
+/* One slot as a listener keeps it. Where detection is joint, y is [row][k] and h is
+ * [sender][row][k], with a row for each chip or correlator; otherwise both are [sender][k]. */
 struct cocast_dcfc_hearing {
     bool heard;
     cocast_cf *y, *h;

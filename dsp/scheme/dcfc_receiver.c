@@ -18,20 +18,33 @@ struct cocast_dcfc_receiver {
     const cocast_cf **rows;
     struct cocast_term *terms;
     struct cocast_dcfc_hearing overheard; /* a relaying node's latest slot */
+    struct cocast_dcfc_hearing chips;     /* the destination's, before it despreads them */
+    cocast_cf *code;                      /* one sender's, [chip][k] */
     cocast_cf *filtered_y, *filtered_h;   /* [unknown][k], out of the linear filter */
     uint8_t *labels[COCAST_NODE_TABLE];
     float *llrs[COCAST_NODE_TABLE];
 };
+
+static bool despreads(const struct cocast_dcfc *self)
+{
+    return self->rules.despread && self->base.is_destination;
+}
+
+/* Of the model, for a slot with this many senders. */
+static int slot_rows(const struct cocast_dcfc *self, int senders)
+{
+    return despreads(self) ? senders : self->rules.joint ? self->rules.chips : 1;
+}
 
 static void allocate_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
                              struct cocast_arena *arena)
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
     const int senders = rules->spreading == COCAST_SPREAD_NONE ? 1 : rules->group_count;
-    const int chips = rules->joint ? rules->chips : 1;
+    const int rows = rules->joint ? (int)fmax(rules->chips, slot_rows(self, senders)) : 1;
     hearing->y =
-        COCAST_ALLOCATE(arena, cocast_cf, (rules->joint ? chips : senders) * rules->symbols[1]);
-    hearing->h = COCAST_ALLOCATE(arena, cocast_cf, senders * chips * rules->symbols[1]);
+        COCAST_ALLOCATE(arena, cocast_cf, (rules->joint ? rows : senders) * rules->symbols[1]);
+    hearing->h = COCAST_ALLOCATE(arena, cocast_cf, senders * rows * rules->symbols[1]);
 }
 
 struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcfc *self,
@@ -44,7 +57,7 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
         return NULL;
     const int clusters = rules->joint ? rules->group_count : 1;
     const int slots = self->base.is_destination ? 2 * COCAST_MAX_GROUP : 1;
-    const int rows = slots * (rules->joint ? rules->chips : 1);
+    const int rows = slots * slot_rows(self, clusters);
     const int per_cluster = self->base.is_destination ? rules->group_size : 1;
     const int unknowns = (int)fmin(clusters * per_cluster, cocast_nodeset_size(plan->sources));
     receiver->sphere =
@@ -53,6 +66,10 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     receiver->terms = COCAST_ALLOCATE(arena, struct cocast_term, rows * unknowns);
     if (!self->base.is_destination)
         allocate_hearing(self, &receiver->overheard, arena);
+    if (despreads(self)) {
+        allocate_hearing(self, &receiver->chips, arena);
+        receiver->code = COCAST_ALLOCATE(arena, cocast_cf, rules->chips * rules->symbols[2]);
+    }
     if (rules->linear && self->base.is_destination) {
         receiver->filtered_y = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
         receiver->filtered_h = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
@@ -129,6 +146,37 @@ static void keep_chips(const struct cocast_dcfc *self, uint64_t round, int slot,
     }
 }
 
+static void correlate(const cocast_cf *code, const cocast_cf *chips, int chip_count, int count,
+                      cocast_cf *restrict out)
+{
+    memset(out, 0, sizeof *out * count);
+    for (int chip = 0; chip < chip_count; chip++, code += count, chips += count)
+        for (int k = 0; k < count; k++)
+            out[k] += crealf(code[k]) * chips[k];
+}
+
+/* The paper's eq. 33: each cluster's correlator gives a row, and hears the other clusters too. */
+static void keep_correlations(const struct cocast_dcfc *self, uint64_t round, int slot,
+                              const struct cocast_reception *reception,
+                              struct cocast_dcfc_hearing *hearing)
+{
+    struct cocast_dcfc_receiver *receiver = self->receiver;
+    const cocast_nodeset senders = self->base.plan->slots[slot].senders;
+    const int count = symbols_used(self), chips = self->rules.chips;
+    const int rows = cocast_nodeset_size(senders);
+    const struct cocast_arrival unit = {.channel = &(cocast_cf){1}};
+    keep_chips(self, round, slot, reception, &receiver->chips);
+    COCAST_EACH_NODE (sender, senders) {
+        const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
+        const int row = cocast_nodeset_rank(senders, sender);
+        cocast_chip_channels(&signature, &unit, count, 1 / sqrtf((float)chips), receiver->code);
+        correlate(receiver->code, receiver->chips.y, chips, count, hearing->y + row * count);
+        for (int other = 0; other < rows; other++)
+            correlate(receiver->code, receiver->chips.h + other * chips * count, chips, count,
+                      hearing->h + (other * rows + row) * count);
+    }
+}
+
 static void keep(const struct cocast_dcfc *self, uint64_t round, int slot,
                  const struct cocast_reception *reception, struct cocast_dcfc_hearing *hearing)
 {
@@ -138,7 +186,9 @@ static void keep(const struct cocast_dcfc *self, uint64_t round, int slot,
     COCAST_EACH_NODE (sender, senders)
         hearing->sides[cocast_nodeset_rank(senders, sender)] = reception->from[sender].side;
 
-    if (self->rules.joint)
+    if (despreads(self))
+        keep_correlations(self, round, slot, reception, hearing);
+    else if (self->rules.joint)
         keep_chips(self, round, slot, reception, hearing);
     else
         keep_despread(self, round, slot, reception, hearing);
@@ -189,7 +239,7 @@ static void add_slot(const struct cocast_dcfc *self, struct problem *problem, in
 {
     if (!hearing->heard || !senders)
         return;
-    const int rows = self->rules.joint ? self->rules.chips : 1;
+    const int rows = slot_rows(self, cocast_nodeset_size(senders));
     const int first_row =
         cocast_nodeset_rank(self->base.plan->slots[slot].senders, cocast_nodeset_next(senders, 0));
     COCAST_EACH_NODE (sender, senders)

@@ -7,6 +7,7 @@
 #include <string.h>
 
 enum { HYBRID, SELECTIVE, ADAPTIVE };
+enum { REPEAT, DIAGONAL };
 
 const char *const cocast_ddd_forwarding_names[] = {"hybrid", "selective", "adaptive", NULL};
 
@@ -28,7 +29,23 @@ double cocast_ddd_plan_source(const struct cocast_network *network, struct cocas
     plan->channel_uses = (relays + 1) * network->packet_symbols;
     plan->needs_report = plan->option_values[COCAST_DDD_OPTION_FORWARDING] != SELECTIVE;
     plan->diversity = relays;
+    double *depth = &plan->option_values[COCAST_DDD_OPTION_DEPTH];
+    if (!cocast_option_given(network, COCAST_DDD_OPTION_DEPTH) || *depth > network->packet_symbols)
+        *depth = network->packet_symbols;
     return relay_energy(plan);
+}
+
+int cocast_ddd_row_symbols(const struct cocast_network *network, const struct cocast_plan *plan,
+                           int known)
+{
+    const int depth = (int)plan->option_values[COCAST_DDD_OPTION_DEPTH];
+    return network->packet_symbols + known * ((network->packet_symbols - 1) / depth + 1);
+}
+
+bool cocast_ddd_is_diagonal(const struct cocast_network *network, const struct cocast_plan *plan)
+{
+    return plan->option_values[COCAST_DDD_OPTION_CODE] == DIAGONAL &&
+           network->modulation == COCAST_8PSK && cocast_nodeset_size(plan->relays) > 1;
 }
 
 void *cocast_ddd_create(const struct cocast_scheme_setup *setup, size_t size,
@@ -39,6 +56,10 @@ void *cocast_ddd_create(const struct cocast_scheme_setup *setup, size_t size,
         return NULL;
     self->source = cocast_nodeset_next(setup->plan->sources, 0);
     self->relay_count = cocast_nodeset_size(setup->plan->relays);
+    self->depth = (int)setup->plan->option_values[COCAST_DDD_OPTION_DEPTH];
+    self->diagonal = cocast_ddd_is_diagonal(setup->network, setup->plan);
+    for (int m = 0; m < self->base.constellation.size; m++)
+        self->step_of[cocast_gray(m)] = m;
     return self;
 }
 
@@ -51,6 +72,8 @@ void *cocast_ddd_create_round(void *instance, struct cocast_arena *arena)
         return NULL;
     round->labels = COCAST_ALLOCATE(arena, uint8_t, length);
     round->products = COCAST_ALLOCATE(arena, cocast_cf, length);
+    if (self->diagonal && self->base.is_destination)
+        round->tripled = COCAST_ALLOCATE(arena, cocast_cf, length);
     return arena->failed ? NULL : round;
 }
 
@@ -65,34 +88,33 @@ void cocast_ddd_begin(void *instance, void *state, uint64_t number, const uint8_
     else
         memset(round->products, 0,
                cocast_checked_length(self->base.network) * sizeof *round->products);
+    if (round->tripled)
+        memset(round->tripled, 0, self->base.network->packet_symbols * sizeof *round->tripled);
 }
 
-static void encode(const struct cocast_constellation *constellation, const uint8_t *labels,
-                   int known, int count, float amplitude, cocast_cf *row)
+void cocast_ddd_encode(const struct cocast_ddd *self, const uint8_t *labels, int count, int known,
+                       int row, cocast_cf scale, cocast_cf *symbols)
 {
     enum { EIGHTHS = 8 };
     cocast_cf at_step[EIGHTHS];
-    uint8_t step_of[COCAST_MAX_POINTS] = {0};
-    for (int m = 0; m < EIGHTHS; m++) {
-        at_step[m] = amplitude * constellation->points[cocast_gray(m % constellation->size)];
-        step_of[cocast_gray(m)] = m;
-    }
+    for (unsigned m = 0; m < EIGHTHS; m++)
+        at_step[m] = scale * cocast_ddd_point(self, m * cocast_ddd_multiplier(self, row));
     for (int k = 0; k < known; k++)
-        row[k] = amplitude;
+        symbols[k] = scale;
     unsigned q = 0, p = 0;
     for (int k = 0; k < count; k++) {
-        q += step_of[labels[k] % COCAST_MAX_POINTS];
+        q += self->step_of[labels[k] % COCAST_MAX_POINTS];
         p += q;
-        row[known + k] = at_step[p % EIGHTHS];
+        symbols[known + k] = at_step[p % EIGHTHS];
     }
 }
 
 void cocast_ddd_send_source(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
                             struct cocast_emission *emission)
 {
-    encode(&self->base.constellation, round->labels, COCAST_DDD_REFERENCES,
-           cocast_checked_length(self->base.network),
-           sqrtf(self->base.plan->slots[0].energy[self->source]), emission->symbols);
+    cocast_ddd_encode(self, round->labels, cocast_checked_length(self->base.network),
+                      COCAST_DDD_REFERENCES, 0,
+                      sqrtf(self->base.plan->slots[0].energy[self->source]), emission->symbols);
 }
 
 COCAST_KERNEL(cocast_ddd_add_row,
@@ -107,10 +129,30 @@ COCAST_KERNEL(cocast_ddd_add_row,
     }
 }
 
+unsigned cocast_ddd_best_step(const struct cocast_ddd *self, cocast_cf plain, cocast_cf tripled)
+{
+    if (!self->diagonal)
+        return self->step_of[cocast_slice(&self->base.constellation, plain, 1)];
+    unsigned best = 0;
+    float most = -INFINITY;
+    for (unsigned m = 0; m < (unsigned)self->base.constellation.size; m++) {
+        const float score = crealf(plain * conjf(cocast_ddd_point(self, m)) +
+                                   tripled * conjf(cocast_ddd_point(self, 3 * m)));
+        best = score > most ? m : best;
+        most = fmaxf(score, most);
+    }
+    return best;
+}
+
 static void slice_products(const struct cocast_ddd *self, struct cocast_ddd_round *round, int count)
 {
-    cocast_detect(&self->base.constellation, round->products, &(cocast_cf){1}, 0, 1, count,
-                  round->labels);
+    if (round->tripled)
+        for (int k = 0; k < count; k++)
+            round->labels[k] =
+                cocast_gray(cocast_ddd_best_step(self, round->products[k], round->tripled[k]));
+    else
+        cocast_detect(&self->base.constellation, round->products, &(cocast_cf){1}, 0, 1, count,
+                      round->labels);
 }
 
 void cocast_ddd_hear_source(const struct cocast_ddd *self, struct cocast_ddd_round *round,
@@ -138,11 +180,11 @@ static float power_share(const struct cocast_ddd *self, const struct cocast_ddd_
     return round->snr < onward_snr ? round->snr / onward_snr : 1;
 }
 
-void cocast_ddd_relay_row(const struct cocast_ddd *self, const struct cocast_ddd_round *round,
-                          int known, float energy, float reported_gain, cocast_cf *row)
+float cocast_ddd_relay_amplitude(const struct cocast_ddd *self,
+                                 const struct cocast_ddd_round *round, float energy,
+                                 float reported_gain)
 {
-    encode(&self->base.constellation, round->labels, known, self->base.network->packet_symbols,
-           sqrtf(energy * power_share(self, round, reported_gain)), row);
+    return sqrtf(energy * power_share(self, round, reported_gain));
 }
 
 void cocast_ddd_decide(void *instance, void *state, struct cocast_decisions *decisions)

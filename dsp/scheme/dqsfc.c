@@ -1,10 +1,10 @@
 /* Differential quasi-orthogonal space-frequency coding.
  *
- * Phase I:   the source sends a differentially coded OFDM burst to 2 or 4 relays.
+ * Phase I:   the source sends a differentially coded OFDM burst to 2, 4, 6 or 8 relays.
  * Phase II:  the relays reorder and conjugate what they heard, and send it all at once, at the
  *            fixed gain A^2 = ((1 - alpha) / relays on a subcarrier) / (alpha G + 1).
  *
- * Relays never decode, and nobody needs a channel. The codes are in files of their own.
+ * Relays never decode, and need no channel. The codes are in files of their own.
  */
 #include "dsp/scheme/dqsfc.h"
 
@@ -22,18 +22,19 @@ enum {
     OPTION_COPIES,
     OPTION_INTERLEAVE,
     OPTION_ROTATION,
-    OPTION_PREFIX
+    OPTION_PREFIX,
+    OPTION_DETECTION,
 };
-
-static const struct cocast_dqsfc_code *const codes[] = {&cocast_dqsfc_repaired,
-                                                        &cocast_dqsfc_paper};
+enum { REPAIRED, PAPER, HADAMARD };
+enum { DIFFERENTIAL, COHERENT };
 
 static const struct cocast_option options[] = {
     [OPTION_VARIANT] = {.key = "variant",
                         .type = COCAST_OPTION_CHOICE,
-                        .choices = (const char *const[]){"repaired", "paper", NULL},
+                        .choices = (const char *const[]){"repaired", "paper", "hadamard", NULL},
                         .help = "repaired runs along time. paper is the published four-relay code, "
-                                "sound for BPSK on a nearly flat channel."},
+                                "sound for BPSK on a nearly flat channel. hadamard is the paper's "
+                                "block code, along time."},
     [OPTION_SUBCARRIERS] = {.key = "subcarriers",
                             .type = COCAST_OPTION_INTEGER,
                             .min = 8,
@@ -43,18 +44,25 @@ static const struct cocast_option options[] = {
     [OPTION_COPIES] = {.key = "copies",
                        .type = COCAST_OPTION_INTEGER,
                        .min = 1,
-                       .max = 4,
+                       .max = COCAST_DQSFC_MAX_BLOCKS,
                        .fallback = 2,
                        .help = "Subcarriers on which each pair of relays forwards a codeword."},
     [OPTION_INTERLEAVE] = {.key = "interleave",
                            .type = COCAST_OPTION_FLAG,
                            .fallback = 1,
-                           .help = "Put a codeword's subcarriers a quarter of the band apart."},
+                           .help = "Put a codeword's subcarriers far apart."},
     [OPTION_ROTATION] = {.key = "rotation",
                          .type = COCAST_OPTION_FLAG,
                          .fallback = 1,
-                         .help = "Rotate half of the symbols, as the paper's variant needs."},
+                         .help = "Rotate the symbols, as the paper and hadamard variants need."},
     [OPTION_PREFIX] = COCAST_PREFIX_OPTION,
+    [OPTION_DETECTION] =
+        {.key = "detection",
+         .type = COCAST_OPTION_CHOICE,
+         .choices = (const char *const[]){"differential", "coherent", NULL},
+         .help =
+             "coherent is the baseline: its reference comes from training symbols around the data.",
+         .added_later = true},
 };
 
 /* At a fixed gain, a relay's power follows its fade. It is attenuated above these multiples of
@@ -87,6 +95,8 @@ static struct cocast_dqsfc_shape shape_of(const struct cocast_network *network,
         .copies = (int)plan->option_values[OPTION_COPIES],
         .interleave = plan->option_values[OPTION_INTERLEAVE] != 0,
         .rotation = plan->option_values[OPTION_ROTATION] != 0,
+        .hadamard = plan->option_values[OPTION_VARIANT] == HADAMARD,
+        .coherent = plan->option_values[OPTION_DETECTION] == COHERENT,
     };
     cocast_constellation_init(&shape.constellation, network->modulation);
     return shape;
@@ -94,15 +104,16 @@ static struct cocast_dqsfc_shape shape_of(const struct cocast_network *network,
 
 static const struct cocast_dqsfc_code *code_of(const struct cocast_plan *plan)
 {
-    return codes[(int)plan->option_values[OPTION_VARIANT]];
+    return plan->option_values[OPTION_VARIANT] == PAPER ? &cocast_dqsfc_paper
+                                                        : &cocast_dqsfc_in_blocks;
 }
 
 static bool check_shape(const struct cocast_network *network, struct cocast_plan *plan,
                         const struct cocast_dqsfc_shape *shape, struct cocast_error *error)
 {
     if (shape->relays % 2)
-        return cocast_fail(error, "network.roles", "dqsfc needs 2 or 4 relays, but there are %d",
-                           shape->relays);
+        return cocast_fail(error, "network.roles",
+                           "dqsfc needs 2, 4, 6 or 8 relays, but there are %d", shape->relays);
     if (shape->subcarriers % 4)
         return cocast_fail(error, "network.options.subcarriers",
                            "%d is not a multiple of 4; %d would work", shape->subcarriers,
@@ -124,15 +135,18 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         .senders = plan->sources,
         .listeners = plan->relays,
         .symbols = size.symbols,
+        .training_symbols = size.training_symbols,
         .subcarriers = shape.subcarriers,
         .prefix_s = plan->option_values[OPTION_PREFIX],
     };
-    cocast_plan_slot(plan, slot, split, size.crest);
+    cocast_plan_slot(plan, slot, split, size.crest * size.codebook_crest);
     slot.phase = 2;
     slot.senders = plan->relays;
     slot.listeners = cocast_node_bit(plan->destination);
     cocast_plan_slot(plan, slot, (1 - split) / shape.relays,
-                     sqrt((double)most_subcarrier_power * shape.relays / size.relays_at_once));
+                     size.codebook_crest *
+                         sqrt((double)most_subcarrier_power * shape.relays / size.relays_at_once));
+    plan->relays_amplify = true;
     plan->channel_uses = 2 * network->packet_symbols;
     plan->codeword_symbols = size.codeword_symbols;
     plan->decide_cost = size.decide_cost;
@@ -228,11 +242,11 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
 const struct cocast_scheme cocast_dqsfc = {
     .name = "dqsfc",
     .title = "Differential quasi-orthogonal space-frequency coding",
-    .summary = "Two or four relays amplify one source's OFDM burst at once, with no pilots.",
+    .summary = "Two to eight relays amplify one source's OFDM burst at once, with no pilots.",
     .min_sources = 1,
     .max_sources = 1,
     .min_relays = 2,
-    .max_relays = 4,
+    .max_relays = COCAST_MAX_GROUP,
     .modulations = COCAST_ANY_PSK,
     .has_power_split = true,
     .options = options,

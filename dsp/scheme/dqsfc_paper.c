@@ -24,8 +24,13 @@ static bool check(const struct cocast_dqsfc_shape *shape, struct cocast_plan *pl
 {
     if (shape->relays != GROUP)
         return cocast_fail(error, "network.roles",
-                           "the paper's variant needs 4 relays, but there are %d; repaired takes 2",
+                           "the paper's variant needs 4 relays, but there are %d; repaired "
+                           "and hadamard take 2 to 8",
                            shape->relays);
+    if (shape->coherent)
+        return cocast_fail(error, "network.options.detection",
+                           "the paper's variant is differential; repaired and hadamard can be "
+                           "coherent");
     if (shape->constellation.modulation != COCAST_BPSK || !shape->rotation)
         cocast_plan_warn(plan,
                          "the paper's recursion keeps its energy only for bpsk with rotation; "
@@ -45,6 +50,7 @@ static struct cocast_dqsfc_size size(const struct cocast_dqsfc_shape *shape)
         .diversity = shape->rotation ? GROUP : 2,
         .relays_at_once = GROUP,
         .crest = 2.001,
+        .codebook_crest = 1,
         .decide_cost = shape->packet_symbols * (32.0 * points + 8 * points * points),
     };
 }
@@ -81,7 +87,7 @@ static void add_part(int place, cocast_cf value, const cocast_cf *x, cocast_cf *
         sum[place ^ column] += entry(column, place ^ column, value) * x[column];
 }
 
-static void encode(const void *coder, const uint8_t *packet, float amplitude, cocast_cf *burst)
+static void encode(void *coder, const uint8_t *packet, float amplitude, cocast_cf *burst)
 {
     const struct coder *self = coder;
     int label = 0;

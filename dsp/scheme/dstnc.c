@@ -10,8 +10,7 @@
 
 #include "dsp/detect/chain.h"
 #include "dsp/hash.h"
-#include "dsp/scheme/inbox.h"
-#include "dsp/scheme/instance.h"
+#include "dsp/scheme/dstnc_ideal.h"
 #include "dsp/scheme/vectors.h"
 
 #include <math.h>
@@ -35,6 +34,7 @@ struct dstnc {
 
     /* A source's detects phase I. The destination's detect a whole group and the last one. */
     struct cocast_chain *chain, *last_chain;
+    struct cocast_dstnc_ideal *ideal; /* in place of the destination's two, if idealised */
     uint8_t *decided;
 };
 
@@ -108,13 +108,31 @@ static void plan_phase(const struct cocast_network *network, struct cocast_dstnc
     }
 }
 
+static bool plan_idealisations(const struct cocast_network *network, struct cocast_plan *plan,
+                               struct cocast_error *error)
+{
+    const int most = COCAST_DSTNC_IDEAL_BITS / (int)network->modulation;
+    plan->idealisations = COCAST_DSTNC_IDEALISATIONS;
+    if (!(network->idealisations & COCAST_DSTNC_IDEALISATIONS))
+        return true;
+    if (plan->option_values[COCAST_DSTNC_DETECTOR] == SURVIVOR)
+        return cocast_fail(error, "network.idealisations",
+                           "these idealise the paper's detector, which is feedback, not survivor");
+    return plan->group_size <= most ||
+           cocast_fail(error, "network.idealisations",
+                       "the idealised detector takes %d %s sources in a group, and there are %d; "
+                       "set group_size lower",
+                       most, cocast_modulation_name(network->modulation), plan->group_size);
+}
+
 bool cocast_dstnc_plan(const struct cocast_network *network, struct cocast_dstnc_layout layout,
                        struct cocast_plan *plan, struct cocast_error *error)
 {
     const int size =
         cocast_plan_groups(network, plan, COCAST_DSTNC_GROUP_SIZE, COCAST_MAX_GROUP, error);
     if (!size || !cocast_plan_needs_company(plan, error) ||
-        !cocast_plan_vectors(network, plan, size, false, error))
+        !cocast_plan_vectors(network, plan, size, false, error) ||
+        !plan_idealisations(network, plan, error))
         return false;
 
     cocast_plan_split(network, plan, default_split);
@@ -164,6 +182,10 @@ static void create_destination(struct dstnc *self, bool real_time, struct cocast
     const struct cocast_plan *plan = self->base.plan;
     const int sources = cocast_nodeset_size(plan->sources), rest = sources % self->group_size;
     self->decided = COCAST_ALLOCATE(arena, uint8_t, sources * network->packet_symbols);
+    if (network->idealisations & COCAST_DSTNC_IDEALISATIONS) {
+        self->ideal = cocast_dstnc_ideal_create(&self->base, self->told, arena);
+        return;
+    }
     struct cocast_chain_shape shape = shape_of(network, plan, self->layout, self->group_size);
     shape.real_time = real_time;
     self->chain = cocast_chain_create(&self->base.constellation, shape, arena);
@@ -263,6 +285,8 @@ void cocast_dstnc_transmit(void *instance, void *state, int slot, struct cocast_
     }
     if (shape->phase == 1) {
         cocast_modulate(&self->base.constellation, own, count, 1, self->u);
+    } else if (self->base.network->idealisations & COCAST_DSTNC_IDEALISATIONS) {
+        cocast_dstnc_ideal_code(&self->base, inbox, self->u);
     } else {
         cocast_cf row[COCAST_MAX_GROUP];
         cocast_masked_vector(self->base.plan, self->base.node, inbox->trusted, row);
@@ -294,8 +318,11 @@ static unsigned detect_chains(const struct dstnc *self, struct cocast_chain *det
                 y[n * copies + copy] = rows[n] + (chain * copies + copy) * (length + 1);
         for (int m = 0; m < sources; m++)
             labels[m] = packets + m * count + first;
-        cut += cocast_chain_detect(detector, y, copies,
-                                   count - first < length ? count - first : length, labels);
+        const int part = count - first < length ? count - first : length;
+        if (self->ideal)
+            cocast_dstnc_ideal_detect(self->ideal, y, copies, first, part, labels);
+        else
+            cut += cocast_chain_detect(detector, y, copies, part, labels);
     }
     return cut;
 }
@@ -356,7 +383,10 @@ static void decide_group(const struct dstnc *self, const struct round *round, in
     struct cocast_chain *detector =
         group.source_count == self->group_size ? self->chain : self->last_chain;
     uint8_t *packets = self->decided + first_rank * count;
-    cocast_chain_set_rows(detector, rows, row_count);
+    if (self->ideal)
+        cocast_dstnc_ideal_set_group(self->ideal, &group);
+    else
+        cocast_chain_set_rows(detector, rows, row_count);
     decisions->searches_cut +=
         detect_chains(self, detector, chains, row_count, count, group.source_count, packets);
     for (int place = 0; place < group.source_count; place++)

@@ -8,6 +8,7 @@ void *cocast_instance_create(const struct cocast_scheme_setup *setup, size_t siz
         return NULL;
     instance->network = setup->network;
     instance->plan = setup->plan;
+    instance->truth = setup->truth;
     instance->node = setup->node;
     instance->is_destination = setup->node == setup->plan->destination;
     cocast_constellation_init(&instance->constellation, setup->network->modulation);

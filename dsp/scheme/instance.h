@@ -8,6 +8,7 @@
 struct cocast_instance {
     const struct cocast_network *network;
     const struct cocast_plan *plan;
+    const struct cocast_truth *truth;
     int node;
     bool is_destination;
     struct cocast_constellation constellation;

@@ -2,16 +2,19 @@ dsp_libdsp_la_LIBADD += $(ZLIB_LIBS)
 dsp_libdsp_la_SOURCES += \
 	dsp/scheme/amplify.c dsp/scheme/amplify.h \
 	dsp/scheme/block_code.c dsp/scheme/block_code.h \
+	dsp/scheme/block_determinant.c \
 	dsp/scheme/check.c \
 	dsp/scheme/dcfc.h \
 	dsp/scheme/dcfc_receiver.c \
 	dsp/scheme/ddd.c dsp/scheme/ddd.h \
 	dsp/scheme/distance.c \
 	dsp/scheme/dqsfc.h \
+	dsp/scheme/dqsfc_blocks.c \
+	dsp/scheme/dqsfc_codebook.c \
 	dsp/scheme/dqsfc_paper.c \
-	dsp/scheme/dqsfc_repaired.c \
 	dsp/scheme/dstnc.h \
 	dsp/scheme/dstnc_bound.c \
+	dsp/scheme/dstnc_ideal.c dsp/scheme/dstnc_ideal.h \
 	dsp/scheme/inbox.c dsp/scheme/inbox.h \
 	dsp/scheme/instance.c dsp/scheme/instance.h \
 	dsp/scheme/packet.c dsp/scheme/packet.h \

@@ -173,7 +173,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
 
     const int sources = cocast_nodeset_size(plan->sources);
     const double energy = (1 - cocast_plan_split(network, plan, 0.5)) * sources / (count - sources);
-    const bool amplify = rules.forwarding == AMPLIFY;
+    const bool amplify = plan->relays_amplify = rules.forwarding == AMPLIFY;
     const double crest = cocast_modulation_peak(network->modulation);
     plan->diversity = COCAST_MAX_SENDERS;
     COCAST_EACH_NODE (source, plan->sources)

@@ -10,20 +10,23 @@
  * grid       Relay r rotates row q by exp(j 2 pi r q / R), and a DFT across the rows parts them.
  *            The label is the angle of the sum over bins of Y[k] conj(Y[k-1]^2 / Y[k-2]).
  * paper      That detector with no rotation.
+ *
+ * Where the rows of a diagonal code differ, grid and paper must first take the decided symbols out
+ * of the earlier rows, as in the paper's eq. 19, and so an error can propagate.
  */
 #include "dsp/scheme/ddd.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { OPTION_DETECTOR = COCAST_DDD_OPTION_FORWARDING + 1 };
+enum { OPTION_DETECTOR = COCAST_DDD_OPTION_COUNT };
 enum { PREDICTOR, GRID, PAPER };
 
 /* With more relays, the known symbols would give hardly more equations than there are taps. */
 enum { TRAINING = 16, MAX_PREDICTOR_RELAYS = 6, MAX_ORDER = 2 * MAX_PREDICTOR_RELAYS };
 
 static const struct cocast_option options[] = {
-    COCAST_DDD_FORWARDING_OPTION,
+    COCAST_DDD_OPTIONS,
     [OPTION_DETECTOR] = {.key = "detector",
                          .type = COCAST_OPTION_CHOICE,
                          .choices = (const char *const[]){"predictor", "grid", "paper", NULL},
@@ -33,9 +36,18 @@ static const struct cocast_option options[] = {
 
 struct s_ddd {
     struct cocast_ddd ddd;
-    int detector, known, row_length;
+    int detector, known;
+    int row_length;                      /* in the block that is being detected */
     cocast_cf phasors[COCAST_MAX_GROUP]; /* exp(j 2 pi n / R) */
     cocast_cf *rows;                     /* the channel e, or the bins Y */
+};
+
+/* One block as the detectors that feed their decisions back go through it. */
+struct block {
+    const cocast_cf *y;
+    cocast_cf *products;
+    const uint8_t *truth; /* the source's labels, to feed back in place of the decisions; or NULL */
+    unsigned p, q;
 };
 
 static int known_symbols(const struct cocast_plan *plan)
@@ -57,10 +69,15 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         .phase = 2,
         .senders = plan->relays,
         .listeners = cocast_node_bit(plan->destination),
-        .symbols = relays * (known_symbols(plan) + network->packet_symbols),
+        .symbols = relays * cocast_ddd_row_symbols(network, plan, known_symbols(plan)),
     };
     cocast_plan_slot(plan, slot, energy / relays, 1);
     plan->decide_cost = slot.symbols * (detector == PREDICTOR ? 64 * relays : 24 + 4 * relays);
+    plan->idealisations = COCAST_NO_ERROR_PROPAGATION;
+    if (network->idealisations & COCAST_NO_ERROR_PROPAGATION && detector != PREDICTOR &&
+        !cocast_ddd_is_diagonal(network, plan))
+        cocast_plan_warn(plan, "no_error_propagation has no effect here: where all rows carry one "
+                               "symbol, earlier decisions cancel out of the detector");
     if (relays == 1)
         return true;
     plan->diversity = detector == GRID ? relays : detector == PREDICTOR ? 2 : 1;
@@ -81,7 +98,6 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
         return NULL;
     self->detector = (int)setup->plan->option_values[OPTION_DETECTOR];
     self->known = known_symbols(setup->plan);
-    self->row_length = self->known + setup->network->packet_symbols;
     for (int n = 0; n < self->ddd.relay_count; n++)
         self->phasors[n] = (cocast_cf)cexp(2 * COCAST_PI * I * n / self->ddd.relay_count);
     if (self->ddd.base.is_destination)
@@ -89,8 +105,9 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     return arena->failed ? NULL : self;
 }
 
-static void transmit(void *instance, void *round, int slot, struct cocast_emission *emission)
+static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
 {
+    const struct cocast_ddd_round *round = state;
     const struct s_ddd *self = instance;
     const struct cocast_instance *base = &self->ddd.base;
     emission->side = 0;
@@ -98,14 +115,15 @@ static void transmit(void *instance, void *round, int slot, struct cocast_emissi
         cocast_ddd_send_source(&self->ddd, round, emission);
         return;
     }
-    cocast_cf *rows = emission->symbols;
-    cocast_ddd_relay_row(&self->ddd, round, self->known, base->plan->slots[slot].energy[base->node],
-                         emission->reported_gain, rows);
+    const float amplitude = cocast_ddd_relay_amplitude(
+        &self->ddd, round, base->plan->slots[slot].energy[base->node], emission->reported_gain);
     const int r = self->detector == GRID ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
-    for (int q = 1; q < self->ddd.relay_count; q++) {
-        const cocast_cf phasor = self->phasors[r * q % self->ddd.relay_count];
-        for (int k = 0; k < self->row_length; k++)
-            rows[q * self->row_length + k] = phasor * rows[k];
+    cocast_cf *x = emission->symbols;
+    for (int first = 0; first < base->network->packet_symbols; first += self->ddd.depth) {
+        const int count = cocast_ddd_block_length(&self->ddd, first);
+        for (int q = 0; q < self->ddd.relay_count; q++, x += self->known + count)
+            cocast_ddd_encode(&self->ddd, round->labels + first, count, self->known, q,
+                              amplitude * self->phasors[r * q % self->ddd.relay_count], x);
     }
 }
 
@@ -176,46 +194,92 @@ static void fit_predictor(const struct s_ddd *self, int order, int end, cocast_c
     }
 }
 
-static void detect_by_prediction(const struct s_ddd *self, const cocast_cf *y, cocast_cf *products)
+/* Decides symbol k against each row's predicted channel, and takes it out of that row's e[k]. */
+static void decide_symbol(const struct s_ddd *self, struct block *block, int k,
+                          const cocast_cf *predicted)
 {
-    const struct cocast_constellation *constellation = &self->ddd.base.constellation;
+    const struct cocast_ddd *ddd = &self->ddd;
+    const int length = self->row_length, label = k - self->known;
+    cocast_cf matches[2] = {0};
+    for (int q = 0; q < ddd->relay_count; q++)
+        matches[cocast_ddd_multiplier(ddd, q) != 1] +=
+            block->y[q * length + k] * conjf(predicted[q]);
+    const unsigned m = cocast_ddd_best_step(ddd, matches[0], matches[1]) - block->p - block->q;
+    block->products[label] = cocast_ddd_point(ddd, m);
+    block->q += block->truth ? ddd->step_of[block->truth[label]] : m;
+    block->p += block->q;
+    for (int q = 0; q < ddd->relay_count; q++)
+        self->rows[q * length + k] *=
+            conjf(cocast_ddd_point(ddd, block->p * cocast_ddd_multiplier(ddd, q)));
+}
+
+static void detect_by_prediction(const struct s_ddd *self, struct block *block)
+{
     const int rows = self->ddd.relay_count, order = 2 * rows, length = self->row_length;
-    cocast_cf *e = self->rows, taps[MAX_ORDER + 1], last = 1, last_step = 1;
-    memcpy(e, y, rows * length * sizeof *e);
+    cocast_cf *e = self->rows, taps[MAX_ORDER + 1], predicted[MAX_PREDICTOR_RELAYS];
+    memcpy(e, block->y, rows * length * sizeof *e);
     for (int k = TRAINING, next_fit = TRAINING; k < length; k++) {
         if (k == next_fit) {
             fit_predictor(self, order, k, taps);
             next_fit *= 2;
         }
-        cocast_cf match = 0;
-        for (int at = k; at < rows * length; at += length) {
-            cocast_cf predicted = 0;
+        for (int q = 0; q < rows; q++) {
+            predicted[q] = 0;
             for (int i = order; i >= 1; i--)
-                predicted += taps[i] * e[at - i];
-            match += y[at] * conjf(predicted);
+                predicted[q] += taps[i] * e[q * length + k - i];
         }
-        const cocast_cf x = constellation->points[cocast_slice(constellation, match, 1)];
-        for (int at = k; at < rows * length; at += length)
-            e[at] *= conjf(x);
-        const cocast_cf step = x * conjf(last);
-        products[k - TRAINING] = step * conjf(last_step);
-        last = x;
-        last_step = step;
+        decide_symbol(self, block, k, predicted);
+    }
+}
+
+static void detect_with_feedback(const struct s_ddd *self, struct block *block)
+{
+    const int rows = self->ddd.relay_count, length = self->row_length;
+    memcpy(self->rows, block->y, rows * length * sizeof *self->rows);
+    for (int k = self->known; k < length; k++) {
+        cocast_cf predicted[COCAST_MAX_GROUP] = {0};
+        for (int r = 0; r < rows; r++) {
+            cocast_cf last = 0, before = 0;
+            for (int q = 0; q < rows; q++) {
+                last += conjf(self->phasors[r * q % rows]) * self->rows[q * length + k - 1];
+                before += conjf(self->phasors[r * q % rows]) * self->rows[q * length + k - 2];
+            }
+            const cocast_cf next = last * (last * conjf(before) / (cocast_power(before) + 1e-20F));
+            for (int q = 0; q < rows; q++)
+                predicted[q] += self->phasors[r * q % rows] * next;
+        }
+        decide_symbol(self, block, k, predicted);
+    }
+}
+
+static void detect_blocks(struct s_ddd *self, const cocast_cf *y, cocast_cf *products)
+{
+    const struct cocast_instance *base = &self->ddd.base;
+    for (int first = 0; first < base->network->packet_symbols; first += self->ddd.depth) {
+        struct block block = {.y = y, .products = products + first};
+        if (base->network->idealisations & COCAST_NO_ERROR_PROPAGATION)
+            block.truth = base->truth->packets[self->ddd.source] + first;
+        self->row_length = self->known + cocast_ddd_block_length(&self->ddd, first);
+        if (self->detector == PREDICTOR)
+            detect_by_prediction(self, &block);
+        else if (self->ddd.diagonal)
+            detect_with_feedback(self, &block);
+        else
+            detect_on_grid(self, y, block.products);
+        y += self->ddd.relay_count * self->row_length;
     }
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
 {
-    const struct s_ddd *self = instance;
+    struct s_ddd *self = instance;
     struct cocast_ddd_round *round = state;
     if (!reception->symbols)
         return;
     if (slot == 0)
         cocast_ddd_hear_source(&self->ddd, round, reception->symbols);
-    else if (self->detector == PREDICTOR)
-        detect_by_prediction(self, reception->symbols, round->products);
     else
-        detect_on_grid(self, reception->symbols, round->products);
+        detect_blocks(self, reception->symbols, round->products);
     round->heard = true;
 }
 

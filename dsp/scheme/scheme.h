@@ -48,6 +48,8 @@ struct cocast_option {
     double fallback;
     const char *derived; /* if set, the default depends on the network, and this says how */
     const char *help;
+    bool
+        added_later; /* 0.1.0 refuses the key, so a network's document has it only if it is given */
 };
 
 struct cocast_slot {
@@ -69,6 +71,9 @@ struct cocast_slot {
      * the other, and entry q of each is at (q - subcarriers / 2) subcarrier spacings. */
     int subcarriers;
     double prefix_s;
+    /* This many of `symbols` at each end are known, and stand for CSI. The sweep has exact CSI, so
+     * it adds no noise to them. */
+    int training_symbols;
     /* A sender's mean |x|^2 when it forwards all that it can. Its overhead goes at this level. */
     float energy[COCAST_NODE_TABLE];
     float peak; /* the largest |x| that the modem must pass unclipped, for any sender */
@@ -88,6 +93,8 @@ struct cocast_plan {
     int group_size;          /* sources that code together; 0 in a scheme without groups */
     bool needs_report;       /* senders use the destination's report of their mean gain */
     bool senders_stay_apart; /* those that share a slot cannot cancel each other at the detector */
+    bool relays_amplify;     /* they decode nothing */
+    unsigned idealisations;  /* that the scheme has, besides those of the relays' links */
 
     /* Each transmitter's coding vector as resolved, over its group's sources in id order. */
     int vector_length[COCAST_NODE_TABLE];
@@ -129,12 +136,26 @@ struct cocast_decisions {
     unsigned searches_cut;                    /* detector searches that hit their bound */
 };
 
+/* What no radio can know of the present round. The sweep keeps it for idealisations. */
+struct cocast_truth {
+    const uint8_t *packets[COCAST_NODE_TABLE];
+    uint8_t
+        *forwarded[COCAST_NODE_TABLE]; /* a byte for each symbol of a packet; a sender fills it */
+};
+
+struct cocast_determinant {
+    double weight; /* of the source's row in phase II */
+    double least;  /* for codewords of mean energy 1 */
+    bool is_bound; /* the search was cut short: the true one may be lower */
+};
+
 /* What one node's instance is built from. It outlives the instance. */
 struct cocast_scheme_setup {
     const struct cocast_network *network;
     const struct cocast_plan *plan;
     int node;
-    bool real_time; /* bound the work of each search */
+    bool real_time;                   /* bound the work of each search */
+    const struct cocast_truth *truth; /* NULL unless the network has idealisations */
 };
 
 struct cocast_scheme {
@@ -180,6 +201,10 @@ struct cocast_scheme {
      * the options that make the network use the new map. */
     bool (*fit_map)(struct cocast_network *network, const double *difference, int subcarriers,
                     struct cocast_error *error);
+
+    /* NULL unless the scheme is a space-time block code. It can take a second. */
+    struct cocast_determinant (*min_determinant)(const struct cocast_network *network,
+                                                 const struct cocast_plan *plan);
 
     /* NULL unless the scheme's paper bounds its BER. NAN where that does not hold for the channel,
      * or has too many terms. */

@@ -7,7 +7,7 @@
  */
 #include "dsp/scheme/ddd.h"
 
-static const struct cocast_option options[] = {COCAST_DDD_FORWARDING_OPTION};
+static const struct cocast_option options[] = {COCAST_DDD_OPTIONS};
 
 static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
                        struct cocast_error *error)
@@ -19,7 +19,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
             .phase = 2,
             .senders = cocast_node_bit(relay),
             .listeners = cocast_node_bit(plan->destination),
-            .symbols = COCAST_DDD_REFERENCES + network->packet_symbols,
+            .symbols = cocast_ddd_row_symbols(network, plan, COCAST_DDD_REFERENCES),
         };
         cocast_plan_slot(plan, slot, energy, 1);
     }
@@ -32,16 +32,24 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     return cocast_ddd_create(setup, sizeof(struct cocast_ddd), arena);
 }
 
-static void transmit(void *instance, void *round, int slot, struct cocast_emission *emission)
+static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
 {
     const struct cocast_ddd *self = instance;
+    const struct cocast_ddd_round *round = state;
     emission->side = 0;
-    if (slot == 0)
+    if (slot == 0) {
         cocast_ddd_send_source(self, round, emission);
-    else
-        cocast_ddd_relay_row(self, round, COCAST_DDD_REFERENCES,
-                             self->base.plan->slots[slot].energy[self->base.node],
-                             emission->reported_gain, emission->symbols);
+        return;
+    }
+    const float amplitude = cocast_ddd_relay_amplitude(
+        self, round, self->base.plan->slots[slot].energy[self->base.node], emission->reported_gain);
+    cocast_cf *x = emission->symbols;
+    for (int first = 0; first < self->base.network->packet_symbols; first += self->depth) {
+        const int count = cocast_ddd_block_length(self, first);
+        cocast_ddd_encode(self, round->labels + first, count, COCAST_DDD_REFERENCES, slot - 1,
+                          amplitude, x);
+        x += COCAST_DDD_REFERENCES + count;
+    }
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
@@ -54,8 +62,14 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
         cocast_ddd_hear_source(self, round, reception->symbols);
         return;
     }
-    cocast_ddd_add_row(self->base.constellation.isa, reception->symbols,
-                       self->base.network->packet_symbols, round->products);
+    const cocast_cf *y = reception->symbols;
+    cocast_cf *products =
+        cocast_ddd_multiplier(self, slot - 1) == 1 ? round->products : round->tripled;
+    for (int first = 0; first < self->base.network->packet_symbols; first += self->depth) {
+        const int count = cocast_ddd_block_length(self, first);
+        cocast_ddd_add_row(self->base.constellation.isa, y, count, products + first);
+        y += COCAST_DDD_REFERENCES + count;
+    }
     round->heard = true;
 }
 

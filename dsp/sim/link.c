@@ -22,7 +22,9 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
         model->taps = (struct cocast_taps){.count = 1, .power = {1}};
     link->isa = cocast_best_isa();
     link->mean_gain = (float)pow(10, (channel->snr_db + model->gain_db) / 10);
-    link->max_offset = channel->residual_offset_per_symbol;
+    link->max_offset = context.error_free_relays && to != context.destination
+                           ? 0
+                           : channel->residual_offset_per_symbol;
     link->offset_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x0ff5e7);
     link->noise_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x4015e);
     link->moves = model->fading == COCAST_FADING_JAKES || link->max_offset > 0;

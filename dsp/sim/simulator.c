@@ -39,6 +39,7 @@ struct cocast_simulator {
     int link_count;
     struct cocast_sim_transforms *transforms;
     struct cocast_rare *rare;
+    struct cocast_truth truth;
 
     cocast_cf *heard;
     struct cocast_reception reception;
@@ -50,10 +51,16 @@ static bool create_node(struct cocast_simulator *sim, const struct cocast_channe
     struct node *node = &sim->nodes[id];
     node->setup =
         (struct cocast_scheme_setup){&sim->network, &sim->plan, id, .real_time = sim->bounded};
+    if (sim->network.idealisations) {
+        node->setup.truth = &sim->truth;
+        sim->truth.forwarded[id] =
+            COCAST_ALLOCATE(&sim->arena, uint8_t, sim->network.packet_symbols);
+    }
     node->self = scheme->create(&node->setup, &sim->arena);
     node->round = node->self ? scheme->create_round(node->self, &sim->arena) : NULL;
     if (cocast_nodeset_has(sim->plan.sources, id))
         node->packet = COCAST_ALLOCATE(&sim->arena, uint8_t, sim->network.packet_symbols);
+    sim->truth.packets[id] = node->packet;
     if (sim->plan.needs_report) {
         struct cocast_link_model link;
         cocast_channel_link(channel, id, sim->plan.destination, cocast_link_context(&sim->network),
@@ -205,6 +212,8 @@ static void receive(struct cocast_simulator *sim, int index, uint64_t *next_nois
     COCAST_EACH_NODE (listener, planned->listeners) {
         cocast_noise_fill(sim->isa, sim->noise_key, *next_noise, 1, sim->heard, planned->symbols);
         *next_noise += planned->symbols;
+        for (int k = 0; k < planned->training_symbols; k++)
+            sim->heard[k] = sim->heard[planned->symbols - 1 - k] = 0;
         const struct cocast_emission *emission = sim->slots[index].emissions;
         COCAST_EACH_NODE (sender, planned->senders) {
             struct cocast_arrival *arrival = &sim->reception.from[sender];

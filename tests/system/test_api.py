@@ -350,8 +350,8 @@ def test_each_limit_is_named_in_its_refusal_within_a_cap_on_memory_and_time(bed)
         ({"roles": roles(32)}, 422, "1 to 32"),
         ({"roles": roles(9)}, 422, "9 transmitters, and the limit is 8"),
         ({"roles": roles(31)}, 422, "31 transmitters, and the limit is 8"),
-        ({"packet_symbols": 8193}, 422, "8192"),
-        ({"packet_symbols": 1e18}, 422, "8192"),
+        ({"packet_symbols": 16385}, 422, "16384"),
+        ({"packet_symbols": 1e18}, 422, "16384"),
         ({"roles": roles(8), "modulation": "16qam", "packet_symbols": 8192,
           "symbol_rate_hz": 5e6}, 422, "detector"),
         (b"{}" + b" " * 65535, 413, "64 KiB"),
@@ -363,7 +363,7 @@ def test_each_limit_is_named_in_its_refusal_within_a_cap_on_memory_and_time(bed)
             assert words in refusal(node.request(*request, body), status), words
     assert node.post("network/check", b"{}" + b" " * 65534)["valid"]
     assert node.post("network/check", {"roles": roles(8)})["valid"]
-    assert node.post("network/check", {"packet_symbols": 8192})["valid"]
+    assert node.post("network/check", {"packet_symbols": 16384})["valid"]
     assert "1024 KiB" in refusal(node.request("POST", "peer/sync", b" " * (2 ** 20 + 1)), 413)
 
     node.config_path.write_text(json.dumps(node.config) + " " * 2 ** 20)

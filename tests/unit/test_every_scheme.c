@@ -164,7 +164,8 @@ static double burst_energy(const cocast_cf *sent, int slot)
     return energy;
 }
 
-/* In a long packet, CRCs and reference symbols, which are not charged, add only a few percent. */
+/* In a long packet, CRCs and reference symbols, which are not charged, add only a few percent.
+ * Training symbols are not charged either, and are left out. */
 static void check_energy(void)
 {
     struct cocast_simulator *simulator = simulate(50, COCAST_FADING_NONE);
@@ -178,7 +179,8 @@ static void check_energy(void)
             const double share = energy / slot->symbols / slot->energy[sender];
             ck_assert_msg(fabs(share - 1) < 0.06, "%s: slot %d has %g of its energy", variant, i,
                           share);
-            spent[slot->phase] += energy / (double)outcome.errors.symbols;
+            const double charged = 1 - 2.0 * slot->training_symbols / slot->symbols;
+            spent[slot->phase] += charged * energy / (double)outcome.errors.symbols;
         }
     }
     const double planned[3] = {0, plan.power_split, 1 - plan.power_split};

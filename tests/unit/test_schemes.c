@@ -238,7 +238,8 @@ START_TEST(a_relay_leaves_out_a_packet_that_fails_its_crc)
     void *self = NULL, *round = NULL;
     cocast_cf symbols[4][ROOM];
     for (int slot = 2; slot >= 0; slot--) {
-        self = scheme->create(&(struct cocast_scheme_setup){&network, &plan, slot + 1, 0}, &arena);
+        self = scheme->create(&(struct cocast_scheme_setup){&network, &plan, .node = slot + 1},
+                              &arena);
         round = scheme->create_round(self, &arena);
         scheme->begin(self, round, 0, packets[slot]);
         scheme->transmit(self, round, slot, &(struct cocast_emission){.symbols = symbols[slot]});

@@ -14,7 +14,7 @@ import {showDials, vectorsField} from './vectors.js';
 
 const OWN_CONTROLS = [
   'format', 'scheme', 'roles', 'modulation', 'power_split', 'coding_vectors', 'options',
-  'bench_channel',
+  'bench_channel', 'idealisations',
 ];
 const RESET_WITH_SCHEME = /^(power_split|coding_vectors|options)\b/;
 const TYPING_PAUSE_MS = 150;
