@@ -1,5 +1,6 @@
 /* Planning, coding vectors, and what the multi-source schemes do beyond their error rates. */
 
+#include "dsp/scheme/dqsfc.h"
 #include "dsp/scheme/inbox.h"
 #include "dsp/scheme/vectors.h"
 #include "dsp/sim/simulator.h"
@@ -326,6 +327,29 @@ START_TEST(groups_relays_and_clusters_deliver_every_packet_without_noise)
 }
 END_TEST
 
+/* Two words that shared a point in any block would lose that block's diversity. */
+START_TEST(any_two_words_of_dqsfc_differ_in_every_block)
+{
+    static cocast_cf points[4096 * COCAST_DQSFC_MAX_BLOCKS];
+    struct cocast_dqsfc_shape shape = {.relays = 2, .rotation = true};
+    cocast_constellation_init(&shape.constellation, _i);
+    for (shape.copies = 1; shape.copies * _i <= 12; shape.copies++) {
+        const int blocks = shape.copies, words = 1 << blocks * _i;
+        for (int hadamard = 0; hadamard <= (__builtin_popcount(blocks) == 1); hadamard++) {
+            shape.hadamard = hadamard;
+            cocast_dqsfc_fill_codebook(&shape, blocks, points);
+            float least = INFINITY;
+            for (int first = 0; first < words; first += 1 + words / 64)
+                for (int at = 0; at < words * blocks; at++)
+                    if (at / blocks != first)
+                        least = fminf(
+                            least, cocast_power(points[at] - points[first * blocks + at % blocks]));
+            ck_assert_msg(least > 1e-8, "%d blocks, hadamard %d: %g", blocks, hadamard, least);
+        }
+    }
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     const int first = COCAST_BPSK, end = COCAST_16QAM + 1;
@@ -338,6 +362,7 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, diversity_and_product_distance_equal_brute_force, 0, 14);
     tcase_add_test(tests, a_code_too_large_to_search_is_said_to_be_bounded);
     tcase_add_loop_test(tests, a_packet_carries_crc_32_and_fails_it_with_any_bit_wrong, first, end);
+    tcase_add_loop_test(tests, any_two_words_of_dqsfc_differ_in_every_block, first, COCAST_16QAM);
     tcase_add_test(tests, a_side_word_leaves_out_the_senders_own_bit);
     tcase_add_test(tests, a_relay_leaves_out_a_packet_that_fails_its_crc);
     tcase_add_test(tests, a_measured_map_walks_through_subcarriers_that_fade_alike);
