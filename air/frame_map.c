@@ -124,7 +124,7 @@ static bool is_stray(const struct air *air, int node, const struct burst_start *
     if (start->slot < 0 || start->slot >= air->plan.slot_count ||
         schedule->generation != air->generation)
         return false;
-    return !cocast_nodeset_has(air->plan.slots[start->slot].senders, node) ||
+    return !cocast_nodeset_has(cocast_slot_transmitters(&air->plan.slots[start->slot]), node) ||
            fabs(start->error) > schedule->guard_symbols + 2 * COCAST_PULSE_REACH;
 }
 
@@ -140,7 +140,7 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
     const bool beacon = start.slot < 0;
     const int64_t current_round =
         (frame + start.frames_on) * schedule->rounds_per_frame + start.round;
-    const bool lags = !beacon && schedule->slots[start.slot].phase == 2;
+    const int lags = beacon ? 0 : schedule->slots[start.slot].phase - 1;
     const double length =
         beacon ? schedule->beacon_pitch - schedule->guard_symbols - schedule->lead_in_symbols
                : schedule->slots[start.slot].length;
@@ -149,7 +149,7 @@ void air_frame_map_place(struct air *air, int node, double from_now_s, struct ai
         .own_draw = beacon,
         .stray = is_stray(air, node, &start),
         .slot = start.slot,
-        .round = current_round - (lags ? schedule->lag_rounds : 0),
+        .round = current_round - lags * schedule->lag_rounds,
         .draw = cocast_key(current_round, beacon ? -1 - start.beacon : start.slot),
         /* Until just before the next slot's lead-in would begin. */
         .span_s = fmax(length + schedule->guard_symbols - COCAST_PULSE_REACH, 1) /

@@ -63,6 +63,26 @@ _Static_assert(sizeof(struct cocast_traffic_counters) ==
                    COCAST_COUNT(traffic_rows) * sizeof(uint64_t),
                "each traffic counter needs its row");
 
+#define FEEDBACK(member) #member, offsetof(struct cocast_feedback_counters, member)
+
+static const struct cocast_counter feedback_rows[] = {
+    {FEEDBACK(feedback_words), "Feedback words that this node listened for."},
+    {FEEDBACK(feedback_lost), "Feedback words that were missed, or failed their CRC."},
+    {FEEDBACK(assigned_slots), "Assigned slots of the scheme that this node listens to."},
+    {FEEDBACK(assigned_unused), "Assigned slots for which nobody was named."},
+    {FEEDBACK(assigned_unheard), "Assigned slots in which the named node was not heard."},
+    {FEEDBACK(downlink_sent), "Downlink packets that this destination sent."},
+    {FEEDBACK(downlink_repeats_sent), "Downlink packets that this node repeated."},
+    {FEEDBACK(downlink_rounds), "Rounds in which this node listened for the downlink."},
+    {FEEDBACK(downlink_received), "Downlink packets that passed their CRC."},
+    {FEEDBACK(downlink_repeats_received), "Downlink packets that came through a repeater."},
+};
+const struct cocast_counter_table cocast_feedback_table = {feedback_rows,
+                                                           COCAST_COUNT(feedback_rows)};
+_Static_assert(sizeof(struct cocast_feedback_counters) ==
+                   COCAST_COUNT(feedback_rows) * sizeof(uint64_t),
+               "each feedback counter needs its row");
+
 const char *const cocast_stage_names[COCAST_STAGES] = {"destination", "relay"};
 
 struct cocast_link_key cocast_link_key(int from, int to)
@@ -70,6 +90,12 @@ struct cocast_link_key cocast_link_key(int from, int to)
     struct cocast_link_key key;
     snprintf(key.text, sizeof key.text, "%d-%d", from, to);
     return key;
+}
+
+void cocast_counters_add(const struct cocast_counter_table *table, void *counts, const void *more)
+{
+    for (const struct cocast_counter *row = table->rows; row < table->rows + table->count; row++)
+        *(uint64_t *)((char *)counts + row->offset) += cocast_counter_value(row, more);
 }
 
 void cocast_counters_subtract(const struct cocast_counter_table *table, void *counts,
@@ -167,6 +193,21 @@ static json_t *write_traffic(const struct cocast_traffic_status *traffic)
     return object;
 }
 
+/* NULL where the node has had neither feedback nor a downlink. */
+static json_t *write_feedback(const struct cocast_counters *counters)
+{
+    const struct cocast_feedback_counters *counts = &counters->feedback;
+    if (!counts->feedback_words && !counts->assigned_slots && !counts->downlink_sent &&
+        !counts->downlink_rounds)
+        return NULL;
+    json_t *object = write_table(&cocast_feedback_table, counts), *chosen = json_object();
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        if (counters->chosen[node])
+            cocast_json_set_node(chosen, node, count(counters->chosen[node]));
+    json_object_set_new(object, "chosen", chosen);
+    return object;
+}
+
 json_t *cocast_counters_write(int node, const struct cocast_counts *counts, double round_s)
 {
     const struct cocast_counters *counters = counts->counters;
@@ -175,7 +216,7 @@ json_t *cocast_counters_write(int node, const struct cocast_counts *counts, doub
     COCAST_EACH_NODE (source, counters->sources)
         cocast_json_set_node(sources, source, write_packets(&counters->by_source[source]));
     /* clang-format off */
-    return json_pack("{si so ss so sb so so so so so so so*}",
+    return json_pack("{si so ss so sb so so so so so so so* so*}",
         "node", node,
         "generation", count(counts->generation),
         "stage", counting ? cocast_stage_names[counts->stage] : "none",
@@ -187,6 +228,7 @@ json_t *cocast_counters_write(int node, const struct cocast_counts *counts, doub
         "links", write_links(node, counters),
         "radio", write_table(&cocast_radio_table, counts->radio),
         "rounds_spoilt", write_table(&cocast_fault_table, counters->rounds_spoilt),
+        "feedback", write_feedback(counters),
         "traffic", counts->traffic ? write_traffic(counts->traffic) : NULL);
     /* clang-format on */
 }

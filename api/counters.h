@@ -54,7 +54,8 @@ struct cocast_counter_table {
 extern const struct cocast_counter_table cocast_error_table; /* of struct cocast_errors */
 extern const struct cocast_counter_table cocast_radio_table; /* of struct cocast_radio_counters */
 extern const struct cocast_counter_table cocast_fault_table; /* of an array by enum cocast_fault */
-extern const struct cocast_counter_table cocast_traffic_table; /* of cocast_traffic_counters */
+extern const struct cocast_counter_table cocast_traffic_table;  /* of cocast_traffic_counters */
+extern const struct cocast_counter_table cocast_feedback_table; /* of cocast_feedback_counters */
 extern const char *const cocast_stage_names[COCAST_STAGES];
 
 static inline uint64_t cocast_counter_value(const struct cocast_counter *row, const void *counts)
@@ -67,6 +68,9 @@ struct cocast_link_key {
     char text[24];
 };
 struct cocast_link_key cocast_link_key(int from, int to);
+
+/* counts += more, for each row. */
+void cocast_counters_add(const struct cocast_counter_table *table, void *counts, const void *more);
 
 /* counts -= earlier, for each row. */
 void cocast_counters_subtract(const struct cocast_counter_table *table, void *counts,

@@ -51,6 +51,9 @@ struct cocast_options {
     uint16_t list[COCAST_MAX_OPTION_LIST];
 };
 
+/* Pairs of pilots then follow a Doppler of 0.03 cycle a symbol. */
+enum { COCAST_USUAL_SYMBOLS_PER_PILOT = 4 };
+
 struct cocast_network {
     const struct cocast_scheme *scheme;
     enum cocast_role roles[COCAST_NODE_TABLE];
@@ -66,6 +69,8 @@ struct cocast_network {
     double guard_s;            /* 0: what the radios need */
     int lag_rounds;            /* 0: what the radios need */
     double lead_in_s;          /* the transmitter is keyed this long before a first symbol */
+    int downlink_symbols;      /* of payload in each of its two slots; 0: no downlink */
+    int symbols_per_pilot;     /* of payload, at most; 0: the usual */
     bool equaliser;            /* single-carrier receivers undo echoes */
     bool leave_carrier_offset; /* no node steers its carrier, and payloads keep their offset */
     unsigned idealisations;

@@ -98,7 +98,7 @@ struct cocast_round_shape {
 
 struct cocast_slot_shape {
     uint32_t senders, listeners;
-    int phase; /* 1 or 2 */
+    int phase; /* from 1 */
     int symbols;
     int side_bits; /* of each sender's side information */
     bool pilots;   /* listeners need each sender's channel */
@@ -106,7 +106,12 @@ struct cocast_slot_shape {
      * is q - subcarriers / 2 spacings from the centre. */
     int subcarriers;
     double prefix_s;
-    uint64_t reserved[8];
+    /* An assigned slot has no `senders`: cocast_coder_named gives one of these, or nobody. */
+    uint32_t candidates;
+    /* The slot carries only its sender's `side` word, and the symbols are zeros. Protect the word
+     * with a CRC, and skip the slot at a listener where that fails. */
+    bool feedback;
+    uint64_t reserved[7];
 };
 
 /* All zero if there is no such model or slot. Slots count from 0. */
@@ -133,6 +138,11 @@ void cocast_coder_destroy(struct cocast_coder *coder);
 /* Every node must give the same `round`. A source's packet is copied; others may pass NULL. */
 bool cocast_coder_begin(struct cocast_coder *coder, uint64_t round, const uint8_t *packet,
                         char error[COCAST_ERROR_SIZE]);
+
+/* The sender of an assigned slot as this node knows it; 0 for nobody, if it missed the feedback, or
+ * if the slot is not assigned or is past. A node transmits there only if it names itself, and a
+ * listener receives only if it names another. Slots before this one are then over. */
+int cocast_coder_named(struct cocast_coder *coder, int slot);
 
 /* Fills the slot's `symbols` and `side`. `mean_gain` is that of the node's link to the destination,
  * or 0 if it is not known. */

@@ -24,7 +24,8 @@ static bool build(struct cocast_coder *coder)
     size_t symbols = 0, channels = 0;
     for (int i = 0; i < coder->plan.slot_count; i++) {
         const struct cocast_slot *slot = &coder->plan.slots[i];
-        const size_t length = slot->symbols, all = length * cocast_nodeset_size(slot->senders);
+        const size_t length = slot->symbols,
+                     all = length * (slot->candidates ? 1 : cocast_nodeset_size(slot->senders));
         symbols = length > symbols ? length : symbols;
         channels = all > channels ? all : channels;
     }
@@ -115,7 +116,8 @@ static bool check_slot_order(const struct cocast_coder *coder, int index, bool s
         return cocast_refuse(error, "slot", "%d is not from 0 to %d", index,
                              coder->plan.slot_count - 1);
     const struct cocast_slot *slot = &coder->plan.slots[index];
-    if (!cocast_nodeset_has(sends ? slot->senders : slot->listeners, coder->setup.node))
+    if (!cocast_nodeset_has(sends ? cocast_slot_transmitters(slot) : slot->listeners,
+                            coder->setup.node))
         return cocast_refuse(error, "slot", "node %d does not %s in slot %d", coder->setup.node,
                              sends ? "send" : "listen", index);
     return index >= coder->next_slot ||
@@ -144,6 +146,23 @@ static void skip_to(struct cocast_coder *coder, int index)
     coder->next_slot = index + 1;
 }
 
+int cocast_coder_named(struct cocast_coder *coder, int index)
+{
+    if (!coder || !coder->begun || coder->decided || index < coder->next_slot ||
+        index >= coder->plan.slot_count || !coder->plan.slots[index].candidates)
+        return 0;
+    skip_to(coder, index);
+    coder->next_slot = index;
+    return coder->network.scheme->named(coder->self, coder->round, index);
+}
+
+/* Who sends in a slot, as this node knows it. */
+static cocast_nodeset senders_in(struct cocast_coder *coder, int index)
+{
+    const int named = cocast_coder_named(coder, index);
+    return named ? cocast_node_bit(named) : coder->plan.slots[index].senders;
+}
+
 bool cocast_coder_transmit(struct cocast_coder *coder, int index, float mean_gain, float *symbols,
                            uint32_t *side, char error[COCAST_ERROR_SIZE])
 {
@@ -152,7 +171,11 @@ bool cocast_coder_transmit(struct cocast_coder *coder, int index, float mean_gai
         !cocast_expect_pointer(symbols, "symbols", error) ||
         !cocast_expect_pointer(side, "side", error))
         return false;
+    if (!cocast_nodeset_has(senders_in(coder, index), coder->setup.node))
+        return cocast_refuse(error, "slot", "node %d was not named for slot %d", coder->setup.node,
+                             index);
     skip_to(coder, index);
+    memset(coder->symbols, 0, coder->plan.slots[index].symbols * sizeof *coder->symbols);
     struct cocast_emission emission = {.reported_gain = mean_gain, .symbols = coder->symbols};
     coder->network.scheme->transmit(coder->self, coder->round, index, &emission);
     memcpy(symbols, coder->symbols, coder->plan.slots[index].symbols * sizeof *coder->symbols);
@@ -165,20 +188,23 @@ static bool check_sender(const struct cocast_slot *slot, const struct cocast_sen
 {
     if (slot->pilots && !sender->channel)
         return cocast_refuse(error, "senders.channel", "is NULL, but this slot has pilots");
-    if (sender->side >> slot->side_bits)
+    if ((uint64_t)sender->side >> cocast_slot_word_bits(slot))
         return cocast_refuse(error, "senders.side", "%u does not fit this slot's %d side bits",
-                             sender->side, slot->side_bits);
+                             sender->side, cocast_slot_word_bits(slot));
     return check_gain(sender->mean_gain, "senders.mean_gain", error) &&
            cocast_expect_unused(sender->reserved, COCAST_COUNT(sender->reserved),
                                 "senders.reserved", error);
 }
 
-static bool read_senders(struct cocast_coder *coder, const struct cocast_slot *slot,
-                         const struct cocast_sender *sender, struct cocast_reception *reception,
-                         char error[COCAST_ERROR_SIZE])
+static bool read_senders(struct cocast_coder *coder, int index, const struct cocast_sender *sender,
+                         struct cocast_reception *reception, char error[COCAST_ERROR_SIZE])
 {
     cocast_cf *channel = coder->channels;
-    COCAST_EACH_NODE (node, slot->senders) {
+    const struct cocast_slot *slot = &coder->plan.slots[index];
+    const cocast_nodeset senders = senders_in(coder, index);
+    if (!senders)
+        return cocast_refuse(error, "slot", "nobody was named for slot %d; skip it", index);
+    COCAST_EACH_NODE (node, senders) {
         if (!check_sender(slot, sender, error))
             return false;
         if (slot->pilots)
@@ -202,7 +228,7 @@ bool cocast_coder_receive(struct cocast_coder *coder, int index, const float *sy
     if (!check_slot_order(coder, index, false, error) ||
         !cocast_expect_pointer(symbols, "symbols", error) ||
         !cocast_expect_pointer(senders, "senders", error) ||
-        !read_senders(coder, &coder->plan.slots[index], senders, &reception, error))
+        !read_senders(coder, index, senders, &reception, error))
         return false;
     skip_to(coder, index);
     reception.symbols =

@@ -192,9 +192,11 @@ struct cocast_slot_shape cocast_model_slot(const struct cocast_model *model, int
         .listeners = slot->listeners,
         .phase = slot->phase,
         .symbols = slot->symbols,
-        .side_bits = slot->side_bits,
+        .side_bits = cocast_slot_word_bits(slot),
         .pilots = slot->pilots,
         .subcarriers = slot->subcarriers,
         .prefix_s = slot->prefix_s,
+        .candidates = slot->candidates,
+        .feedback = slot->feedback_bits > 0,
     };
 }

@@ -128,6 +128,27 @@ bool cocast_check_receiver(const struct cocast_candidate *candidate,
     return tunes_to(candidate, SOAPY_SDR_RX, role_setup->tuned_hz, error);
 }
 
+/* The other checks advise making a node the destination, which this one is. */
+static bool destination_can_send(const struct cocast_candidate *candidate,
+                                 struct cocast_error *error)
+{
+    const struct cocast_radio_info *info = &candidate->radio->info;
+    const char *lack = NULL;
+    if (!info->capabilities.can_transmit)
+        lack = "only receives";
+    else if (info->capabilities.half_duplex)
+        lack = "is half duplex, and too slow to switch from slot to slot";
+    else if (!info->capabilities.timed) /* it ranges the others, and nobody could range it */
+        lack = "has no timed transmission";
+    if (lack)
+        return cocast_fail(error, "network.roles",
+                           "its radio (%s) %s; make another node the destination", info->hardware,
+                           lack);
+    return candidate->limits->allow_transmit ||
+           cocast_fail(error, "network.roles",
+                       "it may not transmit; set limits.allow_transmit in its file");
+}
+
 static bool radio_can_send(const struct cocast_candidate *candidate,
                            const struct cocast_network *network, struct cocast_error *error)
 {
@@ -217,18 +238,17 @@ bool cocast_check_role(const struct cocast_candidate *candidate,
 {
     if (!cocast_check_receiver(candidate, network, role_setup, error))
         return false;
-    /* The destination ranges the others, and nobody could range it. */
     const bool destination = network->roles[candidate->node] == COCAST_ROLE_DESTINATION;
-    if (destination && !candidate->radio->info.capabilities.timed)
-        return true;
     const struct cocast_radio_path *tx = &candidate->radio->info.tx;
     const struct cocast_footprint least =
         cocast_footprint_of(role_setup->tuned_hz, network->frequency_hz - role_setup->tuned_hz,
                             network->symbol_rate_hz, tx->present ? tx->min_gain_db : -INFINITY);
-    role_setup->transmits = radio_can_send(candidate, network, error) &&
+    role_setup->transmits = (!destination || destination_can_send(candidate, error)) &&
+                            radio_can_send(candidate, network, error) &&
                             tunes_to(candidate, SOAPY_SDR_TX, role_setup->tuned_hz, error) &&
                             cocast_limits_permit(candidate->limits, &least, error) &&
                             radio_is_as_agreed(candidate, radios, error) &&
                             meets_duty_cycle(candidate, network, radios, role_setup, error);
-    return role_setup->transmits || destination;
+    return role_setup->transmits ||
+           (destination && !cocast_destination_must_send(network, candidate->node, error));
 }

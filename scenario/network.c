@@ -192,6 +192,11 @@ static const struct cocast_setting network_rows[] = {
     {"lag_rounds", COCAST_SETTING_INTEGER, NETWORK(lag_rounds), .min = 1, .max = 4096,
      .derived = "what the radios need",
      .help = "The number of rounds from a round's phase I to its phase II."},
+    {"downlink_symbols", COCAST_SETTING_INTEGER, NETWORK(downlink_symbols), .max = 8192,
+     .help = "The payload of each of the downlink's two slots in a round; 0 for no downlink."},
+    {"symbols_per_pilot", COCAST_SETTING_INTEGER, NETWORK(symbols_per_pilot), .min = 2, .max = 64,
+     .fallback = COCAST_USUAL_SYMBOLS_PER_PILOT,
+     .help = "Payload symbols for each pilot of a coherent burst. More suit slower fading."},
     {"correct_carrier", COCAST_SETTING_FLAG, NETWORK(leave_carrier_offset), .inverted = true,
      .fallback = true, .help = "If false, the CFO is not corrected on payloads."},
     {"equaliser", COCAST_SETTING_FLAG, NETWORK(equaliser),
@@ -215,11 +220,16 @@ bool cocast_network_read(const json_t *document, struct cocast_network *network,
             cocast_channel_check(&network->bench_channel, network, "network.bench_channel", error));
 }
 
-/* Nodes that run 0.1.0 refuse the key, so it is there only when it matters. */
-static json_t *without_idle_equaliser(json_t *document)
+/* Nodes that run 0.1.0 refuse these keys, so each is there only when it matters. */
+static json_t *without_unused_features(json_t *document)
 {
     if (json_is_false(json_object_get(document, "equaliser")))
         json_object_del(document, "equaliser");
+    if (json_integer_value(json_object_get(document, "downlink_symbols")) == 0)
+        json_object_del(document, "downlink_symbols");
+    const json_int_t spacing = json_integer_value(json_object_get(document, "symbols_per_pilot"));
+    if (spacing == 0 || spacing == COCAST_USUAL_SYMBOLS_PER_PILOT)
+        json_object_del(document, "symbols_per_pilot");
     return document;
 }
 
@@ -228,7 +238,7 @@ json_t *cocast_network_tidy(const json_t *document, struct cocast_error *error)
     struct cocast_network network;
     if (!cocast_network_read(document, &network, NULL, error))
         return NULL;
-    return without_idle_equaliser(
+    return without_unused_features(
         cocast_settings_tidy(&cocast_network_settings, document, &network));
 }
 
@@ -254,7 +264,7 @@ json_t *cocast_network_write(const struct cocast_network *network, const struct 
     if (!network->scheme->has_coding_vectors)
         json_object_del(object, "coding_vectors");
     json_object_set_new(object, "options", cocast_options_write(network, NULL));
-    return without_idle_equaliser(object);
+    return without_unused_features(object);
 }
 
 json_t *cocast_plan_describe(const struct cocast_network *network, const struct cocast_plan *plan)

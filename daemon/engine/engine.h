@@ -133,6 +133,8 @@ struct cocast_engine_totals {
     uint64_t rounds;
     struct cocast_errors errors[COCAST_STAGES][COCAST_NODE_TABLE]; /* by source */
     uint64_t rounds_spoilt[COCAST_FAULT_KINDS];
+    struct cocast_feedback_counters feedback;
+    uint64_t chosen[COCAST_NODE_TABLE];
     struct cocast_radio_counters radio;
     uint64_t early[COCAST_EARLY_BUCKETS];
     double early_sum_s;

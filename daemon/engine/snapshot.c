@@ -66,13 +66,6 @@ void cocast_snapshot_buffer_post(struct cocast_snapshot_buffer *snapshot_buffer,
     publish(snapshot_buffer);
 }
 
-static void add_radio_counters(struct cocast_radio_counters *sum,
-                               const struct cocast_radio_counters *more)
-{
-    for (size_t at = 0; at < sizeof *sum; at += sizeof(uint64_t))
-        *(uint64_t *)((char *)sum + at) += *(const uint64_t *)((const char *)more + at);
-}
-
 static void add_to_totals(struct cocast_engine_totals *totals,
                           const struct cocast_loop_stats *stats,
                           const struct cocast_counters *counters)
@@ -83,7 +76,10 @@ static void add_to_totals(struct cocast_engine_totals *totals,
                           &counters->by_source[source].tally.sum);
     for (int cause = 0; cause < COCAST_FAULT_KINDS; cause++)
         totals->rounds_spoilt[cause] += counters->rounds_spoilt[cause];
-    add_radio_counters(&totals->radio, &stats->radio);
+    cocast_counters_add(&cocast_radio_table, &totals->radio, &stats->radio);
+    cocast_counters_add(&cocast_feedback_table, &totals->feedback, &counters->feedback);
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        totals->chosen[node] += counters->chosen[node];
 }
 
 void cocast_snapshot_buffer_start_again(struct cocast_snapshot_buffer *snapshot_buffer)

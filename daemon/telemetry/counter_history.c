@@ -28,6 +28,8 @@ struct reading {
     double time_s;
     uint64_t rounds, rounds_spoilt[COCAST_FAULT_KINDS];
     struct cocast_radio_counters radio;
+    struct cocast_feedback_counters feedback;
+    uint64_t chosen[COCAST_NODE_TABLE];
     struct cocast_traffic_reading traffic;
     struct packet_reading packets[COCAST_NODE_TABLE];
     struct link_reading links[COCAST_NODE_TABLE];
@@ -71,6 +73,8 @@ static void store_reading(const struct cocast_engine_snapshot *snapshot, struct 
     reading->rounds = counters->rounds;
     memcpy(reading->rounds_spoilt, counters->rounds_spoilt, sizeof reading->rounds_spoilt);
     reading->radio = snapshot->radio;
+    reading->feedback = counters->feedback;
+    memcpy(reading->chosen, counters->chosen, sizeof reading->chosen);
     reading->traffic = snapshot->traffic.now;
     reading->packets[TOTAL] = read_packets(&counters->total);
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
@@ -153,11 +157,13 @@ static void cut(struct reading *const *readings, int count, struct cocast_engine
     counters->rounds -= first->rounds;
     cocast_counters_subtract(&cocast_fault_table, counters->rounds_spoilt, first->rounds_spoilt);
     cocast_counters_subtract(&cocast_radio_table, &snapshot->radio, &first->radio);
+    cocast_counters_subtract(&cocast_feedback_table, &counters->feedback, &first->feedback);
     snapshot->traffic.start = first->traffic;
     cut_packets(readings, count, TOTAL, &counters->total);
     COCAST_EACH_NODE (source, counters->sources)
         cut_packets(readings, count, source, &counters->by_source[source]);
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {
+        counters->chosen[node] -= first->chosen[node];
         counters->links[node].bursts -= first->links[node].bursts;
         counters->links[node].beacons -= first->links[node].beacons;
         counters->links[node].snr_sum -= first->links[node].snr_sum;

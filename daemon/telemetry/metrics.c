@@ -87,6 +87,19 @@ static void write_traffic(struct page *page, const struct cocast_traffic_status 
            (double)traffic->queued_bytes);
 }
 
+static void write_feedback(struct page *page, const struct cocast_engine_totals *totals)
+{
+    for (int i = 0; i < cocast_feedback_table.count; i++) {
+        const struct cocast_counter *row = &cocast_feedback_table.rows[i];
+        single(page, "counter", row->key, row->help,
+               (double)cocast_counter_value(row, &totals->feedback));
+    }
+    begin(page, "counter", "chosen", "Assigned slots that this destination gave to a node.");
+    for (int node = 1; node <= COCAST_MAX_NODES; node++)
+        if (totals->chosen[node])
+            sample(page, (double)totals->chosen[node], ",holder=\"%d\"", node);
+}
+
 static void write_margins(struct page *page, const struct cocast_engine_totals *totals)
 {
     static const char key[] = "burst_margin_seconds";
@@ -164,6 +177,7 @@ char *cocast_node_metrics(struct cocast_node *node)
     write_errors(&page, &snapshot);
     write_faults(&page, &snapshot.totals);
     write_traffic(&page, &snapshot.traffic);
+    write_feedback(&page, &snapshot.totals);
     write_margins(&page, &snapshot.totals);
     write_levels(&page, &snapshot);
     fclose(page.out);

@@ -62,8 +62,11 @@ static json_t *describe_round(const struct cocast_schedule *schedule)
     for (int i = 0; i < schedule->plan.slot_count; i++) {
         const struct cocast_slot *slot = &schedule->plan.slots[i];
         /* clang-format off */
-        json_array_append_new(slots, json_pack("{si so so sf sf}",
+        json_array_append_new(slots, json_pack("{si ss so so so sf sf}",
             "phase", slot->phase,
+            "carries", cocast_slot_is_downlink(schedule, i) ? "downlink"
+                       : slot->feedback_bits ? "feedback" : "packets",
+            "candidates", list_nodes(slot->candidates),
             "senders", list_nodes(slot->senders), "listeners", list_nodes(slot->listeners),
             "start_s", (schedule->lead_in_symbols + schedule->slot_start[i]) * symbol_s,
             "duration_s", schedule->slot_length[i] * symbol_s));

@@ -33,6 +33,7 @@ struct cocast_bench *cocast_bench_create(struct cocast_station *station,
         cocast_station_destroy(reference_receiver);
         return NULL;
     }
+    bench->station = station;
     bench->reference_receiver = reference_receiver;
     bench->snr = pow(10, channel->snr_db / 10);
     bench->noise_key = cocast_key(seed, setup->node);
@@ -48,22 +49,46 @@ static cocast_nodeset senders_of(const struct cocast_schedule *schedule,
     return event->kind == COCAST_EVENT_BEACON ? cocast_node_bit(event->index) : 0;
 }
 
+/* In an assigned slot, the one that was named. The reference receiver always decodes the downlink,
+ * but only the station proper runs the scheme. */
+static cocast_nodeset passing_senders(const struct cocast_bench *bench)
+{
+    const struct cocast_schedule *schedule = &bench->reference_receiver->schedule;
+    const struct cocast_event *event = &bench->event;
+    if (event->kind != COCAST_EVENT_SLOT || !schedule->plan.slots[event->index].candidates)
+        return senders_of(schedule, event);
+    struct cocast_station *station = cocast_slot_is_downlink(schedule, event->index)
+                                         ? bench->reference_receiver
+                                         : bench->station;
+    const int lineage = bench->reference_receiver->epoch.lineage;
+    const bool listens =
+        cocast_nodeset_has(schedule->plan.slots[event->index].listeners, station->setup.node) &&
+        station_in_epoch(station) && station->epoch.lineage == lineage &&
+        cocast_round_is_scheduled(schedule, lineage, cocast_round_of_slot(schedule, event));
+    const int named = listens ? cocast_slot_named(station, event) : 0;
+    return named ? cocast_node_bit(named) : 0;
+}
+
 /* The first sample that belongs to an event: a little before its earliest burst. */
 static int64_t boundary_of(const struct cocast_station *reference_receiver,
                            const struct cocast_event *event)
 {
     int64_t first = INT64_MAX;
-    COCAST_EACH_NODE (sender, senders_of(&reference_receiver->schedule, event)) {
+    const struct cocast_schedule *schedule = &reference_receiver->schedule;
+    const cocast_nodeset senders =
+        event->kind == COCAST_EVENT_SLOT
+            ? cocast_slot_transmitters(&schedule->plan.slots[event->index])
+            : senders_of(schedule, event);
+    COCAST_EACH_NODE (sender, senders) {
         const struct cocast_link *link = &reference_receiver->links[sender];
         const int64_t start = cocast_clock_at(&link->tracker.clock, event->time).sample;
         if (link->known && start < first)
             first = start;
     }
     if (first == INT64_MAX)
-        first = cocast_clock_at(&reference_receiver->frame_clock.clock, event->time).sample +
-                (int64_t)(senders_of(&reference_receiver->schedule, event)
-                              ? 0
-                              : COCAST_PULSE_REACH * reference_receiver->samples_per_symbol);
+        first =
+            cocast_clock_at(&reference_receiver->frame_clock.clock, event->time).sample +
+            (int64_t)(senders ? 0 : COCAST_PULSE_REACH * reference_receiver->samples_per_symbol);
     return first - (int64_t)((COCAST_PULSE_REACH + 1) * reference_receiver->samples_per_symbol);
 }
 
@@ -94,7 +119,7 @@ static struct cocast_passage passage_of(const struct cocast_bench *bench)
     const struct cocast_station *reference_receiver = bench->reference_receiver;
     const struct cocast_schedule *schedule = &reference_receiver->schedule;
     const struct cocast_event *event = &bench->event;
-    const cocast_nodeset senders = senders_of(schedule, event);
+    const cocast_nodeset senders = passing_senders(bench);
     const int node = reference_receiver->setup.node;
     const double wanted = bench->snr * EMULATED_NOISE;
     double power = 0;

@@ -13,7 +13,7 @@
 #include "dsp/mac/station_state.h"
 
 struct cocast_bench {
-    struct cocast_station *reference_receiver;
+    struct cocast_station *station, *reference_receiver;
     struct cocast_fader fader;
     double snr;
     uint64_t noise_key;

@@ -39,6 +39,15 @@ struct cocast_link_counters {
     double damaged_start_s;  /* of its bursts, from the first symbol: muted or weak */
 };
 
+/* Feedback, assigned slots and the downlink. Only uint64_t members, so that a table can name them
+ * by offset. */
+struct cocast_feedback_counters {
+    uint64_t feedback_words, feedback_lost;                     /* that this node listens for */
+    uint64_t assigned_slots, assigned_unused, assigned_unheard; /* likewise */
+    uint64_t downlink_sent, downlink_repeats_sent;
+    uint64_t downlink_rounds, downlink_received, downlink_repeats_received;
+};
+
 struct cocast_counters {
     uint64_t rounds;
     bool frozen;            /* the round limit was reached */
@@ -46,6 +55,8 @@ struct cocast_counters {
     struct cocast_packet_counters total;
     struct cocast_packet_counters by_source[COCAST_NODE_TABLE];
     struct cocast_link_counters links[COCAST_NODE_TABLE];
+    struct cocast_feedback_counters feedback;
+    uint64_t chosen[COCAST_NODE_TABLE]; /* how many of those assigned slots went to each node */
     uint64_t rounds_unlocked;
     uint64_t rounds_spoilt[COCAST_FAULT_KINDS];
     uint64_t bursts_sent;

@@ -43,7 +43,8 @@ static double keyed_symbols(const struct cocast_schedule *schedule, int node, do
         const double echoes = cocast_nodeset_size(senders) > 1 && schedule->bench_echo_symbols > 0
                                   ? schedule->bench_echo_symbols + BENCH_OVERHEAD_SYMBOLS
                                   : 0;
-        if (cocast_nodeset_has(senders, node))
+        /* A limit must hold even if the node is named in every assigned slot. */
+        if (cocast_nodeset_has(cocast_slot_transmitters(&schedule->plan.slots[slot]), node))
             each_round += padded(schedule, schedule->slot_length[slot] + echoes, padding_s);
     }
     return padded(schedule, COCAST_BEACON_SYMBOLS, padding_s) + rounds * each_round;

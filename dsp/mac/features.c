@@ -43,11 +43,36 @@ static bool has_newer_bench_channel(const struct cocast_network *network,
            channel->has_inter_node_taps;
 }
 
+static bool has_feedback(const struct cocast_network *network,
+                         const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    return network->scheme && network->scheme->named;
+}
+
+static bool has_downlink(const struct cocast_network *network,
+                         const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    return network->downlink_symbols > 0;
+}
+
+static bool has_other_pilots(const struct cocast_network *network,
+                             const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    return network->symbols_per_pilot &&
+           network->symbols_per_pilot != COCAST_USUAL_SYMBOLS_PER_PILOT;
+}
+
 /* A row for all that a release before it would send or hear differently. */
 static const struct cocast_feature features[] = {
     {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
     {COCAST_LEAD_IN_AIR_VERSION, "network.lead_in_s", "a lead-in", has_lead_in},
     {2, "network.equaliser", "the equaliser", has_equaliser},
+    {2, "network.scheme", "feedback from the destination", has_feedback},
+    {2, "network.downlink_symbols", "a downlink", has_downlink},
+    {2, "network.symbols_per_pilot", "another spacing of pilots", has_other_pilots},
     {2, "network.bench_channel", "this kind of bench channel", has_newer_bench_channel},
 };
 

@@ -12,12 +12,13 @@ void cocast_feedback_forget(struct cocast_station *station)
     station->feedback = (struct cocast_feedback){.sent_sample = COCAST_NEVER};
 }
 
-/* Each transmitted round carries phase I of itself and phase II of an earlier one. */
+/* Each transmitted round carries phase I of itself and later phases of earlier ones. */
 static void spoil_here(struct cocast_station *station, const struct cocast_spoilt_span *span)
 {
-    const int lag = station->schedule.lag_rounds;
-    cocast_error_counter_spoil(&station->error_counter, span->first_round - lag,
-                               span->last_round - lag, span->cause);
+    const struct cocast_schedule *schedule = &station->schedule;
+    for (int lag = schedule->decision_lag_rounds; lag > 0; lag -= schedule->lag_rounds)
+        cocast_error_counter_spoil(&station->error_counter, span->first_round - lag,
+                                   span->last_round - lag, span->cause);
     cocast_error_counter_spoil(&station->error_counter, span->first_round, span->last_round,
                                span->cause);
 }

@@ -438,10 +438,13 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     link->first_path_lead = seen->first_path_lead;
     link->damaged_symbols = seen->damaged_symbols;
     const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
-    cocast_dropout_watch(station, sender, event->air_round, heard);
     if (heard)
         note_heard(station, sender, event->time);
-    else
+    /* A named node may be silent, and is named when its channel is good: no fair sample of it. */
+    if (slot->candidates)
+        return;
+    cocast_dropout_watch(station, sender, event->air_round, heard);
+    if (!heard)
         note_missed(link, 1);
 
     if (!cocast_nodeset_has(slot->listeners, station->setup.node) || !isfinite(seen->gain))
@@ -466,7 +469,7 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
                              const cocast_cf *samples, int64_t first,
                              struct cocast_expectation *expected)
 {
-    const cocast_nodeset senders = station->schedule.plan.slots[event->index].senders;
+    const cocast_nodeset senders = station->overheard_plan.slots[event->index].senders;
     cocast_nodeset known = 0;
     COCAST_EACH_NODE (sender, senders) {
         if (station->links[sender].known)
@@ -487,6 +490,10 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
             seen[sender].timing_variance = seen[sender].carrier_variance = INFINITY;
         update_link(station, event, sender, &seen[sender]);
         expected[sender] = expect(station, sender, event->time, first);
+        /* Only a scheme's own symbols are made to bear a CFO. */
+        if (cocast_slot_is_downlink(&station->schedule, event->index) ||
+            station->schedule.plan.slots[event->index].feedback_bits)
+            expected[sender].payload_offset = 0;
     }
     return true;
 }

@@ -8,7 +8,8 @@ bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_
     *pipeline = (struct cocast_pipeline){.setup = *setup, .depth = depth};
     int longest = 0;
     for (int slot = 0; slot < plan->slot_count; slot++) {
-        pipeline->first_phase_two_slot += plan->slots[slot].phase == 1;
+        if (slot > 0 && plan->slots[slot].phase != plan->slots[slot - 1].phase)
+            pipeline->phase_start[plan->slots[slot].phase] = slot;
         if (plan->slots[slot].symbols > longest)
             longest = plan->slots[slot].symbols;
     }
@@ -60,16 +61,36 @@ static int miss_slots(struct cocast_pipeline *pipeline, struct cocast_open_round
     return missed;
 }
 
-bool cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
+bool cocast_pipeline_reach_phase(struct cocast_pipeline *pipeline, int64_t round, int slot)
+{
+    const int start = pipeline->phase_start[pipeline->setup.plan->slots[slot].phase];
+    return miss_slots(pipeline, open_round(pipeline, round), start) == 0;
+}
+
+int cocast_pipeline_named(struct cocast_pipeline *pipeline, int64_t round, int slot)
+{
+    cocast_pipeline_reach_phase(pipeline, round, slot);
+    return pipeline->setup.network->scheme->named(pipeline->scheme,
+                                                  open_round(pipeline, round)->state, slot);
+}
+
+const uint8_t *cocast_pipeline_passed(struct cocast_pipeline *pipeline, int64_t round, int source)
+{
+    const struct cocast_scheme *scheme = pipeline->setup.network->scheme;
+    const struct cocast_open_round *open = &pipeline->rounds[round % pipeline->depth];
+    return scheme->passed && open->number == round
+               ? scheme->passed(pipeline->scheme, open->state, source)
+               : NULL;
+}
+
+void cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
                               struct cocast_emission *emission)
 {
     struct cocast_open_round *open = open_round(pipeline, round);
-    const int phase_two = pipeline->first_phase_two_slot;
-    const bool informed = slot < phase_two || miss_slots(pipeline, open, phase_two) == 0;
+    cocast_pipeline_reach_phase(pipeline, round, slot);
     emission->symbols = pipeline->symbols;
-    emission->side = 0;
+    emission->side = emission->forwarded = 0;
     pipeline->setup.network->scheme->transmit(pipeline->scheme, open->state, slot, emission);
-    return informed;
 }
 
 void cocast_pipeline_receive(struct cocast_pipeline *pipeline, int64_t round, int slot,

@@ -17,7 +17,7 @@ struct cocast_pipeline {
     void (*fill)(void *context, int64_t round, uint8_t *labels);
     void *context;
     void *scheme;
-    int first_phase_two_slot;
+    int phase_start[COCAST_MAX_PHASES + 1]; /* the first slot of each */
     int depth;
     struct cocast_open_round *rounds;
     cocast_cf *symbols;
@@ -30,8 +30,17 @@ bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_
 
 void cocast_pipeline_clear(struct cocast_pipeline *pipeline);
 
-/* This node's symbols for a slot. False if they had to be made before phase I was all heard. */
-bool cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
+/* Gives up waiting for the phases before a slot's. False if some of their slots were not heard. */
+bool cocast_pipeline_reach_phase(struct cocast_pipeline *pipeline, int64_t round, int slot);
+
+/* The sender of an assigned slot as this node knows it, or 0. */
+int cocast_pipeline_named(struct cocast_pipeline *pipeline, int64_t round, int slot);
+
+/* At the destination: a source's packet if its CRC has passed already, or NULL. */
+const uint8_t *cocast_pipeline_passed(struct cocast_pipeline *pipeline, int64_t round, int source);
+
+/* This node's symbols for a slot. */
+void cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
                               struct cocast_emission *emission);
 
 /* Slots that are never given count as missed. */

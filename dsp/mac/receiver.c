@@ -161,6 +161,8 @@ static void handle_slot(struct cocast_station *station, const struct cocast_even
     if (!(listens || overhears) ||
         !cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round))
         return;
+    if (listens)
+        cocast_slot_count(station, event);
     if (!window.samples) {
         if (listens)
             cocast_feedback_spoil(station, event->air_round, event->air_round,
@@ -169,14 +171,18 @@ static void handle_slot(struct cocast_station *station, const struct cocast_even
     }
 
     struct cocast_expectation expected[COCAST_NODE_TABLE];
+    /* A bench must know whose link to fade in the downlink's second slot. */
+    const bool demodulates = !station->is_reference_receiver ||
+                             cocast_slot_is_downlink(&station->schedule, event->index);
     if (station->receiver.noise <= 0 ||
+        !cocast_slot_find_sender(station, event, window.samples, window.first) ||
         !cocast_links_track_slot(station, event, window.samples, window.first, expected) ||
-        !listens || station->is_reference_receiver)
+        !listens || !demodulates)
         return;
     struct cocast_reception reception;
     cocast_burst_demodulate(station->modem, event->index, window.samples, station->receiver.noise,
                             expected, &reception);
-    cocast_pipeline_receive(&station->pipeline, round, event->index, &reception);
+    cocast_slot_receive(station, event, &reception);
     show_on_scope(station, event, reception.symbols);
 }
 
@@ -238,7 +244,8 @@ static void miss_one_by_one(struct cocast_station *station, int64_t end)
         if (!is_counted(station, round))
             continue;
         cocast_error_counter_count(&station->error_counter, round, NULL, false);
-        if (feedback->in_outage && round + station->schedule.lag_rounds >= feedback->outage_round)
+        if (feedback->in_outage &&
+            round + station->schedule.decision_lag_rounds >= feedback->outage_round)
             cocast_error_counter_spoil(&station->error_counter, round, round,
                                        feedback->outage_cause);
     }
@@ -296,7 +303,7 @@ static void miss_rounds(struct cocast_station *station, int64_t end)
 
     const int64_t last_part = end - COCAST_ERROR_COUNTER_ROUNDS;
     const int64_t spoilt_from =
-        feedback->in_outage ? feedback->outage_round - station->schedule.lag_rounds : end;
+        feedback->in_outage ? feedback->outage_round - station->schedule.decision_lag_rounds : end;
     miss_one_by_one(station, earlier(receiver->next_round + COCAST_ERROR_COUNTER_ROUNDS, end));
     miss_at_once(station, earlier(spoilt_from, last_part), NULL);
     miss_at_once(station, last_part, &feedback->outage_cause);
@@ -306,7 +313,7 @@ static void miss_rounds(struct cocast_station *station, int64_t end)
 void cocast_receiver_jump(struct cocast_station *station, struct cocast_event event)
 {
     struct cocast_receiver *receiver = &station->receiver;
-    const int64_t round = event.air_round - station->schedule.lag_rounds;
+    const int64_t round = event.air_round - station->schedule.decision_lag_rounds;
     const int64_t passed_over = round - receiver->next_round;
     if (!receiver->numbered || receiver->numbered_lineage != station->epoch.lineage ||
         passed_over > LONGEST_ABSENCE_ROUNDS ||
@@ -322,6 +329,7 @@ void cocast_receiver_jump(struct cocast_station *station, struct cocast_event ev
         cocast_feedback_spoil(station, station->feedback.outage_round, event.air_round,
                               station->feedback.outage_cause);
     cocast_pipeline_clear(&station->pipeline);
+    cocast_downlink_clear(station);
     receiver->event = event;
 }
 
@@ -369,7 +377,7 @@ static bool handle_event(struct cocast_station *station)
         cocast_traffic_claim(station);
         if (!station->error_counter.counters.frozen)
             cocast_links_publish(station);
-        close_round(station, event.air_round - schedule->lag_rounds);
+        close_round(station, event.air_round - schedule->decision_lag_rounds);
         break;
     }
     return true;

@@ -5,6 +5,7 @@
 #include "dsp/mac/timeline.h"
 #include "dsp/phy/beacon.h"
 #include "dsp/phy/burst.h"
+#include "dsp/phy/downlink_packet.h"
 #include "dsp/phy/equaliser.h"
 #include "dsp/scheme/planning.h"
 
@@ -54,6 +55,87 @@ int cocast_schedule_rank(const struct cocast_schedule *schedule, int source)
     return 1 + cocast_nodeset_size(timed) + cocast_nodeset_rank(rest & ~timed, source);
 }
 
+static bool plan_downlink(const struct cocast_network *network, struct cocast_schedule *schedule,
+                          struct cocast_error *error)
+{
+    struct cocast_plan *plan = &schedule->plan;
+    schedule->scheme_slots = plan->slot_count;
+    if (!network->downlink_symbols)
+        return true;
+    if (cocast_downlink_bytes(network) < 1)
+        return cocast_fail(error, "network.downlink_symbols",
+                           "%d is less than a byte in %s; use 0, or at least 8",
+                           network->downlink_symbols, cocast_modulation_name(network->modulation));
+    if (plan->slot_count + 2 > COCAST_MAX_SLOTS)
+        return cocast_fail(error, "network.downlink_symbols",
+                           "the scheme takes %d of a round's %d slots, and the downlink needs two",
+                           plan->slot_count, COCAST_MAX_SLOTS);
+    /* The scheme's waveform was chosen for the channel. */
+    const struct cocast_slot *model = &plan->slots[0];
+    struct cocast_slot slot = {
+        .phase = 1,
+        .senders = cocast_node_bit(plan->destination),
+        .listeners = plan->sources | plan->relays,
+        .symbols = cocast_downlink_slot_symbols(network, model->subcarriers),
+        .pilots = !model->subcarriers,
+        .equalised = model->equalised,
+        .symbols_per_pilot = network->symbols_per_pilot,
+        .subcarriers = model->subcarriers,
+        .prefix_s = model->prefix_s,
+    };
+    const double crest = cocast_modulation_peak(network->modulation);
+    cocast_plan_slot(plan, slot, 1, crest);
+    slot.phase = 2;
+    slot.candidates = slot.senders | slot.listeners;
+    slot.senders = 0;
+    cocast_plan_slot(plan, slot, 1, crest);
+    return true;
+}
+
+bool cocast_destination_must_send(const struct cocast_network *network, int node,
+                                  struct cocast_error *error)
+{
+    struct cocast_plan plan;
+    const bool for_scheme =
+        cocast_plan_round(network, &plan, NULL) && cocast_plan_sends(&plan, node);
+    if (!for_scheme && !network->downlink_symbols)
+        return false;
+    if (!error)
+        return true;
+    const struct cocast_error cause = *error;
+    if (for_scheme)
+        cocast_fail(error, "network.scheme", "%s needs feedback from the destination, node %d: %s",
+                    network->scheme->name, node, cause.message);
+    else
+        cocast_fail(error, "network.downlink_symbols",
+                    "a downlink needs the destination, node %d, to transmit: %s", node,
+                    cause.message);
+    return true;
+}
+
+/* A destination that sends must time its bursts, since nobody could range it. And whoever it sends
+ * to must listen. */
+static bool check_way_back(const struct cocast_network *network,
+                           const struct cocast_schedule *schedule, struct cocast_error *error)
+{
+    const struct cocast_network_radios *radios = &schedule->radios;
+    const int destination = schedule->plan.destination;
+    const int deaf = cocast_nodeset_next(radios->deaf_sending & schedule->members, 0);
+    if (!cocast_plan_sends(&schedule->plan, destination))
+        return true;
+    if (cocast_nodeset_has(radios->untimed, destination))
+        cocast_fail(error, "",
+                    "its radio has no timed transmission; make another node the destination");
+    else if (deaf)
+        cocast_fail(error, "",
+                    "node %d's radio switches between TX and RX too slowly to do both in a round",
+                    deaf);
+    else
+        return true;
+    cocast_destination_must_send(network, destination, error);
+    return false;
+}
+
 static bool adapt_to_radios(const struct cocast_network *network, struct cocast_schedule *schedule,
                             struct cocast_error *error)
 {
@@ -68,6 +150,8 @@ static bool adapt_to_radios(const struct cocast_network *network, struct cocast_
     const cocast_nodeset deaf = senders & schedule->radios.deaf_sending;
     schedule->ranging = (untimed & ~deaf) && cocast_nodeset_size(senders) > 1;
 
+    if (!check_way_back(network, schedule, error))
+        return false;
     if (schedule->simultaneous && untimed)
         return cocast_fail(error, "network.roles",
                            "node %d's radio cannot time its bursts, and this scheme has several "
@@ -189,7 +273,7 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
                        struct cocast_error *error)
 {
     const struct cocast_plan *plan = &schedule->plan;
-    if (plan->slots[plan->slot_count - 1].phase == 1)
+    if (schedule->phases == 1)
         return true;
     const double wait_s = schedule->radios.lead_s + schedule->radios.latency_s +
                           network->lead_in_s + DECODING_ALLOWANCE_S;
@@ -208,6 +292,8 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
             "a lag of %.0f rounds is over the limit of %d; longer packets need fewer", lag,
             MAX_LAG_ROUNDS);
     schedule->lag_rounds = (int)lag;
+    schedule->decision_lag_rounds =
+        (plan->slots[schedule->scheme_slots - 1].phase - 1) * schedule->lag_rounds;
     return true;
 }
 
@@ -285,11 +371,25 @@ bool cocast_schedule_lay_out(const struct cocast_network *network,
     schedule->air_version = cocast_air_version(network, radios);
     schedule->symbol_rate_hz = network->symbol_rate_hz;
     if (!cocast_plan_round(network, &schedule->plan, error) ||
-        !adapt_to_radios(network, schedule, error) || !choose_guard(network, schedule, error) ||
-        !choose_lead_in(network, schedule, error) || !adapt_to_bench(network, schedule, error))
+        !plan_downlink(network, schedule, error) || !adapt_to_radios(network, schedule, error) ||
+        !choose_guard(network, schedule, error) || !choose_lead_in(network, schedule, error) ||
+        !adapt_to_bench(network, schedule, error))
         return false;
+    schedule->phases = cocast_plan_phases(&schedule->plan);
     lay_out_frame(schedule);
     return true;
+}
+
+bool cocast_schedule_usual(const struct cocast_network *network, struct cocast_schedule *schedule,
+                           struct cocast_error *error)
+{
+    struct cocast_network_radios radios = {0};
+    if (!network->lag_rounds) {
+        radios.lead_s = COCAST_USUAL_LEAD_S;
+        radios.latency_s = COCAST_USUAL_LATENCY_S;
+    }
+    return cocast_schedule_lay_out(network, &radios, schedule, error) &&
+           choose_lag(network, schedule, error);
 }
 
 bool cocast_schedule_make(const struct cocast_network *network,

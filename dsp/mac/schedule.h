@@ -2,7 +2,9 @@
  * the facts about its radios. Times are in symbols of the timekeeper's clock.
  *
  *     frame:  | a beacon from each node | silence | round | round | ... |
- *     round:  | phase I slots of round r | phase II slots of round r - lag_rounds | idle |
+ *     round:  | phase I of round r | phase II of round r - lag_rounds | ... | downlink | idle |
+ *
+ * The downlink's first slot is a phase I slot, and its second a phase II slot.
  *
  * After each burst come the guard, and then the lead-in of the next. A burst's time is that of its
  * first symbol, so the first lead-in of a frame lies at the end of the frame before.
@@ -16,6 +18,10 @@
 
 /* No sample that is sent exceeds this share of full scale. */
 #define COCAST_PEAK_LIMIT 0.7F
+
+/* Of a radio whose file sets nothing else. */
+#define COCAST_USUAL_LEAD_S 0.02
+#define COCAST_USUAL_LATENCY_S 0.004
 
 enum { COCAST_MAX_IDLE_SYMBOLS = 100000000, COCAST_MAX_ROUNDS_PER_FRAME = 65536 };
 
@@ -35,7 +41,9 @@ struct cocast_network_radios {
 };
 
 struct cocast_schedule {
-    struct cocast_plan plan;
+    struct cocast_plan plan; /* the scheme's, and then any downlink's two slots */
+    int scheme_slots;
+    int phases;
     struct cocast_network_radios radios;
     cocast_nodeset members; /* every node that is not idle */
     int timekeeper;         /* the first choice */
@@ -43,12 +51,13 @@ struct cocast_schedule {
     double symbol_rate_hz;
     int guard_symbols;
     int lead_in_symbols;
-    int search_symbols; /* how far to either side of its place a burst is looked for */
-    int lag_rounds;
-    int bench_echo_symbols; /* the delay spread of the bench channel */
-    bool simultaneous;      /* some slot has several senders */
-    cocast_nodeset aligned; /* the senders of such slots */
-    bool ranging;           /* an untimed radio must find its slots among other senders */
+    int search_symbols;      /* how far to either side of its place a burst is looked for */
+    int lag_rounds;          /* from one phase to the next */
+    int decision_lag_rounds; /* from phase I to the scheme's last */
+    int bench_echo_symbols;  /* the delay spread of the bench channel */
+    bool simultaneous;       /* some slot has several senders */
+    cocast_nodeset aligned;  /* the senders of such slots */
+    bool ranging;            /* an untimed radio must find its slots among other senders */
 
     int beacon_pitch; /* the member of rank k sends its beacon at k * beacon_pitch */
     int noise_start;  /* in the frame: the silence in which noise is measured */
@@ -76,6 +85,20 @@ bool cocast_schedule_make(const struct cocast_network *network,
 bool cocast_schedule_lay_out(const struct cocast_network *network,
                              const struct cocast_network_radios *radios,
                              struct cocast_schedule *schedule, struct cocast_error *error);
+
+/* The places and the lags alone, for the usual radios or for any that meet `network.lag_rounds`. */
+bool cocast_schedule_usual(const struct cocast_network *network, struct cocast_schedule *schedule,
+                           struct cocast_error *error);
+
+static inline bool cocast_slot_is_downlink(const struct cocast_schedule *schedule, int slot)
+{
+    return slot >= schedule->scheme_slots;
+}
+
+/* If the destination has slots of its own, puts why before the cause in `error`, and returns true.
+ */
+bool cocast_destination_must_send(const struct cocast_network *network, int node,
+                                  struct cocast_error *error);
 
 /* Whole frames that last at least `seconds`, and no fewer than `frames`, in symbols. */
 int64_t cocast_schedule_span(const struct cocast_schedule *schedule, double seconds, int frames);

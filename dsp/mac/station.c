@@ -36,11 +36,14 @@ static void derive_constants(struct cocast_station *station)
     station->free_wander = cocast_wander_expected(frequency, rate, false);
     station->steered_wander = cocast_wander_expected(frequency, rate, true);
 
-    station->overheard_plan = station->schedule.plan;
+    station->scheme_plan = station->overheard_plan = station->schedule.plan;
+    station->scheme_plan.slot_count = station->schedule.scheme_slots;
     for (int index = 0; index < station->overheard_plan.slot_count; index++) {
         struct cocast_slot *slot = &station->overheard_plan.slots[index];
         if (cocast_nodeset_has(slot->listeners, setup->node))
             station->receiver.heard_senders |= slot->senders;
+        if (slot->candidates)
+            station_assign(station, index, cocast_nodeset_next(slot->candidates, 0));
         if (slot->phase == 1 && !cocast_nodeset_has(slot->senders, setup->node))
             slot->listeners |= cocast_node_bit(setup->node);
         if (slot->subcarriers)
@@ -59,7 +62,8 @@ static int pipeline_depth(const struct cocast_station *station)
         (station_is_untimed(station, station->setup.node) ? UNTIMED_OFFSET_S : 0);
     const double span =
         ahead_s * schedule->symbol_rate_hz + schedule->search_symbols + COCAST_SCAN_SPAN;
-    return schedule->lag_rounds + (int)(span / schedule->round_symbols) + 4;
+    return (schedule->phases - 1) * schedule->lag_rounds + (int)(span / schedule->round_symbols) +
+           4;
 }
 
 static size_t burst_capacity(const struct cocast_station *station)
@@ -75,7 +79,7 @@ static bool build_parts(struct cocast_station *station)
     struct cocast_arena *arena = &station->arena;
     const double step = station->samples_per_symbol * (1 + COCAST_CLOCK_TOLERANCE);
     const int kept = longest_burst(schedule) + 3 * COCAST_SCAN_SPAN + 2 * schedule->search_symbols;
-    const struct cocast_scheme_setup scheme = {&station->network, &schedule->plan,
+    const struct cocast_scheme_setup scheme = {&station->network, &station->scheme_plan,
                                                station->setup.node, .real_time = true};
 
     station->pulse = cocast_pulse_create(station->samples_per_symbol, 2 * COCAST_SCAN_SPAN, arena);
@@ -89,7 +93,8 @@ static bool build_parts(struct cocast_station *station)
     station->traffic.labels = COCAST_ALLOCATE(arena, uint8_t, station->network.packet_symbols);
     if (arena->failed || !station->modem ||
         !cocast_sample_buffer_init(&station->receiver.buffer, (size_t)(kept * step), arena) ||
-        !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena))
+        !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena) ||
+        !cocast_downlink_init(station, pipeline_depth(station)))
         return false;
 
     station->pipeline.fill = cocast_traffic_fill;

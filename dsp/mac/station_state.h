@@ -2,6 +2,8 @@
  *
  *     receiver.c      handles each event of the schedule once its samples are in
  *     transmitter.c   makes each burst once it is within the lead
+ *     slots.c         hands a slot to the scheme, as symbols or feedback, or to the downlink
+ *     downlink.c      the destination's packets, and their repeat
  *     links.c         what is known of each sender, and the node's own clock
  *     sync_state.c    the synchronisation state machine
  *     epoch.c         which epoch the node is in, and who keeps the time
@@ -26,6 +28,7 @@
 #include "dsp/mac/timeline.h"
 #include "dsp/phy/acquisition.h"
 #include "dsp/phy/burst.h"
+#include "dsp/phy/downlink_packet.h"
 #include "dsp/phy/sample_buffer.h"
 #include "dsp/phy/tracker.h"
 
@@ -191,6 +194,18 @@ struct cocast_traffic {
     uint8_t *bytes, *labels;
 };
 
+struct cocast_downlink {
+    struct cocast_downlink_codec codec;
+    int depth; /* 0 without a downlink */
+    /* The first slot's packet, where it was sent or decoded. */
+    struct cocast_downlink_round {
+        int64_t number; /* -1 when free */
+        int repeater;
+        uint8_t *payload;
+    } * rounds;
+    cocast_cf *symbols;
+};
+
 struct cocast_bench;
 
 struct cocast_station {
@@ -198,7 +213,9 @@ struct cocast_station {
     struct cocast_station_setup setup;
     struct cocast_network network;
     struct cocast_schedule schedule;
-    struct cocast_plan overheard_plan; /* the plan, with this node listening to all it can */
+    struct cocast_plan scheme_plan; /* without the downlink */
+    /* The modem's: this node listens to all it can, and an assigned slot has its latest sender. */
+    struct cocast_plan overheard_plan;
 
     double samples_per_symbol;
     double channel_carrier; /* cycles a sample */
@@ -225,6 +242,7 @@ struct cocast_station {
     struct cocast_transmitter transmitter;
     struct cocast_feedback feedback;
     struct cocast_traffic traffic;
+    struct cocast_downlink downlink;
     struct cocast_dropout dropout;
 };
 
@@ -264,6 +282,22 @@ static inline cocast_nodeset station_peers(const struct cocast_station *station)
     return station->schedule.members & ~cocast_node_bit(station->setup.node);
 }
 
+static inline void station_assign(struct cocast_station *station, int slot, int sender)
+{
+    station->overheard_plan.slots[slot].senders = cocast_node_bit(sender);
+}
+
+/* NULL unless the round is counted. */
+static inline struct cocast_feedback_counters *
+station_feedback_counters(struct cocast_station *station, int64_t round)
+{
+    struct cocast_counters *counters = &station->error_counter.counters;
+    return station->is_reference_receiver || counters->frozen ||
+                   round < station->receiver.count_from
+               ? NULL
+               : &counters->feedback;
+}
+
 /* Where a clock puts a time, in samples that start at sample `first`. */
 static inline struct cocast_placement station_placement(const struct cocast_clock *clock,
                                                         double carrier, int64_t time, int64_t first)
@@ -291,6 +325,41 @@ void cocast_transmitter_enter(struct cocast_station *station);
 void cocast_transmitter_jump(struct cocast_station *station, int64_t frame);
 /* Advances the timestamps by this many samples from now on. */
 void cocast_transmitter_move(struct cocast_station *station, double samples);
+
+/* slots.c */
+/* The sender of an assigned slot as this node knows it, or 0. */
+int cocast_slot_named(struct cocast_station *station, const struct cocast_event *event);
+bool cocast_slot_is_own(struct cocast_station *station, const struct cocast_event *event);
+void cocast_slot_transmit(struct cocast_station *station, const struct cocast_event *event,
+                          struct cocast_emission *emission);
+/* For each slot that the node is to listen to, whether or not it then receives it. */
+void cocast_slot_count(struct cocast_station *station, const struct cocast_event *event);
+/* Tells the modem an assigned slot's sender. False if there is nobody to listen to. */
+bool cocast_slot_find_sender(struct cocast_station *station, const struct cocast_event *event,
+                             const cocast_cf *samples, int64_t first);
+void cocast_slot_receive(struct cocast_station *station, const struct cocast_event *event,
+                         struct cocast_reception *reception);
+
+/* downlink.c */
+bool cocast_downlink_init(struct cocast_station *station, int depth);
+void cocast_downlink_clear(struct cocast_station *station);
+/* The sender of the second slot; 0 if this node missed the first. */
+int cocast_downlink_named(const struct cocast_station *station, int64_t round);
+/* False if the second slot repeats a packet that this node has. */
+bool cocast_downlink_is_needed(const struct cocast_station *station, int64_t round);
+void cocast_downlink_transmit(struct cocast_station *station, const struct cocast_event *event,
+                              struct cocast_emission *emission);
+void cocast_downlink_receive(struct cocast_station *station, const struct cocast_event *event,
+                             int sender, const struct cocast_reception *reception);
+/* At the destination: the node that is to repeat this round's first packet, or 0. */
+int cocast_traffic_choose_repeater(struct cocast_station *station, int64_t round);
+/* `slot` is 0 or 1, and `bytes` are cocast_downlink_bytes. Slot 1 is filled only without a
+ * repeater. */
+void cocast_traffic_fill_downlink(struct cocast_station *station, int64_t round, int slot,
+                                  uint8_t *bytes);
+/* At a source or relay, for a packet whose CRC passed. */
+void cocast_traffic_hear_downlink(struct cocast_station *station, int64_t round, int slot,
+                                  int sender, const uint8_t *bytes);
 
 /* links.c */
 void cocast_links_forget(struct cocast_station *station);

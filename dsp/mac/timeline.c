@@ -121,6 +121,10 @@ bool cocast_air_round_is_quiet(const struct cocast_schedule *schedule, int linea
 
 bool cocast_round_is_scheduled(const struct cocast_schedule *schedule, int lineage, int64_t round)
 {
-    return round >= 0 && !cocast_air_round_is_quiet(schedule, lineage, round) &&
-           !cocast_air_round_is_quiet(schedule, lineage, round + schedule->lag_rounds);
+    if (round < 0)
+        return false;
+    for (int phase = 0; phase < schedule->phases; phase++)
+        if (cocast_air_round_is_quiet(schedule, lineage, round + phase * schedule->lag_rounds))
+            return false;
+    return true;
 }

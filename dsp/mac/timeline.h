@@ -37,15 +37,14 @@ int64_t cocast_air_round_at(const struct cocast_schedule *schedule, int64_t time
 static inline int64_t cocast_round_of_slot(const struct cocast_schedule *schedule,
                                            const struct cocast_event *event)
 {
-    const bool lags = schedule->plan.slots[event->index].phase == 2;
-    return event->air_round - (lags ? schedule->lag_rounds : 0);
+    return event->air_round - (schedule->plan.slots[event->index].phase - 1) * schedule->lag_rounds;
 }
 
 /* Quiet frames fall differently in each lineage, so that two epochs come to hear each other. */
 bool cocast_frame_is_quiet(const struct cocast_schedule *schedule, int lineage, int64_t frame);
 bool cocast_air_round_is_quiet(const struct cocast_schedule *schedule, int lineage, int64_t round);
 
-/* False where either phase would fall in a silence. Such a round has no packets. */
+/* False where any phase would fall in a silence. Such a round has no packets. */
 bool cocast_round_is_scheduled(const struct cocast_schedule *schedule, int lineage, int64_t round);
 
 #endif

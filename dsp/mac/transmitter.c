@@ -64,7 +64,7 @@ static bool is_own_ranging_spot(const struct cocast_station *station,
     return (rank ^ shuffle) % half == spot % half;
 }
 
-static bool sends_in(const struct cocast_station *station, const struct cocast_event *event)
+static bool sends_in(struct cocast_station *station, const struct cocast_event *event)
 {
     const struct cocast_schedule *schedule = &station->schedule;
     const struct cocast_epoch *epoch = &station->epoch;
@@ -80,9 +80,11 @@ static bool sends_in(const struct cocast_station *station, const struct cocast_e
                is_own_ranging_spot(station, event);
     case COCAST_EVENT_SLOT:
         return lock == COCAST_LOCKED &&
-               cocast_nodeset_has(schedule->plan.slots[event->index].senders, node) &&
+               cocast_nodeset_has(cocast_slot_transmitters(&schedule->plan.slots[event->index]),
+                                  node) &&
                cocast_round_is_scheduled(schedule, epoch->lineage,
-                                         cocast_round_of_slot(schedule, event));
+                                         cocast_round_of_slot(schedule, event)) &&
+               cocast_slot_is_own(station, event);
     default:
         return false;
     }
@@ -100,11 +102,8 @@ static void shape(struct cocast_station *station, const struct cocast_event *eve
                            schedule->unit_amplitude, at, transmitter->samples);
         return;
     }
-    const int64_t round = cocast_round_of_slot(schedule, event);
     struct cocast_emission emission = {.reported_gain = transmitter->reported_gain};
-    if (!cocast_pipeline_transmit(&station->pipeline, round, event->index, &emission) &&
-        station->receiver.event.air_round <= round)
-        cocast_feedback_spoil(station, event->air_round, event->air_round, COCAST_FAULT_LATE_BURST);
+    cocast_slot_transmit(station, event, &emission);
     cocast_burst_modulate(station->modem, event->index, &emission, schedule->unit_amplitude, at,
                           transmitter->samples);
 }
@@ -157,9 +156,9 @@ bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_
             return false;
 
         cocast_event_advance(&station->schedule, &transmitter->event);
-        if (passed_over || !station->setup.can_transmit || !sends_in(station, &event) ||
+        if (passed_over || !station->setup.can_transmit ||
             burst->first_sample < transmitter->resume_sample ||
-            burst->first_sample < transmitter->busy_until)
+            burst->first_sample < transmitter->busy_until || !sends_in(station, &event))
             continue;
         if (burst->first_sample > now) {
             make_burst(station, &event, start, burst);

@@ -1,6 +1,7 @@
 #include "dsp/phy/beacon.h"
 
 #include "dsp/hash.h"
+#include "dsp/phy/convolutional.h"
 
 #include <liquid/liquid.h>
 #include <math.h>
@@ -9,18 +10,14 @@ enum {
     FIELD_BYTES = 15,
     CRC_BITS = 24,
     MESSAGE_BITS = 8 * FIELD_BYTES + CRC_BITS,
-    /* The constraint-length 7 code, which Debian's liquid-dsp is built without. */
-    MEMORY = 6,
-    STATES = 1 << MEMORY,
-    POLYNOMIAL_A = 0171,
-    POLYNOMIAL_B = 0133,
-    STEPS = MESSAGE_BITS + MEMORY,
+    STEPS = MESSAGE_BITS + COCAST_CODE_MEMORY,
     /* Differential errors come in pairs; this parts them. It shares no factor with the body. */
     INTERLEAVER_STRIDE = 17,
     PHASE_WINDOW = 16,
 };
 
 _Static_assert(2 * STEPS == COCAST_BEACON_BODY, "the code fills the body");
+_Static_assert((int)STEPS <= COCAST_CODE_MAX_STEPS, "the decoder has room");
 
 struct message {
     uint8_t bytes[STEPS / 8 + 1];
@@ -84,13 +81,6 @@ static bool unpack(struct message *message, struct cocast_beacon *beacon)
     return get(message, CRC_BITS) == checksum(message) && beacon->version != 0;
 }
 
-/* The two coded bits for a register whose lowest bit is the newest. */
-static int code_pair(unsigned shift_register)
-{
-    return __builtin_parity(shift_register & POLYNOMIAL_A) |
-           __builtin_parity(shift_register & POLYNOMIAL_B) << 1;
-}
-
 static int body_position(int coded_bit)
 {
     return coded_bit * INTERLEAVER_STRIDE % COCAST_BEACON_BODY;
@@ -114,56 +104,24 @@ void cocast_beacon_preamble(cocast_cf symbols[COCAST_BEACON_PREAMBLE])
 void cocast_beacon_encode(const struct cocast_beacon *beacon,
                           cocast_cf symbols[COCAST_BEACON_SYMBOLS])
 {
-    struct message message = pack(beacon);
-    float signs[COCAST_BEACON_BODY];
-    unsigned shift_register = 0;
-    for (int step = 0; step < STEPS; step++) {
-        shift_register = shift_register << 1 | get(&message, 1);
-        const int pair = code_pair(shift_register);
-        for (int bit = 2 * step; bit < 2 * step + 2; bit++)
-            signs[body_position(bit)] = whitening_sign(bit) * (pair >> bit % 2 & 1 ? -1.0F : 1.0F);
-    }
+    const struct message message = pack(beacon);
+    float coded[COCAST_BEACON_BODY], signs[COCAST_BEACON_BODY];
+    cocast_code_encode(message.bytes, STEPS, coded);
+    for (int bit = 0; bit < COCAST_BEACON_BODY; bit++)
+        signs[body_position(bit)] = whitening_sign(bit) * coded[bit];
     cocast_cf *body = symbols + COCAST_BEACON_PREAMBLE;
     for (int k = 0; k < COCAST_BEACON_BODY; k++)
         body[k] = body[k - 1] * signs[k];
 }
 
-/* Viterbi, from each body symbol's evidence that it kept the sign of the one before. */
+/* From each body symbol's evidence that it kept the sign of the one before. */
 static struct message decode_body(const float *kept)
 {
-    /* Both polynomials take the newest bit and the oldest, so flipping either negates a branch. */
-    enum { HALF = STATES / 2 };
-    float sign_a[HALF], sign_b[HALF];
-    for (int old = 0; old < HALF; old++) {
-        sign_a[old] = code_pair(2 * old) & 1 ? -1.0F : 1.0F;
-        sign_b[old] = code_pair(2 * old) & 2 ? -1.0F : 1.0F;
-    }
-
-    float scores[2][STATES];
-    for (int state = 0; state < STATES; state++)
-        scores[0][state] = state ? -1e30F : 0;
-    float oldest_bit_margin[STEPS][2][HALF];
-    for (int step = 0; step < STEPS; step++) {
-        const float a = kept[body_position(2 * step)] * whitening_sign(2 * step);
-        const float b = kept[body_position(2 * step + 1)] * whitening_sign(2 * step + 1);
-        const float *restrict score = scores[step % 2];
-        float *restrict next = scores[1 - step % 2];
-        for (int old = 0; old < HALF; old++) {
-            const float branch = sign_a[old] * a + sign_b[old] * b;
-            const float zero[2] = {score[old] + branch, score[old] - branch};
-            const float one[2] = {score[old + HALF] - branch, score[old + HALF] + branch};
-            for (int bit = 0; bit < 2; bit++) {
-                oldest_bit_margin[step][bit][old] = one[bit] - zero[bit];
-                next[2 * old + bit] = one[bit] > zero[bit] ? one[bit] : zero[bit];
-            }
-        }
-    }
-
+    float evidence[COCAST_BEACON_BODY];
+    for (int bit = 0; bit < COCAST_BEACON_BODY; bit++)
+        evidence[bit] = kept[body_position(bit)] * whitening_sign(bit);
     struct message message = {0};
-    for (int step = STEPS - 1, state = 0; step >= 0; step--) {
-        message.bytes[step / 8] |= (state & 1) << step % 8;
-        state = state / 2 + HALF * (oldest_bit_margin[step][state & 1][state / 2] > 0);
-    }
+    cocast_code_decode(evidence, STEPS, message.bytes);
     return message;
 }
 

@@ -23,19 +23,30 @@ static const struct cocast_waveform *waveform_of(const struct cocast_slot *slot)
     return slot->subcarriers ? &cocast_ofdm : &cocast_single_carrier;
 }
 
+/* An assigned slot's burst has the same shape whoever sends it. */
+static struct cocast_slot with_a_sender(const struct cocast_slot *slot)
+{
+    struct cocast_slot resolved = *slot;
+    if (!slot->senders)
+        resolved.senders = slot->candidates & -slot->candidates;
+    return resolved;
+}
+
 int cocast_burst_length(const struct cocast_slot *slot, double symbol_rate_hz)
 {
-    return waveform_of(slot)->length(slot, symbol_rate_hz);
+    const struct cocast_slot resolved = with_a_sender(slot);
+    return waveform_of(slot)->length(&resolved, symbol_rate_hz);
 }
 
 float cocast_burst_peak(const struct cocast_slot *slot)
 {
-    return waveform_of(slot)->peak(slot);
+    const struct cocast_slot resolved = with_a_sender(slot);
+    return waveform_of(slot)->peak(&resolved);
 }
 
 static bool takes_part(const struct cocast_slot *slot, int node)
 {
-    return cocast_nodeset_has(slot->senders | slot->listeners, node);
+    return cocast_nodeset_has(cocast_slot_transmitters(slot) | slot->listeners, node);
 }
 
 static bool same_format(const struct cocast_slot *a, const struct cocast_slot *b)
@@ -51,7 +62,7 @@ static bool add_engine(struct cocast_burst_modem *modem, int first,
     for (int i = first; i < modem->plan->slot_count; i++) {
         if (takes_part(&slots[i], setup.node) && same_format(&slots[i], &slots[first])) {
             setup.slots[setup.slot_count++] = &slots[i];
-            setup.senders |= slots[i].senders;
+            setup.senders |= cocast_slot_transmitters(&slots[i]);
         }
     }
     const struct cocast_waveform *waveform = waveform_of(&slots[first]);

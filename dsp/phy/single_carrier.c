@@ -23,7 +23,6 @@ enum {
     PREAMBLE = COCAST_PREAMBLE_SYMBOLS,
     PREAMBLE_OBSERVATIONS = 8,
     HEAD_GAP = 4,
-    PAYLOAD_PER_PILOT = 4, /* at most; pairs of pilots then follow a Doppler of 0.03 */
     MAX_EFFORT = 32,
     SCRAMBLER_PERIOD = 256,
     SCRAMBLER_KEY = 1,
@@ -64,14 +63,14 @@ static int effort_for(const struct cocast_slot *slot)
     return (int)fminf(ceilf(0.33F / cocast_highest_energy(slot)), MAX_EFFORT);
 }
 
-static void lay_pilots(struct layout *layout, int senders)
+static void lay_pilots(struct layout *layout, int senders, int symbols_per_pilot)
 {
     layout->block = 2;
     while (layout->block < senders)
         layout->block *= 2;
     /* The loss is about (effort + senders - 1) / pilots, twice if h has a slope. */
     const int wanted = 48 * (layout->effort + senders - 1) - (layout->shared ? 0 : PREAMBLE);
-    const int pilots = cocast_larger(wanted, layout->payload / PAYLOAD_PER_PILOT);
+    const int pilots = cocast_larger(wanted, layout->payload / symbols_per_pilot);
     layout->runs = (pilots + layout->block - 1) / layout->block;
     layout->blocks = layout->runs + layout->shared;
 }
@@ -85,7 +84,9 @@ static struct layout lay_out(const struct cocast_slot *slot)
     layout.head_pitch = layout.head + (layout.shared ? HEAD_GAP : 0);
     layout.body_start = senders * layout.head_pitch;
     if (slot->pilots)
-        lay_pilots(&layout, senders);
+        lay_pilots(&layout, senders,
+                   slot->symbols_per_pilot ? slot->symbols_per_pilot
+                                           : COCAST_USUAL_SYMBOLS_PER_PILOT);
     layout.body = layout.payload + layout.blocks * layout.block;
     return layout;
 }

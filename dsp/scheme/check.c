@@ -250,7 +250,10 @@ bool cocast_plan_round(const struct cocast_network *network, struct cocast_plan 
         cocast_plan_warn(plan, "%s has one phase, so power_split has no effect", scheme->name);
     if (!scheme->has_coding_vectors && network->coding_vectors.rule != COCAST_VECTORS_AUTO)
         cocast_plan_warn(plan, "coding_vectors has no effect on %s", scheme->name);
-    return scheme->plan(network, plan, error) && cocast_plan_check_phases(scheme, plan, error) &&
-           check_idealisations(network, plan, error) &&
-           (!network->equaliser || plan_equaliser(scheme, plan, error));
+    if (!scheme->plan(network, plan, error) || !cocast_plan_check_phases(scheme, plan, error) ||
+        !check_idealisations(network, plan, error))
+        return false;
+    for (int i = 0; i < plan->slot_count; i++)
+        plan->slots[i].symbols_per_pilot = network->symbols_per_pilot;
+    return !network->equaliser || plan_equaliser(scheme, plan, error);
 }

@@ -1,6 +1,7 @@
 dsp_libdsp_la_LIBADD += $(ZLIB_LIBS)
 dsp_libdsp_la_SOURCES += \
 	dsp/scheme/amplify.c dsp/scheme/amplify.h \
+	dsp/scheme/best_holder.c dsp/scheme/best_holder.h \
 	dsp/scheme/block_code.c dsp/scheme/block_code.h \
 	dsp/scheme/block_determinant.c \
 	dsp/scheme/check.c \
@@ -49,3 +50,5 @@ schemes += dsp/scheme/s_ddd.c
 schemes += dsp/scheme/dqsfc.c
 schemes += dsp/scheme/cyclotomic.c
 schemes += dsp/scheme/alamouti.c
+schemes += dsp/scheme/selection.c
+schemes += dsp/scheme/incremental.c

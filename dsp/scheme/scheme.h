@@ -104,6 +104,7 @@ struct cocast_plan {
     double product_distance; /* of the coding vectors; NAN without any */
     bool vectors_proven;     /* they are known to have full diversity */
     bool distance_is_bound;  /* the search was cut short: the true distance may be lower */
+    char plugin_hash[20];    /* of a plug-in's plan and code; empty for a built-in scheme */
     char warning[400];       /* legal but doubtful, such as vectors without full diversity */
 };
 
@@ -112,6 +113,8 @@ struct cocast_emission {
     float reported_gain; /* in: mean |h|^2 to the destination, if needs_report; 0 if unknown */
     cocast_cf *symbols;  /* out: the slot's symbols; zeros to stay silent */
     uint32_t side;       /* out */
+    cocast_nodeset
+        forwarded; /* out: the other sources whose packets are in the symbols; starts empty */
 };
 
 /* What a listener has of one sender. */
@@ -158,10 +161,13 @@ struct cocast_scheme_setup {
     const struct cocast_truth *truth; /* NULL unless the network has idealisations */
 };
 
+struct cocast_plugin_hooks;
+
 struct cocast_scheme {
     const char *name;
     const char *title;
     const char *summary;
+    const struct cocast_plugin_hooks *plugin; /* NULL for a built-in scheme */
 
     int min_sources, max_sources;
     int min_relays, max_relays;
@@ -223,6 +229,12 @@ const struct cocast_scheme *cocast_scheme_baseline(void);
 static inline cocast_nodeset cocast_slot_transmitters(const struct cocast_slot *slot)
 {
     return slot->senders | slot->candidates;
+}
+
+/* Of each sender's `side`. */
+static inline int cocast_slot_word_bits(const struct cocast_slot *slot)
+{
+    return slot->feedback_bits ? slot->feedback_bits : slot->side_bits;
 }
 
 static inline int cocast_plan_phases(const struct cocast_plan *plan)

@@ -2,6 +2,7 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
+#include "dsp/mac/schedule.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
@@ -17,8 +18,10 @@ struct node {
 };
 
 struct slot {
-    struct cocast_emission *emissions; /* for each sender */
-    struct cocast_sim_path **paths;    /* for each listener, from each sender */
+    struct cocast_emission *emissions; /* for each sender or candidate */
+    struct cocast_sim_path **paths;    /* for each listener, from each of those */
+    cocast_nodeset sent;               /* who did send, in the last round */
+    double start;                      /* in symbols from the start of its round */
 };
 
 struct cocast_simulator {
@@ -87,7 +90,7 @@ static bool create_slot(struct cocast_simulator *sim, const struct cocast_channe
 {
     const struct cocast_slot *planned = &sim->plan.slots[index];
     struct slot *slot = &sim->slots[index];
-    const int senders = cocast_nodeset_size(planned->senders);
+    const int senders = cocast_nodeset_size(cocast_slot_transmitters(planned));
     const int listeners = cocast_nodeset_size(planned->listeners);
     slot->emissions = COCAST_ALLOCATE(&sim->arena, struct cocast_emission, senders);
     slot->paths = COCAST_ALLOCATE(&sim->arena, struct cocast_sim_path *, senders * listeners);
@@ -98,19 +101,44 @@ static bool create_slot(struct cocast_simulator *sim, const struct cocast_channe
 
     struct cocast_sim_path **path = slot->paths;
     COCAST_EACH_NODE (listener, planned->listeners) {
-        COCAST_EACH_NODE (sender, planned->senders) {
+        COCAST_EACH_NODE (sender, cocast_slot_transmitters(planned)) {
+            if (sender == listener) {
+                path++;
+                continue;
+            }
             const struct cocast_sim_link *link = use_link(sim, channel, sender, listener);
             if (!link)
                 return false;
-            *path = cocast_sim_path_create(link, planned, sim->round_symbols,
-                                           sim->network.symbol_rate_hz, &sim->transforms,
-                                           &sim->arena, error);
+            *path = cocast_sim_path_create(link, planned, slot->start, sim->network.symbol_rate_hz,
+                                           &sim->transforms, &sim->arena, error);
             if (!*path++)
                 return false;
         }
     }
-    sim->round_symbols += cocast_sim_slot_symbols(planned, sim->network.symbol_rate_hz);
     sim->noise_per_round += (uint64_t)listeners * planned->symbols;
+    return true;
+}
+
+/* Slots follow one another at once, unless there is feedback to go out of date: then each is where
+ * the usual radios would send it. */
+static bool place_slots(struct cocast_simulator *sim, struct cocast_error *error)
+{
+    const struct cocast_plan *plan = &sim->plan;
+    if (!cocast_plan_has_feedback(plan)) {
+        for (int i = 0; i < plan->slot_count; i++) {
+            sim->slots[i].start = sim->round_symbols;
+            sim->round_symbols +=
+                cocast_sim_slot_symbols(&plan->slots[i], sim->network.symbol_rate_hz);
+        }
+        return true;
+    }
+    struct cocast_schedule schedule;
+    if (!cocast_schedule_usual(&sim->network, &schedule, error))
+        return false;
+    sim->round_symbols = (double)schedule.frame_symbols / schedule.rounds_per_frame;
+    for (int i = 0; i < plan->slot_count; i++)
+        sim->slots[i].start = schedule.slot_start[i] +
+                              (plan->slots[i].phase - 1) * schedule.lag_rounds * sim->round_symbols;
     return true;
 }
 
@@ -119,7 +147,7 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
 {
     const struct cocast_plan *plan = &sim->plan;
     if (!cocast_choose_split(&sim->network, simulation->channel, error) ||
-        !cocast_plan_round(&sim->network, &sim->plan, error))
+        !cocast_plan_round(&sim->network, &sim->plan, error) || !place_slots(sim, error))
         return false;
     sim->active = plan->sources | plan->relays | cocast_node_bit(plan->destination);
     COCAST_EACH_NODE (id, sim->active)
@@ -192,33 +220,59 @@ static void begin_nodes(struct cocast_simulator *sim, uint64_t round)
     }
 }
 
+static int named_at(const struct cocast_simulator *sim, int id, int index)
+{
+    return sim->network.scheme->named(sim->nodes[id].self, sim->nodes[id].round, index);
+}
+
 static void transmit(struct cocast_simulator *sim, int index)
 {
-    struct cocast_emission *emission = sim->slots[index].emissions;
-    COCAST_EACH_NODE (id, sim->plan.slots[index].senders) {
+    const struct cocast_slot *planned = &sim->plan.slots[index];
+    struct slot *slot = &sim->slots[index];
+    slot->sent = planned->senders;
+    COCAST_EACH_NODE (id, planned->candidates)
+        slot->sent |= named_at(sim, id, index) == id ? cocast_node_bit(id) : 0;
+
+    COCAST_EACH_NODE (id, slot->sent) {
+        struct cocast_emission *emission =
+            &slot->emissions[cocast_nodeset_rank(cocast_slot_transmitters(planned), id)];
         const struct node *node = &sim->nodes[id];
         emission->reported_gain = node->reported_gain;
-        emission->side = 0;
-        sim->network.scheme->transmit(node->self, node->round, index, emission++);
+        emission->side = emission->forwarded = 0;
+        sim->network.scheme->transmit(node->self, node->round, index, emission);
     }
+}
+
+static void fill_with_noise(struct cocast_simulator *sim, const struct cocast_slot *planned,
+                            uint64_t *next_noise)
+{
+    cocast_noise_fill(sim->isa, sim->noise_key, *next_noise, 1, sim->heard, planned->symbols);
+    *next_noise += planned->symbols;
+    for (int k = 0; k < planned->training_symbols; k++)
+        sim->heard[k] = sim->heard[planned->symbols - 1 - k] = 0;
 }
 
 static void receive(struct cocast_simulator *sim, int index, uint64_t *next_noise)
 {
     const struct cocast_slot *planned = &sim->plan.slots[index];
-    const uint32_t side_mask = (1U << planned->side_bits) - 1;
-    struct cocast_sim_path **path = sim->slots[index].paths;
-    sim->reception.symbols = sim->heard;
+    const struct slot *slot = &sim->slots[index];
+    const uint32_t side_mask = (uint32_t)((UINT64_C(1) << cocast_slot_word_bits(planned)) - 1);
+    struct cocast_sim_path **path = slot->paths;
     COCAST_EACH_NODE (listener, planned->listeners) {
-        cocast_noise_fill(sim->isa, sim->noise_key, *next_noise, 1, sim->heard, planned->symbols);
-        *next_noise += planned->symbols;
-        for (int k = 0; k < planned->training_symbols; k++)
-            sim->heard[k] = sim->heard[planned->symbols - 1 - k] = 0;
-        const struct cocast_emission *emission = sim->slots[index].emissions;
-        COCAST_EACH_NODE (sender, planned->senders) {
+        const cocast_nodeset sent = slot->sent & ~cocast_node_bit(listener);
+        const int named = planned->candidates ? named_at(sim, listener, index) : 0;
+        const bool missed = planned->candidates && !(named && cocast_nodeset_has(sent, named));
+        sim->reception.symbols = missed ? NULL : sim->heard;
+        /* A feedback word is all in `side`. */
+        if (!missed && !planned->feedback_bits)
+            fill_with_noise(sim, planned, next_noise);
+        const struct cocast_emission *emission = slot->emissions;
+        COCAST_EACH_NODE (sender, cocast_slot_transmitters(planned)) {
             struct cocast_arrival *arrival = &sim->reception.from[sender];
             arrival->side = emission->side & side_mask;
-            cocast_sim_path_carry(*path++, emission++->symbols, sim->heard, arrival);
+            if (!missed && cocast_nodeset_has(sent, sender))
+                cocast_sim_path_carry(*path, emission->symbols, sim->heard, arrival);
+            path++, emission++;
         }
         const struct node *node = &sim->nodes[listener];
         sim->network.scheme->receive(node->self, node->round, index, &sim->reception);
@@ -277,6 +331,8 @@ double cocast_simulator_coherence_rounds(const struct cocast_simulator *sim)
 
 const cocast_cf *cocast_simulator_sent(const struct cocast_simulator *sim, int slot, int sender)
 {
-    const int rank = cocast_nodeset_rank(sim->plan.slots[slot].senders, sender);
-    return sim->slots[slot].emissions[rank].symbols;
+    const int rank = cocast_nodeset_rank(cocast_slot_transmitters(&sim->plan.slots[slot]), sender);
+    return !cocast_nodeset_has(sim->slots[slot].sent, sender)
+               ? NULL
+               : sim->slots[slot].emissions[rank].symbols;
 }

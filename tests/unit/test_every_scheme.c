@@ -81,15 +81,12 @@ static void check_plan(void)
 {
     ck_assert_msg(plan.slot_count > 0 && plan.channel_uses > 0 && plan.decide_cost > 0,
                   "%s: the plan needs slots, channel_uses and decide_cost", variant);
-    const cocast_nodeset senders = plan.sources | plan.relays;
+    const cocast_nodeset senders = plan.sources | plan.relays | cocast_node_bit(plan.destination);
     for (int i = 0; i < plan.slot_count; i++) {
         const struct cocast_slot *slot = &plan.slots[i];
-        ck_assert_msg(slot->phase >= (i ? slot[-1].phase : 1) && slot->phase <= 2,
-                      "%s: slot %d is in phase %d, but phase 1 comes first, then 2", variant, i,
-                      slot->phase);
-        ck_assert_msg(slot->senders && !(slot->senders & ~senders) && slot->listeners,
-                      "%s: slot %d needs listeners, and senders that are sources or relays",
-                      variant, i);
+        const cocast_nodeset transmitters = cocast_slot_transmitters(slot);
+        ck_assert_msg(transmitters && !(transmitters & ~senders) && slot->listeners,
+                      "%s: slot %d needs listeners, and senders that have a role", variant, i);
         ck_assert_msg(slot->symbols > 0 &&
                           (!slot->subcarriers || slot->symbols % slot->subcarriers == 0),
                       "%s: slot %d is empty, or not whole OFDM symbols", variant, i);
@@ -174,13 +171,21 @@ static void check_energy(void)
     double spent[3] = {0};
     for (int i = 0; i < plan.slot_count; i++) {
         const struct cocast_slot *slot = &plan.slots[i];
-        COCAST_EACH_NODE (sender, slot->senders) {
-            const double energy = burst_energy(cocast_simulator_sent(simulator, i, sender), i);
+        /* An assigned slot has its share whether it is used or not. Feedback is not charged. */
+        if (slot->candidates)
+            spent[2] += slot->energy[cocast_nodeset_next(slot->candidates, 0)] * slot->symbols /
+                        (double)outcome.errors.symbols;
+        COCAST_EACH_NODE (sender, slot->feedback_bits ? 0 : cocast_slot_transmitters(slot)) {
+            const cocast_cf *sent = cocast_simulator_sent(simulator, i, sender);
+            if (!sent)
+                continue;
+            const double energy = burst_energy(sent, i);
             const double share = energy / slot->symbols / slot->energy[sender];
             ck_assert_msg(fabs(share - 1) < 0.06, "%s: slot %d has %g of its energy", variant, i,
                           share);
             const double charged = 1 - 2.0 * slot->training_symbols / slot->symbols;
-            spent[slot->phase] += charged * energy / (double)outcome.errors.symbols;
+            if (!slot->candidates)
+                spent[slot->phase > 1 ? 2 : 1] += charged * energy / (double)outcome.errors.symbols;
         }
     }
     const double planned[3] = {0, plan.power_split, 1 - plan.power_split};
@@ -208,20 +213,26 @@ static void pass_junk(void *self, void *round, int node, int seed, cocast_cf *ju
     for (int i = 0; i < plan.slot_count; i++) {
         const struct cocast_slot *slot = &plan.slots[i];
         ck_assert_int_le(2 * slot->symbols, JUNK_LENGTH);
-        if (cocast_nodeset_has(slot->senders, node)) {
+        const int named = slot->candidates ? network.scheme->named(self, round, i) : 0;
+        ck_assert(!named || cocast_nodeset_has(slot->candidates, named));
+        const cocast_nodeset senders = named ? cocast_node_bit(named) : slot->senders;
+        if (cocast_nodeset_has(senders, node)) {
             struct cocast_emission emission = {.reported_gain = gain, .symbols = junk};
             network.scheme->transmit(self, round, i, &emission);
-            burst_energy(junk, i);
-            ck_assert_uint_lt(emission.side, 1U << slot->side_bits);
+            if (!slot->feedback_bits)
+                burst_energy(junk, i);
+            ck_assert_uint_lt(emission.side, UINT64_C(1) << cocast_slot_word_bits(slot));
         }
         if (!cocast_nodeset_has(slot->listeners, node))
             continue;
         cocast_noise_fill(cocast_best_isa(), seed, 0, level, junk, slot->symbols);
         cocast_noise_fill(cocast_best_isa(), i, 0, gain, junk + slot->symbols, slot->symbols);
-        struct cocast_reception reception = {.symbols = seed && (seed + i) % 5 ? junk : NULL};
-        COCAST_EACH_NODE (sender, slot->senders)
+        struct cocast_reception reception = {.symbols =
+                                                 senders && seed && (seed + i) % 5 ? junk : NULL};
+        COCAST_EACH_NODE (sender, senders)
             reception.from[sender] = (struct cocast_arrival){
-                .side = (uint32_t)(cocast_uniform_at(seed, sender + i) * (1 << slot->side_bits)),
+                .side = (uint32_t)ldexp(cocast_uniform_at(seed, sender + i),
+                                        cocast_slot_word_bits(slot)),
                 .channel = slot->pilots && reception.symbols ? junk + slot->symbols : NULL,
                 .stride = seed % 2,
                 .mean_gain = gain};
