@@ -50,12 +50,12 @@ static bool has(uint32_t nodes, int node)
 /* Without noise, and with one gain for each sender. */
 static void carry_slot(struct cocast_coder **coders, int slot, struct cocast_slot_shape shape)
 {
-    static float complex sent[LONGEST_SLOT], channels[NODES][LONGEST_SLOT];
+    static float complex sent[LONGEST_SLOT], channels[NODES + 1][LONGEST_SLOT];
     float complex heard[LONGEST_SLOT] = {0};
     struct cocast_sender senders[NODES], *sender = senders;
     ck_assert_int_le(shape.symbols, LONGEST_SLOT);
-    for (int node = 1; node < NODES; node++) {
-        if (!has(shape.senders, node))
+    for (int node = 1; node <= NODES; node++) {
+        if (!has(shape.senders, node) && cocast_coder_named(coders[node], slot) != node)
             continue;
         *sender = (struct cocast_sender){.channel = shape.pilots ? (float *)channels[node] : NULL};
         ck_assert_msg(
@@ -67,7 +67,7 @@ static void carry_slot(struct cocast_coder **coders, int slot, struct cocast_slo
         }
     }
     for (int node = 1; node <= NODES; node++)
-        if (has(shape.listeners, node))
+        if (has(shape.listeners, node) && (shape.senders || cocast_coder_named(coders[node], slot)))
             ck_assert_msg(cocast_coder_receive(coders[node], slot, (float *)heard, senders, error),
                           "%s", error);
 }
@@ -111,7 +111,7 @@ START_TEST(coders_carry_each_schemes_packets_over_a_channel_of_the_callers)
         cocast_model_destroy(model);
         carried++;
     }
-    ck_assert_int_ge(carried, 11);
+    ck_assert_int_ge(carried, 13);
 }
 END_TEST
 
