@@ -1,5 +1,6 @@
 #include "dsp/channel/fading.h"
 #include "dsp/channel/noise.h"
+#include "dsp/channel/profiles.h"
 #include "dsp/hash.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/point.h"
@@ -137,6 +138,58 @@ START_TEST(the_interval_of_a_point_covers_the_true_ber_and_is_no_wider_than_it_m
     }
     ck_assert_int_ge(covered, 90);
     ck_assert_double_lt(exp(log_width), held_fades[_i].widest);
+}
+END_TEST
+
+START_TEST(under_jakes_fading_of_any_speed_the_interval_covers_the_true_ber)
+{
+    use_direct(15, COCAST_FADING_JAKES, 1);
+    channel.common.doppler_per_symbol = pow(10, -_i);
+    const double ber = rayleigh_dpsk(15, j0(2 * COCAST_PI * channel.common.doppler_per_symbol));
+    int covered = 0;
+    double log_width = 0;
+    for (int seed = 0; seed < SEEDS; seed++) {
+        const struct cocast_point point = run_point(seed, 200, 1e9);
+        const struct cocast_interval interval = cocast_tally_interval(&point.tally);
+        covered += covers(&point.tally, ber);
+        log_width += log(interval.high / interval.low) / SEEDS;
+    }
+    ck_assert_int_ge(covered, 90);
+    ck_assert_double_lt(exp(log_width), 1.8);
+}
+END_TEST
+
+START_TEST(jakes_fading_is_continuous_within_a_stretch_and_drawn_anew_after_it)
+{
+    struct cocast_arena arena = {0};
+    use_direct(0, COCAST_FADING_JAKES, 3);
+    channel.common.doppler_per_symbol = 1e-4;
+    struct cocast_sim_link *link =
+        cocast_sim_link_create(&channel, 1, 1, 2, cocast_link_context(&network), &arena);
+    for (uint64_t round = 0; round < 9; round++) {
+        cocast_cf at_end, at_start;
+        cocast_sim_link_begin(link, round, SYMBOLS);
+        cocast_sim_link_gains(link, 0, SYMBOLS, &at_end, 1);
+        cocast_sim_link_begin(link, round + 1, SYMBOLS);
+        cocast_sim_link_gains(link, 0, 0, &at_start, 1);
+        ck_assert_int_eq(cabsf(at_end - at_start) < 1e-5F, round % 3 != 2);
+    }
+    cocast_arena_free(&arena);
+}
+END_TEST
+
+START_TEST(the_3gpp_profiles_have_their_published_delay_spreads)
+{
+    static const char *const names[] = {"epa", "eva", "etu"};
+    static const double spreads_ns[] = {43, 357, 991};
+    struct cocast_taps taps;
+    ck_assert(cocast_profile_find(names[_i], &taps));
+    double mean = 0, square = 0;
+    for (int tap = 0; tap < taps.count; tap++) {
+        mean += taps.power[tap] * taps.delay_s[tap];
+        square += taps.power[tap] * taps.delay_s[tap] * taps.delay_s[tap];
+    }
+    ck_assert_double_eq_tol(1e9 * sqrt(square - mean * mean), spreads_ns[_i], 0.5);
 }
 END_TEST
 
@@ -302,6 +355,10 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, text_in_a_csv_cell_stays_text_and_can_be_read_back, 0,
                         COCAST_COUNT(cells));
     tcase_add_loop_test(tests, the_length_of_a_smooth_fade_is_measured_at_any_snr, 0, 2);
+    tcase_add_loop_test(tests, under_jakes_fading_of_any_speed_the_interval_covers_the_true_ber, 3,
+                        10);
+    tcase_add_test(tests, jakes_fading_is_continuous_within_a_stretch_and_drawn_anew_after_it);
+    tcase_add_loop_test(tests, the_3gpp_profiles_have_their_published_delay_spreads, 0, 3);
     tcase_add_test(tests, a_point_ends_at_whichever_limit_comes_first);
     tcase_add_test(tests, without_fading_the_ber_is_that_of_gaussian_noise);
     tcase_add_test(tests, doppler_sets_the_floor_that_the_bessel_correlation_gives);

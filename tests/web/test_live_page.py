@@ -66,6 +66,25 @@ def test_the_snr_control_moves_the_ber_and_its_baseline(bed, page):
     wait_until(lambda: page.script(drawn + ".at(-1).y") == pytest.approx(math.log10(total["ber"])))
 
 
+def test_the_channel_panel_sets_the_law_of_fading_the_doppler_and_positions(bed, page):
+    def enter(key, text, wanted):
+        page.type(f"[name={key}]", text + Keys.ENTER)
+        wait_until(lambda: wanted.items() <= network[1].get("channel").items())
+        return network[1].get("channel")
+
+    network = bed(TRIO, {"channel.doppler_per_symbol": 0.01})
+    page.open(network[1])
+    page.click("#channel summary")
+    enter("nakagami_m", "2", {"nakagami_m": 2})
+    assert "nakagami_m" not in enter("k_factor_db", "6", {"k_factor_db": 6})
+    assert "doppler_per_symbol" not in enter("doppler_hz", "70 Hz", {"doppler_hz": 70})
+    enter("taps", "EPA", {"taps": "epa"})
+    places = {"1": [0, 0], "2": [5, 5], "3": [10, 0]}
+    enter("positions_m", '{"1": [0, 0], "2": [5, 5], "3": [10, 0]}', {"positions_m": places})
+    page.type("[name=positions_m]", '{"1": [0, 0], "3": [10, 0]}' + Keys.ENTER)
+    page.expect("[data-path=positions_m] .error", "node 2 has no position")
+
+
 def test_a_link_is_cut_by_a_click_and_gets_its_own_gain_back_by_a_key(bed, page):
     links = {"3-1": {"gain_db": -3, "fading": "none"}}
     network = bed(TRIO, {"channel.links": links})

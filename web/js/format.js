@@ -3,7 +3,7 @@
 export const UNKNOWN = '–';
 
 /** @type {Record<string, string>} */
-const UNITS = {hz: 'Hz', db: 'dB', dbfs: 'dBFS', s: 's', ppm: 'ppm', deg: '°'};
+const UNITS = {hz: 'Hz', db: 'dB', dbfs: 'dBFS', s: 's', ppm: 'ppm', deg: '°', m: 'm'};
 const CAPITALS = /\b(snr|rx|tx|ber|bpsk|qpsk|8psk|16qam)\b/g;
 
 /** @param {string} text */
@@ -72,7 +72,10 @@ export function prefixed(value, unit, digits = 4) {
 }
 
 /** @param {string} key */
-export const unitOf = (key) => (key.includes('_') && UNITS[key.split('_').pop() ?? '']) || '';
+export function unitOf(key) {
+  if (!key.includes('_') || key === 'nakagami_m') return '';
+  return UNITS[key.split('_').pop() ?? ''] ?? '';
+}
 
 /**
  * "rx_gain_db" is "RX gain".

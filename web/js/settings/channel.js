@@ -13,12 +13,33 @@ const SLIDERS = {
   inter_node_gain_db: {min: -10, max: 30, step: 0.1},
 };
 const FIRST = ['snr_db', 'inter_node_gain_db', 'fading'];
-const MORE = ['hold_rounds', 'doppler_per_symbol', 'taps', 'reciprocal'];
+const MORE = [
+  'hold_rounds', 'k_factor_db', 'nakagami_m', 'doppler_per_symbol', 'doppler_hz', 'taps',
+  'inter_node_taps', 'positions_m', 'path_loss_exponent', 'reference_distance_m', 'reciprocal',
+];
+const EXCLUSIVE = [['k_factor_db', 'nakagami_m'], ['doppler_per_symbol', 'doppler_hz']];
 
 const settings = () => store.catalogue?.settings.channel ?? [];
 
 /** @param {string} key */
 const fallback = (key) => settings().find((setting) => setting.key === key)?.default;
+
+/**
+ * A value replaces the one that excludes it. The typed positions replace all of the old ones.
+ * @param {Json} edits
+ */
+function asMergePatch(edits) {
+  const patch = {...edits};
+  for (const [one, other] of EXCLUSIVE) {
+    if (edits[one] != null) patch[other] ??= null;
+    if (edits[other] != null) patch[one] ??= null;
+  }
+  if (edits.positions_m?.constructor === Object) {
+    const old = Object.keys(emulatedChannel()?.positions_m ?? {}).map((node) => [node, null]);
+    patch.positions_m = {...Object.fromEntries(old), ...edits.positions_m};
+  }
+  return patch;
+}
 
 function benchNote() {
   if (onBench()) return 'The daemons add this fading and noise to their own samples.';
@@ -32,7 +53,7 @@ export function createChannelForm() {
     prefix: /^(network\.bench_)?channel\./,
     current: (key) => emulatedChannel()?.[key] ?? fallback(key),
     fallback,
-    apply: patchChannel,
+    apply: (edits) => patchChannel(asMergePatch(edits)),
   });
   // A change made while another is under way follows it.
   let queue = Promise.resolve();
