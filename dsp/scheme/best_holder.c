@@ -2,6 +2,7 @@
 
 #include "dsp/detect/combining.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/instance.h"
 
 #include <math.h>
@@ -406,4 +407,34 @@ void cocast_holder_decide(void *instance, void *state, struct cocast_decisions *
     decisions->sources = self->base.plan->sources;
     COCAST_EACH_NODE (source, round->heard)
         decisions->labels[source] = labels_of(self, round, source);
+}
+
+/* The destination makes its usual choice, in a round whose links decide what passes. */
+void cocast_holder_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    const struct holder *self = instance;
+    const struct cocast_plan *plan = self->base.plan;
+    const int destination = plan->destination;
+    struct round round = {
+        .reported = plan->sources | plan->relays,
+        .passed = cocast_held_packets(plan, gains, plan->sources, destination, 1, needed_bits)};
+    COCAST_EACH_NODE (node, round.reported) {
+        round.direct_gain[node] = round.latest_gain[node] =
+            cocast_power(gains->h[node][destination]);
+        const cocast_nodeset others = self->group_of[node]->sources & ~cocast_node_bit(node);
+        const cocast_nodeset held = cocast_held_packets(plan, gains, others, node, 1, needed_bits);
+        COCAST_EACH_NODE (source, held)
+            round.holders[source] |= cocast_node_bit(node);
+    }
+    assign_retries(self, &round);
+    double repeated[COCAST_NODE_TABLE] = {0};
+    for (int retry = 0; retry < self->retries && round.retries[retry].source; retry++)
+        repeated[round.retries[retry].source] = cocast_link_snr(
+            plan, self->first_retry + retry, gains, round.retries[retry].holder, destination);
+    COCAST_EACH_NODE (source, plan->sources) {
+        const int slot = cocast_nodeset_rank(plan->sources, source);
+        bits[source] = cocast_bits_at(cocast_link_snr(plan, slot, gains, source, destination) +
+                                      repeated[source]);
+    }
 }

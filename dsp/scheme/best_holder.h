@@ -29,5 +29,7 @@ void cocast_holder_receive(void *instance, void *state, int slot,
 void cocast_holder_decide(void *instance, void *state, struct cocast_decisions *decisions);
 int cocast_holder_named(void *instance, void *state, int slot);
 const uint8_t *cocast_holder_passed(void *instance, void *state, int source);
+void cocast_holder_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE]);
 
 #endif

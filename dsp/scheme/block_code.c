@@ -2,6 +2,7 @@
 
 #include "dsp/detect/sphere.h"
 #include "dsp/scheme/amplify.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/instance.h"
 #include "dsp/scheme/packet.h"
 
@@ -440,4 +441,59 @@ void cocast_block_decide(void *instance, void *state, struct cocast_decisions *d
     decisions->sources = self->base.plan->sources;
     decisions->labels[self->source] = round->has_labels ? round->labels : NULL;
     decisions->searches_cut = round->searches_cut;
+}
+
+/* An amplifier's shares are exact here, where the modem rounds them to a side word. */
+static struct cocast_amplified ideal_shares(const struct block *self,
+                                            const struct cocast_link_gains *gains,
+                                            double needed_bits, int sender)
+{
+    if (sender == self->source)
+        return (struct cocast_amplified){1, 0};
+    const struct cocast_plan *plan = self->base.plan;
+    const double snr = cocast_link_snr(plan, row_of(plan, sender) - 1, gains, self->source, sender);
+    if (self->decodes)
+        return (struct cocast_amplified){cocast_bits_at(snr) / self->code.layer_size >= needed_bits,
+                                         0};
+    return (struct cocast_amplified){(float)(snr / (1 + snr)), (float)(1 / (1 + snr))};
+}
+
+static void add_slot_rows(const struct block *self, const struct cocast_link_gains *gains,
+                          double needed_bits, int slot, struct cocast_gram *gram)
+{
+    const struct cocast_plan *plan = self->base.plan;
+    const struct cocast_slot *planned = &plan->slots[slot];
+    double complex h[MOST] = {0};
+    double noise = 1;
+    COCAST_EACH_NODE (sender, planned->senders) {
+        const struct cocast_amplified shares = ideal_shares(self, gains, needed_bits, sender);
+        h[planned->phase == 1 ? slot + 1 : row_of(plan, sender)] =
+            sqrt(planned->energy[sender] * shares.signal_share) *
+            gains->h[sender][plan->destination];
+        noise += shares.noise_share * cocast_link_snr(plan, slot, gains, sender, plan->destination);
+    }
+    for (int column = 0; column < self->code.size; column++) {
+        double complex weights[MOST_SYMBOLS] = {0};
+        for (int row = 0; row < self->code.size; row++) {
+            const struct cocast_code_entry *entry = &self->code.entries[row][column];
+            const double complex gain =
+                (self->code.conjugated[column] ? conj(h[row]) : h[row]) / sqrt(noise);
+            for (int n = 0; n < self->code.layer_size; n++)
+                weights[entry->first + n] += gain * entry->weights[n];
+        }
+        cocast_gram_add_row(gram, weights);
+    }
+}
+
+void cocast_block_information(void *instance, const struct cocast_link_gains *gains,
+                              double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    _Static_assert((int)MOST_SYMBOLS <= (int)COCAST_MAX_INPUTS,
+                   "a codeword's symbols are the inputs");
+    const struct block *self = instance;
+    struct cocast_gram gram;
+    cocast_gram_init(&gram, self->codeword_symbols);
+    for (int slot = 0; slot < self->code.size; slot++)
+        add_slot_rows(self, gains, needed_bits, slot, &gram);
+    bits[self->source] = cocast_gram_bits(&gram, ~0U) / self->codeword_symbols;
 }

@@ -56,5 +56,7 @@ void cocast_block_transmit(void *instance, void *state, int slot, struct cocast_
 void cocast_block_receive(void *instance, void *state, int slot,
                           const struct cocast_reception *reception);
 void cocast_block_decide(void *instance, void *state, struct cocast_decisions *decisions);
+void cocast_block_information(void *instance, const struct cocast_link_gains *gains,
+                              double needed_bits, double bits[COCAST_NODE_TABLE]);
 
 #endif

@@ -82,5 +82,6 @@ const struct cocast_scheme cocast_cyclotomic = {
     .transmit = cocast_block_transmit,
     .receive = cocast_block_receive,
     .decide = cocast_block_decide,
+    .mutual_information = cocast_block_information,
     .min_determinant = min_determinant,
 };

@@ -10,6 +10,7 @@
  */
 #include "dsp/detect/trellis.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/instance.h"
 
 #include <math.h>
@@ -253,6 +254,45 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
         decide_group(self, round, index, decisions);
 }
 
+/* With an ideal code in place of the convolutional one, each phase II slot adds its information to
+ * every subset of the group. The weakest sources are then the subset of their size that binds. */
+static double group_bits(const struct cocast_plan *plan, const struct cocast_group *group,
+                         const struct cocast_link_gains *gains, double needed_bits)
+{
+    const int count = group->source_count, sources = cocast_nodeset_size(plan->sources);
+    double own[COCAST_MAX_GROUP], sum = 0, least = INFINITY;
+    for (int place = 0; place < count; place++) {
+        const int node = group->members[place], slot = cocast_nodeset_rank(plan->sources, node);
+        const double bits =
+            cocast_bits_at(cocast_link_snr(plan, slot, gains, node, plan->destination));
+        int at = place;
+        for (; at > 0 && own[at - 1] > bits; at--)
+            own[at] = own[at - 1];
+        own[at] = bits;
+        if (cocast_held_packets(plan, gains, group->sources, node, 1, needed_bits) ==
+            group->sources)
+            sum += cocast_bits_at(
+                cocast_link_snr(plan, sources + slot, gains, node, plan->destination));
+    }
+    for (int size = 1; size <= count; size++) {
+        sum += own[size - 1];
+        least = fmin(least, sum / size);
+    }
+    return least;
+}
+
+static void mutual_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    const struct cocast_plan *plan = ((const struct dcc *)instance)->base.plan;
+    for (int index = 0; index < cocast_group_count(plan, plan->group_size); index++) {
+        const struct cocast_group group = cocast_group_at(plan, plan->group_size, index);
+        const double common = group_bits(plan, &group, gains, needed_bits);
+        COCAST_EACH_NODE (source, group.sources)
+            bits[source] = common;
+    }
+}
+
 const struct cocast_scheme cocast_dcc = {
     .name = "dcc",
     .title = "Distributed convolutional coding",
@@ -271,4 +311,5 @@ const struct cocast_scheme cocast_dcc = {
     .transmit = transmit,
     .receive = receive,
     .decide = decide,
+    .mutual_information = mutual_information,
 };

@@ -13,6 +13,7 @@
 #include "dsp/detect/sphere.h"
 #include "dsp/detect/trellis.h"
 #include "dsp/hash.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/vectors.h"
 
 #include <math.h>
@@ -324,6 +325,55 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     }
 }
 
+/* What the destination hears of a sender in one slot, once it has despread. */
+static void add_heard_row(const struct cocast_dcfc *self, const struct cocast_link_gains *gains,
+                          double needed_bits, int slot, int sender, struct cocast_gram *gram)
+{
+    const struct cocast_plan *plan = self->base.plan;
+    const struct cocast_group *group = cocast_dcfc_group(self, sender);
+    const int place = cocast_group_place(group, sender);
+    cocast_cf weights[COCAST_MAX_GROUP] = {0};
+    if (plan->slots[slot].phase == 1) {
+        weights[place] = 1;
+    } else {
+        const cocast_nodeset held = cocast_held_packets(plan, gains, group->sources, sender,
+                                                        self->rules.chips, needed_bits);
+        unsigned mask = 0;
+        COCAST_EACH_NODE (source, held)
+            mask |= 1U << cocast_group_place(group, source);
+        cocast_dcfc_row(self, sender,
+                        self->rules.complete ? held == group->sources
+                                             : cocast_side_from_mask(group, place, mask),
+                        weights);
+    }
+    const double snr =
+        self->rules.chips * cocast_link_snr(plan, slot, gains, sender, plan->destination);
+    double complex row[COCAST_MAX_GROUP];
+    for (int m = 0; m < group->source_count; m++)
+        row[m] = sqrt(snr) * weights[m];
+    cocast_gram_add_row(gram, row);
+}
+
+/* PN codes make another channel for every symbol, so they have no such closed form. */
+static void mutual_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    const struct cocast_dcfc *self = instance;
+    const struct cocast_plan *plan = self->base.plan;
+    const int uses = self->rules.passes ? 2 : 1; /* for a symbol of the packet */
+    for (int index = 0; index < self->rules.group_count; index++) {
+        const struct cocast_group *group = &self->groups[index];
+        struct cocast_gram gram;
+        cocast_gram_init(&gram, group->source_count);
+        for (int slot = 0; slot < plan->slot_count; slot++)
+            COCAST_EACH_NODE (sender, plan->slots[slot].senders & (group->sources | group->relays))
+                add_heard_row(self, gains, needed_bits / uses, slot, sender, &gram);
+        const double common = self->rules.joint ? NAN : uses * cocast_gram_common_bits(&gram);
+        COCAST_EACH_NODE (source, group->sources)
+            bits[source] = common;
+    }
+}
+
 const struct cocast_scheme cocast_dcfc = {
     .name = "dcfc",
     .title = "Distributed complex-field coding",
@@ -345,4 +395,5 @@ const struct cocast_scheme cocast_dcfc = {
     .transmit = transmit,
     .receive = cocast_dcfc_receive,
     .decide = cocast_dcfc_decide,
+    .mutual_information = mutual_information,
 };

@@ -1,5 +1,6 @@
 /* The baseline: each source sends its packet once, with all of the energy. */
 #include "dsp/detect/chain.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/instance.h"
 #include "dsp/scheme/planning.h"
 
@@ -125,6 +126,18 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
             round->labels + cocast_nodeset_rank(self->base.plan->sources, source) * self->length;
 }
 
+static void mutual_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    (void)needed_bits;
+    const struct cocast_plan *plan = ((const struct direct *)instance)->base.plan;
+    for (int slot = 0; slot < plan->slot_count; slot++) {
+        const int source = cocast_slot_sender(plan, slot);
+        bits[source] =
+            cocast_bits_at(cocast_link_snr(plan, slot, gains, source, plan->destination));
+    }
+}
+
 const struct cocast_scheme cocast_direct = {
     .name = "direct",
     .title = "Direct transmission",
@@ -141,4 +154,5 @@ const struct cocast_scheme cocast_direct = {
     .transmit = transmit,
     .receive = receive,
     .decide = decide,
+    .mutual_information = mutual_information,
 };

@@ -17,6 +17,7 @@ dsp_libdsp_la_SOURCES += \
 	dsp/scheme/dstnc_bound.c \
 	dsp/scheme/dstnc_ideal.c dsp/scheme/dstnc_ideal.h \
 	dsp/scheme/inbox.c dsp/scheme/inbox.h \
+	dsp/scheme/information.c dsp/scheme/information.h \
 	dsp/scheme/instance.c dsp/scheme/instance.h \
 	dsp/scheme/packet.c dsp/scheme/packet.h \
 	dsp/scheme/planning.c dsp/scheme/planning.h \

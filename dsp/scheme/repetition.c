@@ -10,6 +10,7 @@
 #include "dsp/detect/combining.h"
 #include "dsp/scheme/amplify.h"
 #include "dsp/scheme/inbox.h"
+#include "dsp/scheme/information.h"
 #include "dsp/scheme/instance.h"
 
 #include <math.h>
@@ -401,6 +402,42 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
     }
 }
 
+/* Of the copy in a slot of phase II, at the destination. */
+static double repeated_snr(const struct repetition *self, const struct cocast_link_gains *gains,
+                           double needed_bits, int slot)
+{
+    const struct cocast_plan *plan = self->base.plan;
+    const struct errand errand = self->errands[slot];
+    const double out = cocast_link_snr(plan, slot, gains, errand.sender, plan->destination);
+    if (self->rules.forwarding == AMPLIFY) {
+        const double in = cocast_link_snr(plan, cocast_nodeset_rank(plan->sources, errand.source),
+                                          gains, errand.source, errand.sender);
+        return in * out / (in + out + 1);
+    }
+    const cocast_nodeset wanted =
+        self->rules.forwarding == COMPLETE
+            ? cocast_group_holding(plan, self->rules.group_size, errand.sender).sources
+            : cocast_node_bit(errand.source);
+    return cocast_held_packets(plan, gains, wanted, errand.sender, 1, needed_bits) == wanted ? out
+                                                                                             : 0;
+}
+
+static void mutual_information(void *instance, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE])
+{
+    const struct repetition *self = instance;
+    const struct cocast_plan *plan = self->base.plan;
+    double snr[COCAST_NODE_TABLE] = {0};
+    for (int slot = 0; slot < plan->slot_count; slot++) {
+        const int source = self->errands[slot].source;
+        snr[source] += plan->slots[slot].phase == 1
+                           ? cocast_link_snr(plan, slot, gains, source, plan->destination)
+                           : repeated_snr(self, gains, needed_bits, slot);
+    }
+    COCAST_EACH_NODE (source, plan->sources)
+        bits[source] = cocast_bits_at(snr[source]);
+}
+
 const struct cocast_scheme cocast_repetition = {
     .name = "repetition",
     .title = "Repetition",
@@ -420,4 +457,5 @@ const struct cocast_scheme cocast_repetition = {
     .transmit = transmit,
     .receive = receive,
     .decide = decide,
+    .mutual_information = mutual_information,
 };

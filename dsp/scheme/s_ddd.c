@@ -81,7 +81,7 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
     if (relays == 1)
         return true;
     plan->diversity = detector == GRID ? relays : detector == PREDICTOR ? 2 : 1;
-    plan->senders_stay_apart = detector == GRID;
+    plan->senders_stay_apart = plan->needs_one_carrier = detector == GRID;
     if (detector == PAPER)
         cocast_plan_warn(plan, "the paper's detector has no diversity on one carrier, and an error "
                                "floor when the relays' carriers differ");

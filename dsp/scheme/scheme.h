@@ -93,6 +93,7 @@ struct cocast_plan {
     int group_size;          /* sources that code together; 0 in a scheme without groups */
     bool needs_report;       /* senders use the destination's report of their mean gain */
     bool senders_stay_apart; /* those that share a slot cannot cancel each other at the detector */
+    bool needs_one_carrier;  /* the BER has a floor where their carriers differ */
     bool relays_amplify;     /* they decode nothing */
     unsigned idealisations;  /* that the scheme has, besides those of the relays' links */
 
@@ -150,6 +151,12 @@ struct cocast_determinant {
     double weight; /* of the source's row in phase II */
     double least;  /* for codewords of mean energy 1 */
     bool is_bound; /* the search was cut short: the true one may be lower */
+};
+
+/* One round's flat channels, by sender and listener; 0 where the plan has no use for a link. */
+struct cocast_link_gains {
+    uint64_t round;
+    cocast_cf h[COCAST_NODE_TABLE][COCAST_NODE_TABLE];
 };
 
 /* What one node's instance is built from. It outlives the instance. */
@@ -216,6 +223,12 @@ struct cocast_scheme {
      * or has too many terms. */
     double (*union_bound)(const struct cocast_network *network, const struct cocast_plan *plan,
                           const struct cocast_channel *channel);
+
+    /* Optional, for outage. At the destination, gives each source's mutual information with
+     * Gaussian inputs, in bits for a symbol of its packet; NAN if these options have none. A helper
+     * holds a packet if its own link carries `needed_bits`. information.h has the parts. */
+    void (*mutual_information)(void *self, const struct cocast_link_gains *gains,
+                               double needed_bits, double bits[COCAST_NODE_TABLE]);
 };
 
 /* The registry. cocast_scheme_at gives NULL past the end; names match in any case. */

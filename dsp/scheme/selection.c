@@ -44,4 +44,5 @@ const struct cocast_scheme cocast_selection = {
     .decide = cocast_holder_decide,
     .named = cocast_holder_named,
     .passed = cocast_holder_passed,
+    .mutual_information = cocast_holder_information,
 };

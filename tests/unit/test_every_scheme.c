@@ -122,7 +122,7 @@ static struct cocast_simulator *simulate(double snr_db, enum cocast_fading fadin
     channel = (struct cocast_channel){.snr_db = snr_db, .common = {.fading = fading}};
     struct cocast_error error;
     struct cocast_simulator *simulator =
-        cocast_simulator_create(&(struct cocast_simulation){&network, &channel, 1, false}, &error);
+        cocast_simulator_create(&(struct cocast_simulation){&network, &channel, .seed = 1}, &error);
     ck_assert_msg(simulator, "%s: %s", variant, error.message);
     return simulator;
 }

@@ -315,7 +315,7 @@ START_TEST(groups_relays_and_clusters_deliver_every_packet_without_noise)
         ck_assert_int_eq(plan.slot_count, layout->slots);
         ck_assert_int_eq(plan.diversity, layout->diversity);
         struct cocast_simulator *simulator = cocast_simulator_create(
-            &(struct cocast_simulation){&network, &channel, 3, false}, NULL);
+            &(struct cocast_simulation){&network, &channel, .seed = 3}, NULL);
         for (int round = 0; round < 3; round++) {
             struct cocast_outcome outcome;
             cocast_simulator_run(simulator, round, &outcome);

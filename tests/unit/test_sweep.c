@@ -30,7 +30,7 @@ static struct cocast_point run_point(uint64_t seed, uint64_t error_rounds, doubl
 {
     struct cocast_point point;
     struct cocast_error error;
-    const struct cocast_simulation simulation = {&network, &channel, seed, false};
+    const struct cocast_simulation simulation = {&network, &channel, .seed = seed};
     ck_assert_msg(cocast_simulate_point(&simulation,
                                         (struct cocast_stop_rule){error_rounds, max_bits}, &point,
                                         &error),
