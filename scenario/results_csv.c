@@ -4,14 +4,21 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <stdlib.h>
 
-void cocast_csv_header(FILE *out)
+/* New columns go last, for programs that read by position. */
+void cocast_csv_header(FILE *out, bool of_campaign)
 {
     fputs("snr_db,bits,bit_errors,ber,ber_low,ber_high,packets,packet_errors,"
           "symbols,symbol_errors,codewords,codeword_errors,rounds,error_rounds,ser,cer,per,"
           "ebn0_db,bits_per_channel_use,series,scheme,modulation,channel_knowledge,"
           "method,seed,version,origin",
           out);
+    if (of_campaign)
+        fputs(",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db,"
+              "ber_excluding_faults,elapsed_s,flags,finished",
+              out);
+    fputs(",union_bound,power_split,equaliser,conditions,campaign", out);
 }
 
 static void write_count(FILE *out, uint64_t count)
@@ -56,6 +63,35 @@ static bool has_pilots(const struct cocast_plan *plan)
     return false;
 }
 
+static void write_value(FILE *out, const json_t *value)
+{
+    if (json_is_number(value)) {
+        fprintf(out, ",%.15g", json_number_value(value));
+    } else if (json_is_string(value)) {
+        cocast_csv_text(out, json_string_value(value));
+    } else {
+        char *text = cocast_json_text(value, false);
+        cocast_csv_text(out, text ? text : "");
+        free(text);
+    }
+}
+
+static void write_point(FILE *out, const struct cocast_csv_point *point)
+{
+    static const struct cocast_csv_measurement nothing = {{NAN, NAN, NAN}, NAN, NAN, NAN, "", ""};
+    const struct cocast_csv_measurement *measured = point->measured ? point->measured : &nothing;
+    cocast_csv_text(out, point->axis);
+    write_value(out, point->value);
+    cocast_csv_number(out, measured->predicted.ber);
+    cocast_csv_number(out, measured->predicted.low);
+    cocast_csv_number(out, measured->predicted.high);
+    cocast_csv_number(out, measured->snr_db);
+    cocast_csv_number(out, measured->ber_excluding_faults);
+    cocast_csv_number(out, measured->elapsed_s);
+    cocast_csv_text(out, measured->flags);
+    cocast_csv_text(out, measured->finished);
+}
+
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
 {
     const struct cocast_network *network = row->network;
@@ -79,4 +115,11 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
         cocast_csv_text(out, "");
     cocast_csv_text(out, row->version ? row->version : cocast_program_version());
     cocast_csv_text(out, row->origin);
+    if (row->point)
+        write_point(out, row->point);
+    cocast_csv_number(out, row->union_bound);
+    cocast_csv_number(out, row->power_split);
+    cocast_csv_text(out, cocast_plan_equaliser_name(row->plan));
+    cocast_csv_text(out, row->conditions ? row->conditions : "");
+    cocast_csv_text(out, row->point ? row->point->campaign : "");
 }

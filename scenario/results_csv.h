@@ -5,6 +5,19 @@
 #include "dsp/scheme/scheme.h"
 #include "dsp/sim/tally.h"
 #include "util/csv.h"
+#include "util/json.h"
+
+/* What a campaign's row adds. */
+struct cocast_csv_point {
+    const char *campaign, *axis;
+    const json_t *value;
+    /* The rest is measured, and NULL for a simulated point. */
+    const struct cocast_csv_measurement {
+        struct cocast_interval predicted;
+        double snr_db, ber_excluding_faults, elapsed_s;
+        const char *flags, *finished;
+    } * measured;
+};
 
 /* A number that is NAN leaves its cell empty. */
 struct cocast_csv_row {
@@ -19,10 +32,13 @@ struct cocast_csv_row {
     int64_t seed;                              /* negative if there is none */
     const char *version;                       /* NULL for this program's */
     const char *origin;                        /* simulated, air, hardware or hardware+bench */
+    const struct cocast_csv_point *point;      /* NULL outside a campaign */
+    double union_bound, power_split;
+    const char *conditions; /* from cocast_conditions(); or NULL */
 };
 
-/* Neither ends its line, so that the caller can add columns of its own. */
-void cocast_csv_header(FILE *out);
+/* Neither ends its line. */
+void cocast_csv_header(FILE *out, bool of_campaign);
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row);
 
 #endif

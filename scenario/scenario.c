@@ -275,16 +275,12 @@ static int pass_of(const char *assignment)
     return assigns(assignment, "network") ? 0 : assigns(assignment, "network.scheme") ? 1 : 2;
 }
 
-json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
+json_t *cocast_scenario_with(const json_t *given, const char *const *sets, int set_count,
                              struct cocast_error *error)
 {
-    json_t *document = names_a_file(file_or_name) ? cocast_json_read_file(file_or_name, error)
-                                                  : cocast_scenario_shipped(file_or_name, error);
-    if (!document || !cocast_expect_object(document, "", error)) {
-        json_decref(document);
+    if (!cocast_expect_object(given, "", error))
         return NULL;
-    }
-    document = name_parts(document);
+    json_t *document = name_parts(json_deep_copy(given));
     for (int pass = 0; pass < PASSES; pass++)
         for (int i = 0; i < set_count && document; i++)
             if (pass_of(sets[i]) == pass) {
@@ -292,5 +288,15 @@ json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, 
                 json_decref(document);
                 document = changed;
             }
+    return document;
+}
+
+json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
+                             struct cocast_error *error)
+{
+    json_t *given = names_a_file(file_or_name) ? cocast_json_read_file(file_or_name, error)
+                                               : cocast_scenario_shipped(file_or_name, error);
+    json_t *document = given ? cocast_scenario_with(given, sets, set_count, error) : NULL;
+    json_decref(given);
     return document;
 }

@@ -21,6 +21,10 @@ extern const struct cocast_settings cocast_scenario_settings;
 json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
                              struct cocast_error *error);
 
+/* The same for a document that is at hand. */
+json_t *cocast_scenario_with(const json_t *given, const char *const *sets, int set_count,
+                             struct cocast_error *error);
+
 /* One more "KEY=VALUE". A value that is valid JSON is read as JSON, and replaces what was there;
  * null removes the key. A change of network.scheme follows cocast_network_patch(). */
 json_t *cocast_scenario_set(const json_t *document, const char *assignment,

@@ -97,20 +97,92 @@ static bool read_point(const json_t *counts, struct cocast_point *point)
     return is_consistent(point);
 }
 
-/* Names the first thing in which the stored sweep differs, as the user gave it. */
-static bool check_sweep(const struct sweep_checkpoint *checkpoint, json_t *sweep,
-                        struct cocast_error *error)
+/* A scenario's description decides nothing, and a release may reword those that it ships. */
+static json_t *deciding_part(const json_t *sweep)
 {
-    const json_t *stored = json_object_get(checkpoint->document, "sweep");
+    json_t *part = json_deep_copy(sweep), *series;
+    size_t i;
+    json_object_del(part, "version");
+    json_array_foreach (json_object_get(part, "series"), i, series)
+        json_object_del(json_object_get(series, "scenario"), "description");
+    return part;
+}
+
+/* NULL if `other` has every member of `one`. */
+static const char *first_difference(json_t *one, const json_t *other)
+{
     const char *key;
     json_t *value;
-    json_object_foreach (sweep, key, value) {
-        char cause[80];
+    json_object_foreach (one, key, value)
+        if (!json_equal(value, json_object_get(other, key)))
+            return key;
+    return NULL;
+}
+
+/* Names the first thing in which the stored sweep differs, as the user gave it. */
+static bool check_sweep(const struct sweep_checkpoint *checkpoint, const json_t *sweep,
+                        struct cocast_error *error)
+{
+    json_t *stored = deciding_part(json_object_get(checkpoint->document, "sweep"));
+    json_t *asked = deciding_part(sweep);
+    const char *key = first_difference(asked, stored);
+    key = key ? key : first_difference(stored, asked);
+    char cause[120] = "";
+    if (key)
         snprintf(cause, sizeof cause, "is from a sweep with another %s", sweep_job_source_of(key));
-        if (!json_equal(value, json_object_get(stored, key)))
-            return refuse(checkpoint, cause, error);
+    json_decref(stored);
+    json_decref(asked);
+    return !*cause || refuse(checkpoint, cause, error);
+}
+
+/* Of the first line. */
+static int count_cells(const char *row)
+{
+    int cells = 1;
+    for (bool quoted = false; *row && (quoted || *row != '\n'); row++) {
+        quoted ^= *row == '"';
+        cells += !quoted && *row == ',';
     }
-    return true;
+    return cells;
+}
+
+static int count_columns(const struct sweep_job *job)
+{
+    char *header = NULL;
+    size_t length;
+    FILE *text = open_memstream(&header, &length);
+    if (!text)
+        return 0;
+    cocast_csv_header(text, job->campaign != NULL);
+    const int columns = fclose(text) == 0 ? count_cells(header) : 0;
+    free(header);
+    return columns;
+}
+
+/* An earlier release's rows lack the later columns. 0.1.0 had no equaliser. */
+static void widen_rows(json_t *rows, int columns)
+{
+    enum { FIRST_COLUMNS = 29 };
+    json_t *row;
+    size_t i;
+    json_array_foreach (rows, i, row)
+        for (int cells = count_cells(json_string_value(row));
+             cells >= FIRST_COLUMNS && cells < columns; cells++)
+            json_array_set_new(rows, i,
+                               json_pack("s+", json_string_value(json_array_get(rows, i)),
+                                         cells == FIRST_COLUMNS ? ",none" : ","));
+}
+
+/* A finished row names its version and stands. The counts of a point that was cut short do not,
+ * since another version's random numbers may differ. */
+static void adopt(struct sweep_checkpoint *checkpoint, const struct sweep_job *job, json_t *sweep)
+{
+    json_t *document = checkpoint->document;
+    widen_rows(json_object_get(document, "rows"), count_columns(job));
+    if (!json_equal(json_object_get(json_object_get(document, "sweep"), "version"),
+                    json_object_get(sweep, "version")))
+        json_object_del(document, "point");
+    json_object_set(document, "sweep", sweep);
 }
 
 static bool check_document(const struct sweep_checkpoint *checkpoint, json_t *sweep,
@@ -153,7 +225,9 @@ bool sweep_checkpoint_open(struct sweep_checkpoint *checkpoint, const struct swe
     json_t *sweep = sweep_job_describe(job);
     *checkpoint = (struct sweep_checkpoint){.path = job->checkpoint};
     bool valid = !checkpoint->path || load(checkpoint, sweep, error);
-    if (valid && !checkpoint->document) {
+    if (valid && checkpoint->document) {
+        adopt(checkpoint, job, sweep);
+    } else if (valid) {
         checkpoint->document = json_pack("{s:i,s:O,s:[]}", "format", 1, "sweep", sweep, "rows");
         valid = sweep_checkpoint_save(checkpoint, error);
     }

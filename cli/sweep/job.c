@@ -2,16 +2,48 @@
 
 #include "cli/commands.h"
 #include "cli/sweep/axes.h"
+#include "cli/sweep/campaign.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
+#include "util/text.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+static const struct cocast_stop_rule default_rule = {.error_rounds = 200, .max_bits = 1e9};
+
+static const char *text_at(const json_t *series, const char *key)
+{
+    return json_string_value(json_object_get(series, key));
+}
+
 static const char *name_of(const json_t *series)
 {
-    return json_string_value(json_object_get(series, "name"));
+    return text_at(series, "name");
+}
+
+static bool is_rare(const struct sweep_job *job, const json_t *series)
+{
+    return job->rare || json_is_true(json_object_get(series, "rare"));
+}
+
+/* The command line's limits come before those of a campaign. */
+static struct cocast_stop_rule rule_of(const struct sweep_job *job, const json_t *series,
+                                       const struct cocast_scenario *scenario)
+{
+    const double round_bits = (double)cocast_nodeset_size(scenario->plan.sources) *
+                              scenario->network.packet_symbols * scenario->network.modulation;
+    const double of_rounds = round_bits * json_number_value(json_object_get(series, "max_rounds"));
+    const double of_bits = json_number_value(json_object_get(series, "max_bits"));
+    const double least = of_rounds && of_bits ? fmin(of_rounds, of_bits) : of_rounds + of_bits;
+    struct cocast_stop_rule rule = job->rule;
+    if (!rule.error_rounds)
+        rule.error_rounds = (uint64_t)json_integer_value(json_object_get(series, "error_rounds"));
+    if (!rule.max_bits)
+        rule.max_bits = least ? least : default_rule.max_bits;
+    return rule;
 }
 
 static size_t points_in_a_series(const struct sweep_job *job)
@@ -24,18 +56,24 @@ size_t sweep_job_points(const struct sweep_job *job)
     return json_array_size(job->series) * points_in_a_series(job);
 }
 
-const char *sweep_job_point(const struct sweep_job *job, size_t index,
-                            struct cocast_scenario *scenario, struct cocast_error *error)
+bool sweep_job_point(const struct sweep_job *job, size_t index, struct sweep_job_point *point,
+                     struct cocast_error *error)
 {
     const json_t *series = json_array_get(job->series, index / points_in_a_series(job));
     const json_t *snr_db = json_array_get(job->snr_db, index % points_in_a_series(job));
-    if (!cocast_scenario_read(json_object_get(series, "scenario"), scenario, error))
-        return NULL;
+    struct cocast_scenario *scenario = &point->scenario;
+    point->series = name_of(series);
+    point->document = json_object_get(series, "scenario");
+    if (!cocast_scenario_read(point->document, scenario, error))
+        return false;
     if (snr_db)
         scenario->channel.snr_db = json_number_value(snr_db);
-    if (!cocast_resolve_split(&scenario->network, &scenario->channel, &scenario->plan, error))
-        return NULL;
-    return name_of(series);
+    point->of_campaign =
+        (struct cocast_csv_point){text_at(series, "campaign"), text_at(series, "axis"),
+                                  .value = json_object_get(series, "value")};
+    point->rule = rule_of(job, series, scenario);
+    point->rare = is_rare(job, series);
+    return cocast_resolve_split(&scenario->network, &scenario->channel, &scenario->plan, error);
 }
 
 /* A system that overcommits would grant the memory, and then kill the sweep. */
@@ -49,27 +87,36 @@ static bool check_memory(const struct sweep_job *job, size_t thread_bytes,
                        (double)thread_bytes / 1e6, (int)max_threads, (int)job->threads);
 }
 
-static void warn(const char *series, const char *text)
+/* Once for each series, though in a campaign each of its points is checked. */
+static void warn(json_t *said, const char *series, const char *text)
 {
-    fprintf(stderr, "cocast sweep: warning: %s%s%s\n", series, *series ? ": " : "", text);
+    json_t *line = json_sprintf("%s%s%s", series, *series ? ": " : "", text);
+    if (line && !json_object_get(said, json_string_value(line))) {
+        json_object_set_new(said, json_string_value(line), json_true());
+        fputs("cocast sweep: warning: ", stderr);
+        cocast_print_plain(stderr, json_string_value(line), "");
+        fputc('\n', stderr);
+    }
+    json_decref(line);
 }
 
-static void warn_of_series(const struct sweep_job *job, const char *name,
-                           const struct cocast_scenario *scenario)
+static void warn_of_series(const struct sweep_job *job, const json_t *series,
+                           const struct cocast_scenario *scenario, json_t *said)
 {
+    const char *name = name_of(series);
     bool too_high = !json_array_size(job->snr_db) && scenario->channel.snr_db > 60;
     for (size_t i = 0; i < json_array_size(job->snr_db); i++)
         too_high |= json_number_value(json_array_get(job->snr_db, i)) > 60;
     if (*scenario->plan.warning)
-        warn(name, scenario->plan.warning);
-    if (job->rare && !cocast_rare_helps(&scenario->plan, &scenario->channel))
-        warn(name, "senders here can cancel each other, so --rare cannot speed the sweep up");
-    if (job->rare && too_high)
-        warn(name, "above 60 dB, the rounding of single precision can flatten a curve");
+        warn(said, name, scenario->plan.warning);
+    if (is_rare(job, series) && !cocast_rare_helps(&scenario->plan, &scenario->channel))
+        warn(said, name, "senders here can cancel each other, so --rare cannot speed the sweep up");
+    if (is_rare(job, series) && too_high)
+        warn(said, name, "above 60 dB, the rounding of single precision can flatten a curve");
 }
 
 static bool check_series(const struct sweep_job *job, size_t index,
-                         struct cocast_scenario *scenario, struct cocast_error *error)
+                         struct cocast_scenario *scenario, json_t *said, struct cocast_error *error)
 {
     const json_t *series = json_array_get(job->series, index);
     const char *name = name_of(series);
@@ -77,15 +124,16 @@ static bool check_series(const struct sweep_job *job, size_t index,
     if (cocast_scenario_read(json_object_get(series, "scenario"), scenario, error)) {
         /* What the default split can run, the chosen one can. */
         scenario->network.auto_split = false;
-        simulator = cocast_simulator_create(
-            &(struct cocast_simulation){&scenario->network, &scenario->channel, 0, job->rare},
-            error);
+        simulator = cocast_simulator_create(&(struct cocast_simulation){&scenario->network,
+                                                                        &scenario->channel, 0,
+                                                                        is_rare(job, series)},
+                                            error);
     }
     if (!simulator)
         return *name && cocast_fail(error, error->field, "%s (with %s)", error->message, name);
     const size_t bytes = cocast_simulator_bytes(simulator);
     cocast_simulator_destroy(simulator);
-    warn_of_series(job, name, scenario);
+    warn_of_series(job, series, scenario, said);
     return check_memory(job, bytes, error);
 }
 
@@ -95,23 +143,65 @@ static bool check_every_series(const struct sweep_job *job, struct cocast_error 
     if (!scenario)
         return cocast_fail(error, "", "out of memory");
     bool valid = true;
+    json_t *said = json_object();
     for (size_t i = 0; valid && i < json_array_size(job->series); i++)
-        valid = check_series(job, i, scenario, error);
+        valid = check_series(job, i, scenario, said, error);
+    json_decref(said);
     free(scenario);
     return valid;
+}
+
+bool sweep_job_of_campaign(struct sweep_job *job, const struct cocast_campaign_request *request,
+                           const struct cocast_words *sets, struct cocast_error *error)
+{
+    job->campaign = job->campaign ? job->campaign : "";
+    job->snr_db = json_array();
+    job->series = sweep_expand_campaign(request, job->scenario, sets, error);
+    return job->series && check_every_series(job, error);
+}
+
+static bool load_campaign(struct sweep_job *job, const struct cocast_words *sets, bool has_axes,
+                          struct cocast_error *error)
+{
+    if (has_axes)
+        return cocast_fail(error, "--campaign",
+                           "has its own axis and series, so leave out --snr and --vary");
+    struct cocast_campaign_request request;
+    json_t *document = cocast_campaign_load(job->campaign, error);
+    const bool loaded = document && cocast_campaign_request_read(document, &request, error) &&
+                        sweep_job_of_campaign(job, &request, sets, error);
+    json_decref(document);
+    return loaded;
+}
+
+static bool load_scenario(struct sweep_job *job, const char *snr, const struct cocast_words *sets,
+                          const struct cocast_words *varied, struct cocast_error *error)
+{
+    if (!job->scenario)
+        return cocast_fail(error, "", "give a SCENARIO, or --campaign; see --help");
+    job->rule.error_rounds =
+        job->rule.error_rounds ? job->rule.error_rounds : default_rule.error_rounds;
+    job->rule.max_bits = job->rule.max_bits ? job->rule.max_bits : default_rule.max_bits;
+    job->snr_db = json_array();
+    if (!snr || sweep_parse_snrs(snr, job->snr_db, error))
+        job->series =
+            sweep_expand_series(job->scenario, sets, varied, json_array_size(job->snr_db), error);
+    return job->series && check_every_series(job, error);
 }
 
 bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
 {
     struct cocast_words operands = {0}, sets = {0}, varied = {0};
     const char *snr = NULL;
-    int64_t error_rounds = 200, max_bits = 1000000000;
+    int64_t error_rounds = 0, max_bits = 0;
     job->seed = 1;
     const struct cocast_flag flags[] = {
         {"snr", "FROM:TO:STEP", "in dB; also a list or one value (default: the scenario's)",
          .text = &snr},
         {"vary", "KEY=V1,V2", "one series for each value; repeat it for every combination",
          .words = &varied},
+        {"campaign", "NAME|FILE", "simulate this campaign's series, along its axis",
+         .text = &job->campaign},
         {"error-rounds", "N", "end a point after this many rounds with errors (default 200)",
          .integer = &error_rounds, .min = 1, .max = 1e15},
         {"max-bits", "N", "or else after this many bits (default 1e9)", .integer = &max_bits,
@@ -127,27 +217,25 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
     const struct cocast_usage usage = {
         .command = "cocast sweep",
         .operands = "SCENARIO",
-        .min_operands = 1,
         .max_operands = 1,
-        .about = "Simulates a scenario at symbol level, with perfect synchronisation, and prints "
-                 "its\nerror rates as CSV. SCENARIO is a file or the name of a shipped one.",
+        .about =
+            "Simulates a scenario at symbol level, with perfect synchronisation, and prints "
+            "its\nerror rates as CSV. SCENARIO is a file or the name of a shipped one. It may be\n"
+            "left out if the campaign has its own.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, status))
         return false;
-    job->scenario = operands.word[0];
+    job->scenario = operands.count ? operands.word[0] : NULL;
     job->rule = (struct cocast_stop_rule){(uint64_t)error_rounds, (double)max_bits};
-    job->snr_db = json_array();
     struct cocast_error error = {0};
-    if (!snr || sweep_parse_snrs(snr, job->snr_db, &error))
-        job->series = sweep_expand_series(job->scenario, &sets, &varied,
-                                          json_array_size(job->snr_db), &error);
-    if (job->series && check_every_series(job, &error))
+    if (job->campaign ? load_campaign(job, &sets, snr || varied.count, &error)
+                      : load_scenario(job, snr, &sets, &varied, &error))
         return true;
-    const bool of_an_option = strncmp(error.field, "--", 2) == 0;
-    *status =
-        cocast_report(of_an_option ? usage.command : job->scenario, &error, COCAST_EXIT_BAD_INPUT);
+    const char *source = job->campaign ? job->campaign : job->scenario;
+    const bool of_an_option = !source || strncmp(error.field, "--", 2) == 0;
+    *status = cocast_report(of_an_option ? usage.command : source, &error, COCAST_EXIT_BAD_INPUT);
     return false;
 }
 
@@ -168,8 +256,7 @@ json_t *sweep_job_describe(const struct sweep_job *job)
 const char *sweep_job_source_of(const char *key)
 {
     static const char *const sources[][2] = {
-        {"version", "version of cocast"},
-        {"series", "scenario, --set or --vary"},
+        {"series", "scenario, campaign, --set or --vary"},
         {"snr_db", "--snr"},
         {"error_rounds", "--error-rounds"},
         {"max_bits", "--max-bits"},

@@ -1,6 +1,7 @@
 sweep_sources = \
 	cli/sweep/checkpoint.c cli/sweep/checkpoint.h \
 	cli/sweep/axes.c cli/sweep/axes.h \
+	cli/sweep/campaign.c cli/sweep/campaign.h \
 	cli/sweep/job.c cli/sweep/job.h \
 	cli/sweep/work_queue.c cli/sweep/work_queue.h \
 	cli/sweep/sweep.c cli/sweep/sweep.h \

@@ -2,10 +2,10 @@
 
 #include "cli/commands.h"
 #include "cli/sweep/checkpoint.h"
-#include "scenario/results_csv.h"
+#include "scenario/conditions.h"
 #include "util/clock.h"
+#include "util/text.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -16,30 +16,45 @@
 static const double local_range_s = 1e-3, progress_period_s = 0.2, save_period_s = 1;
 
 struct sweep {
-    struct sweep_job job;
+    const struct sweep_job *job;
     const struct sweep_cluster *cluster;
+    struct sweep_watcher watcher;
     struct sweep_checkpoint checkpoint;
     double saved_s;
-    bool shows_progress;
 
     /* The point in hand. */
     size_t index;
-    const char *series;
-    struct cocast_scenario scenario;
+    struct sweep_job_point asked;
     struct cocast_point point;
 };
 
-static void show_progress(const struct sweep *sweep)
+void sweep_show_progress(void *label, const struct sweep_progress *progress)
 {
-    const struct cocast_tally *tally = &sweep->point.tally;
-    char line[200];
-    snprintf(line, sizeof line, "point %zu of %zu, %g dB: %.0f%%, BER %.2e in %.2e bits  %s",
-             sweep->index + 1, sweep_job_points(&sweep->job), sweep->scenario.channel.snr_db,
-             100 * cocast_point_progress(&sweep->point), cocast_tally_interval(tally).ber,
-             (double)tally->sum.bits, sweep->series);
+    if (!isatty(STDERR_FILENO))
+        return;
+    char line[200] = "";
     struct winsize window = {0};
     ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
-    fprintf(stderr, "\r%.*s\033[K", window.ws_col ? window.ws_col - 1 : 79, line);
+    const size_t width = window.ws_col ? window.ws_col : 80;
+    if (progress)
+        snprintf(line, width < sizeof line ? width : sizeof line,
+                 "%s%spoint %zu of %zu, %g dB: %.0f%%, BER %.2e in %.2e bits  %s",
+                 label ? (const char *)label : "", label ? ": " : "", progress->index + 1,
+                 progress->count, progress->job_point->scenario.channel.snr_db,
+                 100 * cocast_point_progress(progress->point),
+                 cocast_tally_interval(&progress->point->tally).ber,
+                 (double)progress->point->tally.sum.bits, progress->job_point->series);
+    fputc('\r', stderr);
+    cocast_print_plain(stderr, line, "");
+    fputs("\033[K", stderr);
+}
+
+static void tell_watcher(const struct sweep *sweep, bool has_ended)
+{
+    const struct sweep_progress progress = {sweep->index, sweep_job_points(sweep->job),
+                                            &sweep->asked, &sweep->point};
+    if (sweep->watcher.show)
+        sweep->watcher.show(sweep->watcher.context, has_ended ? NULL : &progress);
 }
 
 static bool is_save_due(const struct sweep *sweep)
@@ -62,8 +77,7 @@ static bool supervise(struct sweep *sweep, struct sweep_work_queue *queue,
         const bool alone = !cluster || cluster->serve(cluster->context, queue, progress_period_s);
         if (sweep_work_queue_wait(queue, alone ? progress_period_s : 0, &sweep->point))
             return cocast_point_done(&sweep->point) || cocast_fail(error, "", "out of memory");
-        if (sweep->shows_progress)
-            show_progress(sweep);
+        tell_watcher(sweep, false);
         if (!is_save_due(sweep))
             continue;
         sweep_checkpoint_set_point(&sweep->checkpoint, &sweep->point);
@@ -81,25 +95,25 @@ static bool share_out(struct sweep *sweep, const struct cocast_simulation *simul
     if (!sweep_workers_start(workers, source))
         return cocast_fail(error, "", "cannot start a thread");
     if (cluster)
-        cluster->begin(cluster->context, simulation, (int)sweep->job.threads);
+        cluster->begin(cluster->context, simulation, (int)sweep->job->threads);
     const bool done = supervise(sweep, queue, error);
     sweep_work_queue_abandon(queue);
     while (cluster && !cluster->serve(cluster->context, queue, progress_period_s))
         continue;
-    if (sweep->shows_progress)
-        fputs("\r\033[K", stderr);
+    tell_watcher(sweep, true);
     return done;
 }
 
 static bool simulate(struct sweep *sweep, struct cocast_error *error)
 {
-    const struct sweep_job *job = &sweep->job;
-    const struct cocast_simulation simulation = {&sweep->scenario.network, &sweep->scenario.channel,
-                                                 (uint64_t)job->seed, job->rare};
+    const struct sweep_job *job = sweep->job;
+    const struct sweep_job_point *asked = &sweep->asked;
+    const struct cocast_simulation simulation = {&asked->scenario.network, &asked->scenario.channel,
+                                                 (uint64_t)job->seed, asked->rare};
     struct sweep_workers *workers = sweep_workers_create(&simulation, (int)job->threads, error);
     if (!workers)
         return false;
-    cocast_point_begin(&sweep->point, sweep_workers_simulator(workers), job->rule, job->rare);
+    cocast_point_begin(&sweep->point, sweep_workers_simulator(workers), asked->rule, asked->rare);
     const bool resumed = sweep_checkpoint_resume(&sweep->checkpoint, &sweep->point, error);
     struct sweep_work_queue queue;
     sweep_work_queue_open(&queue, &sweep->point);
@@ -112,34 +126,40 @@ static bool simulate(struct sweep *sweep, struct cocast_error *error)
 static void write_row(FILE *out, const struct sweep *sweep)
 {
     const struct cocast_point *point = &sweep->point;
-    const struct cocast_error_rates weighted = cocast_point_rates(point);
-    cocast_csv_row(out, &(struct cocast_csv_row){
-                            .network = &sweep->scenario.network,
-                            .plan = &sweep->scenario.plan,
-                            .snr_db = sweep->scenario.channel.snr_db,
-                            .errors = point->tally.sum,
-                            .rounds = point->tally.rounds,
-                            .error_rounds = point->tally.error_rounds,
-                            .interval = cocast_tally_interval(&point->tally),
-                            .weighted = point->rare ? &weighted : NULL,
-                            .series = sweep->series,
-                            .seed = sweep->job.seed,
-                            .origin = "simulated",
-                        });
-    const struct cocast_scenario *scenario = &sweep->scenario;
+    const struct sweep_job_point *asked = &sweep->asked;
+    const struct cocast_scenario *scenario = &asked->scenario;
     const struct cocast_scheme *scheme = scenario->network.scheme;
-    cocast_csv_number(
-        out, scheme->union_bound
-                 ? scheme->union_bound(&scenario->network, &scenario->plan, &scenario->channel)
-                 : NAN);
-    cocast_csv_number(out, scenario->plan.power_split);
-    cocast_csv_text(out, cocast_plan_equaliser_name(&scenario->plan));
+    const struct cocast_error_rates weighted = cocast_point_rates(point);
+    const json_t *channel = json_object_get(asked->document, "channel");
+    char *conditions = cocast_conditions(json_object_get(asked->document, "network"),
+                                         channel ? channel : json_null());
+    const struct cocast_csv_row row = {
+        .network = &scenario->network,
+        .plan = &scenario->plan,
+        .snr_db = scenario->channel.snr_db,
+        .errors = point->tally.sum,
+        .rounds = point->tally.rounds,
+        .error_rounds = point->tally.error_rounds,
+        .interval = cocast_tally_interval(&point->tally),
+        .weighted = point->rare ? &weighted : NULL,
+        .series = asked->series,
+        .seed = sweep->job->seed,
+        .origin = "simulated",
+        .point = sweep->job->campaign ? &asked->of_campaign : NULL,
+        .union_bound =
+            scheme->union_bound
+                ? scheme->union_bound(&scenario->network, &scenario->plan, &scenario->channel)
+                : NAN,
+        .power_split = scenario->plan.power_split,
+        .conditions = conditions,
+    };
+    cocast_csv_row(out, &row);
+    free(conditions);
 }
 
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 {
-    sweep->series = sweep_job_point(&sweep->job, sweep->index, &sweep->scenario, error);
-    if (!sweep->series || !simulate(sweep, error))
+    if (!sweep_job_point(sweep->job, sweep->index, &sweep->asked, error) || !simulate(sweep, error))
         return false;
     char *row = NULL;
     size_t length;
@@ -152,56 +172,68 @@ static bool finish_point(struct sweep *sweep, struct cocast_error *error)
     free(row);
     if (!sweep_checkpoint_row(&sweep->checkpoint, sweep->index))
         return cocast_fail(error, "", "out of memory");
-    const bool is_last = sweep->index + 1 == sweep_job_points(&sweep->job);
+    const bool is_last = sweep->index + 1 == sweep_job_points(sweep->job);
     return !(is_last || is_save_due(sweep)) || save(sweep, error);
 }
 
 /* Each row goes out as soon as it is known, and a closed or full output ends the sweep. */
-static bool print_rows(struct sweep *sweep, struct cocast_error *error)
+static bool print_rows(struct sweep *sweep, FILE *out, struct cocast_error *error)
 {
-    cocast_csv_header(stdout);
-    puts(",union_bound,power_split,equaliser");
-    for (; fflush(stdout) == 0; sweep->index++) {
-        if (sweep->index == sweep_job_points(&sweep->job))
+    cocast_csv_header(out, sweep->job->campaign != NULL);
+    for (; fputc('\n', out) != EOF && fflush(out) == 0; sweep->index++) {
+        if (sweep->index == sweep_job_points(sweep->job))
             return true;
         if (!sweep_checkpoint_row(&sweep->checkpoint, sweep->index) && !finish_point(sweep, error))
             return false;
-        const char *row = sweep_checkpoint_row(&sweep->checkpoint, sweep->index);
-        /* A row that 0.1.0 saved ends one column sooner, with a number. */
-        const bool is_short = *row && isdigit((unsigned char)row[strlen(row) - 1]);
-        printf("%s%s\n", row, is_short ? ",none" : "");
+        fputs(sweep_checkpoint_row(&sweep->checkpoint, sweep->index), out);
     }
     cocast_fail(error, "", "cannot write the output: %s", strerror(errno));
-    clearerr(stdout);
+    clearerr(out);
     return false;
 }
 
-int sweep_main(int argc, char **argv, int default_threads, const struct sweep_cluster *cluster)
+int sweep_run(const struct sweep_job *job, const struct sweep_cluster *cluster, FILE *out,
+              struct sweep_watcher watcher, struct cocast_error *error)
 {
-    struct cocast_error error = {.message = "out of memory"};
     struct sweep *sweep = calloc(1, sizeof *sweep);
-    if (!sweep)
-        return cocast_report("cocast sweep", &error, COCAST_EXIT_FAILED);
-    sweep->job.threads = default_threads;
-    sweep->cluster = cluster;
-    sweep->shows_progress = isatty(STDERR_FILENO);
-    sweep->saved_s = cocast_now_s();
-    int status = COCAST_EXIT_OK;
-    if (sweep_job_parse(&sweep->job, argc, argv, &status)) {
-        if (!sweep_checkpoint_open(&sweep->checkpoint, &sweep->job, &error))
-            status = cocast_report("cocast sweep", &error, COCAST_EXIT_BAD_INPUT);
-        else if (!print_rows(sweep, &error))
-            status = cocast_report("cocast sweep", &error, COCAST_EXIT_FAILED);
+    if (!sweep) {
+        cocast_fail(error, "", "out of memory");
+        return COCAST_EXIT_FAILED;
     }
+    sweep->job = job;
+    sweep->cluster = cluster;
+    sweep->watcher = watcher;
+    sweep->saved_s = cocast_now_s();
+    int status = COCAST_EXIT_BAD_INPUT;
+    if (sweep_checkpoint_open(&sweep->checkpoint, job, error))
+        status = print_rows(sweep, out, error) ? COCAST_EXIT_OK : COCAST_EXIT_FAILED;
     sweep_checkpoint_close(&sweep->checkpoint);
-    sweep_job_free(&sweep->job);
     free(sweep);
     return status;
 }
 
-int cocast_sweep_command(int argc, char **argv)
+int sweep_main(int argc, char **argv, int default_threads, const struct sweep_cluster *cluster)
+{
+    struct sweep_job job = {.threads = default_threads};
+    struct cocast_error error;
+    int status = COCAST_EXIT_OK;
+    if (sweep_job_parse(&job, argc, argv, &status)) {
+        const struct sweep_watcher watcher = {.show = sweep_show_progress};
+        status = sweep_run(&job, cluster, stdout, watcher, &error);
+        if (status != COCAST_EXIT_OK)
+            cocast_report("cocast sweep", &error, status);
+    }
+    sweep_job_free(&job);
+    return status;
+}
+
+int sweep_default_threads(void)
 {
     cpu_set_t allowed;
-    const int cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
-    return sweep_main(argc, argv, cores, NULL);
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+int cocast_sweep_command(int argc, char **argv)
+{
+    return sweep_main(argc, argv, sweep_default_threads(), NULL);
 }

@@ -1,11 +1,11 @@
 #include "daemon/campaign/apply.h"
 
 #include "daemon/campaign/fields.h"
-#include "daemon/campaign/request.h"
 #include "daemon/control/network_document.h"
 #include "daemon/control/radio_settings.h"
 #include "daemon/control/reset.h"
 #include "daemon/telemetry/status.h"
+#include "scenario/campaign_points.h"
 #include "util/json_build.h"
 
 #include <stdlib.h>
@@ -277,8 +277,10 @@ bool cocast_target_apply(const struct cocast_target *target, const json_t *setti
     const json_t *attenuation = json_object_get(settings, COCAST_ATTENUATION_AXIS);
     /* Each part is tried, so that as much as can be is put back while a node is away. */
     const bool radios = set_gains(target, gains, attenuation, error);
-    const bool air = !channel || set_channel(target->node, channel, error);
-    return set_network(target->node, json_object_get(settings, "network"), error) && radios && air;
+    const bool air = !channel || set_channel(target->node, channel, NULL);
+    /* A channel may fit only the new roles. */
+    return set_network(target->node, json_object_get(settings, "network"), error) &&
+           (air || set_channel(target->node, channel, error)) && radios;
 }
 
 bool cocast_target_restart_counters(const struct cocast_target *target, cocast_nodeset needed,

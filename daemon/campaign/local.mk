@@ -3,7 +3,6 @@ daemon_libdaemon_la_SOURCES += daemon/campaign/fields.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/measure.c daemon/campaign/measure.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/predict.c daemon/campaign/predict.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/progress.c daemon/campaign/progress.h
-daemon_libdaemon_la_SOURCES += daemon/campaign/request.c daemon/campaign/request.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/results.c daemon/campaign/results.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/routes.c daemon/campaign/routes.h
 daemon_libdaemon_la_SOURCES += daemon/campaign/runner.c daemon/campaign/runner.h
@@ -11,6 +10,6 @@ daemon_libdaemon_la_SOURCES += daemon/campaign/stop_rule.c daemon/campaign/stop_
 daemon_libdaemon_la_SOURCES += daemon/campaign/store.c daemon/campaign/store.h
 
 campaigndir = $(pkgdatadir)/campaigns
-dist_campaign_DATA = etc/campaigns/compare.json
+dist_campaign_DATA = etc/campaigns/compare.json etc/campaigns/relay-position.json
 dist_example_DATA += examples/campaign.py
 dist_example_DATA += examples/papers.py

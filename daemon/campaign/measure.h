@@ -3,7 +3,7 @@
 #define COCAST_DAEMON_CAMPAIGN_MEASURE_H
 
 #include "daemon/campaign/apply.h"
-#include "daemon/campaign/request.h"
+#include "scenario/campaign_points.h"
 
 enum cocast_attempt {
     COCAST_ATTEMPT_COUNTED,

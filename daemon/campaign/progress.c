@@ -58,8 +58,9 @@ static double time_left_s(const struct cocast_progress *progress,
     double left_s = 0;
     for (size_t i = progress->point; i < json_array_size(points); i++) {
         const json_t *counters = i == progress->point ? progress->counters : NULL;
-        left_s += progress->pace *
-                      counting_left_s(progress, request, json_array_get(points, i), counters) +
+        const json_t *point = json_array_get(points, i);
+        const struct cocast_campaign_request own = cocast_campaign_point_request(request, point);
+        left_s += progress->pace * counting_left_s(progress, &own, point, counters) +
                   (counters ? 0 : progress->overhead_s);
     }
     return progress->pace > 0 ? round(left_s) : NAN;

@@ -2,7 +2,7 @@
 #ifndef COCAST_DAEMON_CAMPAIGN_PROGRESS_H
 #define COCAST_DAEMON_CAMPAIGN_PROGRESS_H
 
-#include "daemon/campaign/request.h"
+#include "scenario/campaign_points.h"
 
 /* Starts as {0}. Free `counters` when done. */
 struct cocast_progress {

@@ -1,9 +1,10 @@
 #include "daemon/campaign/results.h"
 
 #include "daemon/campaign/fields.h"
-#include "daemon/campaign/request.h"
 #include "daemon/campaign/stop_rule.h"
+#include "scenario/campaign_points.h"
 #include "scenario/channel.h"
+#include "scenario/conditions.h"
 #include "scenario/network.h"
 #include "scenario/results_csv.h"
 
@@ -183,7 +184,9 @@ static double level_db(const json_t *campaign, const json_t *point)
     const double value = cocast_number_at(point, "value");
     if (strcmp(axis_of(campaign), COCAST_ATTENUATION_AXIS) == 0)
         return -value;
-    return strcmp(axis_of(campaign), "channel.snr_db") == 0 ? value : NAN;
+    const bool is_snr = strcmp(axis_of(campaign), "channel.snr_db") == 0 ||
+                        strcmp(axis_of(campaign), COCAST_EBN0_AXIS) == 0;
+    return is_snr ? value : NAN;
 }
 
 /* The unflagged points with the highest SNR whose interval leaves out zero, highest first. */
@@ -295,8 +298,47 @@ static uint64_t count_at(const json_t *object, const char *key)
     return (uint64_t)json_integer_value(json_object_get(object, key));
 }
 
-static void write_shared_columns(FILE *out, const json_t *point, const struct planned *planned)
+static void join_flags(const json_t *flags, char *text, size_t size)
 {
+    for (size_t i = 0, used = 0; json_is_string(json_array_get(flags, i)) && used < size; i++)
+        used += (size_t)snprintf(text + used, size - used, i ? " %s" : "%s",
+                                 json_string_value(json_array_get(flags, i)));
+}
+
+/* The bound of a large code takes a second, so a point stores it. Those of 0.1.0 have none. */
+static double union_bound_of(const json_t *point)
+{
+    return json_object_get(point, "union_bound")
+               ? cocast_number_at(point, "union_bound")
+               : cocast_point_union_bound(json_object_get(point, "settings"), point);
+}
+
+char *cocast_point_conditions(const json_t *point)
+{
+    const json_t *settings = json_object_get(point, "settings");
+    json_t *channel = cocast_point_channel(settings);
+    char *conditions = cocast_conditions(json_object_get(settings, "network"), channel);
+    json_decref(channel);
+    return conditions;
+}
+
+static void write_row(FILE *out, const json_t *campaign, const json_t *point,
+                      const struct planned *planned)
+{
+    const json_t *prediction = json_object_get(point, "prediction");
+    char flags[400] = "", *conditions = cocast_point_conditions(point);
+    join_flags(json_object_get(point, "flags"), flags, sizeof flags);
+    const struct cocast_csv_measurement measured = {
+        .predicted = {cocast_number_at(prediction, "ber"), cocast_number_at(prediction, "ber_low"),
+                      cocast_number_at(prediction, "ber_high")},
+        .snr_db = cocast_number_at(point, "measured_snr_db"),
+        .ber_excluding_faults = cocast_number_at(point, "ber_excluding_faults"),
+        .elapsed_s = cocast_number_at(point, "elapsed_s"),
+        .flags = flags,
+        .finished = cocast_text_at(point, "finished"),
+    };
+    const struct cocast_csv_point own = {cocast_text_at(campaign, "name"), axis_of(campaign),
+                                         json_object_get(point, "value"), &measured};
     const struct cocast_csv_row row = {
         .network = &planned->network,
         .plan = &planned->plan,
@@ -313,59 +355,14 @@ static void write_shared_columns(FILE *out, const json_t *point, const struct pl
         .seed = -1,
         .version = cocast_text_at(point, "version"),
         .origin = cocast_text_at(point, "origin"),
+        .point = &own,
+        .union_bound = union_bound_of(point),
+        .power_split = cocast_number_at(json_object_get(point, "resolved"), "power_split"),
+        .conditions = conditions,
     };
     cocast_csv_row(out, &row);
-}
-
-static void write_value(FILE *out, const json_t *value)
-{
-    char *text =
-        json_is_string(value) ? strdup(json_string_value(value)) : cocast_json_text(value, false);
-    if (json_is_number(value))
-        fprintf(out, ",%.15g", json_number_value(value));
-    else
-        cocast_csv_text(out, text ? text : "");
-    free(text);
-}
-
-static void write_flags(FILE *out, const json_t *flags)
-{
-    char text[128] = "";
-    for (size_t i = 0, used = 0; json_is_string(json_array_get(flags, i)) && used < sizeof text;
-         i++)
-        used += (size_t)snprintf(text + used, sizeof text - used, i ? " %s" : "%s",
-                                 json_string_value(json_array_get(flags, i)));
-    cocast_csv_text(out, text);
-}
-
-/* The bound of a large code takes a second, so a point stores it. Those of 0.1.0 have none. */
-static double union_bound_of(const json_t *point)
-{
-    return json_object_get(point, "union_bound")
-               ? cocast_number_at(point, "union_bound")
-               : cocast_point_union_bound(json_object_get(point, "settings"), point);
-}
-
-/* New columns go last, for programs that read by position. */
-#define OWN_COLUMNS                                                                   \
-    ",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db," \
-    "ber_excluding_faults,elapsed_s,flags,finished,union_bound,power_split,equaliser\n"
-
-static void write_own_columns(FILE *out, const json_t *campaign, const json_t *point)
-{
-    const json_t *prediction = json_object_get(point, "prediction");
-    cocast_csv_text(out, axis_of(campaign));
-    write_value(out, json_object_get(point, "value"));
-    cocast_csv_number(out, cocast_number_at(prediction, "ber"));
-    cocast_csv_number(out, cocast_number_at(prediction, "ber_low"));
-    cocast_csv_number(out, cocast_number_at(prediction, "ber_high"));
-    cocast_csv_number(out, cocast_number_at(point, "measured_snr_db"));
-    cocast_csv_number(out, cocast_number_at(point, "ber_excluding_faults"));
-    cocast_csv_number(out, cocast_number_at(point, "elapsed_s"));
-    write_flags(out, json_object_get(point, "flags"));
-    cocast_csv_text(out, cocast_text_at(point, "finished"));
-    cocast_csv_number(out, union_bound_of(point));
-    cocast_csv_number(out, cocast_number_at(json_object_get(point, "resolved"), "power_split"));
+    fputc('\n', out);
+    free(conditions);
 }
 
 char *cocast_campaign_csv(const json_t *campaign)
@@ -378,18 +375,14 @@ char *cocast_campaign_csv(const json_t *campaign)
         free(planned);
         return NULL;
     }
-    cocast_csv_header(out);
-    fputs(OWN_COLUMNS, out);
+    cocast_csv_header(out, true);
+    fputc('\n', out);
     const json_t *series, *point;
     json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s, series)
         json_array_foreach (json_object_get(campaign, "points"), i, point)
             if (belongs(point, series) && cocast_state_is(point, "done") &&
-                plan_settings(json_object_get(point, "settings"), planned)) {
-                write_shared_columns(out, point, planned);
-                write_own_columns(out, campaign, point);
-                cocast_csv_text(out, cocast_plan_equaliser_name(&planned->plan));
-                fputc('\n', out);
-            }
+                plan_settings(json_object_get(point, "settings"), planned))
+                write_row(out, campaign, point, planned);
     fclose(out);
     free(planned);
     return text;

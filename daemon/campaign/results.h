@@ -18,4 +18,7 @@ json_t *cocast_campaign_series(const json_t *campaign);
 /* The measured points, in the sweep's format with more columns. NULL if memory runs out. */
 char *cocast_campaign_csv(const json_t *campaign);
 
+/* As cocast_conditions() gives them. The caller frees the text. */
+char *cocast_point_conditions(const json_t *point);
+
 #endif

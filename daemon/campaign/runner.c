@@ -165,7 +165,9 @@ static json_t *describe_count(struct cocast_runner *runner, size_t index,
     json_t *channel = cocast_point_channel(settings);
     const double snr_db = channel ? cocast_number_at(channel, "snr_db")
                                   : use_measured_links(runner, index, count->nodes, destination);
-    json_t *results = cocast_point_results(&runner->request, settings, count);
+    const struct cocast_campaign_request request =
+        cocast_campaign_point_request(&runner->request, point_at(runner->plan, index));
+    json_t *results = cocast_point_results(&request, settings, count);
     const double bound = cocast_point_union_bound(settings, results);
     json_object_update_new(results, json_pack("{ss so so}", "state", "done", "snr_db",
                                               cocast_json_number(snr_db), "union_bound",
@@ -196,13 +198,11 @@ static json_t *read_gains(const struct cocast_runner *runner)
 /* The point's results, or why it has none. NULL if the campaign ends first. */
 static json_t *finish_point(struct cocast_runner *runner, size_t index)
 {
+    const struct cocast_campaign_request request =
+        cocast_campaign_point_request(&runner->request, point_at(runner->plan, index));
     const struct cocast_measurement measurement = {
-        runner->target,
-        &runner->request,
-        json_object_get(point_at(runner->plan, index), "settings"),
-        runner->gains,
-        watch,
-        runner};
+        runner->target, &request, json_object_get(point_at(runner->plan, index), "settings"),
+        runner->gains,  watch,    runner};
     for (int refusals = 0; !runner->leaving;) {
         struct cocast_error error = {0};
         struct cocast_count count = {0};

@@ -2,7 +2,7 @@
 #ifndef COCAST_DAEMON_CAMPAIGN_STOP_RULE_H
 #define COCAST_DAEMON_CAMPAIGN_STOP_RULE_H
 
-#include "daemon/campaign/request.h"
+#include "scenario/campaign_points.h"
 
 /* How many rounds share a fade on the slowest emulated link. NAN where no channel is emulated. */
 double cocast_emulated_fade_rounds(const json_t *settings, double round_s);

@@ -1,11 +1,12 @@
 #include "daemon/campaign/store.h"
 
 #include "daemon/campaign/fields.h"
-#include "daemon/campaign/request.h"
 #include "daemon/campaign/results.h"
 #include "daemon/campaign/runner.h"
 #include "daemon/control/heartbeat.h"
 #include "daemon/log.h"
+#include "scenario/campaign_check.h"
+#include "scenario/campaign_points.h"
 #include "util/command_line.h"
 
 #include <dirent.h>
@@ -285,21 +286,27 @@ static json_t *draw_up(const struct cocast_campaign_store *store,
     json_t *before = cocast_target_capture(&store->target, problem);
     if (!before)
         return NULL;
-    json_t *points = cocast_campaign_points(request, json_object_get(before, "network"),
-                                            cocast_json_given(before, "channel"), &problem->error);
-    json_t *radios = points ? survey(store, points, problem) : cocast_problem_is(problem, 422);
+    json_t *base = cocast_campaign_base(request, before, &problem->error);
+    json_t *points = base ? cocast_campaign_points(request, base, &problem->error) : NULL;
+    json_t *warnings = json_array();
+    json_t *radios =
+        points && cocast_campaign_check(request, points, false, warnings, &problem->error)
+            ? survey(store, points, problem)
+            : cocast_problem_is(problem, 422);
+    json_decref(base);
     if (!radios) {
+        json_decref(warnings);
         json_decref(points);
         json_decref(before);
         return NULL;
     }
     /* clang-format off */
-    return json_pack("{ss ss si ss ss so sn sb ss so so so so}",
+    return json_pack("{ss ss si ss ss so sn sb ss so so so so so}",
         "id", "", "name", request->name, "node", store->target.node->id,
         "state", "running", "reason", "", "created", cocast_json_now(), "finished",
         "restored", false, "version", cocast_program_version(),
         "request", cocast_campaign_request_write(request),
-        "before", before, "radios", radios, "points", points);
+        "warnings", warnings, "before", before, "radios", radios, "points", points);
     /* clang-format on */
 }
 

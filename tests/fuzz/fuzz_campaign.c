@@ -1,6 +1,7 @@
 /* A campaign's request, and its stored document. Nothing is measured. */
-#include "daemon/campaign/request.h"
 #include "daemon/campaign/results.h"
+#include "scenario/campaign_check.h"
+#include "scenario/campaign_points.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>
@@ -12,10 +13,12 @@ static void expand(const struct cocast_campaign_request *request, const json_t *
     json_t *written = cocast_campaign_request_write(request);
     if (!cocast_campaign_request_read(written, &again, &error))
         abort();
-    json_t *points = cocast_campaign_points(request, json_object_get(before, "network"),
-                                            cocast_json_given(before, "channel"), &error);
-    if (!points && !*error.message)
+    json_t *base = cocast_campaign_base(request, before, &error);
+    json_t *points = base ? cocast_campaign_points(request, base, &error) : NULL;
+    if (!(points && cocast_campaign_check(request, points, false, NULL, &error)) && !*error.message)
         abort();
+    json_decref(cocast_campaign_repeat(request, before, &error));
+    json_decref(base);
     json_decref(points);
     json_decref(written);
 }

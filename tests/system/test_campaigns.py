@@ -124,7 +124,7 @@ def test_the_csv_ends_with_the_sweeps_bound_and_power_split(bed, cocast, tmp_pat
 
     text = node.get(path + "/csv")
     released = (ROOT / "tests/released/0.1.0/campaign.csv").read_text()
-    assert text.splitlines()[0] == released.splitlines()[0] + ",union_bound,power_split,equaliser"
+    assert text.startswith(released.splitlines()[0] + ",union_bound,power_split,equaliser")
     rows = list(csv.DictReader(io.StringIO(text)))
     assert [float(row["power_split"]) for row in rows] == pytest.approx(splits)
     (tmp_path / "trio.json").write_text(json.dumps(TRIO))

@@ -82,7 +82,7 @@ def test_a_recording_decodes_to_the_same_counts(release):
 
 
 def test_a_sweep_resumes_with_its_rows_and_counts(release, tmp_path):
-    """A sweep's rows must all be of one version, so the sample is given today's."""
+    """Only its own version goes on with a point's counts, so the sample is given today's."""
     saved = load(release / "checkpoint.json")
     saved["sweep"]["version"] = promises.version()
     [marked] = [key for key in saved["point"] if key.endswith("packet_errors")
@@ -90,8 +90,22 @@ def test_a_sweep_resumes_with_its_rows_and_counts(release, tmp_path):
     saved["point"][marked] = 7  # where a fresh count would find none
     (tmp_path / "saved").write_text(json.dumps(saved))
     printed = cocast(*LONG_SWEEP, "--checkpoint", tmp_path / "saved").stdout
-    assert printed.splitlines()[1] == saved["rows"][0] + ",none"
+    assert printed.splitlines()[1].startswith(saved["rows"][0] + ",none")
     assert rows(printed)[1]["packet_errors"] == "7"
+
+
+def test_another_version_keeps_a_sweeps_rows_and_starts_only_the_cut_point_again(release, tmp_path):
+    saved = load(release / "checkpoint.json")
+    saved["sweep"]["version"] = "0.0.9"
+    saved["sweep"]["series"][0]["scenario"]["description"] = "since reworded"
+    saved["rows"][0] = saved["rows"][0].replace("14177", "14178")
+    saved["point"]["packet_errors"] = 7
+    (tmp_path / "saved").write_text(json.dumps(saved))
+    kept, again = rows(cocast(*LONG_SWEEP, "--checkpoint", tmp_path / "saved").stdout)
+    assert (kept["bit_errors"], kept["version"], kept["equaliser"]) == ("14178", "0.1.0", "none")
+    assert None not in [*kept, *kept.values()]
+    assert (again["packet_errors"], again["version"]) == ("0", promises.version())
+    assert load(tmp_path / "saved")["sweep"]["version"] == promises.version()
 
 
 def test_a_daemons_file_and_its_tokens_mean_what_they_did(upgraded, release):
