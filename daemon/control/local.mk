@@ -12,6 +12,7 @@ daemon_libdaemon_la_SOURCES += daemon/control/network_document.c daemon/control/
 daemon_libdaemon_la_SOURCES += daemon/control/node.c daemon/control/node.h
 daemon_libdaemon_la_SOURCES += daemon/control/offer.c daemon/control/offer.h
 daemon_libdaemon_la_SOURCES += daemon/control/participant.c daemon/control/participant.h
+daemon_libdaemon_la_SOURCES += daemon/control/peer_records.c daemon/control/peer_records.h
 daemon_libdaemon_la_SOURCES += daemon/control/peers.c daemon/control/peers.h
 daemon_libdaemon_la_SOURCES += daemon/control/radio_file.c daemon/control/radio_file.h
 daemon_libdaemon_la_SOURCES += daemon/control/radio_settings.c daemon/control/radio_settings.h

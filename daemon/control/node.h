@@ -57,6 +57,8 @@ struct cocast_node {
     struct cocast_heartbeat *heartbeat;
     struct cocast_counter_history *history; /* these three are telemetry's */
     struct cocast_baseline *baseline;
+    struct cocast_round_watch *round_watch;
+    struct cocast_unexplained *unexplained;
     struct cocast_peer_diagnoses *peer_diagnoses;
     double started_s;
     uint64_t default_round_limit;

@@ -33,7 +33,8 @@ static bool start_thread(struct cocast_engine *engine, pthread_t *thread, void *
 
 static bool start(struct cocast_engine *engine)
 {
-    if (!cocast_loop_start(&engine->loop, engine->config.realtime_priority))
+    engine->rounds = cocast_round_history_create();
+    if (!engine->rounds || !cocast_loop_start(&engine->loop, engine->config.realtime_priority))
         return false;
     if (engine->config.realtime_priority > 0 && !engine->loop.realtime)
         cocast_engine_log(engine, LOG_NOTICE,
@@ -101,6 +102,7 @@ void cocast_engine_close(struct cocast_engine *engine)
     logging_engine = NULL;
     if (engine->loop.station)
         cocast_station_destroy(engine->loop.station);
+    cocast_round_history_destroy(engine->rounds);
     pthread_mutex_destroy(&engine->change_lock);
     pthread_mutex_destroy(&engine->lock);
     pthread_mutex_destroy(&engine->peeking);

@@ -4,11 +4,13 @@
 
 #include "daemon/engine/loop.h"
 #include "daemon/engine/reasons.h"
+#include "daemon/engine/round_history.h"
 
 struct cocast_engine {
     int node;
     struct cocast_engine_hooks hooks;
     struct cocast_loop loop;
+    struct cocast_round_history *rounds;
 
     /* Held through each change, which may wait for the device and the loop. */
     pthread_mutex_t change_lock;

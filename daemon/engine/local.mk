@@ -9,6 +9,7 @@ daemon_libdaemon_la_SOURCES += daemon/engine/monitor.c
 daemon_libdaemon_la_SOURCES += daemon/engine/reasons.c daemon/engine/reasons.h
 daemon_libdaemon_la_SOURCES += daemon/engine/receive.c
 daemon_libdaemon_la_SOURCES += daemon/engine/reconfigure.c
+daemon_libdaemon_la_SOURCES += daemon/engine/round_history.c daemon/engine/round_history.h
 daemon_libdaemon_la_SOURCES += daemon/engine/snapshot.c daemon/engine/snapshot.h
 daemon_libdaemon_la_SOURCES += daemon/engine/tap.c daemon/engine/tap.h
 daemon_libdaemon_la_SOURCES += daemon/engine/transmit.c daemon/engine/transmit.h

@@ -150,6 +150,7 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
         .duty_limited = engine->limits.max_duty_cycle < 1,
         .round_limit = loop->round_limit,
         .port = loop->traffic.port,
+        .records = cocast_round_history_port(engine->rounds),
     };
     if (loop->station && setup.sample_rate_hz == old->sample_rate_hz &&
         setup.channel_offset_hz == old->channel_offset_hz && setup.lead_s == old->lead_s &&

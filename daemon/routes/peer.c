@@ -4,6 +4,7 @@
 #include "daemon/control/message.h"
 #include "daemon/control/offer.h"
 #include "daemon/control/participant.h"
+#include "daemon/control/peer_records.h"
 #include "daemon/control/reset.h"
 #include "daemon/control/stop.h"
 #include "daemon/telemetry/diagnoses.h"
@@ -160,6 +161,15 @@ static bool diagnose(struct cocast_node *node, const json_t *message, json_t *an
     return true;
 }
 
+static bool send_rounds(struct cocast_node *node, const json_t *message, json_t *answer,
+                        struct cocast_problem *problem)
+{
+    (void)problem;
+    json_object_set_new(answer, "rounds",
+                        cocast_peer_records_answer(node, json_object_get(message, "rounds")));
+    return true;
+}
+
 static const struct {
     const char *name;
     step *handle;
@@ -167,7 +177,8 @@ static const struct {
     {"sync", sync_views},       {"record", send_record}, {"propose", propose},
     {"prepare", prepare},       {"commit", commit},      {"abort", abort_change},
     {"report", receive_report}, {"reset", reset},        {"summary", summarise},
-    {"offer", offer},           {"survey", survey},      {"diagnoses", diagnose},
+    {"offer", offer},           {"survey", survey},      {"rounds", send_rounds},
+    {"diagnoses", diagnose},
 };
 
 static bool run_step(struct cocast_node *node, const char *name, const json_t *message,

@@ -2,6 +2,7 @@
 
 #include "daemon/control/message.h"
 #include "daemon/telemetry/diagnose.h"
+#include "daemon/telemetry/unexplained.h"
 #include "util/clock.h"
 
 #include <stdlib.h>
@@ -113,5 +114,7 @@ json_t *cocast_node_diagnoses(struct cocast_node *node, const struct cocast_reco
         cocast_diagnoses_merge(list, json_object_get(peers->shares[peer], "diagnoses"),
                                is_destination ? 0 : node->id);
     pthread_mutex_unlock(&peers->lock);
+    if (is_destination && !cocast_diagnoses_explain_errors(list))
+        cocast_unexplained_diagnose(node->unexplained, snapshot, list);
     return list;
 }

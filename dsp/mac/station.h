@@ -10,6 +10,7 @@
 #include "dsp/mac/counters.h"
 #include "dsp/mac/report.h"
 #include "dsp/mac/schedule.h"
+#include "dsp/sim/round_record.h"
 
 /* Ask the device for this many samples a symbol. Any ratio within the bounds works. */
 #define COCAST_BEST_OVERSAMPLING 4.0
@@ -49,6 +50,7 @@ struct cocast_station_setup {
     bool duty_limited;        /* it may not transmit in the first frame's time after a start */
     uint64_t round_limit;     /* the counters freeze after this many rounds; 0 for never */
     struct cocast_byte_port port;
+    struct cocast_record_port records;
 };
 
 enum cocast_lock {

@@ -20,6 +20,15 @@ int cocast_burst_length(const struct cocast_slot *slot, double symbol_rate_hz);
 /* The largest sample that the slot's bursts can have at a gain of 1. */
 float cocast_burst_peak(const struct cocast_slot *slot);
 
+/* What a burst's known symbols show of one sender's channel. Its phase is that at sample 0. */
+struct cocast_sounding {
+    cocast_cf channel;         /* a single carrier's h, after the equaliser if there is one */
+    const cocast_cf *response; /* OFDM: h of each subcarrier, without the first path's delay */
+    float variance;            /* of the noise in either */
+    float slope;               /* |dh/dt|^2 for t in symbols; unbiased, so it can be below 0 */
+    float error_power;         /* as below */
+};
+
 /* What a preamble says about one sender. */
 struct cocast_burst_measurement {
     float gain;         /* |h|^2 / noise, unbiased, so it can be below 0 in a deep fade */
@@ -40,6 +49,8 @@ struct cocast_burst_measurement {
     /* The mean error power of its known symbols, over the noise: 1 for noise alone. The EVM is the
      * root of this over the burst's SNR. */
     float error_power;
+    /* Complete once the burst has been demodulated, and holds until the sender's next. */
+    const struct cocast_sounding *sounding;
 };
 
 /* What the listener believes about one sender. */

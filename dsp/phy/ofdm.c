@@ -84,7 +84,8 @@ static bool open_links(struct ofdm *self, cocast_nodeset senders, struct cocast_
     COCAST_EACH_NODE (sender, senders) {
         struct link *link = &self->links[sender];
         link->training = COCAST_ALLOCATE(arena, cocast_cf, cells);
-        if (!link->training ||
+        link->response = COCAST_ALLOCATE(arena, cocast_cf, self->subcarriers);
+        if (arena->failed ||
             !cocast_paths_open(&link->paths, 2 * self->subcarriers, self->prefix, arena))
             return false;
         cocast_qpsk_sequence((uint64_t)sender, cells, link->training);

@@ -15,6 +15,8 @@ struct link {
     /* The mean and the mean square of the rise in power between those two, over their sum. */
     float rise, rise_squared;
     int rises;
+    struct cocast_sounding sounding;
+    cocast_cf *response; /* the sounding's */
 };
 
 struct ofdm {

@@ -238,6 +238,24 @@ static void measure_gain(const struct ofdm *self, struct link *link, const struc
     seen->damaged_symbols = muted ? window + n * 2 * link->rise / (1 + link->rise) : 0;
 }
 
+/* All but the response. Fading changes the power from the training to the side symbol. */
+static void sound(const struct ofdm *self, struct link *link, const struct look *look, float energy)
+{
+    const float noise = look->noise, apart = (float)(self->subcarriers + self->prefix);
+    const float signal = fmaxf((look->before + look->after) / 2 - look->count * noise, 0);
+    const float growth = (look->after - look->before) / 2;
+    const float explained = noise * (signal + look->count * noise / 2);
+    link->sounding = (struct cocast_sounding){
+        .response = link->response,
+        .variance = 1 / energy,
+        .slope = signal > look->count * noise / 2
+                     ? 2 * (growth / signal * growth - explained / signal) /
+                           (look->count * energy * apart * apart)
+                     : NAN,
+        .error_power = look->floor,
+    };
+}
+
 static struct cocast_burst_measurement measure_link(struct ofdm *self, struct link *link,
                                                     const struct cocast_slot *slot, int sender,
                                                     const struct cocast_slot_capture *capture,
@@ -253,6 +271,8 @@ static struct cocast_burst_measurement measure_link(struct ofdm *self, struct li
     measure_gain(self, link, &look, energy, &seen);
     seen.significance = alignment.significance;
     seen.error_power = look.floor;
+    sound(self, link, &look, energy);
+    seen.sounding = &link->sounding;
     seen.timing_error = alignment.lateness;
     seen.timing_variance = cocast_paths_judge(paths, alignment);
     const float anchor = paths->shape.anchor;
@@ -310,6 +330,7 @@ bool cocast_ofdm_search(void *context, const struct cocast_slot *slot, int sende
     struct link fresh = {.training = self->links[sender].training, .paths = self->blank_paths};
     *seen = measure_link(self, &fresh, slot, sender, capture, cocast_moved(at, late, 0), false);
     seen->timing_error += (float)late;
+    seen->sounding = NULL;
     return true;
 }
 
@@ -349,11 +370,14 @@ static float read_head(struct ofdm *self, const struct cocast_slot *slot, int se
     const float shift = cocast_paths_update(paths, cocast_paths_align(paths, self->response));
     if (slot->side_bits)
         arrival->side = read_side(self, slot, sender, &view);
-    if (self->measures_selectivity && paths->shape.top > 0) {
-        cocast_spin(self->first, self->subcarriers, 0,
-                    (double)(paths->shape.first + shift) / self->subcarriers);
+    const int middle = self->subcarriers / 2;
+    const double slope = (double)(paths->shape.first + shift) / self->subcarriers;
+    cocast_spin(self->first, self->subcarriers, -slope * middle - at.carrier * at.start, slope);
+    if (self->measures_selectivity && paths->shape.top > 0)
         cocast_selectivity_add(&self->selectivity, self->first);
-    }
+    const float scale = 1 / sqrtf(cocast_overhead_energy(slot, sender));
+    for (int q = 0; q < self->subcarriers; q++)
+        self->links[sender].response[q] = scale * self->first[q];
     return shift;
 }
 

@@ -11,6 +11,8 @@
  */
 #include "dsp/phy/preamble.h"
 
+#include "dsp/phasor.h"
+
 #include <stdlib.h>
 
 enum { N = COCAST_PREAMBLE_SYMBOLS, MAX_MOVES = 3 };
@@ -57,14 +59,12 @@ void cocast_preamble_symbols(int node, cocast_cf symbols[N])
         symbols[k] = cocast_qpsk_phasor(sequences[node - 1] >> (2 * k));
 }
 
-static struct look look_at(const struct cocast_preamble *preamble,
-                           const struct cocast_slot_capture *capture, struct cocast_placement at)
+/* `received` has `stride` values for each symbol. Leaves `edge` at 0. */
+static struct look fit(const cocast_cf *known, const cocast_cf *received, int stride)
 {
-    cocast_cf y[2 * N];
-    cocast_capture_match(capture, at, -0.5, 0.5, 2 * N, y);
     struct look look = {0};
     for (int k = 0; k < N; k++) {
-        const cocast_cf z = conjf(preamble->symbols[k]) * y[2 * k + 1];
+        const cocast_cf z = conjf(known[k]) * received[stride * k];
         look.symbols[k] = z;
         look.level += z;
         look.tilt += z * (k - (N - 1) / 2.0F);
@@ -72,11 +72,20 @@ static struct look look_at(const struct cocast_preamble *preamble,
     }
     look.level /= ROOT_N;
     look.tilt /= ROOT_N * SPREAD;
-    look.edge = cocast_correlate(preamble->edges, y, 2, COCAST_PREAMBLE_EDGES) -
-                preamble->edge_for_level * look.level - preamble->edge_for_tilt * look.tilt;
     /* Noise alone passes 1.7 once in 1,500 bursts. */
     look.misfit = (look.power - cocast_power(look.level) - cocast_power(look.tilt)) / (N - 2);
     look.noise = look.misfit > 1.7F ? look.misfit : 1;
+    return look;
+}
+
+static struct look look_at(const struct cocast_preamble *preamble,
+                           const struct cocast_slot_capture *capture, struct cocast_placement at)
+{
+    cocast_cf y[2 * N];
+    cocast_capture_match(capture, at, -0.5, 0.5, 2 * N, y);
+    struct look look = fit(preamble->symbols, y + 1, 2);
+    look.edge = cocast_correlate(preamble->edges, y, 2, COCAST_PREAMBLE_EDGES) -
+                preamble->edge_for_level * look.level - preamble->edge_for_tilt * look.tilt;
     return look;
 }
 
@@ -176,12 +185,35 @@ static float believable_share(const struct look *look, float mean_power)
 }
 
 /* Fading moves h along itself as much as across; a carrier error moves it only across. */
-static float learn_churn(struct cocast_preamble *preamble, const struct look *look, float energy)
+static float fading_in_tilt(const struct look *look)
 {
     const float along = crealf(look->tilt * conjf(look->level));
     const float power = cocast_power(look->level);
-    const float squared = power > 0 ? 2 * along * (along / power) : 0;
-    return energy * cocast_excess_add(&preamble->churn, squared / energy, look->noise / energy);
+    return power > 0 ? 2 * along * (along / power) : 0;
+}
+
+static float learn_churn(struct cocast_preamble *preamble, const struct look *look, float energy)
+{
+    return energy *
+           cocast_excess_add(&preamble->churn, fading_in_tilt(look) / energy, look->noise / energy);
+}
+
+static struct cocast_sounding sound(const struct look *look, float energy)
+{
+    return (struct cocast_sounding){
+        .channel = look->level / sqrtf(N * energy),
+        .variance = 1 / (N * energy),
+        .slope = (fading_in_tilt(look) - look->noise) / (N * energy * SPREAD * SPREAD),
+        .error_power = fmaxf(look->misfit, 0),
+    };
+}
+
+struct cocast_sounding cocast_preamble_sound(int node, const cocast_cf *received, float energy)
+{
+    cocast_cf known[N];
+    cocast_preamble_symbols(node, known);
+    const struct look look = fit(known, received, 1);
+    return sound(&look, energy);
 }
 
 struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *preamble,
@@ -212,7 +244,15 @@ struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *
     seen.gain = (fast ? look.power - N : cocast_power(look.level) - 1) / (N * energy);
     cocast_burst_start_learn(&preamble->start, look.symbols);
     seen.damaged_symbols = (float)preamble->start.damaged;
-    if (preamble->start.damaged)
+    struct cocast_sounding *sounding = &preamble->sounding;
+    *sounding = sound(&look, energy);
+    if (preamble->start.damaged) {
         seen.gain = cocast_burst_start_power(&preamble->start, look.symbols) / energy;
+        sounding->channel *=
+            sqrtf(fmaxf(seen.gain, 0) / fmaxf(cocast_power(sounding->channel), 1e-12F));
+    }
+    sounding->channel *=
+        (cocast_cf)cocast_phasor(-at.carrier * cocast_moved(at, moved.timing - 0.5, 0).start);
+    seen.sounding = sounding;
     return seen;
 }

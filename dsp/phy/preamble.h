@@ -19,6 +19,7 @@ struct cocast_preamble {
     float edge_slope;                        /* and for each symbol of lateness */
     struct cocast_excess churn;              /* the fading's slope, over the noise in it */
     struct cocast_burst_start start;
+    struct cocast_sounding sounding;
 };
 
 void cocast_preamble_symbols(int node, cocast_cf symbols[COCAST_PREAMBLE_SYMBOLS]);
@@ -26,6 +27,9 @@ void cocast_preamble_symbols(int node, cocast_cf symbols[COCAST_PREAMBLE_SYMBOLS
 /* Fills the table's entries for `nodes`. False if memory runs out. */
 bool cocast_preambles_prepare(struct cocast_preamble table[COCAST_NODE_TABLE], cocast_nodeset nodes,
                               struct cocast_pulse *pulse, double samples_per_symbol);
+
+/* From a node's preamble as it was received, with noise of variance 1. */
+struct cocast_sounding cocast_preamble_sound(int node, const cocast_cf *received, float energy);
 
 /* `at` is the preamble's own start, and `energy` that of each of its symbols. */
 struct cocast_burst_measurement cocast_preamble_measure(struct cocast_preamble *preamble,

@@ -6,6 +6,7 @@
 
 #include "dsp/phy/equaliser.h"
 #include "dsp/phy/multipath.h"
+#include "dsp/phy/preamble.h"
 #include "dsp/phy/subspace.h"
 
 #include <stdlib.h>
@@ -34,6 +35,8 @@ static const short phases[PERIOD] = {0,   170, 284, 109, 80, 135, 132, 114, 46, 
 struct link {
     struct cocast_paths paths;
     struct cocast_subspace subspace;
+    float energy; /* of the last burst */
+    struct cocast_sounding equalised;
 };
 
 /* What one block shows. */
@@ -377,6 +380,8 @@ struct cocast_burst_measurement cocast_training_measure(struct cocast_training *
     }
     measure_timing(self, &link->paths, sounding, &seen);
     measure_carrier(self, sounding, &seen);
+    link->energy = energy;
+    seen.sounding = &link->equalised;
     return seen;
 }
 
@@ -491,4 +496,6 @@ void cocast_training_equalise(struct cocast_training *self, int sender,
         for (int k = 0; k < count; k++)
             out[first + k] = turn * y[BLOCK + k];
     }
+    if (link->energy > 0)
+        link->equalised = cocast_preamble_sound(sender, out, link->energy);
 }

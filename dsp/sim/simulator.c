@@ -28,6 +28,7 @@ struct cocast_simulator {
     struct cocast_arena arena;
     enum cocast_isa isa;
     bool bounded;
+    struct cocast_simulation_hooks hooks;
     struct cocast_network network;
     struct cocast_plan plan;
     uint64_t seed, noise_key, packet_key;
@@ -240,6 +241,8 @@ static void transmit(struct cocast_simulator *sim, int index)
         emission->reported_gain = node->reported_gain;
         emission->side = emission->forwarded = 0;
         sim->network.scheme->transmit(node->self, node->round, index, emission);
+        if (sim->hooks.sent)
+            sim->hooks.sent(sim->hooks.context, id, emission);
     }
 }
 
@@ -270,7 +273,11 @@ static void receive(struct cocast_simulator *sim, int index, uint64_t *next_nois
         COCAST_EACH_NODE (sender, cocast_slot_transmitters(planned)) {
             struct cocast_arrival *arrival = &sim->reception.from[sender];
             arrival->side = emission->side & side_mask;
-            if (!missed && cocast_nodeset_has(sent, sender))
+            const bool arrives = !missed && cocast_nodeset_has(sent, sender);
+            if (arrives && sim->hooks.carry)
+                sim->hooks.carry(sim->hooks.context, index, sender, listener, emission->symbols,
+                                 sim->heard, arrival);
+            else if (arrives)
                 cocast_sim_path_carry(*path, emission->symbols, sim->heard, arrival);
             path++, emission++;
         }
@@ -285,9 +292,14 @@ static void count_errors(struct cocast_simulator *sim, struct cocast_errors *err
     const struct node *destination = &sim->nodes[sim->plan.destination];
     struct cocast_decisions decisions = {0};
     network->scheme->decide(destination->self, destination->round, &decisions);
-    COCAST_EACH_NODE (id, sim->plan.sources)
+    COCAST_EACH_NODE (id, sim->plan.sources) {
+        struct cocast_errors own = {0};
         cocast_compare_packet(sim->nodes[id].packet, decisions.labels[id], network->modulation,
-                              network->packet_symbols, sim->plan.codeword_symbols, errors);
+                              network->packet_symbols, sim->plan.codeword_symbols, &own);
+        cocast_errors_add(errors, &own);
+        if (sim->hooks.packet)
+            sim->hooks.packet(sim->hooks.context, id, &own);
+    }
 }
 
 void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
@@ -305,6 +317,32 @@ void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
         receive(sim, i, &next_noise);
     }
     count_errors(sim, &outcome->errors);
+}
+
+void cocast_simulator_set_hooks(struct cocast_simulator *sim, struct cocast_simulation_hooks hooks)
+{
+    sim->hooks = hooks;
+}
+
+const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *sim)
+{
+    return &sim->plan;
+}
+
+double cocast_simulator_round_symbols(const struct cocast_simulator *sim)
+{
+    return sim->round_symbols;
+}
+
+const struct cocast_sim_link *cocast_simulator_link(const struct cocast_simulator *sim, int from,
+                                                    int to)
+{
+    return sim->link_table.link[from][to];
+}
+
+void cocast_simulator_report_gain(struct cocast_simulator *sim, int node, float gain)
+{
+    sim->nodes[node].reported_gain = sim->plan.needs_report ? gain : 0;
 }
 
 size_t cocast_simulator_bytes(const struct cocast_simulator *sim)
