@@ -14,6 +14,7 @@ check_PROGRAMS =
 EXTRA_PROGRAMS = $(BENCHMARKS)
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
+include_HEADERS =
 EXTRA_DIST =
 CLEANFILES =
 DISTCLEANFILES = .source-dir
@@ -27,12 +28,14 @@ dist_example_DATA =
 include util/local.mk
 include dsp/local.mk
 include scenario/local.mk
+include plugin/local.mk
 include api/local.mk
 include radio/local.mk
 include air/local.mk
 include daemon/local.mk
 include cli/local.mk
 include lib/local.mk
+include python/local.mk
 include man/local.mk
 include systemd/local.mk
 include web/local.mk

@@ -47,6 +47,23 @@ soapy_abi=`printf '#include <SoapySDR/Version.h>\nSOAPY_SDR_ABI_VERSION\n' |
            $CC -E -P $CPPFLAGS $SOAPY_CFLAGS - | tail -n 1 | tr -d '" '`
 AC_SUBST([soapymoduledir], ['${libdir}/SoapySDR/modules'$soapy_abi])
 
+dnl Python runs users' schemes. The system's own comes first, since it has the system's NumPy. The
+dnl package goes where that Python looks under this prefix. It need not be installed yet.
+AC_ARG_VAR([PYTHON], [the Python 3 that runs schemes, and for which the package is installed])
+AC_PATH_PROG([PYTHON], [python3], [/usr/bin/python3], [/usr/bin:$PATH])
+AC_DEFINE_UNQUOTED([COCAST_PYTHON], ["$PYTHON"], [The Python that runs schemes.])
+python_prefix=$prefix
+test "$python_prefix" = NONE && python_prefix=$ac_default_prefix
+python_folder=`$PYTHON -c '
+import site, sys
+prefix = sys.argv@<:@1@:>@.rstrip("/") + "/"
+print(next(each.removeprefix(prefix) for each in (*site.getsitepackages(), site.getusersitepackages())
+           if each.startswith(prefix + "lib")))' "$python_prefix" 2>/dev/null`
+AC_ARG_WITH([pythondir],
+            [AS_HELP_STRING([--with-pythondir=DIR], [where the Python package goes])],
+            [], [with_pythondir='${prefix}/'${python_folder:-lib/python3/dist-packages}])
+AC_SUBST([pythondir], [$with_pythondir])
+
 dnl The programs find their files from their own place, so an installed tree can be moved.
 from_bindir() (
     test "$prefix" = NONE && prefix=$ac_default_prefix
@@ -59,6 +76,8 @@ AC_DEFINE_UNQUOTED([COCAST_BIN_TO_DATA], ["`from_bindir "$datadir/cocast"`"],
                    [The path from the programs to their data.])
 AC_DEFINE_UNQUOTED([COCAST_BIN_TO_MODULES], ["`from_bindir "$soapymoduledir"`"],
                    [The path from the programs to the SoapySDR module.])
+AC_DEFINE_UNQUOTED([COCAST_BIN_TO_PYTHON], ["`from_bindir "$pythondir"`"],
+                   [The path from the programs to the folder that holds the Python package.])
 AC_CONFIG_COMMANDS([source-dir], [echo "$ac_abs_top_srcdir" > .source-dir])
 
 AC_ARG_WITH([systemdsystemunitdir],

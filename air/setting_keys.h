@@ -9,6 +9,7 @@
 #define AIR_REVISION_KEY "cocast_channel_revision"
 #define AIR_HOLD_KEY "cocast_hold"
 #define AIR_BUSY_KEY "cocast_busy"
+#define AIR_LOCKSTEP_KEY "cocast_lockstep"
 #define AIR_TRUTH_KEY "cocast_truth"
 
 #define AIR_EACH_SETTING(X)                                                         \
@@ -19,6 +20,7 @@
     X(AIR_REVISION_KEY, "A number that grows with each change of the channel.")     \
     X(AIR_HOLD_KEY, "Write true to hold lockstep time, and false to release it.")   \
     X(AIR_BUSY_KEY, "Whether a node still works on this step of lockstep time.")    \
+    X(AIR_LOCKSTEP_KEY, "Whether time waits for the nodes.")                        \
     X(AIR_TRUTH_KEY, "The air's time, counts and oscillators, as JSON.")
 
 /* In the flags of the first read that holds samples of a new channel. */

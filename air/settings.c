@@ -251,8 +251,8 @@ bool air_write_setting(struct air *air, struct air_radio *radio, const char *key
 
 json_t *air_read_setting(struct air *air, const char *key, struct cocast_error *error)
 {
-    static const char *const keys[] = {AIR_CHANNEL_KEY, AIR_REVISION_KEY, AIR_BUSY_KEY,
-                                       AIR_TRUTH_KEY, NULL};
+    static const char *const keys[] = {AIR_CHANNEL_KEY,  AIR_REVISION_KEY, AIR_BUSY_KEY,
+                                       AIR_LOCKSTEP_KEY, AIR_TRUTH_KEY,    NULL};
     if (strcmp(key, AIR_CHANNEL_KEY) == 0)
         return json_pack("{sI sO}", "revision", (json_int_t)air->channel_revision, "channel",
                          air->channel_document);
@@ -260,6 +260,8 @@ json_t *air_read_setting(struct air *air, const char *key, struct cocast_error *
         return json_integer(air->channel_revision);
     if (strcmp(key, AIR_BUSY_KEY) == 0)
         return json_boolean(air->options.lockstep && air_awake(air));
+    if (strcmp(key, AIR_LOCKSTEP_KEY) == 0)
+        return json_boolean(air->options.lockstep);
     if (strcmp(key, AIR_TRUTH_KEY) == 0)
         return air_truth(air);
     cocast_fail_unknown(error, "key", "setting to read", key, keys);

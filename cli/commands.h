@@ -2,6 +2,7 @@
 #ifndef COCAST_CLI_COMMANDS_H
 #define COCAST_CLI_COMMANDS_H
 
+#include "plugin/load.h"
 #include "scenario/scenario.h"
 #include "util/command_line.h"
 

@@ -1,5 +1,5 @@
 bin_PROGRAMS += cocast
-cocast_LDADD = air/libair.la $(RADIO_LIBS) $(CSV_LIBS) $(SYSTEMD_LIBS) $(ARCHIVE_LIBS)
+cocast_LDADD = air/libair.la $(PLUGIN_LIBS) $(RADIO_LIBS) $(CSV_LIBS) $(SYSTEMD_LIBS) $(ARCHIVE_LIBS)
 cocast_SOURCES = \
 	cli/main.c cli/commands.c cli/commands.h \
 	cli/air.c cli/scenarios.c cli/selftest.c cli/vectors.c \

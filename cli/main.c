@@ -53,6 +53,8 @@ static int dispatch(int argc, char **argv)
         return COCAST_EXIT_BAD_INPUT;
     }
     const char *word = argv[1];
+    if (strcmp(word, "worker") == 0)
+        return cocast_worker_command(argc - 1, argv + 1);
     if (strcmp(word, "--version") == 0) {
         printf("cocast %s\n", cocast_program_version());
         return COCAST_EXIT_OK;

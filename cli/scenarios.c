@@ -54,10 +54,11 @@ static int print_schemes(void)
 
 int cocast_scenarios_command(int argc, char **argv)
 {
-    struct cocast_words sets = {0}, operands;
+    struct cocast_words sets = {0}, plugins = {0}, operands;
     bool schemes = false;
     const struct cocast_flag flags[] = {
         COCAST_SET_FLAG(&sets),
+        COCAST_PLUGIN_FLAG_ROW(&plugins),
         {"schemes", NULL, "print every scheme and setting as JSON instead", .on = &schemes},
     };
     const struct cocast_usage usage = {
@@ -77,6 +78,8 @@ int cocast_scenarios_command(int argc, char **argv)
                 schemes ? "--schemes takes no scenario" : "--set needs a scenario to change");
         return COCAST_EXIT_BAD_INPUT;
     }
+    if (!cocast_plugins_load(&plugins, COCAST_PLUGIN_IN_WORKER))
+        return COCAST_EXIT_BAD_INPUT;
     if (schemes)
         return print_schemes();
     return operands.count ? print_scenario(operands.word[0], &sets) : list_scenarios();

@@ -175,6 +175,28 @@ static json_t *write_outlets(const void *member)
     return outlets;
 }
 
+static bool read_plugins(const json_t *value, const char *field, void *member,
+                         struct cocast_error *error)
+{
+    struct cocast_plugin_paths *plugins = member;
+    if (!cocast_expect_array(value, field, COCAST_MAX_PLUGINS, error))
+        return false;
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (!cocast_read_text(json_array_get(value, i), cocast_field_at(field, i).text,
+                              plugins->path[plugins->count++], PATH_MAX, error))
+            return false;
+    return true;
+}
+
+static json_t *write_plugins(const void *member)
+{
+    const struct cocast_plugin_paths *plugins = member;
+    json_t *paths = json_array();
+    for (int i = 0; i < plugins->count; i++)
+        json_array_append_new(paths, json_string(plugins->path[i]));
+    return paths;
+}
+
 #define RADIO(member) COCAST_MEMBER(struct cocast_radio_config, member)
 #define DRIVERS_OWN "the driver's"
 
@@ -281,6 +303,8 @@ static const struct cocast_setting config_rows[] = {
      .help = "What the node may transmit."},
     {"traffic", COCAST_SETTING_OBJECT, CONFIG(traffic), .table = &traffic_settings,
      .help = "UDP datagrams to carry in place of test packets."},
+    {"plugins", COCAST_SETTING_CUSTOM, CONFIG(plugins), .read = read_plugins,
+     .write = write_plugins, .help = "The files of your own schemes, in Python or as .so."},
 };
 const struct cocast_settings cocast_config_settings = {config_rows, COCAST_COUNT(config_rows)};
 
@@ -392,6 +416,9 @@ static bool find_paths(const char *path, struct cocast_config *config, struct co
     const char *granted = getenv("STATE_DIRECTORY");
     if (!config->state_dir[0])
         snprintf(config->state_dir, PATH_MAX, "%s", granted ? granted : "/var/lib/cocast");
+    for (int i = 0; i < config->plugins.count; i++)
+        if (!find_file(path, cocast_field_at("plugins", i).text, config->plugins.path[i], error))
+            return false;
     return anchor(path, "state_dir", config->state_dir, error) &&
            find_file(path, "token_file", config->token_file, error) &&
            find_file(path, "tls.certificate_file", config->tls.certificate_file, error) &&

@@ -4,6 +4,7 @@
 
 #include "api/authorisation.h"
 #include "daemon/engine/engine.h"
+#include "dsp/scheme/plugin.h"
 #include "util/settings.h"
 
 #include <limits.h>
@@ -35,6 +36,11 @@ struct cocast_traffic_config {
     int queue_bytes;
 };
 
+struct cocast_plugin_paths {
+    int count;
+    char path[COCAST_MAX_PLUGINS][PATH_MAX];
+};
+
 struct cocast_config {
     int node;
     char listen[COCAST_URL_SIZE];
@@ -46,6 +52,7 @@ struct cocast_config {
     struct cocast_radio_config radio;
     struct cocast_limits limits;
     struct cocast_traffic_config traffic;
+    struct cocast_plugin_paths plugins;
 
     /* What follows from the above. */
     struct cocast_authorisation authorisation;

@@ -16,7 +16,7 @@ include daemon/selftest/local.mk
 include daemon/telemetry/local.mk
 include daemon/traffic/local.mk
 
-DAEMON_LIBS = daemon/libdaemon.la api/libserver.la $(RADIO_LIBS)
+DAEMON_LIBS = daemon/libdaemon.la api/libserver.la $(PLUGIN_LIBS) $(RADIO_LIBS)
 
 bin_PROGRAMS += cocastd
 cocastd_SOURCES = daemon/main.c

@@ -11,6 +11,7 @@
 #include "daemon/supervisor.h"
 #include "daemon/telemetry/signal.h"
 #include "daemon/telemetry/telemetry.h"
+#include "plugin/load.h"
 #include "radio/address.h"
 #include "util/clock.h"
 #include "util/command_line.h"
@@ -211,6 +212,16 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     return started ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);
 }
 
+static bool load_plugins(const struct cocast_plugin_paths *plugins, struct cocast_error *error)
+{
+    for (int i = 0; i < plugins->count; i++)
+        if (!cocast_plugin_load(plugins->path[i], COCAST_PLUGIN_IN_DAEMON, error))
+            return cocast_fail(error, cocast_field_at("plugins", i).text, "%s: %s%s%s",
+                               plugins->path[i], error->field, *error->field ? ": " : "",
+                               error->message);
+    return true;
+}
+
 static int print_settings(void)
 {
     json_t *settings = cocast_settings_describe(&cocast_config_settings);
@@ -246,7 +257,8 @@ int main(int argc, char **argv)
 
     struct cocast_error error;
     if (!cocast_config_load(daemon.path, &daemon.config, &error) ||
-        !cocast_credentials_read(&daemon.config.tls, &daemon.credentials, &error))
+        !cocast_credentials_read(&daemon.config.tls, &daemon.credentials, &error) ||
+        !load_plugins(&daemon.config.plugins, &error))
         status = cocast_report(daemon.path, &error, COCAST_EXIT_BAD_INPUT);
     else if (only_check)
         status = printf("%s is valid\n", daemon.path) < 0 ? COCAST_EXIT_FAILED : COCAST_EXIT_OK;

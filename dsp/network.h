@@ -69,6 +69,7 @@ struct cocast_network {
     double guard_s;            /* 0: what the radios need */
     int lag_rounds;            /* 0: what the radios need */
     double lead_in_s;          /* the transmitter is keyed this long before a first symbol */
+    double worker_budget_s;    /* the time that a plug-in has for a burst; 0: the default */
     int downlink_symbols;      /* of payload in each of its two slots; 0: no downlink */
     int symbols_per_pilot;     /* of payload, at most; 0: the usual */
     bool equaliser;            /* single-carrier receivers undo echoes */

@@ -5,7 +5,7 @@ lib_libcocast_la_LIBADD = $(SCENARIO_LIBS)
 lib_libcocast_la_LDFLAGS = -version-info 0:0:0 -no-undefined -Wl,--as-needed \
 	-Wl,--version-script=$(srcdir)/lib/cocast.map
 EXTRA_lib_libcocast_la_DEPENDENCIES = lib/cocast.map
-include_HEADERS = lib/cocast.h
+include_HEADERS += lib/cocast.h
 
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = lib/cocast.pc

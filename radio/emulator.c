@@ -77,12 +77,22 @@ void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *
                NULL);
 }
 
+static bool read_flag(SoapySDRDevice *device, const char *key)
+{
+    char *text = SoapySDRDevice_readSetting(device, key);
+    const bool is_true = text && strcmp(text, "true") == 0;
+    free(text);
+    return is_true;
+}
+
+bool cocast_emulator_is_lockstep(SoapySDRDevice *device)
+{
+    return read_flag(device, "cocast_lockstep");
+}
+
 bool cocast_emulator_is_busy(SoapySDRDevice *device)
 {
-    char *text = SoapySDRDevice_readSetting(device, "cocast_busy");
-    const bool busy = text && strcmp(text, "true") == 0;
-    free(text);
-    return busy;
+    return read_flag(device, "cocast_busy");
 }
 
 void cocast_emulator_hold(SoapySDRDevice *device, bool held)

@@ -27,6 +27,8 @@ struct cocast_anchor {
 
 void cocast_emulator_anchor(SoapySDRDevice *device, const struct cocast_anchor *anchor);
 
+bool cocast_emulator_is_lockstep(SoapySDRDevice *device);
+
 /* Whether a node has yet to finish the current step of lockstep time. */
 bool cocast_emulator_is_busy(SoapySDRDevice *device);
 

@@ -4,16 +4,25 @@
 #include "scenario/coding_vectors.h"
 #include "scenario/schemes.h"
 
+#include <string.h>
+
 enum { MAX_SCHEMES = 63 };
 
 static const struct cocast_scheme *find_scheme(const json_t *value, const char *field,
                                                struct cocast_error *error)
 {
     const char *names[MAX_SCHEMES + 1] = {0};
-    for (int i = 0; i < MAX_SCHEMES && cocast_scheme_at(i); i++)
-        names[i] = cocast_scheme_at(i)->name;
+    for (int i = 0; i < MAX_SCHEMES && cocast_known_scheme(i); i++)
+        names[i] = cocast_known_scheme(i)->name;
     int index;
-    return cocast_read_choice(value, field, names, &index, error) ? cocast_scheme_at(index) : NULL;
+    if (cocast_read_choice(value, field, names, &index, error))
+        return cocast_known_scheme(index);
+    if (error && json_is_string(value) && !strstr(error->message, "did you mean"))
+        cocast_fail(error, field,
+                    "%s. A scheme of your own needs --plugin FILE, or `plugins` in the daemon's "
+                    "file",
+                    error->message);
+    return NULL;
 }
 
 /* The table's first row, so the rows after it are read over the scheme's defaults. */
@@ -192,6 +201,9 @@ static const struct cocast_setting network_rows[] = {
     {"lag_rounds", COCAST_SETTING_INTEGER, NETWORK(lag_rounds), .min = 1, .max = 4096,
      .derived = "what the radios need",
      .help = "The number of rounds from a round's phase I to its phase II."},
+    {"worker_budget_s", COCAST_SETTING_NUMBER, NETWORK(worker_budget_s), .min = 1e-3, .max = 2,
+     .derived = "0.03 for a plug-in",
+     .help = "The time that a plug-in has to make a burst. The lag grows by it."},
     {"downlink_symbols", COCAST_SETTING_INTEGER, NETWORK(downlink_symbols), .max = 8192,
      .help = "The payload of each of the downlink's two slots in a round; 0 for no downlink."},
     {"symbols_per_pilot", COCAST_SETTING_INTEGER, NETWORK(symbols_per_pilot), .min = 2, .max = 64,
@@ -227,6 +239,9 @@ static json_t *without_unused_features(json_t *document)
         json_object_del(document, "equaliser");
     if (json_integer_value(json_object_get(document, "downlink_symbols")) == 0)
         json_object_del(document, "downlink_symbols");
+    const json_t *scheme = json_object_get(document, "scheme");
+    if (json_is_string(scheme) && cocast_scheme_find(json_string_value(scheme)))
+        json_object_del(document, "worker_budget_s");
     const json_int_t spacing = json_integer_value(json_object_get(document, "symbols_per_pilot"));
     if (spacing == 0 || spacing == COCAST_USUAL_SYMBOLS_PER_PILOT)
         json_object_del(document, "symbols_per_pilot");
@@ -272,7 +287,7 @@ json_t *cocast_plan_describe(const struct cocast_network *network, const struct 
     const double bits =
         (double)cocast_nodeset_size(plan->sources) * network->packet_symbols * network->modulation;
     /* clang-format off */
-    return json_pack("{so so si so sb si so so so}",
+    return json_pack("{so so si so sb si so so so ss*}",
                      "power_split", cocast_json_number(plan->power_split),
                      "options", cocast_options_write(network, plan),
                      "diversity", plan->diversity,
@@ -281,6 +296,7 @@ json_t *cocast_plan_describe(const struct cocast_network *network, const struct 
                      "slots", plan->slot_count,
                      "channel_uses", cocast_json_number(plan->channel_uses),
                      "bits_per_channel_use", cocast_json_number(bits / plan->channel_uses),
-                     "warnings", *plan->warning ? json_pack("[s]", plan->warning) : json_array());
+                     "warnings", *plan->warning ? json_pack("[s]", plan->warning) : json_array(),
+                     "plugin_hash", *plan->plugin_hash ? plan->plugin_hash : NULL);
     /* clang-format on */
 }

@@ -1,5 +1,6 @@
 #include "scenario/scenario.h"
 
+#include "scenario/schemes.h"
 #include "util/json_build.h"
 #include "util/paths.h"
 
@@ -236,7 +237,10 @@ json_t *cocast_scenario_names(void)
 
 json_t *cocast_scenario_shipped(const char *name, struct cocast_error *error)
 {
-    json_t *names = cocast_scenario_names(), *document = NULL;
+    json_t *document = cocast_plugin_scenario(name);
+    if (document)
+        return document;
+    json_t *names = cocast_scenario_names();
     const char *known[MAX_SHIPPED + 1] = {0}, *found = NULL;
     for (size_t i = 0; i < json_array_size(names) && i < MAX_SHIPPED; i++) {
         known[i] = json_string_value(json_array_get(names, i));

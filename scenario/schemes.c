@@ -1,7 +1,74 @@
 #include "scenario/schemes.h"
 
+#include "dsp/scheme/plugin.h"
 #include "scenario/channel.h"
 #include "scenario/network.h"
+#include "util/json_build.h"
+
+#include <strings.h>
+
+/* Written only before the program has threads. Ends with NULL. */
+static const struct cocast_scheme *added[COCAST_MAX_PLUGINS + 1];
+
+const struct cocast_scheme *cocast_known_scheme(int index)
+{
+    int built_in = 0;
+    while (cocast_scheme_at(built_in))
+        built_in++;
+    if (index < built_in)
+        return cocast_scheme_at(index);
+    return index - built_in < COCAST_MAX_PLUGINS ? added[index - built_in] : NULL;
+}
+
+const struct cocast_scheme *cocast_known_scheme_named(const char *name)
+{
+    for (int i = 0; added[i]; i++)
+        if (strcasecmp(added[i]->name, name) == 0)
+            return added[i];
+    return cocast_scheme_find(name);
+}
+
+bool cocast_schemes_add(const struct cocast_scheme *scheme, struct cocast_error *error)
+{
+    const struct cocast_scheme *namesake = cocast_known_scheme_named(scheme->name);
+    if (namesake)
+        return cocast_fail(error, "name", "%s is taken by %s; give the scheme another",
+                           scheme->name,
+                           namesake->plugin ? namesake->plugin->file : "a built-in scheme");
+    int count = 0;
+    while (added[count])
+        count++;
+    if (count == COCAST_MAX_PLUGINS)
+        return cocast_fail(error, "", "at most %d plug-ins can be loaded", COCAST_MAX_PLUGINS);
+    added[count] = scheme;
+    return true;
+}
+
+json_t *cocast_plugin_files(void)
+{
+    json_t *files = added[0] ? json_object() : NULL;
+    for (int i = 0; added[i]; i++)
+        json_object_set_new(files, added[i]->name, json_string(added[i]->plugin->file_hash));
+    return files;
+}
+
+json_t *cocast_plugin_scenario(const char *name)
+{
+    const struct cocast_scheme *scheme = cocast_known_scheme_named(name);
+    if (!scheme || !scheme->plugin)
+        return NULL;
+    const int sources = scheme->min_sources;
+    const int relays = scheme->min_relays || !scheme->max_relays ? scheme->min_relays : 1;
+    json_t *roles = json_object();
+    for (int node = 1; node <= sources + relays + 1; node++)
+        cocast_json_set_node(roles, node,
+                             json_string(node <= sources            ? "source"
+                                         : node <= sources + relays ? "relay"
+                                                                    : "destination"));
+    return json_pack("{si ss s{ss ss so}}", "format", 1, "description", scheme->summary, "network",
+                     "scheme", scheme->name, "modulation",
+                     cocast_modulation_name(__builtin_ctz(scheme->modulations)), "roles", roles);
+}
 
 /* A scheme's options as a table of settings, and the struct that the table reads into. */
 struct option_table {
@@ -148,6 +215,12 @@ json_t *cocast_options_tidy(const json_t *object, const struct cocast_network *n
     return cocast_settings_tidy(&table.settings, object, &table);
 }
 
+static json_t *describe_plugin(const struct cocast_plugin_hooks *plugin)
+{
+    return plugin ? json_pack("{ss? ss}", "file", plugin->file, "file_hash", plugin->file_hash)
+                  : NULL;
+}
+
 static json_t *describe_scheme(const struct cocast_scheme *scheme)
 {
     json_t *modulations = json_array();
@@ -157,7 +230,7 @@ static json_t *describe_scheme(const struct cocast_scheme *scheme)
     struct option_table table;
     make_table(scheme, &table);
     /* clang-format off */
-    return json_pack("{ss ss? ss? s{si si} s{si si} so sb sb sb so}",
+    return json_pack("{ss ss? ss? s{si si} s{si si} so sb sb sb so so*}",
                      "name", scheme->name, "title", scheme->title, "summary", scheme->summary,
                      "sources", "min", scheme->min_sources, "max", scheme->max_sources,
                      "relays", "min", scheme->min_relays, "max", scheme->max_relays,
@@ -165,15 +238,16 @@ static json_t *describe_scheme(const struct cocast_scheme *scheme)
                      "has_power_split", scheme->has_power_split,
                      "has_coding_vectors", scheme->has_coding_vectors,
                      "has_offer", scheme->fit_map != NULL,
-                     "options", cocast_settings_describe(&table.settings));
+                     "options", cocast_settings_describe(&table.settings),
+                     "plugin", describe_plugin(scheme->plugin));
     /* clang-format on */
 }
 
 json_t *cocast_schemes_describe(void)
 {
     json_t *schemes = json_array();
-    for (int i = 0; cocast_scheme_at(i); i++)
-        json_array_append_new(schemes, describe_scheme(cocast_scheme_at(i)));
+    for (int i = 0; cocast_known_scheme(i); i++)
+        json_array_append_new(schemes, describe_scheme(cocast_known_scheme(i)));
     return json_pack("{so s{so so}}", "schemes", schemes, "settings", "network",
                      cocast_settings_describe(&cocast_network_settings), "channel",
                      cocast_settings_describe(&cocast_channel_settings));

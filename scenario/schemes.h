@@ -5,8 +5,22 @@
 #include "dsp/scheme/scheme.h"
 #include "util/settings.h"
 
+/* The built-in schemes, and then those of plug-ins. NULL past the end, or for another name. */
+const struct cocast_scheme *cocast_known_scheme(int index);
+const struct cocast_scheme *cocast_known_scheme_named(const char *name);
+
+/* For a plug-in's scheme, before the program has threads. */
+bool cocast_schemes_add(const struct cocast_scheme *scheme, struct cocast_error *error);
+
+/* The hash of each plug-in's file, by its scheme's name; NULL if none is loaded. */
+json_t *cocast_plugin_files(void);
+
+/* A scenario with the fewest nodes that show a plug-in's scheme; NULL if it names none. */
+json_t *cocast_plugin_scenario(const char *name);
+
 /* {"schemes": [{name, title, summary, sources: {min, max}, relays: {min, max}, modulations,
- *               has_power_split, has_coding_vectors, has_offer, options: [setting, ...]}, ...],
+ *               has_power_split, has_coding_vectors, has_offer, options: [setting, ...],
+ *               plugin: {file, file_hash} for a plug-in}, ...],
  *  "settings": {"network": [setting, ...], "channel": [setting, ...]}}
  * with each setting as cocast_settings_describe() gives it. An option's type is choice, flag,
  * integer, number, taps or list. */

@@ -27,6 +27,9 @@ static const struct place {
                                 "etc/scenarios", true},
     [COCAST_PLACE_CAMPAIGNS] = {"the shipped campaigns", COCAST_BIN_TO_DATA "/campaigns",
                                 "etc/campaigns", true},
+    [COCAST_PLACE_PYTHON_WORKER] = {"the Python package",
+                                    COCAST_BIN_TO_PYTHON "/cocast/_start_worker.py",
+                                    "python/cocast/_start_worker.py", true},
 };
 
 static bool join(char path[PATH_MAX], const char *folder, const char *name)

@@ -10,7 +10,7 @@
 struct job {
     const char *path, *scenario_name;
     struct decode_capture_hints hints;
-    struct cocast_words sets;
+    struct cocast_words sets, plugins;
     int64_t node, rounds;
     double frame_s, idle_s;
 
@@ -208,6 +208,7 @@ int cocast_decode_command(int argc, char **argv)
         {"idle", "S", "and its idle_s; both are under `resolved` in a node's status",
          .number = &job.idle_s, .max = 10},
         COCAST_SET_FLAG(&job.sets),
+        COCAST_PLUGIN_FLAG_ROW(&job.plugins),
     };
     const struct cocast_usage usage = {
         .command = "cocast decode",
@@ -225,6 +226,8 @@ int cocast_decode_command(int argc, char **argv)
     int status = COCAST_EXIT_OK;
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
         return status;
+    if (!cocast_plugins_load(&job.plugins, COCAST_PLUGIN_IN_COMMAND))
+        return COCAST_EXIT_BAD_INPUT;
     job.path = operands.word[0];
     job.scenario_name = operands.count > 1 ? operands.word[1] : NULL;
     status = decode(&job);

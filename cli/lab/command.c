@@ -43,7 +43,7 @@ int cocast_lab_command(int argc, char **argv)
     static struct cocast_lab lab;
     struct cocast_lab_options *options = &lab.options;
     *options = (struct cocast_lab_options){.port = 8700, .seed = 1, .until_s = NAN};
-    struct cocast_words sets = {0}, operands;
+    struct cocast_words sets = {0}, plugins = {0}, operands;
     const struct cocast_flag flags[] = {
         {"port", "PORT",
          "node k listens on 127.0.0.1 at PORT + k (default 8700); 0 picks free ports",
@@ -55,6 +55,7 @@ int cocast_lab_command(int argc, char **argv)
          .integer = &options->rounds, .min = 1, .max = 1e15},
         COCAST_SEED_FLAG(&options->seed),
         COCAST_SET_FLAG(&sets),
+        COCAST_PLUGIN_FLAG_ROW(&plugins),
         {"until", "SECONDS", "pause at this lockstep time, until a test continues it",
          .number = &options->until_s, .max = 1e9},
         {"dir", "FOLDER", "keep the socket, settings, state and logs in this new folder",
@@ -75,6 +76,8 @@ int cocast_lab_command(int argc, char **argv)
     int status;
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
         return status;
+    if (!cocast_plugins_load(&plugins, COCAST_PLUGIN_IN_WORKER))
+        return COCAST_EXIT_BAD_INPUT;
     lab.document = cocast_open_scenario_quietly(operands.word[0], &sets, &lab.scenario);
     if (!lab.document)
         return COCAST_EXIT_BAD_INPUT;
@@ -82,5 +85,6 @@ int cocast_lab_command(int argc, char **argv)
     status = run(&lab);
     json_decref(lab.document);
     json_decref(lab.warnings_shown);
+    json_decref(lab.plugins);
     return status;
 }

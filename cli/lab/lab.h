@@ -26,6 +26,7 @@ struct cocast_lab {
     struct cocast_child air, daemons[COCAST_NODE_TABLE];
     char urls[COCAST_NODE_TABLE][32];
     struct cocast_client *client;
+    json_t *plugins;        /* the paths of their copies in the folder; NULL without any */
     json_t *warnings_shown; /* as keys */
 };
 

@@ -2,6 +2,8 @@
 #include "cli/lab/lab.h"
 #include "dsp/hash.h"
 #include "dsp/sim/split.h"
+#include "plugin/load.h"
+#include "scenario/schemes.h"
 #include "util/clock.h"
 #include "util/command_line.h"
 #include "util/json_build.h"
@@ -12,6 +14,7 @@
 #include <netinet/in.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -92,6 +95,27 @@ static bool is_starting(struct cocast_child *child, const char *name, double dea
     return cocast_fail(error, "", "%s %s", name, end);
 }
 
+/* Every process then runs the same bytes, from a file that passes the daemon's check of owners. */
+static bool copy_plugins(struct cocast_lab *lab, struct cocast_error *error)
+{
+    for (int i = 0; cocast_known_scheme(i); i++) {
+        const struct cocast_scheme *scheme = cocast_known_scheme(i);
+        if (!scheme->plugin)
+            continue;
+        char path[PATH_MAX];
+        const int length =
+            snprintf(path, sizeof path, "%s/plugin-%s", lab->folder.path, scheme->name);
+        mkdir(path, 0755);
+        snprintf(path + length, sizeof path - length, "/%s", scheme->plugin->file);
+        if (!cocast_plugin_save(scheme, path, error))
+            return false;
+        lab->plugins = lab->plugins ? lab->plugins : json_array();
+        if (json_array_append_new(lab->plugins, json_string(path)) != 0)
+            return cocast_fail(error, "--plugin", "a file's name is not UTF-8");
+    }
+    return true;
+}
+
 static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
 {
     const struct cocast_lab_path scenario = cocast_lab_path(&lab->folder, "scenario.json"),
@@ -99,10 +123,16 @@ static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
     char program[PATH_MAX], seed[40], until[40];
     snprintf(seed, sizeof seed, "--seed=%" PRId64, lab->options.seed);
     snprintf(until, sizeof until, "--until=%.17g", lab->options.until_s);
-    const char *argv[9] = {program, "air", scenario.text, "--socket", socket.text, seed};
+    const char *argv[9 + 2 * COCAST_MAX_PLUGINS] = {program,    "air",       scenario.text,
+                                                    "--socket", socket.text, seed};
+    const char **next = argv + 6;
+    for (size_t i = 0; i < json_array_size(lab->plugins); i++) {
+        *next++ = "--plugin";
+        *next++ = json_string_value(json_array_get(lab->plugins, i));
+    }
     if (lab->options.lockstep) {
-        argv[6] = "--lockstep";
-        argv[7] = isnan(lab->options.until_s) ? NULL : until;
+        *next++ = "--lockstep";
+        *next = isnan(lab->options.until_s) ? NULL : until;
     }
     json_t *stored = json_pack("{si}", "format", 1);
     json_object_update(stored, lab->document);
@@ -150,7 +180,7 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
     COCAST_EACH_NODE (peer, lab->nodes)
         cocast_json_set_node(peers, peer, json_string(lab->urls[peer]));
     /* clang-format off */
-    return json_pack("{si si ss so ss s{so} s{sb so} so*}",
+    return json_pack("{si si ss so ss s{so} s{sb so} sO* so*}",
                      "format", 1,
                      "node", node,
                      "listen", lab->urls[node] + strlen("http://"),
@@ -161,6 +191,7 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
                                   cocast_lab_path(&lab->folder, COCAST_LAB_SOCKET).text, node),
                      "limits", "allow_transmit", true,
                      "bands_hz", allowed_bands(&lab->scenario.network),
+                     "plugins", lab->plugins,
                      "traffic", traffic_config((int)lab->options.traffic_port, node));
     /* clang-format on */
 }
@@ -307,7 +338,8 @@ int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error)
         return COCAST_EXIT_FAILED;
     if (!cocast_lab_folder_open(&lab->folder, lab->options.folder, error))
         return lab->options.folder ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
-    if (!set_environment(lab, error) || !start_air(lab, error) || !start_daemons(lab, error))
+    if (!set_environment(lab, error) || !copy_plugins(lab, error) || !start_air(lab, error) ||
+        !start_daemons(lab, error))
         return COCAST_EXIT_FAILED;
     return put_network(lab, error);
 }

@@ -12,7 +12,7 @@ if HAVE_MPI
 bin_PROGRAMS += cocast-mpi
 cocast_mpi_SOURCES = cli/sweep/mpi.c $(sweep_sources)
 cocast_mpi_CPPFLAGS = $(AM_CPPFLAGS) $(MPI_CFLAGS)
-cocast_mpi_LDADD = $(SCENARIO_LIBS) $(MPI_LIBS)
+cocast_mpi_LDADD = $(PLUGIN_LIBS) $(SCENARIO_LIBS) $(MPI_LIBS)
 endif
 dist_example_DATA += examples/sweep.sbatch
 

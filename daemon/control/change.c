@@ -32,6 +32,7 @@ struct attempt {
     json_t *document;
     bool default_lead_in; /* it is put in the document once the radios are known */
     struct cocast_network network;
+    struct cocast_plan plan;
     cocast_nodeset needed, voters; /* active in the new document, and in the old */
     uint64_t highest_generation;
     struct cocast_gathered_radios gathered;
@@ -79,7 +80,7 @@ static bool draft(struct attempt *attempt)
     if (!attempt->document)
         return false;
     attempt->default_lead_in = cocast_lead_in_normalise(attempt->document);
-    if (!cocast_network_read(attempt->document, &attempt->network, NULL, &problem->error))
+    if (!cocast_network_read(attempt->document, &attempt->network, &attempt->plan, &problem->error))
         return cocast_problem_is(problem, 422);
     attempt->needed = cocast_active_nodes(&attempt->network);
     attempt->voters = base && !change->force ? cocast_active_nodes(&base->network) : 0;
@@ -180,6 +181,17 @@ static void add_radio(struct attempt *attempt, int node,
         gathered->lead_in_needed_s = fmax(gathered->lead_in_needed_s, capabilities->lead_in_s);
 }
 
+static void compare_plugin(struct attempt *attempt, int peer, const json_t *answer)
+{
+    const char *theirs = json_string_value(json_object_get(answer, "plugin_hash"));
+    const char *own = attempt->plan.plugin_hash;
+    if (theirs && strcmp(theirs, own) != 0 && cocast_nodeset_has(attempt->needed, peer))
+        cocast_answer_reject(&attempt->answers, peer,
+                             "its plug-in for %s differs from node %d's (hash %.20s, not %s); give "
+                             "them the same file, and restart",
+                             attempt->network.scheme->name, attempt->node->id, theirs, own);
+}
+
 /* False if this node is behind the peer. */
 static bool read_answer(struct attempt *attempt, int peer)
 {
@@ -203,6 +215,7 @@ static bool read_answer(struct attempt *attempt, int peer)
         add_radio(attempt, peer, &capabilities);
     else
         cocast_answer_reject(&attempt->answers, peer, "%s: %s", error.field, error.message);
+    compare_plugin(attempt, peer, answer);
     return true;
 }
 

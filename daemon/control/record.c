@@ -105,6 +105,7 @@ static const struct cocast_setting radios_rows[] = {
     {"idle_symbols", COCAST_SETTING_INTEGER, RADIOS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
     {"rounds_per_frame", COCAST_SETTING_INTEGER, RADIOS(rounds_per_frame),
      .max = COCAST_MAX_ROUNDS_PER_FRAME},
+    {"plugin_hash", COCAST_SETTING_TEXT, RADIOS(plugin_hash), .derived = "none"},
 };
 enum { FIRST_VERSION_RADIOS = 4 };
 static const struct cocast_settings radios_settings = {radios_rows, COCAST_COUNT(radios_rows)};
@@ -214,6 +215,8 @@ static uint32_t hash_of(const char *text, const struct cocast_network_radios *ra
                       llround(1e9 * radios->latency_s));
     if (radios->idle_symbols)
         hash = cocast_key(cocast_key(hash, radios->idle_symbols), radios->rounds_per_frame);
+    for (const char *c = radios->plugin_hash; *c; c++)
+        hash = cocast_key(hash, (unsigned char)*c);
     for (const char *c = text; *c; c++)
         hash = cocast_key(hash, (unsigned char)*c);
     return (uint32_t)hash;
@@ -273,9 +276,11 @@ static bool add_radios(json_t *stored, const json_t *document,
 {
     struct cocast_network network;
     struct cocast_network_radios radios = gathered->radios;
-    if (!cocast_network_read(document, &network, NULL, error) ||
+    struct cocast_plan plan;
+    if (!cocast_network_read(document, &network, &plan, error) ||
         !cocast_duty_choose_idle(&network, gathered->duty_limits, &radios, error))
         return false;
+    memcpy(radios.plugin_hash, plan.plugin_hash, sizeof radios.plugin_hash);
     json_object_set_new(stored, "radios",
                         write_radios(&radios, cocast_air_version(&network, &radios)));
     json_object_set_new(stored, "duty_limits", write_duty_limits(gathered->duty_limits));

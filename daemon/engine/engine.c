@@ -131,7 +131,10 @@ bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_netwo
     pthread_mutex_unlock(&engine->lock);
 
     struct cocast_schedule unwanted;
-    return fits && cocast_schedule_make(network, radios, schedule ? schedule : &unwanted, error);
+    schedule = schedule ? schedule : &unwanted;
+    return fits && cocast_schedule_make(network, radios, schedule, error) &&
+           (network->roles[engine->node] == COCAST_ROLE_IDLE ||
+            cocast_check_plugin_hash(network, schedule, error));
 }
 
 bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generation *generation,

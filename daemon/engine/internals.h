@@ -23,6 +23,10 @@ struct cocast_engine {
     struct cocast_station_setup setup; /* of the loop's station */
     bool silent;
     int holds;
+    bool worker_is_at_fault;
+    /* The worker's thread writes the error, and then sets this, until its station is ended. */
+    atomic_bool worker_failed;
+    struct cocast_error worker_error;
 
     /* Written under both mutexes, so either will do for reading. This one is never held for long.
      */
@@ -66,6 +70,19 @@ void cocast_engine_lower_gain(struct cocast_engine *engine);
 
 /* Makes `description` what the device now is. */
 void cocast_engine_note_device(struct cocast_engine *engine);
+
+/* ---- worker.c ---- */
+
+/* False if this node's plug-in is not the one that was agreed. */
+bool cocast_check_plugin_hash(const struct cocast_network *network,
+                              const struct cocast_schedule *schedule, struct cocast_error *error);
+
+/* Hold `change_lock` for these two. The second is for the loop's new station. */
+bool cocast_engine_plugin_may_run(struct cocast_engine *engine, struct cocast_error *error);
+bool cocast_engine_start_worker(struct cocast_engine *engine, struct cocast_error *error);
+
+/* Puts the node in fault if its worker has failed. Do not hold `change_lock`. */
+void cocast_engine_notice_worker(struct cocast_engine *engine);
 
 /* ---- monitor.c ---- */
 

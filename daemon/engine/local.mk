@@ -16,3 +16,4 @@ daemon_libdaemon_la_SOURCES += daemon/engine/transmit.c daemon/engine/transmit.h
 daemon_libdaemon_la_SOURCES += daemon/engine/tx_status.c
 daemon_libdaemon_la_SOURCES += daemon/engine/tx_streaming.c
 daemon_libdaemon_la_SOURCES += daemon/engine/tx_timed.c
+daemon_libdaemon_la_SOURCES += daemon/engine/worker.c

@@ -278,6 +278,12 @@ bool cocast_loop_stay_awake(struct cocast_loop *loop)
     return request != PARK;
 }
 
+bool cocast_loop_may_wait(struct cocast_loop *loop)
+{
+    atomic_fetch_add_explicit(&loop->progress, 1, memory_order_relaxed);
+    return loop->request != PARK;
+}
+
 static void *run(void *argument)
 {
     struct cocast_loop *loop = argument;

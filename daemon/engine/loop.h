@@ -172,6 +172,9 @@ bool cocast_loop_send(struct cocast_loop *loop, struct cocast_loop_message *mess
 /* For a wait on the device. False if the wait should be given up. */
 bool cocast_loop_stay_awake(struct cocast_loop *loop);
 
+/* For a wait inside the station, in lockstep: the same, but a call has to wait too. */
+bool cocast_loop_may_wait(struct cocast_loop *loop);
+
 enum cocast_intake { COCAST_GOT_SAMPLES, COCAST_GOT_NOTHING, COCAST_TIME_HELD };
 
 void cocast_rx_start(struct cocast_loop *loop);

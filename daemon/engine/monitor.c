@@ -157,6 +157,7 @@ void *cocast_monitor_device(void *argument)
     while (!engine->closing) {
         if (engine->loop.failure != COCAST_NO_FAILURE)
             recover(engine);
+        cocast_engine_notice_worker(engine);
         cocast_engine_snapshot(engine, &now);
         tell_device(engine, &told);
         tell_changes(engine, &now, &told);

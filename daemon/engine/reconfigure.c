@@ -126,6 +126,7 @@ static void retire_station(struct cocast_engine *engine)
     if (loop->station)
         cocast_station_destroy(loop->station);
     loop->station = NULL;
+    engine->worker_is_at_fault |= atomic_exchange(&engine->worker_failed, false);
     loop->listening = false;
 }
 
@@ -164,7 +165,7 @@ static bool provide_station(struct cocast_engine *engine, bool transmits,
         setup.advance_s = engine->hooks.advance_s(engine->hooks.context, setup.sample_rate_hz);
     engine->setup = setup;
     loop->station = cocast_station_create(&setup, error);
-    return loop->station;
+    return loop->station && cocast_engine_start_worker(engine, error);
 }
 
 static bool open_receiver(struct cocast_engine *engine, struct cocast_error *error)
@@ -200,7 +201,8 @@ static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
             set_receiver(engine, &role_setup, NULL);
         return true;
     }
-    if (!cocast_check_role(&candidate, network, radios, &role_setup, error) ||
+    if (!cocast_engine_plugin_may_run(engine, error) ||
+        !cocast_check_role(&candidate, network, radios, &role_setup, error) ||
         !set_receiver(engine, &role_setup, error))
         return false;
     const bool transmits = role_setup.transmits && set_transmitter(engine, &role_setup, error);
@@ -277,6 +279,7 @@ static void begin_generation(struct cocast_engine *engine)
     const enum cocast_role role = engine->network.roles[engine->node];
     pthread_mutex_lock(&engine->lock);
     retire_station(engine);
+    engine->worker_is_at_fault = false;
     engine->generation.last_term = last_term;
     loop->generation = engine->generation.number;
     loop->round_limit = engine->generation.round_limit;
@@ -311,6 +314,8 @@ bool cocast_engine_reconfigure(struct cocast_engine *engine, bool renewed,
         cocast_stream_close(engine->radio, SOAPY_SDR_TX);
     if (renewed)
         begin_generation(engine);
+    else if (engine->worker_failed)
+        retire_station(engine);
     mark_break(engine, renewed);
     loop->tx.enabled = false;
     loop->radio = NULL;
@@ -341,5 +346,6 @@ void cocast_engine_set_silence(struct cocast_engine *engine, bool silent)
     if (engine->silent == silent)
         return;
     engine->silent = silent;
+    engine->worker_is_at_fault &= silent;
     cocast_engine_reconfigure(engine, false, NULL);
 }

@@ -60,7 +60,8 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
 {
     struct cocast_network network;
     struct cocast_consent consent;
-    if (!cocast_network_read(json_object_get(message, "network"), &network, NULL, &problem->error))
+    struct cocast_plan plan;
+    if (!cocast_network_read(json_object_get(message, "network"), &network, &plan, &problem->error))
         return cocast_problem_is(problem, 422);
     if (!cocast_participant_consider(node, &network, is_forced(message), &consent, problem))
         return false;
@@ -68,6 +69,8 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
     /* Not inside "traits", where 0.1.0 would refuse them. */
     json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
     json_object_set_new(answer, "lead_in_needed_s", json_real(consent.capabilities.lead_in_s));
+    if (*plan.plugin_hash)
+        json_object_set_new(answer, "plugin_hash", json_string(plan.plugin_hash));
     return true;
 }
 

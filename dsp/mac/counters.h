@@ -60,7 +60,8 @@ struct cocast_counters {
     uint64_t rounds_unlocked;
     uint64_t rounds_spoilt[COCAST_FAULT_KINDS];
     uint64_t bursts_sent;
-    uint64_t bursts_skipped; /* already too late when they were due */
+    uint64_t bursts_skipped;    /* already too late when they were due */
+    uint64_t bursts_unanswered; /* those of them that a plug-in's worker had not made */
     uint64_t searches_cut;
 };
 

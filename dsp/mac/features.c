@@ -65,8 +65,16 @@ static bool has_other_pilots(const struct cocast_network *network,
            network->symbols_per_pilot != COCAST_USUAL_SYMBOLS_PER_PILOT;
 }
 
+static bool has_plugin(const struct cocast_network *network,
+                       const struct cocast_network_radios *radios)
+{
+    (void)radios;
+    return network->scheme->plugin != NULL;
+}
+
 /* A row for all that a release before it would send or hear differently. */
 static const struct cocast_feature features[] = {
+    {2, "network.scheme", "a plug-in's scheme", has_plugin},
     {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
     {COCAST_LEAD_IN_AIR_VERSION, "network.lead_in_s", "a lead-in", has_lead_in},
     {2, "network.equaliser", "the equaliser", has_equaliser},

@@ -23,3 +23,4 @@ dsp_libdsp_la_SOURCES += dsp/mac/sync_state.c dsp/mac/sync_state.h
 dsp_libdsp_la_SOURCES += dsp/mac/timeline.c dsp/mac/timeline.h
 dsp_libdsp_la_SOURCES += dsp/mac/traffic.c
 dsp_libdsp_la_SOURCES += dsp/mac/transmitter.c
+dsp_libdsp_la_SOURCES += dsp/mac/worker.c dsp/mac/worker.h

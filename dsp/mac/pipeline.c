@@ -32,6 +32,12 @@ void cocast_pipeline_clear(struct cocast_pipeline *pipeline)
         pipeline->rounds[index].number = -1;
 }
 
+void *cocast_pipeline_state(const struct cocast_pipeline *pipeline, int64_t round)
+{
+    const bool is_open = round >= 0 && pipeline->rounds[round % pipeline->depth].number == round;
+    return is_open ? pipeline->rounds[round % pipeline->depth].state : NULL;
+}
+
 static struct cocast_open_round *open_round(struct cocast_pipeline *pipeline, int64_t number)
 {
     const struct cocast_network *network = pipeline->setup.network;

@@ -30,6 +30,9 @@ bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_
 
 void cocast_pipeline_clear(struct cocast_pipeline *pipeline);
 
+/* The scheme's state of a round, or NULL unless it is open. */
+void *cocast_pipeline_state(const struct cocast_pipeline *pipeline, int64_t round);
+
 /* Gives up waiting for the phases before a slot's. False if some of their slots were not heard. */
 bool cocast_pipeline_reach_phase(struct cocast_pipeline *pipeline, int64_t round, int slot);
 

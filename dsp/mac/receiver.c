@@ -211,6 +211,22 @@ static void close_round(struct cocast_station *station, int64_t round)
                                    cocast_epoch_lock(station) != COCAST_SEARCHING);
 }
 
+static void close_decided_rounds(struct cocast_station *station)
+{
+    while (cocast_worker_has_decided(station, station->receiver.next_round))
+        close_round(station, station->receiver.next_round);
+}
+
+static void end_round(struct cocast_station *station, int64_t round)
+{
+    if (!station->worker.started) {
+        close_round(station, round);
+        return;
+    }
+    cocast_worker_ask_decisions(station, round);
+    close_decided_rounds(station);
+}
+
 /* A node counts from the epoch's fixed round, heard or not. One that was not listening by the
  * epoch's start gets as long to acquire as the others had. */
 static int64_t first_to_count(const struct cocast_station *station, int64_t listened_from)
@@ -315,9 +331,14 @@ void cocast_receiver_jump(struct cocast_station *station, struct cocast_event ev
     struct cocast_receiver *receiver = &station->receiver;
     const int64_t round = event.air_round - station->schedule.decision_lag_rounds;
     const int64_t passed_over = round - receiver->next_round;
-    if (!receiver->numbered || receiver->numbered_lineage != station->epoch.lineage ||
-        passed_over > LONGEST_ABSENCE_ROUNDS ||
-        passed_over < -station->schedule.first_counted_round)
+    const bool same_numbers = receiver->numbered &&
+                              receiver->numbered_lineage == station->epoch.lineage &&
+                              passed_over <= LONGEST_ABSENCE_ROUNDS &&
+                              passed_over >= -station->schedule.first_counted_round;
+    if (same_numbers && !receiver->reset_while_away)
+        close_decided_rounds(station);
+    cocast_worker_forget_decisions(station, same_numbers);
+    if (!same_numbers)
         number_rounds_anew(station, round);
     else if (receiver->reset_while_away)
         receiver->count_from =
@@ -377,7 +398,7 @@ static bool handle_event(struct cocast_station *station)
         cocast_traffic_claim(station);
         if (!station->error_counter.counters.frozen)
             cocast_links_publish(station);
-        close_round(station, event.air_round - schedule->decision_lag_rounds);
+        end_round(station, event.air_round - schedule->decision_lag_rounds);
         break;
     }
     return true;

@@ -8,6 +8,7 @@
 #include "dsp/phy/downlink_packet.h"
 #include "dsp/phy/equaliser.h"
 #include "dsp/scheme/planning.h"
+#include "dsp/scheme/plugin.h"
 
 #include <math.h>
 #include <string.h>
@@ -276,7 +277,8 @@ static bool choose_lag(const struct cocast_network *network, struct cocast_sched
     if (schedule->phases == 1)
         return true;
     const double wait_s = schedule->radios.lead_s + schedule->radios.latency_s +
-                          network->lead_in_s + DECODING_ALLOWANCE_S;
+                          network->lead_in_s + DECODING_ALLOWANCE_S +
+                          cocast_worker_budget_s(network);
     const double wait =
         wait_s * schedule->symbol_rate_hz + schedule->search_symbols + 2 * COCAST_BURST_MARGIN;
     const double needed = ceil(wait / schedule->round_symbols);

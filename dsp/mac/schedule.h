@@ -38,6 +38,9 @@ struct cocast_network_radios {
 
     /* The daemons of this network, idle ones too. Only above version 1 of the air protocol. */
     cocast_nodeset peers;
+
+    /* The plan's, as the nodes agreed it. Empty before they have, and for a built-in scheme. */
+    char plugin_hash[sizeof((struct cocast_plan *)0)->plugin_hash];
 };
 
 struct cocast_schedule {

@@ -15,8 +15,8 @@ static uint64_t feedback_key(int64_t round, const struct cocast_event *event)
     return cocast_key((uint64_t)round, (uint64_t)event->index);
 }
 
-/* The scheme must act now. If the receiver has yet to reach the phase before, the host was late. */
-static void close_earlier_phases(struct cocast_station *station, const struct cocast_event *event)
+void cocast_slot_close_earlier_phases(struct cocast_station *station,
+                                      const struct cocast_event *event)
 {
     const int64_t round = cocast_round_of_slot(&station->schedule, event);
     if (!cocast_pipeline_reach_phase(&station->pipeline, round, event->index) &&
@@ -42,7 +42,7 @@ bool cocast_slot_is_own(struct cocast_station *station, const struct cocast_even
     if (!cocast_nodeset_has(slot->candidates, station->setup.node))
         return cocast_nodeset_has(slot->senders, station->setup.node);
     if (!cocast_slot_is_downlink(&station->schedule, event->index))
-        close_earlier_phases(station, event);
+        cocast_slot_close_earlier_phases(station, event);
     return cocast_slot_named(station, event) == station->setup.node;
 }
 
@@ -57,7 +57,7 @@ void cocast_slot_transmit(struct cocast_station *station, const struct cocast_ev
         cocast_downlink_transmit(station, event, emission);
         return;
     }
-    close_earlier_phases(station, event);
+    cocast_slot_close_earlier_phases(station, event);
     cocast_pipeline_transmit(&station->pipeline, round, event->index, emission);
     if (slot->feedback_bits)
         cocast_feedback_word_encode(emission->side, slot->feedback_bits, feedback_key(round, event),

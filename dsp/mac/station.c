@@ -63,7 +63,7 @@ static int pipeline_depth(const struct cocast_station *station)
     const double span =
         ahead_s * schedule->symbol_rate_hz + schedule->search_symbols + COCAST_SCAN_SPAN;
     return (schedule->phases - 1) * schedule->lag_rounds + (int)(span / schedule->round_symbols) +
-           4;
+           4 + cocast_worker_open_rounds(station);
 }
 
 static size_t burst_capacity(const struct cocast_station *station)
@@ -182,6 +182,7 @@ void cocast_station_destroy(struct cocast_station *station)
         return;
     if (station->bench)
         cocast_station_destroy(station->bench->reference_receiver);
+    cocast_worker_stop(station);
     cocast_acquisition_destroy(station->receiver.acquisition);
     cocast_burst_modem_destroy(station->modem);
     cocast_arena_free(&station->arena);

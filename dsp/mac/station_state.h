@@ -11,6 +11,7 @@
  *     hidden.c        keeps a node that does not hear the network from starting another
  *     dropout.c       tells a deaf receiver from a fade
  *     traffic.c       users' bytes in place of test packets
+ *     worker.c        asks a plug-in ahead of time, and awaits its decisions
  *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, mean gains, spoilt rounds
  *     alignment.c     timing advances for senders that share a slot
@@ -206,6 +207,16 @@ struct cocast_downlink {
     cocast_cf *symbols;
 };
 
+struct cocast_worker {
+    bool started; /* all else is unused without that */
+    double budget_samples;
+    struct cocast_event ahead; /* the next whose burst is to be asked for */
+    int64_t due_from;          /* bursts before this sample had less than the budget */
+    int64_t next_question;     /* the next round whose decisions are to be asked for */
+    int64_t last_ended;
+    bool overrun;
+};
+
 struct cocast_bench;
 
 struct cocast_station {
@@ -242,6 +253,7 @@ struct cocast_station {
     struct cocast_transmitter transmitter;
     struct cocast_feedback feedback;
     struct cocast_traffic traffic;
+    struct cocast_worker worker;
     struct cocast_downlink downlink;
     struct cocast_dropout dropout;
 };
@@ -255,6 +267,12 @@ static inline int64_t station_round_at(const struct cocast_station *station, int
 {
     return cocast_air_round_at(&station->schedule,
                                cocast_clock_time(&station->frame_clock.clock, sample));
+}
+
+/* The furthest round whose packet the scheme may have been given. */
+static inline int64_t station_filled_round(const struct cocast_station *station)
+{
+    return (station->worker.started ? station->worker.ahead : station->transmitter.event).air_round;
 }
 
 static inline bool station_in_epoch(const struct cocast_station *station)
@@ -326,7 +344,24 @@ void cocast_transmitter_jump(struct cocast_station *station, int64_t frame);
 /* Advances the timestamps by this many samples from now on. */
 void cocast_transmitter_move(struct cocast_station *station, double samples);
 
+/* worker.c */
+/* How many more rounds are open at once with a plug-in. */
+int cocast_worker_open_rounds(const struct cocast_station *station);
+void cocast_worker_stop(struct cocast_station *station);
+/* Both take any event. False, with the round spoilt, if the burst must be left out. */
+void cocast_worker_ask_burst(struct cocast_station *station, const struct cocast_event *event);
+bool cocast_worker_has_burst(struct cocast_station *station, const struct cocast_event *event,
+                             int64_t first_sample);
+/* For every round up to this one, which has ended. */
+void cocast_worker_ask_decisions(struct cocast_station *station, int64_t last_round);
+bool cocast_worker_has_decided(struct cocast_station *station, int64_t round);
+/* For a jump. If rounds keep their numbers, those that were heard and not decided are spoilt. */
+void cocast_worker_forget_decisions(struct cocast_station *station, bool same_numbers);
+
 /* slots.c */
+/* The scheme must act now. If the receiver has yet to reach the phase before, the host was late. */
+void cocast_slot_close_earlier_phases(struct cocast_station *station,
+                                      const struct cocast_event *event);
 /* The sender of an assigned slot as this node knows it, or 0. */
 int cocast_slot_named(struct cocast_station *station, const struct cocast_event *event);
 bool cocast_slot_is_own(struct cocast_station *station, const struct cocast_event *event);

@@ -41,7 +41,7 @@ void cocast_traffic_claim(struct cocast_station *station)
 {
     const struct cocast_byte_port *port = &station->setup.port;
     struct cocast_traffic *traffic = &station->traffic;
-    const int64_t queued = station->transmitter.event.air_round;
+    const int64_t queued = station_filled_round(station);
     const int64_t earliest = queued + 1 + rounds_in(station, NOTICE_S);
     if (!port->waiting || !packet_bytes(station) || !station->setup.can_transmit ||
         !cocast_nodeset_has(station->schedule.plan.sources, station->setup.node) ||

@@ -17,6 +17,9 @@ void cocast_transmitter_jump(struct cocast_station *station, int64_t frame)
     station->transmitter.event = cocast_frame_start(&station->schedule, frame);
     station->transmitter.resume_sample =
         sending_now(station) + (int64_t)(station->lead_samples / 2);
+    station->worker.ahead = station->transmitter.event;
+    station->worker.due_from =
+        sending_now(station) + (int64_t)(station->lead_samples + station->worker.budget_samples);
 }
 
 void cocast_transmitter_enter(struct cocast_station *station)
@@ -139,18 +142,45 @@ static bool is_passed_over(const struct cocast_station *station, const struct co
            !cocast_frame_is_quiet(&station->schedule, station->epoch.lineage, event->frame);
 }
 
+static struct cocast_instant start_of(const struct cocast_station *station,
+                                      const struct cocast_event *event)
+{
+    return cocast_instant_plus(cocast_clock_at(&station->frame_clock.clock, event->time),
+                               -station->transmitter.advance);
+}
+
+static int64_t first_sample_of(const struct cocast_station *station, struct cocast_instant start)
+{
+    return start.sample -
+           (int64_t)(symbols_before_first(station) * station->frame_clock.clock.step);
+}
+
+static void ask_worker_ahead(struct cocast_station *station)
+{
+    struct cocast_worker *worker = &station->worker;
+    while (worker->started && station_in_epoch(station)) {
+        const int64_t first = first_sample_of(station, start_of(station, &worker->ahead));
+        const double early = (double)(first - sending_now(station));
+        if (!is_passed_over(station, &worker->ahead) &&
+            early > station->lead_samples + worker->budget_samples)
+            return;
+        if (early > 0)
+            cocast_worker_ask_burst(station, &worker->ahead);
+        cocast_event_advance(&station->schedule, &worker->ahead);
+    }
+}
+
 bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_burst *burst)
 {
     struct cocast_transmitter *transmitter = &station->transmitter;
     struct cocast_counters *counters = &station->error_counter.counters;
+    ask_worker_ahead(station);
     while (station_in_epoch(station)) {
         const struct cocast_event event = transmitter->event;
         cocast_feedback_apply_command(station, event.frame);
         const int64_t now = sending_now(station);
-        const struct cocast_clock *clock = &station->frame_clock.clock;
-        const struct cocast_instant start =
-            cocast_instant_plus(cocast_clock_at(clock, event.time), -transmitter->advance);
-        burst->first_sample = start.sample - (int64_t)(symbols_before_first(station) * clock->step);
+        const struct cocast_instant start = start_of(station, &event);
+        burst->first_sample = first_sample_of(station, start);
         const bool passed_over = is_passed_over(station, &event);
         if (!passed_over && (double)(burst->first_sample - now) > station->lead_samples)
             return false;
@@ -161,6 +191,8 @@ bool cocast_station_next_burst(struct cocast_station *station, struct cocast_tx_
             burst->first_sample < transmitter->busy_until || !sends_in(station, &event))
             continue;
         if (burst->first_sample > now) {
+            if (!cocast_worker_has_burst(station, &event, burst->first_sample))
+                continue;
             make_burst(station, &event, start, burst);
             counters->bursts_sent += !counters->frozen;
             return true;
