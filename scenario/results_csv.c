@@ -18,7 +18,9 @@ void cocast_csv_header(FILE *out, bool of_campaign)
         fputs(",axis,value,predicted_ber,predicted_ber_low,predicted_ber_high,measured_snr_db,"
               "ber_excluding_faults,elapsed_s,flags,finished",
               out);
-    fputs(",union_bound,power_split,equaliser,conditions,campaign", out);
+    fputs(",union_bound,power_split,equaliser,conditions,campaign,"
+          "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate",
+          out);
 }
 
 static void write_count(FILE *out, uint64_t count)
@@ -41,7 +43,7 @@ static void write_counts(FILE *out, const struct cocast_csv_row *row)
         write_count(out, rest[i]);
 }
 
-static void write_rates(FILE *out, const struct cocast_csv_row *row)
+static struct cocast_error_rates error_rates(const struct cocast_csv_row *row)
 {
     const struct cocast_errors *errors = &row->errors;
     const struct cocast_error_rates counted = {
@@ -49,10 +51,34 @@ static void write_rates(FILE *out, const struct cocast_csv_row *row)
         (double)errors->codeword_errors / (double)errors->codewords,
         (double)errors->packet_errors / (double)errors->packets,
     };
-    const struct cocast_error_rates *rates = row->weighted ? row->weighted : &counted;
-    cocast_csv_number(out, rates->symbol);
-    cocast_csv_number(out, rates->codeword);
-    cocast_csv_number(out, rates->packet);
+    return row->weighted ? *row->weighted : counted;
+}
+
+static void write_rates(FILE *out, const struct cocast_csv_row *row)
+{
+    const struct cocast_error_rates rates = error_rates(row);
+    cocast_csv_number(out, rates.symbol);
+    cocast_csv_number(out, rates.codeword);
+    cocast_csv_number(out, rates.packet);
+}
+
+static void write_throughput(FILE *out, const struct cocast_csv_row *row)
+{
+    const struct cocast_network *network = row->network;
+    const double sources = row->source ? 1 : cocast_nodeset_size(row->plan->sources);
+    const double rounds_per_s =
+        row->payload_share * network->symbol_rate_hz / row->plan->channel_uses;
+    const double rate_bps = rounds_per_s * sources * network->packet_symbols * network->modulation;
+    const double lost = error_rates(row).packet; /* a weighted estimate can pass 1 */
+    cocast_csv_number(out, rate_bps);
+    cocast_csv_number(out, rate_bps * (lost > 1 ? 0 : 1 - lost));
+}
+
+static void write_outage(FILE *out, const struct cocast_csv_row *row)
+{
+    const double cells[] = {row->outage.ber, row->outage.low, row->outage.high, row->outage_rate};
+    for (size_t i = 0; i < COCAST_COUNT(cells); i++)
+        cocast_csv_number(out, row->outage_rate > 0 ? cells[i] : NAN);
 }
 
 static bool has_pilots(const struct cocast_plan *plan)
@@ -122,4 +148,7 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     cocast_csv_text(out, cocast_plan_equaliser_name(row->plan));
     cocast_csv_text(out, row->conditions ? row->conditions : "");
     cocast_csv_text(out, row->point ? row->point->campaign : "");
+    write_throughput(out, row);
+    cocast_csv_number(out, row->source ? (double)row->source : NAN);
+    write_outage(out, row);
 }

@@ -35,6 +35,10 @@ struct cocast_csv_row {
     const struct cocast_csv_point *point;      /* NULL outside a campaign */
     double union_bound, power_split;
     const char *conditions; /* from cocast_conditions(); or NULL */
+    double payload_share;   /* of the schedule's airtime */
+    int source;             /* the only one that was counted; 0 for all */
+    double outage_rate;     /* 0 if `outage` was not counted */
+    struct cocast_interval outage;
 };
 
 /* Neither ends its line. */

@@ -42,7 +42,7 @@ static int read_range(const char *item, size_t length, double parts[3])
     return 0;
 }
 
-static bool add_snr(json_t *list, double snr_db, struct cocast_error *error)
+static bool add_snr(const char *option, json_t *list, double snr_db, struct cocast_error *error)
 {
     struct cocast_channel *channel = malloc(sizeof *channel);
     json_t *value = json_real(round(snr_db * 1e9) / 1e9 + 0.0);
@@ -51,29 +51,30 @@ static bool add_snr(json_t *list, double snr_db, struct cocast_error *error)
     json_decref(document);
     free(channel);
     json_array_append_new(list, value);
-    return valid || cocast_fail(error, "--snr", "%s", document ? error->message : "out of range");
+    return valid || cocast_fail(error, option, "%s", document ? error->message : "out of range");
 }
 
-bool sweep_parse_snrs(const char *text, json_t *list, struct cocast_error *error)
+bool sweep_parse_snrs(const char *option, const char *text, json_t *list,
+                      struct cocast_error *error)
 {
     for (const char *item = text;; item++) {
         const size_t length = item_length(item);
         double part[3] = {0};
         const int parts = read_range(item, length, part);
         if (parts != 1 && parts != 3)
-            return cocast_fail(error, "--snr",
+            return cocast_fail(error, option,
                                "cannot read \"%.40s\": give FROM:TO:STEP as in 0:30:5, a list as "
                                "in 10,15,20, or one value",
                                text);
         const double steps = parts == 1 ? 0 : (part[1] - part[0]) / part[2];
         if (!isfinite(steps) || steps < 0)
-            return cocast_fail(error, "--snr",
+            return cocast_fail(error, option,
                                "steps of %g do not lead from %g to %g; the order is FROM:TO:STEP",
                                part[2], part[0], part[1]);
         if (steps + (double)json_array_size(list) >= MAX_SNRS)
-            return cocast_fail(error, "--snr", "more than %d points", MAX_SNRS);
+            return cocast_fail(error, option, "more than %d points", MAX_SNRS);
         for (int i = 0; i <= steps + 1e-9; i++)
-            if (!add_snr(list, i ? part[0] + i * part[2] : part[0], error))
+            if (!add_snr(option, list, i ? part[0] + i * part[2] : part[0], error))
                 return false;
         item += length;
         if (!*item)
@@ -109,7 +110,7 @@ static bool check_overlaps(const struct cocast_words *sets, const struct cocast_
 {
     const char *text = varied->word[index];
     if (has_snrs && covers("channel.snr_db", text))
-        return cocast_fail(error, "--vary", "channel.snr_db is already set by --snr");
+        return cocast_fail(error, "--vary", "channel.snr_db is already set by --snr or --ebn0");
     for (int i = 0; i < index; i++)
         if (covers(text, varied->word[i]) || covers(varied->word[i], text))
             return cocast_fail(
@@ -224,4 +225,36 @@ json_t *sweep_expand_series(const char *scenario, const struct cocast_words *set
     json_decref(base);
     json_decref(axes);
     return list;
+}
+
+static bool append_sources(json_t *expanded, json_t *entry, struct cocast_scenario *scenario,
+                           struct cocast_error *error)
+{
+    if (!cocast_scenario_read(json_object_get(entry, "scenario"), scenario, error))
+        return false;
+    const char *name = json_string_value(json_object_get(entry, "name"));
+    COCAST_EACH_NODE (source, scenario->plan.sources) {
+        json_t *own = json_copy(entry);
+        json_object_set_new(own, "source", json_integer(source));
+        json_object_set_new(own, "name",
+                            json_sprintf("%s%ssource=%d", name, *name ? " " : "", source));
+        json_array_append_new(expanded, own);
+    }
+    return true;
+}
+
+json_t *sweep_series_by_source(const json_t *series, size_t snr_count, struct cocast_error *error)
+{
+    struct cocast_scenario *scenario = malloc(sizeof *scenario);
+    json_t *expanded = json_array();
+    bool valid = scenario || cocast_fail(error, "", "out of memory");
+    for (size_t i = 0; valid && i < json_array_size(series); i++)
+        valid = append_sources(expanded, json_array_get(series, i), scenario, error) &&
+                (json_array_size(expanded) * (snr_count ? snr_count : 1) <= MAX_POINTS ||
+                 cocast_fail(error, "--per-source", "more than %d points", MAX_POINTS));
+    free(scenario);
+    if (valid)
+        return expanded;
+    json_decref(expanded);
+    return NULL;
 }

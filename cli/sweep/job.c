@@ -33,8 +33,9 @@ static bool is_rare(const struct sweep_job *job, const json_t *series)
 static struct cocast_stop_rule rule_of(const struct sweep_job *job, const json_t *series,
                                        const struct cocast_scenario *scenario)
 {
-    const double round_bits = (double)cocast_nodeset_size(scenario->plan.sources) *
-                              scenario->network.packet_symbols * scenario->network.modulation;
+    const double sources = job->per_source ? 1 : cocast_nodeset_size(scenario->plan.sources);
+    const double round_bits =
+        sources * scenario->network.packet_symbols * scenario->network.modulation;
     const double of_rounds = round_bits * json_number_value(json_object_get(series, "max_rounds"));
     const double of_bits = json_number_value(json_object_get(series, "max_bits"));
     const double least = of_rounds && of_bits ? fmin(of_rounds, of_bits) : of_rounds + of_bits;
@@ -67,7 +68,9 @@ bool sweep_job_point(const struct sweep_job *job, size_t index, struct sweep_job
     if (!cocast_scenario_read(point->document, scenario, error))
         return false;
     if (snr_db)
-        scenario->channel.snr_db = json_number_value(snr_db);
+        scenario->channel.snr_db = json_number_value(snr_db) +
+                                   (job->by_ebn0 ? 10 * log10(scenario->network.modulation) : 0);
+    point->source = (int)json_integer_value(json_object_get(series, "source"));
     point->of_campaign =
         (struct cocast_csv_point){text_at(series, "campaign"), text_at(series, "axis"),
                                   .value = json_object_get(series, "value")};
@@ -109,6 +112,10 @@ static void warn_of_series(const struct sweep_job *job, const json_t *series,
         too_high |= json_number_value(json_array_get(job->snr_db, i)) > 60;
     if (*scenario->plan.warning)
         warn(said, name, scenario->plan.warning);
+    if (scenario->plan.needs_one_carrier && scenario->channel.residual_offset_per_symbol > 0)
+        warn(said, name,
+             "this detector needs its senders on one carrier, so the BER has a floor under "
+             "channel.residual_offset_per_symbol");
     if (is_rare(job, series) && !cocast_rare_helps(&scenario->plan, &scenario->channel))
         warn(said, name, "senders here can cancel each other, so --rare cannot speed the sweep up");
     if (is_rare(job, series) && too_high)
@@ -124,10 +131,10 @@ static bool check_series(const struct sweep_job *job, size_t index,
     if (cocast_scenario_read(json_object_get(series, "scenario"), scenario, error)) {
         /* What the default split can run, the chosen one can. */
         scenario->network.auto_split = false;
-        simulator = cocast_simulator_create(&(struct cocast_simulation){&scenario->network,
-                                                                        &scenario->channel, 0,
-                                                                        is_rare(job, series)},
-                                            error);
+        const struct cocast_simulation simulation = {&scenario->network, &scenario->channel,
+                                                     .rare = is_rare(job, series),
+                                                     .outage_rate = job->outage_rate};
+        simulator = cocast_simulator_create(&simulation, error);
     }
     if (!simulator)
         return *name && cocast_fail(error, error->field, "%s (with %s)", error->message, name);
@@ -151,13 +158,26 @@ static bool check_every_series(const struct sweep_job *job, struct cocast_error 
     return valid;
 }
 
+/* Checks the series, and gives each source its own if that was asked for. */
+static bool finish_series(struct sweep_job *job, struct cocast_error *error)
+{
+    if (!job->series || !check_every_series(job, error))
+        return false;
+    if (!job->per_source)
+        return true;
+    json_t *whole = job->series;
+    job->series = sweep_series_by_source(whole, json_array_size(job->snr_db), error);
+    json_decref(whole);
+    return job->series != NULL;
+}
+
 bool sweep_job_of_campaign(struct sweep_job *job, const struct cocast_campaign_request *request,
                            const struct cocast_words *sets, struct cocast_error *error)
 {
     job->campaign = job->campaign ? job->campaign : "";
     job->snr_db = json_array();
     job->series = sweep_expand_campaign(request, job->scenario, sets, error);
-    return job->series && check_every_series(job, error);
+    return finish_series(job, error);
 }
 
 static bool load_campaign(struct sweep_job *job, const struct cocast_words *sets, bool has_axes,
@@ -165,7 +185,7 @@ static bool load_campaign(struct sweep_job *job, const struct cocast_words *sets
 {
     if (has_axes)
         return cocast_fail(error, "--campaign",
-                           "has its own axis and series, so leave out --snr and --vary");
+                           "has its own axis and series, so leave out --snr, --ebn0 and --vary");
     struct cocast_campaign_request request;
     json_t *document = cocast_campaign_load(job->campaign, error);
     const bool loaded = document && cocast_campaign_request_read(document, &request, error) &&
@@ -183,21 +203,22 @@ static bool load_scenario(struct sweep_job *job, const char *snr, const struct c
         job->rule.error_rounds ? job->rule.error_rounds : default_rule.error_rounds;
     job->rule.max_bits = job->rule.max_bits ? job->rule.max_bits : default_rule.max_bits;
     job->snr_db = json_array();
-    if (!snr || sweep_parse_snrs(snr, job->snr_db, error))
+    if (!snr || sweep_parse_snrs(job->by_ebn0 ? "--ebn0" : "--snr", snr, job->snr_db, error))
         job->series =
             sweep_expand_series(job->scenario, sets, varied, json_array_size(job->snr_db), error);
-    return job->series && check_every_series(job, error);
+    return finish_series(job, error);
 }
 
 bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
 {
     struct cocast_words operands = {0}, sets = {0}, varied = {0};
-    const char *snr = NULL;
+    const char *snr = NULL, *ebn0 = NULL;
     int64_t error_rounds = 0, max_bits = 0;
     job->seed = 1;
     const struct cocast_flag flags[] = {
         {"snr", "FROM:TO:STEP", "in dB; also a list or one value (default: the scenario's)",
          .text = &snr},
+        {"ebn0", "FROM:TO:STEP", "the same for Eb/N0, in place of --snr", .text = &ebn0},
         {"vary", "KEY=V1,V2", "one series for each value; repeat it for every combination",
          .words = &varied},
         {"campaign", "NAME|FILE", "simulate this campaign's series, along its axis",
@@ -208,6 +229,10 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
          .min = 1, .max = COCAST_MOST_POINT_BITS},
         {"rare", NULL, "importance sampling, for low error rates under flat block fading",
          .on = &job->rare},
+        {"per-source", NULL, "a row for each source, in place of one for all",
+         .on = &job->per_source},
+        {"outage", "RATE", "also give the outage probability at RATE bits per channel use",
+         .number = &job->outage_rate, .min = 1e-9, .max = 100},
         {"threads", "T", "how many to run; the result is the same for any number",
          .integer = &job->threads, .min = 1, .max = SWEEP_MAX_THREADS},
         {"checkpoint", "FILE", "save progress here, and resume from it", .text = &job->checkpoint},
@@ -230,8 +255,11 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
     job->scenario = operands.count ? operands.word[0] : NULL;
     job->rule = (struct cocast_stop_rule){(uint64_t)error_rounds, (double)max_bits};
     struct cocast_error error = {0};
-    if (job->campaign ? load_campaign(job, &sets, snr || varied.count, &error)
-                      : load_scenario(job, snr, &sets, &varied, &error))
+    job->by_ebn0 = ebn0 != NULL;
+    if (snr && ebn0)
+        cocast_fail(&error, "--ebn0", "it sets the SNR, which --snr does too; leave one out");
+    else if (job->campaign ? load_campaign(job, &sets, snr || ebn0 || varied.count, &error)
+                           : load_scenario(job, snr ? snr : ebn0, &sets, &varied, &error))
         return true;
     const char *source = job->campaign ? job->campaign : job->scenario;
     const bool of_an_option = !source || strncmp(error.field, "--", 2) == 0;
@@ -247,16 +275,19 @@ void sweep_job_free(struct sweep_job *job)
 
 json_t *sweep_job_describe(const struct sweep_job *job)
 {
-    return json_pack("{s:s,s:O,s:O,s:I,s:f,s:I,s:b}", "version", cocast_program_version(), "series",
-                     job->series, "snr_db", job->snr_db, "error_rounds",
-                     (json_int_t)job->rule.error_rounds, "max_bits", job->rule.max_bits, "seed",
-                     (json_int_t)job->seed, "rare", job->rare);
+    return json_pack("{s:s,s:O,s:O,s:I,s:f,s:I,s:b,s:o*}", "version", cocast_program_version(),
+                     "series", job->series, job->by_ebn0 ? "ebn0_db" : "snr_db", job->snr_db,
+                     "error_rounds", (json_int_t)job->rule.error_rounds, "max_bits",
+                     job->rule.max_bits, "seed", (json_int_t)job->seed, "rare", job->rare,
+                     "outage_rate", job->outage_rate > 0 ? json_real(job->outage_rate) : NULL);
 }
 
 const char *sweep_job_source_of(const char *key)
 {
     static const char *const sources[][2] = {
-        {"series", "scenario, campaign, --set or --vary"},
+        {"series", "scenario, campaign, --set, --vary or --per-source"},
+        {"ebn0_db", "--ebn0"},
+        {"outage_rate", "--outage"},
         {"snr_db", "--snr"},
         {"error_rounds", "--error-rounds"},
         {"max_bits", "--max-bits"},

@@ -18,6 +18,9 @@ struct sweep_job {
     struct cocast_stop_rule rule; /* with a campaign, 0 leaves that limit to each series */
     int64_t seed, threads;
     bool rare;
+    bool by_ebn0;           /* `snr_db` holds Eb/N0 */
+    bool per_source;        /* each entry of `series` counts one source, its "source" */
+    double outage_rate;     /* 0 for no outage */
     const char *checkpoint; /* a path, or NULL */
 };
 
@@ -29,6 +32,7 @@ struct sweep_job_point {
     struct cocast_csv_point of_campaign; /* all NULL without one */
     struct cocast_stop_rule rule;
     bool rare;
+    int source; /* 0 for all */
 };
 
 /* Checks every series, so that a sweep cannot fail on its input halfway. `job->threads` holds the

@@ -2,6 +2,7 @@ sweep_sources = \
 	cli/sweep/checkpoint.c cli/sweep/checkpoint.h \
 	cli/sweep/axes.c cli/sweep/axes.h \
 	cli/sweep/campaign.c cli/sweep/campaign.h \
+	cli/sweep/doubt.c cli/sweep/doubt.h \
 	cli/sweep/job.c cli/sweep/job.h \
 	cli/sweep/work_queue.c cli/sweep/work_queue.h \
 	cli/sweep/sweep.c cli/sweep/sweep.h \

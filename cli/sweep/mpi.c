@@ -20,8 +20,7 @@ struct order {
     char scheme[32];
     struct cocast_network network;
     struct cocast_channel channel;
-    uint64_t seed;
-    bool rare;
+    struct cocast_simulation simulation; /* its pointers are of no use to another rank */
 };
 
 struct answer {
@@ -55,8 +54,7 @@ static void begin_point(void *context, const struct cocast_simulation *simulatio
     struct order order = {.threads = threads,
                           .network = *simulation->network,
                           .channel = *simulation->channel,
-                          .seed = simulation->seed,
-                          .rare = simulation->rare};
+                          .simulation = *simulation};
     snprintf(order.scheme, sizeof order.scheme, "%s", order.network.scheme->name);
     broadcast(&order);
     leader->still_working = leader->followers;
@@ -124,8 +122,9 @@ static int follow(void)
     struct order order;
     for (broadcast(&order); order.threads; broadcast(&order)) {
         order.network.scheme = cocast_scheme_find(order.scheme);
-        const struct cocast_simulation simulation = {&order.network, &order.channel, order.seed,
-                                                     order.rare};
+        struct cocast_simulation simulation = order.simulation;
+        simulation.network = &order.network;
+        simulation.channel = &order.channel;
         struct cocast_error error;
         struct sweep_workers *workers = sweep_workers_create(&simulation, order.threads, &error);
         if (workers) {

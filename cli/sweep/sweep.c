@@ -2,6 +2,8 @@
 
 #include "cli/commands.h"
 #include "cli/sweep/checkpoint.h"
+#include "cli/sweep/doubt.h"
+#include "dsp/mac/schedule.h"
 #include "scenario/conditions.h"
 #include "util/clock.h"
 #include "util/text.h"
@@ -26,6 +28,9 @@ struct sweep {
     size_t index;
     struct sweep_job_point asked;
     struct cocast_point point;
+    /* Outage is counted first, by rounds of its own. They are quick, and no checkpoint has them. */
+    bool counts_outage;
+    struct cocast_interval outage;
 };
 
 void sweep_show_progress(void *label, const struct sweep_progress *progress)
@@ -38,21 +43,28 @@ void sweep_show_progress(void *label, const struct sweep_progress *progress)
     const size_t width = window.ws_col ? window.ws_col : 80;
     if (progress)
         snprintf(line, width < sizeof line ? width : sizeof line,
-                 "%s%spoint %zu of %zu, %g dB: %.0f%%, BER %.2e in %.2e bits  %s",
+                 "%s%spoint %zu of %zu, %g dB: %.0f%%, %s %.2e in %.2e bits  %s",
                  label ? (const char *)label : "", label ? ": " : "", progress->index + 1,
                  progress->count, progress->job_point->scenario.channel.snr_db,
                  100 * cocast_point_progress(progress->point),
-                 cocast_tally_interval(&progress->point->tally).ber,
+                 progress->of_outage ? "outage" : "BER",
+                 progress->of_outage ? cocast_point_outage(progress->point).ber
+                                     : cocast_tally_interval(&progress->point->tally).ber,
                  (double)progress->point->tally.sum.bits, progress->job_point->series);
-    fputc('\r', stderr);
-    cocast_print_plain(stderr, line, "");
-    fputs("\033[K", stderr);
+    /* In one write, so that a terminal never shows half of it. */
+    char plain[4 * sizeof line] = "";
+    FILE *text = fmemopen(plain, sizeof plain - 1, "w");
+    if (!text)
+        return;
+    cocast_print_plain(text, line, "");
+    fclose(text);
+    fprintf(stderr, "\r%s\033[K", plain);
 }
 
 static void tell_watcher(const struct sweep *sweep, bool has_ended)
 {
     const struct sweep_progress progress = {sweep->index, sweep_job_points(sweep->job),
-                                            &sweep->asked, &sweep->point};
+                                            &sweep->asked, &sweep->point, sweep->counts_outage};
     if (sweep->watcher.show)
         sweep->watcher.show(sweep->watcher.context, has_ended ? NULL : &progress);
 }
@@ -78,7 +90,7 @@ static bool supervise(struct sweep *sweep, struct sweep_work_queue *queue,
         if (sweep_work_queue_wait(queue, alone ? progress_period_s : 0, &sweep->point))
             return cocast_point_done(&sweep->point) || cocast_fail(error, "", "out of memory");
         tell_watcher(sweep, false);
-        if (!is_save_due(sweep))
+        if (sweep->counts_outage || !is_save_due(sweep))
             continue;
         sweep_checkpoint_set_point(&sweep->checkpoint, &sweep->point);
         if (!save(sweep, error))
@@ -104,23 +116,60 @@ static bool share_out(struct sweep *sweep, const struct cocast_simulation *simul
     return done;
 }
 
-static bool simulate(struct sweep *sweep, struct cocast_error *error)
+static void warn_of_doubt(const struct sweep *sweep)
+{
+    char text[200];
+    if (!sweep_point_doubt(&sweep->point, sweep->counts_outage, text, sizeof text))
+        return;
+    fputs("cocast sweep: warning: ", stderr);
+    cocast_print_plain(stderr, sweep->asked.series, "");
+    fprintf(stderr, "%spoint %zu, %g dB: %s\n", *sweep->asked.series ? ": " : "", sweep->index + 1,
+            sweep->asked.scenario.channel.snr_db, text);
+}
+
+static bool simulate(struct sweep *sweep, bool of_outage, struct cocast_error *error)
 {
     const struct sweep_job *job = sweep->job;
     const struct sweep_job_point *asked = &sweep->asked;
-    const struct cocast_simulation simulation = {&asked->scenario.network, &asked->scenario.channel,
-                                                 (uint64_t)job->seed, asked->rare};
+    const struct cocast_simulation simulation = {
+        &asked->scenario.network,    &asked->scenario.channel,
+        .seed = (uint64_t)job->seed, .rare = asked->rare,
+        .source = asked->source,     .outage_rate = of_outage ? job->outage_rate : 0};
+    sweep->counts_outage = of_outage;
     struct sweep_workers *workers = sweep_workers_create(&simulation, (int)job->threads, error);
     if (!workers)
         return false;
     cocast_point_begin(&sweep->point, sweep_workers_simulator(workers), asked->rule, asked->rare);
-    const bool resumed = sweep_checkpoint_resume(&sweep->checkpoint, &sweep->point, error);
+    const bool resumed =
+        of_outage || sweep_checkpoint_resume(&sweep->checkpoint, &sweep->point, error);
     struct sweep_work_queue queue;
     sweep_work_queue_open(&queue, &sweep->point);
     const bool done = resumed && share_out(sweep, &simulation, workers, &queue, error);
     sweep_workers_destroy(workers);
     sweep_work_queue_close(&queue);
+    if (done)
+        warn_of_doubt(sweep);
     return done;
+}
+
+static bool simulate_point(struct sweep *sweep, struct cocast_error *error)
+{
+    if (sweep->job->outage_rate > 0) {
+        if (!simulate(sweep, true, error))
+            return false;
+        sweep->outage = cocast_point_outage(&sweep->point);
+    }
+    return simulate(sweep, false, error);
+}
+
+/* That of the usual radios. NAN for a network that they could not run. */
+static double payload_share(const struct cocast_network *network)
+{
+    struct cocast_schedule schedule;
+    if (!cocast_schedule_usual(network, &schedule, NULL))
+        return NAN;
+    const struct cocast_network_radios radios = schedule.radios;
+    return cocast_schedule_make(network, &radios, &schedule, NULL) ? schedule.payload_share : NAN;
 }
 
 static void write_row(FILE *out, const struct sweep *sweep)
@@ -152,6 +201,10 @@ static void write_row(FILE *out, const struct sweep *sweep)
                 : NAN,
         .power_split = scenario->plan.power_split,
         .conditions = conditions,
+        .payload_share = payload_share(&scenario->network),
+        .source = asked->source,
+        .outage_rate = sweep->job->outage_rate,
+        .outage = sweep->outage,
     };
     cocast_csv_row(out, &row);
     free(conditions);
@@ -159,7 +212,8 @@ static void write_row(FILE *out, const struct sweep *sweep)
 
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 {
-    if (!sweep_job_point(sweep->job, sweep->index, &sweep->asked, error) || !simulate(sweep, error))
+    if (!sweep_job_point(sweep->job, sweep->index, &sweep->asked, error) ||
+        !simulate_point(sweep, error))
         return false;
     char *row = NULL;
     size_t length;

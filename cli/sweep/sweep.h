@@ -18,6 +18,7 @@ struct sweep_progress {
     size_t index, count; /* of points */
     const struct sweep_job_point *job_point;
     const struct cocast_point *point;
+    bool of_outage; /* `point` counts that, and not errors */
 };
 
 /* Told the progress, and NULL when a point has ended. */

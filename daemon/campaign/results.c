@@ -359,6 +359,7 @@ static void write_row(FILE *out, const json_t *campaign, const json_t *point,
         .union_bound = union_bound_of(point),
         .power_split = cocast_number_at(json_object_get(point, "resolved"), "power_split"),
         .conditions = conditions,
+        .payload_share = cocast_number_at(json_object_get(point, "resolved"), "payload_share"),
     };
     cocast_csv_row(out, &row);
     fputc('\n', out);

@@ -468,7 +468,7 @@ static void add_slot_rows(const struct block *self, const struct cocast_link_gai
     COCAST_EACH_NODE (sender, planned->senders) {
         const struct cocast_amplified shares = ideal_shares(self, gains, needed_bits, sender);
         h[planned->phase == 1 ? slot + 1 : row_of(plan, sender)] =
-            sqrt(planned->energy[sender] * shares.signal_share) *
+            sqrtf(planned->energy[sender] * shares.signal_share) *
             gains->h[sender][plan->destination];
         noise += shares.noise_share * cocast_link_snr(plan, slot, gains, sender, plan->destination);
     }

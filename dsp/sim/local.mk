@@ -4,6 +4,7 @@ dsp_libdsp_la_SOURCES += \
 	dsp/sim/interval.c \
 	dsp/sim/kernels.c dsp/sim/kernels.h \
 	dsp/sim/link.c dsp/sim/link.h \
+	dsp/sim/outage.c dsp/sim/outage.h \
 	dsp/sim/path.c dsp/sim/path.h \
 	dsp/sim/point.c dsp/sim/point.h \
 	dsp/sim/rare.c dsp/sim/rare.h \

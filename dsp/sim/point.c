@@ -77,6 +77,16 @@ struct cocast_error_rates cocast_point_rates(const struct cocast_point *point)
                                        point->packet_errors / (double)sum->packets};
 }
 
+/* A missed packet has half of its bits wrong, rounded up. */
+struct cocast_interval cocast_point_outage(const struct cocast_point *point)
+{
+    const double bits = (double)point->clean_round.bits / (double)point->clean_round.packets;
+    const double scale = bits / ceil(bits / 2);
+    const struct cocast_interval wrong = cocast_tally_interval(&point->tally);
+    return (struct cocast_interval){fmin(scale * wrong.ber, 1), fmin(scale * wrong.low, 1),
+                                    fmin(scale * wrong.high, 1)};
+}
+
 double cocast_point_progress(const struct cocast_point *point)
 {
     return fmin(

@@ -40,6 +40,9 @@ bool cocast_point_done(const struct cocast_point *point);
 /* Weighted, like the BER. */
 struct cocast_error_rates cocast_point_rates(const struct cocast_point *point);
 
+/* Of a simulation with an outage rate: the share of packets in outage, in `ber`. */
+struct cocast_interval cocast_point_outage(const struct cocast_point *point);
+
 /* From 0 to 1, by whichever limit is nearer. */
 double cocast_point_progress(const struct cocast_point *point);
 

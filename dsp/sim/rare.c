@@ -200,8 +200,9 @@ bool cocast_rare_helps(const struct cocast_plan *plan, const struct cocast_chann
 struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
                                        const struct cocast_plan *plan,
                                        const struct cocast_channel *channel,
-                                       const struct cocast_sim_links *links, uint64_t key,
-                                       struct cocast_arena *arena, struct cocast_error *error)
+                                       const struct cocast_sim_links *links, cocast_nodeset sources,
+                                       uint64_t key, struct cocast_arena *arena,
+                                       struct cocast_error *error)
 {
     const int senders = cocast_nodeset_size(plan->sources | plan->relays);
     struct cocast_rare *rare = COCAST_ALLOCATE(arena, struct cocast_rare, 1);
@@ -213,7 +214,7 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
     rare->fades = fades;
     if (!find_fades(rare, network, plan, links, error))
         return NULL;
-    COCAST_EACH_NODE (id, plan->sources) {
+    COCAST_EACH_NODE (id, sources) {
         struct source *source = &rare->sources[rare->source_count++];
         source->routes = COCAST_ALLOCATE(arena, struct route, senders);
         if (!source->routes)

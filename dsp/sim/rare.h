@@ -11,15 +11,17 @@ struct cocast_rare;
  * favours fades would end before it met any, far too low. The fades are then left as they are. */
 bool cocast_rare_helps(const struct cocast_plan *plan, const struct cocast_channel *channel);
 
-/* Refuses links with multipath or Jakes's fading, and a channel in which nothing fades. */
+/* Cuts the routes of `sources`. Refuses links with multipath or Jakes's fading, and a channel in
+ * which nothing fades. */
 struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
                                        const struct cocast_plan *plan,
                                        const struct cocast_channel *channel,
-                                       const struct cocast_sim_links *links, uint64_t key,
-                                       struct cocast_arena *arena, struct cocast_error *error);
+                                       const struct cocast_sim_links *links, cocast_nodeset sources,
+                                       uint64_t key, struct cocast_arena *arena,
+                                       struct cocast_error *error);
 
 /* Replaces the fades that the links drew for this round, and returns its weight: the fades'
- * Rayleigh density over the density that they were drawn from. */
+ * own density over the density that they were drawn from. */
 double cocast_rare_draw(struct cocast_rare *rare, uint64_t round);
 
 #endif

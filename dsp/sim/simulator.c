@@ -3,6 +3,7 @@
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
 #include "dsp/mac/schedule.h"
+#include "dsp/sim/outage.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
@@ -35,7 +36,7 @@ struct cocast_simulator {
     uint64_t noise_per_round;
     double round_symbols;
 
-    cocast_nodeset active;
+    cocast_nodeset active, counted;
     struct node nodes[COCAST_NODE_TABLE];
     struct slot slots[COCAST_MAX_SLOTS];
     struct cocast_sim_links link_table;
@@ -43,6 +44,7 @@ struct cocast_simulator {
     int link_count;
     struct cocast_sim_transforms *transforms;
     struct cocast_rare *rare;
+    struct cocast_outage *outage;
     struct cocast_truth truth;
 
     cocast_cf *heard;
@@ -161,9 +163,17 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
         longest = plan->slots[i].symbols > longest ? plan->slots[i].symbols : longest;
     }
     sim->heard = COCAST_ALLOCATE(&sim->arena, cocast_cf, longest);
+    sim->counted = simulation->source ? cocast_node_bit(simulation->source) : plan->sources;
+    if (simulation->outage_rate > 0) {
+        const struct node *destination = &sim->nodes[plan->destination];
+        sim->outage = cocast_outage_create(&destination->setup, destination->self, &sim->link_table,
+                                           simulation->outage_rate, &sim->arena, error);
+        if (!sim->outage)
+            return false;
+    }
     if (simulation->rare)
         sim->rare = cocast_rare_create(&sim->network, plan, simulation->channel, &sim->link_table,
-                                       cocast_key(sim->seed, 3), &sim->arena, error);
+                                       sim->counted, cocast_key(sim->seed, 3), &sim->arena, error);
     return !sim->arena.failed && (sim->rare || !simulation->rare);
 }
 
@@ -292,13 +302,25 @@ static void count_errors(struct cocast_simulator *sim, struct cocast_errors *err
     const struct node *destination = &sim->nodes[sim->plan.destination];
     struct cocast_decisions decisions = {0};
     network->scheme->decide(destination->self, destination->round, &decisions);
-    COCAST_EACH_NODE (id, sim->plan.sources) {
+    COCAST_EACH_NODE (id, sim->counted) {
         struct cocast_errors own = {0};
         cocast_compare_packet(sim->nodes[id].packet, decisions.labels[id], network->modulation,
                               network->packet_symbols, sim->plan.codeword_symbols, &own);
         cocast_errors_add(errors, &own);
         if (sim->hooks.packet)
             sim->hooks.packet(sim->hooks.context, id, &own);
+    }
+}
+
+/* A round in which the other packets are correct. */
+static void count_missed(const struct cocast_simulator *sim, cocast_nodeset missed,
+                         struct cocast_errors *errors)
+{
+    COCAST_EACH_NODE (id, sim->counted) {
+        const uint8_t *packet = sim->nodes[id].packet;
+        cocast_compare_packet(packet, cocast_nodeset_has(missed, id) ? NULL : packet,
+                              sim->network.modulation, sim->network.packet_symbols,
+                              sim->plan.codeword_symbols, errors);
     }
 }
 
@@ -310,6 +332,10 @@ void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
         cocast_sim_link_begin(sim->links[i], round, sim->round_symbols);
     if (sim->rare)
         outcome->weight = cocast_rare_draw(sim->rare, round);
+    if (sim->outage) {
+        count_missed(sim, cocast_outage_sources(sim->outage, round), &outcome->errors);
+        return;
+    }
     begin_nodes(sim, round);
     uint64_t next_noise = round * sim->noise_per_round;
     for (int i = 0; i < sim->plan.slot_count; i++) {
@@ -353,9 +379,7 @@ size_t cocast_simulator_bytes(const struct cocast_simulator *sim)
 struct cocast_errors cocast_simulator_clean_round(const struct cocast_simulator *sim)
 {
     struct cocast_errors errors = {0};
-    COCAST_EACH_NODE (id, sim->plan.sources)
-        cocast_compare_packet(sim->nodes[id].packet, sim->nodes[id].packet, sim->network.modulation,
-                              sim->network.packet_symbols, sim->plan.codeword_symbols, &errors);
+    count_missed(sim, 0, &errors);
     return errors;
 }
 

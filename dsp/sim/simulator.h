@@ -20,7 +20,11 @@ struct cocast_simulation {
     const struct cocast_network *network;
     const struct cocast_channel *channel;
     uint64_t seed;
-    bool rare; /* importance sampling: deep fades are made common, and rounds are weighted */
+    bool rare;  /* importance sampling: deep fades are made common, and rounds are weighted */
+    int source; /* the only one whose packets are counted; 0 for all */
+    /* Above 0, no symbol is sent. A packet counts as missed if its source is in outage at this
+     * rate (outage.h), and as correct otherwise. */
+    double outage_rate;
 };
 
 struct cocast_outcome {

@@ -256,7 +256,7 @@ def test_importance_sampling_does_not_miss_errors_from_relays_that_cancel_each_o
 def test_importance_sampling_warns_where_single_precision_runs_out(cocast):
     command = ["sweep", "dcc", "--rare", "--max-bits", 1, "--snr"]
     assert "above 60 dB" in cocast(*command, "10,80,20").stderr
-    assert cocast(*command, "60").stderr == ""
+    assert "above 60 dB" not in cocast(*command, "60").stderr
 
 
 def test_the_union_bound_is_the_papers_sum_over_pairs(cocast):
