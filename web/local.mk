@@ -18,6 +18,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/live/ber-chart.js \
 	web/js/live/ber.js \
 	web/js/live/counters.js \
+	web/js/live/feedback.js \
 	web/js/live/history.js \
 	web/js/live/layout.js \
 	web/js/live/links.js \

@@ -78,6 +78,7 @@ interface Counters {
   sources: ById<Tally>;
   links: ById<LinkCounters>;
   radio: Record<string, number>;
+  feedback?: Record<string, number> & {chosen: ById<number>};
   traffic?: Record<string, number> & {goodput_bps: number | null};
 }
 
@@ -189,6 +190,8 @@ interface Campaign extends CampaignSummary {
 
 interface Slot {
   phase: number;
+  carries?: 'packets' | 'feedback' | 'downlink';
+  candidates?: number[];
   senders: number[];
   listeners: number[];
   start_s: number;

@@ -103,7 +103,11 @@ static void annotate(struct cocast_sigmf_writer *writer, const struct cocast_eve
         return;
     }
     const struct cocast_slot *slot = &source->schedule.plan.slots[event->index];
-    fprintf(file, "\"core:label\":\"%s: ", slot->phase == 1 ? "I" : "II");
+    static const char *const numerals[COCAST_MAX_PHASES] = {"I", "II", "III", "IV",
+                                                            "V", "VI", "VII", "VIII"};
+    const bool downlink = cocast_slot_is_downlink(&source->schedule, event->index);
+    fprintf(file, "\"core:label\":\"%s: %s", downlink ? "downlink" : numerals[slot->phase - 1],
+            slot->candidates ? "assigned" : "");
     print_senders(file, slot->senders);
     fprintf(file, "\",\"cocast:phase\":%d,\"cocast:round\":%" PRId64 ",\"cocast:senders\":[",
             slot->phase, cocast_round_of_slot(&source->schedule, event));

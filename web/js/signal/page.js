@@ -18,9 +18,11 @@ const PERIOD_MS = 200;
 /** @param {Signal['round']} round */
 function roundNote({slots, lead_in_s: leadInS, lag_rounds: lag, payload_share: share}) {
   const pipelined = slots.some(({phase}) => phase > 1) ?
-    ` Phase II carries the packets of ${lag} rounds before.` : '';
+    ` Each phase lags the one before by ${lag} ${lag === 1 ? 'round' : 'rounds'}.` : '';
+  const assigned = slots.some(({candidates}) => candidates?.length) ?
+    ' One of the outlined nodes is named to send.' : '';
   const leadIn = leadInS > 0 ? ' The pale part is the lead-in.' : '';
-  return `A thick bar is TX and a thin bar is RX.${leadIn}${pipelined} ` +
+  return `A thick bar is TX and a thin bar is RX.${leadIn}${assigned}${pipelined} ` +
     `Payload fills ${Math.round(100 * share)}% of the airtime.`;
 }
 
