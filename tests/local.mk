@@ -28,6 +28,7 @@ tests_unit_test_equaliser_SOURCES = tests/unit/test_equaliser.c $(burst_rig)
 check_PROGRAMS += tests/unit/test_carrier_steps
 tests_unit_test_carrier_steps_SOURCES = tests/unit/test_carrier_steps.c $(burst_rig)
 check_PROGRAMS += tests/unit/test_channel
+check_PROGRAMS += tests/unit/test_feedback
 check_PROGRAMS += tests/unit/test_chain tests/unit/test_detectors tests/unit/test_schemes
 tests_unit_test_chain_SOURCES = tests/unit/test_chain.c tests/unit/chain_rig.c tests/unit/chain_rig.h
 check_PROGRAMS += tests/unit/test_every_scheme

@@ -8,7 +8,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { PACKETS = 1, REPORTS, FEEDBACK, RETRIES };
+enum { PACKETS = 1, ACKS, FEEDBACK, RETRIES };
 
 /* A feedback word holds an entry for each of several retry slots: the holder's place in its group,
  * and above that, where the slot is not fixed, 1 + the source's rank or 0 for nobody. */
@@ -37,7 +37,7 @@ struct round {
 
     /* At the destination. The arrays hold a packet for each source, by rank. */
     bool assigned;
-    cocast_nodeset heard, passed, reported;
+    cocast_nodeset heard, passed, acked;
     cocast_nodeset holders[COCAST_NODE_TABLE]; /* the helpers that have each source's packet */
     float direct_gain[COCAST_NODE_TABLE], latest_gain[COCAST_NODE_TABLE];
     uint8_t *labels;
@@ -78,8 +78,8 @@ static void plan_feedback(struct cocast_plan *plan, const cocast_nodeset *candid
     COCAST_EACH_NODE (node, plan->sources | plan->relays) {
         const struct cocast_group group = cocast_group_holding(plan, plan->group_size, node);
         const int bits = cocast_side_bits(&group, cocast_group_place(&group, node));
-        /* One with nothing to report still shows its channel as late as its rivals do. */
-        cocast_plan_feedback(plan, REPORTS, node, cocast_node_bit(plan->destination),
+        /* One with nothing to acknowledge still shows its channel as late as its rivals do. */
+        cocast_plan_feedback(plan, ACKS, node, cocast_node_bit(plan->destination),
                              bits > 0 ? bits : 1);
     }
     for (int first = 0; first < retries; first += format.entries_per_word) {
@@ -178,7 +178,7 @@ void cocast_holder_begin(void *instance, void *state, uint64_t number, const uin
         return;
     }
     round->assigned = false;
-    round->heard = round->passed = round->reported = 0;
+    round->heard = round->passed = round->acked = 0;
     memset(round->holders, 0, sizeof round->holders);
     memset(round->direct_gain, 0, sizeof round->direct_gain);
     memset(round->latest_gain, 0, sizeof round->latest_gain);
@@ -213,7 +213,7 @@ static void assign_retries(const struct holder *self, struct round *round)
     /* A source that is off has the weakest channel in every round. It must not keep the slots from
      * packets that can be saved, so it comes last. */
     cocast_nodeset hopeless = 0;
-    COCAST_EACH_NODE (source, failed & ~round->reported)
+    COCAST_EACH_NODE (source, failed & ~round->acked)
         hopeless |= round->holders[source] ? 0 : cocast_node_bit(source);
 
     cocast_nodeset waiting = failed;
@@ -278,14 +278,14 @@ static void read_word(const struct holder *self, struct round *round, int slot, 
     }
 }
 
-static void read_report(const struct holder *self, struct round *round, int sender, uint32_t word)
+static void read_ack(const struct holder *self, struct round *round, int sender, uint32_t word)
 {
     const struct cocast_group *group = self->group_of[sender];
     const unsigned mask = cocast_mask_from_side(group, cocast_group_place(group, sender), word);
     for (int place = 0; place < group->source_count; place++)
         if (mask >> place & 1 && group->members[place] != sender)
             round->holders[group->members[place]] |= cocast_node_bit(sender);
-    round->reported |= cocast_node_bit(sender);
+    round->acked |= cocast_node_bit(sender);
 }
 
 /* ---- Slots ---- */
@@ -307,7 +307,7 @@ void cocast_holder_transmit(void *instance, void *state, int slot, struct cocast
     const struct cocast_slot *shape = &self->base.plan->slots[slot];
     const int node = self->base.node;
     emission->side = 0;
-    if (shape->phase == REPORTS) {
+    if (shape->phase == ACKS) {
         emission->side = cocast_side_from_mask(inbox->group, inbox->own, inbox->trusted);
     } else if (shape->phase == FEEDBACK) {
         assign_retries(self, round);
@@ -376,8 +376,8 @@ void cocast_holder_receive(void *instance, void *state, int slot,
         cocast_inbox_check(&round->inbox, place);
     } else {
         round->latest_gain[sender] = cocast_mean_power(from->channel, from->stride, shape->symbols);
-        if (shape->phase == REPORTS) {
-            read_report(self, round, sender, from->side);
+        if (shape->phase == ACKS) {
+            read_ack(self, round, sender, from->side);
         } else {
             round->direct_gain[sender] = round->latest_gain[sender];
             combine(self, round, sender, &copy);
@@ -417,9 +417,9 @@ void cocast_holder_information(void *instance, const struct cocast_link_gains *g
     const struct cocast_plan *plan = self->base.plan;
     const int destination = plan->destination;
     struct round round = {
-        .reported = plan->sources | plan->relays,
+        .acked = plan->sources | plan->relays,
         .passed = cocast_held_packets(plan, gains, plan->sources, destination, 1, needed_bits)};
-    COCAST_EACH_NODE (node, round.reported) {
+    COCAST_EACH_NODE (node, round.acked) {
         round.direct_gain[node] = round.latest_gain[node] =
             cocast_power(gains->h[node][destination]);
         const cocast_nodeset others = self->group_of[node]->sources & ~cocast_node_bit(node);

@@ -1,12 +1,12 @@
 /* What `selection` and `incremental` share: a packet is repeated by its best holder.
  *
  * Phase 1:  each source sends its packet and CRC to its group and the destination.
- * Phase 2:  each helper reports which packets it decoded.
+ * Phase 2:  each helper sends an ACK for the packets that it decoded.
  * Phase 3:  the destination names a packet and its best holder for each retry slot.
  * Phase 4:  the named nodes repeat them, and the destination combines the copies by MRC.
  *
  * The best holder is the source or a helper that decoded the packet, whichever has the strongest
- * channel to the destination. That is measured on its report, or else on its packet.
+ * channel to the destination. That is measured on its ACK, or else on its packet.
  */
 #ifndef COCAST_DSP_SCHEME_BEST_HOLDER_H
 #define COCAST_DSP_SCHEME_BEST_HOLDER_H

@@ -49,7 +49,9 @@ static void start(struct network *world, struct input *input)
         network.roles[++world->count] = COCAST_ROLE_RELAY;
     network.roles[++world->count] = COCAST_ROLE_DESTINATION;
     network.symbol_rate_hz = 50e3; /* short frames */
-    const cocast_nodeset untimed = draw_byte(input) & 3;
+    const unsigned choices = draw_byte(input);
+    const cocast_nodeset untimed = choices & 3;
+    network.downlink_symbols = choices & 4 ? 64 : 0;
     for (int index = 0; index < world->count; index++) {
         const struct cocast_station_setup setup = {
             .network = &network,

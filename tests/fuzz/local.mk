@@ -25,6 +25,9 @@ tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c cli/plot/curves.c cli/plot/s
 	cli/plot/table.c
 tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_feedback
+tests_fuzz_fuzz_feedback_LDADD = $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_folder
 tests_fuzz_fuzz_folder_SOURCES = tests/fuzz/fuzz_folder.c $(whole_node)
 tests_fuzz_fuzz_folder_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)

@@ -25,7 +25,7 @@ const CHOICE_COLUMNS = [
   {head: 'Chosen', help: 'Assigned slots that the destination gave to this node', cell: (id) => (
     roleOf(id) === 'destination' ? format.UNKNOWN :
       withShare(atDestination()?.chosen[id], atDestination()?.assigned_slots))},
-  {head: 'Feedback lost', help: 'Reports at the destination, and assignments at the others',
+  {head: 'Feedback lost', help: 'ACKs at the destination, and assignments at the others',
     cell: (id) => withShare(feedbackOf(id)?.feedback_lost, feedbackOf(id)?.feedback_words)},
 ];
 
