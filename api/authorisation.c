@@ -38,14 +38,18 @@ static bool check_site(const struct cocast_authorisation *authorisation,
     char host[COCAST_HOST_SIZE];
     cocast_host_of(authority ? authority : "", host);
     if (authority && !is_own_host(authorisation, host))
-        return cocast_refuse(problem, 403, "Host",
-                             "this node is not called \"%.100s\"; use its address, or add the name "
-                             "to host_names in the daemon's file",
-                             host);
+        return cocast_refuse(
+            problem, 403, "Host",
+            "this node is not called \"%.100s\"; use its address, or add the name "
+            "to host_names in the daemon's file. A reverse proxy's name belongs there too",
+            host);
     if (origin && (!authority || strcasecmp(without_scheme(origin), authority) != 0))
-        return cocast_refuse(problem, 403, "Origin",
-                             "a page from %.100s may not use this API; only the node's own may",
-                             origin);
+        return cocast_refuse(
+            problem, 403, "Origin",
+            "a page from %.100s may not use this API; only the node's own may. "
+            "A reverse proxy must pass the browser's Host on with its port, and "
+            "here it is \"%.100s\"; in nginx, write proxy_set_header Host $http_host",
+            origin, authority ? authority : "");
     return true;
 }
 
@@ -59,16 +63,16 @@ static const char *offered_token(const struct cocast_request *request)
 }
 
 bool cocast_authorise(const struct cocast_authorisation *authorisation,
-                      const struct cocast_request *request, enum cocast_access needed,
+                      struct cocast_request *request, enum cocast_access needed,
                       struct cocast_problem *problem)
 {
     if (!check_site(authorisation, request, problem))
         return false;
     const char *token = offered_token(request);
-    const enum cocast_access granted = cocast_tokens_grant(&authorisation->tokens, token);
-    if (granted >= needed)
+    request->access = cocast_tokens_grant(&authorisation->tokens, token);
+    if (request->access >= needed)
         return true;
-    if (granted == COCAST_ACCESS_READ)
+    if (request->access == COCAST_ACCESS_READ)
         return cocast_refuse(problem, 403, "", "this token is read-only");
     return cocast_refuse(problem, 401, "", "%s",
                          token ? "the token is not one of those in this node's token file"

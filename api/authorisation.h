@@ -17,9 +17,10 @@ struct cocast_authorisation {
 /* The host of "http://host:port" or "host:port", without the brackets of an IPv6 address. */
 void cocast_host_of(const char *address, char host[COCAST_HOST_SIZE]);
 
-/* Checks Host and Origin, and that the token allows what is `needed`. */
+/* Checks Host and Origin, and that the token allows what is `needed`. Sets the request's `access`.
+ */
 bool cocast_authorise(const struct cocast_authorisation *authorisation,
-                      const struct cocast_request *request, enum cocast_access needed,
+                      struct cocast_request *request, enum cocast_access needed,
                       struct cocast_problem *problem);
 
 #endif

@@ -9,6 +9,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 enum { SPARE_SESSIONS = 2, MAX_ANSWER_BYTES = 16 * 1024 * 1024, POLL_MS = 50 };
 
@@ -30,6 +31,18 @@ struct transfer {
     bool finished;
     CURLcode result;
     char reason[CURL_ERROR_SIZE];
+    struct cocast_download_head *head; /* may be NULL */
+};
+
+/* What has come and has not been read is in the call's text, from `taken` on. */
+struct cocast_download {
+    struct cocast_client *client;
+    CURLM *session;
+    struct cocast_call call;
+    struct cocast_download_head head;
+    struct transfer transfer;
+    size_t taken;
+    double timeout_s;
 };
 
 struct cocast_client *cocast_client_create(const char *ca_file)
@@ -109,6 +122,30 @@ static size_t append_answer(char *data, size_t size, size_t count, void *context
     return length;
 }
 
+/* Copies what follows `start` in a header's line, up to one of `ends`. */
+static void copy_header(const char *line, const char *start, const char *ends, char *value,
+                        size_t size)
+{
+    if (strncasecmp(line, start, strlen(start)) != 0)
+        return;
+    line += strlen(start);
+    const size_t length = strcspn(line, ends);
+    snprintf(value, size, "%.*s", length < size ? (int)length : 0, line);
+}
+
+static size_t note_header(char *data, size_t size, size_t count, void *context)
+{
+    struct cocast_download_head *head = context;
+    char line[512];
+    snprintf(line, sizeof line, "%.*s", (int)(size * count), data);
+    copy_header(line, "Content-Type: ", ";\r\n", head->content_type, sizeof head->content_type);
+    copy_header(line, "Content-Disposition: attachment; filename=\"", "\"", head->file_name,
+                sizeof head->file_name);
+    copy_header(line, "ETag: ", "\r\n", head->etag, sizeof head->etag);
+    copy_header(line, "Location: ", "\r\n", head->location, sizeof head->location);
+    return size * count;
+}
+
 static struct curl_slist *make_headers(struct cocast_client *client, const struct cocast_call *call)
 {
     char authorization[COCAST_TOKEN_SIZE + 32] = "";
@@ -150,6 +187,10 @@ static bool start(struct cocast_client *client, CURLM *session, struct transfer 
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->reason);
+    if (transfer->head) {
+        curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, note_header);
+        curl_easy_setopt(easy, CURLOPT_HEADERDATA, transfer->head);
+    }
     if (client->ca_file[0]) {
         curl_easy_setopt(easy, CURLOPT_CAINFO, client->ca_file);
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
@@ -260,6 +301,95 @@ void cocast_client_call(struct cocast_client *client, struct cocast_call *calls,
     if (session)
         return_session(client, session);
     free(transfers);
+}
+
+/* Returns whether more of the answer came in time. */
+static bool receive_more(struct cocast_download *download, double deadline_s)
+{
+    const size_t length = download->call.length;
+    while (!download->transfer.finished && !download->client->cancelled) {
+        int running = 0;
+        curl_multi_perform(download->session, &running);
+        collect_finished(download->session);
+        if (download->call.length > length)
+            return true;
+        if (cocast_now_s() >= deadline_s)
+            break;
+        if (running)
+            curl_multi_poll(download->session, NULL, 0, POLL_MS, NULL);
+    }
+    return false;
+}
+
+/* Leaves the answer in the call. */
+static void end_download(struct cocast_download *download)
+{
+    finish(download->session, &download->transfer);
+    return_session(download->client, download->session);
+}
+
+static bool is_file(const struct cocast_download *download)
+{
+    long status = 0;
+    curl_easy_getinfo(download->transfer.easy, CURLINFO_RESPONSE_CODE, &status);
+    return status == 200 && download->head.file_name[0];
+}
+
+struct cocast_download *cocast_client_download(struct cocast_client *client,
+                                               struct cocast_call *call, double timeout_s,
+                                               struct cocast_download_head *head)
+{
+    *head = (struct cocast_download_head){0};
+    struct cocast_download *download = calloc(1, sizeof *download);
+    if (!download || !(download->session = acquire_session(client))) {
+        snprintf(call->failure, sizeof call->failure, "out of memory");
+        free(download);
+        return NULL;
+    }
+    download->client = client;
+    download->call = *call;
+    download->timeout_s = timeout_s;
+    download->transfer =
+        (struct transfer){&download->call, .result = CURLE_OUT_OF_MEMORY, .head = &download->head};
+    download->transfer.finished = !start(client, download->session, &download->transfer);
+    const double deadline_s = cocast_now_s() + timeout_s;
+    while (receive_more(download, deadline_s) && !is_file(download))
+        continue;
+    *head = download->head;
+    if (is_file(download)) {
+        curl_off_t length = -1;
+        curl_easy_getinfo(download->transfer.easy, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &length);
+        head->length = length;
+        call->status = 200;
+        download->call.url = ""; /* the caller's need not last */
+        return download;
+    }
+    end_download(download);
+    *call = download->call;
+    free(download);
+    return NULL;
+}
+
+ssize_t cocast_download_read(struct cocast_download *download, char *buffer, size_t size)
+{
+    struct cocast_call *call = &download->call;
+    if (download->taken == call->length) {
+        download->taken = call->length = 0;
+        if (!receive_more(download, cocast_now_s() + download->timeout_s))
+            return download->transfer.finished && download->transfer.result == CURLE_OK ? 0 : -1;
+    }
+    const size_t left = call->length - download->taken, count = left < size ? left : size;
+    memcpy(buffer, call->text + download->taken, count);
+    download->taken += count;
+    return (ssize_t)count;
+}
+
+void cocast_download_close(struct cocast_download *download)
+{
+    download->call.length = 0;
+    end_download(download);
+    cocast_calls_clear(&download->call, 1);
+    free(download);
 }
 
 void cocast_calls_clear(struct cocast_call *calls, int count)

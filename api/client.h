@@ -5,6 +5,8 @@
 
 #include "util/json.h"
 
+#include <sys/types.h>
+
 struct cocast_call {
     const char *method;
     const char *url;    /* the node's: "http://lab1:8700" */
@@ -42,6 +44,25 @@ void cocast_client_cancel(struct cocast_client *client);
 void cocast_client_call(struct cocast_client *client, struct cocast_call *calls, int count,
                         struct cocast_timeouts timeout);
 void cocast_calls_clear(struct cocast_call *calls, int count);
+
+/* Text that was too long is empty. */
+struct cocast_download_head {
+    int64_t length; /* -1 if unknown */
+    char content_type[64], file_name[160], etag[24], location[192];
+};
+
+struct cocast_download;
+
+/* Makes one call. If its answer is a file to save, returns that to be read, and of the call fills
+ * in the status alone. Any other answer is read whole, as by cocast_client_call(), and gives NULL.
+ * `timeout_s` is also the longest silence in a download. */
+struct cocast_download *cocast_client_download(struct cocast_client *client,
+                                               struct cocast_call *call, double timeout_s,
+                                               struct cocast_download_head *head);
+
+/* Waits for some bytes. Gives 0 at the end, and -1 if the download broke. */
+ssize_t cocast_download_read(struct cocast_download *download, char *buffer, size_t size);
+void cocast_download_close(struct cocast_download *download);
 
 static inline bool cocast_call_succeeded(const struct cocast_call *call)
 {

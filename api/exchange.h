@@ -3,10 +3,15 @@
 #ifndef COCAST_API_EXCHANGE_H
 #define COCAST_API_EXCHANGE_H
 
+#include "api/tokens.h"
 #include "util/json.h"
 #include "util/types.h"
 
+#include <sys/types.h>
+
 #define COCAST_API "/api/v1"
+/* Those that a URL holds as they are. */
+#define COCAST_PATH_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~"
 
 /* A refusal, as it becomes an RFC 9457 document. Starts as {0}. */
 struct cocast_problem {
@@ -31,6 +36,9 @@ struct cocast_request {
     json_t *body;    /* an object; NULL if none was sent */
     char origin[64]; /* the client's address, for the log */
     struct MHD_Connection *connection;
+    enum cocast_access access; /* that its token gives */
+    int node;                  /* that /nodes/{node} named, which `path` then leaves out; or 0 */
+    char prefix[128];          /* under which a reverse proxy serves this node; or "" */
 };
 
 /* NULL if absent. */
@@ -45,19 +53,29 @@ struct cocast_stream {
     void (*close)(void *state);
 };
 
-/* A handler sets one of `json`, `text`, `file` and `stream`, or else `problem`. The server frees
- * or closes each. */
+/* Bytes that are passed on as they come. */
+struct cocast_transfer {
+    void *state;
+    int64_t length; /* -1 if unknown */
+    /* Waits for some. 0 is the end, and -1 breaks the connection, so that the client knows. */
+    ssize_t (*read)(void *state, char *buffer, size_t size);
+    void (*close)(void *state);
+};
+
+/* A handler sets one of `json`, `text`, `file`, `stream` and `transfer`, or else `problem`. The
+ * server frees or closes each. */
 struct cocast_reply {
     int status; /* starts as 200; 204 needs no content */
     json_t *json;
     char *text;
     int file; /* an open descriptor; starts as -1 */
     struct cocast_stream stream;
+    struct cocast_transfer transfer;
     struct cocast_problem problem;
 
     const char *content_type; /* of all but `json` */
     char etag[24];            /* with its quotes */
-    char location[192];
+    char location[384];
     char download_name[160]; /* asks a browser to save the content under this name */
 };
 

@@ -14,6 +14,7 @@ api_libserver_la_SOURCES += api/connection_limit.c api/connection_limit.h
 api_libserver_la_SOURCES += api/exchange.c api/exchange.h
 api_libserver_la_SOURCES += api/openapi.c api/openapi.h
 api_libserver_la_SOURCES += api/pages.c api/pages.h
+api_libserver_la_SOURCES += api/proxy.c api/proxy.h
 api_libserver_la_SOURCES += api/response.c api/response.h
 api_libserver_la_SOURCES += api/server.c api/server.h
 

@@ -47,11 +47,12 @@ static void open_objects(json_t *value)
         open_objects(member);
 }
 
-json_t *cocast_openapi_describe(void)
+json_t *cocast_openapi_describe(const char *prefix)
 {
     json_t *document = json_loads((const char *)cocast_openapi_text, 0, NULL);
     json_object_set_new(json_object_get(document, "info"), "version",
                         json_string(cocast_program_version()));
+    json_object_set_new(document, "servers", json_pack("[{ss}]", "url", prefix[0] ? prefix : "/"));
     describe_settings(document, "Network", &cocast_network_settings);
     describe_settings(document, "Channel", &cocast_channel_settings);
     open_objects(document);

@@ -7,6 +7,6 @@
 extern const unsigned char cocast_openapi_text[];
 
 /* With this program's version, and each setting's help and range from its table. */
-json_t *cocast_openapi_describe(void);
+json_t *cocast_openapi_describe(const char *prefix);
 
 #endif

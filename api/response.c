@@ -76,6 +76,40 @@ static struct MHD_Response *from_stream(struct cocast_reply *reply)
     return response;
 }
 
+static ssize_t read_transfer(void *context, uint64_t position, char *buffer, size_t size)
+{
+    (void)position;
+    const struct cocast_transfer *transfer = context;
+    const ssize_t count = transfer->read(transfer->state, buffer, size);
+    if (count > 0)
+        return count;
+    return count == 0 && transfer->length < 0 ? MHD_CONTENT_READER_END_OF_STREAM
+                                              : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static void close_transfer(void *context)
+{
+    struct cocast_transfer *transfer = context;
+    transfer->close(transfer->state);
+    free(transfer);
+}
+
+static struct MHD_Response *from_transfer(const struct cocast_transfer *given)
+{
+    struct cocast_transfer *transfer = malloc(sizeof *transfer);
+    if (!transfer) {
+        given->close(given->state);
+        return NULL;
+    }
+    *transfer = *given;
+    struct MHD_Response *response = MHD_create_response_from_callback(
+        given->length < 0 ? MHD_SIZE_UNKNOWN : (uint64_t)given->length, 65536, read_transfer,
+        transfer, close_transfer);
+    if (!response)
+        close_transfer(transfer);
+    return response;
+}
+
 static struct MHD_Response *from_file(int file)
 {
     struct stat about;
@@ -124,6 +158,8 @@ static struct MHD_Response *from_content(struct cocast_reply *reply)
         return from_file(reply->file);
     if (reply->stream.next)
         return from_stream(reply);
+    if (reply->transfer.read)
+        return from_transfer(&reply->transfer);
     return reply->status == 204 && !reply->problem.status ? from_text(strdup("")) : NULL;
 }
 

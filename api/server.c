@@ -2,6 +2,7 @@
 
 #include "api/connection_limit.h"
 #include "api/pages.h"
+#include "api/proxy.h"
 #include "api/response.h"
 #include "util/clock.h"
 
@@ -37,6 +38,7 @@ struct exchange {
     const struct cocast_route *route;
     void *context;
     char allow[64];
+    char inner_path[256];
     char *body;
     size_t length;
 };
@@ -52,6 +54,11 @@ static bool is_method(const struct cocast_route *route, const char *method)
 static void find_route(const struct cocast_server *server, struct exchange *exchange)
 {
     struct cocast_request *request = &exchange->request;
+    if (server->setup.forwarder.handle)
+        request->node = cocast_split_node_path(request->path, exchange->inner_path,
+                                               sizeof exchange->inner_path);
+    if (request->node)
+        request->path = exchange->inner_path;
     for (int t = 0; t < server->setup.table_count; t++) {
         const struct cocast_routes *table = &server->setup.tables[t];
         for (const struct cocast_route *row = table->rows; row < table->rows + table->count;
@@ -88,7 +95,7 @@ static enum cocast_access access_needed(const struct cocast_route *route)
 static bool admit(struct cocast_server *server, struct exchange *exchange)
 {
     struct cocast_problem *problem = &exchange->reply.problem;
-    const struct cocast_request *request = &exchange->request;
+    struct cocast_request *request = &exchange->request;
     pthread_mutex_lock(&server->lock);
     const bool admitted =
         cocast_authorise(&server->authorisation, request, access_needed(exchange->route), problem);
@@ -120,7 +127,8 @@ static void choose_route(struct cocast_server *server, struct exchange *exchange
 {
     const struct cocast_request *request = &exchange->request;
     find_route(server, exchange);
-    if (!admit(server, exchange))
+    if (!admit(server, exchange) ||
+        !cocast_read_prefix(&exchange->request, &exchange->reply.problem))
         return;
     if (exchange->route && !(exchange->route->flags & (COCAST_ROUTE_PUBLIC | COCAST_ROUTE_URGENT)))
         MHD_get_connection_values(request->connection, MHD_GET_ARGUMENT_KIND, check_query,
@@ -202,6 +210,17 @@ static struct cocast_connection *entry_of(struct MHD_Connection *connection)
     return MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
 }
 
+static void handle(const struct cocast_server *server, struct exchange *exchange)
+{
+    const struct cocast_forwarder *forwarder = &server->setup.forwarder;
+    if (exchange->request.node)
+        forwarder->handle(forwarder->context, exchange->route, exchange->context,
+                          &exchange->request, &exchange->reply);
+    else
+        exchange->route->handle(exchange->context, &exchange->request, &exchange->reply);
+    cocast_relocate(&exchange->request, &exchange->reply);
+}
+
 static enum MHD_Result answer(struct cocast_server *server, struct exchange *exchange)
 {
     struct cocast_request *request = &exchange->request;
@@ -212,9 +231,9 @@ static enum MHD_Result answer(struct cocast_server *server, struct exchange *exc
         cocast_refuse(&reply->problem, 503, "", "%d connections are busy, which is the limit",
                       COCAST_MAX_CONNECTIONS);
     if (!reply->problem.status && (!reads_body(exchange) || parse_body(exchange)))
-        exchange->route->handle(exchange->context, request, reply);
+        handle(server, exchange);
     const bool queued = cocast_respond(request->connection, reply, exchange->allow);
-    if (!reply->stream.next || reply->problem.status)
+    if ((!reply->stream.next && !reply->transfer.read) || reply->problem.status)
         cocast_connection_wait(&server->connections, entry);
     return queued ? MHD_YES : MHD_NO;
 }

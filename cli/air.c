@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 
 #include <math.h>
+#include <string.h>
 #include <systemd/sd-daemon.h>
 
 static const char COMMAND[] = "cocast air";
@@ -24,12 +25,26 @@ static int serve(struct air *air, const char *path)
     return served ? COCAST_EXIT_OK : cocast_report(COMMAND, &error, COCAST_EXIT_FAILED);
 }
 
+static bool is_address(const char *path)
+{
+    const char *port = strrchr(path, ':');
+    return port && port[1] && strspn(port + 1, "0123456789") == strlen(port + 1) &&
+           (!strchr(path, '/') || strstr(path, "://"));
+}
+
 static bool options_agree(const char *path, bool lockstep, double until_s,
                           struct cocast_error *error)
 {
     if (!path)
         return cocast_fail(error, "--socket",
                            "is needed: the path of the socket that devices connect to");
+    if (is_address(path))
+        return cocast_fail(
+            error, "--socket",
+            "%s looks like HOST:PORT, but the air is for one host, and this is the path "
+            "of a file. To reach it from another host, run SoapyRemote's server "
+            "here (see the manual's air.md). For a file of that name, write ./%s",
+            path, path);
     if (!isnan(until_s) && !lockstep)
         return cocast_fail(error, "--until", "needs --lockstep, as the wall clock cannot stop");
     return true;

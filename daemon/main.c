@@ -5,6 +5,7 @@
 #include "daemon/listener.h"
 #include "daemon/log.h"
 #include "daemon/recording/recordings.h"
+#include "daemon/routes/forward.h"
 #include "daemon/routes/peer.h"
 #include "daemon/routes/public.h"
 #include "daemon/selftest/command.h"
@@ -70,6 +71,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     }
     struct cocast_server_setup setup = {socket, daemon->credentials.certificate,
                                         daemon->credentials.key, daemon->pages, .log = cocast_log};
+    setup.forwarder = cocast_node_forwarder(daemon->node);
     setup.tables[setup.table_count++] = cocast_node_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);

@@ -1,4 +1,4 @@
-dist_example_DATA += etc/cocastd.json
+dist_example_DATA += etc/cocastd.json etc/nginx.conf
 
 # Whatever the folder holds, so that a new scheme's scenario needs no line here.
 scenariodir = $(pkgdatadir)/scenarios

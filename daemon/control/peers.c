@@ -56,6 +56,20 @@ void cocast_peers_cancel(struct cocast_peers *peers)
     cocast_client_cancel(peers->client);
 }
 
+struct cocast_download *cocast_peers_download(struct cocast_peers *peers, int node,
+                                              struct cocast_call *call, double timeout_s,
+                                              struct cocast_download_head *head)
+{
+    char url[sizeof peers->addresses.url[0]];
+    pthread_mutex_lock(&peers->lock);
+    memcpy(url, peers->addresses.url[node], sizeof url);
+    pthread_mutex_unlock(&peers->lock);
+    call->url = url;
+    struct cocast_download *download = cocast_client_download(peers->client, call, timeout_s, head);
+    call->url = NULL;
+    return download;
+}
+
 static cocast_nodeset read_set(struct cocast_peers *peers, const cocast_nodeset *set)
 {
     pthread_mutex_lock(&peers->lock);

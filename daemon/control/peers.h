@@ -39,6 +39,11 @@ cocast_nodeset cocast_peers_listed(struct cocast_peers *peers);
 void cocast_peers_ask(struct cocast_peers *peers, const struct cocast_question *question,
                       struct cocast_answers *answers);
 
+/* As cocast_client_download(), to a listed peer. The call needs no `url`. */
+struct cocast_download *cocast_peers_download(struct cocast_peers *peers, int node,
+                                              struct cocast_call *call, double timeout_s,
+                                              struct cocast_download_head *head);
+
 /* The call to a node that was asked. */
 struct cocast_call *cocast_answer_of(struct cocast_answers *answers, int node);
 

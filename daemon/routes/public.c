@@ -266,8 +266,15 @@ static void get_openapi(void *context, const struct cocast_request *request,
                         struct cocast_reply *reply)
 {
     (void)context;
-    (void)request;
-    reply->json = cocast_openapi_describe();
+    reply->json = cocast_openapi_describe(request->prefix);
+}
+
+static void get_access(void *context, const struct cocast_request *request,
+                       struct cocast_reply *reply)
+{
+    (void)context;
+    reply->json =
+        json_pack("{ss}", "access", request->access == COCAST_ACCESS_FULL ? "full" : "read");
 }
 
 static void get_metrics(void *context, const struct cocast_request *request,
@@ -309,6 +316,7 @@ static const struct cocast_route routes[] = {
     {"GET", COCAST_API "/nodes", get_nodes, .query = "window_s"},
     {"GET", COCAST_API "/events", get_events, .query = "window_s"},
     {"GET", COCAST_API "/schemes", .handle = get_schemes},
+    {"GET", COCAST_API "/access", .handle = get_access},
     {"GET", COCAST_API "/openapi.json", get_openapi, .flags = COCAST_ROUTE_PUBLIC},
     {"GET", "/metrics", .handle = get_metrics},
     {"GET", "/healthz", get_health, .flags = COCAST_ROUTE_PUBLIC},

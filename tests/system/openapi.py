@@ -29,7 +29,7 @@ def validator(schema, document=DOCUMENT):
 def operations():
     """(method, path, operation) of each route."""
     return [(method.upper(), path, operation) for path, item in DOCUMENT["paths"].items()
-            for method, operation in item.items() if method != "parameters"]
+            for method, operation in item.items() if method not in ("parameters", "description")]
 
 
 def template_of(path):
@@ -51,7 +51,7 @@ def expected(method, template, status, content_type):
 
 
 def check_response(method, path, response):
-    path = path.partition("?")[0]
+    path = re.sub(r"^/api/v1/nodes/\d+/", "/api/v1/", path.partition("?")[0])
     template = template_of(path)
     is_page = not template and not path.startswith("/api/") and response.status == 200
     if is_page or method == "HEAD":
