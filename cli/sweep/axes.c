@@ -246,8 +246,12 @@ static bool append_sources(json_t *expanded, json_t *entry, struct cocast_scenar
 json_t *sweep_series_by_source(const json_t *series, size_t snr_count, struct cocast_error *error)
 {
     struct cocast_scenario *scenario = malloc(sizeof *scenario);
+    if (!scenario) {
+        cocast_fail(error, "", "out of memory");
+        return NULL;
+    }
     json_t *expanded = json_array();
-    bool valid = scenario || cocast_fail(error, "", "out of memory");
+    bool valid = true;
     for (size_t i = 0; valid && i < json_array_size(series); i++)
         valid = append_sources(expanded, json_array_get(series, i), scenario, error) &&
                 (json_array_size(expanded) * (snr_count ? snr_count : 1) <= MAX_POINTS ||

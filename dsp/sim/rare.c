@@ -167,6 +167,16 @@ static cocast_nodeset nodes_coding_with(const struct cocast_plan *plan, int id)
     return group.sources | group.relays;
 }
 
+/* The sources of other groups that can take an assigned slot from this one. */
+static cocast_nodeset rivals_of(const struct cocast_plan *plan, int id)
+{
+    cocast_nodeset rivals = 0;
+    for (int i = 0; i < plan->slot_count; i++)
+        if (cocast_nodeset_has(plan->slots[i].candidates, id))
+            rivals |= plan->slots[i].candidates;
+    return rivals & plan->sources & ~nodes_coding_with(plan, id);
+}
+
 static void find_routes(struct cocast_rare *rare, const struct cocast_plan *plan,
                         const struct cocast_sim_links *links, int id, struct source *source)
 {
@@ -184,6 +194,12 @@ static void find_routes(struct cocast_rare *rare, const struct cocast_plan *plan
         COCAST_EACH_NODE (other, others)
             add_cut(source, rare->fade_of[other][helper],
                     other_way_in_share / cocast_nodeset_size(others));
+        close_route(source);
+    }
+    /* A packet is lost too if a rival's link fails with its own. */
+    const cocast_nodeset rivals = rivals_of(plan, id);
+    COCAST_EACH_NODE (rival, rivals) {
+        add_cut(source, rare->fade_of[rival][plan->destination], 1);
         close_route(source);
     }
 }

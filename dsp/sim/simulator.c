@@ -171,9 +171,11 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
         if (!sim->outage)
             return false;
     }
+    /* A group is in outage together, so there the others' routes matter as much. */
+    const cocast_nodeset cut = sim->outage ? plan->sources : sim->counted;
     if (simulation->rare)
         sim->rare = cocast_rare_create(&sim->network, plan, simulation->channel, &sim->link_table,
-                                       sim->counted, cocast_key(sim->seed, 3), &sim->arena, error);
+                                       cut, cocast_key(sim->seed, 3), &sim->arena, error);
     return !sim->arena.failed && (sim->rare || !simulation->rare);
 }
 

@@ -122,6 +122,18 @@ def test_outage_falls_with_the_diversity_order(scenario, sets, diversity):
     assert math.log10(float(low["outage"]) / float(high["outage"])) == pytest.approx(diversity, 0.1)
 
 
+@pytest.mark.statistical
+def test_importance_sampling_finds_the_outage_that_another_group_causes():
+    sets = {"network.roles": {**dict.fromkeys("1234", "source"), "5": "destination"},
+            "network.options.group_size": 2, "network.packet_symbols": 1,
+            "channel.inter_node_gain_db": 60}
+    [row] = sweep("incremental", sets, "--outage", 1, "--snr", 50, "--rare", "--max-bits", 4e5)
+    # With x and y the SNRs over the threshold: a rival takes the one slot (y < x < 1, 3 times),
+    # or else the partner's copy is not enough (x < y and x + y < 1).
+    fails = below(2 ** 1.25 - 1, 0.8e5)
+    assert float(row["outage"]) == pytest.approx((3 / 2 + 1 / 4) * fails ** 2, rel=0.2)
+
+
 @pytest.mark.parametrize("scenario, sets, words", [
     ("dstnc", {}, "dstnc gives no mutual information"),
     (DIRECT, {}, "set network.options.detection=coherent"),
