@@ -11,6 +11,7 @@ DSP_LIBS = dsp/libdsp.la util/libutil.la
 
 include dsp/channel/local.mk
 include dsp/detect/local.mk
+include dsp/llc/local.mk
 include dsp/mac/local.mk
 include dsp/phy/local.mk
 include dsp/scheme/local.mk

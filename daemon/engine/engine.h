@@ -15,7 +15,7 @@ enum { COCAST_REASON_LENGTH = 400 };
 
 /* All NULL without traffic. The loop calls these too, so they must not block, lock or allocate. */
 struct cocast_traffic_hooks {
-    struct cocast_byte_port port;
+    struct cocast_traffic_port port;
     /* Gives the counts since the daemon started, and returns how many bytes are queued. */
     size_t (*count)(void *port_context, struct cocast_traffic_counters *totals);
 };

@@ -71,7 +71,7 @@ void cocast_downlink_transmit(struct cocast_station *station, const struct cocas
     const bool repeats = !station_is_destination(station);
     const int which = repeats ? FIRST : which_of(station, event);
     if (!repeats && which == FIRST) {
-        const int chosen = cocast_traffic_choose_repeater(station, round);
+        const int chosen = cocast_traffic_choose_repeater(station);
         entry->number = round;
         entry->repeater =
             chosen && cocast_nodeset_has(plan->sources | plan->relays, chosen) ? chosen : 0;
@@ -115,31 +115,4 @@ void cocast_downlink_receive(struct cocast_station *station, const struct cocast
         counters->downlink_repeats_received += repeated;
     }
     cocast_traffic_hear_downlink(station, round, which_of(station, event), sender, payload);
-}
-
-int cocast_traffic_choose_repeater(struct cocast_station *station, int64_t round)
-{
-    const struct cocast_plan *plan = &station->schedule.plan;
-    cocast_nodeset heard = 0;
-    COCAST_EACH_NODE (node, plan->sources | plan->relays)
-        heard |= cocast_link_is_absent(&station->links[node]) ? 0 : cocast_node_bit(node);
-    if (!heard || !(plan->sources & ~heard))
-        return 0;
-    int node = cocast_nodeset_next(heard, 0);
-    for (int64_t turn = round % cocast_nodeset_size(heard); turn > 0; turn--)
-        node = cocast_nodeset_next(heard, node);
-    return node;
-}
-
-void cocast_traffic_fill_downlink(struct cocast_station *station, int64_t round, int slot,
-                                  uint8_t *bytes)
-{
-    (void)round, (void)slot;
-    memset(bytes, 0, cocast_downlink_bytes(&station->network));
-}
-
-void cocast_traffic_hear_downlink(struct cocast_station *station, int64_t round, int slot,
-                                  int sender, const uint8_t *bytes)
-{
-    (void)station, (void)round, (void)slot, (void)sender, (void)bytes;
 }

@@ -198,17 +198,13 @@ static void close_round(struct cocast_station *station, int64_t round)
         return;
     station->receiver.next_round = round + 1;
     const bool counts = is_counted(station, round) && !station->error_counter.counters.frozen;
-    const bool delivers = station_is_destination(station) && station->setup.port.give &&
-                          cocast_error_counter_data_sources(&station->error_counter, round);
-    if (!counts && !delivers)
+    if (!counts && !(cocast_traffic_wants_decisions(station) &&
+                     cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round)))
         return;
     struct cocast_decisions decisions;
     cocast_pipeline_decide(&station->pipeline, round, &decisions);
-    if (delivers)
-        cocast_traffic_deliver(station, round, &decisions);
-    if (counts)
-        cocast_error_counter_count(&station->error_counter, round, &decisions,
-                                   cocast_epoch_lock(station) != COCAST_SEARCHING);
+    cocast_traffic_close_round(station, round, &decisions, counts,
+                               cocast_epoch_lock(station) != COCAST_SEARCHING);
 }
 
 static void close_decided_rounds(struct cocast_station *station)
@@ -243,8 +239,7 @@ static void number_rounds_anew(struct cocast_station *station, int64_t round)
     receiver->next_round = receiver->count_from < round ? receiver->count_from : round;
     receiver->numbered = true;
     receiver->numbered_lineage = station->epoch.lineage;
-    station->traffic.claimed_until = station->traffic.filled_until =
-        station->traffic.next_claim_round = 0;
+    cocast_traffic_renumber(station);
     cocast_error_counter_forget_rounds(&station->error_counter);
     cocast_feedback_forget(station);
 }
@@ -259,7 +254,7 @@ static void miss_one_by_one(struct cocast_station *station, int64_t end)
         const int64_t round = receiver->next_round;
         if (!is_counted(station, round))
             continue;
-        cocast_error_counter_count(&station->error_counter, round, NULL, false);
+        cocast_marks_count_missed(&station->traffic.marks, round);
         if (feedback->in_outage &&
             round + station->schedule.decision_lag_rounds >= feedback->outage_round)
             cocast_error_counter_spoil(&station->error_counter, round, round,
@@ -338,6 +333,7 @@ void cocast_receiver_jump(struct cocast_station *station, struct cocast_event ev
     if (same_numbers && !receiver->reset_while_away)
         close_decided_rounds(station);
     cocast_worker_forget_decisions(station, same_numbers);
+    cocast_marks_flush(&station->traffic.marks);
     if (!same_numbers)
         number_rounds_anew(station, round);
     else if (receiver->reset_while_away)
@@ -395,7 +391,7 @@ static bool handle_event(struct cocast_station *station)
         if (!station_in_epoch(station))
             break;
         cocast_feedback_end_round(station, &event);
-        cocast_traffic_claim(station);
+        cocast_traffic_end_round(station, event.air_round);
         if (!station->error_counter.counters.frozen)
             cocast_links_publish(station);
         end_round(station, event.air_round - schedule->decision_lag_rounds);

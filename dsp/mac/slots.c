@@ -152,4 +152,5 @@ void cocast_slot_receive(struct cocast_station *station, const struct cocast_eve
     if (counters && slot->candidates && station->links[sender].heard_time == event->time)
         counters->assigned_unheard--;
     cocast_pipeline_receive(&station->pipeline, round, event->index, reception);
+    cocast_traffic_hear_early(station, round, event->index);
 }

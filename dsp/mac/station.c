@@ -89,8 +89,6 @@ static bool build_parts(struct cocast_station *station)
         cocast_burst_modem_create(&station->overheard_plan, station->setup.node,
                                   schedule->symbol_rate_hz, station->samples_per_symbol, arena);
     station->transmitter.samples = COCAST_ALLOCATE(arena, cocast_cf, burst_capacity(station));
-    station->traffic.bytes = COCAST_ALLOCATE(arena, uint8_t, station->network.packet_symbols);
-    station->traffic.labels = COCAST_ALLOCATE(arena, uint8_t, station->network.packet_symbols);
     if (arena->failed || !station->modem ||
         !cocast_sample_buffer_init(&station->receiver.buffer, (size_t)(kept * step), arena) ||
         !cocast_pipeline_init(&station->pipeline, &scheme, pipeline_depth(station), arena) ||
@@ -104,7 +102,8 @@ static bool build_parts(struct cocast_station *station)
     struct cocast_decisions decisions;
     cocast_pipeline_decide(&station->pipeline, 0, &decisions);
     return cocast_error_counter_init(&station->error_counter, &station->network, &schedule->plan,
-                                     decisions.sources, arena);
+                                     decisions.sources, arena) &&
+           cocast_traffic_init(station);
 }
 
 static bool build(struct cocast_station *station, struct cocast_error *error)
@@ -163,7 +162,7 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
 
     struct cocast_station_setup listener = *setup;
     listener.can_transmit = false;
-    listener.port = (struct cocast_byte_port){0};
+    listener.port = (struct cocast_traffic_port){0};
     struct cocast_station *reference_receiver = create(&listener, error);
     if (reference_receiver) {
         reference_receiver->is_reference_receiver = true;
@@ -225,6 +224,7 @@ void cocast_station_pause(struct cocast_station *station)
 static void start_hearing(struct cocast_station *station, int64_t sample)
 {
     station->hearing = true;
+    cocast_traffic_resume(station);
     cocast_sample_buffer_restart(&station->receiver.buffer, sample);
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
@@ -253,6 +253,7 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
     else if (first_sample != station_now(station))
         cross_gap(station, first_sample);
 
+    cocast_traffic_pass_time(station, count);
     while (count > 0 && station->hearing) {
         const size_t block =
             count < COCAST_SAMPLE_BUFFER_BLOCK ? count : COCAST_SAMPLE_BUFFER_BLOCK;
@@ -346,6 +347,7 @@ int cocast_station_differences(struct cocast_station *station, double *differenc
 
 void cocast_station_reset_counters(struct cocast_station *station, uint64_t round_limit)
 {
+    cocast_marks_forget(&station->traffic.marks);
     cocast_error_counter_reset(&station->error_counter, round_limit);
     /* The usual reason is another channel, of which the old averages say nothing. */
     for (int node = 1; node <= COCAST_MAX_NODES; node++) {

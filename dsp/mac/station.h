@@ -7,6 +7,7 @@
 #ifndef COCAST_DSP_MAC_STATION_H
 #define COCAST_DSP_MAC_STATION_H
 
+#include "dsp/llc/port.h"
 #include "dsp/mac/counters.h"
 #include "dsp/mac/report.h"
 #include "dsp/mac/schedule.h"
@@ -20,16 +21,6 @@
 #define COCAST_TUNING_OFFSET 0.85
 /* A burst's spectrum lies within this many symbol rates, centred on its carrier. */
 #define COCAST_OCCUPIED_BANDWIDTH 1.5
-
-/* A stream of users' bytes from a source to the destination. Bytes can arrive wrong or not at all,
- * and zeros are added wherever the source has none waiting, so frame and check them. The station
- * calls these from its own thread; they must not block. */
-struct cocast_byte_port {
-    void *context;
-    size_t (*waiting)(void *context); /* NULL if this node has nothing to send, ever */
-    size_t (*take)(void *context, uint8_t *bytes, size_t capacity); /* returns how many */
-    void (*give)(void *context, int source, const uint8_t *bytes, size_t count); /* may be NULL */
-};
 
 struct cocast_station_setup {
     const struct cocast_network *network; /* copied */
@@ -49,7 +40,7 @@ struct cocast_station_setup {
     bool can_transmit;        /* without it a node only listens, whatever its role */
     bool duty_limited;        /* it may not transmit in the first frame's time after a start */
     uint64_t round_limit;     /* the counters freeze after this many rounds; 0 for never */
-    struct cocast_byte_port port;
+    struct cocast_traffic_port port;
     struct cocast_record_port records;
 };
 

@@ -10,7 +10,7 @@
  *     join.c          what it makes of each beacon that it hears
  *     hidden.c        keeps a node that does not hear the network from starting another
  *     dropout.c       tells a deaf receiver from a fade
- *     traffic.c       users' bytes in place of test packets
+ *     traffic.h       users' data in place of test packets
  *     worker.c        asks a plug-in ahead of time, and awaits its decisions
  *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, mean gains, spoilt rounds
@@ -27,6 +27,7 @@
 #include "dsp/mac/station.h"
 #include "dsp/mac/sync_state.h"
 #include "dsp/mac/timeline.h"
+#include "dsp/mac/traffic.h"
 #include "dsp/phy/acquisition.h"
 #include "dsp/phy/burst.h"
 #include "dsp/phy/downlink_packet.h"
@@ -187,12 +188,6 @@ struct cocast_dropout {
     double coherence_rounds;
     double surprise; /* -ln of its probability as a fade */
     int64_t next_chance[COCAST_NODE_TABLE];
-};
-
-struct cocast_traffic {
-    int64_t claimed_until, filled_until; /* rounds */
-    int64_t next_claim_round;
-    uint8_t *bytes, *labels;
 };
 
 struct cocast_downlink {
@@ -386,15 +381,6 @@ void cocast_downlink_transmit(struct cocast_station *station, const struct cocas
                               struct cocast_emission *emission);
 void cocast_downlink_receive(struct cocast_station *station, const struct cocast_event *event,
                              int sender, const struct cocast_reception *reception);
-/* At the destination: the node that is to repeat this round's first packet, or 0. */
-int cocast_traffic_choose_repeater(struct cocast_station *station, int64_t round);
-/* `slot` is 0 or 1, and `bytes` are cocast_downlink_bytes. Slot 1 is filled only without a
- * repeater. */
-void cocast_traffic_fill_downlink(struct cocast_station *station, int64_t round, int slot,
-                                  uint8_t *bytes);
-/* At a source or relay, for a packet whose CRC passed. */
-void cocast_traffic_hear_downlink(struct cocast_station *station, int64_t round, int slot,
-                                  int sender, const uint8_t *bytes);
 
 /* links.c */
 void cocast_links_forget(struct cocast_station *station);
@@ -451,13 +437,6 @@ cocast_nodeset cocast_hidden_unheard_senders(const struct cocast_station *statio
 /* dropout.c */
 void cocast_dropout_watch(struct cocast_station *station, int sender, int64_t air_round,
                           bool heard);
-
-/* traffic.c */
-void cocast_traffic_claim(struct cocast_station *station);
-/* The pipeline's `fill`; its context is the station. */
-void cocast_traffic_fill(void *context, int64_t round, uint8_t *labels);
-void cocast_traffic_deliver(struct cocast_station *station, int64_t round,
-                            const struct cocast_decisions *decisions);
 
 /* alignment.c */
 /* The sender against which the others' timing and carrier errors are stated; 0 for the frame clock.

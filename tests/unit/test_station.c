@@ -500,12 +500,14 @@ START_TEST(bytes_arrive_in_order_and_only_their_rounds_leave_the_counts)
     world->network.modulation = _i;
     world->snr_db = 45;
     world->nodes[2].setup.port =
-        (struct cocast_byte_port){&stream, stream_waiting, stream_take, NULL};
-    world->nodes[DESTINATION].setup.port = (struct cocast_byte_port){&stream, .give = stream_give};
+        (struct cocast_traffic_port){&stream, stream_waiting, .take = stream_take};
+    world->nodes[DESTINATION].setup.port =
+        (struct cocast_traffic_port){&stream, .give = stream_give};
     world_start_all(world);
     world_run(world, 4);
     ck_assert_uint_eq(stream.received, stream.length);
-    const uint64_t data_rounds = (stream.length - 1) / (PACKET_BITS / 8 * _i) + 1;
+    /* Three packets of fill come first, and the test packet after the data follows no other. */
+    const uint64_t data_rounds = 3 + (stream.length - 1) / (PACKET_BITS / 8 * _i) + 1 + 1;
     ck_assert_uint_eq(counters(world)->by_source[1].tally.sum.packets, counters(world)->rounds);
     ck_assert_uint_eq(counters(world)->by_source[2].tally.sum.packets,
                       counters(world)->rounds - data_rounds);
