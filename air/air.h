@@ -35,8 +35,8 @@ struct air {
     cocast_nodeset reopening; /* closed after a fault; lockstep waits for them to reopen */
     struct air_radio radios[COCAST_NODE_TABLE];
 
-    int64_t generation; /* of the network */
-    struct cocast_network network;
+    int64_t generation;            /* of the network */
+    struct cocast_network network; /* its scheme is not used: the air may not have the code */
     struct cocast_plan plan;
     struct cocast_channel channel;
     json_t *channel_document;

@@ -1,6 +1,7 @@
 #include "air/settings.h"
 
 #include "air/setting_keys.h"
+#include "scenario/plugin_plan.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -59,26 +60,31 @@ void air_forget_generations(struct air *air)
 
 struct network_setting {
     double generation;
-    const json_t *network;
+    const json_t *network, *plugin_plan;
 };
 
 static const struct cocast_setting network_rows[] = {
     REAL(struct network_setting, generation, 1, MAX_COUNT),
     {"network", COCAST_SETTING_CUSTOM, .offset = offsetof(struct network_setting, network),
      .read = borrow, .required = true},
+    {"plugin_plan", COCAST_SETTING_CUSTOM, .offset = offsetof(struct network_setting, plugin_plan),
+     .read = borrow},
 };
 
 static bool write_network(struct air *air, const json_t *value, struct cocast_error *error)
 {
-    struct network_setting setting;
+    struct network_setting setting = {0};
     if (!cocast_settings_read(TABLE(network_rows), value, "", &setting, error))
         return false;
     struct cocast_scenario *read = malloc(sizeof *read);
     if (!read)
         return cocast_fail(error, "", "out of memory");
-    const bool valid = cocast_network_read(setting.network, &read->network, &read->plan, error);
+    struct cocast_stand_in stand_in;
+    const bool valid = cocast_network_read_planned(setting.network, setting.plugin_plan, &stand_in,
+                                                   &read->network, &read->plan, error);
     if (valid && setting.generation >= air->generation) {
         air->network = read->network;
+        air->network.scheme = NULL;
         air->plan = read->plan;
         air->links.stale = true;
         if (air->frame_map.schedule.generation == 0)

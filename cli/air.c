@@ -53,7 +53,7 @@ static bool options_agree(const char *path, bool lockstep, double until_s,
 int cocast_air_command(int argc, char **argv)
 {
     struct air_options options = {.log = log_warning};
-    struct cocast_words sets = {0}, operands;
+    struct cocast_words sets = {0}, plugins = {0}, operands;
     const char *path = NULL;
     double until_s = NAN;
     int64_t seed = 1;
@@ -65,6 +65,7 @@ int cocast_air_command(int argc, char **argv)
          .number = &until_s, .max = 1e9},
         COCAST_SEED_FLAG(&seed),
         COCAST_SET_FLAG(&sets),
+        COCAST_PLUGIN_FLAG_ROW(&plugins),
     };
     const struct cocast_usage usage = {
         COMMAND,
@@ -83,6 +84,8 @@ int cocast_air_command(int argc, char **argv)
     if (!options_agree(path, options.lockstep, until_s, &error))
         return cocast_report(COMMAND, &error, COCAST_EXIT_BAD_INPUT);
 
+    if (!cocast_plugins_load(&plugins, COCAST_PLUGIN_IN_WORKER))
+        return COCAST_EXIT_BAD_INPUT;
     static struct cocast_scenario scenario;
     json_t *document = cocast_open_scenario_quietly(operands.word[0], &sets, &scenario);
     if (!document)

@@ -27,6 +27,12 @@ json_t *cocast_open_scenario_quietly(const char *file_or_name, const struct coca
 json_t *cocast_open_scenario(const char *file_or_name, const struct cocast_words *sets,
                              struct cocast_scenario *scenario);
 
+/* The same for a scenario that goes to the nodes. They alone can check a network whose scheme is
+ * one of their plug-ins, and `scenario` is then not read. */
+json_t *cocast_open_scenario_for_nodes(const char *file_or_name, const struct cocast_words *sets,
+                                       struct cocast_scenario *scenario);
+
+int cocast_check_scheme_command(int argc, char **argv);
 int cocast_ctl_command(int argc, char **argv);
 int cocast_decode_command(int argc, char **argv);
 int cocast_lab_command(int argc, char **argv);

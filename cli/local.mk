@@ -2,7 +2,7 @@ bin_PROGRAMS += cocast
 cocast_LDADD = air/libair.la $(PLUGIN_LIBS) $(RADIO_LIBS) $(CSV_LIBS) $(SYSTEMD_LIBS) $(ARCHIVE_LIBS)
 cocast_SOURCES = \
 	cli/main.c cli/commands.c cli/commands.h \
-	cli/air.c cli/scenarios.c cli/selftest.c cli/vectors.c \
+	cli/air.c cli/check_scheme.c cli/scenarios.c cli/selftest.c cli/vectors.c \
 	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
 	$(decode_sources) \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \

@@ -17,6 +17,8 @@ static const struct command {
     {"probe", cocast_probe_command, "list the radios and their roles; write a first cocastd.json"},
     {"selftest", cocast_selftest_command, "measure a radio through an attenuator; it transmits"},
     {"decode", cocast_decode_command, "run the receiver on a recording, and count its errors"},
+    {"check-scheme", cocast_check_scheme_command,
+     "test a scheme of your own, as built-in ones are"},
     {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
     {"plot", cocast_plot_command, "draw the CSV files of sweeps and campaigns"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
@@ -28,7 +30,7 @@ static void print_usage(FILE *out)
           "Cooperative relaying for software-defined radios.\n\nCommands:\n",
           out);
     for (size_t i = 0; i < COCAST_COUNT(commands); i++)
-        fprintf(out, "  %-10s %s\n", commands[i].name, commands[i].summary);
+        fprintf(out, "  %-12s %s\n", commands[i].name, commands[i].summary);
     fputs("\n`cocast COMMAND --help` describes a command. To start, try `cocast lab dstnc`.\n",
           out);
 }

@@ -3,7 +3,7 @@
  *     load.c          reads the file and makes a scheme of it
  *     ownership.c     who may change the file
  *     description.c   reads and checks what a plug-in says of itself
- *     plan.c          asks for its plan, and checks that
+ *     plan.c          asks for its plan
  *     fingerprint.c   the hash on which peers agree
  *     instance.c      a node's rounds, as requests
  *     answer.c        the checks of the answers
@@ -85,10 +85,7 @@ bool plugin_description_read(const json_t *document, struct plugin_description *
 /* plan.c */
 /* What a plug-in is told of the network. The caller frees it. */
 char *plugin_network_text(const struct cocast_network *network);
-/* `plan` is as a scheme's plan method gets it. */
-bool plugin_plan_read(const json_t *document, const struct plugin_description *about,
-                      const struct cocast_network *network, struct cocast_plan *plan,
-                      struct cocast_error *error);
+char *plugin_plan_text(const struct cocast_network *network);
 bool plugin_plan(const struct cocast_network *network, struct cocast_plan *plan,
                  struct cocast_error *error);
 
@@ -111,6 +108,9 @@ struct plugin_subject {
 /* One that no other thread has, and `preferred` if that is free. NULL if memory runs out. */
 struct plugin_runner *plugin_runner_take(struct plugin *plugin, struct plugin_runner *preferred);
 void plugin_runner_give_back(struct plugin_runner *runner);
+
+/* Ends the workers that are not in use. The kernel ends the others with the program. */
+void plugin_runners_end(struct plugin *plugin);
 
 /* Starts the worker and tells it the subject where that is needed, and then asks. `subject` and
  * `abandon` may be NULL. The reply holds until the runner's next call. If it is not WIRE_DONE, this

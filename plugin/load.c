@@ -89,6 +89,7 @@ static bool describe(struct plugin *plugin, struct cocast_error *error)
 static void make_scheme(struct plugin *plugin)
 {
     const struct plugin_description *about = &plugin->about;
+    plugin->hooks.plan_text = plugin_plan_text;
     plugin->hooks.file_hash = plugin->code_hash_text;
     plugin->scheme = (struct cocast_scheme){
         .name = about->name,
@@ -108,17 +109,26 @@ static void make_scheme(struct plugin *plugin)
     plugin_set_methods(plugin);
 }
 
+/* One that fails keeps its place, since its program is about to end. */
+static struct plugin plugins[COCAST_MAX_PLUGINS];
+static int plugin_count;
+
+static void end_workers(void)
+{
+    for (int i = 0; i < plugin_count; i++)
+        plugin_runners_end(&plugins[i]);
+}
+
 const struct cocast_scheme *cocast_plugin_load(const char *path, enum cocast_plugin_use use,
                                                struct cocast_error *error)
 {
-    /* One that fails keeps its place, since its program is about to end. */
-    static struct plugin plugins[COCAST_MAX_PLUGINS];
-    static int count;
-    if (count == COCAST_MAX_PLUGINS) {
+    if (plugin_count == COCAST_MAX_PLUGINS) {
         cocast_fail(error, "", "at most %d plug-ins can be loaded", COCAST_MAX_PLUGINS);
         return NULL;
     }
-    struct plugin *plugin = &plugins[count++];
+    if (plugin_count == 0)
+        atexit(end_workers);
+    struct plugin *plugin = &plugins[plugin_count++];
     plugin->use = use;
     plugin->plans = json_object();
     pthread_mutex_init(&plugin->planning, NULL);

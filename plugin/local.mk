@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += plugin/libplugin.la
 plugin_libplugin_la_SOURCES = \
 	dsp/scheme/plugin.h \
 	plugin/answer.c \
+	plugin/checks.c plugin/checks.h \
 	plugin/crash.c \
 	plugin/description.c \
 	plugin/fingerprint.c \
@@ -21,3 +22,5 @@ PLUGIN_LIBS = plugin/libplugin.la
 
 include_HEADERS += plugin/cocast_plugin.h
 dist_example_DATA += examples/xor.c
+
+tests_unit_test_every_scheme_LDADD = tests/unit/libmain.la $(PLUGIN_LIBS) $(SCENARIO_LIBS)

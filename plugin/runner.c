@@ -57,6 +57,13 @@ void plugin_runner_give_back(struct plugin_runner *runner)
         runner->taken = false;
 }
 
+void plugin_runners_end(struct plugin *plugin)
+{
+    for (struct plugin_runner *each = plugin->runners; each; each = each->next)
+        if (!atomic_exchange(&each->taken, true))
+            plugin_process_end(&each->process);
+}
+
 /* A reply's text, on one line and as valid UTF-8, since it goes into logs and JSON. */
 struct line {
     char text[sizeof((struct cocast_error *)0)->message - 80];

@@ -1,7 +1,7 @@
 #include "radio/emulator.h"
 
 #include "radio/device.h"
-#include "util/json.h"
+#include "scenario/plugin_plan.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -57,10 +57,12 @@ static json_t *schedule_json(uint64_t generation, const struct cocast_schedule *
 }
 
 bool cocast_emulator_announce(SoapySDRDevice *device, uint64_t generation, const char *document,
+                              const struct cocast_network *read,
                               const struct cocast_schedule *schedule, struct cocast_error *error)
 {
-    json_t *network = json_pack("{sI so}", "generation", (json_int_t)generation, "network",
-                                json_loads(document, 0, NULL));
+    json_t *network =
+        json_pack("{sI so so*}", "generation", (json_int_t)generation, "network",
+                  json_loads(document, 0, NULL), "plugin_plan", cocast_plugin_plan_write(read));
     return write_json(device, "cocast_network", network, error) &&
            (!schedule ||
             write_json(device, "cocast_schedule", schedule_json(generation, schedule), error));

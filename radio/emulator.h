@@ -13,8 +13,9 @@ enum { COCAST_READ_NEW_CHANNEL = 1 << 16 };
 
 bool cocast_emulator_present(SoapySDRDevice *device);
 
-/* `schedule` may be NULL. */
+/* `read` is what `document` says. `schedule` may be NULL. */
 bool cocast_emulator_announce(SoapySDRDevice *device, uint64_t generation, const char *document,
+                              const struct cocast_network *read,
                               const struct cocast_schedule *schedule, struct cocast_error *error);
 
 /* Where the timekeeper's frames lie. */

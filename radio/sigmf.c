@@ -128,6 +128,10 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
                      error) ||
         !read_idle_time(object, radios, error))
         return false;
+    const json_t *plugin_hash = cocast_json_given(global, "cocast:plugin_hash");
+    if (plugin_hash && !cocast_read_text(plugin_hash, "global.cocast:plugin_hash",
+                                         radios->plugin_hash, sizeof radios->plugin_hash, error))
+        return false;
     sigmf->setup.node = (int)node;
     sigmf->setup.generation = generation;
     sigmf->setup.network_hash = (uint32_t)hash;

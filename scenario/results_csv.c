@@ -19,7 +19,7 @@ void cocast_csv_header(FILE *out, bool of_campaign)
               "ber_excluding_faults,elapsed_s,flags,finished",
               out);
     fputs(",union_bound,power_split,equaliser,conditions,campaign,"
-          "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate",
+          "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate,plugin_hash",
           out);
 }
 
@@ -151,4 +151,5 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     write_throughput(out, row);
     cocast_csv_number(out, row->source ? (double)row->source : NAN);
     write_outage(out, row);
+    cocast_csv_text(out, row->plan->plugin_hash);
 }

@@ -163,6 +163,14 @@ static int print_counters(struct job *job, const struct cocast_station *station)
     json_t *counters =
         cocast_counters_write(job->setup.node, &counts, frame_s / schedule->rounds_per_frame);
     json_object_set_new(counters, "origin", origin ? json_string(origin) : json_null());
+    const char *own = schedule->plan.plugin_hash, *recorded = job->setup.radios.plugin_hash;
+    if (*own)
+        json_object_set_new(counters, "plugin_hash", json_string(own));
+    if (*recorded && strcmp(own, recorded) != 0)
+        fprintf(stderr,
+                "%s: warning: it was recorded with another plug-in. The counts hold only if "
+                "this one transmits the same\n",
+                job->path);
     cocast_json_print(stdout, counters);
     json_decref(counters);
     return COCAST_EXIT_OK;

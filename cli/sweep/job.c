@@ -5,6 +5,7 @@
 #include "cli/sweep/campaign.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
+#include "scenario/schemes.h"
 #include "util/text.h"
 
 #include <math.h>
@@ -211,7 +212,7 @@ static bool load_scenario(struct sweep_job *job, const char *snr, const struct c
 
 bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
 {
-    struct cocast_words operands = {0}, sets = {0}, varied = {0};
+    struct cocast_words operands = {0}, sets = {0}, varied = {0}, plugins = {0};
     const char *snr = NULL, *ebn0 = NULL;
     int64_t error_rounds = 0, max_bits = 0;
     job->seed = 1;
@@ -238,6 +239,7 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
         {"checkpoint", "FILE", "save progress here, and resume from it", .text = &job->checkpoint},
         COCAST_SEED_FLAG(&job->seed),
         COCAST_SET_FLAG(&sets),
+        COCAST_PLUGIN_FLAG_ROW(&plugins),
     };
     const struct cocast_usage usage = {
         .command = "cocast sweep",
@@ -252,6 +254,10 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
     };
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, status))
         return false;
+    if (!cocast_plugins_load(&plugins, COCAST_PLUGIN_IN_COMMAND)) {
+        *status = COCAST_EXIT_BAD_INPUT;
+        return false;
+    }
     job->scenario = operands.count ? operands.word[0] : NULL;
     job->rule = (struct cocast_stop_rule){(uint64_t)error_rounds, (double)max_bits};
     struct cocast_error error = {0};
@@ -275,11 +281,12 @@ void sweep_job_free(struct sweep_job *job)
 
 json_t *sweep_job_describe(const struct sweep_job *job)
 {
-    return json_pack("{s:s,s:O,s:O,s:I,s:f,s:I,s:b,s:o*}", "version", cocast_program_version(),
+    return json_pack("{s:s,s:O,s:O,s:I,s:f,s:I,s:b,s:o*,s:o*}", "version", cocast_program_version(),
                      "series", job->series, job->by_ebn0 ? "ebn0_db" : "snr_db", job->snr_db,
                      "error_rounds", (json_int_t)job->rule.error_rounds, "max_bits",
                      job->rule.max_bits, "seed", (json_int_t)job->seed, "rare", job->rare,
-                     "outage_rate", job->outage_rate > 0 ? json_real(job->outage_rate) : NULL);
+                     "outage_rate", job->outage_rate > 0 ? json_real(job->outage_rate) : NULL,
+                     "plugins", cocast_plugin_files());
 }
 
 const char *sweep_job_source_of(const char *key)
@@ -293,6 +300,7 @@ const char *sweep_job_source_of(const char *key)
         {"max_bits", "--max-bits"},
         {"seed", "--seed"},
         {"rare", "--rare"},
+        {"plugins", "--plugin, or code in its file"},
     };
     for (size_t i = 0; i < COCAST_COUNT(sources); i++)
         if (strcmp(key, sources[i][0]) == 0)

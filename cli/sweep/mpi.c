@@ -1,9 +1,12 @@
 /* The `cocast-mpi` command. Rank 0 is an ordinary sweep, which also lets the threads of the other
  * ranks at its work queue. Messages are plain structs, so every rank must run the same build. */
 #include "cli/sweep/sweep.h"
+#include "plugin/load.h"
+#include "scenario/schemes.h"
 #include "util/clock.h"
 #include "util/command_line.h"
 
+#include <limits.h>
 #include <mpi.h>
 #include <stdio.h>
 #include <string.h>
@@ -18,6 +21,7 @@ static const double poll_s = 3e-4, remote_range_s = 0.05;
 struct order {
     int threads; /* 0: there are no more */
     char scheme[32];
+    char plugin_path[PATH_MAX], plugin_hash[32]; /* of its file; empty for a built-in scheme */
     struct cocast_network network;
     struct cocast_channel channel;
     struct cocast_simulation simulation; /* its pointers are of no use to another rank */
@@ -56,6 +60,11 @@ static void begin_point(void *context, const struct cocast_simulation *simulatio
                           .channel = *simulation->channel,
                           .simulation = *simulation};
     snprintf(order.scheme, sizeof order.scheme, "%s", order.network.scheme->name);
+    const struct cocast_plugin_hooks *plugin = order.network.scheme->plugin;
+    if (plugin) {
+        snprintf(order.plugin_path, sizeof order.plugin_path, "%s", plugin->path);
+        snprintf(order.plugin_hash, sizeof order.plugin_hash, "%s", plugin->file_hash);
+    }
     broadcast(&order);
     leader->still_working = leader->followers;
 }
@@ -115,18 +124,32 @@ static bool ask_leader(void *lock, const struct sweep_result *result, struct swe
     return answer.goes_on;
 }
 
+/* A plug-in must be at the same path on every machine, with the same bytes. */
+static bool find_scheme(struct order *order, struct cocast_error *error)
+{
+    const struct cocast_scheme *scheme = cocast_known_scheme_named(order->scheme);
+    if (!scheme)
+        scheme = cocast_plugin_load(order->plugin_path, COCAST_PLUGIN_IN_COMMAND, error);
+    if (!scheme)
+        return cocast_fail(error, "--plugin", "%s: %s", order->plugin_path, error->message);
+    order->network.scheme = scheme;
+    return !scheme->plugin || strcmp(scheme->plugin->file_hash, order->plugin_hash) == 0 ||
+           cocast_fail(error, "--plugin", "%s differs from rank 0's", order->plugin_path);
+}
+
 /* A rank that cannot help says so, and the others do its share. */
 static int follow(void)
 {
     pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     struct order order;
     for (broadcast(&order); order.threads; broadcast(&order)) {
-        order.network.scheme = cocast_scheme_find(order.scheme);
         struct cocast_simulation simulation = order.simulation;
         simulation.network = &order.network;
         simulation.channel = &order.channel;
         struct cocast_error error;
-        struct sweep_workers *workers = sweep_workers_create(&simulation, order.threads, &error);
+        struct sweep_workers *workers =
+            find_scheme(&order, &error) ? sweep_workers_create(&simulation, order.threads, &error)
+                                        : NULL;
         if (workers) {
             sweep_workers_start(workers, (struct sweep_source){ask_leader, &lock, remote_range_s});
             sweep_workers_destroy(workers);

@@ -2,6 +2,7 @@
 
 #include "dsp/sim/point.h"
 #include "scenario/network.h"
+#include "util/clock.h"
 
 #include <stdlib.h>
 #include <time.h>
@@ -35,15 +36,19 @@ static json_t *simulate(const struct cocast_simulation *simulation, const atomic
         return NULL;
     struct cocast_point point;
     cocast_point_begin(&point, simulator, RULE, simulation->rare);
-    const double end_s = thread_cpu_s() + BUDGET_S;
-    for (uint64_t round = 0; !cocast_point_done(&point) && !*abandon && thread_cpu_s() < end_s;
+    /* A plug-in's work is done in another process. */
+    double (*const spent_s)(void) =
+        simulation->network->scheme->plugin ? cocast_now_s : thread_cpu_s;
+    const double end_s = spent_s() + BUDGET_S;
+    for (uint64_t round = 0; !cocast_point_done(&point) && !*abandon && spent_s() < end_s;
          round++) {
         struct cocast_outcome outcome;
         cocast_simulator_run(simulator, round, &outcome);
         cocast_point_count(&point, &outcome, outcome.errors.bit_errors > 0, round + 1);
     }
+    const bool failed = cocast_simulator_failed(simulator, NULL);
     cocast_simulator_destroy(simulator);
-    return *abandon ? NULL : describe(&point);
+    return *abandon || failed ? NULL : describe(&point);
 }
 
 json_t *cocast_predict(const json_t *network, const struct cocast_channel *channel,

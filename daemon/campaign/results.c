@@ -6,6 +6,7 @@
 #include "scenario/channel.h"
 #include "scenario/conditions.h"
 #include "scenario/network.h"
+#include "scenario/plugin_plan.h"
 #include "scenario/results_csv.h"
 
 #include <stdlib.h>
@@ -245,12 +246,21 @@ static void add_fit(json_t *entry, const json_t *campaign, const json_t *const *
 struct planned {
     struct cocast_network network;
     struct cocast_plan plan;
+    struct cocast_stand_in stand_in;
 };
 
-static bool plan_settings(const json_t *settings, struct planned *planned)
+/* A plug-in may have changed or gone since the point was measured, so the point has its plan. */
+static bool plan_settings(const json_t *settings, const json_t *results, struct planned *planned)
 {
-    const json_t *network = json_object_get(settings, "network");
-    return planned && cocast_network_read(network, &planned->network, &planned->plan, NULL);
+    const json_t *resolved = json_object_get(results, "resolved");
+    if (!planned ||
+        !cocast_network_read_planned(json_object_get(settings, "network"),
+                                     json_object_get(resolved, "plugin_plan"), &planned->stand_in,
+                                     &planned->network, &planned->plan, NULL))
+        return false;
+    snprintf(planned->plan.plugin_hash, sizeof planned->plan.plugin_hash, "%s",
+             cocast_text_at(resolved, "plugin_hash"));
+    return true;
 }
 
 /* Plans again with the value that "auto" stood for at this point. */
@@ -269,7 +279,7 @@ double cocast_point_union_bound(const json_t *settings, const json_t *results)
     struct cocast_channel *channel = malloc(sizeof *channel);
     json_t *document = cocast_point_channel(settings);
     double bound = NAN;
-    if (channel && document && plan_settings(settings, planned) &&
+    if (channel && document && plan_settings(settings, results, planned) &&
         planned->network.scheme->union_bound && resolve_split(results, planned) &&
         cocast_channel_read(document, "", channel, NULL))
         bound = planned->network.scheme->union_bound(&planned->network, &planned->plan, channel);
@@ -382,7 +392,7 @@ char *cocast_campaign_csv(const json_t *campaign)
     json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s, series)
         json_array_foreach (json_object_get(campaign, "points"), i, point)
             if (belongs(point, series) && cocast_state_is(point, "done") &&
-                plan_settings(json_object_get(point, "settings"), planned))
+                plan_settings(json_object_get(point, "settings"), point, planned))
                 write_row(out, campaign, point, planned);
     fclose(out);
     free(planned);

@@ -3,6 +3,7 @@
 #include "daemon/control/change.h"
 #include "daemon/control/lead_in.h"
 #include "scenario/network.h"
+#include "scenario/plugin_plan.h"
 #include "scenario/schemes.h"
 #include "util/json.h"
 
@@ -48,6 +49,7 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
         "payload_share", cocast_json_number(schedule->payload_share),
         "air_protocol", schedule->air_version));
     /* clang-format on */
+    json_object_set_new(resolved, "plugin_plan", cocast_plugin_plan_write(&record->network));
     json_object_set_new(resolved, "equaliser",
                         json_string(cocast_plan_equaliser_name(&schedule->plan)));
     return resolved;

@@ -22,6 +22,14 @@ static void say_clipping(char *text)
 
 static void say_late(char *text, const char *how_many, const struct cocast_engine_snapshot *now)
 {
+    if (2 * now->counters.bursts_unanswered > now->radio.late_bursts) {
+        say(text,
+            "%s bursts are left out, because the plug-in has not made them in time: raise "
+            "network.worker_budget_s if it is slow only now and then. Otherwise make it faster, or "
+            "lower the symbol rate",
+            how_many);
+        return;
+    }
     say(text,
         "%s bursts reach the radio late: raise radio.lead_s (now %g s), allow real-time priority, "
         "or lower the symbol rate",

@@ -221,11 +221,12 @@ static bool keep_reading(struct cocast_engine *engine, struct cocast_error *erro
 static bool set_device(struct cocast_engine *engine, bool scheduled, struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
-    bool ready = scheduled &&
-                 (!radio->description.emulated ||
-                  cocast_emulator_announce(radio->device, engine->generation.number,
-                                           engine->document, &engine->schedule, error)) &&
-                 play_part(engine, error);
+    bool ready =
+        scheduled &&
+        (!radio->description.emulated ||
+         cocast_emulator_announce(radio->device, engine->generation.number, engine->document,
+                                  &engine->network, &engine->schedule, error)) &&
+        play_part(engine, error);
     if (keep_reading(engine, error)) {
         engine->loop.radio = radio;
     } else {

@@ -54,6 +54,8 @@ static json_t *global_of(const struct cocast_tap_source *source, const char *des
                            json_pack("{so si si}", "peers", node_list(setup->radios.peers),
                                      "idle_symbols", setup->radios.idle_symbols, "rounds_per_frame",
                                      setup->radios.rounds_per_frame));
+    if (*setup->radios.plugin_hash)
+        json_object_set_new(global, "cocast:plugin_hash", json_string(setup->radios.plugin_hash));
     return global;
 }
 

@@ -26,6 +26,9 @@ struct cocast_plugin_hooks {
     const char *file;      /* without its folder */
     const char *file_hash; /* of its bytes */
 
+    /* The plan as JSON, or NULL. The caller frees it. */
+    char *(*plan_text)(const struct cocast_network *network);
+
     /* NULL, or why this instance now sends silence and decides nothing. Not after `start`. */
     const struct cocast_error *(*failure)(void *self);
 

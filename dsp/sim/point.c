@@ -105,6 +105,7 @@ bool cocast_simulate_point(const struct cocast_simulation *simulation, struct co
         cocast_simulator_run(simulator, round, &outcome);
         cocast_point_count(point, &outcome, outcome.errors.bit_errors > 0, round + 1);
     }
+    const bool failed = cocast_simulator_failed(simulator, error);
     cocast_simulator_destroy(simulator);
-    return true;
+    return !failed;
 }

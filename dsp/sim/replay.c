@@ -285,6 +285,8 @@ bool cocast_replay_round(struct cocast_replay *replay, const struct cocast_joine
     replay->round = round->packets->round;
     replay->key = cocast_key(0x4e91a, (uint64_t)replay->round);
     cocast_simulator_run(replay->simulator, (uint64_t)replay->round, &outcome);
+    if (cocast_simulator_failed(replay->simulator, NULL))
+        return false;
     return true;
 }
 

@@ -18,7 +18,7 @@ void cocast_replay_reset(struct cocast_replay *replay);
 
 /* Gives the bit errors of each source. A burst that was not sent, or not measured, gets the last
  * gain that was: the links are there, whatever the nodes made of them. False, with nothing
- * simulated, if too little is known of the round. */
+ * simulated, if too little is known of the round, or if a plug-in has failed. */
 bool cocast_replay_round(struct cocast_replay *replay, const struct cocast_joined_round *round,
                          int bit_errors[COCAST_NODE_TABLE]);
 

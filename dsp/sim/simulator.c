@@ -3,6 +3,7 @@
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
 #include "dsp/mac/schedule.h"
+#include "dsp/scheme/plugin.h"
 #include "dsp/sim/outage.h"
 #include "dsp/sim/path.h"
 #include "dsp/sim/rare.h"
@@ -371,6 +372,17 @@ const struct cocast_sim_link *cocast_simulator_link(const struct cocast_simulato
 void cocast_simulator_report_gain(struct cocast_simulator *sim, int node, float gain)
 {
     sim->nodes[node].reported_gain = sim->plan.needs_report ? gain : 0;
+}
+
+bool cocast_simulator_failed(const struct cocast_simulator *sim, struct cocast_error *error)
+{
+    const struct cocast_plugin_hooks *plugin = sim->network.scheme->plugin;
+    COCAST_EACH_NODE (id, plugin ? sim->active : 0) {
+        const struct cocast_error *failure = plugin->failure(sim->nodes[id].self);
+        if (failure)
+            return !cocast_fail(error, failure->field, "%s", failure->message);
+    }
+    return false;
 }
 
 size_t cocast_simulator_bytes(const struct cocast_simulator *sim)

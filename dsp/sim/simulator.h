@@ -51,6 +51,9 @@ void cocast_simulator_set_hooks(struct cocast_simulator *simulator,
 void cocast_simulator_run(struct cocast_simulator *simulator, uint64_t round,
                           struct cocast_outcome *outcome);
 
+/* Whether a plug-in has failed. The outcome of that round, and of all later ones, is worthless. */
+bool cocast_simulator_failed(const struct cocast_simulator *simulator, struct cocast_error *error);
+
 const struct cocast_plan *cocast_simulator_plan(const struct cocast_simulator *simulator);
 
 /* How long a round lasts, and a link as it was in the last one; NULL if the plan does not use it.

@@ -22,6 +22,8 @@ struct search {
     int rounds;
     int error_rounds; /* of the last trial; -1 if it could not run */
     struct cocast_error error;
+    bool failed; /* a plug-in did, in some trial */
+    struct cocast_error failure;
 };
 
 struct trial {
@@ -52,8 +54,9 @@ static struct trial try_at(struct search *search, double logit)
     const struct cocast_simulation simulation = {&search->network, &search->channel, .seed = 0,
                                                  .rare = search->rare};
     struct cocast_simulator *simulator =
-        fabs(logit) <= widest_logit ? cocast_simulator_create_bounded(&simulation, &search->error)
-                                    : NULL;
+        !search->failed && fabs(logit) <= widest_logit
+            ? cocast_simulator_create_bounded(&simulation, &search->error)
+            : NULL;
     if (!simulator)
         return (struct trial){logit, INFINITY};
     double errors = 1e-300;
@@ -64,6 +67,7 @@ static struct trial try_at(struct search *search, double logit)
         errors += outcome.weight * (double)outcome.errors.bit_errors;
         search->error_rounds += outcome.errors.bit_errors > 0;
     }
+    search->failed = cocast_simulator_failed(simulator, &search->failure);
     cocast_simulator_destroy(simulator);
     return (struct trial){logit, log(errors)};
 }
@@ -121,9 +125,11 @@ static bool run_search(struct search *search, double *split)
     search->rounds = rounds_for(&search->plan);
     hold_no_fade(&search->channel);
     const struct trial first = first_trial(search, log(start / (1 - start)));
-    if (search->error_rounds < 0)
+    if (search->error_rounds < 0 && !search->failed)
         return false;
     const double best = split_at(climb(search, first)), scale = best < 0.1 ? 1000 : 100;
+    if (search->failed)
+        return cocast_fail(&search->error, search->failure.field, "%s", search->failure.message);
     *split = floor(best * scale + 1e-9) / scale;
     return true;
 }
