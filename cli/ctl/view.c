@@ -240,6 +240,10 @@ void ctl_view_counters(const json_t *counters)
     putchar('\n');
     print_table(links, ctl_member(counters, "links"));
     view_faults(counters);
+    if (ctl_member(counters, "feedback")) {
+        putchar('\n');
+        view_members(counters, (const char *const[]){"feedback", NULL});
+    }
     if (ctl_member(counters, "traffic")) {
         putchar('\n');
         view_members(counters, (const char *const[]){"traffic", NULL});

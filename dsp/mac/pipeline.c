@@ -1,5 +1,9 @@
 #include "dsp/mac/pipeline.h"
 
+#include "dsp/scheme/packet.h"
+
+#include <math.h>
+
 bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_scheme_setup *setup,
                           int depth, struct cocast_arena *arena)
 {
@@ -14,6 +18,8 @@ bool cocast_pipeline_init(struct cocast_pipeline *pipeline, const struct cocast_
             longest = plan->slots[slot].symbols;
     }
     pipeline->symbols = COCAST_ALLOCATE(arena, cocast_cf, longest);
+    pipeline->checked = COCAST_ALLOCATE(arena, uint8_t, cocast_checked_length(setup->network));
+    cocast_constellation_init(&pipeline->constellation, setup->network->modulation);
     pipeline->rounds = COCAST_ALLOCATE(arena, struct cocast_open_round, depth);
     pipeline->scheme = scheme->create(&pipeline->setup, arena);
     for (int index = 0; index < depth && !arena->failed; index++) {
@@ -80,13 +86,33 @@ int cocast_pipeline_named(struct cocast_pipeline *pipeline, int64_t round, int s
                                                   open_round(pipeline, round)->state, slot);
 }
 
+/* Most schemes begin with the packet and its CRC as they are, coherent or differential. Whether
+ * this one did, the CRC shows. */
+static const uint8_t *plain_packet(struct cocast_pipeline *pipeline, int64_t round, int source)
+{
+    const struct cocast_network *network = pipeline->setup.network;
+    const struct cocast_slot *slot = &pipeline->setup.plan->slots[pipeline->latest.slot];
+    const struct cocast_arrival *from = &pipeline->latest.from;
+    const cocast_cf *y = pipeline->latest.symbols;
+    const int length = cocast_checked_length(network);
+    if (!y || pipeline->latest.round != round || slot->senders != cocast_node_bit(source) ||
+        slot->subcarriers || slot->symbols != length + !slot->pilots)
+        return NULL;
+    if (slot->pilots)
+        cocast_detect(&pipeline->constellation, y, from->channel, from->stride,
+                      sqrtf(slot->energy[source]), length, pipeline->checked);
+    else
+        cocast_detect(&pipeline->constellation, y + 1, y, 1, 1, length, pipeline->checked);
+    return cocast_packet_passes(network, pipeline->checked) ? pipeline->checked : NULL;
+}
+
 const uint8_t *cocast_pipeline_passed(struct cocast_pipeline *pipeline, int64_t round, int source)
 {
     const struct cocast_scheme *scheme = pipeline->setup.network->scheme;
-    const struct cocast_open_round *open = &pipeline->rounds[round % pipeline->depth];
-    return scheme->passed && open->number == round
-               ? scheme->passed(pipeline->scheme, open->state, source)
-               : NULL;
+    void *state = cocast_pipeline_state(pipeline, round);
+    if (!scheme->passed)
+        return plain_packet(pipeline, round, source);
+    return state ? scheme->passed(pipeline->scheme, state, source) : NULL;
 }
 
 void cocast_pipeline_transmit(struct cocast_pipeline *pipeline, int64_t round, int slot,
@@ -103,6 +129,11 @@ void cocast_pipeline_receive(struct cocast_pipeline *pipeline, int64_t round, in
                              const struct cocast_reception *reception)
 {
     struct cocast_open_round *open = open_round(pipeline, round);
+    const int sender = cocast_nodeset_next(pipeline->setup.plan->slots[slot].senders, 0);
+    pipeline->latest.round = round;
+    pipeline->latest.slot = slot;
+    pipeline->latest.symbols = reception->symbols;
+    pipeline->latest.from = reception->from[sender];
     if (slot < open->next_slot)
         return;
     miss_slots(pipeline, open, slot);

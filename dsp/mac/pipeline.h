@@ -2,6 +2,7 @@
 #ifndef COCAST_DSP_MAC_PIPELINE_H
 #define COCAST_DSP_MAC_PIPELINE_H
 
+#include "dsp/detect/constellation.h"
 #include "dsp/mac/schedule.h"
 
 struct cocast_open_round {
@@ -21,6 +22,16 @@ struct cocast_pipeline {
     int depth;
     struct cocast_open_round *rounds;
     cocast_cf *symbols;
+
+    /* The slot that was last received, and room to check it for a packet. */
+    struct {
+        int64_t round;
+        int slot;
+        const cocast_cf *symbols;
+        struct cocast_arrival from; /* its first sender */
+    } latest;
+    struct cocast_constellation constellation;
+    uint8_t *checked;
 };
 
 /* `setup`'s network and plan outlive it. Set `fill` and `context` next.
@@ -39,7 +50,8 @@ bool cocast_pipeline_reach_phase(struct cocast_pipeline *pipeline, int64_t round
 /* The sender of an assigned slot as this node knows it, or 0. */
 int cocast_pipeline_named(struct cocast_pipeline *pipeline, int64_t round, int slot);
 
-/* At the destination: a source's packet if its CRC has passed already, or NULL. */
+/* At the destination, straight after it has received a source's phase I slot: the packet if its CRC
+ * passes already, or NULL. */
 const uint8_t *cocast_pipeline_passed(struct cocast_pipeline *pipeline, int64_t round, int source);
 
 /* This node's symbols for a slot. */

@@ -1,6 +1,7 @@
 /* Feedback words and downlink packets, at symbol level. */
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
+#include "dsp/mac/pipeline.h"
 #include "dsp/phy/downlink_packet.h"
 #include "dsp/phy/feedback_word.h"
 #include "dsp/scheme/planning.h"
@@ -101,6 +102,59 @@ START_TEST(plans_that_cannot_work_are_refused)
 }
 END_TEST
 
+static void fill(void *context, int64_t round, uint8_t *labels)
+{
+    const struct cocast_network *network = context;
+    for (int k = 0; k < network->packet_symbols; k++)
+        labels[k] = cocast_key(round, k) % (1 << network->modulation);
+}
+
+START_TEST(a_packet_that_passes_in_phase_one_is_at_hand_at_once)
+{
+    static const struct {
+        const char *scheme;
+        enum cocast_modulation modulation;
+        bool differential;
+    } cases[] = {{"incremental", COCAST_16QAM, false}, {"selection", COCAST_8PSK, false},
+                 {"dcfc", COCAST_16QAM, false},        {"dcc", COCAST_BPSK, false},
+                 {"repetition", COCAST_QPSK, false},   {"repetition", COCAST_QPSK, true}};
+    static struct cocast_network network;
+    static struct cocast_plan plan;
+    cocast_network_init(&network, cocast_scheme_find(cases[_i].scheme));
+    network.modulation = cases[_i].modulation;
+    network.roles[1] = network.roles[2] = COCAST_ROLE_SOURCE;
+    network.roles[3] = COCAST_ROLE_DESTINATION;
+    for (int index = 0; index < network.scheme->option_count; index++)
+        if (cases[_i].differential && strcmp(network.scheme->options[index].key, "detection") == 0)
+            network.options.value[index] = 1;
+    ck_assert(cocast_plan_round(&network, &plan, NULL));
+    ck_assert(plan.slots[0].pilots != cases[_i].differential);
+
+    struct cocast_arena arena = {0};
+    struct cocast_pipeline source, destination;
+    struct cocast_scheme_setup setup = {.network = &network, .plan = &plan, .node = 1};
+    ck_assert(cocast_pipeline_init(&source, &setup, 2, &arena));
+    setup.node = 3;
+    ck_assert(cocast_pipeline_init(&destination, &setup, 2, &arena));
+    source.fill = fill;
+    source.context = &network;
+    for (int round = 0; round < 2; round++) {
+        struct cocast_emission emission = {0};
+        cocast_pipeline_transmit(&source, round, 0, &emission);
+        emission.symbols[9] *= round ? -1 : 1;
+        const struct cocast_reception reception = {.symbols = emission.symbols,
+                                                   .from[1].channel = &(cocast_cf){1}};
+        cocast_pipeline_receive(&destination, round, 0, &reception);
+        const uint8_t *passed = cocast_pipeline_passed(&destination, round, 1);
+        ck_assert(round
+                      ? !passed
+                      : passed && !memcmp(passed, source.rounds[0].packet, network.packet_symbols));
+        ck_assert_ptr_null(cocast_pipeline_passed(&destination, round, 2));
+    }
+    cocast_arena_free(&arena);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_word_of_any_length_arrives_at_3_db_where_uncoded_bits_would_not, 1,
@@ -108,4 +162,5 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, a_word_in_a_deep_fade_or_from_another_slot_fails_its_crc);
     tcase_add_loop_test(tests, a_downlink_packet_passes_only_as_it_was_sent, 0, 8);
     tcase_add_loop_test(tests, plans_that_cannot_work_are_refused, 0, 5);
+    tcase_add_loop_test(tests, a_packet_that_passes_in_phase_one_is_at_hand_at_once, 0, 6);
 }
