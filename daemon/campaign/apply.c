@@ -1,11 +1,12 @@
 #include "daemon/campaign/apply.h"
 
 #include "daemon/campaign/fields.h"
+#include "daemon/control/change.h"
 #include "daemon/control/network_document.h"
 #include "daemon/control/radio_settings.h"
 #include "daemon/control/reset.h"
 #include "daemon/telemetry/status.h"
-#include "scenario/campaign_points.h"
+#include "scenario/campaign_check.h"
 #include "util/json_build.h"
 
 #include <stdlib.h>
@@ -61,9 +62,8 @@ json_t *cocast_target_capture(const struct cocast_target *target, struct cocast_
     return json_pack("{so so? sI}", "network", network, "channel", channel, "round_limit", limit);
 }
 
-/* A node's radio, after `patch` if that is not NULL. */
-static json_t *ask_radio(const struct cocast_target *target, int node, const json_t *patch,
-                         struct cocast_error *error)
+json_t *cocast_target_radio(const struct cocast_target *target, int node, const json_t *patch,
+                            struct cocast_error *error)
 {
     if (node == target->node->id) {
         struct cocast_problem problem = {0};
@@ -117,7 +117,7 @@ json_t *cocast_target_radios(const struct cocast_target *target, cocast_nodeset 
 {
     json_t *radios = json_object();
     COCAST_EACH_NODE (node, nodes) {
-        json_t *radio = ask_radio(target, node, NULL, &problem->error);
+        json_t *radio = cocast_target_radio(target, node, NULL, &problem->error);
         json_t *entry = radio ? describe_radio(radio, node, attenuation_db, problem)
                               : cocast_problem_is(problem, 502);
         json_decref(radio);
@@ -169,7 +169,7 @@ bool cocast_target_gains_are_ours(const json_t *gains, struct cocast_error *erro
 static bool look_at_gain(const struct cocast_target *target, int node, json_t *gain,
                          struct cocast_error *error)
 {
-    json_t *radio = ask_radio(target, node, NULL, error), *ours;
+    json_t *radio = cocast_target_radio(target, node, NULL, error), *ours;
     const double now_db = cocast_number_at(radio, "tx_gain_db");
     if (radio && isnan(now_db))
         cocast_fail(error, "", "node %d's radio is not open", node);
@@ -191,7 +191,7 @@ static bool set_gain(const struct cocast_target *target, int node, json_t *gain,
 {
     const double gain_db = cocast_number_at(gain, "full_db") - attenuation_db;
     json_t *patch = json_pack("{sf}", "tx_gain_db", gain_db);
-    json_t *radio = ask_radio(target, node, patch, error);
+    json_t *radio = cocast_target_radio(target, node, patch, error);
     const double taken_db = cocast_number_at(radio, "tx_gain_db");
     const bool taken = fabs(taken_db - gain_db) <= COCAST_GAIN_TOLERANCE_DB;
     if (radio && !taken)
@@ -252,12 +252,53 @@ static bool set_channel(struct cocast_node *node, const json_t *channel, struct 
     return succeeded(present, &problem, error);
 }
 
-static bool set_network(struct cocast_node *node, const json_t *stored, struct cocast_error *error)
+json_t *cocast_stored_network(const json_t *stored)
 {
-    /* A campaign that 0.1.0 stored has no lead-in, and does not ask for the default. */
     json_t *network = json_deep_copy(stored);
     if (!json_object_get(network, "lead_in_s"))
         json_object_set_new(network, "lead_in_s", json_integer(0));
+    return network;
+}
+
+/* Points that differ only in their channel ask the same of the nodes. */
+static bool was_asked(const json_t *points, size_t index)
+{
+    const json_t *settings = json_object_get(json_array_get(points, index), "settings");
+    for (size_t i = 0; i < index; i++)
+        if (json_equal(
+                json_object_get(json_object_get(json_array_get(points, i), "settings"), "network"),
+                json_object_get(settings, "network")))
+            return true;
+    return false;
+}
+
+bool cocast_target_can_run(const struct cocast_target *target, const json_t *points,
+                           struct cocast_problem *problem)
+{
+    const json_t *point;
+    size_t i;
+    json_array_foreach (points, i, point) {
+        json_t *network =
+            cocast_stored_network(json_object_get(json_object_get(point, "settings"), "network"));
+        const struct cocast_change change = {network, .replace = true, .origin = ORIGIN};
+        const bool accepted =
+            was_asked(points, i) || cocast_change_ask(target->node, &change, problem);
+        json_decref(network);
+        if (accepted)
+            continue;
+        /* A refusal by a peer names a setting. Its silence does not. */
+        if (problem->status == 502 && *problem->error.field)
+            problem->status = 422;
+        struct cocast_error cause = problem->error;
+        *cause.field = '\0';
+        return cocast_campaign_fail_at(point, problem->error.field, &cause, &problem->error);
+    }
+    return true;
+}
+
+static bool set_network(struct cocast_node *node, const json_t *stored, struct cocast_error *error)
+{
+    json_t *network = cocast_stored_network(stored);
     struct cocast_problem problem = {0};
     uint64_t generation;
     json_t *present = cocast_node_network(node, &generation, &problem);

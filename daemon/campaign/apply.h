@@ -16,6 +16,18 @@ struct cocast_target {
 /* The present {network, channel, round_limit}. `channel` is null on hardware. */
 json_t *cocast_target_capture(const struct cocast_target *target, struct cocast_problem *problem);
 
+/* A node's radio, after `patch` if that is not NULL. */
+json_t *cocast_target_radio(const struct cocast_target *target, int node, const json_t *patch,
+                            struct cocast_error *error);
+
+/* Whether every node would accept the network of each of a campaign's points. Changes nothing. */
+bool cocast_target_can_run(const struct cocast_target *target, const json_t *points,
+                           struct cocast_problem *problem);
+
+/* A stored network as it is to be applied. One that 0.1.0 stored has no lead-in, and does not ask
+ * for the default. */
+json_t *cocast_stored_network(const json_t *stored);
+
 /* {id: {rx_gain_db, tx_gain_db, ...}}. Refuses an attenuation that a radio cannot reach. */
 json_t *cocast_target_radios(const struct cocast_target *target, cocast_nodeset nodes,
                              double attenuation_db, struct cocast_problem *problem);

@@ -33,6 +33,18 @@ static void get(void *store, const struct cocast_request *request, struct cocast
     reply->json = cocast_campaign_store_get(store, request->id, &reply->problem);
 }
 
+static void get_request(void *store, const struct cocast_request *request,
+                        struct cocast_reply *reply)
+{
+    reply->json = cocast_campaign_store_request(store, request->id, &reply->problem);
+}
+
+static void give_up(void *store, const struct cocast_request *request, struct cocast_reply *reply)
+{
+    cocast_campaign_store_give_up(store, request->id);
+    reply->status = 204;
+}
+
 static void get_csv(void *store, const struct cocast_request *request, struct cocast_reply *reply)
 {
     json_t *campaign = cocast_campaign_store_get(store, request->id, &reply->problem);
@@ -74,6 +86,8 @@ static const struct cocast_route routes[] = {
     {"GET", CAMPAIGNS "/{id}", .handle = get},
     {"DELETE", CAMPAIGNS "/{id}", .handle = cancel_or_remove},
     {"GET", CAMPAIGNS "/{id}/csv", .handle = get_csv},
+    {"GET", CAMPAIGNS "/{id}/request", .handle = get_request},
+    {"DELETE", CAMPAIGNS "/{id}/pending_restore", .handle = give_up},
     {"POST", CAMPAIGNS "/{id}/cancel", .handle = cancel},
     {"POST", COCAST_CAMPAIGN_RADIO_PATH, set_radio, .flags = COCAST_ROUTE_BODY},
 };

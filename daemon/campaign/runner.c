@@ -23,6 +23,7 @@ static const double RETRY_S = 0.5;
 struct cocast_runner {
     const struct cocast_target *target;
     const struct cocast_store *store;
+    struct cocast_pending *pending;
     char file[NAME_MAX];
     json_t *plan; /* the document at the start; never changed, so read without the lock */
     struct cocast_campaign_request request;
@@ -38,12 +39,35 @@ struct cocast_runner {
 
 bool cocast_campaign_has_ended(const json_t *document)
 {
-    return cocast_state_is(document, "done") || cocast_state_is(document, "cancelled");
+    return cocast_state_is(document, "done") || cocast_state_is(document, "cancelled") ||
+           cocast_state_is(document, "failed");
+}
+
+static json_int_t count_points(const json_t *document, const char *state)
+{
+    json_int_t count = 0;
+    const json_t *point;
+    size_t i;
+    json_array_foreach (json_object_get(document, "points"), i, point)
+        count += cocast_state_is(point, state);
+    return count;
 }
 
 static json_t *point_at(const json_t *document, size_t index)
 {
     return json_array_get(json_object_get(document, "points"), index);
+}
+
+void cocast_campaign_judge(json_t *document)
+{
+    if (!cocast_state_is(document, "done") || count_points(document, "done"))
+        return;
+    const char *more = cocast_text_at(document, "reason");
+    json_object_set_new(document, "reason",
+                        json_sprintf("no point was measured: %s%s%s",
+                                     cocast_text_at(point_at(document, 0), "reason"),
+                                     *more ? "; " : "", more));
+    json_object_set_new(document, "state", json_string("failed"));
 }
 
 /* Merges `changes`, which it takes, into a point, or into the document if `index` is negative. */
@@ -259,13 +283,34 @@ static bool restore(struct cocast_runner *runner, struct cocast_error *error)
     return false;
 }
 
+/* Leaves what could not be put back to be tried again. True if there is any. */
+static bool hand_over(struct cocast_runner *runner, bool restored)
+{
+    const char *id = cocast_text_at(runner->plan, "id");
+    if (restored) {
+        cocast_pending_drop(runner->pending, id, NULL);
+        return false;
+    }
+    size_t last = 0;
+    pthread_mutex_lock(&runner->lock);
+    while (point_at(runner->document, last + 1) &&
+           !cocast_state_is(point_at(runner->document, last), "pending"))
+        last++;
+    pthread_mutex_unlock(&runner->lock);
+    return cocast_pending_note(runner->pending, id, json_object_get(runner->plan, "before"),
+                               json_object_get(point_at(runner->plan, last), "settings"),
+                               runner->gains);
+}
+
 /* The network stays reserved until the end is stored, or a restart would put the settings back a
  * second time, over what has been changed since. Only a cancellation cuts that short. */
 static void finish(struct cocast_runner *runner, bool restored, const struct cocast_error *cause)
 {
-    char reason[sizeof cause->message + 48] = "";
+    char reason[sizeof cause->message + 80] = "";
+    const bool is_pending = hand_over(runner, restored);
     if (!restored)
-        snprintf(reason, sizeof reason, "the settings were not all restored: %s", cause->message);
+        snprintf(reason, sizeof reason, "the settings were not all restored%s: %s",
+                 is_pending ? " yet" : "", cause->message);
     const char *state = runner->leaving ? "cancelled" : "done";
     pthread_mutex_lock(&runner->lock);
     json_t *ended = json_deep_copy(runner->document);
@@ -274,6 +319,8 @@ static void finish(struct cocast_runner *runner, bool restored, const struct coc
                                             cocast_json_string(reason), "restored", restored,
                                             "finished", cocast_json_now()));
     json_object_del(ended, "cancelling");
+    cocast_campaign_judge(ended);
+    state = cocast_state_is(ended, "failed") ? "failed" : state;
 
     for (bool last_try = false; !last_try;) {
         struct cocast_error error;
@@ -341,7 +388,8 @@ static void free_runner(struct cocast_runner *runner)
 }
 
 struct cocast_runner *cocast_runner_start(const struct cocast_target *target,
-                                          const struct cocast_store *store, const char *file,
+                                          const struct cocast_store *store,
+                                          struct cocast_pending *pending, const char *file,
                                           const json_t *document, struct cocast_error *error)
 {
     cocast_fail(error, "", "there is no memory or thread for the campaign");
@@ -351,6 +399,7 @@ struct cocast_runner *cocast_runner_start(const struct cocast_target *target,
     *runner =
         (struct cocast_runner){target,
                                store,
+                               pending,
                                .plan = json_deep_copy(document),
                                .leaving = json_is_true(json_object_get(document, "cancelling")),
                                .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -406,15 +455,13 @@ json_t *cocast_campaign_summary(const json_t *document)
 {
     static const char *const keys[] = {"id",     "name",    "node",     "state",
                                        "reason", "created", "finished", "restored"};
-    json_t *summary = json_object(), *point;
+    json_t *summary = json_object();
     for (size_t k = 0; k < COCAST_COUNT(keys); k++)
         json_object_set_new(summary, keys[k], json_deep_copy(json_object_get(document, keys[k])));
-    json_int_t finished = 0;
-    size_t count;
-    json_array_foreach (json_object_get(document, "points"), count, point)
-        finished += !cocast_state_is(point, "pending");
-    json_object_set_new(summary, "point_count", json_integer((json_int_t)count));
-    json_object_set_new(summary, "points_finished", json_integer(finished));
+    const json_int_t count = (json_int_t)json_array_size(json_object_get(document, "points"));
+    json_object_update_new(summary, json_pack("{sI sI sI}", "point_count", count, "points_finished",
+                                              count - count_points(document, "pending"),
+                                              "points_failed", count_points(document, "failed")));
     return summary;
 }
 

@@ -20,7 +20,8 @@ enum { POINT_BYTES = 2600, POINT_BYTES_PER_NODE = 320 };
 struct cocast_campaign_store {
     struct cocast_target target;
     struct cocast_store store;
-    pthread_mutex_t starting; /* one campaign at a time is being made */
+    struct cocast_pending *pending; /* its hook takes the lock */
+    pthread_mutex_t starting;       /* one campaign at a time is being made */
 
     pthread_mutex_t lock;
     json_t *summaries; /* by id, oldest first */
@@ -50,8 +51,8 @@ static bool start_runner(struct cocast_campaign_store *store, const json_t *docu
                          struct cocast_error *error)
 {
     const char *id = cocast_text_at(document, "id");
-    store->runner =
-        cocast_runner_start(&store->target, &store->store, file_of(id).text, document, error);
+    store->runner = cocast_runner_start(&store->target, &store->store, store->pending,
+                                        file_of(id).text, document, error);
     snprintf(store->runner_id, sizeof store->runner_id, "%s", store->runner ? id : "");
     return store->runner != NULL;
 }
@@ -110,6 +111,7 @@ static void load(struct cocast_campaign_store *store, const char *name)
         cocast_store_set_aside(&store->store, name, error.message);
     } else if (document) {
         const char *id = cocast_text_at(document, "id");
+        cocast_campaign_judge(document);
         json_object_set_new(store->summaries, id, cocast_campaign_summary(document));
         if (!cocast_campaign_has_ended(document) && !store->runner)
             cocast_log(LOG_NOTICE, "campaign %s %s", id,
@@ -123,6 +125,29 @@ static int is_numbered(const struct dirent *entry)
 {
     const size_t digits = strspn(entry->d_name, "0123456789");
     return digits > 0 && digits < MOST_ID_DIGITS && entry->d_name[digits] == '.';
+}
+
+static void note_restored(void *context, const char *id, const char *left)
+{
+    struct cocast_campaign_store *store = context;
+    struct cocast_error error;
+    json_t *document = NULL;
+    json_t *reason =
+        *left ? json_sprintf("the settings were not all restored: %s", left) : json_string("");
+    cocast_log(LOG_NOTICE, "campaign %s: %s", id,
+               *left ? json_string_value(reason) : "the settings are restored");
+    enter(store);
+    if (json_object_get(store->summaries, id) && !is_running(store, id) &&
+        cocast_store_read(&store->store, file_of(id).text, &document, &error) && document) {
+        json_object_update_new(document,
+                               json_pack("{sb sO}", "restored", !*left, "reason", reason));
+        json_object_set_new(store->summaries, id, cocast_campaign_summary(document));
+        if (!cocast_store_write(&store->store, file_of(id).text, document, &error))
+            cocast_log(LOG_ERR, "%s", error.message);
+    }
+    pthread_mutex_unlock(&store->lock);
+    json_decref(document);
+    json_decref(reason);
 }
 
 struct cocast_campaign_store *cocast_campaign_store_open(struct cocast_node *node,
@@ -139,7 +164,10 @@ struct cocast_campaign_store *cocast_campaign_store_open(struct cocast_node *nod
                                             .summaries = json_object()};
     char folder[PATH_MAX + sizeof "/campaigns"];
     snprintf(folder, sizeof folder, "%s/campaigns", node->store.path);
-    if (!cocast_store_open(&store->store, folder, error)) {
+    if (cocast_store_open(&store->store, folder, error))
+        store->pending =
+            cocast_pending_open(&store->target, &store->store, note_restored, store, error);
+    if (!store->pending) {
         cocast_campaign_store_close(store);
         return NULL;
     }
@@ -155,7 +183,10 @@ struct cocast_campaign_store *cocast_campaign_store_open(struct cocast_node *nod
         free(entries[i]);
     }
     free(entries);
-    return store;
+    if (cocast_pending_start(store->pending, error))
+        return store;
+    cocast_campaign_store_close(store);
+    return NULL;
 }
 
 void cocast_campaign_store_suspend(struct cocast_campaign_store *store)
@@ -172,7 +203,9 @@ void cocast_campaign_store_close(struct cocast_campaign_store *store)
 {
     if (!store)
         return;
+    cocast_pending_stop(store->pending);
     cocast_runner_destroy(store->runner);
+    cocast_pending_close(store->pending);
     cocast_store_close(&store->store);
     json_decref(store->summaries);
     free(store);
@@ -187,6 +220,20 @@ json_t *cocast_campaign_store_list(struct cocast_campaign_store *store)
         json_array_insert_new(list, 0, json_deep_copy(summary));
     pthread_mutex_unlock(&store->lock);
     return json_pack("{so so}", "campaigns", list, "shipped", cocast_campaigns_shipped());
+}
+
+/* A campaign that 0.1.0 stored has none. */
+static void add_conditions(const json_t *points)
+{
+    json_t *point;
+    size_t i;
+    json_array_foreach (points, i, point) {
+        char *conditions =
+            json_object_get(point, "conditions") ? NULL : cocast_point_conditions(point);
+        if (conditions)
+            json_object_set_new(point, "conditions", json_string(conditions));
+        free(conditions);
+    }
 }
 
 static json_t *refuse_unknown(const char *id, struct cocast_problem *problem)
@@ -209,9 +256,37 @@ json_t *cocast_campaign_store_get(struct cocast_campaign_store *store, const cha
     if (!document)
         return problem->status ? NULL : refuse_unknown(id, problem);
     json_object_del(document, "cancelling");
+    cocast_campaign_judge(document);
     json_object_update_new(document, cocast_campaign_summary(document));
+    json_object_set_new(document, "pending_restore", cocast_pending_describe(store->pending, id));
+    if (!json_object_get(document, "warnings"))
+        json_object_set_new(document, "warnings", json_array());
+    add_conditions(json_object_get(document, "points"));
     json_object_set_new(document, "series", cocast_campaign_series(document));
     return document;
+}
+
+json_t *cocast_campaign_store_request(struct cocast_campaign_store *store, const char *id,
+                                      struct cocast_problem *problem)
+{
+    json_t *document = cocast_campaign_store_get(store, id, problem), *repeat = NULL;
+    struct cocast_campaign_request request;
+    if (document && cocast_campaign_request_read(json_object_get(document, "request"), &request,
+                                                 &problem->error)) {
+        json_t *before = json_object_get(document, "before");
+        json_object_set_new(before, "network",
+                            cocast_stored_network(json_object_get(before, "network")));
+        repeat = cocast_campaign_repeat(&request, before, &problem->error);
+    }
+    if (document && !repeat)
+        cocast_problem_is(problem, 422);
+    json_decref(document);
+    return repeat;
+}
+
+void cocast_campaign_store_give_up(struct cocast_campaign_store *store, const char *id)
+{
+    cocast_pending_drop(store->pending, id, "that was given up");
 }
 
 bool cocast_campaign_store_cancel(struct cocast_campaign_store *store, const char *id)
@@ -255,7 +330,8 @@ bool cocast_campaign_store_remove(struct cocast_campaign_store *store, const cha
     return !problem->status;
 }
 
-/* The radios of every node that some point uses, if the results are sure to fit in their file. */
+/* The radios of every node that some point uses, if the nodes can run each point and the results
+ * are sure to fit in their file. */
 static json_t *survey(const struct cocast_campaign_store *store, const json_t *points,
                       struct cocast_problem *problem)
 {
@@ -275,7 +351,11 @@ static json_t *survey(const struct cocast_campaign_store *store, const json_t *p
         return cocast_refuse(problem, 422, "axis.values",
                              "a campaign on this network can keep %zu points, not %zu; split it",
                              i * room / bytes, i);
-    return cocast_target_radios(&store->target, nodes, attenuation_db, problem);
+    json_t *radios = cocast_target_radios(&store->target, nodes, attenuation_db, problem);
+    if (!radios || cocast_target_can_run(&store->target, points, problem))
+        return radios;
+    json_decref(radios);
+    return NULL;
 }
 
 /* A new campaign's document, but for its id. */
@@ -283,12 +363,15 @@ static json_t *draw_up(const struct cocast_campaign_store *store,
                        const struct cocast_campaign_request *request,
                        struct cocast_problem *problem)
 {
+    /* Or this campaign would take what an earlier one left behind for the user's settings. */
+    cocast_pending_try(store->pending);
     json_t *before = cocast_target_capture(&store->target, problem);
     if (!before)
         return NULL;
     json_t *base = cocast_campaign_base(request, before, &problem->error);
     json_t *points = base ? cocast_campaign_points(request, base, &problem->error) : NULL;
     json_t *warnings = json_array();
+    add_conditions(points);
     json_t *radios =
         points && cocast_campaign_check(request, points, false, warnings, &problem->error)
             ? survey(store, points, problem)

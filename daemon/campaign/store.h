@@ -23,6 +23,12 @@ json_t *cocast_campaign_store_start(struct cocast_campaign_store *store, const j
                                     const char *origin, struct cocast_problem *problem);
 json_t *cocast_campaign_store_get(struct cocast_campaign_store *store, const char *id,
                                   struct cocast_problem *problem);
+/* The request that runs it again under the same conditions. */
+json_t *cocast_campaign_store_request(struct cocast_campaign_store *store, const char *id,
+                                      struct cocast_problem *problem);
+
+/* Stops trying to put back what that campaign changed. */
+void cocast_campaign_store_give_up(struct cocast_campaign_store *store, const char *id);
 
 /* False if that campaign is not running. */
 bool cocast_campaign_store_cancel(struct cocast_campaign_store *store, const char *id);

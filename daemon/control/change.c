@@ -345,8 +345,7 @@ static void set_deciding(struct cocast_node *node, struct cocast_version_id vers
     pthread_mutex_unlock(&node->lock);
 }
 
-/* Lockstep time stands still until every node runs, so that a seed gives the same counters. */
-static struct cocast_record *prepare_and_commit(struct attempt *attempt)
+static struct cocast_record *make_record(struct attempt *attempt)
 {
     struct cocast_node *node = attempt->node;
     const struct cocast_version_id version_id =
@@ -363,7 +362,17 @@ static struct cocast_record *prepare_and_commit(struct attempt *attempt)
         cocast_record_release(record);
         return NULL;
     }
-    set_deciding(node, version_id);
+    return record;
+}
+
+/* Lockstep time stands still until every node runs, so that a seed gives the same counters. */
+static struct cocast_record *prepare_and_commit(struct attempt *attempt)
+{
+    struct cocast_node *node = attempt->node;
+    struct cocast_record *record = make_record(attempt);
+    if (!record)
+        return NULL;
+    set_deciding(node, record->version_id);
     cocast_engine_hold(node->engine);
     const bool committed = decide(attempt, record);
     cocast_engine_release(node->engine);
@@ -372,6 +381,25 @@ static struct cocast_record *prepare_and_commit(struct attempt *attempt)
         return record;
     cocast_record_release(record);
     return NULL;
+}
+
+static void end_attempt(struct attempt *attempt)
+{
+    cocast_answers_clear(&attempt->answers);
+    cocast_record_release(attempt->base);
+    json_decref(attempt->document);
+}
+
+bool cocast_change_ask(struct cocast_node *node, const struct cocast_change *change,
+                       struct cocast_problem *problem)
+{
+    struct attempt attempt = {.node = node, .change = change, .problem = problem};
+    struct cocast_record *record =
+        draft(&attempt) && propose(&attempt) ? make_record(&attempt) : NULL;
+    const bool accepted = record != NULL;
+    cocast_record_release(record);
+    end_attempt(&attempt);
+    return accepted;
 }
 
 /* Two changes that conflict both abort, and retry after different delays. */
@@ -383,9 +411,7 @@ static struct cocast_record *contend(struct cocast_node *node, const struct coca
         struct attempt attempt = {.node = node, .change = change, .problem = problem};
         struct cocast_record *record =
             draft(&attempt) && propose(&attempt) ? prepare_and_commit(&attempt) : NULL;
-        cocast_answers_clear(&attempt.answers);
-        cocast_record_release(attempt.base);
-        json_decref(attempt.document);
+        end_attempt(&attempt);
         if (record || !attempt.conflicted || cocast_now_s() > deadline_s)
             return record;
         json_decref(problem->nodes);

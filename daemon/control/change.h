@@ -10,6 +10,10 @@ struct cocast_record *cocast_change_run(struct cocast_node *node,
                                         const struct cocast_change *change,
                                         struct cocast_problem *problem);
 
+/* Whether the nodes would accept the change now. It asks them, and changes nothing. */
+bool cocast_change_ask(struct cocast_node *node, const struct cocast_change *change,
+                       struct cocast_problem *problem);
+
 /* What a change would give, on the radios as last agreed. Asks no peer. `patch` may be NULL. */
 struct cocast_record *cocast_change_try(struct cocast_node *node, const json_t *patch,
                                         struct cocast_problem *problem);

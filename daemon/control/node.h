@@ -78,6 +78,7 @@ struct cocast_node {
     struct cocast_control_state control_state;
     struct cocast_latch stored_latch; /* as the disk has it */
     pthread_t reserver;
+    json_t *pending_restore; /* what cancelled campaigns have yet to put back; or NULL */
     struct cocast_limits limits;
     char url[COCAST_URL_SIZE + 8];
     uint64_t term_generation, term;

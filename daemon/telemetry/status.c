@@ -163,6 +163,28 @@ static json_t *write_reports_owed(struct cocast_node *node)
     return peers;
 }
 
+static json_t *pending_restore(struct cocast_node *node, json_t *warnings)
+{
+    pthread_mutex_lock(&node->lock);
+    json_t *list = node->pending_restore ? json_deep_copy(node->pending_restore) : json_array();
+    pthread_mutex_unlock(&node->lock);
+    const json_t *item;
+    size_t i;
+    json_array_foreach (list, i, item) {
+        char owner[32] = "";
+        const int owner_id = (int)json_integer_value(json_object_get(item, "node"));
+        const char *reason = json_string_value(json_object_get(item, "reason"));
+        if (owner_id)
+            snprintf(owner, sizeof owner, "node %d's ", owner_id);
+        json_array_append_new(
+            warnings, json_sprintf("cancelled campaign %s has yet to restore %s%s%s%s",
+                                   json_string_value(json_object_get(item, "campaign")), owner,
+                                   json_string_value(json_object_get(item, "setting")),
+                                   *reason ? ": " : "", reason));
+    }
+    return list;
+}
+
 json_t *cocast_node_status(struct cocast_node *node)
 {
     struct cocast_engine_snapshot snapshot;
@@ -212,6 +234,7 @@ json_t *cocast_node_status(struct cocast_node *node)
     /* clang-format on */
     json_object_set_new(status, "diagnoses", diagnoses);
     json_object_update_new(status, write_tx_gains(node));
+    json_object_set_new(status, "pending_restore", pending_restore(node, warnings));
     json_object_set_new(status, "reports_owed_to", write_reports_owed(node));
     cocast_control_state_release(&control_state);
     return status;
