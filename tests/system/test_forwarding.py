@@ -68,7 +68,7 @@ def test_a_peers_recording_is_made_fetched_whole_and_deleted(bed):
     network = bed(SMALL)
     node, peer = network[1], network[2]
     network.run_till_counting()
-    made = node.request("POST", "nodes/2/recordings", {"seconds": 1})
+    made = node.request("POST", "nodes/2/recordings", {"duration_s": 1})
     path = made.headers["Location"]
     name = peer.get("recordings")["recordings"][0]["id"]
     assert path == f"/api/v1/nodes/2/recordings/{name}"
@@ -175,7 +175,7 @@ def test_the_nginx_example_serves_a_node_under_its_path(bed, host):
     browser = {"Host": f"lab.example:{port}", "Origin": f"http://lab.example:{port}"}
     try:
         nginx.wait_for((folder / "pid").exists, "nginx")
-        made = fetch(port, "POST", "/cocast/api/v1/nodes/2/recordings", browser, {"seconds": 0.1})
+        made = fetch(port, "POST", "/cocast/api/v1/nodes/2/recordings", browser, {"duration_s": 0.1})
         if host == "$host":
             assert made.status == 403 and "Host $http_host" in json.load(made)["detail"]
             return
