@@ -19,7 +19,8 @@ void cocast_csv_header(FILE *out, bool of_campaign)
               "ber_excluding_faults,elapsed_s,flags,finished",
               out);
     fputs(",union_bound,power_split,equaliser,conditions,campaign,"
-          "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate,plugin_hash",
+          "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate,plugin_hash,"
+          "idealisations",
           out);
 }
 
@@ -118,6 +119,18 @@ static void write_point(FILE *out, const struct cocast_csv_point *point)
     cocast_csv_text(out, measured->finished);
 }
 
+static void write_idealisations(FILE *out, const struct cocast_network *network)
+{
+    const char *separator = "";
+    fputc(',', out);
+    for (int bit = 0; network->idealisations >> bit; bit++) {
+        if (network->idealisations >> bit & 1) {
+            fprintf(out, "%s%s", separator, cocast_idealisation_names[bit]);
+            separator = " ";
+        }
+    }
+}
+
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
 {
     const struct cocast_network *network = row->network;
@@ -152,4 +165,5 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     cocast_csv_number(out, row->source ? (double)row->source : NAN);
     write_outage(out, row);
     cocast_csv_text(out, row->plan->plugin_hash);
+    write_idealisations(out, network);
 }

@@ -175,7 +175,7 @@ def test_the_nginx_example_serves_a_node_under_its_path(bed, host):
     browser = {"Host": f"lab.example:{port}", "Origin": f"http://lab.example:{port}"}
     try:
         nginx.wait_for((folder / "pid").exists, "nginx")
-        made = fetch(port, "POST", "/cocast/api/v1/nodes/2/recordings", browser, {"duration_s": 0.1})
+        made = fetch(port, "POST", "/cocast/api/v1/nodes/2/recordings", browser, {})
         if host == "$host":
             assert made.status == 403 and "Host $http_host" in json.load(made)["detail"]
             return

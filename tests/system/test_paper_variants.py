@@ -1,4 +1,5 @@
 """The papers' own codes and detectors, and their idealisations, in the sweep and on the air."""
+import csv
 import itertools
 import json
 import math
@@ -173,6 +174,13 @@ def test_each_idealisation_of_dstnc_helps_in_the_order_of_what_it_assumes():
 def test_an_idealisation_that_would_do_nothing_is_refused(cocast, scenario, idealisation, words):
     done = cocast("sweep", scenario, "--set", f"network.idealisations={idealisation}", status=2)
     assert "network.idealisations" in done.stderr and words in done.stderr
+
+
+def test_the_csv_names_the_idealisations(cocast):
+    done = cocast("sweep", "dstnc", "--snr", 0,
+                  "--set", 'network.idealisations=["symbol_drops", "error_free_relays"]')
+    [row] = csv.DictReader(done.stdout.splitlines())
+    assert row["idealisations"] == "error_free_relays symbol_drops"
 
 
 def test_daemons_refuse_idealisations(cocast, bed):
