@@ -6,10 +6,9 @@ cocast_SOURCES = \
 	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
 	$(decode_sources) \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \
-	cli/lab/lab.h cli/lab/start.c cli/lab/watch.c \
-	cli/plot/command.c cli/plot/curves.c cli/plot/figure.h cli/plot/script.c \
-	cli/plot/table.c cli/plot/table.h
+	cli/lab/lab.h cli/lab/start.c cli/lab/watch.c
 
 include cli/ctl/local.mk
 include cli/decode/local.mk
+include cli/plot/local.mk
 include cli/sweep/local.mk

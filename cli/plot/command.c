@@ -1,115 +1,76 @@
-/* `cocast plot`: draws the CSV files of sweeps and campaigns, through gnuplot. */
+/* `cocast plot`: draws the CSV files of sweeps, campaigns and packet logs. */
 #include "cli/commands.h"
 #include "cli/plot/figure.h"
-#include "util/text.h"
 
-#include <errno.h>
-#include <spawn.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
-enum { MAX_CSV_MIB = 16 };
+/* What the command line says of one axis; NULL where it is silent. */
+struct axis_options {
+    const char *column, *label, *scale;
+};
 
-static bool choose(const char **word, const char *flag, const char *const *choices,
-                   struct cocast_error *error)
+static bool read_text(const char *word, const char *flag, char *text, size_t size,
+                      struct cocast_error *error)
 {
-    json_t *value = json_string(*word);
-    int index;
-    const bool known = cocast_read_choice(value, flag, choices, &index, error);
-    json_decref(value);
-    if (known)
-        *word = choices[index];
-    return known;
+    if (word && strlen(word) >= size)
+        return cocast_fail(error, flag, "is longer than %zu bytes", size - 1);
+    if (word)
+        memcpy(text, word, strlen(word) + 1);
+    return true;
 }
 
-static bool check_options(struct cocast_figure *figure, const char *output, const char **format,
-                          struct cocast_error *error)
+static bool read_axis(const struct axis_options *options, char name, struct cocast_plot_axis *axis,
+                      struct cocast_error *error)
 {
-    static const char *const x_columns[] = {"snr_db", "ebn0_db", "measured_snr_db", NULL};
-    static const char *const y_columns[] = {"ber", "ser", "cer", "per", NULL};
-    static const char *const formats[] = {"svg", "pdf", "png", NULL};
-    const char *dot = output ? strrchr(output, '.') : ".svg";
-    *format = dot ? dot + 1 : "";
-    return (!figure->x_column || choose(&figure->x_column, "--x", x_columns, error)) &&
-           choose(&figure->y_column, "--y", y_columns, error) &&
-           (choose(format, "", formats, NULL) ||
-            cocast_fail(error, "--output", "must end in .svg, .pdf or .png"));
+    char column[] = "--x", label[] = "--x-label", scale[] = "--x-scale";
+    column[2] = label[2] = scale[2] = name;
+    /* A campaign's label, scale and range are for its own column. */
+    if (options->column && strcasecmp(options->column, axis->column) != 0)
+        *axis = (struct cocast_plot_axis){0};
+    json_t *word = json_string(options->scale);
+    int index = (int)axis->scale;
+    const bool valid =
+        read_text(options->column, column, axis->column, sizeof axis->column, error) &&
+        read_text(options->label, label, axis->label, sizeof axis->label, error) &&
+        (!options->scale || cocast_read_choice(word, scale, cocast_scale_names, &index, error));
+    axis->scale = index;
+    json_decref(word);
+    return valid;
 }
 
-static bool add_file(struct cocast_figure *figure, const char *path, struct cocast_error *error)
+static bool follow_campaign(const char *name, struct cocast_figure *figure,
+                            struct cocast_error *error)
 {
-    size_t length;
-    char *bytes = cocast_read_bytes(path, MAX_CSV_MIB, &length, error);
-    const bool added = bytes && cocast_figure_add(figure, path, bytes, length, error);
-    free(bytes);
-    return added;
-}
-
-static bool run_gnuplot(FILE *script, FILE *picture, struct cocast_error *error)
-{
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, fileno(picture), STDOUT_FILENO);
-    char *argv[] = {"gnuplot", "--default-settings", NULL};
-    pid_t pid;
-    const int cause = posix_spawnp(&pid, argv[0], &actions, NULL, argv, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    if (cause)
-        return cocast_fail(error, "", "cannot run gnuplot: %s. Install gnuplot-nox",
-                           strerror(cause));
-    int status;
-    return (waitpid(pid, &status, 0) == pid && status == 0) ||
-           cocast_fail(error, "", "gnuplot failed; --script shows what it was given");
-}
-
-static bool copy_out(FILE *picture, const char *path, struct cocast_error *error)
-{
-    FILE *out = path ? fopen(path, "we") : stdout;
-    if (!out)
-        return cocast_fail(error, "", "cannot write %s: %s", path, strerror(errno));
-    rewind(picture);
-    char block[4096];
-    bool written = true;
-    for (size_t length; written && (length = fread(block, 1, sizeof block, picture));)
-        written = fwrite(block, 1, length, out) == length;
-    return !path || (fclose(out) == 0 && written) ||
-           cocast_fail(error, "", "cannot write %s: %s", path, strerror(errno));
-}
-
-/* By way of a temporary file, so that a failure leaves an earlier picture as it was. */
-static bool draw(struct cocast_figure *figure, const char *format, const char *output,
-                 struct cocast_error *error)
-{
-    FILE *script = tmpfile(), *picture = tmpfile();
-    if (script)
-        cocast_figure_script(figure, format, script);
-    const bool drawn =
-        script && picture && fseek(script, 0, SEEK_SET) == 0 && !ferror(script)
-            ? run_gnuplot(script, picture, error) && copy_out(picture, output, error)
-            : cocast_fail(error, "", "cannot write a temporary file: %s", strerror(errno));
-    if (script)
-        fclose(script);
-    if (picture)
-        fclose(picture);
-    return drawn;
+    static struct cocast_campaign_request request;
+    json_t *document = cocast_campaign_load(name, error);
+    const bool valid = document && cocast_campaign_request_read(document, &request, error);
+    json_decref(document);
+    figure->axes = request.plot;
+    if (!figure->title && *request.title)
+        figure->title = request.title;
+    return valid;
 }
 
 int cocast_plot_command(int argc, char **argv)
 {
     static struct cocast_figure figure;
-    figure.y_column = "ber";
-    const char *output = NULL, *format;
+    struct axis_options x = {0}, y = {0};
+    const char *output = NULL, *campaign = NULL;
     bool script = false;
     const struct cocast_flag flags[] = {
         {"output", "FILE", "write this .svg, .pdf or .png file", .text = &output},
         {"title", "TEXT", "a title above the axes", .text = &figure.title},
-        {"x", "COLUMN",
-         "snr_db, ebn0_db or measured_snr_db (default: a campaign's axis, or snr_db)",
-         .text = &figure.x_column},
-        {"y", "COLUMN", "ber (default), ser, cer or per", .text = &figure.y_column},
+        {"x", "COLUMN", "any column, or a varied setting (default: a campaign's axis, or snr_db)",
+         .text = &x.column},
+        {"y", "COLUMN", "any numeric column (default ber)", .text = &y.column},
+        {"cdf", "COLUMN", "draw this column's distribution instead; may be repeated",
+         .words = &figure.cdf_columns},
+        {"x-label", "TEXT", "in place of the column's name", .text = &x.label},
+        {"y-label", "TEXT", "likewise", .text = &y.label},
+        {"x-scale", "SCALE", "linear or log (default: by the column)", .text = &x.scale},
+        {"y-scale", "SCALE", "likewise", .text = &y.scale},
+        {"campaign", "NAME|FILE", "take the title and the axes from this campaign",
+         .text = &campaign},
         {"script", NULL, "print the gnuplot script instead, to edit", .on = &script},
     };
     const struct cocast_usage usage = {
@@ -117,8 +78,8 @@ int cocast_plot_command(int argc, char **argv)
         .operands = "CSV...",
         .min_operands = 1,
         .max_operands = COCAST_MAX_WORDS,
-        .about = "Draws the results of sweeps and campaigns in one figure, and prints it as SVG. A "
-                 "CSV of - is standard input.",
+        .about = "Draws the results of sweeps and campaigns, or packet logs, in one figure, and "
+                 "prints it\nas SVG. A CSV of - is standard input.",
         .flags = flags,
         .flag_count = COCAST_COUNT(flags),
     };
@@ -127,18 +88,26 @@ int cocast_plot_command(int argc, char **argv)
     int status;
     if (!cocast_parse_command_line(&usage, argc, argv, &files, &status))
         return status;
-    if (!check_options(&figure, output, &format, &error))
+    if (campaign && !follow_campaign(campaign, &figure, &error))
+        return cocast_report(campaign, &error, COCAST_EXIT_BAD_INPUT);
+    const char *format = cocast_figure_format(output, &error);
+    if (!format || !read_axis(&x, 'x', &figure.axes.x, &error) ||
+        !read_axis(&y, 'y', &figure.axes.y, &error) ||
+        (figure.cdf_columns.count && (x.column || y.column) &&
+         !cocast_fail(&error, "--cdf", "sets both axes, so leave out --x and --y")))
         return cocast_report(usage.command, &error, COCAST_EXIT_BAD_INPUT);
     for (int i = 0; i < files.count; i++)
-        if (!add_file(&figure, files.word[i], &error))
+        if (!cocast_figure_add_file(&figure, files.word[i], &error))
             return cocast_report(files.word[i], &error, COCAST_EXIT_BAD_INPUT);
     if (figure.undrawn_count)
-        fprintf(stderr, "cocast plot: points left out, with no errors and no bound: %d\n",
+        fprintf(stderr,
+                "cocast plot: points left out, with an empty cell or no place on a logarithmic "
+                "axis: %d\n",
                 figure.undrawn_count);
     figure.script_output = script ? output : NULL;
     if (script)
         cocast_figure_script(&figure, format, stdout);
-    else if (!draw(&figure, format, output, &error))
+    else if (!cocast_figure_draw(&figure, output, &error))
         return cocast_report(usage.command, &error, COCAST_EXIT_FAILED);
     return COCAST_EXIT_OK;
 }

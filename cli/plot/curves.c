@@ -1,8 +1,10 @@
 /* Gathers the rows of CSV files into a figure's curves. */
-#include "cli/plot/figure.h"
+#include "cli/plot/cdf.h"
+#include "cli/plot/labels.h"
 #include "cli/plot/table.h"
 
 #include <ctype.h>
+#include <errno.h>
 #include <math.h>
 #include <string.h>
 
@@ -11,21 +13,94 @@ struct source {
     const char *name;
 };
 
+const char *cocast_figure_y_column(const struct cocast_figure *figure)
+{
+    if (figure->cdf_columns.count)
+        return "cdf";
+    return *figure->axes.y.column ? figure->axes.y.column : "ber";
+}
+
+bool cocast_is_error_rate(const char *column)
+{
+    static const char *const rates[] = {"ber", "ser", "cer", "per", "outage"};
+    bool listed = !strncasecmp(column, "ber_", 4) || !strncasecmp(column, "predicted_ber", 13);
+    for (size_t i = 0; i < COCAST_COUNT(rates); i++)
+        listed |= strcasecmp(column, rates[i]) == 0;
+    return listed;
+}
+
+bool cocast_figure_has_log_y(const struct cocast_figure *figure)
+{
+    const char *column = cocast_figure_y_column(figure);
+    if (figure->axes.y.scale != COCAST_SCALE_AUTO)
+        return figure->axes.y.scale == COCAST_SCALE_LOG;
+    return cocast_is_error_rate(column) || strcasecmp(column, "union_bound") == 0;
+}
+
 static void set_attribute(struct cocast_curve *curve, enum cocast_attribute attribute,
                           const char *text)
 {
-    snprintf(curve->attributes[attribute], COCAST_ATTRIBUTE_SIZE, "%s", text);
+    snprintf(curve->attributes[attribute], COCAST_ATTRIBUTE_SIZE, "%.255s", text);
 }
 
-static bool fail_missing(const struct cocast_table_row *row, const char *column,
-                         struct cocast_error *error)
+/* The words that a figure's caption is made of. */
+static void read_conditions(const struct cocast_table_row *row, struct cocast_curve *curve)
 {
-    return cocast_fail(error, column,
-                       cocast_table_has(row, column) ? "is empty" : "there is no such column");
+    static const struct {
+        const char *column, *key;
+        int most;
+    } parts[] = {{"finished", "date=", sizeof "2026-12-25" - 1},
+                 {"modulation", "modulation=", 16},
+                 {"snr_db", "snr_db=", 16},
+                 {"conditions", "", COCAST_CONDITIONS_SIZE - 256},
+                 {"power_split", "power_split=", 16},
+                 {"version", "cocast=", 32}};
+    int used = 0;
+    for (size_t i = 0; i < COCAST_COUNT(parts) && cocast_table_has(row, "modulation"); i++) {
+        const char *text = cocast_table_text(row, parts[i].column);
+        const bool in_legend =
+            *curve->attributes[COCAST_ATTRIBUTE_SNR] && strcmp(parts[i].column, "snr_db") == 0;
+        if (*text && !in_legend)
+            used += snprintf(curve->conditions + used, sizeof curve->conditions - used, "%s%s%.*s",
+                             used ? " " : "", parts[i].key, parts[i].most, text);
+    }
+}
+
+/* Where a row is on the x axis. */
+struct place {
+    const char *start, *value, *end; /* of the KEY=VALUE in its series' name; or NULL */
+    bool has_own_axis;
+};
+
+static bool starts_setting(const char *text)
+{
+    return !strncasecmp(text, "network.", 8) || !strncasecmp(text, "channel.", 8);
+}
+
+/* Whether `setting`, of `length` bytes, is `name` or ends in it. */
+static bool is_called(const char *setting, size_t length, const char *name)
+{
+    const size_t own = strlen(name);
+    return own && length >= own && strncasecmp(setting + length - own, name, own) == 0 &&
+           (length == own || setting[length - own - 1] == '.');
+}
+
+/* Finds the --vary of that name in a sweep's series. */
+static struct place find_varied(const char *series, const char *name)
+{
+    for (const char *start = series, *end; starts_setting(start); start = end + !!*end) {
+        for (end = start; *end && !(*end == ' ' && starts_setting(end + 1));)
+            end++;
+        const size_t length = strcspn(start, "=");
+        if (start + length < end && is_called(start, length, name))
+            return (struct place){start, start + length + 1, end, true};
+    }
+    return (struct place){0};
 }
 
 static bool read_attributes(const struct cocast_table_row *row, const char *name,
-                            struct cocast_curve *curve, struct cocast_error *error)
+                            const struct place *place, struct cocast_curve *curve,
+                            struct cocast_error *error)
 {
     static const char *const columns[COCAST_ATTRIBUTES] = {
         [COCAST_ATTRIBUTE_SERIES] = "series",
@@ -39,17 +114,28 @@ static bool read_attributes(const struct cocast_table_row *row, const char *name
     for (int attribute = 0; attribute < COCAST_ATTRIBUTES; attribute++)
         if (columns[attribute])
             set_attribute(curve, attribute, cocast_table_text(row, columns[attribute]));
+    if (place->start) {
+        const char *whole = cocast_table_text(row, "series");
+        const int before = (int)(place->start - whole);
+        snprintf(curve->attributes[COCAST_ATTRIBUTE_SERIES], COCAST_ATTRIBUTE_SIZE, "%.*s%s",
+                 before - (before > 0), whole, place->end + (!before && *place->end));
+        snprintf(curve->attributes[COCAST_ATTRIBUTE_SNR], COCAST_ATTRIBUTE_SIZE, "SNR %.40s dB",
+                 cocast_table_text(row, "snr_db"));
+    }
     /* A spreadsheet capitalises words. Only a user's own name for a series keeps its case. */
     const char *series = curve->attributes[COCAST_ATTRIBUTE_SERIES];
-    const bool is_setting =
-        !strncasecmp(series, "network.", 8) || !strncasecmp(series, "channel.", 8);
-    for (int attribute = is_setting ? COCAST_ATTRIBUTE_SERIES : COCAST_ATTRIBUTE_SCHEME;
+    for (int attribute = starts_setting(series) ? COCAST_ATTRIBUTE_SERIES : COCAST_ATTRIBUTE_SCHEME;
          attribute < COCAST_ATTRIBUTES; attribute++)
-        for (char *c = curve->attributes[attribute]; *c; c++)
+        for (char *c = curve->attributes[attribute]; *c && attribute != COCAST_ATTRIBUTE_SNR; c++)
             *c = (char)tolower((unsigned char)*c);
     if (strcasecmp(cocast_table_text(row, "equaliser"), "mmse") == 0)
         set_attribute(curve, COCAST_ATTRIBUTE_EQUALISER, "equalised");
+    if (*cocast_table_text(row, "source"))
+        snprintf(curve->attributes[COCAST_ATTRIBUTE_PART], COCAST_ATTRIBUTE_SIZE, "source %.40s",
+                 cocast_table_text(row, "source"));
+    set_attribute(curve, COCAST_ATTRIBUTE_CAMPAIGN, cocast_table_text(row, "campaign"));
     set_attribute(curve, COCAST_ATTRIBUTE_FILE, name);
+    read_conditions(row, curve);
     double rate;
     if (!cocast_table_number(row, "bits_per_channel_use", &rate, error))
         return false;
@@ -59,15 +145,15 @@ static bool read_attributes(const struct cocast_table_row *row, const char *name
     return true;
 }
 
-/* Along a campaign's axis, the settings that follow the series may change within one curve. */
-static bool may_vary(int attribute, bool is_campaign)
+/* Along an axis other than the SNR, the settings that follow the series may change within one
+ * curve. */
+static bool may_vary(int attribute, bool has_own_axis)
 {
-    return is_campaign && attribute > COCAST_ATTRIBUTE_SERIES &&
-           attribute < COCAST_ATTRIBUTE_ORIGIN;
+    return has_own_axis && attribute > COCAST_ATTRIBUTE_SERIES && attribute < COCAST_ATTRIBUTE_PART;
 }
 
-static bool find_curve(struct cocast_figure *figure, const struct cocast_curve *wanted,
-                       bool is_campaign, int *index, struct cocast_error *error)
+bool cocast_figure_find_curve(struct cocast_figure *figure, const struct cocast_curve *wanted,
+                              bool has_own_axis, int *index, struct cocast_error *error)
 {
     for (*index = 0; *index < figure->curve_count; ++*index) {
         struct cocast_curve *curve = &figure->curves[*index];
@@ -75,13 +161,15 @@ static bool find_curve(struct cocast_figure *figure, const struct cocast_curve *
         for (int attribute = 0; attribute < COCAST_ATTRIBUTES; attribute++) {
             differs[attribute] =
                 strcmp(curve->attributes[attribute], wanted->attributes[attribute]) != 0;
-            same &= !differs[attribute] || may_vary(attribute, is_campaign);
+            same &= !differs[attribute] || may_vary(attribute, has_own_axis);
         }
         for (int attribute = 0; same && attribute < COCAST_ATTRIBUTES; attribute++)
             if (differs[attribute])
                 set_attribute(curve, attribute, "");
-        if (same)
+        if (same) {
+            cocast_keep_shared_words(curve->conditions, wanted->conditions);
             return true;
+        }
     }
     if (figure->curve_count == COCAST_MAX_CURVES)
         return cocast_fail(error, "", "a figure holds at most %d curves", COCAST_MAX_CURVES);
@@ -122,26 +210,45 @@ static bool is_name(const char *text)
     return isalpha((unsigned char)*rest) || (rest == text && strspn(text, "[{") > 0);
 }
 
-static bool read_x(struct cocast_figure *figure, const struct cocast_table_row *row, double *x,
-                   struct cocast_error *error)
+static bool name_axis(struct cocast_figure *figure, const char *axis, struct cocast_error *error)
 {
-    const char *axis = cocast_table_text(row, "axis");
-    const bool own_axis = !figure->x_column && *axis && !strcasestr(axis, "snr_db");
-    const char *column = own_axis ? "value" : figure->x_column ? figure->x_column : "snr_db";
-    if (!own_axis)
-        axis = column;
     if (*figure->axis && strcasecmp(figure->axis, axis) != 0)
         return cocast_fail(error, "", "its x axis is %s, but that of the curves before it is %s",
                            axis, figure->axis);
     snprintf(figure->axis, sizeof figure->axis, "%s", axis);
-    const bool is_number = cocast_table_number(row, column, x, error);
-    const char *text = cocast_table_text(row, column);
-    if (own_axis && !is_number && is_name(text))
+    return true;
+}
+
+/* Only a column that some rows lack may be empty. `*x` is then NAN. */
+static bool read_x(struct cocast_figure *figure, const struct cocast_table_row *row, double *x,
+                   struct place *place, struct cocast_error *error)
+{
+    const char *asked = figure->axes.x.column, *axis = cocast_table_text(row, "axis");
+    const bool on_axis =
+        *axis && (!*asked || !strcasecmp(asked, "value") ||
+                  (!cocast_table_has(row, asked) && is_called(axis, strlen(axis), asked)));
+    const char *column = on_axis ? "value" : *asked ? asked : "snr_db";
+    const bool is_snr = is_called(axis, strlen(axis), "snr_db");
+    *place = find_varied(*axis ? "" : cocast_table_text(row, "series"), column);
+    if (place->start && !strcasecmp(column, "snr_db"))
+        *place = (struct place){0};
+    place->has_own_axis |= *axis != '\0';
+    if (!name_axis(figure, !on_axis ? column : is_snr ? "snr_db" : axis, error))
+        return false;
+    char text[COCAST_ATTRIBUTE_SIZE];
+    const bool from_series = place->start && !cocast_table_has(row, column);
+    if (from_series)
+        snprintf(text, sizeof text, "%.*s", (int)(place->end - place->value), place->value);
+    else
+        snprintf(text, sizeof text, "%.255s", cocast_table_text(row, column));
+    const bool is_number = cocast_cell_number(text, column, x, error);
+    if (!is_number && is_name(text) && (on_axis ? !is_snr : *asked && !strcasestr(asked, "_db")))
         return (figure->category_count || convert_to_categories(figure, error)) &&
                read_category(figure, text, x, error);
     if (is_number && *text && figure->category_count)
         return read_category(figure, text, x, error);
-    return is_number && (!isnan(*x) || fail_missing(row, column, error));
+    return is_number && (*text || (*asked && cocast_table_has(row, column)) ||
+                         cocast_table_fail_missing(row, column, error));
 }
 
 static bool read_rate(const struct cocast_table_row *row, const char *column, double *rate,
@@ -176,45 +283,75 @@ static bool check_rounding(const struct cocast_table_row *row,
 static bool read_y(const char *column, const struct cocast_table_row *row,
                    struct cocast_plot_point *point, struct cocast_error *error)
 {
+    const bool is_ber = strcasecmp(column, "ber") == 0;
     point->low = point->high = point->predicted = point->union_bound = NAN;
-    if (!read_rate(row, column, &point->y, error))
+    if (!(cocast_is_error_rate(column) ? read_rate(row, column, &point->y, error)
+                                       : cocast_table_number(row, column, &point->y, error)))
         return false;
-    if (isnan(point->y))
-        return fail_missing(row, column, error);
-    return strcmp(column, "ber") != 0 ||
-           (read_rate(row, "ber_low", &point->low, error) &&
-            read_rate(row, "ber_high", &point->high, error) &&
-            read_rate(row, "predicted_ber", &point->predicted, error) &&
-            cocast_table_number(row, "union_bound", &point->union_bound, error) &&
-            check_rounding(row, point, error));
+    if (isnan(point->y) && (is_ber || !cocast_table_has(row, column)))
+        return cocast_table_fail_missing(row, column, error);
+    return !is_ber || (read_rate(row, "ber_low", &point->low, error) &&
+                       read_rate(row, "ber_high", &point->high, error) &&
+                       read_rate(row, "predicted_ber", &point->predicted, error) &&
+                       cocast_table_number(row, "union_bound", &point->union_bound, error) &&
+                       check_rounding(row, point, error));
+}
+
+static bool has_place(const struct cocast_figure *figure, const struct cocast_plot_point *point)
+{
+    return !isnan(point->x) && !isnan(point->y) &&
+           (figure->axes.x.scale != COCAST_SCALE_LOG || figure->category_count || point->x > 0) &&
+           (!cocast_figure_has_log_y(figure) || point->y > 0 || point->high > 0);
+}
+
+bool cocast_figure_add_point(struct cocast_figure *figure, struct cocast_plot_point point,
+                             struct cocast_error *error)
+{
+    if (figure->point_count == COCAST_MAX_PLOT_POINTS)
+        return cocast_fail(error, "", "a figure holds at most %d points", COCAST_MAX_PLOT_POINTS);
+    if (has_place(figure, &point))
+        figure->points[figure->point_count++] = point;
+    else
+        figure->undrawn_count++;
+    return true;
 }
 
 static bool add_row(const struct cocast_table_row *row, void *context, struct cocast_error *error)
 {
     const struct source *source = context;
     struct cocast_figure *figure = source->figure;
-    if (figure->point_count == COCAST_MAX_PLOT_POINTS)
-        return cocast_fail(error, "", "a figure holds at most %d points", COCAST_MAX_PLOT_POINTS);
     struct cocast_plot_point point = {.flagged = *cocast_table_text(row, "flags")};
-    if (!read_x(figure, row, &point.x, error) || !read_y(figure->y_column, row, &point, error))
-        return false;
-    if (point.y == 0 && isnan(point.high)) {
-        figure->undrawn_count++;
-        return true;
-    }
+    struct place place;
     struct cocast_curve curve;
-    if (!read_attributes(row, source->name, &curve, error) ||
-        !find_curve(figure, &curve, cocast_table_has(row, "axis"), &point.curve, error))
-        return false;
-    figure->points[figure->point_count++] = point;
-    return true;
+    return read_x(figure, row, &point.x, &place, error) &&
+           read_y(cocast_figure_y_column(figure), row, &point, error) &&
+           (!has_place(figure, &point) ||
+            (read_attributes(row, source->name, &place, &curve, error) &&
+             cocast_figure_find_curve(figure, &curve, place.has_own_axis, &point.curve, error))) &&
+           cocast_figure_add_point(figure, point, error);
 }
 
-bool cocast_figure_add(struct cocast_figure *figure, const char *name, const char *bytes,
-                       size_t length, struct cocast_error *error)
+bool cocast_figure_add(struct cocast_figure *figure, const char *name, FILE *csv,
+                       struct cocast_error *error)
 {
     const int before = figure->point_count;
     struct source source = {figure, name};
-    return cocast_table_read(bytes, length, add_row, &source, error) &&
-           (figure->point_count > before || cocast_fail(error, "", "has no point to draw"));
+    const bool read =
+        figure->cdf_columns.count
+            ? cocast_figure_add_cdfs(figure, name, csv, error)
+            : cocast_table_read(csv, cocast_figure_y_column(figure), add_row, &source, error);
+    return read && (figure->point_count > before || cocast_fail(error, "", "has no point to draw"));
+}
+
+bool cocast_figure_add_file(struct cocast_figure *figure, const char *path,
+                            struct cocast_error *error)
+{
+    if (strcmp(path, "-") == 0)
+        return cocast_figure_add(figure, path, stdin, error);
+    FILE *csv = fopen(path, "re");
+    if (!csv)
+        return cocast_fail(error, "", "cannot read it: %s", strerror(errno));
+    const bool added = cocast_figure_add(figure, path, csv, error);
+    fclose(csv);
+    return added;
 }

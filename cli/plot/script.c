@@ -1,5 +1,5 @@
 /* Writes a figure as a gnuplot script. */
-#include "cli/plot/figure.h"
+#include "cli/plot/labels.h"
 #include "util/types.h"
 
 #include <ctype.h>
@@ -7,35 +7,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { LABEL_SIZE = COCAST_ATTRIBUTES * (COCAST_ATTRIBUTE_SIZE + 32), LEGEND_ROW_PX = 17 };
+/* In pixels of the SVG. */
+enum { PLOT_WIDTH = 600, PLOT_HEIGHT = 420, FONT = 12, LEGEND_ROW = 18, LEGEND_SAMPLE = 150 };
+enum { CAPTION_FONT = 10, CAPTION_ROW = 13, MARGIN = 10 };
+
+/* An interval that reaches further below its point than this is cut at the axis, and marked. */
+static const double LEAST_LOW_SHARE = 1e-3;
 
 /* Okabe and Ito's colours, which stay apart for colour-blind readers, and marks that do in grey. */
 static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
                                       "#e69f00", "#56b4e9", "#000000"};
 static const int filled_marks[] = {7, 5, 9, 13, 15}; /* each has its open form one below */
-
-static const struct {
-    const char *key, *words;
-} wordings[] = {
-    {"snr_db", "SNR (dB)"},
-    {"ebn0_db", "Eb/N0 (dB)"},
-    {"measured_snr_db", "Measured SNR (dB)"},
-    {"ber", "Bit error rate"},
-    {"ser", "Symbol error rate"},
-    {"cer", "Codeword error rate"},
-    {"per", "Packet error rate"},
-    {"air", "virtual air"},
-    {"pilots", "channel known"},
-    {"none", "channel unknown"},
-};
-
-static const char *in_words(const char *key)
-{
-    for (size_t i = 0; i < COCAST_COUNT(wordings); i++)
-        if (strcasecmp(key, wordings[i].key) == 0)
-            return wordings[i].words;
-    return key;
-}
 
 /* gnuplot runs commands that it finds in strings, so all but plain characters go as octal. */
 static void write_string(FILE *out, const char *text)
@@ -64,81 +46,18 @@ static void write_tick_label(FILE *out, const char *text)
     write_string(out, label);
 }
 
-static bool all_share(const struct cocast_figure *figure, int attribute)
-{
-    for (int i = 1; i < figure->curve_count; i++)
-        if (strcmp(figure->curves[i].attributes[attribute],
-                   figure->curves[0].attributes[attribute]) != 0)
-            return false;
-    return true;
-}
-
-static bool agree_before(const struct cocast_curve *a, const struct cocast_curve *b, int end)
-{
-    for (int attribute = 0; attribute < end; attribute++)
-        if (strcmp(a->attributes[attribute], b->attributes[attribute]) != 0)
-            return false;
-    return true;
-}
-
-/* The file and the seed are named only where nothing else tells two curves apart. */
-static bool is_worth_naming(const struct cocast_figure *figure, const struct cocast_curve *curve,
-                            int attribute)
-{
-    if (attribute == COCAST_ATTRIBUTE_EQUALISER)
-        return true;
-    if (attribute < COCAST_ATTRIBUTE_FILE)
-        return !all_share(figure, attribute);
-    for (const struct cocast_curve *other = figure->curves;
-         other < figure->curves + figure->curve_count; other++)
-        if (agree_before(curve, other, attribute) && !agree_before(curve, other, attribute + 1))
-            return true;
-    return false;
-}
-
-/* "network.scheme=dstnc" as "dstnc", and "network.power_split=0.1" as "power_split=0.1". */
-static int write_short_name(const char *name, char label[LABEL_SIZE])
-{
-    static const char *const prefixes[] = {
-        "network.scheme=", "network.modulation=", "network.options.", "network.", "channel."};
-    int used = 0;
-    for (bool word_starts = true; *name; word_starts = strchr(" ,;", *name++)) {
-        for (size_t i = 0; word_starts && i < COCAST_COUNT(prefixes); i++)
-            if (strstr(name, prefixes[i]) == name && strchr(name, '=') && name[strlen(prefixes[i])])
-                name += strlen(prefixes[i]);
-        label[used++] = *name;
-    }
-    return used;
-}
-
-static void make_label(const struct cocast_figure *figure, const struct cocast_curve *curve,
-                       char label[LABEL_SIZE])
-{
-    const char *series = curve->attributes[COCAST_ATTRIBUTE_SERIES];
-    const char *name = *series ? series : curve->attributes[COCAST_ATTRIBUTE_SCHEME];
-    name = *name ? name : curve->attributes[COCAST_ATTRIBUTE_FILE];
-    int used = write_short_name(name, label), notes = 0;
-    for (int attribute = COCAST_ATTRIBUTE_SCHEME; attribute < COCAST_ATTRIBUTES; attribute++) {
-        const char *text = curve->attributes[attribute];
-        const bool said =
-            text == name || (attribute <= COCAST_ATTRIBUTE_MODULATION && strstr(name, text));
-        if (*text && !said && is_worth_naming(figure, curve, attribute))
-            used += snprintf(label + used, LABEL_SIZE - used, "%s%s%s", notes++ ? ", " : " (",
-                             attribute == COCAST_ATTRIBUTE_SEED ? "seed " : "", in_words(text));
-    }
-    snprintf(label + used, LABEL_SIZE - used, "%s", notes ? ")" : "");
-}
-
 static int compare_points(const void *a, const void *b)
 {
     const struct cocast_plot_point *first = a, *second = b;
     if (first->curve != second->curve)
         return first->curve - second->curve;
-    return (first->x > second->x) - (first->x < second->x);
+    if (first->x != second->x)
+        return first->x > second->x ? 1 : -1;
+    return (first->y > second->y) - (first->y < second->y);
 }
 
 /* The layers of a curve. Each is a block of data, and a way to draw it. */
-enum layer { PREDICTED, UNION_BOUND, INTERVAL, RATE, NO_ERRORS, FLAGGED, LAYERS };
+enum layer { PREDICTED, UNION_BOUND, INTERVAL, RATE, NO_ERRORS, OPEN_BELOW, FLAGGED, LAYERS };
 
 static const struct {
     const char *style, *legend;
@@ -148,89 +67,247 @@ static const struct {
     [INTERVAL] = {"yerrorbars pointtype 0", NULL},
     [RATE] = {"linespoints linewidth 1.5 pointsize 0.7", NULL},
     [NO_ERRORS] = {"points pointtype 10", "no errors: upper bound"},
+    [OPEN_BELOW] = {"points pointtype 11 pointsize 0.7", "the interval goes on below the axis"},
     [FLAGGED] = {"points pointtype 2 pointsize 1.5", "flagged point"},
 };
 
-/* 0 or NAN where the layer has nothing at this point. */
-static double height(const struct cocast_plot_point *point, enum layer layer)
+struct range {
+    double low, high;
+    bool log;
+};
+
+struct extent {
+    struct range x, y;
+    bool used[COCAST_MAX_CURVES][LAYERS], any[LAYERS];
+};
+
+static bool has_place(const struct range *range, double value)
 {
-    const double shown = point->y > 0 ? point->y : point->high;
+    return range->log ? value > 0 : !isnan(value);
+}
+
+/* Where the layer is at this point. It has nothing there unless has_place() says so. */
+static double height(const struct cocast_plot_point *point, enum layer layer, const struct range *y)
+{
+    const bool is_bound = y->log && point->y == 0;
+    const double shown = is_bound ? point->high : point->y;
     const double heights[LAYERS] = {
         [PREDICTED] = point->predicted,
         [UNION_BOUND] = point->union_bound <= 1 ? point->union_bound : NAN,
         [INTERVAL] = isnan(point->low + point->high) ? NAN : point->y,
         [RATE] = point->y,
-        [NO_ERRORS] = point->y == 0 ? shown : NAN,
+        [NO_ERRORS] = is_bound ? shown : NAN,
+        [OPEN_BELOW] = !is_bound && point->y > y->low && point->low < y->low ? y->low : NAN,
         [FLAGGED] = point->flagged ? shown : NAN,
     };
     return heights[layer];
 }
 
-struct extent {
-    double left, right, bottom, top; /* the last two are powers of ten */
-    bool used[COCAST_MAX_CURVES][LAYERS], any[LAYERS];
-};
+static void include(struct range *range, double value)
+{
+    if (!has_place(range, value))
+        return;
+    range->low = fmin(range->low, value);
+    range->high = fmax(range->high, value);
+}
+
+/* Leaves room for the marks at its ends, unless the user has set them. */
+static void widen(struct range *range, const struct cocast_plot_axis *axis, bool to_decades)
+{
+    const double span = range->high - range->low;
+    if (axis->range[0] < axis->range[1] && has_place(range, axis->range[0])) {
+        range->low = axis->range[0];
+        range->high = axis->range[1];
+    } else if (range->log && to_decades) {
+        range->low = pow(10, floor(log10(0.8 * fmax(range->low, 1e-300))));
+        range->high = pow(10, ceil(log10(1.2 * fmax(range->high, 1e-300))));
+    } else if (range->log) {
+        const double margin = span > 0 ? pow(range->high / range->low, 0.03) : 2;
+        range->low /= margin;
+        range->high *= margin;
+    } else {
+        const double margin = span > 0 ? 0.03 * span : fmax(0.5, 0.1 * fabs(range->low));
+        range->low -= margin;
+        range->high += margin;
+    }
+}
+
+/* A setting that spans decades, such as a Doppler shift, gets a logarithmic axis. */
+static bool has_log_x(const struct cocast_figure *figure)
+{
+    if (figure->axes.x.scale != COCAST_SCALE_AUTO || figure->category_count)
+        return figure->axes.x.scale == COCAST_SCALE_LOG && !figure->category_count;
+    struct range range = {INFINITY, -INFINITY, false};
+    for (int i = 0; i < figure->point_count; i++)
+        include(&range, figure->points[i].x);
+    return range.low > 0 && range.high >= 100 * range.low && !figure->cdf_columns.count &&
+           !strcasestr(figure->axis, "_db") && !strcasestr(figure->axis, "positions_m") &&
+           strcasecmp(figure->axis, "time_s") != 0 && strcasecmp(figure->axis, "round") != 0;
+}
 
 static void measure(const struct cocast_figure *figure, struct extent *extent)
 {
-    *extent = (struct extent){.left = INFINITY, .right = -INFINITY, .bottom = 1};
+    *extent = (struct extent){.x = {INFINITY, -INFINITY, has_log_x(figure)},
+                              .y = {INFINITY, -INFINITY, cocast_figure_has_log_y(figure)}};
+    struct range *y = &extent->y;
     for (int i = 0; i < figure->point_count; i++) {
         const struct cocast_plot_point *point = &figure->points[i];
-        extent->left = fmin(extent->left, point->x);
-        extent->right = fmax(extent->right, point->x);
-        if (point->low > point->y / 10)
-            extent->bottom = fmin(extent->bottom, point->low);
+        include(&extent->x, point->x);
+        include(y, point->high);
+        if (!y->log || point->low >= LEAST_LOW_SHARE * point->y)
+            include(y, point->low);
         for (int layer = 0; layer < LAYERS; layer++)
-            if (height(point, layer) > 0) {
-                extent->used[point->curve][layer] = extent->any[layer] = true;
-                extent->bottom = fmin(extent->bottom, height(point, layer));
-                extent->top = fmax(extent->top, height(point, layer));
-            }
+            if (layer != OPEN_BELOW)
+                include(y, height(point, layer, y));
     }
-    const double span = extent->right - extent->left;
-    const double margin = span > 0 ? 0.03 * span : fmax(0.5, 0.1 * fabs(extent->left));
-    extent->left -= margin;
-    extent->right += margin;
-    extent->bottom = pow(10, floor(log10(0.8 * fmax(extent->bottom, 1e-300))));
-    extent->top = fmin(1, pow(10, ceil(log10(1.2 * fmax(extent->top, 1e-300)))));
+    const bool is_probability =
+        y->log && y->high <= 1 && figure->axes.y.range[0] == figure->axes.y.range[1];
+    widen(&extent->x, &figure->axes.x, false);
+    widen(y, &figure->axes.y, true);
+    if (is_probability)
+        y->high = fmin(y->high, 1);
+    for (int i = 0; i < figure->point_count; i++)
+        for (int layer = 0; layer < LAYERS; layer++)
+            if (has_place(y, height(&figure->points[i], layer, y)))
+                extent->used[figure->points[i].curve][layer] = extent->any[layer] = true;
 }
 
 static void write_data(const struct cocast_figure *figure, const struct extent *extent, int curve,
                        enum layer layer, FILE *out)
 {
+    const struct range *y = &extent->y;
     fprintf(out, "$curve%d_%d << END\n", curve, layer);
     for (int i = 0; i < figure->point_count; i++) {
         const struct cocast_plot_point *point = &figure->points[i];
-        if (point->curve != curve || !(height(point, layer) > 0))
+        if (point->curve != curve || !has_place(y, height(point, layer, y)))
             continue;
-        fprintf(out, "%.10g %.7g", point->x, height(point, layer));
+        fprintf(out, "%.10g %.7g", point->x, height(point, layer, y));
         if (layer == INTERVAL)
-            fprintf(out, " %.7g %.7g", fmax(point->low, extent->bottom / 10), point->high);
+            fprintf(out, " %.7g %.7g", y->log ? fmax(point->low, y->low / 10) : point->low,
+                    point->high);
         fputc('\n', out);
     }
     fputs("END\n", out);
 }
 
-/* The legend is under the axes, where it hides nothing, and the page grows to hold it. */
-static void write_page(const char *format, int legend_rows, FILE *out)
+/* At least the width of `length` bytes of text in a sans-serif font of `size` pixels. */
+static double text_width(const char *text, size_t length, int size)
 {
-    const int width = 600, height_px = 420 + LEGEND_ROW_PX * legend_rows;
+    double ems = 0;
+    for (size_t i = 0; i < length; i++) {
+        const unsigned char c = (unsigned char)text[i];
+        if (c >= 0x80)
+            ems += c >= 0xc0;
+        else
+            ems += strchr("MWmw@%", c) ? 1 : isupper(c) || strchr("=+", c) ? 0.8 : 0.62;
+    }
+    return ems * size;
+}
+
+static double label_width(const char *text)
+{
+    return text ? text_width(text, strlen(text), FONT) : 0;
+}
+
+static const char *x_label(const struct cocast_figure *figure)
+{
+    return *figure->axes.x.label ? figure->axes.x.label : cocast_in_words(figure->axis);
+}
+
+static const char *y_label(const struct cocast_figure *figure)
+{
+    return *figure->axes.y.label ? figure->axes.y.label
+                                 : cocast_in_words(cocast_figure_y_column(figure));
+}
+
+/* The length of the caption's next row: to the line's end, or as many words as fit. */
+static size_t row_length(const char *text, double width)
+{
+    const size_t line = strcspn(text, "\n");
+    size_t length = 0, space = 0;
+    for (double used = 0; length < line; length++) {
+        space = text[length] == ' ' ? length : space;
+        used += text_width(text + length, 1, CAPTION_FONT);
+        if (used > width - 2 * MARGIN)
+            return space ? space : length;
+    }
+    return length;
+}
+
+/* The legend and the caption are under the axes, where they hide nothing, and the page grows to
+ * hold them and every label. */
+struct page {
+    double width, height, caption_height;
+    bool turns_ticks;
+    char *caption;
+};
+
+static struct page lay_out(const struct cocast_figure *figure, const struct extent *extent)
+{
+    struct page page = {.width =
+                            fmax(PLOT_WIDTH, LEGEND_SAMPLE + fmax(label_width(figure->title),
+                                                                  label_width(x_label(figure)))),
+                        .height = fmax(PLOT_HEIGHT, LEGEND_SAMPLE + label_width(y_label(figure))),
+                        .caption = cocast_figure_caption(figure)};
+    for (int i = 0; i < figure->curve_count; i++) {
+        char label[COCAST_LABEL_SIZE];
+        cocast_curve_label(figure, &figure->curves[i], label);
+        page.width = ceil(fmax(page.width, LEGEND_SAMPLE + label_width(label)));
+        page.height += LEGEND_ROW;
+    }
+    for (int layer = 0; layer < LAYERS; layer++)
+        page.height += extent->any[layer] && layers[layer].legend ? LEGEND_ROW : 0;
+    double widest_tick = 0;
+    for (int i = 0; i < figure->category_count; i++)
+        widest_tick = fmax(widest_tick, label_width(figure->categories[i]));
+    page.turns_ticks = widest_tick * figure->category_count > page.width - LEGEND_SAMPLE;
+    for (const char *row = page.caption; row && *row; row += *row == ' ' || *row == '\n') {
+        row += row_length(row, page.width);
+        page.caption_height += CAPTION_ROW + (page.caption_height ? 0 : MARGIN);
+    }
+    page.height = ceil(page.height + page.caption_height + (page.turns_ticks ? widest_tick : 0));
+    return page;
+}
+
+static void write_page(const char *format, const struct page *page, FILE *out)
+{
     fputs("set encoding utf8\n", out);
     if (strcmp(format, "pdf") == 0)
-        fprintf(out, "set terminal pdfcairo size %gin,%gin font \"Helvetica,12\"\n", width / 100.0,
-                height_px / 100.0);
+        fprintf(out, "set terminal pdfcairo size %gin,%gin font \"Helvetica,12\"\n",
+                page->width / 100, page->height / 100);
     else if (strcmp(format, "png") == 0)
         fprintf(out,
-                "set terminal pngcairo size %d,%d font \"Helvetica,10\" fontscale 2 "
+                "set terminal pngcairo size %.0f,%.0f font \"Helvetica,10\" fontscale 2 "
                 "linewidth 2 pointscale 2\n",
-                2 * width, 2 * height_px);
+                2 * page->width, 2 * page->height);
     else
-        fprintf(out, "set terminal svg size %d,%d font \"Helvetica,12\" background \"white\"\n",
-                width, height_px);
+        fprintf(out, "set terminal svg size %.0f,%.0f font \"Helvetica,12\" background \"white\"\n",
+                page->width, page->height);
+    const double strip = page->caption_height / page->height;
+    fprintf(out, "set origin 0,%g\nset size 1,%g\n", strip, 1 - strip);
     fputs("set key below left vertical maxcolumns 1 Left reverse height 1 noenhanced\n"
-          "set logscale y\nset format y \"10^{%T}\"\nset errorbars 0.5\nset pointintervalbox 0\n"
+          "set errorbars 0.5\nset pointintervalbox 0\n"
           "set grid xtics ytics linetype 1 linecolor \"#dddddd\"\n",
           out);
+}
+
+static void write_caption(const char *format, const struct page *page, FILE *out)
+{
+    /* Cairo's bitmaps count a font's size in points. */
+    const int font = strcmp(format, "png") == 0 ? 3 * CAPTION_FONT / 4 : CAPTION_FONT;
+    double y = page->caption_height - CAPTION_ROW / 2.0;
+    for (char *row = page->caption; row && *row; row += *row == ' ' || *row == '\n') {
+        const size_t length = row_length(row, page->width);
+        const char next = row[length];
+        row[length] = '\0';
+        fputs("set label ", out);
+        write_string(out, row);
+        fprintf(out, "at screen %g,%g font \",%d\" textcolor \"#555555\" noenhanced\n",
+                MARGIN / page->width, y / page->height, font);
+        row += length;
+        *row = next;
+        y -= CAPTION_ROW;
+    }
 }
 
 static void write_text(FILE *out, const char *setting, const char *text)
@@ -240,25 +317,42 @@ static void write_text(FILE *out, const char *setting, const char *text)
     fputs("noenhanced\n", out);
 }
 
-static void write_axes(const struct cocast_figure *figure, const struct extent *extent, FILE *out)
+static void write_range(FILE *out, char axis, const struct range *range)
 {
-    fprintf(out, "set xrange [%.10g:%.10g]\nset yrange [%g:%g]\n", extent->left, extent->right,
-            extent->bottom, extent->top);
-    write_text(out, "xlabel", in_words(figure->axis));
-    write_text(out, "ylabel", in_words(figure->y_column));
+    fprintf(out, "set %crange [%.10g:%.10g]\n", axis, range->low, range->high);
+    if (range->log)
+        fprintf(out, "set logscale %c\n", axis);
+    /* Over less than a decade, gnuplot puts ticks between the powers of ten. */
+    if (range->log && range->high >= 9.99 * range->low)
+        fprintf(out, "set format %c \"10^{%%T}\"\n", axis);
+}
+
+static void write_axes(const struct cocast_figure *figure, const struct extent *extent,
+                       const struct page *page, FILE *out)
+{
+    struct range x = extent->x;
+    if (figure->category_count && figure->axes.x.range[0] == figure->axes.x.range[1])
+        x = (struct range){-0.5, figure->category_count - 0.5, false};
+    write_range(out, 'x', &x);
+    write_range(out, 'y', &extent->y);
+    write_text(out, "xlabel", x_label(figure));
+    write_text(out, "ylabel", y_label(figure));
+    fprintf(out, "set tmargin %d\n", figure->title ? 3 : 2);
     if (figure->title)
         write_text(out, "title", figure->title);
     const char *origin = figure->curves[0].attributes[COCAST_ATTRIBUTE_ORIGIN];
-    if (*origin && all_share(figure, COCAST_ATTRIBUTE_ORIGIN)) {
+    if (*origin && cocast_curves_share(figure, COCAST_ATTRIBUTE_ORIGIN)) {
         fputs("set label ", out);
-        write_string(out, in_words(origin));
-        fputs("at graph 0.98, 0.95 right textcolor \"#555555\" noenhanced\n", out);
+        write_string(out, cocast_in_words(origin));
+        fputs("at graph 1,1 right offset 0,0.5 textcolor \"#555555\" noenhanced\n", out);
     }
     for (int i = 0; i < figure->category_count; i++) {
         fputs(i ? "set xtics add (" : "set xtics noenhanced (", out);
         write_tick_label(out, figure->categories[i]);
         fprintf(out, "%d)\n", i);
     }
+    if (page->turns_ticks)
+        fputs("set xtics rotate by 90 right\n", out);
 }
 
 /* Curves that differ only in origin share a colour and a mark. */
@@ -268,8 +362,9 @@ static int style_of(const struct cocast_figure *figure, int curve)
     int styles[COCAST_MAX_CURVES] = {0}, count = 0;
     for (int i = 0; i <= curve; i++) {
         int twin = 0;
-        while (twin < i && !(agree_before(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN) &&
-                             !agree_before(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN + 1)))
+        while (twin < i &&
+               !(cocast_curves_agree(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN) &&
+                 !cocast_curves_agree(&curves[i], &curves[twin], COCAST_ATTRIBUTE_ORIGIN + 1)))
             twin++;
         styles[i] = twin < i ? styles[twin] : count++;
     }
@@ -283,17 +378,20 @@ static void write_curve(const struct cocast_figure *figure, const struct extent 
     const char *colour = colours[style % COCAST_COUNT(colours)];
     const bool simulated =
         strcmp(figure->curves[curve].attributes[COCAST_ATTRIBUTE_ORIGIN], "simulated") == 0;
-    char look[64], label[LABEL_SIZE];
+    char look[64], label[COCAST_LABEL_SIZE];
     snprintf(look, sizeof look, "pointtype %d dashtype %s",
              filled_marks[style % COCAST_COUNT(filled_marks)] - simulated,
-             simulated && !all_share(figure, COCAST_ATTRIBUTE_ORIGIN) ? "2" : "solid");
+             simulated && !cocast_curves_share(figure, COCAST_ATTRIBUTE_ORIGIN) ? "2" : "solid");
+    const bool is_cdf = figure->cdf_columns.count > 0;
+    if (is_cdf)
+        snprintf(look, sizeof look, "dashtype %d", 1 + style / (int)COCAST_COUNT(colours));
+    const char *line = is_cdf ? "steps linewidth 1.5" : layers[RATE].style;
     for (int layer = 0; layer < LAYERS; layer++)
         if (extent->used[curve][layer])
             fprintf(out, ", \\\n  $curve%d_%d with %s %s linecolor \"%s\" notitle", curve, layer,
-                    layers[layer].style, layer == RATE ? look : "", colour);
-    make_label(figure, &figure->curves[curve], label);
-    fprintf(out, ", \\\n  keyentry with %s %s linecolor \"%s\" title ", layers[RATE].style, look,
-            colour);
+                    layer == RATE ? line : layers[layer].style, layer == RATE ? look : "", colour);
+    cocast_curve_label(figure, &figure->curves[curve], label);
+    fprintf(out, ", \\\n  keyentry with %s %s linecolor \"%s\" title ", line, look, colour);
     write_string(out, label);
 }
 
@@ -302,16 +400,16 @@ void cocast_figure_script(struct cocast_figure *figure, const char *format, FILE
     qsort(figure->points, figure->point_count, sizeof *figure->points, compare_points);
     struct extent extent;
     measure(figure, &extent);
-    int legend_rows = figure->curve_count;
-    for (int layer = 0; layer < LAYERS; layer++)
-        legend_rows += extent.any[layer] && layers[layer].legend;
-    write_page(format, legend_rows, out);
+    const struct page page = lay_out(figure, &extent);
+    write_page(format, &page, out);
+    write_caption(format, &page, out);
+    free(page.caption);
     if (figure->script_output) {
         fputs("set output ", out);
         write_string(out, figure->script_output);
         fputc('\n', out);
     }
-    write_axes(figure, &extent, out);
+    write_axes(figure, &extent, &page, out);
     for (int curve = 0; curve < figure->curve_count; curve++)
         for (int layer = 0; layer < LAYERS; layer++)
             if (extent.used[curve][layer])

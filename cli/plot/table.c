@@ -6,14 +6,14 @@
 
 #include <csv.h>
 #include <ctype.h>
+#include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define KEY_COLUMN "ber"
 #define DELIMITERS ",;\t|"
 
-enum { MAX_COLUMNS = 96, CELL_SIZE = 256 };
+enum { MAX_COLUMNS = 1400, CELL_SIZE = 2048, KEYS = 3, BLOCK_BYTES = 16 << 20 };
 
 struct cells {
     int count;
@@ -26,6 +26,8 @@ struct cocast_table_row {
 
 struct reader {
     struct cocast_table_row row;
+    const char *keys[KEYS]; /* a row that names one of these columns is a header */
+    struct csv_parser parser;
     bool (*on_row)(const struct cocast_table_row *, void *, struct cocast_error *);
     void *context;
     struct cocast_error *error;
@@ -45,6 +47,20 @@ static int find_column(const struct cells *header, const char *name)
 bool cocast_table_has(const struct cocast_table_row *row, const char *column)
 {
     return find_column(&row->header, column) >= 0;
+}
+
+bool cocast_table_fail_missing(const struct cocast_table_row *row, const char *column,
+                               struct cocast_error *error)
+{
+    if (cocast_table_has(row, column))
+        return cocast_fail(error, column, "is empty");
+    const char *known[MAX_COLUMNS + 1] = {0};
+    for (int i = 0; i < row->header.count; i++)
+        known[i] = row->header.text[i];
+    struct cocast_error nearest;
+    cocast_fail_unknown(&nearest, "", "column", column, known);
+    const char *advice = strstr(nearest.message, "; ");
+    return cocast_fail(error, column, "there is no such column%s", advice ? advice : "");
 }
 
 const char *cocast_table_text(const struct cocast_table_row *row, const char *column)
@@ -76,11 +92,11 @@ static bool is_grouped(const char *text)
     return !*text;
 }
 
-bool cocast_table_number(const struct cocast_table_row *row, const char *column, double *number,
-                         struct cocast_error *error)
+bool cocast_cell_number(const char *cell, const char *column, double *number,
+                        struct cocast_error *error)
 {
     char text[CELL_SIZE];
-    const int length = snprintf(text, sizeof text, "%s", cocast_table_text(row, column));
+    const int length = snprintf(text, sizeof text, "%s", cell);
     char *comma = strchr(text, ',');
     if (comma && is_grouped(text))
         return cocast_fail(error, column,
@@ -96,6 +112,12 @@ bool cocast_table_number(const struct cocast_table_row *row, const char *column,
         return false;
     *number /= percent ? 100 : 1;
     return true;
+}
+
+bool cocast_table_number(const struct cocast_table_row *row, const char *column, double *number,
+                         struct cocast_error *error)
+{
+    return cocast_cell_number(cocast_table_text(row, column), column, number, error);
 }
 
 bool cocast_table_count(const struct cocast_table_row *row, const char *column, double *count,
@@ -146,8 +168,8 @@ static void end_cell(void *bytes, size_t length, void *context)
 static bool read_header(struct reader *reader)
 {
     struct cells *header = &reader->row.header;
-    *header = reader->row.cells;
     header->count = reader->filled;
+    memcpy(header->text, reader->row.cells.text, header->count * sizeof *header->text);
     /* "BER low" is ber_low, or its intervals would vanish without a word. */
     for (int i = 0; i < header->count; i++)
         for (char *c = header->text[i]; (c = strpbrk(c, " -"));)
@@ -174,9 +196,10 @@ static bool is_comment(const struct reader *reader)
 static bool read_row(struct reader *reader)
 {
     const struct cocast_table_row *row = &reader->row;
-    const int key = find_column(&row->cells, KEY_COLUMN);
-    if (key >= 0 && (row->header.count == 0 || cocast_table_has(row, row->cells.text[0])))
-        return read_header(reader);
+    if (row->header.count == 0 || cocast_table_has(row, row->cells.text[0]))
+        for (int i = 0; i < KEYS; i++)
+            if (find_column(&row->cells, reader->keys[i]) >= 0)
+                return read_header(reader);
     if (row->header.count == 0 || reader->filled == 0 || is_comment(reader))
         return true;
     if (reader->filled > row->header.count || row->cells.count < row->header.count)
@@ -194,11 +217,11 @@ static void end_row(int terminator, void *context)
     reader->row_line = reader->line + 1;
 }
 
-/* The character that stands beside the key column's name. */
-static char find_delimiter(const char *text)
+/* The character that stands beside a key column's name, or 0. */
+static char find_delimiter(const char *text, const char *key)
 {
-    for (const char *at = text; (at = strcasestr(at, KEY_COLUMN)); at++) {
-        const char *before = at, *after = at + strlen(KEY_COLUMN);
+    for (const char *at = text; *key && (at = strcasestr(at, key)); at++) {
+        const char *before = at, *after = at + strlen(key);
         while (before > text && strchr("\" ", before[-1]))
             before--;
         after += strspn(after, "\" ");
@@ -208,50 +231,99 @@ static char find_delimiter(const char *text)
             strchr(DELIMITERS "\r\n", right))
             return delimiter;
     }
-    return ',';
+    return 0;
 }
 
-/* A line at a time, so that a refusal can name it. */
-static bool read_lines(const char *text, struct reader *reader)
+static void choose_delimiter(const char *text, struct reader *reader)
 {
-    struct csv_parser parser;
-    csv_init(&parser, 0);
-    csv_set_delim(&parser, find_delimiter(text));
-    while (*text && !reader->failed) {
+    char delimiter = 0;
+    for (int i = 0; i < KEYS && !delimiter; i++)
+        delimiter = find_delimiter(text, reader->keys[i]);
+    csv_set_delim(&reader->parser, delimiter ? delimiter : ',');
+}
+
+/* A line at a time, so that a refusal can name it. The text may end inside one. */
+static void read_lines(const char *text, bool starts_line, struct reader *reader)
+{
+    for (; *text && !reader->failed; starts_line = true) {
         size_t length = strcspn(text, "\r\n");
-        reader->line++;
-        reader->row_line += length == 0 && reader->row_line == reader->line;
+        reader->line += starts_line;
+        reader->row_line += starts_line && length == 0 && reader->row_line == reader->line;
         length += strncmp(text + length, "\r\n", 2) == 0 ? 2 : text[length] != '\0';
-        if (csv_parse(&parser, text, length, end_cell, end_row, reader) != length)
+        if (csv_parse(&reader->parser, text, length, end_cell, end_row, reader) != length)
             reader->failed = !cocast_fail(reader->error, "", "out of memory");
         text += length;
     }
-    csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
-    if (csv_fini(&parser, end_cell, end_row, reader) != 0 && !reader->failed) {
+}
+
+static bool finish(struct reader *reader)
+{
+    csv_set_opts(&reader->parser, CSV_STRICT | CSV_STRICT_FINI);
+    if (csv_fini(&reader->parser, end_cell, end_row, reader) != 0 && !reader->failed) {
         reader->line = reader->row_line;
         reader->failed = !cocast_fail(reader->error, "", "a quote in this row is never closed");
     }
-    csv_free(&parser);
     const struct cocast_error *cause = reader->error;
     if (reader->failed)
         return cocast_fail(reader->error, "", "line %d: %s%s%s", reader->line, cause->field,
                            *cause->field ? ": " : "", cause->message);
     return reader->row.header.count > 0 ||
            cocast_fail(reader->error, "",
-                       "no row names a column \"" KEY_COLUMN "\"; give the CSV of a sweep or a "
-                       "campaign");
+                       "no row names a column \"%s\"; give the CSV of a sweep or a campaign, or a "
+                       "packet log",
+                       reader->keys[0]);
 }
 
-bool cocast_table_read(const char *bytes, size_t length,
+/* A file of more than one block is a long log, which no spreadsheet has saved: it is UTF-8. */
+static bool read_blocks(FILE *file, char *block, struct reader *reader)
+{
+    bool starts_line = true;
+    for (size_t blocks = 0; !feof(file) && !reader->failed; blocks++) {
+        size_t length = fread(block, 1, BLOCK_BYTES, file);
+        if (ferror(file))
+            return cocast_fail(reader->error, "", "cannot read it: %s", strerror(errno));
+        block[length] = '\0';
+        const bool is_whole = !blocks && feof(file);
+        char *decoded =
+            is_whole ? cocast_decode_text(block, &length, "CP1252", reader->error) : NULL;
+        const char *text = is_whole ? decoded : block;
+        const bool is_text =
+            text && (strlen(text) == length ||
+                     cocast_fail(reader->error, "", "this is not text; save it as CSV"));
+        if (is_text && !blocks)
+            choose_delimiter(text, reader);
+        if (is_text)
+            read_lines(text, starts_line, reader);
+        starts_line = is_text && length && text[length - 1] == '\n';
+        free(decoded);
+        if (!is_text)
+            return false;
+        if (!reader->row.header.count)
+            break;
+    }
+    return finish(reader);
+}
+
+bool cocast_table_read(FILE *file, const char *column,
                        bool (*on_row)(const struct cocast_table_row *, void *,
                                       struct cocast_error *),
                        void *context, struct cocast_error *error)
 {
-    char *text = cocast_decode_text(bytes, &length, "CP1252", error);
-    struct reader reader = {.on_row = on_row, .context = context, .error = error, .row_line = 1};
-    const bool read = text && (strlen(text) == length
-                                   ? read_lines(text, &reader)
-                                   : cocast_fail(error, "", "this is not text; save it as CSV"));
-    free(text);
+    struct reader *reader = calloc(1, sizeof *reader);
+    char *block = malloc(BLOCK_BYTES + 1);
+    bool read = (reader && block) || cocast_fail(error, "", "out of memory");
+    if (reader && block) {
+        const char *const keys[KEYS] = {column, "ber", "log_version"};
+        memcpy(reader->keys, keys, sizeof keys);
+        reader->on_row = on_row;
+        reader->context = context;
+        reader->error = error;
+        reader->row_line = 1;
+        csv_init(&reader->parser, 0);
+        read = read_blocks(file, block, reader);
+        csv_free(&reader->parser);
+    }
+    free(block);
+    free(reader);
     return read;
 }

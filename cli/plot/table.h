@@ -5,17 +5,22 @@
 
 #include "util/error.h"
 
-#include <stddef.h>
+#include <stdio.h>
 
 struct cocast_table_row;
 
-/* Calls `on_row` for each row under the header, which is the first row with a `ber` column. */
-bool cocast_table_read(const char *bytes, size_t length,
+/* Calls `on_row` for each row under the header, which is the first row that names `column`, or a
+ * column that all results or all packet logs have. */
+bool cocast_table_read(FILE *file, const char *column,
                        bool (*on_row)(const struct cocast_table_row *row, void *context,
                                       struct cocast_error *error),
                        void *context, struct cocast_error *error);
 
 bool cocast_table_has(const struct cocast_table_row *row, const char *column);
+
+/* Refuses a column that is absent, with the nearest that is there, or else as empty. */
+bool cocast_table_fail_missing(const struct cocast_table_row *row, const char *column,
+                               struct cocast_error *error);
 
 /* "" if there is no such column. */
 const char *cocast_table_text(const struct cocast_table_row *row, const char *column);
@@ -23,6 +28,10 @@ const char *cocast_table_text(const struct cocast_table_row *row, const char *co
 /* NAN for a cell that is empty or absent. */
 bool cocast_table_number(const struct cocast_table_row *row, const char *column, double *number,
                          struct cocast_error *error);
+
+/* The same for a cell's text. */
+bool cocast_cell_number(const char *cell, const char *column, double *number,
+                        struct cocast_error *error);
 
 /* The same for a whole number, which may have thousands separators. */
 bool cocast_table_count(const struct cocast_table_row *row, const char *column, double *count,

@@ -21,8 +21,7 @@ check_PROGRAMS += tests/fuzz/fuzz_config
 tests_fuzz_fuzz_config_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_csv
-tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c cli/plot/curves.c cli/plot/script.c \
-	cli/plot/table.c
+tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c $(plot_sources)
 tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_feedback

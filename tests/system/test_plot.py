@@ -65,7 +65,7 @@ def test_the_legend_says_where_curves_differ(plot):
                       text.replace("origin", "origin,channel_knowledge"))
     other = SWEEP.replace("0.5,,dstnc,simulated", "1,,direct,air")
     assert {"dstnc (0.5 bit/use, channel unknown, simulated)",
-            "direct (1 bit/use, channel known, virtual air)"} <= set(
+            "direct (1 bit/use, channel known, emulator)"} <= set(
         texts(plot(with_knowledge(SWEEP, "none"), with_knowledge(other, "pilots"))))
     assert {"dstnc (0.csv)", "dstnc (1.csv)"} <= set(texts(plot(SWEEP, SWEEP)))
 
@@ -142,3 +142,66 @@ def test_a_file_from_a_spreadsheet_gives_the_same_figure(plot, form):
 ])
 def test_a_damaged_file_gets_its_line_and_cause(plot, old, new, message):
     assert plot(SWEEP.replace(old, new, 1), status=2).startswith("0.csv: " + message)
+
+
+def data(script):
+    """Each curve's line, as (x, y) pairs."""
+    return [[tuple(map(float, line.split())) for line in block.splitlines()]
+            for block in re.findall(r"\$curve\d+_3 << END\n(.*?)END", script, re.DOTALL)]
+
+
+def test_a_varied_setting_is_an_axis_and_each_snr_a_curve(plot):
+    swept = cocast("sweep", "dstnc", "--snr", "0,5", "--error-rounds", 2, "--vary",
+                   "network.power_split=0.2,0.6", "--vary", "network.packet_symbols=8,16").stdout
+    curves = data(plot(swept, options=["--x", "power_split", "--y", "snr_db", "--script"]))
+    assert curves == [[(0.2, 0), (0.6, 0)], [(0.2, 5), (0.6, 5)]] * 2
+    shown = texts(plot(swept, options=["--x", "network.packet_symbols"]))
+    assert {"power_split=0.2 (SNR 0 dB)", "power_split=0.6 (SNR 5 dB)"} <= set(shown)
+    assert 'did you mean "power_split"' in plot(swept, options=["--y", "power_splt"], status=2)
+
+
+def test_a_relays_position_is_one_file_and_two_commands(plot):
+    swept = cocast("sweep", "--campaign", "relay-position", "--error-rounds", 3).stdout
+    options = ["--campaign", "relay-position"]
+    assert [[x for x, _ in curve] for curve in data(plot(swept, options=[*options, "--script"]))
+            ] == [list(range(10, 100, 10))] * 3
+    shown = " ".join(texts(plot(swept, options=options)))
+    for words in ("A relay between", "Distance from the source", "Distributed Alamouti",
+                  'Campaign "relay-position"', "modulation=bpsk", "snr_db=15", "fading=block"):
+        assert words in shown
+    assert "positions_m.2" not in shown
+
+
+def test_the_caption_gives_what_curves_share_and_where_they_differ(plot):
+    text = ("snr_db,ber,series,modulation,equaliser,finished,conditions\n"
+            "5,0.1,a,qpsk,none,2026-03-04T10:00:00Z,fading=block\n"
+            "5,0.2,b,qpsk,mmse,2026-03-04T11:00:00Z,fading=block links.1-2.gain_db=-9\n")
+    assert {"date=2026-03-04 modulation=qpsk snr_db=5 fading=block",
+            "b (equalised): links.1-2.gain_db=-9"} <= set(texts(plot(text)))
+
+
+def test_the_page_holds_long_labels_and_whole_error_bars(plot):
+    text = f"snr_db,ber,ber_low,ber_high,series\n0,0.008,0.00002,0.2,{'W' * 80}\n"
+    assert "set yrange [1e-05:1]" in plot(text, options=["--script"])
+    assert float(ElementTree.fromstring(plot(text)).get("width")) > 80 * 0.95 * 12
+    assert "the interval goes on below the axis" in texts(plot(text.replace("0.00002", "0")))
+
+
+def test_a_packet_logs_column_gives_a_distribution_for_each_series(plot):
+    log = "log_version,series,snr_db,bit_errors,snr_db_1_2\n" + "".join(
+        f"1,{series},10,0,{value}\n" for series, values in [("a", [3, 1, "", 3, 2]), ("b", [7])]
+        for value in values)
+    options = ["--cdf", "snr_db_1_2"]
+    assert data(plot(log, options=[*options, "--script"])) == [
+        [(1, 0), (1, 0.25), (2, 0.5), (3, 1)], [(7, 0), (7, 1)]]
+    assert {"a", "b", "Cumulative probability"} <= set(texts(plot(log, options=options)))
+    assert "no such column" in plot(log, options=["--cdf", "snr_db_1_3"], status=2)
+
+
+def test_a_log_of_several_blocks_is_read_whole(plot):
+    count = 20000
+    log = "log_version,note,x\n" + "".join(f"1,{'n' * 900},{x}\n" for x in range(1, count + 1))
+    [curve] = data(plot(log, options=["--cdf", "x", "--y-scale", "log", "--script"]))
+    assert len(curve) < 300 and curve[0][0] == 1 and curve[-1][0] == count
+    assert [y for _, y in curve] == pytest.approx([x / count for x, _ in curve])
+    assert f"line {count + 2}: x" in plot(log + "1,n,bad\n", options=["--cdf", "x"], status=2)
