@@ -55,6 +55,15 @@ static void start_again(struct cocast_unexplained *self, const struct cocast_rec
     cocast_error_check_init(&self->check, 1 / round_s(network));
 }
 
+/* A plug-in's work is done in another process. */
+static double time_spent_s(const struct cocast_record *network)
+{
+    struct timespec used;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    return network->network.scheme->plugin ? cocast_now_s()
+                                           : (double)used.tv_sec + 1e-9 * (double)used.tv_nsec;
+}
+
 static void compare(struct cocast_unexplained *self, const struct cocast_record *network,
                     const struct cocast_joined_round *round)
 {
@@ -77,10 +86,10 @@ static void compare(struct cocast_unexplained *self, const struct cocast_record 
         fmin(self->allowance_s + replay_share * round_s(network), replay_allowance_s);
     if (!self->replay || self->allowance_s <= 0)
         return;
-    const double began_s = cocast_now_s();
+    const double began_s = time_spent_s(network);
     if (cocast_replay_round(self->replay, round, replayed))
         cocast_error_check_add(&self->check, packets->round, packets->packets, counted, replayed);
-    self->allowance_s -= cocast_now_s() - began_s;
+    self->allowance_s -= time_spent_s(network) - began_s;
 }
 
 static void take(void *context, struct cocast_record *network,

@@ -91,6 +91,8 @@ void cocast_error_counter_count(struct cocast_error_counter *error_counter, int6
     counters->rounds_unlocked += !locked;
     counters->frozen = ++counters->rounds == error_counter->round_limit;
 
+    cocast_record_packets(error_counter->recorder, round, counters->sources,
+                          counters->sources & ~entry->data_sources, remembered, entry->spoilt);
     entry->counted = true;
     if (entry->spoilt)
         set_apart(error_counter, entry);
@@ -132,6 +134,8 @@ void cocast_error_counter_count_missed(struct cocast_error_counter *error_counte
         add_missed(&counters->by_source[source], &packet, rounds, rounds, cause != NULL);
     add_missed(&counters->total, &packet, rounds, rounds * error_counter->source_count,
                cause != NULL);
+    cocast_record_missed(error_counter->recorder, rounds, counters->sources,
+                         (uint32_t)packet.bit_errors, cause != NULL);
     if (cause)
         counters->rounds_spoilt[*cause] += rounds;
     counters->rounds_unlocked += rounds;
@@ -154,8 +158,10 @@ void cocast_error_counter_spoil(struct cocast_error_counter *error_counter, int6
             continue;
         entry->spoilt = true;
         entry->cause = cause;
-        if (entry->counted)
+        if (entry->counted) {
             set_apart(error_counter, entry);
+            cocast_record_spoilt(error_counter->recorder, round);
+        }
     }
 }
 
@@ -210,4 +216,5 @@ void cocast_error_counter_reset(struct cocast_error_counter *error_counter, uint
     for (int index = 0; index < COCAST_ERROR_COUNTER_ROUNDS; index++)
         error_counter->entries[index].counted = false;
     error_counter->round_limit = round_limit;
+    cocast_record_reset(error_counter->recorder);
 }

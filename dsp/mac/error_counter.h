@@ -4,6 +4,7 @@
 #define COCAST_DSP_MAC_ERROR_COUNTER_H
 
 #include "dsp/mac/counters.h"
+#include "dsp/mac/round_recorder.h"
 #include "dsp/mac/schedule.h"
 
 /* Three minutes of the default network. */
@@ -25,6 +26,7 @@ struct cocast_error_counter {
     struct cocast_error_counter_entry *entries;
     uint32_t *bit_errors; /* source_count for each entry */
     uint8_t *sent;
+    struct cocast_round_recorder *recorder; /* is told of all that is counted; may be NULL */
 };
 
 /* For a node that decodes the packets of `sources`. False if memory runs out. */

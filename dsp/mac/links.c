@@ -436,6 +436,7 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     correct_carrier(station, slot, tracker, seen);
     propagate(station, sender, step * tracker->clock.step);
     link->first_path_lead = seen->first_path_lead;
+    link->sounding = seen->sounding;
     link->damaged_symbols = seen->damaged_symbols;
     const bool heard = seen->significance > HEARD_SIGNIFICANCE && isfinite(seen->timing_variance);
     if (heard)

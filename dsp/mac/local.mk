@@ -16,6 +16,7 @@ dsp_libdsp_la_SOURCES += dsp/mac/marks.c dsp/mac/marks.h
 dsp_libdsp_la_SOURCES += dsp/mac/pipeline.c dsp/mac/pipeline.h
 dsp_libdsp_la_SOURCES += dsp/mac/receiver.c
 dsp_libdsp_la_SOURCES += dsp/mac/report.h
+dsp_libdsp_la_SOURCES += dsp/mac/round_recorder.c dsp/mac/round_recorder.h
 dsp_libdsp_la_SOURCES += dsp/mac/schedule.c dsp/mac/schedule.h
 dsp_libdsp_la_SOURCES += dsp/mac/slots.c
 dsp_libdsp_la_SOURCES += dsp/mac/station.c dsp/mac/station.h

@@ -197,6 +197,7 @@ static void close_round(struct cocast_station *station, int64_t round)
     if (round < station->receiver.next_round)
         return;
     station->receiver.next_round = round + 1;
+    cocast_record_close(station->recorder, round);
     const bool counts = is_counted(station, round) && !station->error_counter.counters.frozen;
     if (!counts && !(cocast_traffic_wants_decisions(station) &&
                      cocast_round_is_scheduled(&station->schedule, station->epoch.lineage, round)))

@@ -59,6 +59,7 @@ void cocast_slot_transmit(struct cocast_station *station, const struct cocast_ev
     }
     cocast_slot_close_earlier_phases(station, event);
     cocast_pipeline_transmit(&station->pipeline, round, event->index, emission);
+    cocast_record_sent(station->recorder, round, event->index, emission);
     if (slot->feedback_bits)
         cocast_feedback_word_encode(emission->side, slot->feedback_bits, feedback_key(round, event),
                                     emission->symbols);
@@ -143,6 +144,7 @@ void cocast_slot_receive(struct cocast_station *station, const struct cocast_eve
         cocast_downlink_receive(station, event, sender, reception);
         return;
     }
+    cocast_record_heard(station->recorder, round, event->index, reception);
     if (slot->feedback_bits &&
         !cocast_feedback_word_decode(reception->symbols, slot->feedback_bits,
                                      feedback_key(round, event), &reception->from[sender]))

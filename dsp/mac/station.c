@@ -124,7 +124,7 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
         setup->can_transmit = false;
 
     derive_constants(station);
-    if (!build_parts(station))
+    if (!build_parts(station) || !cocast_round_recorder_create(station))
         return cocast_fail(error, "", "out of memory");
     cocast_beacon_preamble(station->transmitter.beacon);
     station->error_counter.round_limit = setup->round_limit;
@@ -162,6 +162,7 @@ struct cocast_station *cocast_station_create(const struct cocast_station_setup *
 
     struct cocast_station_setup listener = *setup;
     listener.can_transmit = false;
+    listener.records = (struct cocast_record_port){0};
     listener.port = (struct cocast_traffic_port){0};
     struct cocast_station *reference_receiver = create(&listener, error);
     if (reference_receiver) {
@@ -184,6 +185,7 @@ void cocast_station_destroy(struct cocast_station *station)
     cocast_worker_stop(station);
     cocast_acquisition_destroy(station->receiver.acquisition);
     cocast_burst_modem_destroy(station->modem);
+    cocast_round_recorder_destroy(station->recorder);
     cocast_arena_free(&station->arena);
     free(station);
 }

@@ -24,6 +24,7 @@
 #include "dsp/mac/beacon_log.h"
 #include "dsp/mac/error_counter.h"
 #include "dsp/mac/pipeline.h"
+#include "dsp/mac/round_recorder.h"
 #include "dsp/mac/station.h"
 #include "dsp/mac/sync_state.h"
 #include "dsp/mac/timeline.h"
@@ -74,6 +75,7 @@ struct cocast_link {
     double bursts_due, bursts_missed;
     struct cocast_fade_meter fades;
     int64_t metered_round;
+    const struct cocast_sounding *sounding; /* of its last burst */
 };
 
 /* Where the schedule falls in this node's received samples. */
@@ -234,6 +236,7 @@ struct cocast_station {
     struct cocast_burst_modem *modem;
     struct cocast_pipeline pipeline;
     struct cocast_error_counter error_counter;
+    struct cocast_round_recorder *recorder; /* NULL if its records go nowhere */
 
     struct cocast_bench *bench; /* NULL without a bench channel */
     bool is_reference_receiver; /* it tracks, and neither demodulates nor counts */

@@ -11,6 +11,7 @@ dsp_libdsp_la_SOURCES += dsp/phy/convolutional.c dsp/phy/convolutional.h
 dsp_libdsp_la_SOURCES += dsp/phy/downlink_packet.c dsp/phy/downlink_packet.h
 dsp_libdsp_la_SOURCES += dsp/phy/equaliser.c dsp/phy/equaliser.h
 dsp_libdsp_la_SOURCES += dsp/phy/feedback_word.c dsp/phy/feedback_word.h
+dsp_libdsp_la_SOURCES += dsp/phy/link_meter.c dsp/phy/link_meter.h
 dsp_libdsp_la_SOURCES += dsp/phy/multipath.c dsp/phy/multipath.h
 dsp_libdsp_la_SOURCES += dsp/phy/ofdm.c dsp/phy/ofdm.h dsp/phy/ofdm_receiver.c
 dsp_libdsp_la_SOURCES += dsp/phy/preamble.c dsp/phy/preamble.h

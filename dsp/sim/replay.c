@@ -20,7 +20,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOVING_TAPS = 4, PREAMBLE_TO_PAYLOAD = 20 };
+enum { MOVING_TAPS = 8, PREAMBLE_TO_PAYLOAD = 20 };
 
 /* An error floor does not yield to SNR, so the Doppler spread needs a margin of its own. */
 #define DOPPLER_MARGIN 1.12
@@ -146,11 +146,11 @@ static void move_taps(struct cocast_replay *replay, int n, int symbols, double p
         const float rms =
             replay->scale * sqrtf(path->burst.mean_gain * (power_of(&path->taps[tap]) / total));
         const cocast_cf origin = draw_fades(replay, doppler, 2 * pitch, pitch, symbols);
+        const int delay = path->taps[tap].delay;
         for (int q = 0; q < n; q++)
-            replay->response[q] = 1;
-        cocast_sim_rotate(replay->isa, rms, 0,
-                          -(uint32_t)(((uint64_t)path->taps[tap].delay << 32) / n),
-                          replay->response, n);
+            replay->response[q] =
+                delay ? rms * (float)M_SQRT2 * cosf((float)COCAST_PI * delay * (q + 0.5F) / n)
+                      : rms;
         for (int symbol = 0; symbol < symbols; symbol++)
             cocast_sim_add_scaled(replay->isa,
                                   replay->fades[symbol] -
@@ -168,11 +168,15 @@ static void make_ofdm(struct cocast_replay *replay, int index, struct path *path
     const int n = slot->subcarriers, symbols = slot->symbols / n;
     const double pitch = cocast_sim_slot_symbols(slot, replay->symbol_rate_hz) / symbols;
     const double doppler = doppler_of(path, (2 + symbols) * pitch);
-    memset(fft->in, 0, n * sizeof *fft->in);
-    for (uint32_t tap = 0; tap < path->burst.tap_count; tap++)
-        fft->in[path->taps[tap].delay % n] =
-            replay->scale * path->burst.denoised * CMPLXF(path->taps[tap].re, path->taps[tap].im);
-    cocast_fft_forward(fft);
+    memset(fft->in, 0, 2 * n * sizeof *fft->in);
+    for (uint32_t tap = 0; tap < path->burst.tap_count; tap++) {
+        const int delay = path->taps[tap].delay % n;
+        fft->in[delay] = replay->scale * (delay ? (float)M_SQRT1_2 : 1) * path->burst.denoised *
+                         CMPLXF(path->taps[tap].re, path->taps[tap].im);
+        if (delay)
+            fft->in[2 * n - delay] = fft->in[delay] * (cocast_cf)cocast_phasor(-0.5 * delay / n);
+    }
+    cocast_fft_backward(fft);
     memset(path->channel, 0, slot->symbols * sizeof *path->channel);
     for (int symbol = 0; symbol < symbols; symbol++)
         cocast_sim_add_scaled(replay->isa, correlation(doppler, (2 + symbol) * pitch), fft->out,
@@ -319,7 +323,8 @@ static bool build(struct cocast_replay *replay)
         replay->paths[index] = paths;
         replay->listeners |= slot->listeners;
         longest = slot->symbols > longest ? slot->symbols : longest;
-        if (slot->subcarriers && !cocast_fft_open(&replay->ffts[index], slot->subcarriers, arena))
+        if (slot->subcarriers &&
+            !cocast_fft_open(&replay->ffts[index], 2 * slot->subcarriers, arena))
             return false;
     }
     replay->fades = COCAST_ALLOCATE(arena, cocast_cf, longest);

@@ -50,9 +50,14 @@ struct cocast_burst_record {
     float doppler; /* cycles a symbol */
 };
 
-/* Of n subcarriers, number q has the sum of (re + j im) exp(-j 2 pi q delay / n). */
+/* A term of the response's cosine transform. Of n subcarriers, number q has the sum of
+ *
+ *     (re + j im) exp(-j pi delay / 2n) sqrt(2) cos(pi delay (q + 1/2) / n),
+ *
+ * without the root for a delay of 0. A Fourier transform would join the band's two edges, and its
+ * few largest terms would ripple there. */
 struct cocast_tap_record {
-    uint16_t delay;
+    uint16_t delay; /* in half symbols, either way */
     int16_t re, im;
 };
 
