@@ -170,6 +170,7 @@ interface CampaignPoint extends Rate {
   origin?: string;
   flags?: string[];
   measured_snr_db?: number | null;
+  settings?: {network: {symbol_rate_hz?: number}};
   resolved?: Resolved;
   prediction?: Rate;
 }

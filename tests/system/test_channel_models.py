@@ -49,7 +49,10 @@ def sweep(scenario, channel, *options, status=0):
     sets = {f"channel.{key}": value for key, value in channel.items()}
     done = harness.cocast("sweep", scenario, "--threads", 1, *options, *harness.set_options(sets),
                           status=status)
-    return done.stderr if status else list(csv.DictReader(io.StringIO(done.stdout)))
+    if status:
+        return done.stderr
+    # That column tells how a channel was spelt.
+    return [{**row, "conditions": ""} for row in csv.DictReader(io.StringIO(done.stdout))]
 
 
 def on_air(channel, snr_db):

@@ -47,10 +47,12 @@ def test_the_sweep_follows_a_channel_that_moves(moves):
 
 
 @pytest.mark.parametrize("options", [(), ("--rare",)])
-def test_on_a_flat_channel_the_sweep_differs_only_in_its_column(options):
+def test_on_a_flat_channel_the_sweep_differs_only_in_its_column_and_the_rate(options):
     [on], [off] = (sweep("dstnc", sets, "--snr", 15, "--error-rounds", 20, *options)
                    for sets in (ON, {}))
     assert (on.pop("equaliser"), off.pop("equaliser")) == ("mmse", "none")
+    assert float(on.pop("rate_bps")) < float(off.pop("rate_bps"))  # its bursts are longer
+    del on["goodput_bps"], off["goodput_bps"]
     assert on == off
 
 
@@ -75,7 +77,7 @@ def test_simultaneous_senders_are_refused_with_the_reason(scenario):
 def test_ofdm_says_that_it_has_no_equaliser():
     done = harness.cocast("sweep", "dstfnc", "--snr", 10, "--max-bits", 1, *harness.set_options(ON))
     assert "equaliser has no effect" in done.stderr
-    assert done.stdout.endswith(",none\n")
+    assert next(csv.DictReader(io.StringIO(done.stdout)))["equaliser"] == "none"
 
 
 def test_a_plot_names_an_equalised_curve(tmp_path):

@@ -6,6 +6,7 @@ import math
 import pytest
 
 import harness
+from test_campaigns import measure, request
 from test_channel_models import DIRECT, loss_db
 
 COHERENT = {"network.options.detection": "coherent"}
@@ -200,6 +201,16 @@ def test_the_rate_and_goodput_are_those_that_the_radios_deliver(bed):
     assert float(row["rate_bps"]) == pytest.approx(total["bits"] / seconds, rel=0.015)
     delivered = total["bits"] * (1 - total["packet_errors"] / total["packets"])
     assert float(row["goodput_bps"]) == pytest.approx(delivered / seconds, rel=0.03)
+
+
+def test_a_measured_campaign_has_the_sweeps_rate(bed):
+    network = bed(DIRECT)
+    measure(network, request([10]))
+    text = network.destination.request("GET", "campaigns/1/csv").text
+    [row] = csv.DictReader(io.StringIO(text))
+    assert row["rate_bps"] == sweep(DIRECT, {})[0]["rate_bps"] and row["outage"] == ""
+    assert float(row["goodput_bps"]) == pytest.approx(
+        float(row["rate_bps"]) * (1 - int(row["packet_errors"]) / 100))
 
 
 @pytest.mark.parametrize("sets, options, words", [

@@ -142,9 +142,17 @@ function flow(pieces, width, gap) {
 function legendText({name, fit}, points) {
   const rates = (/** @type {CampaignPoint[]} */ some) => [...new Set(some.flatMap(({resolved}) => (
     resolved ? [format.significant(resolved.bits_per_channel_use, 2)] : [])))];
-  const own = rates(points.filter(({series}) => series === name));
+  const ownPoints = points.filter(({series}) => series === name);
+  const own = rates(ownPoints);
+  const carried = [...new Set(ownPoints.flatMap(({resolved, settings}) => {
+    const symbolRateHz = settings?.network.symbol_rate_hz;
+    return resolved && symbolRateHz ? [format.prefixed(
+      resolved.bits_per_channel_use * resolved.payload_share * symbolRateHz, 'bit/s', 3)] : [];
+  }))];
+  const differs = own.length === 1 && rates(points).length > 1;
   const notes = [
-    own.length === 1 && rates(points).length > 1 && `${own[0]} bit/use`,
+    differs && `${own[0]} bit/use`,
+    differs && carried.length === 1 && `carries ${carried[0]}`,
     fit && `fitted diversity ${format.fixed(fit.diversity, 1)}`,
   ].filter(Boolean);
   return notes.length ? `${name} (${notes.join(', ')})` : name;
