@@ -57,9 +57,9 @@ static void write_changes(FILE *out, const char *path, const json_t *object, con
 
 static void write_network(FILE *out, const json_t *document, struct cocast_network *network)
 {
-    static const char *const elsewhere[] = {"scheme",        "roles",         "modulation",
-                                            "options",       "power_split",   "equaliser",
-                                            "bench_channel", "packet_symbols"};
+    static const char *const elsewhere[] = {"scheme",        "roles",          "modulation",
+                                            "options",       "power_split",    "equaliser",
+                                            "bench_channel", "packet_symbols", "idealisations"};
     json_t *tidy = cocast_network_tidy(document, NULL);
     if (!tidy || !cocast_network_read(tidy, network, NULL, NULL))
         return;

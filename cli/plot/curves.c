@@ -54,6 +54,8 @@ static void read_conditions(const struct cocast_table_row *row, struct cocast_cu
                  {"snr_db", "snr_db=", 16},
                  {"conditions", "", COCAST_CONDITIONS_SIZE - 256},
                  {"power_split", "power_split=", 16},
+                 {"outage_rate", "outage_rate=", 16},
+                 {"plugin_hash", "plugin=", 16},
                  {"version", "cocast=", 32}};
     int used = 0;
     for (size_t i = 0; i < COCAST_COUNT(parts) && cocast_table_has(row, "modulation"); i++) {
@@ -89,13 +91,26 @@ static bool is_called(const char *setting, size_t length, const char *name)
 static struct place find_varied(const char *series, const char *name)
 {
     for (const char *start = series, *end; starts_setting(start); start = end + !!*end) {
-        for (end = start; *end && !(*end == ' ' && starts_setting(end + 1));)
+        for (end = start;
+             *end && !(*end == ' ' && (starts_setting(end + 1) || !strncmp(end, " source=", 8)));)
             end++;
         const size_t length = strcspn(start, "=");
         if (start + length < end && is_called(start, length, name))
             return (struct place){start, start + length + 1, end, true};
     }
     return (struct place){0};
+}
+
+/* "ideal: error free relays + symbol drops" */
+static void name_idealisations(const char *names, struct cocast_curve *curve)
+{
+    char *text = curve->attributes[COCAST_ATTRIBUTE_IDEALISATIONS];
+    size_t used = *names ? (size_t)snprintf(text, COCAST_ATTRIBUTE_SIZE, "ideal: ") : 0;
+    for (; *names && used + sizeof " + " < COCAST_ATTRIBUTE_SIZE; names++)
+        if (*names == ' ')
+            used += (size_t)snprintf(text + used, sizeof " + ", " + ");
+        else
+            text[used++] = (char)(*names == '_' ? ' ' : tolower((unsigned char)*names));
 }
 
 static bool read_attributes(const struct cocast_table_row *row, const char *name,
@@ -130,7 +145,8 @@ static bool read_attributes(const struct cocast_table_row *row, const char *name
             *c = (char)tolower((unsigned char)*c);
     if (strcasecmp(cocast_table_text(row, "equaliser"), "mmse") == 0)
         set_attribute(curve, COCAST_ATTRIBUTE_EQUALISER, "equalised");
-    if (*cocast_table_text(row, "source"))
+    name_idealisations(cocast_table_text(row, "idealisations"), curve);
+    if (*cocast_table_text(row, "source") && !strstr(series, "source="))
         snprintf(curve->attributes[COCAST_ATTRIBUTE_PART], COCAST_ATTRIBUTE_SIZE, "source %.40s",
                  cocast_table_text(row, "source"));
     set_attribute(curve, COCAST_ATTRIBUTE_CAMPAIGN, cocast_table_text(row, "campaign"));
@@ -290,6 +306,9 @@ static bool read_y(const char *column, const struct cocast_table_row *row,
         return false;
     if (isnan(point->y) && (is_ber || !cocast_table_has(row, column)))
         return cocast_table_fail_missing(row, column, error);
+    if (strcasecmp(column, "outage") == 0)
+        return read_rate(row, "outage_low", &point->low, error) &&
+               read_rate(row, "outage_high", &point->high, error);
     return !is_ber || (read_rate(row, "ber_low", &point->low, error) &&
                        read_rate(row, "ber_high", &point->high, error) &&
                        read_rate(row, "predicted_ber", &point->predicted, error) &&

@@ -24,9 +24,10 @@ enum cocast_attribute {
     COCAST_ATTRIBUTE_MODULATION,
     COCAST_ATTRIBUTE_RATE,
     COCAST_ATTRIBUTE_KNOWLEDGE,
-    COCAST_ATTRIBUTE_EQUALISER, /* empty without one */
-    COCAST_ATTRIBUTE_PART,      /* one source of several, or the column of a CDF */
-    COCAST_ATTRIBUTE_SNR,       /* where it is not the curve's own axis */
+    COCAST_ATTRIBUTE_EQUALISER,     /* empty without one */
+    COCAST_ATTRIBUTE_IDEALISATIONS, /* likewise */
+    COCAST_ATTRIBUTE_PART,          /* one source of several, or the column of a CDF */
+    COCAST_ATTRIBUTE_SNR,           /* where it is not the curve's own axis */
     COCAST_ATTRIBUTE_ORIGIN,
     COCAST_ATTRIBUTE_CAMPAIGN,
     COCAST_ATTRIBUTE_FILE,

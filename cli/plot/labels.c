@@ -54,7 +54,7 @@ bool cocast_curves_agree(const struct cocast_curve *a, const struct cocast_curve
 static bool is_worth_naming(const struct cocast_figure *figure, const struct cocast_curve *curve,
                             int attribute)
 {
-    if (attribute == COCAST_ATTRIBUTE_EQUALISER)
+    if (attribute == COCAST_ATTRIBUTE_EQUALISER || attribute == COCAST_ATTRIBUTE_IDEALISATIONS)
         return true;
     if (attribute < COCAST_ATTRIBUTE_FILE)
         return !cocast_curves_share(figure, attribute);

@@ -88,6 +88,27 @@ static bool check(const struct cocast_campaign_request *request, const json_t *p
     return valid;
 }
 
+/* The series and the axis come after --set, and may undo it. */
+static void warn_of_sets(const struct cocast_campaign_request *request, const char *scenario,
+                         const struct cocast_words *sets, const json_t *base, const json_t *points)
+{
+    struct cocast_error unused;
+    for (int i = 0; i < sets->count; i++) {
+        struct cocast_words others = *sets;
+        memmove(&others.word[i], &others.word[i + 1], (--others.count - i) * sizeof *others.word);
+        json_t *document = load_scenario(request, scenario, &others, &unused);
+        json_t *without = document ? make_base(document, "", &unused) : NULL;
+        json_t *then = without ? cocast_campaign_points(request, without, &unused) : NULL;
+        if (json_equal(then, points) && !json_equal(without, base))
+            fprintf(stderr,
+                    "cocast sweep: warning: the campaign overrides --set %s at every point\n",
+                    sets->word[i]);
+        json_decref(then);
+        json_decref(without);
+        json_decref(document);
+    }
+}
+
 json_t *sweep_expand_campaign(const struct cocast_campaign_request *request, const char *scenario,
                               const struct cocast_words *sets, struct cocast_error *error)
 {
@@ -100,6 +121,8 @@ json_t *sweep_expand_campaign(const struct cocast_campaign_request *request, con
     json_t *base = document ? make_base(document, scenario ? scenario : "scenario", error) : NULL;
     json_t *points = base ? cocast_campaign_points(request, base, error) : NULL;
     json_t *list = points && check(request, points, error) ? list_by_series(request, points) : NULL;
+    if (list)
+        warn_of_sets(request, scenario, sets, base, points);
     json_decref(points);
     json_decref(base);
     json_decref(document);

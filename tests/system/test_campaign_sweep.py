@@ -81,9 +81,14 @@ def test_a_coordinate_of_a_position_is_an_axis(sweep):
     assert "at [100,0]" in sweep("channel.positions_m.2", [[100, 0]], channel=PLACED, status=2)
 
 
+def test_a_set_that_the_campaign_overrides_is_named(sweep):
+    sweep("channel.snr_db", [0], "--set", "channel.snr_db=3", "--set", "network.packet_symbols=8")
+    assert sweep.said.count("overrides") == 1 and "--set channel.snr_db=3" in sweep.said
+
+
 def test_a_baseline_that_the_axis_does_not_touch_is_named(sweep):
     sweep("channel.positions_m.2.x", [20, 80], channel=PLACED, series=[{"name": "a"}, ALONE])
-    assert sweep.said.count("warning") == 1 and 'no effect on "alone"' in sweep.said
+    assert sweep.said.count("no effect") == 1 and 'no effect on "alone"' in sweep.said
 
 
 @pytest.mark.parametrize("setting, values, more, cause", [

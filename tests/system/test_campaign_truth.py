@@ -3,6 +3,8 @@ import csv
 import io
 import json
 
+import pytest
+
 from harness import cocast, wait_until
 from test_campaigns import PAIR, TRIO, ended, measure, request, run_till, run_till_counting, start
 
@@ -124,3 +126,17 @@ def test_putting_back_goes_round_a_change_by_hand_and_can_be_given_up(bed):
     assert (now["modulation"], now["roles"]["2"], now["scheme"]) == ("qpsk", "idle", "dstnc")
     assert network[3].request("DELETE", path + "/pending_restore").status == 204
     assert not pending(network[3]) and "given up" in network[3].get(path)["reason"]
+
+
+@pytest.mark.long
+def test_the_shipped_relay_position_follows_its_sweep_on_a_network_of_other_roles(bed):
+    network = bed("dstnc")
+    before = network[4].get("network"), network[4].get("channel")
+    campaign = measure(network, {"from": "relay-position", "axis": {"values": [30, 80]},
+                                 "error_rounds": 40, "settle_s": 0.1})
+    for point in campaign["points"]:
+        predicted = point["prediction"]["ber"]
+        print(point["series"], point["value"], point["ber"], predicted, point["flags"])
+        # At diversity 2, 1 dB is a factor of 1.6.
+        assert point["ber_low"] / 1.6 < predicted < point["ber_high"]
+    assert (network[4].get("network"), network[4].get("channel")) == before

@@ -205,3 +205,8 @@ def test_a_log_of_several_blocks_is_read_whole(plot):
     assert len(curve) < 300 and curve[0][0] == 1 and curve[-1][0] == count
     assert [y for _, y in curve] == pytest.approx([x / count for x, _ in curve])
     assert f"line {count + 2}: x" in plot(log + "1,n,bad\n", options=["--cdf", "x"], status=2)
+
+
+def test_an_idealisation_is_always_in_the_legend(plot):
+    text = "snr_db,ber,series,idealisations\n5,0.1,a,symbol_drops exact_variances\n"
+    assert "a (ideal: symbol drops + exact variances)" in texts(plot(text))
