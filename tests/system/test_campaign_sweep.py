@@ -7,6 +7,7 @@ import math
 import pytest
 
 from harness import ROOT, cocast
+from test_sweep import MPI, mpirun
 
 RELAYED = {"network": {"scheme": "repetition",
                        "roles": {"1": "source", "2": "relay", "3": "destination"}},
@@ -140,3 +141,9 @@ def test_a_checkpoint_belongs_to_its_campaign(sweep, tmp_path):
     assert sweep("channel.snr_db", [0, 4], "--checkpoint", "saved") == [
         {**first[0], "origin": "kept"}, first[1]]
     assert "campaign" in sweep("channel.snr_db", [0, 5], "--checkpoint", "saved", status=2)
+
+
+@pytest.mark.skipif(not MPI.exists(), reason="built without Open MPI")
+def test_ranks_share_a_campaign_to_the_same_result():
+    command = ["sweep", "--campaign", "relay-position", "--error-rounds", 2]
+    assert mpirun(2, *command).stdout == cocast(*command).stdout
