@@ -43,7 +43,7 @@ bool cocast_epoch_expects(const struct cocast_station *station,
     const int64_t time = cocast_beacon_time(&station->schedule, beacon->frame, beacon->sender);
     const double late =
         (double)(heard->at.sample - clock->at.sample) / clock->step - (double)(time - clock->time);
-    return fabs(late) <= station->schedule.search_symbols;
+    return late >= -station->schedule.search_symbols && late <= station_late_reach(station);
 }
 
 static void note_conflict(const struct cocast_station *station, struct cocast_conflict *conflict,

@@ -345,10 +345,11 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
     struct cocast_link *link = &station->links[sender];
     const struct cocast_tracker *tracker = &link->tracker;
     /* One that has drifted out of the guard is no longer worth following. */
-    if (link->known && sender != station->frame_clock.parent &&
-        !(fabs(lateness_at(station, sender, time)) <=
-          (station->schedule.search_symbols + 1) * tracker->clock.step))
-        link->known = false;
+    if (link->known && sender != station->frame_clock.parent) {
+        const double late = lateness_at(station, sender, time) / tracker->clock.step;
+        link->known = late >= -station->schedule.search_symbols - 1 &&
+                      late <= station_late_reach(station) + 1;
+    }
     if (!link->known)
         return (struct cocast_expectation){.at = station_placement(&station->frame_clock.clock,
                                                                    station->frame_clock.carrier,
@@ -368,7 +369,24 @@ static struct cocast_expectation expect(struct cocast_station *station, int send
     };
 }
 
-/* Looks through the guard for a sender that is unknown, or may not be where it was. */
+bool cocast_link_search_guard(struct cocast_station *station, const struct cocast_event *event,
+                              int sender, const cocast_cf *samples, int64_t first,
+                              struct cocast_burst_measurement *seen)
+{
+    const struct cocast_link *link = &station->links[sender];
+    const int early = station->schedule.search_symbols;
+    const int centre = (station_late_reach(station) - early) / 2;
+    const struct cocast_placement at =
+        station_placement(&station->frame_clock.clock,
+                          link->known ? link->tracker.carrier : station->frame_clock.carrier,
+                          event->time + centre, first);
+    const bool found = cocast_burst_search(station->modem, event->index, sender, samples,
+                                           station->receiver.noise, at, early + centre, seen);
+    seen->timing_error += (float)centre;
+    return found;
+}
+
+/* For a sender that is unknown, or may not be where it was. */
 static void search(struct cocast_station *station, const struct cocast_event *event, int sender,
                    const cocast_cf *samples, int64_t first)
 {
@@ -380,12 +398,9 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
                     : station->network.leave_carrier_offset)
         return;
 
-    const struct cocast_placement at = station_placement(
-        &station->frame_clock.clock, link->known ? tracker->carrier : station->frame_clock.carrier,
-        event->time, first);
+    const double step = station->frame_clock.clock.step;
     struct cocast_burst_measurement seen;
-    if (!cocast_burst_search(station->modem, event->index, sender, samples, station->receiver.noise,
-                             at, station->schedule.search_symbols, &seen))
+    if (!cocast_link_search_guard(station, event, sender, samples, first, &seen))
         return;
     /* The measurement that follows uses the same preamble, so this one only has to be near. */
     const double variance = square(0.15) + square(station->echo_symbols / 4);
@@ -393,15 +408,14 @@ static void search(struct cocast_station *station, const struct cocast_event *ev
         start_link(station, sender, event->time, seen.timing_error, variance);
         return;
     }
-    const double error = seen.timing_error - lateness_at(station, sender, event->time) / at.step;
+    const double error = seen.timing_error - lateness_at(station, sender, event->time) / step;
     if (is_elsewhere(station, tracker, error, seen.timing_variance)) {
         note_step(station, sender, event->time);
         cocast_tracker_step(tracker, error, variance);
         link->paths_measured = false;
-        propagate(station, sender, error * at.step);
+        propagate(station, sender, error * step);
     } else if (vague) {
-        propagate(station, sender,
-                  correct_found_timing(station, tracker, error, variance) * at.step);
+        propagate(station, sender, correct_found_timing(station, tracker, error, variance) * step);
     }
 }
 

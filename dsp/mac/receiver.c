@@ -22,10 +22,11 @@ static struct window window_of(const struct cocast_station *station,
                                const struct cocast_event *event)
 {
     const struct cocast_clock *clock = &station->frame_clock.clock;
-    const int reach = station->schedule.search_symbols + COCAST_BURST_MARGIN + 2;
+    const int before = station->schedule.search_symbols + COCAST_BURST_MARGIN + 2;
+    const int after = station_late_reach(station) + COCAST_BURST_MARGIN + 2;
     const int64_t start = cocast_clock_at(clock, event->time).sample;
-    struct window window = {.first = start - (int64_t)(reach * clock->step),
-                            .end = start + (int64_t)((event->length + reach) * clock->step)};
+    struct window window = {.first = start - (int64_t)(before * clock->step),
+                            .end = start + (int64_t)((event->length + after) * clock->step)};
     window.samples =
         cocast_sample_buffer_window(&station->receiver.buffer, window.first, window.end);
     return window;
@@ -70,7 +71,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
     }
     const struct cocast_instant tracked = cocast_clock_at(&link->tracker.clock, event->time);
 
-    for (int left = 2 * search; left > 0; left -= COCAST_SCAN_SPAN) {
+    for (int left = search + station_late_reach(station); left > 0; left -= COCAST_SCAN_SPAN) {
         struct cocast_heard_beacon heard;
         const int span = left < COCAST_SCAN_SPAN ? left : COCAST_SCAN_SPAN;
         if (find_beacon(station, window.samples, window.first, from, span, range,

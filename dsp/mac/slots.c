@@ -70,19 +70,12 @@ void cocast_slot_transmit(struct cocast_station *station, const struct cocast_ev
 static int sender_by_preamble(struct cocast_station *station, const struct cocast_event *event,
                               const cocast_cf *samples, int64_t first)
 {
-    const struct cocast_frame_clock *frame_clock = &station->frame_clock;
     int found = 0;
     float strongest = 0;
     COCAST_EACH_NODE (node, slot_of(station, event)->candidates & station_peers(station)) {
-        const struct cocast_link *link = &station->links[node];
-        const struct cocast_placement at = station_placement(
-            &frame_clock->clock, link->known ? link->tracker.carrier : frame_clock->carrier,
-            event->time, first);
         struct cocast_burst_measurement seen;
         station_assign(station, event->index, node);
-        if (cocast_burst_search(station->modem, event->index, node, samples,
-                                station->receiver.noise, at, station->schedule.search_symbols,
-                                &seen) &&
+        if (cocast_link_search_guard(station, event, node, samples, first, &seen) &&
             seen.gain > strongest) {
             found = node;
             strongest = seen.gain;

@@ -78,7 +78,7 @@ static bool build_parts(struct cocast_station *station)
     const struct cocast_schedule *schedule = &station->schedule;
     struct cocast_arena *arena = &station->arena;
     const double step = station->samples_per_symbol * (1 + COCAST_CLOCK_TOLERANCE);
-    const int kept = longest_burst(schedule) + 3 * COCAST_SCAN_SPAN + 2 * schedule->search_symbols;
+    const int kept = longest_burst(schedule) + 3 * COCAST_SCAN_SPAN + 3 * schedule->search_symbols;
     const struct cocast_scheme_setup scheme = {&station->network, &station->scheme_plan,
                                                station->setup.node, .real_time = true};
 

@@ -288,6 +288,15 @@ static inline bool station_is_untimed(const struct cocast_station *station, int 
     return cocast_nodeset_has(station->schedule.radios.untimed, node);
 }
 
+/* How many symbols after its place a burst is looked for. Followers set their clocks by the
+ * timekeeper's bursts, so it hears theirs two TX latencies late: its own, and then theirs. */
+static inline int station_late_reach(const struct cocast_station *station)
+{
+    const bool doubled =
+        station_keeps_time(station) && !station_is_untimed(station, station->setup.node);
+    return (doubled ? 2 : 1) * station->schedule.search_symbols;
+}
+
 static inline bool station_is_destination(const struct cocast_station *station)
 {
     return station->setup.node == station->schedule.plan.destination;
@@ -398,6 +407,10 @@ void cocast_link_miss_beacon(struct cocast_station *station, int sender);
 bool cocast_links_track_slot(struct cocast_station *station, const struct cocast_event *event,
                              const cocast_cf *samples, int64_t first,
                              struct cocast_expectation *expected);
+/* Looks through the guard for a sender's preamble. The timing error is from the frame clock. */
+bool cocast_link_search_guard(struct cocast_station *station, const struct cocast_event *event,
+                              int sender, const cocast_cf *samples, int64_t first,
+                              struct cocast_burst_measurement *seen);
 /* A sender that is about to move its bursts this many samples later. */
 void cocast_link_shift(struct cocast_station *station, int sender, double samples);
 /* Samples by which a sender's bursts come after the frame clock. */
