@@ -232,12 +232,9 @@ static bool append_sources(json_t *expanded, json_t *entry, struct cocast_scenar
 {
     if (!cocast_scenario_read(json_object_get(entry, "scenario"), scenario, error))
         return false;
-    const char *name = json_string_value(json_object_get(entry, "name"));
     COCAST_EACH_NODE (source, scenario->plan.sources) {
         json_t *own = json_copy(entry);
         json_object_set_new(own, "source", json_integer(source));
-        json_object_set_new(own, "name",
-                            json_sprintf("%s%ssource=%d", name, *name ? " " : "", source));
         json_array_append_new(expanded, own);
     }
     return true;

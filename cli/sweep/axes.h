@@ -15,7 +15,7 @@ json_t *sweep_expand_series(const char *scenario, const struct cocast_words *set
                             const struct cocast_words *varied, size_t snr_count,
                             struct cocast_error *error);
 
-/* The same series, once for each of its sources, which is under "source" and in its name. */
+/* The same series, once for each of its sources, which is under "source". */
 json_t *sweep_series_by_source(const json_t *series, size_t snr_count, struct cocast_error *error);
 
 #endif

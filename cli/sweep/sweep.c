@@ -123,8 +123,10 @@ static void warn_of_doubt(const struct sweep *sweep)
         return;
     fputs("cocast sweep: warning: ", stderr);
     cocast_print_plain(stderr, sweep->asked.series, "");
-    fprintf(stderr, "%spoint %zu, %g dB: %s\n", *sweep->asked.series ? ": " : "", sweep->index + 1,
-            sweep->asked.scenario.channel.snr_db, text);
+    fprintf(stderr, "%spoint %zu, ", *sweep->asked.series ? ": " : "", sweep->index + 1);
+    if (sweep->asked.source)
+        fprintf(stderr, "source %d, ", sweep->asked.source);
+    fprintf(stderr, "%g dB: %s\n", sweep->asked.scenario.channel.snr_db, text);
 }
 
 static bool simulate(struct sweep *sweep, bool of_outage, struct cocast_error *error)

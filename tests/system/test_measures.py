@@ -170,8 +170,7 @@ def test_each_source_gets_a_row_of_its_own(options):
     sets = {**TWO_SOURCES, **COHERENT, "channel.links.2-3.gain_db": 10}
     rows = sweep(DIRECT, sets, "--snr", 8, "--per-source", "--outage", 1, "--error-rounds", 5000,
                  *options)
-    assert [(row["source"], row["series"]) for row in rows] == [("1", "source=1"),
-                                                                ("2", "source=2")]
+    assert [row["source"] for row in rows] == ["1", "2"]
     for row, snr in zip(rows, (10 ** 0.8, 10 ** 1.8)):
         assert row["packets"] == row["rounds"]
         assert float(row["ber"]) == pytest.approx((1 - math.sqrt(snr / (1 + snr))) / 2, rel=0.07)
