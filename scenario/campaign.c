@@ -340,6 +340,7 @@ json_t *cocast_campaign_scenario(const struct cocast_campaign_request *request,
     struct cocast_error cause;
     json_t *document = cocast_scenario_shipped(json_string_value(request->scenario), &cause);
     if (!document)
-        cocast_fail(error, "scenario", "%s. It cannot name a file", cause.message);
+        cocast_fail(error, "scenario", "must be shipped, and cannot name a file: %s",
+                    cause.message);
     return document;
 }
