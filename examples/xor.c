@@ -1,4 +1,4 @@
-/* XOR network coding, as a plug-in. xor.py is the same scheme.
+/* XOR network coding, as a plug-in. xor.py is the same scheme, without the outage.
  *
  *     cc -O2 -g -shared -fPIC xor.c -o xor.so $(pkg-config --cflags cocast)
  *     cocast sweep xor --plugin xor.so --snr 0:20:5
@@ -102,6 +102,32 @@ static const char *decide(const struct cocast_plugin_round *round, uint8_t *cons
     return NULL;
 }
 
+static double bits_at(double energy, float complex h)
+{
+    return log2(1 + energy * cabsf(h) * cabsf(h));
+}
+
+/* A packet comes through on its own link, or else jointly with the other. */
+static const char *mutual_information(const struct cocast_plugin_network *network, void *state,
+                                      const float complex (*h)[COCAST_PLUGIN_MAX_NODE + 1],
+                                      double needed_bits, double *bits)
+{
+    (void)state;
+    const int relay = network->relays[0], destination = network->destination;
+    const double split = network->power_split;
+    double relayed = bits_at(2 * (1 - split), h[relay][destination]);
+    for (int k = 0; k < 2; k++) {
+        bits[k] = bits_at(split, h[network->sources[k]][destination]);
+        if (bits_at(split, h[network->sources[k]][relay]) < needed_bits)
+            relayed = 0;
+    }
+    const double both = bits[0] + bits[1];
+    const double joint = fmin(fmin(bits[0], bits[1]) + relayed, fmin(both, (both + relayed) / 2));
+    for (int k = 0; k < 2; k++)
+        bits[k] = fmax(bits[k], joint);
+    return NULL;
+}
+
 const struct cocast_plugin cocast_plugin = {
     .version = COCAST_PLUGIN_VERSION,
     .name = "xor",
@@ -118,4 +144,5 @@ const struct cocast_plugin cocast_plugin = {
     .free_state = free,
     .transmit = transmit,
     .decide = decide,
+    .mutual_information = mutual_information,
 };

@@ -194,10 +194,12 @@ int ctl_doctor(struct ctl *ctl)
     static struct cocast_scenario scenario;
     if (ctl->operand_count == 0)
         return examine_all(ctl, NULL);
-    json_t *document = cocast_open_scenario(ctl->operands[0], &ctl->sets, &scenario);
+    json_t *document = cocast_open_scenario_for_nodes(ctl->operands[0], &ctl->sets, &scenario);
     if (!document)
         return COCAST_EXIT_BAD_INPUT;
     json_t *network = cocast_network_tidy(json_object_get(document, "network"), NULL);
+    /* That of a plug-in cannot be tidied here. */
+    network = network ? network : json_incref(json_object_get(document, "network"));
     const int status = examine_all(ctl, network);
     json_decref(network);
     json_decref(document);

@@ -23,6 +23,7 @@ struct watch {
     bool lock_checked; /* it has locked, or we have said that it did not */
     double radio_time_s, moved_at_s;
     bool line_shown;
+    cocast_nodeset failed; /* whose plug-in has */
 };
 
 static double number_at(const json_t *object, const char *key)
@@ -125,6 +126,26 @@ static bool check_time(struct watch *watch, const json_t *status, struct cocast_
     return cocast_fail(error, "", "radio time has not advanced for %d s", STALL_LIMIT_S);
 }
 
+/* The others go on without such a node, and their counts would pass for the scheme's. */
+static bool check_plugins(struct watch *watch, struct cocast_error *error)
+{
+    struct cocast_lab *lab = watch->lab;
+    const cocast_nodeset before = watch->failed;
+    watch->failed = 0;
+    COCAST_EACH_NODE (node, lab->plugins ? lab->nodes : 0) {
+        json_t *status = cocast_lab_get(lab, node, "/api/v1/status");
+        const char *reason = text_at(status, "reason");
+        if (strncmp(reason, "network.scheme:", strlen("network.scheme:")) == 0)
+            watch->failed |= cocast_node_bit(node);
+        if (cocast_nodeset_has(watch->failed & ~before, node)) {
+            clear_line(watch);
+            fprintf(stderr, "cocast lab: node %d is in fault: %s\n", node, reason);
+        }
+        json_decref(status);
+    }
+    return !watch->failed || !lab->options.rounds || cocast_fail(error, "", "the plug-in failed");
+}
+
 static enum progress look(struct watch *watch, struct cocast_error *error)
 {
     struct cocast_lab *lab = watch->lab;
@@ -134,7 +155,9 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
     watch->lock_checked |=
         number_at(counters, "rounds") > 0 || strcmp(text_at(status, "state"), "running") == 0;
     enum progress progress = GOING;
-    if (status && strcmp(text_at(status, "role"), "destination") != 0) {
+    if (!check_plugins(watch, error)) {
+        progress = FAILED;
+    } else if (status && strcmp(text_at(status, "role"), "destination") != 0) {
         /* The roles were changed: try the next node. */
         const int next = cocast_nodeset_next(lab->nodes, watch->destination);
         watch->destination = next ? next : cocast_nodeset_next(lab->nodes, 0);
@@ -143,6 +166,8 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
         json_t *last_status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
         cocast_lab_warn(lab, last_status);
         json_decref(last_status);
+        json_object_set(counters, "plugin_hash",
+                        json_object_get(json_object_get(status, "resolved"), "plugin_hash"));
         cocast_json_print(stdout, counters);
         progress = FINISHED;
     } else if (!check_time(watch, status, error) || !check_lock(watch, status, error)) {
