@@ -1,5 +1,5 @@
 # libFuzzer brings its own main(), and the linker then takes no test runner from the first two.
-FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libfuzz.la $(SCENARIO_LIBS)
+FUZZ_LIBS = tests/unit/libmain.la tests/fuzz/libfuzz.la $(PLUGIN_LIBS) $(SCENARIO_LIBS)
 
 check_LTLIBRARIES += tests/fuzz/libfuzz.la
 tests_fuzz_libfuzz_la_SOURCES = tests/fuzz/fuzz.h tests/fuzz/mutator.c tests/fuzz/replay.c \
