@@ -4,6 +4,7 @@ api_libapi_la_LIBADD = $(CURL_LIBS)
 api_libapi_la_SOURCES =
 api_libapi_la_SOURCES += api/client.c api/client.h
 api_libapi_la_SOURCES += api/counters.c api/counters.h
+api_libapi_la_SOURCES += api/diagnosis.c api/diagnosis.h
 api_libapi_la_SOURCES += api/tokens.c api/tokens.h
 
 noinst_LTLIBRARIES += api/libserver.la

@@ -11,6 +11,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/campaigns/plot.js \
 	web/js/campaigns/results.js \
 	web/js/chart.js \
+	web/js/diagnoses.js \
 	web/js/dom.js \
 	web/js/emulation.js \
 	web/js/format.js \

@@ -12,6 +12,14 @@ interface Resolved {
   [key: string]: Json;
 }
 
+interface Diagnosis {
+  code: string;
+  node: number | null;
+  link: string | null;
+  detail: string;
+  advice: string;
+}
+
 interface Status {
   node: number;
   role: string;
@@ -27,6 +35,7 @@ interface Status {
   reserved: string;
   epoch: {term: number; timekeeper: number; round: number} | null;
   resolved: Resolved | null;
+  diagnoses?: Diagnosis[];
   warnings: string[];
 }
 
@@ -63,6 +72,7 @@ interface LinkCounters {
   tracked: boolean;
   rx_snr_db: number | null;
   recent_snr_db: number | null;
+  evm_db?: number | null;
   carrier_offset_hz: number | null;
   clock_offset_ppm: number | null;
 }

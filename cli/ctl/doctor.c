@@ -1,6 +1,7 @@
 /* `cocast ctl doctor`: asks every node about itself and the others, and says what to mend. */
 #include "cli/ctl/ctl.h"
 
+#include "api/diagnosis.h"
 #include "cli/commands.h"
 #include "cli/ctl/view.h"
 #include "util/json_build.h"
@@ -100,6 +101,34 @@ static void check_status(struct visit *visit, const json_t *status)
          state, reason[0] ? ": " : "", reason);
 }
 
+/* The destination's list has them all, so another node's is shown only where it differs. */
+static bool was_reported(const struct visit *visit, const json_t *diagnosis)
+{
+    size_t i;
+    json_t *finding;
+    json_array_foreach (visit->findings, i, finding)
+        if (cocast_diagnoses_are_alike(ctl_member(finding, "diagnosis"), diagnosis))
+            return true;
+    return false;
+}
+
+static void check_diagnoses(struct visit *visit, const json_t *status)
+{
+    json_t *diagnoses = ctl_member(status, "diagnoses"), *diagnosis;
+    size_t i;
+    json_array_foreach (diagnoses, i, diagnosis) {
+        if (was_reported(visit, diagnosis))
+            continue;
+        find(visit, "signal", false, "%s: %s: %s", ctl_text(diagnosis, "code"),
+             ctl_text(diagnosis, "detail"), ctl_text(diagnosis, "advice"));
+        json_object_set(json_array_get(visit->findings, json_array_size(visit->findings) - 1),
+                        "diagnosis", diagnosis);
+    }
+    if (diagnoses && !json_array_size(diagnoses) &&
+        strcmp(ctl_text(status, "state"), "running") == 0)
+        find(visit, "signal", true, "it has no diagnosis");
+}
+
 static void check_against_network(struct visit *visit, const json_t *current)
 {
     json_t *patch =
@@ -146,6 +175,7 @@ static void examine(struct visit *visit)
         check_warnings(visit, own_status(nodes), "antenna", "?x_antenna: *");
         check_warnings(visit, own_status(nodes), "disk", "* is not stored, *");
         check_limits(visit);
+        check_diagnoses(visit, own_status(nodes));
     }
     json_decref(nodes);
 }

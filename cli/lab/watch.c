@@ -1,4 +1,5 @@
 /* Watching a running lab: its processes, its lock and its count of rounds. */
+#include "api/diagnosis.h"
 #include "cli/lab/lab.h"
 #include "util/clock.h"
 #include "util/command_line.h"
@@ -24,6 +25,7 @@ struct watch {
     double radio_time_s, moved_at_s;
     bool line_shown;
     cocast_nodeset failed; /* whose plug-in has */
+    json_t *diagnoses;     /* all that were seen while counting, the latest first */
 };
 
 static double number_at(const json_t *object, const char *key)
@@ -105,6 +107,7 @@ static bool check_lock(struct watch *watch, const json_t *status, struct cocast_
         return true;
     watch->lock_checked = true;
     show_reasons(watch->lab);
+    cocast_lab_warn(watch->lab, status);
     cocast_fail(error, "", "the destination found no lock in %.3g s of radio time", limit_s);
     if (!watch->lab->options.rounds)
         cocast_report("cocast lab", error, COCAST_EXIT_OK);
@@ -146,6 +149,27 @@ static bool check_plugins(struct watch *watch, struct cocast_error *error)
     return !watch->failed || !lab->options.rounds || cocast_fail(error, "", "the plug-in failed");
 }
 
+static void note_diagnoses(struct watch *watch, const json_t *status)
+{
+    json_t *list = json_array();
+    cocast_diagnoses_merge(list, json_object_get(status, "diagnoses"), 0);
+    cocast_diagnoses_merge(list, watch->diagnoses, 0);
+    json_decref(watch->diagnoses);
+    watch->diagnoses = list;
+}
+
+/* A cause that came and went has spoilt the count as much as one that is still there. */
+static void print_result(struct watch *watch, json_t *counters)
+{
+    json_t *status = cocast_lab_get(watch->lab, watch->destination, "/api/v1/status");
+    note_diagnoses(watch, status);
+    cocast_diagnoses_warn(watch->diagnoses, json_object_get(status, "warnings"));
+    cocast_lab_warn(watch->lab, status);
+    json_decref(status);
+    json_object_set(counters, "diagnoses", watch->diagnoses);
+    cocast_json_print(stdout, counters);
+}
+
 static enum progress look(struct watch *watch, struct cocast_error *error)
 {
     struct cocast_lab *lab = watch->lab;
@@ -163,16 +187,15 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
         watch->destination = next ? next : cocast_nodeset_next(lab->nodes, 0);
     } else if (lab->options.rounds && json_is_true(json_object_get(counters, "frozen"))) {
         clear_line(watch);
-        json_t *last_status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
-        cocast_lab_warn(lab, last_status);
-        json_decref(last_status);
         json_object_set(counters, "plugin_hash",
                         json_object_get(json_object_get(status, "resolved"), "plugin_hash"));
-        cocast_json_print(stdout, counters);
+        print_result(watch, counters);
         progress = FINISHED;
     } else if (!check_time(watch, status, error) || !check_lock(watch, status, error)) {
         progress = FAILED;
     } else {
+        if (json_is_true(json_object_get(status, "counting")))
+            note_diagnoses(watch, status);
         show_progress(watch, counters);
     }
     json_decref(counters);
@@ -187,6 +210,7 @@ int cocast_lab_watch(struct cocast_lab *lab, struct cocast_error *error)
     while (progress == GOING && cocast_children_pause(lab->options.rounds ? 0.05 : 0.5))
         progress = check_processes(&watch, error) ? look(&watch, error) : FAILED;
     clear_line(&watch);
+    json_decref(watch.diagnoses);
     if (progress == GOING && lab->options.rounds) {
         cocast_fail(error, "", "stopped before %" PRId64 " rounds were counted",
                     lab->options.rounds);

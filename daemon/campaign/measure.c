@@ -1,5 +1,6 @@
 #include "daemon/campaign/measure.h"
 
+#include "api/diagnosis.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/stop_rule.h"
 #include "daemon/control/split.h"
@@ -24,6 +25,8 @@ struct watch {
     int destination;
     bool counting;
     json_t *nodes, *previous;
+    double applied_s;
+    unsigned diagnoses;
 };
 
 static void look(struct watch *watch)
@@ -164,6 +167,12 @@ static const json_t *counters_in(const struct watch *watch, const json_t *nodes)
     return cocast_node_part(nodes, watch->destination, "counters");
 }
 
+static unsigned diagnoses_now(const struct watch *watch)
+{
+    const json_t *status = cocast_node_part(watch->nodes, watch->destination, "status");
+    return cocast_diagnoses_codes(json_object_get(status, "diagnoses"));
+}
+
 /* The next look at a point that is being counted. False if the point must be measured again. */
 static bool count_on(struct watch *watch, double generation, struct cocast_error *error)
 {
@@ -172,6 +181,9 @@ static bool count_on(struct watch *watch, double generation, struct cocast_error
     if (cocast_number_at(counters_in(watch, watch->nodes), "generation") != generation ||
         change_of(watch, watch->destination, "counters", "rounds") < 0)
         return cocast_fail(error, "", "the network or the channel was changed from outside");
+    /* Until then, the cause may be the gains of the point before. */
+    if (radio_time_s(watch) - watch->applied_s > COCAST_DIAGNOSIS_LASTS_S)
+        watch->diagnoses |= diagnoses_now(watch);
     return radios_are_as_before(watch, error);
 }
 
@@ -263,7 +275,8 @@ static bool count_errors(struct watch *watch, double generation, struct cocast_c
         const bool frozen = json_is_true(json_object_get(counters_in(watch, end), "frozen"));
         const bool stands = still_stands(watch, end);
         *count = (struct cocast_count){json_incref(stands && !frozen ? end : watch->nodes),
-                                       .faults_unknown = !arrived || !(stands || frozen)};
+                                       .faults_unknown = !arrived || !(stands || frozen),
+                                       .diagnoses = watch->diagnoses | diagnoses_now(watch)};
         json_decref(end);
         if (stands || frozen || tries == MOST_REPORT_WAITS)
             return true;
@@ -283,6 +296,7 @@ static enum cocast_attempt set_and_lock(struct watch *watch, double *generation,
     if (!cocast_target_apply(target, measurement->settings, measurement->gains, error))
         return COCAST_ATTEMPT_REFUSED;
     look(watch);
+    watch->applied_s = radio_time_s(watch);
     *generation =
         cocast_number_at(cocast_node_part(watch->nodes, target->node->id, "status"), "generation");
     return await_lock(watch, *generation, error);

@@ -27,6 +27,7 @@ struct cocast_measurement {
 struct cocast_count {
     json_t *nodes;       /* the document of GET /nodes at the point's end; the caller frees it */
     bool faults_unknown; /* some peer's reports on its last rounds may be missing */
+    unsigned diagnoses;  /* as cocast_diagnoses_codes, of all that held while it was counted */
 };
 
 /* Fills in `count` when counted; otherwise `error` says why not. */

@@ -8,6 +8,7 @@
 
 #include "api/counters.h"
 #include "dsp/mac/duty.h"
+#include "dsp/mac/quality.h"
 #include "dsp/mac/station.h"
 #include "radio/types.h"
 
@@ -145,15 +146,23 @@ struct cocast_resolved {
     double sample_rate_hz, tuned_hz, lead_s;
 };
 
+/* The last quarter second in which enough samples were clipped to matter. */
+struct cocast_clipping {
+    double time_s; /* radio time */
+    double share;  /* of its samples; 0 if there was none */
+};
+
 struct cocast_engine_snapshot {
     enum cocast_engine_state state;
     char reason[COCAST_REASON_LENGTH];  /* why it is not running, and what to try; else empty */
-    char warning[COCAST_REASON_LENGTH]; /* lately clipping, late or losing samples; else empty */
+    char warning[COCAST_REASON_LENGTH]; /* lately late, or losing samples; else empty */
     uint64_t generation;                /* 0 before the first */
     enum cocast_role role;
     bool emulated; /* the device is the emulator */
     struct cocast_resolved resolved;
     struct cocast_station_status station;
+    struct cocast_quality quality;
+    struct cocast_clipping clipping;
 
     /* These start again with a generation, a change of channel or a reset. */
     uint64_t counter_starts; /* goes up each time that they do */

@@ -11,6 +11,8 @@ enum request { NO_REQUEST, CALL, PARK };
 enum { INBOX_REPORTS = 2 * COCAST_MAX_NODES, OUTBOX_MESSAGES = 8 };
 
 static const double window_s = 0.25;
+/* Fewer are the peaks of rare fades, which a symbol of any modulation survives. */
+static const double least_clipped_share = 1e-4;
 static const double rest_s = 0.1;
 /* Under a duty cycle, a window with no bursts does not show that they are on time again. */
 static const double longest_idle_s = 2;
@@ -39,6 +41,8 @@ void cocast_loop_post(struct cocast_loop *loop)
         cocast_station_status(loop->station, &loop->stats.station);
     else
         loop->stats.station = (struct cocast_station_status){.round = -1, .noise_dbfs = NAN};
+    loop->stats.quality =
+        loop->station ? *cocast_station_quality(loop->station) : (struct cocast_quality){0};
     loop->stats.duty_cycle = cocast_duty_measured(loop);
     cocast_snapshot_buffer_post(&loop->snapshot_buffer, &loop->stats,
                                 loop->station ? cocast_station_counters(loop->station) : NULL);
@@ -79,6 +83,9 @@ static void close_window(struct cocast_loop *loop)
     stats->load = (cpu_s - window->cpu_before_s) / span_s;
     stats->rx_level_dbfs = 10 * log10(window->level.energy / window->level.samples);
     stats->rx_peak_dbfs = window->level.samples ? 20 * log10f(window->level.peak) : NAN;
+    const double clipped_share = (double)window->level.clipped / (double)window->level.samples;
+    if (clipped_share > least_clipped_share)
+        stats->clipping = (struct cocast_clipping){stats->radio_time_s, clipped_share};
 
     const uint64_t skipped_now =
         loop->station ? cocast_station_counters(loop->station)->bursts_skipped : 0;
@@ -216,6 +223,14 @@ static enum cocast_intake hear_nothing(struct cocast_loop *loop, struct cocast_b
     return COCAST_GOT_SAMPLES;
 }
 
+static void forget_channel(struct cocast_loop *loop)
+{
+    loop->stats.clipping.share = 0;
+    loop->window.level.clipped = 0;
+    if (loop->station)
+        cocast_station_forget_quality(loop->station);
+}
+
 static enum cocast_intake step(struct cocast_loop *loop)
 {
     struct cocast_block block;
@@ -234,8 +249,10 @@ static enum cocast_intake step(struct cocast_loop *loop)
         loop->test.hear(loop->test.context, loop->samples, block.count, block.first);
     if (cocast_loop_feeds_station(loop))
         send_reports_out(loop);
-    if (block.new_channel)
+    if (block.new_channel) {
+        forget_channel(loop);
         cocast_loop_reset_counters(loop);
+    }
     pass_time(loop, block.count);
     cocast_loop_post(loop);
     if (loop->tap && !rx_off)

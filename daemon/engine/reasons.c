@@ -94,9 +94,7 @@ static void warn(struct cocast_engine_snapshot *now, const struct cocast_symptom
 {
     const double since_s = now->radio_time_s - recent_s;
     now->warning[0] = '\0';
-    if (symptoms->clipped_s > since_s)
-        say_clipping(now->warning);
-    else if (symptoms->overflow_s > since_s)
+    if (symptoms->overflow_s > since_s)
         say(now->warning,
             "RX overflow: received samples are being lost (the loop uses %.0f%% of a core): lower "
             "the symbol rate, give the radio a USB port of its own, or allow real-time priority",

@@ -111,6 +111,8 @@ void cocast_snapshot_buffer_read(struct cocast_snapshot_buffer *snapshot_buffer,
     memcpy(snapshot->totals.early, stats.early, sizeof stats.early);
     snapshot->totals.early_sum_s = stats.early_sum_s;
     snapshot->station = stats.station;
+    snapshot->quality = stats.quality;
+    snapshot->clipping = stats.clipping;
     snapshot->traffic = (struct cocast_traffic_status){.start = stats.traffic_start,
                                                        .now.time_s = stats.radio_time_s};
     snapshot->stage = stats.stage;

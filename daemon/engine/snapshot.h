@@ -16,6 +16,8 @@ struct cocast_symptoms {
 /* What the loop keeps besides the station's counters. */
 struct cocast_loop_stats {
     struct cocast_station_status station;
+    struct cocast_quality quality;
+    struct cocast_clipping clipping;
     enum cocast_stage stage;
     struct cocast_radio_counters radio; /* since the counters last started */
     struct cocast_traffic_reading traffic_start;

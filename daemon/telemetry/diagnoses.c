@@ -55,10 +55,14 @@ json_t *cocast_diagnoses_share(struct cocast_node *node)
     cocast_engine_snapshot(node->engine, &snapshot);
     struct cocast_record *record = cocast_node_record(node);
     json_t *list = json_array();
-    if (is_listening(record, &snapshot))
+    const bool listening = is_listening(record, &snapshot);
+    const bool keeps_time = listening && snapshot.station.timekeeper == node->id &&
+                            snapshot.station.round > record->schedule.first_counted_round;
+    if (listening)
         cocast_diagnose(&(struct cocast_examination){node, record, &snapshot, list});
     cocast_record_release(record);
-    return json_pack("{sI so}", "generation", (json_int_t)snapshot.generation, "diagnoses", list);
+    return json_pack("{sI sb so}", "generation", (json_int_t)snapshot.generation, "keeps_time",
+                     keeps_time, "diagnoses", list);
 }
 
 static bool is_fresh(const struct cocast_peer_diagnoses *peers,
@@ -94,6 +98,19 @@ static void ask(struct cocast_node *node, cocast_nodeset whom, uint64_t generati
     peers->wall_time_s = cocast_now_s();
 }
 
+/* Two epochs need not hear each other, and the destination may hear only one. */
+static void find_second_timekeeper(const struct cocast_examination *exam)
+{
+    int first = 0;
+    COCAST_EACH_NODE (peer, exam->record->schedule.members) {
+        if (!json_is_true(json_object_get(exam->node->peer_diagnoses->shares[peer], "keeps_time")))
+            continue;
+        if (first && !(cocast_diagnoses_codes(exam->list) & 1U << COCAST_SPLIT_NETWORK))
+            cocast_diagnose_split(exam, first, peer);
+        first = peer;
+    }
+}
+
 json_t *cocast_node_diagnoses(struct cocast_node *node, const struct cocast_record *record,
                               const struct cocast_engine_snapshot *snapshot)
 {
@@ -104,7 +121,8 @@ json_t *cocast_node_diagnoses(struct cocast_node *node, const struct cocast_reco
     const bool is_destination = node->id == destination;
     const cocast_nodeset whom =
         is_destination ? record->schedule.members : cocast_node_bit(destination);
-    cocast_diagnose(&(struct cocast_examination){node, record, snapshot, list});
+    const struct cocast_examination exam = {node, record, snapshot, list};
+    cocast_diagnose(&exam);
 
     struct cocast_peer_diagnoses *peers = node->peer_diagnoses;
     pthread_mutex_lock(&peers->lock);
@@ -113,6 +131,7 @@ json_t *cocast_node_diagnoses(struct cocast_node *node, const struct cocast_reco
     COCAST_EACH_NODE (peer, whom)
         cocast_diagnoses_merge(list, json_object_get(peers->shares[peer], "diagnoses"),
                                is_destination ? 0 : node->id);
+    find_second_timekeeper(&exam);
     pthread_mutex_unlock(&peers->lock);
     if (is_destination && !cocast_diagnoses_explain_errors(list))
         cocast_unexplained_diagnose(node->unexplained, snapshot, list);

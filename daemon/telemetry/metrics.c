@@ -1,6 +1,7 @@
 #include "daemon/telemetry/metrics.h"
 
 #include "api/counters.h"
+#include "daemon/telemetry/diagnoses.h"
 #include "daemon/telemetry/status.h"
 #include "util/command_line.h"
 
@@ -124,6 +125,10 @@ static void write_levels(struct page *page, const struct cocast_engine_snapshot 
     begin(page, "gauge", "link_snr_db", "Es/N0 of a sender's bursts, over the last half second.");
     for (int from = 1; from <= COCAST_MAX_NODES; from++)
         sample(page, 10 * log10(links[from].recent_snr), ",from=\"%d\"", from);
+    begin(page, "gauge", "link_evm_db", "The EVM of a sender's bursts, over the last half second.");
+    for (int from = 1; from <= COCAST_MAX_NODES; from++)
+        sample(page, 10 * log10(links[from].recent_error / links[from].recent_snr), ",from=\"%d\"",
+               from);
     begin(page, "gauge", "link_carrier_offset_hertz",
           "A sender's carrier frequency offset (CFO) from this node.");
     for (int from = 1; from <= COCAST_MAX_NODES; from++)
@@ -164,6 +169,26 @@ static void write_control_state(struct page *page, struct cocast_node *node,
         sample(page, cocast_nodeset_has(present, peer), ",peer=\"%d\"", peer);
 }
 
+static void write_diagnoses(struct page *page, struct cocast_node *node,
+                            const struct cocast_engine_snapshot *snapshot)
+{
+    struct cocast_record *record = cocast_node_record(node);
+    json_t *list = cocast_node_diagnoses(node, record, snapshot), *diagnosis;
+    cocast_record_release(record);
+    single(page, "gauge", "diagnoses", "The length of the status's list of diagnoses.",
+           (double)json_array_size(list));
+    begin(page, "gauge", "diagnosis", "1 for each diagnosis in that list.");
+    size_t i;
+    json_array_foreach (list, i, diagnosis) {
+        const char *link = json_string_value(json_object_get(diagnosis, "link"));
+        const int about = (int)json_integer_value(json_object_get(diagnosis, "node"));
+        /* A precision of 0 prints nothing for node 0. */
+        sample(page, 1, ",code=\"%s\",about=\"%.0d\",link=\"%s\"",
+               json_string_value(json_object_get(diagnosis, "code")), about, link ? link : "");
+    }
+    json_decref(list);
+}
+
 char *cocast_node_metrics(struct cocast_node *node)
 {
     char *text = NULL;
@@ -180,6 +205,7 @@ char *cocast_node_metrics(struct cocast_node *node)
     write_feedback(&page, &snapshot.totals);
     write_margins(&page, &snapshot.totals);
     write_levels(&page, &snapshot);
+    write_diagnoses(&page, node, &snapshot);
     fclose(page.out);
     return text;
 }

@@ -1,6 +1,7 @@
 #include "daemon/telemetry/status.h"
 
 #include "api/counters.h"
+#include "api/diagnosis.h"
 #include "daemon/control/delivery.h"
 #include "daemon/control/lead_in.h"
 #include "daemon/control/message.h"
@@ -8,7 +9,6 @@
 #include "daemon/control/summaries.h"
 #include "daemon/telemetry/counter_history.h"
 #include "daemon/telemetry/diagnoses.h"
-#include "daemon/telemetry/diagnosis.h"
 #include "radio/ports.h"
 #include "scenario/network.h"
 #include "util/command_line.h"

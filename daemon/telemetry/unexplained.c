@@ -1,6 +1,6 @@
 #include "daemon/telemetry/unexplained.h"
 
-#include "daemon/telemetry/diagnosis.h"
+#include "api/diagnosis.h"
 #include "daemon/telemetry/round_watch.h"
 #include "dsp/sim/error_check.h"
 #include "dsp/sim/replay.h"

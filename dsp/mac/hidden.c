@@ -1,6 +1,7 @@
 /* Hidden nodes: sources that reach the destination, but do not hear the network. The destination
  * reports its epoch to them, so that they start no second one. */
 #include "dsp/mac/epoch.h"
+#include "dsp/mac/quality_meter.h"
 
 static cocast_nodeset senders(const struct cocast_station *station)
 {
@@ -141,11 +142,10 @@ int64_t cocast_hidden_timekeeper_heard_time(const struct cocast_station *station
 cocast_nodeset cocast_hidden_unheard_senders(const struct cocast_station *station)
 {
     const struct cocast_event *event = &station->receiver.event;
-    if (!station_is_destination(station) ||
-        station->receiver.next_round <= station->receiver.count_from)
+    if (station->receiver.next_round <= station->receiver.count_from)
         return 0;
     cocast_nodeset unheard = 0;
-    COCAST_EACH_NODE (node, station->receiver.heard_senders) {
+    COCAST_EACH_NODE (node, station->quality_meter->watched) {
         const int64_t heard_time = station->links[node].heard_time;
         if (heard_time == COCAST_NEVER
                 ? event->time - station->epoch.entered_time > symbols_in(station, STALE)

@@ -1,4 +1,5 @@
 #include "dsp/mac/bench.h"
+#include "dsp/mac/quality_meter.h"
 #include "dsp/mac/station_state.h"
 
 /* Noise alone passes this about once in 1e6 bursts. It is an SNR of -3.6 dB. */
@@ -442,6 +443,7 @@ static void update_link(struct cocast_station *station, const struct cocast_even
     struct cocast_link *link = &station->links[sender];
     struct cocast_tracker *tracker = &link->tracker;
     const struct cocast_slot *slot = &station->schedule.plan.slots[event->index];
+    cocast_quality_burst(station, event, sender, seen);
     if (seen->path_step != 0)
         cocast_link_shift(station, sender, seen->path_step * tracker->clock.step);
     link->paths_measured = true;
@@ -510,6 +512,8 @@ bool cocast_links_track_slot(struct cocast_station *station, const struct cocast
             station->schedule.plan.slots[event->index].feedback_bits)
             expected[sender].payload_offset = 0;
     }
+    cocast_quality_guard(station, event, samples, first);
+    cocast_quality_alignment(station, event);
     return true;
 }
 

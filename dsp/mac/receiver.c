@@ -1,3 +1,4 @@
+#include "dsp/mac/quality_meter.h"
 #include "dsp/mac/station_state.h"
 
 #include <string.h>
@@ -81,6 +82,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
                 cocast_epoch_handle_unexpected(station, &heard);
             } else if (heard.find.beacon.sender == event->index) {
                 cocast_beacon_log_add(station, event->index, heard.find.power);
+                cocast_quality_beacon(station, event, &heard, window.samples, window.first);
                 cocast_epoch_handle_beacon(station, event->time, &heard);
                 return;
             }
@@ -89,6 +91,9 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
         from.start += span * from.step;
     }
     cocast_beacon_log_add(station, event->index, 0);
+    cocast_quality_miss(station, event->index, window.samples,
+                        frame_clock_placement(station, event->time - search, window.first),
+                        2 * search);
     cocast_link_miss_beacon(station, event->index);
 }
 
@@ -117,6 +122,8 @@ static void measure_noise(struct cocast_station *station, const struct cocast_ev
     if (!(power > LEAST_NOISE))
         return;
 
+    cocast_quality_silence(station, window.samples,
+                           frame_clock_placement(station, event->time, window.first), matched);
     /* A loud silence is someone else's burst, unless it lasts, as after a change of gain. */
     const bool loud = receiver->noises_averaged && power > NOISE_SURPRISE * receiver->noise;
     receiver->loud_noises = loud ? receiver->loud_noises + 1 : 0;
@@ -430,8 +437,11 @@ static bool scan(struct cocast_station *station)
         return true;
     const struct cocast_placement from = {(double)margin, step, station->channel_carrier};
     struct cocast_heard_beacon heard;
-    if (!find_beacon(station, samples, first, from, COCAST_SCAN_SPAN, station->carrier_range, NULL,
-                     &heard))
+    const bool found = find_beacon(station, samples, first, from, COCAST_SCAN_SPAN,
+                                   station->carrier_range, NULL, &heard);
+    if (!found || !heard.find.decoded)
+        cocast_quality_miss(station, 0, samples, from, COCAST_SCAN_SPAN);
+    if (!found)
         return true;
     /* So that one at the span's very end is not found twice. */
     const int64_t past = heard.at.sample + (int64_t)(COCAST_BEACON_PREAMBLE * step);

@@ -1,4 +1,5 @@
 #include "dsp/mac/bench.h"
+#include "dsp/mac/quality_meter.h"
 #include "dsp/mac/station_state.h"
 #include "dsp/phy/equaliser.h"
 
@@ -124,7 +125,8 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
         setup->can_transmit = false;
 
     derive_constants(station);
-    if (!build_parts(station) || !cocast_round_recorder_create(station))
+    if (!build_parts(station) || !cocast_round_recorder_create(station) ||
+        !cocast_quality_create(station))
         return cocast_fail(error, "", "out of memory");
     cocast_beacon_preamble(station->transmitter.beacon);
     station->error_counter.round_limit = setup->round_limit;
@@ -211,6 +213,7 @@ void cocast_station_forget_noise(struct cocast_station *station)
     /* Emulated noise stays as it is. */
     struct cocast_station *clean = station->bench ? station->bench->reference_receiver : station;
     clean->receiver.noises_averaged = 0;
+    cocast_station_forget_quality(station);
 }
 
 void cocast_station_pause(struct cocast_station *station)
@@ -227,6 +230,7 @@ static void start_hearing(struct cocast_station *station, int64_t sample)
 {
     station->hearing = true;
     cocast_traffic_resume(station);
+    cocast_station_forget_quality(station);
     cocast_sample_buffer_restart(&station->receiver.buffer, sample);
     station->receiver.scan_sample = station->receiver.listening_since = sample;
     station->epoch.searching_since = sample;
@@ -271,6 +275,7 @@ void cocast_station_hear(struct cocast_station *station, const cocast_cf *sample
         count -= block;
     }
     cocast_epoch_start_if_due(station);
+    cocast_quality_run(station);
 }
 
 void cocast_station_note_fault(struct cocast_station *station, enum cocast_fault cause,

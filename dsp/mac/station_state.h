@@ -11,6 +11,7 @@
  *     hidden.c        keeps a node that does not hear the network from starting another
  *     dropout.c       tells a deaf receiver from a fade
  *     traffic.h       users' data in place of test packets
+ *     quality_*.c     what the diagnoses need to know of the links and the noise
  *     worker.c        asks a plug-in ahead of time, and awaits its decisions
  *     bench.c         emulated fading and noise, ahead of the receiver
  *     feedback.c      reports: ranging, mean gains, spoilt rounds
@@ -254,6 +255,7 @@ struct cocast_station {
     struct cocast_worker worker;
     struct cocast_downlink downlink;
     struct cocast_dropout dropout;
+    struct cocast_quality_meter *quality_meter;
 };
 
 static inline int64_t station_now(const struct cocast_station *station)

@@ -114,6 +114,17 @@ void cocast_beacon_encode(const struct cocast_beacon *beacon,
         body[k] = body[k - 1] * signs[k];
 }
 
+void cocast_beacon_fixed_bits(const struct cocast_beacon *beacon,
+                              struct cocast_fixed_bit bits[COCAST_BEACON_FIXED_BITS])
+{
+    const struct message message = pack(beacon);
+    float coded[COCAST_BEACON_BODY];
+    cocast_code_encode(message.bytes, STEPS, coded);
+    for (int bit = 0; bit < COCAST_BEACON_FIXED_BITS; bit++)
+        bits[bit] = (struct cocast_fixed_bit){COCAST_BEACON_PREAMBLE + body_position(bit),
+                                              whitening_sign(bit) * coded[bit]};
+}
+
 /* From each body symbol's evidence that it kept the sign of the one before. */
 static struct message decode_body(const float *kept)
 {

@@ -69,6 +69,18 @@ void cocast_beacon_preamble(cocast_cf symbols[COCAST_BEACON_PREAMBLE]);
 void cocast_beacon_encode(const struct cocast_beacon *beacon,
                           cocast_cf symbols[COCAST_BEACON_SYMBOLS]);
 
+/* The body opens with the code of the version, the sender, the generation and the hash. Only its
+ * first bits depend on the sender. */
+enum { COCAST_BEACON_FIXED_BITS = 90, COCAST_BEACON_SENDER_BITS = 30 };
+
+struct cocast_fixed_bit {
+    int symbol; /* in the beacon */
+    float sign; /* of that symbol over the one before */
+};
+
+void cocast_beacon_fixed_bits(const struct cocast_beacon *beacon,
+                              struct cocast_fixed_bit bits[COCAST_BEACON_FIXED_BITS]);
+
 /* From matched symbols at any gain and phase. False unless the CRC passes. */
 bool cocast_beacon_decode(const cocast_cf symbols[COCAST_BEACON_SYMBOLS],
                           struct cocast_beacon *beacon);

@@ -55,3 +55,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Node {{ $labels.node }}'s receiver clips; `cocast ctl survey` suggests gains."
+
+      # Several nodes list the same diagnosis, and one fault often shows on several links.
+      - alert: CocastDiagnosis
+        expr: max by (job, code, about) (cocast_diagnosis) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The network has the diagnosis {{ $labels.code }}; `cocast ctl doctor` says what to do."

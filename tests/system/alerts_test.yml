@@ -21,8 +21,15 @@ tests:
       - {series: 'cocast_rounds_spoilt_total{node="2",cause="overflow"}', values: 0+20x60}
       - {series: 'cocast_clipped_samples_total{node="1"}', values: 0+15x60}
       - {series: 'cocast_clipped_samples_total{node="2"}', values: 0+15000x60}
+      - {series: 'cocast_diagnosis{node="1",code="echoes",link="2-1"}', values: _x40 1x2 stale}
+      - {series: 'cocast_diagnosis{node="1",code="weak_link",about="2",link="2-1"}', values: 1x60}
+      - {series: 'cocast_diagnosis{node="2",code="weak_link",about="2",link="2-1"}', values: 1x60}
     promql_expr_test:
-      - expr: count by (node) (ALERTS{alertstate="firing"})
+      - expr: count by (code, about) (ALERTS{alertname="CocastDiagnosis",alertstate="firing"})
+        eval_time: 11m
+        exp_samples:
+          - {labels: '{code="weak_link",about="2"}', value: 1}
+      - expr: count by (node) (ALERTS{alertstate="firing",node!=""})
         eval_time: 11m
         exp_samples:
           - {labels: '{node="2"}', value: 7}

@@ -1,6 +1,7 @@
 // What the operator must know on any page: a lost connection, a stop, a node in trouble.
 
 import {asProblem, request} from './api.js';
+import {DIAGNOSES, diagnosesByCode} from './diagnoses.js';
 import {button, el, rebuild} from './dom.js';
 import * as format from './format.js';
 import {nodeIds, publish, reservingNode, roleOf, stateOf, store} from './store.js';
@@ -105,6 +106,16 @@ function troubleNotices() {
   return notices;
 }
 
+/** @returns {Notice[]} one for each code, with its first finding in full */
+function diagnosisNotices() {
+  return [...diagnosesByCode()].map(([code, [first, ...others]]) => {
+    const places = others.map(({node, link}) => link?.replace('-', ' → ') ?? `node ${node}`);
+    const also = places.length ? ` Also on ${places.join(', ')}.` : '';
+    return {id: code, tone: 'warn', title: `${format.sentence(DIAGNOSES[code] ?? code)}.`,
+      lines: [`${format.sentence(first.detail)}.${also}`, `${format.sentence(first.advice)}.`]};
+  });
+}
+
 /**
  * A link to another node's dashboard, if its address is a web address.
  * @param {string} id
@@ -133,8 +144,11 @@ export function createNotices() {
   const root = el('div', {id: 'notices', 'aria-live': 'polite'});
   function update() {
     const notices = latchNotice ? [latchNotice] : [];
-    if (store.connection === 'live') notices.push(...stopNotices(), ...troubleNotices());
-    else if (store.connection !== 'connecting') notices.push(connectionNotice());
+    if (store.connection === 'live') {
+      notices.push(...stopNotices(), ...troubleNotices(), ...diagnosisNotices());
+    } else if (store.connection !== 'connecting') {
+      notices.push(connectionNotice());
+    }
     rebuild(root, notices, () => notices.map(render));
   }
   return {root, update};

@@ -1,6 +1,7 @@
 // One campaign: its progress, its curves and its numbers.
 
 import {asProblem, fetchFile, request} from '../api.js';
+import {DIAGNOSES} from '../diagnoses.js';
 import {button, download, el, panel, rebuild, setAttributes, setText} from '../dom.js';
 import * as format from '../format.js';
 import {createTable} from '../table.js';
@@ -21,6 +22,7 @@ const FLAGS = {
   few_fades: 'it lasted for too few fades',
   error_burst: 'most errors came at once, with no fade or known fault',
   tx_gain: 'a TX gain is not the one that the SNR refers to',
+  ...DIAGNOSES,
 };
 
 /** @type {import('../table.js').Column<Campaign['series'][0] & {key: string}>[]} */

@@ -1,6 +1,7 @@
 // Every node's state and counters, and the measurements on each link.
 
 import {asProblem, request} from '../api.js';
+import {asWarning} from '../diagnoses.js';
 import {button, el, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
 import {missedNodes} from '../notices.js';
@@ -46,20 +47,24 @@ const LINK_COLUMNS = [
   {head: 'Link', class: 'text', cell: ([key]) => key.replace('-', ' → ')},
   {head: 'Bursts', cell: ([, link]) => format.count(link.bursts)},
   {head: 'Mean SNR', cell: ([, link]) => format.fixed(link.rx_snr_db, 1, 'dB')},
+  {head: 'EVM', help: 'Error vector magnitude, over the last half second',
+    cell: ([, link]) => format.fixed(link.evm_db, 1, 'dB')},
   {head: 'CFO', help: 'Carrier frequency offset',
     cell: ([, link]) => format.fixed(link.carrier_offset_hz, 0, 'Hz')},
   {head: 'SFO', help: 'Sampling frequency offset',
     cell: ([, link]) => format.fixed(link.clock_offset_ppm, 2, 'ppm')},
 ];
 
-/** Each reason or warning once, with the nodes that give it. */
+/** Each reason or warning once, with the nodes that give it. Diagnoses are among the notices. */
 function remarks() {
   /** @type {Map<string, string[]>} */
   const nodesByRemark = new Map();
   for (const id of nodeIds()) {
     const {status, detail} = store.nodes[id] ?? {detail: 'not among this node’s peers'};
     const reason = roleOf(id) !== 'idle' && status?.reason;
-    const texts = status ? [reason, ...status.warnings] : [detail];
+    const noticed = status?.diagnoses?.map(asWarning) ?? [];
+    const texts = status ?
+      [reason, ...status.warnings.filter((text) => !noticed.includes(text))] : [detail];
     for (const text of texts) {
       if (text) nodesByRemark.set(text, [...nodesByRemark.get(text) ?? [], id]);
     }

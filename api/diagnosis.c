@@ -1,4 +1,4 @@
-#include "daemon/telemetry/diagnosis.h"
+#include "api/diagnosis.h"
 
 #include "api/counters.h"
 
@@ -70,20 +70,33 @@ static bool is_well_formed(const json_t *diagnosis)
            text_of(diagnosis, "detail") && text_of(diagnosis, "advice");
 }
 
-static bool has_like(const json_t *list, const json_t *diagnosis)
+bool cocast_diagnoses_are_alike(const json_t *a, const json_t *b)
 {
     static const char *const keys[] = {"code", "node", "link"};
+    for (size_t i = 0; i < COCAST_COUNT(keys); i++)
+        if (!json_equal(json_object_get(a, keys[i]), json_object_get(b, keys[i])))
+            return false;
+    return true;
+}
+
+static bool has_like(const json_t *list, const json_t *diagnosis)
+{
     size_t i;
     const json_t *other;
-    json_array_foreach (list, i, other) {
-        size_t same = 0;
-        while (same < COCAST_COUNT(keys) && json_equal(json_object_get(other, keys[same]),
-                                                       json_object_get(diagnosis, keys[same])))
-            same++;
-        if (same == COCAST_COUNT(keys))
+    json_array_foreach (list, i, other)
+        if (cocast_diagnoses_are_alike(other, diagnosis))
             return true;
-    }
     return false;
+}
+
+unsigned cocast_diagnoses_codes(const json_t *list)
+{
+    unsigned found = 0;
+    size_t i;
+    const json_t *diagnosis;
+    json_array_foreach (list, i, diagnosis)
+        found |= 1U << code_of(diagnosis);
+    return found & ~(1U << COCAST_DIAGNOSIS_CODES);
 }
 
 void cocast_diagnoses_merge(json_t *list, const json_t *more, int node)
@@ -98,10 +111,9 @@ void cocast_diagnoses_merge(json_t *list, const json_t *more, int node)
 
 bool cocast_diagnoses_explain_errors(const json_t *list)
 {
-    size_t i;
-    const json_t *diagnosis;
-    json_array_foreach (list, i, diagnosis)
-        if (codes[code_of(diagnosis)].explains_errors)
+    const unsigned found = cocast_diagnoses_codes(list);
+    for (int code = 0; code < COCAST_DIAGNOSIS_CODES; code++)
+        if (found & 1U << code && codes[code].explains_errors)
             return true;
     return false;
 }

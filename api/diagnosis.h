@@ -4,8 +4,8 @@
  *
  * `node` is where to act, and `link` is where it was seen. Either may be null.
  */
-#ifndef COCAST_DAEMON_TELEMETRY_DIAGNOSIS_H
-#define COCAST_DAEMON_TELEMETRY_DIAGNOSIS_H
+#ifndef COCAST_API_DIAGNOSIS_H
+#define COCAST_API_DIAGNOSIS_H
 
 #include <jansson.h>
 #include <stdbool.h>
@@ -32,6 +32,9 @@ enum cocast_diagnosis_code {
 #define COCAST_WEAKER_LINK_DB 10.0
 #define COCAST_WEAKER_BY_DB 15.0
 
+/* A diagnosis goes at most this long after its cause, in radio time. */
+#define COCAST_DIAGNOSIS_LASTS_S 4.5
+
 const char *cocast_diagnosis_name(enum cocast_diagnosis_code code);
 
 /* 0 for what does not apply. */
@@ -43,6 +46,12 @@ struct cocast_subject {
 /* Takes over `detail` and `advice`: sentences with no capital and no full stop. */
 void cocast_diagnosis_add(json_t *list, enum cocast_diagnosis_code code,
                           struct cocast_subject subject, json_t *detail, json_t *advice);
+
+/* Whether they have the same code, node and link. */
+bool cocast_diagnoses_are_alike(const json_t *a, const json_t *b);
+
+/* Bit 1 << code for each that is in the list. */
+unsigned cocast_diagnoses_codes(const json_t *list);
 
 /* Copies what is well formed of a peer's list, and is not in `list` yet. With `node` above 0, only
  * what names that node as the place to act. */
