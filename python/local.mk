@@ -1,9 +1,19 @@
 pythonpackagedir = $(pythondir)/cocast
 dist_pythonpackage_DATA =
 dist_pythonpackage_DATA += python/cocast/__init__.py
+dist_pythonpackage_DATA += python/cocast/_client.py
+dist_pythonpackage_DATA += python/cocast/_command.py
+dist_pythonpackage_DATA += python/cocast/_process.py
 dist_pythonpackage_DATA += python/cocast/_start_worker.py
 dist_pythonpackage_DATA += python/cocast/_worker.py
+dist_pythonpackage_DATA += python/cocast/errors.py
+dist_pythonpackage_DATA += python/cocast/lab.py
+dist_pythonpackage_DATA += python/cocast/network.py
+dist_pythonpackage_DATA += python/cocast/plots.py
 dist_pythonpackage_DATA += python/cocast/py.typed
 dist_pythonpackage_DATA += python/cocast/scheme.py
+dist_pythonpackage_DATA += python/cocast/simulation.py
+dist_pythonpackage_DATA += python/cocast/tables.py
 
-dist_example_DATA += examples/xor.py
+dist_example_DATA += examples/new_scheme.ipynb examples/xor.py
+EXTRA_DIST += pyproject.toml
