@@ -10,6 +10,7 @@ daemon_libdaemon_la_SOURCES += daemon/supervisor.c daemon/supervisor.h
 include daemon/campaign/local.mk
 include daemon/control/local.mk
 include daemon/engine/local.mk
+include daemon/gains/local.mk
 include daemon/recording/local.mk
 include daemon/routes/local.mk
 include daemon/selftest/local.mk

@@ -2,6 +2,7 @@
 #include "api/connection_limit.h"
 #include "api/server.h"
 #include "daemon/campaign/routes.h"
+#include "daemon/gains/routes.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
 #include "daemon/recording/recordings.h"
@@ -35,6 +36,7 @@ struct daemon {
     struct cocast_node *node;
     struct cocast_recordings *recordings;
     struct cocast_campaign_store *campaigns;
+    struct cocast_autogain *autogain;
     struct cocast_server *server;
     struct cocast_supervisor supervisor;
 };
@@ -76,6 +78,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
     setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
+    setup.tables[setup.table_count++] = cocast_gain_routes(daemon->autogain);
     setup.tables[setup.table_count++] = cocast_signal_routes(daemon->node);
     daemon->server = cocast_server_start(&setup, &daemon->config.authorisation, error);
     if (!daemon->server && setup.certificate)
@@ -95,7 +98,8 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
     if (!node || !cocast_telemetry_open(node, error))
         return false;
     daemon->campaigns = cocast_campaign_store_open(node, error);
-    if (!daemon->campaigns)
+    daemon->autogain = daemon->campaigns ? cocast_autogain_open(node, error) : NULL;
+    if (!daemon->autogain)
         return false;
     daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
                                                 config->recordings_quota_bytes, error);
@@ -167,6 +171,7 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
         }
         cocast_node_tick(daemon->node);
         cocast_telemetry_tick(daemon->node);
+        cocast_autogain_tick(daemon->autogain);
         cocast_supervisor_tick(&daemon->supervisor, daemon->node);
     }
     cocast_supervisor_stopping();
@@ -203,10 +208,12 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     const bool started = start(daemon, round_limit, &error);
     if (started)
         run_until_told(daemon, &signals);
+    cocast_autogain_cancel(daemon->autogain, true);
     cocast_campaign_store_suspend(daemon->campaigns);
     if (daemon->node)
         cocast_node_wind_down(daemon->node);
     cocast_server_stop(daemon->server);
+    cocast_autogain_close(daemon->autogain);
     cocast_campaign_store_close(daemon->campaigns);
     cocast_recordings_close(daemon->recordings);
     cocast_telemetry_close(daemon->node);

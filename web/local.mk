@@ -29,6 +29,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/node-bar.js \
 	web/js/notices.js \
 	web/js/poll.js \
+	web/js/radio/autogain.js \
 	web/js/radio/page.js \
 	web/js/radio/recordings.js \
 	web/js/radio/settings.js \

@@ -168,6 +168,12 @@ static int doctor(struct ctl *ctl, const struct action *action)
     return ctl_doctor(ctl);
 }
 
+static int autogain(struct ctl *ctl, const struct action *action)
+{
+    (void)action;
+    return ctl_autogain(ctl);
+}
+
 static int watch(struct ctl *ctl, const struct action *action)
 {
     for (int64_t shown = 0; shown != ctl->count; shown++) {
@@ -287,8 +293,15 @@ static const struct action actions[] = {
      "show or change the emulated channel"},
     {"radio", SETTINGS, "PATCH", "radio", ctl_view_settings, 0,
      "show or change gains and antennas"},
-    {"survey", NOTHING, plain, "POST", "survey", ctl_view_survey, 0,
-     "link levels, and suggested gains"},
+    {"survey", SETTINGS, "POST", "survey", ctl_view_survey, 0, "link levels, and suggested gains"},
+    {"autogain", "[KEY=VALUE]...", 0, ANY_NUMBER, autogain, NULL, NULL, NULL, 0,
+     "set all gains, as with target_snr_db=25"},
+    {"autogain show", NOTHING, plain, "GET", "autogain", ctl_view_autogain, 0,
+     "this node's last run"},
+    {"autogain cancel", NOTHING, plain, "POST", "autogain/cancel", ctl_view_autogain, 0,
+     "end it, and put the gains back"},
+    {"autogain undo", NOTHING, plain, "POST", "autogain/undo", ctl_view_autogain, 0,
+     "restore the gains from before it"},
     {"signal", NOTHING, plain, "GET", "signal", NULL, 0, "spectrum, slots and symbols, as JSON"},
     {"stop", NOTHING, stop, "POST", "stop", ctl_view_outcomes, 0, "stop all transmission"},
     {"start", NOTHING, plain, "POST", "start", ctl_view_outcomes, 0, "allow transmission again"},
@@ -351,7 +364,9 @@ static bool begins_a_name(const char *word)
 
 static const struct action *find_action(struct ctl *ctl, const struct cocast_words *words)
 {
-    const int used = words->count > 1 && begins_a_name(words->word[0]) ? 2 : 1;
+    const bool two_words =
+        words->count > 1 && begins_a_name(words->word[0]) && !strchr(words->word[1], '=');
+    const int used = two_words ? 2 : 1;
     ctl->operands = words->word + used;
     ctl->operand_count = words->count - used;
     char typed[128];

@@ -41,6 +41,7 @@ int ctl_misuse(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* The operands, each "a.b=VALUE", as a merge patch. A leading "`part`." is dropped. */
 json_t *ctl_patch_from_operands(const struct ctl *ctl, const char *part);
 
+int ctl_autogain(struct ctl *ctl);
 int ctl_doctor(struct ctl *ctl);
 
 #endif

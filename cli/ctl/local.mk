@@ -1,3 +1,4 @@
+cocast_SOURCES += cli/ctl/autogain.c
 cocast_SOURCES += cli/ctl/command.c cli/ctl/ctl.h
 cocast_SOURCES += cli/ctl/doctor.c
 cocast_SOURCES += cli/ctl/session.c

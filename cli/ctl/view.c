@@ -323,6 +323,16 @@ void ctl_view_schemes(const json_t *schemes)
     json_decref(rows);
 }
 
+static void print_advice(const json_t *document)
+{
+    const json_t *advice = ctl_member(document, "advice");
+    for (size_t i = 0; i < json_array_size(advice); i++) {
+        putchar('\n');
+        ctl_print_text(stdout, text_at(advice, i));
+        putchar('\n');
+    }
+}
+
 void ctl_view_survey(const json_t *survey)
 {
     static const struct column links[] = {{"LINK", NULL, AS_IS},
@@ -342,12 +352,46 @@ void ctl_view_survey(const json_t *survey)
     print_table(links, ctl_member(survey, "links"));
     putchar('\n');
     print_table(nodes, ctl_member(survey, "nodes"));
-    const json_t *advice = ctl_member(survey, "advice");
-    for (size_t i = 0; i < json_array_size(advice); i++) {
-        putchar('\n');
-        ctl_print_text(stdout, text_at(advice, i));
+    print_advice(survey);
+}
+
+void ctl_view_autogain(const json_t *run)
+{
+    static const struct column changes[] = {{"NODE", "node", AS_IS},
+                                            {"SETTING", "setting", AS_IS},
+                                            {"FROM", "from_db", AS_IS},
+                                            {"TO", "to_db", AS_IS},
+                                            {0}};
+    static const struct column links[] = {{"LINK", NULL, AS_IS},
+                                          {"USED", "used", AS_IS},
+                                          {"SNR BEFORE dB", "former_snr_db", AS_TENTHS},
+                                          {"SNR dB", "snr_db", AS_TENTHS},
+                                          {0}};
+    const char *state = ctl_text(run, "state"), *reason = ctl_text(run, "reason");
+    if (strcmp(state, "idle") == 0) {
+        puts("This node has not run autogain since it started.");
+        return;
+    }
+    if (*state) {
+        fputs("Autogain: ", stdout);
+        ctl_print_text(stdout, state);
+        printf(" after %.0f s%s", json_number_value(ctl_member(run, "radio_time_s")),
+               *reason ? ": " : "");
+        ctl_print_text(stdout, reason);
+        puts(".");
+        if (strcmp(state, "done") != 0)
+            return;
         putchar('\n');
     }
+    if (json_array_size(ctl_member(run, "changes")))
+        print_table(changes, ctl_member(run, "changes"));
+    else
+        puts("No gain was changed.");
+    if (json_object_size(ctl_member(run, "links"))) {
+        putchar('\n');
+        print_table(links, ctl_member(run, "links"));
+    }
+    print_advice(run);
 }
 
 void ctl_view_campaigns(const json_t *list)

@@ -26,6 +26,7 @@ void ctl_view_outcomes(const json_t *answer);
 void ctl_view_check(const json_t *verdict);
 void ctl_view_schemes(const json_t *schemes);
 void ctl_view_survey(const json_t *survey);
+void ctl_view_autogain(const json_t *run); /* or an undo */
 void ctl_view_campaigns(const json_t *list);
 void ctl_view_campaign(const json_t *campaign);
 void ctl_view_recordings(const json_t *list);

@@ -130,7 +130,8 @@ static enum cocast_effect set_radio(struct cocast_engine *engine,
         apply(engine, &undo, NULL);
     cocast_engine_note_device(engine);
     cocast_loop_call(&engine->loop, set_gate, engine);
-    if (!isnan(change->rx_gain_db) || *change->rx_antenna)
+    if (islessgreater(undo.rx_gain_db, engine->radio->description.info.rx.gain_db) ||
+        *change->rx_antenna)
         cocast_loop_call(&engine->loop, note_new_rx, NULL);
     if (*change->tx_antenna)
         cocast_loop_call(&engine->loop, note_new_tx, NULL);

@@ -7,9 +7,9 @@
 #include "daemon/control/peer_records.h"
 #include "daemon/control/reset.h"
 #include "daemon/control/stop.h"
+#include "daemon/gains/readings.h"
 #include "daemon/telemetry/diagnoses.h"
 #include "daemon/telemetry/status.h"
-#include "daemon/telemetry/survey.h"
 #include "scenario/network.h"
 #include "scenario/report.h"
 
@@ -151,7 +151,7 @@ static bool survey(struct cocast_node *node, const json_t *message, json_t *answ
 {
     (void)message;
     (void)problem;
-    json_object_set_new(answer, "share", cocast_survey_share(node));
+    json_object_set_new(answer, "share", cocast_readings_share(node));
     return true;
 }
 

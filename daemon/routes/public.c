@@ -13,7 +13,6 @@
 #include "daemon/telemetry/counter_history.h"
 #include "daemon/telemetry/metrics.h"
 #include "daemon/telemetry/status.h"
-#include "daemon/telemetry/survey.h"
 #include "scenario/schemes.h"
 #include "util/json_build.h"
 
@@ -229,13 +228,6 @@ static void get_baseline(void *context, const struct cocast_request *request,
     reply->json = cocast_node_baseline(node, &reply->problem);
 }
 
-static void survey(void *context, const struct cocast_request *request, struct cocast_reply *reply)
-{
-    (void)request;
-    struct cocast_node *node = context;
-    reply->json = cocast_node_survey(node, &reply->problem);
-}
-
 static void get_nodes(void *context, const struct cocast_request *request,
                       struct cocast_reply *reply)
 {
@@ -312,7 +304,6 @@ static const struct cocast_route routes[] = {
     {"GET", COCAST_API "/counters", get_counters, .query = "window_s"},
     {"POST", COCAST_API "/counters/reset", reset_counters, .flags = COCAST_ROUTE_OPTIONAL_BODY},
     {"GET", COCAST_API "/baseline", .handle = get_baseline},
-    {"POST", COCAST_API "/survey", survey, .flags = COCAST_ROUTE_READS},
     {"GET", COCAST_API "/nodes", get_nodes, .query = "window_s"},
     {"GET", COCAST_API "/events", get_events, .query = "window_s"},
     {"GET", COCAST_API "/schemes", .handle = get_schemes},

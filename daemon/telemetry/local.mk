@@ -7,6 +7,5 @@ daemon_libdaemon_la_SOURCES += daemon/telemetry/metrics.c daemon/telemetry/metri
 daemon_libdaemon_la_SOURCES += daemon/telemetry/round_watch.c daemon/telemetry/round_watch.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/signal.c daemon/telemetry/signal.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/status.c daemon/telemetry/status.h
-daemon_libdaemon_la_SOURCES += daemon/telemetry/survey.c daemon/telemetry/survey.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/telemetry.c daemon/telemetry/telemetry.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/unexplained.c daemon/telemetry/unexplained.h

@@ -126,3 +126,18 @@ def test_every_page_fits_a_phone_and_every_control_has_a_name(bed, page):
     light = page.find("body").value_of_css_property("background-color")
     page.click("#theme")
     assert page.find("body").value_of_css_property("background-color") != light
+
+
+def test_one_button_sets_the_gains_and_another_undoes_that(bed, page):
+    network = bed(SMALL, {"channel.snr_db": 16, "channel.fading": "none"})
+    page.open(network[3], "radio")
+    page.type("[name=target_snr_db]", "99" + Keys.ENTER)
+    page.expect("#autogain .field .error", "99")
+    page.type("[name=target_snr_db]", "20")
+    page.click("#set-gains")
+    run_till_shown(network, page, "#autogain", "Every link in use has the target SNR")
+    assert "from 40 to 45 dB" in page.text("#autogain")
+    assert network[1].get("radio")["tx_gain_db"] == 45
+    page.click("#undo-gains")
+    page.expect("#autogain", "from 45 to 40 dB")
+    assert network[1].get("radio")["tx_gain_db"] == 40

@@ -29,7 +29,9 @@ export function createSurvey() {
   const error = el('p', {class: 'error', role: 'alert'});
   table.root.hidden = true;
 
-  /** @param {{links: ById<Json>, nodes: ById<Json>, advice: string[]}} survey */
+  /**
+   * @param {{links: ById<Json>, nodes: ById<Json>, advice: string[], measured_s: number}} survey
+   */
   function show(survey) {
     const lines = [
       ...Object.entries(survey.nodes).map(([id, node]) => suggestion(id, node)),
@@ -39,7 +41,8 @@ export function createSurvey() {
     table.show(Object.entries(survey.links).filter(([, link]) => link.used)
       .map(([key, link]) => ({...link, name: key.replace('-', ' → ')})));
     table.root.hidden = false;
-    setText(time, `Measured at ${new Date().toLocaleTimeString()}. Nothing was changed.`);
+    const when = `in the ${survey.measured_s} s before ${new Date().toLocaleTimeString()}`;
+    setText(time, survey.measured_s ? `Measured ${when}. Nothing was changed.` : 'Not measured.');
     setText(error, '');
   }
 
