@@ -29,7 +29,7 @@ def validator(schema, document=DOCUMENT):
 def operations():
     """(method, path, operation) of each route."""
     return [(method.upper(), path, operation) for path, item in DOCUMENT["paths"].items()
-            for method, operation in item.items() if method not in ("parameters", "description")]
+            for method, operation in item.items() if method != "parameters"]
 
 
 def template_of(path):
