@@ -31,4 +31,5 @@ class Xor(Scheme):
         cost = a[:, :, None] + b[:, None, :]  # of each pair of labels, for each symbol
         if round.heard[2].side[0]:
             cost += relayed[:, labels[:, None] ^ labels]
-        return divmod(cost.reshape(count, -1).argmin(axis=1), len(labels))
+        best = cost.reshape(count, -1).argmin(axis=1)
+        return best // len(labels), best % len(labels)

@@ -11,6 +11,8 @@ check_PROGRAMS += tests/unit/test_acquisition
 check_PROGRAMS += tests/unit/test_sync_state
 check_PROGRAMS += tests/unit/test_station
 tests_unit_test_station_SOURCES = tests/unit/test_station.c tests/unit/world.c tests/unit/world.h
+check_PROGRAMS += tests/unit/test_worker
+tests_unit_test_worker_SOURCES = tests/unit/test_worker.c tests/unit/world.c tests/unit/world.h
 check_PROGRAMS += tests/unit/test_static_echoes
 tests_unit_test_static_echoes_SOURCES = tests/unit/test_static_echoes.c \
 	tests/unit/world.c tests/unit/world.h

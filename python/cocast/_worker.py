@@ -75,7 +75,7 @@ def describe_option(key: str, option: Option[Any]) -> dict[str, object]:
                   "default": option.default, "min": option.min, "max": option.max}
 
 
-def span(count: int | tuple[int, int]) -> tuple[int, int]:
+def span(count: Any) -> Any:
     return count if isinstance(count, (tuple, list)) and len(count) == 2 else (count, count)
 
 

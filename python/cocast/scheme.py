@@ -172,8 +172,8 @@ class Scheme:
     def crc_passes(self, labels: Labels) -> bool:
         """Whether these labels begin with a packet and its CRC."""
         end = self.network.packet_symbols
-        crc: list[int] = labels[end:end + self.network.crc_symbols].tolist()
-        return crc == self._crc_labels(labels[:end]).tolist()
+        crc = labels[end:end + self.network.crc_symbols]
+        return bool(crc.tolist() == self._crc_labels(labels[:end]).tolist())
 
     def _crc_labels(self, packet: Labels) -> Labels:
         bits = self.network.bits_per_symbol

@@ -34,6 +34,9 @@ tests_fuzz_fuzz_folder_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 check_PROGRAMS += tests/fuzz/fuzz_framing
 tests_fuzz_fuzz_framing_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_plugin
+tests_fuzz_fuzz_plugin_LDADD = $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_receiver
 tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
 

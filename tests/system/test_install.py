@@ -83,6 +83,17 @@ def test_the_library_simulates_what_the_sweep_does(installed, tmp_path):
     assert list(map(float, re.findall(r"BER (\S+)", printed))) == pytest.approx(expected, rel=1e-3)
 
 
+def test_the_installed_plugin_examples_run_as_the_manual_says(installed, tmp_path):
+    examples, program = installed("exampledir"), installed("bindir") / "cocast"
+    run("cc", "-O2", "-g", "-shared", "-fPIC", "-Wall", "-Werror", examples / "xor.c", "-o",
+        tmp_path / "xor.so", f"-I{installed('includedir')}")
+    (tmp_path / "xor.py").write_text((examples / "xor.py").read_text() + (
+        f"assert __import__('cocast').__file__.startswith('{installed()}')\n"))
+    rows = [run(program, "sweep", "xor", "--plugin", name, "--snr", 5, "--max-bits", 1e4,
+                "--threads", 1, cwd=tmp_path).splitlines()[1] for name in ("xor.so", "xor.py")]
+    assert rows[0].split(",")[:3] == rows[1].split(",")[:3]
+
+
 def test_the_librarys_coders_carry_a_blocked_source_through_its_partner(installed, tmp_path):
     assert run_example(installed, "own_channel.c", tmp_path) == (
         "source 1: intact\nsource 2: intact\n")
