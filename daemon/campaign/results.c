@@ -1,5 +1,6 @@
 #include "daemon/campaign/results.h"
 
+#include "api/diagnosis.h"
 #include "daemon/campaign/fields.h"
 #include "daemon/campaign/stop_rule.h"
 #include "scenario/campaign_points.h"
@@ -10,6 +11,7 @@
 #include "scenario/results_csv.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum { FIT_POINTS = 3, LEAST_BENCH_MARGIN_DB = 10, LEAST_BURST_ERRORS = 8 };
 
@@ -161,6 +163,9 @@ json_t *cocast_point_results(const struct cocast_campaign_request *request, cons
     for (size_t i = 0; i < COCAST_COUNT(FLAGS); i++)
         if (FLAGS[i].holds(&point))
             json_array_append_new(flags, json_string(FLAGS[i].name));
+    for (int code = 0; code < COCAST_DIAGNOSIS_CODES; code++)
+        if (count->diagnoses & 1U << code)
+            json_array_append_new(flags, json_string(cocast_diagnosis_name(code)));
     json_object_set_new(results, "flags", flags);
     json_object_set_new(results, "measured_snr_db", cocast_json_number(measured_snr_db(links)));
     json_object_set_new(results, "links", copy_entries(links, link));
@@ -190,7 +195,19 @@ static double level_db(const json_t *campaign, const json_t *point)
     return is_snr ? value : NAN;
 }
 
-/* The unflagged points with the highest SNR whose interval leaves out zero, highest first. */
+/* A weak link is a part of the channel, and the point measures that channel well. */
+static bool is_doubtful(const json_t *point)
+{
+    size_t i;
+    const json_t *flag;
+    json_array_foreach (json_object_get(point, "flags"), i, flag)
+        if (!json_is_string(flag) ||
+            strcmp(json_string_value(flag), cocast_diagnosis_name(COCAST_WEAK_LINK)) != 0)
+            return true;
+    return false;
+}
+
+/* The sound points with the highest SNR whose interval leaves out zero, highest first. */
 static int choose_fit_points(const json_t *campaign, const json_t *series, const json_t **chosen)
 {
     int count = 0;
@@ -199,7 +216,7 @@ static int choose_fit_points(const json_t *campaign, const json_t *series, const
         size_t i;
         json_array_foreach (json_object_get(campaign, "points"), i, point)
             if (belongs(point, series) && cocast_number_at(point, "ber_low") > 0 &&
-                !json_array_size(json_object_get(point, "flags")) &&
+                !is_doubtful(point) &&
                 level_db(campaign, point) < below &&
                 (!best || level_db(campaign, point) > level_db(campaign, best)))
                 best = point;

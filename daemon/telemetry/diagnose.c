@@ -59,6 +59,8 @@ static json_t *advise_on_unheard(const struct cocast_examination *exam, int send
         return json_string("correct the inverted spectrum");
     if (snapshot->quality.links[sender].muted)
         return json_string("lengthen the lead-in");
+    if (snapshot->station.lock == COCAST_SEARCHING && snapshot->quality.steady_interference > 0)
+        return json_string("avoid the interference");
     if (snapshot->station.obstacle == COCAST_OBSTACLE_HIDDEN)
         return json_sprintf("raise node %d's tx_gain_db, and check node %d's RX antenna. If the "
                             "others hear node %d, make it network.timekeeper",

@@ -124,7 +124,7 @@ static bool find_echoes(const struct link *link, const struct cocast_slot *slot)
     cocast_diagnosis_add(
         link->exam->list, COCAST_ECHOES,
         (struct cocast_subject){0, link->subject.from, link->subject.to},
-        json_sprintf("echoes from node %d to node %d have an rms delay spread of %.2g us, and "
+        json_sprintf("echoes from node %d to node %d have an rms delay spread of %.1f us, and "
                      "leave ISI at %.0f dB against the signal",
                      link->subject.from, link->subject.to,
                      1e6 * quality->rms_delay_symbols / link->network->symbol_rate_hz,
@@ -222,7 +222,7 @@ void cocast_diagnose_alignment(const struct cocast_examination *exam)
         if (matters(&link, quality->timing_loss, 1) && quality->timing_offset > furthest / 3)
             cocast_diagnosis_add(
                 exam->list, COCAST_MISALIGNED, link.subject,
-                json_sprintf("node %d's bursts reach the destination %.2g symbols (%.2g us) from "
+                json_sprintf("node %d's bursts reach the destination %.2f symbols (%.1f us) from "
                              "those that share their slot",
                              sender, quality->timing_offset, 1e6 * quality->timing_offset / rate),
                 json_sprintf("the destination corrects this over HTTP, so check that it reaches "

@@ -77,7 +77,9 @@ static void publish(struct cocast_station *station)
     struct cocast_noise_sums noise;
     add_doubles(&noise, &meter->now.noise, &meter->before.noise, sizeof noise);
     quality->span_s = (float)station_seconds_since(station, meter->before_sample);
-    cocast_quality_judge_noise(&noise, quality);
+    struct cocast_search_sums search;
+    add_doubles(&search, &meter->now.search, &meter->before.search, sizeof search);
+    cocast_quality_judge_noise(&search, &noise, quality);
 
     const double silence = noise.silences > 0 ? fmax(noise.capped_power / noise.silences, 1) : 1;
     const double silence_error = silence / sqrt(noise.silences * COCAST_NOISE_SYMBOLS);
@@ -153,6 +155,8 @@ void cocast_quality_miss(struct cocast_station *station, int sender, const cocas
                          struct cocast_placement from, int span)
 {
     struct cocast_quality_meter *meter = station->quality_meter;
+    if (!station_in_epoch(station) && !station->is_reference_receiver)
+        cocast_quality_probe_search(station, samples, from);
     if (!is_due_for_a_trace(station, sender))
         return;
     /* IQ imbalance gives every beacon a faint image, so one that is there upright comes first. */

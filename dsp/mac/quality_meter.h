@@ -56,8 +56,14 @@ struct cocast_noise_sums {
     double guards, loud_guards, loud_power;
 };
 
+/* Without an epoch, and so at any time. Powers are not scaled. */
+struct cocast_search_sums {
+    double probes, quiet_probes, power, image_power;
+};
+
 struct cocast_quality_sums {
     struct cocast_noise_sums noise;
+    struct cocast_search_sums search;
     struct cocast_link_sums links[COCAST_NODE_TABLE];
 };
 
@@ -83,7 +89,9 @@ struct cocast_quality_meter {
 /* `silence` is the mean power of the silence, over the station's estimate of the noise. */
 void cocast_quality_judge_link(const struct cocast_link_sums *sums, double silence,
                                double silence_error, struct cocast_link_quality *quality);
-void cocast_quality_judge_noise(const struct cocast_noise_sums *sums,
+void cocast_quality_probe_search(struct cocast_station *station, const cocast_cf *samples,
+                                 struct cocast_placement at);
+void cocast_quality_judge_noise(const struct cocast_search_sums *search,const struct cocast_noise_sums *sums,
                                 struct cocast_quality *quality);
 
 static inline double station_seconds_since(const struct cocast_station *station, int64_t sample)

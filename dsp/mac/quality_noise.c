@@ -10,11 +10,15 @@ enum {
     PROBE_SYMBOLS = 20,
     CLEARANCE_SYMBOLS = 2 * COCAST_PULSE_REACH, /* the pulse's tail, and the matched filter's */
     FEWEST_LOUD_GUARDS = 3,
+    FEWEST_PROBES = 1000,
 };
 
 #define SIGMAS 5.0
 /* Noise alone passes this in one guard of 1e9. */
 #define LOUD 3.0F
+/* Without an epoch the guards cannot be found, but any network of ours leaves this many. */
+#define QUIET 1.5
+#define LEAST_QUIET_SHARE 0.003
 /* So that one of our own bursts in one silence does not pass for a steady level. */
 #define LOUDEST_SILENCE 2.5F
 
@@ -104,6 +108,21 @@ void cocast_quality_guard(struct cocast_station *station, const struct cocast_ev
                                                        (PROBE_SYMBOLS * station->receiver.noise));
 }
 
+void cocast_quality_probe_search(struct cocast_station *station, const cocast_cf *samples,
+                                 struct cocast_placement at)
+{
+    struct cocast_search_sums *sums = &station->quality_meter->now.search;
+    cocast_cf matched[PROBE_SYMBOLS];
+    cocast_pulse_match(station->pulse, samples, at, PROBE_SYMBOLS, matched);
+    const float power = cocast_total_power(matched, 1, PROBE_SYMBOLS);
+    at.carrier = -at.carrier;
+    cocast_pulse_match(station->pulse, samples, at, PROBE_SYMBOLS, matched);
+    sums->probes++;
+    sums->power += power;
+    sums->image_power += cocast_total_power(matched, 1, PROBE_SYMBOLS);
+    sums->quiet_probes += power <= QUIET * sums->image_power / sums->probes;
+}
+
 /* The highest bin's power, over that of all the rest. */
 static float find_tone(const struct cocast_noise_sums *sums)
 {
@@ -114,13 +133,17 @@ static float find_tone(const struct cocast_noise_sums *sums)
     return clear ? (float)((highest - 1) / fmax(SYMBOLS - highest, 1e-3)) : 0;
 }
 
-void cocast_quality_judge_noise(const struct cocast_noise_sums *sums,
+void cocast_quality_judge_noise(const struct cocast_search_sums *search,const struct cocast_noise_sums *sums,
                                 struct cocast_quality *quality)
 {
     quality->steady_interference = quality->tone = 0;
     quality->burst_interference = quality->burst_share = 0;
-    if (sums->silences < 2)
+    if (sums->silences < 2) {
+        if (search->probes >= FEWEST_PROBES && search->image_power > 0 &&
+            search->quiet_probes < LEAST_QUIET_SHARE * search->probes)
+            quality->steady_interference = (float)(search->power / search->image_power - 1);
         return;
+    }
     const double chance = exp(SIGMAS * sqrt(2 / (sums->silences * SYMBOLS)));
     if (sums->capped_power > chance * sums->capped_image_power && sums->image_power > 0)
         quality->steady_interference = (float)fmax(sums->power / sums->image_power - 1, 0);

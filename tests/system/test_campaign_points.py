@@ -130,3 +130,9 @@ def test_a_point_is_measured_again_and_flagged_if_a_reload_lowers_a_gain(bed):
     point = only_point(network, path)
     assert point["flags"] == ["tx_gain"]
     assert point["measured_snr_db"] == pytest.approx(15, abs=0.5)
+
+
+def test_a_point_is_flagged_with_the_diagnoses_of_its_count(bed):
+    network = bed(PAIR, {**STATIC, "air.interferers": [{"kind": "tone", "inr_db": 3}]})
+    point = only_point(network, start_counting(network, until_errors(10, 10**6, max_time_s=1)))
+    assert point["flags"] == ["interference"]

@@ -156,6 +156,13 @@ def test_interference_is_left_behind_by_the_advised_move(bed, interferer, words)
     assert_mended(network)
 
 
+def test_an_interferer_that_leaves_no_lock_is_named(bed):
+    network = bed(PAIR, {"air.interferers": [
+        {"kind": "bursts", "inr_db": 30, "duration_s": 1000, "nodes": [2]}]})
+    found = await_diagnosis(network, "interference", ["unheard_node"], node=2)
+    assert network[2].status()["state"] == "searching" and "INR of 30 dB" in found["detail"]
+
+
 def test_a_diagnosis_comes_and_goes_with_its_cause(bed):
     network = bed(PAIR, {"air.interferers": [
         {"kind": "tone", "inr_db": 12, "at_s": 1.5, "duration_s": 2}]})
@@ -236,7 +243,7 @@ def wired(bed, request):
 def test_senders_whose_timing_advances_are_lost_are_misaligned(wired):
     network, wires = wired(SHARED, {"air.radios.2.tx_delay_s": 2e-6})
     found = await_diagnosis(network, "misaligned", node=2)
-    assert "(2 us)" in found["detail"]
+    assert "(2.0 us)" in found["detail"]
     wires.mend()
     assert_mended(network)
 
