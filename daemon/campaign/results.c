@@ -216,8 +216,7 @@ static int choose_fit_points(const json_t *campaign, const json_t *series, const
         size_t i;
         json_array_foreach (json_object_get(campaign, "points"), i, point)
             if (belongs(point, series) && cocast_number_at(point, "ber_low") > 0 &&
-                !is_doubtful(point) &&
-                level_db(campaign, point) < below &&
+                !is_doubtful(point) && level_db(campaign, point) < below &&
                 (!best || level_db(campaign, point) > level_db(campaign, best)))
                 best = point;
         if (!best)

@@ -91,7 +91,8 @@ void cocast_quality_judge_link(const struct cocast_link_sums *sums, double silen
                                double silence_error, struct cocast_link_quality *quality);
 void cocast_quality_probe_search(struct cocast_station *station, const cocast_cf *samples,
                                  struct cocast_placement at);
-void cocast_quality_judge_noise(const struct cocast_search_sums *search,const struct cocast_noise_sums *sums,
+void cocast_quality_judge_noise(const struct cocast_search_sums *search,
+                                const struct cocast_noise_sums *sums,
                                 struct cocast_quality *quality);
 
 static inline double station_seconds_since(const struct cocast_station *station, int64_t sample)

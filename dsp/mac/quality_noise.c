@@ -133,7 +133,8 @@ static float find_tone(const struct cocast_noise_sums *sums)
     return clear ? (float)((highest - 1) / fmax(SYMBOLS - highest, 1e-3)) : 0;
 }
 
-void cocast_quality_judge_noise(const struct cocast_search_sums *search,const struct cocast_noise_sums *sums,
+void cocast_quality_judge_noise(const struct cocast_search_sums *search,
+                                const struct cocast_noise_sums *sums,
                                 struct cocast_quality *quality)
 {
     quality->steady_interference = quality->tone = 0;
