@@ -241,7 +241,11 @@ static const char *nearest(const char *word, const char *const *known)
     int best_distance = 0;
     for (; *known; known++) {
         const int distance = edit_distance(word, *known);
-        const bool near = distance <= (int)(strlen(*known) + 2) / 3 ||
+        /* Further than a slip or two, it is another word, and a suggestion would mislead. */
+        const size_t shorter = strlen(word) < strlen(*known) ? strlen(word) : strlen(*known);
+        const bool near = distance <= (shorter < 5    ? 1
+                                       : shorter < 14 ? 2
+                                                      : 3) ||
                           (strlen(word) >= 3 && strcasestr(*known, word));
         if (near && (!best || distance < best_distance)) {
             best = *known;

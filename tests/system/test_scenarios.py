@@ -221,3 +221,11 @@ def test_a_shipped_scenario_is_listed_and_its_printed_form_reads_back(read, path
 def test_a_bad_command_line_exits_2_with_its_cause(arguments, cause):
     done = cocast(*arguments, status=2)
     assert done.stdout == "" and cause in done.stderr
+
+
+@pytest.mark.parametrize("setting", ["network.scheme=reception", "network.scheme=ofdm",
+                                     "network.modulation=gmsk", "channel.fading=rician",
+                                     "network.packet_bytes=8", "channel.seed=1"])
+def test_another_word_gets_the_choices_and_no_suggestion(cocast, setting):
+    message = cocast("sweep", "dstnc", "--set", setting, status=2).stderr
+    assert "did you mean" not in message and message.count(", ") >= 2
