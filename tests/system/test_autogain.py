@@ -9,19 +9,19 @@ from gains import (CUT_DB, DIRECT, NOMINAL, STATIC, clipped_in, gains, set_link,
 from harness import wait_until
 
 
-def finish(network, node, each_step=None):
+def finish(network, node, each_step=None, step_s=None):
     """Runs time on until the node's run ends, and gives its document."""
     def ended():
         if each_step:
             each_step()
         run = node.get("autogain")
         return run["state"] != "running" and run
-    return network.run_till(ended, limit_s=70, step_s=0.2 if each_step else 1)
+    return network.run_till(ended, limit_s=70, step_s=step_s or (0.2 if each_step else 1))
 
 
-def autogain(network, body=None, node=1, each_step=None):
+def autogain(network, body=None, node=1, each_step=None, step_s=None):
     network[node].post("autogain", body)
-    run = finish(network, network[node], each_step)
+    run = finish(network, network[node], each_step, step_s)
     assert run["state"] == "done", run["reason"]
     assert run["radio_time_s"] < 60
     return run
@@ -105,7 +105,8 @@ def test_it_goes_back_when_the_snr_does_not_follow(bed):
         note()
         if len(seen) > count:
             set_link(network, "2-3", min(0, 43 - seen[-1]))
-    run = autogain(network, each_step=saturate_above_43_db)
+    # Steps shorter than a new gain is given to settle, so that no reading sees the link lag.
+    run = autogain(network, each_step=saturate_above_43_db, step_s=0.04)
     assert seen == [40, 43, 46, 43]
     assert run["unmended"]["2-3"] == "not_following"
 
