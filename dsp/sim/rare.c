@@ -6,6 +6,9 @@
  * A cut link's power x = |h|^2 has a density proportional to 1 / (x + depth)^2 below CUT_CEILING,
  * whose tail also covers errors in shallower fades. A share of the rounds is left as it is, which
  * bounds every weight. The weight is that of the whole mixture, whichever part made the round.
+ *
+ * Nothing is known of how a plug-in's scheme fails: XOR does when both sources' own links fade,
+ * whatever the relay's. So there each link is a route, and any few of them may be cut together.
  */
 #include "dsp/sim/rare.h"
 
@@ -14,6 +17,7 @@
 #include "dsp/scheme/planning.h"
 
 #include <math.h>
+#include <string.h>
 
 #define CUT_CEILING 3.0
 
@@ -22,6 +26,8 @@ static const double least_natural_share = 0.1, least_weight = 1e-100;
 static const double cut_snrs[] = {2, 8, 32};
 /* Most schemes need every route cut; those with less diversity than routes need only some. */
 static const double thoroughness[] = {1, 1, 0.6, 0.3};
+/* For a plug-in: how many links are cut, on average, but at most this share of them. */
+static const double links_cut[] = {1.5, 2.5, 4, 6}, most_links_cut = 0.7;
 /* How a route's cuts are shared. A helper may also fall silent for want of another's packet. */
 static const double way_out_share = 0.45, way_in_share = 0.35, other_way_in_share = 0.3;
 /* A coherent detector fails only in a deeper fade. */
@@ -60,6 +66,7 @@ struct source {
 struct cocast_rare {
     uint64_t key;
     double natural_share;
+    double thoroughness[LEVELS];
     int fade_count, source_count;
     struct fade *fades;
     struct fade *fade_of[COCAST_NODE_TABLE][COCAST_NODE_TABLE];
@@ -204,6 +211,19 @@ static void find_routes(struct cocast_rare *rare, const struct cocast_plan *plan
     }
 }
 
+static bool cut_any_links(struct cocast_rare *rare, struct cocast_arena *arena)
+{
+    struct source *source = &rare->sources[rare->source_count++];
+    source->routes = COCAST_ALLOCATE(arena, struct route, rare->fade_count);
+    for (int i = 0; source->routes && i < rare->fade_count; i++) {
+        add_cut(source, &rare->fades[i], 1);
+        close_route(source);
+    }
+    for (int level = 0; level < LEVELS; level++)
+        rare->thoroughness[level] = fmin(links_cut[level] / rare->fade_count, most_links_cut);
+    return source->routes != NULL;
+}
+
 bool cocast_rare_helps(const struct cocast_plan *plan, const struct cocast_channel *channel)
 {
     const bool apart = plan->senders_stay_apart && channel->residual_offset_per_symbol == 0;
@@ -230,6 +250,9 @@ struct cocast_rare *cocast_rare_create(const struct cocast_network *network,
     rare->fades = fades;
     if (!find_fades(rare, network, plan, links, error))
         return NULL;
+    if (network->scheme->plugin)
+        return cut_any_links(rare, arena) ? rare : NULL;
+    memcpy(rare->thoroughness, thoroughness, sizeof thoroughness);
     COCAST_EACH_NODE (id, sources) {
         struct source *source = &rare->sources[rare->source_count++];
         source->routes = COCAST_ALLOCATE(arena, struct route, senders);
@@ -276,7 +299,7 @@ static void draw_powers(struct cocast_rare *rare, struct dice *dice)
         return;
     const struct source *source = &rare->sources[(int)(uniform(dice) * rare->source_count)];
     const int depth = (int)(uniform(dice) * DEPTHS);
-    const double chance = thoroughness[(int)(uniform(dice) * LEVELS)];
+    const double chance = rare->thoroughness[(int)(uniform(dice) * LEVELS)];
     for (int r = 0; r < source->route_count; r++)
         if (uniform(dice) < chance)
             cut_route(&source->routes[r], depth, dice);
@@ -297,7 +320,7 @@ static void apply_fade(struct fade *fade, struct dice *dice)
 }
 
 /* The density of one source's parts of the mixture at one depth, over the links' own. */
-static double density_ratio(const struct source *source, int depth)
+static double density_ratio(const struct cocast_rare *rare, const struct source *source, int depth)
 {
     double products[LEVELS], sum = 0;
     for (int level = 0; level < LEVELS; level++)
@@ -308,7 +331,7 @@ static double density_ratio(const struct source *source, int depth)
         for (int c = 0; c < route->cut_count; c++)
             if_cut += route->cuts[c].share * route->cuts[c].fade->ratio[depth];
         for (int level = 0; level < LEVELS; level++)
-            products[level] *= 1 - thoroughness[level] + thoroughness[level] * if_cut;
+            products[level] *= 1 - rare->thoroughness[level] + rare->thoroughness[level] * if_cut;
     }
     for (int level = 0; level < LEVELS; level++)
         sum += products[level];
@@ -324,7 +347,7 @@ double cocast_rare_draw(struct cocast_rare *rare, uint64_t round)
     double sum = 0;
     for (int s = 0; s < rare->source_count; s++)
         for (int depth = 0; depth < DEPTHS; depth++)
-            sum += density_ratio(&rare->sources[s], depth);
+            sum += density_ratio(rare, &rare->sources[s], depth);
     const double natural = rare->natural_share;
     /* A fade that a nearly steady link never has overflows the sum, to infinity or NaN. */
     return fmax(1 / (natural + (1 - natural) * sum / (rare->source_count * DEPTHS)), least_weight);
