@@ -55,6 +55,17 @@ def test_a_sender_that_the_destination_cannot_hear_costs_no_more_than_in_the_swe
     assert loss_db(count, *WEAK_LINKS[case], rounds=600) < 1
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("case", WEAK_LINKS)
+def test_the_weak_link_is_the_only_diagnosis(bed, case):
+    scenario, sets = WEAK_LINKS[case]
+    network = bed(scenario, sets)
+    network.run_for(5)
+    [link] = [key.split(".")[2] for key in sets if "links" in key]
+    [found] = network.destination.status()["diagnoses"]
+    assert found["code"] in ("weak_link", "unheard_node") and found["link"] == link
+
+
 @pytest.mark.parametrize("seed", [3, 12])
 def test_a_relay_that_is_first_found_on_an_echo_is_aligned_at_once(bed, seed):
     """With these seeds, its first beacons put the destination's tracker where no path is."""

@@ -24,6 +24,10 @@ def warnings(network):
     return " ".join(network.destination.status()["warnings"])
 
 
+def diagnoses(network):
+    return {(found["code"], found["link"]) for found in network.destination.status()["diagnoses"]}
+
+
 def errors(network, source):
     counts = network.destination.counters()["sources"][str(source)]
     assert counts["bits"] > 10000
@@ -37,16 +41,17 @@ def assert_only_node_1_sends(network):
     status = network[2].status()
     assert status["state"] == "searching" and status["reason"].startswith(SILENT)
     assert "does not hear node 2" in warnings(network)
+    assert {("unheard_node", "2-3"), ("unheard_node", "1-2")} <= diagnoses(network)
 
 
-def assert_recovers(network):
+def assert_recovers(network, left=frozenset()):
     network.run_till(lambda: network[2].status()["state"] == "running", step_s=0.5)
     network.run_for(0.5)
     network.destination.post("counters/reset")
     network.run_for(1)
     assert errors(network, 1) == errors(network, 2) == 0
     assert len(timekeepers(network)) == 1
-    assert warnings(network) == ""
+    assert diagnoses(network) <= left and (left or warnings(network) == "")
 
 
 def test_a_hidden_source_is_silent_until_it_hears_the_network(bed):
@@ -72,6 +77,7 @@ def test_weak_links_between_the_sources_give_one_timekeeper(bed):
                                 "channel.inter_node_gain_db": -30})
     assert network.run_for(15)["collisions"] == 0
     assert timekeepers(network) == {1}
+    assert ("unheard_node", "2-3") in diagnoses(network)
 
 
 @pytest.mark.long
@@ -89,8 +95,9 @@ def test_a_source_that_swaps_i_and_q_in_rx_is_silent_and_can_be_the_timekeeper(b
     network = bed(TWO_SOURCES, {"air.radios.2.rx_swap_iq": True})
     network.run_for(4)
     assert_only_node_1_sends(network)
+    assert ("spectrum_inverted", "1-2") in diagnoses(network)
     network[1].patch("network", {"timekeeper": 2})
-    assert_recovers(network)
+    assert_recovers(network, left={("spectrum_inverted", "1-2"), ("spectrum_inverted", "3-2")})
 
 
 @pytest.mark.long
@@ -103,6 +110,7 @@ def test_a_timekeeper_that_swaps_i_and_q_in_tx_gives_way_and_is_named(bed):
     assert timekeepers(network) == {2}
     assert errors(network, 2) == 0
     assert "does not hear node 1" in warnings(network)
+    assert ("spectrum_inverted", "1-3") in diagnoses(network)
 
 
 @pytest.mark.long

@@ -2,11 +2,14 @@
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
 #include "dsp/phy/acquisition.h"
+#include "dsp/phy/beacon_fit.h"
+#include "dsp/phy/beacon_trace.h"
 #include "dsp/phy/burst_common.h"
 #include "dsp/phy/sample_buffer.h"
 #include "dsp/phy/tracker.h"
 #include "tests/unit/unit.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { STEP = 4, SAMPLES = 4400 };
@@ -237,6 +240,67 @@ START_TEST(every_instruction_set_agrees_with_the_plain_one)
 }
 END_TEST
 
+START_TEST(a_fit_finds_each_echo_of_a_beacon_with_every_instruction_set)
+{
+    static const struct {
+        int delay;
+        float amplitude;
+    } paths[] = {{0, 30}, {-20, 3}, {1, 10}, {7, 20}, {130, 5}};
+    for (enum cocast_isa isa = COCAST_ISA_PLAIN; isa <= cocast_best_isa(); isa++) {
+        const struct cocast_placement at = send(isa, paths[0].amplitude, 0.05);
+        for (size_t i = 1; i < COCAST_COUNT(paths); i++)
+            cocast_pulse_shape(bench.pulse, bench.symbols, COCAST_BEACON_SYMBOLS,
+                               paths[i].amplitude, cocast_moved(at, paths[i].delay, 0),
+                               bench.samples);
+        struct cocast_beacon_fit fit;
+        cocast_beacon_fit(isa, bench.pulse, bench.samples, cocast_moved(at, 0, 5e-4), &SENT, 1,
+                          &fit);
+        for (size_t i = 0; i < COCAST_COUNT(paths); i++) {
+            float found = 0;
+            for (int tap = 0; tap < fit.tap_count; tap++)
+                found += fit.taps[tap].delay == paths[i].delay ? cabsf(fit.taps[tap].gain) : 0;
+            ck_assert_float_eq_tol(found, paths[i].amplitude, 0.3);
+        }
+        ck_assert_float_eq_tol(fit.along + fit.across, 1, 0.3);
+    }
+}
+END_TEST
+
+static const struct cocast_placement SPAN = {STEP * COCAST_SCAN_MARGIN, STEP, CHANNEL_CARRIER};
+
+static struct cocast_beacon_tracer *make_tracer(uint32_t hash)
+{
+    const struct cocast_beacon network = {
+        .version = SENT.version, .generation = SENT.generation, .hash = hash};
+    return cocast_beacon_tracer_create(bench.pulse, network, ~(cocast_nodeset)0, &bench.arena);
+}
+
+START_TEST(a_beacon_without_its_chirps_is_traced_to_its_sender)
+{
+    enum { MUTED = 150, TRIALS = 50 };
+    struct cocast_beacon_tracer *tracer = make_tracer(SENT.hash);
+    memset(bench.symbols, 0, MUTED * sizeof *bench.symbols);
+    for (int trial = 0; trial < TRIALS; trial++) {
+        struct cocast_beacon_trace trace;
+        send(trial, 4, 0.1);
+        ck_assert(cocast_beacon_trace(tracer, bench.samples, SPAN, COCAST_SCAN_SPAN, &trace));
+        ck_assert_int_eq(trace.sender, SENT.sender);
+        ck_assert_int_le(abs(trace.muted_symbols - MUTED), 3);
+    }
+}
+END_TEST
+
+START_TEST(another_networks_beacon_is_not_traced)
+{
+    struct cocast_beacon_tracer *tracer = make_tracer(0x123456);
+    for (int trial = 0; trial < 200; trial++) {
+        struct cocast_beacon_trace trace;
+        send(trial, trial % 2 ? 30 : 0, 0.1);
+        ck_assert(!cocast_beacon_trace(tracer, bench.samples, SPAN, COCAST_SCAN_SPAN, &trace));
+    }
+}
+END_TEST
+
 /* A sender 40 ppm fast, measured every 1,440 symbols on a clock that has run for years. */
 struct chase {
     struct cocast_tracker tracker;
@@ -314,6 +378,9 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, of_equal_paths_the_first_is_taken_unless_a_tracker_is_on_another);
     tcase_add_test(tests, noise_and_data_are_not_taken_for_a_beacon);
     tcase_add_test(tests, every_instruction_set_agrees_with_the_plain_one);
+    tcase_add_test(tests, a_fit_finds_each_echo_of_a_beacon_with_every_instruction_set);
+    tcase_add_test(tests, a_beacon_without_its_chirps_is_traced_to_its_sender);
+    tcase_add_test(tests, another_networks_beacon_is_not_traced);
     tcase_add_test(tests, a_tracker_holds_over_through_a_fade_of_200_rounds);
     tcase_add_test(tests, a_tracker_follows_a_real_step_within_a_few_bursts);
     tcase_add_test(tests, a_tracker_averages_scatter_that_measurements_do_not_own_up_to);
