@@ -2,6 +2,7 @@
 #include "air/air.h"
 
 #include "dsp/channel/fading.h"
+#include "dsp/channel/trace.h"
 #include "dsp/hash.h"
 
 #include <math.h>
@@ -52,6 +53,10 @@ static cocast_cf block_fade(const struct passage *passage, const struct air_plac
 {
     const struct cocast_link_model *model = &passage->link->model;
     const uint64_t key = passage->link->fade_keys[passage->tap];
+    if (model->fading == COCAST_FADING_TRACE)
+        return cocast_trace_fade(model, passage->tap,
+                                 place->known ? (uint64_t)place->round / model->hold_rounds
+                                              : place->draw);
     if (!place->known || (place->own_draw && model->hold_rounds == 1))
         return cocast_tap_block_fade(model, passage->tap, cocast_key(key, AIR_DRAW_FRESH_FADE),
                                      place->draw, 1);
@@ -98,7 +103,7 @@ static void carry_piece(const struct passage *passage, const struct air_place *p
         add_under_jakes(passage, delayed, first, count);
         return;
     }
-    const cocast_cf fade = fading == COCAST_FADING_BLOCK ? block_fade(passage, place) : 1;
+    const cocast_cf fade = fading == COCAST_FADING_NONE ? 1 : block_fade(passage, place);
     add(passage, delayed, first, count, fade, fade);
 }
 

@@ -142,6 +142,15 @@ static double longest_delay_s(const struct cocast_link_model *model)
     return model->delay_s + longest_s;
 }
 
+static bool carries_packets(const struct cocast_plan *plan, int from, int to)
+{
+    for (int i = 0; i < plan->slot_count; i++)
+        if (cocast_nodeset_has(cocast_slot_transmitters(&plan->slots[i]), from) &&
+            cocast_nodeset_has(plan->slots[i].listeners, to))
+            return true;
+    return false;
+}
+
 static void update_links_from(struct air *air, struct air_radio *from)
 {
     int reach = AIR_SHORT_TAPS / 2;
@@ -173,6 +182,9 @@ static void update_links_from(struct air *air, struct air_radio *from)
         else
             cocast_channel_link(&air->channel, from->node, node, cocast_link_context(&air->network),
                                 &link->model);
+        /* The network has changed to one that needs more links than the trace has. */
+        if (link->model.untraced && carries_packets(&air->plan, from->node, node))
+            link->model.gain_db = COCAST_LEAST_GAIN_DB;
         set_gains(air, from, to, link);
         reach = air_later(reach, link->filter->taps / 2);
         delay_s = fmax(delay_s, longest_delay_s(&link->model));

@@ -2,6 +2,7 @@
 
 #include "air/setting_keys.h"
 #include "scenario/plugin_plan.h"
+#include "scenario/trace.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -38,6 +39,13 @@ static bool borrow(const json_t *value, const char *field, void *member, struct 
 {
     *(const json_t **)member = value;
     return cocast_expect_object(value, field, error);
+}
+
+static bool fits_network(const struct air *air, const struct cocast_channel *channel,
+                         struct cocast_error *error)
+{
+    return cocast_channel_check(channel, &air->network, "channel", error) &&
+           cocast_trace_check(channel, cocast_link_context(&air->network), &air->plan, error);
 }
 
 static void note_change(struct air *air)
@@ -94,7 +102,7 @@ static bool write_network(struct air *air, const json_t *value, struct cocast_er
         air->generation = setting.generation;
         air_links_check_levels(air);
         struct cocast_error misfit;
-        if (!cocast_channel_check(&air->channel, &air->network, "channel", &misfit))
+        if (!fits_network(air, &air->channel, &misfit))
             air_warn(air, "%s: %s", misfit.field, misfit.message);
     }
     free(read);
@@ -196,7 +204,7 @@ bool air_set_channel(struct air *air, const json_t *document, struct cocast_erro
 {
     struct cocast_channel channel;
     if (!cocast_channel_read(document, "channel", &channel, error) ||
-        !cocast_channel_check(&channel, &air->network, "channel", error))
+        !fits_network(air, &channel, error))
         return false;
     json_t *tidy = cocast_channel_tidy(document, "channel", error);
     if (!tidy)

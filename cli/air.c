@@ -1,7 +1,9 @@
 /* cocast air: emulated radios, and the channel between them. */
 #include "air/server.h"
 #include "cli/commands.h"
+#include "scenario/trace.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
@@ -11,6 +13,16 @@ static const char COMMAND[] = "cocast air";
 static void log_warning(const char *line)
 {
     fprintf(stderr, "%s: warning: %s\n", COMMAND, line);
+}
+
+static void describe_trace(const struct cocast_channel *channel)
+{
+    char note[400];
+    if (cocast_trace_note(channel, note, sizeof note))
+        log_warning(note);
+    if (cocast_channel_is_traced(channel))
+        fprintf(stderr, "%s: the trace ends after %" PRIu64 " rounds, and is then repeated\n",
+                COMMAND, channel->trace->rounds * (uint64_t)channel->common.hold_rounds);
 }
 
 static int serve(struct air *air, const char *path)
@@ -90,6 +102,7 @@ int cocast_air_command(int argc, char **argv)
     json_t *document = cocast_open_scenario_quietly(operands.word[0], &sets, &scenario);
     if (!document)
         return COCAST_EXIT_BAD_INPUT;
+    describe_trace(&scenario.channel);
     options.seed = seed;
     struct air *air = air_create(document, &options, &error);
     json_decref(document);

@@ -1,5 +1,6 @@
 /* The `cocast` command: hands the command line to one of its commands. */
 #include "cli/commands.h"
+#include "scenario/trace.h"
 #include "util/value.h"
 
 #include <errno.h>
@@ -72,6 +73,7 @@ static int dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    cocast_trace_allow_files();
     const int status = dispatch(argc, argv);
     /* Results that did not reach a full disk must not pass for a success. */
     errno = 0;

@@ -5,6 +5,7 @@
 #include "daemon/gains/routes.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
+#include "daemon/recording/packet_logs.h"
 #include "daemon/recording/recordings.h"
 #include "daemon/routes/forward.h"
 #include "daemon/routes/peer.h"
@@ -35,6 +36,7 @@ struct daemon {
     char pages[PATH_MAX];
     struct cocast_node *node;
     struct cocast_recordings *recordings;
+    struct cocast_packet_logs *packet_logs;
     struct cocast_campaign_store *campaigns;
     struct cocast_autogain *autogain;
     struct cocast_server *server;
@@ -77,6 +79,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     setup.tables[setup.table_count++] = cocast_node_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
     setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
+    setup.tables[setup.table_count++] = cocast_packet_log_routes(daemon->packet_logs);
     setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
     setup.tables[setup.table_count++] = cocast_gain_routes(daemon->autogain);
     setup.tables[setup.table_count++] = cocast_signal_routes(daemon->node);
@@ -103,7 +106,11 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
         return false;
     daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
                                                 config->recordings_quota_bytes, error);
-    if (!daemon->recordings || !serve(daemon, socket, error))
+    if (!daemon->recordings)
+        return false;
+    daemon->packet_logs =
+        cocast_packet_logs_open(node, daemon->recordings, config->state_dir, error);
+    if (!daemon->packet_logs || !serve(daemon, socket, error))
         return false;
     warn_of_exposure(config);
     cocast_log(LOG_INFO, "cocastd %s serves node %d at %s://%s", cocast_program_version(),
@@ -215,6 +222,7 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     cocast_server_stop(daemon->server);
     cocast_autogain_close(daemon->autogain);
     cocast_campaign_store_close(daemon->campaigns);
+    cocast_packet_logs_close(daemon->packet_logs);
     cocast_recordings_close(daemon->recordings);
     cocast_telemetry_close(daemon->node);
     cocast_node_close(daemon->node);

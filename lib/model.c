@@ -3,6 +3,7 @@
 
 #include "dsp/sim/point.h"
 #include "dsp/sim/split.h"
+#include "scenario/trace.h"
 #include "util/command_line.h"
 
 #include <locale.h>
@@ -52,6 +53,7 @@ bool cocast_expect_unused(const uint64_t *reserved, size_t count, const char *na
 static bool read_scenario(const json_t *document, struct cocast_scenario *scenario,
                           struct cocast_error *cause)
 {
+    cocast_trace_allow_files();
     return cocast_scenario_read(document, scenario, cause) &&
            cocast_resolve_split(&scenario->network, &scenario->channel, &scenario->plan, cause);
 }

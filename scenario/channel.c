@@ -2,13 +2,14 @@
 
 #include "dsp/channel/fading.h"
 #include "dsp/channel/profiles.h"
+#include "scenario/trace.h"
 
 #include <math.h>
 #include <string.h>
 
 enum { MAX_PROFILES = 32, DEFAULT_PATH_LOSS_EXPONENT = 3 };
 
-const char *const cocast_fading_names[] = {"none", "block", "jakes", NULL};
+const char *const cocast_fading_names[] = {"none", "block", "jakes", "trace", NULL};
 
 struct tap {
     double delay_s, power_db;
@@ -91,7 +92,7 @@ json_t *cocast_taps_tidy(const json_t *value, const void *member)
 #define MODEL_ROWS(type, model)                                                                    \
     {"fading", COCAST_SETTING_CHOICE, COCAST_MEMBER(type, model.fading),                           \
      .choices = cocast_fading_names, .fallback = COCAST_FADING_BLOCK,                              \
-     .help = "How a link fades: not at all, in blocks, or smoothly."},                             \
+     .help = "How a link fades: not at all, in blocks, smoothly, or as the trace says."}, \
     {"hold_rounds", COCAST_SETTING_INTEGER, COCAST_MEMBER(type, model.hold_rounds), .min = 1,      \
      .max = 1e9, .fallback = 1,                                                                    \
      .help = "How many rounds a block fade lasts; in the sweep, a stretch of jakes fading too."},  \
@@ -302,6 +303,9 @@ static const struct cocast_setting channel_rows[] = {
      .help = "With positions, the length of a link whose mean gain is 0 dB."},
     {"links", COCAST_SETTING_CUSTOM, .shape = "links", .table = &link_settings, .read = read_links,
      .tidy = tidy_links, .help = "Overrides for single links, such as \"1-4\"."},
+    {"trace", COCAST_SETTING_TEXT, CHANNEL(trace_path), .fallback_text = "",
+     .help = "For trace fading: a packet log, or a CSV file of link gains. From a scenario's file "
+             "only."},
     {"reciprocal", COCAST_SETTING_FLAG, CHANNEL(reciprocal),
      .help = "Whether a link's two directions share one fade."},
     {"carrier_offset_ppm", COCAST_SETTING_NUMBER, CHANNEL(carrier_offset_ppm), .max = 200,
@@ -322,8 +326,14 @@ bool cocast_channel_read(const json_t *document, const char *field, struct cocas
 {
     memset(channel, 0, sizeof *channel);
     channel->has_inter_node_taps = cocast_json_given(document, "inter_node_taps") != NULL;
-    return cocast_settings_read(&cocast_channel_settings, document, field, channel, error) &&
-           resolve_model(&channel->common, field, error);
+    if (!cocast_settings_read(&cocast_channel_settings, document, field, channel, error) ||
+        !resolve_model(&channel->common, field, error))
+        return false;
+    channel->trace = *channel->trace_path ? cocast_trace_find(channel->trace_path) : NULL;
+    return *channel->trace_path || !cocast_channel_is_traced(channel) ||
+           cocast_fail(error, cocast_field(field, "trace").text,
+                       "is missing; trace fading needs a packet log or a CSV file of link gains, "
+                       "named in the scenario");
 }
 
 bool cocast_channel_check(const struct cocast_channel *channel,
@@ -347,6 +357,8 @@ json_t *cocast_channel_tidy(const json_t *document, const char *field, struct co
     if (!channel.geometry.placed)
         json_object_del(tidy, "path_loss_exponent");
     json_object_update_new(tidy, given);
+    if (!json_string_length(json_object_get(tidy, "trace")))
+        json_object_del(tidy, "trace");
     return tidy;
 }
 
@@ -373,6 +385,8 @@ json_t *cocast_channel_write(const struct cocast_channel *channel)
         json_object_del(object, "path_loss_exponent");
         json_object_del(object, "reference_distance_m");
     }
+    if (!*channel->trace_path)
+        json_object_del(object, "trace");
     if (channel->has_inter_node_taps && channel->inter_node_taps.count == 0)
         json_object_set_new(object, "inter_node_taps", json_array());
     json_t *links = channel->override_count ? json_object() : NULL;

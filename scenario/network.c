@@ -120,7 +120,10 @@ static bool read_bench_channel(const json_t *value, const char *field, void *mem
 {
     struct cocast_network *network = member;
     network->has_bench_channel = true;
-    return cocast_channel_read(value, field, &network->bench_channel, error);
+    return cocast_channel_read(value, field, &network->bench_channel, error) &&
+           (!*network->bench_channel.trace_path ||
+            cocast_fail(error, cocast_field(field, "trace").text,
+                        "a bench channel cannot be a trace, since the nodes do not have its file"));
 }
 
 static json_t *write_bench_channel(const void *member)

@@ -1,6 +1,7 @@
 #include "scenario/scenario.h"
 
 #include "scenario/schemes.h"
+#include "scenario/trace.h"
 #include "util/json_build.h"
 #include "util/paths.h"
 
@@ -8,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define EXTENSION ".json"
 
@@ -146,7 +148,10 @@ bool cocast_scenario_read(const json_t *document, struct cocast_scenario *scenar
                            nodes, error) &&
            cocast_channel_check(&scenario->channel, &scenario->network, "channel", error) &&
            check_faults(&scenario->air, nodes, error) &&
-           check_interferers(&scenario->air, nodes, error);
+           check_interferers(&scenario->air, nodes, error) &&
+           cocast_trace_load(&scenario->channel, error) &&
+           cocast_trace_check(&scenario->channel, cocast_link_context(&scenario->network),
+                              &scenario->plan, error);
 }
 
 /* Takes `document`, and gives its parts their plain names, so that callers can look them up. */
@@ -295,12 +300,30 @@ json_t *cocast_scenario_with(const json_t *given, const char *const *sets, int s
     return document;
 }
 
+/* A relative path of a trace starts at the folder of `file`, or without one at the working folder.
+ * It is made absolute, since the lab hands the document on in a file of its own. */
+static void anchor_trace(json_t *document, const char *file)
+{
+    json_t *trace = cocast_json_given(cocast_json_given(document, "channel"), "trace");
+    const char *path = json_string_value(trace), *slash = file ? strrchr(file, '/') : NULL;
+    char here[PATH_MAX] = "";
+    if (!path || !*path || *path == '/' || (!(slash && *file == '/') && !getcwd(here, sizeof here)))
+        return;
+    json_t *anchored = json_sprintf("%s%s%.*s%s", here, *here ? "/" : "",
+                                    slash ? (int)(slash + 1 - file) : 0, slash ? file : "", path);
+    if (anchored)
+        json_string_set(trace, json_string_value(anchored));
+    json_decref(anchored);
+}
+
 json_t *cocast_scenario_load(const char *file_or_name, const char *const *sets, int set_count,
                              struct cocast_error *error)
 {
     json_t *given = names_a_file(file_or_name) ? cocast_json_read_file(file_or_name, error)
                                                : cocast_scenario_shipped(file_or_name, error);
+    anchor_trace(given, file_or_name);
     json_t *document = given ? cocast_scenario_with(given, sets, set_count, error) : NULL;
+    anchor_trace(document, NULL);
     json_decref(given);
     return document;
 }

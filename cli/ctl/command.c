@@ -213,11 +213,10 @@ static int start_campaign(struct ctl *ctl, const struct action *action)
 }
 
 /* Never over a file that exists, and nothing is left of a failure. */
-static int download(struct ctl *ctl, const char *part, const char *name)
+static int download(struct ctl *ctl, const char *pattern, const char *name)
 {
-    char path[256];
-    snprintf(path, sizeof path, "recordings/%.128s/%s", ctl->operands[0], part);
-    struct cocast_call call = {"GET", .path = path, .download = fopen(name, "wxe")};
+    const struct path path = path_of(ctl, pattern);
+    struct cocast_call call = {"GET", .path = path.text, .download = fopen(name, "wxe")};
     int status = call.download ? ctl_call(ctl, &call) : COCAST_EXIT_FAILED;
     if (!call.download || fclose(call.download) != 0) {
         fprintf(stderr, "cocast ctl: %s: %s\n", name, strerror(errno));
@@ -235,14 +234,25 @@ static int fetch_recording(struct ctl *ctl, const struct action *action)
     char meta[256], data[256];
     snprintf(meta, sizeof meta, "%.128s.sigmf-meta", ctl->operands[0]);
     snprintf(data, sizeof data, "%.128s.sigmf-data", ctl->operands[0]);
-    int status = download(ctl, "meta", meta);
+    int status = download(ctl, "recordings/ID/meta", meta);
     if (status != COCAST_EXIT_OK)
         return status;
-    status = download(ctl, "data", data);
+    status = download(ctl, "recordings/ID/data", data);
     if (status == COCAST_EXIT_OK)
         printf("%s\n%s\n", meta, data);
     else
         remove(meta);
+    return status;
+}
+
+static int fetch_packet_log(struct ctl *ctl, const struct action *action)
+{
+    char name[256];
+    snprintf(name, sizeof name, "%.128s.csv", ctl->operands[0]);
+    const char *file = ctl->operand_count > 1 ? ctl->operands[1] : name;
+    const int status = download(ctl, action->path, file);
+    if (status == COCAST_EXIT_OK)
+        puts(file);
     return status;
 }
 
@@ -326,6 +336,16 @@ static const struct action actions[] = {
     {"recording show", ONE_ID, plain, "GET", "recordings/ID", ctl_view_settings, 0, "its state"},
     {"recording get", ONE_ID, fetch_recording, NULL, NULL, NULL, 0, "save its SigMF files here"},
     {"recording delete", ONE_ID, plain, "DELETE", "recordings/ID", NULL, 0, "delete it"},
+    {"packet-logs", NOTHING, plain, "GET", "packet-logs", ctl_view_packet_logs, 0,
+     "list the packet logs"},
+    {"packet-log start", SETTINGS, "POST", "packet-logs", ctl_view_settings, 0,
+     "log each packet, as with rounds=5000"},
+    {"packet-log show", ONE_ID, plain, "GET", "packet-logs/ID", ctl_view_settings, 0, "its state"},
+    {"packet-log stop", ONE_ID, plain, "POST", "packet-logs/ID/stop", ctl_view_settings, 0,
+     "end it, and keep its rows"},
+    {"packet-log get", "ID [FILE]", 1, 2, fetch_packet_log, "GET", "packet-logs/ID/data", NULL, 0,
+     "save its CSV file"},
+    {"packet-log delete", ONE_ID, plain, "DELETE", "packet-logs/ID", NULL, 0, "delete it"},
     {"metrics", NOTHING, plain, "GET", "/metrics", NULL, 0, "what Prometheus scrapes"},
     {"api", "METHOD PATH [JSON|FILE]", 2, 3, call_any, NULL, NULL, NULL, 0, "any other request"},
 };

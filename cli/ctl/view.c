@@ -441,3 +441,15 @@ void ctl_view_recordings(const json_t *list)
     print_table(columns, rows);
     json_decref(rows);
 }
+
+void ctl_view_packet_logs(const json_t *list)
+{
+    static const struct column columns[] = {{"ID", "id", AS_IS},
+                                            {"STATE", "state", AS_IS},
+                                            {"PACKETS", "packets", AS_IS},
+                                            {"DROPPED", "dropped_packets", AS_IS},
+                                            {"BYTES", "bytes", AS_IS},
+                                            {"DESCRIPTION", "description", AS_IS},
+                                            {0}};
+    print_table(columns, ctl_member(list, "packet_logs"));
+}

@@ -30,5 +30,6 @@ void ctl_view_autogain(const json_t *run); /* or an undo */
 void ctl_view_campaigns(const json_t *list);
 void ctl_view_campaign(const json_t *campaign);
 void ctl_view_recordings(const json_t *list);
+void ctl_view_packet_logs(const json_t *list);
 
 #endif

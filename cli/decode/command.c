@@ -2,7 +2,9 @@
 #include "api/counters.h"
 #include "cli/commands.h"
 #include "cli/decode/capture.h"
+#include "cli/decode/packet_log.h"
 #include "radio/device.h"
+#include "scenario/packet_log.h"
 
 #include <math.h>
 #include <string.h>
@@ -18,6 +20,7 @@ struct job {
     struct cocast_scenario scenario;
     struct cocast_station_setup setup;
     struct decode_playback playback;
+    struct decode_packet_log packet_log;
 };
 
 static bool load_recorded_network(struct job *job, struct cocast_error *error)
@@ -96,6 +99,7 @@ static bool make_setup(struct job *job, struct cocast_error *error)
         setup->node = job->scenario.plan.destination;
     setup->network = network;
     setup->round_limit = job->rounds;
+    setup->records = decode_packet_log_port(&job->packet_log);
     setup->lead_s = setup->radios.lead_s;
     setup->sample_rate_hz = about->sample_rate_hz;
     setup->channel_offset_hz =
@@ -188,9 +192,15 @@ static int decode(struct job *job)
         make_setup(job, &error) ? cocast_station_create(&job->setup, &error) : NULL;
     if (!station)
         return cocast_report(job->path, &error, COCAST_EXIT_BAD_INPUT);
-    const int status = decode_capture_play(&job->capture, station, &job->playback, &error)
-                           ? print_counters(job, station)
-                           : cocast_report(job->path, &error, COCAST_EXIT_FAILED);
+    int status;
+    if (!decode_packet_log_open(&job->packet_log, station, &job->setup, &error))
+        status = cocast_report("cocast decode", &error, COCAST_EXIT_BAD_INPUT);
+    else if (!decode_capture_play(&job->capture, station, &job->playback, &error))
+        status = cocast_report(job->path, &error, COCAST_EXIT_FAILED);
+    else
+        status = print_counters(job, station);
+    if (!decode_packet_log_close(&job->packet_log, &error))
+        status = cocast_report("cocast decode", &error, COCAST_EXIT_FAILED);
     cocast_station_destroy(station);
     return status;
 }
@@ -215,6 +225,7 @@ int cocast_decode_command(int argc, char **argv)
          .number = &job.frame_s, .min = 1e-6, .max = 3600},
         {"idle", "S", "and its idle_s; both are under `resolved` in a node's status",
          .number = &job.idle_s, .max = 10},
+        COCAST_PACKET_LOG_FLAG_ROW(&job.packet_log.path),
         COCAST_SET_FLAG(&job.sets),
         COCAST_PLUGIN_FLAG_ROW(&job.plugins),
     };

@@ -1,6 +1,7 @@
 /* `cocast lab`: a whole network on the virtual air. */
 #include "cli/commands.h"
 #include "cli/lab/lab.h"
+#include "scenario/packet_log.h"
 
 #include <math.h>
 
@@ -34,6 +35,9 @@ static int run(struct cocast_lab *lab)
         announce(lab);
         status = cocast_lab_watch(lab, &error);
     }
+    if (!cocast_lab_fetch_packet_log(lab, status == COCAST_EXIT_OK ? &error : NULL) &&
+        status == COCAST_EXIT_OK)
+        status = COCAST_EXIT_FAILED;
     cocast_lab_stop(lab);
     return status == COCAST_EXIT_OK ? status : cocast_report("cocast lab", &error, status);
 }
@@ -53,6 +57,7 @@ int cocast_lab_command(int argc, char **argv)
         {"lockstep", NULL, "run reproducibly, as fast as the CPU allows", .on = &options->lockstep},
         {"rounds", "N", "end after N counted rounds, and print the destination's counters",
          .integer = &options->rounds, .min = 1, .max = 1e15},
+        COCAST_PACKET_LOG_FLAG_ROW(&options->packet_log),
         COCAST_SEED_FLAG(&options->seed),
         COCAST_SET_FLAG(&sets),
         COCAST_PLUGIN_FLAG_ROW(&plugins),

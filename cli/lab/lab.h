@@ -13,7 +13,7 @@ struct cocast_lab_options {
     int64_t rounds, seed;
     double until_s; /* NAN if not given */
     bool lockstep, verbose;
-    const char *folder;
+    const char *folder, *packet_log;
 };
 
 struct cocast_lab {
@@ -26,7 +26,9 @@ struct cocast_lab {
     struct cocast_child air, daemons[COCAST_NODE_TABLE];
     char urls[COCAST_NODE_TABLE][32];
     struct cocast_client *client;
-    json_t *plugins;        /* the paths of their copies in the folder; NULL without any */
+    json_t *plugins;  /* the paths of their copies in the folder; NULL without any */
+    FILE *packet_log; /* NULL without one */
+    char packet_log_id[64];
     json_t *warnings_shown; /* as keys */
 };
 
@@ -41,6 +43,12 @@ int cocast_lab_watch(struct cocast_lab *lab, struct cocast_error *error);
 
 /* Prints those of an answer's warnings that have not been printed yet. */
 void cocast_lab_warn(struct cocast_lab *lab, const json_t *answer);
+
+/* packet_log.c. Each does nothing without --packet-log. The log is started before the network is
+ * applied, and fetched before the lab is stopped. */
+bool cocast_lab_open_packet_log(struct cocast_lab *lab, struct cocast_error *error);
+bool cocast_lab_start_packet_log(struct cocast_lab *lab, struct cocast_error *error);
+bool cocast_lab_fetch_packet_log(struct cocast_lab *lab, struct cocast_error *error);
 
 void cocast_lab_stop(struct cocast_lab *lab);
 

@@ -334,12 +334,14 @@ static int put_network(struct cocast_lab *lab, struct cocast_error *error)
 int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error)
 {
     cocast_children_begin();
+    if (!cocast_lab_open_packet_log(lab, error))
+        return COCAST_EXIT_BAD_INPUT;
     if (!choose_ports(lab, error))
         return COCAST_EXIT_FAILED;
     if (!cocast_lab_folder_open(&lab->folder, lab->options.folder, error))
         return lab->options.folder ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
     if (!set_environment(lab, error) || !copy_plugins(lab, error) || !start_air(lab, error) ||
-        !start_daemons(lab, error))
+        !start_daemons(lab, error) || !cocast_lab_start_packet_log(lab, error))
         return COCAST_EXIT_FAILED;
     return put_network(lab, error);
 }

@@ -1,6 +1,6 @@
 #include "cli/plot/cdf.h"
 
-#include "cli/plot/table.h"
+#include "scenario/table.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Gathers the rows of CSV files into a figure's curves. */
 #include "cli/plot/cdf.h"
 #include "cli/plot/labels.h"
-#include "cli/plot/table.h"
+#include "scenario/table.h"
 
 #include <ctype.h>
 #include <errno.h>

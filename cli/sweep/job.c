@@ -5,7 +5,9 @@
 #include "cli/sweep/campaign.h"
 #include "dsp/sim/rare.h"
 #include "dsp/sim/split.h"
+#include "scenario/packet_log.h"
 #include "scenario/schemes.h"
+#include "scenario/trace.h"
 #include "util/text.h"
 
 #include <math.h>
@@ -111,6 +113,12 @@ static void warn_of_series(const struct sweep_job *job, const json_t *series,
     bool too_high = !json_array_size(job->snr_db) && scenario->channel.snr_db > 60;
     for (size_t i = 0; i < json_array_size(job->snr_db); i++)
         too_high |= json_number_value(json_array_get(job->snr_db, i)) > 60;
+    char note[400];
+    struct cocast_channel channel = scenario->channel;
+    if (json_array_size(job->snr_db))
+        channel.snr_db = json_number_value(json_array_get(job->snr_db, 0));
+    if (cocast_trace_note(&channel, note, sizeof note))
+        warn(said, name, note);
     if (*scenario->plan.warning)
         warn(said, name, scenario->plan.warning);
     if (scenario->plan.needs_one_carrier && scenario->channel.residual_offset_per_symbol > 0)
@@ -237,6 +245,7 @@ bool sweep_job_parse(struct sweep_job *job, int argc, char **argv, int *status)
         {"threads", "T", "how many to run; the result is the same for any number",
          .integer = &job->threads, .min = 1, .max = SWEEP_MAX_THREADS},
         {"checkpoint", "FILE", "save progress here, and resume from it", .text = &job->checkpoint},
+        COCAST_PACKET_LOG_FLAG_ROW(&job->packet_log),
         COCAST_SEED_FLAG(&job->seed),
         COCAST_SET_FLAG(&sets),
         COCAST_PLUGIN_FLAG_ROW(&plugins),

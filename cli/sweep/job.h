@@ -22,6 +22,7 @@ struct sweep_job {
     bool per_source;        /* each entry of `series` counts one source, its "source" */
     double outage_rate;     /* 0 for no outage */
     const char *checkpoint; /* a path, or NULL */
+    const char *packet_log; /* likewise */
 };
 
 /* One point of the job. The pointers are into the job. */

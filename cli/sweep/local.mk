@@ -4,6 +4,7 @@ sweep_sources = \
 	cli/sweep/campaign.c cli/sweep/campaign.h \
 	cli/sweep/doubt.c cli/sweep/doubt.h \
 	cli/sweep/job.c cli/sweep/job.h \
+	cli/sweep/packet_log.c cli/sweep/packet_log.h \
 	cli/sweep/work_queue.c cli/sweep/work_queue.h \
 	cli/sweep/sweep.c cli/sweep/sweep.h \
 	cli/sweep/workers.c cli/sweep/workers.h

@@ -3,6 +3,7 @@
 #include "cli/sweep/sweep.h"
 #include "plugin/load.h"
 #include "scenario/schemes.h"
+#include "scenario/trace.h"
 #include "util/clock.h"
 #include "util/command_line.h"
 
@@ -148,8 +149,9 @@ static int follow(void)
         simulation.channel = &order.channel;
         struct cocast_error error;
         struct sweep_workers *workers =
-            find_scheme(&order, &error) ? sweep_workers_create(&simulation, order.threads, &error)
-                                        : NULL;
+            find_scheme(&order, &error) && cocast_trace_load(&order.channel, &error)
+                ? sweep_workers_create(&simulation, order.threads, &error)
+                : NULL;
         if (workers) {
             sweep_workers_start(workers, (struct sweep_source){ask_leader, &lock, remote_range_s});
             sweep_workers_destroy(workers);
@@ -178,6 +180,7 @@ static int run_sweep(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    cocast_trace_allow_files();
     const char *word = argc > 1 ? argv[1] : "";
     if (strcmp(word, "sweep") == 0)
         return run_sweep(argc - 1, argv + 1);

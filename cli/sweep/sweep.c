@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/sweep/checkpoint.h"
 #include "cli/sweep/doubt.h"
+#include "cli/sweep/packet_log.h"
 #include "dsp/mac/schedule.h"
 #include "scenario/conditions.h"
 #include "util/clock.h"
@@ -23,6 +24,7 @@ struct sweep {
     struct sweep_watcher watcher;
     struct sweep_checkpoint checkpoint;
     double saved_s;
+    struct sweep_packet_log packet_log;
 
     /* The point in hand. */
     size_t index;
@@ -215,7 +217,8 @@ static void write_row(FILE *out, const struct sweep *sweep)
 static bool finish_point(struct sweep *sweep, struct cocast_error *error)
 {
     if (!sweep_job_point(sweep->job, sweep->index, &sweep->asked, error) ||
-        !simulate_point(sweep, error))
+        !simulate_point(sweep, error) ||
+        !sweep_packet_log_add(&sweep->packet_log, &sweep->asked, sweep->point.tally.rounds, error))
         return false;
     char *row = NULL;
     size_t length;
@@ -261,8 +264,10 @@ int sweep_run(const struct sweep_job *job, const struct sweep_cluster *cluster, 
     sweep->watcher = watcher;
     sweep->saved_s = cocast_now_s();
     int status = COCAST_EXIT_BAD_INPUT;
-    if (sweep_checkpoint_open(&sweep->checkpoint, job, error))
+    if (sweep_packet_log_open(&sweep->packet_log, job, error) &&
+        sweep_checkpoint_open(&sweep->checkpoint, job, error))
         status = print_rows(sweep, out, error) ? COCAST_EXIT_OK : COCAST_EXIT_FAILED;
+    sweep_packet_log_close(&sweep->packet_log);
     sweep_checkpoint_close(&sweep->checkpoint);
     free(sweep);
     return status;

@@ -7,6 +7,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -29,7 +30,8 @@ struct cocast_recordings {
 
     pthread_mutex_t lock;
     pthread_cond_t finished;
-    double quota_bytes;
+    double quota_bytes, packet_log_bytes;
+    double reserved_bytes;            /* for the recorder */
     json_t *summaries;                /* by id, oldest first */
     struct cocast_recorder *recorder; /* under way, or NULL */
 };
@@ -54,7 +56,7 @@ static double recording_bytes(const struct cocast_recordings *recordings, const 
 
 static double used_bytes(const struct cocast_recordings *recordings)
 {
-    double bytes = 0;
+    double bytes = recordings->packet_log_bytes;
     const char *id;
     json_t *summary;
     json_object_foreach (recordings->summaries, id, summary)
@@ -156,19 +158,42 @@ static void *record(void *argument)
     return NULL;
 }
 
-static void name_recording(const struct cocast_recordings *recordings,
-                           struct cocast_recorder *recorder)
+void cocast_recording_name(const struct cocast_store *store, int node,
+                           char id[COCAST_RECORDING_ID_SIZE], char started[32])
 {
     char compact[20];
     struct tm utc;
     const time_t now = time(NULL);
     gmtime_r(&now, &utc);
-    strftime(recorder->started, sizeof recorder->started, "%Y-%m-%dT%H:%M:%SZ", &utc);
+    strftime(started, 32, "%Y-%m-%dT%H:%M:%SZ", &utc);
     strftime(compact, sizeof compact, "%Y%m%dT%H%M%SZ", &utc);
-    snprintf(recorder->id, sizeof recorder->id, "node%d-%s", recordings->node, compact);
-    for (int number = 2; recording_bytes(recordings, recorder->id) > 0; number++)
-        snprintf(recorder->id, sizeof recorder->id, "node%d-%s-%d", recordings->node, compact,
-                 number);
+    snprintf(id, COCAST_RECORDING_ID_SIZE, "node%d-%s", node, compact);
+    for (int number = 2;
+         cocast_store_has_or_had(store, cocast_recording_file(id, COCAST_SUMMARY).text) &&
+         number < 1000;
+         number++)
+        snprintf(id, COCAST_RECORDING_ID_SIZE, "node%d-%s-%d", node, compact, number);
+}
+
+static double disk_bytes(const struct cocast_recordings *recordings)
+{
+    struct statvfs disk;
+    return fstatvfs(recordings->store.folder, &disk) == 0
+               ? (double)disk.f_bavail * (double)disk.f_frsize
+               : INFINITY;
+}
+
+double cocast_recordings_share_quota(struct cocast_recordings *recordings, double packet_log_bytes)
+{
+    pthread_mutex_lock(&recordings->lock);
+    const struct cocast_recorder *recorder = recordings->recorder;
+    recordings->packet_log_bytes = packet_log_bytes;
+    const double to_come =
+        recorder ? recordings->reserved_bytes - recording_bytes(recordings, recorder->id) : 0;
+    const double room = fmin(recordings->quota_bytes - used_bytes(recordings),
+                             disk_bytes(recordings) - spare_disk_bytes);
+    pthread_mutex_unlock(&recordings->lock);
+    return fmax(floor(room - fmax(to_come, 0)), 0);
 }
 
 static bool has_room(const struct cocast_recordings *recordings,
@@ -182,10 +207,7 @@ static bool has_room(const struct cocast_recordings *recordings,
                              "recordings_quota_bytes allows are in use; record less, or delete one",
                              recorder->duration_s, needed / 1e6, used / 1e6,
                              recordings->quota_bytes / 1e6);
-    struct statvfs disk;
-    if (fstatvfs(recordings->store.folder, &disk) != 0)
-        return true;
-    const double available = (double)disk.f_bavail * (double)disk.f_frsize;
+    const double available = disk_bytes(recordings);
     return needed + spare_disk_bytes <= available ||
            cocast_refuse(problem, 507, "duration_s",
                          "%g s needs %.1f MB, and the disk has only %.1f MB, of which %.0f MB are "
@@ -235,7 +257,8 @@ static bool start(struct cocast_recordings *recordings, struct cocast_recorder *
     if (!has_room(recordings, recorder, problem))
         return false;
 
-    name_recording(recordings, recorder);
+    recordings->reserved_bytes = cocast_recorder_size_bound(recorder);
+    cocast_recording_name(&recordings->store, recordings->node, recorder->id, recorder->started);
     if (launch(recordings, recorder, problem))
         return true;
     remove_files(recordings, recorder->id, NULL);

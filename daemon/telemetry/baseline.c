@@ -149,8 +149,10 @@ json_t *cocast_node_baseline(struct cocast_node *node, struct cocast_problem *pr
         return cocast_refuse(problem, 404, "", "there is no network yet");
     json_t *bench = json_object_get(record->document, "bench_channel");
     json_t *channel = bench ? json_deep_copy(bench) : cocast_node_channel(node, NULL, "", problem);
-    const bool measured = problem->status == 404;
+    /* Only the air has a trace's file. */
+    const bool measured = problem->status == 404 || json_object_get(channel, "trace");
     if (measured) {
+        json_decref(channel);
         problem->status = 0;
         channel = measure_direct_links(node, record, problem);
     }

@@ -1,5 +1,7 @@
 #include "dsp/channel/channel.h"
 
+#include "dsp/channel/trace.h"
+
 #include <math.h>
 
 static const struct cocast_link_override *find_override(const struct cocast_channel *channel,
@@ -76,6 +78,8 @@ void cocast_channel_link(const struct cocast_channel *channel, int from, int to,
     if (channel->has_inter_node_taps && !(entry && entry->has_taps) &&
         from != context.destination && to != context.destination)
         model->taps = channel->inter_node_taps;
+    if (model->fading == COCAST_FADING_TRACE)
+        cocast_trace_link(channel, from, to, model);
     if (model->doppler_hz > 0)
         model->doppler_per_symbol =
             fmin(model->doppler_hz / context.symbol_rate_hz, COCAST_MOST_DOPPLER_PER_SYMBOL);

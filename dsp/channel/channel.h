@@ -5,11 +5,16 @@
 #include "util/error.h"
 #include "util/types.h"
 
-enum { COCAST_MAX_TAPS = 24, COCAST_MAX_LINK_OVERRIDES = 128 };
+enum { COCAST_MAX_TAPS = 24, COCAST_MAX_LINK_OVERRIDES = 128, COCAST_TRACE_PATH_SIZE = 1024 };
 enum { COCAST_LEAST_GAIN_DB = -300, COCAST_MOST_GAIN_DB = 150 };
 #define COCAST_MOST_DOPPLER_PER_SYMBOL 0.5
 
-enum cocast_fading { COCAST_FADING_NONE, COCAST_FADING_BLOCK, COCAST_FADING_JAKES };
+enum cocast_fading {
+    COCAST_FADING_NONE,
+    COCAST_FADING_BLOCK,
+    COCAST_FADING_JAKES,
+    COCAST_FADING_TRACE
+};
 
 /* A delay profile. No taps means a flat channel. */
 struct cocast_taps {
@@ -30,6 +35,11 @@ struct cocast_link_model {
     bool rician;       /* the first tap has a steady part */
     double k_factor_db;
     double nakagami_m; /* of block fades; 0 stands for 1, which is Rayleigh */
+
+    /* Under a trace, cocast_channel_link() sets these, and the gain (trace.h). */
+    const struct cocast_trace *trace;
+    const struct cocast_traced_link *traced;
+    bool untraced;
 };
 
 /* An entry of `links`, with what it leaves out already filled in from the channel. */
@@ -55,6 +65,8 @@ struct cocast_channel {
     struct cocast_taps inter_node_taps; /* of the links that do not touch the destination */
     struct cocast_geometry geometry;
     bool reciprocal;
+    char trace_path[COCAST_TRACE_PATH_SIZE];
+    const struct cocast_trace *trace;            /* NULL unless this process has read it */
     double carrier_offset_ppm, clock_offset_ppm; /* the emulator only */
     double residual_offset_per_symbol;           /* the sweep only */
     int override_count;

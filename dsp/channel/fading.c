@@ -97,7 +97,7 @@ COCAST_KERNEL(cocast_jakes_fades,
 
 double cocast_coherence_rounds(const struct cocast_link_model *model, double round_symbols)
 {
-    if (model->fading == COCAST_FADING_BLOCK)
+    if (model->fading == COCAST_FADING_BLOCK || model->fading == COCAST_FADING_TRACE)
         return fmax(model->hold_rounds, 1);
     if (model->fading == COCAST_FADING_JAKES)
         return fmax(0.5 / fmax(model->doppler_per_symbol * round_symbols, 1e-12), 1);

@@ -5,3 +5,4 @@ dsp_libdsp_la_SOURCES += dsp/channel/fading_laws.c
 dsp_libdsp_la_SOURCES += dsp/channel/gaussian.h
 dsp_libdsp_la_SOURCES += dsp/channel/noise.c dsp/channel/noise.h
 dsp_libdsp_la_SOURCES += dsp/channel/profiles.c dsp/channel/profiles.h
+dsp_libdsp_la_SOURCES += dsp/channel/trace.c dsp/channel/trace.h

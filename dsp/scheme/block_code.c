@@ -269,6 +269,7 @@ void cocast_block_transmit(void *instance, void *state, int slot, struct cocast_
     const struct cocast_slot *planned = &self->base.plan->slots[slot];
     const size_t bytes = planned->symbols * sizeof *emission->symbols;
     emission->side = round->side;
+    emission->forwarded = self->row && round->side ? self->base.plan->sources : 0;
     if (self->row && !round->side)
         memset(emission->symbols, 0, bytes);
     else if (round->forwarded)

@@ -189,6 +189,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
         const uint8_t *coded = self->coded;
         uint8_t *labels = self->labels;
         encode(self, inbox);
+        emission->forwarded = cocast_inbox_others(inbox);
         for (int k = 0; k < share.count + share.tail_count; k++)
             labels[k] = coded[bit_of(&share, k)];
         cocast_modulate(&self->base.constellation, labels, shape->symbols, amplitude,

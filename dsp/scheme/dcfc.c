@@ -309,6 +309,8 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
                              ? cocast_inbox_complete(inbox)
                              : cocast_side_from_mask(inbox->group, inbox->own, inbox->trusted);
         cocast_dcfc_row(self, node, emission->side, row);
+        emission->forwarded =
+            self->rules.complete && !emission->side ? 0 : cocast_inbox_others(inbox);
     }
     const float amplitude = sqrtf(self->base.plan->slots[slot].energy[node]);
     for (int m = 0; m < COCAST_MAX_GROUP; m++)

@@ -195,6 +195,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     const struct cocast_slot *planned = &self->base.plan->slots[slot];
     const float energy = planned->energy[self->base.node];
     emission->side = 0;
+    emission->forwarded = slot > 0 && round->heard ? self->base.plan->sources : 0;
     if (slot == 0)
         self->code->encode(self->coder, round->own, sqrtf(energy), emission->symbols);
     else if (round->heard)

@@ -287,11 +287,13 @@ void cocast_dstnc_transmit(void *instance, void *state, int slot, struct cocast_
         cocast_modulate(&self->base.constellation, own, count, 1, self->u);
     } else if (self->base.network->idealisations & COCAST_DSTNC_IDEALISATIONS) {
         cocast_dstnc_ideal_code(&self->base, inbox, self->u);
+        emission->forwarded = self->group.sources & ~cocast_node_bit(self->base.node);
     } else {
         cocast_cf row[COCAST_MAX_GROUP];
         cocast_masked_vector(self->base.plan, self->base.node, inbox->trusted, row);
         cocast_code_packets(&self->base.constellation, row, self->group.source_count, inbox->labels,
                             inbox->length, count, self->u);
+        emission->forwarded = cocast_inbox_others(inbox);
         if (self->told)
             emission->side = cocast_side_from_mask(&self->group, inbox->own, inbox->trusted);
     }

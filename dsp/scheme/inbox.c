@@ -35,3 +35,12 @@ void cocast_inbox_report(const struct cocast_inbox *inbox, cocast_nodeset expect
         if (inbox->heard >> place & 1)
             decisions->labels[group->members[place]] = cocast_inbox_packet(inbox, place);
 }
+
+cocast_nodeset cocast_inbox_others(const struct cocast_inbox *inbox)
+{
+    cocast_nodeset sources = 0;
+    for (int place = 0; place < inbox->group->source_count; place++)
+        if (place != inbox->own && inbox->trusted >> place & 1)
+            sources |= cocast_node_bit(inbox->group->members[place]);
+    return sources;
+}

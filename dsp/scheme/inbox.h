@@ -37,6 +37,9 @@ static inline bool cocast_inbox_complete(const struct cocast_inbox *inbox)
     return inbox->trusted == (1U << inbox->group->source_count) - 1;
 }
 
+/* The sources whose packets are trusted, but for the node itself. */
+cocast_nodeset cocast_inbox_others(const struct cocast_inbox *inbox);
+
 /* `expected` are the sources that the node decodes; its own is left out. */
 void cocast_inbox_report(const struct cocast_inbox *inbox, cocast_nodeset expected,
                          struct cocast_decisions *decisions);

@@ -266,6 +266,10 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     else
         emission->side = round->inbox.trusted >> place & 1;
 
+    if (emission->side)
+        emission->forwarded =
+            cocast_node_bit(self->errands[slot].source) & ~cocast_node_bit(self->base.node);
+
     if (repeats && !emission->side)
         memset(emission->symbols, 0, sizeof *emission->symbols * shape->symbols);
     else if (repeats && self->rules.forwarding == AMPLIFY)

@@ -118,6 +118,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     const float amplitude = cocast_ddd_relay_amplitude(
         &self->ddd, round, base->plan->slots[slot].energy[base->node], emission->reported_gain);
     const int r = self->detector == GRID ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
+    emission->forwarded = amplitude > 0 ? base->plan->sources : 0;
     cocast_cf *x = emission->symbols;
     for (int first = 0; first < base->network->packet_symbols; first += self->ddd.depth) {
         const int count = cocast_ddd_block_length(&self->ddd, first);

@@ -43,6 +43,7 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     }
     const float amplitude = cocast_ddd_relay_amplitude(
         self, round, self->base.plan->slots[slot].energy[self->base.node], emission->reported_gain);
+    emission->forwarded = amplitude > 0 ? self->base.plan->sources : 0;
     cocast_cf *x = emission->symbols;
     for (int first = 0; first < self->base.network->packet_symbols; first += self->depth) {
         const int count = cocast_ddd_block_length(self, first);

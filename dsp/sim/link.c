@@ -1,6 +1,7 @@
 #include "dsp/sim/link.h"
 
 #include "dsp/channel/noise.h"
+#include "dsp/channel/trace.h"
 #include "dsp/hash.h"
 #include "dsp/sim/kernels.h"
 
@@ -75,6 +76,8 @@ void cocast_sim_link_begin(struct cocast_sim_link *link, uint64_t round, double 
         link->taps[i].stretch_key = cocast_key(link->taps[i].key, hold);
     if (link->model.fading == COCAST_FADING_BLOCK)
         draw_block_fades(link, hold);
+    for (int i = 0; link->model.fading == COCAST_FADING_TRACE && i < link->model.taps.count; i++)
+        link->taps[i].gain = link->taps[i].amplitude * cocast_trace_fade(&link->model, i, hold);
     if (link->max_offset > 0)
         link->offset = link->max_offset * (2 * cocast_uniform_at(link->offset_key, round) - 1);
 }

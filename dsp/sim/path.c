@@ -272,6 +272,10 @@ struct cocast_sim_path *cocast_sim_path_create(const struct cocast_sim_link *lin
                                                struct cocast_arena *arena,
                                                struct cocast_error *error)
 {
+    if (link->model.untraced) {
+        cocast_fail(error, "channel.trace", "can be simulated from the scenario's file only");
+        return NULL;
+    }
     struct cocast_sim_path *path = COCAST_ALLOCATE(arena, struct cocast_sim_path, 1);
     if (!path)
         return NULL;

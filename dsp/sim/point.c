@@ -1,10 +1,27 @@
 #include "dsp/sim/point.h"
 
+#include "dsp/channel/trace.h"
+#include "dsp/sim/link.h"
+
 #include <math.h>
 
 /* One long fade can hold all the rounds with errors that a point asks for, and would then say
  * nothing of the others. So errors must also have come in this many separate fades. */
 enum { LEAST_ERROR_FADES = 50 };
+
+/* Until every link has been through it once. */
+static uint64_t trace_rounds(const struct cocast_simulator *simulator)
+{
+    double rounds = 0;
+    for (int from = 1; from <= COCAST_MAX_NODES; from++) {
+        for (int to = 1; to <= COCAST_MAX_NODES; to++) {
+            const struct cocast_sim_link *link = cocast_simulator_link(simulator, from, to);
+            if (link && link->model.fading == COCAST_FADING_TRACE)
+                rounds = fmax(rounds, (double)link->model.trace->rounds * link->model.hold_rounds);
+        }
+    }
+    return (uint64_t)fmin(rounds, COCAST_MOST_POINT_BITS);
+}
 
 void cocast_point_begin(struct cocast_point *point, const struct cocast_simulator *simulator,
                         struct cocast_stop_rule rule, bool rare)
@@ -12,6 +29,9 @@ void cocast_point_begin(struct cocast_point *point, const struct cocast_simulato
     *point = (struct cocast_point){.rule = rule, .rare = rare};
     point->clean_round = cocast_simulator_clean_round(simulator);
     point->max_rounds = (uint64_t)fmax(ceil(rule.max_bits / (double)point->clean_round.bits), 1);
+    point->trace_rounds = trace_rounds(simulator);
+    if (point->trace_rounds && point->trace_rounds < point->max_rounds)
+        point->max_rounds = point->trace_rounds;
     point->tally.coherence_rounds = cocast_simulator_coherence_rounds(simulator);
 }
 
@@ -20,6 +40,8 @@ void cocast_point_begin(struct cocast_point *point, const struct cocast_simulato
 static double error_progress(const struct cocast_point *point)
 {
     const double needed = (double)point->rule.error_rounds, squares = point->tally.error_squares;
+    if (point->trace_rounds)
+        return 0;
     if (point->rare)
         return squares > 0 ? point->weighted_errors * point->weighted_errors / squares / needed : 0;
     return fmin((double)point->tally.error_rounds / needed,

@@ -19,6 +19,9 @@ struct cocast_point {
     bool rare;
     struct cocast_errors clean_round;
     uint64_t max_rounds;
+    /* Of a trace, or 0. The point then runs to its end, whatever the errors: its first rounds do
+     * not stand for the rest. */
+    uint64_t trace_rounds;
 
     struct cocast_tally tally;
     double symbol_errors, codeword_errors, packet_errors; /* weighted */

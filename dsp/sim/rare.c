@@ -117,6 +117,11 @@ static bool find_fades(struct cocast_rare *rare, const struct cocast_network *ne
             struct cocast_sim_link *link = links->link[from][to];
             if (!link || link->model.fading == COCAST_FADING_NONE)
                 continue;
+            if (link->model.fading == COCAST_FADING_TRACE)
+                return cocast_fail(error, "channel.fading",
+                                   "importance sampling (--rare) draws its own fades, so it cannot "
+                                   "replay the trace of link %d-%d",
+                                   from, to);
             if (link->model.fading != COCAST_FADING_BLOCK || link->model.taps.count > 1)
                 return cocast_fail(
                     error, link->model.taps.count > 1 ? "channel.taps" : "channel.fading",

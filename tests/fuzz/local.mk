@@ -22,7 +22,7 @@ tests_fuzz_fuzz_config_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_csv
 tests_fuzz_fuzz_csv_SOURCES = tests/fuzz/fuzz_csv.c $(plot_sources)
-tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS) $(CSV_LIBS)
+tests_fuzz_fuzz_csv_LDADD = $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_feedback
 tests_fuzz_fuzz_feedback_LDADD = $(FUZZ_LIBS)
@@ -53,3 +53,6 @@ tests_fuzz_fuzz_sigmf_LDADD = radio/libradio.la api/libapi.la $(FUZZ_LIBS) $(ARC
 
 check_PROGRAMS += tests/fuzz/fuzz_state
 tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_trace
+tests_fuzz_fuzz_trace_LDADD = $(FUZZ_LIBS)

@@ -1,4 +1,4 @@
-#include "cli/plot/table.h"
+#include "scenario/table.h"
 
 #include "util/csv.h"
 #include "util/text.h"
@@ -13,7 +13,7 @@
 
 #define DELIMITERS ",;\t|"
 
-enum { MAX_COLUMNS = 1400, CELL_SIZE = 2048, KEYS = 3, BLOCK_BYTES = 16 << 20 };
+enum { MAX_COLUMNS = 1400, CELL_SIZE = 2048, LONGEST_KEY = 64, BLOCK_BYTES = 16 << 20 };
 
 struct cells {
     int count;
@@ -22,11 +22,12 @@ struct cells {
 
 struct cocast_table_row {
     struct cells header, cells;
+    unsigned headers;
 };
 
 struct reader {
     struct cocast_table_row row;
-    const char *keys[KEYS]; /* a row that names one of these columns is a header */
+    const struct cocast_table_kind *kind;
     struct csv_parser parser;
     bool (*on_row)(const struct cocast_table_row *, void *, struct cocast_error *);
     void *context;
@@ -42,6 +43,21 @@ static int find_column(const struct cells *header, const char *name)
         if (strcasecmp(header->text[i], name) == 0)
             return i;
     return -1;
+}
+
+unsigned cocast_table_headers(const struct cocast_table_row *row)
+{
+    return row->headers;
+}
+
+const char *cocast_table_name(const struct cocast_table_row *row, int index)
+{
+    return index < row->header.count ? row->header.text[index] : NULL;
+}
+
+const char *cocast_table_text_at(const struct cocast_table_row *row, int index)
+{
+    return cocast_csv_plain(index >= 0 && index < row->cells.count ? row->cells.text[index] : "");
 }
 
 bool cocast_table_has(const struct cocast_table_row *row, const char *column)
@@ -65,9 +81,7 @@ bool cocast_table_fail_missing(const struct cocast_table_row *row, const char *c
 
 const char *cocast_table_text(const struct cocast_table_row *row, const char *column)
 {
-    const int index = find_column(&row->header, column);
-    const char *text = index >= 0 && index < row->cells.count ? row->cells.text[index] : "";
-    return cocast_csv_plain(text);
+    return cocast_table_text_at(row, find_column(&row->header, column));
 }
 
 static bool read_number(const char *text, const char *column, double *number,
@@ -165,15 +179,35 @@ static void end_cell(void *bytes, size_t length, void *context)
         reader->filled = cells->count;
 }
 
+/* "BER low" is ber_low, or its intervals would vanish without a word. */
+static void make_name(char *text)
+{
+    while ((text = strpbrk(text, " -")))
+        *text = '_';
+}
+
+static bool is_key(const struct reader *reader, const char *bytes, size_t length)
+{
+    char name[CELL_SIZE];
+    while (length > 0 && strchr("\" ", bytes[0]))
+        bytes++, length--;
+    while (length > 0 && strchr("\" ", bytes[length - 1]))
+        length--;
+    if (length == 0 || length > LONGEST_KEY)
+        return false;
+    copy_cell(name, bytes, length);
+    make_name(name);
+    return reader->kind->is_key(name, reader->kind->context);
+}
+
 static bool read_header(struct reader *reader)
 {
     struct cells *header = &reader->row.header;
     header->count = reader->filled;
     memcpy(header->text, reader->row.cells.text, header->count * sizeof *header->text);
-    /* "BER low" is ber_low, or its intervals would vanish without a word. */
+    reader->row.headers++;
     for (int i = 0; i < header->count; i++)
-        for (char *c = header->text[i]; (c = strpbrk(c, " -"));)
-            *c = '_';
+        make_name(header->text[i]);
     for (int i = 0; i < header->count; i++)
         if (header->text[i][0] && find_column(header, header->text[i]) != i)
             return cocast_fail(reader->error, "", "there are two columns \"%s\"", header->text[i]);
@@ -197,8 +231,8 @@ static bool read_row(struct reader *reader)
 {
     const struct cocast_table_row *row = &reader->row;
     if (row->header.count == 0 || cocast_table_has(row, row->cells.text[0]))
-        for (int i = 0; i < KEYS; i++)
-            if (find_column(&row->cells, reader->keys[i]) >= 0)
+        for (int i = 0; i < row->cells.count; i++)
+            if (is_key(reader, row->cells.text[i], strlen(row->cells.text[i])))
                 return read_header(reader);
     if (row->header.count == 0 || reader->filled == 0 || is_comment(reader))
         return true;
@@ -217,29 +251,20 @@ static void end_row(int terminator, void *context)
     reader->row_line = reader->line + 1;
 }
 
-/* The character that stands beside a key column's name, or 0. */
-static char find_delimiter(const char *text, const char *key)
+/* The character that stands beside the first key. A lone column may have decimal commas. */
+static char find_delimiter(const char *text, const struct reader *reader)
 {
-    for (const char *at = text; *key && (at = strcasestr(at, key)); at++) {
-        const char *before = at, *after = at + strlen(key);
-        while (before > text && strchr("\" ", before[-1]))
-            before--;
-        after += strspn(after, "\" ");
-        const char left = before > text ? before[-1] : '\n', right = *after ? *after : '\n';
-        const char delimiter = strchr(DELIMITERS, left) ? left : right;
-        if (strchr(DELIMITERS, delimiter) && strchr(DELIMITERS "\r\n", left) &&
-            strchr(DELIMITERS "\r\n", right))
-            return delimiter;
+    char left = '\n';
+    for (const char *at = text; *at; left = *at++) {
+        const size_t length = strcspn(at, DELIMITERS "\r\n");
+        const char delimiter = strchr(DELIMITERS, left) ? left : at[length];
+        if (is_key(reader, at, length))
+            return delimiter && strchr(DELIMITERS, delimiter) ? delimiter : '\t';
+        at += length;
+        if (!*at)
+            break;
     }
-    return 0;
-}
-
-static void choose_delimiter(const char *text, struct reader *reader)
-{
-    char delimiter = 0;
-    for (int i = 0; i < KEYS && !delimiter; i++)
-        delimiter = find_delimiter(text, reader->keys[i]);
-    csv_set_delim(&reader->parser, delimiter ? delimiter : ',');
+    return ',';
 }
 
 /* A line at a time, so that a refusal can name it. The text may end inside one. */
@@ -268,13 +293,10 @@ static bool finish(struct reader *reader)
         return cocast_fail(reader->error, "", "line %d: %s%s%s", reader->line, cause->field,
                            *cause->field ? ": " : "", cause->message);
     return reader->row.header.count > 0 ||
-           cocast_fail(reader->error, "",
-                       "no row names a column \"%s\"; give the CSV of a sweep or a campaign, or a "
-                       "packet log",
-                       reader->keys[0]);
+           cocast_fail(reader->error, "", "%s", reader->kind->no_header);
 }
 
-/* A file of more than one block is a long log, which no spreadsheet has saved: it is UTF-8. */
+/* A file of more than one block is a long log, and is taken to be UTF-8. */
 static bool read_blocks(FILE *file, char *block, struct reader *reader)
 {
     bool starts_line = true;
@@ -284,14 +306,16 @@ static bool read_blocks(FILE *file, char *block, struct reader *reader)
             return cocast_fail(reader->error, "", "cannot read it: %s", strerror(errno));
         block[length] = '\0';
         const bool is_whole = !blocks && feof(file);
+        const size_t mark = !blocks && !is_whole && strncmp(block, "\ufeff", 3) == 0 ? 3 : 0;
         char *decoded =
             is_whole ? cocast_decode_text(block, &length, "CP1252", reader->error) : NULL;
-        const char *text = is_whole ? decoded : block;
+        const char *text = is_whole ? decoded : block + mark;
+        length -= mark;
         const bool is_text =
             text && (strlen(text) == length ||
                      cocast_fail(reader->error, "", "this is not text; save it as CSV"));
         if (is_text && !blocks)
-            choose_delimiter(text, reader);
+            csv_set_delim(&reader->parser, find_delimiter(text, reader));
         if (is_text)
             read_lines(text, starts_line, reader);
         starts_line = is_text && length && text[length - 1] == '\n';
@@ -304,17 +328,16 @@ static bool read_blocks(FILE *file, char *block, struct reader *reader)
     return finish(reader);
 }
 
-bool cocast_table_read(FILE *file, const char *column,
-                       bool (*on_row)(const struct cocast_table_row *, void *,
-                                      struct cocast_error *),
-                       void *context, struct cocast_error *error)
+bool cocast_table_read_kind(FILE *file, const struct cocast_table_kind *kind,
+                            bool (*on_row)(const struct cocast_table_row *, void *,
+                                           struct cocast_error *),
+                            void *context, struct cocast_error *error)
 {
     struct reader *reader = calloc(1, sizeof *reader);
     char *block = malloc(BLOCK_BYTES + 1);
     bool read = (reader && block) || cocast_fail(error, "", "out of memory");
     if (reader && block) {
-        const char *const keys[KEYS] = {column, "ber", "log_version"};
-        memcpy(reader->keys, keys, sizeof keys);
+        reader->kind = kind;
         reader->on_row = on_row;
         reader->context = context;
         reader->error = error;
@@ -326,4 +349,23 @@ bool cocast_table_read(FILE *file, const char *column,
     free(block);
     free(reader);
     return read;
+}
+
+static bool is_result_key(const char *name, const void *column)
+{
+    return strcasecmp(name, column) == 0 || strcasecmp(name, "ber") == 0 ||
+           strcasecmp(name, "log_version") == 0;
+}
+
+bool cocast_table_read(FILE *file, const char *column,
+                       bool (*on_row)(const struct cocast_table_row *, void *,
+                                      struct cocast_error *),
+                       void *context, struct cocast_error *error)
+{
+    char no_header[sizeof error->message];
+    snprintf(no_header, sizeof no_header,
+             "no row names a column \"%s\"; give the CSV of a sweep or a campaign, or a packet log",
+             column);
+    const struct cocast_table_kind kind = {is_result_key, column, no_header};
+    return cocast_table_read_kind(file, &kind, on_row, context, error);
 }

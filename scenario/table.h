@@ -1,7 +1,7 @@
-/* A CSV file of results, also after it has been through a spreadsheet: with another delimiter,
+/* A CSV file, also after it has been through a spreadsheet: with another delimiter,
  * decimal commas, a title above the header, empty rows, or several files joined end to end. */
-#ifndef COCAST_CLI_PLOT_TABLE_H
-#define COCAST_CLI_PLOT_TABLE_H
+#ifndef COCAST_SCENARIO_TABLE_H
+#define COCAST_SCENARIO_TABLE_H
 
 #include "util/error.h"
 
@@ -15,6 +15,25 @@ bool cocast_table_read(FILE *file, const char *column,
                        bool (*on_row)(const struct cocast_table_row *row, void *context,
                                       struct cocast_error *error),
                        void *context, struct cocast_error *error);
+
+/* The same for another kind of file. Its header is the first row with a name for which `is_key`
+ * holds. Names have an underscore for each space or hyphen. */
+struct cocast_table_kind {
+    bool (*is_key)(const char *name, const void *context);
+    const void *context;
+    const char *no_header; /* the message */
+};
+bool cocast_table_read_kind(FILE *file, const struct cocast_table_kind *kind,
+                            bool (*on_row)(const struct cocast_table_row *row, void *context,
+                                           struct cocast_error *error),
+                            void *context, struct cocast_error *error);
+
+/* How many headers have been read, since files may be joined. */
+unsigned cocast_table_headers(const struct cocast_table_row *row);
+
+/* By a column's index. The name is NULL past the last. */
+const char *cocast_table_name(const struct cocast_table_row *row, int index);
+const char *cocast_table_text_at(const struct cocast_table_row *row, int index);
 
 bool cocast_table_has(const struct cocast_table_row *row, const char *column);
 
