@@ -81,7 +81,7 @@ struct cocast_plugin_slot {
     int symbols;       /* that count towards the energy and the channel uses [packet_symbols] */
     int extra_symbols; /* that do not: a CRC, or reference symbols */
     int side_bits;     /* of each sender's side word, up to 16 */
-    bool no_pilots;    /* for a differential scheme: listeners get no h */
+    bool no_pilots;    /* listeners get no h, as in a differential scheme; OFDM needs this */
     double peak;       /* the largest |x| [the constellation's] */
     int subcarriers;   /* of OFDM symbols, which the slot's symbols fill in order [one carrier] */
     double prefix_s;   /* their cyclic prefix [a quarter of a symbol] */

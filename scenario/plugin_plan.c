@@ -87,6 +87,10 @@ static bool resolve_ofdm(struct cocast_slot *slot, double symbol_rate_hz, const 
     const double symbol_s = slot->subcarriers / symbol_rate_hz;
     if (slot->prefix_s < 0)
         slot->prefix_s = symbol_s / 4;
+    if (slot->subcarriers && slot->pilots)
+        return cocast_fail(error, field,
+                           "the modem has no pilots on OFDM. Turn them off, and detect "
+                           "differentially or send known symbols of your own");
     if (slot->subcarriers && slot->symbols % slot->subcarriers)
         return cocast_fail(error, field,
                            "its %d symbols do not fill OFDM symbols of %d subcarriers; pad them "

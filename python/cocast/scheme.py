@@ -78,7 +78,7 @@ class Slot:
     symbols: int | None = None  #: that count towards the energy; by default, a packet's
     extra_symbols: int = 0  #: that do not: a CRC, or reference symbols
     side_bits: int = 0  #: of each sender's side word, up to 16
-    pilots: bool = True  #: without them, listeners get no `h`
+    pilots: bool = True  #: without them, listeners get no `h`; OFDM has none
     peak: float | None = None  #: the largest |x|; by default, the constellation's
     subcarriers: int | None = None  #: of OFDM symbols, which the slot's symbols fill in order
     prefix_s: float | None = None  #: their cyclic prefix; by default, a quarter of a symbol

@@ -22,16 +22,15 @@ import cocast
 
 class Plain(cocast.Scheme):
     gain = cocast.Option(1.0, "The share of the energy that is spent.", min=0.1, max=2)
-    carriers = cocast.Option("one", "The waveform.", choices=["one", "many"])
+    shape = cocast.Option("any", "Of a packet.", choices=["any", "even"])
     copies = cocast.Option(1, "How often a symbol is sent.", min=1, max=4)
 
     def plan(self):
         net = self.network
-        if self.carriers == "many" and net.packet_symbols % 16:
-            raise cocast.Unsupported("use a multiple of 16 symbols")
+        if self.shape == "even" and net.packet_symbols % 2:
+            raise cocast.Unsupported("use an even length")
         return [cocast.Slot(net.sources, [net.destination], self.gain / self.copies,
-                            symbols=self.copies * net.packet_symbols,
-                            subcarriers=16 if self.carriers == "many" else None)]
+                            symbols=self.copies * net.packet_symbols)]
 
     def transmit(self, round, slot):
         print("a note")
@@ -79,7 +78,7 @@ def test_xor_has_diversity_2_and_rare_finds_the_fades_of_both_sources(xor_so):
 
 def test_a_python_scheme_meets_the_closed_form_with_each_kind_of_option(plain):
     done = sweep(plain, "--snr", 6, "--error-rounds", 400, "--set", "channel.fading=none",
-                 '--set=network.options={"gain": 0.5, "carriers": "many", "copies": 2}',
+                 '--set=network.options={"gain": 0.5, "shape": "even", "copies": 2}',
                  name="plain")
     assert "spends only 0.5 of the energy" in done.stderr
     assert "a note" in done.stderr and "a note" not in done.stdout
@@ -101,12 +100,12 @@ def test_options_are_described_and_checked_like_a_built_in_schemes(cocast, plain
     scheme = json.loads(cocast("scenarios", "--schemes", "--plugin", plain).stdout)["schemes"][-1]
     assert (scheme["name"], scheme["plugin"]["file"]) == ("plain", "plain.py")
     assert [(each["key"], each["type"], each["default"]) for each in scheme["options"]] == [
-        ("gain", "number", 1), ("carriers", "choice", "one"), ("copies", "integer", 1)]
+        ("gain", "number", 1), ("shape", "choice", "any"), ("copies", "integer", 1)]
     refused = sweep(plain, "--set=network.options.copies=5", name="plain", status=2)
     assert "network.options.copies" in refused.stderr
-    refused = sweep(plain, "--set=network.options.carriers=many", "--set=network.packet_symbols=7",
+    refused = sweep(plain, "--set=network.options.shape=even", "--set=network.packet_symbols=7",
                     name="plain", status=2)
-    assert "plain refuses it: use a multiple of 16 symbols" in refused.stderr
+    assert "plain refuses it: use an even length" in refused.stderr
 
 
 @pytest.mark.parametrize("old, new, message", [
@@ -158,7 +157,8 @@ def test_a_worker_that_hangs_does_not_outlive_a_killed_sweep(tmp_path):
     ({"    title =": "    name = 'dstnc'\n    title ="}, "dstnc is taken by a built-in scheme"),
     ({"2 * (1 - split)": "1"}, "bad plan: its slots spend an energy of 1.167"),
     ({"Slot(net.relays,": "Slot([9],"}, "bad plan: slots[2]: node 9 sends, but is no source"),
-], ids=["syntax", "no class", "name", "energy", "sender"])
+    ({"side_bits=1": "subcarriers=32"}, "slots[2]: the modem has no pilots on OFDM"),
+], ids=["syntax", "no class", "name", "energy", "sender", "ofdm"])
 def test_a_bad_python_file_or_plan_is_bad_input(tmp_path, changes, message):
     assert message in sweep(write_python(tmp_path, changes), status=2).stderr
 
