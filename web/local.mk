@@ -16,6 +16,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/emulation.js \
 	web/js/format.js \
 	web/js/header.js \
+	web/js/latch.js \
 	web/js/live/ber-chart.js \
 	web/js/live/ber.js \
 	web/js/live/counters.js \
@@ -26,7 +27,8 @@ nobase_dist_pkgdata_DATA = \
 	web/js/live/page.js \
 	web/js/live/topology.js \
 	web/js/main.js \
-	web/js/node-bar.js \
+	web/js/message.js \
+	web/js/node-picker.js \
 	web/js/notices.js \
 	web/js/poll.js \
 	web/js/radio/autogain.js \

@@ -20,6 +20,16 @@ interface Diagnosis {
   advice: string;
 }
 
+type Access = 'read' | 'full';
+
+interface PendingRestore {
+  campaign: string;
+  setting: string;
+  node: number | null;
+  value: Json;
+  reason: string | null;
+}
+
 interface Status {
   node: number;
   role: string;
@@ -36,6 +46,7 @@ interface Status {
   epoch: {term: number; timekeeper: number; round: number} | null;
   resolved: Resolved | null;
   diagnoses?: Diagnosis[];
+  pending_restore?: PendingRestore[];
   warnings: string[];
 }
 

@@ -2,7 +2,8 @@
 
 const ROOT = 'api/v1';
 const TOKEN_KEY = 'cocast.token';
-const TIMEOUT_MS = 30000;
+const TIMEOUT_MS = 35000; // longer than a node waits for a peer
+const STOP_TIMEOUT_MS = 10000;
 
 /** A refusal, or with status 0 a request that got no answer. */
 export class Problem extends Error {
@@ -14,13 +15,16 @@ export class Problem extends Error {
   }
 }
 
-/** Fires `unauthorized` when the node wants a token. */
+/** Fires `unauthorized` when the node wants another token, and `signin` when it has taken one. */
 export const session = new EventTarget();
 
 export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 
-/** @param {string} token */
-export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+/** @param {string | null} token */
+export function setToken(token) {
+  if (token === null) sessionStorage.removeItem(TOKEN_KEY);
+  else sessionStorage.setItem(TOKEN_KEY, token);
+}
 
 /** @param {unknown} error */
 export function asProblem(error) {
@@ -37,36 +41,70 @@ function deadline(ms) {
 
 const noAnswer = () => new Problem(0, {detail: 'The node that serves this page did not answer.'});
 
-/** @param {string} method @param {string} path @param {Json} body @param {AbortSignal} signal */
-async function send(method, path, body, signal) {
+/**
+ * @param {string} method @param {string} path
+ * @param {{signal: AbortSignal, body?: Json, token?: string | null,
+ *   credentials?: RequestCredentials}} options
+ */
+async function send(method, path, {body, token = sessionStorage.getItem(TOKEN_KEY), ...options}) {
   const headers = new Headers();
-  if (hasToken()) headers.set('Authorization', `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`);
+  if (token !== null) headers.set('Authorization', `Bearer ${token}`);
   if (body !== undefined) headers.set('Content-Type', 'application/json');
   const response = await fetch(ROOT + path, {
-    method, headers, signal, body: JSON.stringify(body), cache: 'no-store',
+    method, headers, body: JSON.stringify(body), cache: 'no-store', ...options,
   }).catch(() => Promise.reject(noAnswer()));
   if (response.ok) return response;
-  if (response.status === 401) session.dispatchEvent(new Event('unauthorized'));
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, {detail: `HTTP error ${response.status}`, ...problem});
 }
 
+/** @param {Response} response @returns {Promise<Json>} */
+const readJson = async (response) => (
+  response.status === 204 ? null : response.json().catch(() => Promise.reject(noAnswer())));
+
+/** @param {Problem} problem @returns {never} */
+function noticeLockout(problem) {
+  if (problem.status === 401) session.dispatchEvent(new Event('unauthorized'));
+  throw problem;
+}
+
 /**
- * @param {string} method @param {string} path @param {Json} [body]
+ * @param {string} method @param {string} path for another node's, see onNode() @param {Json} [body]
  * @returns {Promise<Json>} rejects with a Problem
  */
-export async function request(method, path, body, timeoutMs = TIMEOUT_MS) {
-  const response = await send(method, path, body, deadline(timeoutMs));
-  return response.status === 204 ? null : response.json().catch(() => Promise.reject(noAnswer()));
+export function request(method, path, body, timeoutMs = TIMEOUT_MS) {
+  return send(method, path, {body, signal: deadline(timeoutMs)}).then(readJson, noticeLockout);
+}
+
+/**
+ * A browser has six connections to a host for all its tabs, and streams and downloads can fill
+ * them. Requests without cookies have six of their own, and only the stop uses those. A proxy may
+ * need its cookie, so a failure is tried again with it.
+ */
+export function requestStop() {
+  return send('POST', '/stop', {signal: deadline(STOP_TIMEOUT_MS), credentials: 'omit'})
+    .then(readJson, () => request('POST', '/stop', undefined, STOP_TIMEOUT_MS));
+}
+
+/** @param {string} token @returns {Promise<Access>} */
+export async function accessWith(token) {
+  const response = await send('GET', '/access', {token, signal: deadline(TIMEOUT_MS)});
+  return (await readJson(response)).access;
 }
 
 /**
  * A file. A plain link would not carry the token.
  * @param {string} path
+ * @param {{signal?: AbortSignal, received?: (bytes: number) => void}} options
  */
-export async function fetchFile(path) {
-  const response = await send('GET', path, undefined, new AbortController().signal);
-  return response.blob().catch(() => Promise.reject(noAnswer()));
+export async function fetchFile(path, {signal = new AbortController().signal, received} = {}) {
+  const response = await send('GET', path, {signal}).catch(noticeLockout);
+  const counted = response.body?.pipeThrough(new TransformStream({transform(chunk, stream) {
+    received?.(chunk.length);
+    stream.enqueue(chunk);
+  }}));
+  return new Response(counted, {headers: response.headers}).blob().catch(() => Promise.reject(
+    new Problem(0, {detail: 'The download broke off, and nothing was saved.'})));
 }
 
 /**
@@ -75,7 +113,7 @@ export async function fetchFile(path) {
  * @param {(name: string, data: Json) => void} receive
  */
 export async function readEvents(path, signal, receive) {
-  const {body} = await send('GET', path, undefined, signal);
+  const {body} = await send('GET', path, {signal});
   if (!body) return;
   const reader = body.pipeThrough(new TextDecoderStream()).getReader();
   let pending = '';

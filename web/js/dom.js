@@ -75,6 +75,33 @@ export function panel({title, id, tools = []}, ...children) {
     ...children);
 }
 
+/**
+ * Scrolls as little as it takes to show it.
+ * @param {Element} element
+ */
+export const reveal = (element) => element.scrollIntoView({block: 'nearest'});
+
+/**
+ * If the change removes, hides or disables the control that has the focus, the nearest element
+ * around it takes the focus. The Tab key then goes on from there.
+ * @param {() => void} change
+ */
+export function keepingFocus(change) {
+  /** @type {HTMLElement[]} */
+  const chain = [];
+  for (let at = document.activeElement; at && at !== document.body; at = at.parentElement) {
+    chain.push(/** @type {HTMLElement} */ (at));
+  }
+  change();
+  const heir = chain.find((each) => (
+    each.isConnected && !each.matches(':disabled') && !each.closest('[hidden]')));
+  const moved = ![chain[0], document.body, null].includes(
+    /** @type {HTMLElement | null} */ (document.activeElement));
+  if (!heir || heir === chain[0] || moved) return;
+  if (!heir.hasAttribute('tabindex')) heir.tabIndex = -1;
+  heir.focus({preventScroll: true});
+}
+
 /** @param {string} name @param {Blob} content */
 export function download(name, content) {
   const url = URL.createObjectURL(content);

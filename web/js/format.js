@@ -100,6 +100,15 @@ export function nodeList(ids) {
   return `nodes ${ids.slice(0, -1).join(', ')} and ${ids.at(-1)}`;
 }
 
+/** What a node's message holds when a forced change would help. */
+export const FORCE = '?force=true';
+
+/**
+ * A node's message without its hints for the shell, for which the page has buttons.
+ * @param {string} text
+ */
+export const withoutCommands = (text) => text.replace(/ \(`cocast ctl[^)]*\)/g, '');
+
 /** @type {Record<string, string>} */
 const ORIGINS = {'air': 'virtual air', 'hardware+bench': 'hardware + bench fading'};
 

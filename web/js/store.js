@@ -1,17 +1,19 @@
 // What the page knows of the network, kept current by the node's event stream.
 
-import {asProblem, readEvents, request} from './api.js';
+import {asProblem, readEvents, request, session} from './api.js';
 
 export const WINDOW_S = 10;
 const SILENCE_MS = 4000; // events come four times a second
 const RETRY_MS = 1000;
-// A browser allows six connections to a host. Forgotten tabs must leave one for the stop button.
+// A browser allows six connections to a host. Forgotten tabs must leave them to the others.
 const HIDDEN_MS = 120000;
 
 export const store = {
   /** @type {'connecting' | 'live' | 'lost' | 'locked'} */
   connection: 'connecting',
   refusal: '',
+  /** @type {Access} */
+  access: 'full',
   heardAt: 0,
   /** @type {Status | null} */
   status: null,
@@ -59,8 +61,34 @@ export const destinationId = () => nodeIds().find((id) => roleOf(id) === 'destin
 /** @param {string} id */
 export const stateOf = (id) => store.nodes[id]?.status?.state ?? 'unreachable';
 
-/** The node whose campaign has the network to itself, if one has. */
-export const reservingNode = () => nodeIds().find((id) => store.nodes[id]?.status?.reserved);
+/** The node that serves the page. */
+export const ownId = () => String(store.status?.node);
+
+/**
+ * The path of any node's route: its status, counters, signal, radio, campaigns, recordings or
+ * packet logs.
+ * @param {string} id @param {string} path such as "/radio"
+ */
+export const onNode = (id, path) => (id === ownId() ? path : `/nodes/${id}${path}`);
+
+/** @param {string} id */
+const reservationOf = (id) => store.nodes[id]?.status?.reserved ?? '';
+
+/** A node that refuses changes, because of a campaign or autogain. */
+export const reservingNode = () => nodeIds().find(reservationOf);
+
+/** The campaign that has the network to itself, if one has. */
+export function runningCampaign() {
+  for (const node of nodeIds()) {
+    const id = /^campaign (\d+) /.exec(reservationOf(node))?.[1];
+    if (id) return {node, id};
+  }
+  return null;
+}
+
+/** The node that coordinates a run of autogain, if one does. */
+export const autogainNode = () => nodeIds()
+  .map((id) => /^autogain .*?node (\d+)/.exec(reservationOf(id))?.[1]).find(Boolean);
 
 /** @param {string} name @param {Json} data */
 function receive(name, data) {
@@ -77,8 +105,11 @@ async function listen() {
     watchdog = setTimeout(() => controller.abort(), SILENCE_MS);
   };
   // Read again with each connection: the node may have been upgraded meanwhile.
-  publish({catalogue: await request('GET', '/schemes', undefined, SILENCE_MS)});
+  const {access} = await request('GET', '/access', undefined, SILENCE_MS);
+  publish({access, catalogue: await request('GET', '/schemes', undefined, SILENCE_MS)});
   feedWatchdog();
+  // A stream outlives its token, so the page would go on looking signed in.
+  session.addEventListener('unauthorized', () => controller.abort(), {once: true});
   await readEvents(`/events?window_s=${WINDOW_S}`, controller.signal, (name, data) => {
     feedWatchdog();
     receive(name, data);

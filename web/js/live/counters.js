@@ -1,10 +1,10 @@
 // Every node's state and counters, and the measurements on each link.
 
-import {asProblem, request} from '../api.js';
+import {Problem, request} from '../api.js';
 import {asWarning} from '../diagnoses.js';
 import {button, el, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
-import {missedNodes} from '../notices.js';
+import {createMessage} from '../message.js';
 import {nodeIds, roleOf, stateOf, store} from '../store.js';
 import {createTable} from '../table.js';
 
@@ -105,6 +105,14 @@ function dutyCycleLine() {
   return parts.length ? `Duty cycle: ${parts.join(', ')}` : '';
 }
 
+async function resetCounters() {
+  /** @type {Outcomes} */
+  const {nodes} = await request('POST', '/counters/reset');
+  const missed = Object.entries(nodes).filter(([, {ok}]) => !ok)
+    .map(([id, {detail}]) => `Node ${id} was not reset: ${detail ?? 'no answer'}.`);
+  if (missed.length) throw new Problem(502, {detail: missed.join(' ')});
+}
+
 /** @returns {View} */
 export function createCounters() {
   const nodes = createTable('Counters of each node', NODE_COLUMNS);
@@ -113,12 +121,10 @@ export function createCounters() {
   const notes = el('div', {class: 'remarks'});
   const dutyCycle = el('p', {id: 'duty-cycle', class: 'help'});
   const traffic = el('div', {id: 'traffic'});
-  const error = el('p', {class: 'error', role: 'alert'});
-  const reset = () => request('POST', '/counters/reset').then(
-    (outcomes) => setText(error, missedNodes(outcomes).lines.join('. ')),
-    (problem) => setText(error, asProblem(problem).message));
+  const message = createMessage();
+  const reset = () => message.attempt(resetCounters());
   const root = panel({title: 'Counters', id: 'counters', tools: [button('Reset', reset)]},
-    error, nodes.root, dutyCycle, traffic, notes,
+    message.root, nodes.root, dutyCycle, traffic, notes,
     el('p', {class: 'help'},
       'Since the last change. A node that relays counts the phase I packets that it decodes.'),
     linkDetails);

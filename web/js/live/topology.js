@@ -1,9 +1,9 @@
 // The picture of the nodes, their roles and their links.
 
-import {asProblem} from '../api.js';
 import {el, panel, rebuild, setAttributes, setText, svg} from '../dom.js';
 import {emulatedChannel} from '../emulation.js';
 import * as format from '../format.js';
+import {createMessage} from '../message.js';
 import {destinationId, nodeIds, roleOf, stateOf} from '../store.js';
 import {seriesName} from '../theme.js';
 import {watchWidth} from '../width.js';
@@ -107,16 +107,15 @@ export function createTopology() {
   const frame = el('div', {}, picture);
   const legend = el('p', {class: 'legend'});
   const help = el('p', {class: 'help'});
-  const error = el('p', {class: 'error', role: 'alert'});
-  const root = panel({title: 'Links', id: 'topology'}, frame, legend, error, help);
+  const message = createMessage();
+  const root = panel({title: 'Links', id: 'topology'}, frame, legend, message.root, help);
   /** @type {Part[]} */
   let parts = [];
   let chosen = '';
   const width = watchWidth(frame);
 
   /** @param {string} a @param {string} b */
-  const toggler = (a, b) => () => toggleLink(a, b).then(
-    () => setText(error, ''), (problem) => setText(error, asProblem(problem).message));
+  const toggler = (a, b) => () => message.attempt(toggleLink(a, b));
 
   /** @param {string} id */
   const selector = (id) => () => {

@@ -1,8 +1,8 @@
 // The emulated channel. Each change takes effect as it is made.
 
-import {asProblem} from '../api.js';
 import {button, el, panel, rebuild, setText} from '../dom.js';
 import {emulatedChannel, onBench, patchBench, patchChannel} from '../emulation.js';
+import {createMessage} from '../message.js';
 import {store} from '../store.js';
 import {settingField, textField} from './field.js';
 import {Form} from './form.js';
@@ -54,19 +54,13 @@ export function createChannelForm() {
     current: (key) => emulatedChannel()?.[key] ?? fallback(key),
     fallback,
     apply: (edits) => patchChannel(asMergePatch(edits)),
+    immediate: true,
   });
-  // A change made while another is under way follows it.
-  let queue = Promise.resolve();
-  form.root.addEventListener('change', () => {
-    queue = queue.then(() => form.submit());
-  });
-  const error = el('p', {class: 'error', role: 'alert'});
+  const message = createMessage();
   const note = el('p', {class: 'help'});
-  const bench = button('', () => patchBench(onBench() ? null : {}).then(
-    () => setText(error, ''), (problem) => setText(error, asProblem(problem).message)),
-  {id: 'bench'});
+  const bench = button('', () => message.attempt(patchBench(onBench() ? null : {})), {id: 'bench'});
   const root = panel({title: 'Emulated channel', id: 'channel', tools: [bench]},
-    error, note, form.root);
+    message.root, note, form.root);
 
   /** @param {string[]} keys */
   const fields = (keys) => settings().filter(({key}) => keys.includes(key)).map((setting) => (
@@ -80,7 +74,7 @@ export function createChannelForm() {
     setText(bench, onBench() ? 'Turn off' : 'Turn on');
     setText(note, benchNote());
     rebuild(form.root, settings(), () => [
-      ...fields(FIRST), el('details', {}, el('summary', {}, 'More'), ...fields(MORE)), form.error,
+      ...fields(FIRST), el('details', {}, el('summary', {}, 'More'), ...fields(MORE)), form.footer,
     ]);
     form.update();
   }

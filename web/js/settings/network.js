@@ -2,9 +2,9 @@
 // the node as they are typed, and applied as one.
 
 import {asProblem, request} from '../api.js';
-import {el, fill, panel, rebuild, setText} from '../dom.js';
+import {button, el, fill, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
-import {publish, store} from '../store.js';
+import {nodeIds, publish, stateOf, store} from '../store.js';
 import {choiceField, settingField} from './field.js';
 import {Form, valueAt} from './form.js';
 import {createOffer} from './offer.js';
@@ -86,15 +86,19 @@ class NetworkEditor {
   summary = el('p', {class: 'help'});
   schemePart = el('div');
   morePart = el('div');
+  /** @type {Map<string, [string, Json][]>} the unapplied edits of each scheme that was looked at */
+  shelved = new Map();
+  /** The scheme that the form's edits are for. */
+  editedScheme = '';
   /** @type {Form} */
   form = new Form({
     prefix: /^network\./,
     current: (path) => this.current(path),
     fallback: (path) => this.fallback(path),
-    edited: (path) => path === 'scheme' && this.forgetSchemeEdits(),
-    apply: async (patch) => publish({
-      network: await request(store.network ? 'PATCH' : 'PUT', '/network', this.complete(patch)),
-    }),
+    edited: (path) => path === 'scheme' && this.swapSchemeEdits(),
+    apply: (patch, force) => this.apply(patch, force),
+    remedy: (problem) => this.remedy(problem),
+    discarded: () => this.shelved.clear(),
   });
   roles = createRoles(this.form);
   root = panel({title: 'Network', id: 'network'}, this.form.root);
@@ -139,10 +143,36 @@ class NetworkEditor {
     return worked ? valueAt(resolved, path) : described.default;
   }
 
-  forgetSchemeEdits() {
-    for (const path of this.form.edits.keys()) {
-      if (RESET_WITH_SCHEME.test(path)) this.form.edits.delete(path);
+  /** A scheme's own edits wait while another scheme is looked at. */
+  swapSchemeEdits() {
+    const {edits} = this.form;
+    const own = [...edits].filter(([path]) => RESET_WITH_SCHEME.test(path));
+    own.forEach(([path]) => edits.delete(path));
+    this.shelved.set(this.editedScheme, own);
+    this.editedScheme = this.scheme().name;
+    this.shelved.get(this.editedScheme)?.forEach(([path, value]) => edits.set(path, value));
+  }
+
+  /** @param {Json} patch @param {boolean} force */
+  async apply(patch, force) {
+    const path = `/network${force ? format.FORCE : ''}`;
+    publish({network: await request(store.network ? 'PATCH' : 'PUT', path, this.complete(patch))});
+  }
+
+  /** @param {import('./form.js').Objection} problem */
+  remedy({status, message}) {
+    if (message.includes(format.FORCE)) {
+      return [
+        el('p', {class: 'warning'}, 'Force it only if those nodes are off. If they are only ' +
+          'unreachable, they keep transmitting with the old settings. If they make a change ' +
+          'too, one of the two is lost when the nodes reconnect.'),
+        button('Force the change', () => this.form.submit(true), {id: 'force', class: 'inline'}),
+      ];
     }
+    const missing = nodeIds().filter((id) => (
+      stateOf(id) === 'unreachable' && this.form.value(`roles.${id}`) !== 'idle'));
+    return [status === 502 && missing.length > 0 && el('p', {class: 'help'},
+      `To go on without ${format.nodeList(missing)}, choose the role “idle” there.`)];
   }
 
   /**
@@ -171,6 +201,7 @@ class NetworkEditor {
   update() {
     const {form, checker} = this;
     const scheme = this.scheme();
+    this.editedScheme = scheme.name;
     setText(this.summary, `${scheme.title}. ${scheme.summary}`);
     this.roles.update(scheme);
     this.offer.update();

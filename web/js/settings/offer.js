@@ -1,7 +1,8 @@
 // Some schemes have options that the destination can fit to the channel it has measured.
 
-import {asProblem, request} from '../api.js';
-import {button, el, setText} from '../dom.js';
+import {request} from '../api.js';
+import {button, el} from '../dom.js';
+import {createMessage} from '../message.js';
 import {Polled} from '../poll.js';
 import {publish, store} from '../store.js';
 
@@ -12,20 +13,19 @@ export function createOffer() {
   /** @type {Polled<Json>} */
   let offer = new Polled();
   let generation = 0;
-  const error = el('p', {class: 'error', role: 'alert'});
-  const apply = () => request('POST', '/network/offer').then(
-    (network) => publish({network}), (problem) => setText(error, asProblem(problem).message));
+  const message = createMessage();
+  const apply = () => message.attempt(
+    request('POST', '/network/offer').then((network) => publish({network})));
   const root = el('div', {},
     el('div', {class: 'offer'},
       el('p', {class: 'help'}, 'The destination has measured the channel.'),
       button('Fit options', apply, {id: 'fit-options'})),
-    error);
+    message.root);
 
   function update() {
     if (generation !== store.status?.generation) {
       generation = store.status?.generation ?? 0;
       offer = new Polled();
-      setText(error, '');
     }
     const scheme = store.catalogue?.schemes.find(({name}) => name === store.network?.scheme);
     if (scheme?.has_offer && !offer.value) offer.follow('/network/offer', PERIOD_MS);

@@ -1,11 +1,11 @@
-// The signal page: what this node's radio hears.
+// The signal page: what one node's radio hears.
 
 import {el, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
-import {createNodeBar} from '../node-bar.js';
+import {chosenNode, createNodePicker} from '../node-picker.js';
 import {Polled} from '../poll.js';
 import {createSegments} from '../segments.js';
-import {publish} from '../store.js';
+import {onNode, publish} from '../store.js';
 import {seriesName} from '../theme.js';
 import {watchWidth} from '../width.js';
 import {createConstellation, differences} from './constellation.js';
@@ -54,7 +54,7 @@ function createSymbolPanel() {
 export function createSignalPage() {
   /** @type {Polled<Signal>} */
   const polled = new Polled();
-  const bar = createNodeBar();
+  const bar = createNodePicker('#signal');
   const problem = el('p', {class: 'error', role: 'alert'});
   const spectrum = createSpectrum();
   const spectrumNote = el('p', {class: 'help'});
@@ -73,12 +73,12 @@ export function createSignalPage() {
   const root = el('div', {id: 'signal', class: 'column'}, bar.root, problem, panels);
 
   function update() {
-    polled.follow('/signal', PERIOD_MS);
+    polled.follow(onNode(chosenNode(), '/signal'), PERIOD_MS);
     const signal = polled.value;
     bar.update();
     setText(problem, format.sentence(polled.problem));
     panels.hidden = !signal;
-    panels.classList.toggle('stale', Boolean(polled.problem) || !signal?.spectrum);
+    panels.classList.toggle('stale', !signal?.spectrum);
     if (!signal) return;
     spectrum.show(signal);
     setText(spectrumNote, signal.spectrum ?
