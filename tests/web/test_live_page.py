@@ -165,13 +165,12 @@ def test_stop_tells_a_node_that_could_not_store_it_from_one_that_was_not_asked(b
     page.open(network[1])
     fill_disk(network[3])
     page.click("#stop")
-    page.expect("#notice-latch", "Node 3 did not confirm the stop.")
-    page.expect("#notice-latch", "it has stopped, but a restart may undo that")
+    page.expect("#notice-stopped", "Node 3: the last stop or start is not stored")
+    assert "every node" in page.text("#notice-stopped") and not page.all("#notice-unconfirmed")
     del network[1].config["peers"]["2"]
     reload(network[1])
-    page.click("#stop")
-    page.expect("#notice-latch", "did not confirm the stop, and may still be transmitting")
-    page.expect("#notice-latch", "Node 2: it is active, but node 1 has no address for it")
+    page.expect("#notice-unconfirmed", "did not confirm the stop, and may still be transmitting")
+    page.expect("#notice-unconfirmed", "Node 2: it is active, but node 1 has no address for it")
 
 
 def test_stop_names_a_node_that_did_not_answer_and_a_lost_page_looks_stale(bed, page):
@@ -179,7 +178,7 @@ def test_stop_names_a_node_that_did_not_answer_and_a_lost_page_looks_stale(bed, 
     page.open(network[1])
     network[2].kill()
     page.click("#stop")
-    page.expect("#notice-latch", "Node 2 did not confirm the stop")
+    page.expect("#notice-unconfirmed", "Node 2 did not confirm the stop")
     page.expect("#notice-stopped", "nodes 1 and 3")
     assert network[3].status()["stopped"]
     page.click("#notice-stopped button")
