@@ -255,6 +255,10 @@ class Network:
         """POST /campaigns/ID/cancel"""
         return self._ask("POST", f"/campaigns/{_segment(id)}/cancel")
 
+    def give_up_restoring(self, id: int | str) -> None:
+        """DELETE /campaigns/ID/pending_restore: an absent node keeps what the campaign left."""
+        self._ask("DELETE", f"/campaigns/{_segment(id)}/pending_restore")
+
     def delete_campaign(self, id: int | str) -> None:
         """DELETE /campaigns/ID"""
         self._ask("DELETE", f"/campaigns/{_segment(id)}")

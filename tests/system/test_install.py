@@ -60,6 +60,14 @@ def test_the_installed_lab_uses_nothing_of_the_checkout(installed, tmp_path):
     assert json.loads(counters)["rounds"] == 20
 
 
+def test_the_installed_python_package_runs_the_installed_command(installed):
+    script = "import cocast._command as c; print(c.__file__, c.program())"
+    printed = run("/usr/bin/python3", "-B", "-c", script, cwd="/",
+                  env={"PYTHONPATH": str(installed("pythondir")), "PATH": ""})
+    assert printed.split() == [str(installed("pythondir") / "cocast/_command.py"),
+                               str(installed("bindir") / "cocast")]
+
+
 def run_program(installed, source, folder, compiler="CC"):
     """Builds it as a user of the library would."""
     env = {**os.environ, "PKG_CONFIG_PATH": str(installed("pkgconfigdir")),

@@ -179,3 +179,12 @@ def test_pip_installs_it_from_the_checkout(cocast, tmp_path):
     assert sorted(path.name for path in Path(file).parent.glob("*.*")) == sorted(
         path.name for path in (harness.ROOT / "python/cocast").glob("*.*"))
     assert Path(program) == copy / "build/cocast" and version in cocast("--version").stdout.split()
+
+
+def test_a_packet_logs_table_adds_up_to_the_counters():
+    with package.Lab(SMALL, set={"channel.snr_db": 8}, lockstep=True) as lab:
+        log, total = lab.log_packets(150), lab.counters()["total"]
+        assert lab.packet_log(log.attrs["id"]).equals(log)
+    assert (len(log), log.bit_errors.sum()) == (300, total["bit_errors"]) and total["bit_errors"]
+    shares = package.plot_cdf(log, "snr_db_1_3").lines[0].get_ydata()
+    assert (len(shares), shares[-1]) == (log.snr_db_1_3.count(), 1)
