@@ -57,6 +57,24 @@ static const struct cocast_counter traffic_rows[] = {
     {TRAFFIC(bytes_delivered), "The payload of the datagrams delivered."},
     {TRAFFIC(datagrams_lost), "Datagrams that are missing from a source's sequence."},
     {TRAFFIC(delivery_drops), "Intact datagrams that had no address, or could not be sent."},
+    {TRAFFIC(segments_sent), "Segments that the link layer sent, retries included."},
+    {TRAFFIC(segments_retried), "Segments that were sent again for lack of an ACK."},
+    {TRAFFIC(frames_malformed), "Link-layer frames that passed their CRC but made no sense."},
+    {TRAFFIC(ip_packets_taken), "IP packets from the interface that were queued for transmission."},
+    {TRAFFIC(ip_bytes_taken), "The size of the IP packets taken."},
+    {TRAFFIC(ip_packets_forwarded),
+     "IP packets that this destination queued from one source for another."},
+    {TRAFFIC(ip_packets_acknowledged), "IP packets whose every byte the next node acknowledged."},
+    {TRAFFIC(ip_delay_microseconds), "The sum of their times from the queue to the last ACK."},
+    {TRAFFIC(ip_packets_delivered), "IP packets from the air that were given to the interface."},
+    {TRAFFIC(ip_bytes_delivered), "The size of the IP packets delivered."},
+    {TRAFFIC(ip_queue_drops), "IP packets that waited too long, or did not fit in the queue."},
+    {TRAFFIC(ip_timeout_drops), "IP packets that were sent, and given up without an ACK."},
+    {TRAFFIC(ip_malformed_drops),
+     "IP packets with a bad header or size, from the interface or the air."},
+    {TRAFFIC(ip_filter_drops), "IP packets from another's address, or that would change a route."},
+    {TRAFFIC(ip_route_drops), "IP packets to an address that no link leads to."},
+    {TRAFFIC(ip_multicast_drops), "Multicast packets from the interface, which are not carried."},
 };
 const struct cocast_counter_table cocast_traffic_table = {traffic_rows, COCAST_COUNT(traffic_rows)};
 _Static_assert(sizeof(struct cocast_traffic_counters) ==
@@ -185,11 +203,16 @@ static json_t *write_traffic(const struct cocast_traffic_status *traffic)
     struct cocast_traffic_counters counts = traffic->now.totals;
     cocast_counters_subtract(&cocast_traffic_table, &counts, &traffic->start.totals);
     const double elapsed_s = traffic->now.time_s - traffic->start.time_s;
-    const double goodput_bps = elapsed_s > 0 ? 8 * (double)counts.bytes_delivered / elapsed_s : NAN;
+    const double bits = 8 * (double)(counts.bytes_delivered + counts.ip_bytes_delivered);
+    const double goodput_bps = elapsed_s > 0 ? bits / elapsed_s : NAN;
+    const double acknowledged = (double)counts.ip_packets_acknowledged;
+    const double delay_s =
+        acknowledged ? 1e-6 * (double)counts.ip_delay_microseconds / acknowledged : NAN;
     json_t *object = write_table(&cocast_traffic_table, &counts);
     json_object_set_new(object, "queued_bytes", count(traffic->queued_bytes));
     json_object_set_new(object, "elapsed_s", cocast_json_number(elapsed_s));
     json_object_set_new(object, "goodput_bps", cocast_json_number(goodput_bps));
+    json_object_set_new(object, "ip_delay_s", cocast_json_number(delay_s));
     return object;
 }
 

@@ -21,10 +21,16 @@ struct cocast_radio_counters {
     uint64_t rounds_unlocked, searches_cut;
 };
 
-/* Users' datagrams. Only uint64_t members, so that a table can name them by offset. */
+/* Users' data. Only uint64_t members, so that a table can name them by offset. */
 struct cocast_traffic_counters {
     uint64_t datagrams_taken, bytes_taken, queue_drops, socket_drops, role_drops;
     uint64_t datagrams_delivered, bytes_delivered, datagrams_lost, delivery_drops;
+    uint64_t segments_sent, segments_retried, frames_malformed;
+    uint64_t ip_packets_taken, ip_bytes_taken, ip_packets_forwarded;
+    uint64_t ip_packets_acknowledged, ip_delay_microseconds;
+    uint64_t ip_packets_delivered, ip_bytes_delivered;
+    uint64_t ip_queue_drops, ip_timeout_drops, ip_malformed_drops, ip_filter_drops;
+    uint64_t ip_route_drops, ip_multicast_drops;
 };
 
 /* The totals at one moment of radio time. */

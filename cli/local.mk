@@ -6,7 +6,8 @@ cocast_SOURCES = \
 	cli/probe/command.c cli/probe/file.c cli/probe/probe.h cli/probe/search.c \
 	$(decode_sources) \
 	cli/lab/child.c cli/lab/child.h cli/lab/command.c cli/lab/folder.c cli/lab/folder.h \
-	cli/lab/lab.h cli/lab/packet_log.c cli/lab/start.c cli/lab/watch.c
+	cli/lab/lab.h cli/lab/namespaces.c cli/lab/namespaces.h cli/lab/packet_log.c \
+	cli/lab/start.c cli/lab/watch.c
 
 include cli/ctl/local.mk
 include cli/decode/local.mk

@@ -303,6 +303,8 @@ static const struct cocast_setting config_rows[] = {
      .help = "What the node may transmit."},
     {"traffic", COCAST_SETTING_OBJECT, CONFIG(traffic), .table = &traffic_settings,
      .help = "UDP datagrams to carry in place of test packets."},
+    {"ip", COCAST_SETTING_OBJECT, CONFIG(ip), .table = &cocast_ip_settings,
+     .help = "A network interface whose packets cross the air. It needs a downlink."},
     {"plugins", COCAST_SETTING_CUSTOM, CONFIG(plugins), .read = read_plugins,
      .write = write_plugins, .help = "The files of your own schemes, in Python or as .so."},
 };
@@ -324,7 +326,7 @@ bool cocast_config_read(const json_t *document, struct cocast_config *config,
                            config->radio.tx_gain_db, config->limits.max_tx_gain_db);
     if (!config->tls.certificate_file[0] != !config->tls.key_file[0])
         return cocast_fail(error, "tls", "give both certificate_file and key_file, or neither");
-    return true;
+    return cocast_ip_config_check(&config->ip, error);
 }
 
 static bool is_loopback(const struct sockaddr_storage *address)
@@ -373,6 +375,34 @@ static bool resolve_traffic(struct cocast_traffic_config *traffic, struct cocast
             return false;
     }
     return !traffic->listen.text[0] || resolve(&traffic->listen, "traffic.listen", error);
+}
+
+/* A name that has no address yet is let through: the peer may be down. */
+static bool check_peer_outside(const struct cocast_config *config, int peer,
+                               struct cocast_error *error)
+{
+    char host[COCAST_HOST_SIZE], field[24];
+    snprintf(field, sizeof field, "peers.%d", peer);
+    cocast_host_of(strchr(config->peers.url[peer], '/') + 2, host);
+    struct addrinfo *found;
+    if (getaddrinfo(host, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found) != 0)
+        return true;
+    bool outside = true;
+    for (const struct addrinfo *one = found; one && outside; one = one->ai_next)
+        outside = cocast_ip_check_outside(&config->ip, one->ai_addr, field, error);
+    freeaddrinfo(found);
+    return outside;
+}
+
+static bool check_outside_subnet(const struct cocast_config *config, struct cocast_error *error)
+{
+    if (!config->ip.interface[0])
+        return true;
+    COCAST_EACH_NODE (peer, COCAST_ALL_NODES)
+        if (config->peers.url[peer][0] && !check_peer_outside(config, peer, error))
+            return false;
+    return cocast_ip_check_outside(&config->ip, (const struct sockaddr *)&config->address, "listen",
+                                   error);
 }
 
 static void add_own_names(struct cocast_config *config)
@@ -447,7 +477,8 @@ bool cocast_config_load(const char *path, struct cocast_config *config, struct c
 {
     json_t *document = cocast_json_read_file(path, error);
     const bool loaded = document && cocast_config_read(document, config, error) &&
-                        resolve_listen(config, error) && resolve_traffic(&config->traffic, error) &&
+                        resolve_listen(config, error) && check_outside_subnet(config, error) &&
+                        resolve_traffic(&config->traffic, error) &&
                         find_paths(path, config, error) && load_tokens(config, error);
     json_decref(document);
     if (loaded)

@@ -3,6 +3,7 @@
 #define COCAST_DAEMON_CONFIG_H
 
 #include "api/authorisation.h"
+#include "daemon/config_ip.h"
 #include "daemon/engine/engine.h"
 #include "dsp/scheme/plugin.h"
 #include "util/settings.h"
@@ -52,6 +53,7 @@ struct cocast_config {
     struct cocast_radio_config radio;
     struct cocast_limits limits;
     struct cocast_traffic_config traffic;
+    struct cocast_ip_config ip;
     struct cocast_plugin_paths plugins;
 
     /* What follows from the above. */

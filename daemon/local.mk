@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += daemon/libdaemon.la
 daemon_libdaemon_la_LIBADD = $(ZLIB_LIBS) $(SYSTEMD_LIBS)
 daemon_libdaemon_la_SOURCES =
 daemon_libdaemon_la_SOURCES += daemon/config.c daemon/config.h
+daemon_libdaemon_la_SOURCES += daemon/config_ip.c daemon/config_ip.h
 daemon_libdaemon_la_SOURCES += daemon/listener.c daemon/listener.h
 daemon_libdaemon_la_SOURCES += daemon/log.c daemon/log.h
 daemon_libdaemon_la_SOURCES += daemon/store.c daemon/store.h

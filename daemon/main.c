@@ -14,6 +14,7 @@
 #include "daemon/supervisor.h"
 #include "daemon/telemetry/signal.h"
 #include "daemon/telemetry/telemetry.h"
+#include "daemon/traffic/tun.h"
 #include "plugin/load.h"
 #include "radio/address.h"
 #include "util/clock.h"
@@ -94,7 +95,7 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
 {
     const struct cocast_config *config = &daemon->config;
     const int socket = cocast_listen(config, error);
-    if (socket < 0)
+    if (socket < 0 || !cocast_tun_open(&daemon->config.ip, config->node, error))
         return false;
     warn_of_search(&config->radio);
     struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
@@ -247,12 +248,28 @@ static int print_settings(void)
     return printed ? COCAST_EXIT_OK : COCAST_EXIT_FAILED;
 }
 
+/* As root, for a daemon that has no privilege. It reads the daemon's file and no other. */
+static int change_interface(struct daemon *daemon, const char *new_owner)
+{
+    struct cocast_config *config = &daemon->config;
+    struct cocast_error error;
+    json_t *document = cocast_json_read_file(daemon->path, &error);
+    const bool sound = document && cocast_config_read(document, config, &error);
+    json_decref(document);
+    if (!sound)
+        return cocast_report(daemon->path, &error, COCAST_EXIT_BAD_INPUT);
+    const bool done = new_owner ? cocast_tun_create(&config->ip, config->node, new_owner, &error)
+                                : cocast_tun_remove(&config->ip, &error);
+    return done ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);
+}
+
 int main(int argc, char **argv)
 {
     if (argc > 1 && strcmp(argv[1], "selftest") == 0)
         return cocast_selftest_main(argc - 1, argv + 1);
     static struct daemon daemon = {.path = "/etc/cocast/cocastd.json"};
-    bool only_check = false, only_settings = false;
+    bool only_check = false, only_settings = false, remove_interface = false;
+    const char *interface_owner = NULL;
     int64_t round_limit = 0;
     const struct cocast_flag flags[] = {
         {"config", "FILE", "the daemon's file (default /etc/cocast/cocastd.json)",
@@ -260,6 +277,9 @@ int main(int argc, char **argv)
         {"check", NULL, "only check the file, and those that it names", .on = &only_check},
         {"rounds", "N", "freeze the counters after N rounds", .integer = &round_limit, .max = 9e15},
         {"settings", NULL, "describe the keys of the file, as JSON", .on = &only_settings},
+        {"create-interface", "USER", "as root: only make the file's IP interface, for USER to open",
+         .text = &interface_owner},
+        {"remove-interface", NULL, "as root: only remove that interface", .on = &remove_interface},
     };
     const struct cocast_usage usage = {
         "cocastd", "", .flags = flags, .flag_count = COCAST_COUNT(flags),
@@ -271,6 +291,8 @@ int main(int argc, char **argv)
         return status;
     if (only_settings)
         return print_settings();
+    if (interface_owner || remove_interface)
+        return change_interface(&daemon, interface_owner);
 
     struct cocast_error error;
     if (!cocast_config_load(daemon.path, &daemon.config, &error) ||

@@ -50,6 +50,9 @@ check_PROGRAMS += tests/unit/test_duty
 tests_unit_test_duty_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_framing
 tests_unit_test_framing_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
+check_PROGRAMS += tests/unit/test_llc
+check_PROGRAMS += tests/unit/test_ip_filter
+tests_unit_test_ip_filter_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_control
 tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 

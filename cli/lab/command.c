@@ -1,6 +1,7 @@
 /* `cocast lab`: a whole network on the virtual air. */
 #include "cli/commands.h"
 #include "cli/lab/lab.h"
+#include "dsp/mac/traffic.h"
 #include "scenario/packet_log.h"
 
 #include <math.h>
@@ -15,6 +16,9 @@ static void announce(const struct cocast_lab *lab)
     COCAST_EACH_NODE (source, port ? scenario->plan.sources : 0)
         fprintf(stderr, "Source %d carries UDP from 127.0.0.1:%d to 127.0.0.1:%d\n", source,
                 port + source, port);
+    if (lab->namespaces.name)
+        cocast_lab_announce_ip(&lab->namespaces, cocast_nodeset_next(scenario->plan.sources, 0),
+                               scenario->plan.destination);
     /* With --rounds, the output is the counters alone. */
     fprintf(lab->options.rounds ? stderr : stdout, "Dashboard: %s/\n",
             lab->urls[scenario->plan.destination]);
@@ -30,6 +34,10 @@ static int run(struct cocast_lab *lab)
         cocast_fail(&error, "--until", "needs --lockstep, as the wall clock cannot be stopped");
         return cocast_report("cocast lab", &error, COCAST_EXIT_BAD_INPUT);
     }
+    if (lab->namespaces.name &&
+        !(cocast_has_link_layer(&lab->scenario.network, &error) &&
+          cocast_lab_namespaces_check(&lab->namespaces, lab->nodes, &error)))
+        return cocast_report("cocast lab", &error, COCAST_EXIT_BAD_INPUT);
     int status = cocast_lab_start(lab, &error);
     if (status == COCAST_EXIT_OK) {
         announce(lab);
@@ -54,6 +62,8 @@ int cocast_lab_command(int argc, char **argv)
          .integer = &options->port, .max = 65535 - COCAST_MAX_NODES},
         {"traffic", "PORT", "carry UDP from 127.0.0.1 at PORT + k, through source k, to PORT",
          .integer = &options->traffic_port, .min = 1, .max = 65535 - COCAST_MAX_NODES},
+        {"ip", "NAME", "as root: carry IP; node k has 10.77.0.k in a new network namespace NAME-k",
+         .text = &lab.namespaces.name},
         {"lockstep", NULL, "run reproducibly, as fast as the CPU allows", .on = &options->lockstep},
         {"rounds", "N", "end after N counted rounds, and print the destination's counters",
          .integer = &options->rounds, .min = 1, .max = 1e15},

@@ -5,6 +5,7 @@
 #include "api/client.h"
 #include "cli/lab/child.h"
 #include "cli/lab/folder.h"
+#include "cli/lab/namespaces.h"
 #include "scenario/scenario.h"
 
 struct cocast_lab_options {
@@ -23,6 +24,7 @@ struct cocast_lab {
     cocast_nodeset nodes;
 
     struct cocast_lab_folder folder;
+    struct cocast_lab_namespaces namespaces;
     struct cocast_child air, daemons[COCAST_NODE_TABLE];
     char urls[COCAST_NODE_TABLE][32];
     struct cocast_client *client;

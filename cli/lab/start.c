@@ -180,7 +180,7 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
     COCAST_EACH_NODE (peer, lab->nodes)
         cocast_json_set_node(peers, peer, json_string(lab->urls[peer]));
     /* clang-format off */
-    return json_pack("{si si ss so ss s{so} s{sb so} sO* so*}",
+    return json_pack("{si si ss so ss s{so} s{sb so} sO* so* so*}",
                      "format", 1,
                      "node", node,
                      "listen", lab->urls[node] + strlen("http://"),
@@ -192,6 +192,7 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
                      "limits", "allow_transmit", true,
                      "bands_hz", allowed_bands(&lab->scenario.network),
                      "plugins", lab->plugins,
+                     "ip", cocast_lab_ip_config(&lab->namespaces, node),
                      "traffic", traffic_config((int)lab->options.traffic_port, node));
     /* clang-format on */
 }
@@ -340,7 +341,8 @@ int cocast_lab_start(struct cocast_lab *lab, struct cocast_error *error)
         return COCAST_EXIT_FAILED;
     if (!cocast_lab_folder_open(&lab->folder, lab->options.folder, error))
         return lab->options.folder ? COCAST_EXIT_BAD_INPUT : COCAST_EXIT_FAILED;
-    if (!set_environment(lab, error) || !copy_plugins(lab, error) || !start_air(lab, error) ||
+    if (!cocast_lab_namespaces_open(&lab->namespaces, lab->nodes, error) ||
+        !set_environment(lab, error) || !copy_plugins(lab, error) || !start_air(lab, error) ||
         !start_daemons(lab, error) || !cocast_lab_start_packet_log(lab, error))
         return COCAST_EXIT_FAILED;
     return put_network(lab, error);
@@ -352,5 +354,6 @@ void cocast_lab_stop(struct cocast_lab *lab)
         cocast_client_destroy(lab->client);
     cocast_children_stop(lab->daemons, COCAST_NODE_TABLE);
     cocast_children_stop(&lab->air, 1);
+    cocast_lab_namespaces_close(&lab->namespaces);
     cocast_lab_folder_close(&lab->folder);
 }

@@ -94,7 +94,7 @@ void cocast_node_install(struct cocast_node *node, struct cocast_record *record,
     };
     pthread_mutex_unlock(&node->lock);
     node->silent = generation.stopped;
-    cocast_gateway_set_role(node->gateway, record->network.roles[node->id]);
+    cocast_gateway_set_network(node->gateway, &record->network);
     struct cocast_error error;
     if (!cocast_engine_run(node->engine, &generation, &error))
         cocast_log(LOG_WARNING, "generation %" PRIu64 " cannot run yet: %s", generation.number,
@@ -332,8 +332,8 @@ struct cocast_node *cocast_node_open(const struct cocast_config *config, uint64_
     if (create_parts(node, config, error) &&
         cocast_store_open(&node->store, config->state_dir, error) &&
         load_control_state(node, error) && load_term(node, error) &&
-        cocast_gateway_open(&config->traffic, &node->gateway, error) &&
-        open_engine(node, config, error) && cocast_heartbeat_start(node->heartbeat, error))
+        cocast_gateway_open(config, &node->gateway, error) && open_engine(node, config, error) &&
+        cocast_heartbeat_start(node->heartbeat, error))
         return node;
     cocast_node_close(node);
     return NULL;

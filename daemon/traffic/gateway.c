@@ -2,6 +2,8 @@
 
 #include "daemon/log.h"
 #include "daemon/traffic/framing.h"
+#include "daemon/traffic/ip_gateway.h"
+#include "dsp/mac/traffic.h"
 #include "util/ring.h"
 
 #include <errno.h>
@@ -32,7 +34,10 @@ struct outlet {
 };
 
 struct cocast_gateway {
+    int node;
     struct cocast_traffic_config config;
+    struct cocast_ip_gateway *ip; /* NULL without an interface */
+    struct cocast_llc_counters link_layer;
     struct cocast_ring queue, heard; /* to the station, and from it */
     int wake;
     _Atomic enum cocast_role role;
@@ -42,7 +47,7 @@ struct cocast_gateway {
     bool started;
 
     /* The thread's own. */
-    int listen_socket;
+    int listen_socket, tun;
     uint32_t run, sequence, socket_drops;
     uint8_t buffer[COCAST_MAX_DATAGRAM], frame[COCAST_MAX_FRAME];
     struct outlet outlets[COCAST_NODE_TABLE]; /* by source */
@@ -75,6 +80,32 @@ static void give(void *context, int source, const uint8_t *bytes, size_t count)
         eventfd_write(gateway->wake, 1);
 }
 
+static bool take_packet(void *context, struct cocast_ip_packet *packet)
+{
+    struct cocast_gateway *gateway = context;
+    return cocast_ip_gateway_take(gateway->ip, packet);
+}
+
+static void give_packet(void *context, int peer, const uint8_t *bytes, size_t size)
+{
+    struct cocast_gateway *gateway = context;
+    cocast_ip_gateway_give(gateway->ip, peer, bytes, size);
+    eventfd_write(gateway->wake, 1);
+}
+
+static void copy_link_layer(const struct cocast_llc_counters *from,
+                            struct cocast_traffic_counters *to)
+{
+    to->segments_sent = from->segments_sent;
+    to->segments_retried = from->segments_retried;
+    to->frames_malformed = from->frames_malformed;
+    to->ip_queue_drops = from->ip_queue_drops;
+    to->ip_timeout_drops = from->ip_timeout_drops;
+    to->ip_route_drops = from->ip_route_drops;
+    to->ip_packets_acknowledged = from->ip_packets_acknowledged;
+    to->ip_delay_microseconds = from->ip_delay_microseconds;
+}
+
 static size_t count(void *context, struct cocast_traffic_counters *totals)
 {
     struct cocast_gateway *gateway = context;
@@ -82,6 +113,9 @@ static size_t count(void *context, struct cocast_traffic_counters *totals)
     for (int i = 0; i < COUNTERS; i++)
         values[i] = gateway->totals[i];
     memcpy(totals, values, sizeof values);
+    copy_link_layer(&gateway->link_layer, totals);
+    if (gateway->ip)
+        cocast_ip_gateway_add_counts(gateway->ip, totals);
     return waiting(gateway);
 }
 
@@ -164,15 +198,21 @@ static void *serve(void *context)
 {
     struct cocast_gateway *gateway = context;
     struct pollfd watched[] = {{.fd = gateway->listen_socket, .events = POLLIN},
-                               {.fd = gateway->wake, .events = POLLIN}};
+                               {.fd = gateway->wake, .events = POLLIN},
+                               {.fd = gateway->tun, .events = POLLIN}};
     while (!gateway->closing) {
         if (poll(watched, COCAST_COUNT(watched), -1) < 0)
             continue;
         if (watched[0].revents)
             receive_datagrams(gateway);
+        if (watched[2].revents && !cocast_ip_gateway_read_interface(gateway->ip))
+            watched[2].fd = -1;
         eventfd_t wakes;
-        if (watched[1].revents && eventfd_read(gateway->wake, &wakes) == 0)
-            deliver_what_was_heard(gateway);
+        if (!watched[1].revents || eventfd_read(gateway->wake, &wakes) != 0)
+            continue;
+        deliver_what_was_heard(gateway);
+        if (gateway->ip)
+            cocast_ip_gateway_deliver(gateway->ip);
     }
     return NULL;
 }
@@ -244,6 +284,16 @@ static bool open_outlets(struct cocast_gateway *gateway, struct cocast_error *er
            cocast_fail(error, "traffic", "out of memory");
 }
 
+static bool open_interface(struct cocast_gateway *gateway, const struct cocast_ip_config *config,
+                           struct cocast_error *error)
+{
+    if (!config->interface[0])
+        return true;
+    gateway->tun = config->tun;
+    gateway->ip = cocast_ip_gateway_create(config, gateway->node);
+    return gateway->ip || cocast_fail(error, "ip", "out of memory");
+}
+
 static bool start(struct cocast_gateway *gateway, struct cocast_error *error)
 {
     gateway->wake = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
@@ -255,21 +305,23 @@ static bool start(struct cocast_gateway *gateway, struct cocast_error *error)
     return true;
 }
 
-bool cocast_gateway_open(const struct cocast_traffic_config *config, struct cocast_gateway **opened,
+bool cocast_gateway_open(const struct cocast_config *config, struct cocast_gateway **opened,
                          struct cocast_error *error)
 {
     *opened = NULL;
-    if (!config->listen.size && !config->delivered)
+    if (!config->traffic.listen.size && !config->traffic.delivered && !config->ip.interface[0])
         return true;
     struct cocast_gateway *gateway = calloc(1, sizeof *gateway);
     if (!gateway)
         return cocast_fail(error, "traffic", "out of memory");
-    gateway->config = *config;
+    gateway->node = config->node;
+    gateway->config = config->traffic;
     gateway->role = COCAST_ROLE_IDLE;
-    gateway->listen_socket = gateway->wake = -1;
+    gateway->listen_socket = gateway->wake = gateway->tun = -1;
     COCAST_EACH_NODE (source, COCAST_ALL_NODES)
         gateway->outlets[source].socket = -1;
-    if (!open_inlet(gateway, error) || !open_outlets(gateway, error) || !start(gateway, error)) {
+    if (!open_inlet(gateway, error) || !open_outlets(gateway, error) ||
+        !open_interface(gateway, &config->ip, error) || !start(gateway, error)) {
         cocast_gateway_close(gateway);
         return false;
     }
@@ -292,6 +344,8 @@ void cocast_gateway_close(struct cocast_gateway *gateway)
         eventfd_write(gateway->wake, 1);
         pthread_join(gateway->thread, NULL);
     }
+    cocast_ip_gateway_destroy(gateway->ip);
+    close_if_open(gateway->tun);
     close_if_open(gateway->wake);
     close_if_open(gateway->listen_socket);
     COCAST_EACH_NODE (source, COCAST_ALL_NODES)
@@ -309,13 +363,34 @@ struct cocast_traffic_hooks cocast_gateway_hooks(struct cocast_gateway *gateway)
         .port = {.context = gateway,
                  .waiting = gateway->queue.bytes ? waiting : NULL,
                  .take = take,
-                 .give = gateway->heard.bytes ? give : NULL},
+                 .give = gateway->heard.bytes ? give : NULL,
+                 .take_packet = gateway->ip ? take_packet : NULL,
+                 .give_packet = gateway->ip ? give_packet : NULL,
+                 .counters = &gateway->link_layer},
         .count = count,
     };
 }
 
-void cocast_gateway_set_role(struct cocast_gateway *gateway, enum cocast_role role)
+static void set_links(struct cocast_gateway *gateway, const struct cocast_network *network)
 {
-    if (gateway && atomic_exchange(&gateway->role, role) != role && role == COCAST_ROLE_DESTINATION)
+    struct cocast_error lack;
+    const bool linked = cocast_has_link_layer(network, &lack);
+    const cocast_nodeset destination = cocast_nodes_with_role(network, COCAST_ROLE_DESTINATION);
+    cocast_ip_gateway_set_links(gateway->ip, linked ? cocast_nodeset_next(destination, 0) : 0,
+                                cocast_nodes_with_role(network, COCAST_ROLE_SOURCE));
+    if (!linked && network->roles[gateway->node] != COCAST_ROLE_IDLE)
+        cocast_log(LOG_WARNING, "this network carries no IP packets: %s %s", lack.field,
+                   lack.message);
+}
+
+void cocast_gateway_set_network(struct cocast_gateway *gateway,
+                                const struct cocast_network *network)
+{
+    if (!gateway)
+        return;
+    const enum cocast_role role = network->roles[gateway->node];
+    if (atomic_exchange(&gateway->role, role) != role && role == COCAST_ROLE_DESTINATION)
         gateway->newly_destination = true;
+    if (gateway->ip)
+        set_links(gateway, network);
 }

@@ -25,6 +25,7 @@ struct cocast_traffic {
 
     /* Without a link layer. */
     int64_t claimed_until, next_claim_round;
+    size_t claimed_bytes; /* a run takes no more, so that it ends with a whole datagram */
     bool in_datagram;
 
     bool two_way;

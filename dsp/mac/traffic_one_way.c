@@ -49,7 +49,11 @@ void cocast_one_way_claim(struct cocast_station *station)
         traffic->claimed_until > earliest + 2 * rounds_in(station, SHORTEST_INTERVAL_S))
         return;
 
-    const size_t waiting = port->waiting(port->context);
+    /* It is too late to extend this run, and the next must not lend it bytes. */
+    if (traffic->claimed_until > queued && traffic->claimed_until < earliest)
+        return;
+
+    const size_t waiting = traffic->claimed_bytes = port->waiting(port->context);
     int64_t wanted = (int64_t)((waiting + traffic->packet_bytes - 1) / traffic->packet_bytes);
     const int64_t first = traffic->claimed_until > earliest ? traffic->claimed_until : earliest;
     int fill_due = traffic->fill_due;
@@ -92,7 +96,9 @@ bool cocast_one_way_make(struct cocast_station *station, int64_t round, uint8_t 
         traffic->fill_due--;
         return true;
     }
-    port->take(port->context, bytes, traffic->packet_bytes);
+    const size_t most = traffic->claimed_bytes < traffic->packet_bytes ? traffic->claimed_bytes
+                                                                       : traffic->packet_bytes;
+    traffic->claimed_bytes -= port->take(port->context, bytes, most);
     traffic->in_datagram = bytes[traffic->packet_bytes - 1] != 0;
     return true;
 }

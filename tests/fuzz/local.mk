@@ -37,6 +37,12 @@ tests_fuzz_fuzz_framing_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 check_PROGRAMS += tests/fuzz/fuzz_plugin
 tests_fuzz_fuzz_plugin_LDADD = $(FUZZ_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_ip
+tests_fuzz_fuzz_ip_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_llc
+tests_fuzz_fuzz_llc_LDADD = $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_receiver
 tests_fuzz_fuzz_receiver_LDADD = $(FUZZ_LIBS)
 
