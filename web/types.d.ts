@@ -59,7 +59,7 @@ interface Network {
 interface Channel {
   snr_db: number;
   fading: string;
-  links?: ById<{gain_db?: number}>;
+  links?: ById<{gain_db?: number; cut?: boolean; [key: string]: Json}>;
   [key: string]: Json;
 }
 
@@ -252,5 +252,18 @@ interface Recording {
   description: string;
   samples: number;
   sample_rate_hz: number;
+  duration_s: number;
+  bytes: number;
+}
+
+interface PacketLog {
+  id: string;
+  state: string;
+  detail: string;
+  description: string;
+  scheme: string | null;
+  rounds: number | null;
+  packets: number | null;
+  dropped_packets: number | null;
   bytes: number;
 }
