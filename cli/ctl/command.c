@@ -151,7 +151,7 @@ static int apply_channel(struct ctl *ctl, const json_t *given)
 static int apply(struct ctl *ctl, const struct action *action)
 {
     static struct cocast_scenario scenario;
-    json_t *document = cocast_open_scenario(ctl->operands[0], &ctl->sets, &scenario);
+    json_t *document = cocast_open_scenario_for_nodes(ctl->operands[0], &ctl->sets, &scenario);
     if (!document)
         return COCAST_EXIT_BAD_INPUT;
     int status =
