@@ -83,7 +83,8 @@ static const char *decide(const struct cocast_plugin_round *round, uint8_t *cons
 {
     const struct cocast_plugin_network *network = round->network;
     for (int k = 0; k < network->packet_symbols; k++) {
-        float first[MAX_POINTS], second[MAX_POINTS], relayed[MAX_POINTS] = {0}, least = INFINITY;
+        float first[MAX_POINTS] = {0}, second[MAX_POINTS] = {0}, relayed[MAX_POINTS] = {0};
+        float least = INFINITY;
         measure(network, round->heard[SLOT_A], k, first);
         measure(network, round->heard[SLOT_B], k, second);
         if (round->heard[SLOT_RELAY]->side[0])

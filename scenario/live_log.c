@@ -8,7 +8,6 @@
 
 struct cocast_live_log {
     const struct cocast_schedule *schedule;
-    bool is_plugin; /* which does not say what it forwards */
     struct cocast_packet_log *csv;
     struct cocast_live_log_counts counts;
     /* Word that a round was spoilt can come for as long as the error counter remembers it. */
@@ -27,7 +26,6 @@ struct cocast_live_log *cocast_live_log_open(const struct cocast_live_log_setup 
     if (!log)
         return NULL;
     log->schedule = setup->schedule;
-    log->is_plugin = network->scheme->plugin != NULL;
     log->csv = cocast_packet_log_open(setup->file, &links);
     if (log->csv && cocast_packet_log_begin(log->csv, network->scheme->name, setup->snr_db,
                                             network->packet_symbols * (int)network->modulation))
@@ -80,7 +78,7 @@ static bool write_round(struct cocast_live_log *log, const struct cocast_joined_
     round->spoilt = record->spoilt;
     round->packets = record->packets;
     round->node = record->node;
-    round->forwarding_known = numbered && !joined->unknown && !log->is_plugin;
+    round->forwarding_known = numbered && !joined->unknown;
     const uint32_t *errors = cocast_record_bit_errors(record);
     uint64_t bit_errors = 0;
     COCAST_EACH_NODE (source, record->packets)

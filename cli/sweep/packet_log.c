@@ -99,7 +99,7 @@ static bool log_round(struct cocast_packet_log *csv, struct cocast_simulator *si
     round->time_s =
         (double)number * cocast_simulator_round_symbols(simulator) / network->symbol_rate_hz;
     round->node = cocast_simulator_plan(simulator)->destination;
-    round->forwarding_known = !network->scheme->plugin;
+    round->forwarding_known = true;
     round->measured = *links;
     for (int from = 1; from <= COCAST_MAX_NODES; from++)
         COCAST_EACH_NODE (to, links->to[from])

@@ -69,6 +69,7 @@ def test_a_node_with_no_plugin_or_another_is_named_and_nothing_changes(nodes, sc
     assert workers_of(network[3]) == []
 
 
+@pytest.mark.long
 def test_a_node_that_comes_back_with_other_code_is_silent_until_all_agree(nodes, scratch):
     path = build_c(scratch())
     network = nodes(path)

@@ -1,4 +1,5 @@
 """Users' own schemes in the sweep: what they give, and how their mistakes are reported."""
+import csv
 import json
 import math
 import os
@@ -195,6 +196,20 @@ def test_a_c_plugins_hash_follows_its_behaviour_and_not_its_build(tmp_path, xor_
     assert hash_of(xor_so, "--set=network.power_split=0.5") != usual
 
 
+def test_the_packet_log_shows_whom_a_plugin_forwards(tmp_path, xor_so):
+    def forwarders(plugin, *options):
+        sweep(plugin, "--snr", 20, "--max-bits", 1e3, "--set=channel.fading=none", *options,
+              "--packet-log", tmp_path / "log.csv")
+        with open(tmp_path / "log.csv") as log:
+            return {(row["source"], row["forwarded_by"]) for row in csv.DictReader(log)}
+
+    assert forwarders(xor_so) == {("1", "3"), ("2", "3")}
+    assert forwarders(xor_so, "--set=channel.links.1-3.gain_db=-40") == {
+        ("1", "none"), ("2", "none")}
+    narrowed = write_python(tmp_path, {SENDS: "        round.forwarded = [2]\n" + SENDS})
+    assert forwarders(narrowed) == {("1", "none"), ("2", "3")}
+
+
 def test_a_checkpoint_is_not_resumed_with_other_code(tmp_path):
     options = ("--max-bits", 1, "--checkpoint", tmp_path / "saved.json")
     sweep(write_python(tmp_path), *options)
@@ -238,6 +253,7 @@ def test_each_check_finds_its_kind_of_fault(cocast, tmp_path, changes, finding):
 
 
 @pytest.mark.skipif(not Path(harness.BUILD, "cocast-mpi").exists(), reason="built without MPI")
+@pytest.mark.long
 def test_every_mpi_rank_loads_the_plugin(xor_so):
     options = ["sweep", "xor", "--plugin", xor_so, "--snr", "15"]
     done = subprocess.run(["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2",

@@ -4,7 +4,7 @@ import pytest
 from dashboard import wait_until
 from plugins import NETWORK, build_c
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.long]
 
 
 def test_a_plugins_options_are_offered_and_applied(bed, page, scratch):
