@@ -243,6 +243,16 @@ static bool cannot_store(struct cocast_error *error)
                        strerror(errno));
 }
 
+/* A spreadsheet's last row would pass for one more round. */
+static bool is_summary(const struct cocast_table_row *row)
+{
+    static const char *const words[] = {"total", "sum", "mean", "average"};
+    for (size_t i = 0; i < COCAST_COUNT(words); i++)
+        if (strcasecmp(cocast_table_text_at(row, 0), words[i]) == 0)
+            return true;
+    return false;
+}
+
 static bool read_row(const struct cocast_table_row *row, void *context, struct cocast_error *error)
 {
     struct reader *reader = context;
@@ -250,6 +260,9 @@ static bool read_row(const struct cocast_table_row *row, void *context, struct c
     double scale = 1;
     if (reader->header != cocast_table_headers(row) && !read_header(reader, row, error))
         return false;
+    if (is_summary(row))
+        return cocast_fail(error, "", "\"%s\" is not a round; delete the row",
+                           cocast_table_text_at(row, 0));
     if (reader->is_log && !is_new_round(reader, row))
         return true;
     if (reader->is_log && !read_log_cells(reader, row, &spoilt, error))

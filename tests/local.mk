@@ -53,6 +53,8 @@ tests_unit_test_framing_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_llc
 check_PROGRAMS += tests/unit/test_ip_filter
 tests_unit_test_ip_filter_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
+check_PROGRAMS += tests/unit/test_replay
+tests_unit_test_replay_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/unit/test_control
 tests_unit_test_control_LDADD = tests/unit/libmain.la $(DAEMON_LIBS)
 

@@ -160,12 +160,13 @@ void cocast_unexplained_diagnose(struct cocast_unexplained *self,
     if (snapshot->emulated)
         cocast_round_watch_catch_up(self->node->round_watch, catch_up_s);
     pthread_mutex_lock(&self->lock);
-    const struct verdict verdict = self->verdict;
+    struct verdict verdict = self->verdict;
     pthread_mutex_unlock(&self->lock);
+    if (cocast_nodeset_size(snapshot->counters.sources) == 1)
+        verdict.source = 0;
     if (verdict.found && verdict.generation == snapshot->generation)
         cocast_diagnosis_add(
-            list, COCAST_UNEXPLAINED_ERRORS, (struct cocast_subject){.node = verdict.source},
-            describe(&verdict),
+            list, COCAST_UNEXPLAINED_ERRORS, (struct cocast_subject){0}, describe(&verdict),
             json_string("do not take this BER for the scheme's. Check that every node stays "
                         "running (`cocast ctl nodes`), and look for a link whose evm_db is well "
                         "above minus its snr_db (`cocast ctl counters`). Then try less TX gain, "

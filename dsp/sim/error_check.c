@@ -48,19 +48,36 @@ static double sigmas_of(const struct cocast_excess_errors *sums)
     return sums->squares > 0 ? sums->excess / sqrt(sums->squares) : 0;
 }
 
-/* The window with the clearest excess, of those that double in length. Returns where it starts. */
-static uint64_t find_clearest(struct cocast_error_check *check, struct cocast_excess_errors *best)
+/* Tests windows that double in length. A long run has had many short ones, and each was a chance of
+ * a false alarm, so they must be the clearer. Also gives the highest figure, before that. */
+static bool has_excess(struct cocast_error_check *check, double *highest)
 {
     struct cocast_excess_errors sums = {0};
-    uint64_t start = check->kept, length = SHORTEST_WINDOW;
-    *best = sums;
+    uint64_t length = SHORTEST_WINDOW;
+    bool found = false;
+    *highest = 0;
     for (uint64_t place = check->kept; place-- > check->first;) {
         extend(check, &sums, kept_round(check, place));
         if (check->kept - place < length && place > check->first)
             continue;
         length *= 2;
-        if (sigmas_of(&sums) > sigmas_of(best)) {
-            *best = sums;
+        const double windows = (double)check->kept / (double)(check->kept - place);
+        found |= sigmas_of(&sums) > sqrt(SIGMAS * SIGMAS + 3 * log(windows));
+        *highest = fmax(*highest, sigmas_of(&sums));
+    }
+    return found;
+}
+
+/* Sets the finding to the rounds since the excess most likely began, and returns the first. */
+static uint64_t find_start(struct cocast_error_check *check)
+{
+    struct cocast_excess_errors sums = {0};
+    uint64_t start = check->kept;
+    check->finding = sums;
+    for (uint64_t place = check->kept; place-- > check->first;) {
+        extend(check, &sums, kept_round(check, place));
+        if (sigmas_of(&sums) > sigmas_of(&check->finding)) {
+            check->finding = sums;
             start = place;
         }
     }
@@ -78,18 +95,19 @@ static int blame(struct cocast_error_check *check, uint64_t start)
     return 0;
 }
 
-/* Drops the evidence before a recent stretch that has no excess, and plainly would have had one at
- * the rate that was found. */
+/* Drops the evidence before a recent stretch that shows no excess, and plainly would have had one
+ * at the rate that was found. */
 static bool drop_if_cured(struct cocast_error_check *check)
 {
     const struct cocast_excess_errors *found = &check->finding;
     struct cocast_excess_errors sums = {0};
-    for (uint64_t place = check->kept; place > check->first; place--) {
+    const uint64_t first = check->found_from > check->first ? check->found_from : check->first;
+    for (uint64_t place = check->kept; place > first; place--) {
         const struct cocast_compared_round *before = kept_round(check, place - 1);
         const uint64_t rounds = check->compared - before->index - 1;
         const double share = (double)rounds / (double)found->rounds;
         const double shortfall = share * found->excess - sums.excess;
-        if (rounds >= check->cure_rounds && sums.excess <= 0 &&
+        if (rounds >= check->cure_rounds && sigmas_of(&sums) < SIGMAS_TO_KEEP &&
             shortfall > SIGMAS_OF_A_CURE * sqrt(fmax(share * found->squares, sums.squares))) {
             check->first = place;
             return true;
@@ -106,13 +124,12 @@ static void test(struct cocast_error_check *check)
         check->found = false;
         check->cure_rounds *= 2;
     }
-    struct cocast_excess_errors clearest;
-    const uint64_t start = find_clearest(check, &clearest);
-    if (sigmas_of(&clearest) > SIGMAS) {
+    double highest;
+    if (has_excess(check, &highest)) {
         check->found = true;
-        check->finding = clearest;
-        check->source = blame(check, start);
-    } else if (sigmas_of(&clearest) < SIGMAS_TO_KEEP) {
+        check->found_from = find_start(check);
+        check->source = blame(check, check->found_from);
+    } else if (highest < SIGMAS_TO_KEEP) {
         check->found = false;
     }
 }

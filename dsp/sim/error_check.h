@@ -35,7 +35,8 @@ struct cocast_error_check {
 
     bool found;
     struct cocast_excess_errors finding;
-    int source; /* which has most of the excess; 0 if none has */
+    uint64_t found_from; /* the first of its rounds, among those kept */
+    int source;          /* which has most of the excess; 0 if none has */
 };
 
 void cocast_error_check_init(struct cocast_error_check *check, double rounds_per_s);

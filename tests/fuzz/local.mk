@@ -50,6 +50,9 @@ check_PROGRAMS += tests/fuzz/fuzz_request
 tests_fuzz_fuzz_request_SOURCES = tests/fuzz/fuzz_request.c $(whole_node)
 tests_fuzz_fuzz_request_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_rounds
+tests_fuzz_fuzz_rounds_LDADD = $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_scenario
 tests_fuzz_fuzz_scenario_LDADD = $(FUZZ_LIBS)
 

@@ -3,8 +3,10 @@ import csv
 import io
 import json
 import math
-import os
+import re
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
 
@@ -69,6 +71,7 @@ def test_other_forms_give_the_same_gains(tmp_path, text):
     ("round,1-2\n0,0\n", "such as gain_db_1_4"),
     ("round,gain_db_1_2\n0,0\n1,\n", "line 3: link 1-2 has an empty cell"),
     ("round,gain_db_1_2\n0,#N/A\n", "line 2: gain_db_1_2"),
+    ("round,gain_db_1_2\n0,1\nMean,1\n", 'line 3: "Mean" is not a round'),
     ("round,h_re_1_2\n0,1\n", "no column h_im_1_2"),
     ("round,snr_db_1_2\n0,1\n", "add a column snr_db"),
     ("round,gain_db_1_2\n", "no rows"),
@@ -138,10 +141,15 @@ def test_each_kind_of_log_replays_to_its_ber(cocast, tmp_path, scenario, snr_db,
 
 
 def peak_megabytes(*arguments):
+    """The kernel's own figure at the exit would include this process's, from before the exec."""
     process = subprocess.Popen([harness.COCAST, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1000
+    peak_kb = 0
+    while process.poll() is None:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+        peak_kb = int(found[1]) if found else peak_kb
+        time.sleep(0.01)
+    assert process.returncode == 0 and peak_kb
+    return peak_kb / 1000
 
 
 @pytest.mark.long
