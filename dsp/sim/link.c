@@ -9,6 +9,20 @@
 
 enum { FADES_AT_ONCE = 64 };
 
+/* Taps that do not fade add in amplitude where they are close. This is the mean over the band. */
+static float steady_gain(const struct cocast_sim_link *link, double symbol_rate_hz)
+{
+    const struct cocast_taps *taps = &link->model.taps;
+    double sum = 0;
+    for (int i = 0; i < taps->count; i++)
+        for (int k = 0; k < taps->count; k++) {
+            const double angle = COCAST_PI * symbol_rate_hz * (taps->delay_s[i] - taps->delay_s[k]);
+            sum += (double)link->taps[i].amplitude * link->taps[k].amplitude *
+                   (angle != 0 ? sin(angle) / angle : 1);
+        }
+    return (float)sum;
+}
+
 struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *channel, uint64_t seed,
                                                int from, int to, struct cocast_link_context context,
                                                struct cocast_arena *arena)
@@ -38,7 +52,11 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
         tap->gain = tap->amplitude;
         tap->to_come = COCAST_ALLOCATE(arena, cocast_cf, FADES_AT_ONCE);
     }
-    return arena->failed ? NULL : link;
+    if (arena->failed)
+        return NULL;
+    if (model->fading == COCAST_FADING_NONE && model->taps.count > 1)
+        link->mean_gain = steady_gain(link, context.symbol_rate_hz);
+    return link;
 }
 
 static void draw_rayleigh_fades(struct cocast_sim_link *link, uint64_t hold)

@@ -15,7 +15,7 @@ struct cocast_sim_tap {
 struct cocast_sim_link {
     enum cocast_isa isa;
     struct cocast_link_model model; /* with at least one tap */
-    float mean_gain;                /* E/N0 times the link's gain */
+    float mean_gain;                /* E/N0 times the link's mean power gain */
     bool moves;                     /* its gains change within a round */
     struct cocast_sim_tap *taps;
     uint64_t first_drawn; /* the hold that `to_come` starts with */

@@ -40,3 +40,13 @@ def test_100_frozen_channels_of_each_profile_on_whole_stations():
     subprocess.run(["make", "-s", "-C", harness.BUILD, "tests/unit/test_static_echoes"], check=True)
     subprocess.run([harness.BUILD / "tests/unit/test_static_echoes"], check=True,
                    env={**os.environ, "COCAST_SEEDS": "100"})
+
+
+def test_an_amplifying_relay_keeps_to_its_power_where_static_taps_add_up(cocast):
+    """Two equal taps with no delay between them are one tap with twice the power."""
+    def ber(snr_db, taps):
+        done = cocast("sweep", "dqsfc", "--snr", snr_db, "--set=channel.fading=none",
+                      f"--set=channel.taps={taps}", "--error-rounds", 100, "--threads", 1)
+        return float(done.stdout.splitlines()[1].split(",")[3])
+    assert ber(7, '[{"delay_s": 0}, {"delay_s": 0}]') == pytest.approx(ber(10.0103, "flat"),
+                                                                       rel=0.05)
