@@ -1,6 +1,7 @@
 /* Steady interference cannot be told from noise in the channel alone. But the LO lies beside the
  * channel, and the band on its other side passes the same analogue filters and holds only noise.
  * The silence is too short and too rare to catch bursts, so those are looked for in the guards. */
+#include "dsp/mac/bench.h"
 #include "dsp/mac/epoch.h"
 #include "dsp/mac/quality_meter.h"
 #include "dsp/phy/burst_common.h"
@@ -14,6 +15,7 @@ enum {
 };
 
 #define SIGMAS 5.0
+#define LEAST_BENCH_MARGIN 10.0
 /* Noise alone passes this in one guard of 1e9. */
 #define LOUD 3.0F
 /* Without an epoch the guards cannot be found, but any network of ours leaves this many. */
@@ -71,6 +73,9 @@ static bool place_senders(const struct cocast_station *station, cocast_nodeset s
     COCAST_EACH_NODE (sender, senders) {
         const struct cocast_link *link = &station->links[sender];
         if (!link->known || time - link->beacon_time > symbols_in(station, STALE))
+            return false;
+        /* A bench scales the real noise with the sender's bursts, into the guard too. */
+        if (station->bench && cocast_bench_margin(station->bench, sender) < LEAST_BENCH_MARGIN)
             return false;
         const double late = cocast_link_lateness(station, sender) / station->samples_per_symbol;
         const double reach = station->quality_meter->echo_reach[sender];
