@@ -73,24 +73,51 @@ function remarks() {
     `${format.sentence(format.nodeList(ids))}: ${text}`));
 }
 
-/** A line for each node that is set up for traffic, and is one of its ends or has dropped some. */
+/** @param {string} id @param {NonNullable<Counters['traffic']>} traffic */
+function datagramParts(id, traffic) {
+  if (roleOf(id) === 'source') {
+    return [`datagrams taken ${format.count(traffic.datagrams_taken)}`,
+      `bytes queued ${format.count(traffic.queued_bytes)}`];
+  }
+  if (roleOf(id) !== 'destination') return [];
+  return [`datagrams delivered ${format.count(traffic.datagrams_delivered)}`,
+    `goodput ${format.prefixed(traffic.goodput_bps, 'bit/s', 3)}`,
+    `lost ${format.count(traffic.datagrams_lost)}`];
+}
+
+/** @param {NonNullable<Counters['traffic']>} traffic */
+function ipParts(traffic) {
+  const sent = traffic.ip_packets_taken + traffic.ip_packets_forwarded;
+  return [`IP packets sent ${format.count(sent)}`,
+    `received ${format.count(traffic.ip_packets_delivered)}`,
+    `mean delay ${format.prefixed(traffic.ip_delay_s, 's', 3)}`];
+}
+
+/** Every kernel sends some multicast, so that is left out. */
+const DROPS = ['queue_drops', 'socket_drops', 'role_drops', 'delivery_drops', 'frames_malformed',
+  'ip_queue_drops', 'ip_timeout_drops', 'ip_malformed_drops', 'ip_filter_drops', 'ip_route_drops'];
+
+/** A line for each node that is set up for UDP or IP. */
 function trafficLines() {
   return nodeIds().flatMap((id) => {
     const traffic = countersOf(id)?.traffic;
     if (!traffic) return [];
-    const dropped = traffic.queue_drops + traffic.socket_drops + traffic.role_drops +
-      traffic.delivery_drops;
-    const parts = [];
-    if (roleOf(id) === 'source') {
-      parts.push(`datagrams taken ${format.count(traffic.datagrams_taken)}`,
-        `bytes queued ${format.count(traffic.queued_bytes)}`);
-    } else if (roleOf(id) === 'destination') {
-      parts.push(`datagrams delivered ${format.count(traffic.datagrams_delivered)}`,
-        `goodput ${format.prefixed(traffic.goodput_bps, 'bit/s', 3)}`,
-        `lost ${format.count(traffic.datagrams_lost)}`);
+    const hasIp = traffic.ip_packets_taken || traffic.ip_packets_delivered ||
+      traffic.ip_packets_forwarded;
+    const hasUdp = traffic.datagrams_taken || traffic.datagrams_delivered ||
+      traffic.datagrams_lost || traffic.queued_bytes;
+    const parts = hasUdp ? datagramParts(id, traffic) : [];
+    if (hasIp) parts.push(...ipParts(traffic));
+    if (hasIp && !(hasUdp && roleOf(id) === 'destination')) {
+      parts.push(`goodput ${format.prefixed(traffic.goodput_bps, 'bit/s', 3)}`);
     }
+    if (traffic.segments_sent) {
+      parts.push(`retries ${format.count(traffic.segments_retried)} ` +
+        `of ${format.count(traffic.segments_sent)} segments`);
+    }
+    const dropped = DROPS.reduce((sum, key) => sum + (traffic[key] ?? 0), 0);
     if (dropped) parts.push(`dropped ${format.count(dropped)}`);
-    return parts.length ? [`Traffic at node ${id}: ${parts.join(', ')}`] : [];
+    return [`Traffic at node ${id}: ${parts.join(', ') || 'none'}`];
   });
 }
 
