@@ -240,3 +240,13 @@ def test_the_sweep_loses_the_gain_of_selection_as_the_lag_outdates_the_feedback(
     fresh = sweep_ber("selection", {**jakes, "network.lag_rounds": 1}, 400)
     stale = sweep_ber("selection", {**jakes, "network.lag_rounds": 40}, 400)
     assert 0.7 < fresh / block < 1.4 and stale > 3 * fresh
+
+
+@LONG
+@pytest.mark.parametrize("key, value", [("scheme", "selection"), ("downlink_symbols", 128),
+                                        ("symbols_per_pilot", 32)])
+def test_each_is_refused_beside_a_released_daemon(bed, key, value):
+    network = bed("repetition", released={2})
+    answer = network[1].request("PATCH", "network", {key: value})
+    assert "0.1.0, which node 2 runs" in refusal(answer, 422, f"network.{key}")
+    network.run_till_counting()
