@@ -6,6 +6,7 @@
 
 #include <ctype.h>
 #include <glob.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -82,6 +83,8 @@ static const struct cocast_setting series_rows[] = {
      .help = "A patch to the network."},
     {"channel", PATCH_SETTING(struct cocast_campaign_series, channel),
      .help = "A patch to the channel."},
+    {"sweep_only", COCAST_SETTING_FLAG, COCAST_MEMBER(struct cocast_campaign_series, sweep_only),
+     .help = "A running network leaves this series out."},
     {"axis", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct cocast_campaign_series, request.axis),
      .table = &own_axis_settings, .help = "Its own values."},
     STOP_RULE_ROWS(struct cocast_campaign_series, request.),
@@ -278,21 +281,37 @@ json_t *cocast_campaign_request_write(const struct cocast_campaign_request *requ
     return written;
 }
 
-json_t *cocast_campaigns_shipped(void)
+static int by_version(const void *a, const void *b)
+{
+    return strverscmp(*(char *const *)a, *(char *const *)b);
+}
+
+static json_t *read_folder(enum cocast_place place)
 {
     json_t *shipped = json_object();
     char folder[PATH_MAX], pattern[PATH_MAX + 8];
     glob_t files = {0};
-    if (!cocast_locate(COCAST_PLACE_CAMPAIGNS, folder, NULL))
+    if (!cocast_locate(place, folder, NULL))
         return shipped;
     snprintf(pattern, sizeof pattern, "%s/*.json", folder);
-    glob(pattern, 0, NULL, &files);
+    if (glob(pattern, GLOB_NOSORT, NULL, &files) == 0)
+        qsort(files.gl_pathv, files.gl_pathc, sizeof *files.gl_pathv, by_version);
     for (size_t i = 0; i < files.gl_pathc; i++) {
         json_t *request = cocast_json_read_file(files.gl_pathv[i], NULL);
         json_object_set_new(shipped, json_string_value(json_object_get(request, "name")), request);
     }
     globfree(&files);
     return shipped;
+}
+
+json_t *cocast_campaigns_shipped(void)
+{
+    return read_folder(COCAST_PLACE_CAMPAIGNS);
+}
+
+json_t *cocast_figures_shipped(void)
+{
+    return read_folder(COCAST_PLACE_FIGURES);
 }
 
 json_t *cocast_campaign_request_resolve(const json_t *body, struct cocast_error *error)
@@ -304,7 +323,9 @@ json_t *cocast_campaign_request_resolve(const json_t *body, struct cocast_error 
         return json_deep_copy(body);
     if (!cocast_read_text(from, "from", name, sizeof name, error))
         return NULL;
-    json_t *shipped = cocast_campaigns_shipped(), *base = cocast_json_member(shipped, name);
+    json_t *shipped = cocast_campaigns_shipped();
+    json_object_update_new(shipped, cocast_figures_shipped());
+    json_t *base = cocast_json_member(shipped, name);
     json_t *request = base ? cocast_json_merge(base, body) : NULL;
     if (!base) {
         const char *known[MOST_NAMED + 1] = {0}, *key;

@@ -51,6 +51,7 @@ struct cocast_campaign_request {
 struct cocast_campaign_series {
     char name[COCAST_CAMPAIGN_NAME_SIZE];
     const json_t *network, *channel; /* merge patches, or NULL */
+    bool sweep_only;                 /* a running network leaves it out */
     /* The campaign's, with this series' own axis values and stop rule. */
     struct cocast_campaign_request request;
 };
@@ -77,7 +78,10 @@ const char *cocast_campaign_axis_path(const struct cocast_campaign_axis *axis, c
 /* {name: request} for each shipped campaign. */
 json_t *cocast_campaigns_shipped(void);
 
-/* `body`, laid over the shipped campaign that its "from" names, if it names one. */
+/* The same for the papers' figures. */
+json_t *cocast_figures_shipped(void);
+
+/* `body`, laid over the shipped campaign or figure that its "from" names, if it names one. */
 json_t *cocast_campaign_request_resolve(const json_t *body, struct cocast_error *error);
 
 /* The resolved document of a file, or else of the shipped campaign of that name. */

@@ -347,7 +347,16 @@ static bool check_all(struct check *check, json_t *warnings, struct cocast_error
 {
     const char *setting = check->request->axis.setting, *why = NULL;
     bool acts = false;
+    if (!json_array_size(check->points))
+        return cocast_fail(error, "series",
+                           "all are sweep_only, so radios have nothing to measure; simulate them "
+                           "with `cocast figures`");
     for (size_t i = 0; cocast_campaign_series_at(check->request, i, &check->series); i++) {
+        if (check->series.sweep_only && !check->simulated) {
+            json_array_append_new(warnings, json_sprintf("\"%s\" is sweep_only, and is left out",
+                                                         check->series.name));
+            continue;
+        }
         if (!check_series(check, cocast_field_at("series", i).text, error))
             return false;
         why = why_flat(check);

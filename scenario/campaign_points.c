@@ -335,6 +335,17 @@ json_t *cocast_campaign_points(const struct cocast_campaign_request *request, co
     return points;
 }
 
+void cocast_campaign_keep_live(const struct cocast_campaign_request *request, json_t *points)
+{
+    struct cocast_campaign_series series;
+    for (size_t s = 0; cocast_campaign_series_at(request, s, &series); s++)
+        for (size_t i = json_array_size(points); series.sweep_only && i-- > 0;) {
+            const json_t *name = json_object_get(json_array_get(points, i), "series");
+            if (strcmp(json_string_value(name), series.name) == 0)
+                json_array_remove(points, i);
+        }
+}
+
 json_t *cocast_point_channel(const json_t *settings)
 {
     /* A bench sets its levels by those that it measures, so attenuation leaves its SNR alone. */

@@ -23,6 +23,9 @@ void cocast_campaign_name_nodes(json_t *network, const json_t *channel);
 json_t *cocast_campaign_points(const struct cocast_campaign_request *request, const json_t *base,
                                struct cocast_error *error);
 
+/* Takes out the points of the series that are for the sweep only. */
+void cocast_campaign_keep_live(const struct cocast_campaign_request *request, json_t *points);
+
 /* The channel that a point's settings emulate, the bench channel before the emulator's, with the
  * point's attenuation taken off its SNR. NULL if there is none. */
 json_t *cocast_point_channel(const json_t *settings);

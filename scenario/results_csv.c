@@ -90,7 +90,7 @@ static bool has_pilots(const struct cocast_plan *plan)
     return false;
 }
 
-static void write_value(FILE *out, const json_t *value)
+void cocast_csv_value(FILE *out, const json_t *value)
 {
     if (json_is_number(value)) {
         fprintf(out, ",%.15g", json_number_value(value));
@@ -108,7 +108,7 @@ static void write_point(FILE *out, const struct cocast_csv_point *point)
     static const struct cocast_csv_measurement nothing = {{NAN, NAN, NAN}, NAN, NAN, NAN, "", ""};
     const struct cocast_csv_measurement *measured = point->measured ? point->measured : &nothing;
     cocast_csv_text(out, point->axis);
-    write_value(out, point->value);
+    cocast_csv_value(out, point->value);
     cocast_csv_number(out, measured->predicted.ber);
     cocast_csv_number(out, measured->predicted.low);
     cocast_csv_number(out, measured->predicted.high);

@@ -41,6 +41,9 @@ struct cocast_csv_row {
     struct cocast_interval outage;
 };
 
+/* One more cell, for a value of an axis. */
+void cocast_csv_value(FILE *out, const json_t *value);
+
 /* Neither ends its line. */
 void cocast_csv_header(FILE *out, bool of_campaign);
 void cocast_csv_row(FILE *out, const struct cocast_csv_row *row);

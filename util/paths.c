@@ -27,6 +27,8 @@ static const struct place {
                                 "etc/scenarios", true},
     [COCAST_PLACE_CAMPAIGNS] = {"the shipped campaigns", COCAST_BIN_TO_DATA "/campaigns",
                                 "etc/campaigns", true},
+    [COCAST_PLACE_FIGURES] = {"the shipped figures", COCAST_BIN_TO_DATA "/figures", "etc/figures",
+                              true},
     [COCAST_PLACE_PYTHON_WORKER] = {"the Python package",
                                     COCAST_BIN_TO_PYTHON "/cocast/_start_worker.py",
                                     "python/cocast/_start_worker.py", true},

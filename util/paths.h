@@ -14,6 +14,7 @@ enum cocast_place {
     COCAST_PLACE_PAGES,         /* the dashboard's folder */
     COCAST_PLACE_SCENARIOS,     /* the folder of the shipped scenarios */
     COCAST_PLACE_CAMPAIGNS,     /* the folder of the shipped campaigns */
+    COCAST_PLACE_FIGURES,       /* the folder of the papers' figures, which are campaigns too */
     COCAST_PLACE_PYTHON_WORKER, /* the script that runs a Python scheme */
 };
 

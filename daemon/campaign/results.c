@@ -311,6 +311,8 @@ json_t *cocast_campaign_series(const json_t *campaign)
     size_t s;
     json_array_foreach (json_object_get(json_object_get(campaign, "request"), "series"), s,
                         series) {
+        if (json_is_true(json_object_get(series, "sweep_only")))
+            continue;
         const json_t *points[FIT_POINTS];
         json_t *entry = json_pack("{ss}", "name", cocast_text_at(series, "name"));
         add_fit(entry, campaign, points, choose_fit_points(campaign, series, points));

@@ -371,6 +371,7 @@ static json_t *draw_up(const struct cocast_campaign_store *store,
     json_t *base = cocast_campaign_base(request, before, &problem->error);
     json_t *points = base ? cocast_campaign_points(request, base, &problem->error) : NULL;
     json_t *warnings = json_array();
+    cocast_campaign_keep_live(request, points);
     add_conditions(points);
     json_t *radios =
         points && cocast_campaign_check(request, points, false, warnings, &problem->error)
