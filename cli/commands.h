@@ -35,6 +35,7 @@ json_t *cocast_open_scenario_for_nodes(const char *file_or_name, const struct co
 int cocast_check_scheme_command(int argc, char **argv);
 int cocast_ctl_command(int argc, char **argv);
 int cocast_decode_command(int argc, char **argv);
+int cocast_figures_command(int argc, char **argv);
 int cocast_lab_command(int argc, char **argv);
 int cocast_probe_command(int argc, char **argv);
 int cocast_air_command(int argc, char **argv);

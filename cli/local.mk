@@ -11,5 +11,6 @@ cocast_SOURCES = \
 
 include cli/ctl/local.mk
 include cli/decode/local.mk
+include cli/figures/local.mk
 include cli/plot/local.mk
 include cli/sweep/local.mk

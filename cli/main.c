@@ -22,6 +22,7 @@ static const struct command {
      "test a scheme of your own, as built-in ones are"},
     {"vectors", cocast_vectors_command, "print or check a set of coding vectors"},
     {"plot", cocast_plot_command, "draw the CSV files of sweeps and campaigns"},
+    {"figures", cocast_figures_command, "simulate and draw the result figures of the five papers"},
     {"scenarios", cocast_scenarios_command, "list the shipped scenarios, or print one"},
 };
 

@@ -1,10 +1,12 @@
 #!/usr/bin/env python3
-"""Draws the main comparison of each of the five papers: real daemons beside the sweep.
+"""Measures the papers' figures with real daemons on the emulator, beside the sweep's prediction.
 
     papers.py FOLDER [FIGURE]...
 
-Each figure is one campaign on a lockstep lab, except ddd-crossing: its errors are too rare to
-count, so it is the sweep alone. The script writes FIGURE.csv and FIGURE.svg to FOLDER.
+Each figure is one campaign on a lockstep lab. The script writes FIGURE.csv and FIGURE.svg to
+FOLDER. A FIGURE is a name from `cocast figures --list`, without its series that are sweep_only, or
+one of the overviews below, which have cocast's own settings. With no FIGURE it draws all
+overviews. ddd-crossing is the sweep alone, because its errors are too rare to count.
 COCAST names the command, if it is not on the PATH.
 """
 import csv
@@ -87,12 +89,11 @@ def campaign_request(name: str, figure: Figure) -> Document:
             "axis": {"setting": "channel.snr_db", "values": figure.snrs_db}}
 
 
-def measure(name: str, figure: Figure, output: Path) -> None:
+def measure(lab_scenario: Document, campaign: Document, output: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         scenario, request = Path(folder, "scenario.json"), Path(folder, "campaign.json")
-        scenario.write_text(json.dumps({"network": next(iter(figure.series.values())),
-                                        "channel": figure.channel}))
-        request.write_text(json.dumps(campaign_request(name, figure)))
+        scenario.write_text(json.dumps(lab_scenario))
+        request.write_text(json.dumps(campaign))
         with subprocess.Popen([COCAST, "lab", scenario, "--lockstep", "--port", "0"],
                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as lab:
             try:
@@ -126,19 +127,44 @@ def simulate(figure: Figure, output: Path) -> None:
         writer.writerows(rows)
 
 
+def draw_overview(name: str, table: Path) -> None:
+    figure = FIGURES[name]
+    if figure.sweep_only:
+        simulate(figure, table)
+    else:
+        measure({"network": next(iter(figure.series.values())), "channel": figure.channel},
+                campaign_request(name, figure), table)
+    subprocess.check_call([COCAST, "plot", table, "--x", "ebn0_db", "--title", figure.title,
+                           "--output", table.with_suffix(".svg")])
+
+
+def draw_shipped(name: str, table: Path) -> None:
+    campaign = json.loads(subprocess.check_output([COCAST, "figures", name, "--print"]))
+    base = campaign["scenario"]["network"]["roles"]
+    roles = [{**base, **series.get("network", {}).get("roles", {})}
+             for series in campaign["series"] if not series.get("sweep_only")]
+    if not roles:
+        sys.exit(f"{name}: all of its series are sweep_only; run `cocast figures {name}`")
+    nodes = max(int(node) for each in roles for node, role in each.items() if role != "idle")
+    measure({"network": network("direct", nodes - 1)}, campaign, table)
+    subprocess.check_call([COCAST, "plot", table, "--campaign", name,
+                           "--output", table.with_suffix(".svg")])
+
+
+def shipped_names() -> list[str]:
+    listed = subprocess.check_output([COCAST, "figures", "--list"], text=True)
+    return [line.split()[0] for line in listed.splitlines()]
+
+
 def main(folder: Path, names: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in names:
-        figure, table = FIGURES[name], folder / f"{name}.csv"
-        if figure.sweep_only:
-            simulate(figure, table)
-        else:
-            measure(name, figure, table)
-        subprocess.check_call([COCAST, "plot", table, "--x", "ebn0_db", "--title",
-                               figure.title, "--output", folder / f"{name}.svg"])
+        draw = draw_overview if name in FIGURES else draw_shipped
+        draw(name, folder / f"{name}.csv")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(FIGURES):
-        sys.exit(f"{__doc__}\nFigures: {', '.join(FIGURES)}")
+    others = set(sys.argv[2:]) - set(FIGURES)
+    if len(sys.argv) < 2 or (others and not others <= set(shipped_names())):
+        sys.exit(f"{__doc__}\nOverviews: {', '.join(FIGURES)}")
     main(Path(sys.argv[1]), sys.argv[2:] or list(FIGURES))
