@@ -204,7 +204,7 @@ def test_a_campaign_and_a_recording_are_run_and_fetched(bed):
 
 
 @pytest.mark.parametrize("line, wanted", [
-    ("c", {"ctl"}),
+    ("c", {"check-scheme", "ctl"}),
     ("ctl sta", {"status", "start"}),
     ("ctl --url 8701 campaign c", {"csv", "cancel"}),
     ("ctl apply dire", {"direct"}),
