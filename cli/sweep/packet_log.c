@@ -14,7 +14,9 @@ static bool survey_series(const struct sweep_job *job, struct cocast_link_set *l
                           struct cocast_error *error)
 {
     struct cocast_scenario *scenario = malloc(sizeof *scenario);
-    bool usable = scenario || cocast_fail(error, "", "out of memory");
+    if (!scenario)
+        return cocast_fail(error, "", "out of memory");
+    bool usable = true;
     for (size_t i = 0; usable && i < json_array_size(job->series); i++) {
         const json_t *series = json_array_get(job->series, i);
         if (job->rare || json_is_true(json_object_get(series, "rare")))
