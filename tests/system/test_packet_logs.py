@@ -157,3 +157,16 @@ def test_a_log_stays_under_the_quota_and_outlasts_a_kill(bed, tmp_path):
     node.start()
     assert "killed" in node.get(f"packet-logs/{log['id']}")["detail"]
     assert all(None not in row.values() for row in fetch(node, log, tmp_path))
+
+
+@pytest.mark.long
+def test_a_released_peers_links_are_left_empty_and_counted(bed, tmp_path):
+    network = bed("dstnc", {"channel.snr_db": 12}, released={2})
+    node = network.destination
+    log = node.post("packet-logs", {"rounds": 100, "reset": True})
+    network.run_till(lambda: node.counters()["frozen"])
+    log = finished(node, log)
+    rows = fetch(node, log, tmp_path)
+    check_against_counters(rows, node.counters())
+    assert log["incomplete_rounds"] == 100 and not node.status()["diagnoses"]
+    assert all(row["snr_db_2_1"] and not row["snr_db_1_2"] + row["forwarded_by"] for row in rows)
