@@ -1,153 +1,146 @@
-// The form for a campaign of the user's own.
+// The editor for a campaign of the user's own: what it starts from, and where a refusal belongs.
 
-import {asProblem} from '../api.js';
-import {button, el, rebuild, setText} from '../dom.js';
+import {asProblem, Problem} from '../api.js';
+import {el, fill} from '../dom.js';
 import {emulatedChannel} from '../emulation.js';
-import {frame, parseValue} from '../settings/field.js';
-import {Unreadable} from '../settings/form.js';
-import {store} from '../store.js';
+import {createMessage} from '../message.js';
+import {choiceField, named} from '../settings/field.js';
+import {Unreadable, valueAt} from '../settings/form.js';
+import {nodeIds, publish, store} from '../store.js';
+import {createForm} from './form.js';
 
-const ATTENUATION = 'tx_attenuation_db';
-const MOST_VALUES = 1000;
+const BLANK = {axis: {values: [5, 10, 15, 20, 25]}, series: [{}]};
 
 /**
- * "5:25:5", "0.1, 0.2" or a JSON list.
- * @param {string} text @returns {Json[] | Unreadable}
+ * The path that a refusal is about. When a series cannot be run, the node names the series, and
+ * the setting follows in the message. It may come from the channel of every series.
+ * @param {Problem} problem @param {Json} request
  */
-export function parseValues(text) {
-  const whole = parseValue(text);
-  if (Array.isArray(whole)) return whole;
-  if (!text.includes(':')) {
-    // In "2,5; 7,5" and "2,5, 7,5" a bare comma is a decimal one, which the node then explains.
-    const separator = /;|,\s/.test(text) ? /;|,\s|,$/ : /,/;
-    const values = text.split(separator).map(parseValue).filter((value) => value !== null);
-    return values.length ? values : new Unreadable('give values, such as 5:25:5 or 0.1, 0.2');
-  }
-  const parts = text.split(':').map(parseValue);
-  const [from, to, step] = parts;
-  const steps = Math.floor((to - from) / step + 1e-9);
-  if (parts.length !== 3 || parts.some((part) => typeof part !== 'number') ||
-      !(steps >= 0 && steps < MOST_VALUES)) {
-    return new Unreadable('write a range as from:to:step, such as 5:25:5');
-  }
-  return Array.from({length: steps + 1}, (_, k) => Number((from + k * step).toPrecision(12)));
+function culprit({field, message}, request) {
+  const inner = /: in ".*?": ((?:network|channel)\.[^ :]+): /s.exec(message)?.[1];
+  const index = /^series\[(\d+)]$/.exec(field)?.[1];
+  if (!index || !inner) return field;
+  const given = (/** @type {Json} */ part) => (
+    valueAt(part, inner.split(/[.[]/, 2).join('.')) !== undefined);
+  return given(request) && !given(request.series[index]) ? inner : `${field}.${inner}`;
 }
 
-/** @param {string} text */
-function parsePatch(text) {
-  const patch = parseValue(text) ?? {};
-  const isObject = typeof patch === 'object' && !Array.isArray(patch);
-  return isObject ? patch : new Unreadable('write a JSON object, such as {"modulation": "qpsk"}');
+/** @param {string} path @param {string} field */
+const holds = (path, field) => field.startsWith(path) && /^($|[.[])/.test(field.slice(path.length));
+
+/**
+ * The node would speak of a list that is missing.
+ * @param {Json} request @param {import('./series.js').Base} base
+ */
+function checkPosition({axis, channel, series, scenario}, base) {
+  const node = /^channel\.positions_m\.(\d+)\./.exec(axis.setting)?.[1];
+  const channels = [channel, base.channel, ...series.map((/** @type {Json} */ it) => it.channel)];
+  if (!node || typeof scenario === 'string' || channels.some((it) => it?.positions_m)) return;
+  throw new Problem(422, {field: 'channel.positions_m', detail: `the axis moves node ${node}, so ` +
+    'give each node’s position, as in {"1": [0, 0], "2": [50, 0], "3": [100, 0]}'});
 }
 
-/** Every setting that can be an axis here. */
-function axisChoices() {
-  /** @param {'network' | 'channel'} part */
-  const of = (part) => (store.catalogue?.settings[part] ?? [])
-    .filter(({type}) => ['number', 'integer', 'choice', 'flag'].includes(type))
-    .map(({key}) => `${part}.${key}`);
-  const options = store.catalogue?.schemes.flatMap((scheme) => (
-    scheme.options.map(({key}) => `network.options.${key}`))) ?? [];
-  const channel = emulatedChannel() ? of('channel') : [];
-  return [...channel, ATTENUATION, ...of('network'), ...new Set(options)];
-}
-
-/** @param {string} label @param {string} name @param {import('../dom.js').Attributes} more */
-function entry(label, name, more) {
-  const control = el('input', {type: 'text', name, autocomplete: 'off', ...more});
-  return {control, ...frame(label, control, () => {})};
-}
-
-/** @param {string} label @param {string} name */
-function menu(label, name) {
-  const control = el('select', {name});
-  /** @param {string[]} choices */
-  const offer = (choices) => rebuild(control, choices, () => choices.map((choice) => (
-    el('option', {selected: choice === control.value}, choice))));
-  return {control, offer, ...frame(label, control, () => {})};
-}
-
-/** @param {() => void} remove */
-function seriesRow(remove) {
-  const scheme = menu('Scheme', 'series-scheme');
-  const name = entry('Label', 'series-name', {placeholder: 'the scheme’s name'});
-  const patch = entry('Other settings', 'series-patch', {placeholder: '{"modulation": "qpsk"}'});
-  scheme.offer(store.catalogue?.schemes.map((each) => each.name) ?? []);
-  scheme.control.value = store.network?.scheme ?? scheme.control.value;
-  const removal = button('Remove', remove, {class: 'quiet'});
-  const root = el('fieldset', {}, el('legend', {}, 'Series', removal),
-    scheme.root, name.root, patch.root);
-  return {root, scheme, name, patch, removal};
-}
-
-/** @param {(request: Json) => Promise<unknown>} start @returns {View} */
+/** @param {(request: Json) => Promise<unknown>} start */
 export function createEditor(start) {
-  const name = entry('Name', 'name', {placeholder: 'campaign'});
-  const axis = menu('Axis', 'axis');
-  const values = entry('Values', 'values', {value: '5:25:5'});
-  const errors = entry('Rounds with errors', 'error_rounds', {value: 200});
-  const time = entry('or at most (s)', 'max_time_s', {value: 60});
-  /** @type {ReturnType<seriesRow>[]} */
-  let rows = [];
-  const list = el('div');
-  const error = el('p', {class: 'error', role: 'alert'});
-  const more = button('Add a series', () => addRow().scheme.control.focus());
+  /** @type {ById<CampaignRequest>} */
+  let shipped = {};
+  /** @type {ReturnType<createForm> | null} */
+  let form = null;
+  /** @type {string | null} */
+  let source = null;
+  let [edits, touched, unsent, builtFor] = [0, false, false, ''];
+  /** @type {ById<import('../settings/field.js').Field>} the one that was last refused */
+  const refused = {};
+  const message = createMessage({fields: refused, conditions: () => [
+    `edit ${edits}`, `generation ${store.status?.generation}`, JSON.stringify(store.channel)]});
 
-  function addRow() {
-    const row = seriesRow(() => {
-      rows = rows.filter((other) => other !== row);
-      row.root.remove();
-      more.focus();
-    });
-    rows.push(row);
-    list.append(row.root);
-    return row;
+  function edited() {
+    edits++;
+    touched = unsent = true;
+    publish();
   }
 
-  /** @param {string} field as the node names it @param {string} message */
-  function refuse(field, message) {
-    const places = Object.entries({
-      name, 'axis.setting': axis, 'axis.values': values, 'error_rounds': errors, 'max_time_s': time,
-      ...Object.fromEntries(rows.flatMap((row, index) => (
-        [[`series[${index}].name`, row.name], [`series[${index}]`, row.patch]]))),
-    });
-    const [, target] = places.find(([path]) => field.startsWith(path)) ?? [];
-    for (const [, place] of places) {
-      place.refuse(place === target ? message.replace(`${field}: `, '') : '');
-    }
-    setText(error, target ? '' : message);
-    target?.control.focus();
+  const fields = el('div', {oninput: edited, onchange: () => publish()});
+  const adder = el('span');
+
+  /** @param {Json} request @param {string | null} name */
+  function load(request, name) {
+    if (unsent && !confirm('Replace the campaign that you are editing?')) return false;
+    form = createForm(request, name ?? '', edited);
+    [source, touched, unsent] = [name, false, false];
+    edits++;
+    fill(fields, form.root);
+    fill(adder, form.more);
+    form.update();
+    publish();
+    return true;
+  }
+
+  const origin = choiceField({key: 'from', label: 'Start from'}, () => (
+    [[null, 'a blank campaign'], ...named(Object.keys(shipped))]));
+  origin.onedit = (name) => load(name ? shipped[name] : BLANK, name) || origin.show(source);
+
+  /**
+   * Shows the control that a refusal names, and gives the refusal as that control's.
+   * @param {Problem} problem @param {Json} request
+   */
+  function place(problem, request) {
+    const field = culprit(problem, request);
+    // Of two at one path, the later is the one in use.
+    const input = form?.inputs().filter(({path}) => holds(path, field))
+      .sort((a, b) => a.path.length - b.path.length).pop();
+    if (!input || (!field && request) || input.field.root.hidden) return problem;
+    refused.field?.refuse('');
+    refused.field = input.field;
+    input.field.root.closest('details')?.setAttribute('open', '');
+    /** @type {HTMLElement | null} */ (input.field.root.querySelector('input, select'))?.focus();
+    return new Problem(problem.status,
+      {field: 'field', detail: problem.message.replace(`${problem.field}: `, '')});
   }
 
   async function submit() {
-    const points = parseValues(values.control.value);
-    const patches = rows.map((row) => parsePatch(row.patch.control.value));
-    const bad = patches.findIndex((patch) => patch instanceof Unreadable);
-    if (points instanceof Unreadable) return refuse('axis.values', points.reason);
-    if (bad >= 0) return refuse(`series[${bad}]`, patches[bad].reason);
-    return start({
-      name: name.control.value.trim() || null,
-      axis: {setting: axis.control.value, values: points},
-      error_rounds: parseValue(errors.control.value),
-      max_time_s: parseValue(time.control.value),
-      series: rows.map((row, index) => ({
-        name: row.name.control.value.trim() || row.scheme.control.value,
-        network: {scheme: row.scheme.control.value, ...patches[index]},
-      })),
-    }).then(() => refuse('', ''), (problem) => refuse(asProblem(problem).field, problem.message));
+    if (!form) return;
+    const unreadable = form.inputs().find(({read}) => read() instanceof Unreadable);
+    const request = unreadable ? null : form.read();
+    try {
+      if (unreadable) {
+        throw new Problem(422, {field: unreadable.path, detail: unreadable.read().reason});
+      }
+      checkPosition(request, form.base());
+      await start(request);
+      unsent = false;
+    } catch (error) {
+      throw place(asProblem(error), request);
+    }
   }
 
-  const root = el('form', {novalidate: true, onsubmit: (/** @type {Event} */ event) => {
-    event.preventDefault();
-    submit();
-  }}, name.root, axis.root, values.root, errors.root, time.root, list,
-  el('div', {class: 'form-footer'}, error,
-    el('div', {class: 'actions'}, more, el('button', {class: 'primary', id: 'start'}, 'Start'))));
+  const root = el('details', {id: 'editor', ontoggle: () => publish()},
+    el('summary', {}, 'Your own campaign'),
+    el('form', {novalidate: true, onsubmit: (/** @type {Event} */ event) => {
+      event.preventDefault();
+      message.attempt(submit());
+    }}, origin.root, fields, el('div', {class: 'form-footer'}, message.root,
+      el('div', {class: 'actions'}, adder,
+        el('button', {class: 'primary starts', id: 'start'}, 'Start')))));
 
-  function update() {
-    axis.offer(axisChoices());
-    if (!rows.length) addRow();
-    for (const row of rows) row.removal.hidden = rows.length < 2;
+  /** @param {CampaignRequest} request @param {string} name */
+  function open(request, name) {
+    if (!load(request, name)) return;
+    root.open = true;
+    root.scrollIntoView();
+    fields.querySelector('input')?.focus();
   }
-  return {root, update};
+
+  /** @param {ById<CampaignRequest>} requests the shipped ones */
+  function update(requests) {
+    shipped = requests;
+    if (!root.open) return;
+    // A blank form is made anew when there are other nodes, or a channel comes or goes.
+    const network = JSON.stringify([nodeIds(), Boolean(emulatedChannel())]);
+    if (!form || (network !== builtFor && !source && !touched)) load(BLANK, null);
+    builtFor = network;
+    origin.show(source);
+    form?.update();
+  }
+  return {root, open, update};
 }

@@ -1,92 +1,102 @@
-// The campaign page: start one, watch it grow, and look up earlier ones.
+// The campaign page: start one, watch it grow, and look up those of any node.
 
-import {asProblem, request} from '../api.js';
+import {request} from '../api.js';
 import {button, el, panel, rebuild, setText} from '../dom.js';
-import {peerLink} from '../notices.js';
-import {Polled} from '../poll.js';
-import {reservingNode, store} from '../store.js';
+import * as format from '../format.js';
+import {createMessage} from '../message.js';
+import {reservingNode, runningCampaign, store} from '../store.js';
+import {hashOf, keyOf, named, nameOf, pathOf} from './address.js';
+import {Archive} from './archive.js';
 import {createEditor} from './editor.js';
+import {createList} from './list.js';
 import {createResults} from './results.js';
 
-const LIST_MS = 2000;
-const RUNNING_MS = 500;
+/** @typedef {import('./address.js').Address} Address */
 
-/** @param {CampaignSummary} campaign @param {boolean} chosen */
-function listEntry({id, name, state, created}, chosen) {
-  const when = new Date(created).toLocaleString([], {dateStyle: 'medium', timeStyle: 'short'});
-  return el('li', {}, el('a', {href: `#campaigns/${id}`, 'aria-current': chosen && 'true'},
-    el('span', {}, `${id}. ${name}`), el('span', {class: `state ${state}`}, state),
-    el('span', {class: 'help'}, when)));
+/** Why no campaign can start now. */
+function hindrance() {
+  const running = runningCampaign();
+  if (running) {
+    return [el('a', {href: hashOf([running])}, `Campaign ${running.id} is running on node ` +
+      running.node), '. Another can start when it ends.'];
+  }
+  const reason = store.nodes[reservingNode() ?? '']?.status?.reserved;
+  return [reason && `${format.sentence(format.withoutCommands(reason))}.`];
 }
 
-/** Where a campaign is that another node runs. */
-function elsewhere() {
-  const id = reservingNode();
-  if (!id || Number(id) === store.status?.node) return [];
-  return ['A campaign is running on ', peerLink(id) ?? `node ${id}`, ', which keeps its results.'];
+/** @param {Address} address @param {{status: number, problem: string}} polled */
+function whyMissing(address, {status, problem}) {
+  if (status === 404) return `There is no ${nameOf(address)}. It may have been deleted.`;
+  return problem && `${format.sentence(nameOf(address))} cannot be shown: ${problem}.`;
 }
 
 /** @returns {View} */
 export function createCampaignPage() {
-  /** @type {Polled<{campaigns: CampaignSummary[], shipped: ById<{description: string}>}>} */
-  const index = new Polled();
-  /** @type {Polled<Campaign>} */
-  const chosen = new Polled();
-  const renew = () => [index, chosen].forEach((polled) => polled.renew());
+  const archive = new Archive();
 
   /** @param {Json} body */
   async function start(body) {
-    location.hash = `#campaigns/${(await request('POST', '/campaigns', body)).id}`;
+    const campaign = await request('POST', '/campaigns', body);
+    location.hash = hashOf([campaign]);
     scrollTo(0, 0);
-    renew();
+    archive.renew(campaign.node);
   }
 
-  const results = createResults(renew);
+  /** @param {Address} address @returns {Promise<CampaignRequest>} */
+  const requestOf = (address) => request('GET', `${pathOf(address)}/request`);
   const editor = createEditor(start);
-  const shipped = el('div');
-  const error = el('p', {class: 'error', role: 'alert'});
-  const problem = el('p', {class: 'error', role: 'alert'});
-  const remote = el('p', {class: 'warning'});
-  const list = el('ul', {class: 'choices'});
-  const history = panel({title: 'On this node', id: 'campaign-list'}, list);
-  const empty = panel({title: 'No campaigns yet', id: 'no-campaign'}, el('p', {class: 'help'},
-    'A campaign measures BER curves on the running network, point by point, and plots them ' +
-    'with the simulation. It restores the settings when it ends.'));
-  const root = el('div', {id: 'campaigns', class: 'page with-side'},
-    el('div', {class: 'column'}, problem, results.root, empty),
-    el('div', {class: 'column'},
-      panel({title: 'New campaign', id: 'new-campaign'}, remote, shipped, error,
-        el('details', {}, el('summary', {}, 'Your own series and axis'), editor.root)),
-      history));
+  const results = createResults({
+    changed: ({node}) => archive.renew(node),
+    repeat: async (campaign) => start(await requestOf(campaign)),
+    edit: async (campaign) => editor.open(await requestOf(campaign), nameOf(campaign)),
+  });
+  const list = createList();
+  const shipped = el('div', {class: 'offers'});
+  const message = createMessage({conditions: () => [JSON.stringify(store.channel)]});
+  const hindered = el('p', {class: 'warning', id: 'campaign-running'});
+  const absence = el('p', {class: 'help', role: 'status'});
+  const absent = panel({title: '', id: 'no-campaign'}, absence);
+  const main = el('div', {class: 'column'}, results.root, absent);
+  const root = el('div', {id: 'campaigns', class: 'page with-side'}, main,
+    el('div', {class: 'column'}, list.root,
+      panel({title: 'New campaign', id: 'new-campaign'}, hindered, shipped, message.root,
+        editor.root)));
 
-  /** @param {[string, {description: string}]} entry */
+  /** @param {[string, CampaignRequest]} entry */
   function shippedEntry([name, {description}]) {
-    const run = () => start({from: name}).then(
-      () => setText(error, ''), (refusal) => setText(error, asProblem(refusal).message));
     return el('div', {class: 'offer'}, el('p', {class: 'help'}, description),
-      button(`Run ${name}`, run, {class: 'primary', id: `run-${name}`}));
+      button(`Run ${name}`, () => message.attempt(start({from: name})),
+        {class: 'primary starts', id: `run-${name}`}));
+  }
+
+  /** @param {string} why the chosen campaign is missing, if one is chosen */
+  function showAbsence(why) {
+    const none = !named().length && !archive.summaries.length && archive.isComplete();
+    absent.hidden = !why && !none;
+    setText(/** @type {Node} */ (absent.querySelector('h2')),
+      why || archive.gaps().length ? 'No campaign to show' : 'No campaigns yet');
+    setText(absence, why || 'A campaign measures error rates on the running network, point by ' +
+      'point, and plots them with the simulation. It restores the settings when it ends.');
   }
 
   function update() {
-    index.follow('/campaigns', LIST_MS);
-    const campaigns = index.value?.campaigns ?? [];
-    const id = /^#campaigns\/(\d+)$/.exec(location.hash)?.[1] ?? campaigns[0]?.id;
-    if (id && (chosen.value?.id !== id || chosen.value.progress)) {
-      chosen.follow(`/campaigns/${id}`, RUNNING_MS);
+    archive.followListings();
+    const addresses = named().length ? named() : archive.summaries.slice(0, 1);
+    const [first, ...others] = archive.follow(addresses);
+    results.root.hidden = !first?.value;
+    if (first?.value) {
+      // An overlaid campaign that is deleted just goes.
+      results.show([first.value, ...others.flatMap(({value}) => value ?? [])],
+        others.map((polled, k) => (polled.status === 404 ? '' :
+          whyMissing(addresses[k + 1], polled))));
     }
-    const campaign = id ? chosen.value : null;
-    results.root.hidden = !campaign;
-    empty.hidden = Boolean(id) || !index.value;
-    history.hidden = !campaigns.length;
-    if (campaign) results.show(campaign);
-    setText(problem, index.problem || (id ? chosen.problem : ''));
-    rebuild(remote, reservingNode(), elsewhere);
-    rebuild(shipped, index.value?.shipped, () => (
-      Object.entries(index.value?.shipped ?? {}).map(shippedEntry)));
-    rebuild(list, [id, campaigns.map((each) => [each.id, each.state])], () => (
-      campaigns.map((each) => listEntry(each, each.id === id))));
-    editor.update();
-    for (const starter of root.querySelectorAll('button.primary')) {
+    showAbsence(first ? whyMissing(addresses[0], first) : '');
+    list.show(archive, addresses);
+    const running = runningCampaign();
+    rebuild(hindered, [reservingNode(), running && keyOf(running)], hindrance);
+    rebuild(shipped, archive.shipped(), () => Object.entries(archive.shipped()).map(shippedEntry));
+    editor.update(archive.shipped());
+    for (const starter of root.querySelectorAll('button.starts')) {
       starter.toggleAttribute('disabled', Boolean(reservingNode()));
     }
   }
