@@ -168,6 +168,7 @@ interface View {
 
 interface CampaignSummary {
   id: string;
+  node: number;
   name: string;
   state: string;
   reason: string;
@@ -191,9 +192,12 @@ interface CampaignPoint extends Rate {
   origin?: string;
   flags?: string[];
   measured_snr_db?: number | null;
-  settings?: {network: {symbol_rate_hz?: number}};
+  packets: number;
+  packet_errors: number;
+  settings: {network: Network; channel: Channel | null};
+  conditions?: string;
   resolved?: Resolved;
-  prediction?: Rate;
+  prediction?: Rate & {per: number | null};
 }
 
 interface Fit {
@@ -204,8 +208,18 @@ interface Fit {
   to: number;
 }
 
+interface CampaignRequest {
+  axis: {setting: string; values?: Json[]; offset?: number};
+  series: {name: string; [key: string]: Json}[];
+  [key: string]: Json;
+}
+
 interface Campaign extends CampaignSummary {
-  request: {description: string; axis: {setting: string}};
+  request: CampaignRequest;
+  version: string;
+  warnings?: string[];
+  before: {network: Network; channel: Channel | null};
+  radios: ById<Json>;
   series: {name: string; fit: Fit | null}[];
   points: CampaignPoint[];
 }

@@ -62,6 +62,7 @@ def test_every_nodes_campaigns_are_listed_overlaid_and_gone_once_deleted(bed, pa
     page.expect("#campaign h2", "plain")
     for words in "BPSK", "block fading", "sources 1+2", "virtual air", first["created"][:10]:
         assert words in page.text("#campaign-plot .caption")
+    assert f"{first['series'][0]['fit']['diversity']:.2f} ±" in page.text("#campaign table")
 
     rows = list(csv.DictReader(io.StringIO(
         page.download("#export-csv", "node-1-campaign-1.csv").decode())))
@@ -70,7 +71,7 @@ def test_every_nodes_campaigns_are_listed_overlaid_and_gone_once_deleted(bed, pa
                                         (2, "Packet error rate", "per", 1)]:
         page.click(f"#metric button:nth-child({place})")
         page.expect("#campaign-plot", title)
-        drawn = re.findall(r"at \d+: ([\d.e+-]+)", page.text("#campaign-plot title"))
+        drawn = re.findall(r"at \d+: (\S+)", page.text("#campaign-plot title").replace("−", "-"))
         assert [scale * float(text) for text in drawn] == pytest.approx(
             [float(row[column]) for row in rows], rel=0.006)
 
@@ -79,11 +80,12 @@ def test_every_nodes_campaigns_are_listed_overlaid_and_gone_once_deleted(bed, pa
     page.expect("#campaign-plot", name)
     assert page.script(CUT) == [] and not page.all("main script")
     assert page.script("return document.documentElement.scrollWidth") <= 360
+    page.script("scrollTo(0, 0)")
     picture = ElementTree.fromstring(page.download("#export-svg", "node-1-campaign-1-ber.svg"))
     plain, other, caption = ["".join(group.itertext()) for group in picture.iter(SVG + "g")
                              if group.get("class") in ("label", "caption")]
     assert "BPSK" in plain and "equalised" not in plain and "BPSK" not in caption
-    assert all(words in other for words in (name, "QPSK", "equalised", "link 1-3 −3 dB"))
+    assert all(words in other for words in (name, "QPSK", "equalised", "link 1-3 at −3 dB"))
     assert "campaign 1 on node 3" in caption and not list(picture.iter(SVG + "script"))
 
     network[3].delete("campaigns/1")
@@ -131,7 +133,7 @@ def test_the_editor_places_each_refusal_and_an_old_campaign_runs_again(bed, page
 
     network[1].patch("channel", {"fading": "none"})
     page.click("#edit-campaign")
-    page.expect("[name=scenario]", "those of campaign 1 on node 1")
+    page.expect("[name=from]", "campaign 1 on node 1")
     page.type("[name=values]", "10")
     page.click("#start")
     page.expect("#campaign-running", "Campaign 2")
@@ -145,33 +147,41 @@ def test_the_editor_places_each_refusal_and_an_old_campaign_runs_again(bed, page
     assert [point["settings"] for point in network[1].get("campaigns/3")["points"]] == [
         point["settings"] for point in first["points"]]
 
+    network[1].post("campaigns/3/cancel")
+    page.click("#run-compare")
+    page.expect("#campaign-plot", "repetition")
+
     page.choose("[name=from]", "relay-position")
     assert page.value("[name=axis]") == "channel.positions_m.2.x"
     assert len(page.all("#editor .series")) == 3
 
 
 def test_values_are_read_as_people_type_them(bed, page):
-    page.open(bed(SMALL)[1], "campaigns")
+    network = bed(SMALL, start=False)
+    network[1].start()
+    page.open(network[1], "campaigns")
     cases = {"5 10  15": [5, 10, 15], "[5 10 15]": [5, 10, 15], "5,10": [5, 10], "5 , 10": [5, 10],
              "−5\t0": [-5, 0], "5:15:5": [5, 10, 15], "2,5 7,5": ["2,5", "7,5"],
              "915 MHz 2.4 GHz": ["915 MHz", "2.4 GHz"], "bpsk 8psk": ["bpsk", "8psk"],
              "true false": [True, False], "[[0, 1]]": [[0, 1]],
-             "5:5:25": {"reason": "write a range as from:to:step, such as 5:25:5"}}
+             "5:5:25": "write a range as from:to:step, such as 5:25:5"}
     assert page.script("return import('./js/campaigns/values.js').then(({parseValues}) => "
-                       "arguments[0].map(parseValues))", list(cases)) == list(cases.values())
+                       "arguments[0].map(parseValues).map((it) => it.reason ?? it))",
+                       list(cases)) == list(cases.values())
 
 
 def test_failures_flags_and_what_a_cancellation_leaves_are_explained(bed, page):
-    network = bed(SMALL)
-    measure(network, 2, channel={"hold_rounds": 50})
-    page.open(network[1], "campaigns")
-    page.expect("#campaign .remarks", "Flagged few_fades: dstnc at 5 dB. The count lasted for too")
-    page.expect("#campaign-plot .caption", "too few fades")
+    network = bed(SMALL, {"channel.snr_db": -30})
     measure(network, 2, axis={"values": [-30]}, lock_timeout_s=0.1)
+    page.open(network[1], "campaigns")
     page.expect("#campaign-state", "failed")
     page.expect("#campaign .remarks .error", "Failed: dstnc at -30 dB")
     for place in "#campaign-progress", "#campaign-plot .caption":
         page.expect(place, "0 of 1 point measured, 1 failed")
+    network[2].patch("channel", {"snr_db": 10})
+    measure(network, 2, channel={"hold_rounds": 50})
+    page.expect("#campaign .remarks", "Flagged few_fades: dstnc at 5 dB. The count lasted for too")
+    page.expect("#campaign-plot .caption", "too few fades")
 
     gain_db = network[2].status()["tx_gain_db"]
     network[3].post("campaigns", {"series": [{"name": "dstnc"}],

@@ -38,7 +38,9 @@ export class Archive {
     const listings = [...this.listings.values()].map(({value}) => value);
     if (sameItems(listings, this.merged)) return;
     this.merged = listings;
-    this.summaries = listings.flatMap((listing) => listing?.campaigns ?? [])
+    // A campaign names the node that ran it, whose id may have changed since.
+    this.summaries = [...this.listings]
+      .flatMap(([node, {value}]) => (value?.campaigns ?? []).map((it) => ({...it, node: +node})))
       .sort((a, b) => Number(a.created < b.created) - Number(a.created > b.created));
   }
 
@@ -54,8 +56,9 @@ export class Archive {
       const {polled, summary: before} = this.documents.get(keyOf(address)) ??
         {polled: new Polled(), summary};
       if (summary !== before) polled.renew();
-      const periodMs = listed?.progress ? RUNNING_MS : listed && !polled.problem ? ENDED_MS : LIST_MS;
-      polled.follow(pathOf(address), periodMs);
+      const restMs = listed && !polled.problem ? ENDED_MS : LIST_MS;
+      polled.follow(pathOf(address), listed?.progress ? RUNNING_MS : restMs);
+      if (polled.value) polled.value.node = Number(address.node);
       return [keyOf(address), {polled, summary}];
     }));
     return [...this.documents.values()].map(({polled}) => polled);

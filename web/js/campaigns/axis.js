@@ -72,6 +72,7 @@ export function createAxis(request, base, emulated) {
   }
   return {
     roots: rootsOf([menu, other, values]), update,
+    sets: (/** @type {string} */ path) => path === (menu.read() === 'ebn0_db' ? SNR : menu.read()),
     inputs: () => (menu.read() === OTHER ? [menu, other, values] : [menu, values]),
   };
 }

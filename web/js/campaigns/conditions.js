@@ -54,7 +54,8 @@ const PHRASES = {
 /** @param {[string, string]} condition */
 function phrase([key, value]) {
   if (Object.hasOwn(PHRASES, key)) return PHRASES[key](value);
-  const [name, unit] = nameAndUnit(key);
+  const link = /^links\.(.*)\.gain_db$/.exec(key)?.[1];
+  const [name, unit] = link ? [`link ${link} at`, 'dB'] : nameAndUnit(key);
   const number = Number(value);
   const plain = Number.isFinite(number) ? format.significant(number, 4) :
     value.replace(/^list\[(\d+)]$/, '(a list of $1)');
@@ -84,10 +85,12 @@ function shared([first = new Map(), ...others]) {
   return new Map([...first].filter(([key, value]) => others.every((it) => it.get(key) === value)));
 }
 
-/** @param {CampaignPoint} point @returns {Conditions} those known only once it is measured */
-function outcomeOf(point) {
+/**
+ * Curves at different rates are no like-for-like comparison.
+ * @param {CampaignPoint} point one that is measured @returns {Conditions}
+ */
+function ratesOf(point) {
   return new Map([
-    ['origin', point.origin ?? ''],
     ['bits_per_channel_use', format.significant(point.resolved?.bits_per_channel_use, 2)],
     ['carries', format.prefixed(rateBps(point), 'bit/s', 3)],
   ]);
@@ -99,8 +102,10 @@ function outcomeOf(point) {
  */
 function curveConditions({axis, series}, name, points) {
   const done = points.filter(({state, resolved}) => state === 'done' && resolved);
+  const ratesKnown = done.length === points.length || !axis.setting.startsWith('network.');
   const conditions = new Map([
-    ...shared(points.map(conditionsOf)), ...shared(done.map(outcomeOf))]);
+    ...shared(points.map(conditionsOf)), ...shared(ratesKnown ? done.map(ratesOf) : [])]);
+  if (done[0]?.origin) conditions.set('origin', done[0].origin);
   conditions.delete(axis.setting.replace(/^(network|channel)\.(options\.)?/, ''));
   if (axis.setting === 'ebn0_db') conditions.delete('snr_db');
   const snr = conditions.get('snr_db');
@@ -123,9 +128,8 @@ function curveConditions({axis, series}, name, points) {
  * @param {Conditions} conditions @param {Set<string>} keys @param {CampaignPoint[]} points
  */
 function addDefaults(conditions, keys, points) {
-  const measured = points.filter(({resolved}) => resolved);
   for (const key of keys) {
-    const values = new Set(measured.map((point) => (
+    const values = new Set(points.map((point) => (
       point.resolved?.options?.[key] ?? point.settings.network[key] ?? channelOf(point)?.[key])));
     const [value] = values;
     if (!conditions.has(key) && key !== 'equaliser' && values.size === 1 &&
@@ -155,14 +159,12 @@ export function describeCurves(campaigns) {
       return {name, fit, points, campaign, own: curveConditions(campaign.request, name, points)};
     });
   });
+  if (new Set(all.flatMap(({own}) => own.get('origin') ?? [])).size < 2) {
+    for (const {own} of all) own.delete('origin');
+  }
   const keys = new Set(all.flatMap(({own}) => [...own.keys()]));
   for (const {own, points} of all) addDefaults(own, keys, points);
   const common = shared(all.map(({own}) => own));
-  // A curve with no measured point has no outcome yet, which is no difference.
-  const measured = all.filter(({own}) => own.has('origin'));
-  for (const [key, value] of shared(measured.map(({own}) => own))) {
-    if (['origin', 'bits_per_channel_use', 'carries'].includes(key)) common.set(key, value);
-  }
   // An equalised curve says so wherever its label is copied to.
   common.delete('equaliser');
   const curves = all.map(({name, fit, points, campaign, own}) => {
@@ -172,6 +174,5 @@ export function describeCurves(campaigns) {
     return {name: tag + name, fit, points,
       label: `${tag}${name}${notes.length ? ` (${notes.join(', ')})` : ''}`};
   });
-  common.delete('origin');
   return {curves, common: [...common].map(phrase)};
 }

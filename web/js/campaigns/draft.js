@@ -98,7 +98,8 @@ export function objectInput(path, label, value, name, example) {
     return object === null || object.constructor === Object ? object :
       new Unreadable(`write a${help.slice(1)}`);
   }
-  return textInput(path, label, Object.keys(value ?? {}).length ? value : null, {name, help, parse});
+  const given = Object.keys(value ?? {}).length ? value : null;
+  return textInput(path, label, given, {name, help, parse});
 }
 
 /** @param {Input[]} inputs */

@@ -66,7 +66,7 @@ export function createEditor(start) {
   /** @param {Json} request @param {string | null} name */
   function load(request, name) {
     if (unsent && !confirm('Replace the campaign that you are editing?')) return false;
-    form = createForm(request, name ?? '', edited);
+    form = createForm(request, edited);
     [source, touched, unsent] = [name, false, false];
     edits++;
     fill(fields, form.root);

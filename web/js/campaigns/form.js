@@ -14,6 +14,8 @@ import {createSeries} from './series.js';
 /** @typedef {import('./draft.js').Input} Input */
 /** @typedef {import('./series.js').Base} Base */
 
+/** @type {[Json, string][]} */
+const YES_OR_NO = [[true, 'yes'], [false, 'no']];
 const FIRST = ['channel.snr_db', 'channel.inter_node_gain_db', 'channel.fading'];
 /** @type {[string, string, Json, string][]} key, label, default and help */
 const STOP_RULES = [
@@ -28,9 +30,9 @@ function channelInputs(request, base) {
     const [path, label] = [`channel.${key}`, axisTitle(key)];
     const fallback = () => base().channel && (base().channel?.[key] ?? setting.default);
     const value = take(request, path);
-    if (type !== 'flag' && type !== 'choice') return textInput(path, label, value, {help, fallback});
-    return choiceInput(path, {key: path, label, help}, value, () => [unchanged(fallback()),
-      ...choices ? named(choices) : /** @type {[Json, string][]} */ ([[true, 'yes'], [false, 'no']])]);
+    if (type !== 'flag' && !choices) return textInput(path, label, value, {help, fallback});
+    return choiceInput(path, {key: path, label, help}, value, () => (
+      [unchanged(fallback()), ...choices ? named(choices) : YES_OR_NO]));
   });
 }
 
@@ -42,15 +44,14 @@ function baseOf(scenario) {
 
 /**
  * @param {Json} original a request
- * @param {string} source where its scenario comes from
  * @param {() => void} edited called when a series is added or removed
  */
-export function createForm(original, source, edited) {
+export function createForm(original, edited) {
   const request = JSON.parse(JSON.stringify(original));
   take(request, 'format');
   const given = take(request, 'scenario');
   const scenario = choiceInput('scenario', {key: 'scenario', label: 'Network and channel'},
-    given && 'own', () => [['own', `those of ${source}`], [null, 'the present ones']]);
+    given && 'own', () => [['own', 'the campaign’s'], [null, 'the present ones']]);
   scenario.field.root.hidden = !given;
   const ownScenario = () => scenario.read() && given;
   const base = () => baseOf(ownScenario());
@@ -96,7 +97,7 @@ export function createForm(original, source, edited) {
     ...channel];
 
   return {
-    root, more, base, emulated,
+    root, more, base,
     /** @returns {Input[]} with their paths from the request */
     inputs: () => [...own(), ...rows.flatMap((row, index) => row.inputs.map((input) => (
       {...input, path: `series[${index}]${input.path && '.'}${input.path}`})))],
@@ -104,6 +105,9 @@ export function createForm(original, source, edited) {
     update() {
       for (const input of [...own(), ...rows.flatMap((row) => row.inputs)]) input.update?.();
       for (const row of rows) row.removal.hidden = rows.length < 2;
+      for (const {path, field, read} of channel) {
+        field.root.hidden = axis.sets(path) && read() === null;
+      }
       axis.update();
     },
   };

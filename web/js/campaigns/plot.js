@@ -92,9 +92,9 @@ function drawCurve({points}, index, frame) {
 
 /** @param {CampaignPoint} point @param {Metric} metric @returns {number[]} */
 function extentOf(point, metric) {
-  const {value = 0, bound, interval = []} = metric.measured(point) ?? {};
+  const {value = 0, bound, interval} = metric.measured(point) ?? {};
   return [metric.predicted(point) ?? 0, value, bound ? value / 3 : 0,
-    ...interval.map((end) => (end < value * DEEPEST_BAR ? value / 10 : end))];
+    ...(interval ?? []).map((end) => (end < value * DEEPEST_BAR ? value / 10 : end))];
 }
 
 /** @param {import('./axes.js').Tick} tick @param {import('../dom.js').Attributes} where */
@@ -176,11 +176,11 @@ function marks(points, metric) {
 }
 
 /**
- * @param {Campaign[]} campaigns on one axis; the first gives the title and the axis's label
+ * @param {Campaign[]} campaigns on one axis; the first gives the axis's label
  * @param {Metric} metric @param {number} width @param {Palette} paint
  */
 export function plotCampaigns(campaigns, metric, width, paint) {
-  const [{name, request}] = campaigns;
+  const [{request}] = campaigns;
   const {curves, common} = describeCurves(campaigns);
   const points = curves.flatMap((curve) => curve.points);
   const right = width - MARGIN.right;
@@ -190,8 +190,8 @@ export function plotCampaigns(campaigns, metric, width, paint) {
   const centred = {'text-anchor': 'middle'};
   const sheet = new Sheet();
 
-  const title = campaigns.length > 1 ? [...new Set(campaigns.map((each) => each.name))].join(', ') :
-    request.title || name;
+  const names = new Set(campaigns.map((each) => each.request.title || each.name));
+  const title = [...names].join(' · ');
   sheet.top = MARGIN.edge;
   sheet.write(wrap(title, room / 1.2), left, {'font-size': 13, 'font-weight': 600});
   const top = sheet.top + 10;
@@ -213,7 +213,7 @@ export function plotCampaigns(campaigns, metric, width, paint) {
   writeLegend(sheet, curves, frame, left, room);
   sheet.top += 4;
   const caption = [
-    common.length > 0 && `${curves.length > 1 ? 'All curves' : 'Conditions'}: ${common.join(', ')}.`,
+    common.length > 0 && `Conditions: ${common.join(', ')}.`,
     marks(points, metric),
     ...campaigns.flatMap((each) => [
       (campaigns.length > 1 ? `[${keyOf(each)}] ` : '') + provenance(each),

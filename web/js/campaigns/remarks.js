@@ -1,4 +1,4 @@
-// What a reader must know before trusting a campaign: how far it got, and which points are doubtful.
+// What a reader must know before trusting a campaign: how far it got, and its doubtful points.
 
 import {DIAGNOSES} from '../diagnoses.js';
 import * as format from '../format.js';
@@ -54,7 +54,8 @@ function pointsByCause(campaign, causesOf) {
 export function remarks(campaign) {
   const end = (/** @type {string} */ text) => text && `${format.sentence(text)}.`;
   const failures = pointsByCause(campaign, ({state, reason = ''}) => (
-    state === 'failed' ? [reason] : [])).map(([reason, names]) => `Failed: ${names}. ${end(reason)}`);
+    state === 'failed' ? [reason] : []))
+    .map(([reason, names]) => `Failed: ${names}. ${end(reason)}`);
   const flagged = pointsByCause(campaign, ({flags}) => flags ?? []).map(([flag, names]) => (
     `Flagged ${flag}: ${names}. ${end(flagMeaning(flag))} ` +
     (FLAGS[flag]?.[1] ?? (flag in DIAGNOSES ? DIAGNOSED : ''))));

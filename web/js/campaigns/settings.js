@@ -22,8 +22,8 @@ const listed = (value) => assignments(value).join(', ');
 
 /** @param {Json} network */
 function networkText({roles = {}, ...others}) {
-  const byRole = [...new Set(Object.values(roles))].map((role) => (
-    `${role ?? 'idle'}: ${format.nodeList(Object.keys(roles).filter((id) => roles[id] === role))}`));
+  const byRole = [...new Set(Object.values(roles))].map((role) => `${role ?? 'idle'}: ` +
+    format.nodeList(Object.keys(roles).filter((id) => roles[id] === role)));
   return [listed(others), byRole.join('; ')].filter(Boolean).join('\n');
 }
 
