@@ -1,15 +1,30 @@
 # The dashboard is installed as it is written.
 nobase_dist_pkgdata_DATA = \
 	web/css/base.css \
+	web/css/campaigns.css \
 	web/css/forms.css \
 	web/css/panels.css \
 	web/icon.svg \
 	web/index.html \
 	web/js/api.js \
+	web/js/campaigns/address.js \
+	web/js/campaigns/archive.js \
+	web/js/campaigns/axes.js \
+	web/js/campaigns/axis.js \
+	web/js/campaigns/conditions.js \
+	web/js/campaigns/draft.js \
 	web/js/campaigns/editor.js \
+	web/js/campaigns/form.js \
+	web/js/campaigns/list.js \
+	web/js/campaigns/metrics.js \
 	web/js/campaigns/page.js \
 	web/js/campaigns/plot.js \
+	web/js/campaigns/remarks.js \
 	web/js/campaigns/results.js \
+	web/js/campaigns/series.js \
+	web/js/campaigns/settings.js \
+	web/js/campaigns/text.js \
+	web/js/campaigns/values.js \
 	web/js/chart.js \
 	web/js/diagnoses.js \
 	web/js/dom.js \

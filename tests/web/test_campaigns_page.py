@@ -195,5 +195,5 @@ def test_failures_flags_and_what_a_cancellation_leaves_are_explained(bed, page):
     page.expect("#campaign-pending", "TX gain of node 2")
     network[2].start()
     network.air.run_freely()
-    wait_until(lambda: not page.text("#campaign-pending, #campaign-running, #campaign-list .warning,"
-                                     "#campaign .remarks").strip(), "the messages to go")
+    messages = "#campaign-pending, #campaign-running, #campaign-list .warning, #campaign .remarks"
+    wait_until(lambda: not page.text(messages).strip(), "the messages to go")

@@ -1,8 +1,5 @@
-"""The campaign, signal and radio pages in Chromium, on real daemons."""
-import csv
-import io
+"""The signal and radio pages in Chromium, on real daemons."""
 import json
-from xml.etree import ElementTree
 
 import pytest
 from selenium.webdriver.common.keys import Keys
@@ -20,60 +17,6 @@ def run_till_shown(network, page, selector, words):
         network.run_for(0.1)
         return words in page.text(selector)
     wait_until(shown, f"{words!r} in {selector}", timeout_s=600)
-
-
-def test_a_campaign_runs_from_the_page_and_exports_its_curves(bed, page):
-    network = bed(TRIO)
-    page.open(network[1], "campaigns")
-    page.click("#run-compare")
-    page.expect("#campaign-plot", "repetition")
-    page.click("#cancel-campaign")
-    page.expect("#campaign-state", "cancelled")
-
-    page.click("#new-campaign summary")
-    page.type("#new-campaign [name=name]", MARKUP)
-    page.type("[name=series-name]", MARKUP)
-    page.type("[name=error_rounds]", "30")
-    page.type("[name=values]", "5, loud")
-    page.click("#start")
-    page.expect(".field:has([name=values]) .error", "loud")
-    page.type("[name=values]", "2,5; 7,5")
-    page.click("#start")
-    page.expect(".field:has([name=values]) .error", "decimal point")
-    page.type("[name=values]", "5:10:5")
-    page.click("#start")
-    run_till_shown(network, page, "#campaign-state", "done")
-    assert page.text("#campaign h2") == f"2. {MARKUP}" and not page.all("main img")
-    assert len(page.all("#campaign-plot .point.done")) == 2
-
-    campaign = network[1].get("campaigns/2")
-    assert f"{campaign['series'][0]['fit']['diversity']:.2f} ±" in page.text("#campaign table")
-    rows = csv.DictReader(io.StringIO(page.download("#export-csv", "campaign-2.csv").decode()))
-    assert [(row["series"], float(row["snr_db"]), int(row["bit_errors"])) for row in rows] == [
-        (MARKUP, point["value"], point["bit_errors"]) for point in campaign["points"]]
-    picture = ElementTree.fromstring(page.download("#export-svg", "campaign-2.svg"))
-    assert picture.tag == "{http://www.w3.org/2000/svg}svg"
-    assert all(words in "".join(picture.itertext()) for words in (MARKUP, "virtual air"))
-
-
-def test_names_from_the_api_stay_text_in_the_page_and_in_its_picture(bed, page):
-    network = bed(SMALL)
-    name = '"></text><script>x()</script>&amp;'
-    network[1].post("campaigns", {
-        "name": name + "\x1b", "series": [{"name": name + "\x07"}, {"name": "W" * 60}],
-        "axis": {"values": [5]}, "max_rounds": 5})
-    network.air.run_freely()
-    wait_until(lambda: network[1].get("campaigns/1")["state"] == "done")
-    network.run_for(0.01)
-    page.resize(360, 740)
-    page.open(network[1], "campaigns")
-    for place in "#campaign h2", "#campaign-list", "#campaign-plot", "#campaign details":
-        page.expect(place, name)
-    assert not page.all("main script")
-    assert page.script("return document.documentElement.scrollWidth") <= 360
-    picture = ElementTree.fromstring(page.download("#export-svg", "campaign-1.svg"))
-    assert name in "".join(picture.itertext()) and name in picture.get("aria-label")
-    assert not [element for element in picture.iter() if element.tag.endswith("script")]
 
 
 def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
