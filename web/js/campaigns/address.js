@@ -2,7 +2,7 @@
 // shows campaign 3 of node 2, with campaign 1 of node 4 overlaid.
 
 import {chosenNode, pageOf} from '../node-picker.js';
-import {onNode} from '../store.js';
+import {onNode, publish} from '../store.js';
 
 /** @typedef {{node: string | number, id: string}} Address */
 
@@ -18,6 +18,15 @@ export const pathOf = ({node, id}) => onNode(String(node), `/campaigns/${id}`);
 /** @param {Address[]} addresses the campaign to show, then those to overlay */
 export function hashOf([{node, id}, ...overlaid]) {
   return pageOf(`#campaigns/${[id, ...overlaid.map(keyOf)].join('+')}`, String(node));
+}
+
+/**
+ * Adds nothing to the history, and leaves the focus alone, which going to the address would not.
+ * @param {Address[]} addresses none for the newest campaign
+ */
+export function choose(addresses) {
+  history.replaceState(null, '', addresses.length ? hashOf(addresses) : '#campaigns');
+  publish();
 }
 
 /** @returns {Address[]} as hashOf() takes them; none if the page's address names none */

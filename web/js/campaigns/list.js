@@ -3,7 +3,7 @@
 import {button, el, panel, rebuild, setAttributes, setText} from '../dom.js';
 import * as format from '../format.js';
 import {publish} from '../store.js';
-import {hashOf, keyOf, nameOf} from './address.js';
+import {choose, hashOf, keyOf, nameOf} from './address.js';
 
 /** @typedef {import('./address.js').Address} Address */
 
@@ -34,7 +34,7 @@ export function createList() {
   function toggle(address) {
     const others = chosen.filter((each) => keyOf(each) !== keyOf(address));
     chosen = others.length < chosen.length ? others : [...chosen, address];
-    location.replace(hashOf(chosen));
+    choose(chosen);
   }
 
   /** @param {CampaignSummary} campaign */

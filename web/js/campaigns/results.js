@@ -8,7 +8,7 @@ import {createSegments} from '../segments.js';
 import {createTable} from '../table.js';
 import {colour, lightPalette, seriesName, theme} from '../theme.js';
 import {watchWidth} from '../width.js';
-import {keyOf, nameOf, pathOf} from './address.js';
+import {choose, keyOf, nameOf, pathOf} from './address.js';
 import {sameItems} from './archive.js';
 import {axisTitle, describeCurves, valueText} from './conditions.js';
 import {METRICS} from './metrics.js';
@@ -121,7 +121,7 @@ export function createResults(on) {
   const remove = action('Delete', async (campaign) => {
     if (!confirm(`Delete “${campaign.name}”, ${nameOf(campaign)}, and its results?`)) return;
     await request('DELETE', pathOf(campaign));
-    location.replace('#campaigns');
+    choose([]);
     on.changed(campaign);
   }, {id: 'delete-campaign'});
 
