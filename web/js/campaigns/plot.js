@@ -146,7 +146,7 @@ function writeLegend(sheet, curves, {metric, paint}, left, room) {
   curves.forEach(({label, fit}, index) => {
     const colour = paint(seriesName(index + 1));
     const slope = fit && metric === METRICS.ber ?
-      `; fitted diversity ${format.fixed(fit.diversity, 1)}` : '';
+      `; fitted diversity ${format.fixed(fit.diversity, 1)} ± ${format.fixed(fit.margin, 1)}` : '';
     sheet.parts.push(svg('path', {
       d: `M-11 0h22${MARKERS[index % MARKERS.length]}`, stroke: colour, fill: colour,
       'stroke-width': 1.4, transform: `translate(${left + 11} ${sheet.top + 9})`}));
