@@ -228,7 +228,9 @@ void cocast_diagnose(const struct cocast_examination *exam)
     const bool interference = !station->other_timekeeper && find_interference(exam);
     COCAST_EACH_NODE (sender, exam->record->schedule.members & ~cocast_node_bit(exam->node->id))
         cocast_diagnose_signal(exam, sender, clipping || interference || station->other_timekeeper);
-    cocast_diagnose_alignment(exam);
+    /* With these, a sender's timing cannot be measured, and no timing advance would help. */
+    if (!(cocast_diagnoses_codes(exam->list) & (1U << COCAST_ECHOES | 1U << COCAST_BURST_START)))
+        cocast_diagnose_alignment(exam);
     find_unheard(exam, unheard);
     find_weak(exam, needed_senders(exam) & ~unheard);
 }

@@ -119,6 +119,9 @@ static bool find_echoes(const struct link *link, const struct cocast_slot *slot)
 {
     const struct cocast_link_quality *quality = link->quality;
     const double isi = quality->isi - isi_of_compression * pow(quality->compression, 2);
+    /* A damaged preamble puts the timing off, which looks like close echoes. */
+    if (quality->damaged_symbols > 0 && quality->rms_delay_symbols < 1)
+        return false;
     if (!matters(link, isi, quality->fades && !slot->subcarriers ? fading_margin : 1))
         return false;
     cocast_diagnosis_add(
@@ -162,7 +165,8 @@ static void find_distortion(const struct link *link, bool explained)
     const struct cocast_link_quality *quality = link->quality;
     const int from = link->subject.from, to = link->subject.to;
     const bool compressed = quality->compression > least_compression;
-    if (!compressed && (explained || quality->fades_fast || !matters(link, quality->distortion, 1)))
+    if (!compressed &&
+        (explained || !quality->fades_slowly || !matters(link, quality->distortion, 1)))
         return;
     const double evm_db = decibels(quality->distortion + 1 / quality->burst_snr);
     if (!compressed && quality->phase_noise > quality->distortion / 2) {

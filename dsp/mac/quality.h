@@ -10,6 +10,7 @@ struct cocast_link_quality {
     bool measured;        /* for long enough that its mean SNR means something */
     bool fades;           /* from burst to burst */
     bool fades_fast;      /* within a beacon */
+    bool fades_slowly;    /* or not at all. Neither is set until a few beacons have shown which. */
     float snr, snr_error; /* the mean at unit energy, linear, and its standard error */
     float burst_snr;      /* at the energy of its bursts */
 

@@ -333,6 +333,7 @@ static void judge_beacons(const struct cocast_link_sums *sums, struct cocast_lin
             (float)(sums->power / sums->beacons);
     }
     quality->fades_fast = sums->unsteadiness / sums->beacons > FAST_FADING;
+    quality->fades_slowly = !quality->fades_fast;
     quality->phase_noise = (float)fmax(sums->phase_noise / sums->power, 0);
     const double cubic = sums->cubic / sums->cubic_weight;
     const double scatter = sums->cubic_squared / sums->cubic_weight - square(cubic);
