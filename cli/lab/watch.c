@@ -158,11 +158,21 @@ static void note_diagnoses(struct watch *watch, const json_t *status)
     watch->diagnoses = list;
 }
 
+/* Errors can show before their cause does. */
+static void drop_explained(json_t *list)
+{
+    const char *name = cocast_diagnosis_name(COCAST_UNEXPLAINED_ERRORS);
+    for (size_t i = json_array_size(list); i-- > 0 && cocast_diagnoses_explain_errors(list);)
+        if (strcmp(text_at(json_array_get(list, i), "code"), name) == 0)
+            json_array_remove(list, i);
+}
+
 /* A cause that came and went has spoilt the count as much as one that is still there. */
 static void print_result(struct watch *watch, json_t *counters)
 {
     json_t *status = cocast_lab_get(watch->lab, watch->destination, "/api/v1/status");
     note_diagnoses(watch, status);
+    drop_explained(watch->diagnoses);
     cocast_diagnoses_warn(watch->diagnoses, json_object_get(status, "warnings"));
     cocast_lab_warn(watch->lab, status);
     json_decref(status);

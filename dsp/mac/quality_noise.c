@@ -102,7 +102,7 @@ void cocast_quality_guard(struct cocast_station *station, const struct cocast_ev
     start += CLEARANCE_SYMBOLS - schedule->guard_symbols - schedule->lead_in_symbols;
     end -= CLEARANCE_SYMBOLS;
     if (end - start < PROBE_SYMBOLS ||
-        end - PROBE_SYMBOLS < -schedule->search_symbols - COCAST_BURST_MARGIN / 2)
+        end - PROBE_SYMBOLS < -schedule->search_symbols - COCAST_BURST_MARGIN / 2.0)
         return;
     cocast_cf matched[PROBE_SYMBOLS];
     const struct cocast_placement at = station_placement(

@@ -299,5 +299,5 @@ def test_a_lab_prints_a_diagnosis_that_had_gone_by_its_end(scratch):
     assert json.loads(clean.stdout)["diagnoses"] == []
     result = json.loads(spoilt.stdout)
     assert result["elapsed_s"] > 7
-    assert "interference" in [found["code"] for found in result["diagnoses"]]
+    assert [found["code"] for found in result["diagnoses"]] == ["interference"]
     assert "warning: node 2 receives" in spoilt.stderr
