@@ -202,9 +202,21 @@ static json_t *describe_interference(const struct cocast_examination *exam)
     return NULL;
 }
 
+/* Such echoes fill the silence, and have their own diagnosis. */
+static bool echoes_outlast_guard(const struct cocast_examination *exam)
+{
+    COCAST_EACH_NODE (sender, needed_senders(exam)) {
+        const struct cocast_link_quality *link = &exam->snapshot->quality.links[sender];
+        if (link->isi * link->snr > 1 &&
+            2 * link->echo_symbols > exam->record->schedule.guard_symbols)
+            return true;
+    }
+    return false;
+}
+
 static bool find_interference(const struct cocast_examination *exam)
 {
-    json_t *detail = describe_interference(exam);
+    json_t *detail = echoes_outlast_guard(exam) ? NULL : describe_interference(exam);
     if (!detail)
         return false;
     cocast_diagnosis_add(
