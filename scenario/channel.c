@@ -119,6 +119,8 @@ static const struct cocast_setting link_rows[] = {
      .min = COCAST_LEAST_GAIN_DB, .max = COCAST_MOST_GAIN_DB, .fallback = NAN,
      .derived = "from positions_m, or else 0 to the destination and inter_node_gain_db elsewhere",
      .help = "The link's mean gain."},
+    {"cut", COCAST_SETTING_FLAG, COCAST_MEMBER(struct cocast_link_override, cut),
+     .help = "Whether the link carries nothing. Its gain is kept for when it is restored."},
     MODEL_ROWS(struct cocast_link_override, model),
 };
 static const struct cocast_settings link_settings = {link_rows, COCAST_COUNT(link_rows)};
@@ -225,9 +227,14 @@ static json_t *tidy_links(const json_t *value, const void *member)
     const struct cocast_link_override *link = ((const struct cocast_channel *)member)->overrides;
     json_t *links = json_object(), *entry;
     const char *key;
-    json_object_foreach ((json_t *)value, key, entry)
-        if (!json_is_null(entry))
-            json_object_set_new(links, key, cocast_settings_tidy(&link_settings, entry, link++));
+    json_object_foreach ((json_t *)value, key, entry) {
+        if (json_is_null(entry))
+            continue;
+        json_t *tidy = cocast_settings_tidy(&link_settings, entry, link);
+        if (!link++->cut)
+            json_object_del(tidy, "cut"); /* release 0.1.0 does not know the key */
+        json_object_set_new(links, key, tidy);
+    }
     return links;
 }
 
@@ -395,6 +402,8 @@ json_t *cocast_channel_write(const struct cocast_channel *channel)
         json_t *entry = write_model(&link_settings, link, &link->model);
         if (!link->has_gain)
             json_object_del(entry, "gain_db");
+        if (!link->cut)
+            json_object_del(entry, "cut");
         if (cocast_is_rayleigh(&link->model) && !cocast_is_rayleigh(&channel->common))
             json_object_set_new(entry, "nakagami_m", json_integer(1));
         if (channel->has_inter_node_taps && !link->has_taps)

@@ -86,6 +86,8 @@ void cocast_channel_link(const struct cocast_channel *channel, int from, int to,
     if ((context.error_free_relays || context.noise_free_relays) && to != context.destination &&
         from != context.destination)
         idealise(context, model);
+    if (entry && entry->cut)
+        model->gain_db = COCAST_LEAST_GAIN_DB;
 }
 
 static bool check_geometry(const struct cocast_channel *channel, struct cocast_link_context context,

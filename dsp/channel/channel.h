@@ -48,6 +48,7 @@ struct cocast_link_override {
     bool has_gain; /* otherwise the gain follows the roles, which can change */
     struct cocast_link_model model;
     bool has_taps; /* likewise */
+    bool cut;      /* it has the least gain for now, and keeps its own */
 };
 
 struct cocast_geometry {

@@ -37,7 +37,7 @@ static bool has_newer_bench_channel(const struct cocast_network *network,
     if (!network->has_bench_channel)
         return false;
     for (int i = 0; i < channel->override_count; i++)
-        if (is_newer_model(&channel->overrides[i].model))
+        if (is_newer_model(&channel->overrides[i].model) || channel->overrides[i].cut)
             return true;
     return is_newer_model(&channel->common) || channel->geometry.placed ||
            channel->has_inter_node_taps;

@@ -8,6 +8,7 @@ import pytest
 
 import harness
 import live
+from control import SMALL
 
 DIRECT = live.REFERENCE / "direct-differential.json"
 
@@ -104,6 +105,36 @@ def test_positions_give_the_gains_of_the_path_loss_law_unless_a_link_has_its_own
     placed = sweep(scenario, {"positions_m": places, "links": own}, "--snr", 15)
     assert placed == sweep(scenario, {"links": {**links, **own}}, "--snr", 15)
     assert placed != sweep(scenario, {"positions_m": places}, "--snr", 15)
+
+
+def test_a_cut_link_carries_nothing_and_keeps_its_gain():
+    def rows(**entry):
+        return sweep(DIRECT, {"links": {"2-1": entry}})
+
+    assert rows(gain_db=-3, cut=True) == rows(gain_db=-300) != rows(gain_db=-3)
+    assert rows(gain_db=-3, cut=False) == rows(gain_db=-3) != rows()
+
+
+@pytest.mark.parametrize("bench", [False, True])
+def test_a_link_is_cut_and_restored_on_the_air_and_on_a_bench(bed, bench):
+    def errors_after(cut):
+        patch = {"links": {"1-3": {"cut": cut}}}
+        if bench:
+            now = network[1].patch("network", {"bench_channel": patch})["bench_channel"]
+        else:
+            now = network[1].patch("channel", patch)
+        entry = now["links"]["1-3"]
+        assert entry["gain_db"] == -3 and ("cut" in entry) == cut  # 0.1.0 does not know the key
+        network.run_till(lambda: network[3].counters()["rounds"] > 100, limit_s=10)
+        return network[3].counters()["sources"]["1"]["ber"]
+
+    channel = {"snr_db": 20, "fading": "none", "links": {"1-3": {"gain_db": -3}}}
+    sets = ({"network.bench_channel": channel, "channel": {"snr_db": 45, "fading": "none"}}
+            if bench else {"channel": channel})
+    network = bed(SMALL, {"network.scheme": "direct", **sets})
+    network.run_till_counting()
+    assert errors_after(cut=True) > 0.4
+    assert errors_after(cut=False) < 0.1
 
 
 def test_a_doppler_in_hertz_is_divided_by_the_symbol_rate():
