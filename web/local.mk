@@ -47,6 +47,9 @@ nobase_dist_pkgdata_DATA = \
 	web/js/notices.js \
 	web/js/poll.js \
 	web/js/radio/autogain.js \
+	web/js/radio/files.js \
+	web/js/radio/gains.js \
+	web/js/radio/packet-logs.js \
 	web/js/radio/page.js \
 	web/js/radio/recordings.js \
 	web/js/radio/settings.js \
@@ -57,6 +60,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/settings/complex.js \
 	web/js/settings/field.js \
 	web/js/settings/form.js \
+	web/js/settings/link.js \
 	web/js/settings/network.js \
 	web/js/settings/offer.js \
 	web/js/settings/roles.js \

@@ -16,8 +16,62 @@ export async function patchBench(patch) {
   publish({network: await request('PATCH', '/network', {bench_channel: patch})});
 }
 
+/**
+ * The network's document fills a bench link's entry with the channel's values. Such a value is
+ * not the link's own.
+ * @param {string} name @param {Json} value
+ */
+const isInherited = (name, value) => (
+  onBench() && JSON.stringify(value) === JSON.stringify(emulatedChannel()?.[name]));
+
+/**
+ * What a link's entry sets.
+ * @param {string} key @returns {ById<Json>}
+ */
+export const ownValues = (key) => Object.fromEntries(
+  Object.entries(emulatedChannel()?.links?.[key] ?? {}).filter((pair) => !isInherited(...pair)));
+
+/**
+ * Has the links of a bench go on following its channel.
+ * @param {Json} patch
+ */
+function withLinksFollowing(patch) {
+  const links = Object.entries(emulatedChannel()?.links ?? {}).map(([key, entry]) => {
+    const inherited = Object.keys(entry).filter((name) => isInherited(name, entry[name]));
+    return [key, Object.fromEntries(inherited.map((name) => [name, null]))];
+  });
+  return links.length ? {links: Object.fromEntries(links), ...patch} : patch;
+}
+
+/**
+ * The keys of the channel's entries for a pair of nodes. One alone holds for both directions.
+ * @param {string} a @param {string} b
+ */
+export const entryKeys = (a, b) => (
+  [`${a}-${b}`, `${b}-${a}`].filter((key) => emulatedChannel()?.links?.[key]));
+
+/**
+ * Patches entries of `links`. One that is left empty is removed, unless the other direction's
+ * entry would then take its place.
+ * @param {ById<ById<Json>>} patches
+ */
+export function patchLinks(patches) {
+  const links = emulatedChannel()?.links ?? {};
+  /** @param {string} key */
+  const isEmpty = (key) => Object.entries({...ownValues(key), ...patches[key]})
+    .every(([name, value]) => value === null || (name === 'cut' && !value));
+  /** @param {string} key */
+  function patchOf(key) {
+    const reverse = key.split('-').reverse().join('-');
+    if (isEmpty(key) && isEmpty(reverse) && (!links[reverse] || reverse in patches)) return null;
+    return patches[key].cut === false ? {...patches[key], cut: null} : patches[key];
+  }
+  return patchChannel(
+    {links: Object.fromEntries(Object.keys(patches).map((key) => [key, patchOf(key)]))});
+}
+
 /** @param {Json} patch */
 export async function patchChannel(patch) {
-  if (onBench()) await patchBench(patch);
+  if (onBench()) await patchBench(withLinksFollowing(patch));
   else publish({channel: await request('PATCH', '/channel', patch)});
 }

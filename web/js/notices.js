@@ -134,7 +134,7 @@ function stateNotices() {
  * A link to another node's dashboard, if its address is a web address.
  * @param {string} id
  */
-export function peerLink(id) {
+function peerLink(id) {
   const url = store.nodes[id]?.url ?? '';
   return /^https?:\/\//i.test(url) ? el('a', {href: url + location.hash}, `node ${id}`) : null;
 }

@@ -3,7 +3,7 @@
 import {asProblem, request} from './api.js';
 import {publish, stateOf, store} from './store.js';
 
-/** With the event stream and a download, this leaves one of the browser's six connections free. */
+/** Of the browser's six connections. The others are for the stream, downloads and changes. */
 const MOST_AT_ONCE = 3;
 /** A document that no page has followed for this long is too old to show. */
 const FORGET_MS = 5000;

@@ -47,7 +47,7 @@ function band(rateOf) {
 export function createBerChart() {
   const {root, draw} = createChart('Bit error rate against time; the table has its values', () => ({
     x: axis('', {max: 0, ticks: {
-      maxTicksLimit: 7,
+      count: 4,
       callback: (/** @type {number} */ seconds) => (seconds ? `−${-seconds} s` : 'now'),
     }}),
     y: axis('', {ticks: {

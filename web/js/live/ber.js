@@ -98,7 +98,8 @@ function standstill(peer) {
   if (peer?.counters?.frozen) return 'The counts have reached their round limit.';
   if (peer?.status?.counting) return '';
   const reason = store.nodes[id].status?.reason;
-  return reason ? `Not counting: ${reason}` : 'Counting starts when the nodes have locked.';
+  return reason ? `Not counting: ${format.withoutCommands(reason)}` :
+    'Counting starts when the nodes have locked.';
 }
 
 /** @param {Counters | undefined} counters */

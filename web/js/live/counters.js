@@ -7,6 +7,7 @@ import * as format from '../format.js';
 import {createMessage} from '../message.js';
 import {nodeIds, roleOf, stateOf, store} from '../store.js';
 import {createTable} from '../table.js';
+import {isCurrent} from './links.js';
 
 /** @param {string} id */
 const countersOf = (id) => store.nodes[id]?.counters;
@@ -31,10 +32,10 @@ const NODE_COLUMNS = [
   {head: 'State', class: 'text', cell: (id) => ({
     inputs: stateOf(id), build: () => [el('span', {class: `state ${stateOf(id)}`}, stateOf(id))],
   })},
+  {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
   {head: 'Packets', cell: (id) => format.count(tallyOf(id)?.packets)},
   {head: 'In error', help: 'Packets with errors',
     cell: (id) => format.count(tallyOf(id)?.packet_errors)},
-  {head: 'BER', cell: (id) => format.ber(tallyOf(id))},
   faultColumn('late_bursts', 'Late', 'Bursts that reached the radio too late'),
   faultColumn('overflows', 'Over', 'RX overflows: received samples were lost'),
   faultColumn('underflows', 'Under', 'TX underflows: the radio had no samples to send'),
@@ -55,7 +56,17 @@ const LINK_COLUMNS = [
     cell: ([, link]) => format.fixed(link.clock_offset_ppm, 2, 'ppm')},
 ];
 
-/** Each reason or warning once, with the nodes that give it. Diagnoses are among the notices. */
+/**
+ * A link's counts stay when its sender falls silent, but its latest readings do not.
+ * @param {[string, LinkCounters]} entry @returns {[string, LinkCounters]}
+ */
+function withoutOldReadings([key, link]) {
+  const [from, to] = key.split('-');
+  const blank = {evm_db: null, carrier_offset_hz: null, clock_offset_ppm: null};
+  return [key, isCurrent(from, to) ? link : {...link, ...blank}];
+}
+
+/** Each reason or warning once, with the nodes that give it, unless a notice has it. */
 function remarks() {
   /** @type {Map<string, string[]>} */
   const nodesByRemark = new Map();
@@ -63,14 +74,15 @@ function remarks() {
     const {status, detail} = store.nodes[id] ?? {detail: 'not among this node’s peers'};
     const reason = roleOf(id) !== 'idle' && status?.reason;
     const noticed = status?.diagnoses?.map(asWarning) ?? [];
-    const texts = status ?
-      [reason, ...status.warnings.filter((text) => !noticed.includes(text))] : [detail];
+    const warnings = status?.warnings.filter((text) => (
+      !noticed.includes(text) && !text.startsWith('cancelled campaign')));
+    const texts = warnings ? [reason, ...warnings] : [detail];
     for (const text of texts) {
       if (text) nodesByRemark.set(text, [...nodesByRemark.get(text) ?? [], id]);
     }
   }
   return [...nodesByRemark].map(([text, ids]) => (
-    `${format.sentence(format.nodeList(ids))}: ${text}`));
+    `${format.sentence(format.nodeList(ids))}: ${format.withoutCommands(text)}`));
 }
 
 /** @param {string} id @param {NonNullable<Counters['traffic']>} traffic */
@@ -164,7 +176,8 @@ export function createCounters() {
     const lines = remarks();
     rebuild(notes, lines, () => lines.map((line) => el('p', {class: 'warning'}, line)));
     if (linkDetails.open) {
-      links.show(nodeIds().flatMap((id) => Object.entries(countersOf(id)?.links ?? {})));
+      links.show(nodeIds().flatMap((id) => Object.entries(countersOf(id)?.links ?? {}))
+        .map(withoutOldReadings));
     }
   }
   return {root, update};

@@ -1,12 +1,15 @@
 // Sets every node's gains, and lists what that changed.
 
-import {asProblem, request} from '../api.js';
+import {request} from '../api.js';
 import {button, el, panel, rebuild, setAttributes, setText} from '../dom.js';
 import * as format from '../format.js';
+import {createMessage} from '../message.js';
 import {Polled} from '../poll.js';
-import {frame, parseValue} from '../settings/field.js';
+import {inputField, parseValue, tickField} from '../settings/field.js';
+import {autogainNode, ownId} from '../store.js';
 
-const PERIOD_MS = 500;
+const RUNNING_MS = 500;
+const IDLE_MS = 2000;
 
 /** @typedef {{node: number, setting: string, from_db: number, to_db: number}} GainChange */
 /**
@@ -36,30 +39,30 @@ export function createAutogain() {
   const polled = new Polled();
   /** @type {GainRun | undefined} Shown in place of the run that it undid. */
   let undone;
-  const target = el('input', {type: 'text', name: 'target_snr_db', value: 20, autocomplete: 'off'});
-  const level = el('input', {type: 'checkbox', name: 'level'});
-  const targetField = frame('Target SNR (dB)', target, () => {});
-  const levelField = frame('Level the links', level, () => {});
-  const error = el('p', {class: 'error', role: 'alert'});
+  const fields = {
+    target_snr_db: inputField('target_snr_db', 'Target SNR (dB)', 20),
+    search_db: inputField('search_db', 'Rise for unheard links (dB)', 30),
+    level: tickField('level', 'Level the links'),
+  };
+  const message = createMessage({fields});
   const status = el('p', {role: 'status'});
   const result = el('div');
 
   /** @param {string} path @param {Json} [body] */
   async function attempt(path, body) {
-    const {field, message} = await request('POST', path, body).then((answer) => {
+    await message.attempt(request('POST', path, body).then((answer) => {
       undone = answer.state ? undefined : answer;
-      return {field: '', message: ''};
-    }, asProblem);
-    const ofTarget = field === target.name;
-    targetField.refuse(ofTarget ? message.replace(`${field}: `, '') : '');
-    setText(error, ofTarget ? '' : format.sentence(message));
+    }));
     polled.renew();
   }
 
   /** @param {Event} event */
   function start(event) {
     event.preventDefault();
-    attempt('/autogain', {target_snr_db: parseValue(target.value), level: level.checked});
+    attempt('/autogain', {
+      target_snr_db: parseValue(fields.target_snr_db.input.value),
+      search_db: parseValue(fields.search_db.input.value), level: fields.level.input.checked,
+    });
   }
 
   const run = el('button', {class: 'primary', id: 'set-gains'}, 'Set gains');
@@ -69,19 +72,22 @@ export function createAutogain() {
     el('p', {class: 'help'}, 'Sets every node’s gains, within its limits, and restarts the ' +
       'counters. The TX gains move together unless the links are levelled, which changes the ' +
       'power split.'),
-    el('form', {onsubmit: start}, targetField.root, levelField.root,
-      el('div', {class: 'form-footer'}, error, el('div', {class: 'actions'}, cancel, undo, run))),
+    el('form', {onsubmit: start}, ...Object.values(fields).map((field) => field.root),
+      el('div', {class: 'form-footer'}, message.root,
+        el('div', {class: 'actions'}, cancel, undo, run))),
     status, result);
 
   function update() {
-    polled.follow('/autogain', PERIOD_MS);
     const running = polled.value?.state === 'running';
-    if (running) undone = undefined;
-    const shown = undone ?? polled.value;
-    setAttributes(run, {disabled: running});
-    setAttributes(undo, {hidden: running});
+    const elsewhere = autogainNode() !== ownId() && autogainNode();
+    polled.follow('/autogain', running || autogainNode() ? RUNNING_MS : IDLE_MS);
+    if (running || elsewhere) undone = undefined;
+    const shown = elsewhere ? null : undone ?? polled.value;
+    setAttributes(run, {disabled: Boolean(running || elsewhere)});
+    setAttributes(undo, {hidden: Boolean(running || elsewhere)});
     setAttributes(cancel, {hidden: !running});
-    setText(status, shown ? summary(shown) : '');
+    setText(status, elsewhere ? `Node ${elsewhere} is running it. A stop ends it.` :
+      shown ? summary(shown) : '');
     rebuild(result, [shown?.changes, shown?.advice], () => [
       ...shown?.changes.map(changeLine) ?? [],
       ...shown?.advice.map((line) => el('p', {class: 'warning'}, format.sentence(line))) ?? [],

@@ -1,12 +1,13 @@
-// This node's gains and antennas, and what its radio can do.
+// One node's gains and antennas, and what its radio can do.
 
-import {request} from '../api.js';
 import {el, panel, rebuild, setText} from '../dom.js';
 import * as format from '../format.js';
-import {Polled} from '../poll.js';
+import {chosenNode} from '../node-picker.js';
 import {choiceField, named, textField} from '../settings/field.js';
 import {Form} from '../settings/form.js';
-import {createLevels} from '../signal/levels.js';
+import {createLevels, levelsOf} from '../signal/levels.js';
+import {onNode} from '../store.js';
+import {gainRange, patchRadio, radioOf} from './gains.js';
 
 const PERIOD_MS = 500;
 
@@ -30,51 +31,68 @@ function deviceDetails({device, limits, sample_rate_hz: rateHz}) {
   ];
 }
 
-/** @returns {View} */
-export function createRadioSettings() {
-  /** @type {Polled<Radio>} */
-  const polled = new Polled();
+/**
+ * Each node has its own, so that an edit never reaches another node's radio.
+ * @param {string} id
+ */
+function createRadioForm(id) {
   const form = new Form({
     prefix: /^radio\./,
-    current: (key) => polled.value?.[key],
-    apply: async (patch) => polled.renew(await request('PATCH', '/radio', patch)),
+    current: (key) => radioOf(id).value?.[key],
+    apply: (patch) => patchRadio(id, patch),
   });
-  const levels = createLevels([['peak_dbfs', 'Peak'], ['level_dbfs', 'Mean']]);
-  const list = el('dl', {class: 'device-details'});
-  const problem = el('p', {class: 'error', role: 'alert'});
-  const root = el('div', {class: 'column'},
-    panel({title: 'Radio settings', id: 'radio-settings'}, problem, levels.root, form.root),
-    panel({title: 'Device and limits', id: 'device'}, list,
-      el('p', {class: 'help'}, 'These can be changed only in the daemon’s settings file.')));
 
-  /** @param {'rx' | 'tx'} way @param {ById<Json>} device @param {number | null} limitDb */
-  function fields(way, device, limitDb) {
-    const range = device[`${way}_gain_range_db`];
-    const antennas = device[`${way}_antennas`];
+  /** @param {Radio} radio @param {string} way */
+  function fields(radio, way) {
+    const range = gainRange(radio, way);
+    const antennas = radio.device?.[`${way}_antennas`];
     const [gain, antenna] = [`${way}_gain_db`, `${way}_antenna`];
     if (!range) return [];
-    const max = Math.min(range[1], limitDb ?? Infinity);
-    const help = `From ${range[0]} to ${max} dB.`;
+    const help = `From ${range.min} to ${range.max} dB.`;
     return [
-      form.add(gain, textField({key: gain, type: 'number', help}, {min: range[0], max, step: 1})),
+      form.add(gain, textField({key: gain, type: 'number', help}, {...range, step: 1})),
       antennas.length > 0 &&
         form.add(antenna, choiceField({key: antenna}, () => named(antennas))),
     ];
   }
 
-  function update() {
-    polled.follow('/radio', PERIOD_MS);
-    setText(problem, polled.problem);
-    if (!polled.value) return;
-    const {device, limits} = polled.value;
-    const rows = deviceDetails(polled.value);
-    rebuild(form.root, [device, limits], () => (device ?
-      [...fields('rx', device, null), ...fields('tx', device, limits.max_tx_gain_db), form.footer] :
+  /** @param {Radio} radio */
+  function show(radio) {
+    rebuild(form.root, [radio.device, radio.limits], () => (radio.device ?
+      [...fields(radio, 'rx'), ...fields(radio, 'tx'), form.footer] :
       [el('p', {class: 'warning'}, 'The radio is not open.')]));
+    form.update();
+  }
+  return {root: form.root, show};
+}
+
+/** @returns {View} */
+export function createRadioSettings() {
+  /** @type {ById<ReturnType<typeof createRadioForm>>} */
+  const forms = {};
+  const levels = createLevels([['peak_dbfs', 'Peak'], ['level_dbfs', 'Mean']]);
+  const place = el('div');
+  const list = el('dl', {class: 'device-details'});
+  const problem = el('p', {class: 'error', role: 'alert'});
+  const body = el('div', {class: 'column'}, levels.root, place,
+    el('details', {id: 'device'}, el('summary', {}, 'Device and limits'), list,
+      el('p', {class: 'help'}, 'These can be changed only in the daemon’s settings file.')));
+  const root = panel({title: 'Radio settings', id: 'radio-settings'}, problem, body);
+
+  function update() {
+    const id = chosenNode();
+    const polled = radioOf(id);
+    polled.follow(onNode(id, '/radio'), PERIOD_MS);
+    setText(problem, format.sentence(polled.problem));
+    body.hidden = !polled.value;
+    if (!polled.value) return;
+    const form = forms[id] ??= createRadioForm(id);
+    const rows = deviceDetails(polled.value);
+    rebuild(place, id, () => [form.root]);
     rebuild(list, rows, () => rows.flatMap(([name, text]) => (
       [el('dt', {}, name), el('dd', {}, text)])));
-    levels.show(polled.value);
-    form.update();
+    levels.show(levelsOf(id, polled.value));
+    form.show(polled.value);
   }
   return {root, update};
 }

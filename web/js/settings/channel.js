@@ -6,6 +6,7 @@ import {createMessage} from '../message.js';
 import {store} from '../store.js';
 import {settingField, textField} from './field.js';
 import {Form} from './form.js';
+import {createLinkForm} from './link.js';
 
 /** @type {Record<string, {min: number, max: number, step: number}>} */
 const SLIDERS = {
@@ -13,13 +14,12 @@ const SLIDERS = {
   inter_node_gain_db: {min: -10, max: 30, step: 0.1},
 };
 const FIRST = ['snr_db', 'inter_node_gain_db', 'fading'];
-const MORE = [
-  'hold_rounds', 'k_factor_db', 'nakagami_m', 'doppler_per_symbol', 'doppler_hz', 'taps',
-  'inter_node_taps', 'positions_m', 'path_loss_exponent', 'reference_distance_m', 'reciprocal',
-];
+const NOT_HERE = ['links', 'trace', 'residual_offset_per_symbol'];
+const NOT_ON_A_BENCH = ['delay_s', 'carrier_offset_ppm', 'clock_offset_ppm'];
 const EXCLUSIVE = [['k_factor_db', 'nakagami_m'], ['doppler_per_symbol', 'doppler_hz']];
 
-const settings = () => store.catalogue?.settings.channel ?? [];
+const settings = () => (store.catalogue?.settings.channel ?? []).filter(({key}) => (
+  !NOT_HERE.includes(key) && !(onBench() && NOT_ON_A_BENCH.includes(key))));
 
 /** @param {string} key */
 const fallback = (key) => settings().find((setting) => setting.key === key)?.default;
@@ -59,24 +59,26 @@ export function createChannelForm() {
   const message = createMessage();
   const note = el('p', {class: 'help'});
   const bench = button('', () => message.attempt(patchBench(onBench() ? null : {})), {id: 'bench'});
+  const link = createLinkForm(settings, asMergePatch);
   const root = panel({title: 'Emulated channel', id: 'channel', tools: [bench]},
-    message.root, note, form.root);
+    message.root, note, form.root, link.root);
 
-  /** @param {string[]} keys */
-  const fields = (keys) => settings().filter(({key}) => keys.includes(key)).map((setting) => (
-    form.add(setting.key, setting.key in SLIDERS ?
-      textField(setting, SLIDERS[setting.key]) : settingField(setting))));
+  /** @param {boolean} first */
+  const fields = (first) => settings().filter(({key}) => FIRST.includes(key) === first)
+    .map((setting) => form.add(setting.key, setting.key in SLIDERS ?
+      textField(setting, SLIDERS[setting.key]) : settingField(setting)));
 
   function update() {
     root.hidden = !store.network && !store.channel;
-    form.root.hidden = !emulatedChannel();
+    form.root.hidden = link.root.hidden = !emulatedChannel();
     bench.hidden = Boolean(store.channel) && !onBench();
     setText(bench, onBench() ? 'Turn off' : 'Turn on');
     setText(note, benchNote());
     rebuild(form.root, settings(), () => [
-      ...fields(FIRST), el('details', {}, el('summary', {}, 'More'), ...fields(MORE)), form.footer,
+      ...fields(true), el('details', {}, el('summary', {}, 'More'), ...fields(false)), form.footer,
     ]);
     form.update();
+    link.update();
   }
   return {root, update};
 }

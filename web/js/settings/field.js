@@ -34,6 +34,21 @@ export function frame(label, control, show, {help, before, after = []} = {}) {
 }
 
 /**
+ * For a form that is sent as a whole, and mirrors no document.
+ * @param {string} name @param {string} label @param {string | number} value
+ */
+export function inputField(name, label, value = '', placeholder = '') {
+  const input = el('input', {type: 'text', name, value, placeholder, autocomplete: 'off'});
+  return {...frame(label, input, () => {}), input};
+}
+
+/** @param {string} name @param {string} label */
+export function tickField(name, label) {
+  const input = el('input', {type: 'checkbox', name});
+  return {...frame(label, input, () => {}), input};
+}
+
+/**
  * What is not JSON goes as text: the node reads "915 MHz", and explains what it cannot.
  * @param {string} text
  */
@@ -62,7 +77,7 @@ export function textField({key, help, derived}, range) {
   const label = format.label(key) + (unit && unit !== 'Hz' ? ` (${unit})` : '');
   const slider = el('input', {type: 'range', ...range, 'aria-label': `${label}, slider`});
   const slideTo = (/** @type {Json} */ value) => {
-    if (typeof value === 'number') slider.value = String(value);
+    if (range && typeof value === 'number') slider.value = String(value);
   };
   const field = frame(label, input, (value) => {
     if (input.value !== valueText(value, key)) input.value = valueText(value, key);
@@ -70,7 +85,7 @@ export function textField({key, help, derived}, range) {
   }, {help: derived ? `${help} Default: ${derived}` : help, before: Boolean(range) && slider});
   field.suggest = (fallback) => {
     const value = typeof fallback === 'number' ? Number(fallback.toPrecision(4)) : fallback;
-    input.placeholder = valueText(value, key) || (derived ? 'automatic' : '');
+    setAttributes(input, {placeholder: valueText(value, key) || (derived ? 'automatic' : '')});
     if (typeof parseValue(input.value) !== 'number') slideTo(value);
   };
   input.addEventListener('input', () => {

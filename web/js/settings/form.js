@@ -30,10 +30,9 @@ const same = (a, b) => JSON.stringify(a ?? null) === JSON.stringify(b ?? null);
 
 /** What a field gives for text that cannot be made into a value. */
 export class Unreadable {
-  /** @param {string} reason @param {string} [text] as it was typed */
-  constructor(reason, text) {
+  /** @param {string} reason */
+  constructor(reason) {
     this.reason = reason;
-    this.text = text;
   }
 }
 
@@ -95,6 +94,15 @@ export class Form {
     this.applyButton.disabled = false; // at once, or a quick Enter would be ignored
     this.source.edited?.(path);
     publish();
+  }
+
+  /**
+   * An edit that the user did not type.
+   * @param {string} path @param {Json} value
+   */
+  enter(path, value) {
+    this.edit(path, value);
+    this.fields.get(path)?.show(value);
   }
 
   /** @param {string} path */
@@ -204,6 +212,7 @@ export class Form {
   /** @param {Objection | null} [foreseen] a refusal known in advance */
   update(foreseen = null) {
     for (const [path, field] of this.fields) {
+      if (!field.root.isConnected) continue;
       if (!this.edits.has(path)) field.show(this.source.current(path));
       field.suggest?.(this.source.fallback?.(path));
       field.root.classList.toggle('changed', this.isChanged(path));

@@ -88,6 +88,8 @@ class NetworkEditor {
   morePart = el('div');
   /** @type {Map<string, [string, Json][]>} the unapplied edits of each scheme that was looked at */
   shelved = new Map();
+  /** @type {ById<import('./field.js').Field>} each scheme's, which keeps the text as typed */
+  vectorFields = {};
   /** The scheme that the form's edits are for. */
   editedScheme = '';
   /** @type {Form} */
@@ -191,7 +193,8 @@ class NetworkEditor {
       form.add('modulation', choiceField(setting('modulation'), () => (
         scheme.modulations.map((name) => [name, name.toUpperCase()])))),
       scheme.has_power_split && form.add('power_split', splitField(setting('power_split'))),
-      scheme.has_coding_vectors && form.add('coding_vectors', vectorsField(vectors)),
+      scheme.has_coding_vectors &&
+        form.add('coding_vectors', this.vectorFields[scheme.name] ??= vectorsField(vectors)),
       this.figures.root,
       scheme.options.length > 0 && el('fieldset', {}, el('legend', {}, `Options of ${scheme.name}`),
         ...scheme.options.map((option) => form.add(`options.${option.key}`, settingField(option)))),

@@ -23,11 +23,7 @@ export function createRoles(form) {
   function assign(id, role) {
     const other = nodeIds().find((each) => (
       each !== id && form.value(`roles.${each}`) === 'destination'));
-    if (role === 'destination' && other) {
-      const vacated = form.value(`roles.${id}`);
-      form.edit(`roles.${other}`, vacated);
-      form.fields.get(`roles.${other}`)?.show(vacated);
-    }
+    if (role === 'destination' && other) form.enter(`roles.${other}`, form.value(`roles.${id}`));
     form.edit(`roles.${id}`, role);
   }
 

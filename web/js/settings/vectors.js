@@ -88,9 +88,10 @@ export function vectorsField(resolvedRows) {
   }
 
   function edited() {
-    shown = '';
+    const value = read();
+    shown = JSON.stringify([value]);
     showParts();
-    field.onedit(read());
+    field.onedit(value);
   }
   phase.addEventListener('input', edited);
   rows.addEventListener('input', edited);

@@ -5,11 +5,11 @@ import * as format from '../format.js';
 import {chosenNode, createNodePicker} from '../node-picker.js';
 import {Polled} from '../poll.js';
 import {createSegments} from '../segments.js';
-import {onNode, publish} from '../store.js';
-import {seriesName} from '../theme.js';
+import {onNode, publish, stateOf} from '../store.js';
+import {seriesName, theme} from '../theme.js';
 import {watchWidth} from '../width.js';
 import {createConstellation, differences} from './constellation.js';
-import {createLevels} from './levels.js';
+import {createLevels, levelsOf} from './levels.js';
 import {createSpectrum} from './spectrum.js';
 import {drawTimeline, slotName} from './timeline.js';
 
@@ -47,7 +47,8 @@ function createSymbolPanel() {
     setText(note, symbols.length ? `${symbols.length} symbols of the latest round, scaled so ` +
       'that the noise has a variance of 1.' : absent);
   }
-  return {root, show, chosen: () => (slot.hidden ? -1 : Number(slot.value))};
+  const chosen = () => (slot.hidden ? -1 : Number(slot.value));
+  return {root, show, chosen, choice: () => `${chosen()} ${view.value()}`};
 }
 
 /** @returns {View} */
@@ -72,20 +73,32 @@ export function createSignalPage() {
       panel({title: 'Levels', id: 'levels'}, levels.root)));
   const root = el('div', {id: 'signal', class: 'column'}, bar.root, problem, panels);
 
+  /** @type {unknown[]} */
+  let drawn = [];
+
   function update() {
     polled.follow(onNode(chosenNode(), '/signal'), PERIOD_MS);
     const signal = polled.value;
     bar.update();
-    setText(problem, format.sentence(polled.problem));
-    panels.hidden = !signal;
+    const dead = stateOf(chosenNode()) === 'fault' && signal?.spectrum === null;
+    panels.hidden = !signal || dead;
     panels.classList.toggle('stale', !signal?.spectrum);
+    setText(problem, dead ? 'The radio delivers no samples.' : format.sentence(polled.problem));
     if (!signal) return;
+    // Charts are costly, and most updates bring no new signal.
+    const now = [signal, theme(), width(), symbols.choice()];
+    if (now.some((part, index) => part !== drawn[index])) draw(signal);
+    drawn = now;
+    levels.show(levelsOf(chosenNode(), signal));
+  }
+
+  /** @param {Signal} signal */
+  function draw(signal) {
     spectrum.show(signal);
     setText(spectrumNote, signal.spectrum ?
       `The shaded band is the channel, at ${format.prefixed(signal.frequency_hz, 'Hz', 10)}. ` +
       'The LO is below it, to keep the DC offset out.' : 'The radio delivers no samples.');
     symbols.show(signal);
-    levels.show(signal);
     rebuild(timeline, [signal.round, symbols.chosen(), width()], () => (
       [width() > 0 && drawTimeline(signal.round, symbols.chosen(), width())]));
     setText(timelineNote, roundNote(signal.round));

@@ -13,12 +13,13 @@ export function createSpectrum() {
   /** @type {number[]} */
   let power = [];
   let averagedFor = '';
+  let drawnFor = '';
   /** @type {Signal['spectrum']} */
   let latest = null;
 
-  /** @param {NonNullable<Signal['spectrum']>} spectrum @param {number} generation */
-  function average(spectrum, generation) {
-    const now = [spectrum.first_hz, spectrum.step_hz, generation].join();
+  /** @param {NonNullable<Signal['spectrum']>} spectrum @param {string} source */
+  function average(spectrum, source) {
+    const now = [spectrum.first_hz, spectrum.step_hz, source].join();
     const share = now === averagedFor ? NEWEST_SHARE : 1;
     power = spectrum.dbfs_per_hz.map((db, k) => (
       share * 10 ** (db / 10) + (1 - share) * (power[k] ?? 0)));
@@ -27,9 +28,16 @@ export function createSpectrum() {
   }
 
   /** @param {Signal} signal */
-  function show({spectrum, generation, frequency_hz: centreHz, bandwidth_hz: bandwidthHz}) {
-    if (!spectrum) return;
-    if (spectrum !== latest) average(spectrum, generation);
+  function show({node, generation, frequency_hz: centreHz, bandwidth_hz: bandwidthHz, ...signal}) {
+    const source = `${node} ${generation}`;
+    if (source !== drawnFor) latest = null;
+    drawnFor = source;
+    if (signal.spectrum && signal.spectrum !== latest) average(signal.spectrum, source);
+    const spectrum = latest;
+    if (!spectrum) {
+      draw([]);
+      return;
+    }
     const data = power.map((value, k) => (
       {x: (spectrum.first_hz + k * spectrum.step_hz - centreHz) / 1e3, y: 10 * Math.log10(value)}));
     const levels = data.map(({y}) => y);
