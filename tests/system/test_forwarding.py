@@ -1,7 +1,6 @@
 """Other nodes' routes through one node, and one node behind a reverse proxy."""
 import http.client
 import json
-import shutil
 import threading
 import urllib.parse
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,6 +9,7 @@ import pytest
 
 import harness
 from control import SMALL, refusal
+from proxy import NGINX, nginx_before
 from test_security import READER, TOKEN, guarded  # noqa: F401
 
 
@@ -157,24 +157,12 @@ def test_a_prefix_that_is_not_a_plain_path_is_refused(bed, prefix):
     assert "reverse proxy" in refusal(answer, 400)
 
 
-@pytest.mark.skipif(not shutil.which("nginx", path="/usr/sbin:/usr/bin"), reason="no nginx")
+@pytest.mark.skipif(not NGINX, reason="no nginx")
 @pytest.mark.parametrize("host", ["$http_host", "$host"])
 def test_the_nginx_example_serves_a_node_under_its_path(bed, host):
     network = bed(SMALL, config={"host_names": ["lab.example"]})
-    port, folder = harness.free_port(), network.folder
-    example = (harness.ROOT / "etc/nginx.conf").read_text()
-    example = example.replace(":8700", f":{network[1].port}").replace("$http_host;", f"{host};")
-    places = "".join(f"{kind}_temp_path {folder};"
-                     for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {folder}/pid; events {{}}"
-        f"http {{ access_log off; {places} server {{ listen 127.0.0.1:{port};\n{example} }} }}")
-    nginx = harness.Process(folder / "nginx.log")
-    nginx.spawn([shutil.which("nginx", path="/usr/sbin:/usr/bin"), "-e", "stderr",
-                 "-c", folder / "nginx.conf"])
-    browser = {"Host": f"lab.example:{port}", "Origin": f"http://lab.example:{port}"}
-    try:
-        nginx.wait_for((folder / "pid").exists, "nginx")
+    with nginx_before(network[1], network.folder, host) as port:
+        browser = {"Host": f"lab.example:{port}", "Origin": f"http://lab.example:{port}"}
         made = fetch(port, "POST", "/cocast/api/v1/nodes/2/recordings", browser, {})
         if host == "$host":
             assert made.status == 403 and "Host $http_host" in json.load(made)["detail"]
@@ -185,8 +173,6 @@ def test_the_nginx_example_serves_a_node_under_its_path(bed, host):
         assert b"main.js" in fetch(port, "GET", "/cocast/", browser).read()
         assert fetch(port, "GET", urllib.parse.urljoin("/cocast/", "js/main.js")).status == 200
         assert fetch(port, "GET", "/cocast/api/v1/events", browser).readline()
-    finally:
-        nginx.kill()
 
 
 @pytest.mark.parametrize("socket", ["localhost:7000", "[::1]:7000", "tcp://lab1:7000"])

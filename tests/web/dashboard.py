@@ -9,11 +9,23 @@ from selenium.webdriver.support.ui import Select
 import harness
 
 TRIO = {"network": {"scheme": "dstnc", "roles": {"1": "source", "2": "source", "3": "destination"}}}
+FULL, READ_ONLY = "0123456789abcdef0123", "fedcba9876543210fedc"
 
 
 def wait_until(condition, what="the condition", **options):
     """As the harness's, but seldom: every question to the browser is costly."""
     return harness.wait_until(lambda: condition() or time.sleep(0.1), what, **options)
+
+
+def with_tokens(bed, scenario, folder):
+    (folder / "token").write_text(f"{FULL}\nread-only {READ_ONLY}\n")
+    network = bed(scenario, config={"token_file": str(folder / "token")}, start=False)
+    for node in network.nodes.values():
+        node.token = FULL
+    network.start_air()
+    network.start_nodes()
+    network.put_network()
+    return network
 
 
 class Page:
@@ -51,6 +63,29 @@ class Page:
 
     def expect(self, selector, words):
         wait_until(lambda: words in self.text(selector), f"{words!r} in {selector}")
+
+    def expect_no(self, selector, words):
+        wait_until(lambda: words not in self.text(selector), f"{words!r} to leave {selector}")
+
+    def run_till(self, network, selector, words):
+        """Runs lockstep time on until the words are shown."""
+        def shown():
+            network.run_for(0.1)
+            return words in self.text(selector)
+        wait_until(shown, f"{words!r} in {selector}", timeout_s=600)
+
+    def is_in_view(self, selector, scroll=False):
+        """Whether nothing cuts or covers its left and right ends. Scrolls only the page."""
+        return self.script("""const [element, scroll] = arguments;
+            if (scroll) scrollBy(0, element.getBoundingClientRect().top - innerHeight / 2);
+            const {left, right, top, height} = element.getBoundingClientRect();
+            return [left + 1, right - 1].every((x) => (
+                element.contains(document.elementFromPoint(x, top + height / 2))));""",
+                           self.find(selector), scroll)
+
+    def has_focus_in(self, selector):
+        return self.script("return Boolean(document.activeElement.closest(arguments[0])) && "
+                           "!document.activeElement.disabled", selector)
 
     def value(self, selector):
         return self.find(selector).get_property("value")

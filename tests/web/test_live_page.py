@@ -91,7 +91,7 @@ def test_a_link_is_cut_by_a_click_and_gets_its_own_gain_back_by_a_key(bed, page)
     page.open(network[1])
     page.click('[data-link="1-3"]')
     page.expect('[data-link="1-3"] text', "cut")
-    assert network[1].get("channel")["links"] == {"3-1": {"gain_db": -200, "fading": "none"}}
+    assert network[1].get("channel")["links"] == {"3-1": {**links["3-1"], "cut": True}}
     page.script("arguments[0].focus()", page.find('[data-link="1-3"]'))
     page.browser.switch_to.active_element.send_keys(Keys.ENTER)
     wait_until(lambda: network[1].get("channel")["links"] == links)
@@ -217,6 +217,13 @@ def test_the_channel_panel_sets_the_bench_where_the_network_has_one(bed, page):
     wait_until(lambda: page.value("[name=snr_db]") == "12")
     page.type("[name=snr_db]", "9" + Keys.ENTER)
     wait_until(lambda: network[3].get("network")["bench_channel"]["snr_db"] == 9)
+    page.click('[data-link="1-3"]')
+    page.expect('[data-link="1-3"] text', "cut")
+    page.choose("[name=fading]", "none")
+    wait_until(lambda: network[3].get("network")["bench_channel"]["links"]["1-3"]["fading"]
+               == "none")
+    page.click('[data-link="1-3"]')
+    wait_until(lambda: not network[3].get("network")["bench_channel"].get("links"))
     page.click("#bench")
     wait_until(lambda: page.value("[name=snr_db]") == "40")
     assert "bench_channel" not in network[3].get("network")
