@@ -12,21 +12,14 @@ pytestmark = pytest.mark.xdist_group("browser")
 MARKUP = "<img src=x> & co"
 
 
-def run_till_shown(network, page, selector, words):
-    def shown():
-        network.run_for(0.1)
-        return words in page.text(selector)
-    wait_until(shown, f"{words!r} in {selector}", timeout_s=600)
-
-
 def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
     network = bed(TRIO)
     node = network[3]
     page.open(node, "signal")
-    run_till_shown(network, page, "#constellation", "symbols of the latest round")
-    assert len(page.all("#timeline .slot")) == 4
+    page.run_till(network, "#constellation", "symbols of the latest round")
+    wait_until(lambda: len(page.all("#timeline .slot")) == 4)
     assert page.text("#slot option") == "Phase II, from node 1 Phase II, from node 2"
-    run_till_shown(network, page, "#spectrum", "915 MHz")
+    page.run_till(network, "#spectrum", "915 MHz")
     noise_dbfs = node.get("signal")["noise_dbfs"]
 
     page.click('[href="#radio"]')
@@ -39,7 +32,7 @@ def test_a_gain_set_on_the_radio_page_shows_on_the_signal_page(bed, page):
 
     page.type("[name=duration_s]", "0.1")
     page.type("[name=description]", MARKUP + Keys.ENTER)
-    run_till_shown(network, page, ".recordings .state", "done")
+    page.run_till(network, ".recordings .state", "done")
     [recording] = node.get("recordings")["recordings"]
     assert MARKUP in page.text(".recordings") and not page.all("main img")
     meta = page.download(".recordings button", recording["id"] + ".sigmf-meta")
@@ -78,7 +71,7 @@ def test_one_button_sets_the_gains_and_another_undoes_that(bed, page):
     page.expect("#autogain .field .error", "99")
     page.type("[name=target_snr_db]", "20")
     page.click("#set-gains")
-    run_till_shown(network, page, "#autogain", "Every link in use has the target SNR")
+    page.run_till(network, "#autogain", "Every link in use has the target SNR")
     assert "from 40 to 45 dB" in page.text("#autogain")
     assert network[1].get("radio")["tx_gain_db"] == 45
     page.click("#undo-gains")

@@ -115,11 +115,15 @@ function restoreNotices() {
 
 /** @returns {Notice[]} one for each code, with its first finding in full */
 function diagnosisNotices() {
-  return [...diagnosesByCode()].map(([code, [first, ...others]]) => {
+  // A campaign makes links weak on purpose, and no gain can be changed meanwhile.
+  const expected = runningCampaign() ? 'weak_link' : '';
+  const found = [...diagnosesByCode()].filter(([code]) => code !== expected);
+  return found.map(([code, [first, ...others]]) => {
     const places = others.map(({node, link}) => link?.replace('-', ' → ') ?? `node ${node}`);
     const also = places.length ? ` Also on ${places.join(', ')}.` : '';
+    const advice = format.withoutCommands(first.advice);
     return {id: code, tone: 'warn', title: `${format.sentence(DIAGNOSES[code] ?? code)}.`,
-      lines: [`${format.sentence(first.detail)}.${also}`, `${format.sentence(first.advice)}.`]};
+      lines: [`${format.sentence(first.detail)}.${also}`, `${format.sentence(advice)}.`]};
   });
 }
 
