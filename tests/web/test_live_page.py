@@ -219,9 +219,7 @@ def test_the_channel_panel_sets_the_bench_where_the_network_has_one(bed, page):
     wait_until(lambda: network[3].get("network")["bench_channel"]["snr_db"] == 9)
     page.click('[data-link="1-3"]')
     page.expect('[data-link="1-3"] text', "cut")
-    page.choose("[name=fading]", "none")
-    wait_until(lambda: network[3].get("network")["bench_channel"]["links"]["1-3"]["fading"]
-               == "none")
+    assert network[3].get("network")["bench_channel"]["links"] == {"1-3": {"cut": True}}
     page.click('[data-link="1-3"]')
     wait_until(lambda: not network[3].get("network")["bench_channel"].get("links"))
     page.click("#bench")

@@ -17,33 +17,6 @@ export async function patchBench(patch) {
 }
 
 /**
- * The network's document fills a bench link's entry with the channel's values. Such a value is
- * not the link's own.
- * @param {string} name @param {Json} value
- */
-const isInherited = (name, value) => (
-  onBench() && JSON.stringify(value) === JSON.stringify(emulatedChannel()?.[name]));
-
-/**
- * What a link's entry sets.
- * @param {string} key @returns {ById<Json>}
- */
-export const ownValues = (key) => Object.fromEntries(
-  Object.entries(emulatedChannel()?.links?.[key] ?? {}).filter((pair) => !isInherited(...pair)));
-
-/**
- * Has the links of a bench go on following its channel.
- * @param {Json} patch
- */
-function withLinksFollowing(patch) {
-  const links = Object.entries(emulatedChannel()?.links ?? {}).map(([key, entry]) => {
-    const inherited = Object.keys(entry).filter((name) => isInherited(name, entry[name]));
-    return [key, Object.fromEntries(inherited.map((name) => [name, null]))];
-  });
-  return links.length ? {links: Object.fromEntries(links), ...patch} : patch;
-}
-
-/**
  * The keys of the channel's entries for a pair of nodes. One alone holds for both directions.
  * @param {string} a @param {string} b
  */
@@ -58,7 +31,7 @@ export const entryKeys = (a, b) => (
 export function patchLinks(patches) {
   const links = emulatedChannel()?.links ?? {};
   /** @param {string} key */
-  const isEmpty = (key) => Object.entries({...ownValues(key), ...patches[key]})
+  const isEmpty = (key) => Object.entries({...links[key], ...patches[key]})
     .every(([name, value]) => value === null || (name === 'cut' && !value));
   /** @param {string} key */
   function patchOf(key) {
@@ -72,6 +45,6 @@ export function patchLinks(patches) {
 
 /** @param {Json} patch */
 export async function patchChannel(patch) {
-  if (onBench()) await patchBench(withLinksFollowing(patch));
+  if (onBench()) await patchBench(patch);
   else publish({channel: await request('PATCH', '/channel', patch)});
 }

@@ -1,7 +1,7 @@
 // One link of the emulated channel: its gain, its cut, and where its fading differs.
 
 import {el, rebuild} from '../dom.js';
-import {emulatedChannel, entryKeys, ownValues, patchLinks} from '../emulation.js';
+import {emulatedChannel, entryKeys, patchLinks} from '../emulation.js';
 import {nodeIds, publish, roleOf} from '../store.js';
 import {choiceField, frame, named, textField} from './field.js';
 import {Form} from './form.js';
@@ -35,9 +35,10 @@ function links() {
  */
 export function createLinkForm(settings, asMergePatch) {
   const select = el('select', {name: 'link'});
+  const entry = () => emulatedChannel()?.links?.[select.value];
   const form = new Form({
     prefix: /^(network\.bench_)?channel\.links\.\d+-\d+\./,
-    current: (key) => ownValues(select.value)[key] ?? (key === 'cut' ? false : null),
+    current: (key) => entry()?.[key] ?? (key === 'cut' ? false : null),
     fallback: (key) => emulatedChannel()?.[key],
     apply: (edits) => patchLinks({[select.value]: asMergePatch(edits)}),
     immediate: true,
