@@ -130,17 +130,21 @@ END_TEST
 
 START_TEST(dqsfc_decides_on_noise_as_plain_c_does)
 {
-    for (int copies = 1; copies <= 4; copies *= 2) {
+    for (int copies = 1; copies <= 5; copies++) {
         struct cocast_arena arena = {0};
-        struct cocast_dqsfc_shape shape = {
-            .packet_symbols = COUNT, .subcarriers = 16, .relays = 2, .copies = copies};
+        struct cocast_dqsfc_shape shape = {.packet_symbols = COUNT,
+                                           .subcarriers = 16,
+                                           .relays = 2,
+                                           .copies = copies,
+                                           .hadamard = copies == 2,
+                                           .rotation = true};
         cocast_constellation_init(&shape.constellation, COCAST_QPSK);
-        void *coder = cocast_dqsfc_repaired.create(&shape, &arena);
+        void *coder = cocast_dqsfc_in_blocks.create(&shape, &arena);
         uint8_t plain[ROOM] = {0}, other[ROOM] = {0};
         shape.constellation.isa = COCAST_ISA_PLAIN;
-        cocast_dqsfc_repaired.detect(coder, x, plain);
+        cocast_dqsfc_in_blocks.detect(coder, x, plain);
         shape.constellation.isa = _i;
-        cocast_dqsfc_repaired.detect(coder, x, other);
+        cocast_dqsfc_in_blocks.detect(coder, x, other);
         ck_assert_ptr_nonnull(memchr(plain, 3, COUNT));
         ck_assert_mem_eq(other, plain, ROOM);
         cocast_arena_free(&arena);
