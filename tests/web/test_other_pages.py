@@ -67,6 +67,11 @@ def test_every_page_fits_a_phone_and_every_control_has_a_name(bed, page):
 def test_one_button_sets_the_gains_and_another_undoes_that(bed, page):
     network = bed(SMALL, {"channel.snr_db": 16, "channel.fading": "none"})
     page.open(network[3], "radio")
+    network.run_for(3)
+    page.click("#survey button")
+    page.click("#propose-gains")
+    assert int(page.value("[name=tx_gain_db-1]")) > network[1].get("radio")["tx_gain_db"]
+    page.click("#gains .actions button")
     page.type("[name=target_snr_db]", "99" + Keys.ENTER)
     page.expect("#autogain .field .error", "99")
     page.type("[name=target_snr_db]", "20")
@@ -74,6 +79,7 @@ def test_one_button_sets_the_gains_and_another_undoes_that(bed, page):
     page.run_till(network, "#autogain", "Every link in use has the target SNR")
     assert "from 40 to 45 dB" in page.text("#autogain")
     assert network[1].get("radio")["tx_gain_db"] == 45
+    page.expect("#survey", "changed since the last survey")
     page.click("#undo-gains")
     page.expect("#autogain", "from 45 to 40 dB")
     assert network[1].get("radio")["tx_gain_db"] == 40

@@ -1,18 +1,18 @@
-"""A plug-in's scheme on the live page, in Chromium."""
+"""A plug-in's scheme on the dashboard, in Chromium."""
 import pytest
 
+from control import FOUR
 from dashboard import wait_until
-from plugins import NETWORK, build_c
+from plugins import XOR_PY
 
-pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.long]
+pytestmark = pytest.mark.xdist_group("browser")
 
 
-def test_a_plugins_options_are_offered_and_applied(bed, page, scratch):
-    network = bed("dstnc", config={"plugins": [str(build_c(scratch()))]})
-    network[4].put("network", NETWORK)
-    network.run_till_counting()
-    page.open(network[4])
-    page.expect("#network form > .help", "Two sources share a relay")
+def test_a_plugins_option_is_set_from_the_page(bed, page):
+    network = bed(FOUR, config={"plugins": [str(XOR_PY)]})
+    page.open(network[1])
+    page.choose("[name=scheme]", "xor")
+    page.choose("[name=role-3]", "relay")
     page.choose("[name=check_crc]", "false")
     page.click("#network button.primary")
-    wait_until(lambda: network[3].get("network")["options"] == {"check_crc": False})
+    wait_until(lambda: network[4].get("network")["options"].get("check_crc") is False)

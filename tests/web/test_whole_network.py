@@ -41,6 +41,16 @@ def test_four_gains_and_a_peers_files_take_one_page_and_one_sign_in(bed, page, t
     page.run_till(network, "#packet-logs .state", "done")
 
     [recording] = network[4].get("recordings")["recordings"]
+    page.browser.set_network_conditions(latency=0, throughput=200e3)
+    try:
+        page.click("#recordings .fetch + .fetch")
+        page.expect("#recordings .transfer", "kB so far")
+        page.click("#recordings .transfer button")
+    finally:
+        page.browser.delete_network_conditions()
+    page.expect_no("#recordings", "Downloading")
+    assert not page.text("#recordings .error").strip()
+    assert not list(page.downloads.glob("*.sigmf-data"))
     samples = page.download("#recordings .fetch + .fetch", recording["id"] + ".sigmf-data")
     assert len(samples) == 4 * recording["samples"]
     [log] = network[4].get("packet-logs")["packet_logs"]
