@@ -131,6 +131,13 @@ static bool gain_is_off(const struct evidence *point)
     return false;
 }
 
+static bool asks_for_weak_links(const json_t *settings)
+{
+    const json_t *bench = json_object_get(json_object_get(settings, "network"), "bench_channel");
+    const json_t *channel = json_is_object(bench) ? bench : json_object_get(settings, "channel");
+    return cocast_number_at(channel, "snr_db") <= COCAST_WEAK_LINK_DB + 1;
+}
+
 /* Reasons to doubt a point. */
 static const struct {
     const char *name;
@@ -163,8 +170,9 @@ json_t *cocast_point_results(const struct cocast_campaign_request *request, cons
     for (size_t i = 0; i < COCAST_COUNT(FLAGS); i++)
         if (FLAGS[i].holds(&point))
             json_array_append_new(flags, json_string(FLAGS[i].name));
+    const unsigned asked_for = asks_for_weak_links(settings) ? 1U << COCAST_WEAK_LINK : 0;
     for (int code = 0; code < COCAST_DIAGNOSIS_CODES; code++)
-        if (count->diagnoses & 1U << code)
+        if (count->diagnoses & ~asked_for & 1U << code)
             json_array_append_new(flags, json_string(cocast_diagnosis_name(code)));
     json_object_set_new(results, "flags", flags);
     json_object_set_new(results, "measured_snr_db", cocast_json_number(measured_snr_db(links)));

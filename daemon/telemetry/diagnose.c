@@ -14,6 +14,12 @@ static double decibels(double ratio)
     return 10 * log10(ratio);
 }
 
+/* Adding 0 turns -0 into 0. */
+static double whole_decibels(double ratio)
+{
+    return round(decibels(ratio)) + 0.0;
+}
+
 static bool is_destination(const struct cocast_examination *exam)
 {
     return exam->node->id == exam->record->schedule.plan.destination;
@@ -144,7 +150,7 @@ static void find_weak(const struct cocast_examination *exam, cocast_nodeset send
         cocast_diagnosis_add(
             exam->list, COCAST_WEAK_LINK, (struct cocast_subject){sender, sender, here},
             json_sprintf("node %d reaches node %d with a mean SNR of only %.0f dB", sender, here,
-                         decibels(fmaxf(link->snr, link->snr_error)) + 0.0),
+                         whole_decibels(fmaxf(link->snr, link->snr_error))),
             exam->record->network.has_bench_channel
                 ? json_string("raise that link's gain, or snr_db, in network.bench_channel")
                 : json_sprintf("raise node %d's tx_gain_db by %.0f dB (`cocast ctl autogain` sets "
@@ -197,8 +203,8 @@ static json_t *describe_interference(const struct cocast_examination *exam)
         in_bursts)
         return json_sprintf("node %d receives a steady %s that is not ours, with an INR of %.0f dB",
                             here, quality->tone > least_tone_on_subcarriers ? "tone" : "signal",
-                            decibels(fmaxf(fmaxf(quality->steady_interference, quality->tone),
-                                           quality->burst_interference)));
+                            whole_decibels(fmaxf(fmaxf(quality->steady_interference, quality->tone),
+                                                 quality->burst_interference)));
     return NULL;
 }
 

@@ -97,9 +97,10 @@ static json_t *advise_on_echoes(const struct link *link, const struct cocast_slo
     const double rate = link->network->symbol_rate_hz;
     const double symbols = link->quality->echo_symbols;
     if (slot->subcarriers)
-        return json_sprintf("set network.options.prefix_s to %g, with more subcarriers if that is "
-                            "longer than the OFDM symbol",
-                            round_up_to_two_digits((1.1 * symbols + 4) / rate));
+        return json_sprintf(
+            "set network.options.prefix_s to %g. A scheme that is differential across "
+            "subcarriers also needs enough of them for its symbol to be far longer",
+            round_up_to_two_digits((1.1 * symbols + 4) / rate));
     if (link->exam->record->schedule.simultaneous)
         return json_sprintf("senders that share a slot on a single carrier need a flat channel, so "
                             "lower network.symbol_rate_hz to %.0f, or choose a scheme with OFDM",

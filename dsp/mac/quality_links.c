@@ -29,6 +29,10 @@
 #define PULL_IN 0.01 /* cycles a symbol */
 #define CLEAR_BURST 30.0F
 
+/* More error power than this, of noise and of its own power, shows that something hit a burst. */
+#define HIT_NOISE 6.0F
+#define HIT_SHARE 0.2F
+
 /* The ISI of a sender that is one symbol off, continued from small offsets. */
 #define ISI_PER_SQUARED_SYMBOL 2.2
 
@@ -212,7 +216,8 @@ void cocast_quality_burst(struct cocast_station *station, const struct cocast_ev
     sums->gain += seen->gain;
     sums->gain_squared += square(seen->gain);
     sums->snr += seen->gain * slot->energy[sender];
-    sums->error_power += seen->error_power;
+    const bool hit = seen->error_power > HIT_NOISE + HIT_SHARE * seen->gain * slot->energy[sender];
+    sums->error_power += hit ? 1 : seen->error_power;
 
     const double variance =
         seen->carrier_variance + station->links[sender].tracker.carrier_variance;

@@ -47,7 +47,13 @@ void cocast_quality_silence(struct cocast_station *station, const cocast_cf *sam
 {
     struct cocast_noise_sums *sums = &station->quality_meter->now.noise;
     const float noise = station->receiver.noise;
-    if (station->is_reference_receiver || cocast_epoch_lock(station) != COCAST_LOCKED)
+    if (station->is_reference_receiver || cocast_epoch_lock(station) != COCAST_LOCKED ||
+        !station->quality_meter->watched || !(noise > 0))
+        return;
+    /* Until it has found its followers, an untimed timekeeper does not know where the silence is.
+     */
+    if (station_keeps_time(station) && station_is_untimed(station, station->setup.node) &&
+        followers_are_elsewhere(station))
         return;
     cocast_cf image[SYMBOLS];
     at.carrier = -at.carrier;

@@ -136,3 +136,9 @@ def test_a_point_is_flagged_with_the_diagnoses_of_its_count(bed):
     network = bed(PAIR, {**STATIC, "air.interferers": [{"kind": "tone", "inr_db": 3}]})
     point = only_point(network, start_counting(network, until_errors(10, 10**6, max_time_s=1)))
     assert point["flags"] == ["interference"]
+
+
+def test_a_low_snr_that_a_point_asks_for_is_no_weak_link(bed):
+    network = bed(PAIR, STATIC)
+    point = only_point(network, start_counting(network, until_errors(0, 10**6, max_time_s=1.5)))
+    assert point["flags"] == []

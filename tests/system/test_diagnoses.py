@@ -180,8 +180,8 @@ def test_a_diagnosis_comes_and_goes_with_its_cause(bed):
                  id="slower-with-equaliser", marks=long),
     pytest.param(SHARED, {"channel.taps": echo(1.5e-6), "channel.fading": "block",
                           "channel.snr_db": 35}, id="shared", marks=long),
-    pytest.param(OFDM, {"channel.taps": echo(240e-6), "channel.snr_db": 28}, id="prefix",
-                 marks=long)])
+    pytest.param("dqsfc", {"channel.taps": echo(280e-6), "channel.fading": "none",
+                           "channel.snr_db": 28}, id="prefix", marks=long)])
 def test_echoes_are_absorbed_with_the_advised_settings(bed, scenario, sets):
     network = bed(scenario, sets)
     follow_settings(network, await_diagnosis(network, "echoes"))
