@@ -29,6 +29,9 @@ enum {
 #define FAINTEST_TAP 1e-3F
 #define LEAST_EXPLAINED 0.5F
 #define LEAST_ECHO 0.04F
+/* Over the power in the preamble. The block's ends hold the neighbouring bursts, and a far louder
+ * one correlates with the beacon enough to pass for paths. */
+#define MOST_EXPLAINED 4.0F
 /* The equaliser is made for this noise, which includes the errors of the taps. */
 #define DESIGN_NOISE 0.1F
 /* Against the strongest path: one that is listed, and one that is preferred for being earlier. */
@@ -320,8 +323,10 @@ bool cocast_beacon_equalise(struct cocast_beacon_equaliser *equaliser,
 
     cocast_cf symbols[COCAST_BEACON_SYMBOLS];
     equalise(equaliser, fit.total, symbols);
-    if (!cocast_beacon_decode(symbols, &found.beacon) ||
-        !(measure(equaliser, capture, symbols, &found).total > 0))
+    if (!cocast_beacon_decode(symbols, &found.beacon))
+        return false;
+    const float total = measure(equaliser, capture, symbols, &found).total;
+    if (!(total > 0 && total < MOST_EXPLAINED * fit.total))
         return false;
     *find = found;
     return true;
@@ -334,6 +339,7 @@ void cocast_beacon_correct_for_echoes(struct cocast_beacon_equaliser *equaliser,
 {
     struct cocast_find again = *find;
     const struct fit fit = measure(equaliser, capture, symbols, &again);
-    if (fit.total - fit.strongest > LEAST_ECHO * fit.total)
+    if (fit.total - fit.strongest > LEAST_ECHO * fit.total &&
+        fit.total < MOST_EXPLAINED * equaliser->preamble_power)
         *find = again;
 }

@@ -85,6 +85,23 @@ START_TEST(a_beacon_keeps_every_field)
 }
 END_TEST
 
+/* Noise that is underrated, as at a low RX gain, sets off the search for echoes. */
+START_TEST(a_far_louder_neighbour_is_not_taken_for_echoes)
+{
+    const struct cocast_placement from = {STEP * COCAST_SCAN_MARGIN, STEP, CHANNEL_CARRIER};
+    for (int trial = 0; trial < 40; trial++) {
+        struct cocast_placement next = send(trial, 3, 0);
+        next.start += STEP * (COCAST_BEACON_SYMBOLS + 16 + trial);
+        cocast_pulse_shape(bench.pulse, bench.symbols, COCAST_CHIRP_SYMBOLS, 2000, next,
+                           bench.samples);
+        struct cocast_find find;
+        ck_assert(cocast_acquisition_find(bench.acquisition, bench.samples, from, COCAST_SCAN_SPAN,
+                                          COCAST_SCAN_PASS_RANGE, 0.1F, &find));
+        ck_assert_double_lt(find.power, 5 * 3 * 3);
+    }
+}
+END_TEST
+
 static const double SNRS_DB[] = {3, 10, 40};
 
 START_TEST(a_beacon_is_found_at_any_time_and_carrier_with_honest_variances)
@@ -371,6 +388,7 @@ void unit_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, a_beacon_keeps_every_field);
+    tcase_add_test(tests, a_far_louder_neighbour_is_not_taken_for_echoes);
     tcase_add_loop_test(tests, a_beacon_is_found_at_any_time_and_carrier_with_honest_variances, 0,
                         COCAST_COUNT(SNRS_DB));
     tcase_add_loop_test(tests, a_beacon_with_echoes_is_decoded_and_measured, 0,
