@@ -10,6 +10,8 @@ static const double most_headroom_db = 30, loud_noise_dbfs = -50;
 static const double clear_of_rounding_db = 10;
 /* Noise that is hidden by the rounding is taken to be this far below it. */
 static const double hidden_noise_db = 10;
+/* Less SNR than this is not worth any headroom. */
+static const double telling_cost_db = 0.5;
 /* How far an RX gain is raised while its effect is a guess. */
 static const double longest_rx_rise_db = 24;
 
@@ -101,9 +103,19 @@ static void set_receiver(const struct cocast_readings *readings, const cocast_li
                                              cocast_forecast_rise_db(forecast, from, to));
 }
 
+static bool misses_aim(const struct cocast_readings *readings, const cocast_link_table aim_db,
+                       int to, const struct cocast_forecast *forecast)
+{
+    COCAST_EACH_NODE (from, readings->schedule->members & ~cocast_node_bit(to))
+        if (readings->links[from][to].snr_db + cocast_forecast_rise_db(forecast, from, to) <
+            aim_db[from][to])
+            return true;
+    return false;
+}
+
 static void forecast_receiver(const struct cocast_readings *readings,
-                              const cocast_link_table least_db, int to,
-                              struct cocast_forecast *forecast)
+                              const cocast_link_table least_db, const cocast_link_table aim_db,
+                              int to, struct cocast_forecast *forecast)
 {
     const struct cocast_node_reading *node = &readings->nodes[to];
     bool fades = node->released;
@@ -117,7 +129,9 @@ static void forecast_receiver(const struct cocast_readings *readings,
     set_receiver(readings, least_db, to,
                  choose_rx_step_db(node, fmin(of_links_db, other_db), COCAST_HEADROOM_DB, fades),
                  forecast);
-    if (forecast->loss_db[to] > 0 && !fades)
+    const bool rounding_costs =
+        forecast->noise_db[to] > telling_cost_db && misses_aim(readings, aim_db, to, forecast);
+    if ((forecast->loss_db[to] > 0 || rounding_costs) && !fades)
         set_receiver(readings, least_db, to,
                      choose_rx_step_db(node,
                                        fmin(of_links_db, other_db - COCAST_HEADROOM_DB + needed_db),
@@ -129,9 +143,9 @@ static void forecast_receiver(const struct cocast_readings *readings,
 }
 
 void cocast_forecast_make(const struct cocast_readings *readings, const cocast_link_table least_db,
-                          struct cocast_forecast *forecast)
+                          const cocast_link_table aim_db, struct cocast_forecast *forecast)
 {
     COCAST_EACH_NODE (to, readings->schedule->members)
         if (readings->nodes[to].listens && readings->nodes[to].working)
-            forecast_receiver(readings, least_db, to, forecast);
+            forecast_receiver(readings, least_db, aim_db, to, forecast);
 }

@@ -23,7 +23,7 @@ struct cocast_forecast {
 
 /* Fills in the rest from `tx_step_db`. */
 void cocast_forecast_make(const struct cocast_readings *readings, const cocast_link_table least_db,
-                          struct cocast_forecast *forecast);
+                          const cocast_link_table aim_db, struct cocast_forecast *forecast);
 
 /* How much a link's SNR would rise. */
 static inline double cocast_forecast_rise_db(const struct cocast_forecast *forecast, int from,

@@ -178,7 +178,7 @@ static bool try_step(const struct cocast_gain_plan *plan, cocast_nodeset nodes, 
         moved |= given_db != trial->tx_step_db[node];
         trial->tx_step_db[node] = given_db;
     }
-    cocast_forecast_make(plan->readings, plan->least_db, trial);
+    cocast_forecast_make(plan->readings, plan->least_db, plan->aim_db, trial);
     return moved;
 }
 
@@ -364,7 +364,7 @@ void cocast_gain_plan_make(struct cocast_gain_plan *plan)
     struct cocast_forecast *forecast = &plan->forecast;
     set_aims(plan);
     choose_transmitters(plan);
-    cocast_forecast_make(readings, plan->least_db, forecast);
+    cocast_forecast_make(readings, plan->least_db, plan->aim_db, forecast);
 
     /* Under a bench channel the nodes level the links themselves. */
     if (plan->request->level && !readings->bench)
@@ -381,7 +381,7 @@ void cocast_gain_plan_make(struct cocast_gain_plan *plan)
         return;
     COCAST_EACH_NODE (node, readings->schedule->members)
         forecast->tx_step_db[node] = fmin(forecast->tx_step_db[node], longest_rise_db);
-    cocast_forecast_make(readings, plan->least_db, forecast);
+    cocast_forecast_make(readings, plan->least_db, plan->aim_db, forecast);
 }
 
 bool cocast_gain_plan_leaves_short(const struct cocast_gain_plan *plan, int from, int to)

@@ -22,8 +22,14 @@ static const double missed_snr = 0.5, missed_error_db = 2.5;
 /* The noise is measured on 64 symbols in each frame. */
 static const double noise_error_db = 0.12;
 
+/* Within this many dB of the ADC's rounding, the noise in a silence is not that under a signal. */
+static const double dithered_noise_db = 6;
+/* In a beacon that is further above the rounding, distortion outweighs the noise. */
+static const double undistorted_db = 35;
+
 /* A link whose latest bins are all missed is not heard. */
 enum { RELIABLE_MISSES = 6, UNRELIABLE_MISSES = 16, STEADY_BINS = 6 };
+enum { FEW_BEACONS = 3 };
 
 static double frame_s(const struct cocast_schedule *schedule)
 {
@@ -69,9 +75,10 @@ static json_t *share_beacons(const struct cocast_levels *levels)
                 &log->bins[(log->begun - back) % COCAST_BEACON_BINS];
             const double age_s =
                 (double)(levels->now_sample - bin->sample) / levels->sample_rate_hz;
-            json_array_append_new(bins, json_pack("[ooii]", cocast_json_number(age_s),
-                                                  cocast_json_number(bin->power_sum), bin->heard,
-                                                  bin->missed));
+            json_array_append_new(bins,
+                                  json_pack("[ooiio]", cocast_json_number(age_s),
+                                            cocast_json_number(bin->power_sum), bin->heard,
+                                            bin->missed, cocast_json_number(bin->disturbance_sum)));
         }
         cocast_json_set_node(senders, sender, bins);
     }
@@ -188,7 +195,8 @@ static void read_input(const json_t *levels, double span_s, double symbol_rate_h
     }
     const double step = number_at(levels, "adc_step");
     node->peak_db = 20 * log10(peak);
-    node->quantisation_db = decibels(pow(step > 0 ? step : usual_adc_step, 2) / 6 / oversampling);
+    node->adc_step = step > 0 ? step : usual_adc_step;
+    node->quantisation_db = decibels(pow(node->adc_step, 2) / 6 / oversampling);
     node->noise_db = number_at(levels, "noise_dbfs");
     if (isnan(node->noise_db))
         node->noise_db = decibels(variance / oversampling);
@@ -316,6 +324,61 @@ static bool is_used(const struct cocast_plan *plan, int from, int to)
     return false;
 }
 
+static const json_t *beacons_of(const json_t *const *shares, int from, int to)
+{
+    char key[12];
+    snprintf(key, sizeof key, "%d", from);
+    return json_object_get(json_object_get(levels_of(shares[to]), "beacons"), key);
+}
+
+static double link_span_s(const json_t *const *shares, int from, int to,
+                          const struct cocast_schedule *schedule)
+{
+    return fmin(usable_s(shares[to], since_s(shares[from], "tx_set_s")),
+                cocast_readings_full_s(schedule));
+}
+
+/* The mean over the beacons that exceed so many ADC steps rms and are not distorted. NAN for too
+ * few. */
+static double noise_under_beacons(const json_t *bins, double span_s, double steps,
+                                  const struct cocast_node_reading *receiver)
+{
+    const double rounding = pow(10, receiver->quantisation_db / 10);
+    const double most = pow(10, receiver->noise_db / 10) + rounding;
+    double sum = 0, heard = 0;
+    for (int i = 0; entry(json_array_get(bins, i), 0) <= span_s; i++) {
+        const json_t *bin = json_array_get(bins, i);
+        const double count = entry(bin, 2), level = entry(bin, 1) / count;
+        if (level > pow(steps * receiver->adc_step, 2) &&
+            decibels(level / rounding) < undistorted_db) {
+            sum += count * fmin(entry(bin, 4) / count, 1.5 * most);
+            heard += count;
+        }
+    }
+    return heard >= FEW_BEACONS ? fmin(fmax(sum / heard, rounding), most) : NAN;
+}
+
+/* Noise of under one step reads too low or too high in a silence, as the DC offset lies between
+ * the ADC's thresholds or on one. */
+static void correct_faint_noise(const json_t *const *shares, int to,
+                                struct cocast_readings *readings)
+{
+    struct cocast_node_reading *receiver = &readings->nodes[to];
+    if (!(receiver->noise_db < receiver->quantisation_db + dithered_noise_db))
+        return;
+    /* The rounding of a beacon of one step is not quite noise, so that is the second choice. */
+    static const double steps[] = {2, 0.7};
+    double noise = NAN;
+    for (size_t i = 0; i < COCAST_COUNT(steps) && isnan(noise); i++)
+        COCAST_EACH_NODE (from, readings->schedule->members & ~cocast_node_bit(to)) {
+            const double span_s = link_span_s(shares, from, to, readings->schedule);
+            noise = fmin(noise, noise_under_beacons(beacons_of(shares, from, to), span_s, steps[i],
+                                                    receiver));
+        }
+    if (!isnan(noise))
+        receiver->noise_db = decibels(noise);
+}
+
 static void read_link(const json_t *const *shares, int from, int to,
                       struct cocast_readings *readings)
 {
@@ -335,12 +398,8 @@ static void read_link(const json_t *const *shares, int from, int to,
         if (link->heard)
             receiver->noise_db = link->level_db - number_at(counted, "clean_snr_db");
     } else {
-        char key[12];
-        snprintf(key, sizeof key, "%d", from);
         struct series series;
-        read_series(json_object_get(json_object_get(levels_of(shares[to]), "beacons"), key),
-                    fmin(usable_s(shares[to], since_s(shares[from], "tx_set_s")),
-                         cocast_readings_full_s(readings->schedule)),
+        read_series(beacons_of(shares, from, to), link_span_s(shares, from, to, readings->schedule),
                     &series);
         estimate_level(&series, receiver->noise_db, link);
     }
@@ -362,8 +421,10 @@ void cocast_readings_make(const struct cocast_record *record,
     double tx_changed_s = INFINITY;
     COCAST_EACH_NODE (node, schedule->members)
         tx_changed_s = fmin(tx_changed_s, since_s(shares[node], "tx_set_s"));
-    COCAST_EACH_NODE (node, schedule->members)
+    COCAST_EACH_NODE (node, schedule->members) {
         read_node(shares[node], node, tx_changed_s, readings);
+        correct_faint_noise(shares, node, readings);
+    }
     COCAST_EACH_LINK (from, to, readings)
         read_link(shares, from, to, readings);
 }

@@ -16,7 +16,8 @@ struct cocast_node_reading {
     bool working;  /* it runs or searches: it is not silent, and its radio has no fault */
     bool transmits, listens;
     bool clips;
-    double peak_db; /* dBFS */
+    double peak_db;  /* dBFS */
+    double adc_step; /* of full scale */
     /* dBFS in the symbol rate's bandwidth. The first includes the second. */
     double noise_db, quantisation_db;
 };

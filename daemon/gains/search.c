@@ -32,6 +32,7 @@ static void begin(struct cocast_gain_search *search)
         history->first_tx_db[node] = readings->nodes[node].tx.now_db;
         history->first_rx_db[node] = readings->nodes[node].rx.now_db;
         history->ceiling_db[node] = INFINITY;
+        search->clipping |= readings->nodes[node].clips ? cocast_node_bit(node) : 0;
     }
     COCAST_EACH_LINK (from, to, readings) {
         history->former_snr_db[from][to] = readings->links[from][to].snr_db;
@@ -42,6 +43,28 @@ static void begin(struct cocast_gain_search *search)
     search->plan.request = &search->request;
     search->plan.history = history;
     search->begun = search->confirming = true;
+}
+
+/* A receiver that clipped at the start read its links too low, or not at all. Less RX gain adds
+ * nothing to an SNR, so each had at least what it shows on the way down, less its sender's rise. */
+static void correct_former_snrs(struct cocast_gain_search *search)
+{
+    const struct cocast_readings *readings = &search->readings;
+    struct cocast_gain_history *history = &search->history;
+    COCAST_EACH_LINK (from, to, readings) {
+        const struct cocast_link_reading *link = &readings->links[from][to];
+        const double snr_db =
+            link->snr_db - (readings->nodes[from].tx.now_db - history->first_tx_db[from]);
+        const double doubt_db = 2 * hypot(link->error_db, history->former_error_db[from][to]);
+        if (cocast_nodeset_has(search->clipping, to) && !isnan(snr_db) &&
+            !(snr_db - doubt_db < history->former_snr_db[from][to])) {
+            history->former_snr_db[from][to] = snr_db;
+            history->former_error_db[from][to] = link->error_db;
+        }
+    }
+    COCAST_EACH_NODE (node, readings->schedule->members)
+        if (!readings->nodes[node].clips)
+            search->clipping &= ~cocast_node_bit(node);
 }
 
 /* Whether the SNR has surely failed to follow the TX gain. On a fading link that can take several
@@ -170,6 +193,7 @@ enum cocast_gain_move cocast_gain_search_next(struct cocast_gain_search *search)
         return COCAST_GAINS_WAIT;
     if (!search->begun)
         begin(search);
+    correct_former_snrs(search);
     const double full_readings =
         elapsed_s(search) / cocast_readings_full_s(search->readings.schedule);
     search->history.rising = full_readings < rising_time;

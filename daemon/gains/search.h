@@ -13,6 +13,7 @@ struct cocast_gain_search {
     int steps;
     double started_s;
     cocast_nodeset raised, moved_alone;
+    cocast_nodeset clipping; /* receivers that have clipped ever since the start */
 
     bool begun, searched; /* it has a first reading; it has raised a gain for an unheard link */
     bool confirming;      /* the next decision needs a full reading */

@@ -1,6 +1,7 @@
 #include "dsp/mac/bench.h"
 
-void cocast_beacon_log_add(struct cocast_station *station, int sender, float power)
+void cocast_beacon_log_add(struct cocast_station *station, int sender, float power,
+                           float disturbance)
 {
     struct cocast_beacon_log *log = &station->links[sender].beacon_log;
     const int64_t now = station_now(station);
@@ -12,6 +13,7 @@ void cocast_beacon_log_add(struct cocast_station *station, int sender, float pow
         *bin = (struct cocast_beacon_bin){.sample = now};
     }
     bin->power_sum += power;
+    bin->disturbance_sum += disturbance;
     bin->heard += power > 0;
     bin->missed += !(power > 0);
 }

@@ -12,8 +12,9 @@ enum { COCAST_BEACON_BINS = 40 };
 
 struct cocast_beacon_log {
     struct cocast_beacon_bin {
-        int64_t sample;  /* when its first beacon was handled */
-        float power_sum; /* of those heard, for a symbol of energy E, with full scale 1 */
+        int64_t sample;        /* when its first beacon was handled */
+        float power_sum;       /* of those heard, for a symbol of energy E, with full scale 1 */
+        float disturbance_sum; /* likewise, of the noise and distortion under them */
         uint16_t heard, missed;
     } bins[COCAST_BEACON_BINS];
     uint64_t begun; /* the newest bin is this, less one, modulo their number */
@@ -22,7 +23,8 @@ struct cocast_beacon_log {
 struct cocast_station;
 
 /* `power` is 0 for a beacon that was due and did not decode. */
-void cocast_beacon_log_add(struct cocast_station *station, int sender, float power);
+void cocast_beacon_log_add(struct cocast_station *station, int sender, float power,
+                           float disturbance);
 
 /* Empty without an epoch. */
 const struct cocast_beacon_log *cocast_station_beacon_log(const struct cocast_station *station,

@@ -81,7 +81,8 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
             if (!cocast_epoch_expects(station, &heard)) {
                 cocast_epoch_handle_unexpected(station, &heard);
             } else if (heard.find.beacon.sender == event->index) {
-                cocast_beacon_log_add(station, event->index, heard.find.power);
+                cocast_beacon_log_add(station, event->index, heard.find.power,
+                                      heard.find.disturbance);
                 cocast_quality_beacon(station, event, &heard, window.samples, window.first);
                 cocast_epoch_handle_beacon(station, event->time, &heard);
                 return;
@@ -90,7 +91,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
         }
         from.start += span * from.step;
     }
-    cocast_beacon_log_add(station, event->index, 0);
+    cocast_beacon_log_add(station, event->index, 0, 0);
     cocast_quality_miss(station, event->index, window.samples,
                         frame_clock_placement(station, event->time - search, window.first),
                         2 * search);

@@ -227,15 +227,20 @@ def check_random_start(bed, links, seed):
                 node.patch("radio", {f"{way}_gain_db": gain_db})
     network.run_for(3)
     before, former = gains(network), true_snrs(network)
+    # A Pluto sends no slot or beacon until the destination has heard its ranging.
+    silent = {"2"} if links == "cut" and radios.get("2") == "plutosdr" else set()
     run = autogain(network, {"level": level}, node=1 + seed % 4)
     after, snrs = gains(network), true_snrs(network)
     story = f"{before} -> {after}: {run}"
     margins = {link: snrs[link] - min(former[link], 20) for link in run["links"]
-               if former[link] > UNHEARD_DB}
+               if former[link] > UNHEARD_DB and link.split("-")[0] not in silent}
     print(f"{links} {seed}: {run['radio_time_s']} s, {run['steps']} steps, worst margin "
           f"{min(margins.values(), default=0):.1f} dB, unmended {run['unmended']}")
 
     assert not clipped_in(network, 2), story
+    for node in silent:
+        assert "no timed TX" in network[int(node)].status()["reason"], story
+        assert all(run["unmended"][f"{node}-{to}"] == "unheard" for to in (1, 3, 4)), story
     assert min(margins.values(), default=0) > -TOLERANCE_DB[fading], (margins, story)
     for link, entry in run["links"].items():
         if entry["used"] and link not in run["unmended"]:
@@ -249,7 +254,7 @@ def check_random_start(bed, links, seed):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("links, seed", [("clipping", 2), ("unequal", 1)])
+@pytest.mark.parametrize("links, seed", [("clipping", 2), ("clipping", 18), ("unequal", 1)])
 def test_a_few_random_starts_end_well(bed, links, seed):
     check_random_start(bed, links, seed)
 

@@ -19,6 +19,15 @@ def suggestions(survey):
             if entry["suggested"]}
 
 
+def test_noise_of_under_one_adc_step_is_still_measured(bed):
+    network = bed(SMALL, {**STATIC, "channel.snr_db": 25})
+    for node in network.nodes.values():
+        node.patch("radio", {"rx_gain_db": 14})
+    network.run_for(2)
+    links, snrs = network[1].post("survey")["links"], true_snrs(network)
+    assert {link: entry["snr_db"] for link, entry in links.items()} == pytest.approx(snrs, abs=0.6)
+
+
 def test_levels_are_of_the_present_links_and_gains(bed):
     network = bed(SMALL, {**STATIC, "channel.snr_db": 25})
 
