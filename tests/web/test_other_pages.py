@@ -83,3 +83,14 @@ def test_one_button_sets_the_gains_and_another_undoes_that(bed, page):
     page.click("#undo-gains")
     page.expect("#autogain", "from 45 to 40 dB")
     assert network[1].get("radio")["tx_gain_db"] == 40
+
+
+def test_another_nodes_autogain_is_shown_and_cancelled(bed, page):
+    network = bed(SMALL, {"channel.snr_db": 5, "channel.fading": "none"})
+    network.run_for(1)
+    network[1].post("autogain")
+    page.open(network[3], "radio")
+    page.click("#cancel-gains")
+    page.run_till(network, "#autogain", "ancelled")
+    assert network[1].get("autogain")["state"] == "cancelled"
+    assert network[3].get("autogain")["state"] == "idle"

@@ -6,7 +6,7 @@ import * as format from '../format.js';
 import {createMessage} from '../message.js';
 import {Polled} from '../poll.js';
 import {inputField, parseValue, tickField} from '../settings/field.js';
-import {autogainNode, ownId} from '../store.js';
+import {autogainNode, onNode, ownId} from '../store.js';
 
 const RUNNING_MS = 500;
 const IDLE_MS = 2000;
@@ -39,6 +39,8 @@ export function createAutogain() {
   const polled = new Polled();
   /** @type {GainRun | undefined} Shown in place of the run that it undid. */
   let undone;
+  /** The node whose run is shown: the last that was seen to coordinate one. */
+  let coordinator = '';
   const fields = {
     target_snr_db: inputField('target_snr_db', 'Target SNR (dB)', 20),
     search_db: inputField('search_db', 'Rise for unheard links (dB)', 30),
@@ -59,14 +61,16 @@ export function createAutogain() {
   /** @param {Event} event */
   function start(event) {
     event.preventDefault();
+    coordinator = '';
     attempt('/autogain', {
       target_snr_db: parseValue(fields.target_snr_db.input.value),
       search_db: parseValue(fields.search_db.input.value), level: fields.level.input.checked,
     });
   }
 
+  const runPath = () => onNode(coordinator || ownId(), '/autogain');
   const run = el('button', {class: 'primary', id: 'set-gains'}, 'Set gains');
-  const cancel = button('Cancel', () => attempt('/autogain/cancel'), {id: 'cancel-gains'});
+  const cancel = button('Cancel', () => attempt(`${runPath()}/cancel`), {id: 'cancel-gains'});
   const undo = button('Undo', () => attempt('/autogain/undo'), {id: 'undo-gains'});
   const root = panel({title: 'Autogain', id: 'autogain'},
     el('p', {class: 'help'}, 'Sets every node’s gains, within its limits, and restarts the ' +
@@ -78,16 +82,15 @@ export function createAutogain() {
     status, result);
 
   function update() {
-    const running = polled.value?.state === 'running';
-    const elsewhere = autogainNode() !== ownId() && autogainNode();
-    polled.follow('/autogain', running || autogainNode() ? RUNNING_MS : IDLE_MS);
-    if (running || elsewhere) undone = undefined;
-    const shown = elsewhere ? null : undone ?? polled.value;
-    setAttributes(run, {disabled: Boolean(running || elsewhere)});
-    setAttributes(undo, {hidden: Boolean(running || elsewhere)});
+    coordinator = autogainNode() ?? coordinator;
+    const running = polled.value?.state === 'running' || Boolean(autogainNode());
+    polled.follow(runPath(), running ? RUNNING_MS : IDLE_MS);
+    if (running) undone = undefined;
+    const shown = undone ?? polled.value;
+    setAttributes(run, {disabled: running});
+    setAttributes(undo, {hidden: running});
     setAttributes(cancel, {hidden: !running});
-    setText(status, elsewhere ? `Node ${elsewhere} is running it. A stop ends it.` :
-      shown ? summary(shown) : '');
+    setText(status, shown ? summary(shown) : '');
     rebuild(result, [shown?.changes, shown?.advice], () => [
       ...shown?.changes.map(changeLine) ?? [],
       ...shown?.advice.map((line) => el('p', {class: 'warning'}, format.sentence(line))) ?? [],
