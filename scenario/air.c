@@ -199,15 +199,8 @@ static bool read_faults(const json_t *value, const char *field, void *target,
 static bool read_nodes(const json_t *value, const char *field, void *member,
                        struct cocast_error *error)
 {
-    if (!cocast_expect_array(value, field, COCAST_MAX_NODES, error))
+    if (!cocast_read_nodes(value, field, member, error))
         return false;
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        int node;
-        if (!cocast_read_integer(json_array_get(value, i), cocast_field_at(field, i).text, 1,
-                                 COCAST_MAX_NODES, &node, error))
-            return false;
-        *(cocast_nodeset *)member |= cocast_node_bit(node);
-    }
     return json_array_size(value) > 0 ||
            cocast_fail(error, field, "is empty; leave it out to mean every node");
 }

@@ -21,26 +21,13 @@ struct slot_draft {
     double energy, peak;
 };
 
-static bool read_ids(const json_t *value, const char *field, void *member,
-                     struct cocast_error *error)
-{
-    if (!cocast_expect_array(value, field, COCAST_MAX_NODES, error))
-        return false;
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        int node;
-        if (!cocast_read_integer(json_array_get(value, i), field, 1, COCAST_MAX_NODES, &node,
-                                 error))
-            return false;
-        *(cocast_nodeset *)member |= cocast_node_bit(node);
-    }
-    return true;
-}
-
 #define SLOT(member) COCAST_MEMBER(struct slot_draft, member)
 
 static const struct cocast_setting slot_rows[] = {
-    {"senders", COCAST_SETTING_CUSTOM, SLOT(slot.senders), .read = read_ids, .required = true},
-    {"listeners", COCAST_SETTING_CUSTOM, SLOT(slot.listeners), .read = read_ids, .required = true},
+    {"senders", COCAST_SETTING_CUSTOM, SLOT(slot.senders), .read = cocast_read_nodes,
+     .required = true},
+    {"listeners", COCAST_SETTING_CUSTOM, SLOT(slot.listeners), .read = cocast_read_nodes,
+     .required = true},
     {"energy", COCAST_SETTING_NUMBER, SLOT(energy), .min = 1e-6, .max = 1e3, .required = true},
     {"phase", COCAST_SETTING_INTEGER, SLOT(slot.phase), .min = 1, .max = COCAST_MAX_PHASES,
      .fallback = 1},

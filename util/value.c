@@ -241,11 +241,12 @@ static const char *nearest(const char *word, const char *const *known)
     int best_distance = 0;
     for (; *known; known++) {
         const int distance = edit_distance(word, *known);
-        /* Further than a slip or two, it is another word, and a suggestion would mislead. */
+        /* Beyond a slip or two, or another ending, it is another word, which would mislead. */
         const size_t shorter = strlen(word) < strlen(*known) ? strlen(word) : strlen(*known);
         const bool near = distance <= (shorter < 5    ? 1
                                        : shorter < 14 ? 2
                                                       : 3) ||
+                          (shorter >= 8 && strncasecmp(word, *known, strlen(*known) - 1) == 0) ||
                           (strlen(word) >= 3 && strcasestr(*known, word));
         if (near && (!best || distance < best_distance)) {
             best = *known;
@@ -294,6 +295,21 @@ bool cocast_read_choice(const json_t *value, const char *field, const char *cons
     return cocast_fail(error, field, "must be one of %s, not %s%s%s%s", list_names(choices).text,
                        show(value).text, near ? "; did you mean \"" : "", near ? near : "",
                        near ? "\"?" : "");
+}
+
+bool cocast_read_nodes(const json_t *value, const char *field, void *nodes,
+                       struct cocast_error *error)
+{
+    if (!cocast_expect_array(value, field, COCAST_MAX_NODES, error))
+        return false;
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        int node;
+        if (!cocast_read_integer(json_array_get(value, i), cocast_field_at(field, i).text, 1,
+                                 COCAST_MAX_NODES, &node, error))
+            return false;
+        *(cocast_nodeset *)nodes |= cocast_node_bit(node);
+    }
+    return true;
 }
 
 bool cocast_read_node_key(const char *key, const char *field, int *node, struct cocast_error *error)

@@ -35,6 +35,10 @@ bool cocast_read_choice(const json_t *value, const char *field, const char *cons
 bool cocast_read_node_key(const char *key, const char *field, int *node,
                           struct cocast_error *error);
 
+/* Adds a list of node ids to the cocast_nodeset at `nodes`. It suits a setting's `read`. */
+bool cocast_read_nodes(const json_t *value, const char *field, void *nodes,
+                       struct cocast_error *error);
+
 bool cocast_expect_object(const json_t *value, const char *field, struct cocast_error *error);
 bool cocast_expect_array(const json_t *value, const char *field, size_t max_length,
                          struct cocast_error *error);

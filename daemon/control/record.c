@@ -56,21 +56,6 @@ struct cocast_version_id cocast_version_id_read(const json_t *object)
     return version_id;
 }
 
-static bool read_nodes(const json_t *value, const char *field, void *member,
-                       struct cocast_error *error)
-{
-    if (!cocast_expect_array(value, field, COCAST_MAX_NODES, error))
-        return false;
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        int node;
-        if (!cocast_read_integer(json_array_get(value, i), field, 1, COCAST_MAX_NODES, &node,
-                                 error))
-            return false;
-        *(cocast_nodeset *)member |= cocast_node_bit(node);
-    }
-    return true;
-}
-
 static json_t *write_nodes(const void *member)
 {
     json_t *nodes = json_array();
@@ -93,15 +78,17 @@ static bool read_air_version(const json_t *value, const char *field, void *unuse
 #define RADIOS(member) COCAST_MEMBER(struct cocast_network_radios, member)
 
 static const struct cocast_setting radios_rows[] = {
-    {"untimed", COCAST_SETTING_CUSTOM, RADIOS(untimed), .read = read_nodes, .write = write_nodes},
-    {"deaf_sending", COCAST_SETTING_CUSTOM, RADIOS(deaf_sending), .read = read_nodes,
+    {"untimed", COCAST_SETTING_CUSTOM, RADIOS(untimed), .read = cocast_read_nodes,
+     .write = write_nodes},
+    {"deaf_sending", COCAST_SETTING_CUSTOM, RADIOS(deaf_sending), .read = cocast_read_nodes,
      .write = write_nodes},
     {"lead_s", COCAST_SETTING_NUMBER, RADIOS(lead_s), .max = LONGEST_DELAY_S},
     {"latency_s", COCAST_SETTING_NUMBER, RADIOS(latency_s), .max = LONGEST_DELAY_S},
 
     /* 0.1.0 refuses a record with any of these, and so never runs a network that needs more. */
     {"air_protocol", COCAST_SETTING_CUSTOM, .read = read_air_version},
-    {"peers", COCAST_SETTING_CUSTOM, RADIOS(peers), .read = read_nodes, .write = write_nodes},
+    {"peers", COCAST_SETTING_CUSTOM, RADIOS(peers), .read = cocast_read_nodes,
+     .write = write_nodes},
     {"idle_symbols", COCAST_SETTING_INTEGER, RADIOS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
     {"rounds_per_frame", COCAST_SETTING_INTEGER, RADIOS(rounds_per_frame),
      .max = COCAST_MAX_ROUNDS_PER_FRAME},
