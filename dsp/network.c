@@ -28,5 +28,6 @@ void cocast_network_init(struct cocast_network *network, const struct cocast_sch
     network->packet_symbols = 128;
     network->frequency_hz = 915e6;
     network->symbol_rate_hz = 250e3;
+    network->symbols_per_pilot = COCAST_USUAL_SYMBOLS_PER_PILOT;
     cocast_network_set_scheme(network, scheme);
 }

@@ -18,7 +18,8 @@ def on_a_bench(case, snr_db):
 @pytest.mark.statistical
 @pytest.mark.parametrize("case, snr_db, limit_db", [
     ("direct-differential", 10, 1.5), ("dstnc-3", 10, 1.5), ("dcfc-3", 7, 1.5),
-    ("dstnc-3-jakes", 10, 1.5), ("dstfnc-short", 13, 1.5), ("alamouti", 18, 2.5)])
+    pytest.param("dstnc-3-jakes", 10, 1.5, marks=pytest.mark.long), ("dstfnc-short", 13, 1.5),
+    ("alamouti", 18, 2.5)])
 def test_a_bench_channel_gives_the_reference_error_rate(case, snr_db, limit_db):
     counters = live.count(case, 40, 3000, on_a_bench(case, snr_db))
     assert -0.7 < live.loss_db(live.reference_curve(case), snr_db, counters) < limit_db

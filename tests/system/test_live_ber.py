@@ -6,6 +6,7 @@ import pytest
 import live
 
 CASES = ["dstnc-3", "dstnc-2-qpsk", "dstnc-4", "dstnc-3-survivor"]
+QUICK = [("dstnc-3", 15), ("dstnc-2-qpsk", 10)]
 NO_FADING = {"channel.fading": "none"}
 LONG = pytest.mark.long
 
@@ -17,8 +18,9 @@ def assert_matches_reference(case, snr_db, rounds):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("snr_db", [10, 15])
-@pytest.mark.parametrize("case", CASES[:2] + [pytest.param(case, marks=LONG) for case in CASES[2:]])
+@pytest.mark.parametrize("case, snr_db", [
+    pytest.param(case, snr_db, marks=() if (case, snr_db) in QUICK else LONG)
+    for case in CASES for snr_db in (10, 15)])
 def test_the_air_is_within_half_a_db_of_the_reference(case, snr_db):
     assert_matches_reference(case, snr_db, 20000)
 

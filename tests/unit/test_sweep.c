@@ -250,7 +250,7 @@ START_TEST(without_fading_the_ber_is_that_of_gaussian_noise)
 {
     use_direct(9, COCAST_FADING_NONE, 1);
     channel.overrides[channel.override_count++] =
-        (struct cocast_link_override){1, 2, true, {.gain_db = -2}, false};
+        (struct cocast_link_override){1, 2, true, .model = {.gain_db = -2}};
     assert_ber_near(0.5 * exp(-pow(10, 0.7)), 10000, 0.04);
 }
 END_TEST
