@@ -180,18 +180,12 @@ static void print_result(struct watch *watch, json_t *counters)
     cocast_json_print(stdout, counters);
 }
 
-static enum progress look(struct watch *watch, struct cocast_error *error)
+static enum progress judge(struct watch *watch, const json_t *status, json_t *counters,
+                           struct cocast_error *error)
 {
-    struct cocast_lab *lab = watch->lab;
-    /* In this order, so that a lock that came before the status's time is always seen. */
-    json_t *status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
-    json_t *counters = cocast_lab_get(lab, watch->destination, "/api/v1/counters");
-    watch->lock_checked |=
-        number_at(counters, "rounds") > 0 || strcmp(text_at(status, "state"), "running") == 0;
+    const struct cocast_lab *lab = watch->lab;
     enum progress progress = GOING;
-    if (!check_plugins(watch, error)) {
-        progress = FAILED;
-    } else if (status && strcmp(text_at(status, "role"), "destination") != 0) {
+    if (status && strcmp(text_at(status, "role"), "destination") != 0) {
         /* The roles were changed: try the next node. */
         const int next = cocast_nodeset_next(lab->nodes, watch->destination);
         watch->destination = next ? next : cocast_nodeset_next(lab->nodes, 0);
@@ -208,6 +202,19 @@ static enum progress look(struct watch *watch, struct cocast_error *error)
             note_diagnoses(watch, status);
         show_progress(watch, counters);
     }
+    return progress;
+}
+
+static enum progress look(struct watch *watch, struct cocast_error *error)
+{
+    struct cocast_lab *lab = watch->lab;
+    /* In this order, so that a lock that came before the status's time is always seen. */
+    json_t *status = cocast_lab_get(lab, watch->destination, "/api/v1/status");
+    json_t *counters = cocast_lab_get(lab, watch->destination, "/api/v1/counters");
+    watch->lock_checked |=
+        number_at(counters, "rounds") > 0 || strcmp(text_at(status, "state"), "running") == 0;
+    const enum progress progress =
+        check_plugins(watch, error) ? judge(watch, status, counters, error) : FAILED;
     json_decref(counters);
     json_decref(status);
     return progress;

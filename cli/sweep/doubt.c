@@ -17,19 +17,20 @@ bool sweep_point_doubt(const struct cocast_point *point, bool of_outage, char *t
     const char *column = of_outage ? "outage" : "ber";
     const char *limit = point->has_enough_errors ? "--error-rounds" : "--max-bits";
     const double fades = ceil((double)tally->rounds / tally->coherence_rounds);
+    if (point->trace_rounds && point->trace_rounds <= tally->rounds &&
+        tally->error_rounds >= point->rule.error_rounds)
+        return false;
     if (point->trace_rounds > tally->rounds)
         snprintf(text, size,
                  "`%s` is of the first %" PRIu64 " of the trace's %" PRIu64
                  " rounds; raise --max-bits",
                  column, tally->rounds, point->trace_rounds);
-    else if (point->trace_rounds && tally->error_rounds < point->rule.error_rounds)
+    else if (point->trace_rounds)
         snprintf(text, size,
                  "the trace is too short: it ends after %" PRIu64 " rounds, with %s in %" PRIu64
                  " of them and not %" PRIu64 "; take a longer one",
                  tally->rounds, of_outage ? "outage" : "errors", tally->error_rounds,
                  point->rule.error_rounds);
-    else if (point->trace_rounds)
-        return false;
     else if (tally->coherence_rounds > 1 && fades < fewest_fades)
         snprintf(text, size,
                  "`%s` rests on only %.0f independent fade%s; raise %s, or lower hold_rounds",
