@@ -16,7 +16,7 @@
 
 enum {
     IDLE_TIMEOUT_S = 15,
-    THREAD_STACK_BYTES = 1024 * 1024,
+    THREAD_STACK_BYTES = 2 * 1024 * 1024, /* TSan takes most of one for itself */
     /* A body that is refused is still read up to this size: a client that is cut off while it
      * sends never sees why. */
     MAX_DRAINED_BYTES = 16 * 1024 * 1024,
