@@ -350,6 +350,20 @@ static bool afford_detector(const struct cocast_schedule *schedule, struct cocas
                        schedule->symbol_rate_hz, 0.99 * MULTIPLY_ADDS_PER_S / cost_per_symbol);
 }
 
+/* The sweep gives static links one phase. Radios give them any, and hold it. */
+static void warn_of_cancelling(const struct cocast_network *network, struct cocast_plan *plan)
+{
+    bool can_cancel = false;
+    for (const struct cocast_slot *slot = plan->slots; slot < plan->slots + plan->slot_count;
+         slot++)
+        can_cancel |= cocast_nodeset_size(slot->senders) > 1 && !slot->pilots && !slot->subcarriers;
+    if (can_cancel && !plan->senders_stay_apart && !network->leave_carrier_offset)
+        cocast_plan_warn(plan,
+                         "the relays send at once on one carrier, so on static links they can "
+                         "cancel for the whole run, and the BER is then far above the sweep's; "
+                         "choose a detector that keeps them apart");
+}
+
 static void warn_of_close_subcarriers(const struct cocast_network *network,
                                       struct cocast_plan *plan)
 {
@@ -407,6 +421,7 @@ bool cocast_schedule_make(const struct cocast_network *network,
     choose_first_counted_round(network, schedule);
     choose_levels(schedule);
     warn_of_close_subcarriers(network, &schedule->plan);
+    warn_of_cancelling(network, &schedule->plan);
     return choose_lag(network, schedule, error) && measure_payload_share(schedule, error) &&
            afford_detector(schedule, error);
 }

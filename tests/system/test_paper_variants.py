@@ -226,3 +226,10 @@ def test_a_variant_on_the_air_is_within_a_db_of_its_sweep(name):
             **sets}
     counters = live.count(case, snr_db, rounds, sets)
     assert -0.6 < live.loss_db(live.sweep_curve(case, snr_db, sets), snr_db, counters) < 1
+
+
+def test_relays_that_can_cancel_on_radios_are_warned_of(bed):
+    node = bed("s-ddd")[1]
+    assert node.post("network/check", {})["warnings"] == []
+    [warning] = node.post("network/check", {"options": {"detector": "predictor"}})["warnings"]
+    assert "can cancel" in warning
