@@ -2,7 +2,7 @@ lib_LTLIBRARIES += lib/libcocast.la
 lib_libcocast_la_SOURCES = lib/coder.c lib/model.c lib/model.h
 lib_libcocast_la_LIBADD = $(SCENARIO_LIBS)
 # A release that adds functions raises the first and the last number, which keeps the soname.
-lib_libcocast_la_LDFLAGS = -version-info 0:0:0 -no-undefined -Wl,--as-needed \
+lib_libcocast_la_LDFLAGS = -version-info 1:0:1 -no-undefined -Wl,--as-needed \
 	-Wl,--version-script=$(srcdir)/lib/cocast.map
 EXTRA_lib_libcocast_la_DEPENDENCIES = lib/cocast.map
 include_HEADERS += lib/cocast.h
