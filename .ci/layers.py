@@ -10,8 +10,8 @@ PROGRAMS = ("daemon", "air", "cli", "lib")
 BETWEEN_PROGRAMS = {("cli", "air/server.h")}
 # Users' programs include it, so its guard is a released name.
 PUBLIC_HEADER = "lib/cocast.h"
-NOT_IN_DSP = re.compile(r"jansson|microhttpd|SoapySDR|curl|pthread|sys/|unistd|^time\.h|util/"
-                        r"(?!error\.h|types\.h)")
+NOT_IN_DSP = re.compile(r"jansson|microhttpd|SoapySDR|curl|pthread|sys/(?!platform/)|unistd|"
+                        r"^time\.h|util/(?!error\.h|types\.h)")
 INCLUDE = re.compile(r'^#include ([<"])([^>"]+)', re.MULTILINE)
 
 

@@ -64,6 +64,8 @@ endif
 BENCHMARKS += tests/bench/chain_search
 tests_bench_chain_search_SOURCES = tests/bench/chain_search.c tests/unit/chain_rig.c
 tests_bench_chain_search_LDADD = $(DSP_LIBS)
+BENCHMARKS += tests/bench/instruction_set
+tests_bench_instruction_set_LDADD =
 BENCHMARKS += tests/bench/receiver
 tests_bench_receiver_LDADD = $(DSP_LIBS)
 BENCHMARKS += tests/bench/itpp_sweep

@@ -7,6 +7,9 @@
  *         ...plain loops, or cocast_vf arithmetic...
  *     }
  *
+ * In the body, `kernel_isa` is the variant's set as a constant. Under `if (kernel_isa == ...)` it
+ * may choose a vector width, or call a function that is marked COCAST_TARGET_AVX2.
+ *
  * An object asks cocast_best_isa() once and keeps the answer. A test runs every set up to that
  * one against COCAST_ISA_PLAIN. On arm64, NEON is part of the plain set.
  */
@@ -30,16 +33,29 @@ typedef float cocast_vf __attribute__((vector_size(64), aligned(4), may_alias));
 #define COCAST_INLINE static inline __attribute__((always_inline, COCAST_UNWATCHED))
 
 #define COCAST_UNWRAP(...) __VA_ARGS__
+#define COCAST_BODY(name, parameters)                                                        \
+    COCAST_INLINE void name##_body(__attribute__((unused)) const enum cocast_isa kernel_isa, \
+                                   COCAST_UNWRAP parameters)
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names and parameter lists. */
 #if defined(__x86_64__)
 
+/* A set that GLIBC_TUNABLES turns off for the C library is off here too. That caps a whole process
+ * and its children, with no state of ours. */
+#if __has_include(<sys/platform/x86.h>)
+#include <sys/platform/x86.h>
+#define COCAST_ALLOWED(feature) CPU_FEATURE_ACTIVE(feature)
+#else
+#define COCAST_ALLOWED(feature) 1
+#endif
+
 static inline enum cocast_isa cocast_best_isa(void)
 {
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") || !COCAST_ALLOWED(AVX2))
         return COCAST_ISA_PLAIN;
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
+        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
+        COCAST_ALLOWED(AVX512F))
         return COCAST_ISA_AVX512;
     return COCAST_ISA_AVX2;
 }
@@ -48,26 +64,26 @@ static inline enum cocast_isa cocast_best_isa(void)
 #define COCAST_TARGET_AVX512 \
     __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma"), COCAST_UNWATCHED))
 
-#define COCAST_KERNEL(name, parameters, arguments)            \
-    COCAST_INLINE void name##_body parameters;                \
-    COCAST_TARGET_AVX2 static void name##_avx2 parameters     \
-    {                                                         \
-        name##_body arguments;                                \
-    }                                                         \
-    COCAST_TARGET_AVX512 static void name##_avx512 parameters \
-    {                                                         \
-        name##_body arguments;                                \
-    }                                                         \
-    void name(enum cocast_isa isa, COCAST_UNWRAP parameters)  \
-    {                                                         \
-        if (isa == COCAST_ISA_AVX512)                         \
-            name##_avx512 arguments;                          \
-        else if (isa == COCAST_ISA_AVX2)                      \
-            name##_avx2 arguments;                            \
-        else                                                  \
-            name##_body arguments;                            \
-    }                                                         \
-    COCAST_INLINE void name##_body parameters
+#define COCAST_KERNEL(name, parameters, arguments)                  \
+    COCAST_BODY(name, parameters);                                  \
+    COCAST_TARGET_AVX2 static void name##_avx2 parameters           \
+    {                                                               \
+        name##_body(COCAST_ISA_AVX2, COCAST_UNWRAP arguments);      \
+    }                                                               \
+    COCAST_TARGET_AVX512 static void name##_avx512 parameters       \
+    {                                                               \
+        name##_body(COCAST_ISA_AVX512, COCAST_UNWRAP arguments);    \
+    }                                                               \
+    void name(enum cocast_isa isa, COCAST_UNWRAP parameters)        \
+    {                                                               \
+        if (isa == COCAST_ISA_AVX512)                               \
+            name##_avx512 arguments;                                \
+        else if (isa == COCAST_ISA_AVX2)                            \
+            name##_avx2 arguments;                                  \
+        else                                                        \
+            name##_body(COCAST_ISA_PLAIN, COCAST_UNWRAP arguments); \
+    }                                                               \
+    COCAST_BODY(name, parameters)
 
 #else
 
@@ -76,14 +92,14 @@ static inline enum cocast_isa cocast_best_isa(void)
     return COCAST_ISA_PLAIN;
 }
 
-#define COCAST_KERNEL(name, parameters, arguments)           \
-    COCAST_INLINE void name##_body parameters;               \
-    void name(enum cocast_isa isa, COCAST_UNWRAP parameters) \
-    {                                                        \
-        (void)isa;                                           \
-        name##_body arguments;                               \
-    }                                                        \
-    COCAST_INLINE void name##_body parameters
+#define COCAST_KERNEL(name, parameters, arguments)              \
+    COCAST_BODY(name, parameters);                              \
+    void name(enum cocast_isa isa, COCAST_UNWRAP parameters)    \
+    {                                                           \
+        (void)isa;                                              \
+        name##_body(COCAST_ISA_PLAIN, COCAST_UNWRAP arguments); \
+    }                                                           \
+    COCAST_BODY(name, parameters)
 
 #endif
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 from harness import BUILD
+from instruction_sets import available, capped, judged
 
 TARGET = 50
 BITS = {"qpsk": 2, "8psk": 3, "16qam": 4}
@@ -13,10 +14,11 @@ CASES = [(8, "qpsk", "feedback", 20, 600), (8, "qpsk", "feedback", 16, 200),
          (4, "16qam", "feedback", 25, 600)]
 
 
-def measure(sources, modulation, detector, snr_db, packets):
+def measure(cap, sources, modulation, detector, snr_db, packets):
     arguments = [BITS[modulation], sources, int(detector == "survivor"), snr_db, packets]
     run = json.loads(subprocess.run([BUILD / "tests/bench/chain_search", *map(str, arguments)],
-                                    check=True, text=True, stdout=subprocess.PIPE).stdout)
+                                    env=capped(cap), check=True, text=True,
+                                    stdout=subprocess.PIPE).stdout)
     exhaustive, sphere = run["exhaustive"], run["sphere"]
     ratio = exhaustive["us"] / sphere["us"]
     print(f"{sources} x {modulation:5} {detector} {snr_db} dB  {exhaustive['us']:6.1f} us "
@@ -24,12 +26,14 @@ def measure(sources, modulation, detector, snr_db, packets):
     return ratio, run["sphere_with_margin"]["ber"] <= exhaustive["ber"]
 
 
-def main():
-    print(f"{'':28}{'exhaustive':20}sphere")
-    ratios, accurate = zip(*(measure(*case) for case in CASES))
-    print(f"target: {TARGET} x in the first case; within 0.3 dB in all: {all(accurate)}")
-    return 0 if ratios[0] >= TARGET and all(accurate) else 1
+def report(cap):
+    print(f"{cap:28}{'exhaustive':20}sphere")
+    ratios, accurate = zip(*(measure(cap, *case) for case in CASES))
+    target = TARGET if cap == judged() else 0
+    print(f"{f'target: {target} x in the first case; ' if target else ''}"
+          f"within 0.3 dB in all: {all(accurate)}")
+    return ratios[0] >= target and all(accurate)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(not all(list(map(report, available()))))
