@@ -5,6 +5,7 @@ daemon_libdaemon_la_SOURCES += daemon/config.c daemon/config.h
 daemon_libdaemon_la_SOURCES += daemon/config_ip.c daemon/config_ip.h
 daemon_libdaemon_la_SOURCES += daemon/listener.c daemon/listener.h
 daemon_libdaemon_la_SOURCES += daemon/log.c daemon/log.h
+daemon_libdaemon_la_SOURCES += daemon/services.c daemon/services.h
 daemon_libdaemon_la_SOURCES += daemon/store.c daemon/store.h
 daemon_libdaemon_la_SOURCES += daemon/supervisor.c daemon/supervisor.h
 

@@ -1,19 +1,13 @@
 /* cocastd: runs one node, and serves the API and the dashboard. */
 #include "api/connection_limit.h"
 #include "api/server.h"
-#include "daemon/campaign/routes.h"
-#include "daemon/gains/routes.h"
+#include "daemon/control/node.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
-#include "daemon/recording/packet_logs.h"
 #include "daemon/recording/recordings.h"
-#include "daemon/routes/forward.h"
-#include "daemon/routes/peer.h"
-#include "daemon/routes/public.h"
 #include "daemon/selftest/command.h"
+#include "daemon/services.h"
 #include "daemon/supervisor.h"
-#include "daemon/telemetry/signal.h"
-#include "daemon/telemetry/telemetry.h"
 #include "daemon/traffic/tun.h"
 #include "plugin/load.h"
 #include "radio/address.h"
@@ -35,11 +29,7 @@ struct daemon {
     struct cocast_config config, reloaded;
     struct cocast_credentials credentials;
     char pages[PATH_MAX];
-    struct cocast_node *node;
-    struct cocast_recordings *recordings;
-    struct cocast_packet_logs *packet_logs;
-    struct cocast_campaign_store *campaigns;
-    struct cocast_autogain *autogain;
+    struct cocast_services services;
     struct cocast_server *server;
     struct cocast_supervisor supervisor;
 };
@@ -76,14 +66,7 @@ static bool serve(struct daemon *daemon, int socket, struct cocast_error *error)
     }
     struct cocast_server_setup setup = {socket, daemon->credentials.certificate,
                                         daemon->credentials.key, daemon->pages, .log = cocast_log};
-    setup.forwarder = cocast_node_forwarder(daemon->node);
-    setup.tables[setup.table_count++] = cocast_node_routes(daemon->node);
-    setup.tables[setup.table_count++] = cocast_peer_routes(daemon->node);
-    setup.tables[setup.table_count++] = cocast_recording_routes(daemon->recordings);
-    setup.tables[setup.table_count++] = cocast_packet_log_routes(daemon->packet_logs);
-    setup.tables[setup.table_count++] = cocast_campaign_routes(daemon->campaigns);
-    setup.tables[setup.table_count++] = cocast_gain_routes(daemon->autogain);
-    setup.tables[setup.table_count++] = cocast_signal_routes(daemon->node);
+    cocast_services_add_routes(&daemon->services, &setup);
     daemon->server = cocast_server_start(&setup, &daemon->config.authorisation, error);
     if (!daemon->server && setup.certificate)
         cocast_fail(error, "tls", "the certificate or its key is damaged, or they do not match");
@@ -98,20 +81,8 @@ static bool start(struct daemon *daemon, uint64_t round_limit, struct cocast_err
     if (socket < 0 || !cocast_tun_open(&daemon->config.ip, config->node, error))
         return false;
     warn_of_search(&config->radio);
-    struct cocast_node *node = daemon->node = cocast_node_open(config, round_limit, error);
-    if (!node || !cocast_telemetry_open(node, error))
-        return false;
-    daemon->campaigns = cocast_campaign_store_open(node, error);
-    daemon->autogain = daemon->campaigns ? cocast_autogain_open(node, error) : NULL;
-    if (!daemon->autogain)
-        return false;
-    daemon->recordings = cocast_recordings_open(node->engine, config->node, config->state_dir,
-                                                config->recordings_quota_bytes, error);
-    if (!daemon->recordings)
-        return false;
-    daemon->packet_logs =
-        cocast_packet_logs_open(node, daemon->recordings, config->state_dir, error);
-    if (!daemon->packet_logs || !serve(daemon, socket, error))
+    if (!cocast_services_open(&daemon->services, config, round_limit, error) ||
+        !serve(daemon, socket, error))
         return false;
     warn_of_exposure(config);
     cocast_log(LOG_INFO, "cocastd %s serves node %d at %s://%s", cocast_program_version(),
@@ -159,8 +130,8 @@ static void reload(struct daemon *daemon)
     next->node = daemon->config.node;
     cocast_log_configure(next->node, next->log_level);
     cocast_server_set_authorisation(daemon->server, &next->authorisation);
-    cocast_node_configure(daemon->node, next);
-    cocast_recordings_set_quota(daemon->recordings, next->recordings_quota_bytes);
+    cocast_node_configure(daemon->services.node, next);
+    cocast_recordings_set_quota(daemon->services.recordings, next->recordings_quota_bytes);
     cocast_log(LOG_NOTICE, "reloaded the tokens, peers and limits from %s", daemon->path);
 }
 
@@ -177,10 +148,8 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
             reload(daemon);
             cocast_supervisor_ready(&daemon->supervisor);
         }
-        cocast_node_tick(daemon->node);
-        cocast_telemetry_tick(daemon->node);
-        cocast_autogain_tick(daemon->autogain);
-        cocast_supervisor_tick(&daemon->supervisor, daemon->node);
+        cocast_services_tick(&daemon->services);
+        cocast_supervisor_tick(&daemon->supervisor, daemon->services.node);
     }
     cocast_supervisor_stopping();
     cocast_log(LOG_INFO, "stopping");
@@ -216,17 +185,7 @@ static int run(struct daemon *daemon, uint64_t round_limit)
     const bool started = start(daemon, round_limit, &error);
     if (started)
         run_until_told(daemon, &signals);
-    cocast_autogain_cancel(daemon->autogain, true);
-    cocast_campaign_store_suspend(daemon->campaigns);
-    if (daemon->node)
-        cocast_node_wind_down(daemon->node);
-    cocast_server_stop(daemon->server);
-    cocast_autogain_close(daemon->autogain);
-    cocast_campaign_store_close(daemon->campaigns);
-    cocast_packet_logs_close(daemon->packet_logs);
-    cocast_recordings_close(daemon->recordings);
-    cocast_telemetry_close(daemon->node);
-    cocast_node_close(daemon->node);
+    cocast_services_close(&daemon->services, daemon->server);
     return started ? COCAST_EXIT_OK : cocast_report("cocastd", &error, COCAST_EXIT_FAILED);
 }
 

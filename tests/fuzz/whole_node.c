@@ -1,14 +1,8 @@
 #include "tests/fuzz/whole_node.h"
 
-#include "api/server.h"
-#include "daemon/campaign/routes.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
-#include "daemon/recording/recordings.h"
-#include "daemon/routes/peer.h"
-#include "daemon/routes/public.h"
-#include "daemon/telemetry/signal.h"
-#include "daemon/telemetry/telemetry.h"
+#include "daemon/services.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/scratch.h"
 
@@ -19,9 +13,7 @@
 #include <unistd.h>
 
 static struct cocast_config config;
-static struct cocast_node *node;
-static struct cocast_campaign_store *campaigns;
-static struct cocast_recordings *recordings;
+static struct cocast_services services;
 static struct cocast_server *server;
 
 static void configure(void)
@@ -43,12 +35,8 @@ static void serve(void)
     config.address_size = sizeof(struct sockaddr_in);
     const int listener = cocast_listen(&config, NULL);
     REQUIRE(getsockname(listener, (struct sockaddr *)&config.address, &config.address_size) == 0);
-    const struct cocast_server_setup setup = {
-        listener, .pages = config.state_dir, .table_count = 5,
-        .tables = {cocast_node_routes(node), cocast_peer_routes(node),
-                   cocast_recording_routes(recordings), cocast_campaign_routes(campaigns),
-                   cocast_signal_routes(node)},
-        .log = cocast_log};
+    struct cocast_server_setup setup = {listener, .pages = config.state_dir, .log = cocast_log};
+    cocast_services_add_routes(&services, &setup);
     server = cocast_server_start(&setup, &config.authorisation, NULL);
     REQUIRE(server);
 }
@@ -58,28 +46,31 @@ struct cocast_node *whole_node_start(void)
     struct cocast_error error = {0};
     if (!config.node)
         configure();
-    node = cocast_node_open(&config, 0, &error);
-    REQUIRE(node || *error.message);
-    if (!node)
+    if (!cocast_services_open(&services, &config, 0, &error)) {
+        REQUIRE(*error.message);
+        cocast_services_close(&services, NULL);
         return NULL;
-    REQUIRE(cocast_telemetry_open(node, NULL));
-    campaigns = cocast_campaign_store_open(node, NULL);
-    recordings = cocast_recordings_open(node->engine, config.node, config.state_dir,
-                                        config.recordings_quota_bytes, NULL);
-    REQUIRE(campaigns && recordings);
+    }
     serve();
-    return node;
+    return services.node;
 }
 
 void whole_node_stop(void)
 {
-    cocast_campaign_store_suspend(campaigns);
-    cocast_node_wind_down(node);
-    cocast_server_stop(server);
-    cocast_campaign_store_close(campaigns);
-    cocast_recordings_close(recordings);
-    cocast_telemetry_close(node);
-    cocast_node_close(node);
+    cocast_services_close(&services, server);
+}
+
+struct cocast_record *whole_node_network(void)
+{
+    json_t *document = json_pack("{ss s{ss ss ss}}", "scheme", "dstnc", "roles", "1", "source", "2",
+                                 "source", "3", "destination");
+    const struct cocast_version_id version_id = cocast_version_id_new(1);
+    struct cocast_record *record =
+        cocast_record_make(&version_id, 2, document, (struct cocast_split_choice){0},
+                           &(struct cocast_gathered_radios){0}, NULL);
+    REQUIRE(record);
+    json_decref(document);
+    return record;
 }
 
 static void send_request(int client, const char *data, size_t size)

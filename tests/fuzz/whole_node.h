@@ -13,4 +13,7 @@ void whole_node_stop(void);
  * the headers, and the length of the rest is added to them. */
 void whole_node_ask(const void *request, size_t size);
 
+/* dstnc, from nodes 1 and 2 to node 3. */
+struct cocast_record *whole_node_network(void);
+
 #endif
