@@ -7,14 +7,16 @@
 #include <string.h>
 
 static const char *const FILES[] = {
-    "network.json",     "prepared.json",    "latch.json",
-    "term.json",        "delays.json",      "radio.json",
-    "campaigns/1.json", "campaigns/2.json", "recordings/node3-1.json"};
+    "network.json",     "prepared.json",     "latch.json",
+    "term.json",        "delays.json",       "radio.json",
+    "campaigns/1.json", "campaigns/2.json",  "recordings/node3-1.json",
+    "autogain.json",    "packet-logs/1.json"};
 
 static const char *const PATHS[] = {
     "status",      "network",         "nodes",      "campaigns",
     "campaigns/1", "campaigns/1/csv", "recordings", "recordings/node3-1",
-    "campaigns/2", "counters",        "radio"};
+    "campaigns/2", "counters",        "radio",      "autogain",
+    "packet-logs", "packet-logs/1"};
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -36,6 +38,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         whole_node_ask(request, snprintf(request, sizeof request,
                                          "GET /api/v1/%s HTTP/1.1\nHost: localhost\n\n", PATHS[i]));
     }
+    static const char undo[] = "POST /api/v1/autogain/undo HTTP/1.1\nHost: localhost\n\n";
+    whole_node_ask(undo, sizeof undo - 1);
     whole_node_stop();
     return 0;
 }

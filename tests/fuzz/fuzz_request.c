@@ -5,16 +5,9 @@
 
 static void give_network(struct cocast_node *node)
 {
-    json_t *document = json_pack("{ss s{ss ss ss}}", "scheme", "dstnc", "roles", "1", "source", "2",
-                                 "source", "3", "destination");
-    const struct cocast_version_id version_id = cocast_version_id_new(1);
-    struct cocast_record *record =
-        cocast_record_make(&version_id, 2, document, (struct cocast_split_choice){0},
-                           &(struct cocast_gathered_radios){0}, NULL);
-    REQUIRE(record);
+    struct cocast_record *record = whole_node_network();
     cocast_participant_adopt(node, record, 2);
     cocast_record_release(record);
-    json_decref(document);
 }
 
 /* Or every later change would wait for it. */

@@ -10,6 +10,10 @@ whole_node = tests/fuzz/whole_node.c tests/fuzz/whole_node.h
 check_PROGRAMS += tests/fuzz/fuzz_air
 tests_fuzz_fuzz_air_LDADD = air/libair.la radio/libradio.la api/libapi.la $(FUZZ_LIBS)
 
+check_PROGRAMS += tests/fuzz/fuzz_answers
+tests_fuzz_fuzz_answers_SOURCES = tests/fuzz/fuzz_answers.c $(whole_node)
+tests_fuzz_fuzz_answers_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
+
 check_PROGRAMS += tests/fuzz/fuzz_campaign
 tests_fuzz_fuzz_campaign_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
@@ -65,3 +69,7 @@ tests_fuzz_fuzz_state_LDADD = $(DAEMON_LIBS) $(FUZZ_LIBS)
 
 check_PROGRAMS += tests/fuzz/fuzz_trace
 tests_fuzz_fuzz_trace_LDADD = $(FUZZ_LIBS)
+
+check_PROGRAMS += tests/fuzz/fuzz_worker
+tests_fuzz_fuzz_worker_LDADD = $(FUZZ_LIBS)
+tests_fuzz_fuzz_worker_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=plugin_runner_call
