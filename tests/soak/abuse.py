@@ -4,7 +4,9 @@ import signal
 import socket
 from collections import Counter
 
+import ip_tools
 import openapi
+import plugins
 from harness import PATIENCE_S, ROOT
 
 NODES = (1, 2, 3, 4)
@@ -15,21 +17,27 @@ AWKWARD = [0, -1, 1, 2, 0.5, 33, 8193, 2**31, 2**63, 1e308, 1e-300, None, True, 
            "915 MHz", "é\"<b>\n", [], {}, [[]], {"1": None}]
 NETWORKS = [network for path in sorted((ROOT / "etc/scenarios").glob("*.json"))
             if len((network := json.loads(path.read_text())["network"])["roles"]) <= len(NODES)]
+PLUGIN_NETWORK = {**plugins.NETWORK, "downlink_symbols": 256}
 READS = [path for method, path, _ in openapi.operations()
          if method == "GET" and not path.endswith("/events")]
 WRITES = [(method, path) for method, path, _ in openapi.operations() if method != "GET"]
+COLLECTIONS = ("campaigns", "recordings", "packet-logs")
+
+
+def listed(node, collection):
+    return node.get(collection)[collection.replace("-", "_")]
 
 
 class Abuse:
-    def __init__(self, network, chance):
-        self.network, self.chance = network, chance
+    def __init__(self, network, namespaces, chance):
+        self.network, self.namespaces, self.chance = network, namespaces, chance
         self.tally = Counter()
-        self.idle_clients = []
+        self.idle_clients, self.tools = [], []
         self.acts, self.weights = zip(
             (self.read, 30), (self.send_spoilt_body, 20), (self.send_garbage, 8),
             (self.watch_events, 4), (self.leave_a_client_idle, 2), (self.send_traffic, 4),
             (self.inject_fault, 2), (self.send_good_body, 3), (self.stop_and_start, 0.3),
-            (self.delete_results, 2), (self.reload, 0.5))
+            (self.delete_results, 2), (self.reload, 0.5), (self.send_ip, 1))
 
     def act(self):
         self.chance.choices(self.acts, self.weights)[0](self.network[self.chance.choice(NODES)])
@@ -43,7 +51,7 @@ class Abuse:
     def some_path(self, node, template):
         """With the id of something that exists, more often than not."""
         collection, has_id, _ = template.partition("/{id}")
-        kept = node.get(collection)[collection.rpartition("/")[2]] if has_id else []
+        kept = listed(node, collection.rpartition("/")[2]) if has_id else []
         name = self.chance.choice([entry["id"] for entry in kept] * 3 + ["0", "..%2f", "9" * 99])
         return template.replace("{id}", name).replace("{step}", "commit")
 
@@ -55,7 +63,8 @@ class Abuse:
         pick, uniform = self.chance.choice, self.chance.uniform
         return pick([
             ("PUT", "network", pick(NETWORKS)),
-            ("PUT", "network", pick(NETWORKS)),
+            ("PUT", "network", {**pick(NETWORKS), "downlink_symbols": pick([0, 128, 512])}),
+            ("PUT", "network", PLUGIN_NETWORK),
             ("PATCH", "network", {"power_split": pick([uniform(0.1, 0.9), "auto"])}),
             ("PATCH", "network", {"modulation": pick(["bpsk", "qpsk", "8psk", "16qam"]),
                                   "packet_symbols": pick([64, 128, 512])}),
@@ -65,6 +74,8 @@ class Abuse:
             ("POST", "network/check", pick(NETWORKS)),
             ("POST", "counters/reset", {}),
             ("POST", "survey", None),
+            ("POST", pick(["autogain", "autogain/undo", "autogain/cancel"]), None),
+            ("POST", "packet-logs", {"rounds": self.chance.randint(1, 500)}),
             ("POST", "recordings", {"duration_s": uniform(0.01, 0.3)}),
             ("POST", "campaigns", {"series": [{"name": "a"}], "axis": {"values": [10, 20]},
                                    "max_time_s": 0.5, "lock_timeout_s": 2}),
@@ -113,6 +124,19 @@ class Abuse:
             sender.sendto(self.chance.randbytes(self.chance.randrange(1400)), (host, int(port)))
         self.tally["datagrams"] += 1
 
+    def send_ip(self, node):
+        """Pings of any size, or a TCP upload to a port that may be closed; each ends by itself."""
+        peer = self.chance.choice(NODES)
+        address = self.chance.choice([f"10.77.0.{peer}", f"fd77::{peer}"])
+        for where, *command in self.chance.choice([
+                [(node.id, "ping", "-nq", "-c", 10, "-i", 0.2, "-w", 4, "-s",
+                  self.chance.randrange(3000), address)],
+                [(peer, "timeout", 5, "socat", "-u", "TCP6-LISTEN:5001,reuseaddr", "/dev/null"),
+                 (node.id, "timeout", 4, "socat", "-u", "/dev/zero",
+                  f"TCP:10.77.0.{peer}:5001,retry=3,interval=0.1,sndbuf=8192")]]):
+            self.tools.append(ip_tools.begin(self.namespaces, where, *command))
+        self.tally["IP flows"] += 1
+
     def inject_fault(self, node):
         self.network.air.fault(node.id, self.chance.choice(FAULTS))
         self.tally["radio faults"] += 1
@@ -122,7 +146,7 @@ class Abuse:
         self.ask(self.network[self.chance.choice(NODES)], "POST", "start")
 
     def delete_results(self, node):
-        template = self.chance.choice(["/api/v1/campaigns/{id}", "/api/v1/recordings/{id}"])
+        template = f"/api/v1/{self.chance.choice(COLLECTIONS)}/{{id}}"
         self.ask(node, "DELETE", self.some_path(node, template))
 
     def reload(self, node):
@@ -132,3 +156,5 @@ class Abuse:
     def hang_up(self):
         while self.idle_clients:
             self.idle_clients.pop().close()
+        while self.tools:
+            self.tools.pop().communicate()

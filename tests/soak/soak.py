@@ -1,4 +1,5 @@
 """Abuses four daemons on the wall clock, and checks that they recover and that nothing grows.
+They carry UDP and IP, and have a Python plug-in. IP stays in namespaces of the soak's own.
 
 Each spell of abuse is followed by a rest on one and the same network, and only then is each process
 measured, since its size depends on the scheme that it runs.
@@ -8,6 +9,7 @@ import os
 import random
 import re
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,8 +17,10 @@ from collections import namedtuple
 from pathlib import Path
 
 import harness
+import ip_tools
 import openapi
-from abuse import NODES, Abuse
+import plugins
+from abuse import COLLECTIONS, NODES, PLUGIN_NETWORK, Abuse, listed
 
 SPELL_S, PAUSE_S = 50, 0.03
 # A leak of 100 bytes at each request would exceed this in 30 minutes.
@@ -26,29 +30,41 @@ AT_REST = {"snr_db": 30, "fading": "none"}
 Size = namedtuple("Size", "memory_kb descriptors threads")
 
 
+def family_of(pid):
+    """The process and its plug-in's workers."""
+    children = (path.read_text().split() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    return [pid, *(child for some in children for child in some)]
+
+
 def size_of(process):
     """The least of a few looks, since peers' connections come and go."""
     def look():
         time.sleep(0.05)
-        status = Path(f"/proc/{process.pid}/status").read_text()
-        return (int(re.search(r"RssAnon:\s*(\d+)", status)[1]),
-                len(os.listdir(f"/proc/{process.pid}/fd")),
-                int(re.search(r"Threads:\s*(\d+)", status)[1]))
+        try:
+            family = family_of(process.pid)
+            status = "".join(Path(f"/proc/{pid}/status").read_text() for pid in family)
+            descriptors = sum(len(os.listdir(f"/proc/{pid}/fd")) for pid in family)
+        except (FileNotFoundError, ProcessLookupError):
+            assert process.alive, process.log()
+            return look()
+        return (sum(map(int, re.findall(r"RssAnon:\s*(\d+)", status))), descriptors,
+                sum(map(int, re.findall(r"Threads:\s*(\d+)", status))))
     return Size(*map(min, zip(*(look() for _ in range(10)))))
 
 
-def bring_to_rest(network):
-    """Every node must run one generation again, and the destination must decode every source."""
+def bring_to_rest(network, namespaces):
+    """Every node must run the plug-in's scheme, with no errors, and a ping must cross it."""
     for node in network.nodes.values():
-        for collection in "campaigns", "recordings":
-            for entry in node.get(collection)[collection]:
+        node.request("POST", "autogain/cancel")
+        for collection in COLLECTIONS:
+            for entry in listed(node, collection):
                 path = f"{collection}/{entry['id']}"
                 harness.wait_until(lambda: node.request("DELETE", path).status in (204, 404), path)
     network[1].post("start")
     for node, method, path, body in [
-            (network[1], "PUT", "network", network.scenario["network"]),
+            (network[1], "PUT", "network", PLUGIN_NETWORK),
             (network[1], "PATCH", "channel", AT_REST),
-            *((node, "PATCH", "radio", {"rx_gain_db": 30}) for node in network.nodes.values())]:
+            *((node, "PATCH", "radio", node.first_gains) for node in network.nodes.values())]:
         harness.wait_until(lambda: node.request(method, path, body).status == 200, path)
 
     def all_run():
@@ -64,9 +80,11 @@ def bring_to_rest(network):
 
     harness.wait_until(all_run, "every node to run")
     harness.wait_until(all_decode, "a second without errors")
+    harness.wait_until(lambda: ip_tools.ping_times_ms(ip_tools.begin(
+        namespaces, 1, "ping", "-n", "-c", 1, "-W", 3, "10.77.0.2").communicate()[0]), "a ping")
 
 
-def make_network(folder, seed):
+def make_network(folder, namespaces, seed):
     radios = {"1": "uhd", "2": "lime", "3": "bladerf", "4": "uhd"}
     network = harness.Bed(folder, "dstnc", {"air.radios": radios}, ["--seed", seed], None)
     sink = f"127.0.0.1:{harness.free_port()}"
@@ -74,7 +92,15 @@ def make_network(folder, seed):
         node.config["traffic"] = {"listen": f"127.0.0.1:{harness.free_port()}",
                                   "deliver_to": {str(source): sink for source in NODES},
                                   "queue_bytes": 65536}
+        node.config["ip"] = {"interface": "cocast0", "subnet": ["10.77.0.0/24", "fd77::/64"],
+                             "namespace": f"{namespaces}-{node.id}"}
+        node.config["plugins"] = [str(plugins.write_python(Path(folder)))]
     return network
+
+
+def on_namespaces(namespaces, verb):
+    for node in NODES:
+        subprocess.run(["ip", "netns", verb, f"{namespaces}-{node}"], check=verb == "add")
 
 
 def run(network, abuse, minutes):
@@ -87,7 +113,7 @@ def run(network, abuse, minutes):
             abuse.act()
             time.sleep(PAUSE_S)
         abuse.hang_up()
-        bring_to_rest(network)
+        bring_to_rest(network, abuse.namespaces)
         for process in network.processes():
             sizes[process.log_path.stem].append(size_of(process))
         print(f"{time.monotonic() - start_s:5.0f} s, kB/descriptors/threads:",
@@ -113,21 +139,29 @@ def main():
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+    if not ip_tools.can_make_interfaces():
+        parser.error("needs root, network namespaces and /dev/net/tun")
     harness.RESPONSE_CHECKS.append(openapi.check_response)
     folder = tempfile.mkdtemp(prefix="cocast-soak-", dir="/tmp")
     print(f"The logs are in {folder}", file=sys.stderr)
-    network = make_network(folder, options.seed)
-    abuse = Abuse(network, random.Random(options.seed))
+    namespaces = ip_tools.new_name()
+    network = make_network(folder, namespaces, options.seed)
+    abuse = Abuse(network, namespaces, random.Random(options.seed))
     try:
+        on_namespaces(namespaces, "add")
         network.start_air()
         network.start_nodes()
         network.put_network()
+        for node in network.nodes.values():
+            radio = node.get("radio")
+            node.first_gains = {key: radio[key] for key in ("rx_gain_db", "tx_gain_db")}
         sizes = run(network, abuse, options.minutes)
         generation = network[1].status()["generation"]
         statuses = [process.stop() for process in network.processes()]
     finally:
         for process in network.processes():
             process.kill()
+        on_namespaces(namespaces, "delete")
     print(*(f"{count} {what}" for what, count in sorted(abuse.tally.items())),
           f"{generation} generations", sep=", ")
     flat = all([is_flat(name, history) for name, history in sizes.items()])
