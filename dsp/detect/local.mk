@@ -1,4 +1,5 @@
 dsp_libdsp_la_SOURCES += \
+	dsp/detect/bcjr.c dsp/detect/bcjr.h \
 	dsp/detect/chain.c dsp/detect/chain.h \
 	dsp/detect/combining.c dsp/detect/combining.h \
 	dsp/detect/constellation.c dsp/detect/constellation.h \
@@ -14,6 +15,7 @@ dsp_libdsp_la_SOURCES += \
 native_sources = \
 	dsp/detect/native/chain.c \
 	dsp/detect/native/chain_tree.c \
+	dsp/detect/native/correlate.c \
 	dsp/detect/native/demap.c \
 	dsp/detect/native/equalise.c \
 	dsp/detect/native/mapper.c \

@@ -1,5 +1,7 @@
 #include "dsp/detect/outer_code.h"
 
+#include "dsp/detect/bcjr.h"
+#include "dsp/detect/sphere.h"
 #include "dsp/detect/trellis.h"
 #include "dsp/hash.h"
 
@@ -7,11 +9,14 @@
 
 struct cocast_outer_code {
     int bits, count, length;
-    int inputs, coded_bits;
+    int inputs, steps;
+    int last_bits; /* of the last label, that coded bits fill; the rest are spare */
+    int spacing;   /* bit b of label k has the place b * spacing + k */
     int *places[COCAST_NODE_TABLE]; /* where each of a source's coded bits is sent */
-    struct cocast_trellis *trellis;
-    uint8_t *coded;
-    float *llrs;
+    struct cocast_bcjr *bcjr;
+    struct cocast_bcjr_step *llrs;
+    uint8_t *coded, *sent; /* bits in the encoder's order, and by place */
+    uint8_t *u, *p;        /* with COCAST_TAIL_STEPS zeros before and after */
 };
 
 int cocast_outer_length(enum cocast_modulation modulation, int count)
@@ -20,12 +25,12 @@ int cocast_outer_length(enum cocast_modulation modulation, int count)
     return (cocast_coded_bits(count * bits) + bits - 1) / bits;
 }
 
-static void shuffle(int *places, int count, uint64_t key)
+static void shuffle(const struct cocast_outer_code *code, int *places, uint64_t key)
 {
-    for (int i = 0; i < count; i++) {
+    for (int i = 0; i < 2 * code->steps; i++) {
         const int other = (int)(cocast_key(key, i) % (i + 1));
         places[i] = places[other];
-        places[other] = i;
+        places[other] = i % code->bits * code->spacing + i / code->bits;
     }
 }
 
@@ -39,53 +44,136 @@ struct cocast_outer_code *cocast_outer_create(enum cocast_modulation modulation,
     code->count = count;
     code->length = cocast_outer_length(modulation, count);
     code->inputs = count * code->bits;
-    code->coded_bits = cocast_coded_bits(code->inputs);
-    code->trellis = cocast_trellis_create(code->inputs, arena);
-    code->coded = COCAST_ALLOCATE(arena, uint8_t, code->coded_bits);
-    code->llrs = COCAST_ALLOCATE(arena, float, code->coded_bits);
+    code->steps = code->inputs + COCAST_TAIL_STEPS;
+    code->last_bits = 2 * code->steps - (code->length - 1) * code->bits;
+    code->spacing = cocast_llr_spacing(code->length);
+    code->bcjr = cocast_bcjr_create(code->steps, arena);
+    code->llrs = COCAST_ALLOCATE(arena, struct cocast_bcjr_step, code->steps);
+    code->coded = COCAST_ALLOCATE(arena, uint8_t, 2 * code->steps);
+    code->sent = COCAST_ALLOCATE(arena, uint8_t, code->bits * code->spacing);
+    code->u = COCAST_ALLOCATE(arena, uint8_t, code->steps + 2 * COCAST_TAIL_STEPS);
+    code->p = COCAST_ALLOCATE(arena, uint8_t, code->steps + 2 * COCAST_TAIL_STEPS);
     COCAST_EACH_NODE (source, sources) {
-        code->places[source] = COCAST_ALLOCATE(arena, int, code->coded_bits);
+        code->places[source] = COCAST_ALLOCATE(arena, int, 2 * code->steps);
         if (code->places[source])
-            shuffle(code->places[source], code->coded_bits, source);
+            shuffle(code, code->places[source], source);
     }
     return arena->failed ? NULL : code;
+}
+
+static void clear_spare_bits(const struct cocast_outer_code *code, uint8_t *labels)
+{
+    labels[code->length - 1] &= (1 << code->last_bits) - 1;
+}
+
+/* Bit b of label k is from[k * label_step + b * bit_step]. */
+static void pack(const uint8_t *restrict from, int label_step, int bit_step, int bits, int count,
+                 uint8_t *restrict labels)
+{
+    if (bits == 1) {
+        memcpy(labels, from, count);
+        return;
+    }
+    memset(labels, 0, count);
+    for (int bit = 0; bit < bits; bit++)
+        for (int k = 0; k < count; k++)
+            labels[k] |= from[k * label_step + bit * bit_step] << bit;
+}
+
+static void unpack(const uint8_t *restrict labels, int count, int bits, int label_step,
+                   int bit_step, uint8_t *restrict to)
+{
+    for (int bit = 0; bit < bits; bit++)
+        for (int k = 0; k < count; k++)
+            to[k * label_step + bit * bit_step] = labels[k] >> bit & 1;
 }
 
 void cocast_outer_encode(struct cocast_outer_code *code, int source, const uint8_t *packet,
                          uint8_t *labels)
 {
-    const int bits = code->bits, *places = code->places[source];
-    for (int k = 0; k < code->count; k++)
-        for (int bit = 0; bit < bits; bit++)
-            code->coded[2 * (k * bits + bit)] = packet[k] >> bit & 1;
-    cocast_trellis_encode(code->coded, code->inputs);
-    memset(labels, 0, code->length);
-    for (int i = 0; i < code->coded_bits; i++)
-        labels[places[i] / bits] |= code->coded[i] << places[i] % bits;
+    const int bits = code->bits, coded_bits = 2 * code->steps, *places = code->places[source];
+    uint8_t *coded = code->coded, *sent = code->sent;
+    unpack(packet, code->count, bits, 2 * bits, 2, coded);
+    cocast_trellis_encode(coded, code->inputs);
+    for (int i = 0; i < coded_bits; i += 2)
+        sent[places[i]] = coded[i], sent[places[i + 1]] = coded[i + 1];
+    pack(sent, 1, code->spacing, bits, code->length, labels);
+    clear_spare_bits(code, labels);
 }
 
-static void deinterleave(struct cocast_outer_code *code, int source, const float *llrs)
-{
-    for (int i = 0; i < code->coded_bits; i++)
-        code->llrs[i] = llrs[code->places[source][i]];
-}
-
-void cocast_outer_refine(struct cocast_outer_code *code, int source, float *llrs)
-{
-    deinterleave(code, source, llrs);
-    cocast_trellis_extrinsics(code->trellis, code->llrs, code->inputs);
-    memset(llrs, 0, sizeof *llrs * code->length * code->bits);
-    for (int i = 0; i < code->coded_bits; i++)
-        llrs[code->places[source][i]] = code->llrs[i];
-}
-
-void cocast_outer_decide(struct cocast_outer_code *code, int source, const float *llrs,
+/* A terminated codeword has u (1 + D^2) = p (1 + D + D^2), to the last power of D. */
+bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *labels,
                          uint8_t *packet)
 {
-    deinterleave(code, source, llrs);
-    cocast_trellis_decide(code->trellis, code->llrs, code->inputs, code->coded);
-    memset(packet, 0, code->count);
-    for (int k = 0; k < code->count; k++)
-        for (int bit = 0; bit < code->bits; bit++)
-            packet[k] |= code->coded[k * code->bits + bit] << bit;
+    const int bits = code->bits, steps = code->steps, *places = code->places[source];
+    uint8_t *u = code->u + COCAST_TAIL_STEPS, *p = code->p + COCAST_TAIL_STEPS;
+    const uint8_t *sent = bits == 1 ? labels : code->sent;
+    if (bits > 1)
+        unpack(labels, code->length, bits, 1, code->spacing, code->sent);
+    for (int t = 0; t < steps; t++)
+        u[t] = sent[places[2 * t]], p[t] = sent[places[2 * t + 1]];
+    uint8_t syndrome = 0;
+    for (int t = 0; t < steps + COCAST_TAIL_STEPS; t++)
+        syndrome |= u[t] ^ u[t - 2] ^ p[t] ^ p[t - 1] ^ p[t - 2];
+    if (syndrome)
+        return false;
+    pack(u, bits, 1, bits, code->count, packet);
+    clear_spare_bits(code, labels);
+    return true;
+}
+
+/* Takes as many of the sources as there are lanes, and deinterleaves their LLRs into those. */
+static cocast_nodeset take_batch(struct cocast_outer_code *code, cocast_nodeset *sources,
+                                 float *const *llrs)
+{
+    cocast_nodeset batch = 0;
+    for (int lane = 0; lane < COCAST_BCJR_LANES && *sources; lane++) {
+        const int source = cocast_nodeset_next(*sources, 0), *places = code->places[source];
+        const float *from = llrs[source];
+        for (struct cocast_bcjr_step *step = code->llrs, *end = step + code->steps; step < end;
+             step++, places += 2)
+            step->u[lane] = from[places[0]], step->p[lane] = from[places[1]];
+        batch |= cocast_node_bit(source);
+        *sources &= ~batch;
+    }
+    return batch;
+}
+
+static void interleave(const struct cocast_outer_code *code, int lane, const int *places, float *to)
+{
+    for (const struct cocast_bcjr_step *step = code->llrs, *end = step + code->steps; step < end;
+         step++, places += 2)
+        to[places[0]] = step->u[lane], to[places[1]] = step->p[lane];
+    for (int bit = code->last_bits; bit < code->bits; bit++)
+        to[bit * code->spacing + code->length - 1] = 0;
+}
+
+void cocast_outer_refine(struct cocast_outer_code *code, cocast_nodeset sources, float *const *llrs)
+{
+    while (sources) {
+        const cocast_nodeset batch = take_batch(code, &sources, llrs);
+        cocast_bcjr_extrinsics(code->bcjr, code->llrs);
+        int lane = 0;
+        COCAST_EACH_NODE (source, batch)
+            interleave(code, lane++, code->places[source], llrs[source]);
+    }
+}
+
+void cocast_outer_decide(struct cocast_outer_code *code, cocast_nodeset sources, float *const *llrs,
+                         uint8_t *const *packets)
+{
+    const int bits = code->bits, inputs = code->inputs;
+    const struct cocast_bcjr_step *steps = code->llrs;
+    uint8_t *decided = code->coded;
+    while (sources) {
+        const cocast_nodeset batch = take_batch(code, &sources, llrs);
+        cocast_bcjr_posteriors(code->bcjr, code->llrs);
+        int lane = 0;
+        COCAST_EACH_NODE (source, batch) {
+            for (int t = 0; t < inputs; t++)
+                decided[t] = steps[t].u[lane] < 0;
+            pack(decided, bits, 1, bits, code->count, packets[source]);
+            lane++;
+        }
+    }
 }

@@ -18,10 +18,17 @@ struct cocast_outer_code *cocast_outer_create(enum cocast_modulation modulation,
 void cocast_outer_encode(struct cocast_outer_code *code, int source, const uint8_t *packet,
                          uint8_t *labels);
 
-/* LLRs are in the order of the coded labels' bits. This replaces them by their extrinsic ones. */
-void cocast_outer_refine(struct cocast_outer_code *code, int source, float *llrs);
-
-void cocast_outer_decide(struct cocast_outer_code *code, int source, const float *llrs,
+/* If sliced labels are a codeword, no other is likelier. Then this gives its packet, and leaves the
+ * labels as cocast_outer_encode would make them. */
+bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *labels,
                          uint8_t *packet);
+
+/* LLRs and packets are by source, and a source's LLRs are laid out as the demapper's. This
+ * replaces them by their extrinsic ones. */
+void cocast_outer_refine(struct cocast_outer_code *code, cocast_nodeset sources,
+                         float *const *llrs);
+
+void cocast_outer_decide(struct cocast_outer_code *code, cocast_nodeset sources, float *const *llrs,
+                         uint8_t *const *packets);
 
 #endif

@@ -11,6 +11,7 @@
 
 enum {
     COCAST_MAX_UNKNOWNS = COCAST_MAX_NODES,
+    COCAST_MAX_CHIPS = 32,
     COCAST_MAX_SOFT_BITS = 16, /* of all the unknowns together, where every hypothesis is tried */
 };
 
@@ -20,14 +21,20 @@ struct cocast_term {
     cocast_cf weight;
     const cocast_cf *channel; /* NULL stands for 1 */
     int stride;
+    const uint32_t *codes; /* of a spread model */
 };
 
+/* In a spread model, each row has `chips` samples for each k. Chip c is entry k * chips + c of y
+ * and of a channel, which is never NULL, and a term changes its sign there if bit c of codes[k] is
+ * set. The terms of a row that share their codes are one sender's, and share their channel. A row
+ * has at most COCAST_MAX_GROUP senders, and one term for each unknown. */
 struct cocast_linear_model {
     int rows, unknowns;
     int count;                 /* of values of k */
     const cocast_cf *const *y; /* y[row][k] */
     const struct cocast_term *terms;
     int term_count;
+    int chips; /* 0 unless it is spread */
 };
 
 struct cocast_sphere;
@@ -41,7 +48,13 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
 unsigned cocast_sphere_detect(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
                               uint8_t *const *labels);
 
-/* Replaces each prior LLR, llrs[unknown][k * bits + bit], by its max-log extrinsic one. */
+static inline int cocast_llr_spacing(int count)
+{
+    return (count + COCAST_LANES - 1) / COCAST_LANES * COCAST_LANES;
+}
+
+/* Replaces each prior LLR, llrs[unknown][bit * cocast_llr_spacing(count) + k], by its max-log
+ * extrinsic one. The entries past `count` are scratch space. */
 void cocast_sphere_demap(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
                          float *const *llrs);
 

@@ -3,7 +3,6 @@
  * s / 2 + 2 with both bits inverted. A branch gains half of each bit's LLR, signed. */
 #include "dsp/detect/trellis.h"
 
-#include <math.h>
 #include <string.h>
 
 typedef float by_state __attribute__((vector_size(16)));
@@ -11,13 +10,10 @@ typedef int32_t state_mask __attribute__((vector_size(16)));
 
 #define UNREACHABLE (-1e30F)
 
-/* The code's end states leave some bits certain; this keeps their LLRs within a float's reach. */
-static const float firmest_llr = 1e4F;
-
 static const by_state at_rest = {0, UNREACHABLE, UNREACHABLE, UNREACHABLE};
 
 struct cocast_trellis {
-    by_state *forward; /* before each step; the Viterbi decoder keeps its choices here instead */
+    state_mask *from_high; /* each step's choices */
 };
 
 void cocast_trellis_encode(uint8_t *coded, int inputs)
@@ -37,7 +33,7 @@ struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_aren
 {
     struct cocast_trellis *trellis = COCAST_ALLOCATE(arena, struct cocast_trellis, 1);
     if (trellis)
-        trellis->forward = COCAST_ALLOCATE(arena, by_state, most_inputs + COCAST_TAIL_STEPS);
+        trellis->from_high = COCAST_ALLOCATE(arena, state_mask, most_inputs + COCAST_TAIL_STEPS);
     return arena->failed ? NULL : trellis;
 }
 
@@ -81,7 +77,7 @@ void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, in
                            uint8_t *decided)
 {
     const int steps = inputs + COCAST_TAIL_STEPS;
-    state_mask *from_high = (state_mask *)trellis->forward;
+    state_mask *from_high = trellis->from_high;
     by_state metrics = at_rest;
     for (int t = 0; t < steps; t++) {
         const struct entries into = enter(metrics, branch_gains(llrs + 2 * t));
@@ -93,39 +89,5 @@ void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, in
         if (t < inputs)
             decided[t] = (state ^ before ^ before >> 1) & 1;
         state = before;
-    }
-}
-
-static inline float extrinsic(float zero_a, float zero_b, float one_a, float one_b, float own)
-{
-    const float llr = (zero_a > zero_b ? zero_a : zero_b) - (one_a > one_b ? one_a : one_b) - own;
-    return fabsf(llr) < firmest_llr ? llr : copysignf(firmest_llr, llr);
-}
-
-void cocast_trellis_extrinsics(struct cocast_trellis *trellis, float *llrs, int inputs)
-{
-    const int steps = inputs + COCAST_TAIL_STEPS;
-    by_state metrics = at_rest;
-    for (int t = 0; t < steps; t++) {
-        trellis->forward[t] = metrics;
-        const struct entries into = enter(metrics, branch_gains(llrs + 2 * t));
-        metrics = levelled(larger(into.low, into.high), t);
-    }
-    by_state after = at_rest;
-    for (int t = steps - 1; t >= 0; t--) {
-        float *pair = llrs + 2 * t;
-        const by_state gains = branch_gains(pair);
-        const struct entries into = enter(trellis->forward[t], gains);
-        const by_state via_high = into.high + after;
-        /* The best path through each (u, p), in the order of the low branches. */
-        const by_state best =
-            larger(into.low + after, __builtin_shufflevector(via_high, via_high, 1, 0, 3, 2));
-        pair[0] = extrinsic(best[0], best[3], best[1], best[2], pair[0]);
-        pair[1] = extrinsic(best[0], best[2], best[1], best[3], pair[1]);
-
-        const by_state low = after + gains, high = after - gains;
-        after = levelled(larger(__builtin_shufflevector(low, high, 0, 2, 4, 6),
-                                __builtin_shufflevector(low, high, 1, 3, 5, 7)),
-                         t);
     }
 }

@@ -28,10 +28,7 @@ struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_aren
 void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, int inputs,
                            uint8_t *decided);
 
-/* Replaces each coded bit's LLR by its extrinsic one (max-log BCJR). */
-void cocast_trellis_extrinsics(struct cocast_trellis *trellis, float *llrs, int inputs);
-
-/* Multiply-adds for each step of either. */
+/* Multiply-adds for each step of it, or of bcjr.h's decoder. */
 enum { COCAST_TRELLIS_COST = 400 };
 
 #endif

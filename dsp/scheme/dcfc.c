@@ -235,8 +235,8 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     if (rules.passes)
         self->outer = cocast_outer_create(network->modulation, cocast_checked_length(network),
                                           decoded, arena);
-    self->coded = COCAST_ALLOCATE(arena, uint8_t, rules.group_size * rules.symbols[1]);
     self->u = COCAST_ALLOCATE(arena, cocast_cf, rules.symbols[1]);
+    self->codes = COCAST_ALLOCATE(arena, uint32_t, rules.symbols[1]);
     self->receiver = cocast_dcfc_receiver_create(self, setup->real_time, arena);
     return arena->failed ? NULL : self;
 }
@@ -246,7 +246,7 @@ static void begin(void *instance, void *state, uint64_t number, const uint8_t *p
     const struct cocast_dcfc *self = instance;
     struct cocast_dcfc_round *round = state;
     round->number = number;
-    round->searches_cut = 0;
+    round->searches_cut = round->encoded = 0;
     if (round->hearings)
         for (int slot = 0; slot < self->base.plan->slot_count; slot++)
             round->hearings[slot].heard = false;
@@ -254,13 +254,11 @@ static void begin(void *instance, void *state, uint64_t number, const uint8_t *p
         cocast_inbox_begin(&round->inbox, packet);
 }
 
-struct cocast_signature cocast_dcfc_signature(const struct cocast_dcfc *self, uint64_t round,
-                                              int slot, int sender)
+void cocast_dcfc_codes(const struct cocast_dcfc *self, uint64_t round, int slot, int sender,
+                       int count, uint32_t *codes)
 {
-    return (struct cocast_signature){.spreading = self->rules.spreading,
-                                     .chips = self->rules.chips,
-                                     .cluster = self->group_index[sender],
-                                     .key = cocast_key(round, slot)};
+    cocast_spreading_codes(self->base.constellation.isa, self->rules.spreading,
+                           cocast_key(round, slot), self->group_index[sender], count, codes);
 }
 
 bool cocast_dcfc_row(const struct cocast_dcfc *self, int sender, uint32_t side,
@@ -280,22 +278,26 @@ bool cocast_dcfc_row(const struct cocast_dcfc *self, int sender, uint32_t side,
 
 /* The labels that are sent for each packet with a weight in `row`, rules.symbols[1] apart. */
 static const uint8_t *labels_to_send(const struct cocast_dcfc *self,
-                                     const struct cocast_inbox *inbox, const cocast_cf *row)
+                                     struct cocast_dcfc_round *round, const cocast_cf *row)
 {
+    const struct cocast_inbox *inbox = &round->inbox;
     if (!self->outer)
         return inbox->labels;
-    for (int place = 0; place < inbox->group->source_count; place++)
-        if (row[place] != 0)
-            cocast_outer_encode(self->outer, inbox->group->members[place],
-                                cocast_inbox_packet(inbox, place),
-                                self->coded + place * self->rules.symbols[1]);
-    return self->coded;
+    for (int place = 0; place < inbox->group->source_count; place++) {
+        if (row[place] == 0 || round->encoded >> place & 1)
+            continue;
+        cocast_outer_encode(self->outer, inbox->group->members[place],
+                            cocast_inbox_packet(inbox, place),
+                            round->coded + place * self->rules.symbols[1]);
+        round->encoded |= 1U << place;
+    }
+    return round->coded;
 }
 
 static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
 {
     const struct cocast_dcfc *self = instance;
-    const struct cocast_dcfc_round *round = state;
+    struct cocast_dcfc_round *round = state;
     const struct cocast_inbox *inbox = &round->inbox;
     const int node = self->base.node, phase = self->base.plan->slots[slot].phase;
     const int count = self->rules.symbols[phase];
@@ -317,13 +319,15 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
         row[m] *= amplitude;
 
     const bool spread = self->rules.spreading != COCAST_SPREAD_NONE;
-    cocast_code_packets(&self->base.constellation, row, inbox->group->source_count,
-                        labels_to_send(self, inbox, row), self->rules.symbols[1], count,
+    const int first = phase == 1 ? inbox->own : 0, spacing = self->rules.symbols[1];
+    cocast_code_packets(&self->base.constellation, row + first,
+                        phase == 1 ? 1 : inbox->group->source_count,
+                        labels_to_send(self, round, row) + first * spacing, spacing, count,
                         spread ? self->u : emission->symbols);
     if (spread) {
-        const struct cocast_signature signature =
-            cocast_dcfc_signature(self, round->number, slot, node);
-        cocast_spread_symbols(&signature, self->u, count, emission->symbols);
+        cocast_dcfc_codes(self, round->number, slot, node, count, self->codes);
+        cocast_spread_symbols(self->base.constellation.isa, self->codes, self->rules.chips, self->u,
+                              count, emission->symbols);
     }
 }
 

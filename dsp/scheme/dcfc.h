@@ -27,15 +27,17 @@ struct cocast_dcfc {
     int group_index[COCAST_NODE_TABLE];
     struct cocast_outer_code *outer;
     struct cocast_dcfc_receiver *receiver;
-    uint8_t *coded; /* a transmitter's scratch */
-    cocast_cf *u;
+    cocast_cf *u; /* a transmitter's scratch */
+    uint32_t *codes;
 };
 
-/* One slot as a listener keeps it. Where detection is joint, y is [row][k] and h is
- * [sender][row][k], with a row for each chip or correlator; otherwise both are [sender][k]. */
+/* One slot as a listener keeps it. Where the chips are detected, y is [k][chip] and h is
+ * [sender][k][chip], as they arrived. With `despread`, y is [correlator][k] and h is
+ * [sender][correlator][k]. Otherwise both are [sender][k]. */
 struct cocast_dcfc_hearing {
     bool heard;
     cocast_cf *y, *h;
+    uint32_t *codes; /* [sender][k] */
     uint8_t strides[COCAST_MAX_GROUP];
     uint32_t sides[COCAST_MAX_GROUP];
 };
@@ -44,6 +46,8 @@ struct cocast_dcfc_round {
     uint64_t number;
     unsigned searches_cut;
     struct cocast_inbox inbox;
+    uint8_t *coded;   /* the inbox's packets under the outer code, rules.symbols[1] apart */
+    unsigned encoded; /* which of those are there, by place */
     struct cocast_dcfc_hearing *hearings; /* the destination's, by slot */
 };
 
@@ -52,8 +56,9 @@ static inline const struct cocast_group *cocast_dcfc_group(const struct cocast_d
     return &self->groups[self->group_index[node]];
 }
 
-struct cocast_signature cocast_dcfc_signature(const struct cocast_dcfc *self, uint64_t round,
-                                              int slot, int sender);
+/* A sender's spreading code for each of a slot's first `count` symbols. */
+void cocast_dcfc_codes(const struct cocast_dcfc *self, uint64_t round, int slot, int sender,
+                       int count, uint32_t *codes);
 
 /* The unit-norm row that a phase II side word stands for. False if it stands for silence. */
 bool cocast_dcfc_row(const struct cocast_dcfc *self, int sender, uint32_t side,

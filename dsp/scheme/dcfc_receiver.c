@@ -18,8 +18,7 @@ struct cocast_dcfc_receiver {
     const cocast_cf **rows;
     struct cocast_term *terms;
     struct cocast_dcfc_hearing overheard; /* a relaying node's latest slot */
-    struct cocast_dcfc_hearing chips;     /* the destination's, before it despreads them */
-    cocast_cf *code;                      /* one sender's, [chip][k] */
+    uint32_t *product;                    /* of two senders' codes */
     cocast_cf *filtered_y, *filtered_h;   /* [unknown][k], out of the linear filter */
     uint8_t *labels[COCAST_NODE_TABLE];
     float *llrs[COCAST_NODE_TABLE];
@@ -30,21 +29,39 @@ static bool despreads(const struct cocast_dcfc *self)
     return self->rules.despread && self->base.is_destination;
 }
 
+static bool detects_chips(const struct cocast_dcfc *self)
+{
+    return self->rules.joint && !despreads(self);
+}
+
 /* Of the model, for a slot with this many senders. */
 static int slot_rows(const struct cocast_dcfc *self, int senders)
 {
-    return despreads(self) ? senders : self->rules.joint ? self->rules.chips : 1;
+    return despreads(self) ? senders : 1;
+}
+
+/* Of a hearing's h, for each sender and symbol. */
+static int channels_kept(const struct cocast_dcfc *self, int senders)
+{
+    return detects_chips(self) ? self->rules.chips : slot_rows(self, senders);
 }
 
 static void allocate_hearing(const struct cocast_dcfc *self, struct cocast_dcfc_hearing *hearing,
                              struct cocast_arena *arena)
 {
     const struct cocast_dcfc_rules *rules = &self->rules;
-    const int senders = rules->spreading == COCAST_SPREAD_NONE ? 1 : rules->group_count;
-    const int rows = rules->joint ? (int)fmax(rules->chips, slot_rows(self, senders)) : 1;
+    const bool spread = rules->spreading != COCAST_SPREAD_NONE;
+    const int senders = spread ? rules->group_count : 1, count = rules->symbols[1];
     hearing->y =
-        COCAST_ALLOCATE(arena, cocast_cf, (rules->joint ? rows : senders) * rules->symbols[1]);
-    hearing->h = COCAST_ALLOCATE(arena, cocast_cf, senders * rows * rules->symbols[1]);
+        COCAST_ALLOCATE(arena, cocast_cf, (detects_chips(self) ? rules->chips : senders) * count);
+    hearing->h = COCAST_ALLOCATE(arena, cocast_cf, senders * channels_kept(self, senders) * count);
+    if (spread)
+        hearing->codes = COCAST_ALLOCATE(arena, uint32_t, senders * count);
+}
+
+static int llr_count(const struct cocast_dcfc *self)
+{
+    return cocast_llr_spacing(self->rules.symbols[1]) * self->base.constellation.bits;
 }
 
 struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcfc *self,
@@ -66,10 +83,8 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     receiver->terms = COCAST_ALLOCATE(arena, struct cocast_term, rows * unknowns);
     if (!self->base.is_destination)
         allocate_hearing(self, &receiver->overheard, arena);
-    if (despreads(self)) {
-        allocate_hearing(self, &receiver->chips, arena);
-        receiver->code = COCAST_ALLOCATE(arena, cocast_cf, rules->chips * rules->symbols[2]);
-    }
+    if (rules->spreading != COCAST_SPREAD_NONE)
+        receiver->product = COCAST_ALLOCATE(arena, uint32_t, rules->symbols[1]);
     if (rules->linear && self->base.is_destination) {
         receiver->filtered_y = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
         receiver->filtered_h = COCAST_ALLOCATE(arena, cocast_cf, unknowns * rules->symbols[2]);
@@ -77,8 +92,7 @@ struct cocast_dcfc_receiver *cocast_dcfc_receiver_create(const struct cocast_dcf
     COCAST_EACH_NODE (source, plan->sources) {
         receiver->labels[source] = COCAST_ALLOCATE(arena, uint8_t, rules->symbols[1]);
         if (rules->passes)
-            receiver->llrs[source] =
-                COCAST_ALLOCATE(arena, float, rules->symbols[1] * self->base.constellation.bits);
+            receiver->llrs[source] = COCAST_ALLOCATE(arena, float, llr_count(self));
     }
     return arena->failed ? NULL : receiver;
 }
@@ -95,6 +109,9 @@ void *cocast_dcfc_create_round(void *instance, struct cocast_arena *arena)
     else
         cocast_inbox_init(&round->inbox, self->base.network, cocast_dcfc_group(self, node), node,
                           arena);
+    if (self->outer && !self->base.is_destination)
+        round->coded =
+            COCAST_ALLOCATE(arena, uint8_t, self->rules.group_size * self->rules.symbols[1]);
     for (int slot = 0; round->hearings && slot < slots; slot++)
         allocate_hearing(self, &round->hearings[slot], arena);
     return arena->failed ? NULL : round;
@@ -115,83 +132,83 @@ static cocast_nodeset of_interest(const struct cocast_dcfc *self)
     return group->sources | group->relays;
 }
 
-static void keep_despread(const struct cocast_dcfc *self, uint64_t round, int slot,
-                          const struct cocast_reception *reception,
-                          struct cocast_dcfc_hearing *hearing)
+static void keep_symbols(const struct cocast_dcfc *self, const struct cocast_slot *shape,
+                         const struct cocast_reception *reception,
+                         struct cocast_dcfc_hearing *hearing)
 {
-    const struct cocast_slot *shape = &self->base.plan->slots[slot];
-    const int count = symbols_used(self);
-    COCAST_EACH_NODE (sender, shape->senders & of_interest(self)) {
-        const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
-        const int rank = cocast_nodeset_rank(shape->senders, sender);
-        hearing->strides[rank] = cocast_despread(
-            &signature, reception->symbols, &reception->from[sender], count,
-            sqrtf(shape->energy[sender]), hearing->y + rank * count, hearing->h + rank * count);
-    }
+    const int sender = cocast_nodeset_next(shape->senders, 0), count = symbols_used(self);
+    const struct cocast_arrival *from = &reception->from[sender];
+    const float amplitude = sqrtf(shape->energy[sender]);
+    memcpy(hearing->y, reception->symbols, sizeof *hearing->y * count);
+    for (int k = 0; k < (from->stride ? count : 1); k++)
+        hearing->h[k] = amplitude * from->channel[k];
 }
 
-static void keep_chips(const struct cocast_dcfc *self, uint64_t round, int slot,
+static void keep_chips(const struct cocast_dcfc *self, const struct cocast_slot *shape,
                        const struct cocast_reception *reception,
                        struct cocast_dcfc_hearing *hearing)
 {
-    const struct cocast_slot *shape = &self->base.plan->slots[slot];
-    const int count = symbols_used(self), chips = self->rules.chips;
+    const int length = symbols_used(self) * self->rules.chips;
     cocast_cf *h = hearing->h;
-    cocast_sort_chips(reception->symbols, chips, count, hearing->y);
+    memcpy(hearing->y, reception->symbols, sizeof *hearing->y * length);
     COCAST_EACH_NODE (sender, shape->senders) {
-        const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
-        cocast_chip_channels(&signature, &reception->from[sender], count,
-                             sqrtf(shape->energy[sender]), h);
-        h += chips * count;
+        const struct cocast_arrival *from = &reception->from[sender];
+        memcpy(h, from->channel, sizeof *h * (from->stride ? length : 1));
+        h += length;
     }
 }
 
-static void correlate(const cocast_cf *code, const cocast_cf *chips, int chip_count, int count,
-                      cocast_cf *restrict out)
-{
-    memset(out, 0, sizeof *out * count);
-    for (int chip = 0; chip < chip_count; chip++, code += count, chips += count)
-        for (int k = 0; k < count; k++)
-            out[k] += crealf(code[k]) * chips[k];
-}
-
-/* The paper's eq. 33: each cluster's correlator gives a row, and hears the other clusters too. */
-static void keep_correlations(const struct cocast_dcfc *self, uint64_t round, int slot,
+/* Each cluster's correlator gives a row with noise of variance 1. With Walsh codes it hears its own
+ * sender alone. In the paper's eq. 33 it hears the other clusters too. */
+static void keep_correlations(const struct cocast_dcfc *self, const struct cocast_slot *shape,
                               const struct cocast_reception *reception,
                               struct cocast_dcfc_hearing *hearing)
 {
-    struct cocast_dcfc_receiver *receiver = self->receiver;
-    const cocast_nodeset senders = self->base.plan->slots[slot].senders;
+    const enum cocast_isa isa = self->base.constellation.isa;
     const int count = symbols_used(self), chips = self->rules.chips;
-    const int rows = cocast_nodeset_size(senders);
-    const struct cocast_arrival unit = {.channel = &(cocast_cf){1}};
-    keep_chips(self, round, slot, reception, &receiver->chips);
-    COCAST_EACH_NODE (sender, senders) {
-        const struct cocast_signature signature = cocast_dcfc_signature(self, round, slot, sender);
-        const int row = cocast_nodeset_rank(senders, sender);
-        cocast_chip_channels(&signature, &unit, count, 1 / sqrtf((float)chips), receiver->code);
-        correlate(receiver->code, receiver->chips.y, chips, count, hearing->y + row * count);
-        for (int other = 0; other < rows; other++)
-            correlate(receiver->code, receiver->chips.h + other * chips * count, chips, count,
-                      hearing->h + (other * rows + row) * count);
+    const int rows = cocast_nodeset_size(shape->senders);
+    const float scale = 1 / sqrtf((float)chips);
+    const bool joint = self->rules.joint;
+    uint32_t *product = self->receiver->product;
+    COCAST_EACH_NODE (owner, shape->senders & of_interest(self)) {
+        const int row = cocast_nodeset_rank(shape->senders, owner);
+        const uint32_t *codes = hearing->codes + row * count;
+        cocast_despread(isa, codes, chips, reception->symbols, 1, scale, count,
+                        hearing->y + row * count);
+        COCAST_EACH_NODE (sender, joint ? shape->senders : cocast_node_bit(owner)) {
+            const struct cocast_arrival *from = &reception->from[sender];
+            const int rank = cocast_nodeset_rank(shape->senders, sender);
+            hearing->strides[rank] = joint || from->stride;
+            const int length = hearing->strides[rank] ? count : 1;
+            for (int k = 0; k < length; k++)
+                product[k] = codes[k] ^ hearing->codes[rank * count + k];
+            cocast_despread(isa, product, chips, from->channel, from->stride,
+                            scale * sqrtf(shape->energy[sender]), length,
+                            hearing->h + (joint ? rank * rows + row : rank) * count);
+        }
     }
 }
 
 static void keep(const struct cocast_dcfc *self, uint64_t round, int slot,
                  const struct cocast_reception *reception, struct cocast_dcfc_hearing *hearing)
 {
-    const cocast_nodeset senders = self->base.plan->slots[slot].senders;
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
+    const cocast_nodeset needed = self->rules.joint ? shape->senders : of_interest(self);
+    const int count = symbols_used(self);
     hearing->heard = true;
-    memset(hearing->strides, 1, sizeof hearing->strides);
-    COCAST_EACH_NODE (sender, senders)
-        hearing->sides[cocast_nodeset_rank(senders, sender)] = reception->from[sender].side;
-
-    if (despreads(self))
-        keep_correlations(self, round, slot, reception, hearing);
-    else if (self->rules.joint)
-        keep_chips(self, round, slot, reception, hearing);
+    COCAST_EACH_NODE (sender, shape->senders) {
+        const int rank = cocast_nodeset_rank(shape->senders, sender);
+        hearing->sides[rank] = reception->from[sender].side;
+        hearing->strides[rank] = reception->from[sender].stride;
+        if (hearing->codes && cocast_nodeset_has(needed, sender))
+            cocast_dcfc_codes(self, round, slot, sender, count, hearing->codes + rank * count);
+    }
+    if (self->rules.spreading == COCAST_SPREAD_NONE)
+        keep_symbols(self, shape, reception, hearing);
+    else if (detects_chips(self))
+        keep_chips(self, shape, reception, hearing);
     else
-        keep_despread(self, round, slot, reception, hearing);
+        keep_correlations(self, shape, reception, hearing);
 }
 
 static struct problem new_problem(const struct cocast_dcfc *self, cocast_nodeset sources)
@@ -200,7 +217,8 @@ static struct problem new_problem(const struct cocast_dcfc *self, cocast_nodeset
                             .model = {.unknowns = cocast_nodeset_size(sources),
                                       .count = symbols_used(self),
                                       .y = self->receiver->rows,
-                                      .terms = self->receiver->terms}};
+                                      .terms = self->receiver->terms,
+                                      .chips = detects_chips(self) ? self->rules.chips : 0}};
 }
 
 /* Adds what one sender put into the next `rows` rows. */
@@ -217,6 +235,9 @@ static void add_terms(const struct cocast_dcfc *self, struct problem *problem, i
     else
         cocast_dcfc_row(self, sender, hearing->sides[rank], weights);
 
+    /* Chips are kept without their sender's amplitude. */
+    const float amplitude = model->chips ? sqrtf(shape->energy[sender]) : 1;
+    const int length = model->count * (model->chips ? model->chips : 1);
     for (int m = 0; m < group->source_count; m++) {
         if (weights[m] == 0)
             continue;
@@ -226,9 +247,10 @@ static void add_terms(const struct cocast_dcfc *self, struct problem *problem, i
             self->receiver->terms[model->term_count++] = (struct cocast_term){
                 .row = model->rows + row,
                 .unknown = unknown,
-                .weight = weights[m],
-                .channel = hearing->h + (rank * rows + row) * model->count,
+                .weight = amplitude * weights[m],
+                .channel = hearing->h + (rank * rows + row) * length,
                 .stride = hearing->strides[rank],
+                .codes = model->chips ? hearing->codes + rank * model->count : NULL,
             };
     }
 }
@@ -257,18 +279,14 @@ static void solve_coded(const struct cocast_dcfc *self, const struct problem *pr
     float *llrs[COCAST_MAX_UNKNOWNS];
     COCAST_EACH_NODE (source, problem->sources) {
         llrs[cocast_nodeset_rank(problem->sources, source)] = receiver->llrs[source];
-        memset(receiver->llrs[source], 0,
-               sizeof(float) * problem->model.count * self->base.constellation.bits);
+        memset(receiver->llrs[source], 0, sizeof(float) * llr_count(self));
     }
     for (int pass = 1; pass <= passes; pass++) {
         cocast_sphere_demap(receiver->sphere, &problem->model, llrs);
-        COCAST_EACH_NODE (source, wanted) {
-            if (pass < passes)
-                cocast_outer_refine(self->outer, source, receiver->llrs[source]);
-            else
-                cocast_outer_decide(self->outer, source, receiver->llrs[source],
-                                    receiver->labels[source]);
-        }
+        if (pass < passes)
+            cocast_outer_refine(self->outer, wanted, receiver->llrs);
+        else
+            cocast_outer_decide(self->outer, wanted, receiver->llrs, receiver->labels);
     }
 }
 
@@ -286,6 +304,41 @@ static unsigned solve(const struct cocast_dcfc *self, const struct problem *prob
     return cocast_sphere_detect(self->receiver->sphere, &problem->model, labels);
 }
 
+/* Slices a source that has its slot or a Walsh code to itself. */
+static void slice(const struct cocast_dcfc *self, uint64_t round, int slot, int source,
+                  const struct cocast_reception *reception, uint8_t *labels)
+{
+    const struct cocast_slot *shape = &self->base.plan->slots[slot];
+    const struct cocast_arrival *from = &reception->from[source];
+    const int count = symbols_used(self);
+    if (self->rules.spreading == COCAST_SPREAD_NONE) {
+        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
+                      sqrtf(shape->energy[source]), count, labels);
+        return;
+    }
+    struct cocast_dcfc_hearing *hearing = &self->receiver->overheard;
+    const int first = cocast_nodeset_rank(shape->senders, source) * count;
+    keep(self, round, slot, reception, hearing);
+    cocast_detect(&self->base.constellation, hearing->y + first, hearing->h + first, from->stride,
+                  1, count, labels);
+}
+
+/* False if the packet needs a joint search or the outer code's decoder. */
+static bool overhear_by_slicing(const struct cocast_dcfc *self, struct cocast_dcfc_round *round,
+                                int slot, int place, const struct cocast_reception *reception)
+{
+    if (self->rules.joint)
+        return false;
+    const int source = round->inbox.group->members[place];
+    uint8_t *packet = cocast_inbox_packet(&round->inbox, place);
+    uint8_t *labels = self->outer ? round->coded + place * self->rules.symbols[1] : packet;
+    slice(self, round->number, slot, source, reception, labels);
+    if (self->outer && !cocast_outer_accept(self->outer, source, labels, packet))
+        return false;
+    round->encoded |= 1U << place;
+    return true;
+}
+
 static void overhear(const struct cocast_dcfc *self, struct cocast_dcfc_round *round, int slot,
                      const struct cocast_reception *reception)
 {
@@ -293,18 +346,14 @@ static void overhear(const struct cocast_dcfc *self, struct cocast_dcfc_round *r
     const cocast_nodeset wanted = shape->senders & round->inbox.group->sources;
     const int source = cocast_nodeset_next(wanted, 0);
     const int place = cocast_group_place(round->inbox.group, source);
-    uint8_t *packet = cocast_inbox_packet(&round->inbox, place);
-
-    if (self->rules.spreading == COCAST_SPREAD_NONE && !self->outer) {
-        const struct cocast_arrival *from = &reception->from[source];
-        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
-                      sqrtf(shape->energy[source]), round->inbox.length, packet);
-    } else {
+    round->encoded &= ~(1U << place);
+    if (!overhear_by_slicing(self, round, slot, place, reception)) {
         struct problem problem = new_problem(self, self->rules.joint ? shape->senders : wanted);
         keep(self, round->number, slot, reception, &self->receiver->overheard);
         add_slot(self, &problem, slot, problem.sources, &self->receiver->overheard);
         round->searches_cut += solve(self, &problem, wanted);
-        memcpy(packet, self->receiver->labels[source], round->inbox.length);
+        memcpy(cocast_inbox_packet(&round->inbox, place), self->receiver->labels[source],
+               round->inbox.length);
     }
     cocast_inbox_check(&round->inbox, place);
 }
@@ -331,6 +380,7 @@ static void solve_linearly(const struct cocast_dcfc *self, const struct problem 
     COCAST_EACH_NODE (source, joint->present) {
         const int first = cocast_nodeset_rank(joint->sources, source) * joint->model.count;
         struct problem alone = new_problem(self, cocast_node_bit(source));
+        alone.model.chips = 0;
         receiver->rows[alone.model.rows++] = receiver->filtered_y + first;
         receiver->terms[alone.model.term_count++] =
             (struct cocast_term){.weight = 1, .channel = receiver->filtered_h + first, .stride = 1};

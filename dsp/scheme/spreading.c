@@ -2,78 +2,58 @@
 
 #include "dsp/hash.h"
 
-#include <math.h>
-#include <string.h>
+/* Two chips, as the parts of two complex numbers. */
+typedef float two_chips __attribute__((vector_size(16), aligned(4), may_alias));
 
-/* Bit c is set where chip c is -1. */
-static uint32_t code_of(const struct cocast_signature *signature, int k)
+static const two_chips signs[] = {{1, 1, 1, 1}, {-1, -1, 1, 1}, {1, 1, -1, -1}, {-1, -1, -1, -1}};
+
+static uint32_t walsh_code(int row)
 {
-    if (signature->spreading == COCAST_SPREAD_PN)
-        return (uint32_t)cocast_key(signature->key + signature->cluster, k);
     static const uint32_t square_waves[] = {0xaaaaaaaaU, 0xccccccccU, 0xf0f0f0f0U};
     uint32_t code = 0;
     for (size_t bit = 0; bit < COCAST_COUNT(square_waves); bit++)
-        code ^= signature->cluster >> bit & 1 ? square_waves[bit] : 0;
+        code ^= row >> bit & 1 ? square_waves[bit] : 0;
     return code;
 }
 
-static float chip_of(uint32_t code, int chip)
+COCAST_KERNEL(cocast_spreading_codes,
+              (enum cocast_spreading spreading, uint64_t key, int cluster, int count,
+               uint32_t *codes),
+              (spreading, key, cluster, count, codes))
 {
-    return (float)(1 - 2 * (int)(code >> chip & 1));
-}
-
-void cocast_spread_symbols(const struct cocast_signature *signature, const cocast_cf *u, int count,
-                           cocast_cf *chips)
-{
-    for (int k = 0; k < count; k++) {
-        const uint32_t code = code_of(signature, k);
-        const cocast_cf symbol = u[k];
-        for (int chip = 0; chip < signature->chips; chip++)
-            *chips++ = chip_of(code, chip) * symbol;
-    }
-}
-
-int cocast_despread(const struct cocast_signature *signature, const cocast_cf *chips,
-                    const struct cocast_arrival *from, int count, float amplitude, cocast_cf *y,
-                    cocast_cf *h)
-{
-    const int length = signature->chips;
-    const float scale = 1 / sqrtf(length);
-    for (int k = 0; k < (from->stride ? count : 1); k++) {
-        cocast_cf sum = 0;
-        for (int chip = 0; chip < length; chip++)
-            sum += from->channel[(k * length + chip) * from->stride];
-        h[k] = scale * amplitude * sum;
-    }
-    if (length == 1) {
-        memcpy(y, chips, sizeof *y * count);
-        return from->stride;
-    }
-    for (int k = 0; k < count; k++) {
-        const uint32_t code = code_of(signature, k);
-        cocast_cf sum = 0;
-        for (int chip = 0; chip < length; chip++)
-            sum += chip_of(code, chip) * *chips++;
-        y[k] = scale * sum;
-    }
-    return from->stride;
-}
-
-void cocast_sort_chips(const cocast_cf *chips, int chip_count, int count, cocast_cf *y)
-{
+    const uint32_t walsh = walsh_code(cluster);
     for (int k = 0; k < count; k++)
-        for (int chip = 0; chip < chip_count; chip++)
-            y[chip * count + k] = *chips++;
+        codes[k] = spreading == COCAST_SPREAD_PN ? (uint32_t)cocast_key(key + cluster, k) : walsh;
 }
 
-void cocast_chip_channels(const struct cocast_signature *signature,
-                          const struct cocast_arrival *from, int count, float amplitude,
-                          cocast_cf *h)
+COCAST_KERNEL(cocast_spread_symbols,
+              (const uint32_t *codes, int chips, const cocast_cf *u, int count, cocast_cf *out),
+              (codes, chips, u, count, out))
 {
-    const cocast_cf *channel = from->channel;
-    for (int k = 0; k < count; k++) {
-        const uint32_t code = code_of(signature, k);
-        for (int chip = 0; chip < signature->chips; chip++, channel += from->stride)
-            h[chip * count + k] = amplitude * chip_of(code, chip) * *channel;
+    for (int k = 0; k < count; k++, out += chips) {
+        const two_chips twice = {crealf(u[k]), cimagf(u[k]), crealf(u[k]), cimagf(u[k])};
+        uint32_t code = codes[k];
+        for (int chip = 0; chip + 1 < chips; chip += 2, code >>= 2)
+            *(two_chips *)(out + chip) = signs[code & 3] * twice;
+        if (chips % 2)
+            out[chips - 1] = signs[code & 1][0] * u[k];
+    }
+}
+
+COCAST_KERNEL(cocast_despread,
+              (const uint32_t *codes, int chips, const cocast_cf *z, int stride, float scale,
+               int count, cocast_cf *out),
+              (codes, chips, z, stride, scale, count, out))
+{
+    const cocast_cf held = scale * *z;
+    for (int k = 0; !stride && k < count; k++)
+        out[k] = held * (float)(chips - 2 * __builtin_popcount(codes[k] << (32 - chips)));
+    for (int k = 0; stride && k < count; k++, z += chips) {
+        two_chips sums = {0};
+        uint32_t code = codes[k];
+        for (int chip = 0; chip + 1 < chips; chip += 2, code >>= 2)
+            sums += signs[code & 3] * *(const two_chips *)(z + chip);
+        const cocast_cf last = chips % 2 ? signs[code & 1][0] * z[chips - 1] : 0;
+        out[k] = scale * (CMPLXF(sums[0] + sums[2], sums[1] + sums[3]) + last);
     }
 }

@@ -1,34 +1,23 @@
-/* Codes that let several senders share a slot. Chip c of symbol k is entry k * chips + c. */
+/* Codes that let several senders share a slot. Chip c of symbol k is entry k * chips + c. It is -1
+ * where bit c of codes[k] is set, and otherwise 1. */
 #ifndef COCAST_DSP_SCHEME_SPREADING_H
 #define COCAST_DSP_SCHEME_SPREADING_H
 
-#include "dsp/scheme/scheme.h"
-
-enum { COCAST_MAX_CHIPS = 32 };
+#include "dsp/detect/simd.h"
+#include "util/types.h"
 
 enum cocast_spreading { COCAST_SPREAD_NONE, COCAST_SPREAD_WALSH, COCAST_SPREAD_PN };
 
-/* One sender's code in one slot: chips of 1 or -1. Without spreading there is one chip. */
-struct cocast_signature {
-    enum cocast_spreading spreading;
-    int chips;
-    int cluster;  /* a Walsh code's row */
-    uint64_t key; /* of the round and slot, from which PN codes are drawn for each symbol */
-};
+/* A cluster's code is a row of the Walsh matrix, or drawn for each symbol from `key`, which stands
+ * for the round and slot. */
+void cocast_spreading_codes(enum cocast_isa isa, enum cocast_spreading spreading, uint64_t key,
+                            int cluster, int count, uint32_t *codes);
 
-void cocast_spread_symbols(const struct cocast_signature *signature, const cocast_cf *u, int count,
-                           cocast_cf *chips);
+void cocast_spread_symbols(enum cocast_isa isa, const uint32_t *codes, int chips,
+                           const cocast_cf *u, int count, cocast_cf *out);
 
-/* Correlates with an orthogonal code, which leaves y[k] = h[k] u[k] + noise of variance 1.
- * Returns the stride of `h`. */
-int cocast_despread(const struct cocast_signature *signature, const cocast_cf *chips,
-                    const struct cocast_arrival *from, int count, float amplitude, cocast_cf *y,
-                    cocast_cf *h);
-
-/* For joint detection: y[chip][k], and one sender's h[chip][k] with its code and amplitude in. */
-void cocast_sort_chips(const cocast_cf *chips, int chip_count, int count, cocast_cf *y);
-void cocast_chip_channels(const struct cocast_signature *signature,
-                          const struct cocast_arrival *from, int count, float amplitude,
-                          cocast_cf *h);
+/* Correlates each symbol's chips with its code. With a `stride` of 0, every chip is *z. */
+void cocast_despread(enum cocast_isa isa, const uint32_t *codes, int chips, const cocast_cf *z,
+                     int stride, float scale, int count, cocast_cf *out);
 
 #endif

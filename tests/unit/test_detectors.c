@@ -1,6 +1,7 @@
 /* Slicers, the sphere decoder, the trellis and the MMSE filter against brute force, in every
  * instruction set that this machine has. */
 #include "dsp/channel/noise.h"
+#include "dsp/detect/bcjr.h"
 #include "dsp/detect/outer_code.h"
 #include "dsp/detect/sphere.h"
 #include "dsp/detect/trellis.h"
@@ -10,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST = 8, MOST_ROWS = 12, RUN = 25 };
+enum { MOST = 8, MOST_ROWS = 12, MOST_SLOTS = 3, RUN = 25, SPACING = 32 };
 
 static uint64_t draws;
 
@@ -73,12 +74,15 @@ START_TEST(the_slicer_picks_the_nearest_point)
 }
 END_TEST
 
-/* A run of problems y = H s + noise. */
+/* A run of problems y = H s + noise. `h` and `y` have a row for each chip of a spread model. */
 struct problems {
     struct cocast_constellation constellation;
     struct cocast_linear_model model;
     struct cocast_term terms[MOST_ROWS * MOST];
-    cocast_cf h[MOST_ROWS][MOST][RUN], y[MOST_ROWS][RUN];
+    cocast_cf h[MOST_SLOTS * COCAST_MAX_CHIPS][MOST][RUN], y[MOST_SLOTS * COCAST_MAX_CHIPS][RUN];
+    cocast_cf channels[MOST_SLOTS][MOST][RUN * COCAST_MAX_CHIPS];
+    cocast_cf chips[MOST_SLOTS][RUN * COCAST_MAX_CHIPS];
+    uint32_t codes[MOST_SLOTS][MOST][RUN];
     const cocast_cf *rows[MOST_ROWS];
     uint8_t labels[MOST][RUN];
 };
@@ -105,7 +109,7 @@ static void draw_matrix(struct problems *p, int k, enum flaw flaw, float level)
 static void draw_problems(struct problems *p, int rows, int unknowns, enum flaw flaw, double snr_db)
 {
     const int stride = below(2);
-    p->model = (struct cocast_linear_model){rows, unknowns, RUN, p->rows, p->terms, 0};
+    p->model = (struct cocast_linear_model){rows, unknowns, RUN, p->rows, p->terms, 0, 0};
     for (int k = 0; k < RUN; k++) {
         draw_matrix(p, k, flaw, powf(10, snr_db / 20));
         for (int row = 0; row < rows; row++)
@@ -121,7 +125,58 @@ static void draw_problems(struct problems *p, int rows, int unknowns, enum flaw 
     for (int row = 0; row < rows; row++) {
         p->rows[row] = p->y[row];
         for (int j = flaw == MISSING_COLUMN; j < unknowns; j++)
-            p->terms[p->model.term_count++] = (struct cocast_term){row, j, 1, p->h[row][j], stride};
+            p->terms[p->model.term_count++] =
+                (struct cocast_term){row, j, 1, p->h[row][j], stride, NULL};
+    }
+}
+
+static int sample_count(const struct problems *p)
+{
+    return p->model.rows * (p->model.chips ? p->model.chips : 1);
+}
+
+/* A sender has a run of unknowns, some of which it leaves out. Its weights leave H exact. */
+static void draw_slot(struct problems *p, int slot, float level)
+{
+    const int chips = p->model.chips, per_sender = 1 + below(2) * below(3), moves = below(2);
+    int stride = 0;
+    for (int j = 0; j < p->model.unknowns; j++) {
+        cocast_cf *channel = p->channels[slot][j / per_sender];
+        uint32_t *codes = p->codes[slot][j / per_sender];
+        if (j % per_sender == 0) {
+            stride = moves && below(4);
+            for (int i = 0; i < (stride ? RUN * chips : 1); i++)
+                channel[i] = level * gaussian();
+            for (int k = 0; k < RUN; k++)
+                codes[k] = (uint32_t)cocast_key(3, draws++);
+        }
+        const cocast_cf weight = (cocast_cf[]){1, -2 * I, 0.5F * I, -1, 0}[below(slot ? 5 : 4)];
+        p->terms[p->model.term_count++] =
+            (struct cocast_term){slot, j, weight, channel, stride, codes};
+        for (int i = 0; i < RUN * chips; i++)
+            p->h[slot * chips + i % chips][j][i / chips] =
+                (codes[i / chips] >> i % chips & 1 ? -weight : weight) * channel[i * stride];
+    }
+    p->rows[slot] = p->chips[slot];
+}
+
+static void draw_spread_problems(struct problems *p, int unknowns, double snr_db)
+{
+    const int chips = below(3) ? 2 + below(7) : COCAST_MAX_CHIPS - below(2) * below(24);
+    p->model = (struct cocast_linear_model){
+        1 + below(MOST_SLOTS), unknowns, 1 + below(RUN), p->rows, p->terms, 0, chips};
+    for (int slot = 0; slot < p->model.rows; slot++)
+        draw_slot(p, slot, powf(10, snr_db / 20));
+    for (int k = 0; k < RUN; k++) {
+        cocast_cf s[MOST];
+        for (int j = 0; j < unknowns; j++)
+            s[j] = p->constellation.points[below(p->constellation.size)];
+        for (int row = 0; row < sample_count(p); row++) {
+            p->y[row][k] = gaussian();
+            for (int j = 0; j < unknowns; j++)
+                p->y[row][k] += p->h[row][j][k] * s[j];
+            p->chips[row / chips][k * chips + row % chips] = p->y[row][k];
+        }
     }
 }
 
@@ -129,7 +184,7 @@ static double cost_of(const struct problems *p, int k, unsigned hypothesis)
 {
     const struct cocast_constellation *c = &p->constellation;
     double cost = 0;
-    for (int row = 0; row < p->model.rows; row++) {
+    for (int row = 0; row < sample_count(p); row++) {
         double complex miss = p->y[row][k];
         for (int j = 0; j < p->model.unknowns; j++)
             miss -= (double complex)p->h[row][j][k] *
@@ -183,6 +238,22 @@ START_TEST(the_sphere_decoder_equals_brute_force_on_100000_problems)
 }
 END_TEST
 
+/* Short codes are often dependent, and error-free relays hear one another at 100 dB. */
+START_TEST(the_sphere_decoder_equals_brute_force_on_spread_problems)
+{
+    static struct problems p;
+    for (int run = 0; run < 150; run++) {
+        p.constellation = constellation_for(_i, run);
+        draw_spread_problems(&p, 8 / _i - below(2) * below(8 / _i),
+                             run % 2 ? below(30) - 10 : below(110));
+        ck_assert_uint_eq(solve(&p, false), 0);
+        for (int k = 0; k < p.model.count; k++)
+            if (!is_best(&p, k))
+                ck_abort_msg("run %d, problem %d", run, k);
+    }
+}
+END_TEST
+
 START_TEST(in_real_time_every_search_that_is_not_exact_is_counted_as_cut)
 {
     static struct problems p;
@@ -199,7 +270,7 @@ START_TEST(in_real_time_every_search_that_is_not_exact_is_counted_as_cut)
 }
 END_TEST
 
-static double extrinsic_by_brute_force(const struct problems *p, int k, float priors[][RUN * 4],
+static double extrinsic_by_brute_force(const struct problems *p, int k, float priors[][SPACING * 4],
                                        int position)
 {
     const int bits = p->constellation.bits, total = bits * p->model.unknowns;
@@ -208,7 +279,7 @@ static double extrinsic_by_brute_force(const struct problems *p, int k, float pr
         double cost = cost_of(p, k, hypothesis);
         for (int other = 0; other < total; other++)
             if (other != position && hypothesis >> other & 1)
-                cost += priors[other / bits][k * bits + other % bits];
+                cost += priors[other / bits][other % bits * SPACING + k];
         least[hypothesis >> position & 1] = fmin(least[hypothesis >> position & 1], cost);
     }
     return least[1] - least[0];
@@ -217,21 +288,27 @@ static double extrinsic_by_brute_force(const struct problems *p, int k, float pr
 START_TEST(the_demapper_gives_max_log_extrinsic_llrs)
 {
     static struct problems p;
-    for (int trial = 0; trial < 3 * FLAW_COUNT; trial++) {
+    ck_assert_int_eq(cocast_llr_spacing(RUN), SPACING);
+    for (int trial = 0; trial < 6 * FLAW_COUNT; trial++) {
         struct cocast_arena arena = {0};
-        float priors[MOST][RUN * 4], llrs[MOST][RUN * 4], *rows[MOST];
+        float priors[MOST][SPACING * 4], llrs[MOST][SPACING * 4], *rows[MOST];
         p.constellation = constellation_for(_i, trial);
-        draw_problems(&p, 4, 8 / _i, trial % FLAW_COUNT, 3);
+        const int unknowns = 8 / _i - trial / 3 % 4 % (8 / _i) * (_i == COCAST_BPSK ? 2 : 1);
+        if (trial < 4 * FLAW_COUNT)
+            draw_problems(&p, 4, unknowns, trial % FLAW_COUNT, 3);
+        else
+            draw_spread_problems(&p, unknowns, -5);
+        p.model.count = RUN;
         for (int j = 0; j < MOST; j++) {
             rows[j] = llrs[j];
-            for (int i = 0; i < RUN * 4; i++)
+            for (int i = 0; i < SPACING * 4; i++)
                 llrs[j][i] = priors[j][i] = 4 * crealf(gaussian());
         }
         cocast_sphere_demap(cocast_sphere_create(&p.constellation, 4, MOST, false, &arena),
                             &p.model, rows);
         for (int k = 0; k < RUN; k++)
             for (int position = 0; position < _i * p.model.unknowns; position++)
-                ck_assert_double_eq_tol(llrs[position / _i][k * _i + position % _i],
+                ck_assert_double_eq_tol(llrs[position / _i][position % _i * SPACING + k],
                                         extrinsic_by_brute_force(&p, k, priors, position), 2e-3);
         cocast_arena_free(&arena);
     }
@@ -270,11 +347,17 @@ START_TEST(viterbi_and_bcjr_equal_a_search_of_all_codewords)
 {
     struct cocast_arena arena = {0};
     struct cocast_trellis *trellis = cocast_trellis_create(INPUTS, &arena);
-    float llrs[CODED], extrinsics[CODED];
+    struct cocast_bcjr *bcjr = cocast_bcjr_create(CODED / 2, &arena);
+    struct cocast_bcjr_step extrinsics[CODED / 2], posteriors[CODED / 2];
+    const int lane = _i % COCAST_BCJR_LANES;
+    float llrs[CODED];
     double least[CODED][2];
     uint8_t coded[CODED], decided[INPUTS];
     for (int i = 0; i < CODED; i++) {
-        extrinsics[i] = llrs[i] = 3 * crealf(cocast_noise_at(_i, i));
+        float *lanes = i % 2 ? extrinsics[i / 2].p : extrinsics[i / 2].u;
+        for (int other = 0; other < COCAST_BCJR_LANES; other++)
+            lanes[other] = 3 * crealf(gaussian());
+        lanes[lane] = llrs[i] = 3 * crealf(cocast_noise_at(_i, i));
         least[i][0] = least[i][1] = INFINITY;
     }
     for (unsigned number = 0; number < 1U << INPUTS; number++) {
@@ -286,36 +369,109 @@ START_TEST(viterbi_and_bcjr_equal_a_search_of_all_codewords)
             least[i][coded[i]] = fmin(least[i][coded[i]], cost);
     }
     cocast_trellis_decide(trellis, llrs, INPUTS, decided);
-    cocast_trellis_extrinsics(trellis, extrinsics, INPUTS);
-    for (int t = 0; t < INPUTS; t++)
+    memcpy(posteriors, extrinsics, sizeof posteriors);
+    cocast_bcjr_extrinsics(bcjr, extrinsics);
+    cocast_bcjr_posteriors(bcjr, posteriors);
+    for (int t = 0; t < INPUTS; t++) {
         ck_assert_int_eq(decided[t], least[2 * t][1] < least[2 * t][0]);
+        ck_assert_double_eq_tol(posteriors[t].u[lane], least[2 * t][1] - least[2 * t][0], 1e-4);
+    }
     for (int i = 0; i < CODED; i++)
-        ck_assert_double_eq_tol(extrinsics[i], least[i][1] - least[i][0] - llrs[i], 1e-4);
+        ck_assert_double_eq_tol((i % 2 ? extrinsics[i / 2].p : extrinsics[i / 2].u)[lane],
+                                least[i][1] - least[i][0] - llrs[i], 1e-4);
     cocast_arena_free(&arena);
 }
 END_TEST
 
+/* More sources than the decoder has lanes. */
+enum { PACKET = 5, LAST_SOURCE = 7, SOURCES = 0x7d };
+
+struct coded_packets {
+    struct cocast_arena arena;
+    struct cocast_outer_code *code;
+    int length;
+    uint8_t packets[LAST_SOURCE + 1][PACKET], labels[LAST_SOURCE + 1][COCAST_LANES];
+};
+
+static void encode_packets(struct coded_packets *c, int bits)
+{
+    *c = (struct coded_packets){.length = cocast_outer_length(bits, PACKET)};
+    ck_assert_int_eq(cocast_llr_spacing(c->length), COCAST_LANES);
+    c->code = cocast_outer_create(bits, PACKET, SOURCES, &c->arena);
+    COCAST_EACH_NODE (source, SOURCES) {
+        for (int k = 0; k < PACKET; k++)
+            c->packets[source][k] = below(1 << bits);
+        cocast_outer_encode(c->code, source, c->packets[source], c->labels[source]);
+    }
+}
+
 START_TEST(the_outer_code_corrects_any_two_errors)
 {
-    enum { COUNT = 5, ROOM = 64, SOURCE = 7 };
-    struct cocast_arena arena = {0};
-    struct cocast_outer_code *code =
-        cocast_outer_create(_i, COUNT, cocast_node_bit(SOURCE), &arena);
-    const int sent_bits = cocast_outer_length(_i, COUNT) * _i;
-    uint8_t packet[COUNT], labels[ROOM], decided[COUNT];
-    for (int k = 0; k < COUNT; k++)
-        packet[k] = below(1 << _i);
-    cocast_outer_encode(code, SOURCE, packet, labels);
+    struct coded_packets c;
+    encode_packets(&c, _i);
+    const int sent_bits = c.length * _i;
+    float soft[LAST_SOURCE + 1][4 * COCAST_LANES], *llrs[LAST_SOURCE + 1];
+    uint8_t hard[LAST_SOURCE + 1][PACKET], *decided[LAST_SOURCE + 1];
     for (int pair = 0; pair < sent_bits * sent_bits; pair++) {
-        float llrs[ROOM];
-        for (int i = 0; i < sent_bits; i++) {
-            const int wrong = i == pair / sent_bits || i == pair % sent_bits;
-            llrs[i] = (labels[i / _i] >> i % _i & 1) ^ wrong ? -1 : 1;
+        COCAST_EACH_NODE (source, SOURCES) {
+            llrs[source] = soft[source], decided[source] = hard[source];
+            for (int i = 0; i < sent_bits; i++) {
+                const int wrong = i == pair / sent_bits || i == pair % sent_bits;
+                soft[source][i % _i * COCAST_LANES + i / _i] =
+                    (c.labels[source][i / _i] >> i % _i & 1) ^ wrong ? -1 : 1;
+            }
         }
-        cocast_outer_decide(code, SOURCE, llrs, decided);
-        ck_assert_mem_eq(decided, packet, COUNT);
+        cocast_outer_decide(c.code, SOURCES, llrs, decided);
+        COCAST_EACH_NODE (source, SOURCES)
+            if (memcmp(hard[source], c.packets[source], PACKET) != 0)
+                ck_abort_msg("source %d, pair %d", source, pair);
     }
-    cocast_arena_free(&arena);
+    cocast_arena_free(&c.arena);
+}
+END_TEST
+
+/* With a free distance of 5, the other bits outvote any one. A spare bit is told nothing. */
+START_TEST(the_outer_code_tells_each_bit_what_the_others_say)
+{
+    struct coded_packets c;
+    encode_packets(&c, _i);
+    float soft[LAST_SOURCE + 1][4 * COCAST_LANES], *llrs[LAST_SOURCE + 1];
+    COCAST_EACH_NODE (source, SOURCES) {
+        llrs[source] = soft[source];
+        for (int i = 0; i < COCAST_LANES * _i; i++)
+            soft[source][i] = c.labels[source][i % COCAST_LANES] >> i / COCAST_LANES & 1 ? -1 : 1;
+    }
+    cocast_outer_refine(c.code, SOURCES, llrs);
+    COCAST_EACH_NODE (source, SOURCES) {
+        for (int i = 0; i < c.length * _i; i++) {
+            const float llr = soft[source][i % _i * COCAST_LANES + i / _i];
+            const float for_sent = c.labels[source][i / _i] >> i % _i & 1 ? -llr : llr;
+            ck_assert(i < cocast_coded_bits(PACKET * _i) ? for_sent >= 4 : llr == 0);
+        }
+    }
+    cocast_arena_free(&c.arena);
+}
+END_TEST
+
+/* Of all the words that have one or two bits changed, only those in the spare bits are accepted. */
+START_TEST(sliced_labels_are_accepted_only_if_they_are_a_codeword)
+{
+    struct coded_packets c;
+    encode_packets(&c, _i);
+    const int sent_bits = c.length * _i, coded_bits = cocast_coded_bits(PACKET * _i);
+    for (int first = 0; first <= sent_bits; first++) {
+        for (int second = first; second <= sent_bits; second++) {
+            uint8_t labels[COCAST_LANES + 1] = {0}, packet[PACKET];
+            memcpy(labels, c.labels[LAST_SOURCE], c.length);
+            labels[first / _i] ^= 1 << first % _i;
+            labels[second / _i] ^= (second != first) << second % _i;
+            const bool accepted = cocast_outer_accept(c.code, LAST_SOURCE, labels, packet);
+            ck_assert(accepted == (first >= coded_bits));
+            ck_assert(!accepted || memcmp(packet, c.packets[LAST_SOURCE], PACKET) == 0);
+            ck_assert(!accepted || memcmp(labels, c.labels[LAST_SOURCE], c.length) == 0);
+        }
+    }
+    cocast_arena_free(&c.arena);
 }
 END_TEST
 
@@ -326,14 +482,18 @@ START_TEST(the_mmse_filter_for_two_unknowns_has_its_closed_form)
     struct cocast_arena arena = {0};
     cocast_cf out_y[2][RUN], out_h[2][RUN];
     p.constellation = constellation_for(COCAST_BPSK, _i);
-    draw_problems(&p, 3, 2, _i % FLAW_COUNT == TWIN_COLUMNS ? TWIN_COLUMNS : SOUND, 5);
+    if (_i < 9)
+        draw_problems(&p, 3, 2, _i % FLAW_COUNT == TWIN_COLUMNS ? TWIN_COLUMNS : SOUND, 5);
+    else
+        draw_spread_problems(&p, 2, 0);
+    p.model.count = RUN;
     cocast_sphere_equalise(cocast_sphere_create(&p.constellation, 3, 2, false, &arena), &p.model,
                            (cocast_cf *)out_y, (cocast_cf *)out_h);
     cocast_arena_free(&arena);
     for (int i = 0; i < 2 * RUN; i++) {
         const int j = i / RUN, k = i % RUN;
         double complex aa = 0, ab = 0, bb = 0, ay = 0, by = 0;
-        for (int row = 0; row < 3; row++) {
+        for (int row = 0; row < sample_count(&p); row++) {
             const double complex a = p.h[row][j][k], b = p.h[row][1 - j][k];
             aa += conj(a) * a, ab += conj(a) * b, bb += conj(b) * b;
             ay += conj(a) * p.y[row][k], by += conj(b) * p.y[row][k];
@@ -352,10 +512,14 @@ void unit_tests(TCase *tests)
                         first, end);
     tcase_add_loop_test(tests, the_slicer_picks_the_nearest_point, first, end);
     tcase_add_test(tests, the_sphere_decoder_equals_brute_force_on_100000_problems);
+    tcase_add_loop_test(tests, the_sphere_decoder_equals_brute_force_on_spread_problems, first,
+                        end);
     tcase_add_loop_test(tests, in_real_time_every_search_that_is_not_exact_is_counted_as_cut, 0, 3);
     tcase_add_loop_test(tests, the_demapper_gives_max_log_extrinsic_llrs, first, end);
     tcase_add_test(tests, the_code_has_the_impulse_response_of_5_over_7_and_a_free_distance_of_5);
     tcase_add_loop_test(tests, viterbi_and_bcjr_equal_a_search_of_all_codewords, 0, 20);
     tcase_add_loop_test(tests, the_outer_code_corrects_any_two_errors, first, end);
-    tcase_add_loop_test(tests, the_mmse_filter_for_two_unknowns_has_its_closed_form, 0, 9);
+    tcase_add_loop_test(tests, the_outer_code_tells_each_bit_what_the_others_say, first, end);
+    tcase_add_loop_test(tests, sliced_labels_are_accepted_only_if_they_are_a_codeword, first, end);
+    tcase_add_loop_test(tests, the_mmse_filter_for_two_unknowns_has_its_closed_form, 0, 18);
 }

@@ -1,17 +1,20 @@
-/* The linear MMSE estimate, from the sphere decoder's factors. The rows of Q that stand beside the
- * identity are R's inverse, so an estimate is one such row times the centres, and its error
- * variance is that row's squared norm. */
+/* The linear MMSE estimate, from the sphere decoder's triangular form. An estimate is one row of
+ * R's inverse times the centres, and its error variance is that row's squared norm. */
 #include "dsp/detect/native/sphere_space.h"
 
-static void equalise_level(const struct cocast_sphere *sphere, int rows, int i, int lanes,
-                           cocast_cf *y, cocast_cf *h)
+static void equalise_level(const struct cocast_sphere *sphere, int i, int lanes, cocast_cf *y,
+                           cocast_cf *h)
 {
-    struct cocast_complexes estimate = {0};
+    struct cocast_complexes inverse[COCAST_MAX_UNKNOWNS], estimate = {0};
     cocast_floats error = {0};
     for (int j = i; j < sphere->level_count; j++) {
-        const struct cocast_complexes inverse = sphere->levels[j].column[rows + i];
-        estimate = cocast_add_product(estimate, inverse, sphere->levels[j].centre);
-        error += cocast_lane_power(inverse);
+        const struct cocast_level *level = &sphere->levels[j];
+        struct cocast_complexes rest = cocast_spread_complex(j == i);
+        for (int m = i; m < j; m++)
+            rest = cocast_less_product(rest, inverse[m], level->above[m]);
+        inverse[j] = cocast_scaled(rest, 1 / level->diagonal);
+        estimate = cocast_add_product(estimate, inverse[j], level->centre);
+        error += cocast_lane_power(inverse[j]);
     }
     const cocast_floats gain = cocast_sqrt(cocast_max(1 / error - 1, cocast_spread(1e-6F)));
     estimate = cocast_scaled(estimate, 1 / (error * gain));
@@ -30,7 +33,7 @@ void cocast_sphere_equalise(struct cocast_sphere *sphere, const struct cocast_li
         cocast_sphere_triangulate(sphere, model, first, false);
         for (int i = 0; i < sphere->level_count; i++) {
             const int at = sphere->levels[i].unknown * model->count + first;
-            equalise_level(sphere, model->rows, i, cocast_lanes_from(model, first), y + at, h + at);
+            equalise_level(sphere, i, cocast_lanes_from(model, first), y + at, h + at);
         }
     }
 }

@@ -26,6 +26,8 @@
 #define cocast_sphere_detect COCAST_NATIVE(cocast_sphere_detect)
 #define cocast_sphere_demap COCAST_NATIVE(cocast_sphere_demap)
 #define cocast_sphere_triangulate COCAST_NATIVE(cocast_sphere_triangulate)
+#define cocast_sphere_correlate COCAST_NATIVE(cocast_sphere_correlate)
+#define cocast_correlator_create COCAST_NATIVE(cocast_correlator_create)
 #define cocast_sphere_equalise COCAST_NATIVE(cocast_sphere_equalise)
 
 #include "dsp/detect/native/table.h"

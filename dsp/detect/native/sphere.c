@@ -13,6 +13,7 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
     sphere->most_nodes = real_time ? COCAST_SPHERE_NODES_PER_LEVEL * unknowns : COCAST_MOST_NODES;
     sphere->columns = COCAST_ALLOCATE(arena, struct cocast_complexes, (rows + unknowns) * unknowns);
     sphere->residual = COCAST_ALLOCATE(arena, struct cocast_complexes, rows + unknowns);
+    sphere->correlator = cocast_correlator_create(rows, unknowns, arena);
     sphere->levels = COCAST_ALLOCATE(arena, struct cocast_level, unknowns);
     return arena->failed ? NULL : sphere;
 }

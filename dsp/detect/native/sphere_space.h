@@ -26,6 +26,7 @@ struct cocast_sphere {
 
     int most_nodes;
     struct cocast_complexes *columns, *residual;
+    struct cocast_correlator *correlator;
 
     /* Unknowns with no term have no level. The last level is searched first. */
     int level_count;
@@ -37,6 +38,12 @@ struct cocast_sphere {
  * apart. */
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
                                const struct cocast_linear_model *model, int first, bool real);
+
+/* What that does for a spread model. It leaves no Q. */
+void cocast_sphere_correlate(struct cocast_sphere *sphere, const struct cocast_linear_model *model,
+                             int first, bool real);
+struct cocast_correlator *cocast_correlator_create(int rows, int unknowns,
+                                                   struct cocast_arena *arena);
 
 COCAST_INLINE int cocast_lanes_from(const struct cocast_linear_model *model, int first)
 {

@@ -116,6 +116,10 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
                                const struct cocast_linear_model *model, int first, bool real)
 {
+    if (model->chips) {
+        cocast_sphere_correlate(sphere, model, first, real);
+        return;
+    }
     if (first == 0 || !channel_holds(model)) {
         fill_columns(sphere, model, first);
         factorise(sphere, model->rows, real);
