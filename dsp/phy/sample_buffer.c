@@ -4,6 +4,8 @@
 #include <string.h>
 
 #define DC_MEMORY_SAMPLES 65536.0
+/* What the estimate takes of the signal's own mean falls on one subcarrier. */
+#define DC_IN_CHANNEL_MEMORY_SAMPLES 2097152.0
 /* Far beyond full scale, and far from where squares overflow. */
 #define ABSURD_POWER 1e4F
 
@@ -53,7 +55,8 @@ COCAST_KERNEL(cocast_remove_dc,
 }
 
 /* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
- * variance is a driver's filling, not a signal. */
+ * variance is a driver's filling, not a signal. Where the DC is in the channel, a run of equal
+ * symbols has little variance too, so the power counts instead. */
 static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, cocast_cf *period)
 {
     const double count = COCAST_SAMPLE_BUFFER_BLOCK;
@@ -65,8 +68,9 @@ static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, coca
     const double variance = power - creal(mean * conj(mean));
     if (!(variance > 1e-4 * power) || variance < 1e-14)
         return;
-    const double kept = 1 - count / DC_MEMORY_SAMPLES;
-    const double weight = count / variance;
+    const bool in_channel = buffer->dc_in_channel;
+    const double kept = 1 - count / (in_channel ? DC_IN_CHANNEL_MEMORY_SAMPLES : DC_MEMORY_SAMPLES);
+    const double weight = count / (in_channel ? power : variance);
     buffer->dc_sum = kept * buffer->dc_sum + weight * (dc + mean);
     buffer->dc_weight = kept * buffer->dc_weight + weight;
 }

@@ -13,6 +13,7 @@ struct cocast_sample_buffer {
     cocast_cf *samples;
     size_t keep, capacity;
     int64_t first, end; /* the numbers of samples[0], and of the next sample to come */
+    bool dc_in_channel; /* false at first */
     double complex dc_sum;
     double dc_weight;
     /* The DC is revised after whole blocks, so that it does not depend on a driver's reads. */
