@@ -307,11 +307,25 @@ static void judge_bursts(const struct cocast_link_sums *sums, double silence, do
         quality->distortion = (float)(excess * count / sums->snr);
 }
 
+/* A steady beacon is often one on the crest of a fade, and then its whole preamble is weak. Unless
+ * the damage passes within the preamble, it must hold by Student's t, however few the beacons. */
+static bool head_may_be_damaged(const struct cocast_link_sums *sums)
+{
+    if (!(sums->steady_beacons > FEWEST_BEACONS))
+        return false;
+    const double complex first = sums->head[0] / sums->head_weight;
+    const double complex last = sums->head[COCAST_FIT_HEAD_PARTS - 1] / sums->head_weight;
+    const double mean_square = sums->head_squared[0] / sums->head_weight;
+    return cabs(first - last) > DAMAGE ||
+           mean_square - square(cabs(first)) <
+               mean_square * exp(-square(SIGMAS) / (sums->steady_beacons - 1));
+}
+
 /* A transmitter does the same to each beacon. Fading and a wrong carrier do not. */
 static void judge_head(const struct cocast_link_sums *sums, struct cocast_link_quality *quality)
 {
-    for (int part = 0; sums->steady_beacons > FEWEST_BEACONS && part < COCAST_FIT_HEAD_PARTS;
-         part++) {
+    const int parts = head_may_be_damaged(sums) ? COCAST_FIT_HEAD_PARTS : 0;
+    for (int part = 0; part < parts; part++) {
         const double complex mean = sums->head[part] / sums->head_weight;
         const double size = square(cabs(mean));
         const double variance = sums->head_squared[part] / sums->head_weight - size;

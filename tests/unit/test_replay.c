@@ -1,5 +1,6 @@
 #include "daemon/engine/round_history.h"
 #include "dsp/channel/noise.h"
+#include "dsp/mac/quality_meter.h"
 #include "dsp/sim/error_check.h"
 #include "dsp/sim/replay.h"
 #include "tests/unit/unit.h"
@@ -128,6 +129,32 @@ START_TEST(a_silent_sender_is_not_taken_for_a_fade)
     ck_assert_double_eq_tol(replayed_ber(6, 0, false), expected, 0.06 * expected);
 }
 
+/* ---- A damaged start ---- */
+
+/* The gain's error runs from `first` to `last` along the preambles of that many beacons. */
+static float damaged_symbols(int beacons, double first, double last, double variance)
+{
+    struct cocast_link_sums sums = {
+        .steady_beacons = beacons, .decoded_beacons = beacons, .head_weight = beacons};
+    for (int part = 0; part < COCAST_FIT_HEAD_PARTS; part++) {
+        const double mean = first + (last - first) * part / (COCAST_FIT_HEAD_PARTS - 1);
+        sums.head[part] = beacons * mean;
+        sums.head_squared[part] = beacons * (mean * mean + variance);
+    }
+    struct cocast_link_quality quality;
+    cocast_quality_judge_link(&sums, 1, 0, &quality);
+    return quality.damaged_symbols;
+}
+
+START_TEST(a_few_beacons_on_the_crests_of_fades_are_no_damaged_start)
+{
+    /* As measured at a Doppler of 0.0005 cycle a symbol. */
+    ck_assert_float_eq(damaged_symbols(7, -0.31, -0.15, 0.015), 0);
+    ck_assert_float_gt(damaged_symbols(7, -0.4, 0, 0.015), 0);
+    ck_assert_float_gt(damaged_symbols(7, -0.31, -0.15, 0.001), 0);
+    ck_assert_float_gt(damaged_symbols(20, -0.31, -0.15, 0.015), 0);
+}
+
 /* ---- The history ---- */
 
 START_TEST(a_reader_that_falls_behind_is_told_how_many_packets_it_lost)
@@ -161,5 +188,6 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, rounds_that_turn_out_spoilt_are_no_evidence);
     tcase_add_test(tests, a_replay_has_each_rounds_gain_less_the_margin);
     tcase_add_test(tests, a_silent_sender_is_not_taken_for_a_fade);
+    tcase_add_test(tests, a_few_beacons_on_the_crests_of_fades_are_no_damaged_start);
     tcase_add_test(tests, a_reader_that_falls_behind_is_told_how_many_packets_it_lost);
 }
