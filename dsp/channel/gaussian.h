@@ -22,15 +22,16 @@ struct cocast_float_pair {
     float re, im;
 };
 
-/* ln(x) for a normal x > 0, from the series of artanh on [sqrt(1/2), sqrt(2)). */
-COCAST_INLINE float cocast_log(float x)
+/* sqrt(-ln(x / 2^31)) for a normal x in (0, 2^31]. The logarithm of a mantissa in
+ * [sqrt(1/2), sqrt(2)) is a minimax polynomial for artanh, good to 1.2e-7 of its value. */
+COCAST_INLINE float cocast_rayleigh(float x)
 {
     union cocast_float_bits mantissa = {x};
-    const int32_t exponent = (int32_t)(mantissa.bits - 0x3f3504f3U) >> 23;
-    mantissa.bits -= (uint32_t)exponent << 23;
-    const float s = (mantissa.value - 1) / (mantissa.value + 1), s2 = s * s;
-    return (float)exponent * 0.69314718F +
-           s * (2 + s2 * (2.0F / 3 + s2 * (2.0F / 5 + s2 * (2.0F / 7))));
+    const uint32_t exponent = (mantissa.bits - 0x4eb504f3U) & 0xff800000U;
+    mantissa.bits -= exponent;
+    const float s = (0x1p31F - mantissa.value) / (0x1p31F + mantissa.value), s2 = s * s;
+    return sqrtf(s * (2.0000002F + s2 * (0.66652221F + s2 * 0.41296492F)) -
+                 (float)(int32_t)exponent * (0x1p-23F * 0.69314718F));
 }
 
 /* exp(j 2 pi phase / 2^32): Taylor series for half of the angle, then one squaring. */
@@ -63,19 +64,26 @@ COCAST_INLINE float cocast_gaussian_radius(struct cocast_word_pair x)
 {
     const float coarse = (float)(int32_t)(x.a >> 1);
     const float fine = (float)(int32_t)((x.a & 1) << 8 | (x.b & 0xff));
-    return sqrtf(fabsf(cocast_log(coarse * 0x1p-31F + (fine * 0x1p-40F + 0x1p-41F))));
+    return cocast_rayleigh(coarse + (fine * 0x1p-9F + 0x1p-10F));
 }
 
-COCAST_INLINE struct cocast_float_pair cocast_gaussian_direction(struct cocast_word_pair x)
+/* radius * exp(j 2 pi phase / 2^32), from the top 24 bits of the phase. The first of them is a
+ * sign, and the others give x in [-1/2, 1/2), for minimax polynomials good to 6e-7. */
+COCAST_INLINE struct cocast_float_pair cocast_polar(float radius, uint32_t phase)
 {
-    return cocast_phasor(x.b & ~0xffU);
+    const union cocast_float_bits angle = {.bits = phase >> 8 | 0x3f800000U};
+    const float x = angle.value - 1.5F, x2 = x * x;
+    const float re = -3.1415820F + x2 * (5.1671427F + x2 * (-2.5418984F + x2 * 0.55463449F));
+    const float im =
+        1 + x2 * (-4.9347955F + x2 * (4.0584513F + x2 * (-1.3320937F + x2 * 0.22008017F)));
+    union cocast_float_bits scale = {radius};
+    scale.bits ^= phase & 0x80000000U;
+    return (struct cocast_float_pair){scale.value * x * re, scale.value * im};
 }
 
 COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair x)
 {
-    const float radius = cocast_gaussian_radius(x);
-    const struct cocast_float_pair phasor = cocast_gaussian_direction(x);
-    return (struct cocast_float_pair){radius * phasor.re, radius * phasor.im};
+    return cocast_polar(cocast_gaussian_radius(x), x.b);
 }
 
 COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t index)

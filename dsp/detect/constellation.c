@@ -2,6 +2,10 @@
 
 #include <math.h>
 
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
 /* 16QAM's levels are 1 and 3 times this. */
 #define QAM_UNIT 0.31622776601683794F
 
@@ -138,11 +142,52 @@ COCAST_INLINE void detect_as(enum cocast_modulation modulation, const float *y, 
         detect_run(modulation, y, h, 0, amplitude, count, labels);
 }
 
+enum { SIGNS_AT_ONCE = 16 };
+
+#if defined(__x86_64__)
+/* slice() for eight BPSK or QPSK symbols, in the order 0, 1, 4, 5, 2, 3, 6, 7. */
+COCAST_TARGET_AVX2 static inline __m256i slice_eight(bool qpsk, const float *y, const float *h)
+{
+    const __m256 first = _mm256_loadu_ps(y), second = _mm256_loadu_ps(y + 8);
+    const __m256 y_re = _mm256_shuffle_ps(first, second, 0x88);
+    const __m256 y_im = _mm256_shuffle_ps(first, second, 0xdd);
+    const __m256 re = y_re * h[0] + y_im * h[1], im = y_im * h[0] - y_re * h[1];
+    return (__m256i)(qpsk ? ((re < im) & 1) | ((re + im < 0) & 2) : (re < 0) & 1);
+}
+
+/* The compiler's loop spends most of its time on shuffles, and on its remainder. */
+COCAST_TARGET_AVX2 static inline void detect_signs(bool qpsk, const float *restrict y,
+                                                   const float *restrict h, size_t count,
+                                                   uint8_t *restrict labels)
+{
+    const __m128i order = _mm_setr_epi8(0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15);
+    for (size_t next = 0; next < count; next += SIGNS_AT_ONCE) {
+        /* The last vector overlaps the one before it. */
+        const size_t k = next + SIGNS_AT_ONCE <= count ? next : count - SIGNS_AT_ONCE;
+        const __m256i wide = _mm256_packs_epi32(slice_eight(qpsk, y + 2 * k, h),
+                                                slice_eight(qpsk, y + 2 * k + 16, h));
+        const __m128i narrow =
+            _mm_packs_epi16(_mm256_castsi256_si128(wide), _mm256_extracti128_si256(wide, 1));
+        _mm_storeu_si128((__m128i *)(labels + k), _mm_shuffle_epi8(narrow, order));
+    }
+}
+#endif
+
 COCAST_LOCAL_KERNEL(detect,
                     (enum cocast_modulation modulation, const float *y, const float *h, int stride,
                      float amplitude, int count, uint8_t *labels),
                     (modulation, y, h, stride, amplitude, count, labels))
 {
+#if defined(__x86_64__)
+    if (kernel_isa != COCAST_ISA_PLAIN && modulation <= COCAST_QPSK && !stride &&
+        count >= SIGNS_AT_ONCE) {
+        if (modulation == COCAST_QPSK)
+            detect_signs(true, y, h, count, labels);
+        else
+            detect_signs(false, y, h, count, labels);
+        return;
+    }
+#endif
     if (modulation == COCAST_BPSK)
         detect_as(COCAST_BPSK, y, h, stride, amplitude, count, labels);
     else if (modulation == COCAST_QPSK)

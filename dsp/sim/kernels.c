@@ -2,17 +2,28 @@
 
 #include "dsp/channel/gaussian.h"
 
-COCAST_KERNEL(cocast_sim_add_scaled,
-              (cocast_cf gain, const cocast_cf *restrict x, cocast_cf *restrict y, int count),
-              (gain, x, y, count))
-{
-    const float re = crealf(gain), im = cimagf(gain);
-    const float *in = (const float *)x;
-    float *out = (float *)y;
-    for (int k = 0; k < count; k++) {
-        out[2 * k] += re * in[2 * k] - im * in[2 * k + 1];
-        out[2 * k + 1] += re * in[2 * k + 1] + im * in[2 * k];
+static const float signs[COCAST_LANES] = {-1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1};
+
+/* Takes `samples` at a time while there are as many; the other arguments swap their parts. Every
+ * width rounds alike, which the compiler's own loop and its remainder do not. */
+#define ADD_VECTORS(samples, ...)                                                               \
+    for (; count >= (samples); count -= (samples), x += (samples), y += (samples)) {            \
+        typedef float parts __attribute__((vector_size(8 * (samples)), aligned(4), may_alias)); \
+        const parts in = *(const parts *)x, cross = im * *(const parts *)signs;                 \
+        *(parts *)y =                                                                           \
+            *(parts *)y + re * in + cross * __builtin_shufflevector(in, in, __VA_ARGS__);       \
     }
+
+COCAST_KERNEL(cocast_sim_add_scaled_by,
+              (float re, float im, const cocast_cf *restrict x, cocast_cf *restrict y, int count),
+              (re, im, x, y, count))
+{
+    if (kernel_isa == COCAST_ISA_AVX512)
+        ADD_VECTORS(8, 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14)
+    if (kernel_isa != COCAST_ISA_PLAIN)
+        ADD_VECTORS(4, 1, 0, 3, 2, 5, 4, 7, 6)
+    ADD_VECTORS(2, 1, 0, 3, 2)
+    ADD_VECTORS(1, 1, 0)
 }
 
 COCAST_KERNEL(cocast_sim_add_products,

@@ -5,9 +5,15 @@
 #include "dsp/detect/simd.h"
 #include "util/types.h"
 
-/* y += gain * x */
-void cocast_sim_add_scaled(enum cocast_isa isa, cocast_cf gain, const cocast_cf *x, cocast_cf *y,
-                           int count);
+void cocast_sim_add_scaled_by(enum cocast_isa isa, float re, float im, const cocast_cf *x,
+                              cocast_cf *y, int count);
+
+/* y += gain * x. GCC passes a complex argument on through the stack, which stalls a short call. */
+static inline void cocast_sim_add_scaled(enum cocast_isa isa, cocast_cf gain, const cocast_cf *x,
+                                         cocast_cf *y, int count)
+{
+    cocast_sim_add_scaled_by(isa, crealf(gain), cimagf(gain), x, y, count);
+}
 
 /* y[k] += gains[k] * x[k] */
 void cocast_sim_add_products(enum cocast_isa isa, const cocast_cf *gains, const cocast_cf *x,

@@ -12,6 +12,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+/* Short slots share one draw of noise, of up to this many samples. */
+enum { NOISE_AT_ONCE = 1024 };
+
 struct node {
     struct cocast_scheme_setup setup;
     void *self, *round;
@@ -48,7 +51,12 @@ struct cocast_simulator {
     struct cocast_outage *outage;
     struct cocast_truth truth;
 
-    cocast_cf *heard;
+    struct {
+        cocast_cf *samples, *unused;
+        int room, left;     /* of `samples`, and from `unused` on */
+        uint64_t next, end; /* the indices of `unused`, and of the next round's first */
+    } noise;
+    cocast_cf *unread; /* the symbols of a feedback slot */
     struct cocast_reception reception;
 };
 
@@ -157,13 +165,15 @@ static bool build(struct cocast_simulator *sim, const struct cocast_simulation *
     COCAST_EACH_NODE (id, sim->active)
         if (!create_node(sim, simulation->channel, id))
             return false;
-    int longest = 0;
+    int longest = NOISE_AT_ONCE;
     for (int i = 0; i < plan->slot_count; i++) {
         if (!create_slot(sim, simulation->channel, i, error))
             return false;
         longest = plan->slots[i].symbols > longest ? plan->slots[i].symbols : longest;
     }
-    sim->heard = COCAST_ALLOCATE(&sim->arena, cocast_cf, longest);
+    sim->noise.room = longest;
+    sim->noise.samples = COCAST_ALLOCATE(&sim->arena, cocast_cf, longest + COCAST_LANES);
+    sim->unread = COCAST_ALLOCATE(&sim->arena, cocast_cf, longest);
     sim->counted = simulation->source ? cocast_node_bit(simulation->source) : plan->sources;
     if (simulation->outage_rate > 0) {
         const struct node *destination = &sim->nodes[plan->destination];
@@ -247,9 +257,11 @@ static void transmit(struct cocast_simulator *sim, int index)
     COCAST_EACH_NODE (id, planned->candidates)
         slot->sent |= named_at(sim, id, index) == id ? cocast_node_bit(id) : 0;
 
-    COCAST_EACH_NODE (id, slot->sent) {
-        struct cocast_emission *emission =
-            &slot->emissions[cocast_nodeset_rank(cocast_slot_transmitters(planned), id)];
+    struct cocast_emission *next = slot->emissions;
+    COCAST_EACH_NODE (id, cocast_slot_transmitters(planned)) {
+        struct cocast_emission *emission = next++;
+        if (!cocast_nodeset_has(slot->sent, id))
+            continue;
         const struct node *node = &sim->nodes[id];
         emission->reported_gain = node->reported_gain;
         emission->side = emission->forwarded = 0;
@@ -259,16 +271,29 @@ static void transmit(struct cocast_simulator *sim, int index)
     }
 }
 
-static void fill_with_noise(struct cocast_simulator *sim, const struct cocast_slot *planned,
-                            uint64_t *next_noise)
+/* The noise of the next reception, for the signals to be added to. */
+static cocast_cf *take_noise(struct cocast_simulator *sim, const struct cocast_slot *planned)
 {
-    cocast_noise_fill(sim->isa, sim->noise_key, *next_noise, 1, sim->heard, planned->symbols);
-    *next_noise += planned->symbols;
+    const int symbols = planned->symbols;
+    if (sim->noise.left < symbols) {
+        const uint64_t rest = sim->noise.end - sim->noise.next;
+        const int count =
+            rest <= (uint64_t)sim->noise.room ? (int)rest : sim->noise.room / symbols * symbols;
+        sim->noise.unused = sim->noise.samples;
+        sim->noise.left = (count + COCAST_LANES - 1) / COCAST_LANES * COCAST_LANES;
+        cocast_noise_fill(sim->isa, sim->noise_key, sim->noise.next, 1, sim->noise.samples,
+                          sim->noise.left);
+    }
+    cocast_cf *heard = sim->noise.unused;
+    sim->noise.unused += symbols;
+    sim->noise.next += symbols;
+    sim->noise.left -= symbols;
     for (int k = 0; k < planned->training_symbols; k++)
-        sim->heard[k] = sim->heard[planned->symbols - 1 - k] = 0;
+        heard[k] = heard[symbols - 1 - k] = 0;
+    return heard;
 }
 
-static void receive(struct cocast_simulator *sim, int index, uint64_t *next_noise)
+static void receive(struct cocast_simulator *sim, int index)
 {
     const struct cocast_slot *planned = &sim->plan.slots[index];
     const struct slot *slot = &sim->slots[index];
@@ -278,10 +303,11 @@ static void receive(struct cocast_simulator *sim, int index, uint64_t *next_nois
         const cocast_nodeset sent = slot->sent & ~cocast_node_bit(listener);
         const int named = planned->candidates ? named_at(sim, listener, index) : 0;
         const bool missed = planned->candidates && !(named && cocast_nodeset_has(sent, named));
-        sim->reception.symbols = missed ? NULL : sim->heard;
         /* A feedback word is all in `side`. */
-        if (!missed && !planned->feedback_bits)
-            fill_with_noise(sim, planned, next_noise);
+        cocast_cf *heard = missed                   ? NULL
+                           : planned->feedback_bits ? sim->unread
+                                                    : take_noise(sim, planned);
+        sim->reception.symbols = heard;
         const struct cocast_emission *emission = slot->emissions;
         COCAST_EACH_NODE (sender, cocast_slot_transmitters(planned)) {
             struct cocast_arrival *arrival = &sim->reception.from[sender];
@@ -289,9 +315,9 @@ static void receive(struct cocast_simulator *sim, int index, uint64_t *next_nois
             const bool arrives = !missed && cocast_nodeset_has(sent, sender);
             if (arrives && sim->hooks.carry)
                 sim->hooks.carry(sim->hooks.context, index, sender, listener, emission->symbols,
-                                 sim->heard, arrival);
+                                 heard, arrival);
             else if (arrives)
-                cocast_sim_path_carry(*path, emission->symbols, sim->heard, arrival);
+                cocast_sim_path_carry(*path, emission->symbols, heard, arrival);
             path++, emission++;
         }
         const struct node *node = &sim->nodes[listener];
@@ -340,10 +366,12 @@ void cocast_simulator_run(struct cocast_simulator *sim, uint64_t round,
         return;
     }
     begin_nodes(sim, round);
-    uint64_t next_noise = round * sim->noise_per_round;
+    sim->noise.next = round * sim->noise_per_round;
+    sim->noise.end = sim->noise.next + sim->noise_per_round;
+    sim->noise.left = 0;
     for (int i = 0; i < sim->plan.slot_count; i++) {
         transmit(sim, i);
-        receive(sim, i, &next_noise);
+        receive(sim, i);
     }
     count_errors(sim, &outcome->errors);
 }

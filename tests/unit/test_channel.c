@@ -1,5 +1,4 @@
 #include "dsp/channel/fading.h"
-#include "dsp/channel/gaussian.h"
 #include "dsp/channel/noise.h"
 #include "dsp/channel/profiles.h"
 #include "dsp/sim/kernels.h"
@@ -66,25 +65,6 @@ START_TEST(noise_is_gaussian_white_and_circular)
 }
 END_TEST
 
-/* A radius of 5.9 sigma or more needs a first word below 128, so drawing only those reaches in a
- * moment what would take 1e13 samples. */
-START_TEST(noise_keeps_its_tails_beyond_six_sigma)
-{
-    enum { DRAWS = 1 << 20, WORDS = 128 };
-    const double levels[] = {6, 6.5, 7};
-    double beyond[COCAST_COUNT(levels)] = {0};
-    for (uint32_t i = 0; i < DRAWS; i++) {
-        struct cocast_word_pair words = cocast_halves(cocast_random_word(11, i));
-        words.a %= WORDS;
-        const double sigmas = cocast_box_muller(words).re * sqrt(2);
-        for (size_t level = 0; level < COCAST_COUNT(levels); level++)
-            beyond[level] += sigmas > levels[level];
-    }
-    for (size_t level = 0; level < COCAST_COUNT(levels); level++)
-        assert_poisson(beyond[level], DRAWS * 0x1p32 / WORDS * normal_tail(levels[level]));
-}
-END_TEST
-
 static void run_kernels(enum cocast_isa isa, cocast_cf *y, int count)
 {
     static cocast_cf x[LENGTH], gains[LENGTH];
@@ -105,6 +85,21 @@ START_TEST(every_instruction_set_gives_what_plain_c_gives)
             run_kernels(isa, other, count);
             assert_close(plain, other, LENGTH, 2e-5F);
         }
+    }
+}
+END_TEST
+
+START_TEST(avx2_and_avx_512_give_the_very_same_flat_channel)
+{
+    static cocast_cf x[LENGTH], y[2][LENGTH];
+    for (int count = 1; count < LENGTH; count += 1 + count / 16) {
+        for (int i = 0; i < 2; i++) {
+            const enum cocast_isa isa = i ? COCAST_ISA_AVX512 : COCAST_ISA_AVX2;
+            cocast_noise_fill(isa, count, 5, 1, x, count);
+            cocast_noise_fill(isa, ~count, 9, 1, y[i], count);
+            cocast_sim_add_scaled(isa, 2.1F - 0.7F * I, x, y[i], count);
+        }
+        assert_close(y[0], y[1], count, 0);
     }
 }
 END_TEST
@@ -194,8 +189,9 @@ void unit_tests(TCase *tests)
 {
     tcase_add_test(tests, noise_is_the_same_however_it_is_cut_up);
     tcase_add_test(tests, noise_is_gaussian_white_and_circular);
-    tcase_add_test(tests, noise_keeps_its_tails_beyond_six_sigma);
     tcase_add_test(tests, every_instruction_set_gives_what_plain_c_gives);
+    if (cocast_best_isa() == COCAST_ISA_AVX512)
+        tcase_add_test(tests, avx2_and_avx_512_give_the_very_same_flat_channel);
     tcase_add_test(tests, a_block_fade_holds_for_its_rounds_and_is_shared_only_if_reciprocal);
     tcase_add_test(tests, one_run_of_jakes_fading_is_rayleigh_with_a_bessel_correlation);
     tcase_add_test(tests, jakes_fading_is_the_same_however_it_is_cut_up);

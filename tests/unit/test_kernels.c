@@ -51,6 +51,68 @@ static uint64_t index_of(uint64_t key, uint64_t word)
     return (word - cocast_mix(key)) * inverse_of(0x9e3779b97f4a7c15U);
 }
 
+/* The share of all samples beyond each level, from 2^18 of those whose uniform number is below
+ * 2^-25: no other reaches 5.9 sigma. Waiting for them would take 1e13 samples. */
+START_TEST(noise_has_the_gaussian_tail_from_six_to_seven_sigma)
+{
+    enum { DRAWS = 1 << 18 };
+    static const double levels[] = {6, 6.5, 7};
+    double beyond[COCAST_COUNT(levels)] = {0};
+    for (uint64_t i = 0; i < DRAWS; i++) {
+        const uint64_t index = index_of(5, cocast_key(8, i) >> 25), lane = i % COCAST_LANES;
+        cocast_noise_fill(_i, 5, index - lane, sqrtf(2), out, COCAST_LANES);
+        for (size_t level = 0; level < COCAST_COUNT(levels); level++)
+            beyond[level] += (fabsf(crealf(out[lane])) > levels[level]) +
+                             (fabsf(cimagf(out[lane])) > levels[level]);
+    }
+    for (size_t level = 0; level < COCAST_COUNT(levels); level++) {
+        const double expected = 2 * DRAWS * 0x1p25 * erfc(levels[level] / sqrt(2));
+        ck_assert_double_eq_tol(beyond[level], expected, 4.5 * sqrt(expected));
+    }
+}
+END_TEST
+
+/* Stored results can be made again only while a seed means the same draws. */
+START_TEST(every_noise_sample_is_the_box_muller_value_of_its_word)
+{
+    double worst = 0;
+    for (uint64_t first = 0; first < 200 * ROOM; first += ROOM) {
+        cocast_noise_fill(_i, 5, first, 1, out, ROOM);
+        for (int k = 0; k < ROOM; k++) {
+            const uint64_t word = cocast_mix(cocast_mix(5) + (first + k) * 0x9e3779b97f4a7c15U);
+            const double uniform = ((double)(word >> 32 << 8 | (word & 0xff)) + 0.5) * 0x1p-40;
+            const double radius = sqrt(-log(uniform)), turns = (uint32_t)word / 256 * 0x1p-24;
+            /* A float cannot hold a uniform number near 1 any better. */
+            const double miss =
+                cabs(out[k] - radius * cexp(2 * COCAST_PI * I * turns)) - 3e-8 / radius;
+            worst = miss <= worst ? worst : miss;
+        }
+    }
+    ck_assert_double_lt(worst, 4e-6);
+}
+END_TEST
+
+START_TEST(labels_are_sliced_as_plain_c_slices_them_at_every_length)
+{
+    x[3] = NAN;
+    x[20] = 0;
+    for (int bits = COCAST_BPSK; bits <= COCAST_16QAM; bits++) {
+        struct cocast_constellation constellation;
+        cocast_constellation_init(&constellation, bits);
+        for (int count = 1; count < 70; count++) {
+            uint8_t plain[ROOM], other[ROOM];
+            memset(plain, 99, ROOM);
+            memset(other, 99, ROOM);
+            constellation.isa = COCAST_ISA_PLAIN;
+            cocast_detect(&constellation, x, y + count, 0, 1, count, plain);
+            constellation.isa = _i;
+            cocast_detect(&constellation, x, y + count, 0, 1, count, other);
+            ck_assert_mem_eq(other, plain, ROOM);
+        }
+    }
+}
+END_TEST
+
 /* The generator is run backwards to the samples whose uniform number is below 2^-25. */
 START_TEST(noise_from_six_to_seven_and_a_half_sigma_is_the_exact_box_muller_value)
 {
@@ -104,12 +166,20 @@ START_TEST(packets_are_coded_by_their_row)
         constellation.isa = _i;
         for (int n = 0; n < SOURCES * ROOM; n++)
             labels[n / ROOM][n % ROOM] = cocast_key(4, n) % constellation.size;
-        cocast_code_packets(&constellation, x, SOURCES, (uint8_t *)labels, ROOM, COUNT, out);
-        for (int k = 0; k < ROOM; k++) {
-            double complex sum = 0;
+        /* Each subset of the sources, at lengths on both sides of a vector's. */
+        for (int trial = 0; trial < 4 << SOURCES; trial++) {
+            const int count = (int[]){3, 8, 21, COUNT}[trial >> SOURCES];
+            cocast_cf row[SOURCES];
+            draw();
             for (int m = 0; m < SOURCES; m++)
-                sum += x[m] * constellation.points[labels[m][k]];
-            assert_near(out[k], k < COUNT ? sum : 1);
+                row[m] = trial >> m & 1 ? x[m] : 0;
+            cocast_code_packets(&constellation, row, SOURCES, (uint8_t *)labels, ROOM, count, out);
+            for (int k = 0; k < count + COCAST_LANES; k++) {
+                double complex sum = 0;
+                for (int m = 0; m < SOURCES; m++)
+                    sum += row[m] * constellation.points[labels[m][k]];
+                assert_near(out[k], k < count ? sum : 1);
+            }
         }
     }
 }
@@ -258,6 +328,9 @@ void unit_tests(TCase *tests)
 {
     const TTest *const on_every_set[] = {
         noise_from_six_to_seven_and_a_half_sigma_is_the_exact_box_muller_value,
+        noise_has_the_gaussian_tail_from_six_to_seven_sigma,
+        every_noise_sample_is_the_box_muller_value_of_its_word,
+        labels_are_sliced_as_plain_c_slices_them_at_every_length,
         a_scaled_signal_is_added,
         copies_are_combined_in_maximum_ratio,
         a_chain_rotates_each_symbol_by_the_phase_of_the_last,
