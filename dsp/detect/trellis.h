@@ -20,11 +20,23 @@ static inline int cocast_coded_bits(int inputs)
 /* Reads the inputs from the even entries of `coded`, and fills in the rest. */
 void cocast_trellis_encode(uint8_t *coded, int inputs);
 
+/* For inputs taken from `count` packets in turn, bit by bit. */
+struct cocast_interleaved {
+    const uint8_t *bits; /* each packet may be read up to 7 bytes past its end */
+    int count, length, spacing;
+};
+
+/* Of that codeword, only the parities of one packet's steps, and the tail's u, p, u, p. It may
+ * write 7 bytes past the parities. */
+void cocast_trellis_encode_share(const struct cocast_interleaved *inputs, int packet,
+                                 uint8_t *parities, uint8_t tail[2 * COCAST_TAIL_STEPS]);
+
 struct cocast_trellis;
 
 struct cocast_trellis *cocast_trellis_create(int most_inputs, struct cocast_arena *arena);
 
-/* The likeliest path (Viterbi), from each coded bit's LLR; 0 stands for a bit not received. */
+/* The likeliest path (Viterbi), from each coded bit's LLR; 0 stands for a bit not received.
+ * It decides the tail's inputs too. */
 void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, int inputs,
                            uint8_t *decided);
 

@@ -26,6 +26,7 @@ static const int diversity_by_sources[COCAST_MAX_GROUP + 1] = {0, 1, 2, 2, 3, 3,
 struct share {
     int first, step, count;
     int tail_first, tail_count;
+    int place, group; /* of its sender */
 };
 
 struct dcc {
@@ -35,7 +36,7 @@ struct dcc {
     struct cocast_group group;
     struct share shares[2 * COCAST_MAX_SENDERS]; /* by slot */
     struct cocast_trellis *trellis;
-    uint8_t *coded, *labels;
+    uint8_t *inputs, *labels;
 };
 
 struct round {
@@ -119,15 +120,17 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
         const int sender = cocast_slot_sender(plan, slot);
         const struct cocast_group group = cocast_group_holding(plan, self->group_size, sender);
         self->shares[slot] = share_of_node(setup->network, &group, sender, plan->slots[slot].phase);
+        self->shares[slot].place = cocast_group_place(&group, sender);
+        self->shares[slot].group = cocast_group_of(plan, self->group_size, sender);
     }
-    self->coded = COCAST_ALLOCATE(arena, uint8_t, self->group_bits);
     if (self->base.is_destination) {
+        self->inputs = COCAST_ALLOCATE(arena, uint8_t, self->group_bits / 2);
         self->trellis = cocast_trellis_create(self->group_size * self->length, arena);
         self->labels =
             COCAST_ALLOCATE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
     } else {
         self->group = cocast_group_holding(plan, self->group_size, setup->node);
-        self->labels = COCAST_ALLOCATE(arena, uint8_t, self->length + 2 * COCAST_TAIL_STEPS);
+        self->labels = COCAST_ALLOCATE(arena, uint8_t, self->length + sizeof(uint64_t));
     }
     return arena->failed ? NULL : self;
 }
@@ -162,16 +165,15 @@ static void begin(void *instance, void *state, uint64_t number, const uint8_t *p
         cocast_inbox_begin(&round->inbox, packet);
 }
 
-static void encode(const struct dcc *self, const struct cocast_inbox *inbox)
+static void encode(const struct dcc *self, const struct cocast_inbox *inbox,
+                   const struct share *share)
 {
-    const int sources = self->group.source_count, length = self->length;
-    uint8_t *coded = self->coded;
-    for (int place = 0; place < sources; place++) {
-        const uint8_t *packet = cocast_inbox_packet(inbox, place);
-        for (int n = 0; n < length; n++)
-            coded[2 * (n * sources + place)] = packet[n];
-    }
-    cocast_trellis_encode(coded, sources * length);
+    const struct cocast_interleaved inputs = {inbox->labels, self->group.source_count, self->length,
+                                              inbox->length};
+    uint8_t tail[2 * COCAST_TAIL_STEPS];
+    cocast_trellis_encode_share(&inputs, share->first / 2, self->labels, tail);
+    for (int k = self->length; k < share->count + share->tail_count; k++)
+        self->labels[k] = tail[bit_of(share, k) - 2 * inputs.count * inputs.length];
 }
 
 static void transmit(void *instance, void *state, int slot, struct cocast_emission *emission)
@@ -185,18 +187,22 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
         cocast_modulate(&self->base.constellation, cocast_inbox_packet(inbox, inbox->own),
                         inbox->length, amplitude, emission->symbols);
     } else if (emission->side) {
-        const struct share share = self->shares[slot];
-        const uint8_t *coded = self->coded;
-        uint8_t *labels = self->labels;
-        encode(self, inbox);
+        encode(self, inbox, &self->shares[slot]);
         emission->forwarded = cocast_inbox_others(inbox);
-        for (int k = 0; k < share.count + share.tail_count; k++)
-            labels[k] = coded[bit_of(&share, k)];
-        cocast_modulate(&self->base.constellation, labels, shape->symbols, amplitude,
+        cocast_modulate(&self->base.constellation, self->labels, shape->symbols, amplitude,
                         emission->symbols);
     } else {
         memset(emission->symbols, 0, sizeof *emission->symbols * shape->symbols);
     }
+}
+
+/* llrs[k * step] = scale * Re(y[k] conj(h[k * stride])) */
+static inline void scatter_llrs(const cocast_cf *y, const cocast_cf *h, size_t stride, float scale,
+                                size_t count, float *restrict llrs, size_t step)
+{
+    for (size_t k = 0; k < count; k++)
+        llrs[k * step] =
+            scale * (crealf(y[k]) * crealf(h[k * stride]) + cimagf(y[k]) * cimagf(h[k * stride]));
 }
 
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
@@ -209,18 +215,23 @@ static void receive(void *instance, void *state, int slot, const struct cocast_r
     const float amplitude = sqrtf(plan->slots[slot].energy[sender]);
     if (!reception->symbols || (phase == 2 && !(from->side & 1)))
         return;
+    const struct share *share = &self->shares[slot];
     if (!self->base.is_destination) {
-        const int place = cocast_group_place(&self->group, sender);
+        const int place = share->place;
         cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
                       amplitude, round->inbox.length, cocast_inbox_packet(&round->inbox, place));
         cocast_inbox_check(&round->inbox, place);
         return;
     }
-    const struct share *share = &self->shares[slot];
-    float *llrs = round->llrs + cocast_group_of(plan, self->group_size, sender) * self->group_bits;
-    for (int k = 0; k < share->count + share->tail_count; k++)
-        llrs[bit_of(share, k)] =
-            4 * amplitude * crealf(reception->symbols[k] * conjf(from->channel[k * from->stride]));
+    const cocast_cf *y = reception->symbols, *h = from->channel;
+    float *llrs = round->llrs + share->group * self->group_bits;
+    if (from->stride)
+        scatter_llrs(y, h, 1, 4 * amplitude, share->count, llrs + share->first, share->step);
+    else
+        scatter_llrs(y, h, 0, 4 * amplitude, share->count, llrs + share->first, share->step);
+    if (share->tail_count)
+        scatter_llrs(y + share->count, h + share->count * from->stride, from->stride, 4 * amplitude,
+                     share->tail_count, llrs + share->tail_first, share->step);
     round->heard[phase - 1] |= cocast_node_bit(sender);
 }
 
@@ -229,9 +240,9 @@ static void decide_group(const struct dcc *self, const struct round *round, int 
 {
     const struct cocast_group group = cocast_group_at(self->base.plan, self->group_size, index);
     const int sources = group.source_count, length = self->length;
-    const uint8_t *inputs = self->coded;
+    const uint8_t *inputs = self->inputs;
     cocast_trellis_decide(self->trellis, round->llrs + index * self->group_bits, sources * length,
-                          self->coded);
+                          self->inputs);
     for (int place = 0; place < sources; place++) {
         const int source = group.members[place];
         uint8_t *labels = self->labels + (index * self->group_size + place) * length;

@@ -352,7 +352,7 @@ START_TEST(viterbi_and_bcjr_equal_a_search_of_all_codewords)
     const int lane = _i % COCAST_BCJR_LANES;
     float llrs[CODED];
     double least[CODED][2];
-    uint8_t coded[CODED], decided[INPUTS];
+    uint8_t coded[CODED], decided[CODED / 2];
     for (int i = 0; i < CODED; i++) {
         float *lanes = i % 2 ? extrinsics[i / 2].p : extrinsics[i / 2].u;
         for (int other = 0; other < COCAST_BCJR_LANES; other++)
@@ -379,6 +379,59 @@ START_TEST(viterbi_and_bcjr_equal_a_search_of_all_codewords)
     for (int i = 0; i < CODED; i++)
         ck_assert_double_eq_tol((i % 2 ? extrinsics[i / 2].p : extrinsics[i / 2].u)[lane],
                                 least[i][1] - least[i][0] - llrs[i], 1e-4);
+    cocast_arena_free(&arena);
+}
+END_TEST
+
+START_TEST(a_share_of_the_codeword_is_what_the_whole_encoder_gives)
+{
+    enum { LONGEST = SPACING - 7 };
+    uint8_t bits[COCAST_MAX_GROUP * SPACING], coded[2 * (COCAST_MAX_GROUP * LONGEST + 2)];
+    uint8_t parities[SPACING], tail[2 * COCAST_TAIL_STEPS];
+    for (int length = 1; length <= LONGEST; length++) {
+        for (size_t i = 0; i < sizeof bits; i++)
+            bits[i] = below(2);
+        for (int t = 0; t < _i * length; t++)
+            coded[2 * t] = bits[t % _i * SPACING + t / _i];
+        cocast_trellis_encode(coded, _i * length);
+        for (int packet = 0; packet < _i; packet++) {
+            cocast_trellis_encode_share(&(struct cocast_interleaved){bits, _i, length, SPACING},
+                                        packet, parities, tail);
+            for (int n = 0; n < length; n++)
+                ck_assert_int_eq(parities[n], coded[2 * (n * _i + packet) + 1]);
+            ck_assert_mem_eq(tail, coded + 2 * _i * length, sizeof tail);
+        }
+    }
+}
+END_TEST
+
+/* Every third LLR is missing, so the best path need not be the only one. */
+START_TEST(viterbi_finds_a_best_codeword_of_any_length)
+{
+    struct cocast_arena arena = {0};
+    struct cocast_trellis *trellis = cocast_trellis_create(INPUTS, &arena);
+    for (int trial = 0; trial < 50; trial++) {
+        float llrs[CODED];
+        uint8_t coded[CODED], decided[CODED / 2];
+        for (int i = 0; i < CODED; i++)
+            llrs[i] = below(3) ? crealf(gaussian()) : 0;
+        cocast_trellis_decide(trellis, llrs, _i, decided);
+        double least = INFINITY, found = NAN;
+        for (unsigned number = 0; number < 1U << _i; number++) {
+            double cost = 0;
+            bool is_decided = true;
+            for (int t = 0; t < _i; t++) {
+                coded[2 * t] = number >> t & 1;
+                is_decided &= coded[2 * t] == decided[t];
+            }
+            cocast_trellis_encode(coded, _i);
+            for (int i = 0; i < cocast_coded_bits(_i); i++)
+                cost += (double)coded[i] * llrs[i];
+            least = fmin(least, cost);
+            found = is_decided ? cost : found;
+        }
+        ck_assert_double_eq_tol(found, least, 1e-5);
+    }
     cocast_arena_free(&arena);
 }
 END_TEST
@@ -518,6 +571,9 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, the_demapper_gives_max_log_extrinsic_llrs, first, end);
     tcase_add_test(tests, the_code_has_the_impulse_response_of_5_over_7_and_a_free_distance_of_5);
     tcase_add_loop_test(tests, viterbi_and_bcjr_equal_a_search_of_all_codewords, 0, 20);
+    tcase_add_loop_test(tests, a_share_of_the_codeword_is_what_the_whole_encoder_gives, 1,
+                        COCAST_MAX_GROUP + 1);
+    tcase_add_loop_test(tests, viterbi_finds_a_best_codeword_of_any_length, 1, INPUTS + 1);
     tcase_add_loop_test(tests, the_outer_code_corrects_any_two_errors, first, end);
     tcase_add_loop_test(tests, the_outer_code_tells_each_bit_what_the_others_say, first, end);
     tcase_add_loop_test(tests, sliced_labels_are_accepted_only_if_they_are_a_codeword, first, end);

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zlib.h>
 
 static struct cocast_network network;
 static struct cocast_plan plan;
@@ -214,6 +215,27 @@ START_TEST(a_packet_carries_crc_32_and_fails_it_with_any_bit_wrong)
 }
 END_TEST
 
+START_TEST(the_crc_is_zlibs_at_every_length)
+{
+    enum { LONGEST = 200 };
+    describe("dstnc", "ssd", "");
+    network.modulation = _i;
+    for (network.packet_symbols = 1; network.packet_symbols <= LONGEST; network.packet_symbols++) {
+        const int bits = network.packet_symbols * _i;
+        uint8_t packet[LONGEST + 32], bytes[LONGEST] = {0};
+        cocast_test_packet(1, bits, _i, sizeof packet, packet);
+        for (int bit = 0; bit < bits; bit++)
+            bytes[bit / 8] |= (packet[bit / _i] >> bit % _i & 1) << bit % 8;
+        cocast_packet_seal(&network, packet, packet);
+        uint32_t crc = 0;
+        for (int bit = 0; bit < 32; bit++)
+            crc |= (packet[network.packet_symbols + bit / _i] >> bit % _i & 1U) << bit;
+        ck_assert_uint_eq(crc, crc32(0, bytes, (bits + 7) / 8));
+        ck_assert(cocast_packet_passes(&network, packet));
+    }
+}
+END_TEST
+
 START_TEST(a_side_word_leaves_out_the_senders_own_bit)
 {
     const struct cocast_group group = {.source_count = 4, .member_count = 5};
@@ -362,6 +384,7 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, diversity_and_product_distance_equal_brute_force, 0, 14);
     tcase_add_test(tests, a_code_too_large_to_search_is_said_to_be_bounded);
     tcase_add_loop_test(tests, a_packet_carries_crc_32_and_fails_it_with_any_bit_wrong, first, end);
+    tcase_add_loop_test(tests, the_crc_is_zlibs_at_every_length, first, end);
     tcase_add_loop_test(tests, any_two_words_of_dqsfc_differ_in_every_block, first, COCAST_16QAM);
     tcase_add_test(tests, a_side_word_leaves_out_the_senders_own_bit);
     tcase_add_test(tests, a_relay_leaves_out_a_packet_that_fails_its_crc);
