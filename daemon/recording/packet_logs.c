@@ -6,28 +6,24 @@
 #include "daemon/telemetry/round_watch.h"
 #include "util/settings.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define ROWS ".csv"
 
-enum { MAX_LOGS = 500 };
 static const double least_room_bytes = 1e5, catch_up_s = 10;
 
 /* The watch's thread takes `lock`, so it is never held while waiting for the watch. */
 struct cocast_packet_logs {
     struct cocast_node *node;
     struct cocast_recordings *recordings;
-    struct cocast_store store;
 
     pthread_mutex_t lock;
-    json_t *summaries;                   /* by id, oldest first */
+    struct cocast_archive archive;
     struct cocast_packet_logger *logger; /* under way, or NULL */
 };
 
@@ -35,9 +31,7 @@ struct cocast_packet_logs {
 
 static double bytes_of(const struct cocast_packet_logs *logs, const char *id)
 {
-    struct stat file;
-    const struct cocast_file_name name = cocast_recording_file(id, ROWS);
-    return fstatat(logs->store.folder, name.text, &file, 0) == 0 ? (double)file.st_size : 0;
+    return cocast_archive_file_bytes(&logs->archive, id, ROWS);
 }
 
 /* Tells the recordings how much of the quota the logs take. Returns what is left of it. */
@@ -46,7 +40,7 @@ static double share_quota(const struct cocast_packet_logs *logs)
     double bytes = 0;
     const char *id;
     json_t *summary;
-    json_object_foreach (logs->summaries, id, summary)
+    json_object_foreach (logs->archive.summaries, id, summary)
         bytes += bytes_of(logs, id);
     return cocast_recordings_share_quota(logs->recordings, bytes);
 }
@@ -58,8 +52,9 @@ static bool is_under_way(const struct cocast_packet_logs *logs, const char *id)
 
 static json_t *describe(const struct cocast_packet_logs *logs, const char *id)
 {
-    json_t *summary = is_under_way(logs, id) ? cocast_packet_logger_summary(logs->logger)
-                                             : json_deep_copy(json_object_get(logs->summaries, id));
+    json_t *summary = is_under_way(logs, id)
+                          ? cocast_packet_logger_summary(logs->logger)
+                          : json_deep_copy(json_object_get(logs->archive.summaries, id));
     json_object_set_new(summary, "bytes", cocast_json_number(bytes_of(logs, id)));
     return summary;
 }
@@ -67,21 +62,14 @@ static json_t *describe(const struct cocast_packet_logs *logs, const char *id)
 static bool keep_summary(struct cocast_packet_logs *logs, const struct cocast_packet_logger *logger,
                          struct cocast_error *error)
 {
-    json_t *summary = cocast_packet_logger_summary(logger);
-    const bool stored = cocast_store_write(
-        &logs->store, cocast_recording_file(logger->id, COCAST_SUMMARY).text, summary, error);
-    json_object_set_new(logs->summaries, logger->id, summary);
-    return stored;
+    return cocast_archive_keep(&logs->archive, logger->id, cocast_packet_logger_summary(logger),
+                               error);
 }
 
-static bool remove_log(struct cocast_packet_logs *logs, const char *id, struct cocast_error *error)
+static void discard(struct cocast_packet_logs *logs, const char *id)
 {
-    if (!cocast_store_remove(&logs->store, cocast_recording_file(id, ROWS).text, error) ||
-        !cocast_store_remove(&logs->store, cocast_recording_file(id, COCAST_SUMMARY).text, error))
-        return false;
-    json_object_del(logs->summaries, id);
+    cocast_archive_discard(&logs->archive, id);
     share_quota(logs);
-    return true;
 }
 
 static void finish(struct cocast_packet_logs *logs)
@@ -98,12 +86,12 @@ static void finish(struct cocast_packet_logs *logs)
     share_quota(logs);
 }
 
-static void mark_interrupted(const struct cocast_packet_logs *logs, const char *id, json_t *summary)
+static void mark_interrupted(const struct cocast_archive *archive, const char *id, json_t *summary)
 {
     static const char *const counts[] = {"rounds", "packets", "bit_errors", "dropped_packets",
                                          "incomplete_rounds"};
     const int file =
-        openat(logs->store.folder, cocast_recording_file(id, ROWS).text, O_RDWR | O_CLOEXEC);
+        openat(archive->store.folder, cocast_recording_file(id, ROWS).text, O_RDWR | O_CLOEXEC);
     if (file >= 0) {
         cocast_packet_log_trim(file);
         close(file);
@@ -115,25 +103,11 @@ static void mark_interrupted(const struct cocast_packet_logs *logs, const char *
                         json_string("the daemon was killed meanwhile; the rows so far are kept"));
 }
 
-static void load(struct cocast_packet_logs *logs, const char *name)
-{
-    char id[COCAST_RECORDING_ID_SIZE];
-    const char *ending = strrchr(name, '.');
-    if (!ending || strcmp(ending, COCAST_SUMMARY) != 0 || ending - name >= (long)sizeof id)
-        return;
-    snprintf(id, sizeof id, "%.*s", (int)(ending - name), name);
-    json_t *summary = NULL;
-    struct cocast_error error;
-    if (!cocast_store_read(&logs->store, name, &summary, &error))
-        cocast_log(LOG_WARNING, "packet log %s is ignored: %s", id, error.message);
-    const char *state = json_string_value(json_object_get(summary, "state"));
-    json_object_del(summary, "format");
-    if (state)
-        json_object_set(logs->summaries, id, summary);
-    if (state && strcmp(state, "logging") == 0)
-        mark_interrupted(logs, id, summary);
-    json_decref(summary);
-}
+static const struct cocast_archive_kind kind = {.folder = "packet-logs",
+                                                .noun = "packet log",
+                                                .endings = (const char *const[]){ROWS, NULL},
+                                                .under_way = "logging",
+                                                .mark_interrupted = mark_interrupted};
 
 /* ---- On the watch's thread ---- */
 
@@ -204,24 +178,24 @@ static bool start(struct cocast_packet_logs *logs, struct cocast_packet_logger *
     if (logs->logger)
         return cocast_refuse(problem, 409, "", "packet log %s is under way; wait, or stop it",
                              logs->logger->id);
-    if (json_object_size(logs->summaries) >= MAX_LOGS)
-        return cocast_refuse(problem, 507, "", "there are %d packet logs; delete one", MAX_LOGS);
+    if (!cocast_archive_has_place(&logs->archive, problem))
+        return false;
     logger->most_bytes = share_quota(logs);
     if (logger->most_bytes < least_room_bytes)
         return cocast_refuse(problem, 507, "",
                              "recordings_quota_bytes, or the disk, is full; delete a packet log or "
                              "a recording");
-    cocast_recording_name(&logs->store, logs->node->id, logger->id, logger->started);
+    cocast_archive_name(&logs->archive, logs->node->id, logger->id, logger->started);
     const struct cocast_file_name name = cocast_recording_file(logger->id, ROWS);
     const int file =
-        openat(logs->store.folder, name.text, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
+        openat(logs->archive.store.folder, name.text, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
     logger->file = file < 0 ? NULL : fdopen(file, "w+");
     if (!logger->file)
         cocast_fail(&problem->error, "", "cannot make %s: %s", name.text, strerror(errno));
     if (!logger->file && file >= 0)
         close(file);
     if (!logger->file || !keep_summary(logs, logger, &problem->error)) {
-        remove_log(logs, logger->id, NULL);
+        discard(logs, logger->id);
         return cocast_problem_is(problem, 507);
     }
     logger->awaits_reset = logger->reset;
@@ -241,15 +215,6 @@ static bool reset_counters(struct cocast_node *node, double rounds, const char *
 }
 
 /* ---- Routes ---- */
-
-/* An id reaches a file's name only if it is one of ours. */
-static bool exists(const struct cocast_packet_logs *logs, const char *id,
-                   struct cocast_problem *problem)
-{
-    return json_object_get(logs->summaries, id) ||
-           cocast_refuse(problem, 404, "",
-                         "there is no such packet log; see the list (`cocast ctl packet-logs`)");
-}
 
 static void post_log(void *context, const struct cocast_request *request,
                      struct cocast_reply *reply)
@@ -278,8 +243,8 @@ static void post_log(void *context, const struct cocast_request *request,
     pthread_mutex_lock(&logs->lock);
     if (refused && is_under_way(logs, asked.id)) {
         finish(logs);
-        remove_log(logs, asked.id, NULL);
-    } else if (!refused && exists(logs, asked.id, &reply->problem)) {
+        discard(logs, asked.id);
+    } else if (!refused && cocast_archive_has(&logs->archive, asked.id, &reply->problem)) {
         cocast_log(LOG_INFO, "packet log %s, asked by %s", asked.id, request->origin);
         reply->status = 202;
         reply->json = describe(logs, asked.id);
@@ -296,7 +261,7 @@ static void get_list(void *context, const struct cocast_request *request,
     json_t *list = json_array(), *summary;
     const char *id;
     pthread_mutex_lock(&logs->lock);
-    json_object_foreach (logs->summaries, id, summary)
+    json_object_foreach (logs->archive.summaries, id, summary)
         json_array_append_new(list, describe(logs, id));
     reply->json = json_pack("{so so}", "free_bytes", cocast_json_number(share_quota(logs)),
                             "packet_logs", list);
@@ -307,7 +272,7 @@ static void get_log(void *context, const struct cocast_request *request, struct 
 {
     struct cocast_packet_logs *logs = context;
     pthread_mutex_lock(&logs->lock);
-    if (exists(logs, request->id, &reply->problem))
+    if (cocast_archive_has(&logs->archive, request->id, &reply->problem))
         reply->json = describe(logs, request->id);
     pthread_mutex_unlock(&logs->lock);
 }
@@ -332,13 +297,9 @@ static void get_rows(void *context, const struct cocast_request *request,
     if (is_under_way(logs, request->id)) {
         cocast_refuse(&reply->problem, 409, "",
                       "it is still being written; wait, or stop it (`cocast ctl packet-log stop`)");
-    } else if (exists(logs, request->id, &reply->problem)) {
-        const struct cocast_file_name name = cocast_recording_file(request->id, ROWS);
-        snprintf(reply->download_name, sizeof reply->download_name, "%s", name.text);
+    } else {
         reply->content_type = "text/csv";
-        reply->file = openat(logs->store.folder, name.text, O_RDONLY | O_CLOEXEC);
-        if (reply->file < 0)
-            cocast_refuse(&reply->problem, 404, "", "%s is no longer on the disk", name.text);
+        cocast_archive_send(&logs->archive, request->id, ROWS, reply);
     }
     pthread_mutex_unlock(&logs->lock);
 }
@@ -350,12 +311,8 @@ static void delete_log(void *context, const struct cocast_request *request,
     pthread_mutex_lock(&logs->lock);
     if (is_under_way(logs, request->id))
         finish(logs);
-    if (exists(logs, request->id, &reply->problem) &&
-        (remove_log(logs, request->id, &reply->problem.error) ||
-         cocast_problem_is(&reply->problem, 507))) {
-        cocast_log(LOG_INFO, "packet log %s deleted by %s", request->id, request->origin);
-        reply->status = 204;
-    }
+    cocast_archive_delete(&logs->archive, request, reply);
+    share_quota(logs);
     pthread_mutex_unlock(&logs->lock);
 }
 
@@ -380,32 +337,16 @@ struct cocast_packet_logs *cocast_packet_logs_open(struct cocast_node *node,
                                                    const char *state_dir,
                                                    struct cocast_error *error)
 {
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/packet-logs", state_dir);
     struct cocast_packet_logs *logs = calloc(1, sizeof *logs);
     if (!logs)
         cocast_fail(error, "", "out of memory");
-    if (!logs || !cocast_store_open(&logs->store, path, error)) {
+    if (!logs || !cocast_archive_open(&logs->archive, &kind, state_dir, error)) {
         free(logs);
         return NULL;
     }
     logs->node = node;
     logs->recordings = recordings;
-    logs->summaries = json_object();
     pthread_mutex_init(&logs->lock, NULL);
-
-    struct dirent **entries = NULL;
-    const int count = scandir(path, &entries, NULL, alphasort);
-    if (count < 0) {
-        cocast_fail(error, "state_dir", "%s: %s", path, strerror(errno));
-        cocast_packet_logs_close(logs);
-        return NULL;
-    }
-    for (int k = 0; k < count; k++) {
-        load(logs, entries[k]->d_name);
-        free(entries[k]);
-    }
-    free(entries);
     share_quota(logs);
     cocast_round_watch_set(node->round_watch, COCAST_READER_LOG,
                            &(struct cocast_round_reader){logs, wants_links, take, rest});
@@ -421,8 +362,7 @@ void cocast_packet_logs_close(struct cocast_packet_logs *logs)
     cocast_round_watch_set(logs->node->round_watch, COCAST_READER_LOG, NULL);
     if (logs->logger)
         finish(logs);
-    cocast_store_close(&logs->store);
-    json_decref(logs->summaries);
+    cocast_archive_close(&logs->archive);
     pthread_mutex_destroy(&logs->lock);
     free(logs);
 }

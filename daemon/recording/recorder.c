@@ -13,13 +13,6 @@
 enum { RING_BYTES = 4 << 20 };
 static const double writing_period_s = 0.02;
 
-struct cocast_file_name cocast_recording_file(const char *id, const char *ending)
-{
-    struct cocast_file_name name;
-    snprintf(name.text, sizeof name.text, "%s%s", id, ending);
-    return name;
-}
-
 static size_t sample_bytes(const struct cocast_recorder *recorder)
 {
     return cocast_formats[recorder->source.encoding.format].bytes;

@@ -2,20 +2,13 @@
 #ifndef COCAST_DAEMON_RECORDING_RECORDER_H
 #define COCAST_DAEMON_RECORDING_RECORDER_H
 
+#include "daemon/recording/archive.h"
 #include "daemon/recording/sigmf_writer.h"
-#include "daemon/store.h"
 
-enum { COCAST_RECORDING_ID_SIZE = 48, COCAST_DESCRIPTION_SIZE = 256 };
+enum { COCAST_DESCRIPTION_SIZE = 256 };
 
-/* A recording's files are its id with the endings of SigMF, and with these. The last exists only
- * while it is made. */
-#define COCAST_SUMMARY ".json"
+/* Beside the files of SigMF, while a recording is made. */
 #define COCAST_PARTIAL_META ".partial"
-
-struct cocast_file_name {
-    char text[COCAST_RECORDING_ID_SIZE + 16];
-};
-struct cocast_file_name cocast_recording_file(const char *id, const char *ending);
 
 struct cocast_recorder {
     struct cocast_engine *engine;

@@ -4,53 +4,37 @@
 #include "daemon/recording/recorder.h"
 #include "util/settings.h"
 
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/statvfs.h>
-#include <time.h>
-#include <unistd.h>
 
-enum { MAX_RECORDINGS = 500 };
 /* The node's state is on the same disk. */
 static const double spare_disk_bytes = 64e6;
 
 static const char *const endings[] = {COCAST_SIGMF_DATA, COCAST_SIGMF_META, COCAST_PARTIAL_META,
-                                      COCAST_SUMMARY};
+                                      NULL};
 
 struct cocast_recordings {
     struct cocast_engine *engine;
     int node;
-    struct cocast_store store;
 
     pthread_mutex_t lock;
     pthread_cond_t finished;
     double quota_bytes, packet_log_bytes;
-    double reserved_bytes;            /* for the recorder */
-    json_t *summaries;                /* by id, oldest first */
+    double reserved_bytes; /* for the recorder */
+    struct cocast_archive archive;
     struct cocast_recorder *recorder; /* under way, or NULL */
 };
 
 /* ---- The folder; with the lock held ---- */
 
-static double file_bytes(const struct cocast_recordings *recordings, const char *id,
-                         const char *ending)
-{
-    struct stat file;
-    const struct cocast_file_name name = cocast_recording_file(id, ending);
-    return fstatat(recordings->store.folder, name.text, &file, 0) == 0 ? (double)file.st_size : 0;
-}
-
 static double recording_bytes(const struct cocast_recordings *recordings, const char *id)
 {
-    double bytes = 0;
-    for (size_t k = 0; k < COCAST_COUNT(endings); k++)
-        bytes += file_bytes(recordings, id, endings[k]);
+    double bytes = cocast_archive_file_bytes(&recordings->archive, id, COCAST_SUMMARY);
+    for (const char *const *ending = endings; *ending; ending++)
+        bytes += cocast_archive_file_bytes(&recordings->archive, id, *ending);
     return bytes;
 }
 
@@ -59,29 +43,9 @@ static double used_bytes(const struct cocast_recordings *recordings)
     double bytes = recordings->packet_log_bytes;
     const char *id;
     json_t *summary;
-    json_object_foreach (recordings->summaries, id, summary)
+    json_object_foreach (recordings->archive.summaries, id, summary)
         bytes += recording_bytes(recordings, id);
     return bytes;
-}
-
-static bool remove_files(const struct cocast_recordings *recordings, const char *id,
-                         struct cocast_error *error)
-{
-    bool all = true;
-    for (size_t k = 0; k < COCAST_COUNT(endings); k++)
-        all &= cocast_store_remove(&recordings->store, cocast_recording_file(id, endings[k]).text,
-                                   error);
-    return all;
-}
-
-/* Takes the reference to `summary`. */
-static bool keep_summary(struct cocast_recordings *recordings, const char *id, json_t *summary,
-                         struct cocast_error *error)
-{
-    const bool stored = cocast_store_write(
-        &recordings->store, cocast_recording_file(id, COCAST_SUMMARY).text, summary, error);
-    json_object_set_new(recordings->summaries, id, summary);
-    return stored;
 }
 
 static bool is_under_way(const struct cocast_recordings *recordings, const char *id)
@@ -91,17 +55,17 @@ static bool is_under_way(const struct cocast_recordings *recordings, const char 
 
 static json_t *describe(const struct cocast_recordings *recordings, const char *id)
 {
-    json_t *summary = json_deep_copy(json_object_get(recordings->summaries, id));
+    json_t *summary = json_deep_copy(json_object_get(recordings->archive.summaries, id));
     if (is_under_way(recordings, id))
         json_object_set_new(summary, "samples", json_integer(recordings->recorder->samples));
     json_object_set_new(summary, "bytes", cocast_json_number(recording_bytes(recordings, id)));
     return summary;
 }
 
-static void mark_interrupted(struct cocast_recordings *recordings, const char *id, json_t *summary)
+static void mark_interrupted(const struct cocast_archive *archive, const char *id, json_t *summary)
 {
     const char *datatype = json_string_value(json_object_get(summary, "datatype"));
-    const json_int_t bytes = (json_int_t)file_bytes(recordings, id, COCAST_SIGMF_DATA);
+    const json_int_t bytes = (json_int_t)cocast_archive_file_bytes(archive, id, COCAST_SIGMF_DATA);
     for (int format = 0; datatype && format < COCAST_FORMATS; format++)
         if (strcmp(datatype, cocast_formats[format].sigmf) == 0)
             json_object_set_new(summary, "samples",
@@ -110,30 +74,14 @@ static void mark_interrupted(struct cocast_recordings *recordings, const char *i
     json_object_set_new(summary, "detail",
                         json_string("the daemon was killed meanwhile; the samples so far are kept, "
                                     "but their slots and gaps are not marked"));
-    cocast_store_remove(&recordings->store, cocast_recording_file(id, COCAST_PARTIAL_META).text,
-                        NULL);
+    cocast_store_remove(&archive->store, cocast_recording_file(id, COCAST_PARTIAL_META).text, NULL);
 }
 
-static void load(struct cocast_recordings *recordings, const char *name)
-{
-    char id[COCAST_RECORDING_ID_SIZE];
-    const char *ending = strrchr(name, '.');
-    if (!ending || strcmp(ending, COCAST_SUMMARY) != 0 || ending - name >= (long)sizeof id)
-        return;
-    snprintf(id, sizeof id, "%.*s", (int)(ending - name), name);
-
-    json_t *summary = NULL;
-    struct cocast_error error;
-    if (!cocast_store_read(&recordings->store, name, &summary, &error))
-        cocast_log(LOG_WARNING, "recording %s is ignored: %s", id, error.message);
-    const char *state = json_string_value(json_object_get(summary, "state"));
-    if (state && strcmp(state, "recording") == 0)
-        mark_interrupted(recordings, id, summary);
-    json_object_del(summary, "format");
-    if (state)
-        json_object_set(recordings->summaries, id, summary);
-    json_decref(summary);
-}
+static const struct cocast_archive_kind kind = {.folder = "recordings",
+                                                .noun = "recording",
+                                                .endings = endings,
+                                                .under_way = "recording",
+                                                .mark_interrupted = mark_interrupted};
 
 /* ---- Making one ---- */
 
@@ -149,7 +97,7 @@ static void *record(void *argument)
 
     pthread_mutex_lock(&recordings->lock);
     struct cocast_error error;
-    if (!keep_summary(recordings, recorder->id, summary, &error))
+    if (!cocast_archive_keep(&recordings->archive, recorder->id, summary, &error))
         cocast_log(LOG_ERR, "recording %s: %s", recorder->id, error.message);
     cocast_recorder_free(recorder);
     recordings->recorder = NULL;
@@ -158,27 +106,10 @@ static void *record(void *argument)
     return NULL;
 }
 
-void cocast_recording_name(const struct cocast_store *store, int node,
-                           char id[COCAST_RECORDING_ID_SIZE], char started[32])
-{
-    char compact[20];
-    struct tm utc;
-    const time_t now = time(NULL);
-    gmtime_r(&now, &utc);
-    strftime(started, 32, "%Y-%m-%dT%H:%M:%SZ", &utc);
-    strftime(compact, sizeof compact, "%Y%m%dT%H%M%SZ", &utc);
-    snprintf(id, COCAST_RECORDING_ID_SIZE, "node%d-%s", node, compact);
-    for (int number = 2;
-         cocast_store_has_or_had(store, cocast_recording_file(id, COCAST_SUMMARY).text) &&
-         number < 1000;
-         number++)
-        snprintf(id, COCAST_RECORDING_ID_SIZE, "node%d-%s-%d", node, compact, number);
-}
-
 static double disk_bytes(const struct cocast_recordings *recordings)
 {
     struct statvfs disk;
-    return fstatvfs(recordings->store.folder, &disk) == 0
+    return fstatvfs(recordings->archive.store.folder, &disk) == 0
                ? (double)disk.f_bavail * (double)disk.f_frsize
                : INFINITY;
 }
@@ -221,8 +152,8 @@ static bool launch(struct cocast_recordings *recordings, struct cocast_recorder 
 {
     pthread_t thread;
     if (!cocast_recorder_begin(recorder, &problem->error) ||
-        !keep_summary(recordings, recorder->id, cocast_recorder_summary(recorder, "recording"),
-                      &problem->error))
+        !cocast_archive_keep(&recordings->archive, recorder->id,
+                             cocast_recorder_summary(recorder, "recording"), &problem->error))
         return cocast_problem_is(problem, 507);
     recordings->recorder = recorder;
     if (pthread_create(&thread, NULL, record, recordings) != 0) {
@@ -249,20 +180,18 @@ static bool start(struct cocast_recordings *recordings, struct cocast_recorder *
     if (recordings->recorder)
         return cocast_refuse(problem, 409, "", "recording %s is under way; wait, or delete it",
                              recordings->recorder->id);
-    if (json_object_size(recordings->summaries) >= MAX_RECORDINGS)
-        return cocast_refuse(problem, 507, "", "there are %d recordings; delete one",
-                             MAX_RECORDINGS);
+    if (!cocast_archive_has_place(&recordings->archive, problem))
+        return false;
     if (cocast_recorder_tap(recorder, &problem->error) != COCAST_DONE)
         return cocast_problem_is(problem, 503);
     if (!has_room(recordings, recorder, problem))
         return false;
 
     recordings->reserved_bytes = cocast_recorder_size_bound(recorder);
-    cocast_recording_name(&recordings->store, recordings->node, recorder->id, recorder->started);
+    cocast_archive_name(&recordings->archive, recordings->node, recorder->id, recorder->started);
     if (launch(recordings, recorder, problem))
         return true;
-    remove_files(recordings, recorder->id, NULL);
-    json_object_del(recordings->summaries, recorder->id);
+    cocast_archive_discard(&recordings->archive, recorder->id);
     return false;
 }
 
@@ -278,7 +207,7 @@ static void post_recording(void *context, const struct cocast_request *request,
         return;
     }
     recorder->engine = recordings->engine;
-    recorder->store = &recordings->store;
+    recorder->store = &recordings->archive.store;
 
     pthread_mutex_lock(&recordings->lock);
     if (start(recordings, recorder, request->body, &reply->problem)) {
@@ -302,7 +231,7 @@ static void get_list(void *context, const struct cocast_request *request,
     json_t *list = json_array(), *summary;
     const char *id;
     pthread_mutex_lock(&recordings->lock);
-    json_object_foreach (recordings->summaries, id, summary)
+    json_object_foreach (recordings->archive.summaries, id, summary)
         json_array_append_new(list, describe(recordings, id));
     reply->json =
         json_pack("{so so so}", "quota_bytes", cocast_json_number(recordings->quota_bytes),
@@ -310,22 +239,12 @@ static void get_list(void *context, const struct cocast_request *request,
     pthread_mutex_unlock(&recordings->lock);
 }
 
-/* An id reaches a file's name only if it is one of ours. */
-static bool exists(const struct cocast_recordings *recordings, const char *id,
-                   struct cocast_problem *problem)
-{
-    return json_object_get(recordings->summaries, id) ||
-           cocast_refuse(
-               problem, 404, "",
-               "there is no such recording; see the list of recordings (`cocast ctl recordings`)");
-}
-
 static void get_recording(void *context, const struct cocast_request *request,
                           struct cocast_reply *reply)
 {
     struct cocast_recordings *recordings = context;
     pthread_mutex_lock(&recordings->lock);
-    if (exists(recordings, request->id, &reply->problem))
+    if (cocast_archive_has(&recordings->archive, request->id, &reply->problem))
         reply->json = describe(recordings, request->id);
     pthread_mutex_unlock(&recordings->lock);
 }
@@ -334,15 +253,10 @@ static void send_file(struct cocast_recordings *recordings, const char *id, cons
                       struct cocast_reply *reply)
 {
     pthread_mutex_lock(&recordings->lock);
-    if (is_under_way(recordings, id)) {
+    if (is_under_way(recordings, id))
         cocast_refuse(&reply->problem, 409, "", "it is still being recorded");
-    } else if (exists(recordings, id, &reply->problem)) {
-        const struct cocast_file_name name = cocast_recording_file(id, ending);
-        snprintf(reply->download_name, sizeof reply->download_name, "%s", name.text);
-        reply->file = openat(recordings->store.folder, name.text, O_RDONLY | O_CLOEXEC);
-        if (reply->file < 0)
-            cocast_refuse(&reply->problem, 404, "", "%s is no longer on the disk", name.text);
-    }
+    else
+        cocast_archive_send(&recordings->archive, id, ending, reply);
     pthread_mutex_unlock(&recordings->lock);
 }
 
@@ -374,13 +288,7 @@ static void delete_recording(void *context, const struct cocast_request *request
     struct cocast_recordings *recordings = context;
     pthread_mutex_lock(&recordings->lock);
     finish(recordings, request->id);
-    if (exists(recordings, request->id, &reply->problem) &&
-        (remove_files(recordings, request->id, &reply->problem.error) ||
-         cocast_problem_is(&reply->problem, 507))) {
-        json_object_del(recordings->summaries, request->id);
-        cocast_log(LOG_INFO, "recording %s deleted by %s", request->id, request->origin);
-        reply->status = 204;
-    }
+    cocast_archive_delete(&recordings->archive, request, reply);
     pthread_mutex_unlock(&recordings->lock);
 }
 
@@ -404,34 +312,18 @@ struct cocast_recordings *cocast_recordings_open(struct cocast_engine *engine, i
                                                  const char *state_dir, double quota_bytes,
                                                  struct cocast_error *error)
 {
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/recordings", state_dir);
     struct cocast_recordings *recordings = calloc(1, sizeof *recordings);
     if (!recordings)
         cocast_fail(error, "", "out of memory");
-    if (!recordings || !cocast_store_open(&recordings->store, path, error)) {
+    if (!recordings || !cocast_archive_open(&recordings->archive, &kind, state_dir, error)) {
         free(recordings);
         return NULL;
     }
     recordings->engine = engine;
     recordings->node = node;
     recordings->quota_bytes = quota_bytes;
-    recordings->summaries = json_object();
     pthread_mutex_init(&recordings->lock, NULL);
     pthread_cond_init(&recordings->finished, NULL);
-
-    struct dirent **entries = NULL;
-    const int count = scandir(path, &entries, NULL, alphasort);
-    if (count < 0) {
-        cocast_fail(error, "state_dir", "%s: %s", path, strerror(errno));
-        cocast_recordings_close(recordings);
-        return NULL;
-    }
-    for (int k = 0; k < count; k++) {
-        load(recordings, entries[k]->d_name);
-        free(entries[k]);
-    }
-    free(entries);
     return recordings;
 }
 
@@ -442,8 +334,7 @@ void cocast_recordings_close(struct cocast_recordings *recordings)
     pthread_mutex_lock(&recordings->lock);
     finish(recordings, NULL);
     pthread_mutex_unlock(&recordings->lock);
-    cocast_store_close(&recordings->store);
-    json_decref(recordings->summaries);
+    cocast_archive_close(&recordings->archive);
     pthread_cond_destroy(&recordings->finished);
     pthread_mutex_destroy(&recordings->lock);
     free(recordings);

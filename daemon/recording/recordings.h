@@ -19,10 +19,6 @@ void cocast_recordings_set_quota(struct cocast_recordings *recordings, double qu
 /* Packet logs count against the same quota. Returns how much more they may take. */
 double cocast_recordings_share_quota(struct cocast_recordings *recordings, double packet_log_bytes);
 
-/* An id from the time, which nothing in the folder has yet, and that time. */
-void cocast_recording_name(const struct cocast_store *store, int node,
-                           char id[COCAST_RECORDING_ID_SIZE], char started[32]);
-
 struct cocast_routes cocast_recording_routes(struct cocast_recordings *recordings);
 
 #endif
