@@ -17,6 +17,7 @@ nobase_dist_pkgdata_DATA = \
 	web/js/campaigns/form.js \
 	web/js/campaigns/list.js \
 	web/js/campaigns/metrics.js \
+	web/js/campaigns/options.js \
 	web/js/campaigns/page.js \
 	web/js/campaigns/plot.js \
 	web/js/campaigns/remarks.js \

@@ -1,7 +1,7 @@
 // The controls of the campaign editor. Each holds the value at one path of a request.
 
 import {el} from '../dom.js';
-import {choiceField, frame, parseValue} from '../settings/field.js';
+import {choiceField, frame, named, parseValue} from '../settings/field.js';
 import {Unreadable} from '../settings/form.js';
 import {valueText} from './conditions.js';
 
@@ -12,6 +12,9 @@ import {valueText} from './conditions.js';
  * @property {() => Json} read null leaves the key out
  * @property {() => void} [update] follows the network
  */
+
+/** @type {[Json, string][]} */
+const YES_OR_NO = [[true, 'yes'], [false, 'no']];
 
 /**
  * Takes a value out of a document, with any object that this leaves empty. What remains at the end
@@ -83,7 +86,19 @@ export function choiceInput(path, setting, value, choices) {
  * The choice that leaves a setting as it is.
  * @param {Json} value @returns {[null, string]}
  */
-export const unchanged = (value) => [null, `(${value == null ? 'unchanged' : valueText(value)})`];
+export const unchanged = (value) => [null, `(${value == null ? 'unchanged' :
+  YES_OR_NO.find(([flag]) => flag === value)?.[1] ?? valueText(value)})`];
+
+/**
+ * The control that suits a setting as the node describes it.
+ * @param {string} path @param {Setting} setting @param {Json} value
+ * @param {{label: string, name?: string, fallback: () => Json}} options
+ */
+export function settingInput(path, {type, choices, help}, value, {label, name = path, fallback}) {
+  if (type !== 'flag' && !choices) return textInput(path, label, value, {name, help, fallback});
+  return choiceInput(path, {key: name, label, help}, value, () => (
+    [unchanged(fallback()), ...choices ? named(choices) : YES_OR_NO]));
+}
 
 /**
  * For the keys that have no control of their own.

@@ -2,20 +2,17 @@
 
 import {button, el} from '../dom.js';
 import {emulatedChannel} from '../emulation.js';
-import {named} from '../settings/field.js';
 import {store} from '../store.js';
 import {createAxis} from './axis.js';
 import {axisTitle} from './conditions.js';
 import {
-  anyGiven, choiceInput, compose, fold, objectInput, rootsOf, take, textInput, unchanged,
+  anyGiven, choiceInput, compose, fold, objectInput, rootsOf, settingInput, take, textInput,
 } from './draft.js';
 import {createSeries} from './series.js';
 
 /** @typedef {import('./draft.js').Input} Input */
 /** @typedef {import('./series.js').Base} Base */
 
-/** @type {[Json, string][]} */
-const YES_OR_NO = [[true, 'yes'], [false, 'no']];
 const FIRST = ['channel.snr_db', 'channel.inter_node_gain_db', 'channel.fading'];
 /** @type {[string, string, Json, string][]} key, label, default and help */
 const STOP_RULES = [
@@ -26,13 +23,10 @@ const STOP_RULES = [
 
 /** @param {Json} request @param {() => Base} base @returns {Input[]} */
 function channelInputs(request, base) {
-  return (store.catalogue?.settings.channel ?? []).map(({key, help, type, choices, ...setting}) => {
-    const [path, label] = [`channel.${key}`, axisTitle(key)];
-    const fallback = () => base().channel && (base().channel?.[key] ?? setting.default);
-    const value = take(request, path);
-    if (type !== 'flag' && !choices) return textInput(path, label, value, {help, fallback});
-    return choiceInput(path, {key: path, label, help}, value, () => (
-      [unchanged(fallback()), ...choices ? named(choices) : YES_OR_NO]));
+  return (store.catalogue?.settings.channel ?? []).map((setting) => {
+    const [path, label] = [`channel.${setting.key}`, axisTitle(setting.key)];
+    const fallback = () => base().channel && (base().channel?.[setting.key] ?? setting.default);
+    return settingInput(path, setting, take(request, path), {label, fallback});
   });
 }
 
@@ -99,11 +93,11 @@ export function createForm(original, edited) {
   return {
     root, more, base,
     /** @returns {Input[]} with their paths from the request */
-    inputs: () => [...own(), ...rows.flatMap((row, index) => row.inputs.map((input) => (
+    inputs: () => [...own(), ...rows.flatMap((row, index) => row.inputs().map((input) => (
       {...input, path: `series[${index}]${input.path && '.'}${input.path}`})))],
     read: () => ({...compose(own()), series: rows.map((row) => row.read())}),
     update() {
-      for (const input of [...own(), ...rows.flatMap((row) => row.inputs)]) input.update?.();
+      for (const input of [...own(), ...rows.flatMap((row) => row.inputs())]) input.update?.();
       for (const row of rows) row.removal.hidden = rows.length < 2;
       for (const {path, field, read} of channel) {
         field.root.hidden = axis.sets(path) && read() === null;

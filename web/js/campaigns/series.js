@@ -6,6 +6,7 @@ import {nodeIds, store} from '../store.js';
 import {
   anyGiven, choiceInput, compose, fold, objectInput, rootsOf, take, textInput, unchanged,
 } from './draft.js';
+import {createOptions} from './options.js';
 
 /** @typedef {import('./draft.js').Input} Input */
 /** @typedef {{network?: Network | null, channel?: Channel | null}} Base what the series patch */
@@ -49,16 +50,23 @@ export function createSeries(series, base, remove) {
   const label = textInput('name', 'Label', take(series, 'name'), {
     name: 'series-name', fallback: schemeName, parse: (text) => text.trim() || schemeName()});
   const roles = createRoles(series, base);
+  const options = createOptions(series, schemeName, () => base().network);
   const others = [
     objectInput('network', 'Network', take(series, 'network'), 'series-network',
-      {options: {detector: 'survivor'}}),
+      {packet_symbols: 512}),
     objectInput('channel', 'Channel', take(series, 'channel'), 'series-channel', {fading: 'none'}),
     objectInput('', 'Other keys', series, 'series-other', {max_time_s: 300}),
   ];
   const removal = button('Remove', remove, {class: 'quiet'});
   const root = el('fieldset', {class: 'series'}, el('legend', {}, 'Series', removal),
-    ...rootsOf([scheme, modulation, label]), fold('Roles', [roles.root], anyGiven(roles.inputs)),
+    ...rootsOf([scheme, modulation, label]),
+    fold('Options', [options.root], anyGiven(options.inputs())),
+    fold('Roles', [roles.root], anyGiven(roles.inputs)),
     fold('Other settings', rootsOf(others), anyGiven(others)));
-  const inputs = [scheme, modulation, label, ...roles.inputs, ...others];
-  return {root, inputs, removal, read: () => compose(inputs)};
+  function inputs() {
+    const own = options.inputs();
+    /** @type {HTMLElement} */ (options.root.parentElement).hidden = !own.length;
+    return [scheme, modulation, label, ...roles.inputs, ...others, ...own];
+  }
+  return {root, inputs, removal, read: () => compose(inputs())};
 }
