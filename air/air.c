@@ -89,7 +89,7 @@ struct air *air_create(const json_t *scenario, const struct air_options *options
 {
     struct air *air = calloc(1, sizeof *air);
     if (!air || !(air->bell = air_shared_memory(sizeof *air->bell, &air->bell_fd))) {
-        cocast_fail(error, "", "no memory for the air: %s", strerror(errno));
+        cocast_fail(error, "", "no memory for the emulator: %s", strerror(errno));
         free(air);
         return NULL;
     }

@@ -97,7 +97,7 @@ struct air_server *air_server_create(struct air *air, const char *path, struct c
     for (int i = 0; i < OWN_FDS; i++) {
         server->polled[i].events = POLLIN;
         if (server->polled[i].fd < 0)
-            ready = cocast_fail(error, "", "cannot start the air: %s", strerror(errno));
+            ready = cocast_fail(error, "", "cannot start the emulator: %s", strerror(errno));
     }
     if (ready && listen_on(server, path, error))
         return server;

@@ -53,7 +53,7 @@ static bool options_agree(const char *path, bool lockstep, double until_s,
     if (is_address(path))
         return cocast_fail(
             error, "--socket",
-            "%s looks like HOST:PORT, but the air is for one host, and this is the path "
+            "%s looks like HOST:PORT, but the emulator is for one host, and this is the path "
             "of a file. To reach it from another host, run SoapyRemote's server "
             "here (see the manual's air.md). For a file of that name, write ./%s",
             path, path);

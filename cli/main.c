@@ -11,7 +11,7 @@ static const struct command {
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
-    {"lab", cocast_lab_command, "run a whole network on the virtual air, with its dashboard"},
+    {"lab", cocast_lab_command, "run a whole network on the emulator, with its dashboard"},
     {"air", cocast_air_command, "emulate radios and the channel between them"},
     {"sweep", cocast_sweep_command, "simulate error rates at symbol level, as CSV"},
     {"ctl", cocast_ctl_command, "monitor and control a running network"},

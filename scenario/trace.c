@@ -115,7 +115,7 @@ bool cocast_trace_check(const struct cocast_channel *channel, struct cocast_link
     if (*channel->trace_path && !channel->trace)
         return cocast_fail(error, FIELD,
                            "a trace comes from the scenario's file only; name it there, and start "
-                           "the lab or the air again");
+                           "the lab or the emulator again");
     for (int index = 0; index < plan->slot_count; index++) {
         const struct cocast_slot *slot = &plan->slots[index];
         COCAST_EACH_NODE (from, cocast_slot_transmitters(slot)) {

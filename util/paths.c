@@ -21,7 +21,7 @@ static const struct place {
 } places[] = {
     [COCAST_PLACE_COMMAND] = {"the program cocast", "cocast", "cocast"},
     [COCAST_PLACE_DAEMON] = {"the program cocastd", "cocastd", "cocastd"},
-    [COCAST_PLACE_MODULES] = {"the air's SoapySDR module", COCAST_BIN_TO_MODULES, "air/.libs"},
+    [COCAST_PLACE_MODULES] = {"the emulator's SoapySDR module", COCAST_BIN_TO_MODULES, "air/.libs"},
     [COCAST_PLACE_PAGES] = {"the dashboard", COCAST_BIN_TO_DATA "/web", "web", true},
     [COCAST_PLACE_SCENARIOS] = {"the shipped scenarios", COCAST_BIN_TO_DATA "/scenarios",
                                 "etc/scenarios", true},

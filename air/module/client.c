@@ -26,8 +26,8 @@ int air_client_connect(const char *path, struct cocast_error *error)
         setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout) == 0 &&
         connect(fd, (struct sockaddr *)&address, sizeof address) == 0)
         return fd;
-    cocast_fail(error, "socket", "cannot reach the air at %s: %s; `cocast air` starts it", path,
-                strerror(errno));
+    cocast_fail(error, "socket", "cannot reach the emulator at %s: %s; `cocast air` starts it",
+                path, strerror(errno));
     if (fd >= 0)
         close(fd);
     return -1;
@@ -103,7 +103,7 @@ json_t *air_client_ask(int socket, json_t *request, int *fds, struct cocast_erro
     if (!answer) {
         /* A late answer must not be taken for that to the next request. */
         shutdown(socket, SHUT_RDWR);
-        cocast_fail(error, "", "the air has gone");
+        cocast_fail(error, "", "the emulator has gone");
         return NULL;
     }
     const char *field, *message;

@@ -64,9 +64,9 @@ static bool plug_in(struct air_device *device, int node, struct cocast_error *er
     device->bell = map(fds[AIR_BELL_FD], sizeof *device->bell);
     device->port = map(fds[AIR_PORT_FD], sizeof *device->port);
     if (!known)
-        return cocast_fail(error, "socket", "what answers there is not this release's air");
+        return cocast_fail(error, "socket", "what answers there is not this release's emulator");
     if (!device->bell || !device->port || device->doorbell < 0)
-        return cocast_fail(error, "", "cannot share memory with the air: %s", strerror(errno));
+        return cocast_fail(error, "", "cannot share memory with the emulator: %s", strerror(errno));
     device->profile = device->identity.profile;
     device->radio_settings = air_first_radio_settings(device->profile, frequency_hz);
     device->clock_hz = device->profile->clock_hz;

@@ -76,7 +76,7 @@ static bool check_processes(struct watch *watch, struct cocast_error *error)
     if (cocast_child_just_ended(&lab->air)) {
         char end[80];
         cocast_child_describe_end(&lab->air, end, sizeof end);
-        return cocast_fail(error, "", "the air %s", end);
+        return cocast_fail(error, "", "the emulator %s", end);
     }
     COCAST_EACH_NODE (node, lab->nodes)
         if (cocast_child_just_ended(&lab->daemons[node])) {

@@ -217,9 +217,7 @@ void cocast_engine_set_limits(struct cocast_engine *engine, const struct cocast_
 static enum cocast_effect reach_air(const struct cocast_engine *engine, struct cocast_error *error)
 {
     if (engine->description.info.capabilities.known && !engine->description.emulated) {
-        cocast_fail(
-            error, "",
-            "this radio is not on the emulator (the virtual air), so it has no channel to set");
+        cocast_fail(error, "", "this radio is not on the emulator, so it has no channel to set");
         return COCAST_NOT_EMULATED;
     }
     return engine->radio ? COCAST_DONE : cocast_engine_unavailable(engine, error);

@@ -144,7 +144,7 @@ def test_streams_fail_when_the_air_dies_and_a_new_air_takes_its_socket(air):
     assert CODES[radio.read_once(timeout_s=0.01)[0].ret] == "STREAM_ERROR"
     assert "gone" in refusal(radio.device.setGain, TX, 0, 3)
     radio.close()
-    assert "cannot reach the air" in refusal(Radio, emulator, 1)
+    assert "cannot reach the emulator" in refusal(Radio, emulator, 1)
     emulator.spawn([harness.COCAST, "air", "direct", "--socket", emulator.socket])
 
     def answers():

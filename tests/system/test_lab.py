@@ -95,7 +95,7 @@ def test_the_lab_goes_on_without_a_node_but_not_without_the_air(lab):
     network.lab.wait_for(lambda: "node 2 was ended by signal 9" in network.lab.log(), "the notice")
     network.air.kill()
     assert network.lab.popen.wait() == 1
-    assert "the air was ended" in network.lab.log()
+    assert "the emulator was ended" in network.lab.log()
     assert not any(node.alive for node in network.nodes.values())
 
 

@@ -30,7 +30,7 @@ def test_a_new_power_split_and_a_swap_of_roles_take_effect(lab, page):
     network = lab(TRIO, {"channel.fading": "none", "channel.inter_node_gain_db": 6})
     page.open(network[1])
     count_for(network, network[3], 1)
-    page.expect("#origin", "virtual air")
+    page.expect("#origin", "emulator")
     page.expect('[data-link="1-2"] text', "16 dB")  # 20 + 6 dB, with a tenth of the energy
 
     page.type(SPLIT, "0.5")

@@ -1,4 +1,4 @@
-// The channel that is emulated: the bench's where the network sets one, and otherwise the air's.
+// The channel that is emulated: the bench's where the network sets one, or else the emulator's.
 
 import {request} from './api.js';
 import {publish, store} from './store.js';

@@ -110,7 +110,7 @@ export const FORCE = '?force=true';
 export const withoutCommands = (text) => text.replace(/ \(`cocast ctl[^)]*\)/g, '');
 
 /** @type {Record<string, string>} */
-const ORIGINS = {'air': 'virtual air', 'hardware+bench': 'hardware + bench fading'};
+const ORIGINS = {'air': 'emulator', 'hardware+bench': 'hardware + bench fading'};
 
 /** @param {string} name */
 export const origin = (name) => ORIGINS[name] ?? name;
