@@ -41,7 +41,7 @@ def test_every_option_of_every_scheme_is_in_the_manual():
 
 def test_every_command_and_option_is_in_the_manual():
     missing = []
-    for command in re.findall(r"^  (\w+)  ", cocast("--help").stdout, re.MULTILINE):
+    for command in re.findall(r"^  ([\w-]+) ", cocast("--help").stdout, re.MULTILINE):
         assert f"cocast {command}" in PAGES[ROOT / "docs/commands.md"]
         options = re.findall(r"^  (--[\w-]+)", cocast(command, "--help").stdout, re.MULTILINE)
         missing += [f"{command} {option}" for option in options if option not in MANUAL]
@@ -58,3 +58,15 @@ def test_every_link_between_pages_leads_to_a_file():
     assert [f"{path.name}: {target}" for path, page in PAGES.items()
             for target in re.findall(r"\]\(([^):#]+)[)#]", page)
             if not (path.parent / target).exists()] == []
+
+
+def anchors(page):
+    prose = re.sub(r"```.*?```", "", page, flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_link_to_a_section_leads_to_a_heading():
+    assert [f"{path.name}: {target}#{anchor}" for path, page in PAGES.items()
+            for target, anchor in re.findall(r"\]\(([^):#]*)#([^)]+)\)", page)
+            if anchor not in anchors((path.parent / (target or path)).read_text())] == []
