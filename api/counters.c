@@ -139,16 +139,22 @@ static json_t *write_table(const struct cocast_counter_table *table, const void 
 static json_t *write_packets(const struct cocast_packet_counters *packets)
 {
     const struct cocast_errors *sum = &packets->tally.sum;
-    const struct cocast_interval interval = sum->bits ? cocast_tally_interval(&packets->tally)
-                                                      : (struct cocast_interval){NAN, NAN, NAN};
+    const struct cocast_interval unknown = {NAN, NAN, NAN};
+    const struct cocast_interval interval =
+        sum->bits ? cocast_tally_interval(&packets->tally) : unknown;
+    const struct cocast_interval per =
+        sum->bits ? cocast_tally_packet_interval(&packets->tally) : unknown;
     const double clean_bits = (double)(sum->bits - packets->spoilt_bits);
     const double clean_errors = (double)(sum->bit_errors - packets->spoilt_bit_errors);
     json_t *object = write_table(&cocast_error_table, sum);
     /* clang-format off */
-    json_object_update_new(object, json_pack("{so so so so so so so}",
+    json_object_update_new(object, json_pack("{so so so so so so so so so so}",
         "ber", cocast_json_number(interval.ber),
         "ber_low", cocast_json_number(interval.low),
         "ber_high", cocast_json_number(interval.high),
+        "per", cocast_json_number(per.ber),
+        "per_low", cocast_json_number(per.low),
+        "per_high", cocast_json_number(per.high),
         "error_rounds", count(packets->tally.error_rounds),
         "spoilt_bits", count(packets->spoilt_bits),
         "spoilt_bit_errors", count(packets->spoilt_bit_errors),

@@ -20,7 +20,7 @@ void cocast_csv_header(FILE *out, bool of_campaign)
               out);
     fputs(",union_bound,power_split,equaliser,conditions,campaign,"
           "rate_bps,goodput_bps,source,outage,outage_low,outage_high,outage_rate,plugin_hash,"
-          "idealisations",
+          "idealisations,per_low,per_high",
           out);
 }
 
@@ -166,4 +166,6 @@ void cocast_csv_row(FILE *out, const struct cocast_csv_row *row)
     write_outage(out, row);
     cocast_csv_text(out, row->plan->plugin_hash);
     write_idealisations(out, network);
+    cocast_csv_number(out, row->per_low);
+    cocast_csv_number(out, row->per_high);
 }

@@ -27,6 +27,7 @@ struct cocast_csv_row {
     struct cocast_errors errors;
     uint64_t rounds, error_rounds;
     struct cocast_interval interval;
+    double per_low, per_high;
     const struct cocast_error_rates *weighted; /* NULL unless by importance sampling */
     const char *series;                        /* such as "network.power_split=0.1"; or NULL */
     int64_t seed;                              /* negative if there is none */

@@ -194,6 +194,8 @@ interface CampaignPoint extends Rate {
   measured_snr_db?: number | null;
   packets: number;
   packet_errors: number;
+  per_low?: number | null;
+  per_high?: number | null;
   settings: {network: Network; channel: Channel | null};
   conditions?: string;
   resolved?: Resolved;

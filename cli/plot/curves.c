@@ -296,6 +296,20 @@ static bool check_rounding(const struct cocast_table_row *row,
     return true;
 }
 
+/* From the PER's, which files of 0.1.0 lack. */
+static bool read_goodput_interval(const struct cocast_table_row *row,
+                                  struct cocast_plot_point *point, struct cocast_error *error)
+{
+    double rate_bps, least_lost, most_lost;
+    if (!cocast_table_number(row, "rate_bps", &rate_bps, error) ||
+        !read_rate(row, "per_low", &least_lost, error) ||
+        !read_rate(row, "per_high", &most_lost, error))
+        return false;
+    point->low = rate_bps * (1 - most_lost);
+    point->high = rate_bps * (1 - least_lost);
+    return true;
+}
+
 static bool read_y(const char *column, const struct cocast_table_row *row,
                    struct cocast_plot_point *point, struct cocast_error *error)
 {
@@ -309,6 +323,11 @@ static bool read_y(const char *column, const struct cocast_table_row *row,
     if (strcasecmp(column, "outage") == 0)
         return read_rate(row, "outage_low", &point->low, error) &&
                read_rate(row, "outage_high", &point->high, error);
+    if (strcasecmp(column, "per") == 0)
+        return read_rate(row, "per_low", &point->low, error) &&
+               read_rate(row, "per_high", &point->high, error);
+    if (strcasecmp(column, "goodput_bps") == 0)
+        return read_goodput_interval(row, point, error);
     return !is_ber || (read_rate(row, "ber_low", &point->low, error) &&
                        read_rate(row, "ber_high", &point->high, error) &&
                        read_rate(row, "predicted_ber", &point->predicted, error) &&

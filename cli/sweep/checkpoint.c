@@ -14,26 +14,30 @@ static const struct member {
     const char *key;
     size_t offset;
     enum { COUNT, SUM, SUM_FOR_EACH_BATCH } kind;
+    bool added_later;
 } members[] = {
-    {"rounds", AT(tally.rounds), COUNT},
-    {"error_rounds", AT(tally.error_rounds), COUNT},
-    {"bits", AT(tally.sum.bits), COUNT},
-    {"bit_errors", AT(tally.sum.bit_errors), COUNT},
-    {"symbols", AT(tally.sum.symbols), COUNT},
-    {"symbol_errors", AT(tally.sum.symbol_errors), COUNT},
-    {"codewords", AT(tally.sum.codewords), COUNT},
-    {"codeword_errors", AT(tally.sum.codeword_errors), COUNT},
-    {"packets", AT(tally.sum.packets), COUNT},
-    {"packet_errors", AT(tally.sum.packet_errors), COUNT},
-    {"error_fades", AT(error_fades), COUNT},
-    {"last_error_fade", AT(last_error_fade), COUNT},
-    {"weighted_bit_errors", AT(weighted_errors), SUM},
-    {"weighted_symbol_errors", AT(symbol_errors), SUM},
-    {"weighted_codeword_errors", AT(codeword_errors), SUM},
-    {"weighted_packet_errors", AT(packet_errors), SUM},
-    {"error_squares", AT(tally.error_squares), SUM},
-    {"rounds_per_batch", AT(tally.rounds_per_batch), COUNT},
-    {"batch_errors", AT(tally.batch_errors), SUM_FOR_EACH_BATCH},
+    {"rounds", AT(tally.rounds), .kind = COUNT},
+    {"error_rounds", AT(tally.error_rounds), .kind = COUNT},
+    {"bits", AT(tally.sum.bits), .kind = COUNT},
+    {"bit_errors", AT(tally.sum.bit_errors), .kind = COUNT},
+    {"symbols", AT(tally.sum.symbols), .kind = COUNT},
+    {"symbol_errors", AT(tally.sum.symbol_errors), .kind = COUNT},
+    {"codewords", AT(tally.sum.codewords), .kind = COUNT},
+    {"codeword_errors", AT(tally.sum.codeword_errors), .kind = COUNT},
+    {"packets", AT(tally.sum.packets), .kind = COUNT},
+    {"packet_errors", AT(tally.sum.packet_errors), .kind = COUNT},
+    {"error_fades", AT(error_fades), .kind = COUNT},
+    {"last_error_fade", AT(last_error_fade), .kind = COUNT},
+    {"weighted_bit_errors", AT(weighted_errors), .kind = SUM},
+    {"weighted_symbol_errors", AT(symbol_errors), .kind = SUM},
+    {"weighted_codeword_errors", AT(codeword_errors), .kind = SUM},
+    {"weighted_packet_errors", AT(packet_errors), .kind = SUM},
+    {"error_squares", AT(tally.of_bits.squares), .kind = SUM},
+    {"rounds_per_batch", AT(tally.rounds_per_batch), .kind = COUNT},
+    {"batch_errors", AT(tally.of_bits.batches), .kind = SUM_FOR_EACH_BATCH},
+    {"packet_error_squares", AT(tally.of_packets.squares), .kind = SUM, .added_later = true},
+    {"batch_packet_errors", AT(tally.of_packets.batches), .kind = SUM_FOR_EACH_BATCH,
+     .added_later = true},
 };
 
 static bool refuse(const struct sweep_checkpoint *checkpoint, const char *cause,
@@ -84,16 +88,18 @@ static bool is_consistent(const struct cocast_point *point)
            tally->error_rounds <= tally->sum.bit_errors &&
            tally->sum.bit_errors <= tally->sum.bits &&
            (tally->error_rounds > 0) == (point->weighted_errors > 0) &&
-           fabs(cocast_tally_weighted_errors(tally) - point->weighted_errors) <=
+           fabs(cocast_weighted_errors(&tally->of_bits) - point->weighted_errors) <=
                1e-6 * point->weighted_errors;
 }
 
 static bool read_point(const json_t *counts, struct cocast_point *point)
 {
-    for (size_t i = 0; i < COCAST_COUNT(members); i++)
-        if (!read_member(&members[i], json_object_get(counts, members[i].key),
-                         (char *)point + members[i].offset))
+    for (size_t i = 0; i < COCAST_COUNT(members); i++) {
+        const json_t *value = json_object_get(counts, members[i].key);
+        if ((value || !members[i].added_later) &&
+            !read_member(&members[i], value, (char *)point + members[i].offset))
             return false;
+    }
     return is_consistent(point);
 }
 

@@ -176,6 +176,15 @@ static double payload_share(const struct cocast_network *network)
     return cocast_schedule_make(network, &radios, &schedule, NULL) ? schedule.payload_share : NAN;
 }
 
+/* None if the point went on from a checkpoint that had no batches of packets. */
+static struct cocast_interval per_interval(const struct cocast_point *point)
+{
+    const double batched = cocast_weighted_errors(&point->tally.of_packets);
+    return fabs(batched - point->packet_errors) <= 1e-6 * point->packet_errors
+               ? cocast_tally_packet_interval(&point->tally)
+               : (struct cocast_interval){NAN, NAN, NAN};
+}
+
 static void write_row(FILE *out, const struct sweep *sweep)
 {
     const struct cocast_point *point = &sweep->point;
@@ -183,6 +192,7 @@ static void write_row(FILE *out, const struct sweep *sweep)
     const struct cocast_scenario *scenario = &asked->scenario;
     const struct cocast_scheme *scheme = scenario->network.scheme;
     const struct cocast_error_rates weighted = cocast_point_rates(point);
+    const struct cocast_interval per = per_interval(point);
     const json_t *channel = json_object_get(asked->document, "channel");
     char *conditions = cocast_conditions(json_object_get(asked->document, "network"),
                                          channel ? channel : json_null());
@@ -194,6 +204,8 @@ static void write_row(FILE *out, const struct sweep *sweep)
         .rounds = point->tally.rounds,
         .error_rounds = point->tally.error_rounds,
         .interval = cocast_tally_interval(&point->tally),
+        .per_low = per.low,
+        .per_high = per.high,
         .weighted = point->rare ? &weighted : NULL,
         .series = asked->series,
         .seed = sweep->job->seed,

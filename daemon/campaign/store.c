@@ -15,7 +15,7 @@
 
 enum { MOST_KEPT = 500, MOST_ID_DIGITS = 9 };
 /* What a point's results add to the stored file, at most. */
-enum { POINT_BYTES = 2600, POINT_BYTES_PER_NODE = 320 };
+enum { POINT_BYTES = 2720, POINT_BYTES_PER_NODE = 320 };
 
 struct cocast_campaign_store {
     struct cocast_target target;

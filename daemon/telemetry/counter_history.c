@@ -16,7 +16,7 @@ enum {
 struct packet_reading {
     struct cocast_errors errors;
     uint64_t rounds, error_rounds, spoilt_bits, spoilt_bit_errors;
-    double error_squares;
+    double bit_squares, packet_squares;
 };
 
 struct link_reading {
@@ -61,9 +61,14 @@ void cocast_counter_history_destroy(struct cocast_counter_history *history)
 
 static struct packet_reading read_packets(const struct cocast_packet_counters *packets)
 {
-    return (struct packet_reading){packets->tally.sum,          packets->tally.rounds,
-                                   packets->tally.error_rounds, packets->spoilt_bits,
-                                   packets->spoilt_bit_errors,  packets->tally.error_squares};
+    const struct cocast_tally *tally = &packets->tally;
+    return (struct packet_reading){.errors = tally->sum,
+                                   .rounds = tally->rounds,
+                                   .error_rounds = tally->error_rounds,
+                                   .spoilt_bits = packets->spoilt_bits,
+                                   .spoilt_bit_errors = packets->spoilt_bit_errors,
+                                   .bit_squares = tally->of_bits.squares,
+                                   .packet_squares = tally->of_packets.squares};
 }
 
 static void store_reading(const struct cocast_engine_snapshot *snapshot, struct reading *reading)
@@ -142,7 +147,8 @@ static void cut_packets(struct reading *const *readings, int count, int place,
         cocast_tally_add_span(&tally, to.rounds - from->rounds,
                               to.error_rounds - from->error_rounds, &to.errors);
     }
-    tally.error_squares = now.error_squares - first->error_squares;
+    tally.of_bits.squares = now.bit_squares - first->bit_squares;
+    tally.of_packets.squares = now.packet_squares - first->packet_squares;
     if (count < ENOUGH_SPANS)
         tally.coherence_rounds = fmax(tally.coherence_rounds, (double)tally.rounds / count);
     packets->tally = tally;

@@ -14,6 +14,15 @@ static const double clumps_to_trust = 6;
 /* Of a link's power, over its mean squared; 1 in Rayleigh fading. Less than this is only drift. */
 static const double least_fading_variance = 0.05;
 
+/* Bits or packets. */
+struct count {
+    const struct cocast_tally *tally;
+    const struct cocast_error_spread *fell;
+    double all, wrong, wrong_rounds; /* as counted */
+    double errors;                   /* weighted */
+    double lost_share;               /* of them in a round that is lost */
+};
+
 struct spread {
     double variance;     /* of the error count */
     double freedom;      /* degrees of freedom behind that variance */
@@ -29,20 +38,32 @@ static double covariance(const double *excess, int count, int lag)
 }
 
 /* A few batches can be alike by chance, but errors never vary less than if each came alone. */
-static double variance_of_lone_errors(const struct cocast_tally *tally, double errors)
+static double variance_of_lone_errors(const struct count *of)
 {
-    const double counted = (double)tally->sum.bit_errors;
-    return counted > 0 ? errors * errors * (1 / counted - 1 / (double)tally->sum.bits) : 0;
+    return of->wrong > 0 ? of->errors * of->errors * (1 / of->wrong - 1 / of->all) : 0;
 }
 
-static struct spread spread_of_batches(const struct cocast_tally *tally, double errors)
+static int batch_count(const struct cocast_tally *tally)
+{
+    return (int)ceil((double)tally->rounds / (double)tally->rounds_per_batch);
+}
+
+/* The part of `total` that falls to a batch, by its length. */
+static double even_share(const struct cocast_tally *tally, int batch, double total)
 {
     const double rounds = (double)tally->rounds, length = (double)tally->rounds_per_batch;
-    const int count = (int)ceil(rounds / length);
+    return total * fmin(length, rounds - batch * length) / rounds;
+}
+
+static struct spread spread_of_batches(const struct count *of)
+{
+    const struct cocast_tally *tally = of->tally;
+    const double rounds = (double)tally->rounds;
+    const int count = batch_count(tally);
     double excess[COCAST_TALLY_BATCHES];
     struct spread spread = {0};
     for (int i = 0; i < count; i++) {
-        excess[i] = tally->batch_errors[i] - errors * fmin(length, rounds - i * length) / rounds;
+        excess[i] = of->fell->batches[i] - even_share(tally, i, of->errors);
         if (excess[i] > spread.worst_excess) /* fmax() here crashes GCC 12 for arm64 */
             spread.worst_excess = excess[i];
     }
@@ -57,25 +78,25 @@ static struct spread spread_of_batches(const struct cocast_tally *tally, double 
     const double shown = own > 0 ? count * own / sum : count;
     const double independent = fmin(shown, rounds / fmax(tally->coherence_rounds, 1));
     spread.freedom = independent - 1;
-    spread.variance =
-        fmax(sum, variance_of_lone_errors(tally, errors)) * (1 + 1 / fmax(spread.freedom, 1));
+    spread.variance = fmax(sum, variance_of_lone_errors(of)) * (1 + 1 / fmax(spread.freedom, 1));
     return spread;
 }
 
 /* The size of the clump that the upper bound allows for: the worst one seen where there are many,
  * and a whole fade of guessing where there are none. */
-static double unseen_clump(const struct cocast_tally *tally, double errors, struct spread spread)
+static double unseen_clump(const struct count *of, struct spread spread)
 {
-    const double rounds = (double)tally->rounds;
-    const double if_independent = tally->error_squares - errors * errors / rounds;
+    const struct cocast_tally *tally = of->tally;
+    const double rounds = (double)tally->rounds, errors = of->errors;
+    const double if_independent = of->fell->squares - errors * errors / rounds;
     const double shown_rounds = if_independent > 0 ? spread.variance / if_independent : 1;
     const double clump_rounds = fmax(fmax(shown_rounds, tally->coherence_rounds), 1);
-    const double guessing = 0.5 * (double)tally->sum.bits / rounds * clump_rounds;
+    const double guessing = of->lost_share * of->all / rounds * clump_rounds;
     if (errors <= 0)
         return guessing;
-    const double mean_weight = errors / (double)tally->sum.bit_errors;
+    const double mean_weight = errors / of->wrong;
     const double seen = fmax(spread.worst_excess, mean_weight);
-    const double clumps = (double)tally->error_rounds / clump_rounds;
+    const double clumps = of->wrong_rounds / clump_rounds;
     const double doubt = clumps_to_trust / (clumps_to_trust + clumps);
     return seen * pow(fmax(guessing * mean_weight / seen, 1), doubt);
 }
@@ -94,18 +115,66 @@ static double gamma_quantile(double mean, double variance, double z)
     return mean * pow(fmax(1 - c + z * sqrt(c), 0), 3);
 }
 
-struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally)
+static struct cocast_interval interval_of(const struct count *of)
 {
-    if (!tally->rounds || !tally->sum.bits)
+    if (!of->tally->rounds || of->all <= 0)
         return (struct cocast_interval){0, 0, 1};
-    const double bits = (double)tally->sum.bits, errors = cocast_tally_weighted_errors(tally);
-    const struct spread spread = spread_of_batches(tally, errors);
-    const double clump = unseen_clump(tally, errors, spread);
+    const double errors = of->errors;
+    const struct spread spread = spread_of_batches(of);
+    const double clump = unseen_clump(of, spread);
     const double t = errors > 0 ? student_quantile(spread.freedom) : 1.96;
     const double high = gamma_quantile(errors + clump, spread.variance + clump * clump, t);
     const bool has_floor = errors > 0 && spread.freedom >= 1;
     const double low = has_floor ? gamma_quantile(errors, spread.variance, -t) : 0;
-    return (struct cocast_interval){errors / bits, low / bits, fmin(high / bits, 1)};
+    return (struct cocast_interval){errors / of->all, low / of->all, fmin(high / of->all, 1)};
+}
+
+static struct count count_of(const struct cocast_tally *tally,
+                             const struct cocast_error_spread *fell, uint64_t all, uint64_t wrong,
+                             double lost_share)
+{
+    return (struct count){.tally = tally,
+                          .fell = fell,
+                          .all = (double)all,
+                          .wrong = (double)wrong,
+                          .wrong_rounds = (double)tally->error_rounds,
+                          .errors = cocast_weighted_errors(fell),
+                          .lost_share = lost_share};
+}
+
+struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally)
+{
+    const struct count bits =
+        count_of(tally, &tally->of_bits, tally->sum.bits, tally->sum.bit_errors, 0.5);
+    return interval_of(&bits);
+}
+
+/* Where most packets are lost, it is those that arrive which come in few clumps. */
+static struct cocast_interval interval_from_arrivals(const struct count *lost)
+{
+    const double each_round = lost->all / (double)lost->tally->rounds;
+    struct cocast_error_spread fell = {.squares = lost->fell->squares +
+                                                  each_round * (lost->all - 2 * lost->wrong)};
+    for (int i = 0; i < batch_count(lost->tally); i++)
+        fell.batches[i] = even_share(lost->tally, i, lost->all) - lost->fell->batches[i];
+    struct count arrived = *lost;
+    arrived.fell = &fell;
+    arrived.errors = arrived.wrong = lost->all - lost->wrong;
+    arrived.wrong_rounds = arrived.wrong / each_round;
+    const struct cocast_interval rate = interval_of(&arrived);
+    return (struct cocast_interval){lost->wrong / lost->all, 1 - rate.high, 1 - rate.low};
+}
+
+struct cocast_interval cocast_tally_packet_interval(const struct cocast_tally *tally)
+{
+    const struct count lost =
+        count_of(tally, &tally->of_packets, tally->sum.packets, tally->sum.packet_errors, 1);
+    const bool is_weighted = fabs(lost.errors - lost.wrong) > 1e-9 * lost.wrong;
+    if (tally->rounds && !is_weighted && lost.wrong > lost.all / 2)
+        return interval_from_arrivals(&lost);
+    struct cocast_interval interval = interval_of(&lost);
+    interval.low = fmin(interval.low, 1); /* a weighted estimate can pass 1 */
+    return interval;
 }
 
 void cocast_fade_meter_add(struct cocast_fade_meter *meter, double power)

@@ -39,7 +39,7 @@ void cocast_point_begin(struct cocast_point *point, const struct cocast_simulato
  * ones that would give the same variance. */
 static double error_progress(const struct cocast_point *point)
 {
-    const double needed = (double)point->rule.error_rounds, squares = point->tally.error_squares;
+    const double needed = (double)point->rule.error_rounds, squares = point->tally.of_bits.squares;
     if (point->trace_rounds)
         return 0;
     if (point->rare)

@@ -92,27 +92,30 @@ void cocast_errors_add(struct cocast_errors *sum, const struct cocast_errors *mo
     sum->packet_errors += more->packet_errors;
 }
 
-static void double_batches(struct cocast_tally *tally)
+static void double_batches(struct cocast_error_spread *spread)
 {
     enum { HALF = COCAST_TALLY_BATCHES / 2 };
     for (int i = 0; i < HALF; i++)
-        tally->batch_errors[i] = tally->batch_errors[2 * i] + tally->batch_errors[2 * i + 1];
-    memset(tally->batch_errors + HALF, 0, HALF * sizeof *tally->batch_errors);
-    tally->rounds_per_batch *= 2;
+        spread->batches[i] = spread->batches[2 * i] + spread->batches[2 * i + 1];
+    memset(spread->batches + HALF, 0, HALF * sizeof *spread->batches);
 }
 
-static void append_rounds(struct cocast_tally *tally, uint64_t rounds, double errors_each)
+static void append_rounds(struct cocast_tally *tally, uint64_t rounds, double bits_each,
+                          double packets_each)
 {
     if (!tally->rounds_per_batch)
         tally->rounds_per_batch = 1;
     const uint64_t end = tally->rounds + rounds;
-    while (end > tally->rounds_per_batch * COCAST_TALLY_BATCHES)
-        double_batches(tally);
+    for (; end > tally->rounds_per_batch * COCAST_TALLY_BATCHES; tally->rounds_per_batch *= 2) {
+        double_batches(&tally->of_bits);
+        double_batches(&tally->of_packets);
+    }
     const int shift = __builtin_ctzll(tally->rounds_per_batch);
-    for (uint64_t at = tally->rounds; errors_each > 0 && at < end;) {
+    for (uint64_t at = tally->rounds; bits_each > 0 && at < end;) {
         const uint64_t batch = at >> shift, batch_end = (batch + 1) << shift;
         const uint64_t next = batch_end < end ? batch_end : end;
-        tally->batch_errors[batch] += errors_each * (double)(next - at);
+        tally->of_bits.batches[batch] += bits_each * (double)(next - at);
+        tally->of_packets.batches[batch] += packets_each * (double)(next - at);
         at = next;
     }
     tally->rounds = end;
@@ -121,11 +124,13 @@ static void append_rounds(struct cocast_tally *tally, uint64_t rounds, double er
 void cocast_tally_add_weighted(struct cocast_tally *tally, const struct cocast_errors *round,
                                double weight)
 {
-    const double errors = weight * (double)round->bit_errors;
+    const double bits = weight * (double)round->bit_errors;
+    const double packets = weight * (double)round->packet_errors;
     cocast_errors_add(&tally->sum, round);
     tally->error_rounds += round->bit_errors > 0;
-    tally->error_squares += errors * errors;
-    append_rounds(tally, 1, errors);
+    tally->of_bits.squares += bits * bits;
+    tally->of_packets.squares += packets * packets;
+    append_rounds(tally, 1, bits, packets);
 }
 
 void cocast_tally_add_round(struct cocast_tally *tally, const struct cocast_errors *round)
@@ -138,18 +143,20 @@ void cocast_tally_add_span(struct cocast_tally *tally, uint64_t rounds, uint64_t
 {
     if (!rounds)
         return;
-    const double errors = (double)totals->bit_errors;
+    const double bits = (double)totals->bit_errors, packets = (double)totals->packet_errors;
     cocast_errors_add(&tally->sum, totals);
     tally->error_rounds += error_rounds;
-    if (error_rounds)
-        tally->error_squares += errors * errors / (double)error_rounds;
-    append_rounds(tally, rounds, errors / (double)rounds);
+    if (error_rounds) {
+        tally->of_bits.squares += bits * bits / (double)error_rounds;
+        tally->of_packets.squares += packets * packets / (double)error_rounds;
+    }
+    append_rounds(tally, rounds, bits / (double)rounds, packets / (double)rounds);
 }
 
-double cocast_tally_weighted_errors(const struct cocast_tally *tally)
+double cocast_weighted_errors(const struct cocast_error_spread *spread)
 {
     double sum = 0;
     for (int i = 0; i < COCAST_TALLY_BATCHES; i++)
-        sum += tally->batch_errors[i];
+        sum += spread->batches[i];
     return sum;
 }

@@ -28,14 +28,19 @@ void cocast_errors_add(struct cocast_errors *sum, const struct cocast_errors *mo
 
 enum { COCAST_TALLY_BATCHES = 64 };
 
+/* How the weighted errors of one kind fell over the rounds. */
+struct cocast_error_spread {
+    double batches[COCAST_TALLY_BATCHES];
+    double squares; /* the sum over rounds of (errors)^2 */
+};
+
 /* Errors come in clumps that span rounds, so they are also kept by batches of consecutive
  * rounds, which double in length as the count grows. Plain data; starts as {0}. */
 struct cocast_tally {
     struct cocast_errors sum;
     uint64_t rounds, error_rounds;
     uint64_t rounds_per_batch;
-    double batch_errors[COCAST_TALLY_BATCHES]; /* weighted, like the next */
-    double error_squares;                      /* the sum over rounds of (bit errors)^2 */
+    struct cocast_error_spread of_bits, of_packets;
     /* How many rounds share a fade, if the owner knows. Otherwise the errors must show it, which
      * they cannot before a few fades have passed. */
     double coherence_rounds;
@@ -43,7 +48,7 @@ struct cocast_tally {
 
 void cocast_tally_add_round(struct cocast_tally *tally, const struct cocast_errors *round);
 
-/* For importance sampling: the round's bit errors count `weight` times in the BER. */
+/* For importance sampling: the round's errors count `weight` times in the intervals. */
 void cocast_tally_add_weighted(struct cocast_tally *tally, const struct cocast_errors *round,
                                double weight);
 
@@ -52,8 +57,7 @@ void cocast_tally_add_weighted(struct cocast_tally *tally, const struct cocast_e
 void cocast_tally_add_span(struct cocast_tally *tally, uint64_t rounds, uint64_t error_rounds,
                            const struct cocast_errors *totals);
 
-/* The sum of the weighted bit errors. */
-double cocast_tally_weighted_errors(const struct cocast_tally *tally);
+double cocast_weighted_errors(const struct cocast_error_spread *spread);
 
 /* The BER and its 95% interval. With no errors, `high` is still above 0. */
 struct cocast_interval {
@@ -61,6 +65,8 @@ struct cocast_interval {
 };
 
 struct cocast_interval cocast_tally_interval(const struct cocast_tally *tally);
+/* The same for packets: `ber` is the PER. With every packet lost, `low` is still below 1. */
+struct cocast_interval cocast_tally_packet_interval(const struct cocast_tally *tally);
 
 enum { COCAST_FADE_METER_LAGS = 20 };
 

@@ -45,6 +45,9 @@ def _name(curve: dict[str, str], several_modulations: bool) -> str:
 
 
 def _draw(ax: Axes, rows: pandas.DataFrame, x: str, y: str, measured: bool, **style: Any) -> None:
+    if y == "goodput_bps" and {"rate_bps", "per_low", "per_high"} <= set(rows):
+        rows = rows.assign(goodput_bps_low=rows["rate_bps"] * (1 - rows["per_high"]),
+                           goodput_bps_high=rows["rate_bps"] * (1 - rows["per_low"]))
     seen = rows[rows[y] > 0] if y in _RATES else rows
     bounded = f"{y}_high" in rows
     if not measured:

@@ -52,6 +52,12 @@ def test_points_stand_on_a_linear_and_a_logarithmic_axis(plot):
     assert {"SNR (dB)", "Bit error rate", "dstnc", "simulated"} <= set(texts(svg))
 
 
+def test_the_per_and_the_goodput_have_the_pers_interval(plot):
+    text = "snr_db,per,per_low,per_high,rate_bps,goodput_bps\n5,0.2,0.1,0.4,1000,800\n"
+    for column, ends in ("per", " 0.1 0.4\n"), ("goodput_bps", " 600 900\n"):
+        assert ends in plot(text, options=["--y", column, "--script"])
+
+
 def test_a_point_with_no_errors_is_drawn_at_its_bound(plot):
     svg = plot(SWEEP + "20,1000000,0,0,0,0.0001,0.5,,dstnc,simulated\n")
     assert len(marks(svg, 6)) == 4

@@ -200,6 +200,7 @@ def test_a_killed_sweep_resumes_from_its_checkpoint_to_the_same_result(cocast, t
     assert resume({}).stdout == whole.stdout
     marked = resume({"packet_errors": saved["point"]["packet_errors"] + 1})
     assert column(marked, "packet_errors")[0] == column(whole, "packet_errors")[0] + 1
+    assert column(whole, "per_low")[0] < column(whole, "per")[0] < column(whole, "per_high")[0]
     for damage in {"rounds_per_batch": 3}, {"batch_errors": [0] * 64}, {"bit_errors": "many"}:
         refused = resume(damage, status=2)
         assert "is damaged" in refused.stderr and refused.stdout == ""

@@ -141,6 +141,65 @@ START_TEST(the_interval_of_a_point_covers_the_true_ber_and_is_no_wider_than_it_m
 }
 END_TEST
 
+static const struct {
+    double snr_db;
+    int hold_rounds;
+    bool rare;
+} lossy_fades[] = {{0, 1, false},  {7, 1, false},   {20, 1, false}, {2, 50, false},
+                   {7, 50, false}, {14, 50, false}, {40, 1, true}};
+
+static struct cocast_point run_weighted(uint64_t seed, uint64_t error_rounds, bool rare)
+{
+    struct cocast_point point;
+    const struct cocast_simulation simulation = {&network, &channel, .seed = seed, .rare = rare};
+    ck_assert(cocast_simulate_point(&simulation, (struct cocast_stop_rule){error_rounds, 1e12},
+                                    &point, NULL));
+    return point;
+}
+
+/* Neighbouring decisions share a noisy sample, so the PER has no closed form. */
+static double long_run_per(double snr_db, bool rare)
+{
+    use_direct(snr_db, COCAST_FADING_BLOCK, 1);
+    const struct cocast_point point = run_weighted(SEEDS, 30000, rare);
+    return cocast_point_rates(&point).packet;
+}
+
+START_TEST(the_pers_interval_covers_it_from_nearly_all_lost_to_nearly_none)
+{
+    const double per = long_run_per(lossy_fades[_i].snr_db, lossy_fades[_i].rare);
+    use_direct(lossy_fades[_i].snr_db, COCAST_FADING_BLOCK, lossy_fades[_i].hold_rounds);
+    int covered = 0;
+    double width = 0;
+    for (int seed = 0; seed < SEEDS; seed++) {
+        const struct cocast_point point = run_weighted(seed, 200, lossy_fades[_i].rare);
+        const struct cocast_interval interval = cocast_tally_packet_interval(&point.tally);
+        ck_assert_double_eq_tol(interval.ber / cocast_point_rates(&point).packet, 1, 1e-9);
+        covered += interval.low <= per && per <= interval.high;
+        width += (interval.high - interval.low) / SEEDS;
+    }
+    /* Wald's, with a trial for each fade that a point needs. */
+    const double trials = (lossy_fades[_i].hold_rounds > 1 ? 50 : 200) / per;
+    ck_assert_int_ge(covered, 90);
+    ck_assert_double_lt(width, 2 * 2 * 1.96 * sqrt(per * (1 - per) / trials));
+}
+END_TEST
+
+START_TEST(with_no_packet_lost_or_all_the_pers_interval_allows_for_other_rounds)
+{
+    struct cocast_tally tally = {0};
+    cocast_tally_add_span(&tally, 1000, _i * 1000,
+                          &(struct cocast_errors){.bits = 384000,
+                                                  .bit_errors = _i * 192000,
+                                                  .packets = 3000,
+                                                  .packet_errors = _i * 3000});
+    const struct cocast_interval interval = cocast_tally_packet_interval(&tally);
+    ck_assert_double_eq(_i ? interval.high : interval.low, _i);
+    /* Poisson's bound on a count of 0 rounds. */
+    ck_assert_double_eq_tol(interval.high - interval.low, -log(0.025) / 1000, 4e-5);
+}
+END_TEST
+
 START_TEST(under_jakes_fading_of_any_speed_the_interval_covers_the_true_ber)
 {
     use_direct(15, COCAST_FADING_JAKES, 1);
@@ -352,6 +411,10 @@ void unit_tests(TCase *tests)
                         0, COCAST_COUNT(held_fades));
     tcase_add_loop_test(tests, a_live_interval_covers_the_true_ber_with_the_hold_measured, 0,
                         COCAST_COUNT(held_fades));
+    tcase_add_loop_test(tests, the_pers_interval_covers_it_from_nearly_all_lost_to_nearly_none, 0,
+                        COCAST_COUNT(lossy_fades));
+    tcase_add_loop_test(tests, with_no_packet_lost_or_all_the_pers_interval_allows_for_other_rounds,
+                        0, 2);
     tcase_add_loop_test(tests, text_in_a_csv_cell_stays_text_and_can_be_read_back, 0,
                         COCAST_COUNT(cells));
     tcase_add_loop_test(tests, the_length_of_a_smooth_fade_is_measured_at_any_snr, 0, 2);

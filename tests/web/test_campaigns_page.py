@@ -60,7 +60,7 @@ def test_every_nodes_campaigns_are_listed_overlaid_and_gone_once_deleted(bed, pa
     page.expect("#campaign-progress", "Campaign 1 on node 3 · 1 of 1 point measured")
     page.click("[data-campaign='1.1'] a")
     page.expect("#campaign h2", "plain")
-    for words in "BPSK", "block fading", "sources 1+2", "virtual air", first["created"][:10]:
+    for words in "BPSK", "block fading", "sources 1+2", "Measured: emulator", first["created"][:10]:
         assert words in page.text("#campaign-plot .caption")
     assert f"{first['series'][0]['fit']['diversity']:.2f} ±" in page.text("#campaign table")
 
@@ -74,6 +74,11 @@ def test_every_nodes_campaigns_are_listed_overlaid_and_gone_once_deleted(bed, pa
         drawn = re.findall(r"at \d+: (\S+)", page.text("#campaign-plot title").replace("−", "-"))
         assert [scale * float(text) for text in drawn] == pytest.approx(
             [float(row[column]) for row in rows], rel=0.006)
+        assert len(page.all("#campaign-plot .bar")) == len(rows)
+        page.expect("#campaign-plot .caption", "Bars: 95% interval.")
+    drawn = re.findall(r"\((\S+) to (\S+)\)", page.text("#campaign-plot title").replace("−", "-"))
+    assert [float(end) for ends in drawn for end in ends] == pytest.approx(
+        [float(row[end]) for row in rows for end in ("per_low", "per_high")], rel=0.006)
 
     page.click("#metric button")
     page.click("[data-campaign='3.1'] input")
@@ -115,25 +120,32 @@ def test_the_editor_places_each_refusal_and_an_old_campaign_runs_again(bed, page
     page.type("[name='channel.inter_node_gain_db']", "loud")
     refused(page, "channel.inter_node_gain_db", "loud")
     page.type("[name='channel.inter_node_gain_db']", "12")
-    page.click(".series summary")
+    page.click(".series details:nth-of-type(1) summary")
+    page.type("[name=series-group_size]", "-1")
+    refused(page, "series-group_size", "-1")
+    page.choose("[name=series-detector]", "survivor")
+    page.click(".series details:nth-of-type(2) summary")
     page.choose("[name=series-role-2]", "destination")
+    page.type("[name=series-group_size]", "2")
     page.click("#start")
     page.expect(".series-roles > .error", "destination")
     page.choose("[name=series-role-2]", "idle")
     page.choose("[name=series-scheme]", "direct")
+    page.choose("[name=series-detection]", "coherent")
     page.type("[name=max_rounds]", "20")
     page.click("#start")
     page.expect("#campaign-running", "Campaign 1 is running on node 1")
     first = ended(network, 1, 1)
     assert first["request"]["axis"] == {"setting": "ebn0_db", "values": [5, 10]}
-    assert first["request"]["series"] == [
-        {"name": "direct", "network": {"scheme": "direct", "roles": {"2": "idle"}}}]
+    assert first["request"]["series"] == [{"name": "direct", "network": {
+        "scheme": "direct", "roles": {"2": "idle"}, "options": {"detection": "coherent"}}}]
     page.expect("#campaign-plot", "Eb/N0 (dB)")
     page.expect("#campaign-settings", "channel.inter_node_gain_db=12")
 
     network[1].patch("channel", {"fading": "none"})
     page.click("#edit-campaign")
     page.expect("[name=from]", "campaign 1 on node 1")
+    assert page.value("[name=series-detection]") == "coherent"
     page.type("[name=values]", "10")
     page.click("#start")
     page.expect("#campaign-running", "Campaign 2")

@@ -15,8 +15,6 @@ import * as format from '../format.js';
  * @property {string} [unit] of a linear axis; a rate's axis is logarithmic
  * @property {(point: CampaignPoint) => Reading | null} measured
  * @property {(point: CampaignPoint) => number | null | undefined} predicted
- * @property {string} bars what the caption says of confidence intervals
- * @property {string} [arrow] and of a bound
  */
 
 /**
@@ -37,10 +35,24 @@ function goodput(point, lost) {
   return rate === null || lost == null ? null : rate * Math.max(0, 1 - lost);
 }
 
+/**
+ * A point that 0.1.0 counted has none.
+ * @param {CampaignPoint} point @returns {[number, number] | undefined}
+ */
+const perInterval = ({per_low: low, per_high: high}) => (
+  low == null || high == null ? undefined : [low, high]);
+
+/**
+ * @param {number} value @param {[number, number] | undefined} interval
+ * @param {(value: number) => string} write @returns {Reading}
+ */
+const reading = (value, interval, write) => ({value, interval,
+  text: write(value) + (interval ? ` (${interval.map(write).join(' to ')})` : '')});
+
 /** @type {Record<'ber' | 'per' | 'goodput', Metric>} */
 export const METRICS = {
   ber: {
-    title: 'Bit error rate', bars: 'Bars: 95% interval.', arrow: 'no errors, an upper bound',
+    title: 'Bit error rate',
     predicted: ({prediction}) => prediction?.ber,
     measured(point) {
       if (!point.bits) return null;
@@ -50,25 +62,25 @@ export const METRICS = {
         {value, interval: [low, high], text};
     },
   },
-  // Packets in one fade fail together, so a binomial interval would be too narrow.
   per: {
-    title: 'Packet error rate', bars: 'No confidence intervals.',
-    arrow: 'no errors, drawn at one error',
+    title: 'Packet error rate',
     predicted: ({prediction}) => prediction?.per,
     measured(point) {
       const value = per(point);
-      if (value === null) return null;
-      return value ? {value, text: format.scientific(value)} :
-        {value: 1 / point.packets, bound: true, text: `0 in ${format.count(point.packets)}`};
+      if (value) return reading(value, perInterval(point), (it) => format.scientific(it));
+      const high = point.per_high;
+      return high ? {value: high, bound: true, text: `< ${format.scientific(high, 2)}`} : null;
     },
   },
   goodput: {
-    title: 'Goodput', unit: 'bit/s', bars: 'No confidence intervals.',
+    title: 'Goodput', unit: 'bit/s',
     predicted: (point) => goodput(point, point.prediction?.per),
     measured(point) {
       const value = goodput(point, per(point));
       if (value === null) return null;
-      return {value, text: value < 1 ? '0 bit/s' : format.prefixed(value, 'bit/s', 3)};
+      const ends = perInterval(point)?.map((lost) => Number(goodput(point, lost)));
+      return reading(value, ends && [ends[1], ends[0]], (it) => (
+        it < 1 ? '0 bit/s' : format.prefixed(it, 'bit/s', 3)));
     },
   },
 };

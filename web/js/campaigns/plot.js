@@ -42,12 +42,15 @@ class Sheet {
   }
 }
 
-/** @param {import('./metrics.js').Reading} reading @param {Scale} y */
-function barPath({value, bound, interval}, y) {
+/** @param {number} end @param {number} value @param {Metric} metric */
+const isCut = (end, value, {unit}) => !unit && end < value * DEEPEST_BAR;
+
+/** @param {import('./metrics.js').Reading} reading @param {Scale} y @param {Metric} metric */
+function barPath({value, bound, interval}, y, metric) {
   if (bound) return `M-5 ${y.place(value)}h10m-5 0v14${ARROWHEAD}`;
   if (!interval) return '';
   const [low, high] = interval;
-  const end = low < value * DEEPEST_BAR ? `${y.place(0)}${ARROWHEAD}` : `${y.place(low)}m-4 0h8`;
+  const end = isCut(low, value, metric) ? `${y.place(0)}${ARROWHEAD}` : `${y.place(low)}m-4 0h8`;
   return `M-4 ${y.place(high)}h8m-4 0V${end}`;
 }
 
@@ -56,7 +59,7 @@ function drawPoint(point, {x, y, metric, paint}, marker) {
   const reading = metric.measured(point);
   if (!reading) return null;
   const hollow = point.state !== 'done' || Boolean(point.flags?.length);
-  const bar = barPath(reading, y);
+  const bar = barPath(reading, y, metric);
   return svg('g', {
     transform: `translate(${x.place(point.value)} 0)`, class: `point ${point.state}`,
     opacity: point.state === 'done' ? null : 0.5,
@@ -94,7 +97,7 @@ function drawCurve({points}, index, frame) {
 function extentOf(point, metric) {
   const {value = 0, bound, interval} = metric.measured(point) ?? {};
   return [metric.predicted(point) ?? 0, value, bound ? value / 3 : 0,
-    ...(interval ?? []).map((end) => (end < value * DEEPEST_BAR ? value / 10 : end))];
+    ...(interval ?? []).map((end) => (isCut(end, value, metric) ? value / 10 : end))];
 }
 
 /** @param {import('./axes.js').Tick} tick @param {import('../dom.js').Attributes} where */
@@ -167,10 +170,14 @@ function provenance(campaign) {
 function marks(points, metric) {
   const origins = new Set(points.flatMap(({origin}) => (origin ? [format.origin(origin)] : [])));
   const flags = [...new Set(points.flatMap((point) => point.flags ?? []))];
+  const readings = points.filter(({bits}) => bits).map(metric.measured);
   return [
-    origins.size > 0 && `Measured: ${[...origins].join(', ')}. ${metric.bars}`,
+    origins.size > 0 && `Measured: ${[...origins].join(', ')}.`,
+    readings.some((it) => it?.interval) && 'Bars: 95% interval.',
+    readings.some((it) => !it?.interval && !it?.bound) &&
+      'Points that cocast 0.1.0 counted have no interval.',
     points.some(metric.predicted) && 'Dashed: simulated.',
-    points.some((point) => metric.measured(point)?.bound) && `Arrow: ${metric.arrow}.`,
+    readings.some((it) => it?.bound) && 'Arrow: no errors, an upper bound.',
     flags.length > 0 && `Hollow: flagged, as ${flags.map(flagMeaning).join('; or ')}.`,
   ].filter(Boolean).join(' ');
 }
