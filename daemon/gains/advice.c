@@ -4,6 +4,9 @@
 
 #include <math.h>
 
+/* A driver may round a gain by less. */
+static const double apart_db = 0.5;
+
 static bool is_at_top(const struct cocast_gain_plan *plan, int node)
 {
     const double step_db = plan->forecast.tx_step_db[node];
@@ -88,14 +91,57 @@ static json_t *of_receiver(const struct cocast_gain_plan *plan, int id)
                                                                : "even at its lowest gain");
 }
 
+/* Since the start of the run, or in a survey from now. */
+static double moved_db(const struct cocast_gain_plan *plan, int node)
+{
+    const double now_db = plan->readings->nodes[node].tx.now_db;
+    return plan->forecast.tx_step_db[node] +
+           (plan->history ? now_db - plan->history->first_tx_db[node] : 0);
+}
+
+static const char *why_apart(const struct cocast_gain_plan *plan, cocast_nodeset senders)
+{
+    COCAST_EACH_NODE (node, senders) {
+        if (!cocast_nodeset_has(plan->senders, node))
+            return "a sender that nobody hears keeps its gain";
+        if (plan->history && isfinite(plan->history->ceiling_db[node]))
+            return "an SNR did not follow its sender's gain";
+    }
+    return "a receiver would clip or a link lose SNR";
+}
+
+/* Judged by the gains themselves, since many rules can part them. */
+static json_t *of_power_split(const struct cocast_gain_plan *plan)
+{
+    const struct cocast_plan *slots = &plan->readings->schedule->plan;
+    const cocast_nodeset senders = slots->sources | slots->relays;
+    double least_db = INFINITY, most_db = -INFINITY;
+    COCAST_EACH_NODE (node, senders) {
+        least_db = fmin(least_db, moved_db(plan, node));
+        most_db = fmax(most_db, moved_db(plan, node));
+    }
+    if (plan->request->level || plan->readings->bench || !(most_db - least_db > apart_db))
+        return NULL;
+    cocast_nodeset behind = 0;
+    COCAST_EACH_NODE (node, senders)
+        behind |= most_db - moved_db(plan, node) > apart_db ? cocast_node_bit(node) : 0;
+    return json_sprintf("the TX gain of %s falls behind the other senders' by up to %.0f dB, since "
+                        "%s; the power split %s",
+                        cocast_node_list(behind).text, most_db - least_db, why_apart(plan, senders),
+                        plan->history ? "has changed" : "will change");
+}
+
+static void add_sentence(json_t *advice, json_t *sentence)
+{
+    if (sentence)
+        json_array_append_new(advice, sentence);
+}
+
 void cocast_gain_advise(const struct cocast_gain_plan *plan, json_t *advice, json_t *unmended)
 {
     const struct cocast_readings *readings = plan->readings;
-    COCAST_EACH_NODE (node, readings->schedule->members) {
-        json_t *sentence = of_receiver(plan, node);
-        if (sentence)
-            json_array_append_new(advice, sentence);
-    }
+    COCAST_EACH_NODE (node, readings->schedule->members)
+        add_sentence(advice, of_receiver(plan, node));
     COCAST_EACH_LINK (from, to, readings) {
         const struct cocast_link_reading *link = &readings->links[from][to];
         const char *cause = "unheard";
@@ -108,4 +154,5 @@ void cocast_gain_advise(const struct cocast_gain_plan *plan, json_t *advice, jso
         if (unmended)
             json_object_set_new(unmended, cocast_link_key(from, to).text, json_string(cause));
     }
+    add_sentence(advice, of_power_split(plan));
 }

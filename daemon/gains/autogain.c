@@ -197,16 +197,10 @@ static json_t *describe(const struct cocast_gain_search *search, const char *sta
 static json_t *describe_result(const struct cocast_gain_search *search)
 {
     json_t *document = describe(search, "done", "");
-    json_t *advice = json_object_get(document, "advice");
     json_object_set_new(document, "changes", list_changes(search));
     json_object_set_new(document, "links", list_links(search));
-    cocast_gain_advise(&search->plan, advice, json_object_get(document, "unmended"));
-    if (search->moved_alone)
-        json_array_append_new(
-            advice,
-            json_sprintf("the TX gain of %s did not move with the others, since a receiver "
-                         "would have clipped or a link lost SNR; the power split has changed",
-                         cocast_node_list(search->moved_alone).text));
+    cocast_gain_advise(&search->plan, json_object_get(document, "advice"),
+                       json_object_get(document, "unmended"));
     return document;
 }
 

@@ -122,7 +122,7 @@ static void choose_transmitters(struct cocast_gain_plan *plan)
         if (history && history->sought[from])
             movable |= cocast_node_bit(from) | ~senders;
     }
-    plan->senders = plan->others = plan->moved_alone = 0;
+    plan->senders = plan->others = 0;
     plan->forecast = (struct cocast_forecast){0};
     COCAST_EACH_NODE (node, readings->schedule->members) {
         struct cocast_gain *tx = &plan->tx[node];
@@ -272,32 +272,25 @@ static void lower_together(struct cocast_gain_plan *plan)
             return;
 }
 
-/* The nodes that it moved. */
-static cocast_nodeset relieve_alone(struct cocast_gain_plan *plan)
+static bool relieve_alone(struct cocast_gain_plan *plan)
 {
     const struct cocast_forecast *forecast = &plan->forecast;
-    COCAST_EACH_NODE (to, plan->readings->schedule->members) {
-        const cocast_nodeset loudest = loudest_at(plan, to);
+    COCAST_EACH_NODE (to, plan->readings->schedule->members)
         if (forecast->overload_db[to] + forecast->loss_db[to] > 0 &&
-            relieve_once(plan, loudest, -1, true))
-            return loudest;
-    }
+            relieve_once(plan, loudest_at(plan, to), -1, true))
+            return true;
     COCAST_EACH_NODE (node, plan->senders | plan->others)
         if (relieve_once(plan, cocast_node_bit(node), 1, true))
-            return cocast_node_bit(node);
-    return 0;
+            return true;
+    return false;
 }
 
 /* The last resort. Less harm than a reading's own error is not worth another power split. */
 static void move_alone(struct cocast_gain_plan *plan)
 {
-    for (int i = 0; i < MOST_STEPS && harm(plan, &plan->forecast) > tolerance_db; i++) {
-        const cocast_nodeset moved = relieve_alone(plan);
-        if (!moved)
+    for (int i = 0; i < MOST_STEPS && harm(plan, &plan->forecast) > tolerance_db; i++)
+        if (!relieve_alone(plan))
             return;
-        if ((moved & plan->senders) != plan->senders)
-            plan->moved_alone |= moved & plan->senders;
-    }
 }
 
 /* ---- Levelling ---- */
@@ -373,10 +366,8 @@ void cocast_gain_plan_make(struct cocast_gain_plan *plan)
     if (!readings->bench)
         raise_together(plan);
     move_alone(plan);
-    if (plan->request->level || readings->bench) {
+    if (plan->request->level || readings->bench)
         raise_each(plan);
-        plan->moved_alone = 0;
-    }
     if (!plan->history)
         return;
     COCAST_EACH_NODE (node, readings->schedule->members)

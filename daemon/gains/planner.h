@@ -41,7 +41,6 @@ struct cocast_gain_plan {
     struct cocast_gain tx[COCAST_NODE_TABLE]; /* under their ceilings */
     cocast_nodeset senders;                   /* of slots, if their gains may move */
     cocast_nodeset others;                    /* that send only beacons; likewise */
-    cocast_nodeset moved_alone;               /* senders for which 1 or 2 overruled 3 */
     struct cocast_forecast forecast;
 };
 

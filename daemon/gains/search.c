@@ -167,7 +167,6 @@ static void note_step(struct cocast_gain_search *search)
         search->stepped_from_db[node][0] = readings->nodes[node].rx.now_db;
         search->stepped_from_db[node][1] = readings->nodes[node].tx.now_db;
     }
-    search->moved_alone |= search->plan.moved_alone;
     search->steps++;
     search->confirming = false;
 }

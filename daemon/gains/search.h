@@ -12,7 +12,7 @@ struct cocast_gain_search {
     struct cocast_gain_plan plan;
     int steps;
     double started_s;
-    cocast_nodeset raised, moved_alone;
+    cocast_nodeset raised;
     cocast_nodeset clipping; /* receivers that have clipped ever since the start */
 
     bool begun, searched; /* it has a first reading; it has raised a gain for an unheard link */

@@ -86,13 +86,21 @@ def test_a_limit_holds_all_gains_back_until_levelling_is_asked_for(bed, cocast):
     assert snrs["2-3"] >= 19.7 and snrs["1-3"] == pytest.approx(snrs["2-3"], abs=1.1)
 
 
-def test_a_sender_that_nobody_hears_goes_back_while_the_others_are_mended(bed):
-    network = bed(DIRECT, {**STATIC, "channel.snr_db": 15, "channel.links.2-3.gain_db": CUT_DB})
+@pytest.mark.parametrize("by_anybody", [pytest.param(True, marks=pytest.mark.long), False])
+def test_a_sender_that_is_not_heard_goes_back_while_the_others_are_mended(bed, by_anybody):
+    network = bed(DIRECT, {**STATIC, "channel.snr_db": 15, "channel.links": {
+        "2-3": {"gain_db": CUT_DB}, "1-2": {"gain_db": 0},
+        "2-1": {"gain_db": 0 if by_anybody else CUT_DB}}})
     seen = []
     run = autogain(network, {"search_db": 12}, each_step=recorder(network, 2, seen))
     assert max(seen) == 52
     assert run["unmended"] == {"2-3": "unheard"}
-    assert 20 <= true_snrs(network)["1-3"] < 22 and tx_gains(network)[2] <= tx_gains(network)[1]
+    assert 20 <= true_snrs(network)["1-3"] < 22
+    after = tx_gains(network)
+    assert after[2] == (after[1] if by_anybody else 40)
+    assert [text for text in run["advice"] if "power split" in text] == ([] if by_anybody else [
+        f"the TX gain of node 2 falls behind the other senders' by up to {after[1] - 40:.0f} dB, "
+        "since a sender that nobody hears keeps its gain; the power split has changed"])
 
 
 def test_it_goes_back_when_the_snr_does_not_follow(bed):
@@ -246,11 +254,8 @@ def check_random_start(bed, links, seed):
         if entry["used"] and link not in run["unmended"]:
             assert snrs[link] > 20 - TOLERANCE_DB[fading], (link, story)
         assert snrs[link] < 23 or run["unmended"].get(link) in (None, "unheard"), (link, story)
-    if not level and "power split has changed" not in str(run["advice"]):
-        heard = [node for node in (1, 2, 3) if any(
-            link.startswith(f"{node}-") and entry["snr_db"] is not None
-            for link, entry in run["links"].items())]
-        assert len({round(after[node][1] - before[node][1]) for node in heard}) <= 1, story
+    parted = len({round(after[node][1] - before[node][1]) for node in (1, 2, 3)}) > 1
+    assert ("power split has changed" in str(run["advice"])) == (parted and not level), story
 
 
 @pytest.mark.statistical

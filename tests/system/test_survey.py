@@ -86,6 +86,18 @@ def test_one_weak_link_turns_no_good_sender_down(bed):
     assert "link 2-3" in advice and "highest TX gain" in advice
 
 
+def test_it_says_when_its_gains_would_change_the_power_split(bed):
+    network = bed(DIRECT, {**STATIC, "channel.snr_db": 12, "channel.links.1-3.gain_db": 0,
+                           "channel.links.2-3.gain_db": CUT_DB, "channel.links.1-2.gain_db": 0,
+                           "channel.links.2-1.gain_db": CUT_DB})
+    network.run_for(1.5)
+    survey = follow(network, {"level": False}, duration_s=0.1)
+    apart_db = tx_gains(network)[1] - tx_gains(network)[2]
+    advice = survey["advice"][-1]
+    assert f"node 2 falls behind the other senders' by up to {apart_db:.0f} dB" in advice
+    assert apart_db > 6 and advice.endswith("the power split will change")
+
+
 def test_weak_links_get_tx_gain(bed):
     network = bed(SMALL, {**STATIC, "channel.snr_db": 6})
     network.run_for(2)
