@@ -11,6 +11,9 @@
  *            The label is the angle of the sum over bins of Y[k] conj(Y[k-1]^2 / Y[k-2]).
  * paper      That detector with no rotation.
  *
+ * On one carrier the relays' rows add up to one channel, which can be 0. With `rotate_rows`,
+ * predictor has grid's rotation, and the rows' powers then add up to those of the relays' links.
+ *
  * Where the rows of a diagonal code differ, grid and paper must first take the decided symbols out
  * of the earlier rows, as in the paper's eq. 19, and so an error can propagate.
  */
@@ -19,7 +22,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { OPTION_DETECTOR = COCAST_DDD_OPTION_COUNT };
+enum { OPTION_DETECTOR = COCAST_DDD_OPTION_COUNT, OPTION_ROTATE };
 enum { PREDICTOR, GRID, PAPER };
 
 /* With more relays, the known symbols would give hardly more equations than there are taps. */
@@ -32,6 +35,11 @@ static const struct cocast_option options[] = {
                          .choices = (const char *const[]){"predictor", "grid", "paper", NULL},
                          .help = "predictor works at any carrier offsets. grid has full diversity "
                                  "on one carrier. paper is as published."},
+    [OPTION_ROTATE] = {.key = "rotate_rows",
+                       .type = COCAST_OPTION_FLAG,
+                       .help = "For predictor: the relays rotate their rows as for grid, so that "
+                               "they cannot cancel each other on one carrier.",
+                       .added_later = true},
 };
 
 struct s_ddd {
@@ -53,6 +61,12 @@ struct block {
 static int known_symbols(const struct cocast_plan *plan)
 {
     return plan->option_values[OPTION_DETECTOR] == PREDICTOR ? TRAINING : COCAST_DDD_REFERENCES;
+}
+
+static bool rotates_rows(const struct cocast_plan *plan)
+{
+    const int detector = (int)plan->option_values[OPTION_DETECTOR];
+    return detector == GRID || (detector == PREDICTOR && plan->option_values[OPTION_ROTATE] != 0);
 }
 
 static bool plan_round(const struct cocast_network *network, struct cocast_plan *plan,
@@ -78,10 +92,13 @@ static bool plan_round(const struct cocast_network *network, struct cocast_plan 
         !cocast_ddd_is_diagonal(network, plan))
         cocast_plan_warn(plan, "no_error_propagation has no effect here: where all rows carry one "
                                "symbol, earlier decisions cancel out of the detector");
+    if (plan->option_values[OPTION_ROTATE] != 0 && detector != PREDICTOR)
+        cocast_plan_warn(plan, "rotate_rows has an effect only with the detector predictor");
     if (relays == 1)
         return true;
-    plan->diversity = detector == GRID ? relays : detector == PREDICTOR ? 2 : 1;
-    plan->senders_stay_apart = plan->needs_one_carrier = detector == GRID;
+    plan->diversity = rotates_rows(plan) ? relays : detector == PREDICTOR ? 2 : 1;
+    plan->senders_stay_apart = rotates_rows(plan);
+    plan->needs_one_carrier = detector == GRID;
     if (detector == PAPER)
         cocast_plan_warn(plan, "the paper's detector has no diversity on one carrier, and an error "
                                "floor when the relays' carriers differ");
@@ -117,7 +134,8 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     }
     const float amplitude = cocast_ddd_relay_amplitude(
         &self->ddd, round, base->plan->slots[slot].energy[base->node], emission->reported_gain);
-    const int r = self->detector == GRID ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
+    const int r =
+        rotates_rows(base->plan) ? cocast_nodeset_rank(base->plan->relays, base->node) : 0;
     emission->forwarded = amplitude > 0 ? base->plan->sources : 0;
     cocast_cf *x = emission->symbols;
     for (int first = 0; first < base->network->packet_symbols; first += self->ddd.depth) {

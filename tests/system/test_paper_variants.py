@@ -85,6 +85,14 @@ def test_errors_propagate_in_the_predictor_unless_it_is_told_the_truth():
     assert ideal < real / 2
 
 
+@pytest.mark.statistical
+def test_rotated_rows_give_the_predictor_diversity_on_one_carrier():
+    sets = {"network.options.detector": "predictor", "network.idealisations": ERROR_FREE}
+    [plain], [rotated] = (bers("s-ddd", 18, {**sets, "network.options.rotate_rows": rotate},
+                               error_rounds=100) for rotate in (False, True))
+    assert rotated < plain / 5
+
+
 def test_the_longest_packet_crosses_the_air():
     counters = live.count("tdm-ddd-2-hybrid", 45, 4, {
         "network.packet_symbols": 16384, "network.options.interleaver_depth": 200,
@@ -206,6 +214,8 @@ VARIANTS = {
     "dqsfc-coherent": ("dqsfc-2", {"network.options.detection": "coherent"}, 14, 1500),
     "tdm-ddd-diagonal": ("tdm-ddd-2-hybrid", DIAGONAL, 28, 6000),
     "s-ddd-diagonal": ("s-ddd-2-grid", DIAGONAL, 30, 6000),
+    "s-ddd-rotated": ("s-ddd-2-predictor", {"network.options.rotate_rows": True,
+                                            "channel.residual_offset_per_symbol": 0}, 17, 6000),
     "cyclotomic-weight": ("cyclotomic-1", {"network.power_split": None,
                                            "network.options.weight": 1.3}, 19, 8000),
     "cyclotomic-3-relays": ("cyclotomic-2", {"network.roles": relays(3),
@@ -233,3 +243,5 @@ def test_relays_that_can_cancel_on_radios_are_warned_of(bed):
     assert node.post("network/check", {})["warnings"] == []
     [warning] = node.post("network/check", {"options": {"detector": "predictor"}})["warnings"]
     assert "can cancel" in warning
+    assert node.post("network/check", {"options": {"detector": "predictor",
+                                                   "rotate_rows": True}})["warnings"] == []
