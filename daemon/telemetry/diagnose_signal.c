@@ -16,6 +16,9 @@ static const double fading_margin = 10;
  * that it seems to have, over that product's square. */
 static const double least_compression = 0.02, isi_of_compression = 0.2;
 
+/* Below this, the real noise shows in the EVM under a bench channel. */
+static const double least_bench_margin = 10;
+
 static const double least_steps_a_second = 2.5;
 enum { FEWEST_STEPS = 6, FEWEST_LOSSES = 2 };
 
@@ -170,6 +173,19 @@ static void find_distortion(const struct link *link, bool explained)
         (explained || !quality->fades_slowly || !matters(link, quality->distortion, 1)))
         return;
     const double evm_db = decibels(quality->distortion + 1 / quality->burst_snr);
+    const double margin = link->exam->snapshot->counters.links[from].bench_margin;
+    if (!compressed && margin > 0 && margin < least_bench_margin) {
+        cocast_diagnosis_add(
+            link->exam->list, COCAST_DISTORTION, link->subject,
+            json_sprintf("node %d reaches node %d with an EVM of %.0f dB at an SNR of %.0f dB, "
+                         "since the bench channel's noise is only %.0f dB over the real noise",
+                         from, to, evm_db, decibels(quality->burst_snr),
+                         round(decibels(margin)) + 0.0),
+            json_sprintf("raise node %d's tx_gain_db (`cocast ctl autogain` sets every gain), or "
+                         "lower snr_db in network.bench_channel",
+                         from));
+        return;
+    }
     if (!compressed && quality->phase_noise > quality->distortion / 2) {
         cocast_diagnosis_add(
             link->exam->list, COCAST_DISTORTION, link->subject,

@@ -133,7 +133,7 @@ json_t *cocast_node_diagnoses(struct cocast_node *node, const struct cocast_reco
                                is_destination ? 0 : node->id);
     find_second_timekeeper(&exam);
     pthread_mutex_unlock(&peers->lock);
-    if (is_destination && !cocast_diagnoses_explain_errors(list))
+    if (is_destination)
         cocast_unexplained_diagnose(node->unexplained, snapshot, list);
     return list;
 }

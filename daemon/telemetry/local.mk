@@ -4,6 +4,7 @@ daemon_libdaemon_la_SOURCES += daemon/telemetry/diagnose.c daemon/telemetry/diag
 daemon_libdaemon_la_SOURCES += daemon/telemetry/diagnoses.c daemon/telemetry/diagnoses.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/diagnose_signal.c
 daemon_libdaemon_la_SOURCES += daemon/telemetry/metrics.c daemon/telemetry/metrics.h
+daemon_libdaemon_la_SOURCES += daemon/telemetry/phase_check.c daemon/telemetry/phase_check.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/round_watch.c daemon/telemetry/round_watch.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/signal.c daemon/telemetry/signal.h
 daemon_libdaemon_la_SOURCES += daemon/telemetry/status.c daemon/telemetry/status.h

@@ -1,6 +1,7 @@
 #include "daemon/telemetry/unexplained.h"
 
 #include "api/diagnosis.h"
+#include "daemon/telemetry/phase_check.h"
 #include "daemon/telemetry/round_watch.h"
 #include "dsp/sim/error_check.h"
 #include "dsp/sim/replay.h"
@@ -20,6 +21,7 @@ struct verdict {
     bool found;
     struct cocast_excess_errors finding;
     int source;
+    struct cocast_phase_verdict phases;
 };
 
 struct cocast_unexplained {
@@ -31,6 +33,7 @@ struct cocast_unexplained {
     struct cocast_replay *replay;
     double allowance_s;
     struct cocast_error_check check;
+    struct cocast_phase_check phases;
 
     pthread_mutex_t lock;
     struct verdict verdict;
@@ -53,6 +56,7 @@ static void start_again(struct cocast_unexplained *self, const struct cocast_rec
     self->armed = false;
     self->allowance_s = replay_allowance_s;
     cocast_error_check_init(&self->check, 1 / round_s(network));
+    cocast_phase_check_init(&self->phases, 1 / round_s(network));
 }
 
 /* A plug-in's work is done in another process. */
@@ -87,8 +91,10 @@ static void compare(struct cocast_unexplained *self, const struct cocast_record 
     if (!self->replay || self->allowance_s <= 0)
         return;
     const double began_s = time_spent_s(network);
-    if (cocast_replay_round(self->replay, round, replayed))
+    if (cocast_replay_round(self->replay, round, replayed)) {
         cocast_error_check_add(&self->check, packets->round, packets->packets, counted, replayed);
+        cocast_phase_check_add(&self->phases, self->replay, packets, counted, replayed);
+    }
     self->allowance_s -= time_spent_s(network) - began_s;
 }
 
@@ -99,10 +105,13 @@ static void take(void *context, struct cocast_record *network,
     const struct cocast_round_record *record = round->packets;
     if (record->kind == COCAST_RECORD_RESET || record->generation != self->generation)
         start_again(self, network);
-    if (record->kind == COCAST_RECORD_SPOILT)
+    if (record->kind == COCAST_RECORD_SPOILT) {
         cocast_error_check_spoil(&self->check, record->round);
+        cocast_phase_check_spoil(&self->phases, record->round);
+    }
     if (record->kind == COCAST_RECORD_PACKETS && record->packets && !record->spoilt)
         compare(self, network, round);
+    cocast_phase_check_judge(&self->phases, &network->network);
 }
 
 static bool wants_links(void *context)
@@ -117,7 +126,7 @@ static void publish(void *context, uint64_t lost_packets)
     struct cocast_unexplained *self = context;
     pthread_mutex_lock(&self->lock);
     self->verdict = (struct verdict){self->generation, self->check.found, self->check.finding,
-                                     self->check.source};
+                                     self->check.source, self->phases.verdict};
     pthread_mutex_unlock(&self->lock);
 }
 
@@ -164,7 +173,11 @@ void cocast_unexplained_diagnose(struct cocast_unexplained *self,
     pthread_mutex_unlock(&self->lock);
     if (cocast_nodeset_size(snapshot->counters.sources) == 1)
         verdict.source = 0;
-    if (verdict.found && verdict.generation == snapshot->generation)
+    if (verdict.generation != snapshot->generation)
+        return;
+    if (!verdict.found)
+        cocast_phase_diagnose(&verdict.phases, list);
+    else if (!cocast_diagnoses_explain_errors(list))
         cocast_diagnosis_add(
             list, COCAST_UNEXPLAINED_ERRORS, (struct cocast_subject){0}, describe(&verdict),
             json_string("do not take this BER for the scheme's. Check that every node stays "

@@ -9,7 +9,8 @@
 struct cocast_unexplained *cocast_unexplained_create(struct cocast_node *node);
 void cocast_unexplained_destroy(struct cocast_unexplained *self);
 
-/* Adds the diagnosis to the list if it holds. */
+/* Adds the diagnosis if it holds, and nothing in the list explains the errors. Or adds that of
+ * phase_check.h, which comes from the same replays. */
 void cocast_unexplained_diagnose(struct cocast_unexplained *self,
                                  const struct cocast_engine_snapshot *snapshot, json_t *list);
 

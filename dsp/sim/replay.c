@@ -29,12 +29,19 @@ enum { MOVING_TAPS = 8, PREAMBLE_TO_PAYLOAD = 20 };
 /* A gain that moves by less than this in a burst, against the noise, is taken as constant. */
 #define LEAST_MOVEMENT 0.05
 
+/* A link is static if its gain's variance is under this share of its squared mean, over that many
+ * bursts. That is a K-factor of 16 dB. */
+#define STATIC_VARIANCE 0.05F
+enum { FEWEST_STATIC_BURSTS = 64, STATIC_MEMORY = 1024 };
+
 /* One link in one slot, as it was last measured. */
 struct path {
     int64_t round;
     struct cocast_burst_record burst;
     struct cocast_tap_record *taps;
     cocast_cf *channel;
+    int gains_averaged;
+    float gain_mean, gain_variance;
 };
 
 struct cocast_replay {
@@ -51,6 +58,7 @@ struct cocast_replay {
     struct cocast_fft ffts[COCAST_MAX_SLOTS];
     cocast_cf *fades, *response;
     int64_t round;
+    bool in_phase;
     uint64_t key; /* a new one for each draw */
     int *bit_errors;
 };
@@ -64,6 +72,27 @@ static struct path *path_of(const struct cocast_replay *replay, int slot, int se
 }
 
 /* ---- The channel ---- */
+
+static void note_gain(struct path *path, float gain)
+{
+    path->gains_averaged += path->gains_averaged < STATIC_MEMORY;
+    const float share = 1.0F / path->gains_averaged, step = gain - path->gain_mean;
+    path->gain_mean += share * step;
+    path->gain_variance = (1 - share) * (path->gain_variance + share * step * step);
+}
+
+static bool is_static(const struct path *path)
+{
+    return path->gains_averaged >= FEWEST_STATIC_BURSTS &&
+           path->gain_variance < STATIC_VARIANCE * path->gain_mean * path->gain_mean;
+}
+
+/* What turns a path's `gain` to the phase at which it is replayed. */
+static cocast_cf turn_of(const struct cocast_replay *replay, const struct path *path,
+                         cocast_cf gain)
+{
+    return replay->in_phase && is_static(path) && gain != 0 ? conjf(gain) / cabsf(gain) : 1;
+}
 
 static double doppler_of(const struct path *path, double symbols)
 {
@@ -92,7 +121,8 @@ static cocast_cf draw_fades(struct cocast_replay *replay, double doppler, double
 static int make_single(struct cocast_replay *replay, const struct cocast_slot *slot,
                        struct path *path)
 {
-    const cocast_cf start = replay->scale * path->burst.denoised;
+    const cocast_cf start =
+        replay->scale * path->burst.denoised * turn_of(replay, path, path->burst.denoised);
     const double first = slot->pilots ? 0 : PREAMBLE_TO_PAYLOAD;
     const double step = slot->pilots ? PILOT_STRETCH : 1;
     const double doppler = doppler_of(path, first + step * slot->symbols);
@@ -178,9 +208,10 @@ static void make_ofdm(struct cocast_replay *replay, int index, struct path *path
     }
     cocast_fft_backward(fft);
     memset(path->channel, 0, slot->symbols * sizeof *path->channel);
+    const cocast_cf turn = turn_of(replay, path, fft->out[n / 2]);
     for (int symbol = 0; symbol < symbols; symbol++)
-        cocast_sim_add_scaled(replay->isa, correlation(doppler, (2 + symbol) * pitch), fft->out,
-                              path->channel + symbol * n, n);
+        cocast_sim_add_scaled(replay->isa, turn * correlation(doppler, (2 + symbol) * pitch),
+                              fft->out, path->channel + symbol * n, n);
     if (doppler == 0)
         return;
     move_taps(replay, n, symbols, pitch, doppler, path);
@@ -267,12 +298,24 @@ static bool take_bursts(struct cocast_replay *replay, const struct cocast_joined
         struct path *path = path_of(replay, burst->slot, burst->sender, listener);
         path->round = record->round;
         path->burst = *burst;
+        note_gain(path, slot->subcarriers ? burst->gain : cocast_power(burst->denoised));
         memcpy(path->taps, taps, burst->tap_count * sizeof *taps);
         if (listener == replay->plan->destination)
             cocast_simulator_report_gain(replay->simulator, burst->sender,
                                          replay->scale * replay->scale * burst->mean_gain);
     }
     return settled;
+}
+
+/* Both runs of a round have the same noise and fades. */
+static bool simulate(struct cocast_replay *replay, bool in_phase, int *bit_errors)
+{
+    struct cocast_outcome outcome;
+    replay->in_phase = in_phase;
+    replay->bit_errors = bit_errors;
+    replay->key = cocast_key(0x4e91a, (uint64_t)replay->round);
+    cocast_simulator_run(replay->simulator, (uint64_t)replay->round, &outcome);
+    return !cocast_simulator_failed(replay->simulator, NULL);
 }
 
 bool cocast_replay_round(struct cocast_replay *replay, const struct cocast_joined_round *round,
@@ -284,14 +327,30 @@ bool cocast_replay_round(struct cocast_replay *replay, const struct cocast_joine
             known &= take_bursts(replay, round, listener);
     if (!known)
         return false;
-    struct cocast_outcome outcome;
-    replay->bit_errors = bit_errors;
     replay->round = round->packets->round;
-    replay->key = cocast_key(0x4e91a, (uint64_t)replay->round);
-    cocast_simulator_run(replay->simulator, (uint64_t)replay->round, &outcome);
-    if (cocast_simulator_failed(replay->simulator, NULL))
-        return false;
-    return true;
+    return simulate(replay, false, bit_errors);
+}
+
+static cocast_nodeset static_senders(const struct cocast_replay *replay, int slot, int listener)
+{
+    cocast_nodeset senders = 0;
+    COCAST_EACH_NODE (sender, replay->plan->slots[slot].senders)
+        senders |= is_static(path_of(replay, slot, sender, listener)) ? cocast_node_bit(sender) : 0;
+    return senders;
+}
+
+cocast_nodeset cocast_replay_in_phase(struct cocast_replay *replay,
+                                      int bit_errors[COCAST_NODE_TABLE])
+{
+    cocast_nodeset sharing = 0;
+    for (int index = 0; index < replay->plan->slot_count; index++) {
+        const struct cocast_slot *slot = &replay->plan->slots[index];
+        COCAST_EACH_NODE (listener, cocast_nodeset_size(slot->senders) > 1 ? slot->listeners : 0) {
+            const cocast_nodeset senders = static_senders(replay, index, listener);
+            sharing |= cocast_nodeset_size(senders) > 1 ? senders : 0;
+        }
+    }
+    return sharing && simulate(replay, true, bit_errors) ? sharing : 0;
 }
 
 static int path_count(const struct cocast_slot *slot)
@@ -303,8 +362,10 @@ static int path_count(const struct cocast_slot *slot)
 void cocast_replay_reset(struct cocast_replay *replay)
 {
     for (int slot = 0; slot < replay->plan->slot_count; slot++)
-        for (int path = 0; path < path_count(&replay->plan->slots[slot]); path++)
-            replay->paths[slot][path].burst = (struct cocast_burst_record){0};
+        for (int i = 0; i < path_count(&replay->plan->slots[slot]); i++) {
+            struct path *path = &replay->paths[slot][i];
+            *path = (struct path){.taps = path->taps, .channel = path->channel};
+        }
 }
 
 /* ---- Building ---- */

@@ -22,4 +22,9 @@ void cocast_replay_reset(struct cocast_replay *replay);
 bool cocast_replay_round(struct cocast_replay *replay, const struct cocast_joined_round *round,
                          int bit_errors[COCAST_NODE_TABLE]);
 
+/* Runs that round once more, with each static link at a phase of 0, as the sweep has it. Returns
+ * the senders that share a slot over such links. Without any, nothing is simulated. */
+cocast_nodeset cocast_replay_in_phase(struct cocast_replay *replay,
+                                      int bit_errors[COCAST_NODE_TABLE]);
+
 #endif

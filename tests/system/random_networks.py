@@ -2,7 +2,8 @@
 
     random_networks.py FIRST LAST [--hardware]
 
-prints a line of JSON for each seed. Every third seed gives a healthy network.
+prints a line of JSON for each seed. Every third seed draws no fault. Such a network is healthy,
+unless its senders are shown to cancel each other.
 """
 import csv
 import io
@@ -240,6 +241,14 @@ def judge(network, draw, hardware):
             "seen": sorted(seen | codes)}
 
 
+def is_mended_by_rotation(network, draw, hardware):
+    """No draw sets the relays' phases, so only the remedy can prove that they were the cause."""
+    network.destination.patch("network", {"options": {"rotate_rows": True}})
+    network.scenario_arguments += harness.set_options({"network.options.rotate_rows": True})
+    result = judge(network, draw, hardware)
+    return not result["silently_wrong"] and set(result["codes"]) <= draw.causes | {"weak_link"}
+
+
 def run(seed, hardware=False):
     """With `hardware`, the daemons are told nothing of the emulator."""
     draw = Draw(seed, hardware)
@@ -253,6 +262,9 @@ def run(seed, hardware=False):
         network.start_nodes()
         network.put_network()
         result = judge(network, draw, hardware)
+        if (result["silently_wrong"] and draw.name == "s-ddd" and "misaligned" in result["codes"]
+                and is_mended_by_rotation(network, draw, hardware)):
+            result.update(silently_wrong=False, healthy=False, cancelled=True)
     finally:
         for process in network.processes():
             process.kill()

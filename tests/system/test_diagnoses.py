@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from harness import cocast, set_options
+import live
+from harness import cocast, merged, set_options
 from wires import Wires
 
 
@@ -19,6 +20,8 @@ TRIO = network_of("direct", "source", "source", "destination")
 RELAYED = network_of("repetition", "source", "source", "destination")
 SHARED = network_of("alamouti", "source", "relay", "destination")
 OFDM = network_of("dstfnc", "source", "source", "destination", packet_symbols=127)
+CANCELLING = merged(network_of("s-ddd", "source", "relay", "relay", "destination"),
+                    {"channel": {"inter_node_gain_db": 14}})
 long = pytest.mark.long
 
 
@@ -62,14 +65,16 @@ def assert_mended(network, most_ber=1e-4):
 def follow_settings(network, found):
     """Makes each change of the network that the advice spells out."""
     advice = re.split(r", or |; or ", found["advice"])[0]
-    changes = re.findall(r"network\.([\w.]+) to (true|[\d.e+-]*\d)", advice)
+    changes = {key: json.loads(plain) if plain else word for key, plain, word in
+               re.findall(r"(network\.[\w.]+) to (?:(true|[\d.e+-]*\d)|(\w+))", advice)}
     assert changes
     patch = {}
-    for key, value in changes:
-        option = key.partition("options.")[2]
-        patch.update({"options": {option: json.loads(value)}} if option else
-                     {key: json.loads(value)})
+    for key, value in changes.items():
+        for name in reversed(key.split(".")[1:]):
+            value = {name: value}
+        patch = merged(patch, value)
     network.destination.patch("network", patch)
+    return changes
 
 
 def step_gain(node, key, step_db):
@@ -102,6 +107,41 @@ def test_phase_noise_is_in_the_evm_and_is_named(bed):
     found = await_diagnosis(network, "distortion", link="1-2")
     assert int(re.search(r"(\d+) degrees", found["detail"])[1]) == pytest.approx(8, abs=1)
     assert network[2].counters()["links"]["1-2"]["evm_db"] == pytest.approx(-18, abs=1)
+
+
+@long
+@pytest.mark.parametrize("noisy", [1, 2, 3])
+def test_phase_noise_ends_with_the_radio_whose_links_all_show_it(bed, noisy):
+    sets = {"channel.snr_db": 28, "network.modulation": "8psk",
+            f"air.radios.{noisy}.phase_noise_deg": 14}
+    network = bed(RELAYED, sets)
+    network.run_for(2)
+    assert "replace the radio whose links all show this" in await_diagnosis(
+        network, "distortion", ["carrier_unstable"])["advice"]
+    assert network.destination.counters()["total"]["ber"] > 1e-3
+    [replaced] = set.intersection(*(set(found["link"].split("-"))
+                                    for found in diagnoses(network.destination)))
+    assert_mended(bed(RELAYED, {**sets, f"air.radios.{replaced}.phase_noise_deg": 0}))
+
+
+@long
+def test_compression_ends_with_the_advised_back_off(bed):
+    """The emulator's amplifier comes before its TX gain. To one after it, less gain is this."""
+    def amplified(back_off_db):
+        network = bed(PAIR, {"channel.snr_db": 40, "network.modulation": "16qam",
+                             "air.radios.1.pa_saturation_dbfs": -24 + back_off_db})
+        step_gain(network[1], "tx_gain_db", -back_off_db)
+        network.run_for(3)
+        return network
+
+    network, back_off_db = amplified(0), 0
+    assert network[2].counters()["total"]["ber"] > 1e-2
+    for _ in range(2):
+        if diagnoses(network[2]):
+            advice = await_diagnosis(network, "distortion", node=1)["advice"]
+            back_off_db += int(re.search(r"node 1's tx_gain_db.* by (\d+) dB", advice)[1])
+            network = amplified(back_off_db)
+    assert_mended(network)
 
 
 def test_a_compressing_amplifier_is_distortion_and_not_an_echo(bed):
@@ -218,6 +258,19 @@ def test_the_radio_that_swaps_i_and_q_is_named(bed, node, side):
     assert f"so node {node}'s {side.upper()} swaps" in found["detail"]
 
 
+@long
+@pytest.mark.parametrize("node, side", [(1, "tx"), (2, "tx"), (2, "rx"), (3, "rx")])
+def test_the_network_runs_once_the_named_side_is_swapped_back(bed, node, side):
+    swaps = {f"air.radios.{node}.{side}_swap_iq": True}
+    network = bed(TRIO, swaps)
+    network.run_for(2)
+    found = await_diagnosis(network, "spectrum_inverted", ["unheard_node"])
+    assert found["advice"].startswith("correct the order of I and Q")
+    named = re.search(r"so node (\d)'s (TX|RX) swaps", found["detail"])
+    key = f"air.radios.{named[1]}.{named[2].lower()}_swap_iq"
+    assert_mended(bed(TRIO, {**swaps, key: not swaps.get(key)}))
+
+
 def test_iq_imbalance_is_no_inversion(bed):
     """The image of this beacon is 25 dB over the noise."""
     network = bed(PAIR, {"channel.snr_db": 45,
@@ -246,6 +299,68 @@ def test_senders_whose_timing_advances_are_lost_are_misaligned(wired):
     assert "(2.0 us)" in found["detail"]
     wires.mend()
     assert_mended(network)
+
+
+def loss_db(network, snr_db, *sweep_arguments):
+    points = live.points_of(cocast("sweep", *sweep_arguments, "--threads", 1, "--snr",
+                                   f"{snr_db - 2},{snr_db}", "--error-rounds", 500).stdout)
+    return live.loss_db(points, snr_db, network.destination.counters())
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("snr_db, sets", [
+    (10, {}), pytest.param(16, {"network.options.detector": "paper"}, marks=long),
+    pytest.param(10, {"network.roles.5": "relay"}, marks=long)], ids=["two", "paper", "three"])
+def test_relays_that_cancel_on_static_links_are_parted_by_the_advice(bed, snr_db, sets):
+    network = bed(CANCELLING, {"channel.snr_db": snr_db, **sets})
+    found = await_diagnosis(network, "misaligned")
+    assert "out of phase" in found["detail"]
+    assert loss_db(network, snr_db, *network.scenario_arguments) > 2
+    before = network.destination.counters()["total"]["ber"]
+    followed = set_options(follow_settings(network, found))
+    assert_mended(network, most_ber=before / 2)
+    assert abs(loss_db(network, snr_db, *network.scenario_arguments, *followed)) < 1
+
+
+QUADRATURE = '''
+import numpy as np
+from cocast import Scheme, Slot
+
+class Quadrature(Scheme):
+    """Two sources send at once, one on I and one on Q."""
+    source_count, relay_count, diversity = 2, 0, 1
+
+    def plan(self):
+        return [Slot(self.network.sources, [self.network.destination], 0.5)]
+
+    def transmit(self, round, slot):
+        return self.modulate(round.packet) * 1j ** (round.node - 1)
+
+    def decide(self, round):
+        y, h, points = round.heard[0].y, round.heard[0].h, self.network.points
+        sums = h[0][:, None, None] * points[:, None] + 1j * h[1][:, None, None] * points
+        best = abs(y[:, None, None] - sums).reshape(len(y), -1).argmin(axis=1)
+        return best // len(points), best % len(points)
+'''
+
+
+@long
+def test_a_scheme_with_no_option_against_cancelling_is_sent_to_a_bench_channel(bed, scratch):
+    plugin = scratch() / "quadrature.py"
+    plugin.write_text(QUADRATURE)
+    plugin.chmod(0o644)
+    network = bed(TRIO, {"channel.snr_db": 24}, config={"plugins": [str(plugin)]})
+    network[3].patch("network", {"scheme": "quadrature", "modulation": "bpsk", "options": None})
+    follow_settings(network, await_diagnosis(network, "misaligned"))
+    network[3].patch("network", {"bench_channel": {"snr_db": 12}})
+    network.run_for(2)
+    found = await_diagnosis(network, "distortion", node=1)
+    assert "over the real noise" in found["detail"] and "autogain" in found["advice"]
+    network[3].post("autogain")
+    network.run_till(lambda: network[3].get("autogain")["state"] == "done", limit_s=30, step_s=1)
+    assert_mended(network, most_ber=0.1)
+    network.run_for(4)
+    assert abs(loss_db(network, 12, "quadrature", "--plugin", plugin)) < 1
 
 
 def test_timekeepers_that_get_no_reports_are_a_split_network(wired):

@@ -21,3 +21,10 @@ def test_a_few_networks(seed, hardware):
 @pytest.mark.parametrize("hardware", [False, True])
 def test_300_networks(hardware):
     check(range(1, 301), hardware, most_false_alarms=1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [105, 129])
+def test_relays_that_cancel_are_named_and_the_remedy_proves_it(seed):
+    result = random_networks.run(seed, hardware=True)
+    assert result["cancelled"] and result["codes"] == ["misaligned"]
