@@ -1,4 +1,5 @@
 /* The differential detector against its equations, written out plainly in double precision. */
+#include "dsp/channel/noise.h"
 #include "tests/unit/chain_rig.h"
 #include "tests/unit/unit.h"
 
@@ -125,6 +126,48 @@ START_TEST(the_exhaustive_search_decides_as_the_equations_do)
 }
 END_TEST
 
+/* On noise, each decision depends most on the one before. Rows with gaps make ties, so it is the
+ * costs that are compared. */
+START_TEST(feedback_takes_a_cheapest_hypothesis_at_every_step_of_any_length)
+{
+    enum { SOURCES = 4, LONGEST = 301 };
+    static const int lengths[] = {1, 15, 17, 129, LONGEST};
+    static cocast_cf y[SOURCES][LONGEST + 1];
+    uint8_t labels[SOURCES][LONGEST];
+    struct cocast_arena arena = {0};
+    chain_rig_init(&rig, COCAST_QPSK, SOURCES, 1, false);
+    rig.constellation.isa = _i;
+    rig.shape.length = LONGEST;
+    struct cocast_chain *detector = chain_rig_detector(&rig, COCAST_CHAIN_FASTEST, &arena);
+    for (size_t run = 0; run < COCAST_COUNT(lengths); run++) {
+        if (run % 2)
+            rig.rows[run] = 0;
+        cocast_chain_set_rows(detector, rig.rows, SOURCES);
+        cocast_noise_fill(COCAST_ISA_PLAIN, run, 0, 1, (cocast_cf *)y, sizeof y / sizeof **y);
+        y[0][3] = 0;
+        y[1][8] = I * y[1][7];
+        cocast_chain_detect(detector, (const cocast_cf *[]){y[0], y[1], y[2], y[3]}, 1,
+                            lengths[run],
+                            (uint8_t *[]){labels[0], labels[1], labels[2], labels[3]});
+        struct path path = {.r = {y[0][0], y[1][0], y[2][0], y[3][0]}, .e = {1, 1, 1, 1}};
+        for (int k = 0; k < lengths[run]; k++) {
+            int decided = 0;
+            for (int m = 0; m < SOURCES; m++) {
+                rig.y[m][1] = y[m][k + 1];
+                decided |= labels[m][k] << 2 * m;
+            }
+            path.cost = 0;
+            double least = INFINITY;
+            for (int h = 0; h < MOST_HYPOTHESES; h++)
+                least = fmin(least, cost_after(&path, h, 0));
+            path = extended(path, decided, 0, 0);
+            ck_assert_double_eq_tol(path.cost, least, 1e-4);
+        }
+    }
+    cocast_arena_free(&arena);
+}
+END_TEST
+
 static int errors_over(enum cocast_chain_search search, double snr_db, int packets)
 {
     struct cocast_arena arena = {0};
@@ -204,6 +247,8 @@ void unit_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_exhaustive_search_decides_as_the_equations_do, 0,
                         4 * COCAST_COUNT(sizes));
+    tcase_add_loop_test(tests, feedback_takes_a_cheapest_hypothesis_at_every_step_of_any_length, 0,
+                        cocast_best_isa() + 1);
     tcase_add_loop_test(tests, a_chain_holds_its_phase_through_a_symbol_of_zero, 0, 2);
     tcase_add_loop_test(
         tests, the_sphere_search_is_within_three_tenths_of_a_db_of_the_exhaustive_one, 0, 6);

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { MOST_ROTATIONS = 4, CHUNK = 64 };
+enum { MOST_ROTATIONS = 4, CHUNK = 128 };
 
 static const float survivor_memory = 0.5F;
 
@@ -18,6 +18,8 @@ struct block {
 struct block_row {
     struct cocast_complexes u;
     cocast_floats power;
+    /* What the class leaves for the next step of decision feedback: |u|, E, E / |u|, |u|^2 / E. */
+    cocast_floats size, energy, ratio, held;
 };
 
 struct path {
@@ -42,10 +44,12 @@ struct cocast_chain {
     struct block *blocks;
     struct block_row *block_rows;
 
+    struct cocast_complexes *swings; /* of each block, in the last step of decision feedback */
     struct offers *offers;
     struct path paths[2][COCAST_CHAIN_PATHS]; /* before and after a step, alternately */
     struct cocast_complex_by_row *samples;    /* [k][copy], a chunk at a time */
     struct cocast_choice *choices;            /* [k][path] */
+    uint32_t *decided;                        /* the best path's hypotheses */
     cocast_cf *products;
 };
 
@@ -94,7 +98,8 @@ static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape 
     chain->block_count = (class_count + COCAST_WIDTH - 1) / COCAST_WIDTH;
     chain->blocks = COCAST_ALLOCATE(arena, struct block, chain->block_count);
     chain->block_rows =
-        COCAST_ALLOCATE(arena, struct block_row, chain->block_count * shape.sources);
+        COCAST_ALLOCATE(arena, struct block_row, (chain->block_count + 1) * shape.sources);
+    chain->swings = COCAST_ALLOCATE(arena, struct cocast_complexes, chain->block_count);
     chain->offers = COCAST_ALLOCATE(arena, struct offers, chain->block_count * chain->rotations);
     if (!arena->failed)
         list_classes(chain, class_count);
@@ -117,6 +122,7 @@ struct cocast_chain *cocast_chain_create(const struct cocast_constellation *cons
                 COCAST_ALLOCATE(arena, struct cocast_complex_by_row, shape.copies);
     chain->samples = COCAST_ALLOCATE(arena, struct cocast_complex_by_row, CHUNK * shape.copies);
     chain->choices = COCAST_ALLOCATE(arena, struct cocast_choice, shape.length * chain->path_count);
+    chain->decided = COCAST_ALLOCATE(arena, uint32_t, shape.length);
     chain->products = COCAST_ALLOCATE(arena, cocast_cf, shape.length);
     if (!create_search(chain, shape, arena))
         return NULL;
@@ -137,7 +143,10 @@ static void tabulate(struct cocast_chain *chain)
                 u = cocast_add_product(u, cocast_spread_complex(b),
                                        chain->blocks[block].symbols[m]);
             }
-            *row = (struct block_row){u, cocast_lane_power(u)};
+            const cocast_floats power = cocast_lane_power(u);
+            const cocast_floats energy = cocast_max(power, cocast_spread(COCAST_CHAIN_FLOOR));
+            const cocast_floats size = cocast_max(cocast_sqrt(power), cocast_spread(1e-9F));
+            *row = (struct block_row){u, power, size, energy, energy / size, power / energy};
         }
     }
 }
@@ -145,18 +154,22 @@ static void tabulate(struct cocast_chain *chain)
 void cocast_chain_set_rows(struct cocast_chain *chain, const cocast_cf *rows, int row_count)
 {
     struct cocast_chain_code *code = &chain->code;
+    bool changed = row_count != code->rows;
+    if (changed)
+        memset(code->columns, 0, sizeof code->columns);
     code->rows = row_count;
-    memset(code->columns, 0, sizeof code->columns);
     for (int n = 0; n < row_count; n++) {
         for (int m = 0; m < code->sources; m++) {
-            code->columns[m].re[n] = crealf(rows[n * COCAST_MAX_GROUP + m]);
-            code->columns[m].im[n] = cimagf(rows[n * COCAST_MAX_GROUP + m]);
+            const cocast_cf entry = rows[n * COCAST_MAX_GROUP + m];
+            changed |= entry != CMPLXF(code->columns[m].re[n], code->columns[m].im[n]);
+            code->columns[m].re[n] = crealf(entry);
+            code->columns[m].im[n] = cimagf(entry);
         }
     }
     chain->plain = code->sources == 1 && row_count == 1 && rows[0] == 1;
     if (chain->tree)
         cocast_chain_tree_update(chain->tree);
-    else
+    else if (changed)
         tabulate(chain);
 }
 
@@ -216,32 +229,6 @@ COCAST_INLINE void keep_cheaper(struct offers *kept, struct offers offer)
     kept->keys = cocast_min_int(offer.keys, kept->keys);
 }
 
-/* With one path only the winner matters, so each lane keeps just its best. */
-COCAST_INLINE struct offers offer_best(const struct cocast_chain *chain, int rotations,
-                                       const struct cocast_step_metric *metric)
-{
-    const int rows = chain->code.rows;
-    struct offers best = {.keys = cocast_spread_int(INT32_MAX)};
-    for (int b = 0; b < chain->block_count; b++) {
-        const struct class_costs costs = price_block(chain->block_rows + b * rows, rows, metric);
-        const cocast_ints *rotated = chain->blocks[b].hypotheses;
-        cocast_ints swing = cocast_key_of(costs.swing.re);
-        cocast_ints hypotheses =
-            cocast_select((cocast_ints)costs.swing.re >> 31, rotated[1], rotated[0]);
-        if (rotations == MOST_ROTATIONS) {
-            const cocast_ints across = cocast_key_of(costs.swing.im);
-            hypotheses = cocast_select(
-                swing < across,
-                cocast_select((cocast_ints)costs.swing.im >> 31, rotated[2], rotated[3]),
-                hypotheses);
-            swing = cocast_max_int(swing, across);
-        }
-        const cocast_floats cost = costs.level - 2 * (cocast_floats)swing;
-        keep_cheaper(&best, (struct offers){offer_key(cost, 0), hypotheses});
-    }
-    return best;
-}
-
 /* Offers every hypothesis once, with the path that suits it best. */
 COCAST_INLINE void offer_all(struct cocast_chain *chain, int rotations,
                              const struct cocast_step_metric *metrics)
@@ -294,9 +281,6 @@ COCAST_INLINE void choose(struct cocast_chain *chain, int path_count,
     const bool fourfold = chain->rotations == MOST_ROTATIONS;
     if (chain->tree) {
         chain->cut += !cocast_chain_tree_search(chain->tree, metrics, path_count, chosen);
-    } else if (path_count == 1) {
-        *chosen = cheapest(fourfold ? offer_best(chain, MOST_ROTATIONS, metrics)
-                                    : offer_best(chain, 2, metrics));
     } else {
         if (fourfold)
             offer_all(chain, MOST_ROTATIONS, metrics);
@@ -387,15 +371,178 @@ static void run_chunk(struct cocast_chain *chain, int first, int count, int copi
             step(chain, 1, first + k, chain->samples + k * copies, copies);
 }
 
-static void trace_back(const struct cocast_chain *chain, int count, uint8_t *const *labels)
+static void trace_back(struct cocast_chain *chain, int count)
 {
-    const int bits = chain->code.constellation.bits, sources = chain->code.sources;
     const int path_count = chain->path_count;
     for (int k = count - 1, path = 0; k >= 0; k--) {
         const struct cocast_choice choice = chain->choices[k * path_count + path];
-        for (int m = 0; m < sources; m++)
-            labels[m][k] = choice.hypothesis >> m * bits & ((1U << bits) - 1);
+        chain->decided[k] = choice.hypothesis;
         path = choice.key & (path_count - 1);
+    }
+}
+
+static void split_labels(const struct cocast_chain *chain, int count, uint8_t *const *labels)
+{
+    const int bits = chain->code.constellation.bits, sources = chain->code.sources;
+    const uint32_t *restrict decided = chain->decided;
+    for (int m = 0; m < sources; m++) {
+        uint8_t *restrict own = labels[m];
+        for (int k = 0; k < count; k++)
+            own[k] = decided[k] >> m * bits & ((1U << bits) - 1);
+    }
+}
+
+/* Exhaustive decision feedback. There R is |u| y[k - 1], so all but the last |u| is known ahead.
+ * With P and Q the powers before and after a step, and a + j b twice their product, a row costs
+ *
+ *     held P + (E (Q - held P) - size Re(u (a + j b))) / (E + |u|^2).
+ *
+ * Taking out the factor size a leaves one division and five multiplications for each class. */
+struct neighbours {
+    float before[CHUNK], pull[CHUNK];                                /* P and a */
+    float before_by_pull[CHUNK], after_by_pull[CHUNK], slant[CHUNK]; /* P, Q and b, over a */
+};
+
+static void multiply_neighbours(const cocast_cf *const *y, int copies, int first, int count,
+                                struct neighbours *restrict out)
+{
+    for (int k = 0; k < count; k += COCAST_WIDTH) {
+        cocast_floats before = {0}, after = {0}, a = {0}, b = {0};
+        for (int copy = 0; copy < copies; copy++) {
+            const struct cocast_complexes last = cocast_load(y[copy] + first + k, 1, count - k);
+            const struct cocast_complexes next = cocast_load(y[copy] + first + k + 1, 1, count - k);
+            before += cocast_lane_power(last);
+            after += cocast_lane_power(next);
+            a += last.re * next.re + last.im * next.im;
+            b += last.im * next.re - last.re * next.im;
+        }
+        /* An `a` too small to divide by is lost in the rounding of the powers. */
+        const cocast_floats least = 1e-8F * (before + after) + 1e-25F;
+        a = (cocast_floats)cocast_select(cocast_key_of(a) < (cocast_ints)least, (cocast_ints)least,
+                                         (cocast_ints)a);
+        const cocast_floats pull = 2 * a, inverse = 1 / pull;
+        const cocast_floats shares[] = {before * inverse, after * inverse, 2 * b * inverse};
+        memcpy(out->before + k, &before, sizeof before);
+        memcpy(out->pull + k, &pull, sizeof pull);
+        memcpy(out->before_by_pull + k, &shares[0], sizeof pull);
+        memcpy(out->after_by_pull + k, &shares[1], sizeof pull);
+        memcpy(out->slant + k, &shares[2], sizeof pull);
+    }
+}
+
+/* Constants, which let the loops unroll. */
+struct unrolling {
+    int rows;
+    int blocks; /* that share each row's factors while those are in registers: 1 or 2 */
+    bool fourfold;
+};
+
+COCAST_INLINE unsigned cheapest_class(const struct cocast_chain *chain, struct unrolling by,
+                                      const struct neighbours *heard, size_t k, unsigned last)
+{
+    const struct block_row *left = chain->block_rows + last / COCAST_WIDTH * by.rows;
+    const unsigned lane = last % COCAST_WIDTH;
+    float gains = 0, energy[COCAST_MAX_GROUP], factor[COCAST_MAX_GROUP], excess[COCAST_MAX_GROUP];
+    for (int n = 0; n < by.rows; n++) {
+        const float held = left[n].held[lane];
+        gains += held * heard[n].before[k];
+        energy[n] = left[n].energy[lane];
+        factor[n] = left[n].size[lane] * heard[n].pull[k];
+        excess[n] =
+            left[n].ratio[lane] * (heard[n].after_by_pull[k] - held * heard[n].before_by_pull[k]);
+    }
+    const int block_count = chain->block_count;
+    const int32_t tags = block_count * COCAST_WIDTH - 1; /* the count is a power of 2 */
+    const struct block_row *rows = chain->block_rows;
+    struct cocast_complexes *swings = chain->swings;
+    cocast_ints best = cocast_spread_int(INT32_MAX), numbers = cocast_lane_numbers();
+    for (int b = 0; b < block_count; b += by.blocks, rows += by.blocks * by.rows) {
+        cocast_floats level[2] = {cocast_spread(gains), cocast_spread(gains)};
+        struct cocast_complexes swing[2] = {0};
+        for (int n = 0; n < by.rows; n++) {
+            for (int i = 0; i < by.blocks; i++) {
+                const struct block_row *row = &rows[i * by.rows + n];
+                const cocast_floats weight = factor[n] / (row->power + energy[n]);
+                level[i] += weight * excess[n];
+                swing[i].re += weight * (row->u.re - row->u.im * heard[n].slant[k]);
+                swing[i].im += weight * (row->u.im + row->u.re * heard[n].slant[k]);
+            }
+        }
+        for (int i = 0; i < by.blocks; i++, numbers += COCAST_WIDTH) {
+            swings[b + i].re = swing[i].re; /* GCC would copy the struct in small pieces */
+            swings[b + i].im = swing[i].im;
+            cocast_ints gained = cocast_key_of(swing[i].re);
+            if (by.fourfold)
+                gained = cocast_max_int(gained, cocast_key_of(swing[i].im));
+            const cocast_ints key = (cocast_ints)(level[i] - (cocast_floats)gained);
+            best = cocast_min_int(best, (key & (INT32_MAX - tags)) | numbers);
+        }
+    }
+    return cocast_least(best) & tags;
+}
+
+COCAST_INLINE unsigned decide(const struct cocast_chain *chain, struct unrolling by,
+                              const struct neighbours *heard, size_t k, unsigned last,
+                              uint32_t *hypothesis)
+{
+    const unsigned class = cheapest_class(chain, by, heard, k, last);
+    const unsigned b = class / COCAST_WIDTH, lane = class % COCAST_WIDTH;
+    const int32_t along = ((cocast_ints)chain->swings[b].re)[lane];
+    const int32_t across = ((cocast_ints)chain->swings[b].im)[lane];
+    const int turned = by.fourfold & ((along & INT32_MAX) < (across & INT32_MAX));
+    const int rotation = 2 * turned + ((turned & (across >= 0)) | (!turned & (along < 0)));
+    *hypothesis = (uint32_t)chain->blocks[b].hypotheses[rotation][lane];
+    return class;
+}
+
+/* A step must wait for the one before, so the two halves of the chunk take turns. The second starts
+ * from a guess, and is redone until it meets a class that it has already been through. */
+COCAST_INLINE unsigned feed_back(const struct cocast_chain *chain, struct unrolling by,
+                                 const struct neighbours *heard, int count, unsigned last,
+                                 uint32_t *hypotheses)
+{
+    enum { FEWEST_TO_HALVE = 16 };
+    const unsigned guessed = count < FEWEST_TO_HALVE ? 0 : count / 2, middle = count - guessed;
+    unsigned classes[CHUNK], other = last;
+    for (unsigned turn = 0; turn < 2 * guessed; turn++) {
+        const unsigned k = turn / 2 + turn % 2 * middle;
+        classes[k] = decide(chain, by, heard, k, last, hypotheses + k);
+        last = other;
+        other = classes[k];
+    }
+    for (unsigned k = guessed; k < (unsigned)count; k++) {
+        last = decide(chain, by, heard, k, last, hypotheses + k);
+        if (k >= middle && last == classes[k])
+            return other;
+    }
+    return last;
+}
+
+static void detect_with_feedback(struct cocast_chain *chain, const cocast_cf *const *y, int copies,
+                                 int count)
+{
+    const int rows = chain->code.rows;
+    const bool fourfold = chain->rotations == MOST_ROTATIONS, pairs = chain->block_count > 1;
+    /* A block past the last holds the class that opens a chain. */
+    struct block_row *opening = chain->block_rows + chain->block_count * rows;
+    for (int n = 0; n < rows; n++)
+        opening[n].size[0] = opening[n].energy[0] = opening[n].ratio[0] = opening[n].held[0] = 1;
+    unsigned last = chain->block_count * COCAST_WIDTH;
+    for (int first = 0; first < count; first += CHUNK) {
+        const int length = count - first < CHUNK ? count - first : CHUNK;
+        struct neighbours heard[COCAST_MAX_GROUP];
+        for (int n = 0; n < rows; n++)
+            multiply_neighbours(y + n * copies, copies, first, length, &heard[n]);
+        uint32_t *out = chain->decided + first;
+        if (!pairs)
+            last =
+                feed_back(chain, (struct unrolling){rows, 1, fourfold}, heard, length, last, out);
+        else if (!fourfold)
+            last = feed_back(chain, (struct unrolling){rows, 2, false}, heard, length, last, out);
+        else if (rows == 4)
+            last = feed_back(chain, (struct unrolling){4, 2, true}, heard, length, last, out);
+        else
+            last = feed_back(chain, (struct unrolling){rows, 2, true}, heard, length, last, out);
     }
 }
 
@@ -423,6 +570,11 @@ unsigned cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const 
         slice_products(chain, y, copies, count, labels[0]);
         return 0;
     }
+    if (!chain->tree && chain->path_count == 1) {
+        detect_with_feedback(chain, y, copies, count);
+        split_labels(chain, count, labels);
+        return 0;
+    }
     chain->cut = 0;
     if (chain->tree)
         cocast_chain_tree_begin(chain->tree, count * chain->path_count);
@@ -437,6 +589,7 @@ unsigned cocast_chain_detect(struct cocast_chain *chain, const cocast_cf *const 
         gather(y, code->rows, copies, first + 1, length, chain->samples);
         run_chunk(chain, first, length, copies);
     }
-    trace_back(chain, count, labels);
+    trace_back(chain, count);
+    split_labels(chain, count, labels);
     return chain->cut;
 }
