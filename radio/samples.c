@@ -27,49 +27,27 @@ struct cocast_encoding cocast_encoding_of(enum cocast_format format, double full
     };
 }
 
-COCAST_INLINE void widen(enum cocast_format format, const void *raw, size_t count, float scale,
-                         float *restrict x)
+COCAST_INLINE float widened(enum cocast_format format, const void *raw, size_t k, float scale)
 {
-    if (format == COCAST_CS16) {
-        for (size_t k = 0; k < count; k++)
-            x[k] = scale * ((const int16_t *)raw)[k];
-    } else if (format == COCAST_CS8) {
-        for (size_t k = 0; k < count; k++)
-            x[k] = scale * ((const int8_t *)raw)[k];
-    } else if (format == COCAST_CU8) {
-        for (size_t k = 0; k < count; k++)
-            x[k] = scale * (((const uint8_t *)raw)[k] - unsigned_zero);
-    } else {
-        for (size_t k = 0; k < count; k++) {
-            const float value = ((const float *)raw)[k];
-            x[k] = fabsf(value) < 1e15F ? value : 0;
-        }
-    }
+    if (format == COCAST_CS16)
+        return scale * ((const int16_t *)raw)[k];
+    if (format == COCAST_CS8)
+        return scale * ((const int8_t *)raw)[k];
+    if (format == COCAST_CU8)
+        return scale * (((const uint8_t *)raw)[k] - unsigned_zero);
+    const float value = ((const float *)raw)[k];
+    return fabsf(value) < 1e15F ? value : 0;
 }
 
-COCAST_INLINE float energy_of(const float *x, size_t count)
-{
-    cocast_vf lanes = {0};
-    size_t k = 0;
-    for (; k + COCAST_LANES <= count; k += COCAST_LANES) {
-        const cocast_vf v = *(const cocast_vf *)(x + k);
-        lanes += v * v;
-    }
-    float energy = 0;
-    for (; k < count; k++)
-        energy += x[k] * x[k];
-    for (int lane = 0; lane < COCAST_LANES; lane++)
-        energy += lanes[lane];
-    return energy;
-}
-
-/* Magnitudes order as their bits do, and a maximum of integers vectorises. */
-COCAST_INLINE float peak_of(const float *x, size_t count)
+/* Returns the peak. Magnitudes order as their bits do, and a maximum of integers vectorises. */
+COCAST_INLINE float widen(enum cocast_format format, const void *restrict raw, size_t count,
+                          float scale, float *restrict x)
 {
     int32_t most = 0;
     for (size_t k = 0; k < count; k++) {
+        const float value = x[k] = widened(format, raw, k, scale);
         int32_t bits;
-        memcpy(&bits, x + k, sizeof bits);
+        memcpy(&bits, &value, sizeof bits);
         bits &= INT32_MAX;
         most = bits > most ? bits : most;
     }
@@ -78,11 +56,29 @@ COCAST_INLINE float peak_of(const float *x, size_t count)
     return peak;
 }
 
-static uint64_t count_clipped(const float *x, size_t count)
+COCAST_INLINE float energy_of(const float *x, size_t count)
 {
-    uint64_t clipped = 0;
+    enum { SUMS = 2 * COCAST_LANES };
+    float sums[SUMS] = {0};
+    size_t k = 0;
+    for (; k + SUMS <= count; k += SUMS) {
+#pragma GCC unroll 8
+        for (int lane = 0; lane < SUMS; lane++)
+            sums[lane] += x[k + lane] * x[k + lane];
+    }
+    float energy = 0;
+    for (; k < count; k++)
+        energy += x[k] * x[k];
+    for (int lane = 0; lane < SUMS; lane++)
+        energy += sums[lane];
+    return energy;
+}
+
+COCAST_INLINE uint64_t count_clipped(const float *x, size_t count)
+{
+    uint32_t clipped = 0;
     for (size_t k = 0; k < count; k += 2)
-        clipped += fabsf(x[k]) >= clipping || fabsf(x[k + 1]) >= clipping;
+        clipped += (fabsf(x[k]) >= clipping) | (fabsf(x[k + 1]) >= clipping);
     return clipped;
 }
 
@@ -94,8 +90,12 @@ COCAST_KERNEL(cocast_decode_piece,
                struct cocast_level *level),
               (encoding, raw, floats, x, level))
 {
-    widen(encoding->format, raw, floats, 1 / encoding->full_scale, x);
-    const float peak = peak_of(x, floats);
+    const enum cocast_format format = encoding->format;
+    const float scale = 1 / encoding->full_scale;
+    const float peak = format == COCAST_CS16  ? widen(COCAST_CS16, raw, floats, scale, x)
+                       : format == COCAST_CS8 ? widen(COCAST_CS8, raw, floats, scale, x)
+                       : format == COCAST_CU8 ? widen(COCAST_CU8, raw, floats, scale, x)
+                                              : widen(COCAST_CF32, raw, floats, scale, x);
     level->energy += energy_of(x, floats);
     if (peak > level->peak)
         level->peak = peak;
