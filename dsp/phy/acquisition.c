@@ -2,8 +2,10 @@
 
 #include "dsp/phy/beacon_equaliser.h"
 #include "dsp/phy/burst_common.h"
+#include "dsp/phy/native/table.h"
 
 #include <math.h>
+#include <string.h>
 
 /* A carrier offset of one cycle a symbol would move a chirp's peak by this many symbols. */
 #define SHIFT_PER_CARRIER (COCAST_CHIRP_SYMBOLS / COCAST_CHIRP_SWEEP)
@@ -30,17 +32,27 @@ enum {
 /* The first pass works in half symbols. */
 enum {
     SLACK = 18, /* the furthest that a pass's offsets move a peak */
-    POINTS = 2 * (COCAST_SCAN_SPAN + COCAST_BEACON_PREAMBLE + SLACK) + 2 * COCAST_LANES,
+    STARTS = 2 * (COCAST_SCAN_SPAN + SLACK),
+    PLACES = COCAST_MOST_CHIRP_PLACES,
+    POINTS = PLACES + 2 * COCAST_CHIRP_SYMBOLS,
+    MOST_SHIFT = 2 * SLACK,
+    SHIFTS = COCAST_PEAK_SHIFTS,
 };
+
+_Static_assert(STARTS + 2 * COCAST_CHIRP_SYMBOLS <= PLACES && SHIFTS == 2 * MOST_SHIFT,
+               "the kernels have room");
 
 struct cocast_acquisition {
     struct cocast_pulse *pulse;
     struct cocast_beacon_equaliser *equaliser;
-    enum cocast_isa isa;
+    const struct cocast_phy_native *native;
     cocast_cf preamble[COCAST_BEACON_PREAMBLE];
     cocast_cf matched[POINTS];
-    float real[POINTS], imaginary[POINTS];
-    float rising[POINTS], falling[POINTS];
+    float rising[PLACES], falling[PLACES];
+    float excess[STARTS + SHIFTS + COCAST_LANES]; /* of `falling`, MOST_SHIFT later */
+    float match[SHIFTS];                          /* of the two chirps' excesses */
+    uint16_t peaks[STARTS];                       /* where `rising` has any */
+    int peak_count;
 };
 
 struct candidate {
@@ -56,7 +68,7 @@ struct cocast_acquisition *cocast_acquisition_create(struct cocast_pulse *pulse,
     if (!acquisition)
         return NULL;
     acquisition->pulse = pulse;
-    acquisition->isa = cocast_best_isa();
+    acquisition->native = cocast_phy_native(cocast_best_isa());
     cocast_beacon_preamble(acquisition->preamble);
     acquisition->equaliser = cocast_beacon_equaliser_create(pulse, echo_symbols, arena);
     return acquisition->equaliser ? acquisition : NULL;
@@ -66,37 +78,6 @@ void cocast_acquisition_destroy(struct cocast_acquisition *acquisition)
 {
     if (acquisition)
         cocast_beacon_equaliser_destroy(acquisition->equaliser);
-}
-
-/* The chirps are conjugates, so four real sums give both correlations. */
-COCAST_KERNEL(cocast_correlate_chirps,
-              (const float *real, const float *imaginary, const cocast_cf *chirp, int count,
-               float *rising, float *falling),
-              (real, imaginary, chirp, count, rising, falling))
-{
-    for (int n = 0; n < count; n += COCAST_LANES) {
-        /* Plain lanes: GCC builds a wide vector from a scalar through memory under AVX2. */
-        float xc[COCAST_LANES] = {0}, xs[COCAST_LANES] = {0}, yc[COCAST_LANES] = {0},
-              ys[COCAST_LANES] = {0}, energy[COCAST_LANES] = {0};
-        for (int k = 0; k < COCAST_CHIRP_SYMBOLS; k++) {
-            const float c = crealf(chirp[k]), s = cimagf(chirp[k]);
-            const float *x = real + n + 2 * k, *y = imaginary + n + 2 * k;
-#pragma GCC unroll 1
-            for (int lane = 0; lane < COCAST_LANES; lane++) {
-                xc[lane] += x[lane] * c;
-                xs[lane] += x[lane] * s;
-                yc[lane] += y[lane] * c;
-                ys[lane] += y[lane] * s;
-                energy[lane] += x[lane] * x[lane] + y[lane] * y[lane];
-            }
-        }
-        for (int lane = 0; lane < COCAST_LANES; lane++) {
-            const float scale = 1.0F / (energy[lane] * COCAST_CHIRP_SYMBOLS + 1e-30F);
-            const float a = xc[lane], b = ys[lane], c = yc[lane], d = xs[lane];
-            rising[n + lane] = ((a + b) * (a + b) + (c - d) * (c - d)) * scale;
-            falling[n + lane] = ((a - b) * (a - b) + (c + d) * (c + d)) * scale;
-        }
-    }
 }
 
 static double peak_position(const float *values, int index)
@@ -113,7 +94,7 @@ static int highest(const float *values, int first, int last)
     return best;
 }
 
-/* Fills `rising` and `falling` at one carrier, from SLACK before the span to SLACK after it. */
+/* Fills `rising` and all after it at one carrier, from SLACK before the span to SLACK after it. */
 static void correlate_span(struct cocast_acquisition *acquisition, const cocast_cf *samples,
                            struct cocast_placement from, int span)
 {
@@ -122,13 +103,17 @@ static void correlate_span(struct cocast_acquisition *acquisition, const cocast_
     const int starts = 2 * (span + SLACK);
     const int points = starts + 2 * COCAST_BEACON_PREAMBLE;
     cocast_pulse_match(acquisition->pulse, samples, first, points, acquisition->matched);
-    for (int n = 0; n < points; n++) {
-        acquisition->real[n] = crealf(acquisition->matched[n]);
-        acquisition->imaginary[n] = cimagf(acquisition->matched[n]);
-    }
-    cocast_correlate_chirps(acquisition->isa, acquisition->real, acquisition->imaginary,
-                            acquisition->preamble, starts + 2 * COCAST_CHIRP_SYMBOLS,
-                            acquisition->rising, acquisition->falling);
+    acquisition->native->correlate_chirps(acquisition->matched, acquisition->preamble,
+                                          starts + 2 * COCAST_CHIRP_SYMBOLS, acquisition->rising,
+                                          acquisition->falling);
+    const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
+    float *excess = acquisition->excess + MOST_SHIFT;
+    for (int n = 0; n < starts; n++)
+        excess[n] = falling[n] > PEAK_FLOOR ? falling[n] - PEAK_FLOOR : 0;
+    memset(excess + starts, 0, MOST_SHIFT * sizeof *excess);
+    acquisition->peak_count = acquisition->native->overlay_peaks(
+        acquisition->rising, starts, PEAK_FLOOR, acquisition->excess, acquisition->peaks,
+        acquisition->match);
 }
 
 static bool is_in_span(double up, double down, int span)
@@ -153,12 +138,13 @@ static void find_peak_pair(const struct cocast_acquisition *acquisition,
     const int starts = 2 * (span + SLACK);
     const float *rising = acquisition->rising;
     const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
-    for (int n = 1; n < starts - 1; n++) {
-        if (!(rising[n] > ONE_CHIRP_THRESHOLD) || rising[n] < rising[n - 1] ||
-            rising[n] < rising[n + 1])
+    for (int peak = 0; peak < acquisition->peak_count; peak++) {
+        const int n = acquisition->peaks[peak];
+        if (!(rising[n] > ONE_CHIRP_THRESHOLD) || n == 0 || n == starts - 1 ||
+            rising[n] < rising[n - 1] || rising[n] < rising[n + 1])
             continue;
-        const int m =
-            highest(falling, (int)fmax(1, n - 2 * SLACK), (int)fmin(starts - 2, n + 2 * SLACK));
+        const int m = highest(falling, cocast_larger(1, n - MOST_SHIFT),
+                              cocast_smaller(starts - 2, n + MOST_SHIFT));
         const double up = peak_position(rising, n);
         const double down = peak_position(falling, m);
         const float score = rising[n] + falling[m];
@@ -184,28 +170,22 @@ static void find_peak_groups(const struct cocast_acquisition *acquisition,
                              struct cocast_placement from, int span,
                              struct candidate ranking[ECHO_CANDIDATES])
 {
-    enum { MOST = 2 * SLACK, SHIFTS = 2 * MOST };
     const int starts = 2 * (span + SLACK);
-    const float *rising = acquisition->rising;
-    const float *falling = acquisition->falling + 2 * COCAST_CHIRP_SYMBOLS;
-    float excess[POINTS + SHIFTS] = {0}; /* of `falling`, MOST later */
-    for (int n = 0; n < starts; n++)
-        excess[MOST + n] = falling[n] > PEAK_FLOOR ? falling[n] - PEAK_FLOOR : 0;
-    float match[SHIFTS] = {0};
-    for (int n = 0; n < starts; n++)
-        if (rising[n] > PEAK_FLOOR)
-            for (int shift = 0; shift < SHIFTS; shift++)
-                match[shift] += (rising[n] - PEAK_FLOOR) * excess[n + shift];
-
+    const float *rising = acquisition->rising, *excess = acquisition->excess;
+    const float *match = acquisition->match;
     for (int shift = 1; shift < SHIFTS - 1; shift++) {
         if (!(match[shift] > GROUP_THRESHOLD) || match[shift] < match[shift - 1] ||
             match[shift] <= match[shift + 1])
             continue;
         int up = 0;
-        for (int n = 1; n < starts; n++)
-            if (rising[n] * excess[n + shift] > rising[up] * excess[up + shift])
+        float top = 0;
+        for (int n = 0; n < starts; n++) {
+            if (rising[n] * excess[n + shift] > top) {
                 up = n;
-        const double down = up + peak_position(match, shift) - MOST;
+                top = rising[n] * excess[n + shift];
+            }
+        }
+        const double down = up + peak_position(match, shift) - MOST_SHIFT;
         if (is_in_span(up, down, span))
             rank(ranking, (struct candidate){match[shift], place(from, up, down)});
     }
@@ -214,11 +194,11 @@ static void find_peak_groups(const struct cocast_acquisition *acquisition,
 /* The correlation of matched symbols with the preamble, `offset` cycles a symbol off tune. */
 static float preamble_magnitude(const struct cocast_acquisition *acquisition, double offset)
 {
-    const cocast_cf rotation = cexpf(-2 * I * COCAST_PI * offset);
-    cocast_cf sum = 0;
-    for (int k = COCAST_BEACON_PREAMBLE - 1; k >= 0; k--)
-        sum = sum * rotation + acquisition->matched[k] * conjf(acquisition->preamble[k]);
-    return cabsf(sum);
+    cocast_cf tuned[COCAST_BEACON_PREAMBLE];
+    memcpy(tuned, acquisition->matched, sizeof tuned);
+    if (offset != 0)
+        cocast_spin(tuned, COCAST_BEACON_PREAMBLE, 0, -offset);
+    return cabsf(cocast_correlate(acquisition->preamble, tuned, 1, COCAST_BEACON_PREAMBLE));
 }
 
 static void match_preamble(struct cocast_acquisition *acquisition, const cocast_cf *samples,
@@ -255,9 +235,8 @@ static void refine(struct cocast_acquisition *acquisition, const cocast_cf *samp
 static bool appraise(const struct cocast_acquisition *acquisition, struct cocast_find *find)
 {
     const float count = COCAST_BEACON_PREAMBLE;
-    float energy = 0;
-    for (int k = 0; k < COCAST_BEACON_PREAMBLE; k++)
-        energy += cocast_power(acquisition->matched[k]) / count;
+    const float energy =
+        cocast_total_power(acquisition->matched, 1, COCAST_BEACON_PREAMBLE) / count;
     const float amplitude = preamble_magnitude(acquisition, 0) / count;
     if (!(amplitude * amplitude > PREAMBLE_THRESHOLD * energy))
         return false;

@@ -61,9 +61,4 @@ static inline float cocast_carrier_variance_bound(float count, float snr)
     return 6 / (two_pi * two_pi * count * count * count * snr);
 }
 
-/* rising[n] and falling[n]: the squared correlation of `x[n + 2 k]` with each chirp, as a share
- * of what those samples' energy allows. `count` is rounded up to whole vectors. */
-void cocast_correlate_chirps(enum cocast_isa isa, const float *real, const float *imaginary,
-                             const cocast_cf *chirp, int count, float *rising, float *falling);
-
 #endif

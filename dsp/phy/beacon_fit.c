@@ -36,7 +36,7 @@ COCAST_KERNEL(cocast_correlate_delays,
         for (int k = 0; k < count; k++) {
             const float a = crealf(y[k]), b = cimagf(y[k]);
             const float *c = real + n + k, *d = imaginary + n + k;
-#pragma GCC unroll 1
+#pragma GCC unroll 4
             for (int lane = 0; lane < COCAST_LANES; lane++) {
                 ac[lane] += a * c[lane];
                 bd[lane] += b * d[lane];

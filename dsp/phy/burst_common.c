@@ -17,28 +17,50 @@ void cocast_capture_match(const struct cocast_slot_capture *capture, struct coca
     }
 }
 
-void cocast_spin(cocast_cf *values, int count, double cycles, double cycles_each)
+static cocast_quad times(cocast_quad z, cocast_quad straight, cocast_quad crossed)
 {
-    enum { BLOCK = 8 };
-    double complex stride = cocast_phasor(cycles_each);
-    cocast_cf within[BLOCK] = {1};
-    for (int done = 1; done < BLOCK; done *= 2, stride *= stride)
-        for (int n = 0; n < done; n++)
-            within[done + n] = within[n] * (cocast_cf)stride;
-    double complex phasor = cocast_phasor(cycles);
-    for (int first = 0; first < count; first += BLOCK, phasor *= stride) {
-        const int size = count - first < BLOCK ? count - first : BLOCK;
-        for (int n = 0; n < size; n++)
-            values[first + n] *= within[n] * (cocast_cf)phasor;
-    }
+    return z * straight + cocast_quad_swapped(z) * crossed;
 }
 
+void cocast_spin(cocast_cf *values, int count, double cycles, double cycles_each)
+{
+    enum { QUADS = 4, BLOCK = 2 * QUADS };
+    const double complex step = cocast_phasor(cycles_each), two_steps = step * step;
+    double complex stride = 1, phasor = cycles == 0 ? 1 : cocast_phasor(cycles);
+    cocast_quad within[QUADS];
+    for (int q = 0; q < QUADS; q++, stride *= two_steps)
+        within[q] = cocast_quad_at((cocast_cf[]){(cocast_cf)stride, (cocast_cf)(stride * step)}, 1);
+    int first = 0;
+    for (; first + BLOCK <= count; first += BLOCK, phasor *= stride) {
+        const float re = (float)creal(phasor), im = (float)cimag(phasor);
+        for (int q = 0; q < QUADS; q++) {
+            const cocast_quad by =
+                times(within[q], (cocast_quad){re, re, re, re}, (cocast_quad){-im, im, -im, im});
+            cocast_quad *z = (cocast_quad *)(values + first) + q;
+            *z = times(*z, (cocast_quad){by[0], by[0], by[2], by[2]},
+                       (cocast_quad){by[1], by[1], by[3], by[3]} * (cocast_quad){-1, 1, -1, 1});
+        }
+    }
+    for (; first < count; first++, phasor *= step)
+        values[first] *= (cocast_cf)phasor;
+}
+
+/* Few values pass the limit, so a vector loop first looks for blocks that have any. */
 void cocast_limit(cocast_cf *values, int count, float limit)
 {
-    for (int n = 0; n < count; n++) {
-        const float power = cocast_power(values[n]);
-        if (!(power <= limit * limit))
-            values[n] = isfinite(power) ? values[n] * (limit / sqrtf(power)) : 0;
+    enum { BLOCK = 64 };
+    const float most = limit * limit;
+    for (; count > 0; count -= BLOCK, values += BLOCK) {
+        const int size = cocast_smaller(count, BLOCK);
+        const float *parts = (const float *)values;
+        int over = 0;
+        for (ptrdiff_t n = 0; n < size; n++)
+            over |= !(parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1] <= most);
+        for (int n = 0; over && n < size; n++) {
+            const float power = cocast_power(values[n]);
+            if (!(power <= most))
+                values[n] = isfinite(power) ? values[n] * (limit / sqrtf(power)) : 0;
+        }
     }
 }
 

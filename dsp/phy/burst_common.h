@@ -35,21 +35,49 @@ static inline cocast_cf cocast_qpsk_phasor(uint64_t bits)
 /* Pseudo-random multiples of 90 degrees, the same at every node. */
 void cocast_qpsk_sequence(uint64_t key, int count, cocast_cf *out);
 
+/* Two complex numbers, which every CPU's vectors hold. */
+typedef float cocast_quad __attribute__((vector_size(16), aligned(4), may_alias));
+
+static inline cocast_quad cocast_quad_at(const cocast_cf *z, int stride)
+{
+    return stride == 1
+               ? *(const cocast_quad *)z
+               : (cocast_quad){crealf(*z), cimagf(*z), crealf(z[stride]), cimagf(z[stride])};
+}
+
+static inline cocast_quad cocast_quad_swapped(cocast_quad z)
+{
+    return (cocast_quad){z[1], z[0], z[3], z[2]};
+}
+
 /* The sum of conj(a[n]) b[n stride]. */
 static inline cocast_cf cocast_correlate(const cocast_cf *a, const cocast_cf *b, int stride,
                                          int count)
 {
-    cocast_cf sum = 0;
-    for (int n = 0; n < count; n++)
-        sum += conjf(a[n]) * b[n * stride];
-    return sum;
+    cocast_quad along = {0}, across = {0};
+    for (int n = 0; n + 2 <= count; n += 2) {
+        const cocast_quad x = cocast_quad_at(a + n, 1), y = cocast_quad_at(b + n * stride, stride);
+        along += x * y;
+        across += x * cocast_quad_swapped(y);
+    }
+    const cocast_cf sum = CMPLXF((along[0] + along[2]) + (along[1] + along[3]),
+                                 (across[0] + across[2]) - (across[1] + across[3]));
+    return count % 2 > 0 ? sum + conjf(a[count - 1]) * b[(count - 1) * stride] : sum;
 }
 
 static inline float cocast_total_power(const cocast_cf *values, int stride, int count)
 {
-    float sum = 0;
-    for (int n = 0; n < count; n++)
-        sum += cocast_power(values[n * stride]);
+    cocast_quad first = {0}, second = {0};
+    for (int n = 0; n + 4 <= count; n += 4) {
+        const cocast_quad x = cocast_quad_at(values + n * stride, stride);
+        const cocast_quad y = cocast_quad_at(values + (n + 2) * stride, stride);
+        first += x * x;
+        second += y * y;
+    }
+    first += second;
+    float sum = (first[0] + first[2]) + (first[1] + first[3]);
+    for (int left = count % 4; left > 0; left--)
+        sum += cocast_power(values[(count - left) * stride]);
     return sum;
 }
 

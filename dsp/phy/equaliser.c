@@ -68,7 +68,7 @@ COCAST_LOCAL_KERNEL(filter,
                     (size, response, weights, window, out, shares))
 {
     for (int first = 0; first < size; first += COCAST_LANES) {
-#pragma GCC unroll 1
+#pragma GCC unroll 4
         for (int lane = 0; lane < COCAST_LANES; lane++) {
             const int k = first + lane, alias = k + size;
             const float snr = weights[k] * cocast_power(response[k]) +

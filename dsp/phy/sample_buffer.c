@@ -1,5 +1,7 @@
 #include "dsp/phy/sample_buffer.h"
 
+#include "dsp/phy/native/table.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -26,51 +28,21 @@ void cocast_sample_buffer_restart(struct cocast_sample_buffer *buffer, int64_t s
     buffer->in_period = 0;
 }
 
-COCAST_KERNEL(cocast_remove_dc,
-              (const cocast_cf *in, size_t count, cocast_cf dc, cocast_cf *out, cocast_cf *sum,
-               float *energy),
-              (in, count, dc, out, sum, energy))
-{
-    cocast_vf offset = {0}, sums = {0}, squares = {0};
-    for (int lane = 0; lane < COCAST_LANES; lane++)
-        offset[lane] = lane % 2 ? cimagf(dc) : crealf(dc);
-    size_t n = 0;
-    for (; n + COCAST_LANES / 2 <= count; n += COCAST_LANES / 2) {
-        const cocast_vf x = *(const cocast_vf *)(in + n) - offset;
-        *(cocast_vf *)(out + n) = x;
-        sums += x;
-        squares += x * x;
-    }
-    *sum = 0;
-    *energy = 0;
-    for (int lane = 0; lane < COCAST_LANES; lane += 2) {
-        *sum += sums[lane] + I * sums[lane + 1];
-        *energy += squares[lane] + squares[lane + 1];
-    }
-    for (; n < count; n++) {
-        out[n] = in[n] - dc;
-        *sum += out[n];
-        *energy += cocast_power(out[n]);
-    }
-}
-
 /* Each period counts by the inverse of its variance, so that bursts hardly do. One with no
- * variance is a driver's filling, not a signal. Where the DC is in the channel, a run of equal
- * symbols has little variance too, so the power counts instead. */
-static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc, cocast_cf *period)
+ * variance is a driver's filling, not a signal. Where the DC is in the channel, a burst can have a
+ * mean of its own and little variance, so the power counts too, and the silences decide. */
+static void weigh_period(struct cocast_sample_buffer *buffer, cocast_cf dc,
+                         struct cocast_moments period)
 {
     const double count = COCAST_SAMPLE_BUFFER_BLOCK;
-    cocast_cf sum;
-    float energy;
-    cocast_remove_dc(buffer->isa, period, COCAST_SAMPLE_BUFFER_BLOCK, 0, period, &sum, &energy);
-    const double complex mean = sum / count;
-    const double power = energy / count;
+    const double complex mean = period.sum / count;
+    const double power = period.energy / count;
     const double variance = power - creal(mean * conj(mean));
     if (!(variance > 1e-4 * power) || variance < 1e-14)
         return;
     const bool in_channel = buffer->dc_in_channel;
     const double kept = 1 - count / (in_channel ? DC_IN_CHANNEL_MEMORY_SAMPLES : DC_MEMORY_SAMPLES);
-    const double weight = count / (in_channel ? power : variance);
+    const double weight = count / (in_channel ? variance * power : variance);
     buffer->dc_sum = kept * buffer->dc_sum + weight * (dc + mean);
     buffer->dc_weight = kept * buffer->dc_weight + weight;
 }
@@ -79,14 +51,20 @@ static void append_piece(struct cocast_sample_buffer *buffer, const cocast_cf *s
                          size_t count, cocast_cf *out)
 {
     const cocast_cf dc = buffer->dc_weight > 0 ? buffer->dc_sum / buffer->dc_weight : 0;
-    cocast_cf sum;
-    float energy;
-    cocast_remove_dc(buffer->isa, samples, count, dc, out, &sum, &energy);
-    if (!(energy < ABSURD_POWER * count))
+    cocast_remove_dc *const remove_dc = cocast_phy_native(buffer->isa)->remove_dc;
+    struct cocast_moments moments = remove_dc(samples, count, dc, out);
+    if (!(moments.energy < ABSURD_POWER * count)) {
         memset(out, 0, count * sizeof *out);
+        moments = (struct cocast_moments){0};
+    }
     buffer->in_period = (buffer->in_period + count) % COCAST_SAMPLE_BUFFER_BLOCK;
-    if (buffer->in_period == 0)
-        weigh_period(buffer, dc, out + count - COCAST_SAMPLE_BUFFER_BLOCK);
+    if (buffer->in_period != 0)
+        return;
+    /* A period that came in pieces is summed again, so that it rounds as if it had come whole. */
+    cocast_cf *period = out + count - COCAST_SAMPLE_BUFFER_BLOCK;
+    if (period != out)
+        moments = remove_dc(period, COCAST_SAMPLE_BUFFER_BLOCK, 0, period);
+    weigh_period(buffer, dc, moments);
 }
 
 void cocast_sample_buffer_append(struct cocast_sample_buffer *buffer, const cocast_cf *samples,

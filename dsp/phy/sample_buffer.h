@@ -39,8 +39,4 @@ cocast_sample_buffer_window(const struct cocast_sample_buffer *buffer, int64_t f
     return held ? buffer->samples + (first - buffer->first) : NULL;
 }
 
-/* out = in - dc, with the sum of `out` and of its squares. */
-void cocast_remove_dc(enum cocast_isa isa, const cocast_cf *in, size_t count, cocast_cf dc,
-                      cocast_cf *out, cocast_cf *sum, float *energy);
-
 #endif

@@ -7,6 +7,7 @@
 #include "air/link.h"
 #include "dsp/channel/noise.h"
 #include "dsp/phy/acquisition.h"
+#include "dsp/phy/native/table.h"
 #include "radio/samples.h"
 #include "tests/bench/cpu_time.h"
 
@@ -73,8 +74,7 @@ static void their_matching(void)
 
 static void our_correlation(void)
 {
-    cocast_correlate_chirps(cocast_best_isa(), parts[0], parts[1], chirps[0], LAGS, parts[2],
-                            parts[3]);
+    cocast_phy_native(cocast_best_isa())->correlate_chirps(in, chirps[0], LAGS, parts[2], parts[3]);
 }
 
 static void their_correlation(void)
@@ -175,7 +175,7 @@ int main(void)
     if (!pulse)
         return EXIT_FAILURE;
     cocast_noise_fill(cocast_best_isa(), 1, 0, 0.1F, in, BLOCK);
-    cocast_noise_fill(cocast_best_isa(), 2, 0, 1, (cocast_cf *)chirps, 2 * CHIRP);
+    cocast_beacon_preamble((cocast_cf *)chirps);
     cocast_noise_fill(cocast_best_isa(), 3, 0, 1, (cocast_cf *)taps, TAPS / 2);
     cocast_noise_fill(cocast_best_isa(), 4, 0, 1, (cocast_cf *)parts, BLOCK);
     for (const struct step *step = steps; step < steps + COCAST_COUNT(steps); step++)

@@ -5,6 +5,7 @@
 #include "dsp/phy/beacon_fit.h"
 #include "dsp/phy/beacon_trace.h"
 #include "dsp/phy/burst_common.h"
+#include "dsp/phy/native/table.h"
 #include "dsp/phy/sample_buffer.h"
 #include "dsp/phy/tracker.h"
 #include "tests/unit/unit.h"
@@ -230,30 +231,90 @@ START_TEST(noise_and_data_are_not_taken_for_a_beacon)
 }
 END_TEST
 
-START_TEST(every_instruction_set_agrees_with_the_plain_one)
+START_TEST(the_chirps_correlations_are_their_sums_even_beside_a_far_louder_burst)
 {
-    enum { COUNT = 64, POINTS = COUNT + 2 * COCAST_CHIRP_SYMBOLS, BLOCK = 1003 };
+    enum { COUNT = COCAST_MOST_CHIRP_PLACES, CHIRP = COCAST_CHIRP_SYMBOLS };
     send(0, 3, 0);
-    const float *parts = (const float *)bench.samples;
-    float rising[2][COUNT];
-    float falling[2][COUNT];
-    cocast_cf out[2][BLOCK];
-    cocast_cf sum[2];
-    float energy[2];
-    for (enum cocast_isa isa = COCAST_ISA_PLAIN; isa <= cocast_best_isa(); isa++) {
-        const int own = isa != COCAST_ISA_PLAIN;
-        cocast_correlate_chirps(isa, parts, parts + POINTS, bench.symbols, COUNT, rising[own],
-                                falling[own]);
-        cocast_remove_dc(isa, bench.samples, BLOCK, 1 + 2 * I, out[own], &sum[own], &energy[own]);
-        for (int n = 0; n < COUNT; n++) {
-            ck_assert_float_eq_tol(rising[own][n], rising[0][n], 1e-5);
-            ck_assert_float_eq_tol(falling[own][n], falling[0][n], 1e-5);
+    for (int n = 100; n < 300; n++)
+        bench.samples[n] *= 1e4F;
+    float rising[COUNT], falling[COUNT];
+    cocast_phy_native(_i)->correlate_chirps(bench.samples, bench.symbols, COUNT - 1, rising,
+                                            falling);
+    for (int n = 0; n < COUNT; n++) {
+        double complex up = 0, down = 0;
+        double energy = 0;
+        for (int k = 0; k < CHIRP; k++) {
+            const cocast_cf x = bench.samples[n + 2 * k];
+            up += x * conj(bench.symbols[k]);
+            down += x * conj(bench.symbols[CHIRP + k]);
+            energy += CHIRP * cocast_power(x);
         }
-        for (int n = 0; n < BLOCK; n++)
-            ck_assert(out[own][n] == bench.samples[n] - (1 + 2 * I));
-        ck_assert_float_lt(cabsf(sum[own] - sum[0]), 0.01);
-        ck_assert_float_eq_tol(energy[own] / energy[0], 1, 1e-5);
+        ck_assert_double_eq_tol(rising[n], pow(cabs(up), 2) / energy, 1e-6);
+        ck_assert_double_eq_tol(falling[n], pow(cabs(down), 2) / energy, 1e-6);
     }
+}
+END_TEST
+
+START_TEST(every_peak_over_the_floor_is_listed_and_overlaid)
+{
+    enum { COUNT = 203 };
+    send(0, 0, 0);
+    const float *rising = (const float *)bench.samples, *other = rising + 1000, floor = 0.3F;
+    uint16_t places[COUNT];
+    float overlaps[COCAST_PEAK_SHIFTS], expected[COCAST_PEAK_SHIFTS] = {0};
+    const int found =
+        cocast_phy_native(_i)->overlay_peaks(rising, COUNT, floor, other, places, overlaps);
+    int peaks = 0;
+    for (int n = 0; n < COUNT; n++) {
+        if (rising[n] <= floor)
+            continue;
+        ck_assert_int_eq(places[peaks++], n);
+        for (int shift = 0; shift < COCAST_PEAK_SHIFTS; shift++)
+            expected[shift] += (rising[n] - floor) * other[n + shift];
+    }
+    ck_assert_int_gt(peaks, 20);
+    ck_assert_int_eq(found, peaks);
+    for (int shift = 0; shift < COCAST_PEAK_SHIFTS; shift++)
+        ck_assert_float_eq_tol(overlaps[shift], expected[shift], 1e-3);
+}
+END_TEST
+
+START_TEST(dc_is_removed_and_the_rest_is_summed)
+{
+    enum { COUNT = 1003 };
+    send(0, 3, 0);
+    cocast_cf out[COUNT];
+    const struct cocast_moments moments =
+        cocast_phy_native(_i)->remove_dc(bench.samples, COUNT, 1 + 2 * I, out);
+    double complex sum = 0;
+    double energy = 0;
+    for (int n = 0; n < COUNT; n++) {
+        ck_assert(out[n] == bench.samples[n] - (1 + 2 * I));
+        sum += out[n];
+        energy += cocast_power(out[n]);
+    }
+    ck_assert_double_lt(cabs(moments.sum - sum), 0.01);
+    ck_assert_double_eq_tol(moments.energy / energy, 1, 1e-5);
+}
+END_TEST
+
+START_TEST(the_dc_does_not_depend_on_how_the_samples_are_handed_over)
+{
+    enum { COUNT = 4 * COCAST_SAMPLE_BUFFER_BLOCK };
+    static const int pieces[] = {COCAST_SAMPLE_BUFFER_BLOCK, 333};
+    send(0, 0, 0);
+    for (int n = 0; n < COUNT; n++)
+        bench.samples[n] += 5;
+    struct cocast_sample_buffer buffers[2];
+    for (int i = 0; i < 2; i++) {
+        ck_assert(cocast_sample_buffer_init(&buffers[i], COUNT, &bench.arena));
+        for (int n = 0; n < COUNT; n += pieces[i])
+            cocast_sample_buffer_append(&buffers[i], bench.samples + n,
+                                        cocast_smaller(pieces[i], COUNT - n));
+    }
+    ck_assert_mem_eq(buffers[0].samples, buffers[1].samples, COUNT * sizeof(cocast_cf));
+    ck_assert_float_eq_tol(crealf(bench.samples[COUNT - 1] - buffers[0].samples[COUNT - 1]), 5,
+                           0.1);
 }
 END_TEST
 
@@ -395,7 +456,12 @@ void unit_tests(TCase *tests)
                         COCAST_COUNT(ECHOES));
     tcase_add_test(tests, of_equal_paths_the_first_is_taken_unless_a_tracker_is_on_another);
     tcase_add_test(tests, noise_and_data_are_not_taken_for_a_beacon);
-    tcase_add_test(tests, every_instruction_set_agrees_with_the_plain_one);
+    const int sets = cocast_best_isa() + 1;
+    tcase_add_loop_test(
+        tests, the_chirps_correlations_are_their_sums_even_beside_a_far_louder_burst, 0, sets);
+    tcase_add_loop_test(tests, every_peak_over_the_floor_is_listed_and_overlaid, 0, sets);
+    tcase_add_loop_test(tests, dc_is_removed_and_the_rest_is_summed, 0, sets);
+    tcase_add_test(tests, the_dc_does_not_depend_on_how_the_samples_are_handed_over);
     tcase_add_test(tests, a_fit_finds_each_echo_of_a_beacon_with_every_instruction_set);
     tcase_add_test(tests, a_beacon_without_its_chirps_is_traced_to_its_sender);
     tcase_add_test(tests, another_networks_beacon_is_not_traced);

@@ -150,6 +150,35 @@ START_TEST(every_instruction_set_agrees_with_plain_c)
 }
 END_TEST
 
+/* Near a whole number of samples a step, a block of outputs shares one row of taps. */
+START_TEST(a_run_of_outputs_is_what_each_instant_gives_alone)
+{
+    static const double narrow[] = {4, 2, 1.536}, offsets[] = {0, -5e-5, 5e-5, 5e-4};
+    const double ratio = narrow[_i / 4], offset = offsets[_i % 4];
+    struct bench bench;
+    open_bench(&bench, ratio);
+    cocast_noise_fill(COCAST_ISA_PLAIN, 1, 0, 1, bench.samples, bench.count);
+    for (int run = 0; run < 2 * ((int)cocast_best_isa() + 1); run++) {
+        const int count = SYMBOLS - run;
+        struct cocast_placement at = bench.at;
+        at.start = ceil(at.start) - 100 * offset * ratio; /* so that it crosses a whole sample */
+        at.step = ratio * (1 + offset) / (1 + run % 2);
+        cocast_pulse_use(bench.pulse, run / 2);
+        bench.heard[SYMBOLS - 1] = 0;
+        cocast_pulse_match(bench.pulse, bench.samples, at, count, bench.heard);
+        ck_assert(count == SYMBOLS || bench.heard[SYMBOLS - 1] == 0);
+        cocast_pulse_use(bench.pulse, COCAST_ISA_PLAIN);
+        for (int k = 0; k < count; k++) {
+            cocast_pulse_match(bench.pulse, bench.samples, cocast_moved(at, k, 0), 1,
+                               bench.sent + k);
+            bench.sent[k] *= (cocast_cf)cocast_phasor(-at.carrier * k * at.step);
+        }
+        ck_assert_double_lt(10 * log10(ratio * distance(bench.sent, bench.heard, 1, count)), -60);
+    }
+    cocast_arena_free(&bench.arena);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     const int count = COCAST_COUNT(ratios);
@@ -160,4 +189,5 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, the_matched_filter_rejects_dc_by_55_db, 0, count);
     tcase_add_loop_test(tests, the_response_is_what_a_tone_gets, 0, 7);
     tcase_add_loop_test(tests, every_instruction_set_agrees_with_plain_c, 0, count);
+    tcase_add_loop_test(tests, a_run_of_outputs_is_what_each_instant_gives_alone, 0, 12);
 }
