@@ -115,7 +115,7 @@ static void replay(struct cocast_station *station, const cocast_cf *samples, int
         cocast_station_hear(station, samples + first, BLOCK, first);
 }
 
-static double our_symbols_per_s(const cocast_cf *samples, int packet_symbols)
+static double our_symbols_per_s(const cocast_cf *samples, int packet_symbols, double *ber)
 {
     struct cocast_station *station = start_station(DESTINATION, packet_symbols);
     const struct cocast_schedule *schedule = cocast_station_schedule(station);
@@ -129,6 +129,7 @@ static double our_symbols_per_s(const cocast_cf *samples, int packet_symbols)
     const struct cocast_errors *errors = &counters->total.tally.sum;
     if (!warm_up_rounds || errors->bit_errors > errors->bits / 200)
         fail("the destination did not decode the recording");
+    *ber = (double)errors->bit_errors / (double)errors->bits;
     int round_symbols = 0;
     for (int slot = 0; slot < schedule->plan.slot_count; slot++)
         if (cocast_nodeset_has(schedule->plan.slots[slot].listeners, DESTINATION))
@@ -211,7 +212,9 @@ int main(int argc, char **argv)
         fail("usage: receiver PACKET_SYMBOLS RUNS");
     cocast_cf *samples = record(packet_symbols);
     for (long runs = strtol(argv[2], NULL, 10); runs > 0; runs--) {
-        printf("{\"cocast\": %.0f", our_symbols_per_s(samples, packet_symbols));
+        double ber;
+        printf("{\"cocast\": %.0f", our_symbols_per_s(samples, packet_symbols, &ber));
+        printf(", \"ber\": %g", ber);
         printf(", \"liquid\": %.0f", peer_symbols_per_s(packet_symbols, true));
         printf(", \"liquid_alone\": %.0f}\n", peer_symbols_per_s(packet_symbols, false));
     }
