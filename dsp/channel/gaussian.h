@@ -22,16 +22,16 @@ struct cocast_float_pair {
     float re, im;
 };
 
-/* sqrt(-ln(x / 2^31)) for a normal x in (0, 2^31]. The logarithm of a mantissa in
+/* -ln(x / 2^31) for a normal x in (0, 2^31]. The logarithm of a mantissa in
  * [sqrt(1/2), sqrt(2)) is a minimax polynomial for artanh, good to 1.2e-7 of its value. */
-COCAST_INLINE float cocast_rayleigh(float x)
+COCAST_INLINE float cocast_exponential(float x)
 {
     union cocast_float_bits mantissa = {x};
     const uint32_t exponent = (mantissa.bits - 0x4eb504f3U) & 0xff800000U;
     mantissa.bits -= exponent;
     const float s = (0x1p31F - mantissa.value) / (0x1p31F + mantissa.value), s2 = s * s;
-    return sqrtf(s * (2.0000002F + s2 * (0.66652221F + s2 * 0.41296492F)) -
-                 (float)(int32_t)exponent * (0x1p-23F * 0.69314718F));
+    return s * (2.0000002F + s2 * (0.66652221F + s2 * 0.41296492F)) -
+           (float)(int32_t)exponent * (0x1p-23F * 0.69314718F);
 }
 
 /* exp(j 2 pi phase / 2^32): Taylor series for half of the angle, then one squaring. */
@@ -58,13 +58,13 @@ COCAST_INLINE struct cocast_word_pair cocast_halves(uint64_t word)
     return (struct cocast_word_pair){(uint32_t)(word >> 32), (uint32_t)word};
 }
 
-/* |z| of a CN(0, 1) sample. It takes 40 of the 64 bits, which carries each component's tail out to
- * 7.5 sigma. */
-COCAST_INLINE float cocast_gaussian_radius(struct cocast_word_pair x)
+/* |z|^2 of a CN(0, 1) sample. It takes 40 of the 64 bits, which carries each component's tail out
+ * to 7.5 sigma. */
+COCAST_INLINE float cocast_gaussian_power(struct cocast_word_pair x)
 {
     const float coarse = (float)(int32_t)(x.a >> 1);
     const float fine = (float)(int32_t)((x.a & 1) << 8 | (x.b & 0xff));
-    return cocast_rayleigh(coarse + (fine * 0x1p-9F + 0x1p-10F));
+    return cocast_exponential(coarse + (fine * 0x1p-9F + 0x1p-10F));
 }
 
 /* radius * exp(j 2 pi phase / 2^32), from the top 24 bits of the phase. The first of them is a
@@ -83,7 +83,7 @@ COCAST_INLINE struct cocast_float_pair cocast_polar(float radius, uint32_t phase
 
 COCAST_INLINE struct cocast_float_pair cocast_box_muller(struct cocast_word_pair x)
 {
-    return cocast_polar(cocast_gaussian_radius(x), x.b);
+    return cocast_polar(sqrtf(cocast_gaussian_power(x)), x.b);
 }
 
 COCAST_INLINE struct cocast_float_pair cocast_gaussian(uint64_t key, uint64_t index)

@@ -44,21 +44,21 @@ COCAST_TARGET_AVX2 static inline void draw_avx2(uint64_t key, uint64_t first, si
     const uint64_t step = 0x9e3779b97f4a7c15U;
     words state = cocast_mix(key) + first * step + (words){0, 1, 4, 5} * step;
     __m256i *coarse = (__m256i *)draws->coarse, *phase = (__m256i *)draws->phase;
-    for (size_t k = 0; k < count; k += 8, state += 8 * step) {
-        coarse[k / 8] = sum_of(mix_step((__m256i)state, 30, 0xbf58476d1ce4e5b9U));
-        phase[k / 8] = sum_of(mix_step((__m256i)(state + 2 * step), 30, 0xbf58476d1ce4e5b9U));
+    for (size_t i = 0; i < count / 8; i++, state += 8 * step) {
+        coarse[i] = sum_of(mix_step((__m256i)state, 30, 0xbf58476d1ce4e5b9U));
+        phase[i] = sum_of(mix_step((__m256i)(state + 2 * step), 30, 0xbf58476d1ce4e5b9U));
     }
-    for (size_t k = 0; k < count; k += 8) {
-        const struct product a = mix_step(coarse[k / 8], 27, 0x94d049bb133111ebU);
-        const struct product b = mix_step(phase[k / 8], 27, 0x94d049bb133111ebU);
+    for (size_t i = 0; i < count / 8; i++) {
+        const struct product a = mix_step(coarse[i], 27, 0x94d049bb133111ebU);
+        const struct product b = mix_step(phase[i], 27, 0x94d049bb133111ebU);
         const __m256i cross =
             _mm256_add_epi32((__m256i)_mm256_shuffle_ps((__m256)a.cross, (__m256)b.cross, 0x88),
                              (__m256i)_mm256_shuffle_ps((__m256)a.cross, (__m256)b.cross, 0xdd));
         const __m256i low = (__m256i)_mm256_shuffle_ps((__m256)a.low, (__m256)b.low, 0x88);
         const __m256i high =
             _mm256_add_epi32((__m256i)_mm256_shuffle_ps((__m256)a.low, (__m256)b.low, 0xdd), cross);
-        coarse[k / 8] = _mm256_srli_epi32(high, 1);
-        phase[k / 8] = low ^ _mm256_add_epi32(high, high);
+        coarse[i] = _mm256_srli_epi32(high, 1);
+        phase[i] = low ^ _mm256_add_epi32(high, high);
     }
 }
 #endif
@@ -90,19 +90,19 @@ COCAST_INLINE void make_block(enum cocast_isa isa, uint64_t key, uint64_t first,
                               size_t count, float *restrict parts)
 {
     struct draws draws;
-    _Alignas(64) float radius[BLOCK];
+    _Alignas(64) float power[BLOCK];
     int32_t least = INT32_MAX;
     draw(isa, key, first, count, &draws);
     for (size_t k = 0; k < count; k++) {
         /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): it is filled, as vectors. */
-        radius[k] = cocast_rayleigh((float)draws.coarse[k]);
+        power[k] = cocast_exponential((float)draws.coarse[k]);
         least = draws.coarse[k] < least ? draws.coarse[k] : least;
     }
     for (size_t k = 0; least < LEAST_COARSE && k < count; k++)
         if (draws.coarse[k] < LEAST_COARSE)
-            radius[k] = cocast_gaussian_radius(cocast_halves(cocast_random_word(key, first + k)));
+            power[k] = cocast_gaussian_power(cocast_halves(cocast_random_word(key, first + k)));
     for (size_t k = 0; k < count; k++) {
-        const struct cocast_float_pair z = cocast_polar(rms * radius[k], draws.phase[k]);
+        const struct cocast_float_pair z = cocast_polar(rms * sqrtf(power[k]), draws.phase[k]);
         parts[2 * k] = z.re;
         parts[2 * k + 1] = z.im;
     }

@@ -145,14 +145,14 @@ COCAST_INLINE void detect_as(enum cocast_modulation modulation, const float *y, 
 enum { SIGNS_AT_ONCE = 16 };
 
 #if defined(__x86_64__)
-/* slice() for eight BPSK or QPSK symbols, in the order 0, 1, 4, 5, 2, 3, 6, 7. */
+/* Minus slice() for eight BPSK or QPSK symbols, in the order 0, 1, 4, 5, 2, 3, 6, 7. */
 COCAST_TARGET_AVX2 static inline __m256i slice_eight(bool qpsk, const float *y, const float *h)
 {
     const __m256 first = _mm256_loadu_ps(y), second = _mm256_loadu_ps(y + 8);
     const __m256 y_re = _mm256_shuffle_ps(first, second, 0x88);
     const __m256 y_im = _mm256_shuffle_ps(first, second, 0xdd);
     const __m256 re = y_re * h[0] + y_im * h[1], im = y_im * h[0] - y_re * h[1];
-    return (__m256i)(qpsk ? ((re < im) & 1) | ((re + im < 0) & 2) : (re < 0) & 1);
+    return (__m256i)(qpsk ? (re < im) + 2 * (re + im < 0) : re < 0);
 }
 
 /* The compiler's loop spends most of its time on shuffles, and on its remainder. */
@@ -168,7 +168,7 @@ COCAST_TARGET_AVX2 static inline void detect_signs(bool qpsk, const float *restr
                                                 slice_eight(qpsk, y + 2 * k + 16, h));
         const __m128i narrow =
             _mm_packs_epi16(_mm256_castsi256_si128(wide), _mm256_extracti128_si256(wide, 1));
-        _mm_storeu_si128((__m128i *)(labels + k), _mm_shuffle_epi8(narrow, order));
+        _mm_storeu_si128((__m128i *)(labels + k), _mm_abs_epi8(_mm_shuffle_epi8(narrow, order)));
     }
 }
 #endif

@@ -3,9 +3,6 @@
  * s / 2 + 2 with both bits inverted. A branch gains half of each bit's LLR, signed. */
 #include "dsp/detect/trellis.h"
 
-#include "dsp/detect/simd.h"
-
-#include <endian.h>
 #include <string.h>
 
 typedef float by_state __attribute__((vector_size(16)));
@@ -17,7 +14,7 @@ static const by_state at_rest = {0, UNREACHABLE, UNREACHABLE, UNREACHABLE};
 
 struct cocast_trellis {
     enum cocast_isa isa;
-    uint8_t *from_high; /* each step's choices: bit s + 1 is that of state s */
+    uint8_t *from_high; /* each step's choices: bit s + 2 is that of state s */
 };
 
 void cocast_trellis_encode(uint8_t *coded, int inputs)
@@ -33,41 +30,58 @@ void cocast_trellis_encode(uint8_t *coded, int inputs)
     }
 }
 
+/* Sixteen successive bits of a packet, one a byte. */
+typedef uint8_t bytes __attribute__((vector_size(COCAST_SHARE_BATCH), aligned(1), may_alias));
+
+#define SHIFTED(x, by)                                                                            \
+    __builtin_shufflevector((bytes){0}, x, 16 - (by), 17 - (by), 18 - (by), 19 - (by), 20 - (by), \
+                            21 - (by), 22 - (by), 23 - (by), 24 - (by), 25 - (by), 26 - (by),     \
+                            27 - (by), 28 - (by), 29 - (by), 30 - (by), 31 - (by))
+
+/* Bit t % 3 of the steps t = first, first + step, ..., by step % 3 and first % 3. */
+#define RESIDUES(a, b, c)                              \
+    {                                                  \
+        a, b, c, a, b, c, a, b, c, a, b, c, a, b, c, a \
+    }
+static const bytes residues[3][3] = {
+    {RESIDUES(1, 1, 1), RESIDUES(2, 2, 2), RESIDUES(4, 4, 4)},
+    {RESIDUES(1, 2, 4), RESIDUES(2, 4, 1), RESIDUES(4, 1, 2)},
+    {RESIDUES(1, 4, 2), RESIDUES(2, 1, 4), RESIDUES(4, 2, 1)},
+};
+
 /* The impulse response is 1, then 1, 1, 0 over and over. So p[t] is u[t] plus the earlier inputs
- * whose step differs from t modulo 3. A byte keeps that sum for each of the three residues, and a
- * word holds the bytes of eight successive bits of the packets. */
-void cocast_trellis_encode_share(const struct cocast_interleaved *inputs, int packet,
-                                 uint8_t *parities, uint8_t tail[2 * COCAST_TAIL_STEPS])
+ * whose step differs from t modulo 3. A byte keeps that sum for each of the three residues. */
+COCAST_KERNEL(cocast_trellis_encode_share,
+              (const struct cocast_interleaved *restrict inputs, unsigned packet, uint8_t *parities,
+               uint8_t *tail),
+              (inputs, packet, parities, tail))
 {
-    const uint64_t ones = 0x0101010101010101U;
-    /* Bit t % 3 in each byte, for t = 0, count, 2 count, ... */
-    static const uint64_t first_residues[3] = {ones, 0x0201040201040201U, 0x0401020401020401U};
-    const int count = inputs->count, length = inputs->length;
-    const uint64_t first = first_residues[count % 3];
-    const uint64_t second = (first << 1 | first >> 2) & 7 * ones;
-    const uint64_t residues[3] = {first, second, 7 * ones ^ first ^ second};
-    uint64_t sums = 0;
-    for (int n = 0; n < length; n += 8) {
-        const uint64_t used = length - n < 8 ? ones >> 8 * (8 - (length - n)) : ones;
-        uint64_t added = 0, before = 0, own = 0, own_residue = 0;
-        for (int k = 0, residue = n * count % 3; k < count; k++) {
-            uint64_t u;
-            memcpy(&u, inputs->bits + k * inputs->spacing + n, sizeof u);
-            u = le64toh(u) & used;
+    const bytes lanes = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    const unsigned count = inputs->count, length = inputs->length;
+    const bytes *const pattern = residues[count % 3];
+    uint8_t sums = 0;
+    for (unsigned n = 0; n < length; n += sizeof(bytes)) {
+        bytes added = {0}, before = {0};
+        for (unsigned k = 0, residue = n * count % 3; k < count; k++) {
+            const bytes u = *(const bytes *)(inputs->bits + k * inputs->spacing + n);
             if (k == packet)
-                before = added, own = u, own_residue = residues[residue];
-            added ^= 7 * u & ~residues[residue];
+                before = added;
+            added ^= -u & ~pattern[residue];
             residue = residue == 2 ? 0 : residue + 1;
         }
-        added ^= added << 8;
-        added ^= added << 16;
-        added ^= added << 32;
-        const uint64_t earlier = (sums ^ added << 8 ^ before) & own_residue;
-        const uint64_t p = htole64((own ^ earlier ^ earlier >> 1 ^ earlier >> 2) & ones);
-        memcpy(parities + n, &p, sizeof p);
-        sums ^= (added >> 56) * ones;
+        if (length - n < sizeof(bytes))
+            added &= (bytes)(lanes < (uint8_t)(length - n));
+        added ^= SHIFTED(added, 1);
+        added ^= SHIFTED(added, 2);
+        added ^= SHIFTED(added, 4);
+        added ^= SHIFTED(added, 8);
+        const bytes own = *(const bytes *)(inputs->bits + packet * inputs->spacing + n);
+        const bytes earlier =
+            (SHIFTED(added, 1) ^ before ^ sums) & pattern[(n * count + packet) % 3];
+        *(bytes *)(parities + n) = own ^ ((bytes)(earlier != 0) & 1);
+        sums ^= added[sizeof(bytes) - 1];
     }
-    const int end = count * length;
+    const unsigned end = count * length;
     const uint8_t last = sums >> end % 3 & 1, older = sums >> (end + 2) % 3 & 1;
     tail[0] = last ^ older;
     tail[1] = older;
@@ -118,15 +132,16 @@ COCAST_INLINE by_state advance(by_state before, const float *llrs, uint8_t *from
     const by_state gains = branch_gains(llrs);
     const by_state low = __builtin_shufflevector(before, before, 0, 0, 1, 1) + gains;
     const by_state high = __builtin_shufflevector(before, before, 2, 2, 3, 3) - gains;
-    *from_high = bits_of(high > low) << 1;
+    *from_high = bits_of(high > low) << 2;
     return larger(low, high);
 }
 
-COCAST_INLINE unsigned trace_back(unsigned state, unsigned from_high, uint8_t *input)
+/* Notes the step's a[t], a[t-1] and a[t-2], and gives the state before it. */
+COCAST_INLINE unsigned trace_back(unsigned state, unsigned from_high, uint8_t *noted)
 {
-    const unsigned before = state >> 1 | (from_high >> state & 2);
-    *input = (state ^ before ^ before >> 1) & 1;
-    return before;
+    const unsigned three = state | (from_high >> state & 4);
+    *noted = three;
+    return three >> 1;
 }
 
 /* Each step waits for the one before, so two searches run side by side, from the two ends to the
@@ -161,6 +176,8 @@ COCAST_LOCAL_KERNEL(search,
         early = trace_back(early, from_high[t], decided + t);
         late = trace_back(late, from_high[last - t], decided + last - t);
     }
+    for (size_t t = 0; t < steps; t++)
+        decided[t] = (decided[t] ^ decided[t] >> 1 ^ decided[t] >> 2) & 1;
 }
 
 void cocast_trellis_decide(struct cocast_trellis *trellis, const float *llrs, int inputs,

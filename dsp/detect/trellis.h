@@ -8,6 +8,7 @@
 #define COCAST_DSP_DETECT_TRELLIS_H
 
 #include "dsp/arena.h"
+#include "dsp/detect/simd.h"
 #include "util/types.h"
 
 enum { COCAST_TAIL_STEPS = 2 };
@@ -22,14 +23,16 @@ void cocast_trellis_encode(uint8_t *coded, int inputs);
 
 /* For inputs taken from `count` packets in turn, bit by bit. */
 struct cocast_interleaved {
-    const uint8_t *bits; /* each packet may be read up to 7 bytes past its end */
+    const uint8_t *bits; /* each packet is read in whole batches */
     int count, length, spacing;
 };
 
-/* Of that codeword, only the parities of one packet's steps, and the tail's u, p, u, p. It may
- * write 7 bytes past the parities. */
-void cocast_trellis_encode_share(const struct cocast_interleaved *inputs, int packet,
-                                 uint8_t *parities, uint8_t tail[2 * COCAST_TAIL_STEPS]);
+enum { COCAST_SHARE_BATCH = 16 };
+
+/* Of that codeword, only the parities of one packet's steps, written in whole batches, and the
+ * tail's u, p, u, p. */
+void cocast_trellis_encode_share(enum cocast_isa isa, const struct cocast_interleaved *inputs,
+                                 unsigned packet, uint8_t *parities, uint8_t *tail);
 
 struct cocast_trellis;
 

@@ -26,7 +26,13 @@ static const int diversity_by_sources[COCAST_MAX_GROUP + 1] = {0, 1, 2, 2, 3, 3,
 struct share {
     int first, step, count;
     int tail_first, tail_count;
-    int place, group; /* of its sender */
+};
+
+/* What a node needs of a slot, ready at hand: short packets make for very many slots. */
+struct turn {
+    struct share share;
+    int phase, sender, place, group;
+    float amplitude;
 };
 
 struct dcc {
@@ -34,7 +40,9 @@ struct dcc {
     int group_size, length;
     int group_bits; /* the coded bits of a whole group */
     struct cocast_group group;
-    struct share shares[2 * COCAST_MAX_SENDERS]; /* by slot */
+    struct cocast_group *groups; /* at the destination */
+    int group_count;
+    struct turn turns[2 * COCAST_MAX_SENDERS]; /* by slot */
     struct cocast_trellis *trellis;
     uint8_t *inputs, *labels;
 };
@@ -119,25 +127,35 @@ static void *create(const struct cocast_scheme_setup *setup, struct cocast_arena
     for (int slot = 0; slot < plan->slot_count; slot++) {
         const int sender = cocast_slot_sender(plan, slot);
         const struct cocast_group group = cocast_group_holding(plan, self->group_size, sender);
-        self->shares[slot] = share_of_node(setup->network, &group, sender, plan->slots[slot].phase);
-        self->shares[slot].place = cocast_group_place(&group, sender);
-        self->shares[slot].group = cocast_group_of(plan, self->group_size, sender);
+        const int phase = plan->slots[slot].phase;
+        self->turns[slot] = (struct turn){
+            .share = share_of_node(setup->network, &group, sender, phase),
+            .phase = phase,
+            .sender = sender,
+            .place = cocast_group_place(&group, sender),
+            .group = cocast_group_of(plan, self->group_size, sender),
+            .amplitude = sqrtf(plan->slots[slot].energy[sender]),
+        };
     }
+    self->group_count = cocast_group_count(plan, self->group_size);
     if (self->base.is_destination) {
+        self->groups = COCAST_ALLOCATE(arena, struct cocast_group, self->group_count);
+        for (int index = 0; self->groups && index < self->group_count; index++)
+            self->groups[index] = cocast_group_at(plan, self->group_size, index);
         self->inputs = COCAST_ALLOCATE(arena, uint8_t, self->group_bits / 2);
         self->trellis = cocast_trellis_create(self->group_size * self->length, arena);
         self->labels =
             COCAST_ALLOCATE(arena, uint8_t, cocast_nodeset_size(plan->sources) * self->length);
     } else {
         self->group = cocast_group_holding(plan, self->group_size, setup->node);
-        self->labels = COCAST_ALLOCATE(arena, uint8_t, self->length + sizeof(uint64_t));
+        self->labels = COCAST_ALLOCATE(arena, uint8_t, self->length + COCAST_SHARE_BATCH);
     }
     return arena->failed ? NULL : self;
 }
 
 static size_t llr_count(const struct dcc *self)
 {
-    return (size_t)cocast_group_count(self->base.plan, self->group_size) * self->group_bits;
+    return (size_t)self->group_count * self->group_bits;
 }
 
 static void *create_round(void *instance, struct cocast_arena *arena)
@@ -171,7 +189,8 @@ static void encode(const struct dcc *self, const struct cocast_inbox *inbox,
     const struct cocast_interleaved inputs = {inbox->labels, self->group.source_count, self->length,
                                               inbox->length};
     uint8_t tail[2 * COCAST_TAIL_STEPS];
-    cocast_trellis_encode_share(&inputs, share->first / 2, self->labels, tail);
+    cocast_trellis_encode_share(self->base.constellation.isa, &inputs, share->first / 2,
+                                self->labels, tail);
     for (int k = self->length; k < share->count + share->tail_count; k++)
         self->labels[k] = tail[bit_of(share, k) - 2 * inputs.count * inputs.length];
 }
@@ -181,13 +200,13 @@ static void transmit(void *instance, void *state, int slot, struct cocast_emissi
     const struct dcc *self = instance;
     const struct cocast_inbox *inbox = &((struct round *)state)->inbox;
     const struct cocast_slot *shape = &self->base.plan->slots[slot];
-    const float amplitude = sqrtf(shape->energy[self->base.node]);
+    const float amplitude = self->turns[slot].amplitude;
     emission->side = shape->phase == 2 && cocast_inbox_complete(inbox);
     if (shape->phase == 1) {
         cocast_modulate(&self->base.constellation, cocast_inbox_packet(inbox, inbox->own),
                         inbox->length, amplitude, emission->symbols);
     } else if (emission->side) {
-        encode(self, inbox, &self->shares[slot]);
+        encode(self, inbox, &self->turns[slot].share);
         emission->forwarded = cocast_inbox_others(inbox);
         cocast_modulate(&self->base.constellation, self->labels, shape->symbols, amplitude,
                         emission->symbols);
@@ -205,50 +224,57 @@ static inline void scatter_llrs(const cocast_cf *y, const cocast_cf *h, size_t s
             scale * (crealf(y[k]) * crealf(h[k * stride]) + cimagf(y[k]) * cimagf(h[k * stride]));
 }
 
+static void keep_llrs(const struct dcc *self, struct round *round, const struct turn *turn,
+                      const struct cocast_reception *reception)
+{
+    const struct share *share = &turn->share;
+    const struct cocast_arrival *from = &reception->from[turn->sender];
+    const cocast_cf *y = reception->symbols, *h = from->channel;
+    const float scale = 4 * turn->amplitude;
+    float *llrs = round->llrs + turn->group * self->group_bits;
+    if (from->stride)
+        scatter_llrs(y, h, 1, scale, share->count, llrs + share->first, share->step);
+    else
+        scatter_llrs(y, h, 0, scale, share->count, llrs + share->first, share->step);
+    if (share->tail_count)
+        scatter_llrs(y + share->count, h + share->count * from->stride, from->stride, scale,
+                     share->tail_count, llrs + share->tail_first, share->step);
+    round->heard[turn->phase - 1] |= cocast_node_bit(turn->sender);
+}
+
 static void receive(void *instance, void *state, int slot, const struct cocast_reception *reception)
 {
     const struct dcc *self = instance;
     struct round *round = state;
-    const struct cocast_plan *plan = self->base.plan;
-    const int sender = cocast_slot_sender(plan, slot), phase = plan->slots[slot].phase;
-    const struct cocast_arrival *from = &reception->from[sender];
-    const float amplitude = sqrtf(plan->slots[slot].energy[sender]);
-    if (!reception->symbols || (phase == 2 && !(from->side & 1)))
+    const struct turn *turn = &self->turns[slot];
+    const struct cocast_arrival *from = &reception->from[turn->sender];
+    if (!reception->symbols || (turn->phase == 2 && !(from->side & 1)))
         return;
-    const struct share *share = &self->shares[slot];
-    if (!self->base.is_destination) {
-        const int place = share->place;
-        cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
-                      amplitude, round->inbox.length, cocast_inbox_packet(&round->inbox, place));
-        cocast_inbox_check(&round->inbox, place);
+    if (self->base.is_destination) {
+        keep_llrs(self, round, turn, reception);
         return;
     }
-    const cocast_cf *y = reception->symbols, *h = from->channel;
-    float *llrs = round->llrs + share->group * self->group_bits;
-    if (from->stride)
-        scatter_llrs(y, h, 1, 4 * amplitude, share->count, llrs + share->first, share->step);
-    else
-        scatter_llrs(y, h, 0, 4 * amplitude, share->count, llrs + share->first, share->step);
-    if (share->tail_count)
-        scatter_llrs(y + share->count, h + share->count * from->stride, from->stride, 4 * amplitude,
-                     share->tail_count, llrs + share->tail_first, share->step);
-    round->heard[phase - 1] |= cocast_node_bit(sender);
+    cocast_detect(&self->base.constellation, reception->symbols, from->channel, from->stride,
+                  turn->amplitude, round->inbox.length,
+                  cocast_inbox_packet(&round->inbox, turn->place));
+    cocast_inbox_check(&round->inbox, turn->place);
 }
 
 static void decide_group(const struct dcc *self, const struct round *round, int index,
                          struct cocast_decisions *decisions)
 {
-    const struct cocast_group group = cocast_group_at(self->base.plan, self->group_size, index);
-    const int sources = group.source_count, length = self->length;
+    const struct cocast_group *group = &self->groups[index];
+    const int sources = group->source_count, length = self->length;
     const uint8_t *inputs = self->inputs;
     cocast_trellis_decide(self->trellis, round->llrs + index * self->group_bits, sources * length,
                           self->inputs);
     for (int place = 0; place < sources; place++) {
-        const int source = group.members[place];
+        const int source = group->members[place];
         uint8_t *labels = self->labels + (index * self->group_size + place) * length;
+#pragma GCC unroll 4
         for (int n = 0; n < length; n++)
             labels[n] = inputs[n * sources + place];
-        if (cocast_nodeset_has(round->heard[0], source) || round->heard[1] & group.sources)
+        if (cocast_nodeset_has(round->heard[0], source) || round->heard[1] & group->sources)
             decisions->labels[source] = labels;
     }
 }
@@ -262,7 +288,7 @@ static void decide(void *instance, void *state, struct cocast_decisions *decisio
         return;
     }
     decisions->sources = self->base.plan->sources;
-    for (int index = 0; index < cocast_group_count(self->base.plan, self->group_size); index++)
+    for (int index = 0; index < self->group_count; index++)
         decide_group(self, round, index, decisions);
 }
 

@@ -11,6 +11,7 @@
 #endif
 
 enum { CRC_BITS = 32, BATCH = 8 };
+#define ONES UINT64_C(0x0101010101010101)
 
 static int crc_labels(int bits)
 {
@@ -35,11 +36,12 @@ __attribute__((target("pclmul"))) static inline uint32_t remainder_of(uint64_t w
 __attribute__((target("pclmul"))) static uint32_t crc_by_words(const uint64_t *words, int bytes)
 {
     uint32_t crc = ~0U;
+    /* NOLINTBEGIN(clang-analyzer-core.UndefinedBinaryOperatorResult): the words are filled. */
     for (; bytes >= 8; bytes -= 8)
-        /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): they are filled. */
         crc = remainder_of(*words++ ^ crc);
     if (bytes)
         crc = remainder_of((*words ^ crc) << (64 - 8 * bytes)) ^ ((uint64_t)crc >> 8 * bytes);
+    /* NOLINTEND(clang-analyzer-core.UndefinedBinaryOperatorResult) */
     return ~crc;
 }
 #endif
@@ -64,8 +66,6 @@ static inline uint64_t batch_at(const uint8_t *labels)
  * gathers its fields at the top, where they are narrow enough not to carry into one another. */
 static inline uint64_t squeeze(uint64_t labels, int bits)
 {
-    if (bits == 1)
-        return labels * 0x0102040810204080U >> 56;
     if (bits == 2)
         return ((labels | labels >> 6) & 0x000f000f000f000fU) * 0x0001001001001000U >> 48;
     labels = (labels & 0x00ff00ff00ff00ffU) | (labels & 0xff00ff00ff00ff00U) >> (8 - bits);
@@ -73,23 +73,46 @@ static inline uint64_t squeeze(uint64_t labels, int bits)
     return (uint32_t)labels | (labels >> 32) << 4 * bits;
 }
 
+/* 32 labels of BPSK, of which only the lowest bits count. */
+static inline uint32_t squeeze_bpsk(const uint8_t *labels)
+{
+    uint32_t packed = 0;
+#if defined(__x86_64__)
+    for (int k = 0; k < CRC_BITS; k += 16) {
+        const __m128i sixteen = _mm_loadu_si128((const __m128i *)(labels + k));
+        packed |= (uint32_t)_mm_movemask_epi8(_mm_slli_epi64(sixteen, 7)) << k;
+    }
+#else
+    for (int k = 0; k < CRC_BITS; k += BATCH)
+        packed |= (uint32_t)((batch_at(labels + k) & ONES) * 0x0102040810204080U >> 56) << k;
+#endif
+    return packed;
+}
+
+/* The bits of up to `count` labels: 32 of BPSK, or else eight. */
+COCAST_INLINE uint64_t pack(const uint8_t *labels, int count, int bits)
+{
+    if (bits == 1)
+        return squeeze_bpsk(labels) & (count < CRC_BITS ? (1U << count) - 1 : ~0U);
+    const uint64_t used = count < BATCH ? (UINT64_C(1) << 8 * count) - 1 : UINT64_MAX;
+    return squeeze(batch_at(labels) & used, bits);
+}
+
 /* Over the packet's bits, lowest first, padded with zeros to a whole byte. The last batch reaches
  * into the place of the CRC. */
 COCAST_INLINE uint32_t crc_of(const uint8_t *checked, int count, int bits)
 {
     uint64_t words[COCAST_MAX_PACKET_SYMBOLS * COCAST_16QAM / 64 + 1], *next = words, word = 0;
+    const int step = bits == 1 ? CRC_BITS : BATCH;
     int filled = 0;
-    for (int k = 0; k < count; k += BATCH) {
-        uint64_t batch = batch_at(checked + k);
-        if (count - k < BATCH)
-            batch &= (UINT64_C(1) << 8 * (count - k)) - 1;
-        const uint64_t packed = squeeze(batch, bits);
+    for (int k = 0; k < count; k += step) {
+        const uint64_t packed = pack(checked + k, count - k, bits);
         word |= packed << filled;
-        filled += BATCH * bits;
+        filled += step * bits;
         if (filled >= 64) {
             *next++ = htole64(word);
             filled -= 64;
-            word = packed >> (BATCH * bits - filled);
+            word = packed >> (step * bits - filled);
         }
     }
     *next = htole64(word);
@@ -99,14 +122,20 @@ COCAST_INLINE uint32_t crc_of(const uint8_t *checked, int count, int bits)
 COCAST_INLINE void seal(uint8_t *checked, int count, int bits)
 {
     uint32_t crc = crc_of(checked, count, bits);
-    for (int k = 0; k < crc_labels(bits); k++, crc >>= bits)
+    for (int k = 0; bits > 1 && k < crc_labels(bits); k++, crc >>= bits)
         checked[count + k] = crc & ((1U << bits) - 1);
+    for (int k = 0; bits == 1 && k < CRC_BITS; k += BATCH, crc >>= BATCH) {
+        /* Each byte keeps one bit of a copy, and the sum carries it to the byte's top. */
+        const uint64_t kept = (crc & 0xff) * ONES & 0x8040201008040201U;
+        const uint64_t batch = htole64((kept + 0x7f * ONES) >> 7 & ONES);
+        memcpy(checked + count + k, &batch, BATCH);
+    }
 }
 
 COCAST_INLINE bool passes(const uint8_t *checked, int count, int bits)
 {
-    uint32_t crc = 0;
-    for (int next = 0; next < crc_labels(bits); next += BATCH) {
+    uint32_t crc = bits == 1 ? squeeze_bpsk(checked + count) : 0;
+    for (int next = 0; bits > 1 && next < crc_labels(bits); next += BATCH) {
         /* The last batch may overlap the one before it. */
         const int k = next + BATCH <= crc_labels(bits) ? next : crc_labels(bits) - BATCH;
         crc |= (uint32_t)(squeeze(batch_at(checked + count + k), bits) << k * bits);

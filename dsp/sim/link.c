@@ -43,6 +43,7 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
     link->offset_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x0ff5e7);
     link->noise_key = cocast_key(cocast_fade_key(seed, false, from, to, 0), 0x4015e);
     link->moves = model->fading == COCAST_FADING_JAKES || link->max_offset > 0;
+    link->draws_ahead = model->fading == COCAST_FADING_BLOCK && cocast_is_rayleigh(model);
     link->first_drawn = UINT64_MAX;
     link->taps = COCAST_ALLOCATE(arena, struct cocast_sim_tap, model->taps.count);
     for (int i = 0; link->taps && i < model->taps.count; i++) {
@@ -62,19 +63,17 @@ struct cocast_sim_link *cocast_sim_link_create(const struct cocast_channel *chan
 static void draw_rayleigh_fades(struct cocast_sim_link *link, uint64_t hold)
 {
     const uint64_t first = hold - hold % FADES_AT_ONCE;
-    for (int i = 0; i < link->model.taps.count; i++) {
-        struct cocast_sim_tap *tap = &link->taps[i];
-        if (first != link->first_drawn)
-            cocast_noise_fill(link->isa, tap->key, first, tap->amplitude, tap->to_come,
-                              FADES_AT_ONCE);
+    struct cocast_sim_tap *const end = link->taps + link->model.taps.count;
+    for (struct cocast_sim_tap *tap = link->taps; first != link->first_drawn && tap < end; tap++)
+        cocast_noise_fill(link->isa, tap->key, first, tap->amplitude, tap->to_come, FADES_AT_ONCE);
+    for (struct cocast_sim_tap *tap = link->taps; tap < end; tap++)
         tap->gain = tap->to_come[hold - first];
-    }
     link->first_drawn = first;
 }
 
 static void draw_block_fades(struct cocast_sim_link *link, uint64_t hold)
 {
-    if (cocast_is_rayleigh(&link->model)) {
+    if (link->draws_ahead) {
         draw_rayleigh_fades(link, hold);
         return;
     }

@@ -17,6 +17,7 @@ struct cocast_sim_link {
     struct cocast_link_model model; /* with at least one tap */
     float mean_gain;                /* E/N0 times the link's mean power gain */
     bool moves;                     /* its gains change within a round */
+    bool draws_ahead;               /* into `to_come`, as Rayleigh block fading does */
     struct cocast_sim_tap *taps;
     uint64_t first_drawn; /* the hold that `to_come` starts with */
     uint64_t offset_key;

@@ -385,17 +385,18 @@ END_TEST
 
 START_TEST(a_share_of_the_codeword_is_what_the_whole_encoder_gives)
 {
-    enum { LONGEST = SPACING - 7 };
-    uint8_t bits[COCAST_MAX_GROUP * SPACING], coded[2 * (COCAST_MAX_GROUP * LONGEST + 2)];
-    uint8_t parities[SPACING], tail[2 * COCAST_TAIL_STEPS];
+    enum { LONGEST = 52, APART = LONGEST + COCAST_SHARE_BATCH };
+    uint8_t bits[COCAST_MAX_GROUP * APART], coded[2 * (COCAST_MAX_GROUP * LONGEST + 2)];
+    uint8_t parities[APART], tail[2 * COCAST_TAIL_STEPS];
     for (int length = 1; length <= LONGEST; length++) {
         for (size_t i = 0; i < sizeof bits; i++)
             bits[i] = below(2);
         for (int t = 0; t < _i * length; t++)
-            coded[2 * t] = bits[t % _i * SPACING + t / _i];
+            coded[2 * t] = bits[t % _i * APART + t / _i];
         cocast_trellis_encode(coded, _i * length);
         for (int packet = 0; packet < _i; packet++) {
-            cocast_trellis_encode_share(&(struct cocast_interleaved){bits, _i, length, SPACING},
+            cocast_trellis_encode_share(constellation_for(COCAST_BPSK, length / 3 + packet).isa,
+                                        &(struct cocast_interleaved){bits, _i, length, APART},
                                         packet, parities, tail);
             for (int n = 0; n < length; n++)
                 ck_assert_int_eq(parities[n], coded[2 * (n * _i + packet) + 1]);
