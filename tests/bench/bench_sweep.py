@@ -1,6 +1,7 @@
 """The sweep beside IT++ on the same work, and how it scales with cores and with the work.
 
-Speeds are bits for each second of CPU time, and medians of runs that take turns.
+Speeds are bits for each second of CPU time, and medians of runs that take turns. Targets are
+judged at AVX2. Name parts to run only those: speed, rare, work, cores.
 """
 import csv
 import io
@@ -12,7 +13,9 @@ import tempfile
 import time
 from dataclasses import dataclass
 
+from closed_forms import repetition_ber
 from harness import BUILD, COCAST, ROOT, set_options
+from instruction_sets import available, capped, judged
 
 RUNS = 5
 ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -36,10 +39,10 @@ class Case:
 
 
 CASES = [
-    Case("direct-coherent", "direct-coherent", {}, 15, 128, 3e8, ["direct"], 200000, 10),
-    Case("dcfc, 4 sources, QPSK", "dcfc-3", FOUR_QPSK_SOURCES, 15, 128, 4e7,
-         ["dcfc-sphere", "dcfc-ml"], 2000, 20),
-    Case("dcc-5", "dcc-5", {}, 11, 50, 3e7, ["dcc"], 20000, 5),
+    Case("direct-coherent", "direct-coherent", {}, 15, 128, 4e8, ["direct"], 200000, 20),
+    Case("dcfc, 4 sources, QPSK", "dcfc-3", FOUR_QPSK_SOURCES, 15, 128, 6e7,
+         ["dcfc-sphere", "dcfc-ml"], 2000, 80),
+    Case("dcc-5", "dcc-5", {}, 11, 50, 3e7, ["dcc"], 20000, 12),
 ]
 
 
@@ -51,11 +54,12 @@ class Run:
     peak_mb: float
 
 
-def run(*commands):
+def run(*commands, cap=None):
     """Runs the commands side by side. The figures are the first's, but for the wall clock."""
+    environment = capped(cap or judged(), ENVIRONMENT)
     start, log = time.monotonic(), tempfile.TemporaryFile("w+")
     processes = [subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
-                                  stderr=log, env=ENVIRONMENT) for command in commands]
+                                  stderr=log, env=environment) for command in commands]
     outputs = [process.stdout.read() for process in processes]
     endings = [os.wait4(process.pid, 0) for process in processes]
     if any(status for _, status, _ in endings):
@@ -73,8 +77,8 @@ def sweep(case, bits, threads=1, sets=None, program=(COCAST,)):
             *set_options({**case.sets, **(sets or {})})]
 
 
-def our_speed(case):
-    done = run(sweep(case, case.bits))
+def our_speed(case, cap):
+    done = run(sweep(case, case.bits), cap=cap)
     [row] = csv.DictReader(io.StringIO(done.output))
     return int(row["bits"]) / done.cpu_s, float(row["ber"])
 
@@ -91,16 +95,20 @@ def verdict(met):
 
 
 def compare(case):
-    """The two error rates must be alike, or the work was not the same."""
-    turns = [[our_speed(case), *(peer_speed(case, chain) for chain in case.peers)]
-             for _ in range(RUNS)]
-    (ours, ber), *peers = map(statistics.median_low, zip(*turns))
-    theirs, their_ber = max(peers)
-    met = ours / theirs >= case.target and 0.5 < ber / their_ber < 2
-    print(f"{case.name:24} {ours / 1e6:7.1f} Mbit/s (BER {ber:.1e}), IT++ {theirs / 1e6:5.1f} "
-          f"(BER {their_ber:.1e}): {ours / theirs:5.1f} times, target {case.target}  "
-          f"{verdict(met)}")
-    return met
+    """IT++ runs at the set that is judged. The error rates must be alike, or the work was not."""
+    turns = [[*(our_speed(case, cap) for cap in available()),
+              *(peer_speed(case, chain) for chain in case.peers)] for _ in range(RUNS)]
+    medians = list(map(statistics.median_low, zip(*turns)))
+    theirs, their_ber = max(medians[len(available()):])
+    print(f"{case.name:24} IT++    {theirs / 1e6:6.2f} Mbit/s (BER {their_ber:.1e})")
+    results = []
+    for cap, (ours, ber) in zip(available(), medians):
+        target = case.target if cap == judged() else 0
+        results.append(ours / theirs >= target and 0.5 < ber / their_ber < 2)
+        print(f"{'':24} {cap:7} {ours / 1e6:6.1f} Mbit/s (BER {ber:.1e}): "
+              f"{ours / theirs:5.1f} times{f', target {target}' if target else ''}  "
+              f"{verdict(results[-1])}")
+    return all(results)
 
 
 def scale_with_cores(case):
@@ -148,17 +156,29 @@ def larger_lab(packet, rounds):
             *set_options({"network.packet_symbols": packet * 128})]
 
 
-def reach_a_low_rate():
-    done = run([COCAST, "sweep", ROOT / "tests/reference/dstnc-4.json", "--snr", 35, "--rare"])
+def reach_a_low_rate(reference, snr_db, exact=None):
+    """A BER of about 1e-12 or less to 20%, and as near as that to the exact one if it is known."""
+    done = run([COCAST, "sweep", ROOT / f"tests/reference/{reference}.json", "--snr", snr_db,
+                "--rare", "--error-rounds", 600, "--threads", 1])
     [row] = csv.DictReader(io.StringIO(done.output))
     ber, low, high = (float(row[key]) for key in ("ber", "ber_low", "ber_high"))
-    met = done.cpu_s < 10 and low >= 0.8 * ber and high <= 1.2 * ber
-    print(f"{'--rare, dstnc-4, 35 dB':24} {ber:.2e} {low / ber - 1:+.0%} {high / ber - 1:+.0%} in "
-          f"{done.cpu_s:.1f} s of CPU, target 20% in 10 s  {verdict(met)}")
+    met = (done.cpu_s < 10 and 0 < low <= 1e-12 and low >= 0.8 * ber and high <= 1.2 * ber
+           and (not exact or abs(ber / exact - 1) <= 0.2))
+    print(f"--rare, {reference}, {snr_db} dB: {ber:.2e} {low / ber - 1:+.0%} {high / ber - 1:+.0%}"
+          f"{f' (closed form {exact:.2e})' if exact else ''} in {done.cpu_s:.2f} s of CPU, "
+          f"target 20% in 10 s  {verdict(met)}")
     return met
 
 
+PARTS = {
+    "speed": lambda: list(map(compare, CASES)),
+    "rare": lambda: [reach_a_low_rate("repetition-3", 60.5, repetition_ber(60.5)),
+                     reach_a_low_rate("dstnc-4", 41)],
+    "work": lambda: [scale_with_work("sweep", larger_sweep), scale_with_work("lab", larger_lab)],
+    "cores": lambda: [scale_with_cores(CASES[1])],
+}
+
 if __name__ == "__main__":
-    sys.exit(not all([*map(compare, CASES), reach_a_low_rate(),
-                      scale_with_work("sweep", larger_sweep), scale_with_work("lab", larger_lab),
-                      scale_with_cores(CASES[1])]))
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"the parts are {', '.join(PARTS)}")
+    sys.exit(not all([met for part in sys.argv[1:] or PARTS for met in PARTS[part]()]))
