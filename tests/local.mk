@@ -68,6 +68,13 @@ BENCHMARKS += tests/bench/instruction_set
 tests_bench_instruction_set_LDADD =
 BENCHMARKS += tests/bench/receiver
 tests_bench_receiver_LDADD = $(DSP_LIBS)
+BENCHMARKS += tests/bench/undiagnosed
+tests_bench_undiagnosed_SOURCES = tests/bench/undiagnosed.c daemon/main.c
+tests_bench_undiagnosed_LDADD = $(DAEMON_LIBS)
+tests_bench_undiagnosed_LDFLAGS = -Wl,--wrap=cocast_quality_alignment,--wrap=cocast_quality_beacon \
+	-Wl,--wrap=cocast_quality_burst,--wrap=cocast_quality_guard,--wrap=cocast_quality_miss \
+	-Wl,--wrap=cocast_quality_run,--wrap=cocast_quality_silence \
+	-Wl,--wrap=cocast_round_recorder_create,--wrap=cocast_node_diagnoses
 BENCHMARKS += tests/bench/itpp_sweep
 tests_bench_itpp_sweep_SOURCES = tests/bench/itpp_sweep.cpp
 tests_bench_itpp_sweep_CXXFLAGS = $(AM_CXXFLAGS) -O3 -fcx-limited-range

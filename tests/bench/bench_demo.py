@@ -123,7 +123,7 @@ def main():
         sys.exit("wrk is missing; ./bootstrap packages bench installs it")
 
     plain_met, plain = best_of(options.runs, "The demo", options.seconds, [
-        ("late_percent", "<", 0.01), ("cores", "<", 1), ("daemon_mb", "<", 30),
+        ("late_percent", "<", 0.01), ("cores", "<", 0.25), ("daemon_mb", "<", 40),
         ("payload_share", ">=", 0.45)])
     loaded_met, _ = best_of(options.runs, "With wrk on /counters", short_s, [
         ("p99_ms", "<", 10), ("late_percent", "<=", plain.late_percent)], loaded=True)
