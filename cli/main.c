@@ -32,7 +32,7 @@ static void print_usage(FILE *out)
           "Cooperative relaying for software-defined radios.\n\nCommands:\n",
           out);
     for (size_t i = 0; i < COCAST_COUNT(commands); i++)
-        fprintf(out, "  %-12s %s\n", commands[i].name, commands[i].summary);
+        fprintf(out, "  %-12s  %s\n", commands[i].name, commands[i].summary);
     fputs("\n`cocast COMMAND --help` describes a command. To start, try `cocast lab dstnc`.\n",
           out);
 }

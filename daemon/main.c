@@ -243,7 +243,8 @@ int main(int argc, char **argv)
     const struct cocast_usage usage = {
         "cocastd", "", .flags = flags, .flag_count = COCAST_COUNT(flags),
         .about = "Runs one node of a cooperative relay network on a SoapySDR radio, and serves "
-                 "its API and dashboard. SIGHUP reloads the tokens, peers and limits."};
+                 "its API and dashboard. SIGHUP reloads the tokens, peers, host names, limits, "
+                 "log level and quota."};
     struct cocast_words operands;
     int status;
     if (!cocast_parse_command_line(&usage, argc, argv, &operands, &status))
