@@ -233,6 +233,8 @@ void ctl_view_counters(const json_t *counters)
              json_is_true(ctl_member(counters, "frozen")) ? ", frozen" : "");
     ctl_print_text(stdout, heading);
     puts("\n");
+    if (strcmp(ctl_text(counters, "stage"), "destination") != 0)
+        puts("This is not the destination; `cocast ctl watch` shows the network's BER.\n");
     json_t *rows = json_copy(ctl_member(counters, "sources"));
     json_object_set(rows, "total", ctl_member(counters, "total"));
     print_table(errors, rows);

@@ -73,6 +73,8 @@ def test_tables_show_the_counters_that_the_api_gives(bed):
     row = [str(total["bits"]), str(total["bit_errors"]), f"{total['ber']:.2e}"]
     assert table(ctl(network[3], "counters").stdout)["total"][:3] == row
     assert table(ctl(network[1], "watch", "--count", 1).stdout)["total"][:3] == row
+    assert ["not the destination" in ctl(network[node], "counters").stdout
+            for node in (1, 3)] == [True, False]
     assert table(ctl(network[1], "survey").stdout)["1-3"][0] == "true"
     network[2].kill()
     nodes = table(ctl(network[1], "nodes").stdout)
