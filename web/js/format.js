@@ -53,6 +53,7 @@ export function interval(rate) {
 /** @param {number | null | undefined} seconds */
 export function duration(seconds) {
   if (seconds == null) return UNKNOWN;
+  if (seconds > 0 && seconds < 0.5) return 'under 1 s';
   const whole = Math.round(seconds);
   if (whole < 90) return `${whole} s`;
   const minutes = Math.floor(whole / 60);

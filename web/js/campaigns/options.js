@@ -28,7 +28,8 @@ export function createOptions(series, schemeName, base) {
     return settingsOf(scheme).map(([path, setting]) => {
       // A change of scheme resets these.
       const fallback = () => (
-        (base()?.scheme === name ? valueAt(base(), path) : null) ?? setting.default);
+        (base()?.scheme === name ? valueAt(base(), path) : null) ?? setting.default ??
+        (setting.derived && 'automatic'));
       const unit = format.unitOf(setting.key);
       return settingInput(`network.${path}`, setting, take(given, `network.${path}`), {
         label: format.label(setting.key) + (unit ? ` (${unit})` : ''),

@@ -95,7 +95,7 @@ function standstill(peer) {
   const id = destinationId();
   if (!id) return 'There is no destination to count errors.';
   if (stateOf(id) === 'unreachable') return `The destination, node ${id}, does not answer.`;
-  if (peer?.counters?.frozen) return 'The counts have reached their round limit.';
+  if (peer?.counters?.frozen) return 'The counts have reached their round limit. Reset lifts it.';
   if (peer?.status?.counting) return '';
   const reason = store.nodes[id].status?.reason;
   return reason ? `Not counting: ${format.withoutCommands(reason)}` :
