@@ -48,6 +48,25 @@ def test_every_command_and_option_is_in_the_manual():
     assert missing == []
 
 
+def test_help_parts_each_term_from_its_text_by_two_spaces_as_help2man_needs():
+    for words, section in (["--help"], "Commands"), (["ctl", "--help"], "Actions"):
+        lines = cocast(*words).stdout.split(f"{section}:\n")[1].split("\n\n")[0].splitlines()
+        assert len(lines) > 10 and [line for line in lines if "  " not in line.strip()] == []
+
+
+def test_every_scenario_in_the_manual_is_valid(tmp_path):
+    scenarios = re.findall(r'```json\n\s*({\s*"network": .*?)```', MANUAL, re.DOTALL)
+    assert len(scenarios) >= 2
+    for text in scenarios:
+        (tmp_path / "scenario.json").write_text(text)
+        cocast("scenarios", tmp_path / "scenario.json")
+
+
+def test_the_readme_leads_to_every_page():
+    assert [path.name for path in ROOT.glob("docs/*.md")
+            if f"(docs/{path.name}" not in PAGES[ROOT / "README.md"]] == []
+
+
 def test_every_scheme_has_a_shipped_scenario():
     shipped = {json.loads(path.read_text())["network"]["scheme"]
                for path in ROOT.glob("etc/scenarios/*.json")}
