@@ -4,13 +4,22 @@ Each `broken_…` function yields a line for every promise that `new` no longer 
 yield nothing.
 """
 import csv
+import importlib
+import inspect
 import io
 import json
 import re
 import subprocess
+import sys
 from math import inf, isclose
 
-from harness import COCASTD, cocast
+from harness import COCASTD, ROOT, cocast
+
+HEADERS = [ROOT / "lib/cocast.h", ROOT / "plugin/cocast_plugin.h"]
+
+
+def write(path, content):
+    path.write_text(content if isinstance(content, str) else json.dumps(content, indent=1) + "\n")
 
 
 def version():
@@ -24,7 +33,7 @@ def run_daemon(*arguments, **options):
 
 def help_texts():
     top = cocast("--help").stdout
-    commands = re.findall(r"^  (\w+)  ", top, re.MULTILINE)
+    commands = re.findall(r"^  ([a-z][\w-]*) ", top, re.MULTILINE)
     return "".join([run_daemon("--help").stdout, *(cocast(name, "--help").stdout
                                                    for name in commands)])
 
@@ -36,6 +45,40 @@ def settings():
 
 def metrics(network):
     return "".join(node.get("/metrics") for node in network.nodes.values())
+
+
+def shipped_names():
+    return {kind: sorted(path.stem for path in (ROOT / "etc" / kind).glob("*.json"))
+            for kind in ("scenarios", "campaigns", "figures")}
+
+
+def python_names():
+    """Each public name of the package, with its parameters if it can be called."""
+    def parameters(thing):
+        if not inspect.isfunction(thing):
+            return []
+        return [{"name": each.name, "kind": each.kind.name,
+                 **({} if each.default is each.empty else {"default": repr(each.default)})}
+                for each in inspect.signature(thing).parameters.values()]
+    sys.path.insert(0, str(ROOT / "python"))
+    package, found = importlib.import_module("cocast"), {}
+    for name in package.__all__:
+        thing = getattr(package, name)
+        found[name] = parameters(thing.__init__ if inspect.isclass(thing) else thing)
+        for owner in thing.__mro__ if inspect.isclass(thing) else ():
+            for member in [*vars(owner), *vars(owner).get("__annotations__", ())]:
+                if owner.__module__.startswith("cocast") and not member.startswith("_"):
+                    found[f"{name}.{member}"] = parameters(getattr(thing, member, None))
+    return found
+
+
+def build_plugin(source, folder):
+    """With the header that is beside `source`."""
+    plugin = folder / "xor.so"
+    subprocess.run(["cc", "-O1", "-shared", "-fPIC", f"-I{source.parent}", source, "-o", plugin],
+                   check=True)
+    plugin.chmod(0o755)
+    return plugin
 
 
 def rows(text):
@@ -61,6 +104,58 @@ def broken_columns(old, new):
     yield from (f"column {name} is gone" for name in before if name not in now)
     if before[:8] != now[:8]:
         yield "the first columns have moved"
+
+
+def lost_keys(old, new, where=""):
+    """As lost_values, for a document whose values are measured."""
+    for key in old if isinstance(old, dict) and isinstance(new, dict) else ():
+        yield from (lost_keys(old[key], new[key], f"{where}.{key}") if key in new
+                    else [f"{where}.{key} is gone"])
+
+
+def broken_python(old, new):
+    """A call that worked must still work, with the same defaults."""
+    for name, before in old.items():
+        if name not in new:
+            yield f"{name} is gone"
+            continue
+        for place, each in enumerate(before):
+            by_place = each["kind"].startswith("POSITIONAL")
+            if not any(each.items() <= other.items()
+                       for other in (new[name][place:place + 1] if by_place else new[name])):
+                yield f"{name} no longer takes {each['name']} as it did"
+        yield from (f"{name} now requires {each['name']}" for each in new[name]
+                    if "default" not in each and not each["kind"].startswith("VAR")
+                    and each["name"] not in [other["name"] for other in before])
+
+
+def broken_header(old, new):
+    """Compiles the text `new` together with `old`, whose names get a prefix. A struct with
+    `reserved` members is the caller's to allocate, so it keeps its size too."""
+    old = re.sub(r"/\*.*?\*/", "", old, flags=re.DOTALL)
+    claims = []
+    for struct, body in re.findall(r"^struct (\w+) \{(.*?)^\};", old, re.MULTILINE | re.DOTALL):
+        body = re.sub(r"\(\*(\w+)\)\([^;]*", r" \1", body)
+        for member in re.findall(r"(\w+)(?:\[\w+\])?[,;]", body):
+            claims += [f"sizeof(struct old_{struct}) == sizeof(struct {struct})"] if (
+                member == "reserved") else [f"SAME_PLACE({struct}, {member})"]
+    for body in re.findall(r"^enum \w* ?\{(.*?)\};", old, re.MULTILINE | re.DOTALL):
+        claims += [f"(int)old_{name} == (int){name}" for name in re.findall(r"COCAST_\w+", body)]
+    functions = re.findall(r"^(?:[a-z]+ )+(?:cocast_\w+ )?\*?cocast_\w+\([^;]*;", old, re.MULTILINE)
+    program = "\n".join([
+        new, re.sub(r"\b(?=cocast_|COCAST_)", "old_", old), *functions, "#include <stddef.h>",
+        "#define SAME_PLACE(s, m) offsetof(struct old_##s, m) == offsetof(struct s, m) && "
+        "sizeof((struct old_##s *)0)->m == sizeof((struct s *)0)->m",
+        *(f'_Static_assert({claim}, "{claim}");' for claim in claims)])
+    done = subprocess.run(["cc", "-std=c11", "-fsyntax-only", "-xc", "-"], input=program,
+                          capture_output=True, text=True)
+    return re.findall(r"error: .*", done.stderr)
+
+
+def exports(version_script):
+    return {f"{name}@{node}" for node, body in re.findall(r"(\S+) \{(.*?)\}", version_script,
+                                                          re.DOTALL)
+            for name in re.findall(r"cocast_\w+", body)}
 
 
 def series(page):

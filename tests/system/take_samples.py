@@ -12,8 +12,10 @@ from pathlib import Path
 
 import harness
 import promises
+import two_way_samples
 from control import is_held_back
-from harness import cocast, wait_until
+from harness import ROOT, cocast, wait_until
+from promises import write
 from wires import Wires
 
 TOKENS = "# A comment.\nthe-first-guards-nothing\nthe-second-guards-nothing\nread-only the-third\n"
@@ -59,10 +61,52 @@ EVERY_KEY = {
                    "7": {"driver": "generic", "oscillator_ppm": 1.5, "tx_delay_s": 1e-5}},
         "faults": [{"node": 1, "kind": kind, "at_s": 2, "duration_s": 0.1} for kind in FAULTS]},
 }
+# The keys that do not go with those.
+OTHER_KEYS = {
+    "network": {"scheme": "incremental", "roles": ROLES, "power_split": "auto", "lead_in_s": 2e-4,
+                "downlink_symbols": 64, "symbols_per_pilot": 8, "worker_budget_s": 0.05,
+                "equaliser": True},
+    "channel": {"fading": "jakes", "doppler_hz": 5, "k_factor_db": 6, "taps": "epa",
+                "inter_node_taps": [{"delay_s": 0}, {"delay_s": 1e-6, "power_db": -3}],
+                "positions_m": {"1": [0, 0], "2": [40, 10], "3": [100, 0]},
+                "path_loss_exponent": 3.5, "reference_distance_m": 80,
+                "links": {"1-2": {"cut": True, "doppler_hz": 2, "k_factor_db": 3}}},
+    "air": {
+        "radios": {
+            "1": {"driver": "uhd_b210", "typical": True, "tx_mute_s": 1e-4, "tx_settle_deg": 30,
+                  "tx_settle_db": 1, "tx_settle_s": 1e-5, "phase_noise_deg": 2,
+                  "phase_noise_bandwidth_hz": 5e3, "tx_image_db": -30, "rx_image_db": -32,
+                  "lo_leakage_dbfs": -45, "idle_leakage_dbfs": -60, "pa_saturation_dbfs": -2},
+            "2": {"driver": "uhd_n210", "tx_swap_iq": True, "rx_swap_iq": True, "loopback_db": 20,
+                  "carrier_step_ppb": 100, "carrier_step_period_s": 2, "warm_up_ppm": 1,
+                  "warm_up_s": 30, "time_query_s": 1e-4},
+            "3": "uhd_x310"},
+        "interferers": [{"kind": "tone", "inr_db": 10, "offset_hz": 3e4, "nodes": [3]},
+                        {"kind": "bursts", "inr_db": 5, "bandwidth_hz": 1e5, "at_s": 1,
+                         "duration_s": 0.01, "period_s": 0.5}],
+        "faults": [{"node": 1, "kind": "carrier_step", "at_s": 2, "step_ppb": 200}]},
+}
+IDEALISED = {
+    "network": {"scheme": "dstnc", "roles": {"1": "source", "2": "source", "3": "destination"},
+                "idealisations": ["error_free_relays"]},
+    "channel": {"nakagami_m": 2, "links": {"1-3": {"nakagami_m": 0.7}}},
+}
 
-
-def write(path, content):
-    path.write_text(content if isinstance(content, str) else json.dumps(content, indent=1) + "\n")
+# Each prints a CSV, and leaves a finished checkpoint. They run in the folder of the samples.
+QUICK = ["--max-bits=2e4", "--threads=1"]
+SWEEPS = {
+    "per-source": ["dcfc", "--ebn0=4,8", "--per-source", "--outage=0.5", *QUICK],
+    "rare": ["dcfc", "--snr=30", "--rare", *QUICK],
+    "positions": ["--campaign=relay-position.json", "--max-bits=2e3", "--threads=1"],
+    "python-plugin": ["xor", "--plugin=include/xor.py", "--snr=5", *QUICK],
+}
+C_PLUGIN_SWEEP = ["sweep", "xor", "--snr=5", *QUICK]
+LOGGED_SWEEP = ["sweep", "dstnc", "--snr=8", "--set=network.packet_symbols=32", "--max-bits=4e3",
+                "--threads=1"]
+TRACE = "gain_db_1_2,phase_deg_1_2\n" + "0,0\n-60,90\n-3.5,-45\n-60,180\n" * 5
+TRACED = {"format": 1,
+          "network": {"scheme": "direct", "roles": {"1": "source", "2": "destination"}},
+          "channel": {"snr_db": 25, "fading": "trace", "trace": "trace.csv"}}
 
 
 def make_network():
@@ -181,19 +225,45 @@ def take_checkpoint(path):
             sweep.kill()
 
 
+def take_interfaces(out):
+    """Of C and Python programs, and of plug-ins."""
+    (out / "include").mkdir()
+    for path in [*promises.HEADERS, ROOT / "lib/cocast.map", *ROOT.glob("examples/xor.*")]:
+        shutil.copyfile(path, out / "include" / path.name)
+    write(out / "python.json", promises.python_names())
+    write(out / "names.json", promises.shipped_names())
+    plugin = promises.build_plugin(out / "include/xor.c", Path.cwd())
+    write(out / "c-plugin.csv", cocast(*C_PLUGIN_SWEEP, "--plugin", plugin).stdout)
+
+
+def take_sweeps(out):
+    (out / "sweeps").mkdir()
+    shutil.copyfile(ROOT / "etc/campaigns/relay-position.json", out / "relay-position.json")
+    for name, options in SWEEPS.items():
+        write(out / f"sweeps/{name}.csv",
+              cocast("sweep", *options, f"--checkpoint=sweeps/{name}.json", cwd=out).stdout)
+    cocast(*LOGGED_SWEEP, "--packet-log", out / "packets.csv")
+    write(out / "trace.csv", TRACE)
+    write(out / "traced.json", TRACED)
+
+
 def take(out):
     write(out / "help.txt", promises.help_texts())
     write(out / "settings.json", promises.settings())
-    write(out / "scenario.json", cocast("scenarios", "-", input=json.dumps(EVERY_KEY)).stdout)
+    for name, keys in {"": EVERY_KEY, "-other": OTHER_KEYS, "-idealised": IDEALISED}.items():
+        write(out / f"scenario{name}.json", cocast("scenarios", "-", input=json.dumps(keys)).stdout)
     write(out / "token", TOKENS)
     write(out / "campaign-request.json", CAMPAIGN)
     write(out / "sweep.csv", cocast(*SWEEP).stdout)
     take_checkpoint(out / "checkpoint.json")
+    take_interfaces(out)
+    take_sweeps(out)
     take_network(out)
+    two_way_samples.take(out.resolve())
 
 
 def main():
-    target = harness.ROOT / "tests/released" / promises.version()
+    target = ROOT / "tests/released" / promises.version()
     if target.exists():
         sys.exit(f"{target} exists, and samples are never edited")
     with tempfile.TemporaryDirectory() as folder:

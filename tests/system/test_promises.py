@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import promises
+import take_samples
+import two_way_samples
 from control import is_held_back, wait_for_agreement
 from harness import ROOT, cocast, merged, wait_until
 from promises import lost_values, rows
@@ -17,6 +19,12 @@ RELEASES = sorted(path for path in (ROOT / "tests/released").iterdir() if path.i
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def release(request):
+    return request.param
+
+
+@pytest.fixture(params=RELEASES[1:], ids=lambda path: path.name)
+def later_release(request):
+    """For the samples that 0.1.0 does not have."""
     return request.param
 
 
@@ -32,15 +40,24 @@ def only(document, *keys):
     return {key: document[key] for key in keys}
 
 
-@pytest.fixture
-def upgraded(bed, release, monkeypatch):
-    """The release's three nodes, with their files and state, on today's ports. None is started."""
-    network = bed({"network": NETWORK, **SURROUNDINGS}, start=False)
+def upgrade(network, samples, monkeypatch):
+    """Gives the nodes the release's files and state, on today's ports. None is started."""
     monkeypatch.chdir(network.folder)
     for node in network.nodes.values():
-        node.config = load(release / f"node{node.id}.json") | only(node.config, "listen", "peers")
-        restore(release / f"state{node.id}", node)
+        node.config = load(samples / f"node{node.id}.json") | only(node.config, "listen", "peers")
+        restore(samples / f"state{node.id}", node)
     return network
+
+
+@pytest.fixture
+def upgraded(bed, release, monkeypatch):
+    return upgrade(bed({"network": NETWORK, **SURROUNDINGS}, start=False), release, monkeypatch)
+
+
+@pytest.fixture
+def two_way(bed, later_release, monkeypatch):
+    return upgrade(bed(two_way_samples.SCENARIO, start=False), later_release / "two-way",
+                   monkeypatch)
 
 
 def restore(sample, node):
@@ -59,8 +76,8 @@ def test_commands_settings_and_columns_are_still_there(release):
 
 
 def test_a_scenario_comes_back_whole(release):
-    understood = json.loads(cocast("scenarios", release / "scenario.json").stdout)
-    holds(lost_values(load(release / "scenario.json"), understood))
+    for path in release.glob("scenario*.json"):
+        holds(lost_values(load(path), json.loads(cocast("scenarios", path).stdout)))
 
 
 @pytest.mark.parametrize("name", ["sweep.csv", "campaign.csv"])
@@ -90,7 +107,7 @@ def test_a_sweep_resumes_with_its_rows_and_counts(release, tmp_path):
     saved["point"][marked] = 7  # where a fresh count would find none
     (tmp_path / "saved").write_text(json.dumps(saved))
     printed = cocast(*LONG_SWEEP, "--checkpoint", tmp_path / "saved").stdout
-    assert printed.splitlines()[1].startswith(saved["rows"][0] + ",none")
+    assert printed.splitlines()[1].startswith(saved["rows"][0])
     assert rows(printed)[1]["packet_errors"] == "7"
 
 
@@ -98,11 +115,12 @@ def test_another_version_keeps_a_sweeps_rows_and_starts_only_the_cut_point_again
     saved = load(release / "checkpoint.json")
     saved["sweep"]["version"] = "0.0.9"
     saved["sweep"]["series"][0]["scenario"]["description"] = "since reworded"
-    saved["rows"][0] = saved["rows"][0].replace("14177", "14178")
+    saved["rows"][0] = re.sub(r"^(0,\d+),\d+", r"\1,14178", saved["rows"][0])
     saved["point"]["packet_errors"] = 7
     (tmp_path / "saved").write_text(json.dumps(saved))
     kept, again = rows(cocast(*LONG_SWEEP, "--checkpoint", tmp_path / "saved").stdout)
-    assert (kept["bit_errors"], kept["version"], kept["equaliser"]) == ("14178", "0.1.0", "none")
+    assert (kept["bit_errors"], kept["version"], kept["equaliser"]) == ("14178", release.name,
+                                                                        "none")
     assert None not in [*kept, *kept.values()]
     assert (again["packet_errors"], again["version"]) == ("0", promises.version())
     assert load(tmp_path / "saved")["sweep"]["version"] == promises.version()
@@ -199,8 +217,104 @@ def test_a_campaigns_file_is_taken_and_a_deleted_id_is_not_used_again(upgraded, 
     holds(lost_values(request, upgraded[1].get("campaigns/3")["request"]))
 
 
+def test_a_two_way_network_comes_back_with_its_log_and_with_gains_to_put_back(two_way,
+                                                                              later_release):
+    samples = later_release / "two-way"
+    then = load(samples / "answers.json")
+    two_way.start_air()
+    two_way.start_nodes()
+    holds(lost_values(then["network"], wait_for_agreement(two_way)))
+    holds(lost_values(then["packet_logs"], two_way[3].get("packet-logs")))
+    [log] = samples.glob("state3/packet-logs/*.csv")
+    assert two_way[3].get(f"packet-logs/{log.stem}/data") == log.read_text()
+
+    wait_until(lambda: two_way[3].get("campaigns/1")["restored"], "the campaign's gains")
+    assert two_way_samples.gains(two_way) == then["gains"]
+    two_way.run_till_counting(limit_s=30)
+    two_way.run_for(2)
+    holds(promises.broken_metrics((samples / "metrics.txt").read_text(), promises.metrics(two_way)))
+    two_way[2].post("autogain/undo")
+    assert two_way_samples.gains(two_way) == then["gains_before"]
+    assert not list(Path().rglob("*.damaged"))
+
+
+def test_a_c_plugin_needs_no_rebuild_and_keeps_its_hash(later_release, bed, tmp_path):
+    """With another hash, a node would not run its stored network."""
+    network = bed(two_way_samples.PLUGIN_SCENARIO, start=False)
+    plugin = promises.build_plugin(later_release / "include/xor.c", network.folder)
+    [then] = rows((later_release / "c-plugin.csv").read_text())
+    [now] = rows(cocast(*take_samples.C_PLUGIN_SWEEP, "--plugin", plugin).stdout)
+    assert now["plugin_hash"] == then["plugin_hash"] != "" and agree(then, now)
+
+    network.start_air()
+    for node in network.nodes.values():
+        node.config["plugins"] = [plugin.name]
+        Path(node.config["state_dir"]).mkdir()
+        shutil.copyfile(later_release / "plugin-network.json",
+                        Path(node.config["state_dir"], "network.json"))
+    network.start_nodes()
+    assert wait_for_agreement(network)["scheme"] == "xor"
+    network.run_till_counting(limit_s=30)
+
+    shutil.copyfile(later_release / "node-ip.json", network.folder / "ip.json")
+    assert promises.run_daemon("--check", "--config", network.folder / "ip.json").returncode == 0
+
+
+def agree(then, now):
+    """The random numbers are no promise."""
+    return (float(now["ber_low"]) <= float(then["ber_high"])
+            and float(then["ber_low"]) <= float(now["ber_high"]))
+
+
+@pytest.mark.parametrize("name", take_samples.SWEEPS)
+def test_a_sweep_keeps_its_columns_and_points_and_its_checkpoint(later_release, name, tmp_path):
+    sweep = ["sweep", *take_samples.SWEEPS[name]]
+    text = (later_release / f"sweeps/{name}.csv").read_text()
+    shutil.copyfile(later_release / f"sweeps/{name}.json", tmp_path / "saved")
+    resumed = cocast(*sweep, "--checkpoint", tmp_path / "saved", cwd=later_release).stdout
+    holds(lost_values(rows(text), rows(resumed)))
+    fresh = cocast(*sweep, cwd=later_release).stdout
+    holds(promises.broken_columns(text, fresh))
+    holds(lost_values([only(row, "series", "snr_db", "plugin_hash") for row in rows(text)],
+                      rows(fresh)))
+    assert agree(rows(text)[0], rows(fresh)[0])
+
+
+def test_a_packet_log_keeps_its_columns_and_is_replayed_whole(later_release, tmp_path):
+    cocast(*take_samples.LOGGED_SWEEP, "--packet-log", tmp_path / "log.csv")
+    log = later_release / "packets.csv"
+    holds(promises.broken_columns(log.read_text(), (tmp_path / "log.csv").read_text()))
+    [replayed] = rows(cocast("sweep", "dstnc", "--set=channel.fading=trace",
+                             f"--set=channel.trace={log}").stdout)
+    assert int(replayed["packets"]) == len(rows(log.read_text()))
+
+
+def test_a_trace_means_what_it_did(later_release):
+    """Half of its 20 rounds are 60 dB down."""
+    [row] = rows(cocast("sweep", later_release / "traced.json").stdout)
+    assert (row["packets"], row["packet_errors"]) == ("20", "10")
+
+
+def test_the_selftests_report_keeps_its_keys(later_release, bed):
+    network = bed(two_way_samples.SELFTEST_SCENARIO, start=False)
+    network.start_air()
+    holds(promises.lost_keys(load(later_release / "selftest.json"),
+                             two_way_samples.run_selftest(network)))
+
+
+def test_c_and_python_programs_find_what_they_did(later_release):
+    for header in promises.HEADERS:
+        holds(promises.broken_header((later_release / "include" / header.name).read_text(),
+                                     header.read_text()))
+    assert promises.exports((later_release / "include/cocast.map").read_text()) <= promises.exports(
+        (ROOT / "lib/cocast.map").read_text())
+    holds(promises.broken_python(load(later_release / "python.json"), promises.python_names()))
+    for kind, names in load(later_release / "names.json").items():
+        holds(promises.lost_choices(names, promises.shipped_names()[kind], kind))
+
+
 def test_every_stored_file_has_a_format(release):
-    answers = {"answers.json", "openapi.json", "settings.json"}
+    answers = {"answers.json", "openapi.json", "settings.json", "python.json", "names.json"}
     for path in [*release.rglob("*.json"), *release.rglob("*.deleted")]:
         assert path.name in answers or load(path)["format"] == 1, path
     for path in release.rglob("*.sigmf-meta"):
@@ -320,3 +434,33 @@ def test_the_other_checks_pass_additions_and_nothing_else(name, old, new, breaks
     text = (RELEASES[0] / name).read_text()
     assert old in text
     assert bool(list(check(parse(text), parse(text.replace(old, new))))) == breaks
+
+
+@pytest.mark.parametrize("header, old, new, breaks", [
+    (0, "double ser, cer, per;", "double cer, ser, per;", True),
+    (0, "uint64_t reserved[16];", "uint64_t reserved[17];", True),
+    (0, "uint64_t reserved[16];", "double added; uint64_t reserved[15];", False),
+    (0, "*coder, int slot);", "*coder, long slot);", True),
+    (1, "    void (*modulate)", "    int added; void (*modulate)", True),
+    (1, "    int diversity;", "    short diversity;", True),
+    (1, "    COCAST_PLUGIN_FLAG,", "    COCAST_PLUGIN_TEXT, COCAST_PLUGIN_FLAG,", True),
+    (1, "    uint32_t *forwarded;", "    uint32_t *forwarded; int added;", False),
+])
+def test_the_check_of_a_header_passes_additions_and_nothing_else(header, old, new, breaks):
+    text = promises.HEADERS[header].read_text()
+    assert old in text
+    assert bool(promises.broken_header(text, text.replace(old, new))) == breaks
+
+
+@pytest.mark.parametrize("change, breaks", [
+    (lambda names: names.pop("Network.measure"), True),
+    (lambda names: names["Slot"].pop(4), True),
+    (lambda names: names["sweep"][1].update(default="7"), True),
+    (lambda names: names["sweep"].append({"name": "added", "kind": "KEYWORD_ONLY"}), True),
+    (lambda names: names["sweep"].append({"name": "added", "kind": "KEYWORD_ONLY", "default": "0"}),
+     False),
+])
+def test_the_check_of_the_package_passes_additions_and_nothing_else(change, breaks):
+    changed = promises.python_names()
+    change(changed)
+    assert bool(list(promises.broken_python(promises.python_names(), changed))) == breaks
