@@ -15,6 +15,14 @@ struct envelope {
     bool follows_loss;
 };
 
+/* How far a search for LINKS records has come. */
+struct search {
+    uint64_t start, loss_position; /* the history's, at the time */
+    size_t offset;
+    bool whole;
+    struct cocast_round_range known;
+};
+
 struct cocast_round_history {
     struct cocast_ring ring;
     struct envelope next; /* the loop's */
@@ -25,6 +33,7 @@ struct cocast_round_history {
     uint64_t start;         /* the position of the buffer's first byte */
     uint64_t packets;       /* in all records up to the buffer's end */
     uint64_t loss_position; /* nothing has been lost from here on */
+    struct search bookmark; /* the last search, just before the rounds that it wanted */
 };
 
 static uint64_t packets_in(const struct cocast_round_record *record)
@@ -153,36 +162,53 @@ static bool is_of(const struct cocast_round_record *record, struct cocast_round_
            record->lineage == range.lineage;
 }
 
+/* Each search usually wants the rounds after the last one's, and need not read the buffer again. */
+static struct search begin_search(const struct cocast_round_history *history,
+                                  struct cocast_round_range wanted)
+{
+    const struct search *last = &history->bookmark;
+    if (last->offset && last->start == history->start &&
+        last->loss_position == history->loss_position &&
+        last->known.generation == wanted.generation && last->known.lineage == wanted.lineage &&
+        last->known.last < wanted.first)
+        return *last;
+    return (struct search){history->start, history->loss_position,
+                           .whole = history->start == 0 && history->loss_position == 0,
+                           .known = {wanted.generation, wanted.lineage, 0, -1}};
+}
+
 struct cocast_round_range cocast_round_history_links(struct cocast_round_history *history,
                                                      struct cocast_round_range wanted,
                                                      struct cocast_records *records)
 {
-    struct cocast_round_range known = {wanted.generation, wanted.lineage, 0, -1};
     pthread_mutex_lock(&history->lock);
     collect(history);
-    const uint64_t whole_from =
-        history->loss_position > history->start ? history->loss_position : history->start;
-    bool whole = whole_from == 0;
+    struct search search = begin_search(history, wanted);
     size_t first = 0, end = 0;
-    for (size_t at = 0; at < history->used; at += record_at(history, at)->size) {
+    while (search.offset < history->used) {
+        const size_t at = search.offset;
         const struct cocast_round_record *record = record_at(history, at);
+        search.offset += record->size;
         if (record->kind != COCAST_RECORD_LINKS)
             continue;
-        if (!whole && history->start + at >= whole_from) {
-            whole = true;
-            known.first = is_of(record, wanted) ? record->round : 0;
+        if (!search.whole && history->start + at >= history->loss_position) {
+            search.whole = true;
+            search.known.first = is_of(record, wanted) ? record->round : 0;
         }
         if (!is_of(record, wanted))
             continue;
         /* A later epoch can have the same lineage. */
-        if (record->round < known.last)
-            known.first = (int64_t)(first = end = 0);
-        known.last = record->round;
-        if (record->round >= wanted.first && record->round <= wanted.last) {
+        if (record->round < search.known.last)
+            search.known.first = (int64_t)(first = end = 0);
+        search.known.last = record->round;
+        if (record->round < wanted.first) {
+            history->bookmark = search;
+        } else if (record->round <= wanted.last) {
             first = end ? first : at;
-            end = at + record->size;
+            end = search.offset;
         }
     }
+    struct cocast_round_range known = search.known;
     if (!reserve(records, end - first))
         known.first = INT64_MAX;
     for (size_t at = first; at < end && known.first < INT64_MAX; at += record_at(history, at)->size)

@@ -8,9 +8,12 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { NICENESS = 5, HURRIED_TRIES = 5 };
+enum { NICENESS = 5, HURRIED_TRIES = 5, BATCH_BYTES = 1 << 16 };
 
 static const double period_s = 0.25, hurried_period_s = 0.02;
+/* A request to the peers costs as much as many rounds, so those are left to gather for this long,
+ * or until they fill a batch. */
+static const double gathering_s = 1;
 /* A peer that is this far behind, in radio time, is out of the epoch. */
 static const double longest_lag_s = 1;
 /* In lockstep the air waits while there is more than this to work through. */
@@ -25,6 +28,9 @@ struct cocast_round_watch {
     struct cocast_record_cursor cursor;
     struct cocast_records waiting; /* this node's, not handed on yet */
     uint64_t handed_on;            /* bytes */
+    uint64_t lost;                 /* packets that the readers have yet to be told of */
+    uint64_t batch_position;       /* the cursor's, when records were last handed on */
+    double batch_s;
     struct cocast_record *network; /* of the last that were */
 
     pthread_mutex_t lock;
@@ -169,14 +175,9 @@ static const struct cocast_round_record *work_through(struct cocast_round_watch 
     return next;
 }
 
-/* True once `*goal` bytes have been handed on. A goal of 0 becomes all that there is now. */
-static bool pass(struct cocast_round_watch *watch, uint64_t *goal, bool may_wait)
+static void hand_on_waiting(struct cocast_round_watch *watch, bool may_wait)
 {
     struct cocast_records *waiting = &watch->waiting;
-    pthread_mutex_lock(&watch->working);
-    const uint64_t lost = cocast_round_history_read(cocast_engine_rounds(watch->node->engine),
-                                                    &watch->cursor, waiting);
-    *goal = *goal ? *goal : watch->handed_on + waiting->size;
     const struct cocast_round_record *next = (const void *)waiting->bytes;
     const char *end = next ? waiting->bytes + waiting->size : NULL;
     for (bool waits = false; (const char *)next != end && !waits;) {
@@ -187,12 +188,30 @@ static bool pass(struct cocast_round_watch *watch, uint64_t *goal, bool may_wait
     const size_t left = next ? (size_t)(end - (const char *)next) : 0;
     watch->handed_on += waiting->size - left;
     waiting->size = left;
-    const bool done = watch->handed_on >= *goal;
     if (waiting->size)
         memmove(waiting->bytes, next, waiting->size);
     for (int place = 0; place < COCAST_ROUND_READERS; place++)
         if (watch->readers[place].rest)
-            watch->readers[place].rest(watch->readers[place].context, lost);
+            watch->readers[place].rest(watch->readers[place].context, watch->lost);
+    watch->lost = 0;
+    watch->batch_position = watch->cursor.position;
+    watch->batch_s = cocast_now_s();
+}
+
+/* True once `*goal` bytes have been handed on. A goal of 0 becomes all that there is now. */
+static bool pass(struct cocast_round_watch *watch, uint64_t *goal, bool hurried, bool may_wait)
+{
+    pthread_mutex_lock(&watch->working);
+    const uint64_t position = watch->cursor.position;
+    watch->lost += cocast_round_history_read(cocast_engine_rounds(watch->node->engine),
+                                             &watch->cursor, &watch->waiting);
+    *goal = *goal ? *goal : watch->handed_on + watch->waiting.size;
+    const bool gathers = wants_links(watch) && watch->cursor.position > position &&
+                         watch->cursor.position < watch->batch_position + BATCH_BYTES &&
+                         cocast_now_s() < watch->batch_s + gathering_s;
+    if (hurried || !gathers)
+        hand_on_waiting(watch, may_wait);
+    const bool done = watch->handed_on >= *goal;
     pthread_mutex_unlock(&watch->working);
     return done;
 }
@@ -213,7 +232,7 @@ static void *run(void *argument)
         const bool hurried = asked != watch->served;
         pthread_mutex_unlock(&watch->lock);
         uint64_t goal = 0;
-        for (int tries = 1; !pass(watch, &goal, tries < HURRIED_TRIES) && hurried; tries++)
+        for (int tries = 1; !pass(watch, &goal, hurried, tries < HURRIED_TRIES) && hurried; tries++)
             cocast_sleep_s(hurried_period_s);
 
         pthread_mutex_lock(&watch->lock);

@@ -28,6 +28,8 @@ enum { MOVING_TAPS = 8, PREAMBLE_TO_PAYLOAD = 20 };
 #define PILOT_STRETCH 1.25
 /* A gain that moves by less than this in a burst, against the noise, is taken as constant. */
 #define LEAST_MOVEMENT 0.05
+/* Over this share of a Doppler period, a fade is a straight line to -80 dB. */
+#define STRAIGHT_PERIODS 0.004
 
 /* A link is static if its gain's variance is under this share of its squared mean, over that many
  * bursts. That is a K-factor of 16 dB. */
@@ -117,25 +119,42 @@ static cocast_cf draw_fades(struct cocast_replay *replay, double doppler, double
     return origin;
 }
 
+/* Symbol k of the payload is `first` + k steps from the start. */
+static void move_gain(struct cocast_replay *replay, cocast_cf start, double doppler, int first,
+                      double step, int count, struct path *path)
+{
+    const int end = first + count;
+    const int pitch = (int)fmin(fmax(STRAIGHT_PERIODS / (doppler * step), 1), end);
+    const int knots = (end - 1) / pitch + 2;
+    const float rms = replay->scale * sqrtf(path->burst.mean_gain);
+    cocast_cf *gains = replay->fades;
+    cocast_jakes_fades(replay->isa, cocast_mix(++replay->key), doppler, 0, pitch * step, gains,
+                       knots);
+    const cocast_cf pinned = start - rms * gains[0];
+    for (int knot = 0; knot < knots; knot++)
+        gains[knot] = correlation(doppler, knot * pitch * step) * pinned + rms * gains[knot];
+    for (int k = 0, knot = first / pitch; k < count; knot++) {
+        const cocast_cf slope = (gains[knot + 1] - gains[knot]) / (float)pitch;
+        for (int past = first + k - knot * pitch; past < pitch && k < count; past++)
+            path->channel[k++] = gains[knot] + (float)past * slope;
+    }
+}
+
 /* Returns the stride of the channel. */
 static int make_single(struct cocast_replay *replay, const struct cocast_slot *slot,
                        struct path *path)
 {
     const cocast_cf start =
         replay->scale * path->burst.denoised * turn_of(replay, path, path->burst.denoised);
-    const double first = slot->pilots ? 0 : PREAMBLE_TO_PAYLOAD;
+    const int first = slot->pilots ? 0 : PREAMBLE_TO_PAYLOAD;
     const double step = slot->pilots ? PILOT_STRETCH : 1;
     const double doppler = doppler_of(path, first + step * slot->symbols);
     const int count = (doppler > 0 || replay->leaves_offset) && slot->symbols ? slot->symbols : 1;
-    for (int k = 0; k < count; k++)
-        path->channel[k] = start;
-    if (doppler > 0) {
-        const float rms = replay->scale * sqrtf(path->burst.mean_gain);
-        const cocast_cf pinned = start - rms * draw_fades(replay, doppler, first, step, count);
+    if (doppler > 0)
+        move_gain(replay, start, doppler, first, step, count, path);
+    else
         for (int k = 0; k < count; k++)
-            path->channel[k] =
-                correlation(doppler, first + step * k) * pinned + rms * replay->fades[k];
-    }
+            path->channel[k] = start;
     if (replay->leaves_offset) {
         const double offset = path->burst.offset;
         cocast_sim_rotate(replay->isa, 1, 0, (uint32_t)(int64_t)((offset - floor(offset)) * 0x1p32),
@@ -388,7 +407,7 @@ static bool build(struct cocast_replay *replay)
             !cocast_fft_open(&replay->ffts[index], 2 * slot->subcarriers, arena))
             return false;
     }
-    replay->fades = COCAST_ALLOCATE(arena, cocast_cf, longest);
+    replay->fades = COCAST_ALLOCATE(arena, cocast_cf, PREAMBLE_TO_PAYLOAD + longest + 2);
     replay->response = COCAST_ALLOCATE(arena, cocast_cf, longest);
     return !arena->failed;
 }

@@ -83,7 +83,7 @@ struct link_record {
 };
 
 /* Node 1 sends to node 2, and every other round is `sent` and measured at `second_gain`. */
-static double replayed_ber(float gain, float second_gain, bool sent)
+static double replayed_ber(float gain, float second_gain, bool sent, float doppler)
 {
     enum { ROUNDS = 2000 };
     static struct cocast_network network;
@@ -99,9 +99,12 @@ static double replayed_ber(float gain, float second_gain, bool sent)
         const float now = round % 2 ? second_gain : gain;
         const struct cocast_round_record sender = {.round = round,
                                                    .sent_phases = sent || round % 2 == 0};
-        const struct link_record listener = {
-            {.round = round, .burst_count = 1},
-            {.sender = 1, .settled = true, .denoised = I * sqrtf(now), .mean_gain = gain}};
+        const struct link_record listener = {{.round = round, .burst_count = 1},
+                                             {.sender = 1,
+                                              .settled = true,
+                                              .denoised = I * sqrtf(now),
+                                              .mean_gain = gain,
+                                              .doppler = doppler}};
         const struct cocast_joined_round joined = {&sender,
                                                    .links = {NULL, &sender, &listener.head}};
         int bit_errors[COCAST_NODE_TABLE];
@@ -120,13 +123,25 @@ static double dbpsk_at_3_db_less(double gain)
 START_TEST(a_replay_has_each_rounds_gain_less_the_margin)
 {
     const double expected = (dbpsk_at_3_db_less(6) + dbpsk_at_3_db_less(2)) / 2;
-    ck_assert_double_eq_tol(replayed_ber(6, 2, true), expected, 0.03 * expected);
+    ck_assert_double_eq_tol(replayed_ber(6, 2, true, 0), expected, 0.03 * expected);
 }
 
 START_TEST(a_silent_sender_is_not_taken_for_a_fade)
 {
     const double expected = dbpsk_at_3_db_less(6);
-    ck_assert_double_eq_tol(replayed_ber(6, 0, false), expected, 0.06 * expected);
+    ck_assert_double_eq_tol(replayed_ber(6, 0, false, 0), expected, 0.06 * expected);
+}
+
+/* Every other burst starts in a null. From there it has Rayleigh fading of a growing mean. */
+START_TEST(a_burst_fades_on_from_its_measured_start)
+{
+    const float gain = 100, doppler = _i ? 2e-4F : 1e-4F;
+    double expected = 0;
+    for (int k = 0; k < BITS; k++) {
+        const double kept = j0(2 * COCAST_PI * 1.12 * doppler * (20.5 + k));
+        expected += 0.25 / BITS / (1 + gain * pow(10, -0.3) * (1 - kept * kept));
+    }
+    ck_assert_double_eq_tol(replayed_ber(gain, 0, true, doppler), expected, 0.05 * expected);
 }
 
 /* ---- A damaged start ---- */
@@ -181,6 +196,35 @@ START_TEST(a_reader_that_falls_behind_is_told_how_many_packets_it_lost)
     cocast_round_history_destroy(history);
 }
 
+START_TEST(each_search_finds_its_rounds_whatever_was_asked_before)
+{
+    struct cocast_round_history *history = cocast_round_history_create();
+    const struct cocast_record_port port = cocast_round_history_port(history);
+    /* Rounds that are put first, and then asked for. The fifth is of a later epoch. */
+    static const struct {
+        int put_first, put_last, first, last, found;
+    } searches[] = {{0, 99, 10, 19, 10},      {0, -1, 20, 29, 10},  {0, -1, 5, 24, 20},
+                    {100, 119, 110, 129, 10}, {0, 49, 111, 119, 0}, {50, 59, 40, 69, 20}};
+    int64_t newest = -1;
+    for (size_t i = 0; i < COCAST_COUNT(searches); i++) {
+        for (int round = searches[i].put_first; round <= searches[i].put_last; round++)
+            port.put(port.context,
+                     &(struct cocast_round_record){sizeof(struct cocast_round_record),
+                                                   COCAST_RECORD_LINKS, .round = newest = round});
+        struct cocast_records records = {0};
+        const struct cocast_round_range known = cocast_round_history_links(
+            history, (struct cocast_round_range){0, 0, searches[i].first, searches[i].last},
+            &records);
+        const struct cocast_round_record *found = (const void *)records.bytes;
+        ck_assert_int_eq(known.last, newest);
+        ck_assert_uint_eq(records.size, searches[i].found * sizeof *found);
+        for (int n = 0; n < searches[i].found; n++)
+            ck_assert_int_eq(found[n].round, searches[i].first + n);
+        free(records.bytes);
+    }
+    cocast_round_history_destroy(history);
+}
+
 void unit_tests(TCase *tests)
 {
     tcase_add_test(tests, errors_a_little_under_the_replays_are_never_a_finding);
@@ -188,6 +232,8 @@ void unit_tests(TCase *tests)
     tcase_add_test(tests, rounds_that_turn_out_spoilt_are_no_evidence);
     tcase_add_test(tests, a_replay_has_each_rounds_gain_less_the_margin);
     tcase_add_test(tests, a_silent_sender_is_not_taken_for_a_fade);
+    tcase_add_loop_test(tests, a_burst_fades_on_from_its_measured_start, 0, 2);
     tcase_add_test(tests, a_few_beacons_on_the_crests_of_fades_are_no_damaged_start);
     tcase_add_test(tests, a_reader_that_falls_behind_is_told_how_many_packets_it_lost);
+    tcase_add_test(tests, each_search_finds_its_rounds_whatever_was_asked_before);
 }
