@@ -3,20 +3,30 @@
 They have no switch, so the other network runs a daemon that is linked without them. undiagnosed.c
 says what that leaves out.
 """
+import contextlib
 import sys
 
 from harness import BUILD, wait_until
-from overhead import compare, running, seconds_option
+from overhead import compare, read_options, running
+
+
+def undiagnosed():
+    return running({}, BUILD / "tests/bench/undiagnosed")
+
+
+@contextlib.contextmanager
+def diagnosed():
+    with running({}) as network:
+        # The replay starts at the first bit error.
+        wait_until(lambda: network.destination.counters()["total"]["bit_errors"] > 0, "an error")
+        yield network
 
 
 def main() -> bool:
-    seconds = seconds_option(__doc__)
-    with running({}, BUILD / "tests/bench/undiagnosed") as without, running({}) as having:
-        # The replay starts at the first bit error.
-        wait_until(lambda: having.destination.counters()["total"]["bit_errors"] > 0, "an error")
-        unread = compare("The diagnoses, which nobody reads", without, having, seconds)
-        read = compare("The diagnoses, with the destination's status read 4 times a second",
-                       without, having, seconds, lambda network: network.destination.status())
+    options = read_options(__doc__)
+    unread = compare("The diagnoses, which nobody reads", undiagnosed, diagnosed, options)
+    read = compare("The diagnoses, with the destination's status read 4 times a second",
+                   undiagnosed, diagnosed, options, lambda network: network.destination.status())
     return unread and read
 
 

@@ -1,10 +1,12 @@
 """What a feature adds to each daemon's CPU time.
 
 Two networks of the demo run at once, one with the feature and one without, so that other load on
-the machine falls on both.
+the machine falls on both. A daemon takes so little that its time depends on the caches that it
+wakes to, and so on when the other network wakes. That is drawn anew with each pair of networks.
 """
 import argparse
 import contextlib
+import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -15,11 +17,14 @@ from harness import Bed, wait_until
 MOST_ADDED_SHARE = 0.3
 STEP_S = 0.25
 
+Start = Callable[[], contextlib.AbstractContextManager[Bed]]
 
-def seconds_option(description: str) -> float:
+
+def read_options(description: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--seconds", type=float, default=20, help="of radio time, in each case")
-    return parser.parse_args().seconds
+    parser.add_argument("--pairs", type=int, default=9, help="of networks, in each case")
+    parser.add_argument("--seconds", type=float, default=6, help="for each pair")
+    return parser.parse_args()
 
 
 @contextlib.contextmanager
@@ -33,7 +38,7 @@ def running(sets: dict[str, object], daemon: Path | None = None) -> Iterator[Bed
             network.start_air()
             network.start_nodes()
             network.put_network()
-            wait_until(lambda: network.destination.counters()["rounds"] > 100, "a lock")
+            wait_until(lambda: network.destination.counters()["rounds"] > 10, "a lock")
             yield network
         finally:
             for process in network.processes():
@@ -61,15 +66,23 @@ def cores(networks: list[Bed], seconds: float, each_step: Callable[[Bed], object
             for (began_s, used_before), (now_s, used) in zip(before, map(read, networks))]
 
 
-def compare(title: str, without: Bed, having: Bed, seconds: float,
+def compare(title: str, without: Start, having: Start, options: argparse.Namespace,
             each_step: Callable[[Bed], object] | None = None) -> bool:
-    """Prints the figures, and says whether every daemon meets the target."""
-    off, on = cores([without, having], seconds, each_step)
+    """Prints the medians over the pairs, and says whether every daemon meets the target."""
+    pairs = []
+    for pair in range(options.pairs):
+        order = -1 if pair % 2 else 1
+        with contextlib.ExitStack() as stack:
+            networks = [stack.enter_context(start()) for start in (without, having)[::order]]
+            pairs.append(cores(networks, options.seconds, each_step)[::order])
     print(title)
-    for node in off:
-        role = without.scenario["network"]["roles"][str(node)]
-        print(f"  node {node}, {role:<12}{off[node]:7.2%} of a core without, {on[node]:7.2%} with: "
-              f"{on[node] / off[node] - 1:+.0%}")
-    met = all(on[node] < (1 + MOST_ADDED_SHARE) * off[node] for node in off)
+    met = True
+    for node, role in networks[0].scenario["network"]["roles"].items():
+        off, on = ([pair[side][int(node)] for pair in pairs] for side in (0, 1))
+        added = sorted(more / less - 1 for less, more in zip(off, on))
+        print(f"  node {node}, {role:<12}{statistics.median(off):6.2%} of a core without, "
+              f"{statistics.median(on):6.2%} with: {statistics.median(added):+4.0%} "
+              f"({added[0]:+.0%} to {added[-1]:+.0%})")
+        met &= statistics.median(added) < MOST_ADDED_SHARE
     print(f"  target < {MOST_ADDED_SHARE:.0%} for each: {'met' if met else 'MISSED'}", flush=True)
     return met
