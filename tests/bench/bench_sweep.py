@@ -156,17 +156,27 @@ def larger_lab(packet, rounds):
             *set_options({"network.packet_symbols": packet * 128})]
 
 
-def reach_a_low_rate(reference, snr_db, exact=None):
-    """A BER of about 1e-12 or less to 20%, and as near as that to the exact one if it is known."""
+def sample_rare_errors(reference, snr_db, seed):
+    """The BER, how far its interval reaches as a share of it, and the CPU time."""
     done = run([COCAST, "sweep", ROOT / f"tests/reference/{reference}.json", "--snr", snr_db,
-                "--rare", "--error-rounds", 600, "--threads", 1])
+                "--rare", "--error-rounds", 400, "--threads", 1, "--seed", seed])
     [row] = csv.DictReader(io.StringIO(done.output))
     ber, low, high = (float(row[key]) for key in ("ber", "ber_low", "ber_high"))
-    met = (done.cpu_s < 10 and 0 < low <= 1e-12 and low >= 0.8 * ber and high <= 1.2 * ber
-           and (not exact or abs(ber / exact - 1) <= 0.2))
-    print(f"--rare, {reference}, {snr_db} dB: {ber:.2e} {low / ber - 1:+.0%} {high / ber - 1:+.0%}"
-          f"{f' (closed form {exact:.2e})' if exact else ''} in {done.cpu_s:.2f} s of CPU, "
-          f"target 20% in 10 s  {verdict(met)}")
+    return ber, max(1 - low / ber, high / ber - 1), done.cpu_s
+
+
+def reach_a_low_rate(reference, snr_db, exact=None):
+    """A BER of 1e-12 or less to 20%. Where the exact one is known, every seed is that near it."""
+    bers, widths, times_s = zip(*(sample_rare_errors(reference, snr_db, seed)
+                                  for seed in range(1, RUNS + 1)))
+    ber, width, cpu_s = map(statistics.median, (bers, widths, times_s))
+    met = (ber <= 1e-12 and width <= 0.2 and cpu_s < 10
+           and (not exact or all(abs(each / exact - 1) <= 0.2 for each in bers)))
+    print(f"--rare, {reference}, {snr_db} dB: {ber:.2e} to {width:.0%} in {cpu_s:.2f} s of CPU, "
+          f"target 20% in 10 s  {verdict(met)}\n"
+          f"    over the seeds: {min(bers):.2e} to {max(bers):.2e}"
+          f"{f' (closed form {exact:.2e})' if exact else ''}, "
+          f"at worst to {max(widths):.0%} and in {max(times_s):.2f} s")
     return met
 
 

@@ -12,6 +12,7 @@ import time
 import pytest
 
 import harness
+from closed_forms import repetition_ber
 
 SMALL = ["sweep", "dstnc", "--snr", "5,15", "--error-rounds", 300]
 MPI = harness.BUILD / "cocast-mpi"
@@ -284,13 +285,7 @@ def test_the_union_bound_is_left_empty_where_it_does_not_hold(cocast):
 
 @pytest.mark.statistical
 def test_the_interval_of_importance_sampling_covers_the_closed_form_of_repetition(cocast):
-    """A source's packet comes over two Rayleigh branches if its helper decoded it, else over one.
-    The helper fails if any of 50 + 32 coherent BPSK symbols is wrong."""
-    snr, helper_snr, step = 0.5 * 1e4, 0.5 * 1e5, 0.005
-    fails = sum((1 - (1 - math.erfc(math.sqrt(x)) / 2) ** 82) * math.exp(-x / helper_snr)
-                for x in ((i + 0.5) * step for i in range(6000))) * step / helper_snr
-    one = (1 - math.sqrt(snr / (1 + snr))) / 2
-    ber = fails * one + (1 - fails) * one ** 2 * (3 - 2 * one)
+    ber = repetition_ber(40)
     points = [rows(cocast("sweep", harness.ROOT / "tests/reference/repetition-3.json", "--snr", 40,
                           "--rare", "--threads", 1, "--seed", seed))[0] for seed in range(100)]
     covered = sum(float(row["ber_low"]) <= ber <= float(row["ber_high"]) for row in points)
