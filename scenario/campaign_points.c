@@ -48,6 +48,10 @@ static json_t *lay_over(const json_t *scenario, const json_t *present, struct co
 json_t *cocast_campaign_base(const struct cocast_campaign_request *request, const json_t *present,
                              struct cocast_error *error)
 {
+    if (!request->scenario && !json_object_get(present, "network")) {
+        cocast_fail(error, "scenario", "is needed, since there is no network to start from");
+        return NULL;
+    }
     if (!request->scenario)
         return json_pack("{so so?}", "network", json_deep_copy(json_object_get(present, "network")),
                          "channel", json_deep_copy(json_object_get(present, "channel")));
