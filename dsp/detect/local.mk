@@ -25,6 +25,7 @@ native_sources = \
 dsp_libdsp_la_SOURCES += $(native_sources) \
 	dsp/detect/native/chain_search.h \
 	dsp/detect/native/lanes.h \
+	dsp/detect/native/registers.h \
 	dsp/detect/native/sphere_space.h \
 	dsp/detect/native/table.h
 

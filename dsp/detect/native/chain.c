@@ -1,5 +1,6 @@
 /* The chain detector: its paths, and the exhaustive search. */
 #include "dsp/detect/native/chain_search.h"
+#include "dsp/detect/native/registers.h"
 
 #include <math.h>
 
@@ -460,12 +461,18 @@ COCAST_INLINE unsigned cheapest_class(const struct cocast_chain *chain, struct u
         cocast_floats level[2] = {cocast_spread(gains), cocast_spread(gains)};
         struct cocast_complexes swing[2] = {0};
         for (int n = 0; n < by.rows; n++) {
+            const cocast_floats own_factor = cocast_in_register(cocast_spread(factor[n]));
+            const cocast_floats own_energy = cocast_in_register(cocast_spread(energy[n]));
+            const cocast_floats own_excess = cocast_in_register(cocast_spread(excess[n]));
+            const cocast_floats slant = cocast_in_register(cocast_spread(heard[n].slant[k]));
             for (int i = 0; i < by.blocks; i++) {
                 const struct block_row *row = &rows[i * by.rows + n];
-                const cocast_floats weight = factor[n] / (row->power + energy[n]);
-                level[i] += weight * excess[n];
-                swing[i].re += weight * (row->u.re - row->u.im * heard[n].slant[k]);
-                swing[i].im += weight * (row->u.im + row->u.re * heard[n].slant[k]);
+                const cocast_floats weight = own_factor / (row->power + own_energy);
+                const cocast_floats re = cocast_in_register(row->u.re);
+                const cocast_floats im = cocast_in_register(row->u.im);
+                level[i] += weight * own_excess;
+                swing[i].re += weight * (re - im * slant);
+                swing[i].im += weight * (im + re * slant);
             }
         }
         for (int i = 0; i < by.blocks; i++, numbers += COCAST_WIDTH) {

@@ -2,7 +2,7 @@
 #ifndef COCAST_DSP_PHY_NATIVE_BUILD_H
 #define COCAST_DSP_PHY_NATIVE_BUILD_H
 
-#include "dsp/detect/native/lanes.h"
+#include "dsp/detect/native/registers.h"
 #include "dsp/phy/native/table.h"
 
 cocast_remove_dc COCAST_NATIVE(cocast_remove_dc);

@@ -6,6 +6,7 @@ enum {
     CHIRP = COCAST_CHIRP_SYMBOLS,
     POINTS = COCAST_MOST_CHIRP_PLACES + 2 * CHIRP,
     VECTORS = 3,            /* of outputs at a time */
+    LAST = VECTORS - 1,
     HOP = COCAST_WIDTH / 2, /* taps between samples that are one vector apart */
 };
 
@@ -22,12 +23,22 @@ COCAST_INLINE void correlate_part(const float *x, const cocast_cf *chirp,
 #pragma GCC unroll 1
     for (ptrdiff_t first = 0; first < HOP; first++) {
         const float *early = x + 2 * first, *late = x + 2 * (CHIRP - 1 - first);
+        cocast_floats earlies[VECTORS], lates[VECTORS];
+        for (int v = 1; v < VECTORS; v++) {
+            earlies[v] = cocast_in_register(load(early + (v - 1) * COCAST_WIDTH));
+            lates[v - 1] = cocast_in_register(load(late + v * COCAST_WIDTH));
+        }
 #pragma GCC unroll 12
         for (int hop = 0; hop < CHIRP / 2 / HOP; hop++) {
+            for (int v = 0; v < LAST; v++) {
+                earlies[v] = earlies[v + 1];
+                lates[LAST - v] = lates[LAST - v - 1];
+            }
+            earlies[LAST] = cocast_in_register(load(early + (LAST + hop) * COCAST_WIDTH));
+            lates[0] = cocast_in_register(load(late - hop * COCAST_WIDTH));
             const struct cocast_complexes tap = cocast_spread_complex(chirp[first + hop * HOP]);
             for (int v = 0; v < VECTORS; v++) {
-                const cocast_floats both =
-                    load(early + (v + hop) * COCAST_WIDTH) + load(late + (v - hop) * COCAST_WIDTH);
+                const cocast_floats both = earlies[v] + lates[v];
                 sums[v].re += both * tap.re;
                 sums[v].im += both * tap.im;
             }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 enum { PAIRS = COCAST_WIDTH / 2, MIX_VECTORS = 4, MIX_BLOCK = MIX_VECTORS * PAIRS };
+enum { MOST_ALIKE_TAPS = 40 };
 
 /* Lane i of the result is lane index(i, d) of a and b, laid end to end. */
 #define FOUR(index, d, i) index(i, d), index((i) + 1, d), index((i) + 2, d), index((i) + 3, d)
@@ -120,17 +121,42 @@ COCAST_INLINE int vectors_for(int taps)
     return (taps + PAIRS - 1) / PAIRS;
 }
 
-/* PAIRS outputs, each from its own row and samples. */
-COCAST_INLINE cocast_floats filter_group(int vectors, const float *const rows[PAIRS],
-                                         const cocast_cf *const samples[PAIRS])
+/* PAIRS outputs, each from its own row. None lies past `last`. */
+COCAST_INLINE cocast_floats filter_each(const struct cocast_filter_bank *bank, int vectors,
+                                        const cocast_cf *baseband, int64_t position, int64_t step,
+                                        int64_t last)
 {
+    const float *rows[PAIRS];
+    const cocast_cf *samples[PAIRS];
     cocast_floats sums[PAIRS];
-    for (int j = 0; j < PAIRS; j++)
+    for (int j = 0; j < PAIRS; j++, position += step) {
+        rows[j] = cocast_row_at(bank, position);
+        samples[j] = baseband + cocast_sample_at(position < last ? position : last);
         sums[j] = load(samples[j]) * load(rows[j]);
+    }
 #pragma GCC unroll 10
     for (ptrdiff_t v = 1; v < vectors; v++)
         for (int j = 0; j < PAIRS; j++)
             sums[j] += load(samples[j] + v * PAIRS) * load(rows[j] + v * COCAST_WIDTH);
+    return totals(sums);
+}
+
+/* PAIRS outputs of one row, `whole` samples apart. Most vectors of samples serve several. */
+COCAST_INLINE cocast_floats filter_alike(int vectors, int whole, const cocast_floats *taps,
+                                         const cocast_cf *samples)
+{
+    cocast_floats sums[PAIRS];
+#pragma GCC unroll 72
+    for (int offset = 0; offset <= (PAIRS - 1) * whole + (vectors - 1) * PAIRS; offset++) {
+        const cocast_floats x = cocast_in_register(load(samples + offset));
+        for (int j = 0; j < PAIRS; j++) {
+            const int tap = offset - j * whole;
+            if (tap == 0)
+                sums[j] = x * taps[0];
+            else if (tap > 0 && tap % PAIRS == 0 && tap < vectors * PAIRS)
+                sums[j] += x * taps[tap / PAIRS];
+        }
+    }
     return totals(sums);
 }
 
@@ -146,18 +172,16 @@ COCAST_INLINE void filter(struct cocast_filter_bank bank, int vectors, int whole
     cocast_cf rest[COCAST_TAP_BLOCK];
     for (int k = 0; k < count; k += COCAST_TAP_BLOCK, start += COCAST_TAP_BLOCK * step) {
         cocast_cf *block = k + COCAST_TAP_BLOCK <= count ? out + k : rest;
+        cocast_floats taps[MOST_ALIKE_TAPS / PAIRS];
+#pragma GCC unroll 20
+        for (int v = 0; whole && v < vectors; v++)
+            taps[v] = load(cocast_row_at(&bank, start) + v * COCAST_WIDTH);
 #pragma GCC unroll 1
-        for (ptrdiff_t first = 0; first < COCAST_TAP_BLOCK; first += PAIRS) {
-            const float *rows[PAIRS];
-            const cocast_cf *samples[PAIRS];
-            for (int j = 0; j < PAIRS; j++) {
-                int64_t position = whole ? start : start + (first + j) * step;
-                position = whole || position < last ? position : last;
-                rows[j] = cocast_row_at(&bank, position);
-                samples[j] = baseband + cocast_sample_at(position) + first * whole + j * whole;
-            }
-            store(block + first, filter_group(vectors, rows, samples));
-        }
+        for (ptrdiff_t first = 0; first < COCAST_TAP_BLOCK; first += PAIRS)
+            store(block + first,
+                  whole ? filter_alike(vectors, whole, taps,
+                                       baseband + cocast_sample_at(start) + first * whole)
+                        : filter_each(&bank, vectors, baseband, start + first * step, step, last));
     }
     const int left = count % COCAST_TAP_BLOCK;
     memcpy(out + count - left, rest, left * sizeof *out);
