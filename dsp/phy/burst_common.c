@@ -1,5 +1,7 @@
 #include "dsp/phy/burst_common.h"
 
+#include "dsp/phy/native/table.h"
+
 /* 140 dB over the noise: beyond any converter, and its fourth power still fits a float. */
 #define LARGEST_SANE 1e7F
 
@@ -9,40 +11,14 @@ void cocast_capture_match(const struct cocast_slot_capture *capture, struct coca
     at.start += first * at.step;
     at.step *= pitch;
     cocast_pulse_match(capture->pulse, capture->samples, at, count, out);
-    const float scale = capture->scale;
-    float *parts = (float *)out;
-    for (int i = 0; i < 2 * count; i++) {
-        const float part = parts[i] * scale;
-        parts[i] = fabsf(part) < LARGEST_SANE ? part : 0;
-    }
-}
-
-static cocast_quad times(cocast_quad z, cocast_quad straight, cocast_quad crossed)
-{
-    return z * straight + cocast_quad_swapped(z) * crossed;
+    cocast_phy_native(cocast_best_isa())->scale(out, count, capture->scale, LARGEST_SANE);
 }
 
 void cocast_spin(cocast_cf *values, int count, double cycles, double cycles_each)
 {
-    enum { QUADS = 4, BLOCK = 2 * QUADS };
-    const double complex step = cocast_phasor(cycles_each), two_steps = step * step;
-    double complex stride = 1, phasor = cycles == 0 ? 1 : cocast_phasor(cycles);
-    cocast_quad within[QUADS];
-    for (int q = 0; q < QUADS; q++, stride *= two_steps)
-        within[q] = cocast_quad_at((cocast_cf[]){(cocast_cf)stride, (cocast_cf)(stride * step)}, 1);
-    int first = 0;
-    for (; first + BLOCK <= count; first += BLOCK, phasor *= stride) {
-        const float re = (float)creal(phasor), im = (float)cimag(phasor);
-        for (int q = 0; q < QUADS; q++) {
-            const cocast_quad by =
-                times(within[q], (cocast_quad){re, re, re, re}, (cocast_quad){-im, im, -im, im});
-            cocast_quad *z = (cocast_quad *)(values + first) + q;
-            *z = times(*z, (cocast_quad){by[0], by[0], by[2], by[2]},
-                       (cocast_quad){by[1], by[1], by[3], by[3]} * (cocast_quad){-1, 1, -1, 1});
-        }
-    }
-    for (; first < count; first++, phasor *= step)
-        values[first] *= (cocast_cf)phasor;
+    cocast_phy_native(cocast_best_isa())
+        ->rotate(values, count, cycles == 0 ? 1 : cocast_phasor(cycles),
+                 cocast_phasor(cycles_each));
 }
 
 /* Few values pass the limit, so a vector loop first looks for blocks that have any. */

@@ -50,6 +50,18 @@ static inline cocast_quad cocast_quad_swapped(cocast_quad z)
     return (cocast_quad){z[1], z[0], z[3], z[2]};
 }
 
+static inline cocast_quad cocast_quad_product(cocast_quad a, cocast_quad b)
+{
+    return a * (cocast_quad){b[0], b[0], b[2], b[2]} + cocast_quad_swapped(a) *
+                                                           (cocast_quad){b[1], b[1], b[3], b[3]} *
+                                                           (cocast_quad){-1, 1, -1, 1};
+}
+
+static inline cocast_cf cocast_quad_sum(cocast_quad z)
+{
+    return CMPLXF(z[0] + z[2], z[1] + z[3]);
+}
+
 /* The sum of conj(a[n]) b[n stride]. */
 static inline cocast_cf cocast_correlate(const cocast_cf *a, const cocast_cf *b, int stride,
                                          int count)

@@ -3,6 +3,7 @@
 enum { MODELS = COCAST_DOPPLER_MODELS };
 
 typedef float lanes __attribute__((vector_size(MODELS * sizeof(float)), aligned(4)));
+typedef int32_t lane_bits __attribute__((vector_size(sizeof(lanes)), aligned(4)));
 
 /* Jakes Doppler, in cycles a symbol. The first allows for a little unannounced carrier error. */
 static const lanes dopplers = {2e-5F, 2e-4F, 5e-4F, 1.2e-3F, 2.8e-3F, 6.5e-3F, 1.5e-2F, 3.5e-2F};
@@ -19,11 +20,13 @@ struct beliefs {
 
 /* What was believed just before an observation. */
 struct forecast {
-    struct beliefs beliefs;
+    lanes level_re, level_im, slope_re, slope_im;
+    lanes level_variance, covariance, slope_variance;
     lanes precision; /* of the observation's departure from it */
 };
 
 struct cocast_smoother {
+    enum cocast_isa isa;
     struct forecast *forecasts;
     struct cocast_knot *knots;
     int count, model;
@@ -34,9 +37,15 @@ struct cocast_smoother *cocast_smoother_create(int max_observations, struct coca
     struct cocast_smoother *smoother = COCAST_ALLOCATE(arena, struct cocast_smoother, 1);
     if (!smoother)
         return NULL;
+    smoother->isa = cocast_best_isa();
     smoother->forecasts = COCAST_ALLOCATE(arena, struct forecast, max_observations);
     smoother->knots = COCAST_ALLOCATE(arena, struct cocast_knot, max_observations);
     return smoother->forecasts && smoother->knots ? smoother : NULL;
+}
+
+void cocast_smoother_use(struct cocast_smoother *smoother, enum cocast_isa isa)
+{
+    smoother->isa = isa;
 }
 
 static float present_power(const struct cocast_observation *observations, int count)
@@ -52,15 +61,15 @@ static float present_power(const struct cocast_observation *observations, int co
 
 /* The drift that bends as much as a rotation of this mean square rate does: over the burst, or
  * over the time that the rotation needs to decorrelate it, whichever is less. */
-static float drift_of(float squared_rate, float span)
+COCAST_INLINE float drift_of(float squared_rate, float span)
 {
     return squared_rate * squared_rate * span / (1 + 0.25F * span * sqrtf(squared_rate));
 }
 
 /* Fading moves the channel by a share of its mean; a carrier error, by a share of its present
  * level. */
-static struct beliefs first_beliefs(const struct cocast_channel_prior *prior, float power,
-                                    float span)
+COCAST_INLINE struct beliefs first_beliefs(const struct cocast_channel_prior *prior, float power,
+                                           float span)
 {
     const float two_pi_squared = (float)(4 * COCAST_PI * COCAST_PI);
     const float mean = prior->mean_power > 0 ? fmaxf(prior->mean_power, power / 8) : power;
@@ -97,27 +106,22 @@ static int choose_model(const float scores[MODELS], const struct cocast_channel_
 
 /* A product of many factors, whose logarithm is wanted. */
 struct product {
-    float mantissas[MODELS];
-    int32_t exponents[MODELS];
+    lanes mantissas;
+    lane_bits exponents;
 };
 
-static void multiply(struct product *product, lanes factors)
+COCAST_INLINE void multiply(struct product *product, lanes factors)
 {
-    for (int m = 0; m < MODELS; m++) {
-        union {
-            float value;
-            uint32_t bits;
-        } number = {product->mantissas[m] * factors[m]};
-        product->exponents[m] += (int32_t)(number.bits >> 23) - 127;
-        number.bits = (number.bits & 0x007fffffU) | 0x3f800000U;
-        product->mantissas[m] = number.value;
-    }
+    const lane_bits bits = (lane_bits)(product->mantissas * factors);
+    product->exponents += (bits >> 23 & 0x1ff) - 127;
+    product->mantissas = (lanes)((bits & 0x007fffff) | 0x3f800000);
 }
 
-struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoother,
-                                                    const struct cocast_observation *observations,
-                                                    int count,
-                                                    const struct cocast_channel_prior *prior)
+COCAST_LOCAL_KERNEL(filter,
+                    (struct cocast_smoother * smoother,
+                     const struct cocast_observation *observations, int count,
+                     const struct cocast_channel_prior *prior, struct cocast_channel_belief *last),
+                    (smoother, observations, count, prior, last))
 {
     const float power = present_power(observations, count);
     const float noise = 1 + SELF_NOISE * power;
@@ -133,7 +137,9 @@ struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoo
         COCAST_BELIEF_AGE(b, dt);
         const float own_noise = noise / observations[i].symbols;
         const lanes precision = 1 / (b.level_variance + own_noise);
-        smoother->forecasts[i] = (struct forecast){b, precision};
+        smoother->forecasts[i] =
+            (struct forecast){b.level_re,       b.level_im,   b.slope_re,       b.slope_im,
+                              b.level_variance, b.covariance, b.slope_variance, precision};
         smoother->knots[i] = (struct cocast_knot){.time = time, .level = observations[i].value};
 
         const lanes surprise_re = crealf(observations[i].value) - b.level_re;
@@ -152,7 +158,7 @@ struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoo
             logf(precisions.mantissas[m]) + (float)M_LN2 * precisions.exponents[m] - misfit[m];
     const int m = smoother->model = choose_model(scores, prior);
     smoother->count = count;
-    return (struct cocast_channel_belief){
+    *last = (struct cocast_channel_belief){
         .time = time,
         .level = CMPLXF(b.level_re[m], b.level_im[m]),
         .slope = CMPLXF(b.slope_re[m], b.slope_im[m]),
@@ -164,6 +170,16 @@ struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoo
     };
 }
 
+struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoother,
+                                                    const struct cocast_observation *observations,
+                                                    int count,
+                                                    const struct cocast_channel_prior *prior)
+{
+    struct cocast_channel_belief last;
+    filter(smoother->isa, smoother, observations, count, prior, &last);
+    return last;
+}
+
 /* Bryson and Frazier's form, which inverts no matrix. The pulls are what the later observations
  * say against the forecast. */
 const struct cocast_knot *cocast_smoother_smooth(struct cocast_smoother *smoother)
@@ -172,12 +188,12 @@ const struct cocast_knot *cocast_smoother_smooth(struct cocast_smoother *smoothe
     cocast_cf level_pull = 0;
     cocast_cf slope_pull = 0;
     for (int i = smoother->count - 1; i >= 0; i--) {
-        const struct beliefs *b = &smoother->forecasts[i].beliefs;
+        const struct forecast *b = &smoother->forecasts[i];
         struct cocast_knot *knot = &smoother->knots[i];
         const cocast_cf level = CMPLXF(b->level_re[m], b->level_im[m]);
         const cocast_cf explained =
             b->level_variance[m] * level_pull + b->covariance[m] * slope_pull;
-        level_pull += smoother->forecasts[i].precision[m] * (knot->level - level - explained);
+        level_pull += b->precision[m] * (knot->level - level - explained);
         knot->level = level + b->level_variance[m] * level_pull + b->covariance[m] * slope_pull;
         knot->slope = CMPLXF(b->slope_re[m], b->slope_im[m]) + b->covariance[m] * level_pull +
                       b->slope_variance[m] * slope_pull;

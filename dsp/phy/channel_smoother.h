@@ -45,6 +45,9 @@ struct cocast_smoother;
 /* NULL if memory runs out. */
 struct cocast_smoother *cocast_smoother_create(int max_observations, struct cocast_arena *arena);
 
+/* It starts with the best instruction set that the CPU has. */
+void cocast_smoother_use(struct cocast_smoother *smoother, enum cocast_isa isa);
+
 /* Takes one or more observations in time order. Returns the belief at the last. */
 struct cocast_channel_belief cocast_smoother_filter(struct cocast_smoother *smoother,
                                                     const struct cocast_observation *observations,

@@ -1,5 +1,8 @@
 #include "dsp/phy/convolutional.h"
 
+#include <math.h>
+#include <stdbool.h>
+
 enum { STATES = 1 << COCAST_CODE_MEMORY, HALF = STATES / 2 };
 enum { POLYNOMIAL_A = 0171, POLYNOMIAL_B = 0133 };
 
@@ -19,8 +22,31 @@ void cocast_code_encode(const uint8_t *bytes, int steps, float *signs)
     }
 }
 
+/* If the signs are a codeword already, no other can score higher. False if they are not. */
+static bool read_clean(const float *evidence, int steps, uint8_t *bytes)
+{
+    uint8_t found[COCAST_CODE_MAX_STEPS / 8 + 1] = {0};
+    unsigned shift_register = 0;
+    for (int step = 0; step < steps; step++) {
+        const float a = evidence[2 * step], b = evidence[2 * step + 1];
+        const unsigned bit = (a < 0) ^ __builtin_parity(shift_register << 1 & POLYNOMIAL_A);
+        shift_register = shift_register << 1 | bit;
+        if (!(fabsf(a) > 0 && fabsf(b) > 0) ||
+            (b < 0) != __builtin_parity(shift_register & POLYNOMIAL_B))
+            return false;
+        found[step / 8] |= bit << step % 8;
+    }
+    if (shift_register % STATES != 0)
+        return false;
+    for (int byte = 0; 8 * byte < steps; byte++)
+        bytes[byte] |= found[byte];
+    return true;
+}
+
 void cocast_code_decode(const float *evidence, int steps, uint8_t *bytes)
 {
+    if (read_clean(evidence, steps, bytes))
+        return;
     /* Both polynomials take the newest bit and the oldest, so flipping either negates a branch. */
     float sign_a[HALF], sign_b[HALF];
     for (int old = 0; old < HALF; old++) {

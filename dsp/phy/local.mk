@@ -28,6 +28,6 @@ dsp_libdsp_la_SOURCES += dsp/phy/tracker.c dsp/phy/tracker.h
 dsp_libdsp_la_SOURCES += dsp/phy/training.c dsp/phy/training.h
 dsp_libdsp_la_SOURCES += dsp/phy/waveform.h
 
-native_sources += dsp/phy/native/chirps.c dsp/phy/native/dc.c
+native_sources += dsp/phy/native/chirps.c dsp/phy/native/levels.c
 native_sources += dsp/phy/native/pulse_filter.c dsp/phy/native/table.c
 dsp_libdsp_la_SOURCES += dsp/phy/native/build.h dsp/phy/native/table.h dsp/phy/native/pulse_filter.h

@@ -60,16 +60,21 @@ void cocast_preamble_symbols(int node, cocast_cf symbols[N])
 }
 
 /* `received` has `stride` values for each symbol. Leaves `edge` at 0. */
-static struct look fit(const cocast_cf *known, const cocast_cf *received, int stride)
+static inline struct look fit(const cocast_cf *known, const cocast_cf *received, int stride)
 {
     struct look look = {0};
-    for (int k = 0; k < N; k++) {
-        const cocast_cf z = conjf(known[k]) * received[stride * k];
-        look.symbols[k] = z;
-        look.level += z;
-        look.tilt += z * (k - (N - 1) / 2.0F);
-        look.power += cocast_power(z);
+    cocast_quad level = {0}, tilt = {0}, time = (cocast_quad){0, 0, 1, 1} - (N - 1) / 2.0F;
+    for (int k = 0; k < N; k += 2, time += 2) {
+        const cocast_quad z =
+            cocast_quad_product(cocast_quad_at(received + stride * k, stride),
+                                cocast_quad_at(known + k, 1) * (cocast_quad){1, -1, 1, -1});
+        *(cocast_quad *)(look.symbols + k) = z;
+        level += z;
+        tilt += z * time;
     }
+    look.level = cocast_quad_sum(level);
+    look.tilt = cocast_quad_sum(tilt);
+    look.power = cocast_total_power(look.symbols, 1, N);
     look.level /= ROOT_N;
     look.tilt /= ROOT_N * SPREAD;
     /* Noise alone passes 1.7 once in 1,500 bursts. */

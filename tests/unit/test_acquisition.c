@@ -5,6 +5,8 @@
 #include "dsp/phy/beacon_fit.h"
 #include "dsp/phy/beacon_trace.h"
 #include "dsp/phy/burst_common.h"
+#include "dsp/phy/channel_smoother.h"
+#include "dsp/phy/convolutional.h"
 #include "dsp/phy/native/table.h"
 #include "dsp/phy/sample_buffer.h"
 #include "dsp/phy/tracker.h"
@@ -318,6 +320,54 @@ START_TEST(the_dc_does_not_depend_on_how_the_samples_are_handed_over)
 }
 END_TEST
 
+/* From no wrong sign, which needs no search, to one that would pass for a wrong last bit. */
+START_TEST(the_decoder_finds_the_likeliest_message_at_any_snr)
+{
+    enum { BITS = 8, STEPS = BITS + COCAST_CODE_MEMORY };
+    for (int trial = 0; trial < 100; trial++) {
+        float evidence[2 * STEPS], signs[2 * STEPS], top = -INFINITY;
+        const uint8_t sent[2] = {(uint8_t)cocast_mix(trial), trial % 10 == 1 ? 0x20 : 0};
+        cocast_code_encode(sent, STEPS, evidence);
+        cocast_noise_add(COCAST_ISA_PLAIN, trial, 0, 0.02F * trial, (cocast_cf *)evidence, STEPS);
+        int likeliest = 0;
+        for (int message = 0; message < 1 << BITS; message++) {
+            cocast_code_encode((uint8_t[2]){message}, STEPS, signs);
+            float score = 0;
+            for (int k = 0; k < 2 * STEPS; k++)
+                score += signs[k] * evidence[k];
+            likeliest = score > top ? message : likeliest;
+            top = fmaxf(top, score);
+        }
+        uint8_t decoded[2] = {0};
+        cocast_code_decode(evidence, STEPS, decoded);
+        ck_assert_int_eq(decoded[0] | decoded[1] << 8, likeliest);
+    }
+}
+END_TEST
+
+START_TEST(the_smoother_follows_a_gain_alike_with_every_instruction_set)
+{
+    enum { COUNT = 40 };
+    struct cocast_observation seen[COUNT];
+    for (int i = 0; i < COUNT; i++)
+        seen[i] = (struct cocast_observation){
+            10.0F * i, 4, 10 * (cocast_cf)cocast_phasor(0.01 * i) + cocast_noise_at(1, i) / 2};
+    const struct cocast_knot *knots[2];
+    for (int own = 0; own < 2; own++) {
+        struct cocast_smoother *smoother = cocast_smoother_create(COUNT, &bench.arena);
+        struct cocast_doppler_memory memory = {0};
+        cocast_smoother_use(smoother, own ? _i : COCAST_ISA_PLAIN);
+        cocast_smoother_filter(smoother, seen, COUNT,
+                               &(struct cocast_channel_prior){100, 0, &memory, true});
+        knots[own] = cocast_smoother_smooth(smoother);
+    }
+    for (int i = 0; i < COUNT; i++) {
+        ck_assert_float_lt(cabsf(knots[1][i].level - knots[0][i].level), 1e-3);
+        ck_assert_double_lt(cabs(knots[1][i].level - 10 * cocast_phasor(0.01 * i)), 0.8);
+    }
+}
+END_TEST
+
 START_TEST(a_fit_finds_each_echo_of_a_beacon_with_every_instruction_set)
 {
     static const struct {
@@ -462,6 +512,9 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, every_peak_over_the_floor_is_listed_and_overlaid, 0, sets);
     tcase_add_loop_test(tests, dc_is_removed_and_the_rest_is_summed, 0, sets);
     tcase_add_test(tests, the_dc_does_not_depend_on_how_the_samples_are_handed_over);
+    tcase_add_test(tests, the_decoder_finds_the_likeliest_message_at_any_snr);
+    tcase_add_loop_test(tests, the_smoother_follows_a_gain_alike_with_every_instruction_set, 0,
+                        sets);
     tcase_add_test(tests, a_fit_finds_each_echo_of_a_beacon_with_every_instruction_set);
     tcase_add_test(tests, a_beacon_without_its_chirps_is_traced_to_its_sender);
     tcase_add_test(tests, another_networks_beacon_is_not_traced);

@@ -1,6 +1,9 @@
 #include "dsp/channel/noise.h"
 #include "dsp/phy/burst_common.h"
+#include "dsp/phy/native/table.h"
 #include "tests/unit/unit.h"
+
+#include <string.h>
 
 enum { SYMBOLS = 700, ROOM = 20 }; /* more symbols than one piece holds */
 
@@ -179,6 +182,35 @@ START_TEST(a_run_of_outputs_is_what_each_instant_gives_alone)
 }
 END_TEST
 
+START_TEST(a_rotation_turns_each_value_and_no_other)
+{
+    static const int counts[] = {0, 1, 7, 37, SYMBOLS - 1};
+    cocast_cf before[SYMBOLS], values[SYMBOLS];
+    cocast_noise_fill(COCAST_ISA_PLAIN, 1, 0, 1, before, SYMBOLS);
+    for (size_t i = 0; i < COCAST_COUNT(counts); i++) {
+        memcpy(values, before, sizeof values);
+        cocast_phy_native(_i)->rotate(values, counts[i], cocast_phasor(0.3), cocast_phasor(-0.07));
+        for (int n = 0; n < SYMBOLS; n++) {
+            const double complex turn = n < counts[i] ? cocast_phasor(0.3 - 0.07 * n) : 1;
+            ck_assert_double_lt(cabs(values[n] - turn * before[n]), 2e-6);
+        }
+    }
+}
+END_TEST
+
+START_TEST(scaling_zeroes_what_is_not_under_the_limit)
+{
+    enum { COUNT = 27 };
+    cocast_cf values[COUNT + 1];
+    for (int n = 0; n <= COUNT; n++)
+        values[n] = CMPLXF(-n, n % 2 ? NAN : 1);
+    cocast_phy_native(_i)->scale(values, COUNT, 2, 40);
+    for (int n = 0; n < COUNT; n++)
+        ck_assert(values[n] == CMPLXF(n < 20 ? -2 * n : 0, n % 2 ? 0 : 2));
+    ck_assert(crealf(values[COUNT]) == -COUNT);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
     const int count = COCAST_COUNT(ratios);
@@ -190,4 +222,7 @@ void unit_tests(TCase *tests)
     tcase_add_loop_test(tests, the_response_is_what_a_tone_gets, 0, 7);
     tcase_add_loop_test(tests, every_instruction_set_agrees_with_plain_c, 0, count);
     tcase_add_loop_test(tests, a_run_of_outputs_is_what_each_instant_gives_alone, 0, 12);
+    const int sets = (int)cocast_best_isa() + 1;
+    tcase_add_loop_test(tests, a_rotation_turns_each_value_and_no_other, 0, sets);
+    tcase_add_loop_test(tests, scaling_zeroes_what_is_not_under_the_limit, 0, sets);
 }

@@ -6,8 +6,10 @@
 #include "dsp/phy/native/table.h"
 
 cocast_remove_dc COCAST_NATIVE(cocast_remove_dc);
+cocast_scale_within COCAST_NATIVE(cocast_scale_within);
 cocast_match_piece COCAST_NATIVE(cocast_match_piece);
 cocast_shape_piece COCAST_NATIVE(cocast_shape_piece);
+cocast_rotate COCAST_NATIVE(cocast_rotate);
 cocast_correlate_chirps COCAST_NATIVE(cocast_correlate_chirps);
 cocast_overlay_peaks COCAST_NATIVE(cocast_overlay_peaks);
 

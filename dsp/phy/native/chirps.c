@@ -5,7 +5,7 @@
 enum {
     CHIRP = COCAST_CHIRP_SYMBOLS,
     POINTS = COCAST_MOST_CHIRP_PLACES + 2 * CHIRP,
-    VECTORS = 3,            /* of outputs at a time */
+    VECTORS = 3, /* of outputs at a time */
     LAST = VECTORS - 1,
     HOP = COCAST_WIDTH / 2, /* taps between samples that are one vector apart */
 };

@@ -74,31 +74,42 @@ COCAST_INLINE struct oscillator tune(double complex rotation)
     return oscillator;
 }
 
-/* Mixes whole vectors, so `in` must be readable to the end of the last. Adding touches no sample
- * past the count. */
-COCAST_INLINE void mix(const struct cocast_piece *piece, const cocast_cf *in, int count, bool add,
-                       cocast_cf *out)
+COCAST_INLINE void put(cocast_floats x, bool add, cocast_cf *out)
 {
-    const struct oscillator carrier = tune(piece->rotation);
-    double complex phasor = piece->phasor;
+    if (add)
+        x += load(out);
+    store(out, x);
+}
+
+/* Touches no sample past the count. `in` may be `out`. */
+COCAST_INLINE void mix(double complex phasor, double complex rotation, const cocast_cf *in,
+                       int count, bool add, cocast_cf *out)
+{
+    const struct oscillator carrier = tune(rotation);
+    struct factors common = factors_for_all(phasor);
     int n = 0;
-    for (; n + MIX_BLOCK <= count; phasor *= carrier.stride) {
-        const struct factors common = factors_for_all(phasor);
-        for (int v = 0; v < MIX_VECTORS; v++, n += PAIRS) {
-            cocast_floats x = times(times(load(in + n), carrier.within[v]), common);
-            if (add)
-                x += load(out + n);
-            store(out + n, x);
-        }
+    while (n + MIX_BLOCK <= count) {
+        phasor *= carrier.stride;
+        const struct factors next = factors_for_all(phasor);
+        for (int v = 0; v < MIX_VECTORS; v++, n += PAIRS)
+            put(times(times(load(in + n), carrier.within[v]), common), add, out + n);
+        common = next;
     }
-    cocast_cf rest[MIX_BLOCK];
-    for (int v = 0; n + v * PAIRS < count; v++) {
-        const cocast_floats x =
-            times(times(load(in + n + v * PAIRS), carrier.within[v]), factors_for_all(phasor));
-        store((add ? rest : out + n) + v * PAIRS, x);
-    }
-    for (int k = 0; add && n + k < count; k++)
-        out[n + k] += rest[k];
+    int v = 0;
+    for (; n + PAIRS <= count; v++, n += PAIRS)
+        put(times(times(load(in + n), carrier.within[v]), common), add, out + n);
+    if (n == count)
+        return;
+    const cocast_floats last =
+        times(times(spread_pair(&(cocast_cf){1}), carrier.within[v]), common);
+    for (int k = 0; n + k < count; k++)
+        out[n + k] = (add ? out[n + k] : 0) + in[n + k] * CMPLXF(last[2 * k], last[2 * k + 1]);
+}
+
+void COCAST_NATIVE(cocast_rotate)(cocast_cf *values, int count, double complex phasor,
+                                  double complex rotation)
+{
+    mix(phasor, rotation, values, count, false, values);
 }
 
 /* Pair j of the result is the sum of the pairs in sums[j]. */
@@ -200,7 +211,9 @@ void COCAST_NATIVE(cocast_match_piece)(const struct cocast_filter_bank *bank,
                                        cocast_cf *out)
 {
     const int taps = bank->taps, vectors = vectors_for(taps), whole = whole_step(bank, piece->step);
-    mix(piece, samples, piece->sample_count + 1 + vectors * PAIRS - taps, false, piece->baseband);
+    const int needed = piece->sample_count + 1 + vectors * PAIRS - taps;
+    mix(piece->phasor, piece->rotation, samples, (needed + PAIRS - 1) / PAIRS * PAIRS, false,
+        piece->baseband);
     /* Constants let the loops unroll. These are the taps at 4, 2 and 1.5 samples a symbol. */
     if (taps == 40 && whole == 4)
         filter(*bank, vectors_for(40), 4, piece, out);
@@ -244,5 +257,5 @@ void COCAST_NATIVE(cocast_shape_piece)(const struct cocast_filter_bank *bank,
         for (int v = 0; v < VECTORS; v++)
             store(piece->baseband + n + v * PAIRS, sums[v]);
     }
-    mix(piece, piece->baseband, piece->sample_count, true, samples);
+    mix(piece->phasor, piece->rotation, piece->baseband, piece->sample_count, true, samples);
 }

@@ -13,6 +13,10 @@ typedef void cocast_shape_piece(const struct cocast_filter_bank *bank,
                                 const struct cocast_piece *piece, const cocast_cf *symbols,
                                 cocast_cf *samples);
 
+/* Multiplies element n by phasor rotation^n. */
+typedef void cocast_rotate(cocast_cf *values, int count, double complex phasor,
+                           double complex rotation);
+
 enum {
     COCAST_CHIRP_BLOCK = 48,
     COCAST_MOST_CHIRP_PLACES = 19 * COCAST_CHIRP_BLOCK,
@@ -40,10 +44,15 @@ struct cocast_moments {
 typedef struct cocast_moments cocast_remove_dc(const cocast_cf *in, size_t count, cocast_cf dc,
                                                cocast_cf *out);
 
+/* A part that does not come out under the limit becomes 0. */
+typedef void cocast_scale_within(cocast_cf *values, int count, float factor, float limit);
+
 struct cocast_phy_native {
     cocast_remove_dc *remove_dc;
+    cocast_scale_within *scale;
     cocast_match_piece *match;
     cocast_shape_piece *shape;
+    cocast_rotate *rotate;
     cocast_correlate_chirps *correlate_chirps;
     cocast_overlay_peaks *overlay_peaks;
 };

@@ -1,5 +1,7 @@
 #include "dsp/phy/native/build.h"
 
+#include <math.h>
+
 struct cocast_moments COCAST_NATIVE(cocast_remove_dc)(const cocast_cf *in, size_t count,
                                                       cocast_cf dc, cocast_cf *out)
 {
@@ -28,4 +30,13 @@ struct cocast_moments COCAST_NATIVE(cocast_remove_dc)(const cocast_cf *in, size_
         moments.energy += cocast_power(out[n]);
     }
     return moments;
+}
+
+void COCAST_NATIVE(cocast_scale_within)(cocast_cf *values, int count, float factor, float limit)
+{
+    float *parts = (float *)values;
+    for (int i = 0; i < 2 * count; i++) {
+        const float part = parts[i] * factor;
+        parts[i] = fabsf(part) < limit ? part : 0;
+    }
 }
