@@ -27,7 +27,7 @@ struct air_burst_fit *air_burst_fit_create(const struct cocast_plan *plan, int n
 {
     const double step = sample_rate_hz / symbol_rate_hz;
     struct air_burst_fit *fit = NULL;
-    if (step < COCAST_MIN_OVERSAMPLING || step > COCAST_MAX_OVERSAMPLING ||
+    if (!cocast_oversampling_suits(step, cocast_least_oversampling(plan)) ||
         !(fit = calloc(1, sizeof *fit)))
         return NULL;
     int symbols = 0, longest = 0;
@@ -123,7 +123,8 @@ static struct cocast_placement find_roughly(struct air_burst_fit *fit, int slot)
             most = cocast_power(sum);
             best.start = start;
             /* Of the frequencies that give this angle, choose the one near the usual LO offset. */
-            const double usual = COCAST_TUNING_OFFSET / fit->step;
+            const double usual =
+                fit->step < COCAST_NARROW_OVERSAMPLING ? 0 : COCAST_TUNING_OFFSET / fit->step;
             best.carrier = usual + remainder(cargf(sum) / (2 * COCAST_PI) - usual * lag, 1) / lag;
         }
     }

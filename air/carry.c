@@ -23,6 +23,9 @@ struct passage {
     double phase, cycles;  /* of the CFO, likewise */
     double time, tick;     /* in symbols, likewise */
     struct air_signal sum;
+    const struct air_radio *from;
+    bool adds_lo,
+        adds_image; /* they lie outside the sender's samples, and in the receiver's band */
 };
 
 static void interpolate(const struct passage *passage, int first, int count, struct air_signal out)
@@ -92,19 +95,16 @@ static void add_under_jakes(const struct passage *passage, struct air_signal in,
     }
 }
 
-static void carry_piece(const struct passage *passage, const struct air_place *place, int first,
-                        int count)
+static void fade_and_add(const struct passage *passage, const struct air_place *place,
+                         struct air_signal in, int first, int count)
 {
-    _Alignas(64) float re[AIR_BLOCK + AIR_SPARE], im[AIR_BLOCK + AIR_SPARE];
-    const struct air_signal delayed = {re, im};
-    interpolate(passage, first, count, delayed);
     const enum cocast_fading fading = passage->link->model.fading;
     if (fading == COCAST_FADING_JAKES) {
-        add_under_jakes(passage, delayed, first, count);
+        add_under_jakes(passage, in, first, count);
         return;
     }
     const cocast_cf fade = fading == COCAST_FADING_NONE ? 1 : block_fade(passage, place);
-    add(passage, delayed, first, count, fade, fade);
+    add(passage, in, first, count, fade, fade);
 }
 
 /* The first of the block's samples that lies at or after a transmitted one. */
@@ -113,6 +113,57 @@ static int sample_at(const struct passage *passage, const struct air_transmitter
 {
     const double at = ((double)(sent - tx->history_first) - passage->position) / passage->step;
     return at <= 0 ? 0 : at >= count ? count : (int)ceil(at);
+}
+
+/* For a signal that lies so many of the sender's LO offsets away. */
+static struct passage shifted(const struct passage *passage, int offsets)
+{
+    const double cycles = offsets * air_radio_lo_offset(passage->from, AIR_TX);
+    struct passage moved = *passage;
+    moved.phase += fmodl((long double)passage->from->tx.history_first * cycles, 1) +
+                   passage->position * cycles;
+    moved.cycles += passage->step * cycles;
+    return moved;
+}
+
+/* Overwrites `signal`. */
+static void add_spurs(const struct passage *passage, const struct air_piece *piece,
+                      struct air_signal signal, int first, int count)
+{
+    const struct air_radio *from = passage->from;
+    if (passage->adds_image) {
+        for (int n = 0; n < count; n++) {
+            const cocast_cf image =
+                from->impairments.path[AIR_TX].image * CMPLXF(signal.re[n], -signal.im[n]);
+            signal.re[n] = crealf(image);
+            signal.im[n] = cimagf(image);
+        }
+        const struct passage at_image = shifted(passage, 2);
+        fade_and_add(&at_image, &piece->place, signal, first, count);
+    }
+    if (passage->adds_lo) {
+        const int keyed = sample_at(passage, &from->tx, piece->first, first + count) - first;
+        const int unkeyed = sample_at(passage, &from->tx, piece->end, first + count) - first;
+        const cocast_cf idle = from->tx_lo_on ? from->impairments.idle_leakage : 0;
+        for (int n = 0; n < count; n++) {
+            const cocast_cf level =
+                n >= keyed && n < unkeyed ? from->impairments.keyed_leakage : idle;
+            signal.re[n] = crealf(level);
+            signal.im[n] = cimagf(level);
+        }
+        const struct passage at_lo = shifted(passage, 1);
+        fade_and_add(&at_lo, &piece->place, signal, first, count);
+    }
+}
+
+static void carry_piece(const struct passage *passage, const struct air_piece *piece, int first,
+                        int count)
+{
+    _Alignas(64) float re[AIR_BLOCK + AIR_SPARE], im[AIR_BLOCK + AIR_SPARE];
+    const struct air_signal delayed = {re, im};
+    interpolate(passage, first, count, delayed);
+    fade_and_add(passage, &piece->place, delayed, first, count);
+    add_spurs(passage, piece, delayed, first, count);
 }
 
 /* A piece rings for the filter's reach on both sides. Where two pieces lie nearer than that, they
@@ -124,7 +175,7 @@ static void carry_pieces(const struct passage *passage, const struct air_radio *
     const bool leaks = air_leaks(&radio->impairments);
     const int64_t reach = leaks ? INT64_MAX / 4 : passage->link->filter->taps / 2;
     if (leaks && tx->piece_count == 0)
-        carry_piece(passage, &(struct air_place){0}, 0, count);
+        carry_piece(passage, &(struct air_piece){0}, 0, count);
     for (int i = 0; i < tx->piece_count; i++) {
         const struct air_piece *piece = &tx->pieces[i];
         int64_t from = piece->first - reach, to = piece->end + reach;
@@ -137,8 +188,24 @@ static void carry_pieces(const struct passage *passage, const struct air_radio *
         if (first == count)
             break;
         if (end > first)
-            carry_piece(passage, &piece->place, first, end - first);
+            carry_piece(passage, piece, first, end - first);
     }
+}
+
+/* The image is made from the resampled signal, so it is added only if the receiver holds both. */
+static void find_spurs(struct passage *passage, const struct air_radio *to, double offset_hz)
+{
+    const struct air_radio *from = passage->from;
+    const double lo_hz = from->radio_settings.path[AIR_TX].lo_offset_hz;
+    if (lo_hz == 0 || !from->impairments.path[AIR_TX].any)
+        return;
+    const struct air_range heard = air_radio_band_hz(to, AIR_RX);
+    const double half_hz = from->radio_settings.rate_hz / 2;
+    passage->adds_lo = air_leaks(&from->impairments) &&
+                       !air_lo_is_in_samples(air_radio_lo_offset(from, AIR_TX)) &&
+                       offset_hz + lo_hz > heard.min && offset_hz + lo_hz < heard.max;
+    passage->adds_image = offset_hz + fmin(2 * lo_hz, 0) - half_hz >= heard.min &&
+                          offset_hz + fmax(2 * lo_hz, 0) + half_hz <= heard.max;
 }
 
 void air_link_carry(const struct air *air, const struct air_radio *from, const struct air_radio *to,
@@ -162,7 +229,9 @@ void air_link_carry(const struct air *air, const struct air_radio *from, const s
         .time = (air_now_s(air) + from_now_s) * symbol_rate_hz,
         .tick = sample_s * symbol_rate_hz,
         .sum = sum,
+        .from = from,
     };
+    find_spurs(&passage, to, offset_hz);
     const double sent_s = from_now_s - air_radio_antenna_in_s(from, tx->history_first);
     for (; passage.tap < link->model.taps.count; passage.tap++) {
         const double delay_s = link->model.delay_s + link->model.taps.delay_s[passage.tap];

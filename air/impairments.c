@@ -2,6 +2,7 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/hash.h"
+#include "dsp/phasor.h"
 
 #include <math.h>
 #include <string.h>
@@ -10,6 +11,8 @@ enum { NOISE_BLOCK = 512 };
 static const double RADIANS_PER_DEGREE = COCAST_PI / 180;
 /* After this many time constants the error is under the rounding of a float. */
 static const double SETTLED = 20;
+/* Of the resampling filter, in sample rates, as on a link. */
+static const double PASSBAND = 0.43, STOPBAND = 0.57;
 
 static cocast_cf with_drawn_phase(double level_db, uint64_t key, int index)
 {
@@ -59,12 +62,22 @@ static void multiply(struct air_signal signal, int n, float re, float im)
     signal.im[n] = old_re * im + signal.im[n] * re;
 }
 
-static void fill(struct air_signal signal, cocast_cf value, int count)
+bool air_lo_is_in_samples(double lo_offset)
 {
-    for (int n = 0; n < count; n++) {
-        signal.re[n] = crealf(value);
-        signal.im[n] = cimagf(value);
-    }
+    return fabs(lo_offset) <= PASSBAND;
+}
+
+void air_add_at_lo(cocast_cf level, double lo_offset, int64_t first, struct air_signal signal,
+                   int count)
+{
+    const double gain = fmin((STOPBAND - fabs(lo_offset)) / (STOPBAND - PASSBAND), 1);
+    if (level != 0 && gain > 0)
+        air_add_tone(
+            cocast_best_isa(),
+            &(struct air_rotation){.gain = gain * level *
+                                           cocast_phasor(fmodl((long double)first * lo_offset, 1)),
+                                   .cycles = lo_offset},
+            signal, count);
 }
 
 static void swap_iq(struct air_signal signal, int count)
@@ -76,14 +89,16 @@ static void swap_iq(struct air_signal signal, int count)
     }
 }
 
-/* x + image conj(x) + offset */
-static void add_image(struct air_signal signal, cocast_cf image, cocast_cf offset, int count)
+/* x + image conj(x). With an LO offset, the image lies beyond the samples: see carry.c. */
+static void add_image(struct air_signal signal, cocast_cf image, double lo_offset, int count)
 {
+    if (lo_offset != 0)
+        return;
     const float a = crealf(image), b = cimagf(image);
     for (int n = 0; n < count; n++) {
         const float re = signal.re[n], im = signal.im[n];
-        signal.re[n] = re + a * re + b * im + crealf(offset);
-        signal.im[n] = im + b * re - a * im + cimagf(offset);
+        signal.re[n] = re + a * re + b * im;
+        signal.im[n] = im + b * re - a * im;
     }
 }
 
@@ -141,7 +156,11 @@ void air_impair_tx(struct air_impairments *impairments, const struct air_tx_stat
     struct air_mixer *mixer = &impairments->path[AIR_TX];
     const int64_t since = state->into_burst - llround(given->tx_mute_s * state->rate_hz);
     const int silent = !state->keyed || -since > count ? count : since < 0 ? (int)-since : 0;
-    fill(out, state->lo_on ? impairments->idle_leakage : 0, silent);
+    memset(out.re, 0, silent * sizeof *out.re);
+    memset(out.im, 0, silent * sizeof *out.im);
+    const bool holds_lo = air_lo_is_in_samples(state->lo_offset);
+    if (state->lo_on && holds_lo)
+        air_add_at_lo(impairments->idle_leakage, state->lo_offset, state->first, out, silent);
 
     in = air_signal_at(in, silent);
     out = air_signal_at(out, silent);
@@ -150,7 +169,10 @@ void air_impair_tx(struct air_impairments *impairments, const struct air_tx_stat
     memcpy(out.im, in.im, count * sizeof *in.im);
     if (mixer->swaps)
         swap_iq(out, count);
-    add_image(out, mixer->image, impairments->keyed_leakage, count);
+    add_image(out, mixer->image, state->lo_offset, count);
+    if (holds_lo)
+        air_add_at_lo(impairments->keyed_leakage, state->lo_offset, state->first + silent, out,
+                      count);
     add_phase_noise(given, mixer, state->rate_hz, out, count);
     if (isfinite(given->pa_saturation_dbfs))
         compress(given->pa_saturation_dbfs, out, count);
@@ -158,14 +180,14 @@ void air_impair_tx(struct air_impairments *impairments, const struct air_tx_stat
         settle(given, state->rate_hz, since + silent, out, count);
 }
 
-void air_impair_rx(struct air_impairments *impairments, double rate_hz, struct air_signal signal,
-                   int count)
+void air_impair_rx(struct air_impairments *impairments, double rate_hz, double lo_offset,
+                   struct air_signal signal, int count)
 {
     struct air_mixer *mixer = &impairments->path[AIR_RX];
     if (!mixer->any)
         return;
     add_phase_noise(&impairments->given, mixer, rate_hz, signal, count);
-    add_image(signal, mixer->image, 0, count);
+    add_image(signal, mixer->image, lo_offset, count);
     if (mixer->swaps)
         swap_iq(signal, count);
 }

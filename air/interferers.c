@@ -41,14 +41,18 @@ static double choose_source(struct air *air, const struct air_interferer *interf
                             const struct air_radio *to, struct air_interference *at)
 {
     const double frequency_hz = at->frequency_hz = interferer->frequency_hz;
-    if (interferer->given.kind == COCAST_INTERFERER_TONE)
-        return fabs(frequency_hz - to->radio_settings.path[AIR_RX].frequency_hz) <
-               air_radio_width_hz(to, AIR_RX) / 2;
+    if (interferer->given.kind == COCAST_INTERFERER_TONE) {
+        const struct air_range heard = air_radio_band_hz(to, AIR_RX);
+        const double offset_hz = frequency_hz - to->radio_settings.path[AIR_RX].frequency_hz;
+        return offset_hz > heard.min && offset_hz < heard.max;
+    }
 
     const bool noise = interferer->given.kind == COCAST_INTERFERER_BURSTS;
     at->rate_hz = noise ? interferer->given.bandwidth_hz : interferer->recording.rate_hz;
     struct air_band band;
-    if (!air_shared_band((struct air_emission){frequency_hz, at->rate_hz, at->rate_hz}, to, &band))
+    const struct air_emission sent = {
+        frequency_hz, at->rate_hz, {-at->rate_hz / 2, at->rate_hz / 2}};
+    if (!air_shared_band(sent, to, &band))
         return 0;
     const double share = noise ? band.width : 1 / interferer->recording.power;
     /* Noise is made only in the band that is received, however wide the rest is. */

@@ -105,6 +105,23 @@ COCAST_KERNEL(air_mix,
     }
 }
 
+COCAST_KERNEL(air_add_tone, (const struct air_rotation *rotation, struct air_signal sum, int count),
+              (rotation, sum, count))
+{
+    _Alignas(64) float phasor_re[PHASORS], phasor_im[PHASORS];
+    const double complex stride = tabulate(rotation->cycles, phasor_re, phasor_im);
+    double complex phasor = rotation->gain;
+    for (int done = 0; done < count; done += PHASORS, phasor *= stride) {
+        const float re = creal(phasor), im = cimag(phasor);
+        const struct air_signal y = air_signal_at(sum, done);
+        const int length = count - done < PHASORS ? count - done : PHASORS;
+        for (int n = 0; n < length; n++) {
+            y.re[n] += re * phasor_re[n] - im * phasor_im[n];
+            y.im[n] += re * phasor_im[n] + im * phasor_re[n];
+        }
+    }
+}
+
 COCAST_INLINE float clamp(float x, float low, float high)
 {
     x = x > low ? x : low;

@@ -46,6 +46,10 @@ void air_resample(enum cocast_isa isa, const struct air_filter *filter, struct a
 void air_mix(enum cocast_isa isa, const struct air_rotation *rotation, struct air_signal in,
              struct air_signal sum, int count);
 
+/* Likewise, for an input of 1 and no slope. */
+void air_add_tone(enum cocast_isa isa, const struct air_rotation *rotation, struct air_signal sum,
+                  int count);
+
 /* Rounds signal + noise + dc to steps within `scale`, and adds to `*clipped` the samples that
  * clipped. */
 void air_quantise(enum cocast_isa isa, struct air_signal in, const cocast_cf *noise, cocast_cf dc,

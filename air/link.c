@@ -91,13 +91,14 @@ bool air_shared_band(struct air_emission sent, const struct air_radio *to, struc
     /* LO frequencies that differ only by rounding share the short, real filter. */
     if (fabs(apart_hz) < 1e-3 * fmin(rate_hz, to->radio_settings.rate_hz))
         apart_hz = 0;
-    const double sent_hz = sent.width_hz, heard_hz = air_radio_width_hz(to, AIR_RX);
-    const double low_hz = fmax(-sent_hz / 2, apart_hz - heard_hz / 2);
-    const double high_hz = fmin(sent_hz / 2, apart_hz + heard_hz / 2);
+    const struct air_range heard = air_radio_band_hz(to, AIR_RX);
+    const double sent_hz = sent.band_hz.max - sent.band_hz.min, heard_hz = heard.max - heard.min;
+    const double low_hz = fmax(sent.band_hz.min, apart_hz + heard.min);
+    const double high_hz = fmin(sent.band_hz.max, apart_hz + heard.max);
     *band = (struct air_band){(low_hz + high_hz) / 2 / rate_hz, (high_hz - low_hz) / rate_hz};
     if (band->width > 1 - 1e-3)
         band->width = 1;
-    return high_hz - low_hz >= LEAST_OVERLAP * fmin(sent_hz, heard_hz);
+    return high_hz > low_hz && high_hz - low_hz >= LEAST_OVERLAP * fmin(sent_hz, heard_hz);
 }
 
 /* The power at a receiver, in steps squared, of a symbol of energy E over this link. */
@@ -156,8 +157,8 @@ static void update_links_from(struct air *air, struct air_radio *from)
     int reach = AIR_SHORT_TAPS / 2;
     double delay_s = 0;
     const struct air_emission sent = {from->radio_settings.path[AIR_TX].frequency_hz,
-                                      air_radio_width_hz(from, AIR_TX),
-                                      from->radio_settings.rate_hz};
+                                      from->radio_settings.rate_hz,
+                                      air_radio_band_hz(from, AIR_TX)};
     const bool emits =
         from->radio_settings.path[AIR_TX].open || (from->tx_lo_on && air_leaks(&from->impairments));
     COCAST_EACH_NODE (node, air->open) {

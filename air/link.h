@@ -3,6 +3,7 @@
 #define COCAST_AIR_LINK_H
 
 #include "air/kernels.h"
+#include "air/profile.h"
 #include "dsp/channel/channel.h"
 
 enum { AIR_BLOCK = 1024, AIR_MAX_FILTERS = 64, AIR_MAX_TAPS = 2048 };
@@ -24,7 +25,8 @@ struct air_band {
 
 /* What a transmitter or an interferer sends. */
 struct air_emission {
-    double frequency_hz, width_hz, rate_hz;
+    double frequency_hz, rate_hz;
+    struct air_range band_hz; /* from that frequency */
 };
 
 struct air_links {

@@ -9,12 +9,12 @@
     .quirks = AIR_TIMESTAMPED | AIR_TIMED | AIR_SHARES_CLOCK | AIR_SHARES_TIME | AIR_HAS_STATUS | \
               AIR_WRITES_WHOLE | AIR_SENDS_REST_OF_LATE,                                          \
     .bits = 12, .native = AIR_CS16, .has_cs8 = true, .oscillator_ppm = 2,                         \
-    .tx_delay_samples = {45, 172}
+    .tx_delay_samples = {45, 172}, .nco = AIR_NCO_BY_OFFSET
 
 #define B2XX                                                                                 \
     USRP, .driver_key = "b200", .rates_hz = {{16e6 / 512, 61.44e6}},                         \
           .rate_list = AIR_RATES_OF_PRESENT_CLOCK, .clock_hz = 16e6, .most_decimation = 512, \
-          .frequency_hz = {50e6, 6e9},                                                       \
+          .frequency_hz = {50e6, 6e9}, .widest_filter_hz = 56e6,                             \
           .path[AIR_RX] = {{"RX2", "TX/RX"}, "PGA", {0, 76}, 1, 30, 32768, 2040},            \
           .path[AIR_TX] = {{"TX/RX"}, "PGA", {0, 89.75}, 0.25, 40, 32768, 2040}, .transfer = 2040
 
@@ -48,6 +48,7 @@ static const struct air_profile profile[COCAST_AIR_DRIVERS] =
                 .clock_hz = 100e6,
                 .most_decimation = 512,
                 .frequency_hz = {400e6, 4.4e9},
+                .widest_filter_hz = 40e6,
                 .path[AIR_RX] = {{"TX/RX", "RX2"}, "PGA0", {0, 31.5}, 0.5, 15, 32768, 363, 1},
                 .path[AIR_TX] = {{"TX/RX"}, "PGA0", {0, 31.5}, 0.5, 15, 32768, 363},
                 .transfer = 363,
@@ -62,6 +63,7 @@ static const struct air_profile profile[COCAST_AIR_DRIVERS] =
                 .clock_hz = 200e6,
                 .most_decimation = 1024,
                 .frequency_hz = {10e6, 6e9},
+                .widest_filter_hz = 160e6,
                 .path[AIR_RX] = {{"TX/RX", "RX2"}, "PGA0", {0, 31.5}, 0.5, 15, 32768, 1996, 1},
                 .path[AIR_TX] = {{"TX/RX"}, "PGA0", {0, 31.5}, 0.5, 15, 32768, 1996},
                 .transfer = 1996,
@@ -80,6 +82,8 @@ static const struct air_profile profile[COCAST_AIR_DRIVERS] =
                 .reads_back_pll_rate = true,
                 .frequency_hz = {100e3, 3.8e9},
                 .first_frequency_hz = 1.2e9,
+                .nco = AIR_NCO_BY_COMPONENT,
+                .widest_filter_hz = 130e6,
                 .path[AIR_RX] = {{"NONE", "LNAH", "LNAL", "LNAW", "LB1", "LB2"},
                                  "LNA",
                                  {-12, 61},

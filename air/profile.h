@@ -61,6 +61,13 @@ enum air_rate_list {
     AIR_RATES_IN_WHOLE_MEGAHERTZ, /* it takes any rate between them */
 };
 
+/* How a program shifts the samples away from the LO. */
+enum air_nco {
+    AIR_NO_NCO,
+    AIR_NCO_BY_OFFSET,    /* the OFFSET argument of setFrequency */
+    AIR_NCO_BY_COMPONENT, /* the component "BB", which the overall frequency leaves out */
+};
+
 /* When the transmitter's LO runs, and so leaks. */
 enum air_tx_lo { AIR_LO_WITH_STREAM, AIR_LO_UNTIL_STREAM_CLOSES, AIR_LO_WHILE_OPEN };
 
@@ -101,6 +108,8 @@ struct air_profile {
 
     struct air_range frequency_hz;
     double first_frequency_hz; /* 0: the network's */
+    enum air_nco nco;
+    double widest_filter_hz; /* 0: the highest sample rate */
     struct air_path_profile path[AIR_DIRECTIONS];
     bool has_second_channel, streams_second_only_in_pair;
     bool truncates_gains; /* to a step that it does not tell */
@@ -150,6 +159,8 @@ static inline struct air_range air_bandwidths_hz(const struct air_profile *profi
     struct air_range range = profile->rates_hz[0];
     if (profile->rates_hz[1].max > 0)
         range.max = profile->rates_hz[1].max;
+    if (profile->widest_filter_hz > 0)
+        range.max = profile->widest_filter_hz;
     return range;
 }
 

@@ -101,11 +101,23 @@ static inline double air_radio_carrier_hz(const struct air_radio *radio, enum ai
     return radio->radio_settings.path[way].frequency_hz * (1 + radio->oscillator.carrier_error);
 }
 
-static inline double air_radio_width_hz(const struct air_radio *radio, enum air_direction way)
+/* What one direction passes, from the centre of its samples. The analogue parts are centred on the
+ * LO. */
+static inline struct air_range air_radio_band_hz(const struct air_radio *radio,
+                                                 enum air_direction way)
 {
-    const double bandwidth_hz = radio->radio_settings.path[way].bandwidth_hz;
-    return bandwidth_hz > 0 ? fmin(bandwidth_hz, radio->radio_settings.rate_hz)
-                            : radio->radio_settings.rate_hz;
+    const struct air_radio_settings *settings = &radio->radio_settings;
+    const struct air_path *path = &settings->path[way];
+    const double analogue_hz = fmin(path->bandwidth_hz > 0 ? path->bandwidth_hz : settings->rate_hz,
+                                    fmax(settings->converter_hz, settings->rate_hz));
+    return (struct air_range){fmax(-settings->rate_hz / 2, path->lo_offset_hz - analogue_hz / 2),
+                              fmin(settings->rate_hz / 2, path->lo_offset_hz + analogue_hz / 2)};
+}
+
+/* In cycles a sample. */
+static inline double air_radio_lo_offset(const struct air_radio *radio, enum air_direction way)
+{
+    return radio->radio_settings.path[way].lo_offset_hz / radio->radio_settings.rate_hz;
 }
 
 /* The counter's whole part, some time from now. */

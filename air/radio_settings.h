@@ -5,11 +5,12 @@
 #include "air/profile.h"
 
 struct air_path {
-    double frequency_hz, gain_db;
-    double bandwidth_hz;  /* 0: the sample rate */
-    int channel, antenna; /* the gain and the antenna are that channel's */
-    int calibrations;     /* since the device was opened */
-    bool open, active;    /* its stream */
+    double frequency_hz, gain_db; /* the frequency is the centre of the samples */
+    double bandwidth_hz;          /* 0: the sample rate */
+    int channel, antenna;         /* the gain and the antenna are that channel's */
+    int calibrations;             /* since the device was opened */
+    bool open, active;            /* its stream */
+    double lo_offset_hz;          /* from that centre to the LO */
 };
 
 struct air_radio_settings {
@@ -18,7 +19,8 @@ struct air_radio_settings {
     int transfer;
     bool drops_late_bursts; /* underflow_policy=next_burst */
     bool external_clock, external_time;
-    bool amplifier_on; /* one switch serves both directions */
+    bool amplifier_on;   /* one switch serves both directions */
+    double converter_hz; /* the rate of the ADC and the DAC; it matters only with an LO offset */
 };
 
 /* As a device is opened. */
@@ -26,7 +28,7 @@ static inline struct air_radio_settings air_first_radio_settings(const struct ai
                                                                  double frequency_hz)
 {
     struct air_radio_settings radio_settings = {
-        1e6, {{0, 0, 0, 0, 0, 0, false, false}}, 1, false, false, false, false};
+        1e6, {{0, 0, 0, 0, 0, 0, false, false, 0}}, 1, false, false, false, false, 1e6};
     for (int way = 0; way < AIR_DIRECTIONS; way++) {
         radio_settings.path[way].frequency_hz =
             profile->first_frequency_hz > 0 ? profile->first_frequency_hz : frequency_hz;

@@ -128,6 +128,7 @@ static void receive_block(struct air *air, struct air_radio *radio, int64_t firs
     _Alignas(64) float re[AIR_BLOCK], im[AIR_BLOCK];
     _Alignas(64) cocast_cf noise[AIR_BLOCK];
     const struct air_signal sum = {re, im};
+    const double lo_offset = air_radio_lo_offset(radio, AIR_RX);
     memset(re, 0, count * sizeof *re);
     memset(im, 0, count * sizeof *im);
     if (first > rx->muted_until && !air_fault_is_active(air, radio, COCAST_AIR_DEAF)) {
@@ -136,10 +137,13 @@ static void receive_block(struct air *air, struct air_radio *radio, int64_t firs
         air_interferers_add(air, radio, first, count, sum);
         if (!air_radio_has_loopback(radio))
             hear_itself(radio, first, count, sum);
-        air_impair_rx(&radio->impairments, radio->radio_settings.rate_hz, sum, count);
+        air_impair_rx(&radio->impairments, radio->radio_settings.rate_hz, lo_offset, sum, count);
     }
+    if (lo_offset != 0)
+        air_add_at_lo(rx->dc, lo_offset, first, sum, count);
     cocast_noise_fill(air->isa, rx->noise_key, first, noise_rms, noise, count);
-    air_quantise(air->isa, sum, noise, rx->dc, air_converter_scale(radio->profile),
+    air_quantise(air->isa, sum, noise, lo_offset != 0 ? 0 : rx->dc,
+                 air_converter_scale(radio->profile),
                  &radio->port->rx[rx->written & (rx->ring_length - 1)], count,
                  &radio->counts.clipped_samples);
     rx->written += count;

@@ -78,9 +78,10 @@ static json_t *open_radio(const struct request *request)
         return NULL;
     struct air_radio *radio = &request->air->radios[opening.node];
     if (opening.protocol != AIR_PROTOCOL)
-        cocast_fail(request->error, "protocol",
-                    "the module speaks version %d and the air %d; install both from one release",
-                    opening.protocol, AIR_PROTOCOL);
+        cocast_fail(
+            request->error, "protocol",
+            "the module speaks version %d and the emulator %d; install both from one release",
+            opening.protocol, AIR_PROTOCOL);
     else if (request->session->node)
         cocast_fail(request->error, "node", "this connection has opened a device already");
     else if (air_radio_open(request->air, radio, request->port_fd, request->error)) {
@@ -103,6 +104,8 @@ static const struct cocast_setting path_rows[] = {
      .max = 200},
     {"bandwidth_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_path, bandwidth_hz),
      .max = 1e12},
+    {"lo_offset_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_path, lo_offset_hz),
+     .min = -1e9, .max = 1e9},
     {"channel", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_path, channel),
      .max = AIR_MAX_CHANNELS - 1},
     {"antenna", COCAST_SETTING_INTEGER, COCAST_MEMBER(struct air_path, antenna),
@@ -117,6 +120,8 @@ static const struct cocast_settings path_settings = {path_rows, COCAST_COUNT(pat
 static const struct cocast_setting radio_settings_rows[] = {
     {"rate_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_radio_settings, rate_hz),
      .min = 1e3, .max = 100e6, .required = true},
+    {"converter_hz", COCAST_SETTING_NUMBER, COCAST_MEMBER(struct air_radio_settings, converter_hz),
+     .max = 1e12},
     {"rx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_radio_settings, path[AIR_RX]),
      .table = &path_settings},
     {"tx", COCAST_SETTING_OBJECT, COCAST_MEMBER(struct air_radio_settings, path[AIR_TX]),

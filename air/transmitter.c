@@ -457,6 +457,8 @@ static void impair(struct air_radio *radio, int64_t from, bool keyed)
         .lo_on = radio->tx_lo_on && air_radio_faces(radio, AIR_TX),
         .into_burst = from - tx->burst_start,
         .rate_hz = radio->radio_settings.rate_hz,
+        .first = from,
+        .lo_offset = air_radio_lo_offset(radio, AIR_TX),
     };
     air_impair_tx(&radio->impairments, &state, air_signal_at(tx->history, from - tx->history_first),
                   air_signal_at(tx->output, from - tx->history_first), tx->cursor - from);

@@ -32,6 +32,7 @@ static json_t *describe_path(const struct air_radio *radio, enum air_direction w
     json_t *object = json_pack("{si ss?}", "channel", path->channel, "antenna",
                                profile->antennas[path->antenna]);
     put(object, "frequency_hz", path->frequency_hz);
+    put(object, "lo_hz", path->frequency_hz + path->lo_offset_hz);
     put(object, "gain_db", path->gain_db);
     put(object, "calibrated_hz", radio->calibrated_hz[way]);
     if (way == AIR_TX)

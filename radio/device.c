@@ -71,6 +71,13 @@ static void describe_path(struct cocast_radio *radio, int direction)
     cocast_ranges_span(&radio->description.rates, &path->min_sample_rate_hz,
                        &path->max_sample_rate_hz);
     path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, channel);
+
+    struct cocast_ranges filters;
+    double narrowest_hz, widest_hz;
+    list = SoapySDRDevice_getBandwidthRange(device, direction, channel, &count);
+    cocast_ranges_fill(&filters, list, count);
+    cocast_ranges_span(&filters, &narrowest_hz, &widest_hz);
+    radio->description.widest_filter_hz = fmin(radio->description.widest_filter_hz, widest_hz);
 }
 
 static int count_channels(SoapySDRDevice *device, int direction)
@@ -86,12 +93,13 @@ static void describe_rates(struct cocast_radio *radio, const struct cocast_radio
     SoapySDRRange *list =
         SoapySDRDevice_getSampleRateRange(radio->device, SOAPY_SDR_RX, config->channel, &count);
     cocast_ranges_fill(&description->rates, list, count);
-    if (description->quirks.any_rate_up_to_hz > 0 && description->rates.count &&
-        !cocast_arguments_have(config->device, "master_clock_rate", NULL)) {
+    const bool clock_is_given = cocast_arguments_have(config->device, "master_clock_rate", NULL);
+    if (description->quirks.any_rate_up_to_hz > 0 && description->rates.count && !clock_is_given) {
         description->rates.count = 1;
         description->rates.range[0].maximum = description->quirks.any_rate_up_to_hz;
     }
-    if (description->quirks.decimation_multiple)
+    if (description->quirks.decimation_multiple ||
+        (description->quirks.any_rate_up_to_hz > 0 && clock_is_given))
         description->master_clock_hz = fmax(SoapySDRDevice_getMasterClockRate(radio->device), 0);
 }
 
@@ -117,10 +125,22 @@ static bool describe(struct cocast_radio *radio, const struct cocast_radio_confi
                            info->channel_count == 1 ? "its only one is" : "they run from 0 to",
                            info->channel_count - 1);
     describe_rates(radio, config);
+    radio->description.widest_filter_hz = NAN;
     describe_path(radio, SOAPY_SDR_RX);
     if (info->channel < count_channels(device, SOAPY_SDR_TX))
         describe_path(radio, SOAPY_SDR_TX);
     return true;
+}
+
+double cocast_converter_rate_hz(const struct cocast_device_description *radio, double rate_hz)
+{
+    const struct cocast_quirks *quirks = &radio->quirks;
+    if (radio->master_clock_hz > 0)
+        return radio->master_clock_hz;
+    int ratio = 1;
+    while (ratio < quirks->most_converter_ratio && 2 * ratio * rate_hz <= quirks->most_converter_hz)
+        ratio *= 2;
+    return ratio * rate_hz;
 }
 
 struct cocast_radio_capabilities cocast_guess_capabilities(const struct cocast_radio_config *config)
@@ -255,7 +275,7 @@ static bool set_up(struct cocast_radio *radio, const struct cocast_radio_config 
     if (!set_source(radio->device, &clock_calls, config->clock_source, info->clock_source, error) ||
         !set_source(radio->device, &time_calls, config->time_source, info->time_source, error) ||
         !set_front_end(radio, config, error) ||
-        !cocast_radio_set_rate(radio, config, rate_hz, error) ||
+        !cocast_radio_set_rate(radio, config, rate_hz, false, error) ||
         !cocast_stream_open(radio, SOAPY_SDR_RX, config, error))
         return false;
     if (radio->description.quirks.tx_lo_starts_on && info->tx.present)

@@ -18,7 +18,8 @@ struct cocast_device_description {
     struct cocast_radio_info info;
     struct cocast_quirks quirks;
     struct cocast_ranges rates;
-    double master_clock_hz;              /* 0 unless the quirks need it */
+    double master_clock_hz;              /* 0 unless it is fixed, and the quirks need it */
+    double widest_filter_hz;             /* in both directions; NAN if the driver does not say */
     struct cocast_ranges frequencies[2]; /* by SOAPY_SDR_TX and SOAPY_SDR_RX */
     bool rx_paired;                      /* channel 0 is received too, and not used */
     size_t rx_mtu;
@@ -38,8 +39,10 @@ struct cocast_radio {
     SoapySDRDevice *device;
     struct cocast_device_description description;
     struct cocast_radio_stream streams[2]; /* by direction */
-    double asked_rate_hz, asked_hz[2], asked_tx_gain_db;
-    bool calibrated[2]; /* for the present settings */
+    double asked_rate_hz, asked_hz[2], asked_lo_offset_hz[2], asked_bandwidth_hz[2];
+    double asked_tx_gain_db;
+    double asked_clock_hz; /* 0 while the driver chooses the master clock */
+    bool calibrated[2];    /* for the present settings */
     char serial[COCAST_NAME_LENGTH];
 };
 
@@ -59,6 +62,9 @@ void cocast_radio_close(struct cocast_radio *radio);
  * `capabilities.lead_s`. */
 double cocast_radio_lead_s(const struct cocast_radio_info *info);
 
+/* The rate of its ADC and DAC at a sample rate, when its NCO is to be used. */
+double cocast_converter_rate_hz(const struct cocast_device_description *radio, double rate_hz);
+
 /* What is assumed of a radio that has never been open. */
 struct cocast_radio_capabilities
 cocast_guess_capabilities(const struct cocast_radio_config *config);
@@ -68,15 +74,16 @@ bool cocast_driver_failed(struct cocast_error *error, const char *field, const c
 
 /* ---- settings.c: each reads its value back into `radio->description.info` ---- */
 
-/* A new rate closes both streams. */
+/* A new rate closes both streams. `for_nco` leaves room for an LO offset. */
 bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
-                           double rate_hz, struct cocast_error *error);
+                           double rate_hz, bool for_nco, struct cocast_error *error);
 /* The TX filter is set apart from the rate, and only on a node that may transmit. */
 bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, double asked_hz,
                                 struct cocast_error *error);
-/* A new frequency closes the stream of that direction. */
+/* A new frequency closes the stream of that direction. The frequency is the centre of the samples,
+ * and the radio's NCO puts the LO `lo_offset_hz` from it. */
 bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
-                       double tolerance_hz, struct cocast_error *error);
+                       double lo_offset_hz, double tolerance_hz, struct cocast_error *error);
 /* It can depend on the frequency. */
 void cocast_radio_read_gain_range(struct cocast_radio *radio, int direction);
 bool cocast_radio_set_gain(struct cocast_radio *radio, int direction, double gain_db,

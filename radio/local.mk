@@ -13,6 +13,7 @@ radio_libradio_la_SOURCES += radio/samples.c radio/samples.h
 radio_libradio_la_SOURCES += radio/settings.c
 radio_libradio_la_SOURCES += radio/sigmf.c radio/sigmf.h
 radio_libradio_la_SOURCES += radio/streams.c
+radio_libradio_la_SOURCES += radio/tuning.c radio/tuning.h
 radio_libradio_la_SOURCES += radio/types.h
 
 RADIO_LIBS = radio/libradio.la api/libapi.la $(SCENARIO_LIBS)

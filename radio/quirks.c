@@ -22,6 +22,10 @@ static const struct cocast_quirks usrp_b2xx = {
     .times_every_write = true,
     /* UHD chooses a new master clock for each rate. */
     .any_rate_up_to_hz = 61.44e6,
+    .nco = COCAST_NCO_BY_OFFSET,
+    /* By itself UHD never takes twice the sample rate, which the NCO needs from 15.36 MS/s up. */
+    .most_converter_hz = 61.44e6,
+    .most_converter_ratio = 512,
 };
 
 static const struct cocast_quirks usrp_fixed_clock = {
@@ -34,6 +38,7 @@ static const struct cocast_quirks usrp_fixed_clock = {
     /* Otherwise a half-band filter is left out, and the CIC droops by up to 10 dB in the channel.
      */
     .decimation_multiple = 4,
+    .nco = COCAST_NCO_BY_OFFSET,
 };
 
 /* LimeSuite's own bands, widened to meet. The Mini has BAND1 and BAND2 the other way round. */
@@ -68,6 +73,12 @@ static const struct cocast_quirks lime = {
     .times_every_write = true,
     /* It is that of the last packet written. */
     .status_time_is_wrong = true,
+    /* It ignores OFFSET. */
+    .nco = COCAST_NCO_BY_COMPONENT,
+    .lowest_lo_hz = 30e6,
+    .most_converter_hz = 160e6,
+    .most_converter_ratio = 32,
+    .leaks_between_bursts = true,
 };
 
 static const struct cocast_quirks bladerf = {
@@ -82,6 +93,7 @@ static const struct cocast_quirks bladerf = {
     .sends_late_bursts = true,
     /* Up to version 0.4.2, setupStream takes {0} or {0, 1} only. */
     .pairs_channels = true,
+    .leaks_between_bursts = true,
     /* END_BURST queues a made-up ACK, which costs a clock query over USB to collect, and memory if
      * it is left. The status has nothing else to tell. */
     .calls.ends_burst_by_deactivating = true,
@@ -95,6 +107,7 @@ static const struct cocast_quirks hackrf = {
     .first_max_tx_gain_db = 23,
     /* Setting the gain of one direction can switch the other's 14 dB amplifier. */
     .shares_amplifier = true,
+    .leaks_between_bursts = true,
     /* A call that crosses the end and then times out forgets the samples that it had copied. */
     .calls.stays_within_buffers = true,
 };
@@ -106,6 +119,7 @@ static const struct cocast_quirks pluto = {
     .bufflen_is_rx_mtu = true,
     /* Only closeStream powers it down. */
     .tx_lo_starts_on = true,
+    .leaks_between_bursts = true,
     /* A failed write loses its buffer and returns +3, the value of a log level. */
     .calls = {.stays_within_buffers = true, .short_write_is_failure = true},
 };

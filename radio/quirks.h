@@ -13,6 +13,13 @@ struct cocast_port_band {
     double from_hz, to_hz;
 };
 
+/* How a driver is made to shift the samples away from its LO. */
+enum cocast_nco {
+    COCAST_NO_NCO,
+    COCAST_NCO_BY_OFFSET,    /* the OFFSET argument of setFrequency */
+    COCAST_NCO_BY_COMPONENT, /* the component "BB", which the overall frequency leaves out */
+};
+
 /* Arrays are indexed by SOAPY_SDR_TX and SOAPY_SDR_RX. */
 struct cocast_quirks {
     /* Stream arguments, unless the daemon's file gives the same keys. */
@@ -21,6 +28,14 @@ struct cocast_quirks {
     double any_rate_up_to_hz;
     /* The master clock should be divided by a multiple of this. */
     int decimation_multiple;
+    enum cocast_nco nco;
+    /* Below this, the driver needs the NCO itself. */
+    double lowest_lo_hz;
+    /* The converters run at the sample rate times the highest power of 2 within both of these. With
+     * 0, they run at the master clock. */
+    double most_converter_hz, most_converter_ratio;
+    /* The transmitter is not switched off between bursts. */
+    bool leaks_between_bursts;
     /* The `bufflen` stream argument is the true size of an RX buffer, whatever the MTU says. */
     bool bufflen_is_rx_mtu;
     /* Channel 1 may stream only together with channel 0. */

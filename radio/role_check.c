@@ -4,19 +4,6 @@
 
 #include <math.h>
 
-static const double half_band = COCAST_OCCUPIED_BANDWIDTH / 2; /* in symbol rates */
-
-struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offset_hz,
-                                            double symbol_rate_hz, double gain_db)
-{
-    const double centre_hz = tuned_hz + channel_offset_hz;
-    return (struct cocast_footprint){
-        .low_hz = fmin(tuned_hz, centre_hz - half_band * symbol_rate_hz),
-        .high_hz = centre_hz + half_band * symbol_rate_hz,
-        .gain_db = gain_db,
-    };
-}
-
 /* Each test is written so that a NaN from a driver fails it. */
 bool cocast_limits_permit(const struct cocast_limits *limits,
                           const struct cocast_footprint *footprint, struct cocast_error *error)
@@ -31,8 +18,9 @@ bool cocast_limits_permit(const struct cocast_limits *limits,
                    footprint->high_hz <= limits->bands_hz[k][1];
     if (!in_band)
         return cocast_fail(error, "network.frequency_hz",
-                           "the signal would occupy %.4f to %.4f MHz, which is not inside any of "
+                           "the signal%s would occupy %.4f to %.4f MHz, which is not inside any of "
                            "limits.bands_hz in this node's file",
+                           footprint->has_image ? ", with its LO leakage and IQ image," : "",
                            footprint->low_hz / 1e6, footprint->high_hz / 1e6);
     if (!(footprint->gain_db <= limits->max_tx_gain_db))
         return cocast_fail(error, "limits.max_tx_gain_db",
@@ -53,79 +41,14 @@ const char *cocast_roles_in_words(const struct cocast_radio_capabilities *capabi
     return "source, relay, destination";
 }
 
-/* The lowest rate from `least_hz` up at which the device's decimator has a flat passband. */
-static double well_filtered(const struct cocast_device_description *radio, double least_hz)
-{
-    const int multiple = radio->quirks.decimation_multiple;
-    if (!multiple || radio->master_clock_hz < multiple * least_hz)
-        return least_hz;
-    const double decimation = multiple * floor(radio->master_clock_hz / least_hz / multiple);
-    const double listed_hz =
-        cocast_ranges_nearest(&radio->rates, radio->master_clock_hz / decimation);
-    return fmax(listed_hz, least_hz);
-}
-
-/* A device hands over whole buffers, so a slow network is sampled faster to keep them short. */
-static double choose_rate(const struct cocast_candidate *candidate, double symbol_rate_hz)
-{
-    const struct cocast_device_description *radio = candidate->radio;
-    if (candidate->config->sample_rate_hz > 0)
-        return cocast_ranges_nearest(&radio->rates, candidate->config->sample_rate_hz);
-
-    const double best_hz = COCAST_BEST_OVERSAMPLING * symbol_rate_hz;
-    const double most_hz = COCAST_MAX_OVERSAMPLING * symbol_rate_hz;
-    const double prompt_hz = fmin(radio->rx_mtu / radio->info.capabilities.latency_s, most_hz);
-    const double wanted_hz = well_filtered(radio, fmax(ceil(best_hz), floor(prompt_hz)));
-    const double rate_hz = cocast_ranges_from(&radio->rates, wanted_hz);
-    return rate_hz <= most_hz ? rate_hz : cocast_ranges_nearest(&radio->rates, best_hz);
-}
-
-static bool tunes_to(const struct cocast_candidate *candidate, int direction, double tuned_hz,
-                     struct cocast_error *error)
-{
-    const struct cocast_radio_info *info = &candidate->radio->info;
-    const struct cocast_radio_path *path = direction == SOAPY_SDR_RX ? &info->rx : &info->tx;
-    const struct cocast_ranges *ranges = &candidate->radio->frequencies[direction];
-    bool inside = ranges->count == 0;
-    for (int k = 0; k < ranges->count; k++)
-        inside |= tuned_hz >= ranges->range[k].minimum && tuned_hz <= ranges->range[k].maximum;
-    return inside ||
-           cocast_fail(error, "network.frequency_hz",
-                       "node %d's radio (%s) cannot tune to %.4f MHz; it %s from %g to %g MHz",
-                       candidate->node, info->hardware, tuned_hz / 1e6,
-                       direction == SOAPY_SDR_RX ? "receives" : "sends",
-                       path->min_frequency_hz / 1e6, path->max_frequency_hz / 1e6);
-}
-
 bool cocast_check_receiver(const struct cocast_candidate *candidate,
                            const struct cocast_network *network,
                            struct cocast_role_setup *role_setup, struct cocast_error *error)
 {
-    const double symbol_rate_hz = network->symbol_rate_hz;
-    *role_setup = (struct cocast_role_setup){
-        .sample_rate_hz = choose_rate(candidate, symbol_rate_hz),
-        .tuned_hz = network->frequency_hz - COCAST_TUNING_OFFSET * symbol_rate_hz,
-    };
-    const double ratio = role_setup->sample_rate_hz / symbol_rate_hz;
-    if (ratio < COCAST_MIN_OVERSAMPLING || ratio > COCAST_MAX_OVERSAMPLING)
-        return cocast_fail(error, "network.symbol_rate_hz",
-                           "node %d samples at %g Hz (%s), which suits symbol rates from %.0f to "
-                           "%.0f Hz",
-                           candidate->node, role_setup->sample_rate_hz,
-                           candidate->config->sample_rate_hz > 0
-                               ? "radio.sample_rate_hz in its file"
-                               : "the nearest rate that its radio has",
-                           ceil(role_setup->sample_rate_hz / COCAST_MAX_OVERSAMPLING),
-                           floor(role_setup->sample_rate_hz / COCAST_MIN_OVERSAMPLING));
-
-    const double needed_hz = 2 * (COCAST_TUNING_OFFSET + half_band) * symbol_rate_hz;
-    const double bandwidth_hz = candidate->config->bandwidth_hz;
-    if (bandwidth_hz > 0 && bandwidth_hz < needed_hz)
-        return cocast_fail(error, "network.symbol_rate_hz",
-                           "it needs filters %g Hz wide, but radio.bandwidth_hz in node %d's file "
-                           "is %g",
-                           needed_hz, candidate->node, bandwidth_hz);
-    return tunes_to(candidate, SOAPY_SDR_RX, role_setup->tuned_hz, error);
+    struct cocast_tuning tunings[COCAST_MOST_TUNINGS] = {0};
+    const bool receives = cocast_list_tunings(candidate, network, tunings, error);
+    *role_setup = (struct cocast_role_setup){.tuning = tunings[0]};
+    return receives;
 }
 
 /* The other checks advise making a node the destination, which this one is. */
@@ -202,7 +125,8 @@ struct cocast_duty_limit cocast_duty_limit_of(const struct cocast_candidate *can
 {
     const size_t padding = cocast_expected_padding(candidate->radio, candidate->config);
     return (struct cocast_duty_limit){.max_duty_cycle = candidate->limits->max_duty_cycle,
-                                      .padding_s = (double)padding / role_setup->sample_rate_hz};
+                                      .padding_s =
+                                          (double)padding / role_setup->tuning.sample_rate_hz};
 }
 
 static bool meets_duty_cycle(const struct cocast_candidate *candidate,
@@ -231,6 +155,49 @@ static bool meets_duty_cycle(const struct cocast_candidate *candidate,
                         limit.max_duty_cycle));
 }
 
+/* Takes the first tuning that stays within the limits. The error is that of the narrowest. */
+static bool choose_tuning(const struct cocast_candidate *candidate,
+                          const struct cocast_network *network, struct cocast_tuning *chosen,
+                          struct cocast_error *error)
+{
+    const struct cocast_radio_path *tx = &candidate->radio->info.tx;
+    struct cocast_tuning tunings[COCAST_MOST_TUNINGS];
+    const int count = cocast_list_tunings(candidate, network, tunings, error);
+    double narrowest_hz = INFINITY;
+    for (int k = 0; k < count; k++) {
+        if (!cocast_tuning_can_send(candidate, network, &tunings[k], k == 0 ? error : NULL))
+            continue;
+        const struct cocast_footprint least =
+            cocast_footprint_of(&tunings[k], network->frequency_hz - tunings[k].tuned_hz,
+                                network->symbol_rate_hz, tx->present ? tx->min_gain_db : -INFINITY);
+        const double width_hz = round(least.high_hz - least.low_hz);
+        if (cocast_limits_permit(candidate->limits, &least,
+                                 width_hz >= narrowest_hz ? NULL : error)) {
+            *chosen = tunings[k];
+            return true;
+        }
+        narrowest_hz = fmin(narrowest_hz, width_hz);
+    }
+    return false;
+}
+
+/* The schedule may have been agreed while this node sampled faster, or made by 0.1.0. */
+static bool guard_covers_latency(const struct cocast_candidate *candidate,
+                                 const struct cocast_network *network,
+                                 const struct cocast_network_radios *radios,
+                                 const struct cocast_tuning *tuning, struct cocast_error *error)
+{
+    const double rate_hz = network->symbol_rate_hz;
+    const double latency = COCAST_MOST_LATENCY_SAMPLES * rate_hz / tuning->sample_rate_hz;
+    return !cocast_tuning_is_wide(tuning) || radios->wide || network->guard_s > 0 ||
+           latency <= cocast_guard_for_latency(rate_hz) ||
+           cocast_fail(error, "network.guard_s",
+                       "the network was set up for a higher sample rate at node %d, and its guard "
+                       "time is too short now; apply it again at this node (`cocast ctl api PATCH "
+                       "network '{}'`)",
+                       candidate->node);
+}
+
 bool cocast_check_role(const struct cocast_candidate *candidate,
                        const struct cocast_network *network,
                        const struct cocast_network_radios *radios,
@@ -239,14 +206,11 @@ bool cocast_check_role(const struct cocast_candidate *candidate,
     if (!cocast_check_receiver(candidate, network, role_setup, error))
         return false;
     const bool destination = network->roles[candidate->node] == COCAST_ROLE_DESTINATION;
-    const struct cocast_radio_path *tx = &candidate->radio->info.tx;
-    const struct cocast_footprint least =
-        cocast_footprint_of(role_setup->tuned_hz, network->frequency_hz - role_setup->tuned_hz,
-                            network->symbol_rate_hz, tx->present ? tx->min_gain_db : -INFINITY);
+    struct cocast_tuning *tuning = &role_setup->tuning;
     role_setup->transmits = (!destination || destination_can_send(candidate, error)) &&
                             radio_can_send(candidate, network, error) &&
-                            tunes_to(candidate, SOAPY_SDR_TX, role_setup->tuned_hz, error) &&
-                            cocast_limits_permit(candidate->limits, &least, error) &&
+                            choose_tuning(candidate, network, tuning, error) &&
+                            guard_covers_latency(candidate, network, radios, tuning, error) &&
                             radio_is_as_agreed(candidate, radios, error) &&
                             meets_duty_cycle(candidate, network, radios, role_setup, error);
     return role_setup->transmits ||

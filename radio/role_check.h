@@ -3,36 +3,15 @@
 #define COCAST_RADIO_ROLE_CHECK_H
 
 #include "dsp/mac/duty.h"
-#include "dsp/mac/station.h"
-#include "radio/device.h"
-
-/* What a transmitter puts out, or would. */
-struct cocast_footprint {
-    double low_hz, high_hz;
-    double gain_db;
-    bool always_keyed; /* between bursts too */
-};
-
-/* The band includes the LO leakage, at `tuned_hz`. */
-struct cocast_footprint cocast_footprint_of(double tuned_hz, double channel_offset_hz,
-                                            double symbol_rate_hz, double gain_db);
+#include "radio/tuning.h"
 
 /* `error` may be NULL, and the loop passes that. */
 bool cocast_limits_permit(const struct cocast_limits *limits,
                           const struct cocast_footprint *footprint, struct cocast_error *error);
 
-/* A node as it is now. `radio->info.capabilities.known` is false if its device has never been open.
- */
-struct cocast_candidate {
-    int node;
-    const struct cocast_radio_config *config;
-    const struct cocast_limits *limits;
-    const struct cocast_device_description *radio;
-};
-
 /* How to set the radio. */
 struct cocast_role_setup {
-    double sample_rate_hz, tuned_hz;
+    struct cocast_tuning tuning;
     bool transmits;
 };
 

@@ -15,6 +15,9 @@ static const char *const antenna_keys[] = {
 /* A Lime's calibration takes no narrower filter. */
 static const double least_calibration_bandwidth_hz = 2.5e6;
 
+/* A share of the offset. */
+static const double lo_offset_tolerance = 0.02;
+
 static size_t channel_of(const struct cocast_radio *radio)
 {
     return radio->description.info.channel;
@@ -45,6 +48,8 @@ bool cocast_radio_set_bandwidth(struct cocast_radio *radio, int direction, doubl
         !(islessgreater(stepped_hz, bandwidth_hz) && takes_bandwidth(radio, direction, stepped_hz)))
         return cocast_driver_failed(error, "radio.bandwidth_hz", "set its filters");
     path->bandwidth_hz = SoapySDRDevice_getBandwidth(radio->device, direction, channel_of(radio));
+    radio->calibrated[direction] &= asked_hz == radio->asked_bandwidth_hz[direction];
+    radio->asked_bandwidth_hz[direction] = asked_hz;
     return true;
 }
 
@@ -68,16 +73,34 @@ static bool read_rates_back(struct cocast_radio *radio, struct cocast_error *err
                        rate_hz, info->tx.sample_rate_hz);
 }
 
-bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
-                           double rate_hz, struct cocast_error *error)
+/* 0 leaves it to the driver. Once it has been set, UHD never chooses it again. */
+static double master_clock_for(const struct cocast_radio *radio, double rate_hz, bool for_nco)
 {
-    if (rate_hz == radio->asked_rate_hz)
+    const struct cocast_device_description *description = &radio->description;
+    if (!(description->quirks.any_rate_up_to_hz > 0) || description->master_clock_hz > 0)
+        return 0;
+    const double clock_hz = cocast_converter_rate_hz(description, rate_hz);
+    return radio->asked_clock_hz > 0 || (for_nco && clock_hz == 2 * rate_hz) ? clock_hz : 0;
+}
+
+bool cocast_radio_set_rate(struct cocast_radio *radio, const struct cocast_radio_config *config,
+                           double rate_hz, bool for_nco, struct cocast_error *error)
+{
+    const double clock_hz = master_clock_for(radio, rate_hz, for_nco);
+    if (rate_hz == radio->asked_rate_hz && clock_hz == radio->asked_clock_hz)
         return true;
     radio->asked_rate_hz = 0;
     radio->calibrated[SOAPY_SDR_RX] = radio->calibrated[SOAPY_SDR_TX] = false;
     cocast_stream_close(radio, SOAPY_SDR_TX);
     cocast_stream_close(radio, SOAPY_SDR_RX);
+    /* An NCO's frequency is a share of the converter's rate. */
+    for (int direction = SOAPY_SDR_TX; direction <= SOAPY_SDR_RX; direction++)
+        if (radio->asked_lo_offset_hz[direction] != 0)
+            radio->asked_hz[direction] = 0;
 
+    radio->asked_clock_hz = clock_hz;
+    if (clock_hz > 0 && SoapySDRDevice_setMasterClockRate(radio->device, clock_hz) != 0)
+        return cocast_driver_failed(error, "radio.sample_rate_hz", "set its master clock");
     const bool both = radio->description.info.tx.present;
     if (SoapySDRDevice_setSampleRate(radio->device, SOAPY_SDR_RX, channel_of(radio), rate_hz) !=
             0 ||
@@ -109,30 +132,82 @@ static void read_antenna(struct cocast_radio *radio, int direction)
     SoapySDR_free(now);
 }
 
-bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
-                       double tolerance_hz, struct cocast_error *error)
+static bool takes_frequency(struct cocast_radio *radio, int direction, double frequency_hz,
+                            double lo_offset_hz)
 {
-    static const SoapySDRKwargs no_arguments;
+    SoapySDRDevice *device = radio->device;
+    const size_t channel = channel_of(radio);
+    const SoapySDRKwargs none = {0};
+    if (radio->description.quirks.nco == COCAST_NCO_BY_OFFSET && lo_offset_hz != 0) {
+        char offset[32];
+        snprintf(offset, sizeof offset, "%.0f", lo_offset_hz);
+        const SoapySDRKwargs arguments = {1, (char *[]){"OFFSET"}, (char *[]){offset}};
+        return SoapySDRDevice_setFrequency(device, direction, channel, frequency_hz, &arguments) ==
+               0;
+    }
+    /* In this order, since the driver may want the NCO for a low frequency. */
+    const bool was_shifted = radio->description.quirks.nco == COCAST_NCO_BY_COMPONENT &&
+                             radio->asked_lo_offset_hz[direction] != 0;
+    return (!was_shifted || SoapySDRDevice_setFrequencyComponent(device, direction, channel, "BB",
+                                                                 0, &none) == 0) &&
+           SoapySDRDevice_setFrequency(device, direction, channel, frequency_hz + lo_offset_hz,
+                                       &none) == 0 &&
+           (lo_offset_hz == 0 || SoapySDRDevice_setFrequencyComponent(
+                                     device, direction, channel, "BB", -lo_offset_hz, &none) == 0);
+}
+
+static void read_frequency(struct cocast_radio *radio, int direction)
+{
     struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
-    if (frequency_hz != radio->asked_hz[direction]) {
+    SoapySDRDevice *device = radio->device;
+    const size_t channel = channel_of(radio);
+    path->frequency_hz = SoapySDRDevice_getFrequency(device, direction, channel);
+    path->lo_offset_hz = 0;
+    if (radio->asked_lo_offset_hz[direction] == 0)
+        return;
+    if (radio->description.quirks.nco == COCAST_NCO_BY_OFFSET) {
+        path->lo_offset_hz =
+            SoapySDRDevice_getFrequencyComponent(device, direction, channel, "RF") -
+            path->frequency_hz;
+    } else {
+        path->lo_offset_hz =
+            -SoapySDRDevice_getFrequencyComponent(device, direction, channel, "BB");
+        path->frequency_hz -= path->lo_offset_hz;
+    }
+}
+
+bool cocast_radio_tune(struct cocast_radio *radio, int direction, double frequency_hz,
+                       double lo_offset_hz, double tolerance_hz, struct cocast_error *error)
+{
+    const struct cocast_radio_path *path = cocast_radio_path(&radio->description.info, direction);
+    if (frequency_hz != radio->asked_hz[direction] ||
+        lo_offset_hz != radio->asked_lo_offset_hz[direction]) {
         /* That drops the old channel's samples. Deactivating would leave a HackRF half a buffer. */
         cocast_stream_close(radio, direction);
         radio->calibrated[direction] = false;
-        if (SoapySDRDevice_setFrequency(radio->device, direction, channel_of(radio), frequency_hz,
-                                        &no_arguments) != 0)
+        radio->asked_hz[direction] = 0;
+        if (!takes_frequency(radio, direction, frequency_hz, lo_offset_hz))
             return cocast_driver_failed(error, "network.frequency_hz", "tune");
         cocast_radio_read_gain_range(radio, direction);
         read_antenna(radio, direction); /* a driver may switch it with the frequency */
     }
-    radio->asked_hz[direction] = frequency_hz;
-    path->frequency_hz = SoapySDRDevice_getFrequency(radio->device, direction, channel_of(radio));
-    if (fabs(path->frequency_hz - frequency_hz) <= tolerance_hz)
-        return true;
-    radio->asked_hz[direction] = 0;
-    return cocast_fail(error, "network.frequency_hz",
-                       "asked for %.6f MHz, the radio's %s went to %.6f MHz; try another frequency",
-                       frequency_hz / 1e6, direction == SOAPY_SDR_RX ? "receiver" : "transmitter",
-                       path->frequency_hz / 1e6);
+    radio->asked_lo_offset_hz[direction] = lo_offset_hz;
+    read_frequency(radio, direction);
+    const bool on_frequency = fabs(path->frequency_hz - frequency_hz) <= tolerance_hz;
+    const bool tuned = on_frequency && fabs(path->lo_offset_hz - lo_offset_hz) <=
+                                           lo_offset_tolerance * fabs(lo_offset_hz);
+    radio->asked_hz[direction] = tuned ? frequency_hz : 0;
+    const char *side = direction == SOAPY_SDR_RX ? "receiver" : "transmitter";
+    if (!on_frequency)
+        return cocast_fail(
+            error, "network.frequency_hz",
+            "asked for %.6f MHz, the radio's %s went to %.6f MHz; try another frequency",
+            frequency_hz / 1e6, side, path->frequency_hz / 1e6);
+    return tuned ||
+           cocast_fail(error, "network.symbol_rate_hz",
+                       "asked for an LO offset of %.3f MHz, the radio's %s has %.3f MHz; use at "
+                       "least 3.5 samples a symbol",
+                       lo_offset_hz / 1e6, side, path->lo_offset_hz / 1e6);
 }
 
 void cocast_radio_calibrate(struct cocast_radio *radio, int direction,

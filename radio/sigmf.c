@@ -128,6 +128,7 @@ static bool read_extension(const json_t *global, struct cocast_sigmf *sigmf,
                      error) ||
         !read_idle_time(object, radios, error))
         return false;
+    radios->wide = json_is_true(cocast_json_given(object, "wide"));
     const json_t *plugin_hash = cocast_json_given(global, "cocast:plugin_hash");
     if (plugin_hash && !cocast_read_text(plugin_hash, "global.cocast:plugin_hash",
                                          radios->plugin_hash, sizeof radios->plugin_hash, error))

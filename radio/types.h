@@ -47,6 +47,7 @@ struct cocast_radio_capabilities {
     bool half_duplex;  /* it belongs in `deaf_sending` */
     double lead_s, latency_s;
     double lead_in_s; /* what its transmitter needs before a burst; 0 if it streams */
+    bool wide; /* only in the answer to a change: the new channel is wide for it (tuning.h) */
 };
 
 /* One direction, as read back. */
@@ -59,6 +60,7 @@ struct cocast_radio_path {
     bool more_antennas; /* the driver lists more than these */
     char antennas[COCAST_MAX_ANTENNAS][COCAST_NAME_LENGTH];
     double frequency_hz, min_frequency_hz, max_frequency_hz;
+    double lo_offset_hz; /* from `frequency_hz`, the centre of the samples, to the LO */
     double sample_rate_hz, min_sample_rate_hz, max_sample_rate_hz;
     double bandwidth_hz;
     char format[8]; /* of the stream */

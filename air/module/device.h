@@ -46,8 +46,11 @@ double air_device_clock_hz(struct air_device *device);
 
 /* Each takes the nearest value that the radio has. */
 bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error);
-bool air_device_set_frequency(struct air_device *device, enum air_direction way,
-                              double frequency_hz, struct cocast_error *error);
+/* From then on, the driver keeps this master clock. Only a B2xx takes one. */
+bool air_device_set_clock(struct air_device *device, double clock_hz, struct cocast_error *error);
+/* The NCO puts the centre of the samples `shift_hz` above the LO. */
+bool air_device_set_frequency(struct air_device *device, enum air_direction way, double lo_hz,
+                              double shift_hz, struct cocast_error *error);
 bool air_device_set_gain(struct air_device *device, enum air_direction way, int channel,
                          double gain_db, struct cocast_error *error);
 bool air_device_set_antenna(struct air_device *device, enum air_direction way, int channel,

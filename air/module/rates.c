@@ -42,10 +42,11 @@ int air_rates_list(const struct air_profile *profile, double clock_hz,
     return count;
 }
 
-static double nearest_decimated_hz(const struct air_profile *profile, double rate_hz)
+double air_rates_nearest_decimated_hz(const struct air_profile *profile, double clock_hz,
+                                      double rate_hz)
 {
     struct air_rate_range ranges[AIR_MAX_RATE_RANGES];
-    const int count = list_decimations(profile, profile->clock_hz, ranges);
+    const int count = list_decimations(profile, clock_hz, ranges);
     double nearest_hz = INFINITY;
     for (int i = 0; i < count; i++)
         if (fabs(ranges[i].min - rate_hz) < fabs(nearest_hz - rate_hz))
@@ -62,7 +63,7 @@ bool air_rates_pick(const struct air_profile *profile, double *rate_hz, struct c
         return cocast_fail(error, "", "the %s cannot sample at %g Hz", profile->hardware_key,
                            *rate_hz);
     if (profile->rate_list == AIR_RATES_OF_FIXED_CLOCK)
-        nearest_hz = nearest_decimated_hz(profile, nearest_hz);
+        nearest_hz = air_rates_nearest_decimated_hz(profile, profile->clock_hz, nearest_hz);
     *rate_hz = air_has(profile, AIR_WHOLE_HERTZ) ? round(nearest_hz) : nearest_hz;
     return true;
 }
@@ -74,19 +75,31 @@ double air_rates_clock_hz(const struct air_profile *profile, double rate_hz)
     int by = 1;
     while (by < profile->most_decimation && 2 * by * rate_hz <= profile->rates_hz[0].max)
         by *= 2;
-    return by * rate_hz;
+    return by == 2 ? rate_hz : by * rate_hz; /* UHD sees no gain in one half-band filter */
+}
+
+static double lime_clock_hz(double rate_hz)
+{
+    const double most_hz = 640e6;
+    double clock_hz = 4 * 32 * rate_hz;
+    while (clock_hz > most_hz)
+        clock_hz /= 2;
+    return clock_hz;
+}
+
+double air_rates_converter_hz(const struct air_profile *profile, double clock_hz, double rate_hz)
+{
+    return profile->reads_back_pll_rate ? lime_clock_hz(rate_hz) / 4 : fmax(clock_hz, rate_hz);
 }
 
 /* The LMS7002M's clock generator: a fractional-N PLL, whose fraction is cut to 20 bits. */
 double air_rates_read_back(const struct air_profile *profile, double rate_hz)
 {
-    static const double reference_hz = 30.72e6, most_clock_hz = 640e6, fraction = 1 << 20;
+    static const double reference_hz = 30.72e6, fraction = 1 << 20;
     static const struct air_range vco_hz = {1930e6, 2940e6};
     if (!profile->reads_back_pll_rate)
         return rate_hz;
-    double clock_hz = 4 * 32 * rate_hz;
-    while (clock_hz > most_clock_hz)
-        clock_hz /= 2;
+    const double clock_hz = lime_clock_hz(rate_hz);
     const int lowest = vco_hz.min / 2 / clock_hz, highest = vco_hz.max / 2 / clock_hz - 1;
     const int divider = 2 * ((lowest + highest) / 2 + 1);
     const double ratio = divider * clock_hz / reference_hz;

@@ -21,6 +21,12 @@ bool air_rates_pick(const struct air_profile *profile, double *rate_hz, struct c
 /* The master clock once that rate has been set. */
 double air_rates_clock_hz(const struct air_profile *profile, double rate_hz);
 
+double air_rates_nearest_decimated_hz(const struct air_profile *profile, double clock_hz,
+                                      double rate_hz);
+
+/* The rate of the ADC and the DAC. */
+double air_rates_converter_hz(const struct air_profile *profile, double clock_hz, double rate_hz);
+
 double air_rates_read_back(const struct air_profile *profile, double rate_hz);
 
 #endif

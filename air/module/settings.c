@@ -11,10 +11,11 @@ struct air_radio_settings air_radio_settings_begin(struct air_device *device)
 
 static json_t *describe_path(const struct air_path *path)
 {
-    return json_pack("{sf sf sf si si si sb sb}", "frequency_hz", path->frequency_hz, "gain_db",
-                     path->gain_db, "bandwidth_hz", path->bandwidth_hz, "channel", path->channel,
-                     "antenna", path->antenna, "calibrations", path->calibrations, "open",
-                     path->open, "active", path->active);
+    return json_pack("{sf sf sf sf si si si sb sb}", "frequency_hz", path->frequency_hz,
+                     "lo_offset_hz", path->lo_offset_hz, "gain_db", path->gain_db, "bandwidth_hz",
+                     path->bandwidth_hz, "channel", path->channel, "antenna", path->antenna,
+                     "calibrations", path->calibrations, "open", path->open, "active",
+                     path->active);
 }
 
 bool air_radio_settings_send(struct air_device *device,
@@ -22,8 +23,9 @@ bool air_radio_settings_send(struct air_device *device,
                              struct cocast_error *error)
 {
     json_t *request =
-        json_pack("{ss sf so so si sb sb sb sb}", "do", "tune", "rate_hz", radio_settings->rate_hz,
-                  "rx", describe_path(&radio_settings->path[AIR_RX]), "tx",
+        json_pack("{ss sf sf so so si sb sb sb sb}", "do", "tune", "rate_hz",
+                  radio_settings->rate_hz, "converter_hz", radio_settings->converter_hz, "rx",
+                  describe_path(&radio_settings->path[AIR_RX]), "tx",
                   describe_path(&radio_settings->path[AIR_TX]), "transfer",
                   radio_settings->transfer, "drops_late_bursts", radio_settings->drops_late_bursts,
                   "amplifier_on", radio_settings->amplifier_on, "external_clock",
@@ -60,12 +62,11 @@ double air_device_clock_hz(struct air_device *device)
 }
 
 /* One clock serves both directions. Received samples stop meanwhile, as their timestamps change. */
-bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error)
+static bool finish_at_rate(struct air_device *device, struct air_radio_settings radio_settings,
+                           double rate_hz, struct cocast_error *error)
 {
-    if (!air_rates_pick(device->profile, &rate_hz, error))
-        return false;
-    struct air_radio_settings radio_settings = air_radio_settings_begin(device);
-    device->clock_hz = air_rates_clock_hz(device->profile, rate_hz);
+    radio_settings.converter_hz =
+        air_rates_converter_hz(device->profile, device->clock_hz, rate_hz);
     if (rate_hz != radio_settings.rate_hz) {
         const bool receiving = radio_settings.path[AIR_RX].active;
         radio_settings.rate_hz = rate_hz;
@@ -80,13 +81,44 @@ bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocas
     return air_radio_settings_finish(device, &radio_settings, error);
 }
 
-bool air_device_set_frequency(struct air_device *device, enum air_direction way,
-                              double frequency_hz, struct cocast_error *error)
+bool air_device_set_rate(struct air_device *device, double rate_hz, struct cocast_error *error)
 {
-    const double hz = air_within(frequency_hz, device->profile->frequency_hz);
+    if (!air_rates_pick(device->profile, &rate_hz, error))
+        return false;
+    const struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    if (device->clock_is_set)
+        rate_hz = air_rates_nearest_decimated_hz(device->profile, device->clock_hz, rate_hz);
+    else
+        device->clock_hz = air_rates_clock_hz(device->profile, rate_hz);
+    return finish_at_rate(device, radio_settings, rate_hz, error);
+}
+
+bool air_device_set_clock(struct air_device *device, double clock_hz, struct cocast_error *error)
+{
+    const struct air_profile *profile = device->profile;
+    if (profile->rate_list != AIR_RATES_OF_PRESENT_CLOCK)
+        return true;
+    if (!(clock_hz >= profile->rates_hz[0].min && clock_hz <= profile->rates_hz[0].max))
+        return cocast_fail(error, "", "the %s has no master clock of %g Hz", profile->hardware_key,
+                           clock_hz);
+    const struct air_radio_settings radio_settings = air_radio_settings_begin(device);
+    device->clock_is_set = true;
+    device->clock_hz = clock_hz;
+    return finish_at_rate(device, radio_settings,
+                          air_rates_nearest_decimated_hz(profile, clock_hz, radio_settings.rate_hz),
+                          error);
+}
+
+bool air_device_set_frequency(struct air_device *device, enum air_direction way, double lo_hz,
+                              double shift_hz, struct cocast_error *error)
+{
+    const double hz = air_within(lo_hz, device->profile->frequency_hz);
     struct air_radio_settings radio_settings = air_radio_settings_begin(device);
-    radio_settings.path[way].frequency_hz =
-        air_has(device->profile, AIR_WHOLE_HERTZ) ? round(hz) : hz;
+    struct air_path *path = &radio_settings.path[way];
+    const double most_hz = radio_settings.converter_hz / 2;
+    path->lo_offset_hz = 0 - air_within(shift_hz, (struct air_range){-most_hz, most_hz});
+    path->frequency_hz =
+        (air_has(device->profile, AIR_WHOLE_HERTZ) ? round(hz) : hz) - path->lo_offset_hz;
     return air_radio_settings_finish(device, &radio_settings, error);
 }
 

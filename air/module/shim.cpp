@@ -270,29 +270,40 @@ class Radio : public SoapySDR::Device
 
     Names listFrequencies(int, size_t) const override
     {
-        return {"RF"};
+        return profile->nco ? Names{"RF", "BB"} : Names{"RF"};
     }
 
-    void setFrequency(int direction, size_t channel, double hz, const Kwargs &) override
+    void setFrequency(int direction, size_t channel, double hz, const Kwargs &args) override
     {
-        call(air_device_set_frequency, device, way(direction, channel), hz);
+        if (profile->nco == AIR_NCO_BY_COMPONENT)
+            return setFrequency(direction, channel, "RF", hz, args);
+        const std::string given = profile->nco ? argument(args, "OFFSET") : "";
+        const double offset_hz = given.empty() ? 0 : std::stod(given);
+        call(air_device_set_frequency, device, way(direction, channel), hz + offset_hz, -offset_hz);
     }
 
     void setFrequency(int direction, size_t channel, const std::string &name, double hz,
-                      const Kwargs &args) override
+                      const Kwargs &) override
     {
-        choose("tuner", name, listFrequencies(direction, channel));
-        setFrequency(direction, channel, hz, args);
+        const bool lo = choose("tuner", name, listFrequencies(direction, channel)) == 0;
+        const air_path path = radio_settings().path[way(direction, channel)];
+        call(air_device_set_frequency, device, way(direction, channel),
+             lo ? hz : path.frequency_hz + path.lo_offset_hz,
+             lo ? -path.lo_offset_hz : shift_sign(direction) * hz);
     }
 
     double getFrequency(int direction, size_t channel) const override
     {
-        return radio_settings().path[way(direction, channel)].frequency_hz;
+        return profile->nco == AIR_NCO_BY_COMPONENT
+                   ? getFrequency(direction, channel, "RF")
+                   : radio_settings().path[way(direction, channel)].frequency_hz;
     }
 
-    double getFrequency(int direction, size_t channel, const std::string &) const override
+    double getFrequency(int direction, size_t channel, const std::string &name) const override
     {
-        return getFrequency(direction, channel);
+        const air_path path = radio_settings().path[way(direction, channel)];
+        return name == "BB" ? -shift_sign(direction) * path.lo_offset_hz
+                            : path.frequency_hz + path.lo_offset_hz;
     }
 
     RangeList getFrequencyRange(int, size_t) const override
@@ -300,9 +311,12 @@ class Radio : public SoapySDR::Device
         return {{profile->frequency_hz.min, profile->frequency_hz.max}};
     }
 
-    RangeList getFrequencyRange(int direction, size_t channel, const std::string &) const override
+    RangeList getFrequencyRange(int direction, size_t channel,
+                                const std::string &name) const override
     {
-        return getFrequencyRange(direction, channel);
+        const double most_hz = radio_settings().converter_hz / 2;
+        return name == "BB" ? RangeList{{-most_hz, most_hz}}
+                            : getFrequencyRange(direction, channel);
     }
 
     void setSampleRate(int, size_t, double hz) override
@@ -343,6 +357,10 @@ class Radio : public SoapySDR::Device
 
     // ---- Clocks ----
 
+    void setMasterClockRate(double hz) override
+    {
+        call(air_device_set_clock, device, hz);
+    }
     double getMasterClockRate() const override
     {
         return air_device_clock_hz(device);
@@ -426,6 +444,12 @@ class Radio : public SoapySDR::Device
     }
 
   private:
+    // UHD counts the NCO of a receiver downwards.
+    int shift_sign(int direction) const
+    {
+        return profile->nco == AIR_NCO_BY_OFFSET && direction == SOAPY_SDR_RX ? -1 : 1;
+    }
+
     struct Handle {
         air_direction way;
         bool paired;

@@ -53,6 +53,7 @@ struct air_device {
     struct air_radio_settings radio_settings;
     struct air_front_end front_ends[AIR_DIRECTIONS][AIR_MAX_CHANNELS];
     double clock_hz;
+    bool clock_is_set; /* by the program */
     bool calibration_due[AIR_DIRECTIONS];
 
     _Atomic int64_t busy_until_ns; /* on the air's clock: the reading thread is in a query */

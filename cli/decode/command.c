@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/decode/capture.h"
 #include "cli/decode/packet_log.h"
+#include "dsp/phy/pulse.h"
 #include "radio/device.h"
 #include "scenario/packet_log.h"
 
@@ -15,6 +16,7 @@ struct job {
     struct cocast_words sets, plugins;
     int64_t node, rounds;
     double frame_s, idle_s;
+    bool wide;
 
     struct decode_capture capture;
     struct cocast_scenario scenario;
@@ -93,6 +95,7 @@ static bool make_setup(struct job *job, struct cocast_error *error)
         setup->radios =
             (struct cocast_network_radios){.lead_s = usual.lead_s, .latency_s = usual.latency_s};
     }
+    setup->radios.wide |= job->wide;
     if (job->node)
         setup->node = (int)job->node;
     else if (network->roles[setup->node] == COCAST_ROLE_IDLE)
@@ -108,13 +111,13 @@ static bool make_setup(struct job *job, struct cocast_error *error)
     const double ratio = about->sample_rate_hz / network->symbol_rate_hz;
     if (network->roles[setup->node] == COCAST_ROLE_IDLE)
         return cocast_fail(error, "--node", "node %d has no role in the network", setup->node);
-    if (ratio < COCAST_MIN_OVERSAMPLING || ratio > COCAST_MAX_OVERSAMPLING)
+    const double least = cocast_least_oversampling(&job->scenario.plan);
+    if (!cocast_oversampling_suits(ratio, least))
         return cocast_fail(error, "--sample-rate",
                            "%g Hz is %.3g samples per symbol; resample it to between %g and %g",
-                           about->sample_rate_hz, ratio, COCAST_MIN_OVERSAMPLING,
-                           COCAST_MAX_OVERSAMPLING);
+                           about->sample_rate_hz, ratio, least, COCAST_MAX_OVERSAMPLING);
     if (fabs(setup->channel_offset_hz) >
-        (about->sample_rate_hz - COCAST_OCCUPIED_BANDWIDTH * network->symbol_rate_hz) / 2)
+        (about->sample_rate_hz - (1 + COCAST_PULSE_ROLL_OFF) * network->symbol_rate_hz) / 2)
         return cocast_fail(
             error, "--frequency",
             "a capture at %.4f MHz, %g MHz wide, does not hold the network's channel at %.4f MHz",
@@ -125,9 +128,10 @@ static bool make_setup(struct job *job, struct cocast_error *error)
 static const char *why_nothing(const struct cocast_station_status *station)
 {
     if (station->obstacle == COCAST_OBSTACLE_OTHER_NETWORK)
-        return "its beacons are those of another network, or of one with idle time (see --idle)";
+        return "its beacons are those of another network, or of one with idle time or a wide "
+               "channel (see --idle and --wide)";
     if (station->obstacle == COCAST_OBSTACLE_OTHER_VERSION)
-        return "its beacons are of another version of the air protocol";
+        return "its beacons are of another version of the air protocol (see --idle and --wide)";
     if (station->round >= 0)
         return "it ends before counting starts; record for longer";
     return "no beacon of this network decodes; check the format, the sample rate, the frequency "
@@ -149,6 +153,15 @@ static int print_counters(struct job *job, const struct cocast_station *station)
     struct cocast_station_status status;
     cocast_station_status(station, &status);
 
+    /* No hash tells whether the scenario is that of another program's capture. */
+    if (job->setup.any_network && status.beacons_misplaced > status.beacons_in_place + 1) {
+        fprintf(
+            stderr,
+            "%s: its beacons are not where this scenario's frames have them; check the scenario "
+            "and the sample rate, and see --idle and --wide\n",
+            job->path);
+        return COCAST_EXIT_FAILED;
+    }
     /* A node that hears nothing counts every packet as missed, which says nothing of a file. */
     uint64_t bursts = 0;
     for (int node = 1; node <= COCAST_MAX_NODES; node++)
@@ -225,6 +238,9 @@ int cocast_decode_command(int argc, char **argv)
          .number = &job.frame_s, .min = 1e-6, .max = 3600},
         {"idle", "S", "and its idle_s; both are under `resolved` in a node's status",
          .number = &job.idle_s, .max = 10},
+        {"wide", NULL,
+         "for another program's capture of a network with a node under 3.5 samples a symbol",
+         .on = &job.wide},
         COCAST_PACKET_LOG_FLAG_ROW(&job.packet_log.path),
         COCAST_SET_FLAG(&job.sets),
         COCAST_PLUGIN_FLAG_ROW(&job.plugins),

@@ -1,4 +1,4 @@
-/* `cocast lab`: a whole network on the virtual air. */
+/* `cocast lab`: a whole network on the emulator. */
 #include "cli/commands.h"
 #include "cli/lab/lab.h"
 #include "dsp/mac/traffic.h"
@@ -9,7 +9,7 @@
 static void announce(const struct cocast_lab *lab)
 {
     const struct cocast_scenario *scenario = &lab->scenario;
-    fprintf(stderr, "Running %s on the virtual air at %g dB, with %d nodes. Files and logs: %s\n",
+    fprintf(stderr, "Running %s on the emulator at %g dB, with %d nodes. Files and logs: %s\n",
             scenario->network.scheme->name, scenario->channel.snr_db,
             cocast_nodeset_size(lab->nodes), lab->folder.path);
     const int port = (int)lab->options.traffic_port;
@@ -64,6 +64,8 @@ int cocast_lab_command(int argc, char **argv)
          .integer = &options->traffic_port, .min = 1, .max = 65535 - COCAST_MAX_NODES},
         {"ip", "NAME", "as root: carry IP; node k has 10.77.0.k in a new network namespace NAME-k",
          .text = &lab.namespaces.name},
+        {"sample-rate", "HZ", "of every radio (default: what suits the symbol rate)",
+         .number = &options->sample_rate_hz, .min = 1e3, .max = 1e8},
         {"lockstep", NULL, "run reproducibly, as fast as the CPU allows", .on = &options->lockstep},
         {"rounds", "N", "end after N counted rounds, and print the destination's counters",
          .integer = &options->rounds, .min = 1, .max = 1e15},
@@ -82,7 +84,7 @@ int cocast_lab_command(int argc, char **argv)
         .operands = "SCENARIO",
         .min_operands = 1,
         .max_operands = 1,
-        .about = "Starts the virtual air and one cocastd for each node, gives them the scenario's "
+        .about = "Starts the emulator and one cocastd for each node, gives them the scenario's "
                  "network, and prints the dashboard's address. SCENARIO is a file, or a name from "
                  "`cocast scenarios`. No radio is used.",
         .flags = flags,

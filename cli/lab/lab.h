@@ -12,7 +12,8 @@ struct cocast_lab_options {
     int64_t port;         /* node k listens on port + k; 0 picks free ones */
     int64_t traffic_port; /* 0 for no traffic */
     int64_t rounds, seed;
-    double until_s; /* NAN if not given */
+    double until_s;        /* NAN if not given */
+    double sample_rate_hz; /* 0 leaves it to the daemons */
     bool lockstep, verbose;
     const char *folder, *packet_log;
 };

@@ -144,14 +144,14 @@ static bool start_air(struct cocast_lab *lab, struct cocast_error *error)
         return false;
     const double deadline_s = cocast_now_s() + START_TIMEOUT_S;
     while (access(socket.text, F_OK) != 0)
-        if (!is_starting(&lab->air, "the air", deadline_s, error))
+        if (!is_starting(&lab->air, "the emulator", deadline_s, error))
             return false;
     return true;
 }
 
 static json_t *allowed_bands(const struct cocast_network *network)
 {
-    const double margin_hz = 2 * network->symbol_rate_hz;
+    const double margin_hz = 3 * network->symbol_rate_hz; /* a wide channel has an image */
     const double low_hz = network->frequency_hz - margin_hz;
     const double high_hz = network->frequency_hz + margin_hz;
     json_t *bands = json_array();
@@ -176,11 +176,12 @@ static json_t *traffic_config(int port, int node)
 
 static json_t *daemon_config(const struct cocast_lab *lab, int node)
 {
+    const double rate_hz = lab->options.sample_rate_hz;
     json_t *peers = json_object();
     COCAST_EACH_NODE (peer, lab->nodes)
         cocast_json_set_node(peers, peer, json_string(lab->urls[peer]));
     /* clang-format off */
-    return json_pack("{si si ss so ss s{so} s{sb so} sO* so* so*}",
+    return json_pack("{si si ss so ss s{so so*} s{sb so} sO* so* so*}",
                      "format", 1,
                      "node", node,
                      "listen", lab->urls[node] + strlen("http://"),
@@ -189,6 +190,7 @@ static json_t *daemon_config(const struct cocast_lab *lab, int node)
                      "radio", "device",
                      json_sprintf("driver=cocast,socket=%s,node=%d",
                                   cocast_lab_path(&lab->folder, COCAST_LAB_SOCKET).text, node),
+                     "sample_rate_hz", rate_hz > 0 ? json_real(rate_hz) : NULL,
                      "limits", "allow_transmit", true,
                      "bands_hz", allowed_bands(&lab->scenario.network),
                      "plugins", lab->plugins,

@@ -76,6 +76,8 @@ static void print_finding(const struct finding *finding)
                info->channel);
     printf("  %-10s%g to %g MS/s\n", "rates", info->rx.min_sample_rate_hz / 1e6,
            info->rx.max_sample_rate_hz / 1e6);
+    printf("  %-10sunder %g samples a symbol, it %s\n", "wide", COCAST_NARROW_OVERSAMPLING,
+           cocast_wide_use_in_words(&finding->radio));
     print_path("receives", &info->rx);
     print_path("sends", &info->tx);
 }

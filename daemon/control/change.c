@@ -207,7 +207,8 @@ static bool read_answer(struct attempt *attempt, int peer)
     }
     note_generation(attempt, json_object_get(answer, "prepared"));
     struct cocast_radio_capabilities capabilities = {
-        .lead_in_s = json_number_value(json_object_get(answer, "lead_in_needed_s"))};
+        .lead_in_s = json_number_value(json_object_get(answer, "lead_in_needed_s")),
+        .wide = json_is_true(json_object_get(answer, "wide"))};
     struct cocast_error error;
     if (cocast_capabilities_read(json_object_get(answer, "traits"), &capabilities, &error) &&
         cocast_duty_limit_read(json_object_get(answer, "duty_limit"),
@@ -473,7 +474,9 @@ static struct cocast_record *try_record(struct cocast_node *node, const struct c
     if (base) {
         gathered.radios = base->schedule.radios;
         memcpy(gathered.duty_limits, base->duty_limits, sizeof gathered.duty_limits);
+        gathered.radios.wide &= network.symbol_rate_hz >= base->network.symbol_rate_hz;
     }
+    gathered.radios.wide |= cocast_engine_is_wide(node->engine, &network);
     gathered.duty_limits[node->id] =
         cocast_engine_duty_limit(node->engine, &network, &gathered.radios);
     const struct cocast_version_id version_id = cocast_version_id_new(1);

@@ -37,7 +37,7 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
     json_t *resolved = cocast_plan_describe(&record->network, &schedule->plan);
     json_object_del(resolved, "warnings");
     /* clang-format off */
-    json_object_update_new(resolved, json_pack("{so si so so si so so so so si}",
+    json_object_update_new(resolved, json_pack("{so si so so si so so so so sb si}",
         "coding_vectors", write_vectors(&schedule->plan),
         "timekeeper", schedule->timekeeper,
         "guard_s", cocast_json_number(schedule->guard_symbols / schedule->symbol_rate_hz),
@@ -47,6 +47,7 @@ json_t *cocast_record_resolved(const struct cocast_record *record)
         "frame_s", cocast_json_number((double)schedule->frame_symbols / schedule->symbol_rate_hz),
         "idle_s", cocast_json_number(schedule->radios.idle_symbols / schedule->symbol_rate_hz),
         "payload_share", cocast_json_number(schedule->payload_share),
+        "wide", schedule->radios.wide,
         "air_protocol", schedule->air_version));
     /* clang-format on */
     json_object_set_new(resolved, "plugin_plan", cocast_plugin_plan_write(&record->network));

@@ -61,6 +61,7 @@ bool cocast_participant_consider(struct cocast_node *node, const struct cocast_n
     if (!is_unbound(node, force, problem) || (network->roles[node->id] != COCAST_ROLE_IDLE &&
                                               !learn_capabilities(node, capabilities, problem)))
         return false;
+    capabilities->wide = cocast_engine_is_wide(node->engine, network);
     struct cocast_network_radios radios = {0};
     cocast_network_radios_add(&radios, network, node->id, capabilities);
     consent->duty_limit = cocast_engine_duty_limit(node->engine, network, &radios);

@@ -15,7 +15,7 @@ static bool is_done(enum cocast_effect outcome, struct cocast_problem *problem)
 {
     if (outcome == COCAST_NOT_EMULATED)
         return cocast_refuse(problem, 404, "",
-                             "this node's radio is hardware; only the emulator (the virtual air) "
+                             "this node's radio is hardware; only the emulator (the emulator) "
                              "has a channel to set");
     return outcome == COCAST_DONE ||
            cocast_problem_is(problem, outcome == COCAST_REFUSED ? 422 : 503);
@@ -147,13 +147,15 @@ static json_t *describe_radio(struct cocast_node *node)
     pthread_mutex_unlock(&node->lock);
     const bool hears = info.open && info.rx.present, sends = info.open && info.tx.present;
     /* clang-format off */
-    return json_pack("{si so so so so so so so so so}",
+    return json_pack("{si so so so so so so so so so so so}",
         "node", node->id,
         "rx_gain_db", cocast_json_number(hears ? info.rx.gain_db : NAN),
         "tx_gain_db", cocast_json_number(sends ? info.tx.gain_db : NAN),
         "rx_antenna", hears ? cocast_json_string(info.rx.antenna) : json_null(),
         "tx_antenna", sends ? cocast_json_string(info.tx.antenna) : json_null(),
         "sample_rate_hz", cocast_json_number(hears ? info.rx.sample_rate_hz : NAN),
+        "rx_lo_hz", cocast_json_number(hears ? info.rx.frequency_hz + info.rx.lo_offset_hz : NAN),
+        "tx_lo_hz", cocast_json_number(sends ? info.tx.frequency_hz + info.tx.lo_offset_hz : NAN),
         "level_dbfs", cocast_json_number(snapshot.rx_level_dbfs),
         "peak_dbfs", cocast_json_number(snapshot.rx_peak_dbfs),
         "limits", limits,

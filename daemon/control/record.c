@@ -92,6 +92,7 @@ static const struct cocast_setting radios_rows[] = {
     {"idle_symbols", COCAST_SETTING_INTEGER, RADIOS(idle_symbols), .max = COCAST_MAX_IDLE_SYMBOLS},
     {"rounds_per_frame", COCAST_SETTING_INTEGER, RADIOS(rounds_per_frame),
      .max = COCAST_MAX_ROUNDS_PER_FRAME},
+    {"wide", COCAST_SETTING_FLAG, RADIOS(wide)},
     {"plugin_hash", COCAST_SETTING_TEXT, RADIOS(plugin_hash), .derived = "none"},
 };
 enum { FIRST_VERSION_RADIOS = 4 };
@@ -178,6 +179,7 @@ void cocast_network_radios_add(struct cocast_network_radios *radios,
     const enum cocast_role role = network->roles[node];
     if (role == COCAST_ROLE_IDLE)
         return;
+    radios->wide |= capabilities->wide;
     if (!capabilities->timed)
         radios->untimed |= cocast_node_bit(node);
     if (capabilities->half_duplex)
@@ -202,6 +204,8 @@ static uint32_t hash_of(const char *text, const struct cocast_network_radios *ra
                       llround(1e9 * radios->latency_s));
     if (radios->idle_symbols)
         hash = cocast_key(cocast_key(hash, radios->idle_symbols), radios->rounds_per_frame);
+    if (radios->wide)
+        hash = cocast_key(hash, 1);
     for (const char *c = radios->plugin_hash; *c; c++)
         hash = cocast_key(hash, (unsigned char)*c);
     for (const char *c = text; *c; c++)

@@ -137,6 +137,19 @@ bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_netwo
             cocast_check_plugin_hash(network, schedule, error));
 }
 
+bool cocast_engine_is_wide(struct cocast_engine *engine, const struct cocast_network *network)
+{
+    const struct cocast_candidate candidate = {engine->node, &engine->config, &engine->limits,
+                                               &engine->description};
+    struct cocast_role_setup role_setup;
+    pthread_mutex_lock(&engine->lock);
+    const bool wide = network->roles[engine->node] != COCAST_ROLE_IDLE &&
+                      cocast_check_receiver(&candidate, network, &role_setup, NULL) &&
+                      cocast_tuning_is_wide(&role_setup.tuning);
+    pthread_mutex_unlock(&engine->lock);
+    return wide;
+}
+
 bool cocast_engine_run(struct cocast_engine *engine, const struct cocast_generation *generation,
                        struct cocast_error *error)
 {

@@ -65,6 +65,9 @@ bool cocast_engine_check(struct cocast_engine *engine, const struct cocast_netwo
                          const struct cocast_network_radios *radios,
                          struct cocast_schedule *schedule, struct cocast_error *error);
 
+/* Whether the node is active in the network, and the channel is wide for its radio. */
+bool cocast_engine_is_wide(struct cocast_engine *engine, const struct cocast_network *network);
+
 /* What this node would ask of the network's schedule. No limit where it would send no timed
  * bursts, or could not play its part for another reason. */
 struct cocast_duty_limit cocast_engine_duty_limit(struct cocast_engine *engine,

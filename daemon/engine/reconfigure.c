@@ -45,44 +45,52 @@ void cocast_engine_lower_gain(struct cocast_engine *engine)
         cocast_engine_limit_gain(engine, NULL);
 }
 
-static bool rate_suits(const struct cocast_engine *engine)
+static bool rate_suits(const struct cocast_engine *engine, const struct cocast_tuning *tuning)
 {
-    return engine->radio->description.info.rx.sample_rate_hz >=
-           COCAST_MIN_OVERSAMPLING * engine->network.symbol_rate_hz;
+    const double ratio =
+        engine->radio->description.info.rx.sample_rate_hz / engine->network.symbol_rate_hz;
+    return cocast_oversampling_suits(fmin(ratio, COCAST_MAX_OVERSAMPLING),
+                                     tuning->least_oversampling);
 }
 
 /* A driver may refuse a rate inside its ranges, or give a lower one. Then higher ones are tried. */
-static bool set_rate(struct cocast_engine *engine, double rate_hz, struct cocast_error *error)
+static bool set_rate(struct cocast_engine *engine, const struct cocast_tuning *tuning,
+                     struct cocast_error *error)
 {
     static const double raises[] = {1, 1.25, 1.5, 2};
     struct cocast_radio *radio = engine->radio;
-    bool set = cocast_radio_set_rate(radio, &engine->config, rate_hz, error);
-    for (size_t k = 0; k < COCAST_COUNT(raises) && !(set && rate_suits(engine)); k++) {
+    const double rate_hz = tuning->sample_rate_hz;
+    const bool for_nco =
+        tuning->lo_offset_hz[SOAPY_SDR_RX] != 0 || tuning->lo_offset_hz[SOAPY_SDR_TX] != 0;
+    bool set = cocast_radio_set_rate(radio, &engine->config, rate_hz, for_nco, error);
+    for (size_t k = 0; k < COCAST_COUNT(raises) && !(set && rate_suits(engine, tuning)); k++) {
         const double higher_hz =
             cocast_ranges_step_from(&radio->description.rates, raises[k] * rate_hz);
-        if (engine->config.sample_rate_hz > 0 || isnan(higher_hz))
+        /* The room for the NCO was worked out for the first rate. */
+        if (engine->config.sample_rate_hz > 0 || isnan(higher_hz) || for_nco)
             break;
-        set = cocast_radio_set_rate(radio, &engine->config, higher_hz, error);
+        set = cocast_radio_set_rate(radio, &engine->config, higher_hz, false, error);
     }
-    return set &&
-           (rate_suits(engine) || cocast_fail(error, "network.symbol_rate_hz",
-                                              "asked for %.10g samples per second, the radio gives "
-                                              "%.10g, which suits symbol rates up to %.0f Hz",
-                                              rate_hz, radio->description.info.rx.sample_rate_hz,
-                                              floor(radio->description.info.rx.sample_rate_hz /
-                                                    COCAST_MIN_OVERSAMPLING)));
+    const double given_hz = radio->description.info.rx.sample_rate_hz;
+    return set && (rate_suits(engine, tuning) ||
+                   cocast_fail(error, "network.symbol_rate_hz",
+                               "asked for %.10g samples per second, the radio gives %.10g, which "
+                               "suits symbol rates up to %.0f Hz",
+                               rate_hz, given_hz, floor(given_hz / tuning->least_oversampling)));
 }
 
 /* A retune can change a gain and its range, so the gain is set again after it. */
-static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_setup *role_setup,
+static bool set_receiver(struct cocast_engine *engine, const struct cocast_tuning *tuning,
                          struct cocast_error *error)
 {
     struct cocast_radio *radio = engine->radio;
     const struct cocast_radio_path *rx = &radio->description.info.rx;
     const double gain_db = engine->config.rx_gain_db;
-    if (!set_rate(engine, role_setup->sample_rate_hz, error) ||
-        !cocast_radio_tune(radio, SOAPY_SDR_RX,
-                           role_setup->tuned_hz + engine->loop.test.rx_shift_hz,
+    if (!set_rate(engine, tuning, error) ||
+        (tuning->bandwidth_hz != radio->asked_bandwidth_hz[SOAPY_SDR_RX] &&
+         !cocast_radio_set_bandwidth(radio, SOAPY_SDR_RX, tuning->bandwidth_hz, error)) ||
+        !cocast_radio_tune(radio, SOAPY_SDR_RX, tuning->tuned_hz + engine->loop.test.rx_shift_hz,
+                           tuning->lo_offset_hz[SOAPY_SDR_RX],
                            lo_tolerance * engine->network.symbol_rate_hz, error) ||
         !cocast_radio_set_gain(
             radio, SOAPY_SDR_RX,
@@ -93,25 +101,28 @@ static bool set_receiver(struct cocast_engine *engine, const struct cocast_role_
 }
 
 /* The limits are checked again here, on what the device says that it did. */
-static bool set_transmitter(struct cocast_engine *engine,
-                            const struct cocast_role_setup *role_setup, struct cocast_error *error)
+static bool set_transmitter(struct cocast_engine *engine, const struct cocast_tuning *tuning,
+                            struct cocast_error *error)
 {
     const struct cocast_radio_info *info = &engine->radio->description.info;
     const struct cocast_network *network = &engine->network;
     struct cocast_tx *tx = &engine->loop.tx;
     const double rx_hz = info->rx.frequency_hz - engine->loop.test.rx_shift_hz;
-    const double miss_hz = fabs(rx_hz - role_setup->tuned_hz);
+    const double miss_hz = fabs(rx_hz - tuning->tuned_hz);
     const double mismatch_hz = lo_mismatch * network->symbol_rate_hz;
     if (!cocast_engine_limit_gain(engine, error) ||
         !cocast_radio_tune(engine->radio, SOAPY_SDR_TX,
-                           miss_hz < mismatch_hz / 2 ? role_setup->tuned_hz : rx_hz, mismatch_hz,
-                           error) ||
-        !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, engine->config.bandwidth_hz,
-                                    error) ||
+                           miss_hz < mismatch_hz / 2 ? tuning->tuned_hz : rx_hz,
+                           tuning->lo_offset_hz[SOAPY_SDR_TX], mismatch_hz, error) ||
+        !cocast_radio_set_bandwidth(engine->radio, SOAPY_SDR_TX, tuning->bandwidth_hz, error) ||
         !cocast_engine_limit_gain(engine, error))
         return false;
+    const struct cocast_tuning read_back = {.sample_rate_hz = info->tx.sample_rate_hz,
+                                            .least_oversampling = tuning->least_oversampling,
+                                            .tuned_hz = info->tx.frequency_hz,
+                                            .lo_offset_hz[SOAPY_SDR_TX] = info->tx.lo_offset_hz};
     tx->limits = engine->limits;
-    tx->footprint = cocast_footprint_of(info->tx.frequency_hz, network->frequency_hz - rx_hz,
+    tx->footprint = cocast_footprint_of(&read_back, network->frequency_hz - rx_hz,
                                         network->symbol_rate_hz, info->tx.gain_db);
     tx->footprint.always_keyed = !info->capabilities.timed;
     return cocast_limits_permit(&tx->limits, &tx->footprint, error);
@@ -198,14 +209,15 @@ static bool play_part(struct cocast_engine *engine, struct cocast_error *error)
     if (role == COCAST_ROLE_IDLE) {
         /* It still receives if it can, so that it shows a level and can record. */
         if (cocast_check_receiver(&candidate, network, &role_setup, NULL))
-            set_receiver(engine, &role_setup, NULL);
+            set_receiver(engine, &role_setup.tuning, NULL);
         return true;
     }
     if (!cocast_engine_plugin_may_run(engine, error) ||
         !cocast_check_role(&candidate, network, radios, &role_setup, error) ||
-        !set_receiver(engine, &role_setup, error))
+        !set_receiver(engine, &role_setup.tuning, error))
         return false;
-    const bool transmits = role_setup.transmits && set_transmitter(engine, &role_setup, error);
+    const bool transmits =
+        role_setup.transmits && set_transmitter(engine, &role_setup.tuning, error);
     return (transmits || role == COCAST_ROLE_DESTINATION) &&
            provide_station(engine, transmits, error) &&
            (!transmits || engine->silent || open_transmitter(engine, error));

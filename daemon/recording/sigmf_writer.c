@@ -1,7 +1,6 @@
 #include "daemon/recording/sigmf_writer.h"
 #include "dsp/mac/timeline.h"
 #include "dsp/phy/beacon.h"
-#include "radio/role_check.h"
 #include "scenario/report.h"
 #include "util/command_line.h"
 
@@ -51,9 +50,9 @@ static json_t *global_of(const struct cocast_tap_source *source, const char *des
     if (source->schedule.air_version == COCAST_FIRST_AIR_VERSION)
         return global;
     json_object_update_new(json_object_get(global, "cocast:radios"),
-                           json_pack("{so si si}", "peers", node_list(setup->radios.peers),
+                           json_pack("{so si si sb}", "peers", node_list(setup->radios.peers),
                                      "idle_symbols", setup->radios.idle_symbols, "rounds_per_frame",
-                                     setup->radios.rounds_per_frame));
+                                     setup->radios.rounds_per_frame, "wide", setup->radios.wide));
     if (*setup->radios.plugin_hash)
         json_object_set_new(global, "cocast:plugin_hash", json_string(setup->radios.plugin_hash));
     return global;
@@ -92,13 +91,14 @@ static void annotate(struct cocast_sigmf_writer *writer, const struct cocast_eve
                      int64_t first_sample, int64_t count)
 {
     const struct cocast_tap_source *source = writer->source;
-    const struct cocast_footprint band =
-        cocast_footprint_of(source->network.frequency_hz, 0, source->network.symbol_rate_hz, 0);
+    const double centre_hz = source->network.frequency_hz;
+    const double half_hz = COCAST_OCCUPIED_BANDWIDTH / 2 * source->network.symbol_rate_hz;
     FILE *file = writer->file;
     fprintf(file,
             "%s\n{\"core:sample_start\":%" PRId64 ",\"core:sample_count\":%" PRId64
             ",\"core:freq_lower_edge\":%.0f,\"core:freq_upper_edge\":%.0f,",
-            writer->annotations++ ? "," : "", first_sample, count, band.low_hz, band.high_hz);
+            writer->annotations++ ? "," : "", first_sample, count, centre_hz - half_hz,
+            centre_hz + half_hz);
     if (event->kind == COCAST_EVENT_BEACON) {
         fprintf(file, "\"core:label\":\"beacon %d\",\"cocast:senders\":[%d]}", event->index,
                 event->index);

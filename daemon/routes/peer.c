@@ -69,6 +69,7 @@ static bool propose(struct cocast_node *node, const json_t *message, json_t *ans
     /* Not inside "traits", where 0.1.0 would refuse them. */
     json_object_set_new(answer, "duty_limit", cocast_duty_limit_write(&consent.duty_limit));
     json_object_set_new(answer, "lead_in_needed_s", json_real(consent.capabilities.lead_in_s));
+    json_object_set_new(answer, "wide", json_boolean(consent.capabilities.wide));
     if (*plan.plugin_hash)
         json_object_set_new(answer, "plugin_hash", json_string(plan.plugin_hash));
     return true;

@@ -393,9 +393,28 @@ static struct cocast_test_side side_of(const struct cocast_test_setup *setup,
                                      setup->frequency_hz - path->frequency_hz};
 }
 
+/* The LO leakage and the image are measured beside the channel, so the samples must hold them. */
+static bool has_room_for_lo(struct cocast_test_setup *setup, double symbol_rate_hz)
+{
+    EACH_RADIO(radio, setup)
+    {
+        const struct cocast_radio_path *rx = &radio->info.rx;
+        const double rate_hz =
+            radio->config.radio.sample_rate_hz > 0 ? rx->sample_rate_hz : rx->max_sample_rate_hz;
+        if (rate_hz < COCAST_NARROW_OVERSAMPLING * symbol_rate_hz)
+            return cocast_fail(&setup->error, "network.symbol_rate_hz",
+                               "node %d samples at %g Hz, and the test needs %g samples a symbol: "
+                               "use at most %.0f Hz",
+                               radio->node, rate_hz, COCAST_NARROW_OVERSAMPLING,
+                               floor(rate_hz / COCAST_NARROW_OVERSAMPLING));
+    }
+    return true;
+}
+
 bool cocast_test_prepare(struct cocast_test_setup *setup, double symbol_rate_hz)
 {
-    if (!plan_network(setup, symbol_rate_hz, 0, cocast_test_burst_symbols(symbol_rate_hz),
+    if (!has_room_for_lo(setup, symbol_rate_hz) ||
+        !plan_network(setup, symbol_rate_hz, 0, cocast_test_burst_symbols(symbol_rate_hz),
                       &setup->error) ||
         !run_network(setup, SILENCE, 0))
         return false;

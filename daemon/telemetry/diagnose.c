@@ -185,6 +185,13 @@ static bool has_subcarriers(const struct cocast_plan *plan)
     return false;
 }
 
+/* The bands beside such a channel, which stand for the noise, may hold some of the interference. */
+static bool is_wide(const struct cocast_examination *exam)
+{
+    return exam->snapshot->resolved.sample_rate_hz <
+           COCAST_NARROW_OVERSAMPLING * exam->record->network.symbol_rate_hz;
+}
+
 /* NULL if there is too little to matter. */
 static json_t *describe_interference(const struct cocast_examination *exam)
 {
@@ -201,10 +208,12 @@ static json_t *describe_interference(const struct cocast_examination *exam)
                             100 * quality->burst_share);
     if (quality->steady_interference > least_interference || quality->tone > least_tone ||
         in_bursts)
-        return json_sprintf("node %d receives a steady %s that is not ours, with an INR of %.0f dB",
-                            here, quality->tone > least_tone_on_subcarriers ? "tone" : "signal",
-                            whole_decibels(fmaxf(fmaxf(quality->steady_interference, quality->tone),
-                                                 quality->burst_interference)));
+        return json_sprintf(
+            "node %d receives a steady %s that is not ours, with an INR of %.0f dB%s", here,
+            quality->tone > least_tone_on_subcarriers ? "tone" : "signal",
+            whole_decibels(fmaxf(fmaxf(quality->steady_interference, quality->tone),
+                                 quality->burst_interference)),
+            is_wide(exam) ? " or more" : "");
     return NULL;
 }
 
@@ -225,12 +234,19 @@ static bool find_interference(const struct cocast_examination *exam)
     json_t *detail = echoes_outlast_guard(exam) ? NULL : describe_interference(exam);
     if (!detail)
         return false;
+    const struct cocast_quality *quality = &exam->snapshot->quality;
+    const bool may_be_leakage =
+        quality->tone > least_tone_on_subcarriers && quality->tone_is_central;
     cocast_diagnosis_add(
         exam->list, COCAST_INTERFERENCE, (struct cocast_subject){.node = exam->node->id}, detail,
         json_sprintf(
             "move network.frequency_hz by %g MHz or more, to a channel that is free in the "
-            "node's spectrum (the dashboard's Signal page), or turn the interferer off",
-            8e-6 * exam->record->network.symbol_rate_hz));
+            "node's spectrum (the dashboard's Signal page), or turn the interferer off%s",
+            1e-6 * (is_wide(exam) ? 2 : 8) * exam->record->network.symbol_rate_hz,
+            may_be_leakage
+                ? ". But if a sender's LO is on the channel (tx_lo_hz in GET /radio), this "
+                  "is its leakage: lower its tx_gain_db, or the symbol rate"
+                : ""));
     return true;
 }
 

@@ -10,6 +10,13 @@ static bool has_idle_time(const struct cocast_network *network,
     return radios->idle_symbols > 0;
 }
 
+static bool is_wide(const struct cocast_network *network,
+                    const struct cocast_network_radios *radios)
+{
+    (void)network;
+    return radios->wide;
+}
+
 static bool has_lead_in(const struct cocast_network *network,
                         const struct cocast_network_radios *radios)
 {
@@ -76,6 +83,7 @@ static bool has_plugin(const struct cocast_network *network,
 static const struct cocast_feature features[] = {
     {2, "network.scheme", "a plug-in's scheme", has_plugin},
     {2, "limits.max_duty_cycle", "idle time for a duty cycle", has_idle_time},
+    {2, "network.symbol_rate_hz", "a wide channel", is_wide},
     {COCAST_LEAD_IN_AIR_VERSION, "network.lead_in_s", "a lead-in", has_lead_in},
     {2, "network.equaliser", "the equaliser", has_equaliser},
     {2, "network.scheme", "feedback from the destination", has_feedback},

@@ -134,6 +134,7 @@ static void handle_slip(struct cocast_station *station, const struct cocast_hear
     const struct cocast_epoch *epoch = &station->epoch;
     const bool alone = cocast_links_all_absent(station);
     const bool from_timekeeper = beacon->sender == epoch->timekeeper;
+    station->receiver.beacons_misplaced += from_timekeeper;
     if (station_keeps_time(station) && !is_higher_epoch(epoch, beacon)) {
         if (station_is_untimed(station, station->setup.node) && followers_are_elsewhere(station))
             find_own_frame_clock(station, heard);

@@ -37,11 +37,12 @@ struct cocast_quality {
     float span_s; /* that the counts cover */
     struct cocast_link_quality links[COCAST_NODE_TABLE];
     cocast_nodeset beacons_heard;
-    cocast_nodeset inverted; /* whose beacons arrive on the other side of the LO */
+    cocast_nodeset inverted; /* whose beacons arrive mirrored */
 
     /* Over the noise. */
-    float steady_interference; /* what the channel has more than its image beyond the LO */
+    float steady_interference; /* over the band beyond the LO, or a wide channel's shoulders */
     float tone;
+    bool tone_is_central;                  /* where the LO of a wide channel's sender may lie */
     float burst_interference, burst_share; /* while it is on, and its share of the time */
 };
 

@@ -163,13 +163,16 @@ void cocast_quality_miss(struct cocast_station *station, int sender, const cocas
     struct cocast_beacon_trace trace;
     span = span < COCAST_SCAN_SPAN ? span : COCAST_SCAN_SPAN;
     if (cocast_beacon_trace(meter->tracer, samples, from, span, &trace)) {
-        if (trace.muted_symbols >= HEADLESS_SYMBOLS) {
+        if (trace.mirrored) {
+            meter->now.links[trace.sender].inverted_beacons++;
+        } else if (trace.muted_symbols >= HEADLESS_SYMBOLS) {
             meter->now.links[trace.sender].headless_beacons++;
             meter->now.links[trace.sender].muted_symbols += trace.muted_symbols;
         }
         return;
     }
     from.carrier = -from.carrier;
-    if (cocast_beacon_trace(meter->tracer, samples, from, span, &trace))
+    if (!station_is_centred(station) &&
+        cocast_beacon_trace(meter->tracer, samples, from, span, &trace))
         meter->now.links[trace.sender].inverted_beacons++;
 }

@@ -52,6 +52,7 @@ struct cocast_link_sums {
 
 struct cocast_noise_sums {
     double silences, power, image_power, capped_power, capped_image_power;
+    double shoulder_power[2]; /* in place of the image's, on a wide channel */
     double spectrum[COCAST_NOISE_SYMBOLS];
     double guards, loud_guards, loud_power;
 };

@@ -1,5 +1,7 @@
 /* Steady interference cannot be told from noise in the channel alone. But the LO lies beside the
  * channel, and the band on its other side passes the same analogue filters and holds only noise.
+ * A wide channel has no such band. It is compared with the two shoulders between its edges and
+ * those of the radio's passband, and its parts with one another.
  * The silence is too short and too rare to catch bursts, so those are looked for in the guards. */
 #include "dsp/mac/bench.h"
 #include "dsp/mac/epoch.h"
@@ -12,6 +14,7 @@ enum {
     CLEARANCE_SYMBOLS = 2 * COCAST_PULSE_REACH, /* the pulse's tail, and the matched filter's */
     FEWEST_LOUD_GUARDS = 3,
     FEWEST_PROBES = 1000,
+    SHOULDER_BINS = 3,
 };
 
 #define SIGMAS 5.0
@@ -23,6 +26,11 @@ enum {
 #define LEAST_QUIET_SHARE 0.003
 /* So that one of our own bursts in one silence does not pass for a steady level. */
 #define LOUDEST_SILENCE 2.5F
+/* In symbol rates from the carrier. At 1.5 samples a symbol, a radio is flat to 0.6. */
+#define SHOULDER 0.575
+/* What a radio's filters may take off its noise: in the better shoulder, and inside the channel. */
+#define SHOULDER_DROOP 1.2
+#define RIPPLE 2.0
 
 static void add_spectrum(const struct cocast_quality_meter *meter, const cocast_cf *matched,
                          float power, double *spectrum)
@@ -33,6 +41,27 @@ static void add_spectrum(const struct cocast_quality_meter *meter, const cocast_
             sum += matched[k] * meter->twiddles[bin * k % SYMBOLS];
         spectrum[bin] += cocast_power(sum) / (SYMBOLS * power);
     }
+}
+
+/* On the scale of the matched filter's output. The window keeps the channel's own power out. */
+static double shoulder_power(struct cocast_station *station, const cocast_cf *samples,
+                             struct cocast_placement at, int side)
+{
+    const cocast_cf *twiddles = station->quality_meter->twiddles;
+    cocast_cf matched[SYMBOLS];
+    at.carrier += (side ? SHOULDER : -SHOULDER) / at.step;
+    cocast_pulse_match(station->pulse, samples, at, SYMBOLS, matched);
+    for (int k = 0; k < SYMBOLS; k++)
+        matched[k] *= 1 - crealf(twiddles[k]);
+    double power = 0;
+    for (int bin = SYMBOLS - SHOULDER_BINS / 2; bin <= SYMBOLS + SHOULDER_BINS / 2; bin++) {
+        cocast_cf sum = 0;
+        for (int k = 0; k < SYMBOLS; k++)
+            sum += matched[k] * twiddles[bin * k % SYMBOLS];
+        power += cocast_power(sum);
+    }
+    const double window_power = 1.5;
+    return power / (window_power * SYMBOLS * SHOULDER_BINS);
 }
 
 static void note_probe(struct cocast_noise_sums *sums, float power)
@@ -55,9 +84,14 @@ void cocast_quality_silence(struct cocast_station *station, const cocast_cf *sam
     if (station_keeps_time(station) && station_is_untimed(station, station->setup.node) &&
         followers_are_elsewhere(station))
         return;
-    cocast_cf image[SYMBOLS];
-    at.carrier = -at.carrier;
-    cocast_pulse_match(station->pulse, samples, at, SYMBOLS, image);
+    cocast_cf image[SYMBOLS] = {0};
+    if (station_is_centred(station)) {
+        for (int side = 0; side < 2; side++)
+            sums->shoulder_power[side] += shoulder_power(station, samples, at, side) / noise;
+    } else {
+        at.carrier = -at.carrier;
+        cocast_pulse_match(station->pulse, samples, at, SYMBOLS, image);
+    }
     const float power = cocast_total_power(matched, 1, SYMBOLS) / SYMBOLS;
     const float image_power = cocast_total_power(image, 1, SYMBOLS) / SYMBOLS;
     sums->silences++;
@@ -126,11 +160,16 @@ void cocast_quality_probe_search(struct cocast_station *station, const cocast_cf
     cocast_cf matched[PROBE_SYMBOLS];
     cocast_pulse_match(station->pulse, samples, at, PROBE_SYMBOLS, matched);
     const float power = cocast_total_power(matched, 1, PROBE_SYMBOLS);
-    at.carrier = -at.carrier;
-    cocast_pulse_match(station->pulse, samples, at, PROBE_SYMBOLS, matched);
+    if (station_is_centred(station)) {
+        sums->image_power +=
+            PROBE_SYMBOLS * shoulder_power(station, samples, at, (int)fmod(sums->probes, 2));
+    } else {
+        at.carrier = -at.carrier;
+        cocast_pulse_match(station->pulse, samples, at, PROBE_SYMBOLS, matched);
+        sums->image_power += cocast_total_power(matched, 1, PROBE_SYMBOLS);
+    }
     sums->probes++;
     sums->power += power;
-    sums->image_power += cocast_total_power(matched, 1, PROBE_SYMBOLS);
     sums->quiet_probes += power <= QUIET * sums->image_power / sums->probes;
 }
 
@@ -142,6 +181,41 @@ static float find_tone(const struct cocast_noise_sums *sums)
         highest = fmax(highest, sums->spectrum[bin] / sums->silences);
     const bool clear = highest > 1 + (SIGMAS + 1) / sqrt(sums->silences) + 12 / sums->silences;
     return clear ? (float)((highest - 1) / fmax(SYMBOLS - highest, 1e-3)) : 0;
+}
+
+/* The power over that of the quietest eighth of the channel, less 1. The outer two eighths cannot
+ * be that one. This finds a signal that covers one shoulder. */
+static float find_uneven_noise(const struct cocast_noise_sums *sums)
+{
+    enum { PART = SYMBOLS / 8, PARTS = 6 };
+    const double mean = sums->silences * PART; /* each spectrum's bins have a mean of 1 */
+    double quietest = INFINITY;
+    for (int part = 0; part < PARTS; part++) {
+        double power = 0;
+        for (int bin = 0; bin < PART; bin++)
+            power += sums->spectrum[(SYMBOLS + (part - PARTS / 2) * PART + bin) % SYMBOLS];
+        quietest = fmin(quietest, power);
+    }
+    const double chance = exp(SIGMAS / sqrt(sums->silences * PART));
+    return mean > RIPPLE * chance * quietest && quietest > 0 ? (float)(mean / quietest - 1) : 0;
+}
+
+static float find_excess_over_shoulders(const struct cocast_noise_sums *sums)
+{
+    const double shoulder = fmax(sums->shoulder_power[0], sums->shoulder_power[1]);
+    /* The window ties neighbouring bins together. */
+    const double chance = exp(SIGMAS / sqrt(sums->silences * SHOULDER_BINS / 2));
+    return shoulder > 0 && sums->capped_power > SHOULDER_DROOP * chance * shoulder
+               ? (float)(sums->power / shoulder - 1)
+               : 0;
+}
+
+static bool peaks_at_centre(const struct cocast_noise_sums *sums)
+{
+    for (int bin = 1; bin < SYMBOLS; bin++)
+        if (sums->spectrum[bin] > sums->spectrum[0])
+            return false;
+    return true;
 }
 
 void cocast_quality_judge_noise(const struct cocast_search_sums *search,
@@ -157,9 +231,13 @@ void cocast_quality_judge_noise(const struct cocast_search_sums *search,
         return;
     }
     const double chance = exp(SIGMAS * sqrt(2 / (sums->silences * SYMBOLS)));
-    if (sums->capped_power > chance * sums->capped_image_power && sums->image_power > 0)
+    if (!(sums->image_power > 0))
+        quality->steady_interference =
+            fmaxf(find_excess_over_shoulders(sums), find_uneven_noise(sums));
+    else if (sums->capped_power > chance * sums->capped_image_power)
         quality->steady_interference = (float)fmax(sums->power / sums->image_power - 1, 0);
     quality->tone = find_tone(sums);
+    quality->tone_is_central = !(sums->image_power > 0) && peaks_at_centre(sums);
     if (sums->loud_guards >= FEWEST_LOUD_GUARDS) {
         quality->burst_interference = (float)(sums->loud_power / sums->loud_guards);
         quality->burst_share = (float)(sums->loud_guards / sums->guards);

@@ -83,6 +83,7 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
             } else if (heard.find.beacon.sender == event->index) {
                 cocast_beacon_log_add(station, event->index, heard.find.power,
                                       heard.find.disturbance);
+                station->receiver.beacons_in_place += event->index == station->epoch.timekeeper;
                 cocast_quality_beacon(station, event, &heard, window.samples, window.first);
                 cocast_epoch_handle_beacon(station, event->time, &heard);
                 return;
@@ -92,9 +93,11 @@ static void handle_beacon(struct cocast_station *station, const struct cocast_ev
         from.start += span * from.step;
     }
     cocast_beacon_log_add(station, event->index, 0, 0);
+    /* A trace covers one span, and a TX latency makes a beacon late. */
+    const int early = search <= COCAST_SCAN_SPAN / 2 ? search : COCAST_SCAN_SPAN / 4;
     cocast_quality_miss(station, event->index, window.samples,
-                        frame_clock_placement(station, event->time - search, window.first),
-                        2 * search);
+                        frame_clock_placement(station, event->time - early, window.first),
+                        early + search);
     cocast_link_miss_beacon(station, event->index);
 }
 

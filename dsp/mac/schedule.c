@@ -27,6 +27,8 @@
 /* Sixteen rounds of three sources, so that beacons take about 7% of the time. */
 #define FRAME_SYMBOLS 23500.0
 #define LONGEST_FRAME_S 0.1
+/* On a wide channel, the search for every node's beacon in each usual frame would take a core. */
+#define WIDE_FRAME_S 0.01
 /* A ranging beacon aims at the middle of a quiet frame, and may be tens of milliseconds off. */
 #define RANGING_FRAME_S 0.08
 
@@ -192,17 +194,34 @@ static bool adapt_to_bench(const struct cocast_network *network, struct cocast_s
     return true;
 }
 
+double cocast_least_oversampling(const struct cocast_plan *plan)
+{
+    for (int slot = 0; slot < plan->slot_count; slot++)
+        if (!plan->slots[slot].subcarriers)
+            return COCAST_SINGLE_CARRIER_OVERSAMPLING;
+    return COCAST_OFDM_OVERSAMPLING;
+}
+
+double cocast_guard_for_latency(double symbol_rate_hz)
+{
+    return DEFAULT_GUARD_SYMBOLS + DEFAULT_GUARD_EXTRA_S * symbol_rate_hz;
+}
+
 /* Echoes as late as an OFDM prefix or the equaliser allows must die away before the next slot. */
 static double default_guard(const struct cocast_schedule *schedule)
 {
-    double extra_s = DEFAULT_GUARD_EXTRA_S;
-    int symbols = DEFAULT_GUARD_SYMBOLS;
+    const double rate = schedule->symbol_rate_hz;
+    double latency = cocast_guard_for_latency(rate), prefix_s = 0;
+    int echo = 0;
+    if (schedule->radios.wide)
+        latency =
+            fmax(latency, COCAST_MOST_LATENCY_SAMPLES / cocast_least_oversampling(&schedule->plan));
     for (int slot = 0; slot < schedule->plan.slot_count; slot++) {
-        extra_s = fmax(extra_s, DEFAULT_GUARD_EXTRA_S + schedule->plan.slots[slot].prefix_s);
+        prefix_s = fmax(prefix_s, schedule->plan.slots[slot].prefix_s);
         if (schedule->plan.slots[slot].equalised)
-            symbols = DEFAULT_GUARD_SYMBOLS + COCAST_EQUALISER_ECHO_SYMBOLS;
+            echo = COCAST_EQUALISER_ECHO_SYMBOLS;
     }
-    return symbols + extra_s * schedule->symbol_rate_hz;
+    return latency + prefix_s * rate + echo;
 }
 
 static bool choose_guard(const struct cocast_network *network, struct cocast_schedule *schedule,
@@ -252,6 +271,8 @@ static void lay_out_frame(struct cocast_schedule *schedule)
     double length = fmin(FRAME_SYMBOLS, LONGEST_FRAME_S * rate);
     if (schedule->simultaneous)
         length /= 2; /* each step of the calibration takes a frame */
+    if (schedule->radios.wide)
+        length = fmax(length, WIDE_FRAME_S * rate);
     if (schedule->ranging)
         length = RANGING_FRAME_S * rate;
     length = fmax(length, (schedule->ranging ? 4.0 : 2.0) * schedule->rounds_start);

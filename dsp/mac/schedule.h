@@ -23,6 +23,13 @@
 #define COCAST_USUAL_LEAD_S 0.02
 #define COCAST_USUAL_LATENCY_S 0.004
 
+/* From a burst's timestamp to the antenna. */
+#define COCAST_MOST_LATENCY_SAMPLES 180.0
+
+/* The least samples a symbol for each waveform, with the channel at the centre of the samples. */
+#define COCAST_SINGLE_CARRIER_OVERSAMPLING 2.0
+#define COCAST_OFDM_OVERSAMPLING 1.5
+
 enum { COCAST_MAX_IDLE_SYMBOLS = 100000000, COCAST_MAX_ROUNDS_PER_FRAME = 65536 };
 
 /* What the nodes tell one another about their radios. It is agreed with each generation. */
@@ -31,6 +38,7 @@ struct cocast_network_radios {
     cocast_nodeset deaf_sending; /* slow to switch between TX and RX: never listens if it sends */
     double lead_s;               /* the longest of any sender, from queueing to the antenna */
     double latency_s;            /* the longest of any sender, from the antenna to a read */
+    bool wide; /* some node has under 3.5 samples a symbol: fewer beacons, and room for latency */
 
     /* What the limits on duty cycle call for (duty.h). Both are 0 where they call for nothing. */
     int idle_symbols; /* at the end of each round */
@@ -102,6 +110,11 @@ static inline bool cocast_slot_is_downlink(const struct cocast_schedule *schedul
  */
 bool cocast_destination_must_send(const struct cocast_network *network, int node,
                                   struct cocast_error *error);
+
+double cocast_least_oversampling(const struct cocast_plan *plan);
+
+/* The symbols of the default guard that are for TX latency, unless the network is wide. */
+double cocast_guard_for_latency(double symbol_rate_hz);
 
 /* Whole frames that last at least `seconds`, and no fewer than `frames`, in symbols. */
 int64_t cocast_schedule_span(const struct cocast_schedule *schedule, double seconds, int frames);

@@ -14,6 +14,11 @@
 /* How far from its timestamp an untimed radio's burst may leave. */
 #define UNTIMED_OFFSET_S 0.05
 
+bool cocast_oversampling_suits(double ratio, double least)
+{
+    return ratio >= least * (1 - 1e-6) && ratio <= COCAST_MAX_OVERSAMPLING;
+}
+
 static int longest_burst(const struct cocast_schedule *schedule)
 {
     int longest = COCAST_BEACON_SYMBOLS;
@@ -30,9 +35,11 @@ static void derive_constants(struct cocast_station *station)
     const double frequency = station->network.frequency_hz;
     station->samples_per_symbol = setup->sample_rate_hz / rate;
     station->channel_carrier = setup->channel_offset_hz / setup->sample_rate_hz;
+    /* The CFO must not move the channel out of the samples. */
+    const double room = (station->samples_per_symbol - 1 - COCAST_PULSE_ROLL_OFF) / 2;
     station->carrier_range =
         fmax(COCAST_SCAN_PASS_RANGE,
-             fmin(WIDEST_CARRIER_RANGE, CARRIER_RANGE_PPM * 1e-6 * frequency / rate));
+             fmin(fmin(WIDEST_CARRIER_RANGE, room), CARRIER_RANGE_PPM * 1e-6 * frequency / rate));
     station->lead_samples = setup->lead_s * setup->sample_rate_hz;
     station->free_wander = cocast_wander_expected(frequency, rate, false);
     station->steered_wander = cocast_wander_expected(frequency, rate, true);
@@ -96,6 +103,7 @@ static bool build_parts(struct cocast_station *station)
         !cocast_downlink_init(station, pipeline_depth(station)))
         return false;
 
+    station->receiver.buffer.dc_in_channel = station_is_centred(station);
     station->pipeline.fill = cocast_traffic_fill;
     station->pipeline.context = station;
 
@@ -116,10 +124,11 @@ static bool build(struct cocast_station *station, struct cocast_error *error)
         !cocast_nodeset_has(station->schedule.members, setup->node))
         return cocast_fail(error, "network.roles", "node %d has no role", setup->node);
     const double ratio = setup->sample_rate_hz / station->network.symbol_rate_hz;
-    if (!(ratio >= COCAST_MIN_OVERSAMPLING && ratio <= COCAST_MAX_OVERSAMPLING))
-        return cocast_fail(
-            error, "radio.sample_rate_hz", "%g is %.3g samples a symbol; it must be from %g to %g",
-            setup->sample_rate_hz, ratio, COCAST_MIN_OVERSAMPLING, COCAST_MAX_OVERSAMPLING);
+    const double least = cocast_least_oversampling(&station->schedule.plan);
+    if (!cocast_oversampling_suits(ratio, least))
+        return cocast_fail(error, "radio.sample_rate_hz",
+                           "%g is %.3g samples a symbol; it must be from %g to %g",
+                           setup->sample_rate_hz, ratio, least, COCAST_MAX_OVERSAMPLING);
     /* The destination ranges the others, and has nobody to range it. */
     if (station_is_destination(station) && station_is_untimed(station, setup->node))
         setup->can_transmit = false;
@@ -306,6 +315,8 @@ void cocast_station_status(const struct cocast_station *station,
         .lock = cocast_epoch_lock(station),
         .term = station_in_epoch(station) ? epoch->term : epoch->highest_term,
         .round = -1,
+        .beacons_in_place = clean->receiver.beacons_in_place,
+        .beacons_misplaced = clean->receiver.beacons_misplaced,
         .advance_samples = station->transmitter.advance,
         .carrier_range_hz = station->carrier_range * station->schedule.symbol_rate_hz,
         .noise_dbfs =

@@ -15,12 +15,16 @@
 
 /* Ask the device for this many samples a symbol. Any ratio within the bounds works. */
 #define COCAST_BEST_OVERSAMPLING 4.0
-#define COCAST_MIN_OVERSAMPLING 3.5
 #define COCAST_MAX_OVERSAMPLING 64.0
+/* From here up, the samples have room for the channel beside the device's DC. */
+#define COCAST_NARROW_OVERSAMPLING 3.5
 /* Tune this many symbol rates below the channel, to leave the device's DC outside it. */
 #define COCAST_TUNING_OFFSET 0.85
 /* A burst's spectrum lies within this many symbol rates, centred on its carrier. */
 #define COCAST_OCCUPIED_BANDWIDTH 1.5
+
+/* It allows for a rate that a PLL has rounded down. */
+bool cocast_oversampling_suits(double ratio, double least);
 
 struct cocast_station_setup {
     const struct cocast_network *network; /* copied */
@@ -82,6 +86,8 @@ struct cocast_station_status {
     int lineage;            /* says which frames are quiet */
     cocast_nodeset unheard; /* senders that the destination needs and does not hear */
     int other_timekeeper;   /* of a second epoch of this network that was heard lately, or 0 */
+    /* The timekeeper's beacons that came where the schedule has them, and elsewhere. */
+    uint64_t beacons_in_place, beacons_misplaced;
 };
 
 struct cocast_tx_burst {

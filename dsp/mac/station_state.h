@@ -136,6 +136,7 @@ struct cocast_receiver {
     cocast_nodeset heard_senders; /* of the slots in which the scheme listens */
     float noise;
     int noises_averaged, loud_noises;
+    uint64_t beacons_in_place, beacons_misplaced;
 
     bool numbered; /* `next_round` belongs to `numbered_lineage` */
     int numbered_lineage;
@@ -297,6 +298,13 @@ static inline int station_late_reach(const struct cocast_station *station)
     const bool doubled =
         station_keeps_time(station) && !station_is_untimed(station, station->setup.node);
     return (doubled ? 2 : 1) * station->schedule.search_symbols;
+}
+
+/* Whether the centre of the samples lies in the channel, so that the channel overlaps its image. */
+static inline bool station_is_centred(const struct cocast_station *station)
+{
+    return fabs(station->channel_carrier) * station->samples_per_symbol <
+           COCAST_OCCUPIED_BANDWIDTH / 2;
 }
 
 static inline bool station_is_destination(const struct cocast_station *station)

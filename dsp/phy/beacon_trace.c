@@ -12,11 +12,14 @@ enum {
 
 /* Of KNOWN at most. */
 #define SIGNIFICANCE 44.0F
+/* Of COCAST_BEACON_PREAMBLE at most. Noise gives 1, and the other way round about 4. */
+#define CHIRP_SIGNIFICANCE 25.0F
 
 struct cocast_beacon_tracer {
     struct cocast_pulse *pulse;
     cocast_nodeset senders;
     struct cocast_fixed_bit bits[COCAST_NODE_TABLE][KNOWN];
+    cocast_cf preamble[COCAST_BEACON_PREAMBLE];
     cocast_cf matched[POINTS];
     float real[POINTS], imaginary[POINTS], power[POINTS]; /* of neighbours' products */
 };
@@ -31,6 +34,7 @@ struct cocast_beacon_tracer *cocast_beacon_tracer_create(struct cocast_pulse *pu
         return NULL;
     tracer->pulse = pulse;
     tracer->senders = senders;
+    cocast_beacon_preamble(tracer->preamble);
     COCAST_EACH_NODE (sender, senders) {
         network.sender = sender;
         cocast_beacon_fixed_bits(&network, tracer->bits[sender]);
@@ -85,6 +89,19 @@ static float significance(const struct cocast_beacon_tracer *tracer, int sender,
     return cocast_power(sum) / power;
 }
 
+static bool has_mirrored_chirps(const struct cocast_beacon_tracer *tracer, int start)
+{
+    cocast_cf sum = 0;
+    float power = 1e-30F;
+    for (int k = 1; k < COCAST_BEACON_PREAMBLE; k++) {
+        const int place = start + 2 * k;
+        sum += CMPLXF(tracer->real[place], tracer->imaginary[place]) * tracer->preamble[k] *
+               conjf(tracer->preamble[k - 1]);
+        power += tracer->power[place];
+    }
+    return cocast_power(sum) > CHIRP_SIGNIFICANCE * power;
+}
+
 /* The likeliest place of a step up to the level of the beacon's end. */
 static int count_muted(const cocast_cf *beacon)
 {
@@ -116,7 +133,9 @@ bool cocast_beacon_trace(struct cocast_beacon_tracer *tracer, const cocast_cf *s
         trace->sender = score > top ? sender : trace->sender;
         top = fmaxf(top, score);
     }
-    if (trace->sender)
-        trace->muted_symbols = count_muted(tracer->matched + start);
-    return trace->sender != 0;
+    if (!trace->sender)
+        return false;
+    trace->muted_symbols = count_muted(tracer->matched + start);
+    trace->mirrored = has_mirrored_chirps(tracer, start);
+    return true;
 }

@@ -10,6 +10,7 @@ struct cocast_beacon_tracer;
 struct cocast_beacon_trace {
     int sender;
     int muted_symbols; /* at its start */
+    bool mirrored;     /* its chirps sweep the wrong way */
 };
 
 /* Takes the version, generation and hash from `network`. NULL if memory runs out. */

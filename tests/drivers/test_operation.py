@@ -175,3 +175,15 @@ def test_an_rtlsdr_is_refused_a_symbol_rate_that_it_cannot_sample(rig):
     answer = network[1].request("PATCH", "network", {"symbol_rate_hz": 1e6})
     assert answer.status == 502 and "node 4" in answer.json["detail"].lower(), answer.text
     check_count(network)
+
+
+@pytest.mark.parametrize("model", ["b200", "n210"])
+def test_a_usrp_moves_its_lo_off_a_wide_channel(rig, model):
+    network = rig("dstfnc", [model] * 3, {"network.symbol_rate_hz": 400e3}, start=False)
+    for node in network.nodes.values():
+        node.config["radio"]["sample_rate_hz"] = 625e3
+    network.start()
+    check_count(network)
+    radio = network[1].get("radio")
+    for key in ("tx_lo_hz", "rx_lo_hz"):
+        assert radio[key] == pytest.approx(915e6 - 0.85 * 400e3, abs=1)

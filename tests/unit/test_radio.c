@@ -121,8 +121,9 @@ static const struct cocast_limits ism = {
 
 static bool permitted(double frequency_hz, double gain_db)
 {
-    const struct cocast_footprint footprint =
-        cocast_footprint_of(frequency_hz - 850e3, 850e3, 1e6, gain_db);
+    const struct cocast_tuning tuning = {4e6, COCAST_NARROW_OVERSAMPLING,
+                                         .tuned_hz = frequency_hz - 850e3};
+    const struct cocast_footprint footprint = cocast_footprint_of(&tuning, 850e3, 1e6, gain_db);
     return cocast_limits_permit(&ism, &footprint, NULL);
 }
 
@@ -154,6 +155,15 @@ static struct cocast_network_radios radios;
 static struct cocast_role_setup role_setup;
 static struct cocast_error error;
 
+static void use_scheme(const char *name)
+{
+    cocast_network_init(&network, cocast_scheme_find(name));
+    network.roles[1] = network.roles[2] = COCAST_ROLE_SOURCE;
+    network.roles[3] = COCAST_ROLE_DESTINATION;
+    network.frequency_hz = 910e6;
+    network.symbol_rate_hz = 250e3;
+}
+
 /* Node 1 has a timed radio with an RTL-SDR's rates, and is one of two sources. */
 static void set_up_node(void)
 {
@@ -166,11 +176,7 @@ static void set_up_node(void)
         .rx_mtu = 100,
     };
     radio.info.capabilities.known = true;
-    network = (struct cocast_network){
-        .roles = {[1] = COCAST_ROLE_SOURCE, COCAST_ROLE_SOURCE, COCAST_ROLE_DESTINATION},
-        .frequency_hz = 910e6,
-        .symbol_rate_hz = 250e3,
-    };
+    use_scheme("dstnc");
 }
 
 static bool fits(void)
@@ -186,12 +192,12 @@ START_TEST(the_rate_is_the_lowest_that_the_radio_has_with_four_samples_a_symbol)
         set_up_node();
         network.symbol_rate_hz = cases[k][0];
         ck_assert_msg(fits(), "%s", error.message);
-        ck_assert_double_eq(role_setup.sample_rate_hz, cases[k][1]);
+        ck_assert_double_eq(role_setup.tuning.sample_rate_hz, cases[k][1]);
     }
-    network.symbol_rate_hz = 1e6;
+    network.symbol_rate_hz = 2e6;
     ck_assert(!fits());
     ck_assert_str_eq(error.field, "network.symbol_rate_hz");
-    ASSERT_SAYS(error.message, "from 50000 to 914285 Hz");
+    ASSERT_SAYS(error.message, "from 50000 to 1600000 Hz");
 }
 
 START_TEST(a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time)
@@ -200,7 +206,7 @@ START_TEST(a_slow_network_is_sampled_fast_enough_to_fill_a_buffer_in_time)
     radio.rx_mtu = 4000;
     network.symbol_rate_hz = 60e3;
     ck_assert(fits());
-    ck_assert_double_eq_tol(role_setup.sample_rate_hz, 4000 / COCAST_BLOCK_S, 1);
+    ck_assert_double_eq_tol(role_setup.tuning.sample_rate_hz, 4000 / COCAST_BLOCK_S, 1);
 }
 
 START_TEST(a_step_of_the_rates_is_a_hint_until_the_driver_insists)
@@ -208,10 +214,10 @@ START_TEST(a_step_of_the_rates_is_a_hint_until_the_driver_insists)
     set_up_node();
     radio.rates = (struct cocast_ranges){1, {{520834, 15.36e6, 3.84e6}}};
     ck_assert(fits());
-    ck_assert_double_eq(role_setup.sample_rate_hz, 1e6);
+    ck_assert_double_eq(role_setup.tuning.sample_rate_hz, 1e6);
     config.sample_rate_hz = 2e6;
     ck_assert(fits());
-    ck_assert_double_eq(role_setup.sample_rate_hz, 2e6);
+    ck_assert_double_eq(role_setup.tuning.sample_rate_hz, 2e6);
 
     const struct cocast_ranges whole_megahertz = {1, {{1e6, 20e6, 1e6}}};
     ck_assert_double_eq(cocast_ranges_step_from(&whole_megahertz, 2.2e6), 3e6);
@@ -254,7 +260,7 @@ START_TEST(a_fixed_clock_usrp_decimates_by_a_multiple_of_four)
         network.symbol_rate_hz = cases[k][0];
         network.roles[1] = COCAST_ROLE_DESTINATION;
         ck_assert_msg(fits(), "%s", error.message);
-        ck_assert_double_eq(role_setup.sample_rate_hz, 100e6 / cases[k][1]);
+        ck_assert_double_eq(role_setup.tuning.sample_rate_hz, 100e6 / cases[k][1]);
     }
 }
 

@@ -97,7 +97,8 @@ export function createSignalPage() {
     spectrum.show(signal);
     setText(spectrumNote, signal.spectrum ?
       `The shaded band is the channel, at ${format.prefixed(signal.frequency_hz, 'Hz', 10)}. ` +
-      'The LO is below it, to keep the DC offset out.' : 'The radio delivers no samples.');
+      'Unless it is wide, the LO is below it, to keep the DC offset out.' :
+      'The radio delivers no samples.');
     symbols.show(signal);
     rebuild(timeline, [signal.round, symbols.chosen(), width()], () => (
       [width() > 0 && drawTimeline(signal.round, symbols.chosen(), width())]));
