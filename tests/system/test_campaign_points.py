@@ -138,6 +138,14 @@ def test_a_point_is_flagged_with_the_diagnoses_of_its_count(bed):
     assert point["flags"] == ["interference"]
 
 
+@pytest.mark.long
+def test_a_short_point_is_flagged_if_its_relays_cancel(bed):
+    network = bed("s-ddd", {**STATIC, "network.options.detector": "predictor",
+                            "channel.inter_node_gain_db": 14})
+    [point] = measure(network, {**until_errors(10, 100), "series": [{"name": "s-ddd"}]})["points"]
+    assert point["flags"] == ["misaligned"]
+
+
 def test_a_low_snr_that_a_point_asks_for_is_no_weak_link(bed):
     network = bed(PAIR, STATIC)
     point = only_point(network, start_counting(network, until_errors(0, 10**6, max_time_s=1.5)))
