@@ -102,14 +102,11 @@ void cocast_outer_encode(struct cocast_outer_code *code, int source, const uint8
 }
 
 /* A terminated codeword has u (1 + D^2) = p (1 + D + D^2), to the last power of D. */
-bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *labels,
-                         uint8_t *packet)
+static bool accept_bits(struct cocast_outer_code *code, int source, const uint8_t *sent,
+                        uint8_t *packet)
 {
     const int bits = code->bits, steps = code->steps, *places = code->places[source];
     uint8_t *u = code->u + COCAST_TAIL_STEPS, *p = code->p + COCAST_TAIL_STEPS;
-    const uint8_t *sent = bits == 1 ? labels : code->sent;
-    if (bits > 1)
-        unpack(labels, code->length, bits, 1, code->spacing, code->sent);
     for (int t = 0; t < steps; t++)
         u[t] = sent[places[2 * t]], p[t] = sent[places[2 * t + 1]];
     uint8_t syndrome = 0;
@@ -118,8 +115,26 @@ bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *la
     if (syndrome)
         return false;
     pack(u, bits, 1, bits, code->count, packet);
-    clear_spare_bits(code, labels);
     return true;
+}
+
+bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *labels,
+                         uint8_t *packet)
+{
+    clear_spare_bits(code, labels);
+    if (code->bits == 1)
+        return accept_bits(code, source, labels, packet);
+    unpack(labels, code->length, code->bits, 1, code->spacing, code->sent);
+    return accept_bits(code, source, code->sent, packet);
+}
+
+bool cocast_outer_accept_signs(struct cocast_outer_code *code, int source, const float *llrs,
+                               uint8_t *packet)
+{
+    uint8_t *restrict sent = code->sent;
+    for (int place = 0, end = code->bits * code->spacing; place < end; place++)
+        sent[place] = llrs[place] < 0;
+    return accept_bits(code, source, sent, packet);
 }
 
 /* Takes as many of the sources as there are lanes, and deinterleaves their LLRs into those. */

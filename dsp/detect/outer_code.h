@@ -23,7 +23,11 @@ void cocast_outer_encode(struct cocast_outer_code *code, int source, const uint8
 bool cocast_outer_accept(struct cocast_outer_code *code, int source, uint8_t *labels,
                          uint8_t *packet);
 
-/* LLRs and packets are by source, and a source's LLRs are laid out as the demapper's. This
+/* The same for the signs of a source's LLRs, which are laid out as the demapper's. */
+bool cocast_outer_accept_signs(struct cocast_outer_code *code, int source, const float *llrs,
+                               uint8_t *packet);
+
+/* LLRs and packets are by source. This
  * replaces them by their extrinsic ones. */
 void cocast_outer_refine(struct cocast_outer_code *code, cocast_nodeset sources,
                          float *const *llrs);

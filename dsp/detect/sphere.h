@@ -12,6 +12,7 @@
 enum {
     COCAST_MAX_UNKNOWNS = COCAST_MAX_NODES,
     COCAST_MAX_CHIPS = 32,
+    COCAST_MAX_SPREAD_ROWS = 2 * COCAST_MAX_GROUP,
     COCAST_MAX_SOFT_BITS = 16, /* of all the unknowns together, where every hypothesis is tried */
 };
 

@@ -270,6 +270,17 @@ static void add_slot(const struct cocast_dcfc *self, struct problem *problem, in
         self->receiver->rows[problem->model.rows++] = hearing->y + row * problem->model.count;
 }
 
+/* If the signs of the first demapping are codewords, every later pass agrees with them. */
+static bool accept_all(const struct cocast_dcfc *self, cocast_nodeset wanted)
+{
+    const struct cocast_dcfc_receiver *receiver = self->receiver;
+    COCAST_EACH_NODE (source, wanted)
+        if (!cocast_outer_accept_signs(self->outer, source, receiver->llrs[source],
+                                       receiver->labels[source]))
+            return false;
+    return true;
+}
+
 /* A pass is one demapping and one decoding. Only the `wanted` sources are decoded. */
 static void solve_coded(const struct cocast_dcfc *self, const struct problem *problem,
                         cocast_nodeset wanted)
@@ -283,6 +294,8 @@ static void solve_coded(const struct cocast_dcfc *self, const struct problem *pr
     }
     for (int pass = 1; pass <= passes; pass++) {
         cocast_sphere_demap(receiver->sphere, &problem->model, llrs);
+        if (pass == 1 && accept_all(self, wanted))
+            return;
         if (pass < passes)
             cocast_outer_refine(self->outer, wanted, receiver->llrs);
         else

@@ -2,6 +2,8 @@
  * next-nearest child, and the search goes on while any lane is inside its own sphere. */
 #include "dsp/detect/native/sphere_space.h"
 
+#include <float.h>
+
 struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *constellation,
                                            int rows, int unknowns, bool real_time,
                                            struct cocast_arena *arena)
@@ -15,16 +17,60 @@ struct cocast_sphere *cocast_sphere_create(const struct cocast_constellation *co
     sphere->residual = COCAST_ALLOCATE(arena, struct cocast_complexes, rows + unknowns);
     sphere->correlator = cocast_correlator_create(rows, unknowns, arena);
     sphere->levels = COCAST_ALLOCATE(arena, struct cocast_level, unknowns);
+    for (int i = 0; sphere->levels && i < unknowns; i++)
+        for (int part = 0; part < 2; part++)
+            sphere->levels[i].weights[part] = COCAST_ALLOCATE(arena, float, rows + COCAST_WIDTH);
     return arena->failed ? NULL : sphere;
+}
+
+/* Level i's centre, less what the symbols chosen above it explain. BPSK's tree is real. */
+COCAST_INLINE struct cocast_complexes level_centre(const struct cocast_sphere *sphere, int size,
+                                                   int i)
+{
+    struct cocast_complexes centre = sphere->levels[i].centre;
+    for (int j = sphere->level_count - 1; j > i; j--) {
+        const struct cocast_level *chosen = &sphere->levels[j];
+        if (size == 2)
+            centre.re -= chosen->above[i].re * chosen->symbol.re;
+        else
+            centre = cocast_less_product(centre, chosen->above[i], chosen->symbol);
+    }
+    return centre;
+}
+
+COCAST_INLINE cocast_floats level_cost(const struct cocast_sphere *sphere, int size, int i,
+                                       struct cocast_complexes centre, int label)
+{
+    const cocast_cf s = sphere->constellation.points[label];
+    const float peak = sphere->constellation.peak;
+    const cocast_floats diagonal = sphere->levels[i].diagonal;
+    const cocast_floats re = centre.re - diagonal * crealf(s),
+                        im = centre.im - diagonal * cimagf(s);
+    if (size == 2)
+        return re * re;
+    if (size == 4)
+        return re * re + im * im;
+    return peak * peak - cocast_power(s) + re * re + im * im;
+}
+
+COCAST_INLINE void choose(struct cocast_level *level,
+                          const struct cocast_constellation *constellation, int size)
+{
+    if (size == 2)
+        level->symbol.re = (cocast_floats)cocast_select(
+            -(level->taken & 1), (cocast_ints)cocast_spread(constellation->point_re[1]),
+            (cocast_ints)cocast_spread(constellation->point_re[0]));
+    else
+        level->symbol = cocast_points_of(constellation, level->taken & (size - 1));
 }
 
 /* Prices level i's children under a node of this cost, and gives the nearest. */
 COCAST_INLINE cocast_ints expand(struct cocast_sphere *sphere, int size, int i, cocast_floats cost)
 {
-    const struct cocast_complexes centre = cocast_level_centre(sphere, i);
+    const struct cocast_complexes centre = level_centre(sphere, size, i);
     cocast_ints nearest = cocast_spread_int(INT32_MAX);
     for (int label = 0; label < size; label++) {
-        const cocast_floats total = cost + cocast_level_cost(sphere, i, centre, label);
+        const cocast_floats total = cost + level_cost(sphere, size, i, centre, label);
         const cocast_ints key = (cocast_key_of(total) & -COCAST_MAX_POINTS) | label;
         sphere->levels[i].children[label] = key;
         nearest = cocast_min_int(nearest, key);
@@ -79,7 +125,7 @@ COCAST_INLINE unsigned walk(struct cocast_sphere *sphere, int size, int lanes)
         if (inside && i > 0) {
             if (nodes++ == sphere->most_nodes)
                 return count_open(sphere, size, i, radius);
-            level->symbol = cocast_points_of(&sphere->constellation, key & (size - 1));
+            choose(level, &sphere->constellation, size);
             key = expand(sphere, size, --i, (cocast_floats)(key & -COCAST_MAX_POINTS));
             continue;
         }
@@ -91,19 +137,67 @@ COCAST_INLINE unsigned walk(struct cocast_sphere *sphere, int size, int lanes)
     }
 }
 
+COCAST_INLINE cocast_floats with_sign(float magnitude, cocast_floats of)
+{
+    return (cocast_floats)(((cocast_ints)of & INT32_MIN) | (cocast_ints)cocast_spread(magnitude));
+}
+
+/* For BPSK and QPSK, the first leaf needs only signs. True if the search would end with it: in
+ * every lane, each level's second child costs more than the leaf. QPSK's two bits are the signs of
+ * re - im and re + im, along which every cost is doubled. */
+COCAST_INLINE bool settle_by_signs(struct cocast_sphere *sphere, int size, int lanes)
+{
+    cocast_floats cost = {0}, rival = cocast_spread(FLT_MAX);
+    for (int i = sphere->level_count - 1; i >= 0; i--) {
+        struct cocast_level *level = &sphere->levels[i];
+        const struct cocast_complexes centre = level_centre(sphere, size, i);
+        cocast_floats parts[2] = {centre.re}, nearest = cocast_spread(FLT_MAX);
+        if (size == 4)
+            parts[0] -= centre.im, parts[1] = centre.re + centre.im;
+        cocast_ints label = {0};
+        for (int bit = 0; bit < size / 2; bit++) {
+            const cocast_floats magnitude = (cocast_floats)cocast_key_of(parts[bit]);
+            cost += (magnitude - level->diagonal) * (magnitude - level->diagonal);
+            nearest = cocast_min(nearest, magnitude);
+            label |= (cocast_ints)parts[bit] >> 31 & 1 << bit;
+        }
+        rival = cocast_min(rival, cost + 4 * level->diagonal * nearest);
+        level->best_label = label;
+        const cocast_floats low = with_sign(0.5F, parts[0]), high = with_sign(0.5F, parts[1]);
+        if (size == 4)
+            level->symbol = (struct cocast_complexes){high + low, high - low};
+        else
+            level->symbol.re = with_sign(1, parts[0]);
+    }
+    return !cocast_any(~(cost < rival) & (cocast_lane_numbers() < cocast_spread_int(lanes)));
+}
+
+typedef uint8_t bytes __attribute__((vector_size(COCAST_WIDTH)));
+
+/* For AVX2, the compiler would move one lane at a time. */
+COCAST_INLINE bytes narrowed(cocast_ints labels)
+{
+#if COCAST_WIDTH == 8
+    const __m128i halves = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)labels),
+                                           _mm256_extracti128_si256((__m256i)labels, 1));
+    return (bytes)_mm_cvtsi128_si64(_mm_packus_epi16(halves, halves));
+#else
+    return __builtin_convertvector(labels, bytes);
+#endif
+}
+
 static void search(struct cocast_sphere *sphere, int first, int lanes, uint8_t *const *labels,
                    unsigned *cut)
 {
     const int size = sphere->constellation.size;
     if (size == 2)
-        *cut += walk(sphere, 2, lanes);
+        *cut += settle_by_signs(sphere, 2, lanes) ? 0 : walk(sphere, 2, lanes);
     else if (size == 4)
-        *cut += walk(sphere, 4, lanes);
+        *cut += settle_by_signs(sphere, 4, lanes) ? 0 : walk(sphere, 4, lanes);
     else
         *cut += walk(sphere, size, lanes);
     for (int i = 0; i < sphere->level_count; i++) {
-        typedef uint8_t bytes __attribute__((vector_size(COCAST_WIDTH)));
-        const bytes best = __builtin_convertvector(sphere->levels[i].best_label, bytes);
+        const bytes best = narrowed(sphere->levels[i].best_label);
         uint8_t *to = labels[sphere->levels[i].unknown] + first;
         if (lanes == COCAST_WIDTH)
             memcpy(to, &best, COCAST_WIDTH);

@@ -15,6 +15,7 @@ struct cocast_level {
     struct cocast_complexes above[COCAST_MAX_UNKNOWNS]; /* R_ij for this level j, by i */
     cocast_floats diagonal;
     struct cocast_complexes centre;
+    float *weights[2]; /* both parts of each row's weight in the centre, while the channel holds */
 
     /* A search's place in the tree. Keys are costs with a label in their lowest bits. */
     cocast_ints children[COCAST_MAX_POINTS], taken, best_label;
@@ -25,6 +26,7 @@ struct cocast_sphere {
     struct cocast_constellation constellation;
 
     int most_nodes;
+    bool holds; /* the present model's channels are the same for every k */
     struct cocast_complexes *columns, *residual;
     struct cocast_correlator *correlator;
 
@@ -35,7 +37,7 @@ struct cocast_sphere {
 
 /* Brings the levels up to date for a vector of k from `first`, which starts at 0. Where the
  * unknowns are `real`, only real parts matter, which leaves twice the dimensions to tell them
- * apart. */
+ * apart, and the levels' imaginary parts mean nothing. */
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
                                const struct cocast_linear_model *model, int first, bool real);
 
@@ -48,26 +50,6 @@ struct cocast_correlator *cocast_correlator_create(int rows, int unknowns,
 COCAST_INLINE int cocast_lanes_from(const struct cocast_linear_model *model, int first)
 {
     return model->count - first < COCAST_WIDTH ? model->count - first : COCAST_WIDTH;
-}
-
-/* Level i's centre, less what the symbols chosen above it explain. */
-COCAST_INLINE struct cocast_complexes cocast_level_centre(const struct cocast_sphere *sphere, int i)
-{
-    struct cocast_complexes centre = sphere->levels[i].centre;
-    for (int j = sphere->level_count - 1; j > i; j--)
-        centre = cocast_less_product(centre, sphere->levels[j].above[i], sphere->levels[j].symbol);
-    return centre;
-}
-
-COCAST_INLINE cocast_floats cocast_level_cost(const struct cocast_sphere *sphere, int i,
-                                              struct cocast_complexes centre, int label)
-{
-    const cocast_cf s = sphere->constellation.points[label];
-    const float peak = sphere->constellation.peak;
-    const cocast_floats diagonal = sphere->levels[i].diagonal;
-    const cocast_floats re = centre.re - diagonal * crealf(s),
-                        im = centre.im - diagonal * cimagf(s);
-    return peak * peak - cocast_power(s) + re * re + im * im;
 }
 
 #endif

@@ -113,22 +113,88 @@ COCAST_INLINE void factorise(struct cocast_sphere *sphere, int rows, bool real)
     }
 }
 
+/* Takes each level's part out of the residual, which holds the samples. */
+COCAST_INLINE void project(struct cocast_sphere *sphere, int rows, bool real)
+{
+    for (int i = 0; i < sphere->level_count; i++) {
+        struct cocast_level *level = &sphere->levels[i];
+        sphere->residual[rows + i] = cocast_spread_complex(0);
+        level->centre = project_out(level->column, sphere->residual, rows + i + 1, real);
+    }
+}
+
+/* While the channel holds, the centres are one linear map of the samples. Q itself has lost too
+ * much orthogonality to be that map, so this projects unit samples, one in each lane. A `real` map
+ * weighs a sample's real and imaginary parts apart. */
+COCAST_INLINE void find_weights(struct cocast_sphere *sphere, int rows, bool real)
+{
+    for (int first = 0; first < rows; first += COCAST_WIDTH) {
+        for (int part = 0; part <= real; part++) {
+            const cocast_ints row_of_lane = first + cocast_lane_numbers();
+            for (int row = 0; row < rows; row++) {
+                const cocast_ints here = row_of_lane == row;
+                sphere->residual[row] = (struct cocast_complexes){
+                    (cocast_floats)(here & (cocast_ints)cocast_spread(part == 0)),
+                    (cocast_floats)(here & (cocast_ints)cocast_spread(part == 1))};
+            }
+            project(sphere, rows, real);
+            for (int i = 0; i < sphere->level_count; i++) {
+                const struct cocast_level *level = &sphere->levels[i];
+                memcpy(level->weights[part] + first, &level->centre.re, sizeof(cocast_floats));
+                if (!real)
+                    memcpy(level->weights[1] + first, &level->centre.im, sizeof(cocast_floats));
+            }
+        }
+    }
+}
+
+COCAST_INLINE void apply_weights(struct cocast_sphere *sphere, int rows, bool real)
+{
+    const struct cocast_complexes *y = sphere->residual;
+    for (int i = 0; i < sphere->level_count; i++) {
+        float *const *weights = sphere->levels[i].weights;
+        struct cocast_complexes by_re = {0}, by_im = {0};
+        for (int row = 0; row < rows; row++) {
+            const float re = weights[0][row], im = weights[1][row];
+            by_re.re += re * y[row].re;
+            by_im.re += im * y[row].im;
+            if (!real) {
+                by_re.im += re * y[row].im;
+                by_im.im += im * y[row].re;
+            }
+        }
+        sphere->levels[i].centre.re = by_re.re + (real ? 1.0F : -1.0F) * by_im.re;
+        sphere->levels[i].centre.im = by_re.im + by_im.im;
+    }
+}
+
+COCAST_INLINE void triangulate(struct cocast_sphere *sphere,
+                               const struct cocast_linear_model *model, int first, bool real)
+{
+    const int rows = model->rows;
+    if (first == 0)
+        sphere->holds = channel_holds(model);
+    if (first == 0 || !sphere->holds) {
+        fill_columns(sphere, model, first);
+        factorise(sphere, rows, real);
+        if (sphere->holds)
+            find_weights(sphere, rows, real);
+    }
+    for (int row = 0; row < rows; row++)
+        sphere->residual[row] = cocast_load(model->y[row] + first, 1, model->count - first);
+    if (sphere->holds)
+        apply_weights(sphere, rows, real);
+    else
+        project(sphere, rows, real);
+}
+
 void cocast_sphere_triangulate(struct cocast_sphere *sphere,
                                const struct cocast_linear_model *model, int first, bool real)
 {
-    if (model->chips) {
+    if (model->chips)
         cocast_sphere_correlate(sphere, model, first, real);
-        return;
-    }
-    if (first == 0 || !channel_holds(model)) {
-        fill_columns(sphere, model, first);
-        factorise(sphere, model->rows, real);
-    }
-    for (int row = 0; row < model->rows; row++)
-        sphere->residual[row] = cocast_load(model->y[row] + first, 1, model->count - first);
-    for (int i = 0; i < sphere->level_count; i++) {
-        struct cocast_level *level = &sphere->levels[i];
-        sphere->residual[model->rows + i] = cocast_spread_complex(0);
-        level->centre = project_out(level->column, sphere->residual, model->rows + i + 1, real);
-    }
+    else if (real)
+        triangulate(sphere, model, first, true);
+    else
+        triangulate(sphere, model, first, false);
 }
