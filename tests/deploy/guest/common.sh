@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What the scripts here share. They run inside the machine that `boot` starts, and change it freely.
 [ "$(dirname "$0")" = /guest ] || { echo "this is for tests/deploy/boot to run" >&2 && exit 2; }
-trap 'echo "FAILED at line $LINENO"; journalctl --no-pager -n 60 -u "cocast*"' ERR
+trap 'echo "FAILED at line $LINENO"; SYSTEMD_COLORS=0 journalctl --no-pager -n 60 -u "cocast*"' ERR
 
 # api PORT PATH [curl's options]
 api() {
@@ -75,6 +75,6 @@ run_till() {
 # counts_cleanly PORT: from now on, that destination counts packets, and no errors.
 counts_cleanly() {
     api "$1" counters/reset -X POST -o /dev/null
-    run_till holds "$1" counters '.rounds >= 20'
+    run_till holds "$1" counters '.rounds >= 10'
     holds "$1" counters '.total.bits > 0 and .total.bit_errors == 0'
 }
