@@ -19,7 +19,10 @@ struct block {
 struct block_row {
     struct cocast_complexes u;
     cocast_floats power;
-    /* What the class leaves for the next step of decision feedback: |u|, E, E / |u|, |u|^2 / E. */
+};
+
+/* What a class leaves for the next step of decision feedback: |u|, E, E / |u| and |u|^2 / E. */
+struct feedback_row {
     cocast_floats size, energy, ratio, held;
 };
 
@@ -44,6 +47,7 @@ struct cocast_chain {
     int rotations, block_count;
     struct block *blocks;
     struct block_row *block_rows;
+    struct feedback_row *feedback_rows; /* likewise, and then for the opening of a chain */
 
     struct cocast_complexes *swings; /* of each block, in the last step of decision feedback */
     struct offers *offers;
@@ -99,7 +103,9 @@ static bool create_search(struct cocast_chain *chain, struct cocast_chain_shape 
     chain->block_count = (class_count + COCAST_WIDTH - 1) / COCAST_WIDTH;
     chain->blocks = COCAST_ALLOCATE(arena, struct block, chain->block_count);
     chain->block_rows =
-        COCAST_ALLOCATE(arena, struct block_row, (chain->block_count + 1) * shape.sources);
+        COCAST_ALLOCATE(arena, struct block_row, chain->block_count * shape.sources);
+    chain->feedback_rows =
+        COCAST_ALLOCATE(arena, struct feedback_row, (chain->block_count + 1) * shape.sources);
     chain->swings = COCAST_ALLOCATE(arena, struct cocast_complexes, chain->block_count);
     chain->offers = COCAST_ALLOCATE(arena, struct offers, chain->block_count * chain->rotations);
     if (!arena->failed)
@@ -136,6 +142,7 @@ static void tabulate(struct cocast_chain *chain)
 {
     const struct cocast_chain_code *code = &chain->code;
     struct block_row *row = chain->block_rows;
+    struct feedback_row *left = chain->feedback_rows;
     for (int block = 0; block < chain->block_count; block++) {
         for (int n = 0; n < code->rows; n++, row++) {
             struct cocast_complexes u = {0};
@@ -147,9 +154,13 @@ static void tabulate(struct cocast_chain *chain)
             const cocast_floats power = cocast_lane_power(u);
             const cocast_floats energy = cocast_max(power, cocast_spread(COCAST_CHAIN_FLOOR));
             const cocast_floats size = cocast_max(cocast_sqrt(power), cocast_spread(1e-9F));
-            *row = (struct block_row){u, power, size, energy, energy / size, power / energy};
+            *row = (struct block_row){u, power};
+            *left++ = (struct feedback_row){size, energy, energy / size, power / energy};
         }
     }
+    const cocast_floats one = cocast_spread(1);
+    for (int n = 0; n < code->rows; n++)
+        *left++ = (struct feedback_row){one, one, one, one};
 }
 
 void cocast_chain_set_rows(struct cocast_chain *chain, const cocast_cf *rows, int row_count)
@@ -441,7 +452,7 @@ struct unrolling {
 COCAST_INLINE unsigned cheapest_class(const struct cocast_chain *chain, struct unrolling by,
                                       const struct neighbours *heard, size_t k, unsigned last)
 {
-    const struct block_row *left = chain->block_rows + last / COCAST_WIDTH * by.rows;
+    const struct feedback_row *left = chain->feedback_rows + last / COCAST_WIDTH * by.rows;
     const unsigned lane = last % COCAST_WIDTH;
     float gains = 0, energy[COCAST_MAX_GROUP], factor[COCAST_MAX_GROUP], excess[COCAST_MAX_GROUP];
     for (int n = 0; n < by.rows; n++) {
@@ -530,11 +541,7 @@ static void detect_with_feedback(struct cocast_chain *chain, const cocast_cf *co
 {
     const int rows = chain->code.rows;
     const bool fourfold = chain->rotations == MOST_ROTATIONS, pairs = chain->block_count > 1;
-    /* A block past the last holds the class that opens a chain. */
-    struct block_row *opening = chain->block_rows + chain->block_count * rows;
-    for (int n = 0; n < rows; n++)
-        opening[n].size[0] = opening[n].energy[0] = opening[n].ratio[0] = opening[n].held[0] = 1;
-    unsigned last = chain->block_count * COCAST_WIDTH;
+    unsigned last = chain->block_count * COCAST_WIDTH; /* the opening */
     for (int first = 0; first < count; first += CHUNK) {
         const int length = count - first < CHUNK ? count - first : CHUNK;
         struct neighbours heard[COCAST_MAX_GROUP];
