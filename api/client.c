@@ -256,7 +256,7 @@ static void read_answer(const struct transfer *transfer)
     long status = 0;
     curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &status);
     call->status = (int)status;
-    call->answer = call->text ? json_loadb(call->text, call->length, 0, NULL) : NULL;
+    call->answer = call->text ? json_loads(call->text, 0, NULL) : NULL;
     if (cocast_call_succeeded(call))
         return;
     const char *detail = json_string_value(json_object_get(call->answer, "detail"));
@@ -390,6 +390,13 @@ void cocast_download_close(struct cocast_download *download)
     end_download(download);
     cocast_calls_clear(&download->call, 1);
     free(download);
+}
+
+const char *cocast_call_attachment(const struct cocast_call *call, size_t *size)
+{
+    const char *end = call->text ? memchr(call->text, '\0', call->length) : NULL;
+    *size = end ? call->length - (size_t)(end + 1 - call->text) : 0;
+    return end ? end + 1 : NULL;
 }
 
 void cocast_calls_clear(struct cocast_call *calls, int count)

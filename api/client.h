@@ -45,6 +45,10 @@ void cocast_client_call(struct cocast_client *client, struct cocast_call *calls,
                         struct cocast_timeouts timeout);
 void cocast_calls_clear(struct cocast_call *calls, int count);
 
+/* The bytes that follow the answer's JSON and a NUL, or NULL. They last until the call is cleared.
+ */
+const char *cocast_call_attachment(const struct cocast_call *call, size_t *size);
+
 /* Text that was too long is empty. */
 struct cocast_download_head {
     int64_t length; /* -1 if unknown */

@@ -62,11 +62,18 @@ struct cocast_transfer {
     void (*close)(void *state);
 };
 
+/* Bytes that follow the JSON and a NUL. Jansson would take 10 ns for each character of a string. */
+struct cocast_attachment {
+    char *bytes;
+    size_t size;
+};
+
 /* A handler sets one of `json`, `text`, `file`, `stream` and `transfer`, or else `problem`. The
  * server frees or closes each. */
 struct cocast_reply {
     int status; /* starts as 200; 204 needs no content */
     json_t *json;
+    struct cocast_attachment attachment; /* optional, with `json` */
     char *text;
     int file; /* an open descriptor; starts as -1 */
     struct cocast_stream stream;

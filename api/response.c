@@ -146,8 +146,30 @@ static struct MHD_Response *from_json(json_t *json)
     return from_text(cocast_response_text(json));
 }
 
+static struct MHD_Response *from_json_and_bytes(json_t *json, struct cocast_attachment attachment)
+{
+    char *text = cocast_response_text(json);
+    const size_t length = text ? strlen(text) + 1 : 0;
+    char *body = text ? malloc(length + attachment.size) : NULL;
+    struct MHD_Response *response = NULL;
+    if (body) {
+        memcpy(mempcpy(body, text, length), attachment.bytes, attachment.size);
+        response =
+            MHD_create_response_from_buffer(length + attachment.size, body, MHD_RESPMEM_MUST_FREE);
+    }
+    if (!response)
+        free(body);
+    free(text);
+    free(attachment.bytes);
+    return response;
+}
+
 static struct MHD_Response *from_content(struct cocast_reply *reply)
 {
+    if (reply->attachment.bytes) {
+        reply->content_type = "application/octet-stream";
+        return from_json_and_bytes(reply->json, reply->attachment);
+    }
     if (reply->json) {
         reply->content_type = "application/json";
         return from_json(reply->json);

@@ -1,41 +1,23 @@
 /*     question:  {"rounds": {"generation": 3, "lineage": 17, "first": 1200, "last": 1240}}
- *     answer:    {"rounds": {"version": 1, "first": 0, "last": 1243, "records": HEXADECIMAL}}
+ *     answer:    {"rounds": {"version": 1, "first": 0, "last": 1243}}, with the records attached
  */
 #include "daemon/control/peer_records.h"
 
 #include "daemon/control/message.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static const struct cocast_timeouts timeout = {.timeout_s = 1.5};
 
-static json_t *write_hex(const struct cocast_records *records)
+/* The copy is aligned. */
+static bool copy_records(const struct cocast_call *call, struct cocast_records *records)
 {
-    char *text = malloc(2 * records->size + 1);
-    for (size_t at = 0; text && at < records->size; at++) {
-        const unsigned char byte = (unsigned char)records->bytes[at];
-        text[2 * at] = "0123456789abcdef"[byte >> 4];
-        text[2 * at + 1] = "0123456789abcdef"[byte & 15];
-    }
-    json_t *string = text ? json_stringn_nocheck(text, 2 * records->size) : NULL;
-    free(text);
-    return string;
-}
-
-/* Any other character gives some digit too; the records are checked afterwards. */
-static unsigned digit_of(char digit)
-{
-    return ((unsigned)digit + (digit > '9' ? 9 : 0)) & 15;
-}
-
-static bool read_hex(const json_t *string, struct cocast_records *records)
-{
-    const char *text = json_string_value(string);
-    const size_t size = json_string_length(string) / 2;
-    if (!text || !(records->bytes = malloc(size + 1)))
+    size_t size;
+    const char *bytes = cocast_call_attachment(call, &size);
+    if (!bytes || !(records->bytes = malloc(size + 1)))
         return false;
-    for (size_t at = 0; at < size; at++)
-        records->bytes[at] = (char)(digit_of(text[2 * at]) << 4 | digit_of(text[2 * at + 1]));
+    memcpy(records->bytes, bytes, size);
     records->size = size;
     return true;
 }
@@ -45,27 +27,26 @@ static int64_t integer_at(const json_t *object, const char *key)
     return json_integer_value(json_object_get(object, key));
 }
 
-json_t *cocast_peer_records_answer(struct cocast_node *node, const json_t *question)
+json_t *cocast_peer_records_answer(struct cocast_node *node, const json_t *question,
+                                   struct cocast_records *records)
 {
     const struct cocast_round_range wanted = {
         (uint64_t)integer_at(question, "generation"), (uint8_t)integer_at(question, "lineage"),
         integer_at(question, "first"), integer_at(question, "last")};
-    struct cocast_records records = {0};
     const struct cocast_round_range known =
-        cocast_round_history_links(cocast_engine_rounds(node->engine), wanted, &records);
-    json_t *answer = json_pack("{si sI sI so}", "version", COCAST_ROUND_RECORD_VERSION, "first",
-                               (json_int_t)known.first, "last", (json_int_t)known.last, "records",
-                               write_hex(&records));
-    free(records.bytes);
-    return answer;
+        cocast_round_history_links(cocast_engine_rounds(node->engine), wanted, records);
+    return json_pack("{si sI sI}", "version", COCAST_ROUND_RECORD_VERSION, "first",
+                     (json_int_t)known.first, "last", (json_int_t)known.last);
 }
 
-void cocast_peer_records_read(const json_t *answer, int peer, struct cocast_peer_records *out)
+void cocast_peer_records_read(const struct cocast_call *call, int peer,
+                              struct cocast_peer_records *out)
 {
+    const json_t *answer = call ? json_object_get(call->answer, "rounds") : NULL;
     *out = (struct cocast_peer_records){
         .known = {.first = integer_at(answer, "first"), .last = integer_at(answer, "last")}};
-    out->answered = integer_at(answer, "version") == COCAST_ROUND_RECORD_VERSION &&
-                    read_hex(json_object_get(answer, "records"), &out->records) &&
+    out->answered = answer && integer_at(answer, "version") == COCAST_ROUND_RECORD_VERSION &&
+                    copy_records(call, &out->records) &&
                     cocast_link_records_are_valid(out->records.bytes, out->records.size, peer);
     if (!out->answered)
         out->records.size = 0;
@@ -84,10 +65,9 @@ void cocast_peer_records_fetch(struct cocast_node *node, cocast_nodeset whom,
     struct cocast_answers answers = {0};
     cocast_message_send(node, &question, &answers);
     COCAST_EACH_NODE (peer, whom) {
-        const json_t *answer = cocast_nodeset_has(answers.accepted, peer)
-                                   ? cocast_answer_of(&answers, peer)->answer
-                                   : NULL;
-        cocast_peer_records_read(json_object_get(answer, "rounds"), peer, &peers[peer]);
+        const bool accepted = cocast_nodeset_has(answers.accepted, peer);
+        cocast_peer_records_read(accepted ? cocast_answer_of(&answers, peer) : NULL, peer,
+                                 &peers[peer]);
     }
     cocast_answers_clear(&answers);
     json_decref(body);

@@ -16,8 +16,12 @@ void cocast_peer_records_fetch(struct cocast_node *node, cocast_nodeset whom,
                                struct cocast_round_range wanted,
                                struct cocast_peer_records peers[COCAST_NODE_TABLE]);
 
-/* The answer to that, and the reading of one. */
-json_t *cocast_peer_records_answer(struct cocast_node *node, const json_t *question);
-void cocast_peer_records_read(const json_t *answer, int peer, struct cocast_peer_records *out);
+/* The answer to that, with the records to attach to it, which the caller frees. */
+json_t *cocast_peer_records_answer(struct cocast_node *node, const json_t *question,
+                                   struct cocast_records *records);
+
+/* `call` is NULL if the peer did not answer. */
+void cocast_peer_records_read(const struct cocast_call *call, int peer,
+                              struct cocast_peer_records *out);
 
 #endif

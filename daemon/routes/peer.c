@@ -166,11 +166,13 @@ static bool diagnose(struct cocast_node *node, const json_t *message, json_t *an
 }
 
 static bool send_rounds(struct cocast_node *node, const json_t *message, json_t *answer,
-                        struct cocast_problem *problem)
+                        struct cocast_attachment *attachment)
 {
-    (void)problem;
-    json_object_set_new(answer, "rounds",
-                        cocast_peer_records_answer(node, json_object_get(message, "rounds")));
+    struct cocast_records records = {0};
+    json_object_set_new(
+        answer, "rounds",
+        cocast_peer_records_answer(node, json_object_get(message, "rounds"), &records));
+    *attachment = (struct cocast_attachment){records.bytes, records.size};
     return true;
 }
 
@@ -181,13 +183,15 @@ static const struct {
     {"sync", sync_views},       {"record", send_record}, {"propose", propose},
     {"prepare", prepare},       {"commit", commit},      {"abort", abort_change},
     {"report", receive_report}, {"reset", reset},        {"summary", summarise},
-    {"offer", offer},           {"survey", survey},      {"rounds", send_rounds},
-    {"diagnoses", diagnose},
+    {"offer", offer},           {"survey", survey},      {"diagnoses", diagnose},
 };
 
 static bool run_step(struct cocast_node *node, const char *name, const json_t *message,
-                     json_t *answer, struct cocast_problem *problem)
+                     json_t *answer, struct cocast_reply *reply)
 {
+    struct cocast_problem *problem = &reply->problem;
+    if (strcmp(name, "rounds") == 0)
+        return send_rounds(node, message, answer, &reply->attachment);
     for (size_t i = 0; i < COCAST_COUNT(steps); i++)
         if (strcmp(steps[i].name, name) == 0)
             return steps[i].handle(node, message, answer, problem);
@@ -204,7 +208,7 @@ static void handle(void *context, const struct cocast_request *request, struct c
     const bool understood = cocast_message_is_understood(message);
     if (!understood)
         cocast_stop_add_latch_status(node, answer);
-    if (!understood || run_step(node, request->id, message, answer, &reply->problem)) {
+    if (!understood || run_step(node, request->id, message, answer, reply)) {
         reply->json = cocast_message_view(node);
         json_object_update(reply->json, answer);
     }

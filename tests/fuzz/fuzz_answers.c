@@ -8,6 +8,7 @@
 #include "tests/fuzz/whole_node.h"
 
 #include <math.h>
+#include <string.h>
 
 enum { NODES = 3, READINGS = 4 };
 
@@ -23,10 +24,10 @@ static void try_diagnoses(const json_t *given)
     json_decref(warnings);
 }
 
-static void try_rounds(const json_t *given)
+static void try_rounds(const struct cocast_call *call)
 {
     struct cocast_peer_records peer;
-    cocast_peer_records_read(given, 2, &peer);
+    cocast_peer_records_read(call, 2, &peer);
     REQUIRE(peer.answered || peer.records.size == 0);
     free(peer.records.bytes);
 }
@@ -69,9 +70,10 @@ static void try_shares(const json_t *given, bool level)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    json_t *document = cocast_json_parse((const char *)data, size, NULL);
+    json_t *document =
+        cocast_json_parse((const char *)data, strnlen((const char *)data, size), NULL);
     try_diagnoses(json_object_get(document, "diagnoses"));
-    try_rounds(json_object_get(document, "rounds"));
+    try_rounds(&(struct cocast_call){.answer = document, .text = (char *)data, .length = size});
     if (json_object_get(document, "shares"))
         try_shares(json_object_get(document, "shares"), size % 2);
     json_decref(document);
