@@ -114,6 +114,8 @@ static bool describe(struct cocast_radio *radio, const struct cocast_radio_confi
     radio->description.quirks =
         cocast_quirks_of(info->driver, info->hardware, cocast_address_is_remote(config->device));
     radio->description.emulated = cocast_emulator_present(device);
+    radio->description.lockstep =
+        radio->description.emulated && cocast_emulator_is_lockstep(device);
 
     info->channel = config->channel;
     info->channel_count = count_channels(device, SOAPY_SDR_RX);

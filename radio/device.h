@@ -25,6 +25,7 @@ struct cocast_device_description {
     size_t rx_mtu;
     size_t tx_padding_samples; /* the most zeros that the driver adds to a burst */
     bool emulated;             /* it lists the emulator's settings */
+    bool lockstep;             /* and its time is not the wall clock's */
 };
 
 struct cocast_radio_stream {

@@ -222,6 +222,7 @@ void cocast_engine_snapshot(struct cocast_engine *engine, struct cocast_engine_s
     pthread_mutex_lock(&engine->lock);
     const struct cocast_engine_condition condition = engine->condition;
     snapshot->emulated = engine->description.emulated;
+    snapshot->lockstep = engine->description.lockstep;
     cocast_snapshot_buffer_read(&engine->loop.snapshot_buffer, snapshot, &symptoms);
     pthread_mutex_unlock(&engine->lock);
 

@@ -162,6 +162,7 @@ struct cocast_engine_snapshot {
     uint64_t generation;                /* 0 before the first */
     enum cocast_role role;
     bool emulated; /* the device is the emulator */
+    bool lockstep;
     struct cocast_resolved resolved;
     struct cocast_station_status station;
     struct cocast_quality quality;

@@ -35,8 +35,7 @@ static bool keep_waiting(void *context)
 
 bool cocast_engine_start_worker(struct cocast_engine *engine, struct cocast_error *error)
 {
-    const bool waits = engine->network.scheme->plugin && engine->radio->description.emulated &&
-                       cocast_emulator_is_lockstep(engine->radio->device);
+    const bool waits = engine->network.scheme->plugin && engine->radio->description.lockstep;
     const struct cocast_worker_hooks hooks = {engine, note_failure, waits ? keep_waiting : NULL};
     return cocast_station_start_worker(engine->loop.station, &hooks) ||
            cocast_fail(error, "", "out of memory");

@@ -7,9 +7,9 @@
 
 #include <stdlib.h>
 
-/* Peers are asked only when somebody reads the list. Their answers are kept for this much radio
- * time, which in lockstep may run far faster than the wall clock, or stand still. */
-static const double kept_radio_s = 0.5, kept_wall_s = 1;
+/* Peers are asked only when somebody reads the list, and their answers are kept for a while.
+ * Lockstep time may run far faster than the wall clock, or stand still. */
+static const double kept_lockstep_s = 0.5, kept_wall_s = 1;
 static const struct cocast_timeouts timeout = {.timeout_s = 0.5};
 
 struct cocast_peer_diagnoses {
@@ -70,7 +70,8 @@ static bool is_fresh(const struct cocast_peer_diagnoses *peers,
 {
     return peers->generation == snapshot->generation &&
            peers->counter_starts == snapshot->counter_starts &&
-           snapshot->radio_time_s < peers->radio_time_s + kept_radio_s &&
+           (!snapshot->lockstep ||
+            snapshot->radio_time_s < peers->radio_time_s + kept_lockstep_s) &&
            cocast_now_s() < peers->wall_time_s + kept_wall_s;
 }
 

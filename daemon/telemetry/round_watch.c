@@ -198,6 +198,18 @@ static void hand_on_waiting(struct cocast_round_watch *watch, bool may_wait)
     watch->batch_s = cocast_now_s();
 }
 
+/* Any other record may undo a finding, and must not wait. */
+static bool are_all_packets(const struct cocast_records *records)
+{
+    for (size_t at = 0; at < records->size;) {
+        const struct cocast_round_record *record = (const void *)(records->bytes + at);
+        if (record->kind != COCAST_RECORD_PACKETS)
+            return false;
+        at += record->size;
+    }
+    return true;
+}
+
 /* True once `*goal` bytes have been handed on. A goal of 0 becomes all that there is now. */
 static bool pass(struct cocast_round_watch *watch, uint64_t *goal, bool hurried, bool may_wait)
 {
@@ -208,7 +220,8 @@ static bool pass(struct cocast_round_watch *watch, uint64_t *goal, bool hurried,
     *goal = *goal ? *goal : watch->handed_on + watch->waiting.size;
     const bool gathers = wants_links(watch) && watch->cursor.position > position &&
                          watch->cursor.position < watch->batch_position + BATCH_BYTES &&
-                         cocast_now_s() < watch->batch_s + gathering_s;
+                         cocast_now_s() < watch->batch_s + gathering_s &&
+                         are_all_packets(&watch->waiting);
     if (hurried || !gathers)
         hand_on_waiting(watch, may_wait);
     const bool done = watch->handed_on >= *goal;

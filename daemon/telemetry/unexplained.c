@@ -166,7 +166,7 @@ void cocast_unexplained_diagnose(struct cocast_unexplained *self,
 {
     if (snapshot->role != COCAST_ROLE_DESTINATION || !snapshot->counters.total.tally.error_rounds)
         return;
-    if (snapshot->emulated)
+    if (snapshot->lockstep)
         cocast_round_watch_catch_up(self->node->round_watch, catch_up_s);
     pthread_mutex_lock(&self->lock);
     struct verdict verdict = self->verdict;
