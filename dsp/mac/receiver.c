@@ -413,11 +413,10 @@ static bool handle_event(struct cocast_station *station)
     return true;
 }
 
-static bool is_quiet_at(const struct cocast_station *station, int64_t sample)
+static bool is_scanned_at(const struct cocast_station *station, int64_t sample)
 {
-    const int64_t round = station_round_at(station, sample);
-    return round >= 0 &&
-           cocast_air_round_is_quiet(&station->schedule, station->epoch.lineage, round);
+    return cocast_time_is_scanned(&station->schedule, station->epoch.lineage,
+                                  cocast_clock_time(&station->frame_clock.clock, sample));
 }
 
 /* Looks for beacons that the schedule does not foresee. False if it must wait for samples. */
@@ -436,8 +435,8 @@ static bool scan(struct cocast_station *station)
         return false;
 
     receiver->scan_sample += span;
-    if (!cocast_epoch_wants_scanning(station) && !is_quiet_at(station, first) &&
-        !is_quiet_at(station, first + span))
+    if (!cocast_epoch_wants_scanning(station) && !is_scanned_at(station, first) &&
+        !is_scanned_at(station, first + span))
         return true;
     const struct cocast_placement from = {(double)margin, step, station->channel_carrier};
     struct cocast_heard_beacon heard;

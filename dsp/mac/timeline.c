@@ -119,6 +119,18 @@ bool cocast_air_round_is_quiet(const struct cocast_schedule *schedule, int linea
                                  (round + schedule->quiet_lead_rounds) / per_frame);
 }
 
+/* The silence before a quiet frame is whole rounds, but only a beacon that straddles the frame's
+ * edge needs it. A ranging beacon can be anywhere. */
+bool cocast_time_is_scanned(const struct cocast_schedule *schedule, int lineage, int64_t time)
+{
+    const int64_t round = cocast_air_round_at(schedule, time);
+    if (round < 0 || !cocast_air_round_is_quiet(schedule, lineage, round))
+        return false;
+    const int64_t frame = round / schedule->rounds_per_frame;
+    return schedule->ranging || cocast_frame_is_quiet(schedule, lineage, frame) ||
+           (frame + 1) * schedule->frame_symbols - time <= 2 * (int64_t)schedule->beacon_pitch;
+}
+
 bool cocast_round_is_scheduled(const struct cocast_schedule *schedule, int lineage, int64_t round)
 {
     if (round < 0)

@@ -44,6 +44,9 @@ static inline int64_t cocast_round_of_slot(const struct cocast_schedule *schedul
 bool cocast_frame_is_quiet(const struct cocast_schedule *schedule, int lineage, int64_t frame);
 bool cocast_air_round_is_quiet(const struct cocast_schedule *schedule, int lineage, int64_t round);
 
+/* Whether to look for a beacon that the schedule does not foresee, starting at this time. */
+bool cocast_time_is_scanned(const struct cocast_schedule *schedule, int lineage, int64_t time);
+
 /* False where any phase would fall in a silence. Such a round has no packets. */
 bool cocast_round_is_scheduled(const struct cocast_schedule *schedule, int lineage, int64_t round);
 

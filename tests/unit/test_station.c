@@ -573,8 +573,30 @@ START_TEST(a_schedule_warns_of_subcarriers_that_wander_would_blur)
 }
 END_TEST
 
+/* Every beacon of another epoch begins once in any stretch as long as a frame. */
+START_TEST(a_quiet_frame_is_scanned_from_one_beacon_before_it_and_not_from_a_whole_round)
+{
+    struct world *world = world_create("dstnc", 3, 0);
+    world->network.packet_symbols = _i ? 4096 : 128;
+    static struct cocast_schedule schedule;
+    ck_assert(cocast_schedule_make(&world->network, &world->radios, &schedule, NULL));
+    int64_t frame = 0;
+    while (!cocast_frame_is_quiet(&schedule, 7, frame))
+        frame++;
+    const int64_t start = frame * schedule.frame_symbols - schedule.beacon_pitch;
+    for (int64_t time = start; time < start + schedule.frame_symbols; time++)
+        if (!cocast_time_is_scanned(&schedule, 7, time))
+            ck_abort_msg("%lld symbols in", (long long)(time - start));
+    ck_assert(!cocast_time_is_scanned(&schedule, 7, start - 2 * schedule.beacon_pitch));
+    ck_assert(!cocast_time_is_scanned(&schedule, 7, (frame + 1) * schedule.frame_symbols));
+    world_destroy(world);
+}
+END_TEST
+
 void unit_tests(TCase *tests)
 {
+    tcase_add_loop_test(
+        tests, a_quiet_frame_is_scanned_from_one_beacon_before_it_and_not_from_a_whole_round, 0, 2);
     tcase_add_test(tests, a_cold_network_counts_from_its_first_round_without_an_error);
     tcase_add_loop_test(tests, the_others_packets_arrive_while_a_source_is_dead_and_it_rejoins, 1,
                         4);
