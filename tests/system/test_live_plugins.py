@@ -42,15 +42,21 @@ def workers_of(node):
     return [int(pid) for path in tasks.glob("*/children") for pid in path.read_text().split()]
 
 
-def test_a_lockstep_run_does_not_depend_on_how_slow_the_worker_is(scratch):
+def test_a_lockstep_run_does_not_depend_on_how_slow_the_worker_is(scratch, tmp_path):
+    # Both runs need one file, since its hash is in the beacons, which steer the trackers.
+    seconds = tmp_path / "seconds"
+    pause = ("        if round.number % 40 == 0:\n"
+             f"            __import__('time').sleep(float(open({str(seconds)!r}).read()))\n")
+    plugin = write_python(scratch(), {RELAYS: pause + RELAYS, DECIDES: pause + DECIDES})
+    runs = []
     # Longer than the budget, now and then, in a burst and in a decision.
-    pause = "        __import__('time').sleep(0.05 * (round.number % 40 == 0))\n"
-    slow = write_python(scratch(), {RELAYS: pause + RELAYS, DECIDES: pause + DECIDES})
-    python, c = (json.loads(run_lab(path, 150, "--set=channel.snr_db=8").stdout)
-                 for path in (slow, build_c(scratch())))
-    assert python["total"]["packets"] == 300 and python["total"]["spoilt_bits"] == 0
-    assert python["total"]["bit_errors"] == pytest.approx(c["total"]["bit_errors"], abs=1)
-    assert 0.005 < python["total"]["ber"] < 0.04
+    for pause_s in "0.05", "0":
+        seconds.write_text(pause_s)
+        runs.append(json.loads(run_lab(plugin, 150, "--set=channel.snr_db=8").stdout))
+    slow, quick = runs
+    assert slow["total"]["packets"] == 300 and slow["total"]["spoilt_bits"] == 0
+    assert slow["sources"] == quick["sources"] and slow["links"] == quick["links"]
+    assert 0.005 < slow["total"]["ber"] < 0.04
 
 
 def test_a_node_with_no_plugin_or_another_is_named_and_nothing_changes(nodes, scratch):
