@@ -6,6 +6,7 @@
 #include "dsp/detect/sphere.h"
 #include "dsp/detect/trellis.h"
 #include "dsp/hash.h"
+#include "dsp/scheme/spreading.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -234,6 +235,48 @@ START_TEST(the_sphere_decoder_equals_brute_force_on_100000_problems)
         for (int k = 0; k < RUN; k++)
             if (!is_best(&p, k))
                 ck_abort_msg("run %d, problem %d", run, k);
+    }
+}
+END_TEST
+
+/* Dependent columns at a high SNR are where rounding would show. */
+START_TEST(the_sphere_decoder_equals_brute_force_up_to_100_db)
+{
+    static struct problems p;
+    for (int run = 0; run < 60; run++) {
+        p.constellation = constellation_for(_i, run);
+        draw_problems(&p, 4 + below(MOST_ROWS - 3), 8 / _i < 4 ? 2 : 4, TWIN_COLUMNS,
+                      60 + below(41));
+        ck_assert_uint_eq(solve(&p, false), 0);
+        for (int k = 0; k < RUN; k++)
+            if (!is_best(&p, k))
+                ck_abort_msg("run %d, problem %d", run, k);
+    }
+}
+END_TEST
+
+START_TEST(spreading_and_despreading_sign_each_chip_by_its_bit)
+{
+    const enum cocast_isa isa = constellation_for(COCAST_BPSK, _i).isa;
+    for (int chips = 2; chips <= COCAST_MAX_CHIPS; chips++) {
+        uint32_t codes[RUN];
+        cocast_cf u[RUN], sent[RUN * COCAST_MAX_CHIPS], heard[RUN], held[RUN];
+        for (int k = 0; k < RUN; k++)
+            u[k] = gaussian();
+        cocast_spreading_codes(isa, COCAST_SPREAD_PN, chips, 3, RUN, codes);
+        cocast_spread_symbols(isa, codes, chips, u, RUN, sent);
+        cocast_despread(isa, codes, chips, sent, 1, 1.0F / chips, RUN, heard);
+        cocast_despread(isa, codes, chips, u, 0, 2, RUN, held);
+        for (int k = 0; k < RUN; k++) {
+            float sum = 0;
+            for (int chip = 0; chip < chips; chip++) {
+                const float sign = cocast_key(chips + 3, k) >> chip & 1 ? -1 : 1;
+                if (sent[k * chips + chip] != sign * u[k])
+                    ck_abort_msg("chip %d of %d", chip, chips);
+                sum += sign;
+            }
+            ck_assert(cabsf(heard[k] - u[k]) < 1e-5F && cabsf(held[k] - 2 * sum * u[0]) < 1e-4F);
+        }
     }
 }
 END_TEST
@@ -519,9 +562,16 @@ START_TEST(sliced_labels_are_accepted_only_if_they_are_a_codeword)
             memcpy(labels, c.labels[LAST_SOURCE], c.length);
             labels[first / _i] ^= 1 << first % _i;
             labels[second / _i] ^= (second != first) << second % _i;
+            float llrs[4 * COCAST_LANES];
+            for (int i = 0; i < COCAST_LANES * _i; i++)
+                llrs[i] = labels[i % COCAST_LANES] >> i / COCAST_LANES & 1 ? -0.1F : 2;
+            uint8_t by_signs[PACKET];
+            ck_assert(cocast_outer_accept_signs(c.code, LAST_SOURCE, llrs, by_signs) ==
+                      (first >= coded_bits));
             const bool accepted = cocast_outer_accept(c.code, LAST_SOURCE, labels, packet);
             ck_assert(accepted == (first >= coded_bits));
             ck_assert(!accepted || memcmp(packet, c.packets[LAST_SOURCE], PACKET) == 0);
+            ck_assert(!accepted || memcmp(by_signs, packet, PACKET) == 0);
             ck_assert(!accepted || memcmp(labels, c.labels[LAST_SOURCE], c.length) == 0);
         }
     }
@@ -566,6 +616,8 @@ void unit_tests(TCase *tests)
                         first, end);
     tcase_add_loop_test(tests, the_slicer_picks_the_nearest_point, first, end);
     tcase_add_test(tests, the_sphere_decoder_equals_brute_force_on_100000_problems);
+    tcase_add_loop_test(tests, the_sphere_decoder_equals_brute_force_up_to_100_db, first, end);
+    tcase_add_loop_test(tests, spreading_and_despreading_sign_each_chip_by_its_bit, 0, 3);
     tcase_add_loop_test(tests, the_sphere_decoder_equals_brute_force_on_spread_problems, first,
                         end);
     tcase_add_loop_test(tests, in_real_time_every_search_that_is_not_exact_is_counted_as_cut, 0, 3);
