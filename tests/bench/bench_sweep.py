@@ -1,7 +1,7 @@
-"""The sweep beside IT++ on the same work, and how it scales with cores and with the work.
+"""The sweep beside IT++ and the last release, and how it scales with cores and with the work.
 
 Speeds are bits for each second of CPU time, and medians of runs that take turns. Targets are
-judged at AVX2. Name parts to run only those: speed, rare, work, cores.
+judged at AVX2. Name parts to run only those: speed, release, rare, work, cores.
 """
 import csv
 import io
@@ -13,6 +13,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 
+import release
 from closed_forms import repetition_ber
 from harness import BUILD, COCAST, ROOT, set_options
 from instruction_sets import available, capped, judged
@@ -44,6 +45,10 @@ CASES = [
          ["dcfc-sphere", "dcfc-ml"], 2000, 80),
     Case("dcc-5", "dcc-5", {}, 11, 50, 3e7, ["dcc"], 20000, 12),
 ]
+# The slowest schemes have no peer but the last release.
+SLOWEST = [Case(name, name, {}, snr_db, symbols, bits, [], 0, 4)
+           for name, snr_db, symbols, bits in (("dcfc-pn-8", 11, 50, 2e6),
+                                               ("dcfc-3-outer-code", 10, 23, 6e6))]
 
 
 @dataclass
@@ -77,8 +82,8 @@ def sweep(case, bits, threads=1, sets=None, program=(COCAST,)):
             *set_options({**case.sets, **(sets or {})})]
 
 
-def our_speed(case, cap):
-    done = run(sweep(case, case.bits), cap=cap)
+def our_speed(case, cap, program=COCAST):
+    done = run(sweep(case, case.bits, program=(program,)), cap=cap)
     [row] = csv.DictReader(io.StringIO(done.output))
     return int(row["bits"]) / done.cpu_s, float(row["ber"])
 
@@ -108,6 +113,20 @@ def compare(case):
         print(f"{'':24} {cap:7} {ours / 1e6:6.1f} Mbit/s (BER {ber:.1e}): "
               f"{ours / theirs:5.1f} times{f', target {target}' if target else ''}  "
               f"{verdict(results[-1])}")
+    return all(results)
+
+
+def compare_with_release(case):
+    """Both programs have the same cap."""
+    old, results = release.command_with_caps(), []
+    for cap in available():
+        turns = [(our_speed(case, cap), our_speed(case, cap, old)) for _ in range(RUNS)]
+        (ours, ber), (theirs, their_ber) = map(statistics.median_low, zip(*turns))
+        target = case.target if cap == judged() else 0
+        results.append(ours / theirs >= target and 0.7 < ber / their_ber < 1.4)
+        print(f"{case.name:18} {cap:7} {release.VERSION} {theirs / 1e6:5.2f} Mbit/s "
+              f"(BER {their_ber:.1e}), now {ours / 1e6:5.2f} (BER {ber:.1e}): {ours / theirs:4.1f} "
+              f"times{f', target {target}' if target else ''}  {verdict(results[-1])}")
     return all(results)
 
 
@@ -182,6 +201,7 @@ def reach_a_low_rate(reference, snr_db, exact=None):
 
 PARTS = {
     "speed": lambda: list(map(compare, CASES)),
+    "release": lambda: list(map(compare_with_release, SLOWEST)),
     "rare": lambda: [reach_a_low_rate("repetition-3", 60.5, repetition_ber(60.5)),
                      reach_a_low_rate("dstnc-4", 41)],
     "work": lambda: [scale_with_work("sweep", larger_sweep), scale_with_work("lab", larger_lab)],
