@@ -127,6 +127,16 @@ static void find_own_frame_clock(struct cocast_station *station,
     cocast_epoch_handle_beacon(station, time, heard);
 }
 
+/* A timekeeper that starts a new epoch was restarted, so its silence was not the channel's doing.
+ * It cannot report those rounds itself, as it never learnt their numbers. */
+static void spoil_timekeepers_absence(struct cocast_station *station)
+{
+    const int64_t heard_time = station->links[station->epoch.timekeeper].heard_time;
+    if (station_is_destination(station) && heard_time != COCAST_NEVER)
+        cocast_feedback_spoil(station, cocast_air_round_at(&station->schedule, heard_time) - 1,
+                              station->receiver.event.air_round, COCAST_FAULT_DEVICE);
+}
+
 /* A beacon with this node's own round count, at the wrong time: someone's samples slipped. */
 static void handle_slip(struct cocast_station *station, const struct cocast_heard_beacon *heard)
 {
@@ -153,6 +163,10 @@ static void handle_slip(struct cocast_station *station, const struct cocast_hear
                                      station_is_untimed(station, epoch->timekeeper)
                                          ? COCAST_FAULT_UNDERFLOW
                                          : COCAST_FAULT_DEVICE);
+    /* A timekeeper that could not store its term starts the same lineage again. */
+    if (from_timekeeper &&
+        cocast_beacon_time(&station->schedule, beacon->frame, beacon->sender) <= heard_time)
+        spoil_timekeepers_absence(station);
     if (from_timekeeper)
         cocast_feedback_report_lost(station, epoch->timekeeper);
     join(station, heard);
@@ -182,16 +196,6 @@ static bool must_start_own_epoch(const struct cocast_station *station)
     return station->setup.can_transmit && !station->schedule.ranging &&
            station_is_untimed(station, node) &&
            cocast_nodeset_has(station->schedule.plan.sources, node);
-}
-
-/* A timekeeper that starts a new epoch was restarted, so its silence was not the channel's doing.
- * It cannot report those rounds itself, as it never learnt their numbers. */
-static void spoil_timekeepers_absence(struct cocast_station *station)
-{
-    const int64_t heard_time = station->links[station->epoch.timekeeper].heard_time;
-    if (station_is_destination(station) && heard_time != COCAST_NEVER)
-        cocast_feedback_spoil(station, cocast_air_round_at(&station->schedule, heard_time) - 1,
-                              station->receiver.event.air_round, COCAST_FAULT_DEVICE);
 }
 
 void cocast_epoch_handle_unexpected(struct cocast_station *station,

@@ -1,4 +1,6 @@
 """Real daemons on each habit of a real driver that has cost errors, lock or silence."""
+from pathlib import Path
+
 import pytest
 
 from control import refusal, senders
@@ -190,7 +192,14 @@ def test_a_write_that_a_pluto_fails_is_a_fault_and_no_error_is_counted(bed):
 def test_a_sole_source_that_cannot_time_its_bursts_sends_again_after_a_break(bed, driver):
     network = start(bed, radios(driver, "generic"), {})
     network.run_till_counting()
-    for cause in (lambda: network.air.fault(1, "unplug"), network[1].restart):
+
+    def restart_without_its_term():
+        network[1].kill()
+        (Path(network[1].config["state_dir"]) / "term.json").unlink(missing_ok=True)
+        network[1].start()
+
+    for cause in (restart_without_its_term, lambda: network.air.fault(1, "unplug"),
+                  network[1].restart):
         cause()
         network.run_for(2.5)
         before = network[2].counters()["total"]
