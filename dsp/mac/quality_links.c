@@ -243,18 +243,23 @@ void cocast_quality_alignment(struct cocast_station *station, const struct cocas
     if (cocast_nodeset_size(slot->senders) < 2 || !station_is_destination(station) ||
         station->is_reference_receiver || event->air_round < station->receiver.count_from)
         return;
-    const int reference = cocast_alignment_reference(station);
+    cocast_nodeset heard = 0;
+    COCAST_EACH_NODE (sender, slot->senders) {
+        const struct cocast_link *link = &station->links[sender];
+        if (link->known && event->time - link->heard_time <= symbols_in(station, RECENT))
+            heard |= cocast_node_bit(sender);
+    }
+    /* The alignment's reference changes in a fade, which would give every sender an offset. */
+    const int timekeeper = station->epoch.timekeeper;
+    const int reference =
+        cocast_nodeset_has(heard, timekeeper) ? timekeeper : cocast_alignment_reference(station);
     if (!reference)
         return;
     const double step = station->samples_per_symbol;
     double weights[COCAST_NODE_TABLE], late[COCAST_NODE_TABLE], high[COCAST_NODE_TABLE];
     double total = 0, mean_late = 0, mean_high = 0;
-    cocast_nodeset heard = 0;
-    COCAST_EACH_NODE (sender, slot->senders) {
+    COCAST_EACH_NODE (sender, heard) {
         const struct cocast_link *link = &station->links[sender];
-        if (!link->known || event->time - link->heard_time > symbols_in(station, RECENT))
-            continue;
-        heard |= cocast_node_bit(sender);
         weights[sender] = fmax(link->mean_gain, 1e-6) * slot->energy[sender];
         late[sender] = (cocast_link_first_lateness(station, sender) -
                         cocast_link_first_lateness(station, reference)) /
@@ -280,6 +285,7 @@ void cocast_quality_alignment(struct cocast_station *station, const struct cocas
     COCAST_EACH_NODE (sender, heard) {
         struct cocast_link_sums *sums = &station->quality_meter->now.links[sender];
         sums->shared_slots++;
+        sums->timing_magnitude += fabs(late[sender]);
         sums->timing_squared += square(late[sender]);
         sums->carrier_squared += square(high[sender]);
         sums->timing_loss += timing;
@@ -377,7 +383,8 @@ void cocast_quality_judge_link(const struct cocast_link_sums *sums, double silen
     judge_beacons(sums, quality);
     judge_head(sums, quality);
     if (sums->shared_slots >= FEWEST_BURSTS) {
-        quality->timing_offset = (float)sqrt(sums->timing_squared / sums->shared_slots);
+        /* An rms would count the slots in which a tracker expects an advance that was lost. */
+        quality->timing_offset = (float)(sums->timing_squared / fmax(sums->timing_magnitude, 1e-9));
         quality->carrier_offset = (float)sqrt(sums->carrier_squared / sums->shared_slots);
         quality->timing_loss = (float)(sums->timing_loss / sums->shared_slots);
         quality->carrier_loss = (float)(sums->carrier_loss / sums->shared_slots);

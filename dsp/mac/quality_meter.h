@@ -40,7 +40,8 @@ void cocast_quality_alignment(struct cocast_station *station, const struct cocas
 struct cocast_link_sums {
     double bursts, gain, gain_squared, snr, error_power;
     double carrier_steps, carrier_losses, carrier_step;
-    double shared_slots, timing_squared, carrier_squared, timing_loss, carrier_loss;
+    double shared_slots, timing_magnitude, timing_squared, carrier_squared, timing_loss,
+        carrier_loss;
 
     double beacons, power, unsteadiness, phase_noise;
     double cubic, cubic_squared, cubic_weight;
