@@ -86,8 +86,8 @@ def test_each_radio_takes_a_rate_that_it_has_and_follows_a_change_of_rate(bed):
     assert rates[0] >= 520834 and 900001 <= rates[1] <= 3.2e6
     assert [network[node].get("radio")["sample_rate_hz"] for node in (1, 2)] == rates
 
-    answer = network[2].request("PATCH", "network", {"symbol_rate_hz": 1e6})
-    assert "to 914285 Hz" in refusal(answer, 422, "network.symbol_rate_hz")
+    answer = network[2].request("PATCH", "network", {"symbol_rate_hz": 2e6})
+    assert "to 1600000 Hz" in refusal(answer, 422, "network.symbol_rate_hz")
     network[2].patch("network", {"symbol_rate_hz": 500e3, "frequency_hz": 920e6})
     assert assert_counts_cleanly(network)["nodes"]["2"]["sample_rate_hz"] == 2e6
 

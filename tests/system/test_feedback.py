@@ -73,7 +73,13 @@ def test_each_holder_is_chosen_as_often_as_its_channel_is_the_best(lab):
     assert sum(feedback["chosen"].values()) == slots > 1000
     assert feedback["chosen"]["2"] / slots == pytest.approx(0.75, abs=4 * math.sqrt(0.19 / slots))
     assert 'cocast_chosen_total{node="3",holder="2"}' in network[3].get("/metrics")
-    window = network[3].get("counters?window_s=1")["feedback"]
+
+    def short_window():
+        """A window starts at one of the node's readings, which follow the wall clock."""
+        network.run_for(0.2)
+        window = network[3].get("counters?window_s=1")
+        return window["elapsed_s"] < 2 and window["feedback"]
+    window = harness.wait_until(short_window)
     assert 0 < sum(window["chosen"].values()) == window["assigned_slots"] < slots / 2
 
 

@@ -9,6 +9,7 @@
 #include "dsp/scheme/spreading.h"
 #include "tests/unit/unit.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -209,7 +210,7 @@ static unsigned solve(struct problems *p, bool real_time)
 }
 
 /* Costs are compared, as a rank-deficient problem has ties. */
-static bool is_best(const struct problems *p, int k)
+static bool is_within(const struct problems *p, int k, double slack)
 {
     const int bits = p->constellation.bits;
     unsigned found = 0;
@@ -217,9 +218,14 @@ static bool is_best(const struct problems *p, int k)
         found |= (unsigned)p->labels[j][k] << j * bits;
     const double cost = cost_of(p, k, found);
     for (unsigned other = 0; other < 1U << bits * p->model.unknowns; other++)
-        if (cost_of(p, k, other) < cost - 1e-3)
+        if (cost_of(p, k, other) < cost - slack)
             return false;
     return true;
+}
+
+static bool is_best(const struct problems *p, int k)
+{
+    return is_within(p, k, 1e-3);
 }
 
 START_TEST(the_sphere_decoder_equals_brute_force_on_100000_problems)
@@ -245,11 +251,13 @@ START_TEST(the_sphere_decoder_equals_brute_force_up_to_100_db)
     static struct problems p;
     for (int run = 0; run < 60; run++) {
         p.constellation = constellation_for(_i, run);
-        draw_problems(&p, 4 + below(MOST_ROWS - 3), 8 / _i < 4 ? 2 : 4, TWIN_COLUMNS,
-                      60 + below(41));
+        const int snr_db = 60 + below(41);
+        draw_problems(&p, 4 + below(MOST_ROWS - 3), 8 / _i < 4 ? 2 : 4, TWIN_COLUMNS, snr_db);
         ck_assert_uint_eq(solve(&p, false), 0);
+        /* Points are floats, so sums that tie on paper differ by their rounding. */
+        const double rounding = 16 * FLT_EPSILON * pow(10, snr_db / 20.0);
         for (int k = 0; k < RUN; k++)
-            if (!is_best(&p, k))
+            if (!is_within(&p, k, rounding))
                 ck_abort_msg("run %d, problem %d", run, k);
     }
 }

@@ -81,7 +81,7 @@ START_TEST(every_noise_sample_is_the_box_muller_value_of_its_word)
         for (int k = 0; k < ROOM; k++) {
             const uint64_t word = cocast_mix(cocast_mix(5) + (first + k) * 0x9e3779b97f4a7c15U);
             const double uniform = ((double)(word >> 32 << 8 | (word & 0xff)) + 0.5) * 0x1p-40;
-            const double radius = sqrt(-log(uniform)), turns = (uint32_t)word / 256 * 0x1p-24;
+            const double radius = sqrt(-log(uniform)), turns = ((uint32_t)word >> 8) * 0x1p-24;
             /* A float cannot hold a uniform number near 1 any better. */
             const double miss =
                 cabs(out[k] - radius * cexp(2 * COCAST_PI * I * turns)) - 3e-8 / radius;
