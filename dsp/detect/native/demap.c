@@ -102,18 +102,35 @@ COCAST_INLINE cocast_floats visit_leaves(const struct cocast_sphere *sphere, int
     return least;
 }
 
-/* Nearly every node is in the lowest two levels, which plain loops visit. */
+/* Nearly every node is in the lowest three levels, which plain loops visit. */
 COCAST_INLINE cocast_floats visit_lowest_two(const struct cocast_sphere *sphere, int bits,
-                                             struct soft_level *soft, cocast_floats cost)
+                                             struct soft_level *soft, struct cocast_complexes upper,
+                                             struct cocast_complexes lower, cocast_floats cost)
 {
-    const struct cocast_complexes upper = centre_under(sphere, bits, soft, 1, 2);
-    const struct cocast_complexes lower = centre_under(sphere, bits, soft, 0, 2);
     cocast_floats least = cost;
     for (int label = 0; label < 1 << bits; label++) {
         const cocast_floats below = visit_leaves(
             sphere, bits, soft, less_point(sphere, bits, lower, sphere->levels[1].above[0], label),
             child_cost(sphere, bits, soft, 1, upper, cost, label));
         least = note(&soft[1], label, below, least);
+    }
+    return least;
+}
+
+COCAST_INLINE cocast_floats visit_lowest_three(const struct cocast_sphere *sphere, int bits,
+                                               struct soft_level *soft, cocast_floats cost)
+{
+    const struct cocast_complexes *above = sphere->levels[2].above;
+    struct cocast_complexes centres[3];
+    for (int i = 0; i < 3; i++)
+        centres[i] = centre_under(sphere, bits, soft, i, 3);
+    cocast_floats least = cost;
+    for (int label = 0; label < 1 << bits; label++) {
+        const cocast_floats below = visit_lowest_two(
+            sphere, bits, soft, less_point(sphere, bits, centres[1], above[1], label),
+            less_point(sphere, bits, centres[0], above[0], label),
+            child_cost(sphere, bits, soft, 2, centres[2], cost, label));
+        least = note(&soft[2], label, below, least);
     }
     return least;
 }
@@ -146,8 +163,8 @@ COCAST_INLINE void walk_whole_tree(const struct cocast_sphere *sphere, int bits,
         }
         const cocast_floats cost =
             child_cost(sphere, bits, soft, i, soft[i].centre, soft[i].cost, soft[i].label);
-        if (i == 2)
-            leave_child(&soft[i], visit_lowest_two(sphere, bits, soft, cost));
+        if (i == 3)
+            leave_child(&soft[i], visit_lowest_three(sphere, bits, soft, cost));
         else
             enter(sphere, bits, soft, --i, cost);
     }
@@ -165,10 +182,13 @@ COCAST_INLINE void demap(struct cocast_sphere *sphere, int bits,
         for (int i = 0; i < level_count; i++)
             load_priors(&sphere->constellation, &soft[i], llrs[levels[i].unknown] + first, spacing,
                         bits);
-        if (level_count > 2)
+        if (level_count > 3)
             walk_whole_tree(sphere, bits, soft);
+        else if (level_count == 3)
+            visit_lowest_three(sphere, bits, soft, cocast_spread(0));
         else if (level_count == 2)
-            visit_lowest_two(sphere, bits, soft, cocast_spread(0));
+            visit_lowest_two(sphere, bits, soft, levels[1].centre, levels[0].centre,
+                             cocast_spread(0));
         else if (level_count == 1)
             visit_leaves(sphere, bits, soft, levels[0].centre, cocast_spread(0));
         for (int i = 0; i < level_count; i++)
