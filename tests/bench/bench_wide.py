@@ -17,7 +17,7 @@ MOST_CORES = 1
 LEAST_PAYLOAD_SHARE = 0.45
 # Packets that give that share, near a BER of 1e-2, so that the diagnoses have errors to replay.
 SETS = {"dstfnc-rooftop": {"network.packet_symbols": 496, "channel.snr_db": 18},
-        "tdm-ddd": {"network.packet_symbols": 400, "channel.snr_db": 20}}
+        "tdm-ddd": {"network.packet_symbols": 416, "channel.snr_db": 20}}
 # Counting starts within this, and it is a whole number of periods of the quiet frames.
 PERIOD_S = 0.64
 
