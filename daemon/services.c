@@ -9,6 +9,7 @@
 #include "daemon/routes/public.h"
 #include "daemon/telemetry/signal.h"
 #include "daemon/telemetry/telemetry.h"
+#include "plugin/load.h"
 
 bool cocast_services_open(struct cocast_services *services, const struct cocast_config *config,
                           uint64_t round_limit, struct cocast_error *error)
@@ -47,6 +48,7 @@ void cocast_services_tick(const struct cocast_services *services)
     cocast_node_tick(services->node);
     cocast_telemetry_tick(services->node);
     cocast_autogain_tick(services->autogain);
+    cocast_plugins_end_idle_workers();
 }
 
 void cocast_services_close(struct cocast_services *services, struct cocast_server *server)

@@ -111,6 +111,7 @@ void plugin_runner_give_back(struct plugin_runner *runner);
 
 /* Ends the workers that are not in use. The kernel ends the others with the program. */
 void plugin_runners_end(struct plugin *plugin);
+void plugin_runners_end_idle(struct plugin *plugin);
 
 /* Starts the worker and tells it the subject where that is needed, and then asks. `subject` and
  * `abandon` may be NULL. The reply holds until the runner's next call. If it is not WIRE_DONE, this

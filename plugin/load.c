@@ -119,6 +119,12 @@ static void end_workers(void)
         plugin_runners_end(&plugins[i]);
 }
 
+void cocast_plugins_end_idle_workers(void)
+{
+    for (int i = 0; i < plugin_count; i++)
+        plugin_runners_end_idle(&plugins[i]);
+}
+
 const struct cocast_scheme *cocast_plugin_load(const char *path, enum cocast_plugin_use use,
                                                struct cocast_error *error)
 {

@@ -28,6 +28,10 @@ const struct cocast_scheme *cocast_plugin_load(const char *path, enum cocast_plu
 /* False after it has said what is wrong, which is bad input. */
 bool cocast_plugins_load(const struct cocast_words *paths, enum cocast_plugin_use use);
 
+/* Ends the workers that have had no call for some seconds, but for one spare of each plug-in. One
+ * thread calls it, again and again. */
+void cocast_plugins_end_idle_workers(void);
+
 /* Writes the bytes that were loaded to a new file that only this user can change. */
 bool cocast_plugin_save(const struct cocast_scheme *scheme, const char *path,
                         struct cocast_error *error);

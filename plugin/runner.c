@@ -2,18 +2,26 @@
  * time. A worker that fails is killed, and the next call starts another. */
 #include "plugin/native.h"
 #include "plugin/process.h"
+#include "util/clock.h"
 
+#include <limits.h>
+#include <math.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 /* Importing a large library from a cold disk takes long. */
 static const double loading_timeout_s = 60, interrupt_timeout_s = 1;
+static const double longest_idle_s = 5;
 
 struct plugin_runner {
     struct plugin_runner *next;
     atomic_bool taken;
+    atomic_bool used; /* since plugin_runners_end_idle last looked */
+    double expiry_s;  /* that function's own */
+    int niceness;     /* a worker inherits it from the thread that starts it */
     struct plugin *plugin;
     struct native *native; /* NULL for a process */
     struct plugin_process process;
@@ -28,17 +36,34 @@ const char *plugin_method_name(uint32_t kind)
     return names[kind % WIRE_LOCATE];
 }
 
+/* A thread sets it before its first call. */
+static int own_niceness(void)
+{
+    static _Thread_local int niceness = INT_MIN;
+    if (niceness == INT_MIN)
+        niceness = getpriority(PRIO_PROCESS, 0);
+    return niceness;
+}
+
+/* A worker of low priority would make the real-time loop's bursts late. */
+static bool take(struct plugin_runner *runner)
+{
+    return runner->niceness == own_niceness() && !runner->taken &&
+           !atomic_exchange(&runner->taken, true);
+}
+
 struct plugin_runner *plugin_runner_take(struct plugin *plugin, struct plugin_runner *preferred)
 {
-    if (preferred && !atomic_exchange(&preferred->taken, true))
+    if (preferred && take(preferred))
         return preferred;
     for (struct plugin_runner *each = plugin->runners; each; each = each->next)
-        if (!each->taken && !atomic_exchange(&each->taken, true))
+        if (take(each))
             return each;
     struct plugin_runner *runner = calloc(1, sizeof *runner);
     if (!runner)
         return NULL;
     runner->taken = true;
+    runner->niceness = own_niceness();
     runner->plugin = plugin;
     if (plugin->use == COCAST_PLUGIN_IN_COMMAND && !plugin->is_python &&
         !(runner->native = native_create(plugin->path, plugin->path))) {
@@ -53,8 +78,29 @@ struct plugin_runner *plugin_runner_take(struct plugin *plugin, struct plugin_ru
 
 void plugin_runner_give_back(struct plugin_runner *runner)
 {
-    if (runner)
-        runner->taken = false;
+    if (!runner)
+        return;
+    atomic_store_explicit(&runner->used, true, memory_order_release);
+    runner->taken = false;
+}
+
+void plugin_runners_end_idle(struct plugin *plugin)
+{
+    const double now_s = cocast_now_s();
+    bool has_spare = false;
+    for (struct plugin_runner *each = plugin->runners; each; each = each->next) {
+        const bool taken = each->taken;
+        /* The one that the next request will get. */
+        const bool is_spare = !taken && !has_spare && each->niceness == own_niceness();
+        has_spare |= is_spare;
+        if (atomic_exchange(&each->used, false) || taken || is_spare) {
+            each->expiry_s = now_s + longest_idle_s;
+        } else if (now_s > each->expiry_s && !atomic_exchange(&each->taken, true)) {
+            plugin_process_end(&each->process);
+            each->expiry_s = INFINITY;
+            each->taken = false;
+        }
+    }
 }
 
 void plugin_runners_end(struct plugin *plugin)

@@ -82,6 +82,9 @@ def bring_to_rest(network, namespaces):
     harness.wait_until(all_decode, "a second without errors")
     harness.wait_until(lambda: ip_tools.ping_times_ms(ip_tools.begin(
         namespaces, 1, "ping", "-n", "-c", 1, "-W", 3, "10.77.0.2").communicate()[0]), "a ping")
+    # A daemon keeps the worker that runs the scheme, and one spare.
+    for node in network.nodes.values():
+        harness.wait_until(lambda: len(family_of(node.pid)) <= 3, "idle workers to end")
 
 
 def make_network(folder, namespaces, seed):

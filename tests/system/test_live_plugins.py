@@ -129,6 +129,35 @@ def test_a_failure_silences_the_node_with_the_users_line_until_a_stop_and_a_star
     network.run_till(lambda: network[3].status()["state"] == "running")
 
 
+@pytest.mark.long
+def test_the_replays_worker_serves_nobody_else_and_ends_when_idle(nodes, scratch):
+    network = nodes(write_python(scratch(), {}), {"channel.snr_db": 8})
+    network[4].put("network", NETWORK)
+
+    def calls_by_worker(niced):
+        """Each call wakes its worker."""
+        usual = os.getpriority(os.PRIO_PROCESS, 0)
+        return {pid: int(Path(f"/proc/{pid}/schedstat").read_text().split()[2])
+                for pid in workers_of(network[4])
+                if (os.getpriority(os.PRIO_PROCESS, pid) > usual) == niced}
+
+    network.run_till(lambda: network[4].status() and calls_by_worker(niced=True))
+    network[4].patch("channel", {"snr_db": 40, "fading": "none"})
+    network.run_for(0.5)
+    network[4].status()
+    network[4].patch("network", {"packet_symbols": 64})
+    network.run_till_counting()
+    before = sum(calls_by_worker(niced=False).values())
+    network.run_for(1)
+    assert sum(calls_by_worker(niced=False).values()) - before > 100
+
+    harness.wait_until(lambda: len(workers_of(network[4])) <= 2)
+    assert calls_by_worker(niced=True) == {}
+    bits = network[4].counters()["total"]["bits"]
+    network.run_for(0.2)
+    assert network[4].counters()["total"]["bits"] > bits
+
+
 def test_a_stop_does_not_wait_for_a_worker_that_hangs(nodes, scratch):
     note = scratch() / "hanging"
     path = write_python(scratch(), {
