@@ -5,7 +5,6 @@
 #include "util/clock.h"
 
 #include <limits.h>
-#include <math.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,9 +18,10 @@ static const double longest_idle_s = 5;
 struct plugin_runner {
     struct plugin_runner *next;
     atomic_bool taken;
-    atomic_bool used; /* since plugin_runners_end_idle last looked */
-    double expiry_s;  /* that function's own */
-    int niceness;     /* a worker inherits it from the thread that starts it */
+    atomic_bool ready; /* while it is not taken: it needs no new process */
+    atomic_bool used;  /* since plugin_runners_end_idle last looked */
+    double expiry_s;   /* that function's own */
+    int niceness;      /* a worker inherits it from the thread that starts it */
     struct plugin *plugin;
     struct native *native; /* NULL for a process */
     struct plugin_process process;
@@ -54,8 +54,11 @@ static bool take(struct plugin_runner *runner)
 
 struct plugin_runner *plugin_runner_take(struct plugin *plugin, struct plugin_runner *preferred)
 {
-    if (preferred && take(preferred))
+    if (preferred && preferred->ready && take(preferred))
         return preferred;
+    for (struct plugin_runner *each = plugin->runners; each; each = each->next)
+        if (each->ready && take(each))
+            return each;
     for (struct plugin_runner *each = plugin->runners; each; each = each->next)
         if (take(each))
             return each;
@@ -80,7 +83,9 @@ void plugin_runner_give_back(struct plugin_runner *runner)
 {
     if (!runner)
         return;
-    atomic_store_explicit(&runner->used, true, memory_order_release);
+    const bool ready = runner->native || runner->process.pid;
+    atomic_store_explicit(&runner->ready, ready, memory_order_relaxed);
+    atomic_store_explicit(&runner->used, true, memory_order_relaxed);
     runner->taken = false;
 }
 
@@ -89,16 +94,15 @@ void plugin_runners_end_idle(struct plugin *plugin)
     const double now_s = cocast_now_s();
     bool has_spare = false;
     for (struct plugin_runner *each = plugin->runners; each; each = each->next) {
-        const bool taken = each->taken;
-        /* The one that the next request will get. */
-        const bool is_spare = !taken && !has_spare && each->niceness == own_niceness();
+        const bool is_idle = each->ready && !each->taken;
+        /* The one that the next request will get, so that a change waits for no import. */
+        const bool is_spare = is_idle && !has_spare && each->niceness == own_niceness();
         has_spare |= is_spare;
-        if (atomic_exchange(&each->used, false) || taken || is_spare) {
+        if (atomic_exchange(&each->used, false) || !is_idle || is_spare) {
             each->expiry_s = now_s + longest_idle_s;
         } else if (now_s > each->expiry_s && !atomic_exchange(&each->taken, true)) {
             plugin_process_end(&each->process);
-            each->expiry_s = INFINITY;
-            each->taken = false;
+            plugin_runner_give_back(each);
         }
     }
 }

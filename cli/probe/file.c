@@ -9,7 +9,7 @@
  * which a receiver hears through 30 to 40 dB of loss, and survives with none. */
 static const double first_tx_backoff_db = 40, limit_backoff_db = 20;
 
-/* The virtual air's links are stated at its radios' default gains, so those stay. */
+/* The emulator's links are stated at its radios' default gains, so those stay. */
 static json_t *first_gain(const struct cocast_device_description *radio,
                           const struct cocast_radio_path *path, double gain_db, double limit_db)
 {

@@ -152,7 +152,7 @@ def test_the_replays_worker_serves_nobody_else_and_ends_when_idle(nodes, scratch
     assert sum(calls_by_worker(niced=False).values()) - before > 100
 
     harness.wait_until(lambda: len(workers_of(network[4])) <= 2)
-    assert calls_by_worker(niced=True) == {}
+    assert calls_by_worker(niced=True) == {} and len(workers_of(network[4])) == 2
     bits = network[4].counters()["total"]["bits"]
     network.run_for(0.2)
     assert network[4].counters()["total"]["bits"] > bits
