@@ -2,7 +2,6 @@
 
 #include "util/clock.h"
 
-#include <malloc.h>
 #include <stddef.h>
 #include <sys/socket.h>
 
@@ -11,7 +10,6 @@ enum {
      * for a stop. */
     LEAST_WAITING = 64,
     MOST_LEAVING = 32,
-    CROWD = 64,
 };
 
 static int count_in_state(const struct cocast_connections *connections, unsigned state)
@@ -52,8 +50,6 @@ struct cocast_connection *cocast_connection_open(struct cocast_connections *conn
     if (entry)
         *entry =
             (struct cocast_connection){COCAST_CONNECTION_WAITING, socket, ++connections->count};
-    connections->crowded |=
-        COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) >= CROWD;
     const int backlog = count_in_state(connections, COCAST_CONNECTION_LEAVING) - MOST_LEAVING;
     pthread_mutex_unlock(&connections->lock);
     /* Newcomers wait in the kernel meanwhile. At the limit, they would be refused. */
@@ -68,13 +64,7 @@ void cocast_connection_close(struct cocast_connections *connections,
     pthread_mutex_lock(&connections->lock);
     if (entry)
         entry->state = COCAST_CONNECTION_FREE;
-    const bool cleared =
-        connections->crowded &&
-        COCAST_CONNECTION_SLOTS - count_in_state(connections, COCAST_CONNECTION_FREE) <= CROWD / 2;
-    connections->crowded &= !cleared;
     pthread_mutex_unlock(&connections->lock);
-    if (cleared) /* or the heap would keep what the many connections used */
-        malloc_trim(0);
 }
 
 bool cocast_connection_serve(struct cocast_connections *connections,

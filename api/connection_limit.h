@@ -27,7 +27,6 @@ struct cocast_connection {
 struct cocast_connections {
     pthread_mutex_t lock;
     unsigned long count;
-    bool crowded;
     struct cocast_connection connections[COCAST_CONNECTION_SLOTS];
 };
 

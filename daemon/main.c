@@ -23,6 +23,7 @@
 #include <sys/stat.h>
 
 static const double tick_s = 0.1;
+enum { TICKS_PER_TRIM = 10 };
 
 struct daemon {
     const char *path;
@@ -139,7 +140,7 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
 {
     const struct timespec tick = cocast_timespec(tick_s);
     cocast_supervisor_ready(&daemon->supervisor);
-    for (;;) {
+    for (unsigned ticks = 0;; ticks++) {
         const int number = sigtimedwait(signals, NULL, &tick);
         if (number == SIGTERM || number == SIGINT)
             break;
@@ -150,6 +151,9 @@ static void run_until_told(struct daemon *daemon, const sigset_t *signals)
         }
         cocast_services_tick(&daemon->services);
         cocast_supervisor_tick(&daemon->supervisor, daemon->services.node);
+        /* Or the heap would keep what the largest network, or crowd of clients, has used. */
+        if (ticks % TICKS_PER_TRIM == 0)
+            malloc_trim(0);
     }
     cocast_supervisor_stopping();
     cocast_log(LOG_INFO, "stopping");
