@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_CAPACITY = 1024, MOST_KEPT = 1 << 18, MOST_LISTED = 10000 };
+enum { FIRST_CAPACITY = 1024, MOST_KEPT = 1 << 16, MOST_LISTED = 10000 };
 
 static void make_room(struct air_on_time *on)
 {
