@@ -36,19 +36,25 @@ def family_of(pid):
     return [pid, *(child for some in children for child in some)]
 
 
+def size_of_one(pid):
+    status = Path(f"/proc/{pid}/status").read_text()
+    memory_kb, threads = (sum(map(int, re.findall(rf"{key}:\s*(\d+)", status)))
+                          for key in ("RssAnon", "Threads"))
+    return Size(memory_kb, len(os.listdir(f"/proc/{pid}/fd")), threads)
+
+
 def size_of(process):
-    """The least of a few looks, since peers' connections come and go."""
+    """The least of a few looks, since peers' connections come and go. A daemon may or may not
+    have a spare worker, so only its largest counts. It holds two descriptors for each."""
     def look():
-        time.sleep(0.05)
+        time.sleep(0.15)
         try:
-            family = family_of(process.pid)
-            status = "".join(Path(f"/proc/{pid}/status").read_text() for pid in family)
-            descriptors = sum(len(os.listdir(f"/proc/{pid}/fd")) for pid in family)
+            own, *workers = map(size_of_one, family_of(process.pid))
         except (FileNotFoundError, ProcessLookupError):
             assert process.alive, process.log()
             return look()
-        return (sum(map(int, re.findall(r"RssAnon:\s*(\d+)", status))), descriptors,
-                sum(map(int, re.findall(r"Threads:\s*(\d+)", status))))
+        own = own._replace(descriptors=own.descriptors - 2 * len(workers))
+        return map(sum, zip(own, max(workers, default=Size(0, 0, 0))))
     return Size(*map(min, zip(*(look() for _ in range(10)))))
 
 

@@ -201,7 +201,7 @@ def test_a_node_that_comes_back_with_a_wide_channel_says_what_to_do(bed):
 
 @long
 def test_a_wide_channel_is_refused_while_a_node_runs_0_1_0(bed):
-    network = bed(SINGLE, radios(2), released={2}, start=False)
+    network = bed(SINGLE, {"air.radios.1": "uhd"}, released={2}, start=False)
     network[1].config["radio"]["sample_rate_hz"] = SINGLE_HZ
     network.start_air()
     network.start_nodes()
