@@ -28,6 +28,7 @@ MOST_GROWTH_KB = 1024
 AT_REST = {"snr_db": 30, "fading": "none"}
 
 Size = namedtuple("Size", "memory_kb descriptors threads")
+NO_WORKER = Size(0, 0, 0)
 
 
 def family_of(pid):
@@ -43,9 +44,9 @@ def size_of_one(pid):
     return Size(memory_kb, len(os.listdir(f"/proc/{pid}/fd")), threads)
 
 
-def size_of(process):
-    """The least of a few looks, since peers' connections come and go. A daemon may or may not
-    have a spare worker, so only its largest counts. It holds two descriptors for each."""
+def sizes_of(process):
+    """Its own and its largest worker's, each the least of a few looks, since peers' connections
+    come and go. A daemon may or may not have a spare worker, and holds two descriptors for each."""
     def look():
         time.sleep(0.15)
         try:
@@ -54,8 +55,8 @@ def size_of(process):
             assert process.alive, process.log()
             return look()
         own = own._replace(descriptors=own.descriptors - 2 * len(workers))
-        return map(sum, zip(own, max(workers, default=Size(0, 0, 0))))
-    return Size(*map(min, zip(*(look() for _ in range(10)))))
+        return own, max(workers, default=NO_WORKER)
+    return [Size(*map(min, zip(*looks))) for looks in zip(*(look() for _ in range(10)))]
 
 
 def bring_to_rest(network, namespaces):
@@ -114,7 +115,7 @@ def on_namespaces(namespaces, verb):
 
 def run(network, abuse, minutes):
     """Each process's sizes, one for each rest."""
-    sizes = {process.log_path.stem: [] for process in network.processes()}
+    sizes = {}
     start_s = time.monotonic()
     while time.monotonic() < start_s + 60 * minutes:
         end_s = time.monotonic() + SPELL_S
@@ -124,7 +125,10 @@ def run(network, abuse, minutes):
         abuse.hang_up()
         bring_to_rest(network, abuse.namespaces)
         for process in network.processes():
-            sizes[process.log_path.stem].append(size_of(process))
+            name, (own, worker) = process.log_path.stem, sizes_of(process)
+            sizes.setdefault(name, []).append(own)
+            if worker != NO_WORKER:
+                sizes.setdefault(f"{name}'s worker", []).append(worker)
         print(f"{time.monotonic() - start_s:5.0f} s, kB/descriptors/threads:",
               *("{}/{}/{}".format(*history[-1]) for history in sizes.values()), file=sys.stderr)
     return sizes
